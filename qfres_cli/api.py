@@ -1,0 +1,106 @@
+"""Resample arrays from Python."""
+
+import math
+import time
+from dataclasses import dataclass, replace
+from typing import Any, Unpack
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from qfres_cli.errors import InputError, UsageError
+from qfres_cli.limits import require_memory
+from qfres_cli.options import Keywords, Options, PerAxis, read_options
+from qfres_cli.pipeline.plan import make_plan
+from qfres_cli.pipeline.run import refuse, started
+from qfres_cli.report import document
+from qfres_cli.report.totals import Band
+from qfres_cli.signals import Array, array_source
+
+
+@dataclass(frozen=True)
+class Result:
+    """What a run gives."""
+
+    samples: NDArray[np.float64]
+    """The estimate, neither rounded nor clipped, with its axes in the input's order."""
+    stderr: NDArray[np.float64]
+    """One standard error of each sample's shot noise, from the counts alone."""
+    report: dict[str, Any]
+    """The report that the command line writes as JSON."""
+
+
+def downsample(
+    array: ArrayLike,
+    discard: PerAxis = 1,
+    *,
+    channel_axis: int | None = None,
+    full_scale: float | None = None,
+    **options: Unpack[Keywords],
+) -> Result:
+    """Shrink each axis of `array` from n to ceil(n / 2^discard) samples.
+
+    Args:
+        array: Real samples, in any number of dimensions.
+        discard: The qubits to take from each axis: one number, or one for each axis.
+        channel_axis: An axis that is not resampled, such as -1 for colour.
+        full_scale: What `target_psnr` and the report measure against. The default is max - min.
+            With 255 for an 8-bit image or 2 for audio, the samples equal the command line's.
+        options: Those of `qfres down`, with underscores. `backend` also takes a Qiskit BackendV2.
+
+    Raises:
+        QfresError: With the cause and the way out. Wrong options and samples are also ValueErrors.
+    """
+    return _resample(array, read_options("down", discard, **options), channel_axis, full_scale)
+
+
+def upsample(
+    array: ArrayLike,
+    pad: PerAxis = 1,
+    *,
+    channel_axis: int | None = None,
+    full_scale: float | None = None,
+    **options: Unpack[Keywords],
+) -> Result:
+    """Grow each axis of `array` from n to n * 2^pad samples. The rest is as in `downsample`."""
+    return _resample(array, read_options("up", pad, **options), channel_axis, full_scale)
+
+
+def _resample(
+    array: ArrayLike, options: Options, channel_axis: int | None, full_scale: float | None
+) -> Result:
+    begun = time.perf_counter()
+    if np.ma.is_masked(array):
+        raise InputError("masked samples have no value to encode: give array.filled(value)")
+    given = np.asarray(array)
+    if channel_axis is not None and channel_axis not in range(-given.ndim, given.ndim):
+        raise UsageError(
+            f"channel_axis={channel_axis} is not an axis of shape {given.shape}: use -1 for the last"
+        )
+    source = array_source(given, channel_axis)
+    if full_scale is not None:
+        if not 0 < full_scale < math.inf:
+            raise UsageError(f"full_scale={full_scale} is out of range: give a positive number")
+        low = 0.0 if source.low >= 0 else -full_scale / 2
+        source = replace(source, low=low, high=low + float(full_scale))
+    plan = make_plan(source, options)
+    shape = plan.tiling.out_shape(source.signals[0].shape)
+    require_memory(16 * math.prod(shape), "the result", f"use another {options.factor_flag}")
+    samples, stderr, row = np.empty(shape), np.zeros(shape), 0
+
+    def write(part: int, band: Band) -> Array:
+        nonlocal row
+        rows = slice(row, row := row + len(band["estimate"]))
+        samples[rows] = band["estimate"]
+        if "variance" in band:
+            stderr[rows] = np.sqrt(band["variance"])
+        return band["estimate"]
+
+    def arranged(values: Array) -> Array:
+        return values[..., 0] if channel_axis is None else np.moveaxis(values, -1, channel_axis)
+
+    with started(source, plan, (lambda quote: None) if options.yes else refuse) as run:
+        totals = run.execute(write)
+    report = document.finished(source, run.plan, arranged(samples).shape, totals, run.device)
+    report["seconds"] = time.perf_counter() - begun
+    return Result(arranged(samples), arranged(stderr), report)

@@ -1,0 +1,70 @@
+"""Open a backend by its name. Qiskit loads only for those that use it."""
+
+import sys
+from typing import TYPE_CHECKING, Any
+
+from qfres_cli.backends import snapshots
+from qfres_cli.backends.numpy_engine import NumpyBackend
+from qfres_cli.backends.protocol import Backend, Confirm
+from qfres_cli.errors import import_extra
+from qfres_cli.limits import MAX_DEVICE_QUBITS, MAX_NOISY_QUBITS
+from qfres_cli.methods.stages import Program
+
+if TYPE_CHECKING:
+    from qfres_cli.backends.hardware import Hardware
+    from qfres_cli.checkpoint import Checkpoint
+
+
+def is_ibm(backend: Any) -> bool:
+    """Whether this name or object spends time on IBM's devices."""
+    if isinstance(backend, str):
+        return backend.startswith("ibm:")
+    runtime = sys.modules.get("qiskit_ibm_runtime")
+    return runtime is not None and isinstance(backend, runtime.IBMBackend)
+
+
+def is_hardware(backend: Any) -> bool:
+    """Whether every shot is really run, and the probabilities stay unknown."""
+    return not isinstance(backend, str) or is_ibm(backend)
+
+
+def max_width(backend: Any) -> int | None:
+    """The most qubits that a circuit may have here, if the backend sets a limit of its own."""
+    if not isinstance(backend, str):
+        return min(MAX_DEVICE_QUBITS, backend.num_qubits or MAX_DEVICE_QUBITS)
+    if backend.startswith("fake:"):
+        return min(MAX_NOISY_QUBITS, snapshots.require(backend.removeprefix("fake:")).num_qubits)
+    return MAX_DEVICE_QUBITS if is_ibm(backend) else None
+
+
+def open_simulator(name: str, program: Program, threads: int) -> Backend:
+    """The backend `numpy`, `aer` or `fake:NAME`, ready for this circuit."""
+    if name == "numpy":
+        return NumpyBackend(program, threads)
+    if name == "aer":
+        from qfres_cli.backends.aer import AerBackend
+
+        return AerBackend(program)
+    from qfres_cli.backends.fake import FakeBackend
+
+    return FakeBackend(snapshots.require(name.removeprefix("fake:")), program)
+
+
+def open_hardware(
+    backend: Any, program: Program, checkpoint: "Checkpoint", seed: int, confirm: Confirm
+) -> "Hardware":
+    """The backend `ibm:NAME`, or a Qiskit backend, ready for this circuit."""
+    from qfres_cli.backends.hardware import BackendQueue, Hardware
+
+    if not is_ibm(backend):
+        return Hardware(BackendQueue(backend, seed), program, checkpoint)
+    import_extra("qiskit_ibm_runtime", "ibm", "an ibm: backend")
+    from qfres_cli.backends import ibm
+
+    if isinstance(backend, str):
+        earlier = checkpoint.load("device")  # the least busy device may be another by now
+        name = earlier["summary"]["name"] if earlier else backend.removeprefix("ibm:")
+        service, backend = ibm.connect(name, program.width)
+    else:
+        service = backend.service
+    return Hardware(ibm.RuntimeQueue(service, backend, confirm), program, checkpoint)

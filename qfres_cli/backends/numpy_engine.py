@@ -1,0 +1,177 @@
+"""The default backend: apply a circuit's stages to a whole chunk of states with NumPy.
+
+Small registers go through the stages once, as the columns of an identity matrix, and the matrix
+that comes out is applied to every patch. Large registers go through them directly, by FFT and fast
+Walsh-Hadamard transform. Discarded qubits stay in the state until probabilities are summed.
+"""
+
+import math
+from collections.abc import Sequence
+from concurrent.futures import ThreadPoolExecutor
+from functools import cache, lru_cache, reduce
+
+import numpy as np
+
+from qfres_cli.backends.protocol import Device
+from qfres_cli.methods import stages as st
+from qfres_cli.signals import Array
+
+CHUNK_AMPLITUDES = 2**18
+_MATRIX_ENTRIES = 2**13
+"""Up to this size, one matrix product is faster than the transforms."""
+_SLAB_AMPLITUDES = 2**16
+
+
+@cache
+def _hadamards(count: int) -> Array:
+    return reduce(np.kron, [np.array([[1, 1], [1, -1]]) / math.sqrt(2)] * count)
+
+
+def _walsh(rows: Array, start: int, count: int) -> Array:
+    """H on a run of qubits, five at a time."""
+    shape = rows.shape
+    for low in range(start, start + count, 5):
+        matrix = _hadamards(min(5, start + count - low))
+        if low == 0:
+            rows = rows.reshape(-1, len(matrix)) @ matrix.astype(rows.dtype)
+        else:  # a real matrix acts on real and imaginary parts alike
+            parts = np.ascontiguousarray(rows).reshape(-1, len(matrix), 2**low)
+            real = rows.real.dtype
+            rows = (matrix.astype(real) @ parts.view(real)).view(rows.dtype)
+    return rows.reshape(shape)
+
+
+def _apply(stage: st.Stage, rows: Array) -> Array:
+    """One stage on states of shape (rows, 2^qubits). A discard multiplies the rows."""
+    count, size = rows.shape
+    match stage:
+        case st.Hadamard(start, qubits):
+            return _walsh(rows, start, qubits)
+        case st.Fourier(qubits, inverse):
+            transform = np.fft.fft if inverse else np.fft.ifft  # NumPy's sign is the opposite
+            return transform(rows.reshape(-1, 2**qubits), norm="ortho").reshape(count, size)
+        case st.FanOut(control, start, qubits):
+            index = np.arange(size)
+            return rows.take(index ^ (index >> control & 1) * (2**qubits - 1 << start), axis=1)
+        case st.Phases(angles):
+            diagonal = reduce(np.kron, ([1, np.exp(1j * angle)] for angle in reversed(angles)))
+            return rows * np.asarray(diagonal, np.result_type(rows, np.complex64))
+        case st.Insert(start, qubits):
+            grown = np.zeros((count, size >> start, 2**qubits, 2**start), rows.dtype)
+            grown[:, :, 0] = rows.reshape(count, -1, 2**start)
+            return grown.reshape(count, -1)
+        case st.Discard(start, qubits):
+            split = rows.reshape(count, -1, 2**qubits, 2**start)
+            return split.swapaxes(1, 2).reshape(count << qubits, -1)
+        case st.PostSelect(start, qubits):
+            return rows.reshape(count, -1, 2**qubits, 2**start)[:, :, 0].reshape(count, -1)
+
+
+def _evolve(register: st.Register, rows: Array) -> Array:
+    """Each row after all stages, indexed by the discarded qubits and then by the output."""
+    count = len(rows)
+    for stage in register.stages:
+        rows = _apply(stage, rows)
+    return rows.reshape(count, -1)
+
+
+def _final_shape(register: st.Register) -> tuple[int, int]:
+    return 2 ** register.count(st.Discard), 2**register.output_qubits
+
+
+def _entries(registers: Sequence[st.Register]) -> int:
+    return math.prod(2**r.qubits * math.prod(_final_shape(r)) for r in registers)
+
+
+@lru_cache(maxsize=32)
+def _matrix(registers: tuple[st.Register, ...], precision: np.dtype) -> Array:
+    """What the stages do to these registers together, real if it can be."""
+    matrix = reduce(np.kron, (_evolve(r, np.eye(2**r.qubits)).T for r in registers))
+    if np.abs(matrix.imag).max() < 1e-14:
+        return np.ascontiguousarray(matrix.real, precision)
+    return np.ascontiguousarray(matrix, np.result_type(precision, np.complex64))
+
+
+@lru_cache(maxsize=32)
+def _fused(registers: tuple[st.Register, ...], precision: np.dtype) -> Array:
+    """The whole circuit as one real matrix, whose rows are grouped by outcome.
+
+    Real and imaginary parts are rows of their own, since only their squares are needed.
+    """
+    matrix = _matrix(registers, precision)
+    parts = np.stack([matrix.real, matrix.imag] if np.iscomplexobj(matrix) else [matrix])
+    d = len(registers)
+    parts = parts.reshape(len(parts), *(n for r in registers for n in _final_shape(r)), -1)
+    by_outcome = parts.transpose(*range(2, 2 * d + 1, 2), 0, *range(1, 2 * d + 2, 2))
+    return np.ascontiguousarray(by_outcome).reshape(-1, matrix.shape[1])
+
+
+class NumpyBackend:
+    """An ideal simulator. `threads` work together on a chunk that is one large patch."""
+
+    device: Device | None = None
+
+    def __init__(self, program: st.Program, threads: int = 1) -> None:
+        self._program = program
+        self._threads = threads
+        self.chunk_patches = chunk_patches(program)
+
+    def probabilities(self, states: Array) -> Array:
+        """Apply the circuit to each column and measure it."""
+        registers, patches = self._program.registers, states.shape[1]
+        outputs = 2**self._program.output_qubits
+        if _entries(registers) <= _MATRIX_ENTRIES:
+            final = (_fused(registers, states.dtype) @ states).reshape(outputs, -1, patches)
+            return with_rejected(self._program, np.einsum("oep,oep->op", final, final), states)
+        state, before = states, 1
+        for register in registers:
+            state = self._transform(register, state.reshape(before, 2**register.qubits, -1))
+            before *= state.shape[1]
+        squares = np.square(state.real)
+        if np.iscomplexobj(state):
+            squares += np.square(state.imag, out=state.imag)
+        del state
+        for index, register in enumerate(registers):
+            done = 2 ** sum(r.output_qubits for r in registers[:index])
+            if register.count(st.Discard):
+                squares = squares.reshape(done, _final_shape(register)[0], -1).sum(axis=1)
+        return with_rejected(self._program, squares.reshape(outputs, patches), states)
+
+    def _transform(self, register: st.Register, state: Array) -> Array:
+        """One register's stages on the middle axis of a state."""
+        if not register.stages:
+            return state
+        if _entries([register]) <= _MATRIX_ENTRIES:
+            return _matrix((register,), state.real.dtype) @ state
+        before, size, after = state.shape
+        final_size = math.prod(_final_shape(register))
+        result = np.empty((before, final_size, after), np.result_type(state, np.complex64))
+        lines = max(1, _SLAB_AMPLITUDES // max(size, final_size))  # a slab stays in the cache
+        wide, tall = min(after, lines), max(1, lines // after)
+
+        def slab(corner: tuple[int, int]) -> None:
+            place = np.s_[corner[0] : corner[0] + tall, :, corner[1] : corner[1] + wide]
+            rows = state[place].swapaxes(1, 2)
+            final = _evolve(register, np.ascontiguousarray(rows).reshape(-1, size))
+            result[place] = final.reshape(*rows.shape[:2], -1).swapaxes(1, 2)
+
+        corners = [(a, b) for a in range(0, before, tall) for b in range(0, after, wide)]
+        if self._threads == 1:
+            list(map(slab, corners))
+        else:
+            with ThreadPoolExecutor(self._threads) as pool:
+                list(pool.map(slab, corners))
+        return result
+
+
+def chunk_patches(program: st.Program) -> int:
+    """How many patches make a chunk that stays near the processor's cache."""
+    return max(1, CHUNK_AMPLITUDES >> max(program.input_qubits, program.output_qubits))
+
+
+def with_rejected(program: st.Program, accepted: Array, states: Array) -> Array:
+    """Add one last outcome for all shots that post-selection rejects, if there is any."""
+    if not program.postselected_qubits:
+        return accepted
+    rest = np.einsum("sp,sp->p", states, states) - accepted.sum(axis=0)
+    return np.vstack([accepted, np.maximum(rest, 0)])

@@ -1,0 +1,84 @@
+"""A method's stages as Qiskit gates."""
+
+from dataclasses import dataclass
+
+from qiskit import QuantumCircuit
+from qiskit.circuit.library import QFTGate
+
+from qfres_cli.errors import UsageError
+from qfres_cli.methods import METHODS
+from qfres_cli.methods import stages as st
+from qfres_cli.options import Options, PerAxis, read_options, wholes
+
+
+@dataclass(frozen=True)
+class ResamplingCircuit:
+    """A unitary circuit, with no preparation or measurement, and the role of each qubit.
+
+    `input_qubits` and `output_qubits` run from the least significant bit of a sample's index in
+    the flattened (C order) patch, so the last axis comes first.
+    """
+
+    circuit: QuantumCircuit
+    input_qubits: list[int]
+    """Where the input state goes. Every other qubit must start in |0>."""
+    output_qubits: list[int]
+    """Where the resampled state is."""
+    discarded_qubits: list[int]
+    """To be ignored. They stay entangled with the output, which is then a mixed state."""
+    postselected_qubits: list[int]
+    """The output is valid only in shots where all of these read 0."""
+
+
+def build(program: st.Program) -> ResamplingCircuit:
+    """The circuit that applies each register's stages."""
+    circuit = QuantumCircuit(program.width, name="resample")
+    inputs = iter(range(program.input_qubits))
+    fresh = iter(range(program.input_qubits, program.width))
+    block = ResamplingCircuit(circuit, list(range(program.input_qubits)), [], [], [])
+    for register in reversed(program.registers):
+        wires = [next(inputs) for _ in range(register.qubits)]
+        for stage in register.stages:
+            match stage:
+                case st.Hadamard(start, count):
+                    circuit.h(wires[start : start + count])
+                case st.Fourier(count, inverse):
+                    gate = QFTGate(count)
+                    circuit.append(gate.inverse() if inverse else gate, wires[:count])
+                case st.FanOut(control, start, count):
+                    circuit.cx(wires[control], wires[start : start + count])
+                case st.Phases(angles):
+                    for angle, wire in zip(angles, wires, strict=True):
+                        circuit.p(angle, wire)
+                case st.Insert(start, count):
+                    wires[start:start] = [next(fresh) for _ in range(count)]
+                case st.Discard(start, count):
+                    block.discarded_qubits.extend(wires.pop(start) for _ in range(count))
+                case st.PostSelect(start, count):
+                    block.postselected_qubits.extend(wires.pop(start) for _ in range(count))
+        block.output_qubits.extend(wires)
+    return block
+
+
+def register_program(qubits: PerAxis, options: Options) -> st.Program:
+    """The stages for registers of the given sizes. No state is held, so they may be wide."""
+    sizes = wholes("--qubits", qubits, 1, 100)
+    shifts = options.shifts(len(sizes))
+    for size, shift in zip(sizes, shifts, strict=True):
+        if size + shift < 1:
+            raise UsageError(
+                f"--discard {-shift} leaves none of {size} qubits: discard at most {size - 1}"
+            )
+    return METHODS[options.method].program(sizes, shifts)
+
+
+def downsample_circuit(
+    qubits: PerAxis, discard: PerAxis = 1, *, method: str = "qft"
+) -> ResamplingCircuit:
+    """The circuit that shrinks each axis by 2^discard. `qubits` gives each axis, in array order."""
+    return build(register_program(qubits, read_options("down", discard, method=method)))
+
+
+def upsample_circuit(qubits: PerAxis, pad: PerAxis = 1, *, method: str = "qft") -> ResamplingCircuit:
+    """The circuit that grows each axis by 2^pad. `qubits` gives each axis, in array order."""
+    return build(register_program(qubits, read_options("up", pad, method=method)))

@@ -1,0 +1,121 @@
+"""Each resampling method, defined once, as the stages applied to one axis register.
+
+Every function here takes the register's qubits n and the factor K. `qft` is Algorithms 1 and 2 of
+the paper, as published.
+"""
+
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+
+from qfres_cli.methods import classical
+from qfres_cli.methods.stages import (
+    Discard,
+    FanOut,
+    Fourier,
+    Hadamard,
+    Insert,
+    Phases,
+    PostSelect,
+    Program,
+    Register,
+    Stage,
+)
+
+
+def _bare_down(n: int, k: int) -> list[Stage]:
+    return [Fourier(n), Discard(n - k, k), Fourier(n - k, inverse=True)]
+
+
+def _qft_down(n: int, k: int) -> list[Stage]:
+    return [Hadamard(0, n), *_bare_down(n, k), Hadamard(0, n - k)]
+
+
+def _qft_up(n: int, k: int) -> list[Stage]:
+    hadamards = Hadamard(0, n + k)
+    return [Insert(n, k), hadamards, Fourier(n), Fourier(n + k, inverse=True), hadamards]
+
+
+def _haar_down(n: int, k: int) -> list[Stage]:
+    return [Discard(0, k)]
+
+
+def _haar_up(n: int, k: int) -> list[Stage]:
+    return [Insert(0, k), Hadamard(0, k)]
+
+
+def _fourier_down(n: int, k: int, *delay: Stage) -> list[Stage]:
+    # In two's complement, a frequency fits the short register when its top K + 1 bits agree.
+    m = n - k
+    return [Fourier(n), FanOut(m - 1, m, k), PostSelect(m, k), *delay, Fourier(m, inverse=True)]
+
+
+def _fourier_up(n: int, k: int, *delay: Stage) -> list[Stage]:
+    # The CNOTs extend the sign bit of the frequency.
+    return [Fourier(n), *delay, Insert(n, k), FanOut(n - 1, n, k), Fourier(n + k, inverse=True)]
+
+
+def _centring(n: int, k: int, sign: int) -> Phases:
+    """Shift a spectrum on n qubits by (2^K - 1) / 2^(K+1) coarse samples, to align the centres."""
+    step = sign * math.tau * (2**k - 1) / 2 ** (k + 1) / 2**n
+    return Phases((*(step * 2**bit for bit in range(n - 1)), -step * 2 ** (n - 1)))
+
+
+def _mirrored(n: int, stages: list[Stage], m: int) -> list[Stage]:
+    """Follow the signal by its mirror image, apply `stages`, and fold the result onto m qubits."""
+    mirror: list[Stage] = [Insert(n, 1), Hadamard(n, 1), FanOut(n, 0, n)]
+    return [*mirror, *stages, FanOut(m, 0, m), Hadamard(m, 1), PostSelect(m, 1)]
+
+
+def _cosine_down(n: int, k: int) -> list[Stage]:
+    return _mirrored(n, _fourier_down(n + 1, k, _centring(n + 1 - k, k, -1)), n - k)
+
+
+def _cosine_up(n: int, k: int) -> list[Stage]:
+    return _mirrored(n, _fourier_up(n + 1, k, _centring(n + 1, k, +1)), n + k)
+
+
+@dataclass(frozen=True)
+class Method:
+    """A method's stages by operation, and the classical filter that it should equal."""
+
+    stages: dict[str, Callable[[int, int], list[Stage]]]
+    reference: classical.Filter = classical.boxes
+    smooth_name: str | None = None
+    """What a filter that is linear in the amplitudes is called. Block methods have none."""
+    mirrored: bool = False
+
+    @property
+    def smooth(self) -> bool:
+        """Whether an output depends on the whole patch and can leave the input's range."""
+        return self.smooth_name is not None
+
+    def reference_name(self, operation: str) -> str:
+        """What the report calls the classical reference."""
+        return self.smooth_name or {"down": "block mean", "up": "repetition"}[operation]
+
+    def program(self, qubits: Sequence[int], shifts: Sequence[int]) -> Program:
+        """The circuit for registers of these sizes, each gaining `shift` qubits or losing them."""
+        registers = (
+            Register(n, tuple(self.stages["up" if k > 0 else "down"](n, abs(k))) if k else ())
+            for n, k in zip(qubits, shifts, strict=True)
+        )
+        return Program(tuple(registers))
+
+
+METHODS = {
+    "qft": Method({"down": _qft_down, "up": _qft_up}),
+    "qft-bare": Method({"down": _bare_down}),
+    "haar": Method({"down": _haar_down, "up": _haar_up}),
+    "fourier": Method(
+        {"down": _fourier_down, "up": _fourier_up},
+        classical.band_limited,
+        "band-limited (FFT) resampling of each patch",
+    ),
+    "cosine": Method(
+        {"down": _cosine_down, "up": _cosine_up},
+        classical.cosine_series,
+        "DCT-II resampling of each patch",
+        mirrored=True,
+    ),
+}

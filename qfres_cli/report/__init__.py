@@ -1,0 +1,1 @@
+"""Results as error totals, JSON, pictures and pages."""

@@ -1,0 +1,74 @@
+"""What the pipeline resamples: rows of real samples, with no trace of the file they came from."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from qfres_cli.errors import InputError
+from qfres_cli.limits import MAX_MAGNITUDE
+
+Array = NDArray[Any]
+
+
+@dataclass(frozen=True)
+class Signal:
+    """Samples of shape (*axes, channels). Each call of `blocks` yields all rows, in order."""
+
+    shape: tuple[int, ...]
+    blocks: Callable[[], Iterator[Array]]
+
+
+@dataclass(frozen=True)
+class Source:
+    """One input: a signal for each frame or page, all on one scale from `low` to `high`."""
+
+    kind: str
+    shape: tuple[int, ...]
+    signals: list[Signal]
+    low: float
+    high: float
+    eight_bit: bool = False
+    sample_rate: int | None = None
+    warnings: list[str] = field(default_factory=list)
+
+    @property
+    def full_scale(self) -> float:
+        """The range of the samples. A constant array has none, so its size stands in."""
+        return self.high - self.low or abs(self.high) or 1.0
+
+
+def extremes(samples: Array) -> tuple[float, float]:
+    """The least and greatest sample, which must be finite and safe to square."""
+    low, high = float(samples.min()), float(samples.max())
+    if not (np.isfinite(low) and np.isfinite(high)):
+        raise InputError(
+            "some samples are NaN or infinite, which no amplitude can encode: replace them "
+            "first, for example with numpy.nan_to_num"
+        )
+    size = max(-low, high)
+    if size > MAX_MAGNITUDE or 0 < size < 1 / MAX_MAGNITUDE:
+        raise InputError(
+            f"the largest sample has size {size:.3g}, outside {1 / MAX_MAGNITUDE:g} to "
+            f"{MAX_MAGNITUDE:g}: multiply the samples by a constant first"
+        )
+    return low, high
+
+
+def array_source(samples: Array, channel_axis: int | None = None) -> Source:
+    """An array as a source. Every axis but `channel_axis` is resampled."""
+    if samples.dtype.kind not in "biuf":
+        raise InputError(
+            f"the samples have type {samples.dtype}, and only real numbers can be resampled: "
+            "convert them first, and split complex ones into their real and imaginary parts"
+        )
+    if samples.size == 0 or samples.ndim < (1 if channel_axis is None else 2):
+        raise InputError(
+            f"an array of shape {samples.shape} has no axis of samples: give one that has"
+        )
+    rows = samples[..., None] if channel_axis is None else np.moveaxis(samples, channel_axis, -1)
+    signal = Signal(rows.shape, lambda: iter([rows]))
+    eight_bit = samples.dtype.itemsize == 1
+    return Source("array", samples.shape, [signal], *extremes(samples), eight_bit=eight_bit)
