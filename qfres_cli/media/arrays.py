@@ -1,0 +1,48 @@
+"""NumPy's .npy files, mapped on the way in and streamed on the way out."""
+
+import contextlib
+import math
+from collections.abc import Iterator
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+
+from qfres_cli.errors import InputError
+from qfres_cli.media.transfer import Shifts, Store, Transfer, decoding
+from qfres_cli.signals import Array, Source, array_source, resized
+
+
+@contextlib.contextmanager
+def writing(shape: tuple[int, ...], path: Path) -> Iterator[Store]:
+    """Write unrounded samples as float64."""
+    with path.open("wb") as file:
+        header = {"descr": "<f8", "fortran_order": False, "shape": shape}
+        np.lib.format.write_array_header_1_0(file, header)
+
+        def store(part: int, rows: Array) -> Array:
+            file.write(np.ascontiguousarray(rows, "<f8").data)
+            return rows
+
+        yield store
+
+
+def to_array(source: Source, shape: tuple[int, ...]) -> Transfer:
+    """The way from any source into a .npy file of this shape."""
+    return Transfer(source, shape, partial(writing, shape), disk_bytes=8 * math.prod(shape))
+
+
+def open_array(path: Path, shifts: Shifts) -> Transfer:
+    """Map a .npy file."""
+    with decoding("NumPy"):
+        try:
+            samples = np.load(path, mmap_mode="r", allow_pickle=False)
+        except ValueError as error:
+            if "Python objects" not in str(error):
+                raise
+            raise InputError(
+                "the array holds pickled Python objects, which could run code and are never "
+                "loaded: save it with a numeric dtype"
+            ) from None
+    source = array_source(np.asarray(samples))
+    return to_array(source, tuple(map(resized, source.shape, shifts(samples.ndim))))
