@@ -75,7 +75,7 @@ def _resample(
     given = np.asarray(array)
     if channel_axis is not None and channel_axis not in range(-given.ndim, given.ndim):
         raise UsageError(
-            f"channel_axis={channel_axis} is not an axis of shape {given.shape}: use -1 for the last"
+            f"channel_axis={channel_axis} is not an axis of {given.shape}: use -1 for the last"
         )
     source = array_source(given, channel_axis)
     if full_scale is not None:

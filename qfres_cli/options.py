@@ -123,9 +123,7 @@ def per_axis(flag: str, values: tuple[int, ...], axes: int) -> tuple[int, ...]:
     """`values`, with a single one repeated for every axis."""
     if len(values) not in (1, axes):
         has = "1 axis: give one" if axes == 1 else f"{axes} axes: give one or {axes}"
-        raise UsageError(
-            f"{flag} {','.join(map(str, values))} has {len(values)} values for {has}"
-        )
+        raise UsageError(f"{flag} {','.join(map(str, values))} has {len(values)} values for {has}")
     return values * (axes // len(values))
 
 

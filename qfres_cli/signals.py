@@ -33,11 +33,18 @@ class Source:
     eight_bit: bool = False
     sample_rate: int | None = None
     warnings: list[str] = field(default_factory=list)
+    pages: int = 1
+    """The frames or pages in the file, which may be more than its output can hold."""
 
     @property
     def full_scale(self) -> float:
         """The range of the samples. A constant array has none, so its size stands in."""
         return self.high - self.low or abs(self.high) or 1.0
+
+
+def resized(length: int, shift: int) -> int:
+    """An axis's length after it grows by 2^shift. A partial block counts as one sample."""
+    return length << shift if shift >= 0 else -(-length >> -shift)
 
 
 def extremes(samples: Array) -> tuple[float, float]:

@@ -25,7 +25,7 @@ def simulate(circuit: QuantumCircuit, method: str, **options: Any) -> list[Array
     # One thread for each job keeps the order of sums, and so the samples, the same for any --jobs.
     # Aer's own executor would run the jobs of all workers one after another.
     with ThreadPoolExecutor(1) as executor:
-        simulator = AerSimulator(method=method, max_parallel_threads=1, zero_threshold=0)
+        simulator = AerSimulator(method=method, max_parallel_threads=1, zero_threshold=0.0)
         result = simulator.run(circuit, shots=1, executor=executor, **options).result()
     if not result.success:
         raise QfresError(f"Aer could not run the circuit ({result.status}): use a smaller --patch")

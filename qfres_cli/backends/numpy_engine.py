@@ -54,8 +54,8 @@ def _apply(stage: st.Stage, rows: Array) -> Array:
             index = np.arange(size)
             return rows.take(index ^ (index >> control & 1) * (2**qubits - 1 << start), axis=1)
         case st.Phases(angles):
-            diagonal = reduce(np.kron, ([1, np.exp(1j * angle)] for angle in reversed(angles)))
-            return rows * np.asarray(diagonal, np.result_type(rows, np.complex64))
+            diagonal = reduce(np.kron, np.exp(np.outer(angles[::-1], [0, 1j])))
+            return rows * diagonal.astype(np.result_type(rows, np.complex64))
         case st.Insert(start, qubits):
             grown = np.zeros((count, size >> start, 2**qubits, 2**start), rows.dtype)
             grown[:, :, 0] = rows.reshape(count, -1, 2**start)

@@ -43,8 +43,9 @@ def build(program: st.Program) -> ResamplingCircuit:
                 case st.Hadamard(start, count):
                     circuit.h(wires[start : start + count])
                 case st.Fourier(count, inverse):
-                    gate = QFTGate(count)
-                    circuit.append(gate.inverse() if inverse else gate, wires[:count])
+                    gate = QFTGate(count).inverse() if inverse else QFTGate(count)
+                    gate.label = " IQFT " if inverse else " QFT "  # clear of the wire numbers
+                    circuit.append(gate, wires[:count])
                 case st.FanOut(control, start, count):
                     circuit.cx(wires[control], wires[start : start + count])
                 case st.Phases(angles):
@@ -79,6 +80,8 @@ def downsample_circuit(
     return build(register_program(qubits, read_options("down", discard, method=method)))
 
 
-def upsample_circuit(qubits: PerAxis, pad: PerAxis = 1, *, method: str = "qft") -> ResamplingCircuit:
+def upsample_circuit(
+    qubits: PerAxis, pad: PerAxis = 1, *, method: str = "qft"
+) -> ResamplingCircuit:
     """The circuit that grows each axis by 2^pad. `qubits` gives each axis, in array order."""
     return build(register_program(qubits, read_options("up", pad, method=method)))

@@ -5,6 +5,7 @@ from typing import Any
 
 from qiskit import QuantumCircuit, qasm3, qpy, transpile
 
+from qfres_cli.circuits.blocks import ResamplingCircuit
 from qfres_cli.errors import UsageError
 
 SUFFIXES = (".qasm", ".qasm3", ".qpy", ".png", ".svg")
@@ -29,11 +30,22 @@ def size(circuit: QuantumCircuit) -> dict[str, Any]:
     }
 
 
+def roles(block: ResamplingCircuit) -> dict[str, str]:
+    """Which qubits do what, in words."""
+    named = {
+        "input": block.input_qubits,
+        "output": block.output_qubits,
+        "discarded": block.discarded_qubits,
+        "must read 0": block.postselected_qubits,
+    }
+    return {role: " ".join(f"q{q}" for q in qubits) for role, qubits in named.items() if qubits}
+
+
 def as_text(circuit: QuantumCircuit, columns: int) -> str:
     """A drawing for a terminal."""
     if circuit.size() > MAX_DRAWN_GATES:
         return f"(not drawn: {circuit.size():,} gates; -o circuit.qasm writes them all)"
-    return str(circuit.draw("text", fold=columns, encoding="utf-8"))
+    return str(circuit.draw("text", fold=columns))
 
 
 def as_file(circuit: QuantumCircuit, suffix: str) -> bytes:

@@ -7,10 +7,12 @@ that. So n qubits take 2^n - 1 rotations and 2^n - n - 1 CNOTs.
 """
 
 import numpy as np
+from numpy.typing import ArrayLike
 from qiskit import ClassicalRegister, QuantumCircuit
 from qiskit.circuit import ParameterVector
 
 from qfres_cli.circuits.blocks import build
+from qfres_cli.errors import InputError
 from qfres_cli.methods.stages import Program
 from qfres_cli.signals import Array
 from qfres_cli.steps.bitwise import per_bit
@@ -46,6 +48,19 @@ def angles(states: Array) -> Array:
         steps = np.arange(count)
         levels.append(per_bit(halves, turns)[steps ^ steps >> 1])
     return np.concatenate(levels[::-1]).T
+
+
+def preparation_circuit(amplitudes: ArrayLike) -> QuantumCircuit:
+    """The circuit that takes |0...0> to these 2^n amplitudes, flattened in C order and normalised.
+
+    Qiskit's `StatePreparation` fails to synthesise some smooth states, such as a Gaussian.
+    """
+    state = np.asarray(amplitudes).reshape(-1, 1)
+    qubits = len(state).bit_length() - 1
+    usable = state.dtype.kind in "biuf" and np.isfinite(state).all() and (state >= 0).all()
+    if qubits < 1 or len(state) != 2**qubits or not (usable and state.any()):
+        raise InputError("give 2, 4, 8, ... real amplitudes, none negative and not all zero")
+    return tree(qubits).assign_parameters(angles(state)[0])
 
 
 def experiment(program: Program) -> QuantumCircuit:

@@ -45,7 +45,9 @@ def _matrix(resample: Filter, n: int, size: int) -> Array:
     return resample(np.eye(n)[None], size)[0]
 
 
-def apply(resample: Filter, patches: Array, sides: tuple[int, ...], sizes: tuple[int, ...]) -> Array:
+def apply(
+    resample: Filter, patches: Array, sides: tuple[int, ...], sizes: tuple[int, ...]
+) -> Array:
     """Filter every axis of `patches`, which has a flattened patch in each column."""
     samples, before = patches, 1
     for n, size in zip(sides, sizes, strict=True):

@@ -23,7 +23,7 @@ class Chunk:
     box: Box
     region: Array
     record: Record | None
-    """May hold "probabilities" and "counts". None if nothing is to be kept."""
+    """May hold "probabilities", "ideal" and "counts". None if nothing is to be kept."""
 
 
 @dataclass(frozen=True)
@@ -52,8 +52,9 @@ def resample_chunk(plan: Plan, backend: Backend | None, chunk: Chunk) -> Resampl
     del patches
     noisy = backend is None or backend.device is not None
     if noisy:
-        ideal = NumpyBackend(plan.program).probabilities(encoded.states)
-        columns["ideal"] = codec.decode(encoded, ideal, measured=False)
+        if "ideal" not in record:
+            record["ideal"] = NumpyBackend(plan.program).probabilities(encoded.states)
+        columns["ideal"] = codec.decode(encoded, record["ideal"], measured=False)
     counts = earlier = record.get("counts") if plan.policy else None
     if backend is not None:
         if "probabilities" not in record:
@@ -81,5 +82,6 @@ def resample_chunk(plan: Plan, backend: Backend | None, chunk: Chunk) -> Resampl
         accepted = total - shots.total(counts[codec.outputs :])
         spent = Spent(total, reused, total, accepted, int(each.max()))
     regions = {name: plan.tiling.join(values, chunk.box) for name, values in columns.items()}
-    news = chunk.record is not None and (spent.shots > reused or len(record) > len(chunk.record))
-    return Resampled(chunk.part, chunk.number, chunk.box, regions, spent, record if news else None)
+    news = spent.shots > reused or len(record) > len(chunk.record or {})
+    keep = news and backend is not None and chunk.record is not None
+    return Resampled(chunk.part, chunk.number, chunk.box, regions, spent, record if keep else None)

@@ -1,4 +1,4 @@
-"""Run chunks on local threads or on a Dask cluster, in order and with a bounded number in flight."""
+"""Run chunks on local threads or on a Dask cluster, in order and with few in flight."""
 
 import contextlib
 from collections import deque

@@ -123,7 +123,9 @@ def tiling_for(source: Source, options: Options) -> Tiling:
         _axis(side, shift, overlap and options.patch != "full", blend)
         for side, shift in zip(sides, shifts, strict=True)
     )
-    single = source.eight_bit and options.backend == "numpy" and not (options.exact or method.smooth)
+    single = (
+        source.eight_bit and options.backend == "numpy" and not (options.exact or method.smooth)
+    )
     return Tiling(axes, mirror=method.smooth, dtype=np.float32 if single else np.float64)
 
 

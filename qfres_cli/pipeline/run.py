@@ -40,6 +40,7 @@ def _task(plan: Plan) -> Record:
     task = {name: getattr(options, name) for name in ("method", "offset", "encoding")}
     task["axes"] = [[a.side, a.shift, a.margin, a.blend] for a in plan.tiling.axes]
     task["backend"] = options.backend_name
+    task["precision"] = np.dtype(plan.tiling.dtype).name
     task["seed"] = None if backends.is_hardware(options.backend) else options.seed
     return task
 

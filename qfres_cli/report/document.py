@@ -65,8 +65,14 @@ def outline(source: Source, plan: Plan, shape: tuple[int, ...]) -> Report:
             "kind": source.kind,
             "shape": list(source.shape),
             "sample_rate": source.sample_rate,
+            "pages": source.pages,
         },
-        "output": {"path": None, "shape": list(shape), "sample_rate": None},
+        "output": {
+            "path": None,
+            "shape": list(shape),
+            "sample_rate": None,
+            "pages": len(source.signals),
+        },
         "patches": {
             "shape": list(plan.tiling.sides),
             "count": plan.patch_count(source),

@@ -107,11 +107,18 @@ class Codec:
         """The output samples. Frequencies that were not `measured` hold no readout error."""
         accepted = self._accepted(frequencies, measured)
         samples = self._levels(accepted) * self._gain(encoded, accepted)
-        if self.out_window is None:
-            samples += encoded.floor
-        else:
-            samples += encoded.centre * self.out_window + (encoded.floor - encoded.centre)
+        samples += self._baseline(encoded)
         return samples
+
+    def _baseline(self, encoded: Encoded) -> Array:
+        if self.out_window is None:
+            return encoded.floor
+        return encoded.centre * self.out_window + (encoded.floor - encoded.centre)
+
+    def frequencies_of(self, encoded: Encoded, samples: Array) -> Array:
+        """The frequencies that would decode to these output samples."""
+        levels = (samples - self._baseline(encoded)) / np.where(encoded.gain > 0, encoded.gain, 1)
+        return (levels**2 if self.amplitude else levels).clip(0, 1)
 
     def variance(self, encoded: Encoded, frequencies: Array, shots: Array) -> Array:
         """Each output's variance times the number of shots, if `frequencies` are the true ones."""
@@ -120,7 +127,7 @@ class Codec:
         if self.correction is not None:
             second = per_bit(self.correction**2, frequencies)[: self.outputs]
         if self.amplitude:
-            widening = 1
+            widening: Array | int = 1
             if self.correction is not None:
                 least = 1 / np.maximum(shots, 1)
                 widening = np.maximum(second / np.maximum(accepted, least), 1)

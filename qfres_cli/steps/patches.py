@@ -8,19 +8,15 @@ import itertools
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from qfres_cli.signals import Array, Signal
+from qfres_cli.signals import Array, Signal, resized
 
 Box = tuple[range, ...]
 """A chunk: a range of patches along each axis, then a range of channels."""
-
-
-def resized(length: int, shift: int) -> int:
-    """An axis's length after it gains `shift` qubits. A partial block counts as one sample."""
-    return length << shift if shift >= 0 else -(-length >> -shift)
 
 
 @dataclass(frozen=True)
@@ -128,9 +124,10 @@ class Tiling:
         wanted = np.arange(start, stop)
         if self.mirror:
             wanted %= 2 * length
-            return samples[(*lead, np.minimum(wanted, 2 * length - 1 - wanted) - origin)]
-        region = samples[(*lead, wanted.clip(0, length - 1) - origin)]
-        partial = length % 2**-axis.shift if axis.shift < 0 else 0
+            wanted = np.minimum(wanted, 2 * length - 1 - wanted)
+        picked: tuple[Any, ...] = (*lead, wanted.clip(0, length - 1) - origin)
+        region = samples[picked]
+        partial = length % 2**-axis.shift if axis.shift < 0 and not self.mirror else 0
         if partial and stop > length:
             # Filling a partial block with the mean of its real samples leaves that mean as it is.
             region = region.astype(self.dtype, copy=False)
@@ -141,7 +138,7 @@ class Tiling:
     def split(self, region: Array) -> Array:
         """A region's patches as columns, by channel and then in C order."""
         d = len(self.axes)
-        windows = sliding_window_view(region, self.sides, tuple(range(d)))  # type: ignore[call-overload]
+        windows = sliding_window_view(region, self.sides, tuple(range(d)))
         windows = windows[tuple(slice(None, None, axis.step) for axis in self.axes)]
         columns = windows.transpose(*range(d + 1, 2 * d + 1), d, *range(d))
         return columns.astype(self.dtype, order="C").reshape(math.prod(self.sides), -1)

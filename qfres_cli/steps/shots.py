@@ -37,7 +37,8 @@ def multinomial(random: np.random.Generator, shots: Array, probabilities: Array)
     return np.ascontiguousarray(random.multinomial(shots, rows).T)
 
 
-def _whole(shots: Array) -> Array:
+def whole(shots: Array) -> Array:
+    """Numbers of shots as counts, up to the limit."""
     return np.minimum(shots, MAX_SHOTS).astype(np.int64)
 
 
@@ -74,7 +75,7 @@ class Shared:
 
     def first(self, codec: Codec, encoded: Encoded) -> Array:
         """The shots of the only round."""
-        return _whole(np.floor(encoded.gain.astype(float) * self.rate) + (encoded.gain > 0))
+        return whole(np.floor(encoded.gain.astype(float) * self.rate) + (encoded.gain > 0))
 
 
 @dataclass(frozen=True)
@@ -87,8 +88,8 @@ class Target:
         """The shots of the first round."""
         enough = np.ceil(codec.worst_variance(encoded) / self.tolerance)
         if codec.amplitude:  # the variance hardly depends on the distribution: no use in a pilot
-            return _whole(np.ceil(enough * 1.01))
-        return _whole(np.maximum(np.minimum(enough, _PILOT), enough * (1 / 8)))
+            return whole(np.ceil(enough * 1.01))
+        return whole(np.maximum(np.minimum(enough, _PILOT), enough * (1 / 8)))
 
     def needed(self, codec: Codec, encoded: Encoded, frequencies: Array, shots: Array) -> Array:
         """The shots that patches with these frequencies need in all."""
@@ -107,7 +108,7 @@ class Target:
             short = np.flatnonzero((needed > shots) & (shots > 0) & (shots < MAX_SHOTS))
             active, encoded, shots = active[short], encoded.kept(short), shots[short]
             # Aiming 1% past the estimate spares most patches a further round.
-            more = np.maximum(_whole(np.ceil(needed[short] * 1.01)) - shots, 1)
+            more = np.maximum(whole(np.ceil(needed[short] * 1.01)) - shots, 1)
             held = held.take(short, axis=1)
             if active.size:
                 held += draw(active, more)

@@ -1,0 +1,53 @@
+"""The `qfres` process: threads, signals and exit status."""
+
+import contextlib
+import logging
+import os
+import signal
+import sys
+import threading
+import warnings
+from types import FrameType
+
+from qfres_cli import atomic
+
+
+def _stop(number: int, frame: FrameType | None) -> None:
+    """Leave at once, as workers may be deep in a long call. All finished files are whole."""
+    atomic.remove_unfinished()
+    with contextlib.suppress(OSError):
+        show_cursor = b"\x1b[?25h\n" if os.isatty(2) else b""
+        os.write(2, show_cursor + b"qfres: interrupted\n")
+    os._exit(128 + number)
+
+
+def main() -> None:
+    """Run the command in a thread, so that the main one is always free to hear Ctrl-C."""
+    for name in ("SIGINT", "SIGTERM", "SIGHUP"):
+        number = getattr(signal, name, None)
+        if number and (name == "SIGINT" or signal.getsignal(number) != signal.SIG_IGN):  # nohup
+            signal.signal(number, _stop)
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # qfres spreads chunks over the cores
+    if not sys.warnoptions:
+        warnings.simplefilter("ignore")  # those of libraries are for their programmers
+        logging.getLogger().addHandler(logging.NullHandler())
+    from qfres_cli.cli import app
+
+    status: int | str | None = 1
+
+    def run() -> None:
+        nonlocal status
+        try:
+            app(prog_name="qfres")
+        except SystemExit as leaving:
+            status = leaving.code
+
+    command = threading.Thread(target=run)
+    command.start()
+    while command.is_alive():
+        command.join(0.2)  # a signal that reached another thread does not end the wait
+    sys.exit(status)
+
+
+if __name__ == "__main__":
+    main()

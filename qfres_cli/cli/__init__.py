@@ -1,0 +1,76 @@
+"""Flags in, terminal out. Each command loads what it needs only when it runs."""
+
+from typing import Annotated
+
+import typer
+
+from qfres_cli import __version__
+from qfres_cli.cli import advantage, backends, circuit, resample, sweep, terminal
+
+
+def _examples(*commands: str) -> str:
+    return "Examples:\n\n\b\n" + "\n".join(f"qfres {command}" for command in commands)
+
+
+def _show_version(wanted: bool) -> None:
+    if wanted:
+        terminal.out(f"qfres {__version__}")
+        raise typer.Exit
+
+
+app = typer.Typer(
+    no_args_is_help=True,
+    pretty_exceptions_enable=False,
+    context_settings={"help_option_names": ["-h", "--help"]},
+    epilog=_examples(
+        "down image.png --discard 2",
+        "up audio.wav --pad 1 --method fourier",
+        "down photos/ -o small/ --skip-existing",
+    ),
+)
+
+
+@app.callback()
+def _root(
+    version: Annotated[
+        bool,
+        typer.Option("--version", callback=_show_version, is_eager=True, help="Show the version."),
+    ] = False,
+) -> None:
+    """Resample images, audio and arrays with quantum circuits, and report every error."""
+
+
+app.command(
+    "down",
+    help="Shrink images, audio and arrays by a power of two.",
+    epilog=_examples(
+        "down image.png --discard 2",
+        "down audio.wav --method fourier --report page.html",
+        "down image.png --backend fake:fez --budget 1e7",
+        "down photos/ -o small/ --json > reports.jsonl",
+    ),
+)(resample.command("down"))
+app.command(
+    "up",
+    help="Grow images, audio and arrays by a power of two.",
+    epilog=_examples(
+        "up audio.wav --pad 1",
+        "up image.png --method cosine -o large.png",
+        "up video.npy --pad 0,1,1 --exact",
+    ),
+)(resample.command("up"))
+app.command(
+    epilog=_examples(
+        "sweep down image.png --discard 2 -o sweep.png",
+        "sweep down image.png --method qft,haar --backend numpy,fake:fez",
+    )
+)(sweep.sweep)
+app.command(
+    epilog=_examples(
+        "circuit down --qubits 3,3 --discard 1",
+        "circuit up --qubits 3 --method fourier -o circuit.svg",
+        "circuit down image.png --patch-index 5000 -o patch.qasm --json",
+    )
+)(circuit.circuit)
+app.command(epilog=_examples("advantage --dims 1 --bits 1 -o map.png"))(advantage.advantage)
+app.command()(backends.backends)

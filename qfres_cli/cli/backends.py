@@ -1,0 +1,31 @@
+"""`qfres backends`."""
+
+import textwrap
+
+from qfres_cli.cli import terminal
+from qfres_cli.errors import UsageError
+from qfres_cli.limits import MAX_NOISY_QUBITS
+
+
+def backends() -> None:
+    """List the backends that can be used here. This needs no network."""
+    from qfres_cli.backends.snapshots import snapshots
+
+    lines = {
+        "numpy": "ideal, and the fastest (default)",
+        "aer": "ideal: the Qiskit circuit on Aer's statevector simulator",
+    }
+    with terminal.reporting():
+        try:
+            names = sorted(snapshots())
+        except UsageError as missing:
+            terminal.labelled(lines | {"fake:NAME, ibm:NAME": f"not installed: {missing}"})
+            return
+        from qfres_cli.backends.ibm import saved_accounts
+
+        account = "your saved account" if saved_accounts() else "an account, and none is saved yet"
+        lines["fake:NAME"] = f"Aer with a device's noise, on up to {MAX_NOISY_QUBITS} qubits"
+        lines["ibm:NAME"] = f"IBM's hardware, with {account}"
+        lines["ibm:least-busy"] = "the same, on the device with the shortest queue"
+        terminal.labelled(lines)
+        terminal.out("\n" + textwrap.fill(" ".join(f"fake:{name}" for name in names), 80))

@@ -1,0 +1,109 @@
+"""`qfres circuit`."""
+
+import shutil
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from qfres_cli import atomic
+from qfres_cli.cli import flags, terminal
+from qfres_cli.errors import UsageError
+from qfres_cli.options import read_options, whole, wholes
+
+Input = Annotated[
+    Path | None,
+    typer.Argument(
+        metavar="[INPUT]", readable=False, help="Prepare and measure a patch of this file."
+    ),
+]
+Qubits = Annotated[
+    str | None,
+    flags.option("--qubits", metavar="N", about="The qubits of each axis, such as 3,3 for 8x8."),
+]
+Index = Annotated[
+    str | None,
+    flags.option(
+        "--patch-index",
+        metavar="I",
+        about="Which patch of INPUT, counted from 0 by frame, row, column and channel. Default: 0.",
+    ),
+]
+Output = Annotated[Path | None, flags.saving("Write .qasm (OpenQASM 3), .qpy, .png or .svg.")]
+
+_SHOWN_OUTCOMES = 16
+
+
+def _patch_lines(patch: dict[str, Any]) -> dict[str, str]:
+    shares = patch["probabilities"]
+    listed = " ".join(f"{share:.4f}" for share in shares[:_SHOWN_OUTCOMES])
+    level = "sqrt(p)" if patch["encoding"] == "amplitude" else "p"
+    return {
+        "outcomes": listed + " ... (--json lists all)" * (len(shares) > _SHOWN_OUTCOMES),
+        "samples": f"{patch['floor']:.6g} + {patch['gain']:.6g} * {level}",
+    }
+
+
+def circuit(
+    operation: flags.Operation,
+    source: Input = None,
+    qubits: Qubits = None,
+    discard: flags.Discard = None,
+    pad: flags.Pad = None,
+    patch_index: Index = None,
+    method: flags.Method = "qft",
+    patch: flags.Patch = None,
+    offset: flags.Offset = "patch",
+    encoding: flags.Encoding = None,
+    overlap: flags.Overlap = None,
+    output: Output = None,
+    as_json: flags.Json = False,
+) -> None:
+    """Draw a resampling circuit, count its gates and export it."""
+    from qfres_cli import media
+    from qfres_cli.circuits import blocks, export
+    from qfres_cli.report.document import as_json as to_json
+    from qfres_cli.studies.one_patch import patch_experiment
+
+    with terminal.reporting(source):
+        suffix = flags.output_suffix(output, export.SUFFIXES, source)
+        if qubits and patch:
+            raise UsageError("--qubits and --patch both set the patch's size: keep one")
+        if source is None and (qubits is None or patch_index):
+            needs = "--patch-index needs an INPUT" if patch_index else "the size is missing"
+            raise UsageError(f"{needs}: give --qubits 3,3 for an 8x8 patch, or an input file")
+        sides = [2**n for n in wholes("--qubits", qubits, 1, 100)] if source and qubits else patch
+        options = read_options(
+            *flags.direction(operation, discard, pad),
+            method=method,
+            patch=sides,
+            offset=offset,
+            encoding=encoding,
+            overlap=overlap,
+            exact=True,
+        )
+        found: dict[str, Any] = {}
+        if source is None:
+            block = blocks.build(blocks.register_program(qubits or "", options))
+            drawn = block.circuit
+        else:
+            index = whole("--patch-index", patch_index or 0, 0)
+            signals = media.read_source(source, options.shifts)
+            block, drawn, found = patch_experiment(signals, options, index)
+        size = export.size(drawn)
+        if output:
+            atomic.write_bytes(output, export.as_file(drawn, suffix))
+        if as_json:
+            roles = {name: wires for name, wires in vars(block).items() if name != "circuit"}
+            head = {"operation": options.operation, "method": options.method}
+            terminal.out(to_json({**head, "qubits": drawn.num_qubits, **roles, **size, **found}))
+            return
+        terminal.out(export.as_text(drawn, shutil.get_terminal_size().columns))
+        counts = ", ".join(f"{count} {name}" for name, count in size["counts"].items())
+        lines = export.roles(block) | {
+            "gates": f"{size['gates']} ({counts})",
+            "two-qubit": f"{size['two_qubit_gates']}, or {size['cnots']} as CNOTs",
+            "depth": str(size["depth"]),
+        }
+        lines |= _patch_lines(found) if found else {}
+        terminal.labelled(lines | ({"written": str(output)} if output else {}))

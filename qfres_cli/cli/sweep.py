@@ -1,0 +1,142 @@
+"""`qfres sweep`."""
+
+import itertools
+from dataclasses import asdict, replace
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from qfres_cli import atomic
+from qfres_cli.cli import flags, terminal
+from qfres_cli.cli.flags import CIRCUIT, RUNNING, option
+from qfres_cli.errors import UsageError
+from qfres_cli.options import Options, read_options, wholes
+from qfres_cli.signals import Source
+
+Input = Annotated[Path, typer.Argument(metavar="INPUT", readable=False, help="One file.")]
+Methods = Annotated[
+    list[str] | None,
+    option("--method", metavar="LIST", about="Such as qft,haar. Default: qft.", panel=CIRCUIT),
+]
+Patches = Annotated[
+    list[str] | None,
+    option(
+        "--patch",
+        metavar="LIST",
+        about="Such as 8,16,8x32,full. Default: each method's own, and on numpy alone twice and "
+        "four times that.",
+        panel=CIRCUIT,
+    ),
+]
+Backends = Annotated[
+    list[str] | None,
+    option(
+        "--backend", metavar="LIST", about="Such as numpy,fake:fez. Default: numpy.", panel=RUNNING
+    ),
+]
+Budgets = Annotated[
+    str | None,
+    option(
+        "--budget", metavar="LIST", about="Total shots, such as 1e5,1e6. Default: powers of ten."
+    ),
+]
+Output = Annotated[Path | None, flags.saving("Write the table as .csv, or a plot as .png or .svg.")]
+
+
+def _listed(values: list[str] | None) -> list[str]:
+    """A flag may be repeated, or list its values with commas."""
+    return list(dict.fromkeys(part.strip() for value in values or [] for part in value.split(",")))
+
+
+def _with_larger_patches(source: Source, options: Options) -> list[Options]:
+    from qfres_cli.pipeline.plan import tiling_for
+
+    sides = tiling_for(source, options).sides
+    factors = (1, 2, 4) if len(sides) <= 3 else (1,)
+    return [replace(options, patch=tuple(side * f for side in sides)) for f in factors]
+
+
+def sweep(
+    operation: flags.Operation,
+    source: Input,
+    discard: flags.Discard = None,
+    pad: flags.Pad = None,
+    budget: Budgets = None,
+    method: Methods = None,
+    patch: Patches = None,
+    offset: flags.Offset = "patch",
+    encoding: flags.Encoding = None,
+    overlap: flags.Overlap = None,
+    backend: Backends = None,
+    mitigate: flags.Mitigate = True,
+    seed: flags.Seed = None,
+    jobs: flags.Jobs = None,
+    output: Output = None,
+    as_json: flags.Json = False,
+) -> None:
+    """Measure the error against total shots, for several methods, patches and backends."""
+    from qfres_cli import media
+    from qfres_cli.report.document import as_json as to_json
+    from qfres_cli.studies import sweep as study
+
+    with terminal.reporting(source):
+        suffix = flags.output_suffix(output, (".csv", ".png", ".svg"), source)
+        budgets = None if budget is None else sorted(wholes("--budget", budget, 1, 10**30))
+        backends = _listed(backend) or ["numpy"]
+        if any(name.lower().startswith("ibm:") for name in backends):
+            raise UsageError("a sweep redraws shots from a simulation: use fake:NAME, not ibm:NAME")
+        patches: list[str | None] = [side.lower().replace("x", ",") for side in _listed(patch)]
+        runs = [
+            read_options(
+                *flags.direction(operation, discard, pad),
+                method=name,
+                patch=side,
+                backend=engine,
+                offset=offset,
+                encoding=encoding,
+                overlap=overlap,
+                mitigate=mitigate,
+                seed=seed,
+                jobs=jobs,
+            )
+            for name, side, engine in itertools.product(
+                _listed(method) or ["qft"], patches or [None], backends
+            )
+        ]
+        signals = media.read_source(source, runs[0].shifts)
+        for warning in signals.warnings:
+            terminal.warning(f"{source}: {warning}")
+        if not patches and all(run.backend == "numpy" for run in runs):
+            runs = [larger for run in runs for larger in _with_larger_patches(signals, run)]
+        points, bar = [], terminal.Bar(len(runs))
+        try:
+            for number, run in enumerate(runs):
+                for point in study.sweep(signals, run, budgets):
+                    points.append(point)
+                    bar.show(number, f"{point.method} {point.patch} on {point.backend}")
+        finally:
+            bar.hide()
+        if as_json:
+            terminal.out("\n".join(to_json(asdict(point)) for point in points))
+        else:
+            header = [
+                "method",
+                "patch",
+                "backend",
+                "shots",
+                "total",
+                "shot",
+                "predicted",
+                "floor",
+                "bound",
+            ]
+            rows = (asdict(point).values() for point in points)
+            cells = ([v if isinstance(v, str) else f"{v:.3g}" for v in row] for row in rows)
+            terminal.table(header, cells, left=3)
+            terminal.out("All are RMSE. Floor: circuit and device error. Bound: the paper's.")
+        if output and suffix == ".csv":
+            atomic.write_bytes(output, study.as_csv(points))
+        elif output:
+            title = f"{source.name}, {runs[0].operation} {','.join(map(str, runs[0].factor))}"
+            atomic.write_bytes(output, study.as_plot(points, title, suffix))

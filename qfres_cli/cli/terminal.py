@@ -1,0 +1,135 @@
+"""Everything that the command prints. Results go to stdout, and all else to stderr."""
+
+import contextlib
+import os
+import sys
+import time
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from typing import Any, TextIO
+
+import typer
+
+from qfres_cli.errors import QfresError, UsageError
+from qfres_cli.wording import printable
+
+_BAR_DELAY = 0.4
+"""Work that ends sooner shows no bar, and does not pay for loading one."""
+
+
+def _write(stream: TextIO | None, text: str) -> None:
+    """Print a line. A reader that has gone away must not stop the files from being written."""
+    if stream is None:
+        return
+    encoding = stream.encoding or "utf-8"
+    try:
+        stream.write(text.encode(encoding, "backslashreplace").decode(encoding) + "\n")
+        stream.flush()
+    except OSError as error:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), stream.fileno())
+        if not isinstance(error, BrokenPipeError):
+            raise QfresError(f"cannot print ({error.strerror}): redirect elsewhere") from error
+
+
+def out(text: str) -> None:
+    """Text of qfres's own on stdout."""
+    _write(sys.stdout, text)
+
+
+def note(text: str) -> None:
+    """A remark on stderr."""
+    _write(sys.stderr, printable(text))
+
+
+def _flagged(label: str, colour: str, text: str) -> None:
+    if sys.stderr and sys.stderr.isatty() and not os.environ.get("NO_COLOR"):
+        label = typer.style(label, fg=colour, bold=True)
+    _write(sys.stderr, f"{label} {printable(text)}")
+
+
+def warning(text: str) -> None:
+    """Something that the user should know about a result."""
+    _flagged("warning:", "yellow", text)
+
+
+def error(text: str) -> None:
+    """Why there is no result."""
+    _flagged("error:", "red", text)
+
+
+def labelled(lines: Mapping[str, str], heading: str | None = None) -> None:
+    """Aligned lines, indented under their heading."""
+    width, indent = max(map(len, lines)), "  " if heading else ""
+    rows = [f"{indent}{label:<{width}}  {text}" for label, text in lines.items()]
+    out("\n".join(map(printable, [heading, *rows] if heading else rows)))
+
+
+def table(header: Sequence[str], rows: Iterable[Sequence[str]], left: int = 0) -> None:
+    """Columns, of which the first `left` hold words and the rest numbers. No cell is ever cut."""
+    cells = [header, *rows]
+    widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
+    for row in cells:
+        sized = enumerate(zip(row, widths, strict=True))
+        out("  ".join(c.ljust(w) if i < left else c.rjust(w) for i, (c, w) in sized).rstrip())
+
+
+def describe(problem: Exception) -> str:
+    """Any exception as one message."""
+    if isinstance(problem, QfresError):
+        return str(problem)
+    if isinstance(problem, MemoryError):
+        return "memory ran out: use a smaller --patch, fewer --jobs or a smaller input"
+    return f"unexpected {type(problem).__name__} ({problem}): please report this fault of qfres"
+
+
+def status(problem: Exception) -> int:
+    """The exit status that an exception stands for."""
+    return 2 if isinstance(problem, UsageError) else 1
+
+
+@contextlib.contextmanager
+def reporting(subject: object = None) -> Iterator[None]:
+    """End the command with one message if the block fails."""
+    try:
+        yield
+    except typer.Exit:
+        raise
+    except Exception as problem:
+        about = f"{subject}: " if subject and not isinstance(problem, UsageError) else ""
+        error(about + describe(problem))
+        raise typer.Exit(status(problem)) from problem
+
+
+class Bar:
+    """One progress bar for a whole command, shown only on a terminal."""
+
+    def __init__(self, total: float, quiet: bool = False) -> None:
+        self._total, self._begun = total, time.monotonic()
+        self._wanted = not quiet and bool(sys.stderr) and sys.stderr.isatty()
+        self._progress: Any = None
+
+    def show(self, done: float, label: str) -> None:
+        """Move the bar, and bring it back if it was hidden."""
+        if not self._wanted or time.monotonic() < self._begun + _BAR_DELAY:
+            return
+        if self._progress is None:
+            from rich import progress
+            from rich.console import Console
+
+            self._progress = progress.Progress(
+                progress.TextColumn("{task.description}", markup=False),
+                progress.BarColumn(),
+                progress.TaskProgressColumn(),
+                progress.TimeRemainingColumn(),
+                console=Console(stderr=True),
+                transient=True,
+                redirect_stdout=False,
+                redirect_stderr=False,
+            )
+            self._task = self._progress.add_task("", total=self._total)
+        self._progress.update(self._task, completed=done, description=printable(label)[-40:])
+        self._progress.start()
+
+    def hide(self) -> None:
+        """Clear the bar, before anything is printed."""
+        if self._progress is not None:
+            self._progress.stop()

@@ -1,0 +1,132 @@
+"""A report in plain words, for the terminal and the HTML page."""
+
+from qfres_cli.methods import METHODS
+from qfres_cli.report.document import Report
+from qfres_cli.wording import count_text, counted, duration_text, shape_text, size_text
+
+SOURCES = {
+    "circuit": "the ideal circuit against the classical reference; no number of shots removes it",
+    "device": "gate and readout noise, at infinite shots",
+    "shot": "the spread of a finite number of shots",
+    "rounding": "storing the estimate in the output's sample type",
+}
+LOSSY = "the output's codec is lossy and adds its own error, which these figures leave out"
+
+
+def level(error: Report) -> str:
+    """An error as its RMSE and PSNR."""
+    if error["rmse"] is None:
+        return f"about {error['predicted_rmse']:.3g}"
+    return f"{error['rmse']:.3g} ({error['psnr']:.1f} dB)" if error["rmse"] else "0"
+
+
+def sizes(report: Report) -> dict[str, float]:
+    """The RMSE of each source of error. Hardware gives only a prediction of its shot noise."""
+    errors = {name: report["error"][name] for name in SOURCES if report["error"][name]}
+    return {n: e["predicted_rmse"] if e["rmse"] is None else e["rmse"] for n, e in errors.items()}
+
+
+def _circuit_remedy(options: Report) -> str:
+    smooth = METHODS[options["method"]].smooth
+    if options["rescale"] == "peak":
+        return "--rescale intensity restores the true brightness"
+    if (options["encoding"] == "amplitude") != smooth:
+        return f"--encoding {'amplitude' if smooth else 'probability'} makes this method linear"
+    if smooth:
+        return "it is the Nyquist bin of each patch: --overlap or a larger --patch shrinks it"
+    return "--method haar gives the block mean exactly, as does qft with its default --patch"
+
+
+def verdict(report: Report) -> str:
+    """Which source of error dominates, and which option reduces it."""
+    found, total = sizes(report), report["error"]["total"]["rmse"]
+    if not total:
+        return "The output equals the classical reference."
+    if report["error"]["shot"]["rmse"] is None:  # hardware: its noise is what remains
+        found["device"] = max(0, total**2 - sum(size**2 for size in found.values())) ** 0.5
+    worst = max(found, key=found.__getitem__)
+    return {
+        "circuit": f"The circuit's own error dominates: {_circuit_remedy(report['options'])}.",
+        "device": "Device noise dominates: --method haar and a smaller --patch need fewer gates"
+        + ("." if report["options"]["mitigate"] else ", and --mitigate corrects the readout."),
+        "shot": "Shot noise dominates: four times the --shots or --budget, or 6 dB more "
+        "--target-psnr, halves it.",
+        "rounding": "Rounding and clipping dominate: -o with .npy keeps the unrounded estimate.",
+    }[worst]
+
+
+def extent(report: Report, side: str) -> str:
+    """The size of the "input" or the "output". An image's is its width by its height."""
+    shape, kind = report[side]["shape"], report["input"]["kind"]
+    if kind == "audio":
+        return f"{counted(shape[0], 'frame')} at {report[side]['sample_rate']} Hz"
+    if kind == "array":
+        return shape_text(shape)
+    if report[side]["pages"] > 1:
+        return f"{shape[0]} frames, {shape[2]}x{shape[1]}"
+    return f"{shape[1]}x{shape[0]}"
+
+
+def _patches(report: Report) -> str:
+    patches = report["patches"]
+    return (
+        f"{counted(patches['count'], 'patch')} of {shape_text(patches['shape'])} on "
+        f"{counted(patches['qubits'], 'qubit')}"
+    )
+
+
+def resources(report: Report) -> dict[str, str]:
+    """What a finished run used, by label."""
+    shots = report["shots"]
+    spent = "infinite (--exact)" if report["options"]["exact"] else count_text(shots["total"])
+    if shots["reused"]:
+        spent += f", {count_text(shots['reused'])} from the checkpoint"
+    if shots["acceptance_rate"] < 1 - 1e-9:
+        spent += f", {shots['acceptance_rate']:.2%} accepted"
+    lines = {
+        "circuit": f"{report['method']} on {report['backend']}, {_patches(report)}",
+        "shots": spent,
+    }
+    if device := report["device"]:
+        lines["device"] = (
+            f"{device['name']}, qubits {' '.join(map(str, device['physical_qubits']))}, depth "
+            f"{device['depth']}, {counted(device['two_qubit_gates'], 'two-qubit gate')}"
+        )
+    return lines
+
+
+def summary(report: Report) -> dict[str, str]:
+    """A finished run in a few labelled lines."""
+    errors, lines = report["error"], resources(report)
+    lines["error"] = f"RMSE {level(errors['total'])} against the {errors['reference']}"
+    lines["of which"] = ", ".join(f"{name} {size:.3g}" for name, size in sizes(report).items())
+    if clipped := report["output"]["clipped"]:
+        lines["clipped"] = counted(clipped, "sample")
+    if report["output"]["lossy"]:
+        lines["note"] = LOSSY
+    return lines
+
+
+def forecast(report: Report) -> dict[str, str]:
+    """A dry run in a few labelled lines."""
+    gates, shots, bounds = report["gates"], report["shots"], report["shots"]["paper_bounds"]
+    lines = {
+        "circuit": f"{report['method']} on {report['backend']}, {_patches(report)}",
+        "gates": f"{gates['resampling']:,} a patch, or {gates['with_preparation']:,} with "
+        "preparation",
+        "CNOTs": f"{gates['resampling_cnots']:,}, or {gates['with_preparation_cnots']:,}",
+        "shots": "infinite (--exact)" if report["options"]["exact"] else count_text(shots["total"]),
+    }
+    if bounds:
+        lines["paper"] = (
+            f"{count_text(bounds['signal'])} shots by its bound for this signal and error, "
+            f"{count_text(bounds['worst_case'])} for any signal"
+        )
+        shot = report["error"]["shot"]
+        lines["error"] = (
+            f"shot noise of RMSE {shot['predicted_rmse']:.3g} ({shot['predicted_psnr']:.1f} dB); "
+            "circuit and device error need a run"
+        )
+        lines["device"] = f"about {duration_text(report['device_seconds'])} on IBM hardware"
+    lines["memory"] = f"about {size_text(report['memory_bytes'])}"
+    return lines

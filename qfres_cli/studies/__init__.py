@@ -1,0 +1,1 @@
+"""Questions about cost and error that take more, or less, than one run."""

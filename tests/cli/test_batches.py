@@ -1,0 +1,101 @@
+import json
+import os
+import subprocess
+from pathlib import Path
+
+import numpy as np
+import pytest
+import soundfile
+from oracles import ROOT
+from PIL import Image
+
+
+@pytest.fixture(autouse=True)
+def _folder(_scratch_home):
+    Path("in/deeper").mkdir(parents=True)
+    for name in ("in/a.png", "in/b c.jpg", "in/deeper/a.png", "in/.hidden.png"):
+        Image.linear_gradient("L").resize((8, 8)).save(name)
+    soundfile.write("in/a.wav", np.zeros(64), 8000)
+    Path("in/notes.txt").write_text("not a picture")
+
+
+def listing(folder):
+    return sorted(str(p.relative_to(folder)) for p in Path(folder).rglob("*") if p.is_file())
+
+
+def test_a_folder_is_mirrored(qfres):
+    result = qfres("down", "in", "-o", "out", "--no-report")
+    assert listing("out") == ["a.down1.png", "a.down1.wav", "b c.down1.jpg", "deeper/a.down1.png"]
+    assert result.stderr.startswith("4 done, 1 other file passed over")
+
+
+@pytest.mark.parametrize("output", [(), ("-o", "in/small"), ("-o", "in")])
+def test_a_second_run_leaves_its_own_results_alone(qfres, output):
+    qfres("down", "in", *output)
+    first = listing("in")
+    assert len(qfres("down", "in", *output, "--json").stdout.splitlines()) == 4
+    assert listing("in") == first
+
+
+def test_outputs_in_a_folder_of_their_own_can_go_on(qfres):
+    qfres("down", "in", "-o", "small")
+    qfres("up", "small", "-o", "large", "--no-report")
+    assert len(listing("large")) == 4
+
+
+def test_a_failure_does_not_stop_the_others(qfres):
+    Path("in/a.broken.png").write_bytes(Path("in/a.png").read_bytes()[:50])
+    result = qfres("down", "gone.png", "in", "--json", "--quiet", status=1)
+    lines = [json.loads(line) for line in result.stdout.splitlines()]
+    assert [set(line) == {"schema", "input", "failure"} for line in lines] == [True] * 2 + [
+        False
+    ] * 4
+    assert lines[0]["input"] == {"path": "gone.png"}
+    assert [line[:6] for line in result.stderr.splitlines()] == ["error:"] * 2
+
+
+def test_inputs_that_would_share_an_output_are_refused(qfres):
+    assert "both be written" in qfres.refusal(
+        "down", "in/a.png", "in/deeper/a.png", "-o", "out", status=2
+    )
+    assert "give a folder" in qfres.refusal("down", "in", "-o", "out.png", status=2)
+    assert "--report .html" in qfres.refusal("down", "in", "--report", "page.html", status=2)
+    assert qfres("down", "in/a.png", "./in/../in/a.png", "--json").stdout.count("\n") == 1
+
+
+@pytest.mark.parametrize("link", [os.symlink, os.link])
+def test_an_input_is_not_overwritten_under_another_name(qfres, link):
+    link("in/a.png", "alias.png")
+    assert "is an input" in qfres.refusal("down", "in/a.png", "-o", "alias.png", status=2)
+
+
+def test_skip_existing(qfres):
+    Path("in/a.down1.png").write_bytes(b"finished")
+    result = qfres("down", "in", "--skip-existing", "--json")
+    assert json.loads(result.stdout.splitlines()[0])["skipped"]
+    assert Path("in/a.down1.png").read_bytes() == b"finished"
+    assert qfres("down", "in", "--quiet").output == ""
+    assert Image.open("in/a.down1.png").size == (4, 4)
+
+
+def test_an_empty_folder_is_a_failure(qfres):
+    Path("empty").mkdir()
+    assert "holds no image" in qfres.refusal("down", "empty")
+
+
+def test_a_closed_pipe_loses_no_file(qfres):
+    reader, writer = os.pipe()
+    os.close(reader)
+    process = qfres.process("down", "in", "-o", "out", "--json", "--quiet", stdout=writer)
+    assert (process.communicate()[1], process.returncode) == ("", 0)
+    assert len(listing("out")) == 8
+
+
+def test_the_documented_script():
+    script = ROOT / "examples/thumbnails.sh"
+    assert script.read_text() in (ROOT / "docs/commands.md").read_text()
+    done = subprocess.run(["sh", script, "in", "out"], capture_output=True, text=True)
+    assert (done.returncode, done.stdout.split()[:2]) == (0, ["4", "files"])
+    Path("in/bad.png").touch()
+    done = subprocess.run(["sh", script, "in", "out"], capture_output=True, text=True)
+    assert (done.returncode, done.stdout) == (1, "1 failed: see out/log.jsonl\n")

@@ -1,0 +1,64 @@
+import json
+import os
+import subprocess
+import sys
+from pathlib import Path
+
+import numpy as np
+import pytest
+from hypothesis import settings
+from typer.testing import CliRunner
+
+from qfres_cli.cli import app
+
+settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
+settings.load_profile("seeded")
+
+
+@pytest.fixture(autouse=True)
+def _scratch_home(tmp_path, tmp_path_factory, monkeypatch):
+    """Every test works in an empty folder, and can reach no saved IBM account."""
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setenv("HOME", str(tmp_path_factory.getbasetemp() / "home"))
+    monkeypatch.setenv("XDG_STATE_HOME", str(tmp_path_factory.mktemp("state")))
+    monkeypatch.setenv("PATH", f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}")
+    for name in [name for name in os.environ if name.startswith("QISKIT_IBM")]:
+        monkeypatch.delenv(name)
+
+
+@pytest.fixture
+def random():
+    return np.random.default_rng(0)
+
+
+class Command:
+    """The command line, in this process or in its own."""
+
+    def __call__(self, *words, status=0):
+        result = CliRunner().invoke(app, list(map(str, words)), catch_exceptions=False)
+        assert "unexpected" not in result.stderr
+        assert result.exit_code == status, result.stderr
+        return result
+
+    def report(self, *words):
+        return json.loads(self(*words, "--json").stdout)
+
+    def warnings(self, *words):
+        return " | ".join(self.report(*words)["warnings"])
+
+    def refusal(self, *words, status=1):
+        """The one line that a refused command prints. It must have written nothing."""
+        before = set(Path().rglob("*"))
+        (line,) = self(*words, status=status).stderr.splitlines()
+        assert set(Path().rglob("*")) == before
+        return line
+
+    def process(self, *words, shell_setup=":", **options):
+        command = ["sh", "-c", f'{shell_setup}; exec qfres "$@"', "sh", *map(str, words)]
+        pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "stdin": subprocess.DEVNULL}
+        return subprocess.Popen(command, text=True, **pipes | options)
+
+
+@pytest.fixture
+def qfres():
+    return Command()

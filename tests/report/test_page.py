@@ -1,0 +1,86 @@
+import os
+import re
+import shutil
+from pathlib import Path
+
+import numpy as np
+import pytest
+import soundfile
+from oracles import AUDIO, IMAGE, block_mean
+from PIL import Image
+from playwright.sync_api import sync_playwright
+
+from qfres_cli.report.excerpts import Excerpt
+
+CHROMIUM = shutil.which("chromium") or shutil.which("chromium-browser")
+OFFLINE = ["--disable-background-networking", "--disable-component-update", "--disable-sync"]
+HOSTILE = "<img src=x onerror=alert(1)> & $x^$ " + "long" * 20 + ".png"
+
+
+@pytest.fixture(scope="module")
+def browser():
+    if not CHROMIUM:
+        pytest.skip("Chromium is not installed")
+    with sync_playwright() as playwright:
+        yield playwright.chromium.launch(executable_path=CHROMIUM, args=OFFLINE)
+
+
+@pytest.mark.parametrize(
+    ("name", "pictures", "players"), [(HOSTILE, 9, 0), ("in.wav", 6, 3), ("in.npy", 5, 0)]
+)
+def test_the_page_works_in_a_browser(qfres, browser, random, name, pictures, players):
+    shutil.copy(IMAGE, HOSTILE)
+    shutil.copy(AUDIO, "in.wav")
+    np.save("in.npy", random.random((6, 20, 30)))
+    qfres("down", name, "--report", "page.html")
+    for width in (1280, 375):
+        page, trouble = browser.new_page(viewport={"width": width, "height": 800}), []
+        for event in ("console", "pageerror", "dialog"):
+            page.on(event, lambda message, trouble=trouble: trouble.append(message))
+        page.goto(Path("page.html").absolute().as_uri())
+        page.wait_for_load_state("networkidle")
+        assert (
+            page.evaluate("[...document.images].map(i => i.naturalWidth > 0)") == [True] * pictures
+        )
+        lengths = page.evaluate("[...document.querySelectorAll('audio')].map(a => a.duration)")
+        assert lengths == pytest.approx([3] * players)
+        assert page.evaluate("document.documentElement.scrollWidth") <= width
+        assert name in page.inner_text("h1")
+        assert trouble == []
+        page.close()
+
+
+@pytest.mark.parametrize("name", ["noise.png", "noise.wav"])
+def test_the_page_stays_small_for_noise(qfres, random, name):
+    Image.fromarray(random.integers(256, size=(1024, 1024, 4), dtype=np.uint8)).save("noise.png")
+    soundfile.write("noise.wav", random.uniform(-1, 1, (900_000, 2)), 96_000)
+    qfres("down", name, "--report", "page.html")
+    assert os.path.getsize("page.html") < 5e6
+    assert not re.search(r'(src|href)="(?!data:)', Path("page.html").read_text())
+
+
+@pytest.mark.parametrize(
+    ("words", "verdict"),
+    [
+        ("up one.npy --exact", "equals the classical reference"),
+        ("down line.npy --shots 9", "Shot noise dominates"),
+        ("down line.npy --patch 64", "own error dominates"),
+        ("down line.npy --backend fake:manila", "Device noise dominates"),
+        ("down cmyk.tif --exact", "Rounding and clipping dominate"),
+        ("down tiny.wav --discard 5 --shots 1", "dominates"),
+    ],
+)
+def test_the_page_names_the_dominant_error(qfres, random, words, verdict):
+    np.save("one.npy", [1.0])
+    np.save("line.npy", random.random(100))
+    Image.open(IMAGE).convert("CMYK").resize((9, 1)).save("cmyk.tif")
+    soundfile.write("tiny.wav", random.uniform(-1, 1, 70), 8000)
+    qfres(*words.split(), "--report", "page.html")
+    assert verdict in Path("page.html").read_text()
+
+
+def test_an_excerpt_is_the_mean_of_its_bins(random):
+    samples, excerpt = random.random((40, 30, 3)), Excerpt([range(3, 34), range(5, 20)], [8, 8], 2)
+    for rows in np.array_split(samples, 7):
+        excerpt.add(rows)
+    np.testing.assert_allclose(excerpt.samples, block_mean(samples[3:34, 5:20, :2], 2, 1))

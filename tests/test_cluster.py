@@ -1,0 +1,66 @@
+import os
+import signal
+import socket
+
+import numpy as np
+import pytest
+from distributed import LocalCluster
+
+from qfres_cli import QfresError, downsample
+from qfres_cli.options import read_options
+from qfres_cli.pipeline import executors
+from qfres_cli.pipeline.plan import make_plan
+from qfres_cli.pipeline.run import started
+from qfres_cli.signals import array_source
+
+SIGNAL = np.random.default_rng(0).random((2048, 1536))
+
+
+@pytest.fixture(scope="module")
+def cluster():
+    loopback = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "silence_logs": 100}
+    with LocalCluster(n_workers=2, threads_per_worker=1, **loopback) as running:
+        yield running
+
+
+def test_the_result_equals_the_local_one_even_if_a_worker_is_killed(cluster):
+    local = downsample(SIGNAL, seed=3).samples
+    np.testing.assert_array_equal(
+        downsample(SIGNAL, seed=3, scheduler=cluster.scheduler_address).samples, local
+    )
+    source, rows = array_source(SIGNAL), []
+    plan = make_plan(source, read_options("down", 1, seed=3, scheduler=cluster.scheduler_address))
+
+    def write(part, band):
+        rows.append(band["estimate"])
+        if len(rows) == 3:
+            os.kill(cluster.workers[0].pid, signal.SIGKILL)
+        return band["estimate"]
+
+    with started(source, plan) as run:
+        run.execute(write)
+    assert len(rows) > 10
+    np.testing.assert_array_equal(np.concatenate(rows)[..., 0], local)
+
+
+def test_noisy_chunks_and_checkpoints_travel_too(cluster):
+    small, options = SIGNAL[:16, :16], {"backend": "fake:manila", "seed": 1}
+    remote = downsample(small, scheduler=cluster.scheduler_address, checkpoint="kept", **options)
+    np.testing.assert_array_equal(remote.samples, downsample(small, **options).samples)
+    assert downsample(small, checkpoint="kept", **options).report["shots"]["reused"]
+
+
+def test_few_tasks_are_in_flight(cluster):
+    tasks = iter(range(40))
+    results = executors.map_in_order(abs, tasks, 1, cluster.scheduler_address)
+    assert next(results) == 0
+    assert next(tasks) <= 4
+    results.close()
+
+
+def test_a_missing_scheduler_is_explained(monkeypatch):
+    monkeypatch.setattr(executors, "_CONNECT_SECONDS", 0.2)
+    with socket.socket() as silent:
+        silent.bind(("127.0.0.1", 0))
+        with pytest.raises(QfresError, match="dask scheduler"):
+            downsample([1, 2], scheduler=f"tcp://127.0.0.1:{silent.getsockname()[1]}")

@@ -1,0 +1,60 @@
+"""Chunks and blocks change nothing."""
+
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from oracles import block_mean, repeated
+
+from qfres_cli import downsample, upsample
+from qfres_cli.backends import numpy_engine
+from qfres_cli.signals import Signal
+from qfres_cli.steps.patches import Axis, Tiling
+
+
+@settings(max_examples=60)
+@given(
+    st.lists(st.integers(1, 30), min_size=2, max_size=3),
+    st.sampled_from(["qft", "haar", "fourier", "cosine"]),
+    st.booleans(),
+    st.sampled_from([downsample, upsample]),
+    st.sampled_from([2**4, 2**8, 2**10]),
+)
+def test_any_chunk_size_gives_the_same_samples(shape, method, overlap, resample, amplitudes):
+    signal = np.random.default_rng(0).normal(size=(*shape[:-1], shape[-1] % 3 + 1))
+    options = {"method": method, "overlap": overlap, "patch": 8, "exact": True, "channel_axis": -1}
+    whole = resample(signal, **options).samples
+    with pytest.MonkeyPatch.context() as patched:
+        patched.setattr(numpy_engine, "CHUNK_AMPLITUDES", amplitudes)
+        np.testing.assert_allclose(resample(signal, **options).samples, whole, atol=1e-12)
+
+
+@given(st.integers(1, 70), st.integers(1, 20), st.integers(1, 4), st.sampled_from([0, 2, 4]))
+def test_streamed_blocks_give_mirrored_patches(length, block, patches, margin):
+    samples = np.arange(float(length))[:, None]
+    signal = Signal(
+        samples.shape, lambda: (samples[i : i + block] for i in range(0, length, block))
+    )
+    axis = Axis(8, -1, margin, blend=margin == 4)
+    tiling = Tiling((axis,), mirror=True, dtype=np.float64)
+    found = np.hstack([tiling.split(region) for _, region in tiling.regions(signal, patches)])
+    padded = np.pad(samples[:, 0], (margin, 16), "symmetric")
+    expected = [padded[j * axis.step :][:8] for j in range(found.shape[1])]
+    np.testing.assert_array_equal(found.T, expected)
+
+
+@pytest.mark.parametrize("shape", [(37,), (19, 23)])
+def test_overlap_leaves_block_methods_exact(shape, random):
+    signal, ones = random.normal(size=shape), [1] * len(shape)
+    options = {"method": "haar", "patch": 16, "overlap": True, "exact": True}
+    np.testing.assert_allclose(downsample(signal, **options).samples, block_mean(signal, *ones))
+    np.testing.assert_allclose(upsample(signal, **options).samples, repeated(signal, *ones))
+
+
+@pytest.mark.parametrize("axis", [0, 1, -1])
+def test_channels_may_lie_on_any_axis(axis, random):
+    signal = random.random((5, 6, 7))
+    ks = [int(i != axis % 3) for i in range(3)]
+    result = downsample(signal, channel_axis=axis, exact=True)
+    np.testing.assert_allclose(result.samples, block_mean(signal, *ks))
+    assert result.report["output"]["shape"] == list(result.stderr.shape)
