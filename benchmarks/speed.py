@@ -3,6 +3,7 @@
 `python -m benchmarks.speed WORD` runs only the cases whose name has that word.
 """
 
+import compileall
 import contextlib
 import shlex
 import shutil
@@ -18,6 +19,7 @@ from pathlib import Path
 import numpy as np
 from PIL import Image
 
+import qfres_cli
 from benchmarks import inputs, plain_qiskit
 from qfres_cli import downsample
 
@@ -165,6 +167,7 @@ def run(case: Case) -> None:
 
 
 if __name__ == "__main__":
+    compileall.compile_dir(Path(qfres_cli.__file__).parent, quiet=1)  # as installing a wheel does
     print("| case | qfres | peak memory | time against |\n| --- | --- | --- | --- |")
     with tempfile.TemporaryDirectory() as folder, contextlib.chdir(folder):
         for wanted in cases():

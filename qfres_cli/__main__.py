@@ -1,6 +1,7 @@
 """The `qfres` process: threads, signals and exit status."""
 
 import contextlib
+import gc
 import logging
 import os
 import signal
@@ -28,6 +29,7 @@ def main() -> None:
         if number and (name == "SIGINT" or signal.getsignal(number) != signal.SIG_IGN):  # nohup
             signal.signal(number, _stop)
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # qfres spreads chunks over the cores
+    gc.set_threshold(50_000)  # imports make many objects and no garbage
     if not sys.warnoptions:
         warnings.simplefilter("ignore")  # those of libraries are for their programmers
         logging.getLogger().addHandler(logging.NullHandler())
@@ -46,6 +48,7 @@ def main() -> None:
     command.start()
     while command.is_alive():
         command.join(0.2)  # a signal that reached another thread does not end the wait
+    gc.freeze()  # spares a last search for garbage
     sys.exit(status)
 
 

@@ -6,6 +6,7 @@ from collections.abc import Callable, Generator, Iterable, Iterator
 from concurrent.futures import Executor, Future, ThreadPoolExecutor
 from typing import TypeVar
 
+import numpy as np
 from threadpoolctl import threadpool_limits
 
 from qfres_cli.errors import QfresError, import_extra
@@ -18,6 +19,8 @@ _CONNECT_SECONDS = 10
 
 @contextlib.contextmanager
 def _threads(workers: int) -> Iterator[tuple[Executor, int]]:
+    # Freeing one large block makes glibc keep freed memory, or each chunk would fault it in anew.
+    np.empty(30_000_000, np.uint8)
     with threadpool_limits(1, "blas"):  # its own threads would fight the workers for the cores
         pool = ThreadPoolExecutor(workers)
         try:

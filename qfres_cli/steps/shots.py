@@ -6,6 +6,7 @@ which a device would not give.
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
@@ -18,8 +19,8 @@ Patches = Array | slice
 Draw = Callable[[Patches, Array], Array]
 """Measures some patches, each for its number of shots, and returns (outcomes, patches) counts."""
 
-_PILOT = 32
-"""Fewer shots than this say too little about a distribution to stop early on."""
+_PILOT = 1024
+"""A patch that needs no more than this gets it at once: a second round could save too little."""
 
 
 def total(counts: Array) -> int:
@@ -32,8 +33,12 @@ def total(counts: Array) -> int:
 def multinomial(random: np.random.Generator, shots: Array, probabilities: Array) -> Array:
     """One multinomial draw for each column, at a cost that does not depend on the shots."""
     weight = probabilities.sum(axis=0, dtype=float)
+    weight += weight == 0
+    if len(probabilities) == 2:  # the same draw, without turning the arrays round
+        first = random.binomial(shots, probabilities[0] / weight)
+        return np.stack([first, shots - first])
     rows = np.empty(probabilities.shape[::-1])
-    np.divide(probabilities, np.where(weight > 0, weight, 1), out=rows.T)
+    np.divide(probabilities, weight, out=rows.T)
     return np.ascontiguousarray(random.multinomial(shots, rows).T)
 
 
@@ -98,21 +103,26 @@ class Target:
 
     def top_up(self, codec: Codec, encoded: Encoded, counts: Array, draw: Draw) -> None:
         """Add rounds to `counts` until every patch has met the target."""
-        active = np.arange(counts.shape[1])
-        held = counts
-        while active.size:
-            shots = held.sum(axis=0)
+        while True:
+            shots = counts.sum(axis=0)
             # One imagined count for each outcome keeps a lucky streak from ending the rounds.
-            frequencies = (held + 1.0) / (shots + len(held))
+            frequencies = (counts + 1.0) / (shots + len(counts))
             needed = self.needed(codec, encoded, frequencies, shots)
-            short = np.flatnonzero((needed > shots) & (shots > 0) & (shots < MAX_SHOTS))
-            active, encoded, shots = active[short], encoded.kept(short), shots[short]
+            short = (needed > shots) & (shots > 0) & (shots < MAX_SHOTS)
+            if not short.any():
+                return
+            if short.mean() < 0.5:  # the few that are left go on by themselves
+                few = np.flatnonzero(short)
+                held = counts.take(few, axis=1)
+                self.top_up(codec, encoded.kept(few), held, partial(_draw_among, draw, few))
+                counts[:, few] = held
+                return
             # Aiming 1% past the estimate spares most patches a further round.
-            more = np.maximum(whole(np.ceil(needed[short] * 1.01)) - shots, 1)
-            held = held.take(short, axis=1)
-            if active.size:
-                held += draw(active, more)
-                counts[:, active] = held
+            counts += draw(slice(None), (whole(needed * 1.01 + 1) - shots) * short)
+
+
+def _draw_among(draw: Draw, patches: Array, which: Patches, shots: Array) -> Array:
+    return draw(patches[which], shots)
 
 
 Policy = Fixed | Shared | Target
