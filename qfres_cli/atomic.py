@@ -11,6 +11,17 @@ from qfres_cli.errors import InputError
 _unfinished: set[Path] = set()
 
 
+@contextlib.contextmanager
+def writing(path: Path, temporary: Path) -> Iterator[None]:
+    """The block fills `temporary`, which is on the disk after it. A failure names `path`."""
+    try:
+        yield
+        with temporary.open("rb+") as file:
+            os.fsync(file.fileno())  # a full disk may only show here
+    except OSError as error:
+        raise _cannot_write(path, error) from error
+
+
 def _cannot_write(path: Path, error: OSError) -> InputError:
     return InputError(
         f"cannot write {path} ({error.strerror or error}): choose a folder that you may write to "
@@ -22,16 +33,15 @@ def _cannot_write(path: Path, error: OSError) -> InputError:
 def replacing(path: Path) -> Iterator[Path]:
     """Yield an empty temporary file that becomes `path` if the block ends without an error."""
     final = Path(os.path.realpath(path))  # write through a link, as a shell's > does
-    if final.exists() and not final.is_file():
+    if os.path.exists(final) and not os.path.isfile(final):
         raise InputError(f"{path} exists and is not a regular file: choose another name")
     temporary = final.with_name(f".qfres-{os.urandom(6).hex()}.part")
     _unfinished.add(temporary)
     try:
         final.parent.mkdir(parents=True, exist_ok=True)
         temporary.touch(exist_ok=False)
-        yield temporary
-        with temporary.open("rb+") as file:
-            os.fsync(file.fileno())  # a full disk may only show here
+        with writing(path, temporary):
+            yield temporary
         if final.exists():
             shutil.copymode(final, temporary)
         temporary.replace(final)

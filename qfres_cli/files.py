@@ -68,7 +68,11 @@ def resample_file(task: Task, options: Options, confirm: Confirm, progress: Prog
         # All are created before the work, so that an unwritable folder costs no shot.
         output = stack.enter_context(atomic.replacing(task.output))
         reports = {path: stack.enter_context(atomic.replacing(path)) for path in task.reports}
-        with started(source, plan, confirm) as run, transfer.writing(output) as store:
+        with (
+            started(source, plan, confirm) as run,
+            atomic.writing(task.output, output),
+            transfer.writing(output) as store,
+        ):
 
             def write(part: int, band: Band) -> Array:
                 stored = store(part, band["estimate"])
@@ -89,5 +93,6 @@ def resample_file(task: Task, options: Options, confirm: Confirm, progress: Prog
                 text = render(report, run.plan.program, excerpts, transfer.shown)
             else:
                 text = document.as_json(report, indent=2) + "\n"
-            temporary.write_text(text, encoding="utf-8")
+            with atomic.writing(path, temporary):
+                temporary.write_text(text, encoding="utf-8")
     return report

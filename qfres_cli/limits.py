@@ -61,7 +61,7 @@ def require_memory(size: int, what: str, remedy: str) -> None:
 
 def require_disk(size: int, output: Path) -> None:
     """Refuse an output that cannot fit on its disk."""
-    folder = next(parent for parent in output.absolute().parents if parent.exists())
+    folder = next(parent for parent in output.absolute().parents if os.path.exists(parent))
     free = shutil.disk_usage(folder).free
     if size > free:
         raise InputError(

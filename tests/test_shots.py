@@ -73,6 +73,15 @@ def test_two_standard_errors_cover_95_percent(method, random):
     assert np.mean(np.abs(errors) < 2 * result.stderr) == pytest.approx(0.954, abs=0.012)
 
 
+def test_peak_rescaling_counts_the_peaks_own_noise():
+    signal = np.tile(np.array([[1.0], [1], [2], [2], [3], [3], [9], [9]]), 3000)
+    options = {"rescale": "peak", "patch": "full", "offset": "global", "method": "haar"}
+    result = downsample(signal, channel_axis=1, shots=10_000, seed=0, **options)
+    assert result.stderr.mean(axis=1) == pytest.approx(
+        result.samples.std(axis=1), rel=0.1, abs=1e-9
+    )
+
+
 def test_one_shot_a_patch_still_predicts_its_error():
     shot = downsample(CAMERA, shots=1, seed=0).report["error"]["shot"]
     assert shot["predicted_rmse"] == pytest.approx(shot["rmse"], rel=0.1)

@@ -4,32 +4,17 @@ A whole chunk goes into one state. Index qubits above the circuit's own say whic
 belongs to; no gate touches them, so each patch evolves as it would alone.
 """
 
-from concurrent.futures import ThreadPoolExecutor
-from typing import Any
-
 import numpy as np
 from qiskit import QuantumCircuit, transpile
-from qiskit_aer import AerSimulator
+from qiskit_aer.library import SaveProbabilities, SetStatevector
 
+from qfres_cli.backends.aer_jobs import simulate
 from qfres_cli.backends.numpy_engine import with_rejected
 from qfres_cli.backends.protocol import Device
 from qfres_cli.circuits.blocks import build
-from qfres_cli.errors import QfresError
 from qfres_cli.limits import require_memory
 from qfres_cli.methods.stages import Program
 from qfres_cli.signals import Array
-
-
-def simulate(circuit: QuantumCircuit, method: str, **options: Any) -> list[Array]:
-    """The probabilities that each experiment saved."""
-    # One thread for each job keeps the order of sums, and so the samples, the same for any --jobs.
-    # Aer's own executor would run the jobs of all workers one after another.
-    with ThreadPoolExecutor(1) as executor:
-        simulator = AerSimulator(method=method, max_parallel_threads=1, zero_threshold=0.0)
-        result = simulator.run(circuit, shots=1, executor=executor, **options).result()
-    if not result.success:
-        raise QfresError(f"Aer could not run the circuit ({result.status}): use a smaller --patch")
-    return [experiment.data.probabilities for experiment in result.results]
 
 
 class AerBackend:
@@ -38,7 +23,7 @@ class AerBackend:
     device: Device | None = None
 
     def __init__(self, program: Program) -> None:
-        require_memory(64 << program.width, "Aer's state", "use a smaller --patch")
+        require_memory(112 << program.width, "Aer's state", "use a smaller --patch")
         block = build(program)
         self._program = program
         self._measured = block.output_qubits + block.postselected_qubits
@@ -59,9 +44,10 @@ class AerBackend:
             joint = np.zeros((2**index, 2**width), complex)
             joint[:patches, :amplitudes] = states.T / norm
             circuit = QuantumCircuit(width + index)
-            circuit.set_statevector(joint.ravel())
+            circuit.append(SetStatevector(joint.ravel()), circuit.qubits)
             circuit.compose(self._circuit, range(width), inplace=True)
-            circuit.save_probabilities([*self._measured, *range(width, width + index)])
-            (saved,) = simulate(circuit, "statevector", fusion_enable=False)
+            kept = [*self._measured, *range(width, width + index)]
+            circuit.append(SaveProbabilities(len(kept)), kept)
+            (saved,) = simulate(circuit, "statevector", fusion_threshold=18)
             accepted = saved.reshape(2**index, -1)[:patches, :outputs].T * norm**2
         return with_rejected(self._program, accepted, states)

@@ -8,7 +8,7 @@ from qiskit_aer.noise import NoiseModel
 from qiskit_aer.noise.device import basic_device_gate_errors
 
 from qfres_cli.backends import compiling
-from qfres_cli.backends.aer import simulate
+from qfres_cli.backends.aer_jobs import simulate
 from qfres_cli.backends.protocol import Device
 from qfres_cli.circuits.preparation import angles
 from qfres_cli.errors import QfresError

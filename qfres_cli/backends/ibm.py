@@ -53,12 +53,14 @@ def _patiently(doing: str, call: Callable[[], T]) -> T:
     for pause in (*RETRY_SECONDS, None):
         try:
             return call()
-        except (OSError, QiskitError) as error:
+        except (QfresError, JobFailed):
+            raise
+        except Exception as error:  # signing in goes through libraries with errors of their own
             cause = _without_tokens(error)
         if pause is not None:
             time.sleep(pause)
     raise QfresError(
-        f"IBM's service did not answer while {doing} ({cause}): check the connection and the "
+        f"IBM's service failed while {doing} ({cause}): check the connection and the "
         "account, then run the same command, which keeps every job that was sent"
     )
 

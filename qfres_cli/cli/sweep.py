@@ -1,7 +1,8 @@
 """`qfres sweep`."""
 
 import itertools
-from dataclasses import asdict, replace
+import os
+from dataclasses import asdict, astuple, replace
 from pathlib import Path
 from typing import Annotated
 
@@ -87,6 +88,7 @@ def sweep(
         if any(name.lower().startswith("ibm:") for name in backends):
             raise UsageError("a sweep redraws shots from a simulation: use fake:NAME, not ibm:NAME")
         patches: list[str | None] = [side.lower().replace("x", ",") for side in _listed(patch)]
+        seed = str(int.from_bytes(os.urandom(4))) if seed is None else seed  # one for all curves
         runs = [
             read_options(
                 *flags.direction(operation, discard, pad),
@@ -131,10 +133,12 @@ def sweep(
                 "floor",
                 "bound",
             ]
-            rows = (asdict(point).values() for point in points)
+            rows = (astuple(point)[: len(header)] for point in points)
             cells = ([v if isinstance(v, str) else f"{v:.3g}" for v in row] for row in rows)
             terminal.table(header, cells, left=3)
-            terminal.out("All are RMSE. Floor: circuit and device error. Bound: the paper's.")
+            terminal.out(
+                f"RMSE at seed {runs[0].seed}. Floor: circuit and device. Bound: the paper's."
+            )
         if output and suffix == ".csv":
             atomic.write_bytes(output, study.as_csv(points))
         elif output:

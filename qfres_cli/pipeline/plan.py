@@ -138,10 +138,10 @@ def workers(options: Options, tiling: Tiling) -> int:
 def working_memory(source: Source, options: Options, tiling: Tiling) -> int:
     """Roughly the bytes held at once for chunks and for a band of output rows."""
     inputs, outputs = math.prod(tiling.sides), math.prod(tiling.out_sides)
-    chunk = max(7 * inputs + 11 * outputs, 10 * CHUNK_AMPLITUDES)
+    chunk = max(5 * (inputs + outputs), 10 * CHUNK_AMPLITUDES)
     row = max(math.prod(tiling.out_shape(signal.shape)[1:]) for signal in source.signals)
     rows = min(tiling.out_sides[0], max(tiling.out_shape(s.shape)[0] for s in source.signals))
-    return (workers(options, tiling) * chunk + 6 * row * rows) * np.dtype(tiling.dtype).itemsize
+    return (workers(options, tiling) * chunk + 3 * row * rows) * np.dtype(tiling.dtype).itemsize
 
 
 def _codec(source: Source, options: Options, tiling: Tiling) -> Codec:

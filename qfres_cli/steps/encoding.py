@@ -134,11 +134,15 @@ class Codec:
             spread = np.maximum(widening - accepted, 0) * self._root_error(accepted, shots)
         else:
             spread = np.maximum(second - accepted * accepted, 0)
-        if self.peak is not None:  # the peak is an estimate too
+        if self.peak is not None:  # the variance of a ratio to the peak, which is an estimate too
             levels, top = self._levels(accepted), accepted.argmax(axis=0)[None]
             peak = np.take_along_axis(levels, top, axis=0)
             relative = levels / np.where(peak > 0, peak, 1)
-            spread = spread + relative**2 * np.take_along_axis(spread, top, axis=0)
+            covariance = -levels * peak / (4 if self.amplitude else 1)
+            spread += (
+                relative**2 * np.take_along_axis(spread, top, axis=0) - 2 * relative * covariance
+            )
+            np.put_along_axis(spread, top, 0, axis=0)
         spread *= self._gain(encoded, accepted) ** 2
         return spread
 

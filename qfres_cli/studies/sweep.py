@@ -35,6 +35,7 @@ class Point:
     floor_rmse: float
     """Circuit and device error together: the total at infinite shots."""
     paper_bound_rmse: float
+    seed: int
 
 
 class _Distributions(Checkpoint):
@@ -84,7 +85,7 @@ def sweep(source: Source, options: Options, budgets: Sequence[int] | None) -> It
             found["error"]["shot"],
         )
         errors = total["rmse"], shot["rmse"], shot["predicted_rmse"], floor
-        yield Point(*label, shots, *errors, math.sqrt(bound / shots))
+        yield Point(*label, shots, *errors, math.sqrt(bound / shots), seed)
 
 
 def as_csv(points: list[Point]) -> bytes:

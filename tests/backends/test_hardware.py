@@ -175,6 +175,13 @@ def test_any_backend_really_runs_every_shot(method):
     assert np.all(np.abs(errors) < 4 * result.stderr)
 
 
+def test_any_backend_keeps_a_checkpoint():
+    backend = Counting(2, seed=0)
+    for shots in (300, 1000):
+        report = downsample(SIGNAL, backend=backend, shots=shots, checkpoint="kept").report
+    assert (backend.shots_run, report["shots"]["reused"]) == (8000, 2400)
+
+
 def test_outcomes_wider_than_a_byte_keep_their_order():
     signal, options = np.eye(1, 256, 201)[0], {"method": "haar", "patch": "full"}
     result = upsample(signal, backend=BasicSimulator(), shots=200, seed=0, **options)

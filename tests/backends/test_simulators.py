@@ -50,6 +50,16 @@ def test_aer_copes_with_flat_patches_among_others():
     assert not downsample(np.zeros(8), backend="aer").samples.any()
 
 
+@pytest.mark.parametrize("backend", ["aer", "fake:manila"])
+def test_a_long_aer_job_runs_in_a_process_that_leaves_ctrl_c_free(backend, monkeypatch):
+    here = downsample(CROP[:8, :8], backend=backend, exact=True).samples
+    monkeypatch.setattr("qfres_cli.backends.aer_jobs.LONG_JOB", 0)
+    monkeypatch.setattr(AerSimulator, "run", None)
+    np.testing.assert_array_equal(
+        downsample(CROP[:8, :8], backend=backend, exact=True).samples, here
+    )
+
+
 def test_fake_fez_agrees_with_aers_noisy_counts(random):
     patch, fez, shots = random.random((4, 4)) ** 4, FakeFez(), 400_000
     compiled = compiling.compile_for(fez, METHODS["qft"].program((2, 2), (-1, -1)))

@@ -37,7 +37,7 @@ def test_a_disk_that_fills_up(qfres, suffix):
     (output := Path(f"out.{suffix}")).write_bytes(b"earlier")
     process = qfres.process("down", source, "-o", output, shell_setup="ulimit -f 8")
     (line,) = process.communicate()[1].splitlines()
-    assert f"cannot write {output}" in line
+    assert f"cannot write {output} (" in line
     assert (process.returncode, output.read_bytes(), os.listdir()) == (1, b"earlier", [output.name])
 
 

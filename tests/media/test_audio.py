@@ -67,6 +67,8 @@ def test_any_length_is_streamed_whole(qfres, random, frames):
     rate, found = scipy.io.wavfile.read("in.up1.wav")
     assert rate == 16_000
     np.testing.assert_array_equal(found, repeated(samples, 1))
+    qfres("down", "in.wav", "--exact")
+    assert np.abs(scipy.io.wavfile.read("in.down1.wav")[1] - block_mean(samples, 1)).max() <= 0.5
 
 
 @pytest.mark.parametrize("frames", [300, 23_200, 23_700, 23_900, 24_000, 24_050, 24_500])
@@ -171,6 +173,15 @@ def test_a_variable_rate_mp3_without_a_xing_header_is_read_whole(qfres, random):
     assert len(soundfile.read("in.mp3")[0]) < 200_000
     assert qfres.report("down", "in.mp3", "-o", "out.wav")["input"]["shape"][0] >= 268_000
     assert soundfile.read("out.wav")[0][-20_000:-2000].std() == pytest.approx(0.35, abs=0.02)
+
+
+def test_mp3_inside_wav_is_measured_by_decoding(qfres):
+    save("in.mp3", bitrate_mode="CONSTANT", compression_level=0.5)
+    frames = Path("in.mp3").read_bytes()
+    coding = struct.pack("<HHIIHHHHIHHH", 0x55, 2, 48_000, 20_000, 1, 0, 12, 1, 2, 480, 1, 0)
+    chunks = b"WAVEfmt \x1e\0\0\0" + coding + b"data" + struct.pack("<I", len(frames)) + frames
+    Path("in.wav").write_bytes(b"RIFF" + struct.pack("<I", len(chunks)) + chunks)
+    assert qfres.report("down", "in.wav")["input"]["shape"][0] == len(soundfile.read("in.wav")[0])
 
 
 def test_joined_files(qfres):

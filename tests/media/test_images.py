@@ -293,6 +293,13 @@ def test_a_file_that_is_cut_short_is_refused(qfres, random, suffix):
         assert "export it" in qfres.refusal("down", f"in.{suffix}")
 
 
+def test_a_page_with_no_pixels_is_refused(qfres):
+    tifffile.imwrite("in.tif", RAMP[..., 0], metadata=None)
+    with tifffile.TiffFile("in.tif", mode="r+b") as file:
+        file.pages[0].tags["ImageWidth"].overwrite(0)
+    assert "export it" in qfres.refusal("down", "in.tif")
+
+
 @pytest.mark.parametrize(("side", "limit"), [(100_000, "1,100"), (30_000, "of memory")])
 def test_a_huge_header_is_refused_before_the_memory_is_taken(qfres, side, limit):
     with open("in.png", "wb") as file:

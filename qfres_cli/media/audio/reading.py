@@ -102,7 +102,8 @@ def read_header(path: Path, found: formats.AudioFormat) -> Recording:
         inspection = containers.inspect(path, found)
     with opened(path, found, inspection) as stream:
         labels = tags.read(path, found, stream.copy_metadata())
-        frames = _decodable(stream) if found.lossy or stream.frames >= 2**62 else stream.frames
+        guessed = found.lossy or stream.subtype.startswith("MPEG") or stream.frames >= 2**62
+        frames = _decodable(stream) if guessed else stream.frames
         if not frames:
             raise InputError("the file holds no audio samples: check how it was made")
         mask, channels = inspection.channel_mask, stream.channels

@@ -144,6 +144,8 @@ def open_image(path: Path, found: ImageFormat, target: Format, axis_shifts: Shif
     shifts = axis_shifts(2)
     with decoding(found.name):
         picture = _codec(found).read(path, _admission(shifts))
+        if not all(page.samples.size for page in picture.pages):
+            raise ValueError("a page has no pixels")
         picture = replace(picture, pages=[metadata.upright(page) for page in picture.pages])
     decoded, warnings = picture.pages, picture.warnings
     if isinstance(target, ImageFormat):

@@ -48,8 +48,10 @@ def _with_metadata_of(source: bytes, target: bytes) -> bytes:
 
 def read(path: Path, admit: Admit) -> Picture:
     """A still image at its full depth, or an animation."""
+    with path.open("rb") as file:
+        width, height, depth, colour_type = struct.unpack_from(">IIBB", file.read(_HEADER), 16)
+    admit(height, width, (1, 0, 3, 3, 2, 0, 4)[colour_type] * max(1, depth // 8))
     content = path.read_bytes()
-    width, height, depth, colour_type = struct.unpack_from(">IIBB", content, 16)
     with Image.open(io.BytesIO(_with_metadata_of(content, _one_pixel()))) as carrier:
         found = metadata.from_pillow(carrier)
     if gamma := {name: chunk[8:-4] for name, chunk in _chunks(content, _GAMMA)}:
@@ -59,7 +61,6 @@ def read(path: Path, admit: Admit) -> Picture:
         if depth == 16:
             picture.warnings.append("a 16-bit animation is read at 8 bits")
         return replace(picture, pages=[replace(page, metadata=found) for page in picture.pages])
-    admit(height, width, (1, 0, 3, 3, 2, 0, 4)[colour_type] * max(1, depth // 8))
     bilevel = (depth, colour_type) == (1, 0)
     return Picture([plain_page(imagecodecs.png_decode(content), bilevel=bilevel, metadata=found)])
 

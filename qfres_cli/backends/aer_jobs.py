@@ -1,0 +1,49 @@
+"""Run one Aer job. Aer holds Python's lock while it works, so a long job gets its own process.
+
+That keeps Ctrl-C prompt, and lets long jobs run side by side.
+"""
+
+import pickle
+import signal
+import subprocess
+import sys
+from typing import Any
+
+from qiskit import QuantumCircuit
+from qiskit_aer import AerSimulator
+
+from qfres_cli.errors import QfresError
+from qfres_cli.signals import Array
+
+LONG_JOB = 3e8
+"""Amplitudes times gates: about a second and a half, which is worth starting a process for."""
+
+
+def _run(circuit: QuantumCircuit, method: str, options: dict[str, Any]) -> list[Array] | str:
+    # One thread keeps the order of sums, and so the samples, the same on any number of cores.
+    simulator = AerSimulator(method=method, max_parallel_threads=1, zero_threshold=0.0)
+    result = simulator.run(circuit, shots=1, **options).result()
+    return [run.data.probabilities for run in result.results] if result.success else result.status
+
+
+def simulate(circuit: QuantumCircuit, method: str, **options: Any) -> list[Array]:
+    """The probabilities that each experiment saved."""
+    amplitudes = (4 if method == "density_matrix" else 2) ** circuit.num_qubits
+    if amplitudes * circuit.size() < LONG_JOB:
+        found = _run(circuit, method, options)
+    else:
+        job = pickle.dumps((circuit, method, options))
+        child = subprocess.run(
+            [sys.executable, "-P", "-m", __name__], input=job, capture_output=True
+        )
+        found = (
+            f"exit status {child.returncode}" if child.returncode else pickle.loads(child.stdout)
+        )
+    if isinstance(found, str):
+        raise QfresError(f"Aer could not run the circuit ({found}): use a smaller --patch")
+    return found
+
+
+if __name__ == "__main__":
+    signal.signal(signal.SIGINT, signal.SIG_DFL)
+    pickle.dump(_run(*pickle.load(sys.stdin.buffer)), sys.stdout.buffer)
