@@ -13,6 +13,8 @@ PHOTOS = {
     "1.2mp.png": ((1265, 949), "RGB"),
     "1mp.png": ((1000, 1000), "RGB"),
     "tiny.png": ((64, 64), "RGB"),
+    "grey64.png": ((64, 64), "L"),
+    "grey256.png": ((256, 256), "L"),
     "4096.png": ((4096, 4096), "L"),
 }
 RECORDINGS = {"10min.wav": 10, "100min.wav": 100}

@@ -142,6 +142,11 @@ def cases() -> list[Case]:
             {"1e3 shots": process("qfres down 12mp.png --discard 2 --shots 1e3")},
         ),
         Case(
+            "fake:fez, 256 patches",
+            process("qfres down grey64.png --backend fake:fez"),
+            {"4,096 patches": process("qfres down grey256.png --backend fake:fez")},
+        ),
+        Case(
             "24 qubits",
             process("qfres down 4096.png --patch full"),
             {"Aer's statevector": call(lambda a: plain_qiskit.statevector(a, 1), "4096.png")},

@@ -102,5 +102,9 @@ def _resample(
     with started(source, plan, (lambda quote: None) if options.yes else refuse) as run:
         totals = run.execute(write)
     report = document.finished(source, run.plan, arranged(samples).shape, totals, run.device)
+    if full_scale is not None:
+        report["options"]["full_scale"] = float(full_scale)
+    if channel_axis is not None:
+        report["options"]["channel_axis"] = int(channel_axis)
     report["seconds"] = time.perf_counter() - begun
     return Result(arranged(samples), arranged(stderr), report)

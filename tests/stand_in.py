@@ -75,7 +75,9 @@ class Service:
         ideal = np.array(
             [Statevector(unitary.assign_parameters(r)).probabilities(wires) for r in distinct]
         )
-        counts = np.random.default_rng(number).multinomial(program.shots, ideal[which].clip(0, 1))
+        counts = np.random.default_rng(number).multinomial(
+            program.shots, ideal[which.ravel()].clip(0, 1)
+        )
         failed = self._event(f"running {number}") == "fail"
         tags = executor.options.environment.job_tags
         np.savez(self.folder / f"{number:03}.npz", counts=counts, tags=tags, failed=failed)

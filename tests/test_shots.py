@@ -117,6 +117,6 @@ def test_chunks_do_not_share_random_numbers():
 
 
 def test_a_report_holds_all_that_repeats_its_run():
-    first = upsample(SIGNALS["image"], (1, 0), method="cosine")
+    first = upsample(SIGNALS["image"], 2, method="cosine", channel_axis=0, full_scale=99)
     again = upsample(SIGNALS["image"], **first.report["options"])
     np.testing.assert_array_equal(first.samples, again.samples)
