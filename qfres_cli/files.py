@@ -59,11 +59,10 @@ def resample_file(task: Task, options: Options, confirm: Confirm, progress: Prog
     """Write the output and its reports. The output gets its name last, once all are whole."""
     begun = time.perf_counter()
     transfer = _open(task, options)
-    source = transfer.source
-    source, folding = aliasing.watched(source, options)
+    source, folding = aliasing.watched(transfer.source, options)
     plan = make_plan(source, options)
     pages = [path for path in task.reports if path.suffix.lower() != ".json"]
-    excerpts = Excerpts(source, plan.tiling) if pages else None
+    excerpts = Excerpts(transfer.source, plan.tiling) if pages else None
     with contextlib.ExitStack() as stack:
         # All are created before the work, so that an unwritable folder costs no shot.
         output = stack.enter_context(atomic.replacing(task.output))
@@ -86,13 +85,13 @@ def resample_file(task: Task, options: Options, confirm: Confirm, progress: Prog
         report["warnings"] += folding.warnings() if folding else []
         report["seconds"] = time.perf_counter() - begun
         _located(report, task, transfer)
-        for path, temporary in reports.items():
-            if excerpts and path in pages:
-                from qfres_cli.report.page import render
+        texts = dict.fromkeys(reports, document.as_json(report, indent=2) + "\n")
+        if excerpts:
+            from qfres_cli.report.page import render
 
-                text = render(report, run.plan.program, excerpts, transfer.shown)
-            else:
-                text = document.as_json(report, indent=2) + "\n"
+            page = render(report, run.plan.program, excerpts, transfer.shown)
+            texts |= dict.fromkeys(pages, page)
+        for path, temporary in reports.items():
             with atomic.writing(path, temporary):
-                temporary.write_text(text, encoding="utf-8")
+                temporary.write_text(texts[path], encoding="utf-8")
     return report

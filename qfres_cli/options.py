@@ -1,6 +1,7 @@
 """The options of a run, read and checked in one place for the command line and for Python."""
 
 import math
+import os
 import re
 from collections.abc import Collection, Iterable, Sequence
 from dataclasses import dataclass, fields
@@ -15,6 +16,9 @@ from qfres_cli.methods import METHODS
 
 PerAxis = int | str | Sequence[int]
 FACTOR_NAMES = {"down": "discard", "up": "pad"}
+OFFSETS = ("patch", "global")
+ENCODINGS = ("probability", "amplitude")
+RESCALES = ("intensity", "peak")
 
 
 class Keywords(TypedDict, total=False):
@@ -84,6 +88,11 @@ class Options:
         chosen = {f.name: getattr(self, f.name) for f in fields(self) if f.name not in unrelated}
         chosen = {FACTOR_NAMES[self.operation]: self.factor, **chosen, "backend": self.backend_name}
         return {name: list(v) if isinstance(v, tuple) else v for name, v in chosen.items()}
+
+
+def fresh_seed() -> int:
+    """A seed for a run that was given none."""
+    return int.from_bytes(os.urandom(4))
 
 
 def choice(flag: str, value: object, choices: Collection[str]) -> str:
@@ -218,10 +227,10 @@ def read_options(operation: str, factor: PerAxis, **given: Unpack[Keywords]) -> 
         factor=ks,
         method=method,
         patch="full" if full else None if patch is None else _patch(patch, operation, ks),
-        offset=choice("--offset", given.get("offset", "patch"), ("patch", "global")),
-        encoding=choice("--encoding", encoding, ("probability", "amplitude")),
+        offset=choice("--offset", given.get("offset", "patch"), OFFSETS),
+        encoding=choice("--encoding", encoding, ENCODINGS),
         overlap=None if overlap is None else bool(overlap),
-        rescale=choice("--rescale", given.get("rescale", "intensity"), ("intensity", "peak")),
+        rescale=choice("--rescale", given.get("rescale", "intensity"), RESCALES),
         shots=count("shots", 1, MAX_SHOTS),
         budget=count("budget", 1),
         target_psnr=None if target is None else _decibels(target),

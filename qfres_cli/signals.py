@@ -1,6 +1,6 @@
 """What the pipeline resamples: rows of real samples, with no trace of the file they came from."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -62,6 +62,12 @@ def extremes(samples: Array) -> tuple[float, float]:
             f"{MAX_MAGNITUDE:g}: multiply the samples by a constant first"
         )
     return low, high
+
+
+def extent(signals: Iterable[Signal]) -> tuple[float, float]:
+    """The least and greatest sample of some signals, from one pass over their blocks."""
+    ends = [extremes(block) for signal in signals for block in signal.blocks()]
+    return min(low for low, _ in ends), max(high for _, high in ends)
 
 
 def array_source(samples: Array, channel_axis: int | None = None) -> Source:

@@ -8,7 +8,7 @@ import typer
 
 from qfres_cli.errors import UsageError
 from qfres_cli.methods import METHODS
-from qfres_cli.options import FACTOR_NAMES, choice
+from qfres_cli.options import ENCODINGS, FACTOR_NAMES, OFFSETS, choice
 
 
 def option(*names: str, about: str, metavar: str = "", panel: str | None = None) -> Any:
@@ -62,7 +62,7 @@ Offset = Annotated[
     str,
     one_of(
         "--offset",
-        ("patch", "global"),
+        OFFSETS,
         "patch (default) subtracts each patch's floor; global is the paper's way.",
         CIRCUIT,
     ),
@@ -71,7 +71,7 @@ Encoding = Annotated[
     str | None,
     one_of(
         "--encoding",
-        ("probability", "amplitude"),
+        ENCODINGS,
         "probability, or amplitude (the default for fourier and cosine).",
         CIRCUIT,
     ),

@@ -9,7 +9,7 @@ import typer
 from qfres_cli.cli import flags, terminal
 from qfres_cli.cli.flags import CIRCUIT, OUTPUT, RUNNING, SHOTS, one_of, option
 from qfres_cli.errors import UsageError
-from qfres_cli.options import FACTOR_NAMES, read_options
+from qfres_cli.options import FACTOR_NAMES, RESCALES, read_options
 
 Inputs = Annotated[
     list[Path],
@@ -30,7 +30,7 @@ Rescale = Annotated[
     str,
     one_of(
         "--rescale",
-        ("intensity", "peak"),
+        RESCALES,
         "intensity (default), or peak: the most frequent outcome becomes full scale.",
         CIRCUIT,
     ),

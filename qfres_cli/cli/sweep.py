@@ -1,7 +1,6 @@
 """`qfres sweep`."""
 
 import itertools
-import os
 from dataclasses import asdict, astuple, replace
 from pathlib import Path
 from typing import Annotated
@@ -12,7 +11,7 @@ from qfres_cli import atomic
 from qfres_cli.cli import flags, terminal
 from qfres_cli.cli.flags import CIRCUIT, RUNNING, option
 from qfres_cli.errors import UsageError
-from qfres_cli.options import Options, read_options, wholes
+from qfres_cli.options import Options, fresh_seed, read_options, wholes
 from qfres_cli.signals import Source
 
 Input = Annotated[Path, typer.Argument(metavar="INPUT", readable=False, help="One file.")]
@@ -88,7 +87,7 @@ def sweep(
         if any(name.lower().startswith("ibm:") for name in backends):
             raise UsageError("a sweep redraws shots from a simulation: use fake:NAME, not ibm:NAME")
         patches: list[str | None] = [side.lower().replace("x", ",") for side in _listed(patch)]
-        seed = str(int.from_bytes(os.urandom(4))) if seed is None else seed  # one for all curves
+        seed = str(fresh_seed()) if seed is None else seed  # one for all curves
         runs = [
             read_options(
                 *flags.direction(operation, discard, pad),

@@ -13,7 +13,7 @@ from qfres_cli.limits import MAX_QUBITS, require_memory
 from qfres_cli.methods import METHODS, Method, classical
 from qfres_cli.methods.stages import Program
 from qfres_cli.options import Options, per_axis
-from qfres_cli.signals import Array, Source, extremes
+from qfres_cli.signals import Array, Source, extent
 from qfres_cli.steps import shots
 from qfres_cli.steps.encoding import Codec, Encoded
 from qfres_cli.steps.patches import Axis, Tiling
@@ -146,23 +146,21 @@ def working_memory(source: Source, options: Options, tiling: Tiling) -> int:
 
 def _codec(source: Source, options: Options, tiling: Tiling) -> Codec:
     method, amplitude = METHODS[options.method], options.encoding == "amplitude"
-    headroom, extent = 1.0, None
+    headroom = 1.0
     if amplitude and method.smooth:
         headroom = math.prod(
             classical.peak_gain(min(axis.side, axis.out(axis.side)), axis.shift, method.mirrored)
             for axis in tiling.axes
             if axis.shift
         )
-    if options.offset == "global":
-        ends = [extremes(block) for signal in source.signals for block in signal.blocks()]
-        extent = min(low for low, _ in ends), max(high for _, high in ends)
+    ends = extent(source.signals) if options.offset == "global" else None
     window = out_window = tiling.window()
     if window is not None:
         out_window = classical.apply(method.reference, window, tiling.sides, tiling.out_sides)
     inputs, outputs = math.prod(tiling.sides), math.prod(tiling.out_sides)
     peak = source.high if options.rescale == "peak" else None
     sharing = 2 ** sum(axis.blend for axis in tiling.axes)
-    return Codec(amplitude, inputs, outputs, headroom, extent, window, out_window, sharing, peak)
+    return Codec(amplitude, inputs, outputs, headroom, ends, window, out_window, sharing, peak)
 
 
 def encoded_chunks(

@@ -2,7 +2,6 @@
 
 import contextlib
 import math
-import os
 from collections.abc import Callable, Iterator
 from dataclasses import replace
 from functools import partial
@@ -14,6 +13,7 @@ from qfres_cli.backends.numpy_engine import chunk_patches
 from qfres_cli.backends.protocol import Backend, Confirm, Device, Quote
 from qfres_cli.checkpoint import Checkpoint, Record
 from qfres_cli.errors import QfresError, UsageError
+from qfres_cli.options import fresh_seed
 from qfres_cli.pipeline.chunk import Chunk, resample_chunk
 from qfres_cli.pipeline.executors import map_in_order
 from qfres_cli.pipeline.plan import Plan, encoded_chunks, workers
@@ -51,7 +51,7 @@ class Run:
     def __init__(self, source: Source, plan: Plan, kept: Checkpoint, confirm: Confirm) -> None:
         self.source, self.kept = source, kept
         manifest = kept.load("run")
-        seeds = (plan.options.seed, manifest.get("seed"), int.from_bytes(os.urandom(4)))
+        seeds = (plan.options.seed, manifest.get("seed"), fresh_seed())
         seed = next(seed for seed in seeds if seed is not None)
         self.plan = replace(plan, options=replace(plan.options, seed=seed))
         options, self._workers = plan.options, workers(plan.options, plan.tiling)

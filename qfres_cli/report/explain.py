@@ -67,26 +67,28 @@ def extent(report: Report, side: str) -> str:
     return f"{shape[1]}x{shape[0]}"
 
 
-def _patches(report: Report) -> str:
+def _circuit(report: Report) -> str:
     patches = report["patches"]
     return (
-        f"{counted(patches['count'], 'patch')} of {shape_text(patches['shape'])} on "
-        f"{counted(patches['qubits'], 'qubit')}"
+        f"{report['method']} on {report['backend']}, {counted(patches['count'], 'patch')} of "
+        f"{shape_text(patches['shape'])} on {counted(patches['qubits'], 'qubit')}"
     )
+
+
+def _shots(report: Report) -> str:
+    exact = report["options"]["exact"]
+    return "infinite (--exact)" if exact else count_text(report["shots"]["total"])
 
 
 def resources(report: Report) -> dict[str, str]:
     """What a finished run used, by label."""
     shots = report["shots"]
-    spent = "infinite (--exact)" if report["options"]["exact"] else count_text(shots["total"])
+    spent = _shots(report)
     if shots["reused"]:
         spent += f", {count_text(shots['reused'])} from the checkpoint"
     if shots["acceptance_rate"] < 1 - 1e-9:
         spent += f", {shots['acceptance_rate']:.2%} accepted"
-    lines = {
-        "circuit": f"{report['method']} on {report['backend']}, {_patches(report)}",
-        "shots": spent,
-    }
+    lines = {"circuit": _circuit(report), "shots": spent}
     if device := report["device"]:
         lines["device"] = (
             f"{device['name']}, qubits {' '.join(map(str, device['physical_qubits']))}, depth "
@@ -109,13 +111,13 @@ def summary(report: Report) -> dict[str, str]:
 
 def forecast(report: Report) -> dict[str, str]:
     """A dry run in a few labelled lines."""
-    gates, shots, bounds = report["gates"], report["shots"], report["shots"]["paper_bounds"]
+    gates, bounds = report["gates"], report["shots"]["paper_bounds"]
     lines = {
-        "circuit": f"{report['method']} on {report['backend']}, {_patches(report)}",
+        "circuit": _circuit(report),
         "gates": f"{gates['resampling']:,} a patch, or {gates['with_preparation']:,} with "
         "preparation",
         "CNOTs": f"{gates['resampling_cnots']:,}, or {gates['with_preparation_cnots']:,}",
-        "shots": "infinite (--exact)" if report["options"]["exact"] else count_text(shots["total"]),
+        "shots": _shots(report),
     }
     if bounds:
         lines["paper"] = (

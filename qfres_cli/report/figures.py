@@ -6,8 +6,6 @@ from typing import Literal
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 
-SUFFIXES = (".png", ".svg")
-
 
 def new(
     width: float = 7, height: float = 4.5, layout: Literal["constrained"] | None = "constrained"
@@ -19,7 +17,7 @@ def new(
 
 
 def as_file(figure: Figure, suffix: str, dpi: int = 130) -> bytes:
-    """The content of a file with one of `SUFFIXES`."""
+    """The content of a .png or .svg file."""
     content = io.BytesIO()
     figure.savefig(content, format=suffix.removeprefix("."), dpi=dpi)
     return content.getvalue()

@@ -35,7 +35,7 @@ def _figure(content: str, title: str, note: str = "") -> str:
 
 def _plot(figure: Figure, title: str, note: str = "") -> str:
     url = data_url(figures.as_file(figure, ".png"), "image/png")
-    return _figure(f'<img class="plot" src="{url}" alt="{escape(title)}">', title, note)
+    return _figure(f'<img src="{url}" alt="{escape(title)}">', title, note)
 
 
 def _picture(pixels: Array, proportions: float, title: str) -> str:
@@ -153,7 +153,7 @@ def _spectrogram(samples: Array, rate: float, start: float, top: float, title: s
     axes.set(ylim=(0, top / 2000), xlabel="seconds", ylabel="kHz", facecolor="0.92")
     figure.colorbar(shown, ax=axes, label="dB", pad=0.02)
     url = data_url(figures.as_file(figure, ".png", dpi=115), "image/png")
-    return f'<img class="plot" src="{url}" alt="Waveform and spectrogram: {escape(title)}">'
+    return f'<img src="{url}" alt="Waveform and spectrogram: {escape(title)}">'
 
 
 def sounds(view: View, report: Report) -> str:

@@ -8,7 +8,7 @@ from qfres_cli.media import arrays
 from qfres_cli.media.audio import containers, reading
 from qfres_cli.media.audio.writing import PCM_BITS, Encoder
 from qfres_cli.media.formats import AudioFormat, Format
-from qfres_cli.media.transfer import Shifts, Transfer, decoding
+from qfres_cli.media.transfer import Shifts, Transfer
 from qfres_cli.signals import Signal, Source, resized
 
 
@@ -21,7 +21,7 @@ def _new_rate(rate: int, shift: int) -> int:
 
 def output_rate(path: Path, found: AudioFormat, shifts: Shifts) -> int:
     """The rate that a file will have, from its header alone."""
-    with decoding(found.name), reading.opened(path, found, containers.Inspection()) as stream:
+    with reading.opened(path, found, containers.Inspection()) as stream:
         return _new_rate(stream.samplerate, *shifts(1))
 
 

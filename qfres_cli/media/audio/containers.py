@@ -149,6 +149,8 @@ def _mp3(content: mmap.mmap) -> Inspection:
     while skip := formats.id3_length(content[start : start + 10]):
         start += skip
     header, place, frames = content[start : start + 4], start, 0
+    if not _mp3_frame_size(header):
+        return Inspection()
     while 0 <= place < len(content):
         here = content[place : place + 4]
         if size := _mp3_frame_size(here):
@@ -159,8 +161,6 @@ def _mp3(content: mmap.mmap) -> Inspection:
             place += 128
         else:
             place = content.find(header[:2], place + 1)
-    if not _mp3_frame_size(header):
-        return Inspection()
     mono = header[3] >> 6 == 3
     side = (17 if mono else 32) if header[1] & 8 else (9 if mono else 17)
     tag, flags, claimed = struct.unpack_from(">4sII", content, start + 4 + side)

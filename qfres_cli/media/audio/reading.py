@@ -73,7 +73,7 @@ class Recording:
                 if not len(block):
                     raise EOFError(f"{left} of {self.frames} frames are missing")
                 if self.subtype in ("FLOAT", "DOUBLE"):
-                    extremes(np.append(block, 1))  # a block may be as quiet as it likes
+                    extremes(np.array([block.min(), block.max(), 1]))  # it may be very quiet
                 left -= len(block)
                 yield block[:, np.argsort(order)] if order else block
 

@@ -17,7 +17,7 @@ from qfres_cli.media.images import fitting, metadata
 from qfres_cli.media.images.canvas import Canvas
 from qfres_cli.media.images.page import EIGHT_BIT, Admit, Page, Picture
 from qfres_cli.media.transfer import Rounder, Shifts, Store, Transfer, decoding
-from qfres_cli.signals import Array, Source, extremes, resized
+from qfres_cli.signals import Array, Source, extent, resized
 
 _MODULES: dict[Format, str] = {
     formats.PNG: "png",
@@ -57,11 +57,8 @@ def _shape(pages: list[Page], shifts: tuple[int, ...] = (0, 0)) -> tuple[int, ..
 
 def _source(decoded: list[Page], canvases: list[Canvas], warnings: list[str]) -> Source:
     levels = canvases[0].page.levels
-    low, high = levels.low, levels.high
-    if levels.dtype.kind == "f":
-        ends = [extremes(block) for canvas in canvases for block in canvas.signal.blocks()]
-        low, high = min(end[0] for end in ends), max(end[1] for end in ends)
     signals = [canvas.signal for canvas in canvases]
+    low, high = extent(signals) if levels.dtype.kind == "f" else (levels.low, levels.high)
     eight_bit = levels.dtype.itemsize == 1
     return Source(
         "image", _shape(decoded), signals, low, high, eight_bit, None, warnings, len(decoded)

@@ -59,10 +59,7 @@ def read(path: Path, admit: Admit) -> Picture:
             page = to_page(image)
             found = metadata.from_pillow(image) if frame == 0 else pages[0].metadata
             pages.append(replace(page, metadata=found, milliseconds=image.info.get("duration")))
-        file.seek(0)
-        head = file.read(4096) if image.format == "WEBP" else b""
-    lossless = head[12:16] == b"VP8L" or (head[12:16] == b"VP8X" and _has_lossless_frame(path))
-    return Picture(pages, loop, poster, lossless)
+    return Picture(pages, loop, poster, image.format == "WEBP" and _has_lossless_frame(path))
 
 
 def _has_lossless_frame(path: Path) -> bool:

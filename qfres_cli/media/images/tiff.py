@@ -61,8 +61,6 @@ def _metadata(path: Path, tiff: Any, page: Any) -> dict[str, Any]:
             whole.bigtiff, whole.endian = tiff.is_bigtiff, tiff.byteorder
             whole.load_from_fp(file, page.offset)
             exif.update({tag: whole.get_ifd(tag) for tag in _DIRECTORIES if tag in whole})
-    if exif.get(Tag.Software) == "tifffile.py":
-        del exif[Tag.Software]
     exif = _exif(exif.tobytes())  # only a loaded one can be asked for its directories
     measured = Tag.XResolution in page.tags and page.resolutionunit != tifffile.RESUNIT.NONE
     dpi = page.get_resolution(tifffile.RESUNIT.INCH) if measured else (0, 0)
@@ -159,14 +157,12 @@ def _write_page(tiff: Any, page: Page) -> None:
         tags.append((Tag.XMLPacket, "B", len(xmp), xmp, False))
     bits = int(page.levels.high).bit_length()
     packed = samples.dtype.kind == "u" and bits % 8 != 0
+    if samples.shape[2] == 1:
+        samples = samples[..., 0] > 0 if page.bilevel else samples[..., 0]
     tiff.write(
-        samples[..., 0] > 0
-        if page.bilevel
-        else samples
-        if samples.shape[2] > 1
-        else samples[..., 0],
+        samples,
         photometric=photometric,
-        planarconfig="contig" if samples.shape[2] > 1 else None,
+        planarconfig="contig" if samples.ndim == 3 else None,
         extrasamples=extra or None,
         bitspersample=bits if packed else None,
         compression=None if packed else "zlib",
