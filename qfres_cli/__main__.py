@@ -10,7 +10,7 @@ import threading
 import warnings
 from types import FrameType
 
-from qfres_cli import atomic
+from qfres_cli.core import atomic
 
 
 def _stop(number: int, frame: FrameType | None) -> None:

@@ -8,14 +8,14 @@ from typing import Any, Unpack
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from qfres_cli.core.limits import require_memory
+from qfres_cli.core.signals import Array, array_source
 from qfres_cli.errors import InputError, UsageError
-from qfres_cli.limits import require_memory
 from qfres_cli.options import Keywords, Options, PerAxis, read_options
 from qfres_cli.pipeline.plan import make_plan
 from qfres_cli.pipeline.run import refuse, started
+from qfres_cli.pipeline.totals import Band
 from qfres_cli.report import document
-from qfres_cli.report.totals import Band
-from qfres_cli.signals import Array, array_source
 
 
 @dataclass(frozen=True)

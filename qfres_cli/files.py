@@ -5,18 +5,19 @@ import time
 from dataclasses import dataclass
 from pathlib import Path
 
-from qfres_cli import atomic, media
+from qfres_cli import media
 from qfres_cli.backends.protocol import Confirm
-from qfres_cli.limits import require_disk
+from qfres_cli.core import atomic
+from qfres_cli.core.limits import require_disk
+from qfres_cli.core.signals import Array
 from qfres_cli.media.transfer import Transfer
 from qfres_cli.options import Options
 from qfres_cli.pipeline.plan import make_plan
 from qfres_cli.pipeline.run import Progress, started
+from qfres_cli.pipeline.totals import Band
 from qfres_cli.report import aliasing, document
 from qfres_cli.report.document import Report
 from qfres_cli.report.excerpts import Excerpts
-from qfres_cli.report.totals import Band
-from qfres_cli.signals import Array
 
 
 @dataclass(frozen=True)

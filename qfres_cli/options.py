@@ -10,8 +10,8 @@ from os import PathLike
 from pathlib import Path
 from typing import Any, Literal, TypedDict, Unpack
 
+from qfres_cli.core.limits import MAX_QUBITS, MAX_SHOTS, cores
 from qfres_cli.errors import UsageError
-from qfres_cli.limits import MAX_QUBITS, MAX_SHOTS, cores
 from qfres_cli.methods import METHODS
 
 PerAxis = int | str | Sequence[int]

@@ -16,7 +16,7 @@ from qiskit.primitives import BitArray
 from qiskit.quantum_info import Statevector
 from qiskit_ibm_runtime.fake_provider import FakeManilaV2
 
-from qfres_cli.backends import ibm
+from qfres_cli.backends.devices import ibm
 
 
 class Service:

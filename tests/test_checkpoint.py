@@ -5,8 +5,9 @@ import numpy as np
 import pytest
 from oracles import block_mean, rmse, wait_until
 
-from qfres_cli import QfresError, checkpoint, downsample
-from qfres_cli.backends.numpy_engine import NumpyBackend
+from qfres_cli import QfresError, downsample
+from qfres_cli.backends.devices import checkpoint
+from qfres_cli.backends.simulators.numpy_engine import NumpyBackend
 
 SIGNAL = np.random.default_rng(0).random((40, 40))
 

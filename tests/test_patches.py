@@ -7,9 +7,9 @@ from hypothesis import strategies as st
 from oracles import block_mean, repeated
 
 from qfres_cli import downsample, upsample
-from qfres_cli.backends import numpy_engine
-from qfres_cli.signals import Signal
-from qfres_cli.steps.patches import Axis, Tiling
+from qfres_cli.backends.simulators import numpy_engine
+from qfres_cli.core.signals import Signal
+from qfres_cli.core.tiling import Axis, Tiling
 
 
 @settings(max_examples=60)

@@ -9,7 +9,7 @@ import skimage.data
 from oracles import AUDIO, IMAGE
 from PIL import Image
 
-from qfres_cli.backends.numpy_engine import NumpyBackend
+from qfres_cli.backends.simulators.numpy_engine import NumpyBackend
 
 
 @pytest.mark.parametrize(

@@ -3,16 +3,16 @@
 import sys
 from typing import TYPE_CHECKING, Any
 
-from qfres_cli.backends import snapshots
-from qfres_cli.backends.numpy_engine import NumpyBackend
+from qfres_cli.backends.devices import snapshots
 from qfres_cli.backends.protocol import Backend, Confirm
+from qfres_cli.backends.simulators.numpy_engine import NumpyBackend
+from qfres_cli.core.limits import MAX_DEVICE_QUBITS, MAX_NOISY_QUBITS
 from qfres_cli.errors import import_extra
-from qfres_cli.limits import MAX_DEVICE_QUBITS, MAX_NOISY_QUBITS
 from qfres_cli.methods.stages import Program
 
 if TYPE_CHECKING:
-    from qfres_cli.backends.hardware import Hardware
-    from qfres_cli.checkpoint import Checkpoint
+    from qfres_cli.backends.devices.checkpoint import Checkpoint
+    from qfres_cli.backends.devices.hardware import Hardware
 
 
 def is_ibm(backend: Any) -> bool:
@@ -42,10 +42,10 @@ def open_simulator(name: str, program: Program, threads: int) -> Backend:
     if name == "numpy":
         return NumpyBackend(program, threads)
     if name == "aer":
-        from qfres_cli.backends.aer import AerBackend
+        from qfres_cli.backends.simulators.aer import AerBackend
 
         return AerBackend(program)
-    from qfres_cli.backends.fake import FakeBackend
+    from qfres_cli.backends.simulators.fake import FakeBackend
 
     return FakeBackend(snapshots.require(name.removeprefix("fake:")), program)
 
@@ -54,12 +54,12 @@ def open_hardware(
     backend: Any, program: Program, checkpoint: "Checkpoint", seed: int, confirm: Confirm
 ) -> "Hardware":
     """The backend `ibm:NAME`, or a Qiskit backend, ready for this circuit."""
-    from qfres_cli.backends.hardware import BackendQueue, Hardware
+    from qfres_cli.backends.devices.hardware import BackendQueue, Hardware
 
     if not is_ibm(backend):
         return Hardware(BackendQueue(backend, seed), program, checkpoint)
     import_extra("qiskit_ibm_runtime", "ibm", "an ibm: backend")
-    from qfres_cli.backends import ibm
+    from qfres_cli.backends.devices import ibm
 
     if isinstance(backend, str):
         earlier = checkpoint.load("device")  # the least busy device may be another by now

@@ -4,8 +4,8 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any, Protocol
 
-from qfres_cli.signals import Array
-from qfres_cli.wording import counted, duration_text
+from qfres_cli.core.signals import Array
+from qfres_cli.core.wording import counted, duration_text
 
 
 @dataclass(frozen=True)

@@ -12,10 +12,10 @@ from qiskit import ClassicalRegister, QuantumCircuit
 from qiskit.circuit import ParameterVector
 
 from qfres_cli.circuits.blocks import build
+from qfres_cli.core.bitwise import per_bit
+from qfres_cli.core.signals import Array
 from qfres_cli.errors import InputError
 from qfres_cli.methods.stages import Program
-from qfres_cli.signals import Array
-from qfres_cli.steps.bitwise import per_bit
 
 
 def tree(qubits: int) -> QuantumCircuit:

@@ -5,8 +5,8 @@ import textwrap
 from pathlib import Path
 from typing import Annotated
 
-from qfres_cli import atomic
 from qfres_cli.cli import flags, terminal
+from qfres_cli.core import atomic
 from qfres_cli.options import whole
 
 Dims = Annotated[str, flags.option("--dims", metavar="D", about="The signal's axes. Default: 2.")]

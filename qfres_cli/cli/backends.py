@@ -3,13 +3,13 @@
 import textwrap
 
 from qfres_cli.cli import terminal
+from qfres_cli.core.limits import MAX_NOISY_QUBITS
 from qfres_cli.errors import UsageError
-from qfres_cli.limits import MAX_NOISY_QUBITS
 
 
 def backends() -> None:
     """List the backends that can be used here. This needs no network."""
-    from qfres_cli.backends.snapshots import snapshots
+    from qfres_cli.backends.devices.snapshots import snapshots
 
     lines = {
         "numpy": "ideal, and the fastest (default)",
@@ -21,7 +21,7 @@ def backends() -> None:
         except UsageError as missing:
             terminal.labelled(lines | {"fake:NAME, ibm:NAME": f"not installed: {missing}"})
             return
-        from qfres_cli.backends.ibm import saved_accounts
+        from qfres_cli.backends.devices.ibm import saved_accounts
 
         account = "your saved account" if saved_accounts() else "an account, and none is saved yet"
         lines["fake:NAME"] = f"Aer with a device's noise, on up to {MAX_NOISY_QUBITS} qubits"

@@ -6,8 +6,8 @@ from typing import Annotated, Any
 
 import typer
 
-from qfres_cli import atomic
 from qfres_cli.cli import flags, terminal
+from qfres_cli.core import atomic
 from qfres_cli.errors import UsageError
 from qfres_cli.options import read_options, whole, wholes
 

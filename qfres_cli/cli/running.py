@@ -9,11 +9,11 @@ from qfres_cli import files
 from qfres_cli.backends.protocol import Quote
 from qfres_cli.cli import terminal
 from qfres_cli.cli.batch import Batch, Failure
+from qfres_cli.core.wording import counted
 from qfres_cli.errors import QfresError
 from qfres_cli.options import Options
 from qfres_cli.pipeline.run import refuse
 from qfres_cli.report import document, explain
-from qfres_cli.wording import counted
 
 
 @dataclass(frozen=True)

@@ -7,12 +7,12 @@ from typing import Annotated
 
 import typer
 
-from qfres_cli import atomic
 from qfres_cli.cli import flags, terminal
 from qfres_cli.cli.flags import CIRCUIT, RUNNING, option
+from qfres_cli.core import atomic
+from qfres_cli.core.signals import Source
 from qfres_cli.errors import UsageError
 from qfres_cli.options import Options, fresh_seed, read_options, wholes
-from qfres_cli.signals import Source
 
 Input = Annotated[Path, typer.Argument(metavar="INPUT", readable=False, help="One file.")]
 Methods = Annotated[

@@ -9,8 +9,8 @@ from typing import Any, TextIO
 
 import typer
 
+from qfres_cli.core.wording import printable
 from qfres_cli.errors import QfresError, UsageError
-from qfres_cli.wording import printable
 
 _BAR_DELAY = 0.4
 """Work that ends sooner shows no bar, and does not pay for loading one."""

@@ -2,10 +2,10 @@
 
 from pathlib import Path
 
+from qfres_cli.core.signals import Source
 from qfres_cli.media import formats
 from qfres_cli.media.arrays import open_array
 from qfres_cli.media.transfer import Shifts, Transfer
-from qfres_cli.signals import Source
 
 
 def open_input(path: Path, output: Path, shifts: Shifts) -> Transfer:

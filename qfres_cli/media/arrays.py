@@ -8,9 +8,9 @@ from pathlib import Path
 
 import numpy as np
 
+from qfres_cli.core.signals import Array, Source, array_source, resized
 from qfres_cli.errors import InputError
 from qfres_cli.media.transfer import Shifts, Store, Transfer, decoding
-from qfres_cli.signals import Array, Source, array_source, resized
 
 
 @contextlib.contextmanager

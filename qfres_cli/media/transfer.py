@@ -7,8 +7,8 @@ from pathlib import Path
 
 import numpy as np
 
+from qfres_cli.core.signals import Array, Source
 from qfres_cli.errors import InputError, QfresError
-from qfres_cli.signals import Array, Source
 
 Shifts = Callable[[int], tuple[int, ...]]
 """From a number of axes to the power of two by which each one grows."""

@@ -8,7 +8,7 @@ from functools import lru_cache
 
 import numpy as np
 
-from qfres_cli.signals import Array
+from qfres_cli.core.signals import Array
 
 Filter = Callable[[Array, int], Array]
 

@@ -4,14 +4,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from qfres_cli.backends.numpy_engine import NumpyBackend
+from qfres_cli.backends.devices.checkpoint import Record
 from qfres_cli.backends.protocol import Backend
-from qfres_cli.checkpoint import Record
+from qfres_cli.backends.simulators.numpy_engine import NumpyBackend
+from qfres_cli.core.signals import Array
+from qfres_cli.core.tiling import Box
 from qfres_cli.pipeline.plan import Plan
-from qfres_cli.report.totals import Spent
-from qfres_cli.signals import Array
-from qfres_cli.steps import shots
-from qfres_cli.steps.patches import Box
+from qfres_cli.pipeline.totals import Spent
+from qfres_cli.shots import policies as shots
 
 
 @dataclass(frozen=True)

@@ -7,17 +7,17 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from qfres_cli import backends
-from qfres_cli.backends.numpy_engine import CHUNK_AMPLITUDES, chunk_patches
+from qfres_cli.backends.simulators.numpy_engine import CHUNK_AMPLITUDES, chunk_patches
+from qfres_cli.core.limits import MAX_QUBITS, require_memory
+from qfres_cli.core.signals import Array, Source, extent
+from qfres_cli.core.tiling import Axis, Tiling
+from qfres_cli.core.wording import shape_text
+from qfres_cli.encodings.codec import Codec, Encoded
 from qfres_cli.errors import InputError
-from qfres_cli.limits import MAX_QUBITS, require_memory
 from qfres_cli.methods import METHODS, Method, classical
 from qfres_cli.methods.stages import Program
 from qfres_cli.options import Options, per_axis
-from qfres_cli.signals import Array, Source, extent
-from qfres_cli.steps import shots
-from qfres_cli.steps.encoding import Codec, Encoded
-from qfres_cli.steps.patches import Axis, Tiling
-from qfres_cli.wording import shape_text
+from qfres_cli.shots import policies as shots
 
 
 @dataclass(frozen=True)

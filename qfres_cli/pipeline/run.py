@@ -8,18 +8,19 @@ from functools import partial
 
 import numpy as np
 
-from qfres_cli import backends, checkpoint
-from qfres_cli.backends.numpy_engine import chunk_patches
+from qfres_cli import backends
+from qfres_cli.backends.devices import checkpoint
+from qfres_cli.backends.devices.checkpoint import Checkpoint, Record
 from qfres_cli.backends.protocol import Backend, Confirm, Device, Quote
-from qfres_cli.checkpoint import Checkpoint, Record
+from qfres_cli.backends.simulators.numpy_engine import chunk_patches
+from qfres_cli.core.signals import Array, Source
+from qfres_cli.core.tiling import Bands
 from qfres_cli.errors import QfresError, UsageError
 from qfres_cli.options import fresh_seed
 from qfres_cli.pipeline.chunk import Chunk, resample_chunk
 from qfres_cli.pipeline.executors import map_in_order
 from qfres_cli.pipeline.plan import Plan, encoded_chunks, workers
-from qfres_cli.report.totals import Band, Totals
-from qfres_cli.signals import Array, Source
-from qfres_cli.steps.patches import Bands
+from qfres_cli.pipeline.totals import Band, Totals
 
 Write = Callable[[int, Band], Array]
 """Takes a frame's number and its next rows, and returns their samples as they were stored."""

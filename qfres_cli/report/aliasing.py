@@ -5,8 +5,8 @@ from dataclasses import replace
 
 import numpy as np
 
+from qfres_cli.core.signals import Array, Signal, Source
 from qfres_cli.options import Options
-from qfres_cli.signals import Array, Signal, Source
 
 SIGNIFICANT_DB = -40
 """Folded power against the output's whole power."""

@@ -9,10 +9,10 @@ import numpy as np
 
 from qfres_cli import __version__, backends
 from qfres_cli.backends.protocol import Device
-from qfres_cli.limits import MAX_SHOTS
+from qfres_cli.core.limits import MAX_SHOTS
+from qfres_cli.core.signals import Source
 from qfres_cli.pipeline.plan import Plan
-from qfres_cli.report.totals import Difference, Totals
-from qfres_cli.signals import Source
+from qfres_cli.pipeline.totals import Difference, Totals
 
 SCHEMA = 1
 Report = dict[str, Any]

@@ -4,9 +4,9 @@ import math
 
 import numpy as np
 
-from qfres_cli.report.totals import Band
-from qfres_cli.signals import Array, Source
-from qfres_cli.steps.patches import Tiling
+from qfres_cli.core.signals import Array, Source
+from qfres_cli.core.tiling import Tiling
+from qfres_cli.pipeline.totals import Band
 
 PICTURE_SIDE = 512
 DETAIL_SIDE = 40

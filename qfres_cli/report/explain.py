@@ -1,8 +1,8 @@
 """A report in plain words, for the terminal and the HTML page."""
 
+from qfres_cli.core.wording import count_text, counted, duration_text, shape_text, size_text
 from qfres_cli.methods import METHODS
 from qfres_cli.report.document import Report
-from qfres_cli.wording import count_text, counted, duration_text, shape_text, size_text
 
 SOURCES = {
     "circuit": "the ideal circuit against the classical reference; no number of shots removes it",

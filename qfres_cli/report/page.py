@@ -9,12 +9,12 @@ from pathlib import PurePath
 from qfres_cli.circuits import export
 from qfres_cli.circuits.blocks import build
 from qfres_cli.circuits.preparation import tree_size
+from qfres_cli.core.signals import Array
+from qfres_cli.core.wording import counted, printable
 from qfres_cli.methods.stages import Program
 from qfres_cli.report import document, explain, panels
 from qfres_cli.report.document import Report
 from qfres_cli.report.excerpts import Excerpts
-from qfres_cli.signals import Array
-from qfres_cli.wording import counted, printable
 
 _POLICY = "default-src 'none'; img-src data:; media-src data:; style-src 'unsafe-inline'"
 

@@ -11,11 +11,11 @@ import numpy as np
 from matplotlib.figure import Figure
 from PIL import Image
 
+from qfres_cli.core.signals import Array
+from qfres_cli.core.wording import shape_text
 from qfres_cli.report import figures
 from qfres_cli.report.document import Report
 from qfres_cli.report.excerpts import View
-from qfres_cli.signals import Array
-from qfres_cli.wording import shape_text
 
 _TITLES = {"input": "Input", "output": "Output", "reference": "Classical reference"}
 _PICTURE_BYTES = 300_000

@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
+from qfres_cli.core.wording import count_text, counted
 from qfres_cli.studies.bounds import first_advantage, least_discard, log2_ratio
-from qfres_cli.wording import count_text, counted
 
 CAVEAT = (
     "State preparation is left out. For an arbitrary signal it takes about one gate for each "

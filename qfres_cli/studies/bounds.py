@@ -8,8 +8,8 @@ import itertools
 import math
 from dataclasses import dataclass
 
-from qfres_cli.signals import Source
-from qfres_cli.steps.patches import Tiling
+from qfres_cli.core.signals import Source
+from qfres_cli.core.tiling import Tiling
 
 
 @dataclass(frozen=True)

@@ -5,15 +5,15 @@ import math
 
 import numpy as np
 
-from qfres_cli.backends import jobs, snapshots
+from qfres_cli.backends.devices import jobs, snapshots
 from qfres_cli.circuits import export
 from qfres_cli.circuits.blocks import build
 from qfres_cli.circuits.preparation import tree_size
+from qfres_cli.core.signals import Source
 from qfres_cli.errors import UsageError
 from qfres_cli.pipeline.plan import Plan, encoded_chunks, working_memory
 from qfres_cli.report import document
-from qfres_cli.signals import Source
-from qfres_cli.steps import shots
+from qfres_cli.shots import policies as shots
 from qfres_cli.studies.bounds import shot_bounds
 
 _CNOT_SECONDS = 150e-9

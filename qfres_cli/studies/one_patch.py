@@ -7,14 +7,14 @@ from typing import Any
 import numpy as np
 from qiskit import QuantumCircuit
 
-from qfres_cli.backends.numpy_engine import NumpyBackend, chunk_patches
+from qfres_cli.backends.simulators.numpy_engine import NumpyBackend, chunk_patches
 from qfres_cli.circuits.blocks import ResamplingCircuit, build
 from qfres_cli.circuits.preparation import angles, experiment
+from qfres_cli.core.limits import MAX_DEVICE_QUBITS
+from qfres_cli.core.signals import Array, Source
 from qfres_cli.errors import InputError, UsageError
-from qfres_cli.limits import MAX_DEVICE_QUBITS
 from qfres_cli.options import Options
 from qfres_cli.pipeline.plan import Plan, make_plan
-from qfres_cli.signals import Array, Source
 
 
 def _patch(source: Source, plan: Plan, index: int) -> Array:

@@ -6,16 +6,16 @@ import math
 from collections.abc import Iterator, Sequence
 from dataclasses import asdict, dataclass, fields, replace
 
-from qfres_cli.checkpoint import Checkpoint, Record
+from qfres_cli.backends.devices.checkpoint import Checkpoint, Record
+from qfres_cli.core.signals import Source
+from qfres_cli.core.wording import printable, shape_text
 from qfres_cli.errors import InputError
 from qfres_cli.options import Options
 from qfres_cli.pipeline.plan import make_plan, survey
 from qfres_cli.pipeline.run import Run, refuse
 from qfres_cli.report import document
-from qfres_cli.signals import Source
-from qfres_cli.steps.shots import Policy, Shared
+from qfres_cli.shots.policies import Policy, Shared
 from qfres_cli.studies.bounds import shot_bounds
-from qfres_cli.wording import printable, shape_text
 
 _LAST_PSNR = 90
 """The default budgets end where the paper's bound reaches this."""

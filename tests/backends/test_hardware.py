@@ -19,7 +19,7 @@ from qiskit.providers.fake_provider import GenericBackendV2
 from qiskit_ibm_runtime.fake_provider.local_service import QiskitRuntimeLocalService
 
 from qfres_cli import QfresError, downsample, upsample
-from qfres_cli.backends import jobs
+from qfres_cli.backends.devices import jobs
 
 SIGNAL = np.random.default_rng(0).random(32)
 RUN = ("down", "in.npy", "--backend", "ibm:manila", "--no-mitigate", "--checkpoint", "kept")
@@ -102,7 +102,7 @@ def test_dropped_connections_submit_no_job_twice(qfres, service):
 
 def test_a_lasting_outage_loses_nothing_and_shows_no_token(qfres, service, monkeypatch):
     with monkeypatch.context() as patched:
-        patched.setattr("qfres_cli.backends.ibm.RETRY_SECONDS", ())
+        patched.setattr("qfres_cli.backends.devices.ibm.RETRY_SECONDS", ())
         service.faults = {"accepted 1": "drop"}
         message = qfres(*THREE_JOBS, status=1).stderr
     assert "token ***" in message
@@ -135,7 +135,7 @@ def test_another_input_is_never_mixed_in(qfres, service):
 
 
 def test_a_job_of_another_account_is_not_bought_again(qfres, service, monkeypatch):
-    monkeypatch.setattr("qfres_cli.backends.ibm.RETRY_SECONDS", ())
+    monkeypatch.setattr("qfres_cli.backends.devices.ibm.RETRY_SECONDS", ())
     service.faults = {"fetching 0": "drop"}
     qfres(*RUN, "--shots", 100, "--yes", status=1)
     other = stand_in.Service("other cloud", monkeypatch)

@@ -12,7 +12,7 @@ from qiskit_aer.noise import NoiseModel, ReadoutError
 from qiskit_ibm_runtime.fake_provider import FakeFez, FakeManilaV2
 
 from qfres_cli import QfresError, downsample, upsample
-from qfres_cli.backends import compiling
+from qfres_cli.backends.devices import compiling
 from qfres_cli.circuits import preparation
 from qfres_cli.methods import METHODS
 
@@ -53,7 +53,7 @@ def test_aer_copes_with_flat_patches_among_others():
 @pytest.mark.parametrize("backend", ["aer", "fake:manila"])
 def test_a_long_aer_job_runs_in_a_process_that_leaves_ctrl_c_free(backend, monkeypatch):
     here = downsample(CROP[:8, :8], backend=backend, exact=True).samples
-    monkeypatch.setattr("qfres_cli.backends.aer_jobs.LONG_JOB", 0)
+    monkeypatch.setattr("qfres_cli.backends.simulators.aer_jobs.LONG_JOB", 0)
     monkeypatch.setattr(AerSimulator, "run", None)
     np.testing.assert_array_equal(
         downsample(CROP[:8, :8], backend=backend, exact=True).samples, here

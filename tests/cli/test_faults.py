@@ -9,7 +9,7 @@ import pytest
 import soundfile
 from oracles import AUDIO, IMAGE, wait_until
 
-from qfres_cli import limits
+from qfres_cli.core import limits
 
 
 @pytest.mark.parametrize(

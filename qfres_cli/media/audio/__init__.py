@@ -3,13 +3,13 @@
 from dataclasses import replace
 from pathlib import Path
 
+from qfres_cli.core.signals import Signal, Source, resized
 from qfres_cli.errors import InputError
 from qfres_cli.media import arrays
 from qfres_cli.media.audio import containers, reading
 from qfres_cli.media.audio.writing import PCM_BITS, Encoder
 from qfres_cli.media.formats import AudioFormat, Format
 from qfres_cli.media.transfer import Shifts, Transfer
-from qfres_cli.signals import Signal, Source, resized
 
 
 def _new_rate(rate: int, shift: int) -> int:

@@ -10,11 +10,11 @@ from typing import Any
 import numpy as np
 import soundfile
 
+from qfres_cli.core.signals import Array, extremes
 from qfres_cli.errors import InputError
 from qfres_cli.media import formats
 from qfres_cli.media.audio import containers, tags
 from qfres_cli.media.transfer import decoding
-from qfres_cli.signals import Array, extremes
 
 BLOCK_SAMPLES = 2**18
 

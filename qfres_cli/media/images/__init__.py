@@ -9,15 +9,15 @@ from types import ModuleType
 
 import numpy as np
 
+from qfres_cli.core.limits import require_memory, require_pixels
+from qfres_cli.core.signals import Array, Source, extent, resized
 from qfres_cli.errors import InputError
-from qfres_cli.limits import require_memory, require_pixels
 from qfres_cli.media import arrays, formats
 from qfres_cli.media.formats import Format, ImageFormat
 from qfres_cli.media.images import fitting, metadata
 from qfres_cli.media.images.canvas import Canvas
 from qfres_cli.media.images.page import EIGHT_BIT, Admit, Page, Picture
 from qfres_cli.media.transfer import Rounder, Shifts, Store, Transfer, decoding
-from qfres_cli.signals import Array, Source, extent, resized
 
 _MODULES: dict[Format, str] = {
     formats.PNG: "png",

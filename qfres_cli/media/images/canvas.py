@@ -9,10 +9,10 @@ from dataclasses import replace
 
 import numpy as np
 
+from qfres_cli.core.signals import Array, Signal
 from qfres_cli.media.images import fitting
 from qfres_cli.media.images.page import EIGHT_BIT, UNIT, Levels, Page
 from qfres_cli.media.transfer import Rounder
-from qfres_cli.signals import Array, Signal
 
 _BLOCK_SAMPLES = 2**20
 

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from qfres_cli.signals import Array, extremes
+from qfres_cli.core.signals import Array, extremes
 
 Admit = Callable[[int, int, int], None]
 """Told a page's height, width and bytes a pixel before it is decoded; raises if it is too large."""

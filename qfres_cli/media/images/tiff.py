@@ -10,11 +10,11 @@ import numpy as np
 import tifffile
 from PIL import ExifTags, Image
 
+from qfres_cli.core.signals import Array
 from qfres_cli.errors import InputError
 from qfres_cli.media import formats
 from qfres_cli.media.images import metadata, pillow
 from qfres_cli.media.images.page import EIGHT_BIT, Admit, Levels, Page, Picture
-from qfres_cli.signals import Array
 
 Tag, Photometric, Extra = ExifTags.Base, tifffile.PHOTOMETRIC, tifffile.EXTRASAMPLE
 

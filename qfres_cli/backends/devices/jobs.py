@@ -4,9 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from qfres_cli.core.signals import Array
 from qfres_cli.errors import InputError
-from qfres_cli.signals import Array
-from qfres_cli.steps.shots import total
+from qfres_cli.shots.policies import total
 
 MAX_EXECUTIONS = 10_000_000
 """In one job: parameter sets times shots."""

@@ -16,8 +16,8 @@ from functools import cache
 
 import numpy as np
 
-from qfres_cli.signals import Array
-from qfres_cli.steps.bitwise import per_bit
+from qfres_cli.core.bitwise import per_bit
+from qfres_cli.core.signals import Array
 
 
 @dataclass(frozen=True)

@@ -7,15 +7,15 @@ from qiskit.transpiler import Target
 from qiskit_aer.noise import NoiseModel
 from qiskit_aer.noise.device import basic_device_gate_errors
 
-from qfres_cli.backends import compiling
-from qfres_cli.backends.aer_jobs import simulate
+from qfres_cli.backends.devices import compiling
 from qfres_cli.backends.protocol import Device
+from qfres_cli.backends.simulators.aer_jobs import simulate
 from qfres_cli.circuits.preparation import angles
+from qfres_cli.core.bitwise import per_bit
+from qfres_cli.core.limits import MAX_NOISY_QUBITS
+from qfres_cli.core.signals import Array
 from qfres_cli.errors import QfresError
-from qfres_cli.limits import MAX_NOISY_QUBITS
 from qfres_cli.methods.stages import Program
-from qfres_cli.signals import Array
-from qfres_cli.steps.bitwise import per_bit
 
 
 def _noise(target: Target, used: list[int], gates: set[str]) -> NoiseModel:

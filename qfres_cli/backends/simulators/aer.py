@@ -8,13 +8,13 @@ import numpy as np
 from qiskit import QuantumCircuit, transpile
 from qiskit_aer.library import SaveProbabilities, SetStatevector
 
-from qfres_cli.backends.aer_jobs import simulate
-from qfres_cli.backends.numpy_engine import with_rejected
 from qfres_cli.backends.protocol import Device
+from qfres_cli.backends.simulators.aer_jobs import simulate
+from qfres_cli.backends.simulators.numpy_engine import with_rejected
 from qfres_cli.circuits.blocks import build
-from qfres_cli.limits import require_memory
+from qfres_cli.core.limits import require_memory
+from qfres_cli.core.signals import Array
 from qfres_cli.methods.stages import Program
-from qfres_cli.signals import Array
 
 
 class AerBackend:

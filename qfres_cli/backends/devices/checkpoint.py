@@ -12,9 +12,9 @@ from typing import Any
 
 import numpy as np
 
-from qfres_cli import atomic
+from qfres_cli.core import atomic
+from qfres_cli.core.signals import Source
 from qfres_cli.errors import InputError
-from qfres_cli.signals import Source
 
 FORMAT = 1
 Record = dict[str, Any]

@@ -7,9 +7,9 @@ from qiskit.providers import BackendV2
 
 from qfres_cli.backends.protocol import Device
 from qfres_cli.circuits.preparation import experiment
+from qfres_cli.core.signals import Array
 from qfres_cli.errors import QfresError
 from qfres_cli.methods.stages import Program
-from qfres_cli.signals import Array
 
 _ATTEMPTS = 4
 """Routing is random. The best of a few fixed seeds is shorter and the same in every run."""

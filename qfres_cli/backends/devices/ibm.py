@@ -14,11 +14,11 @@ from qiskit.providers import BackendV2
 from qiskit.providers.exceptions import QiskitBackendNotFoundError
 from qiskit_ibm_runtime.accounts import AccountNotFoundError
 
-from qfres_cli.backends.hardware import JobFailed
-from qfres_cli.backends.jobs import Job, device_seconds, shot_seconds
+from qfres_cli.backends.devices.hardware import JobFailed
+from qfres_cli.backends.devices.jobs import Job, device_seconds, shot_seconds
 from qfres_cli.backends.protocol import Confirm, Quote
+from qfres_cli.core.signals import Array
 from qfres_cli.errors import QfresError, UsageError
-from qfres_cli.signals import Array
 
 T = TypeVar("T")
 

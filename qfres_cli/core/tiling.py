@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from qfres_cli.signals import Array, Signal, resized
+from qfres_cli.core.signals import Array, Signal, resized
 
 Box = tuple[range, ...]
 """A chunk: a range of patches along each axis, then a range of channels."""

@@ -15,14 +15,14 @@ from qiskit import QuantumCircuit, qpy
 from qiskit.primitives import BackendSamplerV2, BitArray
 from qiskit.providers import BackendV2
 
-from qfres_cli.backends import compiling
-from qfres_cli.backends.jobs import MAX_ROW_SHOTS, Job, pack
+from qfres_cli.backends.devices import compiling
+from qfres_cli.backends.devices.checkpoint import Checkpoint
+from qfres_cli.backends.devices.jobs import MAX_ROW_SHOTS, Job, pack
 from qfres_cli.backends.protocol import Device
-from qfres_cli.checkpoint import Checkpoint
 from qfres_cli.circuits.preparation import angles
+from qfres_cli.core.signals import Array
 from qfres_cli.errors import QfresError
 from qfres_cli.methods.stages import Program
-from qfres_cli.signals import Array
 
 
 class JobFailed(Exception):

@@ -1,6 +1,6 @@
 """Apply a tensor product of 2x2 matrices, such as readout errors, without forming it."""
 
-from qfres_cli.signals import Array
+from qfres_cli.core.signals import Array
 
 
 def per_bit(matrices: Array, columns: Array) -> Array:

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from qfres_cli.signals import Array
+from qfres_cli.core.signals import Array
 
 Band = dict[str, Array]
 """Consecutive output rows, as the named arrays of `pipeline.chunk.Resampled`."""

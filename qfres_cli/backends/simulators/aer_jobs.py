@@ -12,8 +12,8 @@ from typing import Any
 from qiskit import QuantumCircuit
 from qiskit_aer import AerSimulator
 
+from qfres_cli.core.signals import Array
 from qfres_cli.errors import QfresError
-from qfres_cli.signals import Array
 
 LONG_JOB = 3e8
 """Amplitudes times gates: about a second and a half, which is worth starting a process for."""

@@ -13,8 +13,8 @@ from functools import cache, lru_cache, reduce
 import numpy as np
 
 from qfres_cli.backends.protocol import Device
+from qfres_cli.core.signals import Array
 from qfres_cli.methods import stages as st
-from qfres_cli.signals import Array
 
 CHUNK_AMPLITUDES = 2**18
 _MATRIX_ENTRIES = 2**13

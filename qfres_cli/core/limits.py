@@ -5,8 +5,8 @@ import shutil
 import sys
 from pathlib import Path
 
+from qfres_cli.core.wording import size_text
 from qfres_cli.errors import InputError
-from qfres_cli.wording import size_text
 
 MAX_QUBITS = 28
 """In one patch, before or after resampling."""

@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from qfres_cli.core.limits import MAX_MAGNITUDE
 from qfres_cli.errors import InputError
-from qfres_cli.limits import MAX_MAGNITUDE
 
 Array = NDArray[Any]
 

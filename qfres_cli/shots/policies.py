@@ -10,10 +10,10 @@ from functools import partial
 
 import numpy as np
 
+from qfres_cli.core.limits import MAX_SHOTS
+from qfres_cli.core.signals import Array
+from qfres_cli.encodings.codec import Codec, Encoded
 from qfres_cli.errors import InputError
-from qfres_cli.limits import MAX_SHOTS
-from qfres_cli.signals import Array
-from qfres_cli.steps.encoding import Codec, Encoded
 
 Patches = Array | slice
 Draw = Callable[[Patches, Array], Array]

@@ -1,0 +1,1 @@
+"""Backends that compute the probability of every outcome."""

@@ -1,0 +1,1 @@
+"""What every layer shares: signals, geometry, tiling, limits, safe writes and wording."""

@@ -1,0 +1,1 @@
+"""Patches to quantum states, and outcomes back to samples."""

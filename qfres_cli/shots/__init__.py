@@ -1,0 +1,1 @@
+"""How many shots each patch gets, and how counts are corrected."""
