@@ -32,7 +32,7 @@ class Task:
 
 
 def _open(task: Task, options: Options) -> Transfer:
-    transfer = media.open_input(task.input, task.output, options.shifts)
+    transfer = media.open_transfer(task.input, task.output, options.geometry)
     require_disk(transfer.disk_bytes, task.output)
     if task.notice:
         transfer.source.warnings.append(task.notice)

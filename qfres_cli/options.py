@@ -6,10 +6,12 @@ import re
 from collections.abc import Collection, Iterable, Sequence
 from dataclasses import dataclass, fields
 from decimal import Decimal, InvalidOperation
+from fractions import Fraction
 from os import PathLike
 from pathlib import Path
 from typing import Any, Literal, TypedDict, Unpack
 
+from qfres_cli.core.geometry import Dimensions, Geometry
 from qfres_cli.core.limits import MAX_QUBITS, MAX_SHOTS, cores
 from qfres_cli.errors import UsageError
 from qfres_cli.methods import METHODS
@@ -81,6 +83,10 @@ class Options:
         """The qubits that each axis gains: negative going down."""
         sign = 1 if self.operation == "up" else -1
         return tuple(sign * k for k in per_axis(self.factor_flag, self.factor, axes))
+
+    def geometry(self, dimensions: Dimensions) -> Geometry:
+        """The ratios that these options give an input."""
+        return Geometry(tuple(Fraction(2) ** k for k in self.shifts(len(dimensions.lengths))))
 
     def repeatable(self) -> dict[str, Any]:
         """The options that decide the samples, as keywords for `downsample` or `upsample`."""

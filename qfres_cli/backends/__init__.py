@@ -1,18 +1,14 @@
 """Open a backend by its name. Qiskit loads only for those that use it."""
 
 import sys
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from qfres_cli.backends.devices import snapshots
-from qfres_cli.backends.protocol import Backend, Confirm
+from qfres_cli.backends.protocol import Backend, Confirm as Confirm
 from qfres_cli.backends.simulators.numpy_engine import NumpyBackend
 from qfres_cli.core.limits import MAX_DEVICE_QUBITS, MAX_NOISY_QUBITS
-from qfres_cli.errors import import_extra
+from qfres_cli.errors import import_extra as import_extra
 from qfres_cli.methods.stages import Program
-
-if TYPE_CHECKING:
-    from qfres_cli.backends.devices.checkpoint import Checkpoint
-    from qfres_cli.backends.devices.hardware import Hardware
 
 
 def is_ibm(backend: Any) -> bool:
@@ -48,23 +44,3 @@ def open_simulator(name: str, program: Program, threads: int) -> Backend:
     from qfres_cli.backends.simulators.fake import FakeBackend
 
     return FakeBackend(snapshots.require(name.removeprefix("fake:")), program)
-
-
-def open_hardware(
-    backend: Any, program: Program, checkpoint: "Checkpoint", seed: int, confirm: Confirm
-) -> "Hardware":
-    """The backend `ibm:NAME`, or a Qiskit backend, ready for this circuit."""
-    from qfres_cli.backends.devices.hardware import BackendQueue, Hardware
-
-    if not is_ibm(backend):
-        return Hardware(BackendQueue(backend, seed), program, checkpoint)
-    import_extra("qiskit_ibm_runtime", "ibm", "an ibm: backend")
-    from qfres_cli.backends.devices import ibm
-
-    if isinstance(backend, str):
-        earlier = checkpoint.load("device")  # the least busy device may be another by now
-        name = earlier["summary"]["name"] if earlier else backend.removeprefix("ibm:")
-        service, backend = ibm.connect(name, program.width)
-    else:
-        service = backend.service
-    return Hardware(ibm.RuntimeQueue(service, backend, confirm), program, checkpoint)

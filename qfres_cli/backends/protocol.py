@@ -1,7 +1,7 @@
 """What the pipeline asks of a backend."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any, Protocol
 
 from qfres_cli.core.signals import Array
@@ -16,6 +16,8 @@ class Device:
     """The report's `device` entry."""
     readout: Array | None
     """P(read | true) for each measured bit, of shape (bits, 2, 2), if it is calibrated."""
+    warnings: list[str] = field(default_factory=list)
+    """What the report should say about this device. It may grow until the run ends."""
 
 
 class Backend(Protocol):

@@ -35,7 +35,7 @@ def tree_size(qubits: int) -> tuple[int, int]:
     return 2**qubits - 1, 2**qubits - qubits - 1
 
 
-def angles(states: Array) -> Array:
+def _tree_angles(states: Array) -> Array:
     """The tree's parameters for each column of `states`, as (patches, parameters)."""
     levels, norms = [], states.astype(float)
     while len(norms) > 1:
@@ -60,7 +60,12 @@ def preparation_circuit(amplitudes: ArrayLike) -> QuantumCircuit:
     usable = state.dtype.kind in "biuf" and np.isfinite(state).all() and (state >= 0).all()
     if qubits < 1 or len(state) != 2**qubits or not (usable and state.any()):
         raise InputError("give 2, 4, 8, ... real amplitudes, none negative and not all zero")
-    return tree(qubits).assign_parameters(angles(state)[0])
+    return tree(qubits).assign_parameters(_tree_angles(state)[0])
+
+
+def angles(program: Program, states: Array) -> Array:
+    """The parameters of `experiment` for each column of `states`, as (patches, parameters)."""
+    return _tree_angles(states)
 
 
 def experiment(program: Program) -> QuantumCircuit:

@@ -149,7 +149,7 @@ def gather(
         try:
             notice, named = None, file
             if named is None:
-                suffix, notice = media.default_suffix(path, options.shifts)
+                suffix, notice = media.default_suffix(path, options.geometry)
                 named = (into / below if into else path.parent) / f"{_stem(path)}{tag}{suffix}"
             task = Task(path, named, _reports(named, reports), notice)
         except QfresError as problem:

@@ -88,7 +88,7 @@ def circuit(
             drawn = block.circuit
         else:
             index = whole("--patch-index", patch_index or 0, 0)
-            signals = media.read_source(source, options.shifts)
+            signals = media.read_source(source)
             block, drawn, found = patch_experiment(signals, options, index)
         size = export.size(drawn)
         if output:

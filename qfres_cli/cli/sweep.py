@@ -105,7 +105,7 @@ def sweep(
                 _listed(method) or ["qft"], patches or [None], backends
             )
         ]
-        signals = media.read_source(source, runs[0].shifts)
+        signals = media.read_source(source)
         for warning in signals.warnings:
             terminal.warning(f"{source}: {warning}")
         if not patches and all(run.backend == "numpy" for run in runs):

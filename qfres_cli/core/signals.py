@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from qfres_cli.core.geometry import Dimensions
 from qfres_cli.core.limits import MAX_MAGNITUDE
 from qfres_cli.errors import InputError
 
@@ -37,14 +38,14 @@ class Source:
     """The frames or pages in the file, which may be more than its output can hold."""
 
     @property
+    def dimensions(self) -> Dimensions:
+        """Those of the first frame or page."""
+        return Dimensions(self.kind, self.signals[0].shape[:-1], self.sample_rate)
+
+    @property
     def full_scale(self) -> float:
         """The range of the samples. A constant array has none, so its size stands in."""
         return self.high - self.low or abs(self.high) or 1.0
-
-
-def resized(length: int, shift: int) -> int:
-    """An axis's length after it grows by 2^shift. A partial block counts as one sample."""
-    return length << shift if shift >= 0 else -(-length >> -shift)
 
 
 def extremes(samples: Array) -> tuple[float, float]:

@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from qfres_cli.core.signals import Array, Signal, resized
+from qfres_cli.core.signals import Array, Signal
 
 Box = tuple[range, ...]
 """A chunk: a range of patches along each axis, then a range of channels."""
@@ -36,7 +36,7 @@ class Axis:
 
     def out(self, length: int) -> int:
         """A length in input samples as one in output samples."""
-        return resized(length, self.shift)
+        return length << self.shift if self.shift >= 0 else -(-length >> -self.shift)
 
     def count(self, length: int) -> int:
         """How many patches cover `length` samples."""

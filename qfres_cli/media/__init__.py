@@ -1,48 +1,59 @@
 """Files to signals and back. Each kind's libraries load only when a file of that kind is opened."""
 
+from importlib import import_module
 from pathlib import Path
+from typing import Protocol, cast
 
+from qfres_cli.core.geometry import Dimensions, Sizing
 from qfres_cli.core.signals import Source
 from qfres_cli.media import formats
-from qfres_cli.media.arrays import open_array
-from qfres_cli.media.transfer import Shifts, Transfer
+from qfres_cli.media.formats.base import Format
+from qfres_cli.media.transfer import Transfer
+
+_MODULES = {"image": "images", "audio": "audio", "array": "arrays"}
 
 
-def open_input(path: Path, output: Path, shifts: Shifts) -> Transfer:
+class _Kind(Protocol):
+    """What the module of each kind of media offers. `found` is the input's format."""
+
+    def dimensions(self, path: Path, found: Format) -> Dimensions: ...
+
+    def read_source(self, path: Path, found: Format) -> Source: ...
+
+    def default_format(
+        self, path: Path, found: Format, sizing: Sizing
+    ) -> tuple[Format, str | None]: ...
+
+    def open_transfer(
+        self, path: Path, found: Format, target: Format, sizing: Sizing
+    ) -> Transfer: ...
+
+
+def _kind(found: Format) -> _Kind:
+    return cast(_Kind, import_module(f"{__name__}.{_MODULES[found.kind]}"))
+
+
+def dimensions(path: Path) -> Dimensions:
+    """A file's kind, lengths and rate, from its header where that can be trusted."""
+    found = formats.recognise(path)
+    return _kind(found).dimensions(path, found)
+
+
+def read_source(path: Path) -> Source:
+    """Open a file whose samples are studied and not written."""
+    found = formats.recognise(path)
+    return _kind(found).read_source(path, found)
+
+
+def open_transfer(path: Path, output: Path, sizing: Sizing) -> Transfer:
     """Open a file that is to be resampled into `output`. What cannot be written is refused now."""
     found = formats.recognise(path)
-    target = formats.for_output(output, found)
-    if isinstance(found, formats.ImageFormat):
-        from qfres_cli.media.images import open_image
-
-        return open_image(path, found, target, shifts)
-    if isinstance(found, formats.AudioFormat):
-        from qfres_cli.media.audio import open_audio
-
-        return open_audio(path, found, target, shifts)
-    return open_array(path, shifts)
+    return _kind(found).open_transfer(path, found, formats.for_output(output, found), sizing)
 
 
-def default_suffix(path: Path, shifts: Shifts) -> tuple[str, str | None]:
+def default_suffix(path: Path, sizing: Sizing) -> tuple[str, str | None]:
     """The extension of an output that the user did not name, and why, if the format changes."""
     found = formats.recognise(path)
-    if found is formats.PBM:  # means of black and white are grey
-        return ".pgm", None
-    if isinstance(found, formats.AudioFormat) and found is not formats.WAV:
-        from qfres_cli.media.audio import output_rate
-
-        rate = output_rate(path, found, shifts)
-        if problem := found.rate_problem(rate):
-            return ".wav", f"the output is WAV because its rate is {rate} Hz and {problem}"
-    named = formats.by_suffix(path)
-    fits = (
-        named is found
-        or (found, named) == (formats.OPUS, formats.VORBIS)
-        or (named is formats.PNM and found in (formats.PGM, formats.PPM))
-    )
-    return path.suffix if fits else found.suffixes[0], None
-
-
-def read_source(path: Path, shifts: Shifts) -> Source:
-    """Open a file whose samples are studied and not written."""
-    return open_input(path, path.with_name("unwritten.npy"), shifts).source
+    target, notice = _kind(found).default_format(path, found, sizing)
+    keeps_name = target is found and path.suffix.lower() in found.suffixes + found.shared_suffixes
+    return path.suffix if keeps_name else target.suffixes[0], notice

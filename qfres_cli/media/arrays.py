@@ -8,9 +8,11 @@ from pathlib import Path
 
 import numpy as np
 
-from qfres_cli.core.signals import Array, Source, array_source, resized
+from qfres_cli.core.geometry import Dimensions, Geometry, Sizing
+from qfres_cli.core.signals import Array, Source, array_source
 from qfres_cli.errors import InputError
-from qfres_cli.media.transfer import Shifts, Store, Transfer, decoding
+from qfres_cli.media.formats.base import Format
+from qfres_cli.media.transfer import Store, Transfer, decoding
 
 
 @contextlib.contextmanager
@@ -27,12 +29,14 @@ def writing(shape: tuple[int, ...], path: Path) -> Iterator[Store]:
         yield store
 
 
-def to_array(source: Source, shape: tuple[int, ...]) -> Transfer:
+def to_array(source: Source, geometry: Geometry, shape: tuple[int, ...]) -> Transfer:
     """The way from any source into a .npy file of this shape."""
-    return Transfer(source, shape, partial(writing, shape), disk_bytes=8 * math.prod(shape))
+    return Transfer(
+        source, geometry, shape, partial(writing, shape), disk_bytes=8 * math.prod(shape)
+    )
 
 
-def open_array(path: Path, shifts: Shifts) -> Transfer:
+def read_source(path: Path, found: Format) -> Source:
     """Map a .npy file."""
     with decoding("NumPy"):
         try:
@@ -44,5 +48,21 @@ def open_array(path: Path, shifts: Shifts) -> Transfer:
                 "the array holds pickled Python objects, which could run code and are never "
                 "loaded: save it with a numeric dtype"
             ) from None
-    source = array_source(np.asarray(samples))
-    return to_array(source, tuple(map(resized, source.shape, shifts(samples.ndim))))
+    return array_source(np.asarray(samples))
+
+
+def dimensions(path: Path, found: Format) -> Dimensions:
+    """Every axis of an array can be resampled."""
+    return read_source(path, found).dimensions
+
+
+def default_format(path: Path, found: Format, sizing: Sizing) -> tuple[Format, str | None]:
+    """An array stays an array."""
+    return found, None
+
+
+def open_transfer(path: Path, found: Format, target: Format, sizing: Sizing) -> Transfer:
+    """Map a .npy file, and prepare the one that it is resampled into."""
+    source = read_source(path, found)
+    geometry = sizing(source.dimensions)
+    return to_array(source, geometry, geometry.out_shape(source.shape))

@@ -7,11 +7,10 @@ from pathlib import Path
 
 import numpy as np
 
+from qfres_cli.core.geometry import Geometry
 from qfres_cli.core.signals import Array, Source
 from qfres_cli.errors import InputError, QfresError
 
-Shifts = Callable[[int], tuple[int, ...]]
-"""From a number of axes to the power of two by which each one grows."""
 Store = Callable[[int, Array], Array]
 """Takes a frame's number and its next rows, and returns them as the encoder got them."""
 
@@ -36,6 +35,7 @@ class Transfer:
     """An opened input, and the way into an output format that was checked against it."""
 
     source: Source
+    geometry: Geometry
     shape: tuple[int, ...]
     """Of the output, as the report gives it."""
     writing: Callable[[Path], contextlib.AbstractContextManager[Store]]

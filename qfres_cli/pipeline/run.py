@@ -9,8 +9,8 @@ from functools import partial
 import numpy as np
 
 from qfres_cli import backends
-from qfres_cli.backends.devices import checkpoint
 from qfres_cli.backends.devices.checkpoint import Checkpoint, Record
+from qfres_cli.backends.devices.opening import open_checkpoint, open_hardware
 from qfres_cli.backends.protocol import Backend, Confirm, Device, Quote
 from qfres_cli.backends.simulators.numpy_engine import chunk_patches
 from qfres_cli.core.signals import Array, Source
@@ -59,9 +59,7 @@ class Run:
         self._backend: Backend | None = None
         self.device: Device | None
         if backends.is_hardware(options.backend):
-            self._hardware = backends.open_hardware(
-                options.backend, plan.program, kept, seed, confirm
-            )
+            self._hardware = open_hardware(options.backend, plan.program, kept, seed, confirm)
             self.device, size = self._hardware.device, chunk_patches(plan.program)
         else:
             alone = self._workers == 1 or plan.patch_count(source) == 1
@@ -130,12 +128,5 @@ def _chunk_name(part: int, number: int) -> str:
 @contextlib.contextmanager
 def started(source: Source, plan: Plan, confirm: Confirm = refuse) -> Iterator[Run]:
     """A run with the checkpoint that its options ask for. IBM's devices always get one."""
-    root = plan.options.checkpoint
-    if root is None and backends.is_ibm(plan.options.backend):
-        root = checkpoint.default_root()
-    with contextlib.ExitStack() as stack:
-        kept = Checkpoint()
-        if root is not None:
-            folder = root / checkpoint.task_hash(source, _task(plan))
-            kept = stack.enter_context(checkpoint.opened(folder))
+    with open_checkpoint(source, _task(plan), plan.options) as kept:
         yield Run(source, plan, kept, confirm)

@@ -100,6 +100,7 @@ def finished(
             f"some patches stopped at the limit of {MAX_SHOTS:g} shots: use --exact, or a smaller "
             "--patch"
         )
+    report["warnings"] += device.warnings if device else []
     if device and device.readout is None and plan.options.mitigate:
         report["warnings"].append("the backend gives no readout calibration, so none was applied")
     if plan.options.budget and spent.shots > plan.options.budget:

@@ -55,5 +55,5 @@ def patch_experiment(
         "acceptance_rate": min(1.0, float(np.sum(accepted))),
         "probabilities": accepted[:, 0].tolist(),
     }
-    circuit = experiment(plan.program).assign_parameters(angles(encoded.states)[0])
+    circuit = experiment(plan.program).assign_parameters(angles(plan.program, encoded.states)[0])
     return build(plan.program), circuit, found

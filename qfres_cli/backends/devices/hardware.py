@@ -108,7 +108,7 @@ class Hardware:
     """A compiled circuit on a queue. A resumed run keeps the first one's qubits and calibration."""
 
     def __init__(self, queue: Queue, program: Program, checkpoint: Checkpoint) -> None:
-        self._queue, self._checkpoint = queue, checkpoint
+        self._queue, self._program, self._checkpoint = queue, program, checkpoint
         if stored := checkpoint.load("device"):
             (self._circuit,) = qpy.load(io.BytesIO(stored["circuit"].tobytes()))
             self.device = Device(stored["summary"], stored.get("readout"))
@@ -168,7 +168,7 @@ class Hardware:
         entry = _Entry(number, job, f"qfres-{uuid.uuid4().hex}")
         self._save(entry)
         order = [parameter.index for parameter in self._circuit.parameters]
-        values = angles(states[:, job.patches])[:, order]
+        values = angles(self._program, states[:, job.patches])[:, order]
         entry.job_id = self._queue.send((self._circuit, values, job.shots), entry.tag, number)
         self._save(entry)
         return entry

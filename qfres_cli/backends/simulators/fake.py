@@ -49,6 +49,7 @@ class FakeBackend:
                 f"most {MAX_NOISY_QUBITS} can be simulated with noise: halve --patch"
             )
         self.device = compiling.describe(snapshot, compiled, ibm=True)
+        self._program = program
         self._readout = self.device.readout
         self._circuit = QuantumCircuit(len(used))
         for item in compiled.data:
@@ -65,7 +66,7 @@ class FakeBackend:
         live = states.any(axis=0)
         found = np.zeros((self._outcomes, states.shape[1]))
         if live.any():
-            values = angles(states[:, live])
+            values = angles(self._program, states[:, live])
             binds = {p: values[:, p.index] for p in self._circuit.parameters}
             saved = simulate(
                 self._circuit, "density_matrix", noise_model=self._noise, parameter_binds=[binds]

@@ -15,7 +15,8 @@ from typing import Any, BinaryIO
 
 from mutagen.ogg import OggPage
 
-from qfres_cli.media import formats
+from qfres_cli.media.formats import audio as formats
+from qfres_cli.media.formats import id3_length
 
 CUT_SHORT = "the file is cut short: audio is missing at its end, and what remains is resampled"
 
@@ -146,7 +147,7 @@ def _mp3_frame_size(header: bytes) -> int:
 
 def _mp3(content: mmap.mmap) -> Inspection:
     start = 0
-    while skip := formats.id3_length(content[start : start + 10]):
+    while skip := id3_length(content[start : start + 10]):
         start += skip
     header, place, frames = content[start : start + 4], start, 0
     if not _mp3_frame_size(header):
@@ -155,7 +156,7 @@ def _mp3(content: mmap.mmap) -> Inspection:
         here = content[place : place + 4]
         if size := _mp3_frame_size(here):
             frames, place = frames + 1, place + size
-        elif skip := formats.id3_length(content[place : place + 10]):  # files that were joined
+        elif skip := id3_length(content[place : place + 10]):  # files that were joined
             place += skip
         elif here[:3] == b"TAG":
             place += 128

@@ -12,8 +12,8 @@ import soundfile
 
 from qfres_cli.core.signals import Array, extremes
 from qfres_cli.errors import InputError
-from qfres_cli.media import formats
 from qfres_cli.media.audio import containers, tags
+from qfres_cli.media.formats import audio as formats
 from qfres_cli.media.transfer import decoding
 
 BLOCK_SAMPLES = 2**18

@@ -9,7 +9,7 @@ from typing import Any
 import mutagen
 from mutagen import aiff, flac, id3, mp3, oggopus, oggvorbis, wave
 
-from qfres_cli.media import formats
+from qfres_cli.media.formats import audio as formats
 
 CHANNEL_MASK = "waveformatextensible_channel_mask"
 

@@ -11,9 +11,9 @@ import soundfile
 
 from qfres_cli.core.signals import Array
 from qfres_cli.errors import InputError
-from qfres_cli.media import formats
 from qfres_cli.media.audio import containers, tags
 from qfres_cli.media.audio.reading import OGG_ORDER, USUAL_MASKS, Recording, Stream
+from qfres_cli.media.formats import audio as formats
 from qfres_cli.media.transfer import Rounder, Store
 
 PCM_BITS = {"PCM_S8": 8, "PCM_U8": 8, "PCM_16": 16, "PCM_24": 24, "PCM_32": 32}

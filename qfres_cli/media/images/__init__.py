@@ -1,6 +1,7 @@
 """Images to signals and back."""
 
 import contextlib
+import math
 from collections.abc import Iterator
 from dataclasses import replace
 from importlib import import_module
@@ -9,15 +10,18 @@ from types import ModuleType
 
 import numpy as np
 
+from qfres_cli.core.geometry import Dimensions, Geometry, Sizing
 from qfres_cli.core.limits import require_memory, require_pixels
-from qfres_cli.core.signals import Array, Source, extent, resized
+from qfres_cli.core.signals import Array, Source, extent
 from qfres_cli.errors import InputError
-from qfres_cli.media import arrays, formats
-from qfres_cli.media.formats import Format, ImageFormat
+from qfres_cli.media import arrays
+from qfres_cli.media.formats import images as formats
+from qfres_cli.media.formats.base import Format
+from qfres_cli.media.formats.images import ImageFormat
 from qfres_cli.media.images import fitting, metadata
 from qfres_cli.media.images.canvas import Canvas
 from qfres_cli.media.images.page import EIGHT_BIT, Admit, Page, Picture
-from qfres_cli.media.transfer import Rounder, Shifts, Store, Transfer, decoding
+from qfres_cli.media.transfer import Rounder, Store, Transfer, decoding
 
 _MODULES: dict[Format, str] = {
     formats.PNG: "png",
@@ -32,14 +36,14 @@ def _codec(known: Format) -> ModuleType:
     return import_module(f"{__name__}.{_MODULES.get(known, 'pillow')}")
 
 
-def _admission(shifts: tuple[int, ...]) -> Admit:
+def _admission(sizing: Sizing | None) -> Admit:
     """Adds up the pages of a file, and stops it as soon as it is too large."""
     pixels = 0
-    growth = 2.0 ** sum(shifts)
 
     def admit(height: int, width: int, pixel_bytes: int) -> None:
         nonlocal pixels
         pixels += height * width
+        growth = math.prod(sizing(Dimensions("image", (height, width))).ratios) if sizing else 0
         require_pixels(pixels, "the image", "cut it into tiles first, if its header is not damaged")
         require_pixels(int(pixels * growth), "the output", "use a smaller --pad")
         size = int(height * width * pixel_bytes * (1 + 2 * growth))
@@ -48,11 +52,15 @@ def _admission(shifts: tuple[int, ...]) -> Admit:
     return admit
 
 
-def _shape(pages: list[Page], shifts: tuple[int, ...] = (0, 0)) -> tuple[int, ...]:
+def _shape(pages: list[Page], geometry: Geometry | None = None) -> tuple[int, ...]:
     """The first page's, after the number of pages if there are several. Grey has no last axis."""
     *size, channels = pages[0].samples.shape
     frames = [len(pages)] * (len(pages) > 1)
-    return (*frames, *map(resized, size, shifts), *[channels] * (channels > 1))
+    return (
+        *frames,
+        *(geometry.out_shape(size) if geometry else size),
+        *[channels] * (channels > 1),
+    )
 
 
 def _source(decoded: list[Page], canvases: list[Canvas], warnings: list[str]) -> Source:
@@ -70,17 +78,15 @@ def _require_alike(pages: list[Page], holder: str) -> None:
         raise InputError(f"the pages differ in shape, which {holder} cannot hold: write .tif")
 
 
-def _blank_output(
-    page: Page, target: ImageFormat, shifts: tuple[int, ...], warnings: list[str]
-) -> Page:
-    height, width = map(resized, page.samples.shape, shifts)
+def _blank_output(page: Page, target: ImageFormat, geometry: Geometry, warnings: list[str]) -> Page:
+    height, width = geometry.out_shape(page.samples.shape[:2])
     if max(height, width) > target.max_side:
         raise InputError(
             f"the output would be {width}x{height} and {target.name} stops at {target.max_side} "
             "pixels a side: write .png or .tif with -o"
         )
     levels = fitting.output_levels(page.levels, target, warnings)
-    entries = metadata.resized(page.metadata, shifts, (height, width))
+    entries = metadata.resized(page.metadata, geometry, (height, width))
     if dropped := [name for name in entries if name not in target.metadata]:
         warnings.append(f"not carried into {target.name}: {', '.join(dropped)}")
     return replace(
@@ -117,10 +123,10 @@ def _narrowed(target: ImageFormat, picture: Picture) -> ImageFormat:
     return target
 
 
-def _to_array(canvases: list[Canvas], source: Source, shifts: tuple[int, ...]) -> Transfer:
+def _to_array(canvases: list[Canvas], source: Source, geometry: Geometry) -> Transfer:
     pages = [canvas.page for canvas in canvases]
     _require_alike(pages, ".npy")
-    transfer = arrays.to_array(source, _shape(pages, shifts))
+    transfer = arrays.to_array(source, geometry, _shape(pages, geometry))
 
     @contextlib.contextmanager
     def writing(path: Path) -> Iterator[Store]:
@@ -136,23 +142,44 @@ def _to_array(canvases: list[Canvas], source: Source, shifts: tuple[int, ...]) -
     return replace(transfer, writing=writing, shown=canvases[0].shown)
 
 
-def open_image(path: Path, found: ImageFormat, target: Format, axis_shifts: Shifts) -> Transfer:
-    """Decode an image, and prepare the output that it is resampled into."""
-    shifts = axis_shifts(2)
+def _decoded(path: Path, found: ImageFormat, sizing: Sizing | None) -> Picture:
     with decoding(found.name):
-        picture = _codec(found).read(path, _admission(shifts))
+        picture = _codec(found).read(path, _admission(sizing))
         if not all(page.samples.size for page in picture.pages):
             raise ValueError("a page has no pixels")
-        picture = replace(picture, pages=[metadata.upright(page) for page in picture.pages])
+        return replace(picture, pages=[metadata.upright(page) for page in picture.pages])
+
+
+def read_source(path: Path, found: ImageFormat) -> Source:
+    """An image with a signal for each frame or page."""
+    picture = _decoded(path, found, None)
+    canvases = [Canvas(page, picture.pages[0].levels) for page in picture.pages]
+    return _source(picture.pages, canvases, picture.warnings)
+
+
+def dimensions(path: Path, found: ImageFormat) -> Dimensions:
+    """The upright height and width of the first frame or page."""
+    return read_source(path, found).dimensions
+
+
+def default_format(path: Path, found: ImageFormat, sizing: Sizing) -> tuple[Format, str | None]:
+    """The input's format, but PGM for PBM: means of black and white are grey."""
+    return formats.PGM if found is formats.PBM else found, None
+
+
+def open_transfer(path: Path, found: ImageFormat, target: Format, sizing: Sizing) -> Transfer:
+    """Decode an image, and prepare the output that it is resampled into."""
+    picture = _decoded(path, found, sizing)
     decoded, warnings = picture.pages, picture.warnings
     if isinstance(target, ImageFormat):
         picture = fitting.fitted(picture, target)
     canvases = [Canvas(page, picture.pages[0].levels) for page in picture.pages]
     source = _source(decoded, canvases, warnings)
+    geometry = sizing(source.dimensions)
     if not isinstance(target, ImageFormat):
-        return _to_array(canvases, source, shifts)
+        return _to_array(canvases, source, geometry)
     holds, rounder = _narrowed(target, picture), Rounder()
-    outputs = [_blank_output(page, holds, shifts, warnings) for page in picture.pages]
+    outputs = [_blank_output(page, holds, geometry, warnings) for page in picture.pages]
 
     @contextlib.contextmanager
     def writing(path: Path) -> Iterator[Store]:
@@ -177,5 +204,12 @@ def open_image(path: Path, found: ImageFormat, target: Format, axis_shifts: Shif
     held = sum(page.samples.nbytes for page in picture.pages + outputs)
     shown = canvases[0].shown
     return Transfer(
-        source, _shape(outputs), writing, lossy=lossy, rounder=rounder, held_bytes=held, shown=shown
+        source,
+        geometry,
+        _shape(outputs),
+        writing,
+        lossy=lossy,
+        rounder=rounder,
+        held_bytes=held,
+        shown=shown,
     )

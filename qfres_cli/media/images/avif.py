@@ -5,7 +5,7 @@ from pathlib import Path
 
 import imagecodecs
 
-from qfres_cli.media import formats
+from qfres_cli.media.formats import images as formats
 from qfres_cli.media.images import pillow
 from qfres_cli.media.images.page import EIGHT_BIT, Admit, Levels, Picture, plain_page
 
@@ -27,7 +27,7 @@ def read(path: Path, admit: Admit) -> Picture:
     return replace(picture, pages=[page])
 
 
-def write(path: Path, picture: Picture, target: formats.Format) -> None:
+def write(path: Path, picture: Picture, target: formats.ImageFormat) -> None:
     """Save at 8, 10 or 12 bits."""
     page = picture.pages[0]
     if page.levels == EIGHT_BIT:

@@ -10,8 +10,8 @@ import numpy as np
 
 from qfres_cli.core.signals import Array
 from qfres_cli.errors import InputError
-from qfres_cli.media import formats
-from qfres_cli.media.formats import ImageFormat
+from qfres_cli.media.formats import images as formats
+from qfres_cli.media.formats.images import ImageFormat
 from qfres_cli.media.images import pillow
 from qfres_cli.media.images.page import EIGHT_BIT, UNIT, Levels, Page, Picture
 

@@ -6,6 +6,7 @@ from typing import Any
 
 from PIL import ExifTags, Image
 
+from qfres_cli.core.geometry import Geometry
 from qfres_cli.media.images.page import Page
 
 Tag = ExifTags.Base
@@ -63,14 +64,14 @@ def upright(page: Page) -> Page:
     return replace(page, samples=samples, metadata=metadata)
 
 
-def resized(metadata: dict[str, Any], shifts: tuple[int, ...], size: tuple[int, int]) -> Any:
+def resized(metadata: dict[str, Any], geometry: Geometry, size: tuple[int, int]) -> Any:
     """Metadata for the output of `size` (height, width), with EXIF as bytes.
 
     The DPI is scaled, so that the picture prints at the same size.
     """
     metadata = dict(metadata)
     if dpi := metadata.get("DPI"):
-        dpi = metadata["DPI"] = dpi[0] * 2.0 ** shifts[1], dpi[1] * 2.0 ** shifts[0]
+        dpi = metadata["DPI"] = dpi[0] * geometry.ratios[1], dpi[1] * geometry.ratios[0]
     if exif := metadata.get("EXIF"):
         exif.pop(Tag.Orientation, None)
         height, width = size

@@ -5,7 +5,7 @@ from pathlib import Path
 import netpbmfile
 
 from qfres_cli.errors import InputError
-from qfres_cli.media import formats
+from qfres_cli.media.formats import images as formats
 from qfres_cli.media.images.page import Admit, Levels, Picture, plain_page
 
 
@@ -22,7 +22,7 @@ def read(path: Path, admit: Admit) -> Picture:
         return Picture([plain_page(frame, Levels.up_to(file.maxval)) for frame in frames])
 
 
-def write(path: Path, picture: Picture, target: formats.Format) -> None:
+def write(path: Path, picture: Picture, target: formats.ImageFormat) -> None:
     """Save one page in the binary variant."""
     page = picture.pages[0]
     samples = page.samples

@@ -10,13 +10,13 @@ from typing import Any
 import numpy as np
 from PIL import Image
 
-from qfres_cli.media import formats
+from qfres_cli.media.formats import images as formats
 from qfres_cli.media.images import metadata
 from qfres_cli.media.images.page import EIGHT_BIT, Admit, Page, Picture, plain_page
 
 Image.MAX_IMAGE_PIXELS = None  # qfres has its own limits, above Pillow's
 
-_SETTINGS: dict[formats.Format, dict[str, Any]] = {
+_SETTINGS: dict[formats.ImageFormat, dict[str, Any]] = {
     formats.JPEG: {"quality": 95, "subsampling": 0},
     formats.WEBP: {"quality": 95, "alpha_quality": 100},
     formats.AVIF: {"quality": 90, "subsampling": "4:4:4"},
@@ -94,7 +94,7 @@ def keywords(page: Page) -> dict[str, Any]:
     return metadata.present(found)
 
 
-def write(path: Path, picture: Picture, target: formats.Format, **settings: Any) -> None:
+def write(path: Path, picture: Picture, target: formats.ImageFormat, **settings: Any) -> None:
     """Save 8-bit pages that already suit the format."""
     settings = _SETTINGS.get(target, {}) | keywords(picture.pages[0]) | settings
     if target is formats.WEBP and picture.lossless:

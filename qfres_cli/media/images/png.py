@@ -13,7 +13,7 @@ from typing import Any
 import imagecodecs
 from PIL import Image, PngImagePlugin
 
-from qfres_cli.media import formats
+from qfres_cli.media.formats import images as formats
 from qfres_cli.media.images import metadata, pillow
 from qfres_cli.media.images.page import Admit, Page, Picture, plain_page
 
@@ -77,7 +77,7 @@ def _chunk_list(page: Page) -> PngImagePlugin.PngInfo:
     return chunks
 
 
-def write(path: Path, picture: Picture, target: formats.Format) -> None:
+def write(path: Path, picture: Picture, target: formats.ImageFormat) -> None:
     """Save at 1, 8 or 16 bits."""
     page = picture.pages[0]
     if len(picture.pages) > 1 or page.bilevel:

@@ -12,7 +12,7 @@ from PIL import ExifTags, Image
 
 from qfres_cli.core.signals import Array
 from qfres_cli.errors import InputError
-from qfres_cli.media import formats
+from qfres_cli.media.formats import images as formats
 from qfres_cli.media.images import metadata, pillow
 from qfres_cli.media.images.page import EIGHT_BIT, Admit, Levels, Page, Picture
 
@@ -176,7 +176,7 @@ def _write_page(tiff: Any, page: Page) -> None:
     )
 
 
-def write(path: Path, picture: Picture, target: formats.Format) -> None:
+def write(path: Path, picture: Picture, target: formats.ImageFormat) -> None:
     """Save all pages. Only Pillow writes EXIF's camera and GPS directories, at 8 bits."""
     first, *rest = picture.pages
     if any(

@@ -62,8 +62,11 @@ def test_a_long_aer_job_runs_in_a_process_that_leaves_ctrl_c_free(backend, monke
 
 def test_fake_fez_agrees_with_aers_noisy_counts(random):
     patch, fez, shots = random.random((4, 4)) ** 4, FakeFez(), 400_000
-    compiled = compiling.compile_for(fez, METHODS["qft"].program((2, 2), (-1, -1)))
-    bound = compiled.assign_parameters(preparation.angles(np.sqrt(patch).reshape(-1, 1))[0])
+    program = METHODS["qft"].program((2, 2), (-1, -1))
+    compiled = compiling.compile_for(fez, program)
+    bound = compiled.assign_parameters(
+        preparation.angles(program, np.sqrt(patch).reshape(-1, 1))[0]
+    )
     noise = NoiseModel.from_backend(fez, readout_error=False)
     for qubit in compiling.used_qubits(compiled):
         calibration = fez.properties().qubit_property(qubit)
