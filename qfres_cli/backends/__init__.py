@@ -4,10 +4,9 @@ import sys
 from typing import Any
 
 from qfres_cli.backends.devices import snapshots
-from qfres_cli.backends.protocol import Backend, Confirm as Confirm
+from qfres_cli.backends.protocol import Backend
 from qfres_cli.backends.simulators.numpy_engine import NumpyBackend
 from qfres_cli.core.limits import MAX_DEVICE_QUBITS, MAX_NOISY_QUBITS
-from qfres_cli.errors import import_extra as import_extra
 from qfres_cli.methods.stages import Program
 
 

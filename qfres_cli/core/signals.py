@@ -36,6 +36,10 @@ class Source:
     warnings: list[str] = field(default_factory=list)
     pages: int = 1
     """The frames or pages in the file, which may be more than its output can hold."""
+    integer_bits: int | None = None
+    """Set if every sample is one of 2^bits equally spaced levels, of which `low` is the first."""
+    signed_about_zero: bool = False
+    """Whether 0 is the resting level, as silence is in sound."""
 
     @property
     def dimensions(self) -> Dimensions:

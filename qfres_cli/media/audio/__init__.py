@@ -4,7 +4,7 @@ from dataclasses import replace
 from fractions import Fraction
 from pathlib import Path
 
-from qfres_cli.core.geometry import Dimensions, Geometry as Geometry, Sizing
+from qfres_cli.core.geometry import Dimensions, Sizing
 from qfres_cli.core.signals import Signal, Source
 from qfres_cli.errors import InputError
 from qfres_cli.media import arrays
