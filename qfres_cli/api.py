@@ -9,13 +9,16 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from qfres_cli.core.limits import require_memory
-from qfres_cli.core.signals import Array, array_source
+from qfres_cli.core.signals import Array, Source, array_source
 from qfres_cli.errors import InputError, UsageError
-from qfres_cli.options import Keywords, Options, PerAxis, read_options
+from qfres_cli.options import Keywords, Options, read_options
+from qfres_cli.options.spelling import naming_keywords, with_keywords
+from qfres_cli.options.values import PerAxis
 from qfres_cli.pipeline.plan import make_plan
 from qfres_cli.pipeline.run import refuse, started
 from qfres_cli.pipeline.totals import Band
 from qfres_cli.report import document
+from qfres_cli.report.schema import Output
 
 
 @dataclass(frozen=True)
@@ -51,7 +54,8 @@ def downsample(
     Raises:
         QfresError: With the cause and the way out. Wrong options and samples are also ValueErrors.
     """
-    return _resample(array, read_options("down", discard, **options), channel_axis, full_scale)
+    with naming_keywords():
+        return _resample(array, read_options("down", discard, **options), channel_axis, full_scale)
 
 
 def upsample(
@@ -63,13 +67,11 @@ def upsample(
     **options: Unpack[Keywords],
 ) -> Result:
     """Grow each axis of `array` from n to n * 2^pad samples. The rest is as in `downsample`."""
-    return _resample(array, read_options("up", pad, **options), channel_axis, full_scale)
+    with naming_keywords():
+        return _resample(array, read_options("up", pad, **options), channel_axis, full_scale)
 
 
-def _resample(
-    array: ArrayLike, options: Options, channel_axis: int | None, full_scale: float | None
-) -> Result:
-    begun = time.perf_counter()
+def _source(array: ArrayLike, channel_axis: int | None, full_scale: float | None) -> Source:
     if np.ma.is_masked(array):
         raise InputError("masked samples have no value to encode: give array.filled(value)")
     given = np.asarray(array)
@@ -78,33 +80,46 @@ def _resample(
             f"channel_axis={channel_axis} is not an axis of {given.shape}: use -1 for the last"
         )
     source = array_source(given, channel_axis)
-    if full_scale is not None:
-        if not 0 < full_scale < math.inf:
-            raise UsageError(f"full_scale={full_scale} is out of range: give a positive number")
-        low = 0.0 if source.low >= 0 else -full_scale / 2
-        source = replace(source, low=low, high=low + float(full_scale))
+    if full_scale is None:
+        return source
+    if not 0 < full_scale < math.inf:
+        raise UsageError(f"full_scale={full_scale} is out of range: give a positive number")
+    signed = source.low < 0
+    low = -full_scale / 2 if signed else 0.0
+    return replace(source, low=low, high=low + float(full_scale), signed_about_zero=signed)
+
+
+def _resample(
+    array: ArrayLike, options: Options, channel_axis: int | None, full_scale: float | None
+) -> Result:
+    begun = time.perf_counter()
+    source = _source(array, channel_axis, full_scale)
     plan = make_plan(source, options)
-    shape = plan.tiling.out_shape(source.signals[0].shape)
-    require_memory(16 * math.prod(shape), "the result", f"use another {options.factor_flag}")
+    shape = plan.tiling.geometry.out_shape(source.signals[0].shape)
+    require_memory(16 * math.prod(shape), "the result", f"use another {options.operation.flag}")
     samples, stderr, row = np.empty(shape), np.zeros(shape), 0
 
-    def write(part: int, band: Band) -> Array:
+    def write(signal: int, band: Band) -> Array:
         nonlocal row
-        rows = slice(row, row := row + len(band["estimate"]))
-        samples[rows] = band["estimate"]
-        if "variance" in band:
-            stderr[rows] = np.sqrt(band["variance"])
-        return band["estimate"]
-
-    def arranged(values: Array) -> Array:
-        return values[..., 0] if channel_axis is None else np.moveaxis(values, -1, channel_axis)
+        rows = slice(row, row := row + len(band.estimate))
+        samples[rows] = band.estimate
+        if band.variance is not None:
+            stderr[rows] = np.sqrt(band.variance)
+        return band.estimate
 
     with started(source, plan, (lambda quote: None) if options.yes else refuse) as run:
         totals = run.execute(write)
-    report = document.finished(source, run.plan, arranged(samples).shape, totals, run.device)
+    samples, stderr = (
+        values[..., 0] if channel_axis is None else np.moveaxis(values, -1, channel_axis)
+        for values in (samples, stderr)
+    )
+    output = Output(
+        path=None, shape=list(samples.shape), sample_rate=None, pages=1, clipped=0, lossy=False
+    )
+    report = document.finished(run, totals, None, output, time.perf_counter() - begun)
+    report["warnings"] = list(map(with_keywords, report["warnings"]))
     if full_scale is not None:
         report["options"]["full_scale"] = float(full_scale)
     if channel_axis is not None:
         report["options"]["channel_axis"] = int(channel_axis)
-    report["seconds"] = time.perf_counter() - begun
-    return Result(arranged(samples), arranged(stderr), report)
+    return Result(samples, stderr, dict(report))

@@ -16,8 +16,8 @@ from qfres_cli.pipeline.plan import make_plan
 from qfres_cli.pipeline.run import Progress, started
 from qfres_cli.pipeline.totals import Band
 from qfres_cli.report import aliasing, document
-from qfres_cli.report.document import Report
 from qfres_cli.report.excerpts import Excerpts
+from qfres_cli.report.schema import Forecast, Output, Report
 
 
 @dataclass(frozen=True)
@@ -39,31 +39,33 @@ def _open(task: Task, options: Options) -> Transfer:
     return transfer
 
 
-def _located(report: Report, task: Task, transfer: Transfer) -> Report:
-    report["input"]["path"] = str(task.input)
-    report["output"] |= {"path": str(task.output), "sample_rate": transfer.sample_rate}
-    report["warnings"] = list(dict.fromkeys(report["warnings"]))  # each frame may repeat them
-    return report
+def _output(task: Task, transfer: Transfer) -> Output:
+    return Output(
+        path=str(task.output),
+        shape=list(transfer.shape),
+        sample_rate=transfer.sample_rate,
+        pages=len(transfer.source.signals),
+    )
 
 
-def estimate_file(task: Task, options: Options) -> Report:
+def estimate_file(task: Task, options: Options) -> Forecast:
     """What `resample_file` would cost. Nothing is simulated, submitted or written."""
     from qfres_cli.studies.cost import dry_run
 
     transfer = _open(task, options)
     plan = make_plan(transfer.source, options)
-    report = dry_run(transfer.source, plan, transfer.shape, transfer.held_bytes)
-    return _located(report, task, transfer)
+    output = _output(task, transfer)
+    return dry_run(transfer.source, plan, str(task.input), output, transfer.held_bytes)
 
 
 def resample_file(task: Task, options: Options, confirm: Confirm, progress: Progress) -> Report:
     """Write the output and its reports. The output gets its name last, once all are whole."""
     begun = time.perf_counter()
     transfer = _open(task, options)
-    source, folding = aliasing.watched(transfer.source, options)
+    source, meter = aliasing.metered(transfer.source, transfer.geometry, options)
     plan = make_plan(source, options)
-    pages = [path for path in task.reports if path.suffix.lower() != ".json"]
-    excerpts = Excerpts(transfer.source, plan.tiling) if pages else None
+    html_paths = [path for path in task.reports if path.suffix.lower() != ".json"]
+    excerpts = Excerpts(transfer.source, plan.tiling) if html_paths else None
     with contextlib.ExitStack() as stack:
         # All are created before the work, so that an unwritable folder costs no shot.
         output = stack.enter_context(atomic.replacing(task.output))
@@ -74,24 +76,23 @@ def resample_file(task: Task, options: Options, confirm: Confirm, progress: Prog
             transfer.writing(output) as store,
         ):
 
-            def write(part: int, band: Band) -> Array:
-                stored = store(part, band["estimate"])
-                if excerpts and part == 0:
+            def write(signal: int, band: Band) -> Array:
+                stored = store(signal, band.estimate)
+                if excerpts and signal == 0:
                     excerpts.add(band, stored)
                 return stored
 
             totals = run.execute(write, progress)
-        report = document.finished(source, run.plan, transfer.shape, totals, run.device)
-        report["output"] |= {"clipped": transfer.rounder.clipped, "lossy": transfer.lossy}
-        report["warnings"] += folding.warnings() if folding else []
-        report["seconds"] = time.perf_counter() - begun
-        _located(report, task, transfer)
+        written = _output(task, transfer)
+        written["clipped"], written["lossy"] = transfer.rounder.clipped, transfer.lossy
+        seconds, warnings = time.perf_counter() - begun, meter.warnings() if meter else []
+        report = document.finished(run, totals, str(task.input), written, seconds, warnings)
         texts = dict.fromkeys(reports, document.as_json(report, indent=2) + "\n")
         if excerpts:
             from qfres_cli.report.page import render
 
-            page = render(report, run.plan.program, excerpts, transfer.shown)
-            texts |= dict.fromkeys(pages, page)
+            page = render(report, run.plan, excerpts, transfer.shown)
+            texts |= dict.fromkeys(html_paths, page)
         for path, temporary in reports.items():
             with atomic.writing(path, temporary):
                 temporary.write_text(texts[path], encoding="utf-8")

@@ -53,12 +53,19 @@ def test_it_neither_prints_nor_changes_its_input(capfd, random):
         ([1, 2], {"shots": True}, "not a whole number"),
         ([1, 2], {"backend": object()}, "BackendV2"),
         (np.ones((2,) * 15), {}, "limit on numpy is 28"),
+        ([1, 2], {"patch": 12}, "^patch=12 is not a power of two"),
+        ([1, 2], {"method": "bicubic"}, "^method='bicubic' is not known"),
+        ([1, 2], {"shots": 1, "exact": True}, "^shots= and exact=True exclude"),
+        ([1, 2], {"rescale": "peak"}, "^rescale='peak' would .* add patch='full'$"),
+        ([1, 2], {"target_psnr": -3}, "^target_psnr=-3 is out"),
+        ([1, 2], {"exact": "false"}, "^exact='false' is not a truth value"),
     ],
 )
 def test_bad_input_raises_one_message(array, options, message):
     with pytest.raises(ValueError, match=message) as raised:
         downsample(array, **options)
     assert isinstance(raised.value, QfresError)
+    assert "--" not in str(raised.value)
 
 
 def test_a_misspelt_option_is_not_ignored():

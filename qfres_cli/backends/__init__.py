@@ -23,6 +23,11 @@ def is_hardware(backend: Any) -> bool:
     return not isinstance(backend, str) or is_ibm(backend)
 
 
+def is_noisy(backend: Any) -> bool:
+    """Whether this is a device, real or modelled. Its outcomes are all values of the bits."""
+    return is_hardware(backend) or backend.startswith("fake:")
+
+
 def max_width(backend: Any) -> int | None:
     """The most qubits that a circuit may have here, if the backend sets a limit of its own."""
     if not isinstance(backend, str):

@@ -5,10 +5,13 @@ from dataclasses import dataclass
 from qiskit import QuantumCircuit
 from qiskit.circuit.library import QFTGate
 
+from qfres_cli.core.geometry import Dimensions
 from qfres_cli.errors import UsageError
 from qfres_cli.methods import METHODS
 from qfres_cli.methods import stages as st
-from qfres_cli.options import Options, PerAxis, read_options, wholes
+from qfres_cli.options import Options, read_options
+from qfres_cli.options.spelling import naming_keywords
+from qfres_cli.options.values import PerAxis, integers
 
 
 @dataclass(frozen=True)
@@ -63,16 +66,16 @@ def build(program: st.Program) -> ResamplingCircuit:
 
 def register_program(qubits: PerAxis, options: Options) -> st.Program:
     """The stages for registers of the given sizes. No state is held, so they may be wide."""
-    sizes = wholes("--qubits", qubits, 1, 100)
-    shifts = options.shifts(len(sizes))
-    for size, shift in zip(sizes, shifts, strict=True):
-        if size + shift < 1:
-            raise UsageError(
-                f"--discard {-shift} leaves none of {size} qubits: discard at most {size - 1}"
-            )
-    return METHODS[options.method].program(sizes, shifts)
+    sides = [2**n for n in integers("--qubits", qubits, 1, 100)]
+    out_sides = options.geometry(Dimensions("array", tuple(sides))).out_shape(sides)
+    for side, out_side in zip(sides, out_sides, strict=True):
+        if out_side < 2:
+            n = side.bit_length() - 1
+            raise UsageError(f"--discard leaves none of {n} qubits: discard at most {n - 1}")
+    return METHODS[options.method_for("array")].program(sides, out_sides)
 
 
+@naming_keywords()
 def downsample_circuit(
     qubits: PerAxis, discard: PerAxis = 1, *, method: str = "qft"
 ) -> ResamplingCircuit:
@@ -80,6 +83,7 @@ def downsample_circuit(
     return build(register_program(qubits, read_options("down", discard, method=method)))
 
 
+@naming_keywords()
 def upsample_circuit(
     qubits: PerAxis, pad: PerAxis = 1, *, method: str = "qft"
 ) -> ResamplingCircuit:

@@ -30,8 +30,9 @@ def tree(qubits: int) -> QuantumCircuit:
     return circuit
 
 
-def tree_size(qubits: int) -> tuple[int, int]:
-    """The tree's rotations and CNOTs, without building it."""
+def size(program: Program) -> tuple[int, int]:
+    """The one-qubit gates and the CNOTs that prepare a patch, without building them."""
+    qubits = program.input_qubits
     return 2**qubits - 1, 2**qubits - qubits - 1
 
 

@@ -7,7 +7,7 @@ from typing import Annotated
 
 from qfres_cli.cli import flags, terminal
 from qfres_cli.core import atomic
-from qfres_cli.options import whole
+from qfres_cli.options.values import integer
 
 Dims = Annotated[str, flags.option("--dims", metavar="D", about="The signal's axes. Default: 2.")]
 Bits = Annotated[str, flags.option("--bits", metavar="C", about="Bits in a sample. Default: 8.")]
@@ -22,7 +22,7 @@ def advantage(
 
     with terminal.reporting():
         suffix = flags.output_suffix(output, (".png", ".svg"))
-        signal = whole("--dims", dims, 1, 16), whole("--bits", bits, 1, 64)
+        signal = integer("--dims", dims, 1, 16), integer("--bits", bits, 1, 64)
         found = study.advantage(*signal)
         if output:
             atomic.write_bytes(output, study.as_map(*signal, suffix))

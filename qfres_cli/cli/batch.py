@@ -142,7 +142,7 @@ def gather(
     several = len(inputs) > 1 or os.path.isdir(inputs[0])
     file, into = _destination(output, several)
     _check_reports(reports, several)
-    tag = f".{options.operation}{'x'.join(map(str, options.factor))}"
+    tag = f".{options.operation.name}{'x'.join(map(str, options.operation.qubits))}"
     batch, seen = Batch(), set()
 
     def add(path: Path, below: Path) -> None:

@@ -9,7 +9,8 @@ import typer
 from qfres_cli.cli import flags, terminal
 from qfres_cli.core import atomic
 from qfres_cli.errors import UsageError
-from qfres_cli.options import read_options, whole, wholes
+from qfres_cli.options import read_options
+from qfres_cli.options.values import integer, integers
 
 Input = Annotated[
     Path | None,
@@ -62,17 +63,18 @@ def circuit(
     """Draw a resampling circuit, count its gates and export it."""
     from qfres_cli import media
     from qfres_cli.circuits import blocks, export
+    from qfres_cli.report import drawings
     from qfres_cli.report.document import as_json as to_json
     from qfres_cli.studies.one_patch import patch_experiment
 
     with terminal.reporting(source):
-        suffix = flags.output_suffix(output, export.SUFFIXES, source)
+        suffix = flags.output_suffix(output, (*export.SUFFIXES, ".png", ".svg"), source)
         if qubits and patch:
             raise UsageError("--qubits and --patch both set the patch's size: keep one")
         if source is None and (qubits is None or patch_index):
             needs = "--patch-index needs an INPUT" if patch_index else "the size is missing"
             raise UsageError(f"{needs}: give --qubits 3,3 for an 8x8 patch, or an input file")
-        sides = [2**n for n in wholes("--qubits", qubits, 1, 100)] if source and qubits else patch
+        sides = [2**n for n in integers("--qubits", qubits, 1, 100)] if source and qubits else patch
         options = read_options(
             *flags.direction(operation, discard, pad),
             method=method,
@@ -87,20 +89,21 @@ def circuit(
             block = blocks.build(blocks.register_program(qubits or "", options))
             drawn = block.circuit
         else:
-            index = whole("--patch-index", patch_index or 0, 0)
+            index = integer("--patch-index", patch_index or 0, 0)
             signals = media.read_source(source)
             block, drawn, found = patch_experiment(signals, options, index)
         size = export.size(drawn)
         if output:
-            atomic.write_bytes(output, export.as_file(drawn, suffix))
+            save = export.as_file if suffix in export.SUFFIXES else drawings.as_picture
+            atomic.write_bytes(output, save(drawn, suffix))
         if as_json:
             roles = {name: wires for name, wires in vars(block).items() if name != "circuit"}
-            head = {"operation": options.operation, "method": options.method}
+            head = {"operation": options.operation.name, "method": options.method}
             terminal.out(to_json({**head, "qubits": drawn.num_qubits, **roles, **size, **found}))
             return
-        terminal.out(export.as_text(drawn, shutil.get_terminal_size().columns))
+        terminal.out(drawings.as_text(drawn, shutil.get_terminal_size().columns))
         counts = ", ".join(f"{count} {name}" for name, count in size["counts"].items())
-        lines = export.roles(block) | {
+        lines = drawings.roles(block) | {
             "gates": f"{size['gates']} ({counts})",
             "two-qubit": f"{size['two_qubit_gates']}, or {size['cnots']} as CNOTs",
             "depth": str(size["depth"]),

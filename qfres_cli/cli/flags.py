@@ -6,9 +6,12 @@ from typing import Annotated, Any
 
 import typer
 
+from qfres_cli.encodings import ENCODINGS
 from qfres_cli.errors import UsageError
 from qfres_cli.methods import METHODS
-from qfres_cli.options import ENCODINGS, FACTOR_NAMES, OFFSETS, choice
+from qfres_cli.options import OFFSETS
+from qfres_cli.options.operations import FACTOR_NAMES
+from qfres_cli.options.values import choice
 
 
 def option(*names: str, about: str, metavar: str = "", panel: str | None = None) -> Any:

@@ -9,7 +9,8 @@ import typer
 from qfres_cli.cli import flags, terminal
 from qfres_cli.cli.flags import CIRCUIT, OUTPUT, RUNNING, SHOTS, one_of, option
 from qfres_cli.errors import UsageError
-from qfres_cli.options import FACTOR_NAMES, RESCALES, read_options
+from qfres_cli.options import RESCALES, read_options
+from qfres_cli.options.operations import FACTOR_NAMES
 
 Inputs = Annotated[
     list[Path],

@@ -4,6 +4,7 @@ import os
 import sys
 from collections import Counter
 from dataclasses import dataclass
+from typing import cast
 
 from qfres_cli import files
 from qfres_cli.backends.protocol import Quote
@@ -14,6 +15,7 @@ from qfres_cli.errors import QfresError
 from qfres_cli.options import Options
 from qfres_cli.pipeline.run import refuse
 from qfres_cli.report import document, explain
+from qfres_cli.report.schema import Forecast, Report
 
 
 @dataclass(frozen=True)
@@ -37,17 +39,17 @@ def _ask(quote: Quote, yes: bool) -> None:
         raise QfresError("nothing was submitted, as you chose")
 
 
-def _show(report: document.Report, task: files.Task, manner: Manner, brief: bool) -> None:
+def _show(report: Report | Forecast, task: files.Task, manner: Manner, brief: bool) -> None:
     heading = (
-        f"{task.input} ({explain.extent(report, 'input')}) -> "
-        f"{task.output} ({explain.extent(report, 'output')})"
+        f"{task.input} ({explain.size_of(report, 'input')}) -> "
+        f"{task.output} ({explain.size_of(report, 'output')})"
     )
     if manner.as_json:
         terminal.out(document.as_json(report))
     elif manner.dry_run:
-        terminal.labelled(explain.forecast(report), f"dry run: {heading}")
+        terminal.labelled(explain.forecast(cast(Forecast, report)), f"dry run: {heading}")
     elif not manner.quiet:
-        lines = explain.summary(report)
+        lines = explain.summary(cast(Report, report))
         if brief:
             lines = {
                 label: lines[label] for label in ("error", "clipped", "note") if label in lines
@@ -76,7 +78,7 @@ def run_batch(batch: Batch, options: Options, manner: Manner) -> int:
         bar.hide()
         _ask(quote, options.yes)
 
-    def attempt(number: int, item: files.Task | Failure) -> document.Report | None:
+    def attempt(number: int, item: files.Task | Failure) -> Report | Forecast | None:
         if isinstance(item, Failure):
             raise item.problem
         if manner.skip_existing and os.path.isfile(item.output):

@@ -12,7 +12,8 @@ from qfres_cli.cli.flags import CIRCUIT, RUNNING, option
 from qfres_cli.core import atomic
 from qfres_cli.core.signals import Source
 from qfres_cli.errors import UsageError
-from qfres_cli.options import Options, fresh_seed, read_options, wholes
+from qfres_cli.options import Options, fresh_seed, read_options
+from qfres_cli.options.values import integers
 
 Input = Annotated[Path, typer.Argument(metavar="INPUT", readable=False, help="One file.")]
 Methods = Annotated[
@@ -50,7 +51,7 @@ def _listed(values: list[str] | None) -> list[str]:
 
 
 def _with_larger_patches(source: Source, options: Options) -> list[Options]:
-    from qfres_cli.pipeline.plan import tiling_for
+    from qfres_cli.pipeline.layout import tiling_for
 
     sides = tiling_for(source, options).sides
     factors = (1, 2, 4) if len(sides) <= 3 else (1,)
@@ -82,7 +83,7 @@ def sweep(
 
     with terminal.reporting(source):
         suffix = flags.output_suffix(output, (".csv", ".png", ".svg"), source)
-        budgets = None if budget is None else sorted(wholes("--budget", budget, 1, 10**30))
+        budgets = None if budget is None else sorted(integers("--budget", budget, 1, 10**30))
         backends = _listed(backend) or ["numpy"]
         if any(name.lower().startswith("ibm:") for name in backends):
             raise UsageError("a sweep redraws shots from a simulation: use fake:NAME, not ibm:NAME")
@@ -141,5 +142,5 @@ def sweep(
         if output and suffix == ".csv":
             atomic.write_bytes(output, study.as_csv(points))
         elif output:
-            title = f"{source.name}, {runs[0].operation} {','.join(map(str, runs[0].factor))}"
+            title = f"{source.name}, {runs[0].operation}"
             atomic.write_bytes(output, study.as_plot(points, title, suffix))

@@ -1,12 +1,13 @@
 """Each resampling method, defined once, as the stages applied to one axis register.
 
-Every function here takes the register's qubits n and the factor K. `qft` is Algorithms 1 and 2 of
-the paper, as published.
+Every function here takes the register's qubits n, and the number k that it loses or gains.
+`qft` is Algorithms 1 and 2 of the paper (arXiv:2501.16283), as published.
 """
 
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from fractions import Fraction
 
 from qfres_cli.methods import classical
 from qfres_cli.methods.stages import (
@@ -20,7 +21,10 @@ from qfres_cli.methods.stages import (
     Program,
     Register,
     Stage,
+    ValueRegister,
 )
+
+Stages = Callable[[int, int], list[Stage]]
 
 
 def _bare_down(n: int, k: int) -> list[Stage]:
@@ -77,43 +81,55 @@ def _cosine_up(n: int, k: int) -> list[Stage]:
 
 @dataclass(frozen=True)
 class Method:
-    """A method's stages by operation, and the classical filter that it should equal."""
+    """A method's stages in each direction, and the classical filter that it should equal."""
 
-    stages: dict[str, Callable[[int, int], list[Stage]]]
+    down: Stages
+    up: Stages | None
     reference: classical.Filter = classical.boxes
     smooth_name: str | None = None
     """What a filter that is linear in the amplitudes is called. Block methods have none."""
     mirrored: bool = False
+    """Whether the circuit follows a patch by its mirror image, and so aligns the centres."""
 
     @property
     def smooth(self) -> bool:
         """Whether an output depends on the whole patch and can leave the input's range."""
         return self.smooth_name is not None
 
-    def reference_name(self, operation: str) -> str:
+    def reference_name(self, ratios: Sequence[Fraction], operation: str) -> str:
         """What the report calls the classical reference."""
-        return self.smooth_name or {"down": "block mean", "up": "repetition"}[operation]
+        if min(ratios) < 1 < max(ratios):
+            return self.smooth_name or "block mean and repetition"
+        grows = max(ratios) > 1 or operation == "up"
+        return self.smooth_name or ("repetition" if grows else "block mean")
 
-    def program(self, qubits: Sequence[int], shifts: Sequence[int]) -> Program:
-        """The circuit for registers of these sizes, each gaining `shift` qubits or losing them."""
-        registers = (
-            Register(n, tuple(self.stages["up" if k > 0 else "down"](n, abs(k))) if k else ())
-            for n, k in zip(qubits, shifts, strict=True)
-        )
-        return Program(tuple(registers))
+    def register(self, side: int, out_side: int) -> Register:
+        """The register that turns `side` samples into `out_side`."""
+        n, k = side.bit_length() - 1, out_side.bit_length() - side.bit_length()
+        stages = self.up if k > 0 else self.down
+        assert stages is not None
+        return Register(n, tuple(stages(n, abs(k))) if k else ())
+
+    def program(
+        self, sides: Sequence[int], out_sides: Sequence[int], value: ValueRegister | None = None
+    ) -> Program:
+        """The circuit that turns a patch of shape `sides` into one of `out_sides`."""
+        return Program(tuple(map(self.register, sides, out_sides)), value or ValueRegister())
 
 
 METHODS = {
-    "qft": Method({"down": _qft_down, "up": _qft_up}),
-    "qft-bare": Method({"down": _bare_down}),
-    "haar": Method({"down": _haar_down, "up": _haar_up}),
+    "qft": Method(_qft_down, _qft_up),
+    "qft-bare": Method(_bare_down, None),
+    "haar": Method(_haar_down, _haar_up),
     "fourier": Method(
-        {"down": _fourier_down, "up": _fourier_up},
+        _fourier_down,
+        _fourier_up,
         classical.band_limited,
         "band-limited (FFT) resampling of each patch",
     ),
     "cosine": Method(
-        {"down": _cosine_down, "up": _cosine_up},
+        _cosine_down,
+        _cosine_up,
         classical.cosine_series,
         "DCT-II resampling of each patch",
         mirrored=True,

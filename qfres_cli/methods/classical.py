@@ -3,14 +3,19 @@
 A filter takes samples of shape (before, n, after) and returns `size` samples on the middle axis.
 """
 
+import math
 from collections.abc import Callable
-from functools import lru_cache
+from functools import cached_property, lru_cache
 
 import numpy as np
 
 from qfres_cli.core.signals import Array
+from qfres_cli.core.tiling import Tiling
 
 Filter = Callable[[Array, int], Array]
+
+_MATRIX_ENTRIES = 2**12
+"""Up to this size, a filter is faster as one matrix product than as transforms."""
 
 
 def boxes(samples: Array, size: int) -> Array:
@@ -45,37 +50,58 @@ def _matrix(resample: Filter, n: int, size: int) -> Array:
     return resample(np.eye(n)[None], size)[0]
 
 
-def apply(
-    resample: Filter, patches: Array, sides: tuple[int, ...], sizes: tuple[int, ...]
-) -> Array:
-    """Filter every axis of `patches`, which has a flattened patch in each column."""
-    samples, before = patches, 1
-    for n, size in zip(sides, sizes, strict=True):
-        samples = samples.reshape(before, n, -1)
-        if n != size:
-            small = n * size <= 2**12
-            if small:
-                samples = _matrix(resample, n, size).astype(patches.dtype) @ samples
-            else:
-                samples = resample(samples, size)
-        before *= size
-    return samples.reshape(before, -1)
+class Reference:
+    """A filter on the patches of a tiling, which are the columns of (samples, patches) arrays."""
+
+    def __init__(self, resample: Filter, tiling: Tiling) -> None:
+        self._resample, self._tiling = resample, tiling
+        self.inputs, self.outputs = math.prod(tiling.sides), math.prod(tiling.out_sides)
+        self.sharing = tiling.sharing
+        self.window = tiling.window()
+        self.out_window = None if self.window is None else self.unwindowed(self.window)
+
+    def __call__(self, patches: Array) -> Array:
+        """What the circuit should make of these patches."""
+        return self.unwindowed(patches if self.window is None else patches * self.window)
+
+    def unwindowed(self, patches: Array) -> Array:
+        """The filter alone, along each axis in turn."""
+        samples, before = patches, 1
+        for n, size in zip(self._tiling.sides, self._tiling.out_sides, strict=True):
+            samples = samples.reshape(before, n, -1)
+            if n != size and n * size <= _MATRIX_ENTRIES:
+                samples = _matrix(self._resample, n, size).astype(patches.dtype) @ samples
+            elif n != size:
+                samples = self._resample(samples, size)
+            before *= size
+        return samples.reshape(before, -1)
+
+    @cached_property
+    def overshoot(self) -> float:
+        """The most that the filter can stretch a patch's range by. Block methods never do."""
+        if self._resample is boxes:
+            return 1.0
+        sizes = zip(self._tiling.sides, self._tiling.out_sides, strict=True)
+        mirrored = self._resample is cosine_series
+        return math.prod(peak_gain(n, size, mirrored) for n, size in sizes if n != size)
 
 
 @lru_cache(maxsize=32)
-def peak_gain(coarse: int, shift: int, mirrored: bool) -> float:
-    """A bound on how far a smooth filter can stretch a patch's range: its Lebesgue constant.
+def peak_gain(n: int, size: int, mirrored: bool) -> float:
+    """A bound on how far a smooth filter from n to `size` samples can stretch a range.
 
-    That is the largest sum of absolute weights behind one output. The weights are samples of the
-    kernel sin(pi B t / L) / (L sin(pi t / L)), for a period of L coarse samples and B kept bins.
+    An output is a weighted sum of inputs, so the bound is the largest sum of absolute weights. The
+    weights are samples of the kernel sin(pi B t / L) / (L sin(pi t / L)), for a period of L samples
+    at the lower rate, B kept frequencies and a distance t.
     """
+    coarse, fine = sorted((n, size))
     period = coarse * (1 + mirrored)
     summed = min(period, 4096)  # beyond this the sum grows by less than (2 / pi) ln L
-    ratio = 2 ** min(abs(shift), 6)  # finer phases add less than the last line's allowance
+    ratio = min(fine // coarse, 64)  # finer phases add less than the last line's 0.1%
     t = np.arange(summed)[:, None] + (np.arange(ratio) + 0.5 * mirrored) / ratio + 0.5 * mirrored
     bins = summed - mirrored
     t = np.minimum(t, np.abs(summed - t))
     weights = np.abs(np.sinc(bins * t / summed) / np.sinc(t / summed)) * bins / summed
     by_phase = weights.sum(axis=0)
-    gain = by_phase.max() if shift > 0 else by_phase.mean()
+    gain = by_phase.max() if size > n else by_phase.mean()
     return 1.001 * float(gain + 2 / np.pi * np.log(period / summed))

@@ -1,87 +1,106 @@
 """One chunk's way from samples to estimates. This is all that a worker runs."""
 
-from dataclasses import dataclass
+from collections.abc import Callable
+from dataclasses import dataclass, replace
 
-import numpy as np
-
-from qfres_cli.backends.devices.checkpoint import Record
-from qfres_cli.backends.protocol import Backend
 from qfres_cli.backends.simulators.numpy_engine import NumpyBackend
 from qfres_cli.core.signals import Array
+from qfres_cli.core.stitching import Layers
 from qfres_cli.core.tiling import Box
+from qfres_cli.encodings.base import Encoded
 from qfres_cli.pipeline.plan import Plan
 from qfres_cli.pipeline.totals import Spent
-from qfres_cli.shots import policies as shots
+from qfres_cli.shots.counts import total
+from qfres_cli.shots.estimation import Estimator
+from qfres_cli.shots.mitigation import Mitigator
+
+
+@dataclass(frozen=True)
+class Outcomes:
+    """What is known about a chunk, each as (outcomes, patches). A checkpoint keeps the arrays."""
+
+    probabilities: Array | None = None
+    """The backend's own. Hardware has none."""
+    ideal: Array | None = None
+    """The probabilities without noise, if the backend has noise."""
+    counts: Array | None = None
+    reused: int = 0
+    """How many shots an earlier run measured."""
 
 
 @dataclass(frozen=True)
 class Chunk:
-    """The samples under a box of patches, and what earlier runs found out about them."""
+    """The samples under a box of patches."""
 
-    part: int
+    signal: int
+    """Which of the source's signals it belongs to."""
     number: int
+    """Its place among that signal's chunks."""
     box: Box
     region: Array
-    record: Record | None
-    """May hold "probabilities", "ideal" and "counts". None if nothing is to be kept."""
+    known: Outcomes
+
+
+Measure = Callable[[Plan, Estimator, Chunk, Encoded], Outcomes]
+"""Completes what is known about a chunk, up to the counts that the plan's policy asks for."""
 
 
 @dataclass(frozen=True)
 class Resampled:
-    """A chunk's output regions.
+    """A chunk's output, as layers that are named after the fields of a `Band`."""
 
-    They are named "estimate", "reference" and "ideal", with "variance" if shots were drawn and
-    "noisy" (the estimate's limit at infinite shots) under a noise model.
-    """
-
-    part: int
+    signal: int
     number: int
     box: Box
-    regions: dict[str, Array]
+    layers: Layers
     spent: Spent
-    record: Record | None
-    """What is now known about the chunk, if it is to be kept and is news."""
+    to_keep: Outcomes | None
+    """What is now known, if a checkpoint wants it and does not have it yet."""
 
 
-def resample_chunk(plan: Plan, backend: Backend | None, chunk: Chunk) -> Resampled:
-    """Encode, run, measure and decode. Without a backend, the record holds hardware's counts."""
-    codec, record = plan.codec, dict(chunk.record or {})
-    patches = plan.tiling.split(chunk.region)
-    columns = {"reference": plan.reference(patches)}
-    encoded = codec.encode(patches)
-    del patches
-    noisy = backend is None or backend.device is not None
-    if noisy:
-        if "ideal" not in record:
-            record["ideal"] = NumpyBackend(plan.program).probabilities(encoded.states)
-        columns["ideal"] = codec.decode(encoded, record["ideal"], measured=False)
-    counts = earlier = record.get("counts") if plan.policy else None
-    if backend is not None:
-        if "probabilities" not in record:
-            record["probabilities"] = backend.probabilities(encoded.states)
-        probabilities = record["probabilities"]
-        limit = columns["noisy" if noisy else "ideal"] = codec.decode(encoded, probabilities)
-    reused = 0 if earlier is None else shots.total(earlier)
-    if backend is not None and plan.policy is not None:
-        # Shots added to a checkpoint come from a stream of their own.
-        key = (chunk.part, chunk.number, reused)
-        random = np.random.default_rng(np.random.SeedSequence(plan.options.seed, spawn_key=key))
+@dataclass(frozen=True)
+class Worker:
+    """All that resamples a chunk. It is sent to the machines of a cluster."""
 
-        def draw(which: shots.Patches, number: Array) -> Array:
-            return shots.multinomial(random, number, probabilities[:, which])
+    plan: Plan
+    estimator: Estimator
+    measure: Measure
+    keeping: bool
 
-        counts = record["counts"] = shots.collect(plan.policy, codec, encoded, draw, earlier)
-    if counts is None:
-        columns["estimate"] = limit
-        accepted = probabilities[: codec.outputs].sum(dtype=float)
-        spent = Spent(trials=probabilities.sum(dtype=float), accepted=accepted)
-    else:
-        each = counts.sum(axis=0)
-        columns["estimate"], columns["variance"] = shots.estimate(codec, encoded, counts, each)
-        total = shots.total(each)
-        accepted = total - shots.total(counts[codec.outputs :])
-        spent = Spent(total, reused, total, accepted, int(each.max()))
-    regions = {name: plan.tiling.join(values, chunk.box) for name, values in columns.items()}
-    news = spent.shots > reused or len(record) > len(chunk.record or {})
-    keep = news and backend is not None and chunk.record is not None
-    return Resampled(chunk.part, chunk.number, chunk.box, regions, spent, record if keep else None)
+    def __call__(self, chunk: Chunk) -> Resampled:
+        """Encode, run, measure and decode."""
+        plan, estimator = self.plan, self.estimator
+        patches = plan.tiling.split(chunk.region)
+        columns = {"reference": plan.encoding.setting.reference(patches)}
+        encoded = plan.encoding.encode(patches)
+        del patches
+        found = self.measure(plan, estimator, chunk, encoded)
+        noisy = plan.encoding.setting.on_device
+        if noisy:
+            if found.ideal is None:
+                ideal = NumpyBackend(plan.program).probabilities(encoded.states)
+                found = replace(found, ideal=ideal)
+            assert found.ideal is not None
+            noiseless = Estimator(plan.encoding, Mitigator(plan.program))
+            columns["ideal"] = noiseless.samples(encoded, found.ideal)
+        if found.probabilities is not None:
+            limit = estimator.samples(encoded, found.probabilities)
+            columns["estimate"] = columns["noisy" if noisy else "ideal"] = limit
+        if plan.policy is None:
+            assert found.probabilities is not None
+            accepted = estimator.mitigator.accepted(found.probabilities).sum(dtype=float)
+            spent = Spent(trials=found.probabilities.sum(dtype=float), accepted=accepted)
+        else:
+            assert found.counts is not None
+            each = found.counts.sum(axis=0)
+            columns["estimate"], columns["variance"] = estimator.estimate(
+                encoded, found.counts, each
+            )
+            shots = passed = total(each)
+            if plan.program.rejects:
+                passed = total(estimator.mitigator.accepted(found.counts))
+            spent = Spent(shots, found.reused, shots, passed, int(each.max()))
+        layers = {name: plan.tiling.join(values, chunk.box) for name, values in columns.items()}
+        new = spent.shots > spent.reused or chunk.known.probabilities is None
+        to_keep = found if self.keeping and new else None
+        return Resampled(chunk.signal, chunk.number, chunk.box, layers, spent, to_keep)

@@ -1,14 +1,26 @@
-"""Add up a run's errors and shots as its bands go by."""
+"""Add up a run's errors and shots as its output rows go by."""
 
-from collections import defaultdict
+import math
 from dataclasses import dataclass, field
 
 import numpy as np
 
 from qfres_cli.core.signals import Array
 
-Band = dict[str, Array]
-"""Consecutive output rows, as the named arrays of `pipeline.chunk.Resampled`."""
+
+@dataclass(frozen=True)
+class Band:
+    """Consecutive rows of the output, each array of shape (rows, *other axes, channels)."""
+
+    estimate: Array
+    reference: Array
+    """What the classical filter gives."""
+    ideal: Array
+    """What the circuit gives with no noise, at infinite shots."""
+    noisy: Array | None = None
+    """The same under a noise model."""
+    variance: Array | None = None
+    """Of the estimate, if shots were measured."""
 
 
 @dataclass(frozen=True)
@@ -23,24 +35,26 @@ class Spent:
     """The shots of the patch that took most."""
 
     def __add__(self, other: "Spent") -> "Spent":
-        return Spent(
-            self.shots + other.shots,
-            self.reused + other.reused,
-            self.trials + other.trials,
-            self.accepted + other.accepted,
-            max(self.most, other.most),
-        )
+        sums = {name: value + getattr(other, name) for name, value in vars(self).items()}
+        return Spent(**sums | {"most": max(self.most, other.most)})
 
 
 @dataclass
 class Difference:
-    """The sum of squares and the largest size of one kind of error."""
+    """The size of one kind of error."""
 
+    samples: int = 0
     squares: float = 0.0
     largest: float = 0.0
 
+    @property
+    def rmse(self) -> float:
+        """The root of the mean squared difference."""
+        return math.sqrt(self.squares / self.samples)
+
     def add(self, first: Array, second: Array) -> None:
         """Count the differences between two arrays."""
+        self.samples += first.size
         if first is not second:
             difference = (first - second).ravel("K")
             self.squares += float(np.einsum("i,i", difference, difference, dtype=float))
@@ -51,19 +65,29 @@ class Difference:
 class Totals:
     """Everything that a report says about the outputs so far."""
 
-    samples: int = 0
+    circuit: Difference = field(default_factory=Difference)
+    device: Difference = field(default_factory=Difference)
+    """Has no samples without a noise model."""
+    shot: Difference = field(default_factory=Difference)
+    """On hardware, whose noisy limit is unknown, this holds the device's error too."""
+    rounding: Difference = field(default_factory=Difference)
+    total: Difference = field(default_factory=Difference)
     variance: float = 0.0
-    errors: defaultdict[str, Difference] = field(default_factory=lambda: defaultdict(Difference))
     spent: Spent = Spent()
+
+    @property
+    def predicted_rmse(self) -> float:
+        """The shot noise that the counts themselves show."""
+        return math.sqrt(self.variance / self.total.samples)
 
     def add(self, band: Band, stored: Array) -> None:
         """Count a band, and the samples that were stored for it."""
-        self.samples += stored.size
-        self.errors["circuit"].add(band["ideal"], band["reference"])
-        if "noisy" in band:
-            self.errors["device"].add(band["noisy"], band["ideal"])
-        if "variance" in band:
-            self.errors["shot"].add(band["estimate"], band.get("noisy", band["ideal"]))
-            self.variance += float(band["variance"].sum(dtype=float))
-        self.errors["rounding"].add(stored, band["estimate"])
-        self.errors["total"].add(stored, band["reference"])
+        self.circuit.add(band.ideal, band.reference)
+        if band.noisy is not None:
+            self.device.add(band.noisy, band.ideal)
+        limit = band.ideal if band.noisy is None else band.noisy
+        self.shot.add(band.estimate, band.estimate if band.variance is None else limit)
+        if band.variance is not None:
+            self.variance += float(band.variance.sum(dtype=float))
+        self.rounding.add(stored, band.estimate)
+        self.total.add(stored, band.reference)

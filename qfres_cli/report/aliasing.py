@@ -5,6 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from qfres_cli.core.geometry import Geometry
 from qfres_cli.core.signals import Array, Signal, Source
 from qfres_cli.options import Options
 
@@ -12,17 +13,21 @@ SIGNIFICANT_DB = -40
 """Folded power against the output's whole power."""
 
 
-class Folding:
-    """A power spectrum, summed over windowed segments as the samples stream by."""
+class AliasMeter:
+    """A power spectrum, summed over windowed segments as the samples stream by.
+
+    `block` is the number of inputs in each mean.
+    """
 
     def __init__(self, source: Source, block: int) -> None:
         (self._signal,) = source.signals
         self._block, self._rate = block, source.sample_rate or 1
+        # 32 samples for each output give 16 frequencies below the new Nyquist frequency.
         self._size = min(max(256, 32 * block), self._signal.shape[0])
         self._power = np.zeros(self._size // 2 + 1)
 
     def blocks(self) -> Iterator[Array]:
-        """The signal's own blocks. Reading them again adds to all bins alike."""
+        """The signal's blocks. A second pass doubles every power, which changes no ratio."""
         window = np.hanning(self._size).astype(np.float32)
         rest = np.zeros((self._signal.shape[1], 0), np.float32)
         for block in self._signal.blocks():
@@ -49,9 +54,12 @@ class Folding:
         ]
 
 
-def watched(source: Source, options: Options) -> tuple[Source, Folding | None]:
-    """The source with a meter on it, if this run can alias audio."""
-    if source.kind != "audio" or options.method not in ("qft", "haar") or options.shifts(1)[0] >= 0:
+def metered(
+    source: Source, geometry: Geometry, options: Options
+) -> tuple[Source, AliasMeter | None]:
+    """The source with a meter on it, if this run takes block means of audio."""
+    (ratio, *_), method = geometry.ratios, options.method_for(source.kind)
+    if source.kind != "audio" or method not in ("qft", "haar") or ratio >= 1:
         return source, None
-    folding = Folding(source, 2 ** options.factor[0])
-    return replace(source, signals=[Signal(source.signals[0].shape, folding.blocks)]), folding
+    meter = AliasMeter(source, ratio.denominator)
+    return replace(source, signals=[Signal(source.signals[0].shape, meter.blocks)]), meter

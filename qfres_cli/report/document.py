@@ -1,21 +1,24 @@
-"""The JSON report. docs/report.md explains every field."""
+"""Build a report from a run, and write it as JSON or as the command that repeats it."""
 
 import json
 import math
 import shlex
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 import numpy as np
 
 from qfres_cli import __version__, backends
-from qfres_cli.backends.protocol import Device
-from qfres_cli.core.limits import MAX_SHOTS
 from qfres_cli.core.signals import Source
+from qfres_cli.options import Options, flag_of
 from qfres_cli.pipeline.plan import Plan
+from qfres_cli.pipeline.run import Run
 from qfres_cli.pipeline.totals import Difference, Totals
+from qfres_cli.report import cautions
+from qfres_cli.report.schema import SCHEMA, Error, Errors, Outline, Output, Report, ShotError
 
-SCHEMA = 1
-Report = dict[str, Any]
+_ROUNDING_UNITS = 64
+"""An error within this many rounding units of the arithmetic is reported as none."""
 
 
 def psnr(rmse: float, full_scale: float) -> float | None:
@@ -23,105 +26,98 @@ def psnr(rmse: float, full_scale: float) -> float | None:
     return 20 * math.log10(full_scale / rmse) if rmse else None
 
 
-def _errors(source: Source, plan: Plan, totals: Totals) -> Report:
-    size = max(source.full_scale, abs(source.low), abs(source.high)) * plan.codec.headroom
+def errors(run: Run, totals: Totals) -> Errors:
+    """The errors of a run, by source."""
+    source, plan = run.source, run.plan
+    size = max(source.full_scale, abs(source.low), abs(source.high)) * plan.encoding.headroom
 
-    def entry(difference: Difference, precision: type[np.floating] = np.float64) -> Report:
-        # What the arithmetic cannot resolve is no error of the circuit's.
-        if difference.largest <= 64 * np.finfo(precision).eps * size:
-            difference = Difference()
-        rmse = math.sqrt(difference.squares / totals.samples)
-        return {"rmse": rmse, "max": difference.largest, "psnr": psnr(rmse, source.full_scale)}
+    def entry(difference: Difference, precision: type[np.floating] = np.float64) -> Error:
+        if difference.largest <= _ROUNDING_UNITS * np.finfo(precision).eps * size:
+            return Error(rmse=0.0, max=0.0, psnr=None)
+        rmse = difference.rmse
+        return Error(rmse=rmse, max=difference.largest, psnr=psnr(rmse, source.full_scale))
 
-    errors = totals.errors
-    shot = entry(errors["shot"])
-    if backends.is_hardware(plan.options.backend):  # the true distribution is not known
-        shot = dict.fromkeys(shot)
-    return {
-        "reference": plan.method.reference_name(plan.options.operation),
-        "full_scale": source.full_scale,
-        "circuit": entry(errors["circuit"], plan.tiling.dtype),
-        "device": entry(errors["device"]) if "device" in errors else None,
-        "shot": {**shot, "predicted_rmse": math.sqrt(totals.variance / totals.samples)},
-        "rounding": entry(errors["rounding"]),
-        "total": entry(errors["total"]),
-    }
+    shot = ShotError(rmse=None, max=None, psnr=None, predicted_rmse=totals.predicted_rmse)
+    if not backends.is_hardware(plan.options.backend):
+        shot = ShotError(**entry(totals.shot), predicted_rmse=totals.predicted_rmse)
+    return Errors(
+        reference=plan.method.reference_name(
+            plan.tiling.geometry.ratios, plan.options.operation.name
+        ),
+        full_scale=source.full_scale,
+        circuit=entry(totals.circuit, plan.tiling.dtype),
+        device=entry(totals.device) if totals.device.samples else None,
+        shot=shot,
+        rounding=entry(totals.rounding),
+        total=entry(totals.total),
+    )
 
 
-def outline(source: Source, plan: Plan, shape: tuple[int, ...]) -> Report:
-    """The part of a report that is known before the run, for an output of this shape."""
+def outline(
+    source: Source, plan: Plan, path: str | None, output: Output, warnings: Iterable[str] = ()
+) -> Outline:
+    """The part of a report that is known before the run. `path` is the input's."""
     options, program = plan.options, plan.program
-    offsets = (options.offset == "patch") * (1 if plan.codec.window is None else 2)
     return {
         "schema": SCHEMA,
         "version": __version__,
-        "operation": options.operation,
-        "method": options.method,
+        "operation": options.operation.name,
+        "method": options.method_for(source.kind),
         "backend": options.backend_name,
         "seed": options.seed,
         "options": options.repeatable(),
         "input": {
-            "path": None,
+            "path": path,
             "kind": source.kind,
             "shape": list(source.shape),
             "sample_rate": source.sample_rate,
             "pages": source.pages,
         },
-        "output": {
-            "path": None,
-            "shape": list(shape),
-            "sample_rate": None,
-            "pages": len(source.signals),
-        },
+        "output": output,
         "patches": {
             "shape": list(plan.tiling.sides),
             "count": plan.patch_count(source),
             "qubits": program.width,
-            "input_qubits": program.input_qubits,
-            "output_qubits": program.output_qubits,
-            "classical_values": offsets + (options.rescale == "intensity"),
+            "input_qubits": program.input_qubits + program.value.qubits,
+            "output_qubits": program.output_qubits + program.value.qubits,
+            "classical_values": plan.encoding.classical_values,
         },
-        "warnings": [*source.warnings, *plan.warnings],
+        # Every page of a file may give the same warning.
+        "warnings": list(dict.fromkeys([*source.warnings, *plan.warnings, *warnings])),
     }
 
 
 def finished(
-    source: Source, plan: Plan, shape: tuple[int, ...], totals: Totals, device: Device | None
+    run: Run,
+    totals: Totals,
+    path: str | None,
+    output: Output,
+    seconds: float,
+    warnings: Iterable[str] = (),
 ) -> Report:
-    """The report of a run, but for its paths and its time."""
-    report, spent = outline(source, plan, shape), totals.spent
-    report["output"] |= {"clipped": 0, "lossy": False}
+    """The report of a run on the input at `path`, with any further warnings."""
+    spent, warnings = totals.spent, [*cautions.after_run(run, totals), *warnings]
     rate = min(1.0, float(spent.accepted / spent.trials)) if spent.trials else 1.0
-    report["shots"] = {"total": spent.shots, "reused": spent.reused, "acceptance_rate": rate}
-    report["device"] = device and device.summary
-    report["error"] = _errors(source, plan, totals)
-    if spent.most >= MAX_SHOTS and not plan.options.shots:
-        report["warnings"].append(
-            f"some patches stopped at the limit of {MAX_SHOTS:g} shots: use --exact, or a smaller "
-            "--patch"
-        )
-    report["warnings"] += device.warnings if device else []
-    if device and device.readout is None and plan.options.mitigate:
-        report["warnings"].append("the backend gives no readout calibration, so none was applied")
-    if plan.options.budget and spent.shots > plan.options.budget:
-        report["warnings"].append(
-            f"the checkpoint already held {spent.reused:,} shots, which are all used, so the total "
-            "is above --budget"
-        )
-    return report
+    return {
+        **outline(run.source, run.plan, path, output, warnings),
+        "shots": {"total": spent.shots, "reused": spent.reused, "acceptance_rate": rate},
+        "device": run.device.summary if run.device else None,
+        "error": errors(run, totals),
+        "seconds": seconds,
+    }
 
 
-def failure(path: str, message: str) -> Report:
+def failure(path: str, message: str) -> dict[str, Any]:
     """What stands for the report of an input that failed."""
     return {"schema": SCHEMA, "input": {"path": path}, "failure": message}
 
 
-def skipped(path: str, output: str) -> Report:
+def skipped(path: str, output: str) -> dict[str, Any]:
     """What stands for the report of an input whose output was left alone."""
     return {"schema": SCHEMA, "input": {"path": path}, "output": {"path": output}, "skipped": True}
 
 
-def as_json(report: Report, indent: int | None = None) -> str:
+def as_json(report: Mapping[str, Any], indent: int | None = None) -> str:
     """Strict JSON, on one line unless indented."""
     return json.dumps(report, indent=indent, allow_nan=False)
 
@@ -129,15 +125,16 @@ def as_json(report: Report, indent: int | None = None) -> str:
 def command(report: Report) -> str:
     """The shell command that repeats a run."""
 
-    def path(side: str) -> str:
-        name = report[side]["path"]
-        return f"./{name}" if name.startswith("-") else name
-
-    words = ["qfres", report["operation"], path("input"), "-o", path("output")]
+    source, output = (
+        f"./{path}" if path.startswith("-") else path
+        for path in (str(report["input"]["path"]), str(report["output"]["path"]))
+    )
+    words = ["qfres", report["operation"], source, "-o", output]
     for name, value in report["options"].items():
-        flag = name.replace("_", "-")
-        if isinstance(value, bool):
-            words += [f"--{flag}"] if value else [] if name == "exact" else [f"--no-{flag}"]
+        if value is True:
+            words.append(flag_of(name))
+        elif value is False:  # only a switch that can be on by default has a --no- form
+            words += [] if getattr(Options, name) is False else [flag_of(f"no_{name}")]
         elif value is not None:
-            words += [f"--{flag}", ",".join(map(str, np.atleast_1d(value).tolist()))]
+            words += [flag_of(name), ",".join(map(str, np.atleast_1d(value).tolist()))]
     return shlex.join(words)

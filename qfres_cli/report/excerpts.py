@@ -1,6 +1,7 @@
 """Keep small views of a run's input and output as they stream by, for the HTML page."""
 
 import math
+from fractions import Fraction
 
 import numpy as np
 
@@ -18,7 +19,11 @@ CURVE_SAMPLES = 256
 class Excerpt:
     """A box of a signal's first channels, averaged in bins to at most `limits` samples a side."""
 
-    def __init__(self, box: list[range], limits: list[int], channels: int) -> None:
+    def __init__(
+        self, box: list[range], limits: list[int], channels: int, ratio: Fraction = Fraction(1)
+    ) -> None:
+        self.ratio = ratio
+        """Its samples for each input sample, along the first axis."""
         self.box, self._channels, self._row = box, channels, 0
         self.bins = [math.ceil(len(span) / limit) for span, limit in zip(box, limits, strict=True)]
         self._edges = [np.arange(0, len(span), n) for span, n in zip(box, self.bins, strict=True)]
@@ -59,9 +64,9 @@ class Excerpts:
         self._source, self._tiling = source, tiling
         axes = len(tiling.axes)
         if source.kind == "audio":
-            shift = tiling.axes[0].shift
-            coarse_rate = (source.sample_rate or 1) * 2.0 ** min(0, shift)
-            length = min(AUDIO_SAMPLES >> abs(shift), int(AUDIO_SECONDS * coarse_rate))
+            ratio = float(tiling.axes[0].ratio)
+            coarse_rate = (source.sample_rate or 1) * min(1, ratio)
+            length = int(min(AUDIO_SAMPLES * min(ratio, 1 / ratio), AUDIO_SECONDS * coarse_rate))
             self.views = [self._view([max(length, 4)], [AUDIO_SAMPLES])]
         elif axes == 1:
             self.views = [self._view([CURVE_SAMPLES], [16 * CURVE_SAMPLES])]
@@ -74,24 +79,25 @@ class Excerpts:
     def _view(self, lengths: list[int], limits: list[int]) -> View:
         """The middle of the signal, `lengths` samples long on its coarser side."""
         shape = self._source.signals[0].shape
-        out_shape = self._tiling.out_shape(shape)
-        inputs, outputs = [], []
+        out_shape = self._tiling.geometry.out_shape(shape)
+        inputs, outputs = list[range](), list[range]()
         for axis, length, n, m in zip(self._tiling.axes, lengths, shape, out_shape, strict=False):
             start = max(0, (min(n, m) - length) // 2)
-            fine, coarse = max(0, -axis.shift), max(0, axis.shift)
-            inputs.append(range(start << fine, min(n, start + length << fine)))
-            outputs.append(range(start << coarse, min(m, start + length << coarse)))
+            for spans, size, scale in ((inputs, n, 1 / axis.ratio), (outputs, m, axis.ratio)):
+                first, end = (round(at * max(1, float(scale))) for at in (start, start + length))
+                spans.append(range(first, min(size, end)))
         channels = shape[-1] if self._source.kind == "image" else 1
         names = ("output", "reference", "error", "variance")
-        boxes = {"input": inputs, **dict.fromkeys(names, outputs)}
-        return {name: Excerpt(box, limits, channels) for name, box in boxes.items()}
+        ratio = self._tiling.axes[0].ratio
+        resampled = {name: Excerpt(outputs, limits, channels, ratio) for name in names}
+        return {"input": Excerpt(inputs, limits, channels), **resampled}
 
     def add(self, band: Band, stored: Array) -> None:
         """Take the next rows of output."""
-        rows = {"output": stored, "reference": band["reference"]}
-        rows["error"] = (stored - band["reference"]) ** 2
-        if "variance" in band:
-            rows["variance"] = band["variance"]
+        rows = {"output": stored, "reference": band.reference}
+        rows["error"] = (stored - band.reference) ** 2
+        if band.variance is not None:
+            rows["variance"] = band.variance
         for view in self.views:
             for name, values in rows.items():
                 view[name].add(values)

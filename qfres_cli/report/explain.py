@@ -1,32 +1,44 @@
 """A report in plain words, for the terminal and the HTML page."""
 
+from typing import Any, Literal
+
 from qfres_cli.core.wording import count_text, counted, duration_text, shape_text, size_text
 from qfres_cli.methods import METHODS
-from qfres_cli.report.document import Report
+from qfres_cli.report.schema import Error, Forecast, Outline, Report, ShotError
 
 SOURCES = {
     "circuit": "the ideal circuit against the classical reference; no number of shots removes it",
     "device": "gate and readout noise, at infinite shots",
     "shot": "the spread of a finite number of shots",
-    "rounding": "storing the estimate in the output's sample type",
+    "rounding": "rounding the estimate to the output's levels, and clipping it to their range",
 }
 LOSSY = "the output's codec is lossy and adds its own error, which these figures leave out"
 
 
-def level(error: Report) -> str:
+def level(error: Error | ShotError) -> str:
     """An error as its RMSE and PSNR."""
     if error["rmse"] is None:
-        return f"about {error['predicted_rmse']:.3g}"
+        return f"about {_size(error):.3g}"
     return f"{error['rmse']:.3g} ({error['psnr']:.1f} dB)" if error["rmse"] else "0"
 
 
+def _size(error: Any) -> float:
+    """The RMSE. Hardware gives only a prediction of its shot noise."""
+    return error["predicted_rmse"] if error["rmse"] is None else error["rmse"]
+
+
+def sources(report: Report) -> dict[str, Error | ShotError]:
+    """The errors that a run has, by the names in `SOURCES`."""
+    errors: Any = report["error"]
+    return {name: errors[name] for name in SOURCES if errors[name]}
+
+
 def sizes(report: Report) -> dict[str, float]:
-    """The RMSE of each source of error. Hardware gives only a prediction of its shot noise."""
-    errors = {name: report["error"][name] for name in SOURCES if report["error"][name]}
-    return {n: e["predicted_rmse"] if e["rmse"] is None else e["rmse"] for n, e in errors.items()}
+    """The RMSE of each source of error."""
+    return {name: _size(error) for name, error in sources(report).items()}
 
 
-def _circuit_remedy(options: Report) -> str:
+def _circuit_remedy(options: dict[str, Any]) -> str:
     smooth = METHODS[options["method"]].smooth
     if options["rescale"] == "peak":
         return "--rescale intensity restores the true brightness"
@@ -55,7 +67,7 @@ def verdict(report: Report) -> str:
     }[worst]
 
 
-def extent(report: Report, side: str) -> str:
+def size_of(report: Outline, side: Literal["input", "output"]) -> str:
     """The size of the "input" or the "output". An image's is its width by its height."""
     shape, kind = report[side]["shape"], report["input"]["kind"]
     if kind == "audio":
@@ -67,7 +79,7 @@ def extent(report: Report, side: str) -> str:
     return f"{shape[1]}x{shape[0]}"
 
 
-def _circuit(report: Report) -> str:
+def _circuit(report: Outline) -> str:
     patches = report["patches"]
     return (
         f"{report['method']} on {report['backend']}, {counted(patches['count'], 'patch')} of "
@@ -75,7 +87,7 @@ def _circuit(report: Report) -> str:
     )
 
 
-def _shots(report: Report) -> str:
+def _shots(report: Report | Forecast) -> str:
     exact = report["options"]["exact"]
     return "infinite (--exact)" if exact else count_text(report["shots"]["total"])
 
@@ -101,15 +113,20 @@ def summary(report: Report) -> dict[str, str]:
     """A finished run in a few labelled lines."""
     errors, lines = report["error"], resources(report)
     lines["error"] = f"RMSE {level(errors['total'])} against the {errors['reference']}"
-    lines["of which"] = ", ".join(f"{name} {size:.3g}" for name, size in sizes(report).items())
-    if clipped := report["output"]["clipped"]:
+    clipped = report["output"]["clipped"]
+    names = {"rounding": "clipping and rounding"} if clipped else {}
+    parts = (f"{names.get(name, name)} {size:.3g}" for name, size in sizes(report).items())
+    lines["of which"] = ", ".join(parts)
+    if clipped:
         lines["clipped"] = counted(clipped, "sample")
+        if errors["total"]["rmse"] < max(sizes(report).values()):
+            lines["clipped"] += "; that cut off some of the noise, so the total is below its parts"
     if report["output"]["lossy"]:
         lines["note"] = LOSSY
     return lines
 
 
-def forecast(report: Report) -> dict[str, str]:
+def forecast(report: Forecast) -> dict[str, str]:
     """A dry run in a few labelled lines."""
     gates, bounds = report["gates"], report["shots"]["paper_bounds"]
     lines = {

@@ -6,15 +6,15 @@ from html import escape
 from importlib import resources
 from pathlib import PurePath
 
-from qfres_cli.circuits import export
+from qfres_cli.circuits import export, preparation
 from qfres_cli.circuits.blocks import build
-from qfres_cli.circuits.preparation import tree_size
 from qfres_cli.core.signals import Array
 from qfres_cli.core.wording import counted, printable
 from qfres_cli.methods.stages import Program
-from qfres_cli.report import document, explain, panels
-from qfres_cli.report.document import Report
+from qfres_cli.pipeline.plan import Plan
+from qfres_cli.report import document, drawings, explain, panels
 from qfres_cli.report.excerpts import Excerpts
+from qfres_cli.report.schema import Report
 
 _POLICY = "default-src 'none'; img-src data:; media-src data:; style-src 'unsafe-inline'"
 
@@ -47,11 +47,12 @@ def _signal(report: Report, excerpts: Excerpts, shown: Callable[[Array], Array] 
 
 def _errors(report: Report) -> str:
     errors = report["error"]
+    entries = {**explain.sources(report), "total": errors["total"]}
     found = {**explain.sizes(report), "total": errors["total"]["rmse"]}
     meanings = {**explain.SOURCES, "total": f"the output against the {errors['reference']}"}
     rows = "".join(
         f"<tr><th>{name.capitalize()}<small>{_text(meanings[name])}</small></th>"
-        f'<td class="number">{explain.level(errors[name])}'
+        f'<td class="number">{explain.level(entries[name])}'
         f'<div class="bar" style="width:{size / (max(found.values()) or 1):.1%}"></div></td></tr>'
         for name, size in found.items()
     )
@@ -70,10 +71,10 @@ def _errors(report: Report) -> str:
 
 def _circuit(program: Program) -> tuple[str, dict[str, str]]:
     block = build(program)
-    size, (rotations, cnots) = export.size(block.circuit), tree_size(program.input_qubits)
-    url = panels.data_url(export.as_file(block.circuit, ".svg"), "image/svg+xml")
+    size, (rotations, cnots) = export.size(block.circuit), preparation.size(program)
+    url = panels.data_url(drawings.as_picture(block.circuit, ".svg"), "image/svg+xml")
     roles = "".join(
-        f" {role.capitalize()}: {qubits}." for role, qubits in export.roles(block).items()
+        f" {role.capitalize()}: {qubits}." for role, qubits in drawings.roles(block).items()
     )
     facts = {
         "gates": f"{size['gates']:,} to resample a patch ({counted(size['cnots'], 'CNOT')}), after "
@@ -84,11 +85,11 @@ def _circuit(program: Program) -> tuple[str, dict[str, str]]:
 
 
 def render(
-    report: Report, program: Program, excerpts: Excerpts, shown: Callable[[Array], Array] | None
+    report: Report, plan: Plan, excerpts: Excerpts, shown: Callable[[Array], Array] | None
 ) -> str:
     """The page for a finished run."""
-    name = _text(PurePath(report["input"]["path"]).name)
-    circuit, gates = _circuit(program)
+    name = _text(PurePath(report["input"]["path"] or "array").name)
+    circuit, gates = _circuit(plan.program)
     facts = explain.resources(report) | gates
     facts["classical"] = (
         f"{report['patches']['classical_values']} numbers for each patch, kept outside the circuit"
@@ -108,7 +109,7 @@ def render(
 <link rel="icon" href="data:,"><title>{name}: qfres {report["operation"]}</title>
 <style>{style}</style></head><body>
 <h1>{name}, {report["operation"]}sampled with {report["method"]}</h1>
-<p>From {explain.extent(report, "input")} to {explain.extent(report, "output")}, with an
+<p>From {explain.size_of(report, "input")} to {explain.size_of(report, "output")}, with an
 RMSE of {explain.level(report["error"]["total"])} against the {report["error"]["reference"]}.</p>
 {warnings and f'<ul class="warnings">{warnings}</ul>'}
 <h2>Signal</h2>{_signal(report, excerpts, shown)}

@@ -14,8 +14,8 @@ from PIL import Image
 from qfres_cli.core.signals import Array
 from qfres_cli.core.wording import shape_text
 from qfres_cli.report import figures
-from qfres_cli.report.document import Report
 from qfres_cli.report.excerpts import View
+from qfres_cli.report.schema import Report
 
 _TITLES = {"input": "Input", "output": "Output", "reference": "Classical reference"}
 _PICTURE_BYTES = 300_000
@@ -83,9 +83,8 @@ def pictures(view: View, shown: Callable[[Array], Array] | None) -> str:
 
 def _positions(view: View, name: str, report: Report) -> Array:
     """Where an excerpt's samples lie, counted in input samples."""
-    excerpt, sign = view[name], 1 if report["operation"] == "up" else -1
-    k = report["options"].get("pad", report["options"].get("discard"))[0]
-    width = 1.0 if name == "input" else 2.0 ** (-sign * k)
+    excerpt = view[name]
+    width = float(1 / excerpt.ratio)
     (span,), (size,) = excerpt.box, excerpt.bins
     middles = span.start + np.arange(len(excerpt.samples)) * size + (size - 1) / 2
     return middles * width + (0 if report["method"] == "fourier" else (width - 1) / 2)
@@ -158,11 +157,9 @@ def _spectrogram(samples: Array, rate: float, start: float, top: float, title: s
 
 def sounds(view: View, report: Report) -> str:
     """A waveform, spectrogram and player for each version, then the loudest moment close up."""
-    rates = {
-        name: report["input" if name == "input" else "output"]["sample_rate"] / view[name].bins[0]
-        for name in _TITLES
-    }
-    start = view["input"].box[0].start / report["input"]["sample_rate"]
+    before, after = report["input"]["sample_rate"] or 1, report["output"]["sample_rate"] or 1
+    rates = {name: (before if name == "input" else after) / view[name].bins[0] for name in _TITLES}
+    start = view["input"].box[0].start / before
     parts = []
     for name, title in _TITLES.items():
         samples, rate = view[name].samples[:, 0], rates[name]

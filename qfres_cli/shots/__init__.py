@@ -1,1 +1,1 @@
-"""How many shots each patch gets, and how counts are corrected."""
+"""How many shots each patch gets, and how its counts become an estimate."""

@@ -29,7 +29,7 @@ def shot_bounds(source: Source, tiling: Tiling) -> ShotBounds:
         for block in signal.blocks():
             total, floor = total + float(block.sum(dtype=float)), min(floor, float(block.min()))
     mean = total / sum(math.prod(signal.shape) for signal in source.signals) - floor
-    outputs = sum(math.prod(tiling.out_shape(signal.shape)) for signal in source.signals)
+    outputs = sum(math.prod(tiling.geometry.out_shape(signal.shape)) for signal in source.signals)
     return ShotBounds(mean**2 * outputs, max(source.full_scale, source.high) ** 2 * outputs)
 
 

@@ -40,17 +40,17 @@ def patch_experiment(
             f"preparing {plan.program.input_qubits} qubits takes too many gates to write down: "
             f"use a --patch of at most {2**MAX_DEVICE_QUBITS:,} samples"
         )
-    encoded = plan.codec.encode(_patch(source, plan, index))
+    encoded = plan.encoding.encode(_patch(source, plan, index))
     if not encoded.gain[0]:
         raise InputError(
             f"patch {index} is flat, so it has no state and takes no shots: choose another "
             "--patch-index"
         )
-    accepted = NumpyBackend(plan.program).probabilities(encoded.states)[: plan.codec.outputs]
+    accepted = NumpyBackend(plan.program).probabilities(encoded.states)[: plan.program.outputs]
     found = {
         "patch_index": index,
-        "encoding": options.encoding,
-        "floor": float(encoded.floor[0]),
+        "encoding": plan.options.encoding,
+        "floor": float(encoded.offset[0]),
         "gain": float(encoded.gain[0]),
         "acceptance_rate": min(1.0, float(np.sum(accepted))),
         "probabilities": accepted[:, 0].tolist(),

@@ -14,6 +14,7 @@ from qfres_cli.options import Options
 from qfres_cli.pipeline.plan import make_plan, survey
 from qfres_cli.pipeline.run import Run, refuse
 from qfres_cli.report import document
+from qfres_cli.report.schema import Errors
 from qfres_cli.shots.policies import Policy, Shared
 from qfres_cli.studies.bounds import shot_bounds
 
@@ -67,25 +68,22 @@ def sweep(source: Source, options: Options, budgets: Sequence[int] | None) -> It
     policies = [Shared.of(budget, patches, gain) for budget in budgets]
     run = Run(source, plan, _Distributions(), refuse)
 
-    def report(policy: Policy | None, number: int) -> document.Report:
+    seed = run.plan.options.seed or 0
+
+    def measured(policy: Policy | None, number: int) -> tuple[int, Errors]:
         seeded = replace(run.plan.options, seed=seed + number)  # or all points would share luck
         run.plan = replace(run.plan, policy=policy, options=seeded)
-        totals = run.execute(lambda part, band: band["estimate"])
-        return document.finished(source, run.plan, (), totals, run.device)
+        totals = run.execute(lambda signal, band: band.estimate)
+        return totals.spent.shots, document.errors(run, totals)
 
-    seed = run.plan.options.seed or 0
-    limit = report(None, 0)["error"]
+    _, limit = measured(None, 0)
     floor = limit["total"]["rmse"] if limit["circuit"]["rmse"] or limit["device"] else 0.0
-    label = options.method, shape_text(plan.tiling.sides), options.backend_name
+    label = options.method_for(source.kind), shape_text(plan.tiling.sides), options.backend_name
     for number, policy in enumerate(policies):
-        found = report(policy, number)
-        shots, total, shot = (
-            found["shots"]["total"],
-            found["error"]["total"],
-            found["error"]["shot"],
-        )
-        errors = total["rmse"], shot["rmse"], shot["predicted_rmse"], floor
-        yield Point(*label, shots, *errors, math.sqrt(bound / shots), seed)
+        shots, errors = measured(policy, number)
+        shot = errors["shot"]
+        sizes = errors["total"]["rmse"], shot["rmse"] or 0.0, shot["predicted_rmse"], floor
+        yield Point(*label, shots, *sizes, math.sqrt(bound / shots), seed)
 
 
 def as_csv(points: list[Point]) -> bytes:

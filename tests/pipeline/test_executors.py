@@ -32,10 +32,10 @@ def test_the_result_equals_the_local_one_even_if_a_worker_is_killed(cluster):
     plan = make_plan(source, read_options("down", 1, seed=3, scheduler=cluster.scheduler_address))
 
     def write(part, band):
-        rows.append(band["estimate"])
+        rows.append(band.estimate)
         if len(rows) == 3:
             os.kill(cluster.workers[0].pid, signal.SIGKILL)
-        return band["estimate"]
+        return band.estimate
 
     with started(source, plan) as run:
         run.execute(write)

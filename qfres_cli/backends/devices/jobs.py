@@ -6,7 +6,7 @@ import numpy as np
 
 from qfres_cli.core.signals import Array
 from qfres_cli.errors import InputError
-from qfres_cli.shots.policies import total
+from qfres_cli.shots.counts import total
 
 MAX_EXECUTIONS = 10_000_000
 """In one job: parameter sets times shots."""

@@ -3,6 +3,7 @@
 Small registers go through the stages once, as the columns of an identity matrix, and the matrix
 that comes out is applied to every patch. Large registers go through them directly, by FFT and fast
 Walsh-Hadamard transform. Discarded qubits stay in the state until probabilities are summed.
+No stage touches the value register, so each of its branches goes through them by itself.
 """
 
 import math
@@ -17,9 +18,11 @@ from qfres_cli.core.signals import Array
 from qfres_cli.methods import stages as st
 
 CHUNK_AMPLITUDES = 2**18
+"""A chunk of this size stays near the processor's cache. Changing it changes what a seed gives."""
 _MATRIX_ENTRIES = 2**13
 """Up to this size, one matrix product is faster than the transforms."""
 _SLAB_AMPLITUDES = 2**16
+"""The stages of a large register go over this many amplitudes at a time, to stay in the cache."""
 
 
 @cache
@@ -76,17 +79,17 @@ def _evolve(register: st.Register, rows: Array) -> Array:
 
 
 def _final_shape(register: st.Register) -> tuple[int, int]:
-    return 2 ** register.count(st.Discard), 2**register.output_qubits
+    return 2 ** register.count(st.Discard), register.outputs
 
 
 def _entries(registers: Sequence[st.Register]) -> int:
-    return math.prod(2**r.qubits * math.prod(_final_shape(r)) for r in registers)
+    return math.prod(r.inputs * math.prod(_final_shape(r)) for r in registers)
 
 
 @lru_cache(maxsize=32)
 def _matrix(registers: tuple[st.Register, ...], precision: np.dtype) -> Array:
     """What the stages do to these registers together, real if it can be."""
-    matrix = reduce(np.kron, (_evolve(r, np.eye(2**r.qubits)).T for r in registers))
+    matrix = reduce(np.kron, (_evolve(r, np.eye(r.inputs)).T for r in registers))
     if np.abs(matrix.imag).max() < 1e-14:
         return np.ascontiguousarray(matrix.real, precision)
     return np.ascontiguousarray(matrix, np.result_type(precision, np.complex64))
@@ -119,23 +122,25 @@ class NumpyBackend:
     def probabilities(self, states: Array) -> Array:
         """Apply the circuit to each column and measure it."""
         registers, patches = self._program.registers, states.shape[1]
-        outputs = 2**self._program.output_qubits
+        branches = len(states) // self._program.inputs
+        outcomes = branches * self._program.outputs
         if _entries(registers) <= _MATRIX_ENTRIES:
-            final = (_fused(registers, states.dtype) @ states).reshape(outputs, -1, patches)
+            final = _fused(registers, states.dtype) @ states.reshape(branches, -1, patches)
+            final = final.reshape(outcomes, -1, patches)
             return with_rejected(self._program, np.einsum("oep,oep->op", final, final), states)
-        state, before = states, 1
+        state, before = states, branches
         for register in registers:
-            state = self._transform(register, state.reshape(before, 2**register.qubits, -1))
+            state = self._transform(register, state.reshape(before, register.inputs, -1))
             before *= state.shape[1]
         squares = np.square(state.real)
         if np.iscomplexobj(state):
             squares += np.square(state.imag, out=state.imag)
         del state
         for index, register in enumerate(registers):
-            done = 2 ** sum(r.output_qubits for r in registers[:index])
+            done = branches * math.prod(r.outputs for r in registers[:index])
             if register.count(st.Discard):
                 squares = squares.reshape(done, _final_shape(register)[0], -1).sum(axis=1)
-        return with_rejected(self._program, squares.reshape(outputs, patches), states)
+        return with_rejected(self._program, squares.reshape(outcomes, patches), states)
 
     def _transform(self, register: st.Register, state: Array) -> Array:
         """One register's stages on the middle axis of a state."""
@@ -165,13 +170,13 @@ class NumpyBackend:
 
 
 def chunk_patches(program: st.Program) -> int:
-    """How many patches make a chunk that stays near the processor's cache."""
-    return max(1, CHUNK_AMPLITUDES >> max(program.input_qubits, program.output_qubits))
+    """How many patches make a chunk."""
+    return max(1, CHUNK_AMPLITUDES // (program.branches * max(program.inputs, program.outputs)))
 
 
 def with_rejected(program: st.Program, accepted: Array, states: Array) -> Array:
     """Add one last outcome for all shots that post-selection rejects, if there is any."""
-    if not program.postselected_qubits:
+    if not program.rejects:
         return accepted
     rest = np.einsum("sp,sp->p", states, states) - accepted.sum(axis=0)
     return np.vstack([accepted, np.maximum(rest, 0)])

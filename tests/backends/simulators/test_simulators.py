@@ -62,7 +62,7 @@ def test_a_long_aer_job_runs_in_a_process_that_leaves_ctrl_c_free(backend, monke
 
 def test_fake_fez_agrees_with_aers_noisy_counts(random):
     patch, fez, shots = random.random((4, 4)) ** 4, FakeFez(), 400_000
-    program = METHODS["qft"].program((2, 2), (-1, -1))
+    program = METHODS["qft"].program((4, 4), (2, 2))
     compiled = compiling.compile_for(fez, program)
     bound = compiled.assign_parameters(
         preparation.angles(program, np.sqrt(patch).reshape(-1, 1))[0]
@@ -100,9 +100,9 @@ def test_mitigated_error_bars_are_right(method, random):
 
 
 def test_a_patch_too_wide_for_noise_is_refused_with_one_that_fits():
-    with pytest.raises(QfresError, match=r"12 qubits.* is 10: --patch 32,32 fits"):
+    with pytest.raises(QfresError, match=r"12 qubits.* is 10: patch=\(32, 32\) fits"):
         downsample(CROP, backend="fake:fez", patch=64)
-    with pytest.raises(QfresError, match="is 5: --patch 4,4 fits"):
+    with pytest.raises(QfresError, match=r"is 5: patch=\(4, 4\) fits"):
         downsample(CROP, backend=FakeManilaV2(), patch=8, shots=1)
 
 

@@ -120,3 +120,15 @@ def test_a_report_holds_all_that_repeats_its_run():
     first = upsample(SIGNALS["image"], 2, method="cosine", channel_axis=0, full_scale=99)
     again = upsample(SIGNALS["image"], **first.report["options"])
     np.testing.assert_array_equal(first.samples, again.samples)
+
+
+def test_a_target_beyond_single_precision_is_met():
+    result = downsample(CAMERA[:64, :64], target_psnr=170, full_scale=255, seed=0)
+    assert 20 * np.log10(255 / rmse(result.samples, block_mean(CAMERA[:64, :64], 1, 1))) > 169.5
+    assert result.report["warnings"] == []
+
+
+def test_a_missed_target_is_never_silent(random):
+    signal = 1e10 + random.random(40_000)  # whose last bit is 2e-6 of its range, or -114 dB
+    report = downsample(signal, target_psnr=135, seed=0).report
+    assert "target_psnr=135 was not met" in report["warnings"][0]

@@ -130,7 +130,7 @@ def test_headroom_covers_the_worst_signal(coarse, shift, mirrored):
         turns = np.subtract.outer(np.arange(n) / n, np.arange(size) / size)
         weights = np.exp(2j * np.pi * turns[..., None] * bins).sum(axis=-1) / n
     worst = np.abs(weights).sum(axis=0).max()
-    assert worst <= classical.peak_gain(coarse, shift, mirrored) < 1.5 * worst
+    assert worst <= classical.peak_gain(n, size, mirrored) < 1.5 * worst
 
 
 @pytest.mark.parametrize(("operation", "size"), [("down", 64), ("up", 256)])

@@ -1,5 +1,7 @@
 """Chunks and blocks change nothing."""
 
+from fractions import Fraction
+
 import numpy as np
 import pytest
 from hypothesis import given, settings
@@ -35,7 +37,7 @@ def test_streamed_blocks_give_mirrored_patches(length, block, patches, margin):
     signal = Signal(
         samples.shape, lambda: (samples[i : i + block] for i in range(0, length, block))
     )
-    axis = Axis(8, -1, margin, blend=margin == 4)
+    axis = Axis(8, Fraction(1, 2), margin, blend=margin == 4)
     tiling = Tiling((axis,), mirror=True, dtype=np.float64)
     found = np.hstack([tiling.split(region) for _, region in tiling.regions(signal, patches)])
     padded = np.pad(samples[:, 0], (margin, 16), "symmetric")

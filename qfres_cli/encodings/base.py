@@ -1,0 +1,134 @@
+"""What every encoding offers the pipeline.
+
+A state has position registers, which a method's circuit resamples, and may have a value register,
+which it leaves alone. The part of a state in which the value register holds one value is a branch.
+In the formulas, N is the inputs of a patch, r the outputs for each input, M the patch's shots, and
+f the share of all M shots, rejected ones too, that gave an outcome.
+"""
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass, fields, replace
+from typing import ClassVar, Protocol
+
+import numpy as np
+
+from qfres_cli.core.signals import Array, Source
+from qfres_cli.methods.classical import Reference
+from qfres_cli.methods.stages import ValueRegister
+
+
+@dataclass(frozen=True)
+class Encoded:
+    """A chunk's states, and the numbers that stay outside the circuit, one for each patch."""
+
+    states: Array
+    """Of shape (branches * inputs, patches). A flat patch may have no state: a column of zeros."""
+    gain: Array
+    """What a frequency is multiplied by. Shot noise is in proportion to it; 0 means no state."""
+    offset: Array
+    """What was subtracted from the samples."""
+    centre: Array
+    """The level that a window fades the patch to."""
+    values: Array | None = None
+    """For `neqr`, what the value register holds in each branch, as (branches, patches)."""
+    largest: Array | None = None
+    """For --rescale peak, the largest level that the classical reference expects."""
+
+    def subset(self, patches: Array) -> "Encoded":
+        """The numbers of some patches, without their states."""
+        numbers = {field.name: getattr(self, field.name) for field in fields(self)[1:]}
+        picked = {name: array[..., patches] for name, array in numbers.items() if array is not None}
+        return replace(self, states=np.empty(0), **picked)
+
+
+class Frequencies(Protocol):
+    """Measured frequencies, after any correction of a device's errors."""
+
+    @property
+    def shares(self) -> Array:
+        """The accepted outcomes' f, as (branches, outputs, patches). Corrected ones may be < 0."""
+
+    @property
+    def corrected(self) -> bool:
+        """Whether a correction was applied, which adds to the noise."""
+
+    def product(self, first: Array, second: Array) -> Array:
+        """The mean over single shots of (first . shares) * (second . shares), for each output.
+
+        The weights have shape (branches, 1) or (branches, patches). A weighted sum s of the shares
+        has the variance (product(weights, weights) - s^2) / M.
+        """
+
+
+@dataclass(frozen=True)
+class Setting:
+    """What an encoding is told about its run."""
+
+    reference: Reference
+    """The classical filter, which knows the patches' sizes and window. No output is made of it."""
+    low: float
+    high: float
+    """The nominal range of the samples."""
+    extremes: tuple[float, float] | None = None
+    """The signal's least and greatest sample with --offset global, and otherwise None."""
+    on_device: bool = False
+    """Whether noise can produce outcomes that the ideal circuit never gives."""
+
+
+class Encoding(ABC):
+    """One way to carry samples through a circuit. Arrays have a column for each patch."""
+
+    linear: ClassVar[bool] = False
+    """Whether an output is a weighted sum of frequencies, and so unbiased at any M."""
+    imagined_counts: ClassVar[int] = 1
+    """Added to each outcome while deciding on more shots, so that luck cannot end the rounds."""
+
+    def __init__(self, setting: Setting, source: Source) -> None:
+        self.setting = setting
+        self.inputs, self.outputs = setting.reference.inputs, setting.reference.outputs
+
+    @classmethod
+    def value_register(cls, source: Source) -> ValueRegister:
+        """The qubits beside the position registers. Raises if the source cannot be encoded."""
+        return ValueRegister()
+
+    @property
+    def headroom(self) -> float:
+        """By what factor a patch's range is widened, to keep every amplitude above zero."""
+        return 1.0
+
+    @property
+    @abstractmethod
+    def classical_values(self) -> int:
+        """How many numbers stay outside the circuit for each patch."""
+
+    @abstractmethod
+    def encode(self, patches: Array) -> Encoded:
+        """Turn samples of shape (inputs, patches) into states."""
+
+    @abstractmethod
+    def decode(self, encoded: Encoded, shares: Array) -> Array:
+        """The (outputs, patches) samples that `Frequencies.shares` stand for."""
+
+    @abstractmethod
+    def variance(self, encoded: Encoded, frequencies: Frequencies, shots: Array) -> Array:
+        """M times each output's mean squared error, if these frequencies are the true ones."""
+
+    @abstractmethod
+    def first_shots(self, encoded: Encoded, tolerance: float) -> Array:
+        """Each patch's first round, on the way to a mean variance of `tolerance`."""
+
+    @abstractmethod
+    def guess_shares(self, encoded: Encoded, patches: Array) -> Array:
+        """The shares that the classical filter suggests. A dry run uses them."""
+
+    @abstractmethod
+    def without_shots(self, encoded: Encoded) -> Array:
+        """What the classical numbers give alone. It broadcasts to (outputs, patches)."""
+
+    def baseline(self, encoded: Encoded) -> Array:
+        """What is added back after the circuit: the offset, and the known shape of a window."""
+        window = self.setting.reference.out_window
+        if window is None:
+            return encoded.offset
+        return encoded.centre * window + (encoded.offset - encoded.centre)

@@ -1,0 +1,93 @@
+"""What the probability and amplitude encodings share: samples lifted above a floor.
+
+Neither can read a sign, so the floor is subtracted first. An output is then
+
+    floor + gain * level(f)
+
+where the level is f or sqrt(f), and the gain is the one number that restores the patch's size.
+"""
+
+from abc import abstractmethod
+
+import numpy as np
+
+from qfres_cli.core.signals import Array
+from qfres_cli.encodings.base import Encoded, Encoding, Frequencies
+
+ONE_BRANCH = np.ones((1, 1))
+
+
+class Lifted(Encoding):
+    """An encoding with no value register."""
+
+    @property
+    def classical_values(self) -> int:
+        """The gain, and unless all patches share them, the floor and a window's centre."""
+        if self.setting.extremes:
+            return 1
+        return 2 if self.setting.reference.window is None else 3
+
+    @abstractmethod
+    def normalise(self, lifted: Array) -> tuple[Array, Array]:
+        """The states and gains of non-negative patches, which may be overwritten."""
+
+    @abstractmethod
+    def levels(self, shares: Array) -> Array:
+        """What the gain multiplies, from frequencies."""
+
+    @abstractmethod
+    def shares_of(self, levels: Array) -> Array:
+        """The inverse of `levels`."""
+
+    @abstractmethod
+    def level_variance(self, frequencies: Frequencies, shots: Array) -> Array:
+        """M times the mean squared error of each level."""
+
+    def encode(self, patches: Array) -> Encoded:
+        """Subtract each patch's floor, fade its ends towards its centre, and normalise it."""
+        extremes, window = self.setting.extremes, self.setting.reference.window
+        if extremes is None:
+            low, high = patches.min(axis=0), None
+            if self.headroom > 1 or window is not None:
+                high = patches.max(axis=0)
+        else:
+            low, high = (np.full(patches.shape[1], end, patches.dtype) for end in extremes)
+        floor = centre = low
+        if high is not None:
+            centre = (low + high) / 2
+            floor = low - (self.headroom - 1) * (high - low) / 2
+        if extremes is not None:
+            floor = np.minimum(floor, 0)  # the paper subtracts nothing from non-negative data
+        if window is None:
+            lifted = patches - floor
+        else:
+            lifted = (patches - centre) * window + (centre - floor)
+        if window is not None or extremes is not None:
+            np.maximum(lifted, 0, out=lifted)  # rounding may have left a sample just below
+        return Encoded(*self.normalise(lifted), floor, centre)
+
+    def decode(self, encoded: Encoded, shares: Array) -> Array:
+        """floor + gain * level."""
+        samples = self.levels(shares[0]) * encoded.gain
+        samples += self.baseline(encoded)
+        return samples
+
+    def variance(self, encoded: Encoded, frequencies: Frequencies, shots: Array) -> Array:
+        """gain^2 times that of the level."""
+        spread = self.level_variance(frequencies, shots)
+        spread *= encoded.gain**2
+        return spread
+
+    def reference_levels(self, encoded: Encoded, patches: Array) -> Array:
+        """The levels that would decode to the classical reference."""
+        lifted = self.setting.reference(patches) - self.baseline(encoded)
+        return lifted / np.where(encoded.gain > 0, encoded.gain, 1)
+
+    def guess_shares(self, encoded: Encoded, patches: Array) -> Array:
+        """Those of the reference's levels."""
+        return self.shares_of(self.reference_levels(encoded, patches)).clip(0, 1)[None]
+
+    def without_shots(self, encoded: Encoded) -> Array:
+        """As if all outcomes were equally likely."""
+        level = float(self.levels(np.array(1 / self.outputs)))
+        return level * encoded.gain + self.baseline(encoded)

@@ -1,0 +1,30 @@
+"""How far the square root of a Poisson count c lies from the square root of its mean m.
+
+For large m the mean squared error is 1/4, and there is no bias. Small counts need these tables.
+"""
+
+from functools import cache
+
+import numpy as np
+
+from qfres_cli.core.signals import Array
+
+LARGE = 256
+"""From this count on, the mean squared error is within 0.2% of 1/4."""
+
+
+@cache
+def _distributions() -> tuple[Array, Array]:
+    """sqrt(m) up to sqrt(LARGE), most finely near 0, and P(c) for each as (counts, means)."""
+    roots = np.linspace(1e-4, LARGE**0.25, 400) ** 2
+    counts = np.arange(400)[:, None]  # nine standard deviations past the largest mean
+    log_factorials = np.cumsum(np.log(np.maximum(counts, 1)), axis=0)
+    return roots, np.exp(2 * counts * np.log(roots) - roots**2 - log_factorials)
+
+
+@cache
+def errors_by_mean() -> tuple[Array, Array, Array]:
+    """sqrt(m), then the mean square and the mean of sqrt(c) - sqrt(m)."""
+    roots, poisson = _distributions()
+    errors = np.sqrt(np.arange(len(poisson)))[:, None] - roots
+    return roots, (poisson * errors**2).sum(axis=0), (poisson * errors).sum(axis=0)

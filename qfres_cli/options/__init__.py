@@ -1,0 +1,167 @@
+"""The options of a run, read and checked in one place for the command line and for Python.
+
+A new option is a field of `Options`, which checks it, and a key of `Keywords`, which gives its type
+to Python callers. Messages name flags, and `spelling` turns those into keywords for Python.
+"""
+
+import os
+from collections.abc import Callable
+from dataclasses import dataclass, field, fields
+from functools import partial
+from os import PathLike
+from pathlib import Path
+from typing import Any, Literal, TypedDict, Unpack
+
+from qfres_cli.core.geometry import Dimensions, Geometry
+from qfres_cli.core.limits import MAX_QUBITS, MAX_SHOTS
+from qfres_cli.encodings import ENCODINGS
+from qfres_cli.errors import UsageError
+from qfres_cli.methods import METHODS
+from qfres_cli.options import values
+from qfres_cli.options.operations import Operation, PowerOfTwo
+from qfres_cli.options.values import PerAxis, switch
+
+OFFSETS = ("patch", "global")
+RESCALES = ("intensity", "peak")
+
+
+class Keywords(TypedDict, total=False):
+    """The options that Python's functions share with the commands."""
+
+    method: str | None
+    patch: PerAxis | None
+    offset: str
+    encoding: str | None
+    overlap: bool | None
+    rescale: str
+    shots: int | float | str | None
+    budget: int | float | str | None
+    target_psnr: float | str | None
+    exact: bool
+    backend: Any
+    mitigate: bool
+    seed: int | str | None
+    jobs: int | str | None
+    scheduler: str | None
+    checkpoint: str | PathLike[str] | None
+    yes: bool
+
+
+def _option(read: Callable[[str, Any], Any], default: Any = None, *, repeats: bool = True) -> Any:
+    """A field with its reader. Those that decide the samples are needed to repeat a run."""
+    return field(default=default, metadata={"read": read, "repeats": repeats})
+
+
+def _patch(flag: str, value: object) -> tuple[int, ...] | str:
+    full = str(value).strip().lower() == "full"
+    return "full" if full else values.integers(flag, value, 1, 2**MAX_QUBITS)
+
+
+@dataclass(frozen=True)
+class Options:
+    """Checked options. `None` leaves a choice that depends on the input to the plan."""
+
+    operation: Operation
+    method: str | None = _option(partial(values.choice, choices=METHODS))
+    patch: tuple[int, ...] | Literal["full"] | None = _option(_patch)
+    offset: str = _option(partial(values.choice, choices=OFFSETS), "patch")
+    encoding: str | None = _option(partial(values.choice, choices=ENCODINGS))
+    overlap: bool | None = _option(switch)
+    rescale: str = _option(partial(values.choice, choices=RESCALES), "intensity")
+    shots: int | None = _option(partial(values.integer, least=1, most=MAX_SHOTS))
+    budget: int | None = _option(partial(values.integer, least=1))
+    target_psnr: float | None = _option(values.decibels)
+    exact: bool = _option(switch, False)
+    backend: Any = _option(values.backend, "numpy")
+    mitigate: bool = _option(switch, True)
+    seed: int | None = _option(partial(values.integer, least=0, most=2**128))
+    jobs: int | None = _option(partial(values.integer, least=1, most=1024), repeats=False)
+    scheduler: str | None = _option(lambda flag, address: address, repeats=False)
+    checkpoint: Path | None = _option(lambda flag, folder: Path(folder), repeats=False)
+    yes: bool = _option(switch, False, repeats=False)
+
+    @property
+    def backend_name(self) -> str:
+        """The backend as a report names it."""
+        return self.backend if isinstance(self.backend, str) else str(self.backend.name)
+
+    def geometry(self, dimensions: Dimensions) -> Geometry:
+        """The ratios that these options give an input."""
+        return self.operation.geometry(dimensions)
+
+    def method_for(self, kind: str) -> str:
+        """The method's name, for an input of this kind."""
+        return self.method or "qft"
+
+    def repeatable(self) -> dict[str, Any]:
+        """The options that decide the samples, as keywords of the function that ran."""
+        chosen = {f.name: getattr(self, f.name) for f in fields(self) if f.metadata.get("repeats")}
+        chosen = {**self.operation.keywords(), **chosen, "backend": self.backend_name}
+        return {name: list(v) if isinstance(v, tuple) else v for name, v in chosen.items()}
+
+
+def flag_of(name: str) -> str:
+    """The flag of a keyword: --target-psnr for target_psnr."""
+    return f"--{name.replace('_', '-')}"
+
+
+def fresh_seed() -> int:
+    """A seed for a run that was given none."""
+    return int.from_bytes(os.urandom(4))
+
+
+def _check_patch(sides: tuple[int, ...], operation: PowerOfTwo) -> None:
+    axes = max(len(sides), len(operation.qubits))
+    qubits = values.per_axis(operation.flag, operation.qubits, axes)
+    for side, k in zip(values.per_axis("--patch", sides, axes), qubits, strict=True):
+        if side & (side - 1):
+            above = 1 << side.bit_length()
+            raise UsageError(f"--patch {side} is not a power of two: use {above // 2} or {above}")
+        if operation.name == "down" and k and side <= 2**k:
+            raise UsageError(
+                f"--patch {side} leaves no qubit after --discard {k}: it must be larger than "
+                f"{2**k}, so use {2 ** (k + 1)} or more"
+            )
+        if side == 1 and (k or max(sides) == 1):
+            raise UsageError("--patch 1 has no qubit to resample: use 2 or more")
+
+
+def _refuse_clashes(options: Options) -> None:
+    if options.method and options.operation.name == "up" and not METHODS[options.method].up:
+        raise UsageError(f"--method {options.method} only goes down: use --method qft to go up")
+    if isinstance(options.patch, tuple):
+        _check_patch(options.patch, options.operation)
+    spending = ("shots", "budget", "target_psnr", "exact")
+    given = [flag_of(name) for name in spending if getattr(options, name)]
+    if len(given) > 1:
+        raise UsageError(f"{' and '.join(given)} exclude each other: keep one")
+    if options.rescale == "peak" and options.patch != "full":
+        raise UsageError(
+            "--rescale peak would stretch every patch to full scale by itself: add --patch full"
+        )
+    if not isinstance(options.backend, str) or options.backend.startswith("ibm:"):
+        name = options.backend_name
+        if not (options.shots or options.budget):
+            raise UsageError(
+                f"{name} really runs every shot, so it needs a limit: give --shots or --budget"
+                + (f" in place of {given[0]}" if given else "")
+            )
+        if options.scheduler:
+            raise UsageError(f"{name} runs its own jobs, which need no cluster: drop --scheduler")
+
+
+def read_options(operation: str, size: PerAxis, **given: Unpack[Keywords]) -> Options:
+    """Check everything that can be checked without the input. An option of None is not given.
+
+    Args:
+        operation: "down" or "up".
+        size: The value of --discard or --pad.
+    """
+    readers = {f.name: f.metadata["read"] for f in fields(Options) if f.metadata}
+    if unknown := given.keys() - readers.keys():
+        raise TypeError(f"{min(unknown)!r} is not an option: use {', '.join(readers)}")
+    sizing = PowerOfTwo.read(operation, size)
+    read = {name: readers[name](flag_of(name), v) for name, v in given.items() if v is not None}
+    options = Options(sizing, **read)
+    _refuse_clashes(options)
+    return options

@@ -1,0 +1,91 @@
+"""Read one option's value. Each reader takes the flag to name in its message, and the value."""
+
+import math
+import re
+from collections.abc import Collection, Iterable, Sequence
+from decimal import Decimal, InvalidOperation
+from typing import Any, TypeVar
+
+from qfres_cli.errors import UsageError
+
+T = TypeVar("T")
+PerAxis = int | str | Sequence[int]
+
+
+def choice(flag: str, value: object, choices: Collection[str]) -> str:
+    """One of `choices`, in any letter case."""
+    name = str(value).strip().lower()
+    if name not in choices:
+        raise UsageError(f"{flag} {value} is not known: use one of {', '.join(choices)}")
+    return name
+
+
+def switch(flag: str, value: object) -> bool:
+    """On or off. Python takes any text for true, so text that says otherwise is refused."""
+    if isinstance(value, str) and value.strip().lower() not in ("", "true", "yes", "on", "1"):
+        raise UsageError(f"{flag} {value!r} is not a truth value: give True or False")
+    return bool(value)
+
+
+def integer(flag: str, value: object, least: int, most: int = 10**30) -> int:
+    """A whole number within bounds, which may be written as 1e6 or 1_000_000."""
+    try:
+        number = Decimal(str(value).strip())
+    except InvalidOperation:
+        number = Decimal("NaN")
+    if not number.is_finite() or number != number.to_integral_value():
+        raise UsageError(f"{flag} {value} is not a whole number: write it like 2, 4096 or 1e6")
+    if not least <= number <= most:
+        bound = f"at least {least}" if number < least else f"at most {most:g}"
+        raise UsageError(f"{flag} {value} is out of range: use {bound}")
+    return int(number)
+
+
+def parts(flag: str, value: object) -> list[object]:
+    """One value or several: a sequence, or text with commas."""
+    if isinstance(value, Iterable) and not isinstance(value, str):
+        found = list(value)
+    else:
+        found = re.split(r"\s*,\s*", str(value).strip())
+    if not found or "" in found:
+        raise UsageError(f"{flag} '{value}' lacks a number: write it like 2, or 2,4 for two axes")
+    return found
+
+
+def integers(flag: str, value: object, least: int, most: int) -> tuple[int, ...]:
+    """One whole number or several."""
+    return tuple(integer(flag, part, least, most) for part in parts(flag, value))
+
+
+def per_axis(flag: str, values: tuple[T, ...], axes: int) -> tuple[T, ...]:
+    """`values`, with a single one repeated for every axis."""
+    if len(values) not in (1, axes):
+        has = "1 axis: give one" if axes == 1 else f"{axes} axes: give one or {axes}"
+        raise UsageError(f"{flag} {','.join(map(str, values))} has {len(values)} values for {has}")
+    return values * (axes // len(values))
+
+
+def decibels(flag: str, value: object) -> float:
+    """A level below full scale."""
+    try:
+        number = float(str(value))
+    except ValueError:
+        number = math.nan
+    if not 0 < number <= 200:
+        raise UsageError(f"{flag} {value} is out of range: give decibels above 0, up to 200")
+    return number
+
+
+def backend(flag: str, value: object) -> Any:
+    """A backend's name, or a Qiskit BackendV2."""
+    if not isinstance(value, str):
+        if getattr(value, "version", None) != 2:
+            raise UsageError(f"backend={value!r} is not known: give a name or a Qiskit BackendV2")
+        return value
+    name = value.strip().lower()
+    if not re.fullmatch(r"numpy|aer|(fake|ibm):[\w-]+", name):
+        raise UsageError(
+            f"{flag} {value} is not known: use numpy, aer, fake:NAME or ibm:NAME "
+            "(qfres backends lists them)"
+        )
+    return name

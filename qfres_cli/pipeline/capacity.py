@@ -1,0 +1,78 @@
+"""Whether a patch fits the backend and the memory, and how many chunks can run at once."""
+
+import math
+from collections.abc import Callable
+
+import numpy as np
+
+from qfres_cli import backends
+from qfres_cli.backends.simulators.numpy_engine import CHUNK_AMPLITUDES
+from qfres_cli.core.limits import MAX_QUBITS, cores, require_memory
+from qfres_cli.core.signals import Source
+from qfres_cli.core.tiling import Tiling
+from qfres_cli.core.wording import shape_text
+from qfres_cli.errors import InputError
+from qfres_cli.methods.stages import Program
+from qfres_cli.options import Options
+from qfres_cli.pipeline.layout import least_side
+
+_SHARED_CHUNKS = 16
+"""Workers together hold at most this many chunks' worth of patches, unless one patch is more."""
+_COPIES = 5
+"""Of a patch's inputs and outputs that are alive at once, measured on large patches."""
+
+
+def require_qubits(
+    options: Options, tiling: Tiling, program_for: Callable[[tuple[int, ...]], Program]
+) -> None:
+    """Refuse a patch that is too wide for the backend, and name one that fits."""
+    limit = backends.max_width(options.backend)
+
+    def qubits(sides: tuple[int, ...]) -> int:
+        program = program_for(sides)
+        largest = program.branches * max(program.inputs, program.outputs)
+        return program.width if limit else (largest - 1).bit_length()
+
+    most, fitting = limit or MAX_QUBITS, tiling.sides
+    if qubits(fitting) <= most:
+        return
+    least = [least_side(axis.ratio) for axis in tiling.axes]
+    while qubits(fitting) > most:
+        halved = tuple(max(side // 2, n) for side, n in zip(fitting, least, strict=True))
+        if halved == fitting:
+            break
+        fitting = halved
+    remedy = f"use a smaller {options.operation.flag}"
+    if qubits(fitting) <= most:
+        remedy = f"--patch {','.join(map(str, fitting))} fits"
+    raise InputError(
+        f"a patch of {shape_text(tiling.sides)} takes {qubits(tiling.sides)} qubits, and the limit "
+        f"on {options.backend_name} is {most}: {remedy}"
+    )
+
+
+def workers(options: Options, program: Program) -> int:
+    """How many chunks run at once. Huge patches take turns, and share the cores inside."""
+    largest = program.branches * max(program.inputs, program.outputs)
+    return max(1, min(options.jobs or cores(), _SHARED_CHUNKS * CHUNK_AMPLITUDES // largest))
+
+
+def working_memory(source: Source, tiling: Tiling, program: Program, workers: int) -> int:
+    """Roughly the bytes held at once for chunks and for the output rows that they fill."""
+    patch = program.branches * (program.inputs + program.outputs)
+    chunk = _COPIES * max(patch, 2 * CHUNK_AMPLITUDES)
+    shapes = [tiling.geometry.out_shape(signal.shape) for signal in source.signals]
+    row = max(math.prod(shape[1:]) for shape in shapes)
+    rows = min(tiling.out_sides[0], max(shape[0] for shape in shapes))
+    return (workers * chunk + 3 * row * rows) * np.dtype(tiling.dtype).itemsize
+
+
+def require_working_memory(
+    source: Source, options: Options, tiling: Tiling, program: Program
+) -> None:
+    """Refuse a run that needs too much, first for one worker and then for all."""
+    patch, count = f"a patch of {shape_text(tiling.sides)}", workers(options, program)
+    remedy = f"use a smaller --patch or {options.operation.flag}"
+    require_memory(working_memory(source, tiling, program, 1), patch, remedy)
+    together = working_memory(source, tiling, program, count)
+    require_memory(together, f"running {count} workers", "use fewer with --jobs")

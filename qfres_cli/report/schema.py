@@ -1,0 +1,133 @@
+"""The fields of a report, which is plain JSON. docs/report.md says what each one means."""
+
+from typing import Any, NotRequired, TypedDict
+
+SCHEMA = 1
+
+
+class Input(TypedDict):
+    """What was read. An array from Python has no path."""
+
+    path: str | None
+    kind: str
+    shape: list[int]
+    sample_rate: int | None
+    pages: int
+
+
+class Output(TypedDict):
+    """What was written. A dry run does not know the last two fields."""
+
+    path: str | None
+    shape: list[int]
+    sample_rate: int | None
+    pages: int
+    clipped: NotRequired[int]
+    lossy: NotRequired[bool]
+
+
+class Patches(TypedDict):
+    """How the input was cut, and the qubits of one patch."""
+
+    shape: list[int]
+    count: int
+    qubits: int
+    input_qubits: int
+    output_qubits: int
+    classical_values: int
+
+
+class Outline(TypedDict):
+    """What is known before a run."""
+
+    schema: int
+    version: str
+    operation: str
+    method: str
+    backend: str
+    seed: int | None
+    options: dict[str, Any]
+    input: Input
+    output: Output
+    patches: Patches
+    warnings: list[str]
+
+
+class Error(TypedDict):
+    """One difference, in the samples' units. Its PSNR is None where it is zero."""
+
+    rmse: float
+    max: float
+    psnr: float | None
+
+
+class ShotError(TypedDict):
+    """Hardware's true distribution is unknown, so there only the prediction is given."""
+
+    rmse: float | None
+    max: float | None
+    psnr: float | None
+    predicted_rmse: float
+
+
+class Errors(TypedDict):
+    """The errors by source."""
+
+    reference: str
+    full_scale: float
+    circuit: Error
+    device: Error | None
+    shot: ShotError
+    rounding: Error
+    total: Error
+
+
+class Shots(TypedDict):
+    """What was measured."""
+
+    total: int
+    reused: int
+    acceptance_rate: float
+
+
+class Report(Outline):
+    """A finished run."""
+
+    shots: Shots
+    device: dict[str, Any] | None
+    error: Errors
+    seconds: float
+
+
+class Gates(TypedDict):
+    """For one patch, on qubits that are all connected."""
+
+    resampling: int
+    resampling_cnots: int
+    with_preparation: int
+    with_preparation_cnots: int
+
+
+class ExpectedShots(TypedDict):
+    """What a run would measure, and what the paper's bounds ask for the same error."""
+
+    total: int
+    paper_bounds: dict[str, float] | None
+
+
+class ExpectedErrors(TypedDict):
+    """`shot` holds `predicted_rmse` and `predicted_psnr`."""
+
+    full_scale: float
+    shot: dict[str, Any]
+
+
+class Forecast(Outline):
+    """A dry run."""
+
+    dry_run: bool
+    gates: Gates
+    shots: ExpectedShots
+    error: ExpectedErrors
+    memory_bytes: int
+    device_seconds: float

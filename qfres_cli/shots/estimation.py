@@ -1,0 +1,36 @@
+"""Samples and their variances, from a chunk's counts or probabilities."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from qfres_cli.core.signals import Array
+from qfres_cli.encodings.base import Encoded, Encoding
+from qfres_cli.shots.mitigation import Mitigator
+
+
+@dataclass(frozen=True)
+class Estimator:
+    """An encoding behind a mitigator. Counts and frequencies have shape (outcomes, patches)."""
+
+    encoding: Encoding
+    mitigator: Mitigator
+
+    def samples(self, encoded: Encoded, frequencies: Array) -> Array:
+        """The outputs that frequencies stand for. Probabilities give the infinite-shot limit."""
+        return self.encoding.decode(encoded, self.mitigator.correct(frequencies).shares)
+
+    def variance(self, encoded: Encoded, frequencies: Array, shots: Array) -> Array:
+        """Each output's variance times its patch's shots, if these frequencies are true."""
+        return self.encoding.variance(encoded, self.mitigator.correct(frequencies), shots)
+
+    def estimate(self, encoded: Encoded, counts: Array, shots: Array) -> tuple[Array, Array]:
+        """The outputs and their variances. `shots` is the sum of each column of counts."""
+        frequencies = np.divide(counts, np.maximum(shots, 1), dtype=encoded.offset.dtype)
+        samples = self.samples(encoded, frequencies)
+        if self.encoding.linear:
+            frequencies[:, shots == 1] = 1 / len(counts)  # one shot shows no spread: assume most
+        variance = self.variance(encoded, frequencies, shots)
+        # A spread about the mean of the same M shots is too small by (M - 1) / M.
+        variance /= np.maximum(shots - self.encoding.linear, 1).astype(variance.dtype)
+        return samples, variance

@@ -1,0 +1,94 @@
+"""From the frequencies that a backend gives to those that an encoding decodes.
+
+A mitigator drops the rejected outcomes, and may undo a device's errors with a linear map. Each kind
+also says how much noise that adds, through `Frequencies.product`.
+"""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from qfres_cli.core.bitwise import per_bit
+from qfres_cli.core.signals import Array
+from qfres_cli.encodings.base import Frequencies
+from qfres_cli.errors import QfresError
+from qfres_cli.methods.stages import Program
+
+_LEAST_CONTRAST = 0.05
+"""Of P(1 | 1) - P(1 | 0). Below it, undoing a bit's errors multiplies its noise by over 20."""
+
+
+@dataclass(frozen=True)
+class Plain:
+    """Frequencies as they were measured."""
+
+    shares: Array
+    corrected = False
+
+    def product(self, first: Array, second: Array) -> Array:
+        """A shot falls into one branch only, so no two branches multiply."""
+        if len(self.shares) == 1:
+            return self.shares[0]  # a single branch always has the weight 1
+        return np.einsum("bp,bop->op", first * second, self.shares)
+
+
+@dataclass(frozen=True)
+class Mitigator:
+    """Corrects nothing."""
+
+    program: Program
+    every_outcome: bool = False
+    """Whether rows are all values of the measured bits, as on a device. An ideal simulator gives
+    the accepted outcomes in order, and then at most one row for all rejected shots."""
+
+    def accepted(self, rows: Array) -> Array:
+        """The rows that are not rejected, as (branches, outputs, patches)."""
+        if self.every_outcome:
+            rows = rows[self.program.accepted_outcomes()]
+        elif self.program.rejects:
+            rows = rows[:-1]
+        return rows.reshape(-1, self.program.outputs, rows.shape[1])
+
+    def correct(self, frequencies: Array) -> Frequencies:
+        """Take frequencies of shape (outcomes, patches)."""
+        return Plain(self.accepted(frequencies))
+
+
+class Readout(Mitigator):
+    """Undoes each measured bit's errors, given P(read | true) of shape (bits, 2, 2)."""
+
+    def __init__(self, program: Program, readout: Array) -> None:
+        super().__init__(program, every_outcome=True)
+        if np.linalg.det(readout).min() < _LEAST_CONTRAST:
+            raise QfresError(
+                "the calibration says that a measured qubit reads at random, which cannot be "
+                "corrected: choose another backend, or add --no-mitigate"
+            )
+        self.inverses = np.linalg.inv(readout)
+
+    def correct(self, frequencies: Array) -> Frequencies:
+        """Take frequencies of shape (2^bits, patches)."""
+        return _ReadoutCorrected(self, frequencies)
+
+
+@dataclass(frozen=True)
+class _ReadoutCorrected:
+    mitigator: Readout
+    measured: Array
+    corrected = True
+
+    @cached_property
+    def shares(self) -> Array:
+        return self.mitigator.accepted(per_bit(self.mitigator.inverses, self.measured))
+
+    def product(self, first: Array, second: Array) -> Array:
+        program, inverses = self.mitigator.program, self.mitigator.inverses
+        value_bits = slice(program.output_qubits, program.output_qubits + program.value.qubits)
+        # A shot adds the product of its bits' entries, so the squares go bit by bit too. Only the
+        # value bits are summed with the weights before they are squared.
+        squares = inverses**2
+        squares[value_bits] = np.eye(2)
+        by_value_read = self.mitigator.accepted(per_bit(squares, self.measured))
+        first, second = (per_bit(inverses[value_bits].mT, weights) for weights in (first, second))
+        return np.einsum("bp,bop->op", first * second, by_value_read)

@@ -1,0 +1,47 @@
+import numpy as np
+import pytest
+from oracles import dct_resampled, paper_algorithm
+from qiskit import QuantumCircuit
+from qiskit.quantum_info import Statevector
+
+from examples import gaussian
+from qfres_cli.circuits import downsample_circuit, upsample_circuit
+
+
+def outcomes(block, amplitudes):
+    """The probabilities of the outputs with all post-selected qubits at 0."""
+    circuit = QuantumCircuit(block.circuit.num_qubits)
+    circuit.initialize(amplitudes.ravel(), block.input_qubits, normalize=True)
+    state = Statevector(circuit.compose(block.circuit))
+    found = state.probabilities(block.output_qubits + block.postselected_qubits)
+    return found[: 2 ** len(block.output_qubits)]
+
+
+@pytest.mark.parametrize(("make", "name"), [(downsample_circuit, "down"), (upsample_circuit, "up")])
+def test_a_block_takes_and_gives_flattened_arrays(make, name, random):
+    signal = random.random((4, 16))
+    expected = paper_algorithm(signal, (1, 2), name).ravel()
+    found = outcomes(make((2, 4), (1, 2)), np.sqrt(signal))
+    np.testing.assert_allclose(found, expected / expected.sum(), atol=1e-12)
+
+
+def test_post_selected_qubits_are_named(random):
+    signal, block = 5 + random.random((8, 4)), downsample_circuit((3, 2), method="cosine")
+    expected = 4 * dct_resampled(signal, (4, 2)).ravel() ** 2 / np.sum(signal**2)
+    np.testing.assert_allclose(outcomes(block, signal), expected, atol=1e-12)
+    assert sorted(block.output_qubits + block.postselected_qubits) == list(range(7))
+    assert block.discarded_qubits == []
+
+
+def test_haar_has_no_two_qubit_gate():
+    block = downsample_circuit((3, 3), discard=1, method="haar")
+    assert (block.discarded_qubits, block.output_qubits) == ([0, 3], [1, 2, 4, 5])
+    assert block.circuit.size() == 0
+    assert upsample_circuit(3, method="haar").circuit.count_ops() == {"h": 1}
+
+
+def test_the_gaussian_example_saves_gates():
+    state = Statevector(gaussian.upsampled())
+    found = state.probabilities(range(gaussian.FINE))
+    np.testing.assert_allclose(found, gaussian.gaussian(gaussian.FINE) ** 2, atol=1e-6)
+    assert gaussian.cnots(gaussian.upsampled()) < gaussian.cnots(gaussian.direct()) / 5

@@ -1,0 +1,43 @@
+import os
+
+import numpy as np
+import pytest
+from oracles import AUDIO, IMAGE
+
+from qfres_cli.backends.simulators.numpy_engine import NumpyBackend
+
+
+@pytest.mark.parametrize(
+    "words",
+    [
+        ("down", IMAGE, "--discard", 2),
+        ("down", IMAGE, "--budget", 1e6, "--offset", "global"),
+        ("up", IMAGE, "--method", "cosine", "--target-psnr", 40),
+        ("down", AUDIO),
+        ("down", AUDIO, "--method", "fourier", "--encoding", "probability"),
+        ("up", AUDIO, "--method", "haar", "--shots", 100),
+        ("down", "steps.npy"),
+    ],
+)
+def test_a_dry_run_foretells_the_real_one(qfres, monkeypatch, words):
+    np.save("steps.npy", np.tile([0, 0, 1, 1], 99) + np.arange(396) / 9000)
+    with monkeypatch.context() as patched:
+        patched.setattr(NumpyBackend, "probabilities", None)
+        dry = qfres.report(*words, "-o", "out/", "--dry-run", "--checkpoint", "kept")
+        assert "with preparation" in qfres(*words, "--dry-run").stdout
+    assert os.listdir() == ["steps.npy"]
+    real = qfres.report(*words, "-o", "out/", "--seed", 0)
+    assert dry["patches"] == real["patches"]
+    assert 0.8 < dry["shots"]["total"] / real["shots"]["total"] < 1.25
+    assert dry["error"]["shot"]["predicted_rmse"] == pytest.approx(
+        real["error"]["shot"]["rmse"], rel=0.2
+    )
+
+
+def test_a_dry_runs_figures_by_hand(qfres):
+    np.save("in.npy", np.tile([0.0, 4], 4))  # two patches of gain 4, each with two equal outputs
+    dry = qfres.report("down", "in.npy", "--shots", 1e6, "--dry-run", "--backend", "ibm:miami")
+    assert dry["error"]["shot"]["predicted_rmse"] == pytest.approx(4 * 0.5 / 1000)
+    assert dry["shots"]["paper_bounds"] == pytest.approx({"signal": 4e6, "worst_case": 16e6})
+    assert dry["gates"]["with_preparation"] - dry["gates"]["resampling"] == 4
+    assert dry["device_seconds"] == pytest.approx(2 + 2e6 * 4e-3, rel=0.01)  # a Nighthawk
