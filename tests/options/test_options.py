@@ -1,0 +1,32 @@
+from dataclasses import fields
+
+import pytest
+
+from qfres_cli import downsample
+from qfres_cli.circuits import downsample_circuit
+from qfres_cli.options import Keywords, Options
+from qfres_cli.options.spelling import with_keywords
+
+
+def test_every_option_has_a_typed_keyword():
+    assert [field.name for field in fields(Options)[1:]] == list(Keywords.__annotations__)
+
+
+@pytest.mark.parametrize(
+    ("message", "expected"),
+    [
+        ("use a larger --patch or --discard", "use a larger patch= or discard="),
+        ("--patch 8,16 fits.", "patch=(8, 16) fits."),
+        ("add --no-mitigate, or --yes to go on", "add mitigate=False, or yes=True to go on"),
+        ("--method qft-bare on --backend fake:fez:", "method='qft-bare' on backend='fake:fez':"),
+        ("--budget 1e6, in a/--patch", "budget=1e6, in a/--patch"),
+    ],
+)
+def test_flags_become_keywords(message, expected):
+    assert with_keywords(message) == expected
+
+
+def test_warnings_and_circuits_name_keywords_too():
+    assert downsample([1, 2], 0, exact=True).report["warnings"][0].startswith("discard=0 ")
+    with pytest.raises(ValueError, match=r"^qubits=0 is out of range"):
+        downsample_circuit(0)

@@ -1,0 +1,38 @@
+"""The report's figures, each against the samples that it describes."""
+
+import numpy as np
+import pytest
+from oracles import IMAGE, block_mean, rmse
+
+from qfres_cli import downsample
+
+SIGNAL = np.random.default_rng(0).random(400)
+
+
+def test_psnr_is_twenty_times_the_logarithm():
+    error = downsample(SIGNAL, shots=50, seed=0, full_scale=10).report["error"]
+    assert error["total"]["psnr"] == pytest.approx(10 * np.log10(100 / error["total"]["rmse"] ** 2))
+
+
+def test_each_error_is_the_difference_that_its_name_says():
+    options = {"patch": 8, "backend": "fake:manila", "mitigate": False}
+    result, means = downsample(SIGNAL, shots=10**5, seed=0, **options), block_mean(SIGNAL, 1)
+    noisy = downsample(SIGNAL, exact=True, **options).samples
+    ideal = downsample(SIGNAL, exact=True, patch=8).samples
+    pairs = {
+        "circuit": (ideal, means),
+        "device": (noisy, ideal),
+        "shot": (result.samples, noisy),
+        "total": (result.samples, means),
+    }
+    for name, (first, second) in pairs.items():
+        error = result.report["error"][name]
+        assert error["rmse"] == pytest.approx(rmse(first, second)), name
+        assert error["max"] == pytest.approx(np.abs(first - second).max()), name
+
+
+def test_the_summary_says_when_clipping_hides_noise(qfres):
+    text = qfres("down", IMAGE, "--shots", 1, "--offset", "global", "-o", "out.png").stdout
+    assert "clipping and rounding" in text
+    assert "the total is below its parts" in text
+    assert "clipping" not in qfres("down", IMAGE, "--exact", "-o", "out.png").stdout
