@@ -7,9 +7,9 @@ from typing import Annotated, Any
 import typer
 
 from qfres_cli.cli import flags, terminal
+from qfres_cli.cli.flags import Flag
 from qfres_cli.core import atomic
 from qfres_cli.errors import UsageError
-from qfres_cli.options import read_options
 from qfres_cli.options.values import integer, integers
 
 Input = Annotated[
@@ -18,19 +18,12 @@ Input = Annotated[
         metavar="[INPUT]", readable=False, help="Prepare and measure a patch of this file."
     ),
 ]
-Qubits = Annotated[
-    str | None,
-    flags.option("--qubits", metavar="N", about="The qubits of each axis, such as 3,3 for 8x8."),
-]
-Index = Annotated[
-    str | None,
-    flags.option(
-        "--patch-index",
-        metavar="I",
-        about="Which patch of INPUT, counted from 0 by frame, row, column and channel. Default: 0.",
-    ),
-]
-Output = Annotated[Path | None, flags.saving("Write .qasm (OpenQASM 3), .qpy, .png or .svg.")]
+_QUBITS = Flag("qubits", "N", "The qubits of each axis, such as 3,3 for 8x8.")
+_PATCH_INDEX = Flag(
+    "patch_index",
+    "I",
+    "Which patch of INPUT, counted from 0 by frame, row, column and channel. Default: 0.",
+)
 
 _SHOWN_OUTCOMES = 16
 
@@ -45,20 +38,24 @@ def _patch_lines(patch: dict[str, Any]) -> dict[str, str]:
     }
 
 
+@flags.taking(
+    _QUBITS,
+    *flags.EVERY_SIZE,
+    _PATCH_INDEX,
+    *("method", "patch", "offset", "encoding", "overlap"),
+    flags.saving("Write .qasm (OpenQASM 3), .qpy, .png or .svg."),
+    "as_json",
+)
 def circuit(
     operation: flags.Operation,
     source: Input = None,
-    qubits: Qubits = None,
-    discard: flags.Discard = None,
-    pad: flags.Pad = None,
-    patch_index: Index = None,
-    method: flags.Method = "qft",
-    patch: flags.Patch = None,
-    offset: flags.Offset = "patch",
-    encoding: flags.Encoding = None,
-    overlap: flags.Overlap = None,
-    output: Output = None,
-    as_json: flags.Json = False,
+    *,
+    qubits: str | None,
+    patch_index: str | None,
+    patch: str | None,
+    output: Path | None,
+    as_json: bool,
+    **given: Any,
 ) -> None:
     """Draw a resampling circuit, count its gates and export it."""
     from qfres_cli import media
@@ -75,15 +72,7 @@ def circuit(
             needs = "--patch-index needs an INPUT" if patch_index else "the size is missing"
             raise UsageError(f"{needs}: give --qubits 3,3 for an 8x8 patch, or an input file")
         sides = [2**n for n in integers("--qubits", qubits, 1, 100)] if source and qubits else patch
-        options = read_options(
-            *flags.direction(operation, discard, pad),
-            method=method,
-            patch=sides,
-            offset=offset,
-            encoding=encoding,
-            overlap=overlap,
-            exact=True,
-        )
+        options = flags.options_of(operation, patch=sides, exact=True, **given)
         found: dict[str, Any] = {}
         if source is None:
             block = blocks.build(blocks.register_program(qubits or "", options))

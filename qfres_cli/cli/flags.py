@@ -1,125 +1,187 @@
-"""The flags that several commands share. Their values are checked in `qfres_cli.options`."""
+"""One table of flags, from which each command takes the rows that it needs.
 
-from collections.abc import Callable, Iterable
+A flag that is not given arrives as None, so defaults live in `Options` alone. Values arrive as
+text, and `read_options` checks them.
+"""
+
+import functools
+import inspect
+from collections.abc import Callable, Collection, Iterable
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Annotated, Any
 
 import typer
 
+from qfres_cli.cli import terminal
 from qfres_cli.encodings import ENCODINGS
 from qfres_cli.errors import UsageError
 from qfres_cli.methods import METHODS
-from qfres_cli.options import OFFSETS
-from qfres_cli.options.operations import FACTOR_NAMES
+from qfres_cli.options import OFFSETS, RESCALES, Options, flag_of, read_options
 from qfres_cli.options.values import choice
 
+Command = Callable[..., None]
 
-def option(*names: str, about: str, metavar: str = "", panel: str | None = None) -> Any:
-    """A flag whose help text states its default."""
-    return typer.Option(
-        *names, help=about, metavar=metavar, rich_help_panel=panel, show_default=False
-    )
+CIRCUIT, SHOTS, RUNNING, OUTPUT = "Circuit", "Shots (choose one)", "Running", "Output"
+"""The panels of a command's help."""
 
 
-def completing(words: Iterable[str]) -> Callable[[str], list[str]]:
-    """Shell completion from a list."""
+@dataclass(frozen=True)
+class Flag:
+    """How one flag is spelled, explained and completed."""
 
+    name: str
+    """The keyword under which the command gets the value."""
+    metavar: str | None
+    """What the help calls the value. A switch has none."""
+    about: str
+    panel: str | None = None
+    words: Collection[str] = ()
+    """What the shell offers as values."""
+    spelling: str | None = None
+    """Only where it does not follow from the name."""
+    repeatable: bool = False
+    """The value is then the list of all that were given."""
+    read: Callable[[Any], Any] | None = None
+    """Checks and converts a given value that `read_options` will not see."""
+
+    def parameter(self) -> inspect.Parameter:
+        """The flag as Typer finds it in a function's signature."""
+        option = typer.Option(
+            *(self.spelling or flag_of(self.name)).split(),
+            help=self.about,
+            metavar=self.metavar,
+            rich_help_panel=self.panel,
+            show_default=False,
+            autocompletion=_completing(self.words) if self.words else None,
+        )
+        kind = list[str] if self.repeatable else str if self.metavar else bool
+        annotation = Annotated[kind | None, option]  # type: ignore[valid-type]
+        keyword = inspect.Parameter.KEYWORD_ONLY
+        return inspect.Parameter(self.name, keyword, default=None, annotation=annotation)
+
+
+def _completing(words: Iterable[str]) -> Callable[[str], list[str]]:
     def complete(incomplete: str) -> list[str]:
         return [word for word in words if word.startswith(incomplete.lower())]
 
     return complete
 
 
-def one_of(name: str, words: Iterable[str], about: str, panel: str | None = None) -> Any:
-    """A flag whose value the shell can complete."""
-    flag = option(name, about=about, metavar="NAME", panel=panel)
-    flag.autocompletion = completing(words)
-    return flag
+def _one_output(given: list[str]) -> str:
+    if len(set(given)) > 1:
+        raise UsageError(
+            f"-o is given more than once ({', '.join(given)}): keep one, and run the command again "
+            "for each other output"
+        )
+    return given[0]
 
 
-CIRCUIT, SHOTS, RUNNING, OUTPUT = "Circuit", "Shots (choose one)", "Running", "Output"
-FACTOR_HELP = {
-    "down": "Shrink each axis by 2^K. One K, or one for each axis, as in 0,2. Default: 1.",
-    "up": "Grow each axis by 2^K. One K, or one for each axis, as in 0,2. Default: 1.",
-}
+_PER_AXIS = "One K, or one for each axis, as in 0,2. Default: 1."
+# fmt: off
+_TABLE = (
+    Flag("discard", "K", f"Shrink each axis by 2^K. {_PER_AXIS}"),
+    Flag("pad", "K", f"Grow each axis by 2^K. {_PER_AXIS}"),
+
+    Flag("method", "NAME", f"{', '.join(METHODS)}. Default: qft, the paper's.", CIRCUIT, METHODS),
+    Flag("patch", "N", "Patch side in input samples, a power of two; N,M by axis; or full for one "
+         "patch.", CIRCUIT),
+    Flag("offset", "NAME", "patch (default) subtracts each patch's floor; global is the paper's "
+         "way.", CIRCUIT, OFFSETS),
+    Flag("encoding", "NAME", f"What a sample becomes in the state: {', '.join(ENCODINGS)}. "
+         "Default: the method's own.", CIRCUIT, ENCODINGS),
+    Flag("overlap", None, "Overlap patches to hide seams. Default: on for fourier and cosine.",
+         CIRCUIT, spelling="--overlap/--no-overlap"),
+    Flag("rescale", "NAME", "intensity (default), or peak: the most frequent outcome becomes full "
+         "scale.", CIRCUIT, RESCALES),
+
+    Flag("shots", "N", "N shots for each patch.", SHOTS),
+    Flag("budget", "N", "At most N shots for a file, such as 1e6.", SHOTS),
+    Flag("target_psnr", "DB", "Measure until shot noise is this far below full scale. The default, "
+         "at 54 for 8-bit data and 96 for the rest.", SHOTS),
+    Flag("exact", None, "The infinite-shot limit.", SHOTS),
+
+    Flag("backend", "NAME", "numpy (default), aer, fake:NAME or ibm:NAME.", RUNNING,
+         ("numpy", "aer", "fake:fez", "ibm:least-busy")),
+    Flag("mitigate", None, "Correct a device's readout error. Default: on.", RUNNING,
+         spelling="--mitigate/--no-mitigate"),
+    Flag("seed", "N", "Same seed and options, same samples.", RUNNING),
+    Flag("jobs", "N", "Local workers. Default: all cores.", RUNNING),
+    Flag("scheduler", "ADDRESS", "Use this Dask cluster.", RUNNING),
+    Flag("checkpoint", "DIR", "Keep job ids and counts, to resume or to add shots. Always on for "
+         "ibm backends.", RUNNING),
+    Flag("yes", None, "Spend device time without asking.", RUNNING),
+    Flag("dry_run", None, "Show the cost and write nothing.", RUNNING),
+
+    Flag("output", "PATH", "A file, whose extension picks the format, or a folder. Default: beside "
+         "the input.", OUTPUT, spelling="-o --output", repeatable=True, read=_one_output),
+    Flag("skip_existing", None, "Leave finished outputs alone.", OUTPUT),
+    Flag("report", "PATH", "A .json or .html file, or just the extension for one beside each "
+         "output. Repeatable. Default: OUTPUT.report.json.", OUTPUT, repeatable=True),
+    Flag("no_report", None, "Write no report.", OUTPUT),
+    Flag("as_json", None, "Print JSON, and nothing else, on stdout.", OUTPUT, spelling="--json"),
+    Flag("quiet", None, "Print only errors and warnings.", OUTPUT),
+)
+# fmt: on
+FLAGS = {flag.name: flag for flag in _TABLE}
+
+SIZE_FLAGS = {"down": ("discard",), "up": ("pad",)}
+"""For each operation, the flags that set the output's size."""
+EVERY_SIZE = tuple(name for names in SIZE_FLAGS.values() for name in names)
 
 Operation = Annotated[
     str,
-    typer.Argument(metavar="down|up", autocompletion=completing(FACTOR_NAMES), help="Which way."),
-]
-Discard = Annotated[str | None, option("--discard", metavar="K", about=FACTOR_HELP["down"])]
-Pad = Annotated[str | None, option("--pad", metavar="K", about=FACTOR_HELP["up"])]
-Method = Annotated[
-    str, one_of("--method", METHODS, f"{', '.join(METHODS)}. Default: qft, the paper's.", CIRCUIT)
-]
-Patch = Annotated[
-    str | None,
-    option(
-        "--patch",
-        metavar="N",
-        about="Patch side in input samples, a power of two; N,M by axis; or full for one patch.",
-        panel=CIRCUIT,
+    typer.Argument(
+        metavar="|".join(SIZE_FLAGS), autocompletion=_completing(SIZE_FLAGS), help="Which way."
     ),
-]
-Offset = Annotated[
-    str,
-    one_of(
-        "--offset",
-        OFFSETS,
-        "patch (default) subtracts each patch's floor; global is the paper's way.",
-        CIRCUIT,
-    ),
-]
-Encoding = Annotated[
-    str | None,
-    one_of(
-        "--encoding",
-        ENCODINGS,
-        "probability, or amplitude (the default for fourier and cosine).",
-        CIRCUIT,
-    ),
-]
-Overlap = Annotated[
-    bool | None,
-    option(
-        "--overlap/--no-overlap",
-        about="Overlap patches to hide seams. Default: on for fourier and cosine.",
-        panel=CIRCUIT,
-    ),
-]
-Mitigate = Annotated[
-    bool,
-    option(
-        "--mitigate/--no-mitigate",
-        about="Correct a device's readout error. Default: on.",
-        panel=RUNNING,
-    ),
-]
-Seed = Annotated[
-    str | None,
-    option("--seed", metavar="N", about="Same seed and options, same samples.", panel=RUNNING),
-]
-Jobs = Annotated[
-    str | None,
-    option("--jobs", metavar="N", about="Local workers. Default: all cores.", panel=RUNNING),
-]
-Json = Annotated[
-    bool, option("--json", about="Print JSON, and nothing else, on stdout.", panel=OUTPUT)
 ]
 
 
-def saving(about: str) -> Any:
-    """The flag that names an output."""
-    return option("-o", "--output", metavar="PATH", about=about, panel=OUTPUT)
+def in_panels(*panels: str) -> list[str]:
+    """The names of all flags in these panels."""
+    return [flag.name for flag in _TABLE if flag.panel in panels]
 
 
-def direction(operation: str, discard: str | None, pad: str | None) -> tuple[str, str]:
-    """The operation and its K, for a command that takes either direction."""
-    operation = choice("the direction", operation, FACTOR_NAMES)
-    factor, other = (discard, pad) if operation == "down" else (pad, discard)
-    if other is not None:
-        raise UsageError(f"{operation} takes --{FACTOR_NAMES[operation]}: drop the other flag")
-    return operation, "1" if factor is None else factor
+def saving(about: str) -> Flag:
+    """`-o` for a command that writes one file. Its value is a `Path`."""
+    return replace(FLAGS["output"], about=about, read=lambda given: Path(_one_output(given)))
+
+
+def taking(*wanted: str | Flag) -> Callable[[Command], Command]:
+    """Give a command these flags: rows of the table by name, or rows of its own.
+
+    The command's positional parameters are its arguments. It gets each flag as a keyword, so it
+    names those that it acts on itself, and hands the rest to `options_of`.
+    """
+    rows = [FLAGS[flag] if isinstance(flag, str) else flag for flag in wanted]
+
+    def decorate(command: Command) -> Command:
+        @functools.wraps(command)
+        def with_flags(**given: Any) -> None:
+            with terminal.reporting():
+                for flag in rows:
+                    if flag.read and given[flag.name] is not None:
+                        given[flag.name] = flag.read(given[flag.name])
+                command(**given)
+
+        own = inspect.signature(command).parameters.values()
+        arguments = [p for p in own if p.kind is p.POSITIONAL_OR_KEYWORD]
+        signature = inspect.Signature([*arguments, *(flag.parameter() for flag in rows)])
+        vars(with_flags).update(__signature__=signature)
+        with_flags.__annotations__ = {p.name: p.annotation for p in signature.parameters.values()}
+        return with_flags
+
+    return decorate
+
+
+def options_of(operation: str, **given: Any) -> Options:
+    """The checked options of an operation, from its size flags and any flags of `Options`."""
+    operation = choice("the direction", operation, SIZE_FLAGS)
+    sizes = {name: value for name in EVERY_SIZE if (value := given.pop(name, None)) is not None}
+    (own,) = SIZE_FLAGS[operation]
+    if sizes.keys() - {own}:
+        raise UsageError(f"{operation} takes --{own}: drop the other flag")
+    return read_options(operation, sizes.get(own, 1), **given)
 
 
 def output_suffix(output: Path | None, suffixes: Iterable[str], source: Path | None = None) -> str:

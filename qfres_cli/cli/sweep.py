@@ -3,46 +3,25 @@
 import itertools
 from dataclasses import asdict, astuple, replace
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
 from qfres_cli.cli import flags, terminal
-from qfres_cli.cli.flags import CIRCUIT, RUNNING, option
+from qfres_cli.cli.flags import Flag
 from qfres_cli.core import atomic
 from qfres_cli.core.signals import Source
 from qfres_cli.errors import UsageError
-from qfres_cli.options import Options, fresh_seed, read_options
+from qfres_cli.options import Options, fresh_seed
 from qfres_cli.options.values import integers
 
 Input = Annotated[Path, typer.Argument(metavar="INPUT", readable=False, help="One file.")]
-Methods = Annotated[
-    list[str] | None,
-    option("--method", metavar="LIST", about="Such as qft,haar. Default: qft.", panel=CIRCUIT),
-]
-Patches = Annotated[
-    list[str] | None,
-    option(
-        "--patch",
-        metavar="LIST",
-        about="Such as 8,16,8x32,full. Default: each method's own, and on numpy alone twice and "
-        "four times that.",
-        panel=CIRCUIT,
-    ),
-]
-Backends = Annotated[
-    list[str] | None,
-    option(
-        "--backend", metavar="LIST", about="Such as numpy,fake:fez. Default: numpy.", panel=RUNNING
-    ),
-]
-Budgets = Annotated[
-    str | None,
-    option(
-        "--budget", metavar="LIST", about="Total shots, such as 1e5,1e6. Default: powers of ten."
-    ),
-]
-Output = Annotated[Path | None, flags.saving("Write the table as .csv, or a plot as .png or .svg.")]
+_BUDGETS = Flag("budget", "LIST", "Total shots, such as 1e5,1e6. Default: powers of ten.")
+
+
+def _as_list(name: str, about: str) -> Flag:
+    """A flag of the table, changed to take several values."""
+    return replace(flags.FLAGS[name], metavar="LIST", about=about, repeatable=True)
 
 
 def _listed(values: list[str] | None) -> list[str]:
@@ -58,23 +37,32 @@ def _with_larger_patches(source: Source, options: Options) -> list[Options]:
     return [replace(options, patch=tuple(side * f for side in sides)) for f in factors]
 
 
+@flags.taking(
+    *flags.EVERY_SIZE,
+    _BUDGETS,
+    _as_list("method", "Such as qft,haar. Default: qft."),
+    _as_list(
+        "patch",
+        "Such as 8,16,8x32,full. Default: each method's own, and on numpy alone twice and four "
+        "times that.",
+    ),
+    _as_list("backend", "Such as numpy,fake:fez. Default: numpy."),
+    *("offset", "encoding", "overlap", "mitigate", "seed", "jobs"),
+    flags.saving("Write the table as .csv, or a plot as .png or .svg."),
+    "as_json",
+)
 def sweep(
     operation: flags.Operation,
     source: Input,
-    discard: flags.Discard = None,
-    pad: flags.Pad = None,
-    budget: Budgets = None,
-    method: Methods = None,
-    patch: Patches = None,
-    offset: flags.Offset = "patch",
-    encoding: flags.Encoding = None,
-    overlap: flags.Overlap = None,
-    backend: Backends = None,
-    mitigate: flags.Mitigate = True,
-    seed: flags.Seed = None,
-    jobs: flags.Jobs = None,
-    output: Output = None,
-    as_json: flags.Json = False,
+    *,
+    budget: str | None,
+    method: list[str] | None,
+    patch: list[str] | None,
+    backend: list[str] | None,
+    seed: str | None,
+    output: Path | None,
+    as_json: bool,
+    **given: Any,
 ) -> None:
     """Measure the error against total shots, for several methods, patches and backends."""
     from qfres_cli import media
@@ -90,18 +78,7 @@ def sweep(
         patches: list[str | None] = [side.lower().replace("x", ",") for side in _listed(patch)]
         seed = str(fresh_seed()) if seed is None else seed  # one for all curves
         runs = [
-            read_options(
-                *flags.direction(operation, discard, pad),
-                method=name,
-                patch=side,
-                backend=engine,
-                offset=offset,
-                encoding=encoding,
-                overlap=overlap,
-                mitigate=mitigate,
-                seed=seed,
-                jobs=jobs,
-            )
+            flags.options_of(operation, method=name, patch=side, backend=engine, seed=seed, **given)
             for name, side, engine in itertools.product(
                 _listed(method) or ["qft"], patches or [None], backends
             )
