@@ -1,10 +1,13 @@
 import os
 import signal
 import socket
+import threading
+import time
 
+import dask
 import numpy as np
 import pytest
-from distributed import LocalCluster
+from distributed import Client, LocalCluster
 
 from qfres_cli import QfresError, downsample
 from qfres_cli.core.signals import array_source
@@ -14,12 +17,17 @@ from qfres_cli.pipeline.plan import make_plan
 from qfres_cli.pipeline.run import started
 
 SIGNAL = np.random.default_rng(0).random((2048, 1536))
+LOOPBACK = {
+    "host": "127.0.0.1",
+    "protocol": "tcp",
+    "dashboard_address": "127.0.0.1:0",
+    "silence_logs": 100,
+}
 
 
 @pytest.fixture(scope="module")
 def cluster():
-    loopback = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "silence_logs": 100}
-    with LocalCluster(n_workers=2, threads_per_worker=1, **loopback) as running:
+    with LocalCluster(n_workers=2, threads_per_worker=1, **LOOPBACK) as running:
         yield running
 
 
@@ -64,3 +72,50 @@ def test_a_missing_scheduler_is_explained(monkeypatch):
         silent.bind(("127.0.0.1", 0))
         with pytest.raises(QfresError, match="dask scheduler"):
             downsample([1, 2], scheduler=f"tcp://127.0.0.1:{silent.getsockname()[1]}")
+
+
+@pytest.mark.parametrize(
+    ("change", "message"),
+    [
+        ("patch.setattr('qfres_cli.__version__', '0.0.1')", "a worker has qfres 0.0.1"),
+        (f"patch.setattr('{executors.__name__}._source_digest', lambda: 'edited')", "edited, and"),
+        ("for name in ours: patch.setitem(sys.modules, name, None)", "a worker has no qfres"),
+    ],
+)
+def test_a_worker_with_another_qfres_or_none_is_refused(cluster, change, message):
+    prepare = (
+        f"import sys, pytest, {executors.__name__}; patch = sys.patch = pytest.MonkeyPatch();"
+        "ours = [name for name in sys.modules if name.startswith('qfres_cli')]"
+    )
+    with Client(cluster, set_as_default=False) as client:
+        client.wait_for_workers(2)
+        client.run(exec, f"{prepare}\n{change}", {})
+        try:
+            with pytest.raises(QfresError, match=message):
+                downsample(SIGNAL[:8, :8], scheduler=cluster.scheduler_address)
+        finally:
+            client.run(exec, "import sys; sys.patch.undo()", {})
+
+
+@pytest.mark.parametrize("moment", ["before a task is sent", "while a result is awaited"])
+def test_a_lost_scheduler_is_explained(monkeypatch, moment):
+    monkeypatch.setattr(executors, "_CONNECT_SECONDS", 1)
+    impatient = dask.config.set({"distributed.comm.timeouts.connect": "0.5s"})
+    with (
+        impatient,
+        LocalCluster(n_workers=1, threads_per_worker=1, processes=False, **LOOPBACK) as doomed,
+    ):
+
+        def lose():
+            doomed.sync(doomed.scheduler.close)
+
+        def tasks():
+            yield 0
+            if moment == "before a task is sent":
+                lose()
+            else:
+                threading.Timer(0.1, lose).start()
+            yield from [0.3] * 10
+
+        with pytest.raises(QfresError, match=r"scheduler at .* was lost"):
+            list(executors.map_in_order(time.sleep, tasks(), 1, doomed.scheduler_address))
