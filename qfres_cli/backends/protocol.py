@@ -5,19 +5,33 @@ from dataclasses import dataclass, field
 from typing import Any, Protocol
 
 from qfres_cli.core.signals import Array
-from qfres_cli.core.wording import counted, duration_text
+from qfres_cli.core.wording import counted, duration_text, printable
 
 
-@dataclass(frozen=True)
+@dataclass
 class Device:
     """The machine, real or modelled, that a circuit was compiled for."""
 
-    summary: dict[str, Any]
-    """The report's `device` entry."""
+    name: str
+    physical_qubits: list[int]
+    depth: int
+    two_qubit_gates: int
     readout: Array | None
     """P(read | true) for each measured bit, of shape (bits, 2, 2), if it is calibrated."""
+    shot_seconds: float
+    """The estimated device time of one execution of the circuit."""
+    fidelity: float | None = None
+    """The chance that no gate fails, by the calibration. Older checkpoints do not hold it."""
+    seconds: float | None = None
+    """The estimated device time of the whole run, once its shots are known."""
     warnings: list[str] = field(default_factory=list)
     """What the report should say about this device. It may grow until the run ends."""
+
+    @property
+    def summary(self) -> dict[str, Any]:
+        """The report's `device` entry."""
+        shown = ("name", "physical_qubits", "depth", "two_qubit_gates", "seconds")
+        return {name: getattr(self, name) for name in shown}
 
 
 class Backend(Protocol):
@@ -35,6 +49,23 @@ class Backend(Protocol):
 
 
 @dataclass(frozen=True)
+class Instance:
+    """The part of an IBM account that pays for a job."""
+
+    name: str
+    plan: str
+    free: bool
+    seconds_left: float | None
+    """The device time that it may still use, or None if IBM reports no limit."""
+
+    def __str__(self) -> str:
+        left = self.seconds_left
+        limit = "no time limit" if left is None else f"{duration_text(left)} left"
+        price = "free" if self.free else "PAID"
+        return printable(f"the instance {self.name} ({self.plan} plan, {price}, {limit})")
+
+
+@dataclass(frozen=True)
 class Quote:
     """Device work that is about to be submitted."""
 
@@ -42,11 +73,16 @@ class Quote:
     jobs: int
     shots: int
     seconds: float
+    instance: Instance | None = None
+    warnings: tuple[str, ...] = ()
+    """What the user should know before saying yes."""
 
     def __str__(self) -> str:
+        payer = f" on {self.instance}" if self.instance else ""
+        warnings = "".join(f" [warning: {printable(warning)}]" for warning in self.warnings)
         return (
             f"{counted(self.jobs, 'job')} with {self.shots:,} shots to {self.device}, about "
-            f"{duration_text(self.seconds)} of device time"
+            f"{duration_text(self.seconds)} of device time{payer}{warnings}"
         )
 
 

@@ -1,35 +1,70 @@
 """Compile a patch's circuit for a device, once for a whole run, and read its calibration."""
 
+import math
+from collections import Counter
+from typing import Any
+
 import numpy as np
 from qiskit import QuantumCircuit, transpile
+from qiskit.circuit import SessionEquivalenceLibrary
 from qiskit.exceptions import QiskitError
 from qiskit.providers import BackendV2
+from qiskit.transpiler import PassManager, Target, TranspilerError, passes
 
+from qfres_cli.backends.devices import timing
 from qfres_cli.backends.protocol import Device
 from qfres_cli.circuits.preparation import experiment
 from qfres_cli.core.signals import Array
+from qfres_cli.core.wording import counted
 from qfres_cli.errors import QfresError
 from qfres_cli.methods.stages import Program
 
 _ATTEMPTS = 4
 """Routing is random. The best of a few fixed seeds is shorter and the same in every run."""
+HOPELESS_FIDELITY = 0.1
+"""Below this, nine shots in ten hold a gate error, and the result is mostly noise."""
+_READOUT_DRIFT = 0.02
+"""A change in a qubit's chance of being misread that is as large as the usual chance itself."""
 
 
 def compile_for(backend: BackendV2, program: Program) -> QuantumCircuit:
     """The parameterised circuit on the backend's own qubits and gates."""
     circuit = experiment(program)
-    attempts = range(_ATTEMPTS if program.width <= 8 else 1)
+    seeds = range(_ATTEMPTS if program.width <= 8 else 1)
     try:
-        compiled = [
-            transpile(circuit, backend, optimization_level=3, seed_transpiler=seed)
-            for seed in attempts
-        ]
+        try:
+            compiled = [_transpile(circuit, seed, backend=backend) for seed in seeds]
+        except TranspilerError:
+            compiled = [_transpile_two_way(circuit, seed, backend.target) for seed in seeds]
     except QiskitError as error:
         raise QfresError(
             f"Qiskit cannot compile the circuit for {backend.name} ({error.message}): choose "
             "another backend or a smaller --patch"
         ) from error
     return min(compiled, key=lambda found: (found.num_nonlocal_gates(), found.depth()))
+
+
+def _transpile(circuit: QuantumCircuit, seed: int, **device: Any) -> QuantumCircuit:
+    return transpile(circuit, optimization_level=3, seed_transpiler=seed, **device)
+
+
+def _transpile_two_way(circuit: QuantumCircuit, seed: int, target: Target) -> QuantumCircuit:
+    """Compile as if each two-qubit gate worked both ways, then turn round those that do not.
+
+    Qiskit alone fails on a device such as Cairo, which has one-way CX on some pairs of qubits and
+    one-way ECR on the others.
+    """
+    two_way = Target(num_qubits=target.num_qubits, qubit_properties=target.qubit_properties)
+    for name, places in target.items():
+        if None not in places:  # control flow, which has no place, is not used
+            both = {qubits[::-1]: known for qubits, known in places.items()} | dict(places)
+            two_way.add_instruction(target.operation_from_name(name), both)
+    turn_round = [
+        passes.GateDirection(None, target),
+        passes.BasisTranslator(SessionEquivalenceLibrary, None, target),
+        passes.Optimize1qGatesDecomposition(target=target),
+    ]
+    return PassManager(turn_round).run(_transpile(circuit, seed, target=two_way))
 
 
 def used_qubits(circuit: QuantumCircuit) -> list[int]:
@@ -63,12 +98,79 @@ def _readout(backend: BackendV2, qubits: list[int], ibm: bool) -> Array | None:
     return np.array(matrices, float)
 
 
+def expected_fidelity(backend: BackendV2, circuit: QuantumCircuit) -> float:
+    """The chance that no gate fails: the product of 1 - error over a compiled circuit's gates.
+
+    Readout errors are left out, as they can be corrected. The result is 0 if the backend does
+    not offer one of the instructions on its qubits.
+    """
+    target = backend.target
+    uses = Counter(
+        (item.name, tuple(circuit.find_bit(qubit).index for qubit in item.qubits))
+        for item in circuit.data
+        if item.name != "barrier"
+    )
+    if not all(target.instruction_supported(name, qubits) for name, qubits in uses):
+        return 0.0
+    return math.prod(
+        (1.0 - (getattr(target[name].get(qubits), "error", None) or 0.0)) ** count
+        for (name, qubits), count in uses.items()
+        if name != "measure"
+    )
+
+
+def _shot_seconds(backend: BackendV2, circuit: QuantumCircuit) -> float:
+    try:
+        length = circuit.estimate_duration(backend.target)
+    except QiskitError:  # the backend does not say how long its gates take
+        length = circuit.num_nonlocal_gates() * timing.CNOT_SECONDS
+    return timing.shot_seconds(backend, length)
+
+
 def describe(backend: BackendV2, circuit: QuantumCircuit, *, ibm: bool) -> Device:
-    """Where a compiled circuit runs, how large it is, and how its bits are misread."""
-    summary = {
-        "name": backend.name,
-        "physical_qubits": used_qubits(circuit),
-        "depth": circuit.depth(),
-        "two_qubit_gates": circuit.num_nonlocal_gates(),
-    }
-    return Device(summary, _readout(backend, measured_qubits(circuit), ibm))
+    """Where a compiled circuit runs, how large and how noisy it is, and how long a shot takes."""
+    fidelity, gates = expected_fidelity(backend, circuit), circuit.num_nonlocal_gates()
+    device = Device(
+        name=backend.name,
+        physical_qubits=used_qubits(circuit),
+        depth=circuit.depth(),
+        two_qubit_gates=gates,
+        readout=_readout(backend, measured_qubits(circuit), ibm),
+        shot_seconds=_shot_seconds(backend, circuit),
+        fidelity=fidelity,
+    )
+    if fidelity < HOPELESS_FIDELITY:
+        device.warnings.append(
+            f"with {counted(gates, 'two-qubit gate')} on {backend.name} the expected fidelity is "
+            f"{fidelity:.2g}, so the result is mostly noise: use --method haar or a smaller --patch"
+        )
+    return device
+
+
+def recheck(backend: BackendV2, circuit: QuantumCircuit, stored: Device, *, ibm: bool) -> list[str]:
+    """Warnings on adding shots today to a circuit compiled earlier. Raises if it cannot run."""
+    qubits = (
+        f"the checkpoint's qubits on {stored.name} ({' '.join(map(str, stored.physical_qubits))})"
+    )
+    if expected_fidelity(backend, circuit) == 0 and stored.fidelity != 0:
+        raise QfresError(
+            f"today's calibration says that {qubits} do not all work, so no shots were added: "
+            "try again after the next calibration, or start afresh with another --checkpoint"
+        )
+    today, changes = describe(backend, circuit, ibm=ibm), []
+    if stored.readout is not None and today.readout is not None:
+        drift = np.abs(today.readout - stored.readout).max()
+        if drift > _READOUT_DRIFT:
+            changes.append(f"a readout error has moved by {drift:.1%}, which is not corrected")
+    # The square of the fidelity is what twice as many gate errors would give.
+    if stored.fidelity and today.fidelity and today.fidelity < stored.fidelity**2:
+        changes.append(
+            f"the fidelity has fallen from {stored.fidelity:.2g} to {today.fidelity:.2g}"
+        )
+    warnings = [] if stored.warnings else today.warnings
+    if changes:
+        warnings.append(
+            f"{qubits} have drifted since its first shots ({'; '.join(changes)}): another "
+            "--checkpoint would choose qubits afresh"
+        )
+    return warnings

@@ -1,194 +1,179 @@
-"""Measure every shot on a real backend, so that no job is lost or sent twice.
+"""Measure every shot on a real backend, so that no job is lost or paid for twice.
 
 A job is written down before it is sent, again when it has an id, and again with its counts.
 """
 
-import contextlib
-import io
 import uuid
-from collections.abc import Iterator
-from dataclasses import dataclass
-from typing import Any, Protocol
+from collections.abc import Callable
+from functools import cached_property
 
 import numpy as np
-from qiskit import QuantumCircuit, qpy
-from qiskit.primitives import BackendSamplerV2, BitArray
-from qiskit.providers import BackendV2
+from qiskit import QuantumCircuit
 
-from qfres_cli.backends.devices import compiling
+from qfres_cli.backends.devices import compiling, timing
 from qfres_cli.backends.devices.checkpoint import Checkpoint
-from qfres_cli.backends.devices.jobs import MAX_ROW_SHOTS, Job, pack
-from qfres_cli.backends.protocol import Device
-from qfres_cli.circuits.preparation import angles
+from qfres_cli.backends.devices.jobs import Shortfall, shortfall
+from qfres_cli.backends.devices.queues import JobFailed, Order, Queue
+from qfres_cli.backends.devices.records import DeviceRecord, JobRecord
+from qfres_cli.circuits.preparation import angles, experiment
 from qfres_cli.core.signals import Array
+from qfres_cli.core.wording import counted
 from qfres_cli.errors import QfresError
 from qfres_cli.methods.stages import Program
 
-
-class JobFailed(Exception):
-    """A job ended without counts, and may be sent again."""
-
-
-class Queue(Protocol):
-    """A way to run jobs on one backend."""
-
-    backend: BackendV2
-    ibm: bool
-
-    def approve(self, circuit: QuantumCircuit, jobs: list[Job]) -> None:
-        """Raise unless these jobs may be sent."""
-
-    def batch(self) -> contextlib.AbstractContextManager[None]:
-        """The block within which jobs are sent."""
-
-    def send(self, pub: tuple[QuantumCircuit, Array, int], tag: str, number: int) -> str:
-        """Send one job and return its id."""
-
-    def find(self, tag: str, job_id: str | None) -> str | None:
-        """The id of an earlier run's job, or None if there is nothing to fetch."""
-
-    def fetch(self, job_id: str) -> BitArray:
-        """Wait for a job's bits. Raises `JobFailed` if it has none."""
-
-
-class BackendQueue:
-    """Any vendor's backend, through its own `run`. IBM's Sampler would simulate it on Aer.
-
-    Qiskit has no common way to find a job again, so each one is run when its counts are due.
-    """
-
-    ibm = False
-
-    def __init__(self, backend: BackendV2, seed: int) -> None:
-        self.backend = backend
-        self._seed = seed
-        self._waiting: dict[str, tuple[Any, int]] = {}
-
-    def approve(self, circuit: QuantumCircuit, jobs: list[Job]) -> None:
-        """Passing the backend is the approval."""
-
-    def batch(self) -> contextlib.AbstractContextManager[None]:
-        """Jobs run one by one."""
-        return contextlib.nullcontext()
-
-    def send(self, pub: tuple[QuantumCircuit, Array, int], tag: str, number: int) -> str:
-        """Hold the job until `fetch`."""
-        self._waiting[tag] = pub, number
-        return tag
-
-    def find(self, tag: str, job_id: str | None) -> str | None:
-        """An unfinished job went with the process that held it."""
-        return None
-
-    def fetch(self, job_id: str) -> BitArray:
-        """Run the job."""
-        pub, number = self._waiting.pop(job_id)
-        options = {}
-        if "seed_simulator" in self.backend.options:  # neighbouring seeds would share shots
-            stream = np.random.SeedSequence(self._seed, spawn_key=(number,))
-            options["seed_simulator"] = int(stream.generate_state(1)[0] >> 1)
-        try:
-            sampler = BackendSamplerV2(backend=self.backend, options=options)
-            return sampler.run([pub]).result()[0].data.c
-        except Exception as error:  # each vendor has its own
-            raise JobFailed(str(error)) from error
-
-
-@dataclass
-class _Entry:
-    number: int
-    job: Job
-    tag: str
-    job_id: str | None = None
-    state: str = "sent"
-    counts: Array | None = None
+_FAILURES_SHOWN = 3
 
 
 class Hardware:
-    """A compiled circuit on a queue. A resumed run keeps the first one's qubits and calibration."""
+    """A compiled circuit on a queue. A resumed run keeps the first one's qubits and calibration.
 
-    def __init__(self, queue: Queue, program: Program, checkpoint: Checkpoint) -> None:
-        self._queue, self._program, self._checkpoint = queue, program, checkpoint
-        if stored := checkpoint.load("device"):
-            (self._circuit,) = qpy.load(io.BytesIO(stored["circuit"].tobytes()))
-            self.device = Device(stored["summary"], stored.get("readout"))
-        else:
-            self._circuit = compiling.compile_for(queue.backend, program)
-            self.device = compiling.describe(queue.backend, self._circuit, ibm=queue.ibm)
+    `connect` is called only when there is a job to send or to fetch, so finished counts open
+    with no service.
+    """
+
+    def __init__(
+        self, connect: Callable[[], Queue], program: Program, checkpoint: Checkpoint
+    ) -> None:
+        self._connect, self._program, self._checkpoint = connect, program, checkpoint
+        self._circuit: QuantumCircuit | None = None
+        stored = DeviceRecord.load(checkpoint)
+        if stored is None:
+            backend = self._queue.backend
+            self._circuit = compiling.compile_for(backend, program)
+            device = compiling.describe(backend, self._circuit, ibm=self._queue.ibm)
+            stored = DeviceRecord.of(device, self._circuit)
+        self._stored, self.device = stored, stored.device
+
+    @cached_property
+    def _queue(self) -> Queue:
+        return self._connect()
 
     def measure(self, states: Array, wanted: Array) -> tuple[Array, int]:
-        """Counts of at least `wanted` shots for each column, and how many earlier runs bought."""
-        entries = list(self._earlier())
-        alive = [entry for entry in entries if entry.state != "failed"]
-        bought = sum((e.job.shots_by_patch(len(wanted)) for e in alive), np.zeros_like(wanted))
-        limit = min(getattr(self._queue.backend, "max_shots", 0) or MAX_ROW_SHOTS, MAX_ROW_SHOTS)
-        jobs = pack(np.maximum(wanted - bought, 0), self._circuit.num_parameters, limit)
-        if jobs:
-            self._queue.approve(self._circuit, jobs)
-            self._save_device()
-            first = 1 + max((entry.number for entry in entries), default=-1)
-            with self._queue.batch():
-                alive += [self._send(number, job, states) for number, job in enumerate(jobs, first)]
-        failures = [f for entry in alive if entry.state == "sent" and (f := self._fetch(entry))]
-        if failures:
-            remedy = (
-                "the other jobs' counts are kept, so the same command repeats only what failed"
-                if self._checkpoint.active
-                else "give checkpoint= so that a rerun keeps the jobs that succeed"
+        """Counts of shape (outcomes, patches), and how many of their shots earlier runs bought.
+
+        `states` is (amplitudes, patches), and `wanted` holds each patch's shots. Unequal numbers
+        are shares of a budget and may be rounded, so only the counts say what was run.
+        """
+        records = JobRecord.load_all(self._checkpoint)
+        notes = []
+        if _shortfall(records, wanted) or _in_state(records, "sent"):
+            notes = self._catch_up(records)
+        reused = int(_bought(records, len(wanted)).sum())
+        if needed := _shortfall(records, wanted):
+            self._buy(needed, states, records, notes)
+        if pending := _in_state(records, "sent"):
+            failures = [failure for record in pending if (failure := self._fetch(record))]
+            self._warn(self._queue.warnings)
+            if failures:
+                raise self._stopped_by(failures)
+        counts = np.zeros((2 ** experiment(self._program).num_clbits, len(wanted)), np.int64)
+        for record in _in_state(records, "done"):
+            counts[:, np.unique(record.job.patches)] += record.counts
+        self.device.seconds = self._seconds(_in_state(records, "done"))
+        return counts, reused
+
+    def _seconds(self, records: list[JobRecord]) -> float:
+        shots = sum(record.job.executions for record in records)
+        return timing.device_seconds(len(records), shots, self.device.shot_seconds)
+
+    def _warn(self, warnings: list[str]) -> None:
+        self.device.warnings += [text for text in warnings if text not in self.device.warnings]
+
+    def _catch_up(self, records: list[JobRecord]) -> list[str]:
+        """Find out what became of earlier jobs, and return warnings on those that gave nothing.
+
+        Failed jobs are looked for too. One that was only missed must not be bought again.
+        """
+        instance, notes, unexplained = self._stored.instance, [], []
+        if instance and _in_state(records, "sent") and not self._queue.has_instance(instance):
+            raise QfresError(
+                "the checkpoint's unfinished jobs were sent from another IBM account: use that "
+                "account, or start afresh with another --checkpoint"
             )
-            raise QfresError(f"{'; '.join(failures)}: {remedy}")
-        counts = np.zeros((2**self._circuit.num_clbits, len(wanted)), np.int64)
-        for entry in alive:
-            counts[:, np.unique(entry.job.patches)] += entry.counts
-        return counts, int(bought.sum())
+        for record in _in_state(records, "sent") + _in_state(records, "failed"):
+            found = self._queue.find(record)
+            if found == "missing" and record.job_id:
+                notes.append(f"job {record.job_id} is gone from the account")
+                if record.state == "sent" and not instance:
+                    unexplained.append(record.job_id)
+            record.state = "failed" if found == "missing" else "sent"
+            if found != "ended":
+                record.save(self._checkpoint)
+            elif failure := self._fetch(record):
+                notes.append(failure)
+        self._warn(self._queue.warnings)
+        if unexplained:  # without the instance, a deleted job looks like another account's
+            raise QfresError(
+                f"this account has no job {', '.join(unexplained)}: if another account sent it, "
+                "use that one; if it was deleted, run the same command to buy its shots again"
+            )
+        return notes
 
-    def _save_device(self) -> None:
-        content = io.BytesIO()
-        qpy.dump(self._circuit, content)
-        circuit = np.frombuffer(content.getvalue(), np.uint8)
-        record = {"summary": self.device.summary, "readout": self.device.readout}
-        self._checkpoint.save("device", {**record, "circuit": circuit})
+    def _buy(
+        self, needed: Shortfall, states: Array, records: list[JobRecord], notes: list[str]
+    ) -> None:
+        """Send jobs for the shortfall, once they are approved, and add them to `records`."""
+        queue, circuit = self._queue, self._circuit
+        if circuit is None:
+            circuit = self._stored.circuit()
+            self._warn(compiling.recheck(queue.backend, circuit, self.device, ibm=queue.ibm))
+        order = Order(
+            needed=needed,
+            device=self.device,
+            parameters=circuit.num_parameters,
+            first_number=1 + max((record.number for record in records), default=-1),
+            pending_seconds=self._seconds(_in_state(records, "sent")),
+            warnings=self.device.warnings + notes[-_FAILURES_SHOWN:],
+        )
+        jobs = queue.approved_jobs(order)
+        self._stored.instance = queue.instance()
+        self._stored.save(self._checkpoint)
+        columns = [parameter.index for parameter in circuit.parameters]
+        with queue.sending():
+            for number, job in enumerate(jobs, order.first_number):
+                values = angles(self._program, states[:, job.patches])[:, columns]
+                record = JobRecord(number, job, f"qfres-{uuid.uuid4().hex}")
+                records.append(record)
+                record.save(self._checkpoint)
+                try:
+                    record.job_id = queue.send(record, circuit, values)
+                except JobFailed as error:
+                    record.state = "failed"
+                    raise self._stopped_by([f"a job was refused ({error})"]) from None
+                finally:
+                    record.save(self._checkpoint)
 
-    def _earlier(self) -> Iterator[_Entry]:
-        for name in self._checkpoint.names("job-"):
-            stored = self._checkpoint.load(name)
-            job = Job(stored.pop("patches"), stored.pop("shots"))
-            entry = _Entry(int(name.removeprefix("job-")), job, **stored)
-            if entry.state == "sent":
-                entry.job_id = self._queue.find(entry.tag, entry.job_id)
-                entry.state = "sent" if entry.job_id else "failed"
-                self._save(entry)
-            yield entry
-
-    def _save(self, entry: _Entry) -> None:
-        progress = {name: getattr(entry, name) for name in ("tag", "job_id", "state", "counts")}
-        self._checkpoint.save(f"job-{entry.number:06}", {**vars(entry.job), **progress})
-
-    def _send(self, number: int, job: Job, states: Array) -> _Entry:
-        entry = _Entry(number, job, f"qfres-{uuid.uuid4().hex}")
-        self._save(entry)
-        order = [parameter.index for parameter in self._circuit.parameters]
-        values = angles(self._program, states[:, job.patches])[:, order]
-        entry.job_id = self._queue.send((self._circuit, values, job.shots), entry.tag, number)
-        self._save(entry)
-        return entry
-
-    def _fetch(self, entry: _Entry) -> str | None:
+    def _fetch(self, record: JobRecord) -> str | None:
         """Store a job's counts, or say why it has none."""
         failure = None
         try:
-            bits = self._queue.fetch(str(entry.job_id))
-            entry.counts, entry.state = _tally(bits, entry.job.patches), "done"
+            record.counts, record.state = self._queue.fetch(record), "done"
         except JobFailed as error:
-            entry.state, failure = "failed", f"job {entry.job_id} failed ({error})"
-        self._save(entry)
+            record.state, failure = "failed", f"job {record.job_id} failed ({error})"
+        record.save(self._checkpoint)
         return failure
 
+    def _stopped_by(self, failures: list[str]) -> QfresError:
+        shown = failures[:_FAILURES_SHOWN]
+        if others := len(failures) - len(shown):
+            shown.append(f"and {counted(others, 'more job')}")
+        remedy = (
+            "the other jobs are kept, so the same command repeats only what failed"
+            if self._checkpoint.active
+            else "give --checkpoint so that a rerun keeps the jobs that succeed"
+        )
+        return QfresError(f"{'; '.join(shown)}: {remedy}")
 
-def _tally(bits: BitArray, patches: Array) -> Array:
-    """Bits of shape (rows, shots) as counts of shape (outcomes, distinct patches)."""
-    outcomes = bits.array.astype(np.int64) @ 256 ** np.arange(bits.array.shape[-1])[::-1]
-    distinct, column = np.unique(patches, return_inverse=True)
-    cells = outcomes * len(distinct) + column[:, None]
-    counts = np.bincount(cells.ravel(), minlength=len(distinct) << bits.num_bits)
-    return counts.reshape(-1, len(distinct))
+
+def _in_state(records: list[JobRecord], state: str) -> list[JobRecord]:
+    return [record for record in records if record.state == state]
+
+
+def _bought(records: list[JobRecord], patches: int) -> Array:
+    """Each patch's shots in the jobs that are done or under way."""
+    return sum((r.shots_by_patch(patches) for r in records), np.zeros(patches, np.int64))
+
+
+def _shortfall(records: list[JobRecord], wanted: Array) -> Shortfall | None:
+    units = [record.job.shots for record in records if record.state != "failed"]
+    return shortfall(wanted, _bought(records, len(wanted)), max(units, default=1))

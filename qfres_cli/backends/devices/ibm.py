@@ -1,33 +1,29 @@
-"""IBM's hardware, through the runtime's Sampler in a Batch, with the user's saved account."""
+"""The user's saved IBM account: its service, devices and instances, and calls that may fail."""
 
 import contextlib
+import logging
 import os
 import time
 from collections.abc import Callable, Iterator
 from typing import Any, TypeVar
 
 import qiskit_ibm_runtime as runtime
-from qiskit import QuantumCircuit
 from qiskit.exceptions import QiskitError
-from qiskit.primitives import BitArray
 from qiskit.providers import BackendV2
 from qiskit.providers.exceptions import QiskitBackendNotFoundError
 from qiskit_ibm_runtime.accounts import AccountNotFoundError
 
-from qfres_cli.backends.devices.hardware import JobFailed
-from qfres_cli.backends.devices.jobs import Job, device_seconds, shot_seconds
-from qfres_cli.backends.protocol import Confirm, Quote
-from qfres_cli.core.signals import Array
+from qfres_cli.backends.devices.queues import JobFailed
+from qfres_cli.backends.protocol import Instance
 from qfres_cli.errors import QfresError, UsageError
 
 T = TypeVar("T")
 
 RETRY_SECONDS = (1, 4, 15)
-_ENDED = (
-    runtime.RuntimeJobFailureError,
-    runtime.RuntimeJobMaxTimeoutError,
-    runtime.RuntimeInvalidStateError,
-)
+"""The pauses before each new try of a call that failed."""
+RATE_LIMITED = 429
+RATE_WINDOW_SECONDS = 60
+"""IBM counts requests by the minute."""
 
 
 def saved_accounts() -> dict[str, Any]:
@@ -40,7 +36,8 @@ def saved_accounts() -> dict[str, Any]:
     return {}
 
 
-def _without_tokens(error: Exception) -> str:
+def without_tokens(error: BaseException) -> str:
+    """An error's text, with any saved token hidden."""
     text = str(getattr(error, "message", error))
     tokens = [account.get("token") for account in saved_accounts().values()]
     for token in filter(None, [*tokens, os.environ.get("QISKIT_IBM_TOKEN")]):
@@ -48,116 +45,98 @@ def _without_tokens(error: Exception) -> str:
     return text
 
 
-def _patiently(doing: str, call: Callable[[], T]) -> T:
-    """Make a call that is safe to repeat, again after a dropped connection."""
-    for pause in (*RETRY_SECONDS, None):
-        try:
-            return call()
-        except (QfresError, JobFailed):
-            raise
-        except Exception as error:  # signing in goes through libraries with errors of their own
-            cause = _without_tokens(error)
-        if pause is not None:
-            time.sleep(pause)
-    raise QfresError(
-        f"IBM's service failed while {doing} ({cause}): check the connection and the "
-        "account, then run the same command, which keeps every job that was sent"
+def http_status(error: BaseException | None) -> int | None:
+    """The status of the reply behind an error. The runtime keeps it only in the error's causes."""
+    while error is not None:
+        if (response := getattr(error, "response", None)) is not None:
+            return response.status_code
+        error = error.__cause__ or error.__context__
+    return None
+
+
+def service_failure(doing: str, error: Exception) -> QfresError:
+    """The message for a service that keeps failing."""
+    return QfresError(
+        f"IBM's service failed while {doing} ({without_tokens(error)}): check the connection and "
+        "the account, then run the same command, which keeps every job that was sent"
     )
 
 
-def connect(name: str, qubits: int) -> tuple[Any, BackendV2]:
-    """The service of the saved account, and its backend of this name."""
+@contextlib.contextmanager
+def _without_instance_notes() -> Iterator[None]:
+    """Hide the runtime's repeated notes on which instance it chose. The quote names that."""
+    logger = logging.getLogger(runtime.qiskit_runtime_service.__name__)
 
-    def attempt() -> tuple[Any, BackendV2]:
+    def is_news(note: logging.LogRecord) -> bool:
+        return not note.getMessage().startswith(("Instance was not set", "Using instance"))
+
+    logger.addFilter(is_news)
+    try:
+        yield
+    finally:
+        logger.removeFilter(is_news)
+
+
+def with_retries(doing: str, call: Callable[[], T]) -> T:
+    """Make a call that is safe to repeat, and try it again if the service fails."""
+    pauses = iter(RETRY_SECONDS)
+    while True:
         try:
-            service = runtime.QiskitRuntimeService()
-            if name == "least-busy":
-                return service, service.least_busy(min_num_qubits=qubits)
-            return service, service.backend(name if "_" in name else f"ibm_{name}")
+            with _without_instance_notes():
+                return call()
+        except (QfresError, JobFailed):
+            raise
+        except Exception as error:  # signing in goes through libraries with errors of their own
+            if (pause := next(pauses, None)) is None:
+                raise service_failure(doing, error) from None
+            time.sleep(RATE_WINDOW_SECONDS if http_status(error) == RATE_LIMITED else pause)
+
+
+def sign_in() -> Any:
+    """The service of the saved account."""
+
+    def attempt() -> Any:
+        try:
+            return runtime.QiskitRuntimeService()
         except AccountNotFoundError:
             raise UsageError(
                 "no IBM Quantum account is saved: save yours once in Python with "
                 "qiskit_ibm_runtime.QiskitRuntimeService.save_account(token=...)"
             ) from None
+
+    return with_retries("signing in", attempt)
+
+
+def find_backend(service: Any, name: str | None, qubits: int) -> BackendV2:
+    """The device of this name, or else the least busy one that has enough qubits."""
+
+    def attempt() -> BackendV2:
+        try:
+            return service.backend(name) if name else service.least_busy(min_num_qubits=qubits)
         except QiskitBackendNotFoundError:
             raise UsageError(
-                f"your account has no backend ibm:{name}: check the name, or use ibm:least-busy"
+                f"your account has no device {name or 'that is online and large enough'}: check "
+                "the name on IBM's platform. If it was retired, choose another device and another "
+                "--checkpoint"
             ) from None
 
-    return _patiently("signing in", attempt)
+    return with_retries("looking for the device", attempt)
 
 
-class RuntimeQueue:
-    """Jobs carry a tag of their own, which finds one whose id never came back."""
+def read_instance(service: Any, device: str, crn: str) -> Instance:
+    """The plan and the remaining time of the instance with this id."""
 
-    ibm = True
+    def attempt() -> Instance:
+        listed = {found["crn"]: found for found in service.instances()}.get(crn, {})
+        service.backend(device, instance=crn)  # `usage` is that of the instance last used
+        usage = service.usage()
+        return Instance(
+            name=listed.get("name", crn),
+            plan=listed.get("plan", "unknown"),
+            free=listed.get("pricing_type") in ("free", "trial"),
+            seconds_left=0
+            if usage.get("usage_limit_reached")
+            else usage.get("usage_remaining_seconds"),
+        )
 
-    def __init__(self, service: Any, backend: BackendV2, confirm: Confirm) -> None:
-        self.backend = backend
-        self._service, self._confirm = service, confirm
-        self._jobs: dict[str, Any] = {}
-        self._batch: Any = None
-
-    def approve(self, circuit: QuantumCircuit, jobs: list[Job]) -> None:
-        """Show the cost and ask."""
-        shots = sum(len(job.patches) * job.shots for job in jobs)
-        each = shot_seconds(self.backend, circuit.estimate_duration(self.backend.target))
-        seconds = device_seconds(len(jobs), shots, each)
-        self._confirm(Quote(self.backend.name, len(jobs), shots, seconds))
-
-    @contextlib.contextmanager
-    def batch(self) -> Iterator[None]:
-        """Closing a batch stops new jobs only. Those in it still run."""
-        self._batch = _patiently("opening a batch", lambda: runtime.Batch(self.backend))
-        try:
-            yield
-        finally:
-            with contextlib.suppress(OSError, QiskitError):  # it also closes by itself
-                self._batch.close()
-
-    def send(self, pub: tuple[QuantumCircuit, Array, int], tag: str, number: int) -> str:
-        """Submit one job. After an error it may have arrived, so look before trying again."""
-        tried = False
-
-        def attempt() -> str:
-            nonlocal tried
-            if tried and (job_id := self._tagged(tag)):
-                return job_id
-            tried = True
-            sampler = runtime.Sampler(mode=self._batch)
-            sampler.options.environment.job_tags = ["qfres", tag]
-            return self._keep(sampler.run([pub]))
-
-        return _patiently("taking a job", attempt)
-
-    def _keep(self, job: Any) -> str:
-        self._jobs[job.job_id()] = job
-        return job.job_id()
-
-    def _tagged(self, tag: str) -> str | None:
-        return next(map(self._keep, self._service.jobs(job_tags=[tag], limit=1)), None)
-
-    def find(self, tag: str, job_id: str | None) -> str | None:
-        """Look a job up by its id, or by its tag if the run ended before the id was stored."""
-
-        def attempt() -> str | None:
-            try:
-                return self._keep(self._service.job(job_id)) if job_id else self._tagged(tag)
-            except runtime.RuntimeJobNotFound:
-                raise QfresError(
-                    f"this account has no job {job_id}: use the account that sent it, or start "
-                    "afresh with another --checkpoint"
-                ) from None
-
-        return _patiently("looking for an earlier job", attempt)
-
-    def fetch(self, job_id: str) -> BitArray:
-        """Wait for the job."""
-
-        def attempt() -> BitArray:
-            try:
-                return self._jobs[job_id].result()[0].data.c
-            except _ENDED as error:
-                raise JobFailed(_without_tokens(error)) from None
-
-        return _patiently(f"fetching job {job_id}", attempt)
+    return with_retries("reading the time left", attempt)

@@ -1,63 +1,155 @@
-"""Pack the shots that patches need into jobs within IBM's limits, and estimate their time."""
+"""Pack the shots that patches need into jobs.
 
+A job is a list of rows, each of which runs the circuit for one patch. All rows of a job get the
+same number of shots, its unit. So a patch that needs more than others fills several rows.
+"""
+
+from bisect import bisect_right
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
+from qfres_cli.backends.devices.timing import MAX_EXECUTIONS as MAX_EXECUTIONS
+from qfres_cli.backends.devices.timing import device_seconds as device_seconds
+from qfres_cli.backends.devices.timing import shot_seconds as shot_seconds
 from qfres_cli.core.signals import Array
 from qfres_cli.errors import InputError
 from qfres_cli.shots.counts import total
 
-MAX_EXECUTIONS = 10_000_000
-"""In one job: parameter sets times shots."""
 MAX_ROW_SHOTS = 100_000
+"""IBM's limit for one row."""
 MAX_JOB_ANGLES = 1_000_000
 """Keeps a job's upload to some megabytes."""
 MAX_JOBS = 10_000
-JOB_SECONDS = 2.0
-"""IBM's figure for loading one job."""
-_REPEATS = 32
+"""Full jobs take 42 minutes or more, so this many are most of a year."""
+_FINEST_ROWS = 32
+"""Rows for the mean patch. With this many, rounding a share to whole rows hardly changes it."""
+_COARSEST_ROWS = 3
+"""Rows for the mean patch in a large file. docs/devices.md gives what that costs in error."""
+_FEW_ROWS = 4096
+"""A number of rows that is quick to upload, however few patches they serve."""
 
 
 @dataclass(frozen=True)
 class Job:
-    """Rows of parameters that all get the same shots. A patch may fill several rows."""
+    """Rows that all get the same shots."""
 
     patches: Array
+    """The patch of each row."""
     shots: int
+    seed: int | None = None
+    """For a backend that is a simulator."""
 
-    def shots_by_patch(self, patches: int) -> Array:
-        """What this job measures of each of a run's patches."""
-        return np.bincount(self.patches, minlength=patches) * self.shots
+    @property
+    def executions(self) -> int:
+        """The shots of all rows together."""
+        return len(self.patches) * self.shots
 
 
-def pack(shots: Array, parameters: int, max_row_shots: int = MAX_ROW_SHOTS) -> list[Job]:
-    """Jobs that give every patch exactly its shots.
+@dataclass(frozen=True)
+class Limits:
+    """What one job may hold."""
 
-    All rows of a job share one shot count. Unequal needs are met by repeating rows of a common
-    unit, and what that leaves over goes into jobs with a smaller unit.
+    parameters: int
+    """The angles in each row."""
+    row_shots: Sequence[int] = range(1, MAX_ROW_SHOTS + 1)
+    """The units that the backend accepts, in rising order."""
+    executions: int = MAX_EXECUTIONS
+
+    @property
+    def takes_any_remainder(self) -> bool:
+        """Whether every unit from 1 to the largest is accepted."""
+        return len(self.row_shots) == self.row_shots[-1]
+
+    def unit_up_to(self, shots: int) -> int:
+        """The largest accepted unit that is at most `shots`, or else the smallest of all."""
+        return self.row_shots[max(bisect_right(self.row_shots, min(shots, self.executions)) - 1, 0)]
+
+
+@dataclass(frozen=True)
+class Shortfall:
+    """The shots that a run still has to buy."""
+
+    missing: Array
+    """For each patch."""
+    unmeasured: Array
+    """Whether each patch needs shots and has none yet."""
+    spare: int | None
+    """What is left of a budget, whose shares may be rounded. None if `missing` is exact."""
+
+
+def shortfall(wanted: Array, bought: Array, largest_unit: int) -> Shortfall | None:
+    """What to buy so that each patch has its `wanted` shots, or None if that is done.
+
+    Equal needs are met exactly. Unequal ones are shares of a budget, which earlier jobs may have
+    rounded either way. A budget counts as spent once less than one of their rows is left.
     """
-    if total(shots) > MAX_JOBS * MAX_EXECUTIONS:
+    missing, unmeasured = np.maximum(wanted - bought, 0), (wanted > 0) & (bought == 0)
+    if not missing.any():
+        return None
+    if total(missing) > MAX_JOBS * MAX_EXECUTIONS:
         raise InputError(
-            f"{total(shots):.3g} shots need more than {MAX_JOBS:,} jobs, which is most of a year "
+            f"{total(missing):.3g} shots need more than {MAX_JOBS:,} jobs, which is most of a year "
             "on a device: lower --shots or --budget"
         )
+    if np.ptp(wanted[wanted > 0]) == 0:
+        return Shortfall(missing, unmeasured, None)
+    spare = total(wanted) - total(bought)
+    if spare < largest_unit and not unmeasured.any():
+        return None
+    return Shortfall(missing, unmeasured, max(spare, int(unmeasured.sum())))
+
+
+def pack(needed: Shortfall, limits: Limits) -> list[Job]:
+    """Few jobs for a shortfall, within the limits."""
+    if needed.spare is None:
+        return pack_exactly(needed.missing, limits)
+    return _pack_rounded(needed, needed.spare, limits)
+
+
+def pack_exactly(shots: Array, limits: Limits) -> list[Job]:
+    """Jobs that give every patch exactly its shots.
+
+    What whole rows of one unit leave over goes into further jobs with a smaller unit.
+    """
     jobs, left = [], shots.copy()
     while left.any():
-        mean = int(left[left > 0].mean())
-        unit = min(max(int(np.gcd.reduce(left)), mean // _REPEATS), max_row_shots)
-        rows = np.repeat(np.arange(len(left)), left // unit)
+        common = int(np.gcd.reduce(left))
+        if limits.takes_any_remainder:
+            unit = limits.unit_up_to(max(common, int(left[left > 0].mean()) // _FINEST_ROWS))
+        elif not (unit := max((n for n in limits.row_shots if common % n == 0), default=0)):
+            raise _unfit(limits)
+        jobs += _jobs_of(left // unit, unit, limits)
         left %= unit
-        size = max(1, min(MAX_EXECUTIONS // unit, MAX_JOB_ANGLES // parameters))
-        jobs += [Job(rows[start : start + size], unit) for start in range(0, len(rows), size)]
     return jobs
 
 
-def shot_seconds(backend: object, circuit_seconds: float) -> float:
-    """One shot takes the device's repetition delay, Heron's if it gives none, and the circuit."""
-    return (getattr(backend, "default_rep_delay", None) or 250e-6) + circuit_seconds
+def _pack_rounded(needed: Shortfall, spare: int, limits: Limits) -> list[Job]:
+    """Jobs of one unit that spend at most `spare`, with a row for each unmeasured patch."""
+    patches, first_rows = np.count_nonzero(needed.missing), needed.unmeasured.astype(np.int64)
+    most_rows = int(np.clip(_FEW_ROWS, _COARSEST_ROWS * patches, _FINEST_ROWS * patches))
+    unit = limits.unit_up_to(-(-spare // most_rows))
+    further = spare // unit - int(first_rows.sum())
+    if further < 0:
+        raise _unfit(limits)
+    # The further rows go by what each patch still lacks, and the last by the largest remainder.
+    lacking = np.maximum(needed.missing / unit - first_rows, 0)
+    shares = lacking * (further / lacking.sum()) if further else np.zeros_like(lacking)
+    rows = shares.astype(np.int64)
+    rows[np.argsort(rows - shares, kind="stable")[: further - rows.sum()]] += 1
+    return _jobs_of(first_rows + rows, unit, limits)
 
 
-def device_seconds(jobs: int, shots: int, each: float) -> float:
-    """IBM's estimate of the billed time, for shots that take `each` seconds."""
-    return jobs * JOB_SECONDS + shots * each
+def _jobs_of(rows_by_patch: Array, unit: int, limits: Limits) -> list[Job]:
+    rows = np.repeat(np.arange(len(rows_by_patch)), rows_by_patch)
+    size = max(1, min(limits.executions // unit, MAX_JOB_ANGLES // limits.parameters))
+    return [Job(rows[start : start + size], unit) for start in range(0, len(rows), size)]
+
+
+def _unfit(limits: Limits) -> InputError:
+    least = limits.row_shots[0]
+    return InputError(
+        f"the backend takes only certain shot counts, from {least:,} to {limits.row_shots[-1]:,}: "
+        f"give --shots a multiple of {least:,}, or a --budget of at least that for each patch"
+    )

@@ -16,6 +16,7 @@ from qfres_cli.options import Options
 
 if TYPE_CHECKING:
     from qfres_cli.backends.devices.hardware import Hardware
+    from qfres_cli.backends.devices.queues import Queue
 
 
 LEAST_BUSY = "ibm:least-busy"
@@ -27,9 +28,9 @@ def _device_name(backend_name: str) -> str:
     return name if "_" in name else f"ibm_{name}"
 
 
-def _stored_device(folder: Path) -> str | None:
-    """The device that the run in this folder has sent jobs to, if any."""
-    return Checkpoint(folder).load("device").get("summary", {}).get("name")
+def _stored_device(kept: Checkpoint) -> str | None:
+    """The device that this run has sent jobs to, if any."""
+    return kept.load("device").get("summary", {}).get("name")
 
 
 def _devices_under(root: Path) -> set[str]:
@@ -37,7 +38,7 @@ def _devices_under(root: Path) -> set[str]:
     names = set()
     for record in root.glob("*/device.npz"):
         with contextlib.suppress(InputError):  # another run's damage must not stop this one
-            names.add(_stored_device(record.parent))
+            names.add(_stored_device(Checkpoint(record.parent)))
     return {name for name in names if name and name.startswith("ibm_")}
 
 
@@ -48,7 +49,7 @@ def _shared_folder(root: Path, source: Source, key: Record) -> Path | None:
         # The bare name is that of a backend object given in Python.
         for spelling in (f"ibm:{device.removeprefix('ibm_')}", f"ibm:{device}", device, LEAST_BUSY):
             folder = root / checkpoint.task_hash(source, key | {"backend": spelling})
-            if _stored_device(folder) == device:
+            if _stored_device(Checkpoint(folder)) == device:
                 return folder
     return None
 
@@ -60,7 +61,7 @@ def _folder(source: Source, key: Record, options: Options) -> Path | None:
     if root is None:
         return None
     own = root / checkpoint.task_hash(source, key)
-    if on_ibm and not _stored_device(own):
+    if on_ibm and not _stored_device(Checkpoint(own)):
         return _shared_folder(root, source, key) or own
     return own
 
@@ -89,17 +90,23 @@ def open_hardware(
     backend: Any, program: Program, checkpoint: Checkpoint, seed: int, confirm: Confirm
 ) -> "Hardware":
     """The backend `ibm:NAME`, or a Qiskit backend, ready for this circuit."""
-    from qfres_cli.backends.devices.hardware import BackendQueue, Hardware
+    from qfres_cli.backends.devices.hardware import Hardware
+    from qfres_cli.backends.devices.vendor_queue import VendorQueue
 
-    if not is_ibm(backend):
-        return Hardware(BackendQueue(backend, seed), program, checkpoint)
-    import_extra("qiskit_ibm_runtime", "ibm", "an ibm: backend")
-    from qfres_cli.backends.devices import ibm
+    def connect() -> "Queue":
+        if not is_ibm(backend):
+            return VendorQueue(backend, seed)
+        import_extra("qiskit_ibm_runtime", "ibm", "an ibm: backend")
+        from qfres_cli.backends.devices import ibm
+        from qfres_cli.backends.devices.ibm_queue import IbmQueue
 
-    if isinstance(backend, str):
-        earlier = checkpoint.load("device")  # the least busy device may be another by now
-        name = earlier["summary"]["name"] if earlier else backend.removeprefix("ibm:")
-        service, backend = ibm.connect(name, program.width)
-    else:
-        service = backend.service
-    return Hardware(ibm.RuntimeQueue(service, backend, confirm), program, checkpoint)
+        if not isinstance(backend, str):
+            return IbmQueue(backend.service, lambda: backend, confirm)
+        # A resumed run keeps its device, though the least busy one may be another by now.
+        name = _stored_device(checkpoint)
+        if name is None and backend != LEAST_BUSY:
+            name = _device_name(backend)
+        service = ibm.sign_in()
+        return IbmQueue(service, lambda: ibm.find_backend(service, name, program.width), confirm)
+
+    return Hardware(connect, program, checkpoint)

@@ -5,6 +5,9 @@ from typing import Any
 
 from qfres_cli.errors import UsageError, import_extra
 
+_TOO_SMALL = "fake_armonk"
+"""It has one qubit, and the smallest circuit has two."""
+
 
 def _short(name: str) -> str:
     return name.removeprefix("fake_").removeprefix("ibm_")
@@ -14,7 +17,8 @@ def snapshots() -> dict[str, Any]:
     """Each snapshot's class by its short name, such as "fez"."""
     provider = import_extra("qiskit_ibm_runtime.fake_provider", "ibm", "a fake: or ibm: backend")
     classes = (found for found in vars(provider).values() if isinstance(found, type))
-    return {_short(c.backend_name): c for c in classes if hasattr(c, "backend_name")}
+    named = {c.backend_name: c for c in classes if hasattr(c, "backend_name")}
+    return {_short(name): snapshot for name, snapshot in named.items() if name != _TOO_SMALL}
 
 
 def find(name: str) -> Any:

@@ -1,0 +1,279 @@
+"""Run jobs on IBM's hardware, through the runtime's Sampler in batches."""
+
+import contextlib
+import time
+from collections.abc import Callable, Iterator
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import qiskit_ibm_runtime as runtime
+from qiskit import QuantumCircuit
+from qiskit.exceptions import QiskitError
+from qiskit.primitives import BitArray
+from qiskit.providers import BackendV2
+from requests.adapters import HTTPAdapter
+
+from qfres_cli.backends.devices import ibm, timing
+from qfres_cli.backends.devices.jobs import Job, Limits, pack
+from qfres_cli.backends.devices.queues import Found, JobFailed, Order
+from qfres_cli.backends.devices.records import JobRecord
+from qfres_cli.backends.protocol import Confirm, Instance, Quote
+from qfres_cli.core.signals import Array
+from qfres_cli.core.wording import count_text, duration_text
+from qfres_cli.errors import QfresError
+
+_SHORT_BATCH_SECONDS = 600
+"""A batch's life on the Open plan. Jobs that have not started by its end fail."""
+_LONG_BATCH_SECONDS = 8 * 3600
+"""A batch's life on the other plans."""
+_SECONDS_BETWEEN_JOBS = ibm.RATE_WINDOW_SECONDS / 5
+"""IBM takes five jobs a minute, so even the shortest uses this much of a batch's life."""
+_RATE_WAITS = 30
+"""After this many minutes, a rate limit is not going to lift."""
+_LOOK_UP_SECONDS = (0, 2, 5, 15, 30, 60, 120)
+"""The pauses before each look for a job's tag. IBM's list of jobs may lag behind."""
+_POSTS = 3
+"""How often a job is posted while it is neither confirmed nor listed."""
+_LONGEST_POLL_SECONDS = 60
+"""Polls start a second apart and slow down to this. The runtime would make ten a second."""
+_ENDED_BADLY = (
+    runtime.RuntimeJobFailureError,
+    runtime.RuntimeJobMaxTimeoutError,
+    runtime.RuntimeInvalidStateError,
+)
+
+
+class IbmQueue:
+    """Each job carries a tag of its own, which finds it if its id never comes back."""
+
+    ibm = True
+
+    def __init__(self, service: Any, find_backend: Callable[[], BackendV2], confirm: Confirm):
+        self.warnings: list[str] = []
+        self._service, self._find_backend, self._confirm = service, find_backend, confirm
+        self._jobs: dict[str, Any] = {}  # the runtime's job objects, by tag
+        self._reposted: set[str] = set()  # the tags of jobs that may have arrived twice
+        self._batch: Any = None
+        self._batch_life = self._batch_room = self._shot_seconds = 0.0
+
+    @cached_property
+    def backend(self) -> BackendV2:
+        """The device, with today's calibration."""
+        backend = self._find_backend()
+        ibm.with_retries("reading the calibration", lambda: backend.target)
+        return backend
+
+    def instance(self) -> str | None:
+        """The runtime has no public name for this. Its local mode has no instance."""
+        return None if self._service.is_local else self.backend._instance
+
+    def has_instance(self, instance: str) -> bool:
+        """Whether the account lists this instance."""
+        return instance in self._instances()
+
+    def _instances(self) -> list[str]:
+        listed = ibm.with_retries("listing the instances", self._service.instances)
+        return [instance["crn"] for instance in listed]
+
+    def approved_jobs(self, order: Order) -> list[Job]:
+        """Size the jobs to fit a batch, check them against the time left, and ask."""
+        crn, name = self.instance(), self.backend.name
+        payer = ibm.read_instance(self._service, name, crn) if crn else None
+        long_lived = payer is not None and payer.plan not in ("open", "unknown")
+        self._batch_life = _LONG_BATCH_SECONDS if long_lived else _SHORT_BATCH_SECONDS
+        self._shot_seconds = each = order.device.shot_seconds
+        most = timing.executions_within(self._batch_life, each)
+        jobs = pack(order.needed, Limits(order.parameters, executions=most))
+        shots = sum(job.executions for job in jobs)
+        seconds = timing.device_seconds(len(jobs), shots, each)
+        warnings = order.warnings + _check_time_left(payer, order, len(jobs), seconds)
+        self._confirm(Quote(name, len(jobs), shots, seconds, payer, tuple(warnings)))
+        return jobs
+
+    @contextlib.contextmanager
+    def sending(self) -> Iterator[None]:
+        """Batches are opened as they are needed, and the last is closed at the end."""
+        try:
+            yield
+        finally:
+            self._close_batch()
+
+    def _close_batch(self) -> None:
+        """Closing a batch stops new jobs only. Those in it still run."""
+        if self._batch is not None:
+            with contextlib.suppress(OSError, QiskitError):  # it also closes by itself
+                self._batch.close()
+        self._batch, self._batch_room = None, 0.0
+
+    def _batch_for(self, job: Job) -> Any:
+        """A batch that will live until this job has run."""
+        seconds = timing.device_seconds(1, job.executions, self._shot_seconds)
+        seconds = max(seconds, _SECONDS_BETWEEN_JOBS)
+        if seconds > self._batch_room:
+            self._close_batch()
+            self._batch = ibm.with_retries("opening a batch", lambda: runtime.Batch(self.backend))
+            self._batch_room = timing.USABLE_SHARE * self._batch_life
+        self._batch_room -= seconds
+        return self._batch
+
+    def send(self, record: JobRecord, circuit: QuantumCircuit, angles: Array) -> str:
+        """Submit one job. Unless IBM clearly refused it, it may have arrived despite an error."""
+        sampler = runtime.Sampler(mode=self._batch_for(record.job))
+        sampler.options.environment.job_tags = ["qfres", record.tag]
+        posts = waits = 0
+        while record.tag not in self._jobs:
+            try:
+                with self._posting_once():
+                    self._jobs[record.tag] = sampler.run([(circuit, angles, record.job.shots)])
+            except Exception as error:  # the runtime, requests and urllib3 each have their own
+                status = ibm.http_status(error)
+                if status == ibm.RATE_LIMITED and (waits := waits + 1) <= _RATE_WAITS:
+                    time.sleep(ibm.RATE_WINDOW_SECONDS)
+                elif status and status < 500 and status != 408:  # 408 is a timeout
+                    raise JobFailed(ibm.without_tokens(error)) from None
+                elif not self._find_by_tag(record.tag, _LOOK_UP_SECONDS):
+                    if (posts := posts + 1) == _POSTS:
+                        raise ibm.service_failure("taking a job", error) from None
+                    self._reposted.add(record.tag)
+        return self._jobs[record.tag].job_id()
+
+    @contextlib.contextmanager
+    def _posting_once(self) -> Iterator[None]:
+        """Stop the runtime from repeating a POST after a 5xx reply: each repeat can be a job.
+
+        It has no option for that, so its HTTP session gets an adapter that never retries.
+        """
+        if self._service.is_local:
+            yield
+            return
+        session = self._service._get_api_client(self.instance())._session
+        prefix = f"{session.base_url}/jobs"
+        session.mount(prefix, HTTPAdapter(max_retries=0))
+        try:
+            yield
+        finally:
+            session.adapters.pop(prefix).close()
+
+    def _tagged(self, tag: str) -> list[Any]:
+        """The jobs with this tag, oldest first, in any instance of the account."""
+
+        def listed(crn: str) -> list[Any]:
+            try:
+                return self._service.jobs(job_tags=[tag], instance=crn, descending=False)
+            except QiskitError as error:
+                if ibm.http_status(error) == 403:  # the account may see this instance, not use it
+                    return []
+                raise
+
+        return ibm.with_retries(
+            "looking for a job", lambda: [job for crn in self._instances() for job in listed(crn)]
+        )
+
+    def _find_by_tag(self, tag: str, pauses: tuple[int, ...]) -> bool:
+        for pause in pauses:
+            time.sleep(pause)
+            if found := self._tagged(tag):
+                self._jobs[tag] = found[0]
+                self._cancel_twins(tag, found)
+                return True
+        return False
+
+    def _cancel_twins(self, tag: str, found: list[Any]) -> None:
+        """Cancel the other jobs under this tag, which IBM took without a sign of it."""
+        kept = self._jobs[tag].job_id()
+        for twin in (job for job in found if job.job_id() != kept):
+            with contextlib.suppress(QiskitError):  # it may have run already
+                twin.cancel()
+            self._reposted.discard(tag)
+            self.warnings.append(
+                f"IBM took job {kept} twice, also as {twin.job_id()}, which qfres tried to cancel: "
+                "check on IBM's platform whether it was billed"
+            )
+
+    def find(self, record: JobRecord) -> Found:
+        """Look a job up by its id, and failing that by its tag."""
+        if self._service.is_local:
+            return "missing"
+
+        def by_id() -> bool:
+            with contextlib.suppress(runtime.RuntimeJobNotFound):
+                self._jobs[record.tag] = self._service.job(record.job_id)
+            return record.tag in self._jobs
+
+        unconfirmed = record.state == "sent" and record.job_id is None
+        if not (
+            (record.job_id and ibm.with_retries("looking for a job", by_id))
+            or self._find_by_tag(record.tag, _LOOK_UP_SECONDS if unconfirmed else (0,))
+        ):
+            return "missing"
+        job = self._jobs[record.tag]
+        record.job_id = job.job_id()
+        return "ended" if ibm.with_retries("looking for a job", job.in_final_state) else "pending"
+
+    def fetch(self, record: JobRecord) -> Array:
+        """Wait for the job. Each poll has its own retries, so scattered errors do not add up."""
+        job, pause = self._jobs[record.tag], 1.0
+        while True:
+            ended = _ask_about(job, job.in_final_state)
+            if record.tag in self._reposted:
+                self._cancel_twins(record.tag, self._tagged(record.tag))
+            if ended:
+                break
+            time.sleep(pause)
+            pause = min(1.5 * pause, _LONGEST_POLL_SECONDS)
+        for pause in (0, *ibm.RETRY_SECONDS):  # a result may come a little after the status
+            time.sleep(pause)
+            result = _ask_about(job, job.result)
+            bits = getattr(result[0].data, "c", None) if result else None
+            if bits is not None and bits.shape == record.job.patches.shape and bits.num_shots:
+                return _tally(bits, record.job.patches)
+        raise JobFailed("its result is empty")
+
+
+def _check_time_left(payer: Instance | None, order: Order, jobs: int, seconds: float) -> list[str]:
+    """Refuse jobs that the instance cannot finish, and warn if it would be close."""
+    if payer is None or payer.seconds_left is None:
+        return []
+    left = payer.seconds_left - order.pending_seconds
+    if seconds > left:
+        fitting = (left - jobs * timing.JOB_SECONDS) / order.device.shot_seconds
+        remedy = f"about {count_text(fitting)} more shots fit, so lower --shots or --budget, or "
+        earlier = f", after {duration_text(order.pending_seconds)} for jobs already sent"
+        raise QfresError(
+            f"this needs about {duration_text(seconds)} on {order.device.name}"
+            f"{earlier if order.pending_seconds else ''}, which is more than {payer} has, so no "
+            f"new job was sent: {remedy if fitting >= 1 else ''}wait until it has more time"
+        )
+    if seconds > timing.USABLE_SHARE * left:
+        return [
+            "that is nearly all the time left, and a low estimate would leave the last job waiting"
+        ]
+    return []
+
+
+def _ask_about(job: Any, call: Callable[[], Any]) -> Any:
+    """Make a call on a job, with retries. Raises `JobFailed` if the job has failed or is gone."""
+
+    def attempt() -> Any:
+        try:
+            return call()
+        except _ENDED_BADLY as error:
+            raise JobFailed(ibm.without_tokens(error)) from None
+
+    try:
+        return ibm.with_retries(f"fetching job {job.job_id()}", attempt)
+    except QfresError as error:
+        if ibm.http_status(error) == 404:
+            raise JobFailed("it is gone from the account") from None
+        raise
+
+
+def _tally(bits: BitArray, patches: Array) -> Array:
+    """Bits of shape (rows, shots) as counts of shape (outcomes, distinct patches)."""
+    # Each shot is a big-endian row of bytes.
+    outcomes = bits.array.astype(np.int64) @ 256 ** np.arange(bits.array.shape[-1])[::-1]
+    distinct, column = np.unique(patches, return_inverse=True)
+    cells = outcomes * len(distinct) + column[:, None]
+    counts = np.bincount(cells.ravel(), minlength=len(distinct) << bits.num_bits)
+    return counts.reshape(-1, len(distinct))

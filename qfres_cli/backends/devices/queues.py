@@ -1,0 +1,68 @@
+"""What `Hardware` asks of a service that runs jobs."""
+
+from contextlib import AbstractContextManager
+from dataclasses import dataclass
+from typing import Literal, Protocol
+
+from qiskit import QuantumCircuit
+from qiskit.providers import BackendV2
+
+from qfres_cli.backends.devices.jobs import Job, Shortfall
+from qfres_cli.backends.devices.records import JobRecord
+from qfres_cli.backends.protocol import Device
+from qfres_cli.core.signals import Array
+
+
+class JobFailed(Exception):
+    """A job was refused or has ended without counts, so its shots may be bought again."""
+
+
+@dataclass(frozen=True)
+class Order:
+    """Shots that are about to be bought."""
+
+    needed: Shortfall
+    device: Device
+    parameters: int
+    """The angles in each row."""
+    first_number: int
+    """The number that the first new job gets."""
+    pending_seconds: float
+    """The device time of the run's earlier jobs that have not ended yet."""
+    warnings: list[str]
+
+
+Found = Literal["pending", "ended", "missing"]
+
+
+class Queue(Protocol):
+    """A way to run jobs on one backend."""
+
+    ibm: bool
+    warnings: list[str]
+    """What happened to the jobs that the report should mention."""
+
+    @property
+    def backend(self) -> BackendV2:
+        """Needed only to send jobs. Those of a retired device can still be fetched."""
+
+    def approved_jobs(self, order: Order) -> list[Job]:
+        """The jobs for an order. Raises unless they can all finish and may be sent."""
+
+    def instance(self) -> str | None:
+        """The id of whatever pays for new jobs, if the service has such a thing."""
+
+    def has_instance(self, instance: str) -> bool:
+        """Whether the account in use is the one that this id belongs to."""
+
+    def sending(self) -> AbstractContextManager[None]:
+        """The block within which jobs are sent."""
+
+    def send(self, record: JobRecord, circuit: QuantumCircuit, angles: Array) -> str:
+        """Send a job, with angles of shape (rows, parameters), and return its id."""
+
+    def find(self, record: JobRecord) -> Found:
+        """Look for an earlier run's job, and fill in its id if it is there."""
+
+    def fetch(self, record: JobRecord) -> Array:
+        """Wait for a job's counts, of shape (outcomes, distinct patches), or raise `JobFailed`."""

@@ -1,0 +1,56 @@
+"""Estimate device time as IBM does: seconds = 2 x jobs + shots x (repetition delay + circuit)."""
+
+import contextlib
+import math
+
+from qfres_cli.backends.devices import snapshots
+from qfres_cli.errors import UsageError
+
+JOB_SECONDS = 2.0
+"""IBM's figure for loading one job."""
+CNOT_SECONDS = 150e-9
+"""A Heron two-qubit gate, with its share of routing and of single-qubit gates."""
+MAX_EXECUTIONS = 10_000_000
+"""IBM's limit for one job, in rows times shots."""
+MAX_JOB_SECONDS = 3 * 3600
+"""IBM ends a job after this much device time."""
+USABLE_SHARE = 0.8
+"""How much of a time limit is planned for. The rest allows for the estimate being low."""
+_HERON_DELAY = 250e-6
+"""The pause between two shots, in seconds, on most of IBM's devices."""
+
+
+def shot_seconds(backend: object, circuit_seconds: float) -> float:
+    """One shot takes the device's repetition delay, Heron's if it gives none, and the circuit."""
+    return (getattr(backend, "default_rep_delay", None) or _HERON_DELAY) + circuit_seconds
+
+
+def device_seconds(jobs: int, shots: int, each: float) -> float:
+    """The billed time, for shots that take `each` seconds."""
+    return jobs * JOB_SECONDS + shots * each
+
+
+def executions_within(seconds: float, each: float) -> int:
+    """The most shots of `each` seconds for one job that must end within `seconds`."""
+    usable = USABLE_SHARE * min(seconds, MAX_JOB_SECONDS) - JOB_SECONDS
+    return min(MAX_EXECUTIONS, int(usable / each))
+
+
+def guess_shot_seconds(device: str | None, cnots: int) -> tuple[float, bool]:
+    """One shot's time with no service to ask, and whether a snapshot of the device gave it."""
+    snapshot = None
+    if device:
+        with contextlib.suppress(UsageError):  # the snapshots are an optional extra
+            snapshot = snapshots.find(device)
+    return shot_seconds(snapshot, cnots * CNOT_SECONDS), snapshot is not None
+
+
+def estimate_seconds(backend_name: str, shots: int, cnots: int) -> tuple[float, str | None]:
+    """A dry run's device time, with a sentence to show if the device had to be guessed."""
+    each, known = guess_shot_seconds(backend_name.partition(":")[2], cnots)
+    jobs = math.ceil(shots / executions_within(MAX_JOB_SECONDS, each))
+    guess = (
+        f"the device time is a guess for an IBM Heron, as no device is known for {backend_name} "
+        "offline: a Nighthawk such as ibm:miami takes 16 times as long"
+    )
+    return device_seconds(jobs, shots, each), None if known else guess
