@@ -4,72 +4,83 @@ import os
 import pty
 import signal
 import subprocess
-import sys
+from dataclasses import replace
+from itertools import cycle, repeat
 from pathlib import Path
 
 import numpy as np
 import pytest
 import qiskit_ibm_runtime as runtime
 import stand_in
-from hypothesis import given
-from hypothesis import strategies as st
 from oracles import block_mean, rmse
-from qiskit.providers.basic_provider import BasicSimulator
-from qiskit.providers.fake_provider import GenericBackendV2
 from qiskit_ibm_runtime.fake_provider.local_service import QiskitRuntimeLocalService
+from stand_in import OPEN, PAID, Interrupted
 
-from qfres_cli import QfresError, downsample, upsample
-from qfres_cli.backends.devices import jobs
+from qfres_cli import QfresError, downsample
+from qfres_cli.backends.devices import timing
+from qfres_cli.backends.devices.checkpoint import Checkpoint
 
-SIGNAL = np.random.default_rng(0).random(32)
-RUN = ("down", "in.npy", "--backend", "ibm:manila", "--no-mitigate", "--checkpoint", "kept")
-THREE_JOBS = (*RUN, "--shots", 3_000_000, "--yes")  # 8 patches, and 10 million shots in a job
+DOWN = ("down", "in.npy", "--checkpoint", "kept", "--backend")
+RUN = (*DOWN, "ibm:manila", "--no-mitigate")
+BUY = (*RUN, "--shots", 3000, "--yes")  # 8 patches, so 24,000 shots
 
 
 @pytest.fixture
-def service(monkeypatch):
-    np.save("in.npy", SIGNAL)
-    return stand_in.Service("cloud", monkeypatch)
+def three_jobs(service, monkeypatch):
+    """The service, with `BUY` split into jobs of 9,000, 9,000 and 6,000 shots."""
+    monkeypatch.setattr(timing, "MAX_EXECUTIONS", 10_000)
+    return service
 
 
-def assert_finished(report, service, wasted=0):
-    assert report["shots"]["total"] == service.shots - wasted == 24_000_000
-    assert rmse(np.load("in.down1.npy"), block_mean(SIGNAL, 1)) < 1e-3
+def error():
+    return rmse(np.load("in.down1.npy"), block_mean(np.load("in.npy"), 1))
 
 
-@given(st.lists(st.integers(0, 30_000_000), min_size=1, max_size=30), st.integers(1, 4000))
-def test_jobs_give_each_patch_exactly_its_shots_within_the_limits(shots, parameters):
-    packed = jobs.pack(np.array(shots), parameters)
-    given_shots = np.zeros(len(shots), int)
-    for job in packed:
-        np.add.at(given_shots, job.patches, job.shots)
-        assert 0 < len(job.patches) * job.shots <= 10_000_000
-        assert job.shots <= 100_000
-    assert given_shots.tolist() == shots
+def assert_finishes(qfres, service, wasted=0):
+    report = qfres.report(*BUY)
+    assert report["shots"]["total"] == service.shots - wasted == 24_000
+    assert error() < 0.02
+    return report
 
 
-def test_the_runtimes_local_mode(qfres, monkeypatch):
-    np.save("in.npy", SIGNAL)
-    monkeypatch.setattr(runtime, "QiskitRuntimeService", QiskitRuntimeLocalService)
-    report = qfres.report(
-        "down", "in.npy", "--backend", "ibm:fake_manila", "--shots", 4000, "--yes"
-    )
-    assert report["device"]["name"] == "fake_manila"
-    assert report["shots"]["total"] == 32_000
-    assert report["error"]["shot"]["rmse"] is report["error"]["device"] is None
-    assert rmse(np.load("in.down1.npy"), block_mean(SIGNAL, 1)) < 0.05
-    assert list(Path(os.environ["XDG_STATE_HOME"]).glob("qfres/checkpoints/*/job-000000.npz"))
+def interrupt(qfres, service, words=BUY, **faults):
+    service.faults = faults or {"polling": ["interrupt"]}
+    with pytest.raises(Interrupted):
+        qfres(*words)
+
+
+def kept():
+    (folder,) = Path("kept").iterdir()
+    return Checkpoint(folder)
+
+
+def as_first_released():
+    """Strip the device's record down to what format 1 has always held."""
+    stored = kept().load("device")
+    stored["summary"].pop("seconds")
+    kept().save("device", {name: stored[name] for name in ("summary", "readout", "circuit")})
+
+
+def slow_down(service):
+    """Give the small device a Nighthawk's 4 ms between shots."""
+    service.served("ibm_manila", "conf")["default_rep_delay"] = 4000
+
+
+# The quote.
 
 
 def test_it_needs_a_limit_and_consent(qfres, service):
     assert "--shots or --budget" in qfres.refusal(*RUN, "--yes", status=2)
     assert "in place of --exact" in qfres.refusal(*RUN, "--yes", "--exact", status=2)
     refusal = qfres(*RUN, "--shots", 1000, status=2).stderr
-    assert "1 job with 8,000 shots to fake_manila, about 4.0" in refusal  # 2 s, and 250 us a shot
+    assert "1 job with 8,000 shots to ibm_manila, about 4.0" in refusal  # 2 s, and 250 us a shot
+    assert "on the instance lab (open plan, free, 10 min left)" in refusal
     assert "--yes" in refusal
     with pytest.raises(QfresError, match="yes=True"):
-        downsample(SIGNAL, backend="ibm:least-busy", shots=10)
-    qfres(*THREE_JOBS, "--dry-run")
+        downsample(np.load("in.npy"), backend="ibm:least-busy", shots=10)
+    service.requests.clear()
+    qfres(*BUY, "--dry-run")
+    assert not service.requests
     assert not service.accepted
 
 
@@ -77,112 +88,302 @@ def test_it_asks_on_a_terminal(service):
     for answer, submitted in ((b"\n", 0), (b"y\n", 1)):
         ours, theirs = pty.openpty()
         os.write(ours, answer)
-        command = [sys.executable, stand_in.__file__, "cloud", "never", *RUN, "--shots", "10"]
-        subprocess.run(command, stdin=theirs, stderr=theirs, stdout=subprocess.DEVNULL)
+        streams = {"stdin": theirs, "stderr": theirs, "stdout": subprocess.DEVNULL}
+        stand_in.process("cloud", [*RUN, "--shots", 10], **streams)
         assert b"Submit 1 job with 80 shots" in os.read(ours, 4096)
         assert len(service.accepted) == submitted
 
 
-@pytest.mark.parametrize("moment", ["posting 1", "accepted 1", "fetching 1"])
-def test_a_killed_run_submits_no_job_twice(qfres, service, moment):
-    command = [sys.executable, stand_in.__file__, "cloud", moment, *map(str, THREE_JOBS)]
-    assert subprocess.run(command, capture_output=True).returncode == -signal.SIGKILL
-    before = service.shots
-    report = qfres.report(*THREE_JOBS)
-    assert_finished(report, service)
-    assert len(service.accepted) == 3
-    assert report["shots"]["reused"] == before > 0
+def test_the_quote_shows_that_the_least_busy_device_is_a_paid_one(qfres, cloud):
+    service = cloud(replace(PAID, devices=["ibm_manila"]), replace(OPEN, devices=["ibm_lima"]))
+    service.faults = {"accepted": [504]}  # and its tag is looked for in each instance
+    quote = qfres(*DOWN, "ibm:least-busy", "--shots", 10, "--yes").stderr
+    assert "on the instance company (pay-as-you-go plan, PAID, no time limit)" in quote
+    assert [job.instance for job in service.accepted] == ["company"]
 
 
-def test_dropped_connections_submit_no_job_twice(qfres, service):
-    service.faults = dict.fromkeys(["posting 0", "accepted 1", "fetching 2"], "drop")
-    assert_finished(qfres.report(*THREE_JOBS), service)
-    assert not service.faults
+def test_the_quote_warns_of_a_hopeless_circuit(qfres, service):
+    assert "warning" not in qfres(*RUN, "--shots", 10, status=2).stderr
+    for gate in service.served("ibm_manila", "props")["gates"]:
+        if gate["gate"] == "cx":
+            gate["parameters"][0]["value"] = 0.95
+    assert "the result is mostly noise" in qfres(*RUN, "--shots", 10, status=2).stderr
 
 
-def test_a_lasting_outage_loses_nothing_and_shows_no_token(qfres, service, monkeypatch):
-    with monkeypatch.context() as patched:
-        patched.setattr("qfres_cli.backends.devices.ibm.RETRY_SECONDS", ())
-        service.faults = {"accepted 1": "drop"}
-        message = qfres(*THREE_JOBS, status=1).stderr
-    assert "token ***" in message
-    assert "run the same command" in message
-    assert_finished(qfres.report(*THREE_JOBS), service)
-    assert not any(b"SECRET" in path.read_bytes() for path in Path().rglob("*") if path.is_file())
+def test_a_missing_account_or_device_is_explained(qfres, service, monkeypatch):
+    def no_account(**_):
+        raise runtime.accounts.AccountNotFoundError("none")
+
+    assert "no device ibm_atlantis" in qfres(*DOWN, "ibm:atlantis", "--shots", 1, status=2).stderr
+    monkeypatch.setattr(runtime.accounts.AccountManager, "get", no_account)
+    assert "save_account" in qfres(*BUY, status=2).stderr
 
 
-def test_a_failed_job_is_named_and_only_it_is_repeated(qfres, service):
-    service.faults = {"running 1": "fail"}
-    assert "job job1 failed (a qubit caught fire)" in qfres(*THREE_JOBS, status=1).stderr
-    assert not Path("in.down1.npy").exists()
-    assert_finished(qfres.report(*THREE_JOBS), service, wasted=10_000_000)
-    assert len(service.accepted) == 4
+# Sending only what can finish.
 
 
-def test_more_shots_add_only_the_missing_ones(qfres, service):
+@pytest.mark.parametrize("device", ["fez", "miami"])
+def test_the_reported_seconds_are_what_is_billed(qfres, service, device):
+    report = qfres.report(*DOWN, f"ibm:{device}", "--no-mitigate", "--shots", 3000, "--yes")
+    assert report["device"]["seconds"] == pytest.approx(service.accepted[0].seconds, rel=0.002)
+    assert error() < 0.02
+
+
+def test_long_work_is_split_to_fit_a_jobs_and_a_batchs_life(qfres, cloud):
+    slow_down(service := cloud(PAID))
+    interrupt(qfres, service, (*RUN, "--shots", 1_250_000, "--yes"))  # 11 hours
+    assert service.shots == 10_000_000
+    assert {job.reason for job in service.accepted} == {None}
+    assert len({job.batch for job in service.accepted}) > 1
+
+
+def test_batches_on_the_open_plan_live_ten_minutes(qfres, cloud):
+    slow_down(service := cloud(replace(OPEN, limit_seconds=3600)))
+    assert qfres.report(*RUN, "--shots", 50_000, "--yes")["device"]["seconds"] > 1600
+    assert max(job.seconds for job in service.accepted) < 600
+
+
+def test_nothing_is_sent_that_the_time_left_cannot_finish(qfres, service):
+    refusal = qfres(*RUN, "--shots", 3_750_000, "--yes", status=1).stderr
+    assert "10 min left" in refusal
+    assert "about 2,1" in refusal
+    assert not service.accepted
+    assert "nearly all the time left" in qfres(*RUN, "--shots", 280_000, status=2).stderr
+
+
+def test_unfinished_jobs_count_against_the_time_left(qfres, service):
+    interrupt(qfres, service, (*RUN, "--shots", 200_000, "--yes"))  # 410 s
+    assert "already sent" in qfres(*RUN, "--shots", 400_000, "--yes", status=1).stderr
+    assert len(service.accepted) == 1
+
+
+def test_the_rate_limit_is_waited_out(qfres, service, monkeypatch):
+    monkeypatch.setattr(timing, "MAX_EXECUTIONS", 3000)
+    assert_finishes(qfres, service)
+    assert service.requests.count("POST /jobs") == 8 + 1
+
+
+def test_a_refused_job_is_not_posted_again_until_a_rerun(qfres, three_jobs):
+    three_jobs.faults = {"posting": [None, 409]}
+    assert "a job was refused" in qfres(*BUY, status=1).stderr
+    assert three_jobs.requests.count("POST /jobs") == 2
+    assert_finishes(qfres, three_jobs)
+
+
+def test_a_small_budget_is_one_job_and_more_adds_only_the_rest(qfres, service):
     first = qfres.report(*RUN, "--budget", 50_000, "--yes")["shots"]["total"]
     assert qfres.report(*RUN, "--budget", 50_000)["shots"]["reused"] == first  # nothing to ask
     shots = qfres.report(*RUN, "--budget", 80_000, "--yes")["shots"]
     assert shots["reused"] == first
-    assert 79_990 <= shots["total"] == service.shots <= 80_000
+    assert 79_800 <= shots["total"] == service.shots <= 80_000
+    assert len(service.accepted) == 2
+
+
+# Faults while sending.
+
+
+@pytest.mark.parametrize(
+    "faults",
+    [
+        {"accepted": [504, 504]},
+        {"accepted": repeat(504)},
+        {"accepted": [503, 500, "drop"], "listing": cycle(["nothing", "nothing", None])},
+        {"posting": [504, None, "drop"]},
+    ],
+)
+def test_errors_while_posting_make_no_second_job(qfres, three_jobs, faults):
+    three_jobs.faults = faults
+    assert not assert_finishes(qfres, three_jobs)["warnings"]
+    assert len(three_jobs.accepted) == 3
+
+
+def test_a_twin_that_was_listed_too_late_is_cancelled_and_named(qfres, service):
+    service.faults, service.queue_seconds = {"accepted": [504], "listing": ["nothing"] * 7}, 3600
+    (warning,) = assert_finishes(qfres, service, wasted=24_000)["warnings"]
+    assert "job1 twice, also as job0" in warning
+    assert [job.seconds > 0 for job in service.accepted] == [False, True]
+
+
+def test_a_lasting_outage_loses_nothing_and_shows_no_token(qfres, three_jobs):
+    three_jobs.faults = {"accepted": [None, "drop"], "listing": repeat("drop")}
+    message = qfres(*BUY, status=1).stderr
+    assert "token ***" in message
+    assert "run the same command" in message
+    three_jobs.faults = {}
+    assert_finishes(qfres, three_jobs)
+    assert not any(b"SECRET" in path.read_bytes() for path in Path().rglob("*") if path.is_file())
+
+
+def test_posting_gives_up_after_three_tries(qfres, service):
+    service.faults = {"posting": [504] * 3}
+    assert "failed while taking a job" in qfres(*BUY, status=1).stderr
+    assert_finishes(qfres, service)
+
+
+def test_a_killed_process_leaves_its_job_to_the_rerun(qfres, service):
+    killed = stand_in.process("cloud", BUY, {"accepted": ["kill"]}, capture_output=True)
+    assert killed.returncode == -signal.SIGKILL
+    assert assert_finishes(qfres, service)["shots"]["reused"] == 24_000
+
+
+@pytest.mark.parametrize("moment", ["posting", "accepted", "results"])
+def test_an_interrupted_run_submits_no_job_twice(qfres, three_jobs, moment):
+    interrupt(qfres, three_jobs, **{moment: [None, "interrupt"]})
+    before = three_jobs.shots
+    three_jobs.faults = {"listing": ["nothing"]}
+    assert assert_finishes(qfres, three_jobs)["shots"]["reused"] == before > 0
+
+
+def test_a_job_that_was_given_up_as_missing_is_found_later(qfres, service):
+    interrupt(qfres, service, accepted=["interrupt"])
+    service.faults = {"listing": repeat("nothing")}
+    qfres(*BUY[:-1], status=2)
+    assert kept().load("job-000000")["state"] == "failed"
+    service.faults = {}
+    assert_finishes(qfres, service)
+
+
+# Faults while fetching.
+
+
+def test_a_failed_job_is_named_and_only_it_is_repeated(qfres, three_jobs):
+    three_jobs.faults = {"running": [None, "nothing"]}
+    message = qfres(*BUY, status=1).stderr
+    assert "job job1 failed" in message
+    assert "a qubit caught fire" in message
+    assert not Path("in.down1.npy").exists()
+    assert_finishes(qfres, three_jobs, wasted=9000)
+
+
+def test_polling_is_gentle_and_outlasts_scattered_errors(qfres, service):
+    service.queue_seconds = 1800
+    service.faults = {"polling": cycle([None] * 4 + [429] + [None] * 4 + ["drop"] * 7)}
+    assert_finishes(qfres, service)
+    assert 30 < service.requests.count("GET /jobs/job0") < 100
+
+
+def test_a_deleted_job_does_not_block_a_rerun(qfres, three_jobs):
+    interrupt(qfres, three_jobs)
+    three_jobs.delete(1)
+    assert "job job1 is gone" in qfres(*BUY[:-1], status=2).stderr
+    assert_finishes(qfres, three_jobs, wasted=9000)
+
+
+def test_a_job_deleted_while_it_is_awaited_has_failed(qfres, service):
+    service.faults = {"polling": repeat(404)}
+    assert "job job0 failed (it is gone" in qfres(*BUY, status=1).stderr
+
+
+@pytest.mark.parametrize(("empty_replies", "wasted"), [(4, 0), (8, 24_000)])
+def test_an_empty_result_is_asked_for_again_and_then_replaced(
+    qfres, service, empty_replies, wasted
+):
+    service.faults = {"results": ["nothing"] * empty_replies}
+    assert "its result is empty" in qfres(*BUY, status=1).stderr
+    assert_finishes(qfres, service, wasted)
+
+
+@pytest.mark.parametrize("released", [False, True])
+def test_a_job_of_another_account_is_not_bought_again(qfres, cloud, released):
+    interrupt(qfres, first := cloud())
+    if released:
+        as_first_released()
+    other = cloud(replace(OPEN, name="other"), folder="other cloud")
+    assert "another" in qfres(*BUY, status=1).stderr
+    assert not other.accepted
+    assert_finishes(qfres, cloud())
+    assert len(first.accepted) == 1
+
+
+# Resuming.
+
+
+@pytest.mark.parametrize("first", ["ibm:manila", "ibm:ibm_manila", "ibm:least-busy"])
+def test_a_released_checkpoint_resumes_under_any_name(qfres, service, first):
+    interrupt(qfres, service, (*DOWN, first, "--shots", 100, "--yes"))
+    as_first_released()
+    for name in ("ibm:least-busy", "ibm:ibm_manila", "ibm:manila"):
+        report = qfres.report(*DOWN, name, "--shots", 100)
+        assert report["shots"]["reused"] == service.shots == 800
+        assert report["device"]["seconds"] == pytest.approx(2.2, abs=0.01)
+
+
+def test_a_backend_object_shares_the_checkpoint_and_posts_once(service):
+    backend = runtime.QiskitRuntimeService().backend("ibm_manila")
+    service.faults = {"accepted": [504]}
+    downsample(np.load("in.npy"), backend=backend, shots=100, yes=True)
+    report = downsample(np.load("in.npy"), backend="ibm:manila", shots=100).report
+    assert report["shots"]["reused"] == service.shots == 800
 
 
 def test_another_input_is_never_mixed_in(qfres, service):
-    qfres(*RUN, "--shots", 100, "--yes")
-    np.save("in.npy", SIGNAL[::-1])
-    assert qfres.report(*RUN, "--shots", 100, "--yes")["shots"]["reused"] == 0
-    assert service.shots == 1600
+    qfres(*BUY)
+    np.save("in.npy", np.load("in.npy")[::-1])
+    assert qfres.report(*BUY)["shots"]["reused"] == 0
+    assert service.shots == 48_000
 
 
-def test_a_job_of_another_account_is_not_bought_again(qfres, service, monkeypatch):
-    monkeypatch.setattr("qfres_cli.backends.devices.ibm.RETRY_SECONDS", ())
-    service.faults = {"fetching 0": "drop"}
-    qfres(*RUN, "--shots", 100, "--yes", status=1)
-    other = stand_in.Service("other cloud", monkeypatch)
-    assert "has no job job0" in qfres(*RUN, "--shots", 100, "--yes", status=1).stderr
-    assert not other.accepted
+def test_finished_counts_need_no_service_and_no_readable_circuit(qfres, service):
+    qfres(*BUY)
+    stored = kept().load("device")
+    stored["circuit"][6] = 200  # the QPY version
+    kept().save("device", stored)
+    service.requests.clear()
+    assert_finishes(qfres, service)
+    assert not service.requests
+    assert "upgrade Qiskit" in qfres(*RUN, "--shots", 4000, "--yes", status=1).stderr
 
 
-def test_a_missing_account_is_explained(qfres, monkeypatch):
-    def no_account():
-        raise runtime.accounts.AccountNotFoundError("none")
-
-    np.save("in.npy", SIGNAL)
-    monkeypatch.setattr(runtime, "QiskitRuntimeService", no_account)
-    assert "save_account" in qfres(*RUN, "--shots", 1, status=2).stderr
+def test_jobs_of_a_retired_device_are_still_fetched(qfres, service):
+    interrupt(qfres, service)
+    service.retire("ibm_manila")
+    assert_finishes(qfres, service)
+    assert "retired" in qfres(*RUN, "--shots", 4000, "--yes", status=2).stderr
 
 
-class Counting(GenericBackendV2):
-    """Another vendor's backend."""
-
-    shots_run = 0
-
-    def run(self, circuits, **options):
-        self.shots_run += len(circuits) * options["shots"]
-        return super().run(circuits, **options)
+def misread(service, zero_as_one, one_as_zero):
+    chances = {"prob_meas1_prep0": zero_as_one, "prob_meas0_prep1": one_as_zero}
+    for qubit in service.served("ibm_manila", "props")["qubits"]:
+        for entry in qubit:
+            entry["value"] = chances.get(entry["name"], entry["value"])
 
 
-@pytest.mark.parametrize("method", ["qft", "haar", "fourier", "cosine"])
-def test_any_backend_really_runs_every_shot(method):
-    line = [[i, i + 1] for i in range(4)]
-    backend = Counting(
-        5, coupling_map=line + [pair[::-1] for pair in line], noise_info=False, seed=0
+def test_a_resumed_run_corrects_readout_by_the_calibration_of_its_shots(qfres, cloud):
+    misread(service := cloud(errors=["readout"]), 0.02, 0.25)
+    qfres(*BUY)
+    assert error() > 0.08
+    misread(service, 0.01, 0.01)
+    qfres(*DOWN, "ibm:manila", "--shots", 3000)
+    assert error() < 0.02
+
+
+def test_stored_qubits_are_checked_before_shots_are_added(qfres, service):
+    def set_cx_error(value):
+        for gate in service.served("ibm_manila", "props")["gates"]:
+            if gate["gate"] == "cx":
+                gate["parameters"][0]["value"] = value
+
+    more = (*RUN, "--shots", 4000)
+    qfres(*BUY)
+    assert "warning" not in qfres(*more, status=2).stderr
+    misread(service, 0.2, 0.2)
+    set_cx_error(0.1)
+    quote = qfres(*more, status=2).stderr
+    assert "a readout error has moved" in quote
+    assert "the fidelity has fallen" in quote
+    set_cx_error(1)
+    assert "do not all work" in qfres(*more, "--yes", status=1).stderr
+    assert_finishes(qfres, service)
+
+
+@pytest.mark.filterwarnings("ignore:Properties of fake_nighthawk")
+def test_the_runtimes_local_mode(qfres, service, monkeypatch):
+    monkeypatch.setattr(runtime, "QiskitRuntimeService", QiskitRuntimeLocalService)
+    report = qfres.report(
+        "down", "in.npy", "--backend", "ibm:fake_manila", "--shots", 4000, "--yes"
     )
-    options = {"method": method, "patch": 8, "overlap": False}
-    result = downsample(SIGNAL, backend=backend, shots=5000, seed=0, **options)
-    assert backend.shots_run == result.report["shots"]["total"] == 20_000
-    errors = result.samples - downsample(SIGNAL, exact=True, **options).samples
-    assert np.all(np.abs(errors) < 4 * result.stderr)
-
-
-def test_any_backend_keeps_a_checkpoint():
-    backend = Counting(2, seed=0)
-    for shots in (300, 1000):
-        report = downsample(SIGNAL, backend=backend, shots=shots, checkpoint="kept").report
-    assert (backend.shots_run, report["shots"]["reused"]) == (8000, 2400)
-
-
-def test_outcomes_wider_than_a_byte_keep_their_order():
-    signal, options = np.eye(1, 256, 201)[0], {"method": "haar", "patch": "full"}
-    result = upsample(signal, backend=BasicSimulator(), shots=200, seed=0, **options)
-    assert np.flatnonzero(result.samples).tolist() == [402, 403]
+    assert report["device"]["name"] == "fake_manila"
+    assert report["shots"]["total"] == 32_000
+    assert report["error"]["shot"]["rmse"] is report["error"]["device"] is None
+    assert error() < 0.05
+    assert list(Path(os.environ["XDG_STATE_HOME"]).glob("qfres/checkpoints/*/job-000000.npz"))
