@@ -35,25 +35,25 @@ def _kind(found: Format) -> _Kind:
 
 def dimensions(path: Path) -> Dimensions:
     """A file's kind, lengths and rate, from its header where that can be trusted."""
-    found = formats.recognise(path)
+    found = formats.recognise(path, thorough=True)
     return _kind(found).dimensions(path, found)
 
 
 def read_source(path: Path) -> Source:
     """Open a file whose samples are studied and not written."""
-    found = formats.recognise(path)
+    found = formats.recognise(path, thorough=True)
     return _kind(found).read_source(path, found)
 
 
 def open_transfer(path: Path, output: Path, sizing: Sizing) -> Transfer:
     """Open a file that is to be resampled into `output`. What cannot be written is refused now."""
-    found = formats.recognise(path)
+    found = formats.recognise(path, thorough=True)
     return _kind(found).open_transfer(path, found, formats.for_output(output, found), sizing)
 
 
 def default_suffix(path: Path, sizing: Sizing) -> tuple[str, str | None]:
     """The extension of an output that the user did not name, and why, if the format changes."""
-    found = formats.recognise(path)
+    found = formats.recognise(path, thorough=True)
     target, notice = _kind(found).default_format(path, found, sizing)
     keeps_name = target is found and path.suffix.lower() in found.suffixes + found.shared_suffixes
     return path.suffix if keeps_name else target.suffixes[0], notice

@@ -22,7 +22,7 @@ def writing(shape: tuple[int, ...], path: Path) -> Iterator[Store]:
         header = {"descr": "<f8", "fortran_order": False, "shape": shape}
         np.lib.format.write_array_header_1_0(file, header)
 
-        def store(part: int, rows: Array) -> Array:
+        def store(signal_index: int, rows: Array) -> Array:
             file.write(np.ascontiguousarray(rows, "<f8").data)
             return rows
 
@@ -37,7 +37,7 @@ def to_array(source: Source, geometry: Geometry, shape: tuple[int, ...]) -> Tran
 
 
 def read_source(path: Path, found: Format) -> Source:
-    """Map a .npy file."""
+    """Map a .npy file into memory, so that its samples are read only as they are used."""
     with decoding("NumPy"):
         try:
             samples = np.load(path, mmap_mode="r", allow_pickle=False)

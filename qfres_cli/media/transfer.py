@@ -1,6 +1,7 @@
 """What every kind of media offers the rest of qfres."""
 
 import contextlib
+import errno
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -12,7 +13,7 @@ from qfres_cli.core.signals import Array, Source
 from qfres_cli.errors import InputError, QfresError
 
 Store = Callable[[int, Array], Array]
-"""Takes a frame's number and its next rows, and returns them as the encoder got them."""
+"""Takes a signal's index and its next rows, and returns them as rounded for the encoder."""
 
 
 @dataclass
@@ -39,10 +40,13 @@ class Transfer:
     shape: tuple[int, ...]
     """Of the output, as the report gives it."""
     writing: Callable[[Path], contextlib.AbstractContextManager[Store]]
+    """Opens the output at a path. The file is complete when the context ends."""
     disk_bytes: int = 0
     """What the output is sure to take."""
     sample_rate: int | None = None
+    """Of the output, in Hz."""
     lossy: bool = False
+    """Whether the output's codec adds an error that the report does not measure."""
     rounder: Rounder = field(default_factory=Rounder)
     held_bytes: int = 0
     """The decoded input and output that stay in memory."""
@@ -50,16 +54,30 @@ class Transfer:
     """For images: rows of the first signal as 8-bit grey or RGB, with any alpha."""
 
 
+def undecodable(format_name: str) -> InputError:
+    """The refusal of a file that no decoder can read."""
+    return InputError(
+        f"this {format_name} file cannot be decoded: it is damaged, cut short or of a rare kind, "
+        "so export it again from its source"
+    )
+
+
+def unreadable(error: OSError) -> InputError:
+    """The refusal of a file that the operating system does not hand over."""
+    return InputError(f"the file cannot be read ({error.strerror}): check its name and permissions")
+
+
 @contextlib.contextmanager
 def decoding(format_name: str) -> Iterator[None]:
-    """Turn whatever a decoder raises about a bad file into one message."""
+    """Turn whatever a decoder raises about a bad file into one message.
+
+    The decoder's own words are for its programmers, so they appear only in the traceback.
+    """
     try:
         yield
     except (QfresError, MemoryError):
         raise
     except Exception as error:
-        cause = getattr(error, "error_string", None) or str(error) or type(error).__name__
-        raise InputError(
-            f"this {format_name} file cannot be decoded ({cause.strip()}): it is damaged, cut "
-            "short or of a rare kind, so export it again from its source"
-        ) from error
+        if isinstance(error, OSError) and error.errno in (errno.EACCES, errno.ENOENT):
+            raise unreadable(error) from error
+        raise undecodable(format_name) from error

@@ -2,7 +2,7 @@
 
 import contextlib
 import io
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any
 
@@ -11,23 +11,30 @@ import soundfile
 
 from qfres_cli.core.signals import Array
 from qfres_cli.errors import InputError
-from qfres_cli.media.audio import containers, tags
-from qfres_cli.media.audio.reading import OGG_ORDER, USUAL_MASKS, Recording, Stream
+from qfres_cli.media.audio import speakers
+from qfres_cli.media.audio.containers import chunks, ogg
+from qfres_cli.media.audio.decoders import FLOAT_BITS, LOSSY, PCM_BITS, Coding, SequentialFile
+from qfres_cli.media.audio.tags.model import CHANNEL_MASK, Tags
+from qfres_cli.media.audio.tags.writing import fit, write_tags
 from qfres_cli.media.formats import audio as formats
+from qfres_cli.media.formats.audio import AudioFormat
 from qfres_cli.media.transfer import Rounder, Store
 
-PCM_BITS = {"PCM_S8": 8, "PCM_U8": 8, "PCM_16": 16, "PCM_24": 24, "PCM_32": 32}
-_FLOAT_BITS = {"FLOAT": 32, "DOUBLE": 64}
 _COMPANDED = ("ULAW", "ALAW", "IMA_ADPCM", "MS_ADPCM")
 """Lossy codes that take 16-bit samples, and wrap around if those are not clipped."""
 _WRITE_FRAMES = 2**16
 """The Vorbis encoder overflows the stack on some two million frames at once."""
 _OPUS_TAIL = 0.01
-"""libsndfile garbles the last 6.5 ms of Opus, so this much silence is added and then trimmed."""
-_FOUR_GIGABYTES = 2**32 - 2**20
+"""In seconds. libsndfile garbles the last 6.5 ms of Opus, so silence is added and then trimmed."""
+_FOUR_GIGABYTES = 2**32 - 2**29
+"""What a 32-bit size can count, less room for tags."""
+_COMPRESSION = {"OPUS": 0.3, "VORBIS": 0.1, "MPEG_LAYER_III": 0.1}
+"""libsndfile's scale runs from 0, the best quality, to 1."""
+_M4A_CHANNELS = (1, 2, 3, 5, 6)
+"""For other numbers, the speakers of AAC and ALAC are not those of WAV."""
 
 
-class _Watched(io.FileIO):
+class _FailureKeepingFile(io.FileIO):
     """Remembers a failed write, which libsndfile may not report when it closes a file."""
 
     failure: OSError | None = None
@@ -42,125 +49,159 @@ class _Watched(io.FileIO):
         return len(content)
 
 
-def _subtype(recording: Recording, target: formats.AudioFormat, warnings: list[str]) -> str:
-    old = recording.subtype
+def obstacle(source: Coding, target: AudioFormat, rate: int) -> str | None:
+    """Why `target` cannot hold a recording at a new rate, if it cannot."""
+    is_alac = target is formats.M4A and source.subtype != LOSSY
+    if problem := None if is_alac and rate < 2**20 else target.rate_problem(rate):
+        return f"its rate is {rate} Hz and {problem}"
+    if source.channels > target.max_channels:
+        return f"{target.name} holds at most {target.max_channels} channels, not {source.channels}"
+    if target is formats.M4A and source.channels not in _M4A_CHANNELS:
+        return f"M4A is not written with {source.channels} channels"
+    return None
+
+
+def _subtype(old: str, target: AudioFormat, warnings: list[str]) -> str:
+    """The old subtype if the target holds it, and otherwise the nearest."""
+
+    def held(subtype: str) -> bool:
+        if target is formats.M4A:
+            return subtype in (LOSSY, "PCM_16", "PCM_24")
+        return soundfile.check_format(target.container, subtype)
+
     if target.codec:
         return target.codec
-    if old in (*PCM_BITS, *_FLOAT_BITS, *_COMPANDED) and soundfile.check_format(
-        target.container, old
-    ):
+    if old == LOSSY:
+        return next(filter(held, (LOSSY,) if target is formats.M4A else ("FLOAT", "PCM_24")))
+    if old in (*PCM_BITS, *FLOAT_BITS, *_COMPANDED) and held(old):
         return old
     if PCM_BITS.get(old) == 8:
-        return "PCM_U8" if target is formats.WAV else "PCM_S8"
-    if recording.format.lossy:
-        return "PCM_24" if target is formats.FLAC else "FLOAT"
-    new = "PCM_24" if old in (*PCM_BITS, *_FLOAT_BITS) else "PCM_16"
+        return next(filter(held, ("PCM_S8", "PCM_U8", "PCM_16")))
+    new = "PCM_24" if old in (*PCM_BITS, *FLOAT_BITS) else "PCM_16"
     warnings.append(f"{old} cannot be written to {target.name}: the output is {new}")
     return new
 
 
 class Encoder:
-    """A checked way to write `frames` frames of a recording at a new rate."""
+    """A checked way to write `frames` frames at a new rate. Losses are added to `warnings`."""
 
     def __init__(
         self,
-        recording: Recording,
-        target: formats.AudioFormat,
+        source: Coding,
+        tags: Tags,
+        target: AudioFormat,
         rate: int,
         frames: int,
         warnings: list[str],
     ) -> None:
-        if problem := target.rate_problem(rate):
+        if problem := obstacle(source, target, rate):
             remedy = "use a smaller --pad" if target is formats.WAV else "write .wav with -o"
-            raise InputError(f"the output's rate is {rate} Hz and {problem}: {remedy}")
-        channels, mask = recording.channels, recording.channel_mask
-        if channels > target.max_channels:
-            raise InputError(
-                f"{target.name} holds at most {target.max_channels} channels, not {channels}: "
-                "write .wav with -o"
-            )
-        self._recording, self._target, self._rate, self._warnings = (
-            recording,
-            target,
-            rate,
-            warnings,
-        )
-        self._subtype = _subtype(recording, target, warnings)
+            raise InputError(f"the output cannot be written, as {problem}: {remedy}")
+        subtype, mask = _subtype(source.subtype, target, warnings), source.channel_mask
+        self._tags, self._target = tags, target
         self.rounder = Rounder()
-        self.lossy = target.lossy or self._subtype in _COMPANDED
-        bits = {**PCM_BITS, **_FLOAT_BITS}.get(self._subtype, 8)
-        self.disk_bytes = frames * channels * bits // 8 * (target in (formats.WAV, formats.AIFF))
-        self._container = target.container
-        if target is formats.AIFF and self.disk_bytes > _FOUR_GIGABYTES:
-            raise InputError("AIFF holds at most 4 GB: write .wav with -o, which has no such limit")
-        if target is formats.WAV:
-            if recording.container == "RF64" or self.disk_bytes > _FOUR_GIGABYTES:
-                self._container = "RF64"
-            elif mask is not None:
-                self._container = "WAVEX"
-        elif mask and mask != USUAL_MASKS.get(channels, (None,))[0] and target is formats.FLAC:
-            recording.tags.text[tags.CHANNEL_MASK] = [f"0x{mask:04X}"]
-        elif mask and (
-            mask not in USUAL_MASKS.get(channels, ()) or (target is formats.AIFF and channels > 2)
+        self.lossy = target.lossy or subtype in (*_COMPANDED, LOSSY)
+        compressed = target.lossy or target in (formats.FLAC, formats.M4A)
+        bits = 0 if compressed else {**PCM_BITS, **FLOAT_BITS}.get(subtype, 8)
+        self.disk_bytes = frames * source.channels * bits // 8
+        container, large = target.container, self.disk_bytes > _FOUR_GIGABYTES
+        if large and target in (formats.AIFF, formats.AU, formats.SPHERE):
+            raise InputError(
+                f"{target.name} holds at most 4 GB: write .wav with -o, which has no such limit"
+            )
+        if target is formats.WAV and (large or source.container == "RF64"):
+            container = "RF64"
+        elif (
+            target is formats.WAV and mask is not None and soundfile.check_format("WAVEX", subtype)
         ):
+            container = "WAVEX"
+        elif mask is not None:
+            self._place_layout(mask, source.channels, warnings)
+        endian = source.endian if source.container == container else None
+        self._coding = Coding(rate, source.channels, subtype, frames, None, mask, container, endian)
+        warnings += fit(tags, target)
+
+    def _place_layout(self, mask: int, channels: int, warnings: list[str]) -> None:
+        """Keep a speaker layout in a format other than extensible WAV, or warn that it is lost."""
+        target = self._target
+        implies_layout = target.lossy or target in (formats.FLAC, formats.M4A) or channels <= 2
+        if mask == speakers.DISCRETE:
+            if channels <= 2 or channels > 8 or target is formats.OPUS or not implies_layout:
+                return
+        elif mask == speakers.usual_mask(channels) and implies_layout:
+            return
+        if target is formats.FLAC:
+            self._tags.text[CHANNEL_MASK] = [f"0x{mask:04X}"]
+        elif not (implies_layout and mask in speakers.USUAL_MASKS.get(channels, ())):
             warnings.append(f"{target.name} cannot hold the speaker layout (mask 0x{mask:X})")
 
-    def _coded(self, rows: Array) -> tuple[Array, Array]:
-        """The samples for libsndfile, and the values that they stand for."""
-        bits = 16 if self._subtype in _COMPANDED else PCM_BITS.get(self._subtype)
+    def _quantised(self, rows: Array) -> tuple[Array, Array]:
+        """The samples for the encoder, and the values that they stand for."""
+        subtype = self._coding.subtype
+        bits = 16 if subtype in _COMPANDED else PCM_BITS.get(subtype)
         if bits is None:
-            samples = rows.astype(float if self._subtype == "DOUBLE" else np.float32)
+            samples = rows.astype(float if subtype == "DOUBLE" else np.float32)
             return samples, samples
         # libsndfile would round down. Whole levels at the top of an integer pass unchanged.
         scale, width = 2.0 ** (bits - 1), 16 if bits <= 16 else 32
         levels = self.rounder(rows * scale, -scale, scale - 1)
         return levels.astype(f"int{width}") << width - bits, levels / scale
 
-    def _stream(self, file: _Watched) -> Stream:
-        recording, codec = self._recording, self._target.codec
-        same = recording.container == self._container
+    @contextlib.contextmanager
+    def _libsndfile(self, file: _FailureKeepingFile) -> Iterator[Callable[[Array], None]]:
+        coding = self._coding
+        order = speakers.OGG_ORDER.get(coding.channels) if coding.container == "OGG" else None
         try:
-            return Stream(
+            stream = SequentialFile(
                 file,
                 "w",
-                self._rate,
-                recording.channels,
-                self._subtype,
-                recording.endian if same else None,
-                self._container,
-                compression_level={"OPUS": 0.3, None: None}.get(codec, 0.1),
+                coding.rate,
+                coding.channels,
+                coding.subtype,
+                coding.endian,
+                coding.container,
+                compression_level=_COMPRESSION.get(coding.subtype),
             )
         except (soundfile.SoundFileError, ValueError) as error:
             raise InputError(
-                f"libsndfile cannot write {recording.channels} channels of {self._subtype} at "
-                f"{self._rate} Hz as {self._target.name}: choose another format with -o"
+                f"libsndfile cannot write {coding.channels} channels of {coding.subtype} at "
+                f"{coding.rate} Hz as {self._target.name}: choose another format with -o"
             ) from error
+        with stream:
+            yield lambda samples: stream.write(samples[:, order] if order else samples)
+            if coding.subtype == "OPUS":
+                stream.write(np.zeros((round(_OPUS_TAIL * coding.rate), coding.channels)))
+        if coding.subtype == "OPUS" and not file.failure:
+            ogg.trim_opus(Path(file.name), _OPUS_TAIL)
+
+    def _encoding(
+        self, file: _FailureKeepingFile
+    ) -> contextlib.AbstractContextManager[Callable[[Array], None]]:
+        coding = self._coding
+        # libsndfile would take discrete channels for surround, and keep only the bass of one.
+        discrete = coding.channel_mask == speakers.DISCRETE and coding.channels > 2
+        if self._target is formats.M4A or (discrete and self._target is formats.OPUS):
+            from qfres_cli.media.audio.ffmpeg_encoders import encoding
+
+            return encoding(file, coding)
+        return self._libsndfile(file)
 
     @contextlib.contextmanager
     def writing(self, path: Path) -> Iterator[Store]:
-        """Encode rows as they come, then add the tags and the speaker layout."""
-        recording = self._recording
-        order = OGG_ORDER.get(recording.channels) if self._container == "OGG" else None
-        with _Watched(path, "w+") as file, self._stream(file) as stream:
-            for name, text in recording.tags.native(self._target).items():
-                setattr(stream, name, text)
+        """Encode rows as they come, then add the speaker layout and the tags."""
+        with _FailureKeepingFile(path, "w+") as file, self._encoding(file) as write:
 
-            def store(part: int, rows: Array) -> Array:
-                samples, stored = self._coded(rows)
-                samples = samples[:, order] if order else samples
+            def store(signal_index: int, rows: Array) -> Array:
+                samples, stored = self._quantised(rows)
                 for start in range(0, len(samples), _WRITE_FRAMES):
-                    stream.write(samples[start : start + _WRITE_FRAMES])
+                    write(samples[start : start + _WRITE_FRAMES])
                 if file.failure:
                     raise file.failure
                 return stored
 
             yield store
-            if self._target is formats.OPUS:
-                stream.write(np.zeros((round(_OPUS_TAIL * self._rate), recording.channels)))
         if file.failure:
             raise file.failure
-        if self._target is formats.OPUS:
-            containers.trim_opus(path, _OPUS_TAIL)
-        if self._target is formats.WAV and recording.channel_mask is not None:
-            containers.set_channel_mask(path, recording.channel_mask)
-        self._warnings += tags.write(path, self._target, recording.tags)
+        if self._target is formats.WAV and self._coding.channel_mask is not None:
+            chunks.set_channel_mask(path, self._coding.channel_mask)
+        write_tags(path, self._target, self._tags)

@@ -1,66 +1,105 @@
 """The file formats, what each can hold, and how to tell them by their content."""
 
+import contextlib
+import itertools
 import re
 import stat
 from pathlib import Path
+from typing import BinaryIO
 
 from qfres_cli.errors import InputError, UsageError
 from qfres_cli.media.formats import audio, images
+from qfres_cli.media.formats.audio import AudioFormat
 from qfres_cli.media.formats.base import Format
+from qfres_cli.media.transfer import undecodable, unreadable
 
 NPY = Format("NumPy", (".npy",), rb"\x93NUMPY")
 
 FORMATS: tuple[Format, ...] = (*images.FORMATS, *audio.FORMATS, NPY)
+"""In the order in which they are matched: AVIF and HEIC begin as M4A does."""
 
-_TO_PNG = "convert it first, for example with `magick INPUT image.png`"
-_TO_WAV = "convert it first, for example with `ffmpeg -i INPUT audio.wav`"
-_REFUSED = {
-    rb"....ftyp(hei[cxms]|hev[cx]|m[is]f1)": f"HEIF (HEIC) images cannot be read: {_TO_PNG}",
-    rb"\xff\x0a|\0\0\0\x0c(JXL|jP ) ": f"JPEG XL and JPEG 2000 cannot be read: {_TO_PNG}",
-    rb"....ftyp|\xff[\xf0\xf1\xf8\xf9]": f"M4A, MP4 and AAC cannot be read: {_TO_WAV}",
-    rb"OggS|caff|\.snd|riff|wvpk|\x1aE\xdf\xa3": f"this container cannot be read: {_TO_WAV}",
-}
+_HEAD_BYTES = 512
+"""Enough for every magic pattern, and to tell text from binary data."""
+_TEXT = re.compile(rb"\xff\xfe.\0|\xfe\xff\0|[^\0-\x08\x0e-\x1a]*\Z", re.DOTALL)
+"""UTF-16 with its byte order mark, or bytes with no control code that text lacks."""
+_TRIAL_PACKETS = 8
+"""Data that only looks like audio fails to decode within so many packets."""
 
 
 class UnknownContent(InputError):
-    """A file is no image, audio or array at all."""
+    """A file is no image, audio or array. A folder search passes over it."""
 
 
 def id3_length(head: bytes) -> int:
-    """The bytes that an ID3v2 tag takes at the start of a file."""
-    if not head.startswith(b"ID3") or len(head) < 10:
+    """The bytes that an ID3v2 tag takes, if `head` is the start of one, and otherwise 0."""
+    if not re.match(rb"ID3[\x02-\x04].{6}", head, re.DOTALL):
         return 0
     size = sum((byte & 0x7F) << 7 * place for place, byte in enumerate(reversed(head[6:10])))
-    return size + (20 if head[5] & 0x10 else 10)
+    has_footer = head[3] == 4 and head[5] & 0x10
+    return size + (20 if has_footer else 10)
 
 
-def recognise(path: Path) -> Format:
-    """A file's format, from its first bytes."""
+def skip_id3(file: BinaryIO) -> int:
+    """Move past the ID3v2 tags at the start of a file, and return that position."""
+    start = file.seek(0)
+    while length := id3_length(file.read(10)):
+        start = file.seek(start + length)
+    return file.seek(start)
+
+
+def recognise(path: Path, *, thorough: bool = False) -> Format:
+    """A file's format, from its content.
+
+    Most are told by their first bytes. FFmpeg is slow to load, so it is asked about the rest only
+    if an ID3 tag or the extension promises audio, or if `thorough` is set.
+    """
     try:
         if not stat.S_ISREG(path.stat().st_mode):
             raise InputError("this is not a regular file: save it as one first")
         with path.open("rb") as file:
-            head = file.read(80)
-            while skip := id3_length(head):
-                file.seek(skip - len(head), 1)
-                head = file.read(80)
+            tagged = skip_id3(file) > 0
+            head = file.read(_HEAD_BYTES)
+            found = next((f for f in FORMATS if re.match(f.magic, head, re.DOTALL)), None)
+            promised = tagged or isinstance(by_suffix(path), AudioFormat)
+            if isinstance(found, AudioFormat) and found.may_hold_video:
+                found = _probe(file, found)
+            elif not found and (thorough or promised) and (tagged or not _TEXT.match(head)):
+                found = _probe(file, None)
     except FileNotFoundError:
         raise InputError("there is no such file: check the name and the folder") from None
     except OSError as error:
-        raise InputError(
-            f"the file cannot be read ({error.strerror}): check its name and permissions"
-        ) from error
-    for known in FORMATS:
-        if re.match(known.magic, head, re.DOTALL):
-            return known
-    for magic, message in _REFUSED.items():
-        if re.match(magic, head, re.DOTALL):
-            raise InputError(message)
-    raise UnknownContent(
-        ("its content is not recognised" if head else "the file is empty")
-        + ": give a PNG, JPEG, TIFF, WebP, GIF, BMP, AVIF, PNM, WAV, FLAC, AIFF, Ogg, MP3 or "
-        ".npy file"
-    )
+        raise unreadable(error) from error
+    if found:
+        return found
+    names = ", ".join(f.name for f in FORMATS if f.writable and f is not NPY)
+    cause = "its content is not recognised" if head or tagged else "the file is empty"
+    raise UnknownContent(f"{cause}: give a {names} or .npy file, or other audio that FFmpeg reads")
+
+
+def _probe(file: BinaryIO, container_format: AudioFormat | None) -> AudioFormat | None:
+    """Ask FFmpeg whether a file is audio. `container_format` is what its first bytes say."""
+    import av
+
+    from qfres_cli.media import ffmpeg
+
+    file.seek(0)
+    with contextlib.suppress(av.FFmpegError), ffmpeg.opened(file) as container:
+        if ffmpeg.video_streams(container):
+            raise UnknownContent(
+                "this file holds video, which cannot be resampled: to resample its sound, take "
+                "that out first, for example with `ffmpeg -i INPUT -vn audio.wav`"
+            )
+        if container.streams.audio:
+            if container_format:
+                return container_format
+            if container.format.name == "mp3":  # its first frame follows padding or junk
+                return audio.MP3 if container.streams.audio[0].codec_context.sample_rate else None
+            packets = itertools.islice(container.demux(audio=0), _TRIAL_PACKETS)
+            if sum(len(packet.decode()) for packet in packets):
+                return audio.OTHER
+    if container_format:
+        raise UnknownContent(str(undecodable(container_format.name)))
+    return None
 
 
 def by_suffix(path: Path) -> Format | None:
@@ -71,12 +110,12 @@ def by_suffix(path: Path) -> Format | None:
 def for_output(path: Path, source: Format) -> Format:
     """The format to write under this name, for an input of the format `source`."""
     target = by_suffix(path)
-    if target is None or target.kind not in (source.kind, "array"):
-        usable = (f.suffixes[0] for f in FORMATS if f.kind in (source.kind, "array"))
+    usable = [f for f in FORMATS if f.writable and f.kind in (source.kind, "array")]
+    if target is None or target not in usable:
         raise UsageError(
             f"{source.kind} samples cannot be written as '{path.suffix}': end -o with "
-            f"{', '.join(usable)}, or with / for a folder"
+            f"{', '.join(f.suffixes[0] for f in usable)}, or with / for a folder"
         )
-    return (
-        audio.OPUS if (source, target) == (audio.OPUS, audio.VORBIS) else target
-    )  # .ogg holds either
+    if (source, target) == (audio.OPUS, audio.VORBIS):  # .ogg holds either
+        return audio.OPUS
+    return target

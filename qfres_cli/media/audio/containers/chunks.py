@@ -1,0 +1,172 @@
+"""The chunks of WAV, AIFF, CAF and W64 files: list them, check them, and add to them."""
+
+import io
+import re
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import BinaryIO, Literal
+
+from qfres_cli.media.audio.containers.span import CUT_SHORT, Inspection, Span
+from qfres_cli.media.formats import skip_id3
+
+ByteOrder = Literal["little", "big"]
+
+SAMPLE_CHUNKS = (b"data", b"SSND")
+_STREAMED = 0x7EFF0000
+"""A writer that cannot seek back claims a length of at least this. SoX's claim is the least."""
+_RF64_FILE_SIZE, _RF64_DATA_SIZE = 20, 28
+"""Where RF64 keeps its 64-bit sizes."""
+_NAME = re.compile(rb"[A-Za-z_(][ -~]{3}")
+
+
+@dataclass(frozen=True)
+class _Framing:
+    """How a container lays out its chunks. All numbers are in bytes."""
+
+    order: ByteOrder
+    first_chunk: int = 12
+    name_width: int = 4
+    size_width: int = 4
+    alignment: int = 2
+    size_counts_header: bool = False
+
+
+_LARGE_RIFF = (b"RF64", b"BW64")
+_FRAMINGS = {
+    **dict.fromkeys((b"RIFF", *_LARGE_RIFF), _Framing("little")),
+    **dict.fromkeys((b"RIFX", b"FORM"), _Framing("big")),
+    b"caff": _Framing("big", first_chunk=8, size_width=8, alignment=1),
+    b"riff": _Framing("little", 40, 16, size_width=8, alignment=8, size_counts_header=True),  # W64
+}
+
+
+@dataclass(frozen=True)
+class Chunk:
+    """A chunk's name, where its body starts, and the size that it claims for its body."""
+
+    name: bytes
+    start: int
+    size: int
+
+
+class ChunkedFile:
+    """An open WAV, AIFF, CAF or W64 file."""
+
+    def __init__(self, file: BinaryIO) -> None:
+        self._file = file
+        self.size = file.seek(0, io.SEEK_END)
+        self.start = skip_id3(file)
+        magic = file.read(4)
+        self._framing, self.is_rf64 = _FRAMINGS[magic], magic in _LARGE_RIFF
+        self.order, self.size_width = self._framing.order, self._framing.size_width
+
+    def read(self, start: int, size: int) -> bytes:
+        """Bytes from anywhere in the file. Fewer come back at its end."""
+        start = self._file.seek(min(start, self.size))
+        return self._file.read(min(size, self.size - start))
+
+    def __iter__(self) -> Iterator[Chunk]:
+        """The chunks, up to the end of the file or to the first bytes that are no chunk."""
+        framing = self._framing
+        place = self.start + framing.first_chunk
+        header_size = framing.name_width + framing.size_width
+        while len(header := self.read(place, header_size)) == header_size and _NAME.match(header):
+            name, size = header[:4], int.from_bytes(header[framing.name_width :], self.order)
+            if name == b"data" and self.is_rf64:
+                size = int.from_bytes(self.read(self.start + _RF64_DATA_SIZE, 8), "little")
+            size = max(0, size - header_size * framing.size_counts_header)
+            yield Chunk(name, place + header_size, size)
+            place += header_size + size
+            unpadded = framing.alignment == 2 and self.has_chunk_at(place)  # a common slip
+            place += 0 if unpadded else -size % framing.alignment
+
+    def has_chunk_at(self, place: int) -> bool:
+        """Whether a chunk that fits into the file starts here. Samples hardly ever look so."""
+        header = self.read(place, 8)
+        fits = place + 8 + int.from_bytes(header[4:], self.order) <= self.size
+        return fits and bool(_NAME.match(header))
+
+    def mask_place(self) -> int | None:
+        """Where the channel mask is, if the format chunk is of the extensible kind."""
+        for chunk in self:
+            if chunk.name == b"fmt " and chunk.size >= 40:
+                return chunk.start + 20 if self.read(chunk.start, 2) == b"\xfe\xff" else None
+        return None
+
+
+def inspect(path: Path) -> Inspection:
+    """Compare the samples that the header claims with those that the file holds."""
+    with path.open("rb") as file:
+        chunked = ChunkedFile(file)
+        span, chunks = Span(path, chunked.start, chunked.size), list(chunked)
+        samples = next((chunk for chunk in chunks if chunk.name in SAMPLE_CHUNKS), None)
+        if samples is None or (samples.name, samples.size) == (b"SSND", 0):  # a piped AIFF
+            return Inspection([span])
+        present = chunked.size - samples.start
+        narrow = chunked.size_width == 4 and not chunked.is_rf64
+        if samples.size > present:
+            streamed = samples.size >= (_STREAMED if narrow else 2**62)
+            return Inspection([span], [] if streamed else [CUT_SHORT])
+        end = samples.start + samples.size
+        if chunked.size_width == 8 or any(map(chunked.has_chunk_at, (end, end + 1))):
+            joined = any(chunk.name in _FRAMINGS for chunk in chunks)
+            return Inspection([span], [_unread(chunked.size - end)] if joined else [])
+        if samples.size == 0 and present:
+            if narrow:
+                patch, place = min(present, 2**32 - 1).to_bytes(4, chunked.order), samples.start - 4
+            else:
+                patch, place = present.to_bytes(8, "little"), span.start + _RF64_DATA_SIZE
+            warning = "the header claims no samples: all that follow it are read"
+            return Inspection([replace(span, patch=patch, patch_place=place)], [warning])
+        tail = chunked.read(end, 2**16).lstrip(b"\0")
+        harmless = len(tail) < 8 or tail.startswith((b"TAG", b"ID3", b"APETAGEX", b"LIST", b"id3 "))
+        return Inspection([span], [] if harmless else [_unread(chunked.size - end)])
+
+
+def _unread(size: int) -> str:
+    return (
+        f"audio may be missing: {size:,} bytes follow the samples that the header claims, and are "
+        "not read"
+    )
+
+
+def channel_mask(path: Path) -> int | None:
+    """The speaker layout of an extensible WAV or W64 file."""
+    with path.open("rb") as file:
+        chunked = ChunkedFile(file)
+        place = chunked.mask_place()
+        return int.from_bytes(chunked.read(place, 4), "little") if place else None
+
+
+def set_channel_mask(path: Path, mask: int) -> None:
+    """Put a speaker layout into an extensible WAV file, in place of libsndfile's guess."""
+    with path.open("r+b") as file:
+        if place := ChunkedFile(file).mask_place():
+            file.seek(place)
+            file.write(mask.to_bytes(4, "little"))
+
+
+def packed(name: bytes, body: bytes, order: ByteOrder) -> bytes:
+    """A WAV or AIFF chunk with its header and padding."""
+    return name + len(body).to_bytes(4, order) + body + bytes(len(body) % 2)
+
+
+def unpacked(content: bytes, order: ByteOrder) -> Iterator[tuple[bytes, bytes]]:
+    """The name and body of each chunk inside a LIST chunk, padded or not."""
+    place = 0
+    while name := _NAME.search(content, place):
+        start = name.end() + 4
+        place = start + int.from_bytes(content[name.end() : start], order)
+        yield name[0], content[start:place]
+
+
+def append(path: Path, content: bytes) -> None:
+    """Add packed chunks to the end of a WAV or AIFF file, and correct its size."""
+    with path.open("r+b") as file:
+        chunked = ChunkedFile(file)
+        file.seek(0, io.SEEK_END)
+        file.write(bytes(chunked.size % 2) + content)
+        size = file.tell() - 8
+        file.seek(_RF64_FILE_SIZE if chunked.is_rf64 else 4)
+        file.write(size.to_bytes(8 if chunked.is_rf64 else 4, chunked.order))

@@ -1,0 +1,242 @@
+"""Gather a file's metadata. Whatever is not understood is noted as dropped."""
+
+import base64
+import contextlib
+import io
+import re
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+from mutagen import flac, id3, oggopus, oggvorbis
+
+from qfres_cli.media.audio.containers import chunks
+from qfres_cli.media.audio.containers.trailers import between_tags
+from qfres_cli.media.audio.tags import model
+from qfres_cli.media.audio.tags.model import Tags
+from qfres_cli.media.formats import audio as formats
+from qfres_cli.media.formats.audio import AudioFormat
+
+# fmt: off
+_STRUCTURAL_CHUNKS = {
+    b"fmt ", b"fact", b"ds64", b"COMM", b"FVER", b"desc", b"kuki", b"pakt", b"PEAK", b"peak",
+    b"JUNK", b"junk", b"PAD ", b"FLLR", b"free", b"RIFF", b"FORM", *chunks.SAMPLE_CHUNKS,
+}
+"""Padding, and chunks that describe the samples and that the encoder writes anew."""
+_STRUCTURAL_KEYS = {
+    "major_brand", "minor_version", "compatible_brands", "handler_name", "vendor_id", "duration",
+}
+_SPHERE_CODING = (b"sample_", b"channel_count", b"channels_interleaved", b"end_head")
+# fmt: on
+_FLAC_BLOCKS = {2: "application data", 3: "the seek table", 5: "the cue sheet"}
+_CHUNK_NAMES = model.CHUNK_DESCRIPTIONS | {
+    b"guan": "GUANO",
+    b"iXML": "iXML",
+    b"chan": model.LAYOUT_CHUNK,
+    b"CHAN": model.LAYOUT_CHUNK,
+}
+_LARGEST_CHUNK = 2**28
+"""In bytes. No more of a chunk is read, as no ID3 tag is larger."""
+_NOT_WESTERN = re.compile(rb"[\x80-\xff]{3}|[\x81-\x83\x8d\x8f\x90\x9d]")
+"""Western text has no such runs and bytes. Cyrillic, Greek, Chinese and Japanese text has."""
+_FRONT_COVER = 3
+
+
+def read_tags(path: Path, found: AudioFormat) -> Tags:
+    """All that a file says about itself. Damaged tags never stop its audio from being read."""
+    tags = Tags()
+    with _tolerating(tags):
+        if found in (formats.WAV, formats.AIFF, formats.CAF, formats.W64):
+            _read_chunks(tags, path)
+        elif found in (formats.FLAC, formats.VORBIS, formats.OPUS):
+            _read_comments(tags, path, found)
+        elif found is formats.SPHERE:
+            _read_sphere(tags, path)
+        elif found is formats.AU:
+            _read_au(tags, path)
+        elif found not in (formats.MP3, formats.AAC):
+            _read_with_ffmpeg(tags, path)
+    if found is formats.M4A:
+        with _tolerating(tags):
+            _read_atoms(tags, path)
+    if found in (formats.MP3, formats.AAC, formats.FLAC, formats.WAV):
+        _read_outer_tags(tags, path)
+    return tags
+
+
+@contextlib.contextmanager
+def _tolerating(tags: Tags) -> Iterator[None]:
+    try:
+        yield
+    except MemoryError:
+        raise
+    except Exception:  # parsers fail on damaged tags in many ways
+        tags.dropped.add("tags that are damaged")
+
+
+def _decoded(content: bytes, code_page: str | None = None) -> str | None:
+    """Text in UTF-8, the stated code page, or Windows' Western one. None if it is in none."""
+    content = content.split(b"\0")[0]
+    for encoding in filter(None, ("utf-8", code_page)):
+        with contextlib.suppress(UnicodeDecodeError, LookupError):
+            return content.decode(encoding)
+    return None if _NOT_WESTERN.search(content) else content.decode("cp1252")
+
+
+def _add_bytes(tags: Tags, name: str, content: bytes) -> None:
+    if (text := _decoded(content)) is None:
+        tags.dropped.add(f"{name} (its code page is unknown)")
+    elif text.strip():
+        tags.text.setdefault(model.text_name(name), []).append(text)
+
+
+def _add_picture(tags: Tags, content: bytes, mime: str = "", kind: int = _FRONT_COVER) -> Any:
+    picture = flac.Picture()
+    picture.data, picture.type = content, kind
+    picture.mime = mime or ("image/png" if content.startswith(b"\x89PNG") else "image/jpeg")
+    tags.pictures.append(picture)
+    return picture
+
+
+def _read_id3(tags: Tags, source: Any) -> None:
+    with _tolerating(tags), contextlib.suppress(id3.ID3NoHeaderError):
+        found = id3.ID3(source)
+        tags.dropped |= {f"ID3 {frame[:4].decode('latin-1')}" for frame in found.unknown_frames}
+        # A true comment comes before the 30 letters of it that ID3v1 repeats.
+        for frame in sorted(found.values(), key=lambda frame: getattr(frame, "desc", "") != ""):
+            tags.id3_frames.append(frame)
+            if frame.FrameID == "APIC":
+                _add_picture(tags, frame.data, frame.mime, int(frame.type)).desc = frame.desc
+            elif name := model.frame_name(frame):
+                if frame.FrameID == "TXXX":
+                    tags.spellings[frame.desc.lower()] = frame.desc
+                text = frame.text if hasattr(frame, "text") else frame.url
+                tags.add_text(name, [text] if isinstance(text, str) else list(map(str, text)))
+
+
+def _read_outer_tags(tags: Tags, path: Path) -> None:
+    """ID3, APE and Lyrics3, which taggers put around files of any format."""
+    span, trailing = between_tags(path)
+    if span.start or "ID3" in trailing:
+        _read_id3(tags, path)
+    if "Lyrics3" in trailing:
+        tags.dropped.add("the Lyrics3 tag")
+    if "APE" in trailing:
+        from mutagen import apev2
+
+        with _tolerating(tags):
+            for name, value in apev2.APEv2(path).items():
+                if value.kind == apev2.TEXT:
+                    tags.add_text(name, list(value))
+                elif name.lower().startswith("cover art"):
+                    _add_picture(tags, bytes(value).partition(b"\0")[2])
+                else:
+                    tags.dropped.add(name)
+
+
+def _read_chunks(tags: Tags, path: Path) -> None:
+    """Those of WAV, AIFF, CAF and W64."""
+    aiff_names = {chunk: name for name, chunk in model.AIFF_CHUNKS.items()}
+    code_page, entries = None, []
+    with path.open("rb") as file:
+        chunked = chunks.ChunkedFile(file)
+        for chunk in chunked:
+            name = chunk.name
+            overruns = chunk.start + chunk.size > chunked.size
+            if name in _STRUCTURAL_CHUNKS or not chunk.size or (overruns and name != b"LIST"):
+                continue
+            body = chunked.read(chunk.start, min(chunk.size, _LARGEST_CHUNK))
+            if name == b"CSET":
+                code_page = f"cp{int.from_bytes(body[:2], chunked.order)}"
+            elif name.lower() == b"id3 ":
+                _read_id3(tags, io.BytesIO(body))
+            elif name == b"info":  # CAF: a count, then names and values
+                strings = body[4:].split(b"\0")
+                for key, value in zip(strings[::2], strings[1::2], strict=False):
+                    _add_bytes(tags, key.decode(errors="replace"), value)
+            elif name in aiff_names:
+                entries.append((name, body))
+            elif name == b"LIST" and body.startswith(b"INFO"):
+                entries += chunks.unpacked(body[4:], chunked.order)
+            elif name == b"LIST" and not body.startswith(b"adtl"):
+                tags.dropped.add(f"the {body[:4].decode('latin-1')} list")
+            elif name in model.CHUNK_DESCRIPTIONS and chunked.order == model.byte_order(name):
+                tags.chunks.append((name, body))
+            elif (name, body[:4]) != (b"APPL", b"m3ga"):  # which is libsndfile's signature
+                tags.dropped.add(_CHUNK_NAMES.get(name, f"the {name.decode().strip()} chunk"))
+    # These come last, as ID3 states its encoding and so is the better source of a tag.
+    from_id3 = set(tags.text)
+    for name, body in entries:
+        if name in aiff_names:
+            if aiff_names[name] not in from_id3:
+                _add_bytes(tags, aiff_names[name], body)
+        elif (text := _decoded(body, code_page)) is None:
+            tags.info[name] = body.split(b"\0")[0]
+        elif text.strip():
+            tags.info[name] = text.encode()
+            tags.add_text(model.info_name(name), [text])
+
+
+def _read_comments(tags: Tags, path: Path, found: AudioFormat) -> None:
+    kinds = {formats.FLAC: flac.FLAC, formats.VORBIS: oggvorbis.OggVorbis}
+    file = kinds.get(found, oggopus.OggOpus)(path)
+    tags.pictures += getattr(file, "pictures", [])
+    for block in getattr(file, "metadata_blocks", []):
+        if block.code in _FLAC_BLOCKS:
+            tags.dropped.add(_FLAC_BLOCKS[block.code])
+    tags.spellings = {name.lower(): name for name, _ in file.tags or []}
+    for name, values in (file.tags.as_dict() if file.tags else {}).items():
+        if name == model.PICTURE:
+            with _tolerating(tags):
+                tags.pictures += [flac.Picture(base64.b64decode(value)) for value in values]
+        elif any("\N{REPLACEMENT CHARACTER}" in value for value in values):
+            tags.dropped.add(f"{name} (its code page is unknown)")
+        else:
+            tags.add_text(name, values)
+
+
+def _read_sphere(tags: Tags, path: Path) -> None:
+    """After two opening lines, each line of the header is `name -type value`."""
+    with path.open("rb") as file:
+        header = file.read(2**16).partition(b"end_head")[0]
+    for name, value in re.findall(rb"^(\w+) -\w+ (.*)$", header, re.MULTILINE):
+        if not name.startswith(_SPHERE_CODING):
+            _add_bytes(tags, name.decode(), value)
+
+
+def _read_au(tags: Tags, path: Path) -> None:
+    """Free text may lie between the 24 bytes of the header and the samples."""
+    with path.open("rb") as file:
+        header = file.read(2**16)
+    samples_start = int.from_bytes(header[4:8], "big" if header.startswith(b".snd") else "little")
+    _add_bytes(tags, "comment", header[24:samples_start])
+
+
+def _read_with_ffmpeg(tags: Tags, path: Path) -> None:
+    from qfres_cli.media import ffmpeg
+
+    with path.open("rb") as file, ffmpeg.opened(file) as container:
+        for name, value in (container.streams.audio[0].metadata | container.metadata).items():
+            if name.lower() not in _STRUCTURAL_KEYS and (name, value) != ("language", "und"):
+                tags.add_text("software" if name.lower() == "encoder" else name, [value])
+        if container.chapters():
+            tags.dropped.add("chapters")
+        covers = [s for s in container.streams.video if ffmpeg.is_cover_art(s)]
+        if covers:  # their packets come first
+            for _, packet in zip(covers, container.demux(covers), strict=False):
+                _add_picture(tags, bytes(packet))
+
+
+def _read_atoms(tags: Tags, path: Path) -> None:
+    """Add the iTunes tags that FFmpeg has no name for, and those with several values."""
+    from mutagen import mp4
+
+    names = {atom: name for name, atom in model.MP4_ATOMS.items()}
+    for atom, values in (mp4.MP4(path).tags or {}).items():
+        if atom in names or atom.startswith("----"):
+            name = model.text_name(names.get(atom, atom.rpartition(":")[2]))
+            tags.text.pop(name, None)
+            for value in values:
+                _add_bytes(tags, name, value.encode() if isinstance(value, str) else bytes(value))
+        elif atom not in ("covr", *model.MP4_NUMBER_PAIRS.values()):
+            tags.mp4_atoms[atom] = values
