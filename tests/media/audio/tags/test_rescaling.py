@@ -1,0 +1,129 @@
+"""What counts samples is scaled, and what describes the old stream is dropped and named."""
+
+import struct
+from fractions import Fraction
+from pathlib import Path
+
+import mutagen
+import numpy as np
+import pytest
+import soundfile
+from mutagen import flac, id3
+from sounds import (
+    body_of,
+    chunk,
+    save,
+    save_with_chunks,
+)
+
+from qfres_cli import media
+from qfres_cli.core.geometry import Geometry
+
+
+def test_loop_comments(qfres):
+    save("in.ogg")
+    tagged = mutagen.File("in.ogg")
+    tagged.update({"LOOPSTART": "11024", "LOOPLENGTH": "8000", "Loop_End": "19024"})
+    tagged.update(
+        {"TIME_REFERENCE": "172800000", "LOOP_START": "0:01.5", "LOOP": "1", "BPM": "120"}
+    )
+    tagged.save()
+    assert qfres.warnings("down", "in.ogg") == ""
+    expected = {"loopstart": "5512", "looplength": "4000", "loop_end": "9512", "loop": "1"}
+    expected |= {"time_reference": "86400000", "loop_start": "0:01.5", "bpm": "120"}
+    assert {name: mutagen.File("in.down1.ogg")[name][0] for name in expected} == expected
+    assert b"LOOPSTART=5512" in Path("in.down1.ogg").read_bytes()
+
+
+def test_stale_id3_frames(qfres):
+    save("in.mp3")
+    tag = id3.ID3()
+    tag.add(id3.COMM(desc="iTunSMPB", text=" 00000000 00000210"))
+    tag.add(id3.TXXX(desc="replaygain_track_gain", text="-3 dB"))
+    tag.add(id3.MLLT(frames=1, bytes=2, milliseconds=3, bits_for_bytes=4, bits_for_milliseconds=4))
+    tag.add(id3.PRIV(owner="PeakValue", data=b"1"))
+    tag.add(id3.TLEN(text="1045"))
+    tag.add(id3.TXXX(desc="LOOPSTART", text="100"))
+    tag.add(id3.CHAP(element_id="a", start_time=5, end_time=900, start_offset=7, end_offset=8))
+    tag.save("in.mp3")
+    assert qfres.warnings("down", "in.mp3").endswith(
+        "ID3 MLLT, ID3 PRIV, itunsmpb, replaygain_track_gain"
+    )
+    found = id3.ID3("in.down1.mp3")
+    assert set(found) == {"TLEN", "TXXX:LOOPSTART", "CHAP:a"}
+    assert (found["TLEN"], found["TXXX:LOOPSTART"]) == ("1000", "50")
+    assert (found["CHAP:a"].end_time, found["CHAP:a"].end_offset) == (900, 2**32 - 1)
+
+
+def test_flac_blocks_that_index_the_old_stream(qfres):
+    save("in.flac")
+    tagged = flac.FLAC("in.flac")
+    lead_out = struct.pack(">QB27x", 48_000, 255)
+    tagged.metadata_blocks += [
+        flac.SeekTable(bytes(18)),
+        flac.CueSheet(bytes(395) + b"\1" + lead_out),
+    ]
+    tagged.save()
+    assert qfres.warnings("down", "in.flac").endswith("the cue sheet, the seek table")
+    found = flac.FLAC("in.down1.flac")
+    assert (found.cuesheet, found.seektable) == (None, None)
+
+
+@pytest.mark.parametrize(
+    ("ratio", "first", "last", "cue", "region"),
+    [
+        (Fraction(1, 2), 800, 3199, 1600, 240),
+        (Fraction(2), 3200, 12_799, 6400, 960),
+        (Fraction(147, 160), 1470, 5879, 2940, 441),
+    ],
+)
+def test_loops_cues_and_the_time_reference_of_wav(ratio, first, last, cue, region):
+    save_with_chunks(
+        "in.wav",
+        chunk(
+            b"smpl", struct.pack("<15I", 0, 0, 20_833, 60, 0, 0, 0, 1, 0, 1, 0, 1600, 6399, 0, 0)
+        ),
+        chunk(b"cue ", struct.pack("<3I4s3I", 1, 1, 3200, b"data", 0, 0, 3200)),
+        chunk(
+            b"LIST",
+            b"adtl"
+            + chunk(b"labl", b"\1\0\0\0Hi\0")
+            + chunk(b"ltxt", struct.pack("<II12x", 1, 480)),
+        ),
+        chunk(
+            b"bext",
+            b"Dawn".ljust(338, b"\0")
+            + struct.pack("<QH64x5h180x", 48_000 * 86_000, 2, *[-2300] * 5),
+        ),
+    )
+    transfer = media.open_transfer(Path("in.wav"), Path("out.wav"), lambda _: Geometry((ratio,)))
+    with transfer.writing(Path("out.wav")) as store:
+        store(0, np.zeros(transfer.shape))
+    rate = soundfile.info("out.wav").samplerate
+    assert (rate, transfer.source.warnings) == (48_000 * ratio, [])
+    sampler = struct.unpack("<15I", body_of("out.wav", b"smpl"))
+    assert (sampler[2], sampler[3], *sampler[11:13]) == (round(1e9 / rate), 60, first, last)
+    assert struct.unpack("<3I4s3I", body_of("out.wav", b"cue ")) == (1, 1, cue, b"data", 0, 0, cue)
+    assert body_of("out.wav", b"labl") == b"\1\0\0\0Hi\0"
+    assert struct.unpack("<II12x", body_of("out.wav", b"ltxt")) == (1, region)
+    found = struct.unpack_from("<4s334xQH64x5h", body_of("out.wav", b"bext"))
+    assert found == (b"Dawn", rate * 86_000, 2, *[0x7FFF] * 5)
+
+
+def test_chunks_that_cannot_be_carried_are_named(qfres):
+    cue = chunk(b"cue ", struct.pack("<3I4s3I", 1, 1, 32, b"data", 0, 0, 32))
+    save_with_chunks(
+        "in.wav", cue, chunk(b"smpl", b"short"), chunk(b"iXML", b"<a/>"), chunk(b"abcd", b"?")
+    )
+    assert qfres.warnings("down", "in.wav").endswith(": iXML, sampler loops, the abcd chunk")
+    assert "cue points" in qfres.warnings("down", "in.wav", "-o", "out.flac")
+
+
+def test_aiff_markers(qfres):
+    markers = ">HHI4sHI2s"
+    body = struct.pack(markers, 2, 1, 1000, b"\2in\0", 2, 5000, b"\1o")
+    save_with_chunks("in.aiff", chunk(b"MARK", body, ">"), chunk(b"INST", bytes(range(20)), ">"))
+    assert qfres.warnings("down", "in.aiff") == ""
+    found = struct.unpack(markers, body_of("in.down1.aiff", b"MARK", ">"))
+    assert found == (2, 1, 500, b"\2in\0", 2, 2500, b"\1o")
+    assert body_of("in.down1.aiff", b"INST", ">") == bytes(range(20))

@@ -1,0 +1,140 @@
+"""Each format is written with the nearest coding that it holds."""
+
+import struct
+from pathlib import Path
+
+import av
+import numpy as np
+import pytest
+import soundfile
+from oracles import block_mean, repeated, rmse
+from sounds import SOUND, edit, pitches, save, tones
+
+
+@pytest.mark.parametrize(
+    ("name", "container", "subtype", "step"),
+    [
+        ("in.wav", "WAV", "PCM_U8", 2**-7),
+        ("in.wav", "WAV", "PCM_16", 2**-15),
+        ("in.wav", "WAVEX", "PCM_24", 2**-23),
+        ("in.wav", "RF64", "PCM_32", 2**-31),
+        ("in.wav", "WAV", "FLOAT", 2**-24),
+        ("in.wav", "WAV", "DOUBLE", 1e-14),
+        ("in.wav", "WAV", "ULAW", 2**-4),
+        ("in.flac", "FLAC", "PCM_24", 2**-23),
+        ("in.aif", "AIFF", "PCM_16", 2**-15),
+        ("in.aiff", "AIFF", "PCM_S8", 2**-7),
+        ("in.caf", "CAF", "PCM_24", 2**-23),
+        ("in.au", "AU", "ULAW", 2**-4),
+        ("in.w64", "W64", "FLOAT", 2**-24),
+        ("in.sph", "NIST", "PCM_16", 2**-15),
+    ],
+)
+def test_subtypes_are_kept_and_rounded_to_nearest(qfres, random, name, container, subtype, step):
+    save(name, random.uniform(-0.9, 0.9, (1001, 3)), format=container, subtype=subtype)
+    output = qfres.report("down", name, "--discard", 2, "--exact")["output"]["path"]
+    found = soundfile.info(output)
+    assert (found.format, found.subtype, found.samplerate) == (container, subtype, 12_000)
+    errors = soundfile.read(output)[0] - block_mean(soundfile.read(name)[0], 2)
+    assert np.abs(errors).max() <= step / 2 + 1e-15
+
+
+@pytest.mark.parametrize("name", ["in.ogg", "in.oga", "in.opus", "in.mp3"])
+def test_lossy_formats_go_through_themselves(qfres, name):
+    save(name, **({"format": "OGG"} if name == "in.oga" else {}))
+    output = qfres.report("down", name, "--exact")["output"]
+    assert (output["path"], output["lossy"]) == (name.replace(".", ".down1."), True)
+    assert soundfile.info(output["path"]).subtype == soundfile.info(name).subtype
+    assert rmse(soundfile.read(output["path"])[0], block_mean(soundfile.read(name)[0], 1)) < 0.02
+
+
+@pytest.mark.parametrize("frames", [300, 23_200, 23_700, 23_900, 24_000, 24_050, 24_500])
+def test_opus_keeps_its_length_and_ends_without_a_click(qfres, frames):
+    sound = (
+        SOUND[:frames]
+        * np.minimum(1, np.minimum(np.arange(frames), np.arange(frames)[::-1]) / 60)[:, None]
+    )
+    save("in.wav", sound, 24_000)
+    qfres("up", "in.wav", "--exact", "-o", "out.opus")
+    assert np.abs(soundfile.read("out.opus")[0] - repeated(sound, 1)).max() < 0.1
+    assert "cut short" not in qfres.warnings("down", "out.opus")
+
+
+def test_vorbis_does_not_crash_on_a_high_rate_or_a_long_block(qfres):
+    save("in.ogg", SOUND[:70_000, 0], 44_100)
+    assert qfres.report("up", "in.ogg", "--pad", 3, "--exact")["output"]["path"] == "in.up3.wav"
+    assert "352800 Hz" in qfres.refusal("up", "in.ogg", "--pad", 3, "-o", "out.ogg")
+    save("long.wav", np.tile(SOUND[:, 0], 23), 8000)
+    process = qfres.process(
+        "up", "long.wav", "--patch", "full", "--method", "haar", "--exact", "-o", "out.ogg"
+    )
+    assert (process.communicate()[1], process.returncode) == ("", 0)
+    assert soundfile.info("out.ogg").frames == 2 * 23 * 48_000
+
+
+@pytest.mark.parametrize(
+    ("name", "rate", "pad"),
+    [("in.mp3", 48_000, 1), ("in.opus", 16_000, 1), ("in.flac", 96_000, 3), ("in.flac", 44_101, 1)],
+)
+def test_a_rate_that_the_codec_cannot_hold(qfres, name, rate, pad):
+    save(name, SOUND[:4000], rate)
+    assert "the output is WAV because" in qfres.warnings("up", name, "--pad", pad)
+    assert soundfile.info(f"in.up{pad}.wav").samplerate == rate << pad
+    (earlier := Path(name).with_stem("out")).write_bytes(b"earlier")
+    assert "write .wav" in qfres.refusal("up", name, "--pad", pad, "-o", earlier)
+    assert earlier.read_bytes() == b"earlier"
+
+
+def test_a_fractional_rate_is_rounded_with_a_warning(qfres):
+    save("in.wav", SOUND[:100], 11_025)
+    assert "5512.5 Hz is rounded to 5513" in qfres.warnings("down", "in.wav")
+    assert "smaller --discard" in qfres.refusal("down", "in.wav", "--discard", 14)
+    assert "smaller --pad" in qfres.refusal("up", "in.wav", "--pad", 20)
+
+
+@pytest.mark.parametrize("subtype", ["PCM_16", "ULAW", "ALAW", "IMA_ADPCM", "MS_ADPCM"])
+def test_overshoot_is_clipped_and_counted_and_never_wraps(qfres, subtype):
+    square = np.where(np.arange(4000) % 400 < 200, 0.98, -0.98)
+    save("in.wav", square, 8000, subtype=subtype)
+    assert qfres.report("up", "in.wav", "--method", "fourier", "--exact")["output"]["clipped"] > 0
+    inside = (np.arange(8000) % 400 > 40) & (np.arange(8000) % 400 < 396)
+    assert np.all((soundfile.read("in.up1.wav")[0][:8000] * repeated(square, 1))[inside] > 0)
+
+
+def test_the_speaker_layout_is_kept_or_the_user_is_told(qfres):
+    save("in.wav", np.zeros((800, 4)), format="WAVEX")
+    edit("in.wav", 40, mask := struct.pack("<I", 0x107))  # left, right, centre and back
+    assert qfres.warnings("down", "in.wav", "-o", "out.flac") == ""
+    for name in ("in.wav", "out.flac"):
+        qfres("down", name, "-o", "out.wav")
+        assert Path("out.wav").read_bytes()[40:44] == mask
+    assert "speaker layout" in qfres.warnings("down", "in.wav", "-o", "out.ogg")
+
+
+def test_lossy_and_float_outputs_repeat_sample_for_sample(qfres):
+    save("in.wav", subtype="FLOAT")
+    for suffix in ("wav", "ogg", "opus"):
+        for name in ("one", "two"):
+            qfres("down", "in.wav", "--seed", 0, "-o", f"{name}.{suffix}")
+        np.testing.assert_array_equal(*(soundfile.read(f"{n}.{suffix}")[0] for n in ("one", "two")))
+
+
+@pytest.mark.parametrize(
+    ("subtype", "layout"), [("PCM_16", "5.1"), ("VORBIS", "5.1"), ("PCM_16", "3.0")]
+)
+def test_surround_channels_keep_their_speakers_in_m4a(qfres, subtype, layout):
+    hertz = [200, 400, 600, 60, 800, 1000][: av.AudioLayout(layout).nb_channels]
+    save("in.wav", tones(hertz), format="WAVEX")
+    if subtype == "VORBIS":
+        qfres("up", "in.wav", "--exact", "-o", "in.ogg")
+    qfres("down", "in.ogg" if subtype == "VORBIS" else "in.wav", "--exact", "-o", "out.m4a")
+    with av.open("out.m4a") as container:
+        frames = list(container.decode(audio=0))
+    samples = np.concatenate([frame.to_ndarray().T for frame in frames]).astype(float)
+    assert frames[0].layout.name == layout
+    assert pitches(samples, frames[0].rate) == pytest.approx(hertz, abs=2)
+
+
+def test_a_format_that_is_only_read_is_no_output(qfres):
+    save("in.wav")
+    assert ".m4a" in qfres.refusal("down", "in.wav", "-o", "out.wma", status=2)

@@ -1,0 +1,77 @@
+"""FFmpeg reads the one file that it is given, and only audio is taken for audio."""
+
+from pathlib import Path
+
+import av
+import numpy as np
+import pytest
+from sounds import SOUND, save
+
+from qfres_cli.media import ffmpeg, formats
+
+
+@pytest.mark.parametrize(
+    "script",
+    [
+        "ffconcat version 1.0\nfile other.mp3\n",
+        "#EXTM3U\n#EXT-X-TARGETDURATION:1\n#EXT-X-MEDIA-SEQUENCE:0\n#EXTINF:1,\nother.mp3\n#EXT-X-ENDLIST\n",
+    ],
+)
+def test_playlists_are_not_followed(qfres, script):
+    save("other.mp3")
+    Path("list.m3u8").write_text(script)
+    with av.open("list.m3u8") as container:  # left to itself, FFmpeg does follow it
+        assert container.streams.audio
+    with open("list.m3u8", "rb") as file, pytest.raises(av.FFmpegError), ffmpeg.opened(file):
+        pass
+    Path("list.mp3").write_bytes(b"ID3\3\0\0\0\0\0\0" + script.encode())
+    for name in ("list.m3u8", "list.mp3"):
+        assert "not recognised" in qfres.refusal("down", name)
+
+
+@pytest.mark.parametrize(
+    "text",
+    ["caffeine", "riff raff", "MAC address", "ID3 tags", "OggS", ".snd file", "The free way"],
+)
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-16"])
+def test_text_is_not_audio(text, encoding):
+    Path("notes.mp3").write_text(f"{text}\n" * 500, encoding)
+    with pytest.raises(formats.UnknownContent, match="not recognised"):
+        formats.recognise(Path("notes.mp3"), thorough=True)
+
+
+def test_other_data_is_not_audio(random):
+    for size in (10, 1000, 100_000):
+        for content in (random.bytes(size), bytes(size), np.sin(np.arange(size)).tobytes()):
+            Path("data.bin").write_bytes(content)
+            with pytest.raises(formats.UnknownContent):
+                formats.recognise(Path("data.bin"), thorough=True)
+
+
+@pytest.mark.parametrize("suffix", ["mp4", "mkv", "avi"])
+def test_video_is_refused_and_passed_over_in_a_folder(qfres, suffix):
+    Path("folder").mkdir()
+    save("folder/in.wav")
+    with av.open(f"folder/film.{suffix}", "w") as container:
+        video, audio = (
+            container.add_stream("mpeg4", 25, width=16, height=16),
+            container.add_stream("mp2", 48_000),
+        )
+        sound = av.AudioFrame.from_ndarray(np.zeros((1, 9600), "i2"), "s16", "stereo")
+        sound.sample_rate = 48_000
+        picture = av.VideoFrame.from_ndarray(np.zeros((16, 16, 3), "u1"), "rgb24")
+        for stream, frame in ((video, picture), (audio, sound)):
+            container.mux(stream.encode(frame) + stream.encode(None))
+    assert "holds video" in qfres.refusal("down", f"folder/film.{suffix}")
+    qfres("down", "folder", "-o", "out/", "--no-report")
+    assert [path.name for path in Path("out").iterdir()] == ["in.down1.wav"]
+
+
+def test_common_files_do_not_load_ffmpeg(qfres):
+    Path("folder").mkdir()
+    for suffix in ("wav", "flac", "mp3", "ogg"):
+        save(f"folder/in.{suffix}", SOUND[:5000])
+    Path("folder/data.bin").write_bytes(bytes(range(256)))
+    process = qfres.process("down", "folder", shell_setup="export PYTHONPROFILEIMPORTTIME=1")
+    modules = {line.rpartition("|")[2].strip() for line in process.communicate()[1].splitlines()}
+    assert (process.returncode, "soundfile" in modules, "av" in modules) == (0, True, False)
