@@ -11,7 +11,7 @@ import soundfile
 
 from qfres_cli.core.signals import Array, extremes
 from qfres_cli.errors import InputError
-from qfres_cli.media.audio.containers import chunks, flac, mpeg, ogg
+from qfres_cli.media.audio.containers import chunks, flac, mpeg, ogg, plain
 from qfres_cli.media.audio.containers.span import CUT_SHORT, DAMAGED, Inspection, Span
 from qfres_cli.media.audio.containers.trailers import between_tags
 from qfres_cli.media.audio.decoders import (
@@ -164,6 +164,8 @@ def _inspect(path: Path, found: AudioFormat) -> Inspection:
         return mpeg.inspect(path)
     if found is formats.FLAC:
         return flac.inspect(path)
+    if found in (formats.AU, formats.SPHERE):
+        return plain.inspect(path)
     if found is formats.AAC:
         return Inspection([between_tags(path)[0]])
     return Inspection([Span.whole(path)])

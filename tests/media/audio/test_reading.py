@@ -13,6 +13,8 @@ from sounds import SOUND, TIME, edit, encode, pitches, read, save, tones
 
 from qfres_cli import media
 
+SUFFIXES = ("wav", "aiff", "ogg", "opus", "mp3", "flac", "caf", "au", "w64", "nist")
+
 
 @pytest.mark.parametrize("frames", [1, 2, 3, 131_073, 300_001])
 def test_any_length_is_streamed_whole(qfres, random, frames):
@@ -26,7 +28,7 @@ def test_any_length_is_streamed_whole(qfres, random, frames):
     assert np.abs(scipy.io.wavfile.read("in.down1.wav")[1] - block_mean(samples, 1)).max() <= 0.5
 
 
-@pytest.mark.parametrize("name", ["in.wav", "in.aiff", "in.ogg", "in.opus", "in.mp3", "in.flac"])
+@pytest.mark.parametrize("name", [f"in.{suffix}" for suffix in SUFFIXES])
 def test_a_file_that_is_cut_short_says_so(qfres, random, name):
     save(name, random.uniform(-0.5, 0.5, 200_000))
     assert "cut short" not in qfres.warnings("up", name, "--exact", "-o", "out.npy")

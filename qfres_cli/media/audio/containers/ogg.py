@@ -81,9 +81,10 @@ def without_projection(span: Span) -> tuple[Span, Array]:
     header = bytearray(page.packets[0])
     channels, coded = header[9], header[19] + header[20]  # streams, and those that are stereo
     matrix = np.frombuffer(page.packets[0], "<i2", coded * channels, 21).reshape(coded, -1) / 2**15
-    header[9], header[18], header[21 : 21 + coded] = coded, 255, range(coded)
-    page.packets[0] = bytes(header)
-    return replace(span, patch=page.write(), patch_place=span.start), matrix
+    header[9], header[18], header[21:] = coded, 255, range(coded)
+    old_size, page.packets[0] = page.size, bytes(header)
+    start = span.start + old_size - page.size  # the shorter page ends where the old one did
+    return replace(span, start=start, patch=page.write(), patch_place=start), matrix
 
 
 def trim_opus(path: Path, seconds: float) -> None:

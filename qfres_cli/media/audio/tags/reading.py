@@ -10,7 +10,7 @@ from typing import Any
 
 from mutagen import flac, id3, oggopus, oggvorbis
 
-from qfres_cli.media.audio.containers import chunks
+from qfres_cli.media.audio.containers import chunks, plain
 from qfres_cli.media.audio.containers.trailers import between_tags
 from qfres_cli.media.audio.tags import model
 from qfres_cli.media.audio.tags.model import Tags
@@ -26,7 +26,7 @@ _STRUCTURAL_CHUNKS = {
 _STRUCTURAL_KEYS = {
     "major_brand", "minor_version", "compatible_brands", "handler_name", "vendor_id", "duration",
 }
-_SPHERE_CODING = (b"sample_", b"channel_count", b"channels_interleaved", b"end_head")
+_SPHERE_CODING = ("sample_", "channel_count", "channels_interleaved")
 # fmt: on
 _FLAC_BLOCKS = {2: "application data", 3: "the seek table", 5: "the cue sheet"}
 _CHUNK_NAMES = model.CHUNK_DESCRIPTIONS | {
@@ -51,9 +51,11 @@ def read_tags(path: Path, found: AudioFormat) -> Tags:
         elif found in (formats.FLAC, formats.VORBIS, formats.OPUS):
             _read_comments(tags, path, found)
         elif found is formats.SPHERE:
-            _read_sphere(tags, path)
+            for name, value in plain.sphere_fields(path).items():
+                if not name.startswith(_SPHERE_CODING):
+                    _add_bytes(tags, name, value)
         elif found is formats.AU:
-            _read_au(tags, path)
+            _add_bytes(tags, "comment", plain.au_annotation(path))
         elif found not in (formats.MP3, formats.AAC):
             _read_with_ffmpeg(tags, path)
     if found is formats.M4A:
@@ -193,23 +195,6 @@ def _read_comments(tags: Tags, path: Path, found: AudioFormat) -> None:
             tags.dropped.add(f"{name} (its code page is unknown)")
         else:
             tags.add_text(name, values)
-
-
-def _read_sphere(tags: Tags, path: Path) -> None:
-    """After two opening lines, each line of the header is `name -type value`."""
-    with path.open("rb") as file:
-        header = file.read(2**16).partition(b"end_head")[0]
-    for name, value in re.findall(rb"^(\w+) -\w+ (.*)$", header, re.MULTILINE):
-        if not name.startswith(_SPHERE_CODING):
-            _add_bytes(tags, name.decode(), value)
-
-
-def _read_au(tags: Tags, path: Path) -> None:
-    """Free text may lie between the 24 bytes of the header and the samples."""
-    with path.open("rb") as file:
-        header = file.read(2**16)
-    samples_start = int.from_bytes(header[4:8], "big" if header.startswith(b".snd") else "little")
-    _add_bytes(tags, "comment", header[24:samples_start])
 
 
 def _read_with_ffmpeg(tags: Tags, path: Path) -> None:

@@ -3,10 +3,10 @@
 import io
 from pathlib import Path
 
-import mutagen
 import numpy as np
 import pytest
 import soundfile
+from mutagen.ogg import OggPage
 from sounds import (
     SOUND,
     TIME,
@@ -52,7 +52,7 @@ def test_opus_channels_that_are_not_surround_stay_in_order(qfres, family, channe
     hertz = [300 * (channel + 1) for channel in range(channels)]
     settings = {"layout": f"{channels} channels", "options": {"mapping_family": "255"}}
     content = encode("in.opus", "libopus", tones(hertz), **settings)
-    page = mutagen.ogg.OggPage(io.BytesIO(content))
+    page = OggPage(io.BytesIO(content))
     page.packets[0] = page.packets[0][:18] + bytes([family]) + page.packets[0][19:]
     edit("in.opus", 0, page.write())
     for output in ("out.wav", "out.opus"):
@@ -69,7 +69,7 @@ def test_opus_with_a_projection_is_demixed(qfres):
     file = io.BytesIO(encode("in.opus", "libopus", tones([300, 600, 900, 1200]), **settings))
     coded = soundfile.read("in.opus")[0]
     demixing = np.array([[2, 0, 0, 0], [0, 0, 1, 0], [1, -1, 0, 0], [0, 0, 0, 3]]) / 4
-    page = mutagen.ogg.OggPage(file)
+    page = OggPage(file)
     head = page.packets[0]
     page.packets[0] = (
         head[:18] + b"\3" + head[19:21] + (demixing * 2**15).astype("<i2").tobytes("F")
