@@ -110,8 +110,8 @@ class Service:
         self.queue_seconds = 3
         self.requests = []
         self._served = {}
-        if not self.folder.exists():
-            self.folder.mkdir()
+        if not (self.folder / "state.json").exists():
+            self.folder.mkdir(exist_ok=True)
             self._save(State(list(instances), list(errors)))
         self._install(patched)
 
