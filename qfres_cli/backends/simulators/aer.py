@@ -48,6 +48,6 @@ class AerBackend:
             circuit.compose(self._circuit, range(width), inplace=True)
             kept = [*self._measured, *range(width, width + index)]
             circuit.append(SaveProbabilities(len(kept)), kept)
-            (saved,) = simulate(circuit, "statevector", fusion_threshold=18)
+            saved = simulate(circuit)
             accepted = saved.reshape(2**index, -1)[:patches, :outputs].T * norm**2
         return with_rejected(self._program, accepted, states)

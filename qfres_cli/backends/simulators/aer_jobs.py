@@ -7,7 +7,6 @@ import pickle
 import signal
 import subprocess
 import sys
-from typing import Any
 
 from qiskit import QuantumCircuit
 from qiskit_aer import AerSimulator
@@ -19,20 +18,19 @@ LONG_JOB = 3e8
 """Amplitudes times gates: about a second and a half, which is worth starting a process for."""
 
 
-def _run(circuit: QuantumCircuit, method: str, options: dict[str, Any]) -> list[Array] | str:
+def _run(circuit: QuantumCircuit) -> Array | str:
     # One thread keeps the order of sums, and so the samples, the same on any number of cores.
-    simulator = AerSimulator(method=method, max_parallel_threads=1, zero_threshold=0.0)
-    result = simulator.run(circuit, shots=1, **options).result()
-    return [run.data.probabilities for run in result.results] if result.success else result.status
+    simulator = AerSimulator(method="statevector", max_parallel_threads=1, zero_threshold=0.0)
+    result = simulator.run(circuit, shots=1, fusion_threshold=18).result()
+    return result.results[0].data.probabilities if result.success else result.status
 
 
-def simulate(circuit: QuantumCircuit, method: str, **options: Any) -> list[Array]:
-    """The probabilities that each experiment saved."""
-    amplitudes = (4 if method == "density_matrix" else 2) ** circuit.num_qubits
-    if amplitudes * circuit.size() < LONG_JOB:
-        found = _run(circuit, method, options)
+def simulate(circuit: QuantumCircuit) -> Array:
+    """The probabilities that the circuit saves."""
+    if 2**circuit.num_qubits * circuit.size() < LONG_JOB:
+        found = _run(circuit)
     else:
-        job = pickle.dumps((circuit, method, options))
+        job = pickle.dumps(circuit)
         child = subprocess.run(
             [sys.executable, "-P", "-m", __name__], input=job, capture_output=True
         )
@@ -46,4 +44,4 @@ def simulate(circuit: QuantumCircuit, method: str, **options: Any) -> list[Array
 
 if __name__ == "__main__":
     signal.signal(signal.SIGINT, signal.SIG_DFL)
-    pickle.dump(_run(*pickle.load(sys.stdin.buffer)), sys.stdout.buffer)
+    pickle.dump(_run(pickle.load(sys.stdin.buffer)), sys.stdout.buffer)

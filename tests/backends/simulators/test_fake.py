@@ -1,0 +1,97 @@
+import functools
+
+import numpy as np
+import pytest
+import scipy.stats
+import skimage.data
+from oracles import block_mean, rmse
+from qiskit_aer import AerSimulator
+from qiskit_aer.noise import NoiseModel, ReadoutError
+from qiskit_ibm_runtime.fake_provider import FakeManilaV2
+
+from qfres_cli import QfresError, downsample, upsample
+from qfres_cli.backends.devices import compiling, snapshots
+from qfres_cli.backends.simulators.fake import FakeBackend
+from qfres_cli.circuits import preparation
+from qfres_cli.methods import METHODS
+
+CROP = skimage.data.camera()[180:212, 240:272]
+
+
+@pytest.mark.parametrize(
+    ("device", "method", "sides", "out_sides"),
+    [
+        ("manila", "qft", (4, 4), (2, 2)),  # cx
+        ("manila", "fourier", (8,), (4,)),  # post-selection
+        ("manila", "haar", (2, 2), (4, 4)),  # qubits that no two-qubit gate touches
+        ("london", "cosine", (4,), (8,)),  # u1, u2 and u3
+        ("fractional", "qft", (8,), (4,)),  # rx and rzz
+        ("peekskill", "qft", (8, 8), (4, 4)),  # ecr, and six qubits
+    ],
+)
+def test_probabilities_are_those_of_aers_density_matrix(device, method, sides, out_sides, random):
+    snapshot, program = snapshots.require(device), METHODS[method].program(sides, out_sides)
+    states = random.random((program.inputs, 11)) ** 3
+    states[:, 4] = 0
+    backend = FakeBackend(snapshot, program)
+    found = backend.probabilities(states)
+    assert not found[:, 4].any()
+
+    compiled = compiling.compile_for(snapshot, program)
+    measured = compiling.measured_qubits(compiled)
+    compiled.remove_final_measurements()
+    compiled.save_probabilities(measured)
+    noise = NoiseModel.from_backend(snapshot, readout_error=False)
+    simulator = AerSimulator(noise_model=noise, method="density_matrix", zero_threshold=0.0)
+    bound = map(compiled.assign_parameters, preparation.angles(program, states[:, [0, 10]]))
+    saved = [run.data.probabilities for run in simulator.run(list(bound)).result().results]
+    misread = functools.reduce(np.kron, backend.device.readout[::-1])
+    np.testing.assert_allclose(found[:, [0, 10]], misread @ np.transpose(saved), 0, 1e-12)
+
+
+def test_a_run_agrees_with_aers_noisy_counts(random):
+    patch, manila, shots = random.random((4, 4)) ** 4, FakeManilaV2(), 400_000
+    program = METHODS["qft"].program((4, 4), (2, 2))
+    compiled = compiling.compile_for(manila, program)
+    bound = compiled.assign_parameters(
+        preparation.angles(program, np.sqrt(patch).reshape(-1, 1))[0]
+    )
+    noise = NoiseModel.from_backend(manila, readout_error=False)
+    for qubit in compiling.used_qubits(compiled):
+        calibration = manila.properties().qubit_property(qubit)
+        up, down = calibration["prob_meas1_prep0"][0], calibration["prob_meas0_prep1"][0]
+        noise.add_readout_error(ReadoutError([[1 - up, up], [down, 1 - down]]), [qubit])
+    simulator = AerSimulator(noise_model=noise, method="density_matrix")
+    counts = simulator.run(bound, shots=shots, seed_simulator=7).result().get_counts()
+    measured = [counts.int_outcomes()[outcome] for outcome in range(4)]
+    found = downsample(patch, backend="fake:manila", exact=True, offset="global", mitigate=False)
+    noisy, ideal = (a.ravel() / a.sum() * shots for a in (found.samples, block_mean(patch, 1, 1)))
+    assert scipy.stats.chisquare(measured, noisy).pvalue > 0.01
+    assert scipy.stats.chisquare(measured, ideal).pvalue < 1e-9
+
+
+def test_mitigation_lowers_the_error_and_widens_the_error_bars():
+    on, off = (
+        downsample(CROP, backend="fake:fez", shots=10**5, seed=0, mitigate=m) for m in (True, False)
+    )
+    assert rmse(on.samples, block_mean(CROP, 1, 1)) < rmse(off.samples, block_mean(CROP, 1, 1))
+    assert 0 < on.report["error"]["device"]["rmse"] < off.report["error"]["device"]["rmse"]
+    assert on.stderr.mean() > off.stderr.mean()
+    device = on.report["device"]
+    assert (device["name"], len(device["physical_qubits"])) == ("fake_fez", 4)
+    assert device["depth"] > device["two_qubit_gates"] >= 11
+
+
+@pytest.mark.parametrize("method", ["qft", "fourier", "cosine"])
+def test_mitigated_error_bars_are_right(method, random):
+    signal, options = random.random(800), {"backend": "fake:manila", "method": method, "patch": 4}
+    limit = upsample(signal, exact=True, overlap=False, **options).samples
+    result = upsample(signal, budget=10**8, seed=1, overlap=False, **options)
+    assert rmse(result.stderr, 0) == pytest.approx(rmse(result.samples, limit), rel=0.06)
+
+
+def test_a_patch_too_wide_for_noise_is_refused_with_one_that_fits():
+    with pytest.raises(QfresError, match=r"12 qubits.* is 10: patch=\(32, 32\) fits"):
+        downsample(CROP, backend="fake:fez", patch=64)
+    with pytest.raises(QfresError, match=r"is 5: patch=\(4, 4\) fits"):
+        downsample(CROP, backend=FakeManilaV2(), patch=8, shots=1)
