@@ -1,0 +1,139 @@
+"""EXIF for a resized image: standard tags that describe the shot stay, and sizes are updated."""
+
+import warnings
+from typing import Any
+
+from PIL import ExifTags, Image
+from PIL.TiffImagePlugin import IFDRational
+
+from qfres_cli.media.images.metadata import Resizing, positive_pair
+
+Tag, Directory = ExifTags.Base, ExifTags.IFD
+
+# fmt: off
+_DESCRIPTIVE = {
+    Tag.DocumentName, Tag.ImageDescription, Tag.Make, Tag.Model, Tag.Software, Tag.DateTime,
+    Tag.Artist, Tag.HostComputer, Tag.Copyright, Tag.ProcessingSoftware, Tag.Rating,
+    Tag.RatingPercent, Tag.ResolutionUnit, Tag.WhitePoint, Tag.PrimaryChromaticities,
+    Tag.TransferFunction, Tag.YCbCrPositioning, Tag.XPTitle, Tag.XPComment, Tag.XPAuthor,
+    Tag.XPKeywords, Tag.XPSubject, Directory.Exif, Directory.GPSInfo,
+}
+_OF_THE_CODING = {
+    Tag.Orientation, Tag.BitsPerSample, Tag.Compression, Tag.PhotometricInterpretation,
+    Tag.SamplesPerPixel, Tag.PlanarConfiguration, Tag.YCbCrSubSampling, Tag.YCbCrCoefficients,
+    Tag.ReferenceBlackWhite, Tag.CompressedBitsPerPixel, Tag.TileWidth, Tag.TileLength,
+    Tag.RelatedImageWidth, Tag.RelatedImageLength, 0xEA1C,  # the last is Windows' padding
+}
+"""These say how the input was stored, so they go without a warning."""
+# fmt: on
+_OF_THE_CAMERA = range(Tag.ExposureTime, Tag.Gamma + 1)
+"""The numbers that the EXIF standard uses for a camera's settings."""
+_TIED_TO_THE_INPUT = {Tag.MakerNote, Tag.SubjectLocation, 0x9214, Tag.ImageResources, Tag.IPTCNAA}
+"""Those of them that hold offsets or pixel positions. 0x9214 is the subject's area."""
+_DENSITIES = (
+    (Tag.XResolution, Tag.YResolution),
+    (Tag.FocalPlaneXResolution, Tag.FocalPlaneYResolution),
+)
+_PER_INCH = {2: 1, 3: 2.54}
+"""By EXIF's codes for inch and centimetre."""
+
+# Pillow warns of each damaged tag, and skips it.
+warnings.filterwarnings("ignore", module="PIL.TiffImagePlugin")
+
+
+def loaded(content: bytes | None) -> Image.Exif:
+    """The tags in a block of EXIF. A block that is no EXIF at all has none."""
+    tags = Image.Exif()
+    try:
+        tags.load(content or b"")
+    except Exception:  # Pillow fails in many ways
+        return Image.Exif()
+    return tags
+
+
+def whole_number(value: Any) -> int | None:
+    """A tag's number, whichever type it was written in."""
+    if isinstance(value, bytes | tuple) and value:
+        value = value[0]
+    try:
+        return int(value)
+    except (TypeError, ValueError, ZeroDivisionError):
+        return None
+
+
+def writable(value: Any) -> Any:
+    """Pillow reads a tag's text as Latin-1, and would write all but ASCII as question marks."""
+    accented = isinstance(value, str) and not value.isascii()
+    return value.encode("latin-1", "replace") if accented else value
+
+
+def orientation(content: bytes) -> int | None:
+    """The orientation tag's value."""
+    return whole_number(loaded(content).get(Tag.Orientation))
+
+
+def dpi(content: bytes) -> tuple[float, float] | None:
+    """The pixels for each inch, across and down."""
+    tags = loaded(content)
+    try:
+        units = _PER_INCH[tags.get(Tag.ResolutionUnit, 2)]
+        across = float(tags[Tag.XResolution])
+        return positive_pair(across * units, float(tags.get(Tag.YResolution, across)) * units)
+    except (KeyError, TypeError, ValueError):
+        return None
+
+
+def _name(tag: int) -> str:
+    return "SubjectArea" if tag == 0x9214 else ExifTags.TAGS.get(tag, f"tag {tag}")
+
+
+def _resized_directory(
+    tags: dict[int, Any], resizing: Resizing, transposed: bool, lost: list[str]
+) -> dict[int, Any]:
+    fresh: dict[int, Any] = {Tag.ImageWidth: resizing.width, Tag.ImageLength: resizing.height}
+    fresh |= {Tag.ExifImageWidth: resizing.width, Tag.ExifImageHeight: resizing.height}
+    for pair in _DENSITIES:
+        if stored := [float(tags[tag]) for tag in pair if tag in tags]:
+            stored = stored[::-1] if transposed else stored
+            density = positive_pair(*resizing.density(stored[0], stored[-1]))
+            fresh |= zip(pair, map(IFDRational, density or (0, 0)), strict=True)
+    kept = {}
+    for tag, value in tags.items():
+        if tag in fresh:
+            kept[tag] = fresh[tag]
+        elif tag in _OF_THE_CODING:
+            continue
+        elif tag in _DESCRIPTIVE or (tag in _OF_THE_CAMERA and tag not in _TIED_TO_THE_INPUT):
+            kept[tag] = writable(value)
+        else:
+            lost.append(_name(tag))
+    return kept
+
+
+def resized(
+    content: bytes, resizing: Resizing, transposed: bool, dropped: list[str]
+) -> bytes | None:
+    """EXIF that is true of the upright output. What is left out is named in `dropped`."""
+    lost: list[str] = []
+    try:
+        old, new = Image.Exif(), Image.Exif()
+        old.load(content)
+        new.endian = old.endian  # UserComment is UTF-16 in the block's byte order
+        new.update(_resized_directory(dict(old), resizing, transposed, lost))
+        if Directory.GPSInfo in new:
+            new[Directory.GPSInfo] = old.get_ifd(Directory.GPSInfo)
+        if Directory.Exif in new:
+            camera = _resized_directory(old.get_ifd(Directory.Exif), resizing, transposed, lost)
+            if Directory.Interop in camera:
+                inner = old.get_ifd(Directory.Interop)  # its first two tags name the colour space
+                camera[Directory.Interop] = {tag: inner[tag] for tag in (1, 2) if tag in inner}
+            new[Directory.Exif] = camera
+        if old.get_ifd(Directory.IFD1):
+            lost.append("thumbnail")
+        result = new.tobytes() if len(new) else None
+    except Exception:  # cameras write tags of the wrong type, and Pillow fails in many ways
+        dropped.append("damaged EXIF")
+        return None
+    if lost:
+        dropped.append(f"part of EXIF ({', '.join(lost)})")
+    return result
