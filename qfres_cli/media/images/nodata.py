@@ -1,0 +1,125 @@
+"""Cells with no measurement, as in a map's raster. They take no part in a mean.
+
+With v a cell's value, w its weight (1 if it was measured, else 0) and c the mean of its band's
+measured cells, the circuit resamples both s = c + (v - c) w and w. The output is
+c + (s - c) / w: the weighted mean of the measured cells. Subtracting c keeps the contrast of a
+patch, and so its shot noise, near that of the data.
+"""
+
+from dataclasses import dataclass
+from fractions import Fraction
+
+import numpy as np
+
+from qfres_cli.core.geometry import Geometry, out_length
+from qfres_cli.core.signals import Array, extremes
+from qfres_cli.media.images.frame import Levels
+
+_NEAR_FLOAT32_LIMIT = 3.4e38
+"""The usual marker of float rasters is the type's limit, which tags spell with too few digits."""
+
+
+def measured(samples: Array, marker: float) -> Array:
+    """Which samples hold a measurement. NaN never does."""
+    if samples.dtype.kind != "f":
+        return samples != marker
+    if abs(marker) >= _NEAR_FLOAT32_LIMIT:
+        return np.abs(samples) < np.float64(_NEAR_FLOAT32_LIMIT)
+    return (samples != samples.dtype.type(marker)) & ~np.isnan(samples)
+
+
+def avoid_marker(pixels: Array, marker: float, levels: Levels) -> None:
+    """Move real values that happen to equal the marker by one level, in place."""
+    if levels.floating:
+        nearest = np.nextafter(levels.dtype.type(marker), levels.dtype.type(np.inf))
+    else:
+        nearest = marker + (1 if marker < levels.high else -1)
+    pixels[pixels == marker] = nearest
+
+
+def _any_under(flags: Array, outputs: range, ratio: Fraction, origin: int = 0) -> Array:
+    """Along the first axis, whether any input under each output is set. It starts at `origin`."""
+    counts = np.zeros((len(flags) + 1, *flags.shape[1:]), np.int32)
+    np.cumsum(flags, axis=0, out=counts[1:])
+    edges = np.arange(outputs.start, outputs.stop + 1, dtype=object) * ratio.denominator
+    starts = (edges[:-1] // ratio.numerator - origin).astype(int)
+    stops = (-(-edges[1:] // ratio.numerator) - origin).astype(int).clip(max=len(flags))
+    return counts[stops] > counts[starts]
+
+
+@dataclass(frozen=True)
+class Gaps:
+    """Where a frame has no measurement, and how its values and weights become one signal."""
+
+    mask: Array
+    """Bits packed along the width: (height, width / 8, weights). A set bit is a measured cell."""
+    width: int
+    centres: Array
+    """c for each band."""
+    low: float
+    high: float
+    """The least and greatest measurement."""
+
+    @classmethod
+    def find(cls, samples: Array, marker: float) -> "Gaps | None":
+        """The gaps among samples of shape (height, width, bands), if there are any."""
+        known = measured(samples, marker)
+        if known.all():
+            return None
+        low, high = extremes(samples[known]) if known.any() else (0.0, 0.0)
+        counts = known.sum(axis=(0, 1))
+        sums = samples.sum(axis=(0, 1), dtype=float, where=known)
+        centres = np.where(counts, sums / np.maximum(counts, 1), low)
+        if (known == known[..., :1]).all():  # one weight serves all bands
+            known = known[..., :1]
+        return cls(np.packbits(known, axis=1), samples.shape[1], centres, low, high)
+
+    @property
+    def weight_count(self) -> int:
+        """How many channels of weights follow the bands in the signal."""
+        return self.mask.shape[2]
+
+    @property
+    def _weight_ends(self) -> tuple[float, float]:
+        """What weights 0 and 1 are in the signal, so that their errors are in the data's units."""
+        if self.low < self.high:
+            return self.low, self.high
+        return (0, self.high or 1) if self.high >= 0 else (self.low, 0)
+
+    def _known(self, start: int, stop: int) -> Array:
+        return np.unpackbits(self.mask[start:stop], axis=1, count=self.width).view(bool)
+
+    def joined(self, values: Array, weights: Array) -> Array:
+        """Rows of the signal for rows of values and their weights."""
+        low, high = self._weight_ends
+        deviations = np.where(weights != 0, values, self.centres) - self.centres
+        return np.dstack([self.centres + deviations * weights, low + (high - low) * weights])
+
+    def to_signal(self, values: Array, row: int) -> Array:
+        """Rows of the signal for the input's rows from `row` on."""
+        return self.joined(values, self._known(row, row + len(values)))
+
+    def weights(self, signal: Array) -> Array:
+        """The weights in rows of the signal. Noise and smooth methods can pass 0 and 1."""
+        low, high = self._weight_ends
+        return (signal[..., len(self.centres) :].astype(float) - low) / (high - low)
+
+    def values(self, signal: Array, usable: Array) -> Array:
+        """The weighted means in rows of the signal, and NaN where they are not `usable`."""
+        weights = np.where(usable, self.weights(signal), np.nan)
+        values = self.centres + (signal[..., : len(self.centres)] - self.centres) / weights
+        # Dividing by a small weight magnifies noise and ringing, so the data's range bounds it.
+        return np.where(weights < 0.75, values.clip(self.low, self.high), values)
+
+    def usable(self, signal: Array, row: int, geometry: Geometry) -> Array:
+        """Which outputs from `row` on have a value.
+
+        One needs a measured cell under it, so that noise and ringing invent no data, and at least
+        half the weight that one whole cell would give it.
+        """
+        down, across = geometry.ratios
+        first = int(row / down)
+        known = self._known(first, out_length(row + len(signal), 1 / down))
+        known = _any_under(known, range(row, row + len(signal)), down, first)
+        known = _any_under(known.swapaxes(0, 1), range(signal.shape[1]), across).swapaxes(0, 1)
+        return known & (self.weights(signal) > min(float(down), 1) * min(float(across), 1) / 2)
