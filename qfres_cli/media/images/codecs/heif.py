@@ -1,0 +1,102 @@
+"""HEIF (HEIC) through pillow-heif, which applies the container's crop and rotation itself."""
+
+import io
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pillow_heif
+
+from qfres_cli.media.formats.images import ImageFormat
+from qfres_cli.media.images import metadata
+from qfres_cli.media.images.codecs import boxes
+from qfres_cli.media.images.frame import Admit, Frame, Levels, Picture, plain_frame
+from qfres_cli.media.images.metadata import Metadata
+
+_QUALITY = 90
+_BT601_MATRIX = 6
+_NOT_CARRIED = {
+    "depth_images": "depth map",
+    "metadata": "the maker's metadata",
+    "heif": "camera matrices",
+    "content_light_level": "HDR light levels",
+    "mastering_display_colour_volume": "HDR mastering display",
+    "ambient_viewing_environment": "HDR viewing conditions",
+}
+"""By pillow-heif's key."""
+
+
+def _opened(content: bytes) -> Any:
+    return pillow_heif.open_heif(io.BytesIO(content), convert_hdr_to_8bit=False, hdr_to_16bit=False)
+
+
+def size(path: Path) -> tuple[int, int]:
+    """The upright height and width of the primary image."""
+    width, height = _opened(path.read_bytes()).size
+    return height, width
+
+
+def _auxiliary_name(kind: str) -> str:
+    """`kind` is a URN, such as urn:com:apple:photo:2020:aux:hdrgainmap."""
+    return "gain map" if "gainmap" in kind else f"auxiliary image {kind.rpartition(':')[2]!a}"
+
+
+def _metadata(info: dict[str, Any], content: bytes) -> Metadata:
+    dropped = [name for key, name in _NOT_CARRIED.items() if info.get(key)]
+    dropped += map(_auxiliary_name, info.get("aux", ()))
+    dropped += ["gain map"] * (b"tmap" in bytes(boxes.find(content, b"meta", b"iinf")))
+    dropped += ["image sequence"] * bool(boxes.find(content, b"moov"))
+    dropped += boxes.unknown(content, (b"ftyp", b"meta", b"mdat", b"moov"))
+    codes = None
+    if colour := info.get("nclx_profile"):
+        codes = metadata.colour_codes(colour["color_primaries"], colour["transfer_characteristics"])
+    found = Metadata(
+        icc=info.get("icc_profile"),
+        exif=metadata.with_exif_header(info.get("exif")),
+        xmp=info.get("xmp"),
+        colour_codes=codes,
+        dropped=tuple(dropped),
+    )
+    return found.with_orientation().upright()  # EXIF only repeats the rotation that was applied
+
+
+def read(path: Path, picture: Picture, admit: Admit) -> Iterator[Frame]:
+    """The primary image at its full depth, and then any others."""
+    content = path.read_bytes()
+    images = sorted(_opened(content), key=lambda image: not image.info["primary"])
+    while images:
+        image = images.pop(0)  # an image keeps its samples once it is decoded
+        (width, height), bits = image.size, image.info["bit_depth"]
+        admit(height, width, 8 if bits == 8 else 16)  # libheif's planes, and up to 4 channels
+        yield plain_frame(
+            np.asarray(image)[:, : image.size[0]],
+            Levels.up_to(2**bits - 1),
+            premultiplied=image.premultiplied_alpha,
+            metadata=_metadata(image.info, content),
+        )
+
+
+def write(path: Path, frames: list[Frame], picture: Picture, target: ImageFormat) -> None:
+    """Save at 8, 10 or 12 bits, with colour at full resolution."""
+    file = pillow_heif.HeifFile()
+    for frame in frames:
+        height, width, channels = frame.samples.shape
+        found, bits = frame.metadata, frame.levels.bits
+        mode, samples = ("L", "LA", "RGB", "RGBA")[channels - 1], frame.samples
+        if bits > 8:  # the encoder takes deep samples in the top bits of 16
+            mode, samples = f"{mode};16", samples.astype("<u2") << 16 - bits
+        primaries, transfer = found.colour_codes or metadata.SRGB_CODES
+        details = {"icc_profile": found.icc, "exif": found.exif, "xmp": found.xmp}
+        image = file.add_frombytes(mode, (width, height), samples.tobytes())
+        image.info |= {key: value for key, value in details.items() if value}
+        image.info |= {
+            "bit_depth": bits,
+            "matrix_coefficients": _BT601_MATRIX,
+            "full_range_flag": 1,
+        }
+        if found.colour_codes or not found.icc:
+            image.info |= {"color_primaries": primaries, "transfer_characteristics": transfer}
+    content = io.BytesIO()
+    file.save(content, quality=_QUALITY, chroma=444)
+    path.write_bytes(content.getbuffer())

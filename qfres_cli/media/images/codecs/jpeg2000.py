@@ -1,0 +1,125 @@
+"""JPEG 2000 through imagecodecs, as a bare codestream or in JP2's boxes. It is written lossless."""
+
+import struct
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+import imagecodecs
+import numpy as np
+
+from qfres_cli.media.formats import images as formats
+from qfres_cli.media.images.codecs import boxes
+from qfres_cli.media.images.frame import Admit, Frame, Levels, Picture, plain_frame
+from qfres_cli.media.images.metadata import Metadata
+
+_CODESTREAM = b"\xff\x4f\xff\x51"
+_KNOWN_BOXES = (b"jP  ", b"ftyp", b"rreq", b"jp2h", b"jp2c")
+_KNOWN_HEADER_BOXES = (b"ihdr", b"bpcc", b"colr", b"pclr", b"cmap", b"cdef")
+_XMP_UUID = bytes.fromhex("be7acfcb97a942e89c71999491e3afac")
+_GEOJP2_UUID = bytes.fromhex("b14bf8bd083d4b43a5ae8cd7d5a6ce03")
+_CMYK = b"\1\0\0\0\0\0\x0c"
+"""The body of a colour box that names CMYK."""
+
+
+@dataclass(frozen=True)
+class _Header:
+    """What a file says before its samples."""
+
+    stream: memoryview
+    height: int
+    width: int
+    channels: int
+    bits: int
+    signed: bool
+    colour: bytes
+    """The body of the colour box."""
+    boxes: dict[bytes, memoryview]
+    """Those in JP2's header."""
+
+    @classmethod
+    def of(cls, content: bytes) -> "_Header":
+        bare = content.startswith(_CODESTREAM)
+        stream = memoryview(content) if bare else boxes.find(content, b"jp2c")
+        inner = {} if bare else dict(reversed(list(boxes.boxes(boxes.find(content, b"jp2h")))))
+        right, bottom, left, top, channels, depth = struct.unpack_from(">4I16xHB", stream, 8)
+        if b"pclr" in inner:
+            channels, depth = inner[b"pclr"][2:4]
+        colour = bytes(inner.get(b"colr", b""))
+        size = bottom - top, right - left
+        return cls(stream, *size, channels, depth % 128 + 1, depth >= 128, colour, inner)
+
+    @property
+    def icc(self) -> bytes | None:
+        """The colour profile, unless it must be applied to the entries of a palette."""
+        has_profile = self.colour[:1] in (b"\2", b"\3") and b"pclr" not in self.boxes
+        return self.colour[3:] if has_profile else None
+
+
+def size(path: Path) -> tuple[int, int]:
+    """The height and width."""
+    header = _Header.of(path.read_bytes())
+    return header.height, header.width
+
+
+def better_format(path: Path) -> tuple[formats.ImageFormat, str] | None:
+    """The format for an output that JPEG 2000, as written here, would harm, and what would be."""
+    header = _Header.of(path.read_bytes())
+    if header.signed or header.bits > 16 or header.channels > 4 or header.colour == _CMYK:
+        return formats.TIFF, "samples of this kind"
+    return (formats.PNG, "an ICC profile") if header.icc else None
+
+
+def _metadata(content: bytes, header: _Header) -> Metadata:
+    if content.startswith(_CODESTREAM):
+        return Metadata()
+    dropped = boxes.unknown(content, (*_KNOWN_BOXES, b"uuid"))
+    dropped += ["resolution"] * (b"res " in header.boxes)
+    dropped += boxes.unknown(boxes.find(content, b"jp2h"), (*_KNOWN_HEADER_BOXES, b"res "))
+    extras = {bytes(body[:16]): body[16:] for name, body in boxes.boxes(content) if name == b"uuid"}
+    xmp = bytes(extras.pop(_XMP_UUID, b""))
+    dropped += ["georeference" if uuid == _GEOJP2_UUID else "box 'uuid'" for uuid in extras]
+    return Metadata(icc=header.icc, xmp=xmp, dropped=tuple(dropped))
+
+
+def read(path: Path, picture: Picture, admit: Admit) -> Iterator[Frame]:
+    """The one frame at its own depth."""
+    content = path.read_bytes()
+    header = _Header.of(content)
+    admit(header.height, header.width, 6 * header.channels)  # OpenJPEG holds 4 bytes a sample
+    cmyk = header.colour == _CMYK
+    # Given the boxes, imagecodecs would convert these colours to sRGB.
+    samples = imagecodecs.jpeg2k_decode(
+        bytes(header.stream) if header.icc or cmyk else content, planar=False
+    )
+    levels = Levels.of(samples) if header.signed else Levels.up_to(2**header.bits - 1)
+    if header.bits < 8 and not header.signed:  # as in PNG and TIFF
+        samples, levels = np.rint(samples * (255 / levels.high)).astype(np.uint8), Levels.up_to(255)
+    frame = plain_frame(samples, levels, metadata=_metadata(content, header))
+    yield replace(frame, colour="cmyk", alpha=header.channels == 5) if cmyk else frame
+
+
+def read_spare(path: Path, picture: Picture, admit: Admit) -> Iterator[Frame]:
+    """The frame from Pillow, which knows channels that differ in depth or resolution."""
+    from qfres_cli.media.images.codecs import pillow
+
+    content = path.read_bytes()
+    header = _Header.of(content)
+    for frame in pillow.read(path, picture, admit):
+        if frame.levels.bits < header.bits:
+            picture.warn(f"these {header.bits}-bit samples can only be read at 8 bits")
+        yield replace(frame, metadata=_metadata(content, header))
+
+
+def write(path: Path, frames: list[Frame], picture: Picture, target: formats.ImageFormat) -> None:
+    """Save one frame at its own depth."""
+    (frame,), spaces = frames, imagecodecs.JPEG2K.CLRSPC
+    content = imagecodecs.jpeg2k_encode(
+        frame.samples,
+        codecformat="j2k" if target is formats.J2K else "jp2",
+        colorspace=spaces.GRAY if frame.colour == "grey" else spaces.SRGB,
+        planar=False,
+        bitspersample=frame.levels.bits,
+        reversible=True,
+    )
+    path.write_bytes(content)

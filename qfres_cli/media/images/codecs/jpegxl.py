@@ -1,0 +1,123 @@
+"""JPEG XL through imagecodecs, which turns it upright itself. It is written lossless, at 8 bits."""
+
+import contextlib
+from collections.abc import Iterator
+from dataclasses import replace
+from pathlib import Path
+
+import imagecodecs
+import numpy as np
+
+from qfres_cli.media.formats import images as formats
+from qfres_cli.media.images import metadata
+from qfres_cli.media.images.codecs import boxes, jpeg, jpegxl_header
+from qfres_cli.media.images.frame import Admit, Frame, Levels, Picture, plain_frame
+from qfres_cli.media.images.metadata import Metadata
+
+_CODESTREAM = b"\xff\x0a"
+_KNOWN_BOXES = (b"JXL ", b"ftyp", b"jxll", b"jxli", b"jxlc", b"jxlp", b"jbrd", b"Exif", b"xml ")
+_EFFORT = 3
+"""Of 10. The default of 7 takes many times as long for a few per cent of the size."""
+
+
+def _header(content: bytes) -> jpegxl_header.Header:
+    if content.startswith(_CODESTREAM):
+        return jpegxl_header.parse(content)
+    parts = [body[4:4096] for name, body in boxes.boxes(content) if name == b"jxlp"]
+    return jpegxl_header.parse(bytes(boxes.find(content, b"jxlc")[:4096]) or b"".join(parts))
+
+
+def size(path: Path) -> tuple[int, int]:
+    """The upright height and width."""
+    header = _header(path.read_bytes())
+    return Metadata(orientation=header.orientation).upright_size(header.height, header.width)
+
+
+def _boxes(content: bytes) -> dict[bytes, bytes]:
+    """The boxes beside the samples. One named "brob" is another box, packed with Brotli."""
+    found = {}
+    for name, body in () if content.startswith(_CODESTREAM) else boxes.boxes(content):
+        if name == b"brob" and bytes(body[:4]) in (b"Exif", b"xml "):
+            found[bytes(body[:4])] = bytes(imagecodecs.brotli_decode(bytes(body[4:])))
+        else:
+            found[name] = bytes(body) if name in (b"Exif", b"xml ") else b""
+    return found
+
+
+def _metadata(content: bytes, header: jpegxl_header.Header) -> Metadata:
+    found, icc = _boxes(content), None
+    dropped = [
+        "gain map" if name == b"jhgm" else f"box {name.decode('latin-1')!a}"
+        for name in found
+        if name not in _KNOWN_BOXES
+    ]
+    if header.has_icc and b"jbrd" in found:  # a repacked JPEG, which can give up its profile
+        with contextlib.suppress(RuntimeError, ValueError):
+            icc = jpeg.metadata_in(bytes(imagecodecs.jpegxl_decode_jpeg(content, numthreads=1))).icc
+    if not header.colour_codes and not icc:
+        dropped.append("the colour profile, which cannot be read, so colours may look different")
+    exif = found.get(b"Exif", b"")
+    return Metadata(
+        icc=icc,
+        exif=metadata.with_exif_header(exif[4 + int.from_bytes(exif[:4]) :]),
+        xmp=found.get(b"xml "),
+        colour_codes=header.colour_codes and metadata.colour_codes(*header.colour_codes),
+        orientation=header.orientation,
+        dropped=tuple(dropped),
+    ).upright()
+
+
+def better_format(path: Path) -> tuple[formats.ImageFormat, str] | None:
+    """The format for an output that JPEG XL, as written here, would harm, and what would be."""
+    header = _header(path.read_bytes())
+    if header.floating or header.extra_channels > header.alpha:
+        return formats.TIFF, "floats and extra channels"
+    if header.animated:
+        return formats.PNG, "an animation"
+    if header.bits > 8:
+        return formats.PNG, f"{header.bits}-bit samples"
+    if header.colour_codes != metadata.SRGB_CODES:
+        return formats.PNG, "colours other than sRGB"
+    return None
+
+
+def read(path: Path, picture: Picture, admit: Admit) -> Iterator[Frame]:
+    """Every frame at its own depth."""
+    content = path.read_bytes()
+    header = _header(content)
+    pixel_bytes = 6 * (3 + header.extra_channels)  # libjxl works in 32-bit floats
+    admit(header.height, header.width, pixel_bytes)
+    found, (height, width) = _metadata(content, header), size(path)
+    stack = imagecodecs.jpegxl_decode(content)
+    if not header.animated or stack.shape[1:3] != (height, width):
+        stack = stack[None]
+    if len(stack) > 1:
+        picture.loop = header.loop
+        picture.warn("the timing of a JPEG XL animation cannot be read: each frame gets 100 ms")
+    for number, samples in enumerate(stack):
+        if number:
+            admit(height, width, pixel_bytes)
+        if samples.shape[:2] != (height, width):  # extra channels may come as planes
+            samples = np.moveaxis(samples, 0, -1)
+        levels = None if samples.dtype.kind == "f" else Levels.up_to(2**header.bits - 1)
+        frame = plain_frame(samples, levels, premultiplied=header.premultiplied, metadata=found)
+        if header.extra_channels > header.alpha:
+            frame = replace(frame, colour="multichannel", alpha=False, premultiplied=False)
+        yield frame
+
+
+def write(path: Path, frames: list[Frame], picture: Picture, target: formats.ImageFormat) -> None:
+    """Save one frame."""
+    (frame,) = frames
+    exif, xmp = frame.metadata.exif, frame.metadata.xmp
+    extras = boxes.box(b"Exif", bytes(4) + exif.removeprefix(b"Exif\0\0")) if exif else b""
+    extras += boxes.box(b"xml ", xmp) if xmp else b""
+    content = imagecodecs.jpegxl_encode(
+        frame.samples,
+        lossless=True,
+        effort=_EFFORT,
+        photometric="gray" if frame.colour == "grey" else "rgb",
+        planar=False,
+        usecontainer=bool(extras),
+    )
+    path.write_bytes(bytes(content) + extras)
