@@ -1,0 +1,85 @@
+"""GeoTIFF's grid, moved so that each place on the ground stays where it is."""
+
+import re
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from qfres_cli.media.images.metadata import Resizing
+
+_SCALE, _TIE_POINTS, _MATRIX = 33550, 33922, 34264
+_KEYS, _KEY_NUMBERS, _KEY_TEXTS, _GDAL_ITEMS = 34735, 34736, 34737, 42112
+_TYPES = {
+    **dict.fromkeys((_SCALE, _TIE_POINTS, _MATRIX, _KEY_NUMBERS), "d"),
+    **dict.fromkeys((_KEY_TEXTS, _GDAL_ITEMS), "s"),
+    _KEYS: "H",
+}
+TAGS = tuple(_TYPES)
+NODATA_TAG = 42113
+_PIXEL_IS_POINT = [1025, 0, 1, 2]
+"""The row of the key directory which says that whole coordinates are the centres of pixels."""
+_STATISTIC = re.compile(rb'\s*<Item name="STATISTICS_.*?</Item>', re.DOTALL)
+
+
+@dataclass(frozen=True)
+class Georeference:
+    """The values of a page's GeoTIFF tags, with GDAL's units, scales and offsets of the bands."""
+
+    values: dict[int, Any]
+
+    @classmethod
+    def of(cls, page: Any) -> "Georeference | None":
+        """Those of a page, if it has any. Keys point into the texts, so those stay as bytes."""
+        values: dict[int, Any] = {}
+        for tag in (page.tags[code] for code in TAGS if code in page.tags):
+            text = _TYPES[tag.code] == "s"
+            values[tag.code] = tag.astuple()[3].rstrip(b"\0") if text else np.ravel(tag.value)
+        return cls(values) if values else None
+
+    def _moved(self, resizing: Resizing) -> dict[int, Any]:
+        """The input's pixel coordinates are `origin + step * p` for the output's p = (x, y)."""
+        values = dict(self.values)
+        step = np.array([float(1 / resizing.x), float(1 / resizing.y)])
+        keys = np.reshape(values.get(_KEYS, ()), (-1, 4)).tolist()
+        origin = (step - 1) / 2 if _PIXEL_IS_POINT in keys else np.zeros(2)
+        if _MATRIX in values:
+            change = np.diag([*step, 1, 1])
+            change[:2, 3] = origin
+            values[_MATRIX] = (values[_MATRIX].reshape(4, 4) @ change).ravel()
+        if _TIE_POINTS in values:
+            points = values[_TIE_POINTS].astype(float).reshape(-1, 6)  # pixel x, y, z; map x, y, z
+            if _SCALE in values and len(points) == 1:  # many readers expect it at pixel (0, 0)
+                points[0, 3:5] += (origin - points[0, :2]) * values[_SCALE][:2] * (1, -1)
+                points[0, :2] = 0
+            else:
+                points[:, :2] = (points[:, :2] - origin) / step
+            values[_TIE_POINTS] = points.ravel()
+        if _SCALE in values:
+            values[_SCALE] = np.concatenate([values[_SCALE][:2] * step, values[_SCALE][2:]])
+        return values
+
+    def resized(self, resizing: Resizing, dropped: list[str]) -> "Georeference | None":
+        """The same ground under the output's pixels."""
+        try:
+            values = self._moved(resizing)
+        except (ValueError, TypeError):
+            dropped.append("damaged georeference")
+            return None
+        if _STATISTIC.search(values.get(_GDAL_ITEMS, b"")):
+            values[_GDAL_ITEMS] = _STATISTIC.sub(b"", values[_GDAL_ITEMS])
+            dropped.append("the statistics of the bands")
+        return replace(self, values=values)
+
+    def tags(self, byte_order: str) -> list[Any]:
+        """The `extratags` for tifffile."""
+        return [
+            (
+                code,
+                _TYPES[code],
+                len(value),
+                value if _TYPES[code] == "s" else value.tolist(),
+                False,
+            )
+            for code, value in self.values.items()
+        ]

@@ -1,0 +1,138 @@
+"""The descriptions by which ImageJ, OME and tifffile give a TIFF's pages axes and calibration.
+
+Each belongs to the first frame, and is true of an output that has all the frames in their order.
+"""
+
+import json
+import re
+from dataclasses import dataclass, replace
+from typing import Any
+
+import tifffile
+
+from qfres_cli.core.geometry import out_length
+from qfres_cli.media.images.metadata import Resizing
+
+DESCRIPTION_TAG = 270
+IMAGEJ_TAGS = (50838, 50839)
+_IMAGEJ_KEPT = ("Labels", "Ranges", "LUTs")
+"""Of its binary entries. The others are regions, overlays and the instrument's own notes."""
+_OME_DROPPED = {"ROI": "regions", "StructuredAnnotations": "annotations"}
+_OME_POINTERS = ("ROIRef", "AnnotationRef", "UUID")
+"""They point at those, and at the input's file name."""
+
+
+def _description(text: str) -> Any:
+    return (DESCRIPTION_TAG, "s", 0, text.encode(), False)
+
+
+@dataclass(frozen=True)
+class ImageJ:
+    """Lines such as "slices=3" and "unit=um". The size of a pixel is in the resolution tags."""
+
+    text: str
+    entries: dict[str, Any]
+
+    def resized(self, resizing: Resizing, dropped: list[str]) -> "ImageJ":
+        """Only the origin is counted in pixels."""
+
+        def scaled(line: re.Match[str]) -> str:
+            return f"{line[1]}origin={float(line[2]) * getattr(resizing, line[1])}"
+
+        text = re.sub(r"(?m)^([xy])origin=(-?\d+\.?\d*(?:[eE]-?\d+)?)$", scaled, self.text)
+        if lost := [name for name in self.entries if name not in _IMAGEJ_KEPT]:
+            dropped.append(f"ImageJ's {', '.join(lost)}")
+        return ImageJ(text, {name: self.entries[name] for name in self.entries.keys() - lost})
+
+    def tags(self, byte_order: Any) -> list[Any]:
+        """The `extratags` for tifffile."""
+        entries = dict(self.entries)
+        for name in {"Labels", "LUTs"} & entries.keys():  # tifffile reads a single one bare
+            entries[name] = entries[name] if isinstance(entries[name], list) else [entries[name]]
+        return [_description(self.text), *tifffile.imagej_metadata_tag(entries, byte_order)]
+
+
+@dataclass(frozen=True)
+class Ome:
+    """OME-XML, whose images are all in this file."""
+
+    text: str
+
+    def resized(self, resizing: Resizing, dropped: list[str]) -> "Ome | None":
+        """With the new number and size of the pixels."""
+        from xml.dom import minidom
+        from xml.parsers.expat import ExpatError
+
+        try:
+            document = minidom.parseString(self.text)
+            for pixels in document.getElementsByTagNameNS("*", "Pixels"):
+                _resize_pixels(pixels, resizing)
+        except (ExpatError, ValueError):
+            dropped.append("damaged OME-XML")
+            return None
+        for name in (*_OME_DROPPED, *_OME_POINTERS):
+            for element in document.getElementsByTagNameNS("*", name):
+                if name in _OME_DROPPED and element.getElementsByTagName("*"):
+                    dropped.append(f"OME's {_OME_DROPPED[name]}")
+                assert element.parentNode
+                element.parentNode.removeChild(element)
+        root = document.documentElement
+        if root and root.hasAttribute("UUID"):  # it names the input
+            root.removeAttribute("UUID")
+        return Ome(document.toxml("UTF-8").decode())
+
+    def tags(self, byte_order: str) -> list[Any]:
+        """The `extratags` for tifffile."""
+        return [_description(self.text)]
+
+
+def _resize_pixels(pixels: Any, resizing: Resizing) -> None:
+    for axis, ratio in (("X", resizing.x), ("Y", resizing.y)):
+        length = int(pixels.getAttribute(f"Size{axis}"))
+        pixels.setAttribute(f"Size{axis}", str(out_length(length, ratio)))
+        if step := pixels.getAttribute(f"PhysicalSize{axis}"):
+            pixels.setAttribute(f"PhysicalSize{axis}", str(float(step) / ratio))
+    if pixels.hasAttribute("BigEndian"):
+        pixels.setAttribute("BigEndian", "false")
+
+
+@dataclass(frozen=True)
+class Shaped:
+    """tifffile's record of the array that the pages were: its leading lengths and their names."""
+
+    leading: tuple[int, ...]
+    axes: str
+    channels: int
+    shape: tuple[int, ...] = ()
+
+    def resized(self, resizing: Resizing, dropped: list[str]) -> "Shaped":
+        """With the whole shape of the output."""
+        channels = [self.channels] * (self.channels > 1)
+        return replace(self, shape=(*self.leading, resizing.height, resizing.width, *channels))
+
+    def tags(self, byte_order: str) -> list[Any]:
+        """The `extratags` for tifffile."""
+        axes = self.axes + "YX" + "S" * (self.channels > 1)
+        return [_description(json.dumps({"shape": self.shape, "axes": axes}))]
+
+
+def _is_self_contained(ome: str) -> bool:
+    """A set of several files repeats one description, or points at the file that has it."""
+    files = set(re.findall(r"<(?:\w+:)?UUID\b[^>]*>([^<]*)", ome))
+    return len(files) <= 1 and "BinaryOnly" not in ome and "<!DOCTYPE" not in ome
+
+
+def described(tiff: Any) -> ImageJ | Ome | Shaped | None:
+    """The description of a file's pages, if it has one that can follow them."""
+    first = tiff.pages.first
+    if first.is_ome and _is_self_contained(first.description):
+        return Ome(first.description)
+    if first.is_imagej:
+        entries = first.tags.valueof(IMAGEJ_TAGS[1])
+        return ImageJ(first.imagej_description, entries if isinstance(entries, dict) else {})
+    if first.is_shaped and len(tiff.series) == 1:
+        series = tiff.series[0]
+        count = len(series.shape) - len(first.shape)
+        if count > 0 and series.shape[count:] == first.shape and first.imagedepth == 1:
+            return Shaped(series.shape[:count], series.axes[:count], first.samplesperpixel)
+    return None

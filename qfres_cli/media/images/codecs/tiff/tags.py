@@ -1,0 +1,121 @@
+"""A page's tags as metadata. Each tag is read, or says how samples are stored, or is named."""
+
+import re
+from pathlib import Path
+from typing import Any
+
+import tifffile
+from PIL import ExifTags, Image
+
+from qfres_cli.media.images import exif, metadata
+from qfres_cli.media.images.codecs.tiff import geo, stacks
+from qfres_cli.media.images.metadata import Metadata
+
+Tag = ExifTags.Base
+
+# fmt: off
+TEXT_TAGS = (
+    Tag.DocumentName, Tag.Make, Tag.Model, Tag.Software, Tag.DateTime, Tag.Artist,
+    Tag.HostComputer, Tag.Copyright)
+DIRECTORIES = (ExifTags.IFD.Exif, ExifTags.IFD.GPSInfo)
+_OF_THE_CODING = {
+    *range(254, 267),  # the kind of page, its size, depth, compression and colour space
+    273, *range(277, 282), 284, 292, 293, 297, 317, *range(320, 329), 330, 332, *range(338, 342),
+    347, *range(512, 533), 32995, 32996, 32997, 32998, 50674,  # strips, tiles, tables, ranges
+}
+_READ = {
+    *TEXT_TAGS, *DIRECTORIES, *geo.TAGS, geo.NODATA_TAG, *stacks.IMAGEJ_TAGS, Tag.Orientation,
+    Tag.ImageDescription, Tag.XResolution, Tag.YResolution, Tag.ResolutionUnit, Tag.XMLPacket,
+    Tag.InterColorProfile,
+}
+# fmt: on
+_SRGB_CHROMATICITIES: dict[int, tuple[float, ...]] = {
+    Tag.WhitePoint: (0.313, 0.329),
+    Tag.PrimaryChromaticities: (0.64, 0.33, 0.3, 0.6, 0.15, 0.06),
+}
+_STRUCTURED = re.compile(r"\A\s*[<{\[]|\w\s*=\s*-?\d")
+"""XML, JSON or settings with numbers: an instrument's record, which may count the old pixels."""
+
+
+def orientation(page: Any) -> int:
+    """How a page is turned. Programs for maps and microscopes take the rows as they are stored."""
+    first = page.parent.pages.first
+    if first.is_ome or first.is_imagej or any(code in page.tags for code in geo.TAGS):
+        return 1
+    return exif.whole_number(page.tags.valueof(Tag.Orientation)) or 1
+
+
+def nodata(page: Any) -> float | None:
+    """The value that GDAL's tag says is no measurement."""
+    try:
+        return float(str(page.tags.valueof(geo.NODATA_TAG)).replace(",", "."))
+    except ValueError:
+        return None
+
+
+def _exif(path: Path, page: Any) -> bytes | None:
+    """The tags that other formats keep in EXIF. tifffile signs files that name no software."""
+    tags = Image.Exif()
+    for code in TEXT_TAGS:
+        if (text := page.tags.valueof(code)) and (code, text) != (Tag.Software, "tifffile.py"):
+            tags[code] = text if isinstance(text, bytes) else str(text).encode()
+    if any(code in page.tags for code in DIRECTORIES):
+        with path.open("rb") as file:
+            whole = Image.Exif()
+            whole.bigtiff, whole.endian = page.parent.is_bigtiff, page.parent.byteorder
+            whole.load_from_fp(file, page.offset)
+            tags.update({code: whole.get_ifd(code) for code in DIRECTORIES if code in whole})
+            if ExifTags.IFD.Interop in tags.get(ExifTags.IFD.Exif, ()):
+                tags[ExifTags.IFD.Exif][ExifTags.IFD.Interop] = whole.get_ifd(ExifTags.IFD.Interop)
+    return tags.tobytes() if len(tags) else None
+
+
+def _resolution(page: Any) -> dict[str, Any]:
+    """The DPI, or the density in the page's own unit where a program depends on that unit."""
+    try:
+        unit, stored = page.resolutionunit, metadata.positive_pair(*page.get_resolution())
+        if Tag.XResolution not in page.tags or not stored:
+            return {}
+        calibrated = page.parent.pages.first.is_imagej
+        if unit == tifffile.RESUNIT.NONE:
+            return {"density": (*stored, int(unit))} if calibrated or stored != (1, 1) else {}
+        dpi = page.get_resolution(tifffile.RESUNIT.INCH)
+        return {"dpi": dpi, "density": (*stored, int(unit)) if calibrated else None}
+    except (ValueError, TypeError, KeyError, ZeroDivisionError):
+        return {}
+
+
+def _is_lost(tag: Any) -> bool:
+    if srgb := _SRGB_CHROMATICITIES.get(tag.code):  # ImageMagick spells these out in every file
+        pairs = zip(tag.value[::2], tag.value[1::2], strict=False)
+        return tuple(round(above / (below or 1), 3) for above, below in pairs) != srgb
+    return tag.code not in _READ and tag.code not in _OF_THE_CODING
+
+
+def metadata_of(path: Path, page: Any) -> Metadata:
+    """A page's metadata, but for a description of the whole stack."""
+    dropped = []
+    if unknown := [tag.name for tag in page.tags if _is_lost(tag)]:
+        dropped.append(f"TIFF tags ({', '.join(dict.fromkeys(unknown))})")
+    comment = page.description
+    if page.is_shaped or page.is_ome or page.is_imagej:
+        comment = None
+    elif _STRUCTURED.search(comment):
+        comment = None
+        dropped.append("the instrument's description")
+    try:
+        block = _exif(path, page)
+    except Exception:  # cameras write tags of the wrong type, and Pillow fails in many ways
+        block = None
+        dropped.append("damaged EXIF")
+    xmp = page.tags.valueof(Tag.XMLPacket)
+    return Metadata(
+        icc=page.iccprofile,
+        exif=block,
+        xmp=xmp.encode() if isinstance(xmp, str) else None if xmp is None else bytes(xmp),
+        comment=comment,
+        georeference=geo.Georeference.of(page),
+        orientation=orientation(page),
+        dropped=tuple(dropped),
+        **_resolution(page),
+    )
