@@ -1,0 +1,80 @@
+"""GIF through Pillow, with transparency that begins after an opaque first frame."""
+
+import io
+import itertools
+import re
+from collections.abc import Iterator
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+from PIL import Image
+
+from qfres_cli.media.formats.images import ImageFormat
+from qfres_cli.media.images.codecs import pillow
+from qfres_cli.media.images.frame import Admit, Frame, Picture, admission
+
+size = pillow.size
+
+_CONTROL_BLOCK = re.compile(rb"\x21\xf9\x04(.)...\0[\x21\x2c]", re.DOTALL)
+"""What comes before a frame. In its flags, bit 0 is transparency and bits 2 to 4 are disposal."""
+_TO_BACKGROUND = 2
+"""The disposal that clears a frame's area before the next frame is drawn."""
+_CLEAR_FRAME = bytes.fromhex(
+    "21f904 01 0000 00 00  2c 0000 0000 0100 0100 80 010203 000000 02024401 00"
+)
+"""A control block, and a frame of one transparent pixel with a palette of its own."""
+
+
+def _on_clear_ground(content: bytes, picture: Picture, admit: Admit) -> Iterator[Frame]:
+    """The frames as browsers compose them.
+
+    Pillow keeps alpha only if the first frame has some, so a clear frame is put first.
+    """
+    with Image.open(io.BytesIO(content)) as original:
+        found, loop = pillow.metadata_of(original), original.info.get("loop")
+    palette = 3 * 2 ** (1 + (content[10] & 7)) if content[10] & 0x80 else 0
+    start = 13 + palette
+    image: Any = Image.open(io.BytesIO(content[:start] + _CLEAR_FRAME + content[start:]))
+    frames = pillow.frames_of(image, Picture(warnings=picture.warnings), admission())
+    picture.loop = loop
+    for frame in itertools.islice(frames, 1, None):
+        admit(image.height, image.width, pillow.PIXEL_BYTES)
+        if image.disposal_method == _TO_BACKGROUND:  # Pillow may paint it in a colour
+            left, top, right, bottom = image.dispose_extent
+            image.dispose = Image.new("RGBA", (right - left, bottom - top)).im
+        yield replace(frame, metadata=found)
+
+
+def read(path: Path, picture: Picture, admit: Admit) -> Iterator[Frame]:
+    """Every frame. A GIF in which nothing ever shows through gets no alpha."""
+    content = path.read_bytes()
+    flags = [ord(flag) for flag in _CONTROL_BLOCK.findall(content)]
+    with Image.open(io.BytesIO(content)) as image:
+        extent: Any = image.tile[0].extents
+        uncovers = extent != (0, 0, *image.size) or any(flag >> 2 & 7 > 1 for flag in flags[:-1])
+        if uncovers and any(flag & 1 for flag in flags) and "transparency" not in image.info:
+            trial = _on_clear_ground(content, picture, admission())
+            if not all(frame.opaque for frame in trial):
+                yield from _on_clear_ground(content, picture, admit)
+                return
+        yield from pillow.frames_of(image, picture, admit)
+
+
+def _with_palette(frame: Frame) -> Image.Image:
+    """A frame in 256 colours, of which the last may be clear. Pillow's way for RGBA is coarser."""
+    image = pillow.to_image(frame)
+    if frame.colour == "grey" and not frame.alpha:
+        return image
+    image = image.convert("RGB").quantize(256 - frame.alpha, Image.Quantize.MEDIANCUT)
+    if frame.alpha:
+        image.putpalette([*(image.getpalette() or []), *[0] * 768][:768])
+        image.paste(255, mask=Image.fromarray(frame.samples[..., -1] < 128))
+        image.info["transparency"] = 255
+    return image
+
+
+def write(path: Path, frames: list[Frame], picture: Picture, target: ImageFormat) -> None:
+    """Save with a palette for each frame. Frames with alpha are cleared, to leave no trail."""
+    settings = {"disposal": _TO_BACKGROUND} if frames[0].alpha and len(frames) > 1 else {}
+    path.write_bytes(pillow.encoded(frames, picture, target, _with_palette, **settings))

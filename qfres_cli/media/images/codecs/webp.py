@@ -1,0 +1,53 @@
+"""WebP through Pillow. A lossless file stays lossless."""
+
+import struct
+from collections.abc import Iterator
+from dataclasses import replace
+from pathlib import Path
+
+from qfres_cli.media.formats.images import ImageFormat
+from qfres_cli.media.images import metadata
+from qfres_cli.media.images.codecs import pillow
+from qfres_cli.media.images.frame import Admit, Frame, Picture, plain_frame
+
+size = pillow.size
+
+_LOSSY = {"quality": 95, "alpha_quality": 100}
+_LOSSLESS = {"lossless": True, "quality": 50}  # here quality is the effort spent on packing
+
+
+def _is_lossless(content: bytes) -> bool:
+    """Whether the first frame is."""
+    place = 12
+    while place + 8 <= len(content):
+        name, length = struct.unpack_from("<4sI", content, place)
+        if name in (b"VP8L", b"VP8 "):
+            return name == b"VP8L"
+        place += 24 if name == b"ANMF" else 8 + length + length % 2  # step into a frame
+    return False
+
+
+def read(path: Path, picture: Picture, admit: Admit) -> Iterator[Frame]:
+    """Every frame."""
+    content = path.read_bytes()
+    picture.lossless = _is_lossless(content)
+    after = metadata.trailing(content[8 + int.from_bytes(content[4:8], "little") :])
+    for frame in pillow.read(path, picture, admit):
+        yield replace(frame, metadata=frame.metadata.dropping(*after))
+
+
+def read_spare(path: Path, picture: Picture, admit: Admit) -> Iterator[Frame]:
+    """A still image from imagecodecs, which passes over the chunks around the samples."""
+    import imagecodecs
+
+    content = path.read_bytes()
+    picture.lossless = _is_lossless(content)
+    frame = plain_frame(imagecodecs.webp_decode(content, index=0))  # at most 1 GB
+    admit(*frame.samples.shape)
+    yield replace(frame, metadata=frame.metadata.dropping("any metadata and later frames"))
+
+
+def write(path: Path, frames: list[Frame], picture: Picture, target: ImageFormat) -> None:
+    """Save a still image or an animation."""
+    settings = _LOSSLESS if picture.lossless else _LOSSY
+    path.write_bytes(pillow.encoded(frames, picture, target, pillow.to_image, **settings))
