@@ -1,82 +1,143 @@
-"""One page's way into the pipeline as a signal, and back into whole levels.
+"""One frame's way into the pipeline as a signal, and back into pixels.
 
-Colour is resampled premultiplied, so that none bleeds out from under transparent pixels. An opaque
-page's alpha is not measured at all, so that it stays opaque.
+Colour is resampled premultiplied by alpha, so that none bleeds out from under transparent pixels.
+An opaque frame's alpha is not measured at all, so that it stays opaque. Cells with no measurement
+are weighted out in a like way: see `nodata`.
 """
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 
 import numpy as np
 
+from qfres_cli.core.geometry import Geometry
 from qfres_cli.core.signals import Array, Signal
-from qfres_cli.media.images import fitting
-from qfres_cli.media.images.page import EIGHT_BIT, UNIT, Levels, Page
+from qfres_cli.media.images import fitting, nodata
+from qfres_cli.media.images.frame import EIGHT_BIT, UNIT, Frame, Levels
+from qfres_cli.media.images.reading import Outline
 from qfres_cli.media.transfer import Rounder
 
 _BLOCK_SAMPLES = 2**20
+"""Rows that must be converted go in blocks of about 8 MB of floats."""
 
 
 class Canvas:
-    """A page whose signal is on the `common` scale of its file."""
+    """A frame whose signal is on the `common` scale of its file. `fetch` decodes the frame.
 
-    def __init__(self, page: Page, common: Levels) -> None:
-        self.page = page
-        both_floats = page.levels.dtype.kind == common.dtype.kind == "f"
-        self._common = page.levels if both_floats else common
-        self._translucent = not fitting.is_opaque(page)
-        self._channels = page.samples.shape[2] - (page.alpha and not self._translucent)
-        self.signal = Signal((*page.samples.shape[:2], self._channels), self._blocks)
+    All rows here have the shape (rows, width, channels).
+    """
 
-    def _cover(self, rows: Array, levels: Levels) -> Array:
-        return fitting.alpha_levels(levels).mapped(rows[..., -1:], UNIT)
+    def __init__(self, outline: Outline, common: Levels, fetch: Callable[[], Frame]) -> None:
+        self.frame = frame = outline.frame
+        self._fetch, self._gaps, self._translucent = fetch, outline.gaps, outline.translucent
+        self._alpha_peak = max(1, outline.alpha_peak) if frame.levels.floating else 1
+        self._common = frame.levels if frame.levels.floating and common.floating else common
+        height, width, channels = frame.samples.shape
+        self._channels = channels - (frame.alpha and not self._translucent)
+        weights = self._gaps.weight_count if self._gaps else 0
+        self.signal = Signal((height, width, self._channels + weights), self._blocks)
+
+    @property
+    def as_stored(self) -> bool:
+        """Whether the signal is the file's own samples."""
+        weighted = self._gaps or (self._translucent and not self.frame.premultiplied)
+        return not weighted and self.frame.levels == self._common
+
+    def _blocks(self) -> Iterator[Array]:
+        samples, levels = self._fetch().samples[..., : self._channels], self.frame.levels
+        step = len(samples) if self.as_stored else max(1, _BLOCK_SAMPLES // samples[0].size)
+        for start in range(0, len(samples), step):
+            rows = samples[start : start + step]
+            if self._gaps:
+                rows = self._gaps.to_signal(rows, start)
+            yield self._to_signal(rows, levels, self.frame.premultiplied)
 
     def _to_signal(self, rows: Array, levels: Levels, premultiplied: bool) -> Array:
         if self._translucent and not premultiplied:
             rows = rows.astype(float)
-            rows[..., :-1] *= self._cover(rows, levels)
+            rows[..., :-1] *= levels.of_alpha.mapped(rows[..., -1:], UNIT)
         return self._rescaled(rows, levels, self._common)
 
     def _rescaled(self, rows: Array, old: Levels, new: Levels) -> Array:
         result = old.mapped(rows, new)
         if self._translucent and result is not rows:
-            alpha = fitting.alpha_levels(old).mapped(rows[..., -1], fitting.alpha_levels(new))
-            result[..., -1] = alpha
+            result[..., -1] = old.of_alpha.mapped(rows[..., -1], new.of_alpha)
         return result
 
-    def _blocks(self) -> Iterator[Array]:
-        samples = self.page.samples[..., : self._channels]
-        as_it_is = not self._translucent and self.page.levels == self._common
-        step = len(samples) if as_it_is else max(1, _BLOCK_SAMPLES // samples[0].size)
-        for start in range(0, len(samples), step):
-            rows = samples[start : start + step]
-            yield self._to_signal(rows, self.page.levels, self.page.premultiplied)
-
-    def to_pixels(self, estimate: Array, levels: Levels, premultiplied: bool) -> Array:
-        """Rows of the signal as unrounded pixels with all of the page's channels."""
-        rows = self._rescaled(estimate, self._common, levels)
-        if self._translucent and not premultiplied:
-            rows, cover = rows.copy(), self._cover(rows, levels)
-            faintest = 1e-12 if levels.dtype.kind == "f" else 0.5 / (levels.high - levels.low)
-            rows[..., :-1] /= np.where(cover > faintest, cover, np.inf)
-        if self._channels < self.page.samples.shape[2]:
-            rows = np.dstack([rows, np.full(rows.shape[:2], fitting.alpha_levels(levels).high)])
+    def _straightened(self, rows: Array, levels: Levels) -> Array:
+        """Premultiplied rows with their colour divided by alpha, or black where none shows."""
+        cover = levels.of_alpha.mapped(rows[..., -1:], UNIT)
+        faintest = 1e-12 if levels.floating else 0.5 / (levels.high - levels.low)
+        zero = float(self.frame.levels.mapped(np.zeros(()), levels))  # signed samples move it
+        rows = rows.copy()
+        rows[..., :-1] = (rows[..., :-1] - zero) / np.where(cover > faintest, cover, np.inf) + zero
         return rows
 
-    def store(self, estimate: Array, output: Page, row: int, rounder: Rounder) -> Array:
-        """Round rows into `output`, and return what they now stand for in the signal."""
+    def _pixels(self, estimate: Array, levels: Levels, premultiplied: bool) -> Array:
+        """Rows of values as unrounded pixels with all of the frame's channels."""
+        rows = self._rescaled(estimate, self._common, levels)
+        if self._translucent and not premultiplied:
+            rows = self._straightened(rows, levels)
+        if self._translucent and levels.floating:  # rounding will bound an integer alpha
+            rows = np.dstack([rows[..., :-1], rows[..., -1].clip(0, self._alpha_peak)])
+        if self._channels < self.frame.samples.shape[2]:
+            rows = np.dstack([rows, np.full(rows.shape[:2], levels.of_alpha.high)])
+        return rows
+
+    def _values(self, estimate: Array, row: int, geometry: Geometry) -> Array:
+        """Rows of the signal without their weights, and with NaN for no data."""
+        if not self._gaps:
+            return estimate
+        own = self._common.mapped(estimate, self.frame.levels)
+        values = self._gaps.values(own, self._gaps.usable(own, row, geometry))
+        return self.frame.levels.mapped(values, self._common)
+
+    def unrounded(self, estimate: Array, row: int, geometry: Geometry) -> Array:
+        """The output's rows from `row` on, on the frame's own scale, with NaN for no data."""
+        values = self._values(estimate, row, geometry)
+        return self._pixels(values, self.frame.levels, self.frame.premultiplied)
+
+    def store(
+        self, estimate: Array, output: Frame, row: int, geometry: Geometry, rounder: Rounder
+    ) -> Array:
+        """Round rows into `output` from `row` on, and return the signal that they stand for."""
         levels = output.levels
-        pixels = self.to_pixels(estimate, levels, output.premultiplied)
-        if levels.dtype.kind == "f":
+        pixels = self._pixels(self._values(estimate, row, geometry), levels, output.premultiplied)
+        if self._gaps:
+            missing = np.isnan(pixels)
+            pixels[missing] = levels.low
+        if levels.floating:
             pixels = pixels.astype(levels.dtype)
         else:
             pixels = rounder(pixels, levels.low, levels.high)
-        output.samples[row : row + len(pixels)] = pixels
-        return self._to_signal(pixels[..., : self._channels], levels, output.premultiplied)
+        values = pixels[..., : self._channels]
+        if output.nodata is not None and not self._translucent:
+            nodata.avoid_marker(values, output.nodata, levels)
+        written = output.samples[row : row + len(pixels)]
+        written[...] = pixels
+        if not self._gaps:
+            return self._to_signal(values, levels, output.premultiplied)
+        if output.nodata is not None:
+            written[missing] = output.nodata
+        return self._signal_with_gaps(estimate, values, missing[..., : self._channels], levels)
+
+    def _signal_with_gaps(
+        self, estimate: Array, values: Array, missing: Array, levels: Levels
+    ) -> Array:
+        """The estimate, changed as rounding changed its values. No weight is ever written."""
+        assert self._gaps
+        own = self.frame.levels
+        weights = self._gaps.weights(self._common.mapped(estimate, own))
+        signal = own.mapped(self._gaps.joined(levels.mapped(values, own), weights), self._common)
+        np.copyto(signal[..., : self._channels], estimate[..., : self._channels], where=missing)
+        return signal
 
     def shown(self, rows: Array) -> Array:
-        """Rows of the signal as 8-bit grey or RGB, with alpha if the page has it."""
-        samples = fitting.as_levels(self.to_pixels(rows, EIGHT_BIT, False), EIGHT_BIT)
-        if self.page.colour in ("cmyk", "lab"):
-            return fitting.to_srgb(replace(self.page, samples=samples, levels=EIGHT_BIT)).samples
-        return samples[..., :1] if self.page.colour == "multichannel" else samples
+        """Rows of the signal as 8-bit grey or RGB, with alpha if the frame has it."""
+        if self._gaps:  # the common scale is the first frame's, and only that one is shown
+            values = self._gaps.values(rows, self._gaps.weights(rows) > 0.5)
+            rows = np.nan_to_num(values, nan=self._common.low)
+        samples = EIGHT_BIT.cast(self._pixels(rows, EIGHT_BIT, False))
+        if self.frame.colour in ("cmyk", "lab"):
+            return fitting.to_srgb(replace(self.frame, samples=samples, levels=EIGHT_BIT)).samples
+        return samples[..., :1] if self.frame.colour == "multichannel" else samples

@@ -1,0 +1,145 @@
+"""AVIF. Pillow knows its metadata and animations, and imagecodecs its 10 and 12 bits.
+
+Neither tells the crop or the colour codes, which are read from the primary item's properties.
+"""
+
+import struct
+from collections.abc import Iterator
+from dataclasses import replace
+from fractions import Fraction
+from pathlib import Path
+
+from PIL import Image
+
+from qfres_cli.media.formats.images import ImageFormat
+from qfres_cli.media.images import metadata
+from qfres_cli.media.images.codecs import boxes, pillow
+from qfres_cli.media.images.frame import EIGHT_BIT, Admit, Frame, Levels, Picture, plain_frame
+
+_QUALITY = 90
+_CODES = b"colrnclx"
+_NOT_CARRIED = {
+    b"tmap": "gain map",
+    b"auxiliary:depth": "depth map",
+    b"clli": "HDR light levels",
+    b"mdcv": "HDR mastering display",
+}
+"""By the word that shows each in a file's header."""
+
+
+def _properties(content: bytes) -> dict[bytes, memoryview]:
+    """The primary item's properties by name. Of "colr", only that with the codes is kept."""
+    meta = boxes.find(content, b"meta")
+    primary = int.from_bytes(boxes.find(meta, b"pitm")[4:])
+    listed = list(boxes.boxes(boxes.find(meta, b"iprp", b"ipco")))
+    table = boxes.find(meta, b"iprp", b"ipma")
+    place = 8
+    while place < len(table):  # each row is an item, a count, and that many numbers from 1 up
+        id_bytes, number_bytes = 4 if table[0] else 2, 2 if table[3] & 1 else 1
+        item, start = int.from_bytes(table[place : place + id_bytes]), place + id_bytes + 1
+        place = start + table[start - 1] * number_bytes
+        if item == primary:
+            numbers = (
+                int.from_bytes(table[at : at + number_bytes]) % 2 ** (8 * number_bytes - 1)
+                for at in range(start, place, number_bytes)
+            )  # the top bit marks a property as essential
+            chosen = (listed[number - 1] for number in numbers if number)
+            return {name: body for name, body in chosen if name != b"colr" or body[:4] == b"nclx"}
+    return {}
+
+
+def _crop(content: bytes, height: int, width: int) -> tuple[slice, slice]:
+    """The rows and columns in the clean aperture: a size, and its offset from the centre."""
+    whole = slice(0, height), slice(0, width)
+    aperture = _properties(content).get(b"clap")
+    numbers = struct.unpack(">8i", aperture) if aperture else (0,) * 8
+    if not all(numbers[1::2]):
+        return whole
+    new_width, new_height, right, down = map(Fraction, numbers[::2], numbers[1::2])
+    top, left = int((height - new_height) / 2 + down), int((width - new_width) / 2 + right)
+    bottom, end = top + int(new_height), left + int(new_width)
+    if not (0 <= top < bottom <= height and 0 <= left < end <= width):
+        return whole  # as viewers do
+    return slice(top, bottom), slice(left, end)
+
+
+def size(path: Path) -> tuple[int, int]:
+    """The upright height and width, after the crop."""
+    with Image.open(path) as image:
+        rows, columns = _crop(path.read_bytes(), image.height, image.width)
+        found = pillow.metadata_of(image)
+    return found.upright_size(rows.stop - rows.start, columns.stop - columns.start)
+
+
+def _bits(content: bytes) -> int:
+    flags = content[content.index(b"av1C") + 6]  # the AV1 configuration record's third byte
+    return 8 if not flags & 0x40 else 12 if flags & 0x20 else 10
+
+
+def _finished(frames: Iterator[Frame], content: bytes) -> Iterator[Frame]:
+    """The frames with their crop and colour codes."""
+    colour, codes = _properties(content).get(b"colr"), None
+    if colour:
+        codes = metadata.colour_codes(*struct.unpack_from(">HH", colour, 4))
+    header = bytes(boxes.find(content, b"meta"))
+    lost = [name for word, name in _NOT_CARRIED.items() if word in header]
+    for frame in frames:
+        found = replace(frame.metadata, colour_codes=codes).dropping(*lost)
+        samples = frame.samples[_crop(content, *frame.samples.shape[:2])]
+        yield replace(frame, samples=samples, metadata=found)
+
+
+def _at_full_depth(content: bytes, found: metadata.Metadata) -> Iterator[Frame]:
+    import imagecodecs
+
+    levels = Levels.up_to(2 ** _bits(content) - 1)
+    yield plain_frame(imagecodecs.avif_decode(content, index=0), levels, metadata=found)
+
+
+def read(path: Path, picture: Picture, admit: Admit) -> Iterator[Frame]:
+    """A still image at its full depth, or an animation."""
+    content = path.read_bytes()
+    with Image.open(path) as image:
+        frames = pillow.frames_of(image, picture, admit)
+        if _bits(content) > 8 and getattr(image, "n_frames", 1) > 1:
+            picture.warn("an animation of 10 or 12 bits is read at 8 bits")
+        elif _bits(content) > 8:
+            admit(image.height, image.width, pillow.PIXEL_BYTES)
+            frames = _at_full_depth(content, pillow.metadata_of(image))
+        yield from _finished(frames, content)
+
+
+def read_spare(path: Path, picture: Picture, admit: Admit) -> Iterator[Frame]:
+    """The first frame from imagecodecs."""
+    content = path.read_bytes()
+    width, height = struct.unpack_from(">II", _properties(content)[b"ispe"], 4)
+    admit(height, width, pillow.PIXEL_BYTES)
+    found = metadata.Metadata(dropped=("any metadata, rotation and later frames",))
+    yield from _finished(_at_full_depth(content, found), content)
+
+
+def write(path: Path, frames: list[Frame], picture: Picture, target: ImageFormat) -> None:
+    """Save at 8, 10 or 12 bits, with the colour codes in both the container and the AV1 stream."""
+    first = frames[0]
+    codes = first.metadata.colour_codes
+    primaries, transfer = codes or (None, None)
+    if first.levels != EIGHT_BIT:
+        import imagecodecs
+
+        content = imagecodecs.avif_encode(
+            first.samples,
+            _QUALITY,
+            bitspersample=first.levels.bits,
+            primaries=primaries,
+            transfer=transfer,
+        )
+    else:
+        stream = {"color-primaries": str(primaries), "transfer-characteristics": str(transfer)}
+        settings = {"quality": _QUALITY, "subsampling": "4:4:4", "advanced": codes and stream}
+        content = pillow.encoded(frames, picture, target, pillow.to_image, **settings)
+        if codes:  # Pillow has no setting for the container's, so they are put in place
+            header, *rest = content.partition(b"mdat")
+            before, *parts = header.split(_CODES)
+            fresh = (struct.pack(">HH", *codes) + part[4:] for part in parts)
+            content = b"".join([_CODES.join([before, *fresh]), *rest])
+    path.write_bytes(content)

@@ -1,0 +1,127 @@
+"""What the codecs built on Pillow share: 8-bit samples and animations. It serves PBM as it is."""
+
+import io
+import itertools
+from collections.abc import Callable, Iterator
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from PIL import Image
+
+from qfres_cli.media.formats import images as formats
+from qfres_cli.media.images import metadata
+from qfres_cli.media.images.frame import EIGHT_BIT, Admit, Frame, Picture, plain_frame
+from qfres_cli.media.images.metadata import Metadata
+
+Image.MAX_IMAGE_PIXELS = None  # qfres has its own limits, above Pillow's
+
+PIXEL_BYTES = 12
+"""Up to 4 each for Pillow's image, its bytes and the array."""
+_DEFAULT_MILLISECONDS = 100
+"""For frames with no timing of their own, as browsers show them."""
+
+
+def to_frame(image: Image.Image) -> Frame:
+    """The samples of an image's current frame."""
+    if image.mode == "CMYK":
+        return Frame(np.asarray(image), EIGHT_BIT, "cmyk")
+    if image.mode.startswith(("I", "F")):  # `convert` would cut these to 8 bits
+        return plain_frame(np.asarray(image, np.float32 if image.mode == "F" else np.uint16))
+    grey = image.mode in ("1", "L", "LA")
+    mode = ("L" if grey else "RGB") + "A" * image.has_transparency_data
+    samples = np.asarray(image if image.mode == mode else image.convert(mode))
+    return plain_frame(samples, bilevel=image.mode == "1")
+
+
+def to_image(frame: Frame) -> Image.Image:
+    """An 8-bit frame for Pillow, whose Lab has signed a and b."""
+    height, width, _ = frame.samples.shape
+    mode = {"grey": "L", "rgb": "RGB", "cmyk": "CMYK", "lab": "LAB"}[frame.colour]
+    samples = frame.samples ^ np.array([0, 128, 128], np.uint8) if mode == "LAB" else frame.samples
+    mode += "A" * frame.alpha
+    image = Image.frombytes(mode, (width, height), np.ascontiguousarray(samples).data)
+    return image.convert("1", dither=Image.Dither.NONE) if frame.bilevel else image
+
+
+def metadata_of(image: Image.Image) -> Metadata:
+    """The metadata that Pillow found in the header."""
+    info = image.info
+    comment = info.get("comment")
+    return Metadata(
+        icc=info.get("icc_profile"),
+        exif=metadata.with_exif_header(info.get("exif")),
+        xmp=info.get("xmp"),
+        dpi=metadata.positive_pair(*info.get("dpi", (0, 0))),
+        comment=metadata.decoded_text(comment) if isinstance(comment, bytes) else comment,
+    ).with_orientation()
+
+
+def size(path: Path) -> tuple[int, int]:
+    """The upright height and width."""
+    with Image.open(path) as image:
+        return metadata_of(image).upright_size(image.height, image.width)
+
+
+def frames_of(image: Image.Image, picture: Picture, admit: Admit) -> Iterator[Frame]:
+    """Every frame, composed as it is shown. `image` is still at a frame when that is yielded."""
+    picture.loop, picture.poster = image.info.get("loop"), bool(image.info.get("default_image"))
+    found = metadata_of(image)
+    for number in itertools.count():
+        try:
+            image.seek(number)
+            admit(image.height, image.width, PIXEL_BYTES)
+            frame = to_frame(image)
+        except EOFError:
+            return
+        except (OSError, SyntaxError, IndexError):
+            if number < 2:
+                raise
+            picture.warn(f"the animation is damaged: only its first {number} frames can be read")
+            return
+        yield replace(frame, metadata=found, milliseconds=image.info.get("duration"))
+
+
+def read(path: Path, picture: Picture, admit: Admit) -> Iterator[Frame]:
+    """Every frame of a file."""
+    with path.open("rb") as file, Image.open(file) as image:
+        yield from frames_of(image, picture, admit)
+
+
+def _keywords(found: Metadata) -> dict[str, Any]:
+    """Metadata as arguments of `Image.save`."""
+    words = {"icc_profile": found.icc, "exif": found.exif, "xmp": found.xmp, "dpi": found.dpi}
+    words["comment"] = found.comment.encode() if found.comment else None
+    return {word: value for word, value in words.items() if value}
+
+
+def encoded(
+    frames: list[Frame],
+    picture: Picture,
+    target: formats.ImageFormat,
+    convert: Callable[[Frame], Image.Image] = to_image,
+    **settings: Any,
+) -> bytes:
+    """The file for 8-bit frames. Given a real file, Pillow would not notice a short write."""
+    settings = _keywords(frames[0].metadata) | settings
+    first, *rest = map(convert, frames)
+    if rest:
+        times = [frame.milliseconds for frame in frames[picture.poster :]]
+        lengths = [_DEFAULT_MILLISECONDS if time is None else time for time in times]
+        settings |= {
+            "save_all": True,
+            "append_images": rest,
+            "duration": lengths if target is formats.PNG else list(map(round, lengths)),
+            "default_image": picture.poster,
+        }
+        if target is not formats.GIF or picture.loop is not None:  # a GIF with no count plays once
+            settings["loop"] = 1 if picture.loop is None else picture.loop
+    content = io.BytesIO()
+    first.save(content, "PPM" if target is formats.PBM else target.name, **settings)
+    return content.getvalue()
+
+
+def write(path: Path, frames: list[Frame], picture: Picture, target: formats.ImageFormat) -> None:
+    """Save a format that needs no settings."""
+    path.write_bytes(encoded(frames, picture, target))

@@ -1,0 +1,132 @@
+"""Find every image in a TIFF, and tell it from previews, masks and a camera's raw data."""
+
+import contextlib
+import logging
+import threading
+from collections.abc import Iterator
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import tifffile
+from tifffile import FILETYPE, PHOTOMETRIC
+
+from qfres_cli.errors import InputError
+from qfres_cli.media.images.codecs.tiff import samples, stacks, tags
+from qfres_cli.media.images.frame import Admit, Frame, Picture
+from qfres_cli.media.images.metadata import Metadata
+
+_DNG_VERSION_TAG, _CANON_SLICES_TAG = 50706, 50752
+
+
+class _Damage(logging.Handler):
+    """tifffile logs an error when it loses pages, and goes on."""
+
+    def __init__(self, picture: Picture) -> None:
+        super().__init__(logging.ERROR)
+        self._picture, self._thread = picture, threading.get_ident()
+
+    def emit(self, record: logging.LogRecord) -> None:
+        if record.thread == self._thread:  # other files may be read side by side
+            self._picture.warn("the TIFF is damaged, so pages or tags may be missing")
+
+
+@contextlib.contextmanager
+def _noting_damage(picture: Picture) -> Iterator[None]:
+    logger, handler = logging.getLogger("tifffile"), _Damage(picture)
+    logger.addHandler(handler)
+    try:
+        yield
+    finally:
+        logger.removeHandler(handler)
+
+
+def _is_raw(page: Any) -> bool:
+    sensor = page.photometric in (PHOTOMETRIC.CFA, PHOTOMETRIC.LINEAR_RAW)
+    return sensor or _DNG_VERSION_TAG in page.tags or _CANON_SLICES_TAG in page.tags
+
+
+def _pages(tiff: Any) -> Iterator[tuple[Any, bool]]:
+    """Each page and then its children, with whether it is an image in its own right."""
+    for entry in tiff.pages:
+        page = entry.aspage()
+        family = [page, *(child.aspage() for child in page.pages or ())]
+        if any(map(_is_raw, family)):
+            raise InputError(
+                "this is a camera raw file, whose picture is only a preview: develop it first, "
+                "for example with darktable or `dcraw -T`"
+            )
+        for member in family:
+            smaller = member.imagewidth < page.imagewidth
+            extra = member.subfiletype & (FILETYPE.REDUCEDIMAGE | FILETYPE.MASK)
+            yield member, not (smaller or extra)
+
+
+def size(path: Path) -> tuple[int, int]:
+    """The upright height and width of the first image."""
+    with tifffile.TiffFile(path) as tiff:
+        page = next(page for page, is_image in _pages(tiff) if is_image)
+        found = Metadata(orientation=tags.orientation(page))
+        return found.upright_size(page.imagelength, page.imagewidth)
+
+
+def _stack_counts(tiff: Any, picture: Picture) -> dict[int, int]:
+    """By its offset, how many pages a page stands for whose samples follow its own unlisted."""
+    first, counts = tiff.pages.first, {}
+    if first.is_shaped or (len(tiff.pages) == 1 and (first.is_imagej or first.is_stk)):
+        for series in tiff.series:
+            if series.is_truncated:
+                counts[series.keyframe.offset] = series.size // series.keyframe.size
+    stated = (tiff.imagej_metadata or {}).get("images", 1) if first.is_imagej else 1
+    if len(tiff.pages) == 1 and stated > counts.get(first.offset, first.samplesperpixel):
+        whole = (tiff.filehandle.size - first.dataoffsets[0]) // first.nbytes
+        counts[first.offset] = max(1, min(stated, whole)) if first.is_final else 1
+        picture.warn(f"only {counts[first.offset]} of the stack's {stated} images are in the file")
+    return counts
+
+
+def _whole_file(tiff: Any, images: list[Any], frames: int) -> tuple[Any, list[str]]:
+    """The stack's description if it will be true of the output, and the names of what is lost."""
+    first = tiff.pages.first
+    stack = stacks.described(tiff)
+    stated = (tiff.imagej_metadata or {}).get("images", frames)
+    if isinstance(stack, stacks.ImageJ):
+        true = stated == frames
+    else:  # these count the channels, which a palette triples
+        true = first.photometric != PHOTOMETRIC.PALETTE
+    true = true and len(images) == len(tiff.pages)
+    lost = [] if stack and true else ["axes and calibration"] * (first.is_ome or first.is_imagej)
+    if first.is_shaped and tiff.shaped_metadata[0].keys() - {"shape", "axes", "truncated"}:
+        lost.append("the notes in tifffile's description")
+    return stack if true else None, lost
+
+
+def read(path: Path, picture: Picture, admit: Admit) -> Iterator[Frame]:
+    """Every image. A page's mask becomes its alpha, and previews are named."""
+    with contextlib.ExitStack() as files:
+        with _noting_damage(picture):
+            tiff = files.enter_context(tifffile.TiffFile(path))
+            pages = list(_pages(tiff))
+            images = [page for page, is_image in pages if is_image]
+            if not images:
+                raise InputError("this TIFF holds no image but previews: export it as a plain TIFF")
+            counts = _stack_counts(tiff, picture)
+            frames = sum(counts.get(page.offset, 1) * page.imagedepth for page in images)
+            stack, lost = _whole_file(tiff, images, frames)
+        masks = {page.shape: page for page, _ in pages if page.subfiletype == FILETYPE.MASK}
+        mask = masks.get((images[0].imagelength, images[0].imagewidth)) if frames == 1 else None
+        if len(pages) > len(images) + (mask is not None):
+            lost.append("the TIFF's previews, overviews or masks")
+        for page in images:  # all before any is decoded
+            sample_bytes = page.dtype.itemsize if page.dtype else 1
+            for _ in range(counts.get(page.offset, 1) * page.imagedepth):
+                pixel_bytes = 2 * page.imagedepth * page.samplesperpixel * sample_bytes
+                admit(page.imagelength, page.imagewidth, pixel_bytes)
+        for page in images:
+            found = tags.metadata_of(path, page).dropping(*lost)
+            for frame in samples.frames_of(page, counts.get(page.offset, 1), picture):
+                if mask is not None:
+                    picture.warn("the TIFF's mask is written as alpha")
+                    frame = samples.with_mask(frame, mask.asarray() != 0)
+                yield replace(frame, metadata=replace(found, stack=stack))
+                stack = None

@@ -1,0 +1,123 @@
+"""Write a TIFF page by page, as its frames are finished."""
+
+import contextlib
+from collections.abc import Callable, Iterator
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import tifffile
+from PIL import ExifTags
+from tifffile import EXTRASAMPLE
+
+from qfres_cli.media.formats.images import ImageFormat
+from qfres_cli.media.images import exif
+from qfres_cli.media.images.codecs import pillow
+from qfres_cli.media.images.codecs.tiff import colours, geo
+from qfres_cli.media.images.codecs.tiff.tags import DIRECTORIES, TEXT_TAGS, Tag
+from qfres_cli.media.images.frame import EIGHT_BIT, Frame, Picture
+
+_CLASSIC_BYTES = 2**32 - 2**26
+"""What fits under 32-bit offsets, with room for the tags. More needs BigTIFF."""
+_BYTE_ORDER = "<"
+_TAKEN_FROM_ELSEWHERE = {
+    *(Tag.ImageWidth, Tag.ImageLength, Tag.XResolution, Tag.YResolution, Tag.ResolutionUnit),
+    Tag.YCbCrPositioning,
+}
+
+
+def _as_bytes(text: str | bytes) -> bytes:
+    """Pillow reads a tag's bytes as Latin-1, whatever they are."""
+    return text if isinstance(text, bytes) else str(text).encode("latin-1", "replace")
+
+
+def _tag_arguments(frame: Frame, picture: Picture) -> dict[str, Any]:
+    """A frame's metadata as arguments of `TiffWriter.write`."""
+    found = frame.metadata
+    block = exif.loaded(found.exif)
+    texts = {code: _as_bytes(block[code]) for code in TEXT_TAGS if code in block}
+    description = found.comment.encode() if found.comment else None
+    if Tag.ImageDescription in block and not description:
+        description = _as_bytes(block.pop(Tag.ImageDescription))
+    if block.keys() - texts.keys() - _TAKEN_FROM_ELSEWHERE:
+        picture.warn("the camera and GPS parts of EXIF are kept only in a plain 8-bit TIFF")
+    software = texts.pop(Tag.Software, False)
+    extra: list[Any] = [(code, "s", 0, text, False) for code, text in texts.items()]
+    if found.xmp:
+        extra.append((Tag.XMLPacket, "B", len(found.xmp), found.xmp, False))
+    if frame.nodata is not None:
+        extra.append((geo.NODATA_TAG, "s", 0, f"{frame.nodata:.17g}", False))
+    if found.georeference:
+        extra += found.georeference.tags(_BYTE_ORDER)
+    if found.stack:
+        (*_, description, _), *others = found.stack.tags(_BYTE_ORDER)
+        extra += others
+    *resolution, unit = found.density or (*(found.dpi or ()), "inch" if found.dpi else None)
+    return {
+        "iccprofile": found.icc or None,
+        "resolution": resolution or None,
+        "resolutionunit": unit,
+        "description": description,
+        "software": software,
+        "extratags": extra,
+    }
+
+
+def _write_page(tiff: Any, picture: Picture, frame: Frame) -> None:
+    photometric, inks = colours.WRITTEN_AS[frame.colour]
+    extra = [EXTRASAMPLE.UNSPECIFIED] * (frame.samples.shape[2] - inks - frame.alpha)
+    if frame.alpha:
+        extra.append(EXTRASAMPLE.ASSOCALPHA if frame.premultiplied else EXTRASAMPLE.UNASSALPHA)
+    samples = colours.with_ab_flipped(frame)
+    packed = samples.dtype.kind == "u" and frame.levels.bits % 8 != 0
+    if samples.shape[2] == 1:
+        samples = samples[..., 0] > 0 if frame.bilevel else samples[..., 0]
+    tiff.write(
+        samples,
+        photometric=photometric,
+        planarconfig="contig" if samples.ndim == 3 else None,
+        extrasamples=extra or None,
+        bitspersample=frame.levels.bits if packed else None,
+        compression=None if packed else "zlib",
+        metadata=None,
+        **_tag_arguments(frame, picture),
+    )
+
+
+def _suits_pillow(blanks: list[Frame]) -> bool:
+    """Only Pillow writes EXIF's camera and GPS directories, and only for a plain photograph."""
+    frame, found = blanks[0], blanks[0].metadata
+    if len(blanks) > 1 or not any(code in exif.loaded(found.exif) for code in DIRECTORIES):
+        return False
+    special = found.georeference or found.stack or frame.premultiplied or frame.nodata is not None
+    plain = frame.colour in ("grey", "rgb") or (frame.colour == "cmyk" and not frame.alpha)
+    return plain and frame.levels == EIGHT_BIT and not special
+
+
+def _write_photograph(path: Path, picture: Picture, target: ImageFormat, frame: Frame) -> None:
+    block = exif.loaded(frame.metadata.exif)
+    block.pop(Tag.YCbCrPositioning, None)  # it describes JPEG's coding
+    block.update({code: exif.writable(value) for code, value in block.items()})
+    # Pillow would misplace this directory, which says no more than "R98" for sRGB.
+    camera = block.get_ifd(ExifTags.IFD.Exif)
+    if ExifTags.IFD.Interop in camera:
+        if block.get_ifd(ExifTags.IFD.Interop).get(1, "R98") != "R98":
+            picture.warn("not carried into TIFF: EXIF's mark for Adobe RGB")
+        del camera[ExifTags.IFD.Interop]
+    comment = (frame.metadata.comment or "").encode()
+    described = {Tag.XMLPacket: frame.metadata.xmp, Tag.ImageDescription: comment}
+    block.update({code: value for code, value in described.items() if value})
+    path.write_bytes(pillow.encoded([frame], picture, target, exif=block))
+
+
+@contextlib.contextmanager
+def encoder(
+    path: Path, blanks: list[Frame], picture: Picture, target: ImageFormat
+) -> Iterator[Callable[[Frame], None]]:
+    """Yield a function that writes the next page. `blanks` are the outlines of all pages."""
+    if _suits_pillow(blanks):
+        yield partial(_write_photograph, path, picture, target)
+        return
+    big = sum(blank.samples.nbytes for blank in blanks) > _CLASSIC_BYTES
+    with tifffile.TiffWriter(path, bigtiff=big, byteorder="<") as tiff:
+        yield partial(_write_page, tiff, picture)

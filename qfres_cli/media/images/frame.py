@@ -1,0 +1,158 @@
+"""A decoded image, in terms that do not depend on its file format.
+
+A *frame* is one grid of pixels: a still image, a step of an animation, or a page of a TIFF.
+A *picture* is what the frames of one file have in common.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
+
+from qfres_cli.core.limits import require_memory, require_pixels
+from qfres_cli.core.signals import Array, extremes
+from qfres_cli.media.images.metadata import Metadata
+
+Admit = Callable[[int, int, int], None]
+"""Told a frame's height, width and bytes a pixel before it is decoded. Raises if it is too big."""
+
+
+def admission() -> Admit:
+    """Adds up the frames of one pass, and stops it as soon as they are too large."""
+    pixels = 0
+
+    def admit(height: int, width: int, pixel_bytes: int) -> None:
+        nonlocal pixels
+        pixels += height * width
+        require_pixels(pixels, "the image", "cut it into tiles first, if its header is not damaged")
+        size = height * width * pixel_bytes
+        require_memory(size, f"an image of {width}x{height}", "cut it into tiles first")
+
+    return admit
+
+
+@dataclass(frozen=True)
+class Levels:
+    """A sample type, with its values for black and white."""
+
+    dtype: np.dtype
+    low: float
+    high: float
+
+    @classmethod
+    def up_to(cls, peak: int) -> "Levels":
+        """Unsigned levels in the smallest type that holds them."""
+        return cls(np.min_scalar_type(peak), 0, peak)
+
+    @classmethod
+    def of(cls, samples: Array) -> "Levels":
+        """An integer type's range. Floats get the first usual range that holds them."""
+        dtype = samples.dtype.newbyteorder("=")
+        if dtype.kind != "f":
+            return cls(dtype, np.iinfo(dtype).min, np.iinfo(dtype).max)
+        low, high = extremes(samples) if samples.size else (0, 0)
+        white = next((usual for usual in (1, 255, 65535) if high <= usual), high)
+        return cls(dtype, 0, white) if low >= 0 else cls(dtype, low, max(high, 0))
+
+    @property
+    def floating(self) -> bool:
+        """Whether the samples are floats, which may pass black and white."""
+        return self.dtype.kind == "f"
+
+    @property
+    def bits(self) -> int:
+        """The bits that integer levels need."""
+        return int(self.high - self.low).bit_length()
+
+    @property
+    def of_alpha(self) -> "Levels":
+        """The scale of alpha among samples of these levels."""
+        return UNIT if self.floating else self
+
+    def mapped(self, values: Array, other: "Levels") -> Array:
+        """`values` on the scale of `other`, not rounded."""
+        if (self.low, self.high) == (other.low, other.high):
+            return values
+        scale = (other.high - other.low) / (self.high - self.low)
+        return (values - np.float64(self.low)) * scale + other.low
+
+    def cast(self, values: Array) -> Array:
+        """Values on this scale as samples of this type."""
+        if not self.floating:
+            values = np.rint(values).clip(self.low, self.high)
+        return values.astype(self.dtype)
+
+    def __str__(self) -> str:
+        if self.floating:
+            return f"floats from {self.low:g} to {self.high:g}"
+        return f"{'signed ' if self.low else ''}{self.bits}-bit"
+
+
+EIGHT_BIT = Levels.up_to(255)
+UNIT = Levels(np.dtype(np.float32), 0, 1)
+
+
+@dataclass(frozen=True)
+class Frame:
+    """Samples of shape (height, width, channels), with alpha last if there is any."""
+
+    samples: Array
+    levels: Levels
+    colour: str
+    """One of "grey", "rgb", "cmyk", "lab" and "multichannel". Lab's a and b are offset to the
+    middle of the levels, so that they can be averaged."""
+    alpha: bool = False
+    premultiplied: bool = False
+    bilevel: bool = False
+    """Whether the file held one bit a pixel."""
+    nodata: float | None = None
+    """The value that marks a cell with no measurement."""
+    metadata: Metadata = field(default_factory=Metadata)
+    milliseconds: float | None = None
+    """How long an animation shows the frame."""
+
+    @property
+    def opaque(self) -> bool:
+        """Whether nothing shows through. Some float images have an alpha of 255 throughout."""
+        alpha = self.samples[..., -1]
+        return not self.alpha or bool(alpha.min() == alpha.max() >= self.levels.of_alpha.high)
+
+    def upright(self) -> "Frame":
+        """The frame as a viewer shows it, by its EXIF orientation from 1 to 8."""
+        samples, orientation = self.samples, self.metadata.orientation
+        if orientation == 1:
+            return self
+        if self.metadata.sideways:
+            samples = samples.swapaxes(0, 1)
+        if orientation in (2, 3, 6, 7):
+            samples = samples[:, ::-1]
+        if orientation in (3, 4, 7, 8):
+            samples = samples[::-1]
+        return replace(self, samples=samples, metadata=self.metadata.upright())
+
+
+def plain_frame(samples: Array, levels: Levels | None = None, **details: Any) -> Frame:
+    """A frame whose number of channels says whether it is grey or RGB, and whether it has alpha."""
+    samples = np.atleast_3d(samples)
+    channels = samples.shape[2]
+    colour = "grey" if channels < 3 else "rgb" if channels < 5 else "multichannel"
+    return Frame(samples, levels or Levels.of(samples), colour, channels in (2, 4), **details)
+
+
+@dataclass
+class Picture:
+    """What holds for a whole file. Its reader fills this in as it goes."""
+
+    loop: int | None = None
+    """How often an animation plays, where 0 is for ever."""
+    poster: bool = False
+    """Whether the first frame is an APNG's still image and no part of the animation."""
+    lossless: bool = False
+    """Whether a WebP, which can be either, was lossless."""
+    warnings: list[str] = field(default_factory=list)
+
+    def warn(self, message: str) -> None:
+        """Add a warning once, however many frames and passes meet its cause."""
+        if message not in self.warnings:
+            self.warnings.append(message)

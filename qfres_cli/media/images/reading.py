@@ -1,0 +1,123 @@
+"""Decode a file's frames within the limits, without holding them all."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+import numpy as np
+
+from qfres_cli.errors import InputError
+from qfres_cli.media.formats.images import ImageFormat
+from qfres_cli.media.images import codecs
+from qfres_cli.media.images.frame import Frame, Picture, admission
+from qfres_cli.media.images.nodata import Gaps
+from qfres_cli.media.transfer import decoding
+
+KEPT_BYTES = 2**25
+"""The first frames stay decoded up to this size, which spares small animations a second pass."""
+
+
+@dataclass(frozen=True)
+class Outline:
+    """What must be known of a frame before any is resampled."""
+
+    frame: Frame
+    """With samples of the right shape that take no memory and mean nothing."""
+    translucent: bool
+    alpha_peak: float
+    gaps: Gaps | None
+
+    @classmethod
+    def of(cls, frame: Frame) -> "Outline":
+        """The outline of a decoded frame. If it has alpha in use, that says what is missing."""
+        samples, translucent = frame.samples, not frame.opaque
+        gaps = None
+        if frame.nodata is not None and not translucent:
+            gaps = Gaps.find(samples[..., : samples.shape[2] - frame.alpha], frame.nodata)
+        blank = np.broadcast_to(np.zeros((), samples.dtype), samples.shape)
+        peak = float(samples[..., -1].max()) if translucent else 0
+        return cls(replace(frame, samples=blank), translucent, peak, gaps)
+
+
+class Frames:
+    """A file's frames. One pass finds their outlines and any damage before the work begins.
+
+    Frames beyond `KEPT_BYTES` are then decoded again when they are asked for, which is quick only
+    in their order.
+    """
+
+    def __init__(self, decode: Callable[[], Iterator[Frame]]) -> None:
+        self._decode = decode
+        self._stream, self._position = decode(), -1
+        self._current: Frame | None = None
+        self._kept: list[Frame] = []
+        self.outlines: list[Outline] = []
+        size = 0
+        for frame in decode():
+            self.outlines.append(Outline.of(frame))
+            size += frame.samples.nbytes
+            if size <= KEPT_BYTES or not self._kept:
+                self._kept.append(frame)
+
+    def __len__(self) -> int:
+        return len(self.outlines)
+
+    def __iter__(self) -> Iterator[Frame]:
+        return iter(self._kept) if len(self._kept) == len(self) else self._decode()
+
+    def __getitem__(self, number: int) -> Frame:
+        if number < len(self._kept):
+            return self._kept[number]
+        if number < self._position:
+            self._stream, self._position = self._decode(), -1
+        while self._position < number:
+            self._current, self._position = next(self._stream, None), self._position + 1
+        shape = self.outlines[number].frame.samples.shape
+        if self._current is None or self._current.samples.shape != shape:
+            raise InputError("the file changed while it was read: run again once it is whole")
+        return self._current
+
+    @property
+    def held_bytes(self) -> int:
+        """The most that the decoded frames take at once."""
+        sizes = [outline.frame.samples.nbytes for outline in self.outlines]
+        return sum(sizes[: len(self._kept)]) + max(sizes[len(self._kept) :], default=0)
+
+
+def _frames_by(read: codecs.Read, path: Path, found: ImageFormat) -> tuple[Picture, Frames]:
+    picture = Picture()
+
+    def decode() -> Iterator[Frame]:
+        frames = read(path, picture, admission())
+        while True:
+            with decoding(found.name):
+                frame = next(frames, None)
+            if frame is None:
+                return
+            if not frame.samples.size:
+                raise InputError("the image has no pixels: export it again from its source")
+            yield frame.upright()
+
+    frames = Frames(decode)
+    if not frames.outlines:
+        raise InputError("the file holds no image: export it again from its source")
+    return picture, frames
+
+
+def open_frames(path: Path, found: ImageFormat) -> tuple[Picture, Frames]:
+    """The upright frames, from the format's usual decoder or else from its spare one."""
+    codec = codecs.codec_for(found)
+    try:
+        return _frames_by(codec.read, path, found)
+    except InputError as refusal:
+        if refusal.__cause__ is None or not hasattr(codec, "read_spare"):  # qfres itself refused
+            raise
+        try:
+            picture, frames = _frames_by(codec.read_spare, path, found)
+        except InputError:
+            raise refusal from refusal.__cause__
+    picture.warn(
+        f"the usual {found.name} decoder refused this file, which is damaged or of a rare kind: "
+        "another one read it, so look at the result"
+    )
+    return picture, frames

@@ -1,0 +1,166 @@
+"""Prepare the output's frames, and hand each to its encoder as it is finished."""
+
+import contextlib
+import math
+from collections.abc import Iterator
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+
+from qfres_cli.core.geometry import Geometry
+from qfres_cli.core.limits import require_memory, require_pixels
+from qfres_cli.core.signals import Array
+from qfres_cli.errors import InputError, QfresError
+from qfres_cli.media.formats import images as formats
+from qfres_cli.media.formats.images import ImageFormat
+from qfres_cli.media.images import codecs, fitting
+from qfres_cli.media.images.canvas import Canvas
+from qfres_cli.media.images.frame import EIGHT_BIT, Frame, Picture
+from qfres_cli.media.images.metadata import Resizing
+from qfres_cli.media.images.reading import Frames, Outline
+from qfres_cli.media.transfer import Rounder, Store
+
+_SMALLER = "use a smaller --pad, --scale or --size"
+
+
+def require_alike(frames: Frames, holder: str) -> None:
+    """Refuse frames of several shapes where `holder` has room for only one."""
+    if len({outline.frame.samples.shape for outline in frames.outlines}) > 1:
+        raise InputError(f"the pages differ in shape, which {holder} cannot hold: write .tif")
+
+
+def require_pixel_limit(frames: Frames, geometry: Geometry) -> None:
+    """Refuse an output with more pixels than an image may have."""
+    sizes = (geometry.out_shape(outline.frame.samples.shape[:2]) for outline in frames.outlines)
+    require_pixels(sum(map(math.prod, sizes)), "the output", _SMALLER)
+
+
+def _narrowed(target: ImageFormat, frames: Frames) -> ImageFormat:
+    """What a format holds can depend on the frames."""
+    if len(frames) > 1 and target.frames == "animation":
+        require_alike(frames, "an animation")
+        return replace(target, peaks=(255,))
+    if target is formats.AVIF and frames.outlines[0].frame.levels.high in (1023, 4095):
+        return replace(target, peaks=(1023, 4095), metadata=("colour_codes",))
+    return target
+
+
+def _marker(outline: Outline, target: ImageFormat, picture: Picture) -> float | None:
+    """What the output holds where there is no data. None is black."""
+    if target is formats.TIFF:
+        return outline.frame.nodata
+    if outline.gaps:
+        stand_in = "NaN" if target is formats.PFM else "black"
+        picture.warn(f"{target.name} has no nodata value: cells without data are {stand_in}")
+    return math.nan if target is formats.PFM else None
+
+
+def _blank(outline: Outline, target: ImageFormat, geometry: Geometry, picture: Picture) -> Frame:
+    """The output of one frame, with samples that take no memory yet."""
+    frame = outline.frame
+    height, width, channels = geometry.out_shape(frame.samples.shape)
+    if max(height, width) > target.max_side:
+        raise InputError(
+            f"the output would be {width}x{height} and {target.name} stops at {target.max_side} "
+            "pixels a side: write .png or .tif with -o"
+        )
+    levels = fitting.output_levels(frame.levels, target, picture)
+    metadata, lost = frame.metadata.held_by(target.metadata)
+    if lost:
+        picture.warn(f"not carried into {target.name}: {', '.join(lost)}")
+    down, across = geometry.ratios
+    return replace(
+        frame,
+        samples=np.broadcast_to(np.zeros((), levels.dtype), (height, width, channels)),
+        levels=levels,
+        premultiplied=frame.premultiplied and target is formats.TIFF,
+        nodata=_marker(outline, target, picture),
+        metadata=metadata.resized(Resizing(width, height, across, down)),
+    )
+
+
+def blank_outputs(
+    frames: Frames, target: ImageFormat, geometry: Geometry, picture: Picture
+) -> list[Frame]:
+    """The output's frames without their samples. What the format cannot hold is refused now."""
+    narrowed = _narrowed(target, frames)
+    blanks = [_blank(outline, narrowed, geometry, picture) for outline in frames.outlines]
+    if dropped := dict.fromkeys(name for blank in blanks for name in blank.metadata.dropped):
+        picture.warn(f"dropped, as it may not be true of the new pixels: {'; '.join(dropped)}")
+    height, width, _ = blanks[0].samples.shape
+    size = frames.held_bytes + 2 * held_bytes(blanks, target)  # the encoder makes a copy
+    require_memory(size, f"an output of {width}x{height}", _SMALLER)
+    return blanks
+
+
+def held_bytes(blanks: list[Frame], target: ImageFormat) -> int:
+    """The most that the output's frames take at once. Only TIFF is written page by page."""
+    sizes = [blank.samples.nbytes for blank in blanks]
+    return max(sizes) if target is formats.TIFF else sum(sizes)
+
+
+def _for_encoder(frame: Frame, target: ImageFormat, picture: Picture, alone: bool) -> Frame:
+    """A finished frame. One bit a pixel stays so if no grey has come of it."""
+    if target is formats.PBM:
+        return replace(frame, samples=frame.samples * 255, levels=EIGHT_BIT, bilevel=True)
+    if target is formats.GIF and frame.alpha and not _black_and_white(frame.samples[..., -1]):
+        picture.warn("GIF has no partial transparency: alpha is cut at one half")
+    if not frame.bilevel:
+        return frame
+    holds = target is formats.TIFF or (alone and target in (formats.PNG, formats.BMP))
+    if holds and frame.samples.shape[2] == 1 and _black_and_white(frame.samples):
+        return frame
+    picture.warn("the 1-bit image is written as 8-bit grey, which can hold its means")
+    return replace(frame, bilevel=False)
+
+
+def _black_and_white(samples: Array) -> bool:
+    return bool(np.isin(samples, (0, 255)).all())
+
+
+@contextlib.contextmanager
+def _encoding(target: ImageFormat) -> Iterator[None]:
+    """Turn an encoder's refusal into one message. A disk's errors have a number, and pass."""
+    try:
+        yield
+    except (ValueError, RuntimeError, OSError) as error:
+        if isinstance(error, QfresError) or getattr(error, "errno", None):
+            raise
+        other = ".png or .npy" if target is formats.TIFF else ".tif"
+        raise InputError(
+            f"the {target.name} encoder refused the image's size or metadata: write {other} with -o"
+        ) from error
+
+
+@contextlib.contextmanager
+def writing(
+    canvases: list[Canvas],
+    blanks: list[Frame],
+    picture: Picture,
+    target: ImageFormat,
+    geometry: Geometry,
+    rounder: Rounder,
+    path: Path,
+) -> Iterator[Store]:
+    """Take rows in order, frame after frame, and write them to `path`."""
+    output, row = blanks[0], 0
+    with contextlib.ExitStack() as encoder:
+        add = encoder.enter_context(codecs.encoder(path, blanks, picture, target))
+
+        def store(part: int, estimate: Array) -> Array:
+            nonlocal output, row
+            if row == 0:
+                output = replace(
+                    blanks[part], samples=np.empty_like(blanks[part].samples, order="C")
+                )
+            stored = canvases[part].store(estimate, output, row, geometry, rounder)
+            row = (row + len(estimate)) % len(output.samples)
+            if row == 0:
+                with _encoding(target):
+                    add(_for_encoder(output, target, picture, len(blanks) == 1))
+            return stored
+
+        yield store
+        with _encoding(target):
+            encoder.close()
