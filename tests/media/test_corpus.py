@@ -4,6 +4,7 @@ import os
 import warnings
 from pathlib import Path
 
+import av
 import imagecodecs
 import miniaudio
 import numpy as np
@@ -21,6 +22,7 @@ LOSSLESS = {
     ".webp": ".tif",
     ".avif": ".tif",
     ".gif": ".tif",
+    ".heif": ".tif",
 }
 
 
@@ -52,8 +54,9 @@ def decode_pages(path):
     if "16bit_RGB" in path.name:  # libtiff. The one with alpha is stored premultiplied
         samples = imagecodecs.tiff_decode(content)
         return [(np.moveaxis(samples, 0, -1) if len(samples) == 3 else samples, 65535, False)]
-    if path.name == "pillow_hopper.jpg":
-        return [(imagecodecs.jpeg_decode(content), 255, False)]
+    if path.suffix == ".heif":  # FFmpeg converts YCbCr in its own way, so this one is close
+        with av.open(path) as file:
+            return [(next(file.decode(video=0)).to_ndarray(format="rgb24"), 255, False)]
     pages = []
     with path.open("rb") as file, Image.open(file) as image:
         for frame in [image] if image.format == "MPO" else ImageSequence.Iterator(image):
@@ -80,9 +83,6 @@ def comparable(samples, white, alpha, scale):
 @pytest.mark.parametrize(("operation", "resample"), [("down", block_mean), ("up", repeated)])
 @pytest.mark.parametrize("path", FILES or [None], ids=lambda path: path and path.name)
 def test_a_real_file(qfres, path, operation, resample):
-    if path.suffix == ".heif":
-        assert "convert it first" in qfres.refusal(operation, path, "-o", "out.png")
-        return
     output = Path(f"{path.stem}{LOSSLESS.get(path.suffix, path.suffix)}")
     qfres(operation, path, "--exact", "-o", output)
     if path.parent.name == "audio":
@@ -96,4 +96,5 @@ def test_a_real_file(qfres, path, operation, resample):
             comparable(*after, after[1]),
         )
         translucent = after[2] and found[..., -1].min() < after[1]  # alpha's rounding counts too
-        assert np.abs(found - expected).max() <= (1 if translucent else 0.5) + 1e-6
+        allowed = 3 if path.suffix == ".heif" else 1 if translucent else 0.5
+        assert np.abs(found - expected).max() <= allowed + 1e-6

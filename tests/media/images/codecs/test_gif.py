@@ -1,0 +1,59 @@
+"""GIF: transparency and damage in an animation."""
+
+import struct
+from pathlib import Path
+
+import numpy as np
+import pytest
+from media.images.pictures import X, assert_halved, halve, warnings_of
+from PIL import Image, ImageSequence
+
+
+def write_gif(*frames):
+    """Each frame is 8 by 4 indices into red and blue, with its disposal and transparent index."""
+    content = b"GIF89a\x08\0\4\0\x80\0\0\xff\0\0\0\0\xff"
+    for indices, disposal, clear in frames:
+        flags = disposal << 2 | (clear is not None)
+        codes = bytes(code for index in indices.ravel() for code in (128, index)) + b"\x81"
+        content += struct.pack("<3sBHBx", b"\x21\xf9\4", flags, 20, clear or 0)
+        content += b"\x2c\0\0\0\0\x08\0\4\0\0\7" + bytes([len(codes)]) + codes + b"\0"
+    Path("in.gif").write_bytes(content + b";")
+
+
+RED, HALVES = np.zeros((4, 8), int), (X[:4, :8] < 4) * 1
+
+
+@pytest.mark.parametrize("output", ["gif", "png"])
+@pytest.mark.parametrize("disposal", [2, 3])
+def test_transparency_may_begin_after_an_opaque_frame(qfres, disposal, output):
+    write_gif((RED, disposal, None), (HALVES, 2, 0), (1 - HALVES, 2, 0))
+    halve(qfres, "in.gif", "out.npy")
+    expected = [RED + 255, 255 * HALVES, 255 - 255 * HALVES]
+    for found, alpha in zip(np.load("out.npy"), expected, strict=True):
+        assert_halved(found[..., 3], alpha)
+    halve(qfres, "in.gif", f"out.{output}")
+    halve(qfres, f"out.{output}", "again.npy")
+    assert np.load("again.npy")[:, 0, :, 3].round().tolist() == [[255, 255], [255, 0], [0, 255]]
+
+
+def test_transparency_that_only_spares_pixels_adds_no_alpha(qfres):
+    write_gif((RED, 1, None), (HALVES, 3, 0), (1 - HALVES, 1, 0))
+    halve(qfres, "in.gif", "out.npy")
+    assert np.load("out.npy")[2, 0, ::3].round().tolist() == [[255, 0, 0], [0, 0, 255]]
+
+
+def test_the_whole_frames_of_a_cut_animation_are_read(qfres):
+    write_gif((RED, 1, None), (HALVES, 1, None), (1 - HALVES, 1, None))
+    Path("in.gif").write_bytes(Path("in.gif").read_bytes()[:-30])
+    assert "only its first 2 frames" in warnings_of(qfres, "in.gif", "out.gif")
+
+
+def test_a_transparent_gif_leaves_no_trail_and_plays_once(qfres):
+    frames = [Image.new("RGBA", (12, 4)) for _ in range(3)]
+    for number, frame in enumerate(frames):
+        frame.paste((200, 0, 0, 255), (4 * number, 0, 4 * number + 4, 4))
+    frames[0].save("in.gif", save_all=True, append_images=frames[1:], disposal=2)
+    assert halve(qfres, "in.gif", "out.gif")["warnings"] == []
+    assert "loop" not in Image.open("out.gif").info
+    for found, frame in zip(ImageSequence.Iterator(Image.open("out.gif")), frames, strict=True):
+        assert_halved(found.convert("RGBA").getchannel("A"), frame.getchannel("A"))

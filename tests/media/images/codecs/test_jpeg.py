@@ -1,0 +1,86 @@
+"""JPEG: its segments, its depths and its damage."""
+
+import struct
+from fractions import Fraction
+from pathlib import Path
+
+import av
+import imagecodecs
+import numpy as np
+import pytest
+from media.images.pictures import RAMP, assert_halved, halve, warnings_of
+from PIL import Image, PngImagePlugin
+
+
+def segment(marker, body):
+    return struct.pack(">BBH", 0xFF, marker, len(body) + 2) + body
+
+
+def noisy_jpeg(random, **settings):
+    Image.fromarray(random.integers(256, size=(96, 32, 3), dtype="u1")).save("in.jpg", **settings)
+    return Path("in.jpg").read_bytes(), np.asarray(Image.open("in.jpg"))
+
+
+@pytest.mark.parametrize("settings", [{}, {"progressive": True}, {"restart_marker_rows": 1}])
+def test_only_the_end_marker_is_missing(qfres, random, settings):
+    content, whole = noisy_jpeg(random, **settings)
+    assert warnings_of(qfres, "in.jpg", "out.png") == ""
+    Path("in.jpg").write_bytes(content[:-2])
+    assert "every row was read" in warnings_of(qfres, "in.jpg", "out.png")
+    assert_halved(Image.open("out.png"), whole)
+
+
+def test_lost_rows_are_counted(qfres, random):
+    content, whole = noisy_jpeg(random, subsampling=0)
+    Path("in.jpg").write_bytes(content[:-100])
+    assert "last 8 of 96 rows" in warnings_of(qfres, "in.jpg", "out.png")
+    assert_halved(np.asarray(Image.open("out.png"))[:44], whole[:88])
+
+
+@pytest.mark.parametrize(("bits", "lossless"), [(12, False), (16, True)])
+def test_deep_samples_are_read_whole(qfres, bits, lossless):
+    samples = RAMP[..., 0].astype("u2") << bits - 8
+    content = imagecodecs.jpeg8_encode(samples, 100, bitspersample=bits, lossless=lossless)
+    Path("in.jpg").write_bytes(content)
+    halve(qfres, "in.jpg", "out.npy")
+    assert_halved(np.load("out.npy"), samples, within=2)
+    assert f"{bits}-bit samples: scaled to 8-bit" in warnings_of(qfres, "in.jpg", "out.jpg")
+    assert_halved(Image.open("out.jpg"), RAMP[..., 0], within=2)
+
+
+def test_ffmpegs_own_lossless_kind_is_refused(qfres):
+    codec = av.CodecContext.create("ljpeg", "w")
+    codec.width, codec.height, codec.pix_fmt, codec.time_base = 40, 24, "bgr24", Fraction(1)
+    (packet,) = codec.encode(av.VideoFrame.from_ndarray(RAMP, "bgr24"))
+    Path("in.jpg").write_bytes(bytes(packet))
+    assert "ffmpeg -i" in qfres.refusal("down", "in.jpg")
+
+
+def test_iptc_and_a_long_profile_are_carried_and_other_segments_named(qfres, random):
+    caption, profile = b"\x1c\x02\x78\x00\x04cape", random.bytes(70_000)
+    resources = b"8BIM\x03\xed\3dpi\0\0\0\2\1\x2c" + b"8BIM\4\4\0\0\0\0\0\x09" + caption + b"\0"
+    extra = segment(0xED, b"Photoshop 3.0\0" + resources) + segment(0xE1, b"FLIR\0 raw heat")
+    Image.fromarray(RAMP).save("in.jpg", extra=extra, icc_profile=profile)
+    warnings = warnings_of(qfres, "in.jpg", "out.jpg")
+    assert "APP1 segment (FLIR)" in warnings
+    assert "Photoshop's resources" in warnings
+    info = Image.open("out.jpg").info
+    assert (info["photoshop"], info["icc_profile"]) == ({0x404: caption}, profile)
+
+
+def test_metadata_too_long_for_a_segment_is_named(qfres):
+    chunks = PngImagePlugin.PngInfo()
+    chunks.add_text("Comment", "long " * 20_000)
+    Image.fromarray(RAMP).save("in.png", pnginfo=chunks)
+    assert "64 kB: comment" in warnings_of(qfres, "in.png", "out.jpg")
+    assert Image.open("out.jpg").size == (20, 12)
+
+
+def test_a_cameras_mpo_is_one_jpeg(qfres):
+    second = Image.new("RGB", (8, 8))
+    Image.fromarray(RAMP).save("in.jpg", "MPO", save_all=True, append_images=[second])
+    assert "bytes after the picture" in qfres.warnings("down", "in.jpg")
+    assert (Image.open("in.down1.jpg").format, Image.open("in.down1.jpg").size) == (
+        "JPEG",
+        (20, 12),
+    )

@@ -1,0 +1,55 @@
+"""JPEG 2000, bare and in its boxes."""
+
+import struct
+from pathlib import Path
+
+import imagecodecs
+import numpy as np
+import pytest
+import tifffile
+from media.images.pictures import RAMP, SRGB, X, assert_halved, deep, halve
+from PIL import Image
+
+
+@pytest.mark.parametrize("mode", ["L", "LA", "RGB", "RGBA"])
+@pytest.mark.parametrize("suffix", ["jp2", "j2k"])
+def test_it_goes_through_itself(qfres, suffix, mode):
+    image = Image.fromarray(np.dstack([RAMP, 0 * X + 99]).astype("u1")).convert(mode)
+    image.save(f"in.{suffix}")
+    assert qfres.warnings("down", f"in.{suffix}", "--exact") == ""
+    found = Image.open(f"in.down1.{suffix}")
+    assert (found.codec, found.mode) == (suffix, mode)
+    assert_halved(found, image)
+
+
+def test_12_bits_stay_12(qfres, random):
+    samples = deep(random, 3) >> 4
+    Path("in.jp2").write_bytes(imagecodecs.jpeg2k_encode(samples, bitspersample=12))
+    assert halve(qfres, "in.jp2", "out.jp2")["error"]["full_scale"] == 4095
+    assert_halved(imagecodecs.imread("out.jp2"), samples)
+
+
+def test_signed_samples_become_tiff(qfres):
+    Path("in.jp2").write_bytes(imagecodecs.jpeg2k_encode(samples := (X * 9 - 99).astype("i2")))
+    assert "so this is TIFF" in qfres.warnings("down", "in.jp2", "--exact")
+    assert_halved(tifffile.imread("in.down1.tif"), samples)
+
+
+def test_a_profile_is_carried_into_png_and_other_boxes_are_named(qfres):
+    Image.fromarray(RAMP).save("in.jp2")
+    content = Path("in.jp2").read_bytes()
+    header, colour = content.index(b"jp2h") - 4, content.index(b"colr") - 4
+    inner = content[header + 8 : colour] + struct.pack(">I4sBxx", 11 + len(SRGB), b"colr", 2) + SRGB
+    boxes = struct.pack(">I4s", 8 + len(inner), b"jp2h") + inner + b"\0\0\0\x0cxml <a/>"
+    Path("in.jp2").write_bytes(content[:header] + boxes + content[colour + 15 :])
+    warnings = qfres.warnings("down", "in.jp2", "--exact")
+    assert "box 'xml '" in warnings
+    assert "so this is PNG" in warnings
+    assert Image.open("in.down1.png").info["icc_profile"] == SRGB
+    assert_halved(Image.open("in.down1.png"), RAMP)
+
+
+def test_a_cut_file_is_refused(qfres):
+    Image.fromarray(RAMP).save("in.jp2")
+    Path("in.jp2").write_bytes(Path("in.jp2").read_bytes()[:-100])
+    assert "export it" in qfres.refusal("down", "in.jp2")

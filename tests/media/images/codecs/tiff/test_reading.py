@@ -1,0 +1,54 @@
+"""Which of the pages in a TIFF are its images."""
+
+from pathlib import Path
+
+import numpy as np
+import pytest
+import tifffile
+from media.images.pictures import RAMP, X, assert_halved, halve, warnings_of
+from oracles import block_mean
+
+STACK = np.arange(6 * 16 * 16, dtype="u2").reshape(3, 2, 16, 16)
+
+
+@pytest.mark.parametrize("settings", [{"imagej": True}, {"imagej": True, "byteorder": ">"}, {}])
+def test_a_stack_in_one_directory_is_read_whole(qfres, settings):
+    tifffile.imwrite("in.tif", STACK, truncate=True, photometric="minisblack", **settings)
+    assert warnings_of(qfres, "in.tif", "out.tif") == ""
+    found = tifffile.imread("out.tif")
+    assert found.shape == (3, 2, 8, 8)
+    assert np.abs(found - block_mean(STACK, 0, 0, 1, 1)).max() <= 0.5
+
+
+def test_a_cut_stack_says_what_is_missing(qfres):
+    tifffile.imwrite("in.tif", STACK, truncate=True, imagej=True)
+    Path("in.tif").write_bytes(Path("in.tif").read_bytes()[:-700])
+    warnings = warnings_of(qfres, "in.tif", "out.tif")
+    assert "only 4 of the stack's 6 images" in warnings
+    assert "axes and calibration" in warnings
+    assert "<" not in warnings
+    assert tifffile.imread("out.tif").shape == (4, 8, 8)
+
+
+def test_a_volume_is_read_plane_by_plane(qfres):
+    volume = STACK.reshape(6, 16, 16)
+    tifffile.imwrite("in.tif", volume, volumetric=True, tile=(2, 16, 16), photometric="minisblack")
+    halve(qfres, "in.tif", "out.tif")
+    assert np.abs(tifffile.imread("out.tif") - block_mean(volume, 0, 1, 1)).max() <= 0.5
+
+
+@pytest.mark.parametrize("flag", [0, 1])
+@pytest.mark.parametrize("sensor", ["cfa", "linear_raw"])
+def test_a_raw_files_preview_is_not_taken_for_the_picture(qfres, sensor, flag):
+    with tifffile.TiffWriter("in.nef") as file:
+        file.write(RAMP[:6, :8], subifds=1, subfiletype=flag, metadata=None)
+        file.write((X if sensor == "cfa" else RAMP).astype("u2"), photometric=sensor, metadata=None)
+    assert "camera raw file" in qfres.refusal("down", "in.nef")
+
+
+def test_an_image_under_its_preview_is_found_and_overviews_are_named(qfres):
+    with tifffile.TiffWriter("in.tif") as file:
+        file.write(RAMP[::4, ::4], subifds=1, subfiletype=1, metadata=None)
+        file.write(RAMP, metadata=None)
+    assert "previews, overviews" in warnings_of(qfres, "in.tif", "out.tif")
+    assert_halved(tifffile.imread("out.tif"), RAMP)

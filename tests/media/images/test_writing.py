@@ -1,0 +1,83 @@
+"""What each output keeps of the samples and frames."""
+
+import imagecodecs
+import numpy as np
+import pytest
+import tifffile
+from media.images.pictures import RAMP, X, area_means, assert_halved, deep, halve, resize
+from oracles import block_mean, repeated
+from PIL import Image, ImageSequence
+
+
+@pytest.mark.parametrize("suffix", ["png", "tif", "bmp", "ppm", "jp2", "jxl"])
+def test_one_axis_may_shrink_while_the_other_grows(suffix):
+    Image.fromarray(RAMP).save("in.png")
+    resize("in.png", f"out.{suffix}", 7, 55)
+    found = imagecodecs.imread(f"out.{suffix}") if suffix == "jxl" else Image.open(f"out.{suffix}")
+    assert np.abs(found - area_means(RAMP, (7, 55))).max() <= 0.5 + 1e-9
+
+
+def test_an_encoders_own_words_are_not_shown(qfres, monkeypatch):
+    def refuse(*arguments, **settings):
+        raise ValueError("invalid shape <object at 0x7f>")
+
+    Image.fromarray(RAMP).save("in.png")
+    monkeypatch.setattr(imagecodecs, "png_encode", refuse)
+    assert qfres.refusal("down", "in.png").endswith("size or metadata: write .tif with -o")
+
+
+@pytest.mark.parametrize("mode", ["L", "RGB"])
+@pytest.mark.parametrize("suffix", ["png", "jpg", "tif", "webp", "gif", "bmp", "avif", "pnm"])
+def test_each_format_goes_through_itself(qfres, suffix, mode):
+    Image.fromarray(RAMP).convert(mode).save(f"in.{suffix}")
+    report = qfres.report("down", f"in.{suffix}", "--exact")
+    before, after = (Image.open(f"in{tag}.{suffix}") for tag in ("", ".down1"))
+    lossy = suffix in ("jpg", "webp", "gif", "avif")
+    assert (after.format, report["output"]["lossy"]) == (before.format, lossy)
+    errors = after.convert("RGB") - block_mean(before.convert("RGB"), 1, 1)
+    assert np.abs(errors).mean() <= (4 if lossy else 0.5)
+    assert ("codec" in qfres("down", f"in.{suffix}").stdout) == lossy
+
+
+@pytest.mark.parametrize("suffix", ["png", "tif", "bmp"])
+def test_one_bit_stays_so_until_it_turns_grey(qfres, suffix):
+    Image.fromarray(bits := X % 3 == 0).save(f"in.{suffix}")
+    qfres("up", f"in.{suffix}", "--exact")
+    assert Image.open(f"in.up1.{suffix}").mode == "1"
+    np.testing.assert_array_equal(Image.open(f"in.up1.{suffix}"), repeated(bits, 1, 1))
+    assert "8-bit grey" in halve(qfres, f"in.{suffix}", f"out.{suffix}")["warnings"][0]
+    assert_halved(Image.open(f"out.{suffix}"), bits * 255)
+
+
+@pytest.mark.parametrize("output", ["gif", "png", "webp", "avif"])
+@pytest.mark.parametrize("source", ["gif", "png", "webp"])
+def test_animations_keep_frames_timing_and_loops(qfres, source, output):
+    colours = [(90, 90, 90), (250, 10, 10), (10, 10, 250)]
+    first, *rest = (Image.new("RGB", (10, 8), colour) for colour in colours)
+    timing = {"duration": [50, 120, 300], "loop": 3, "lossless": True}
+    first.save(f"in.{source}", save_all=True, append_images=rest, **timing)
+    report = halve(qfres, f"in.{source}", f"out.{output}")
+    found = Image.open(f"out.{output}")
+    assert "loop count" in report["warnings"][0] if output == "avif" else found.info["loop"] == 3
+    frames = [
+        (np.asarray(f.convert("RGB")), f.info["duration"]) for f in ImageSequence.Iterator(found)
+    ]
+    assert [milliseconds for _, milliseconds in frames] == [50, 120, 300]
+    np.testing.assert_allclose([frame[3, 4] for frame, _ in frames], colours, atol=3)
+
+
+def test_pages_may_differ_in_size_and_depth(qfres, random):
+    pages = [RAMP, deep(random, 1)[..., 0], RAMP[:5, :3, 0]]
+    for page in pages:
+        tifffile.imwrite("in.tif", page, append=True, metadata=None)
+    halve(qfres, "in.tif", "out.tif")
+    for number, page in enumerate(pages):
+        assert_halved(tifffile.imread("out.tif", key=number), page)
+    assert "only the first of 3" in halve(qfres, "in.tif", "out.jpg")["warnings"][0]
+    assert "differ in shape" in qfres.refusal("down", "in.tif", "-o", "out.gif")
+    assert qfres.report("down", "in.tif", "--budget", 999)["shots"]["total"] <= 999
+
+
+def test_a_side_too_long_for_the_format_is_refused(qfres):
+    Image.new("RGB", (8192, 1)).save("wide.webp")
+    assert "16383 pixels a side: write .png" in qfres.refusal("up", "wide.webp", "--dry-run")
