@@ -23,6 +23,9 @@ class ImageFormat(Format):
     kind = "image"
 
 
+CAMERA_RAW = rb"IIR[OS]|MMOR|IIU\0|FUJIFILMCCD-RAW|....ftypcrx "
+"""How the raw files start that do not start as TIFF does. Its codec refuses all of them by name."""
+
 _PROFILES = ("icc", "exif", "xmp")
 _ANY_PEAK = range(1, 65536)
 _ANY_BITS = tuple(2**bits - 1 for bits in range(1, 17))
@@ -36,8 +39,8 @@ JPEG = ImageFormat(
     colours=("grey", "rgb", "cmyk"), metadata=(*_PROFILES, "dpi", "comment", "iptc"),
     max_side=65500)
 TIFF = ImageFormat(
-    "TIFF", (".tif", ".tiff"), rb"II[*+]\0|MM\0[*+]", codec="tiff", alpha=True, frames="pages",
-    colours=("grey", "rgb", "cmyk", "lab", "multichannel"),
+    "TIFF", (".tif", ".tiff"), rb"II[*+]\0|MM\0[*+]|" + CAMERA_RAW, codec="tiff", alpha=True,
+    frames="pages", colours=("grey", "rgb", "cmyk", "lab", "multichannel"),
     peaks=(255, 1023, 4095, 16383, 65535, 2**32 - 1),
     metadata=(*_PROFILES, "dpi", "density", "comment", "georeference", "stack"))
 WEBP = ImageFormat(

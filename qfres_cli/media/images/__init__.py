@@ -100,9 +100,12 @@ def _to_array(
         rows = [0] * len(canvases)
         with transfer.writing(path) as append:
 
-            def store(part: int, estimate: Array) -> Array:
-                append(part, canvases[part].unrounded(estimate, rows[part], geometry))
-                rows[part] += len(estimate)
+            def store(signal_index: int, estimate: Array) -> Array:
+                append(
+                    signal_index,
+                    canvases[signal_index].unrounded(estimate, rows[signal_index], geometry),
+                )
+                rows[signal_index] += len(estimate)
                 return estimate
 
             yield store

@@ -148,13 +148,14 @@ def writing(
     with contextlib.ExitStack() as encoder:
         add = encoder.enter_context(codecs.encoder(path, blanks, picture, target))
 
-        def store(part: int, estimate: Array) -> Array:
+        def store(signal_index: int, estimate: Array) -> Array:
             nonlocal output, row
             if row == 0:
                 output = replace(
-                    blanks[part], samples=np.empty_like(blanks[part].samples, order="C")
+                    blanks[signal_index],
+                    samples=np.empty_like(blanks[signal_index].samples, order="C"),
                 )
-            stored = canvases[part].store(estimate, output, row, geometry, rounder)
+            stored = canvases[signal_index].store(estimate, output, row, geometry, rounder)
             row = (row + len(estimate)) % len(output.samples)
             if row == 0:
                 with _encoding(target):

@@ -2,6 +2,7 @@
 
 import contextlib
 import logging
+import re
 import threading
 from collections.abc import Iterator
 from dataclasses import replace
@@ -12,11 +13,16 @@ import tifffile
 from tifffile import FILETYPE, PHOTOMETRIC
 
 from qfres_cli.errors import InputError
+from qfres_cli.media.formats.images import CAMERA_RAW
 from qfres_cli.media.images.codecs.tiff import samples, stacks, tags
 from qfres_cli.media.images.frame import Admit, Frame, Picture
 from qfres_cli.media.images.metadata import Metadata
 
 _DNG_VERSION_TAG, _CANON_SLICES_TAG = 50706, 50752
+_RAW_REFUSAL = (
+    "this is a camera raw file, whose picture is only a preview: develop it first, for example "
+    "with darktable or `dcraw -T`"
+)
 
 
 class _Damage(logging.Handler):
@@ -41,6 +47,13 @@ def _noting_damage(picture: Picture) -> Iterator[None]:
         logger.removeHandler(handler)
 
 
+def _opened(path: Path) -> tifffile.TiffFile:
+    with path.open("rb") as file:
+        if re.match(CAMERA_RAW, file.read(16), re.DOTALL):
+            raise InputError(_RAW_REFUSAL)
+    return tifffile.TiffFile(path)
+
+
 def _is_raw(page: Any) -> bool:
     sensor = page.photometric in (PHOTOMETRIC.CFA, PHOTOMETRIC.LINEAR_RAW)
     return sensor or _DNG_VERSION_TAG in page.tags or _CANON_SLICES_TAG in page.tags
@@ -52,10 +65,7 @@ def _pages(tiff: Any) -> Iterator[tuple[Any, bool]]:
         page = entry.aspage()
         family = [page, *(child.aspage() for child in page.pages or ())]
         if any(map(_is_raw, family)):
-            raise InputError(
-                "this is a camera raw file, whose picture is only a preview: develop it first, "
-                "for example with darktable or `dcraw -T`"
-            )
+            raise InputError(_RAW_REFUSAL)
         for member in family:
             smaller = member.imagewidth < page.imagewidth
             extra = member.subfiletype & (FILETYPE.REDUCEDIMAGE | FILETYPE.MASK)
@@ -64,7 +74,7 @@ def _pages(tiff: Any) -> Iterator[tuple[Any, bool]]:
 
 def size(path: Path) -> tuple[int, int]:
     """The upright height and width of the first image."""
-    with tifffile.TiffFile(path) as tiff:
+    with _opened(path) as tiff:
         page = next(page for page, is_image in _pages(tiff) if is_image)
         found = Metadata(orientation=tags.orientation(page))
         return found.upright_size(page.imagelength, page.imagewidth)
@@ -105,7 +115,7 @@ def read(path: Path, picture: Picture, admit: Admit) -> Iterator[Frame]:
     """Every image. A page's mask becomes its alpha, and previews are named."""
     with contextlib.ExitStack() as files:
         with _noting_damage(picture):
-            tiff = files.enter_context(tifffile.TiffFile(path))
+            tiff = files.enter_context(_opened(path))
             pages = list(_pages(tiff))
             images = [page for page, is_image in pages if is_image]
             if not images:

@@ -46,6 +46,12 @@ def test_a_raw_files_preview_is_not_taken_for_the_picture(qfres, sensor, flag):
     assert "camera raw file" in qfres.refusal("down", "in.nef")
 
 
+@pytest.mark.parametrize("start", [b"IIRO", b"IIU\0", b"FUJIFILMCCD-RAW ", b"\0\0\0\x18ftypcrx "])
+def test_raw_files_of_other_shapes_are_refused_by_name(qfres, start):
+    Path("photo").write_bytes(start + bytes(99))
+    assert "camera raw file" in qfres.refusal("down", "photo")
+
+
 def test_an_image_under_its_preview_is_found_and_overviews_are_named(qfres):
     with tifffile.TiffWriter("in.tif") as file:
         file.write(RAMP[::4, ::4], subifds=1, subfiletype=1, metadata=None)
