@@ -72,7 +72,7 @@ def _text(name: bytes, body: bytes) -> tuple[str, str]:
 def _fields_of_text(key: str, text: str, found: Metadata) -> dict[str, Any]:
     if key == _XMP_KEY:
         return {"xmp": text.encode()}
-    if key == "Comment":
+    if key.lower() == "comment":
         return {"comment": text}
     # ImageMagick stores other formats' metadata as text: in hexadecimal, or one tag to a key.
     if key in ("Raw profile type exif", "Raw profile type APP1"):
