@@ -17,6 +17,8 @@ _STREAMED = 0x7EFF0000
 """A writer that cannot seek back claims a length of at least this. SoX's claim is the least."""
 _RF64_FILE_SIZE, _RF64_DATA_SIZE = 20, 28
 """Where RF64 keeps its 64-bit sizes."""
+_MOST_PADDING = 2**14
+"""In bytes. More zeros than this after the last chunk may be silent samples."""
 _NAME = re.compile(rb"[A-Za-z_(][ -~]{3}")
 
 
@@ -119,8 +121,9 @@ def inspect(path: Path) -> Inspection:
                 patch, place = present.to_bytes(8, "little"), span.start + _RF64_DATA_SIZE
             warning = "the header claims no samples: all that follow it are read"
             return Inspection([replace(span, patch=patch, patch_place=place)], [warning])
-        tail = chunked.read(end, 2**16).lstrip(b"\0")
-        harmless = len(tail) < 8 or tail.startswith((b"TAG", b"ID3", b"APETAGEX", b"LIST", b"id3 "))
+        tail = chunked.read(end, _MOST_PADDING).lstrip(b"\0")
+        padding = len(tail) < 8 and chunked.size - end < _MOST_PADDING
+        harmless = padding or tail.startswith((b"TAG", b"ID3", b"APETAGEX", b"LIST", b"id3 "))
         return Inspection([span], [] if harmless else [_unread(chunked.size - end)])
 
 

@@ -14,9 +14,10 @@ from qfres_cli.media.audio.containers import chunks
 from qfres_cli.media.audio.tags import model
 from qfres_cli.media.audio.tags.model import Tags
 
-# These are searched for in a tag's name, in lower case and with only its letters.
+# These are searched for in a tag's name, in lower case and with only its letters. So
+# R128_TRACK_GAIN is rtrackgain, MP3GAIN is mpgain, and MD5 is md.
 _COUNTS_SAMPLES = re.compile(
-    r"^loop(start|begin|end|length|len|points?)?$|^cue(point|start|end|in|out)s?$|samples$"
+    r"^loop(start|begin|end|length|len|points?)?$|^cuepoints?$|samples$"
     r"|sample(count|offset|start|end|length|position)|(start|end|first|last)sample$"
 )
 _COUNTS_SINCE_MIDNIGHT = re.compile(r"timereference$|sincemidnight$")

@@ -21,7 +21,7 @@ def test_an_unfinished_or_piped_wav_is_read_whole(qfres, claimed, warnings):
 
 @pytest.mark.parametrize("fault", ["stale length", "joined"])
 def test_samples_beyond_the_claimed_length_are_pointed_out(qfres, fault):
-    content = save("in.wav")
+    content = save("in.wav", np.r_[np.zeros((30_000, 2)), SOUND])
     if fault == "joined":
         Path("in.wav").write_bytes(2 * content)
     else:
