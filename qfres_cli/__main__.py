@@ -15,7 +15,7 @@ from qfres_cli.core import atomic
 
 def _stop(number: int, frame: FrameType | None) -> None:
     """Leave at once, as workers may be deep in a long call. All finished files are whole."""
-    atomic.remove_unfinished()
+    atomic.abandon()
     with contextlib.suppress(OSError):
         show_cursor = b"\x1b[?25h\n" if os.isatty(2) else b""
         os.write(2, show_cursor + b"qfres: interrupted\n")

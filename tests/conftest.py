@@ -34,8 +34,8 @@ def random():
 class Command:
     """The command line, in this process or in its own."""
 
-    def __call__(self, *words, status=0):
-        result = CliRunner().invoke(app, list(map(str, words)), catch_exceptions=False)
+    def __call__(self, *words, status=0, stdin=None):
+        result = CliRunner().invoke(app, list(map(str, words)), stdin, catch_exceptions=False)
         assert "unexpected" not in result.stderr
         assert result.exit_code == status, result.stderr
         return result
@@ -56,7 +56,7 @@ class Command:
     def process(self, *words, shell_setup=":", **options):
         command = ["sh", "-c", f'{shell_setup}; exec qfres "$@"', "sh", *map(str, words)]
         pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "stdin": subprocess.DEVNULL}
-        return subprocess.Popen(command, text=True, **pipes | options)
+        return subprocess.Popen(command, **{"text": True} | pipes | options)
 
 
 @pytest.fixture

@@ -1,50 +1,33 @@
-"""Turn the named files and folders into tasks, and refuse a batch that would lose a file."""
+"""Turn the named files, folders and pipes into conversions, before any of them is carried out."""
 
 import os
-import re
+from collections import Counter
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 
-from qfres_cli import media
-from qfres_cli.errors import InputError, QfresError, UsageError
-from qfres_cli.files import Task
+from qfres_cli.cli import pipes
+from qfres_cli.cli.terminal import Failure
+from qfres_cli.core.wording import counted
+from qfres_cli.errors import InputError, UsageError
+from qfres_cli.files import naming
+from qfres_cli.files.naming import REPORT_SUFFIXES, Conversion, Destination, identity
 from qfres_cli.media import formats
 from qfres_cli.options import Options
-
-_TAG = re.compile(r"\.(down|up)\d+(x\d+)*$")
-_REPORT_SUFFIXES = (".json", ".html", ".htm")
-
-
-@dataclass(frozen=True)
-class Failure:
-    """An input that is known to fail before any work."""
-
-    input: Path
-    problem: Exception
 
 
 @dataclass
 class Batch:
-    """The inputs in order, and how many files in folders were passed over."""
+    """The inputs in order, and what a search of the folders left out."""
 
-    items: list[Task | Failure] = field(default_factory=list)
-    own_outputs: int = 0
-    other_files: int = 0
-
-
-def _identity(path: Path) -> object:
-    """Equal for all names of one file, whether it exists yet or not."""
-    try:
-        found = path.stat()
-    except OSError:
-        return os.path.realpath(path)
-    return found.st_dev, found.st_ino
+    items: list[Conversion | Failure] = field(default_factory=list)
+    passed_over: Counter[str] = field(default_factory=Counter)
+    """How many entries of each sort, such as "earlier output"."""
 
 
-def _stem(path: Path) -> str:
-    """The name without its extension, unless what looks like one names no format."""
-    return path.stem if formats.by_suffix(path) or path.suffix[1:].isalpha() else path.name
+def passed_over_text(passed_over: Counter[str]) -> list[str]:
+    """Such as "2 earlier outputs passed over", for each sort."""
+    return [f"{counted(count, sort)} passed over" for sort, count in sorted(passed_over.items())]
 
 
 def _is_media(path: Path) -> bool:
@@ -58,116 +41,109 @@ def _is_media(path: Path) -> bool:
     return True
 
 
-def _scan(folder: Path, into: Path | None, batch: Batch) -> Iterator[Path]:
-    """The media below a folder, but for hidden entries and the results of earlier runs."""
+def _walk(folder: Path, destination: Destination, batch: Batch) -> Iterator[Path]:
+    """The files below a folder, but for hidden entries and the output folder.
+
+    Links to folders are not followed: they may lead in a circle, or to where nobody expects files
+    to be written.
+    """
 
     def unreadable(error: OSError) -> None:
         problem = InputError(f"the folder cannot be read ({error.strerror}): check its permissions")
-        batch.items.append(Failure(Path(error.filename), problem))
+        batch.items.append(Failure.of(Path(error.filename), problem))
 
-    found, destination = [], into and _identity(into)
+    output_folder = destination.folder and identity(destination.folder)
     for parent, folders, names in os.walk(folder, onerror=unreadable):
         shown = (name for name in folders if not name.startswith("."))
-        folders[:] = sorted(n for n in shown if _identity(Path(parent, n)) != destination)
-        found += [Path(parent, name) for name in sorted(names) if not name.startswith(".")]
-    stems = set(map(_stem, found))
+        folders[:] = sorted(name for name in shown if identity(Path(parent, name)) != output_folder)
+        batch.passed_over.update("linked folder" for n in folders if Path(parent, n).is_symlink())
+        yield from (Path(parent, name) for name in sorted(names) if not name.startswith("."))
+
+
+def _search(folder: Path, destination: Destination, options: Options, batch: Batch) -> list[Path]:
+    """The inputs below a folder. What is left out is counted in `batch`."""
+    before, inputs = batch.passed_over.copy(), []
+    found = list(_walk(folder, destination, batch))
+    stems = set(map(naming.stem, found))
     for path in found:
-        if path.suffix.lower() in _REPORT_SUFFIXES:
+        if path.suffix.lower() in REPORT_SUFFIXES:
             continue
-        if _TAG.search(path.stem) and _TAG.sub("", path.stem) in stems:
-            batch.own_outputs += 1
-        elif _is_media(path):
-            yield path
+        if naming.is_earlier_output(path, stems, options):
+            batch.passed_over["earlier output"] += 1
+        elif not _is_media(path):
+            batch.passed_over["other file"] += 1
         else:
-            batch.other_files += 1
+            inputs.append(path)
+    if not inputs:
+        left_out = ", ".join(passed_over_text(batch.passed_over - before))
+        message = f"the folder holds no image, audio or .npy file{left_out and f' ({left_out})'}"
+        batch.items.append(Failure.of(folder, InputError(f"{message}: name another")))
+    return inputs
 
 
-def _destination(output: str | None, several: bool) -> tuple[Path | None, Path | None]:
-    """`-o` as a file or as a folder."""
+def _check_pipes(
+    inputs: Sequence[Path], output: str | None, reports: Sequence[str], several: bool
+) -> None:
+    piped = [path for path in inputs if pipes.is_piped(path)]
+    if len(set(piped)) < len(piped):
+        raise UsageError("a pipe can be read only once: name it once")
     if output is None:
-        return None, None
-    path = Path(output)
-    if output.endswith(("/", os.sep)) or os.path.isdir(path):
-        return None, path
-    if formats.by_suffix(path) and several:
-        raise UsageError(f"-o {output} names one file for several inputs: give a folder")
-    if several or not path.suffix:
-        if os.path.exists(path):
-            raise UsageError(f"-o {output} is a file, not a folder: choose another name")
-        return None, path
-    return path, None
-
-
-def _reports(output: Path, wanted: Sequence[str]) -> tuple[Path, ...]:
-    beside = (
-        f"{output}.report{name.lower()}" if name.lower() in _REPORT_SUFFIXES else name
-        for name in wanted
-    )
-    return tuple(dict.fromkeys(map(Path, beside)))
-
-
-def _check_reports(wanted: Sequence[str], several: bool) -> None:
-    for name in wanted:
-        if not name.lower().endswith(_REPORT_SUFFIXES):
-            raise UsageError(f"--report {name} has no known format: end it with .json or .html")
-        if several and name.lower() not in _REPORT_SUFFIXES:
+        if streams := [path for path in piped if pipes.names_stream(str(path))]:
             raise UsageError(
-                f"--report {name} names one file for several inputs: give just "
-                f"--report {Path(name).suffix} to write one beside each output"
+                f"{streams[0]} has no folder to put the output in: name it with -o, or use -o - "
+                "for stdout"
+            )
+    elif pipes.names_stream(output):
+        if several:
+            raise UsageError(f"-o {output} takes one file, not a batch: give a folder")
+        if bare := [name for name in reports if name.lower() in REPORT_SUFFIXES]:
+            raise UsageError(
+                f"--report {bare[0]} goes beside the output, which is a pipe: give it a name, "
+                f"such as --report run{bare[0]}"
             )
 
 
-def _refuse_collisions(items: list[Task | Failure]) -> None:
-    inputs = {_identity(item.input) for item in items if os.path.exists(item.input)}
-    writers: dict[object, Path] = {}
-    for task in (item for item in items if isinstance(item, Task)):
-        for path in (task.output, *task.reports):
-            identity = _identity(path)
-            if identity in inputs:
-                raise UsageError(
-                    f"{path} is an input, and the result of {task.input} would overwrite it: leave "
-                    "it out, or write elsewhere with -o"
-                )
-            if writers.setdefault(identity, task.input) != task.input:
-                raise UsageError(
-                    f"{writers[identity]} and {task.input} would both be written to {path}: "
-                    "rename one, or run them with different -o"
-                )
-
-
 def gather(
-    inputs: Sequence[Path], output: str | None, reports: Sequence[str], options: Options
+    inputs: Sequence[Path],
+    output: str | None,
+    output_format: str | None,
+    reports: Sequence[str],
+    options: Options,
+    spool: pipes.Spool,
 ) -> Batch:
-    """Name every output. Nothing is written."""
-    several = len(inputs) > 1 or os.path.isdir(inputs[0])
-    file, into = _destination(output, several)
-    _check_reports(reports, several)
-    tag = f".{options.operation.name}{'x'.join(map(str, options.operation.qubits))}"
-    batch, seen = Batch(), set()
+    """Name every output, and refuse a batch that would lose a file. Only `spool` is written to."""
+    folders = {path for path in inputs if os.path.isdir(path) and not pipes.is_piped(path)}
+    several = len(inputs) > 1 or bool(folders)
+    _check_pipes(inputs, output, reports, several)
+    stream = output if output and pipes.names_stream(output) else None
+    destination = Destination.read(None if stream else output, reports, output_format, several)
+    if stream:
+        destination = replace(destination, folder=spool.output_folder(stream))
+    batch, seen, protected = Batch(), set(), []
 
-    def add(path: Path, below: Path) -> None:
+    def add(path: Path, searched: Path | None = None) -> None:
+        protected.append(Path("/dev/stdin") if str(path) == "-" and not searched else path)
         try:
-            notice, named = None, file
-            if named is None:
-                suffix, notice = media.default_suffix(path, options.geometry)
-                named = (into / below if into else path.parent) / f"{_stem(path)}{tag}{suffix}"
-            task = Task(path, named, _reports(named, reports), notice)
-        except QfresError as problem:
-            batch.items.append(Failure(path, problem))
+            if searched:
+                named = destination.conversion(path, options, path.parent.relative_to(searched))
+            else:
+                # The output of a named pipe goes beside the pipe, not beside its copy.
+                beside = replace(destination, folder=destination.folder or path.parent)
+                named = beside.conversion(spool.readable(path), options)
+        except Exception as problem:
+            batch.items.append(Failure.of(path, problem))
             return
-        if (key := (_identity(path), _identity(named))) not in seen:  # it may be named twice
+        if (key := (identity(named.input), identity(named.output))) not in seen:  # named twice
             seen.add(key)
-            batch.items.append(task)
+            output_label = stream or named.output_label
+            batch.items.append(replace(named, input_label=str(path), output_label=output_label))
 
     for given in inputs:
-        if not os.path.isdir(given):
-            add(given, Path())
-            continue
-        paths = list(_scan(given, into, batch))
-        for path in paths:
-            add(path, path.parent.relative_to(given))
-        if not paths:
-            problem = InputError("the folder holds no image, audio or .npy file: name another")
-            batch.items.append(Failure(given, problem))
-    _refuse_collisions(batch.items)
+        if given in folders:
+            for path in _search(given, destination, options, batch):
+                add(path, given)
+        else:
+            add(given)
+    conversions = [item for item in batch.items if isinstance(item, Conversion)]
+    naming.refuse_collisions(conversions, protected)
     return batch

@@ -45,10 +45,22 @@ class Flag:
     read: Callable[[Any], Any] | None = None
     """Checks and converts a given value that `read_options` will not see."""
 
+    @property
+    def spellings(self) -> list[str]:
+        """The flag as it is typed, the short form first."""
+        return (self.spelling or flag_of(self.name)).split()
+
+    def checked(self, value: Any) -> Any:
+        """A given value, as the command gets it."""
+        if self.metavar in ("PATH", "DIR"):
+            for text in value if self.repeatable else [value]:
+                _refuse_empty(self.spellings[0], text)
+        return self.read(value) if self.read else value
+
     def parameter(self) -> inspect.Parameter:
         """The flag as Typer finds it in a function's signature."""
         option = typer.Option(
-            *(self.spelling or flag_of(self.name)).split(),
+            *self.spellings,
             help=self.about,
             metavar=self.metavar,
             rich_help_panel=self.panel,
@@ -66,6 +78,23 @@ def _completing(words: Iterable[str]) -> Callable[[str], list[str]]:
         return [word for word in words if word.startswith(incomplete.lower())]
 
     return complete
+
+
+def _refuse_empty(what: str, text: str) -> None:
+    """An empty path would stand for the current folder."""
+    if not text:
+        raise UsageError(
+            f"{what} is empty, as an unset shell variable would be: give a name, or . for this "
+            "folder"
+        )
+
+
+def input_path(text: str) -> Path:
+    """Typer's `parser` for an INPUT. Path("-") is stdin, so a file ./- gets its full path."""
+    with terminal.reporting():
+        _refuse_empty("INPUT", text)
+    path = Path(text)
+    return path.absolute() if str(path) == "-" and text != "-" else path
 
 
 def _one_output(given: list[str]) -> str:
@@ -113,14 +142,17 @@ _TABLE = (
     Flag("yes", None, "Spend device time without asking.", RUNNING),
     Flag("dry_run", None, "Show the cost and write nothing.", RUNNING),
 
-    Flag("output", "PATH", "A file, whose extension picks the format, or a folder. Default: beside "
-         "the input.", OUTPUT, spelling="-o --output", repeatable=True, read=_one_output),
+    Flag("output", "PATH", "A file, whose extension picks the format, a folder, or - for stdout. "
+         "Default: beside the input.", OUTPUT, spelling="-o --output", repeatable=True,
+         read=_one_output),
+    Flag("output_format", "EXT", "The format for stdout or for a whole batch, such as png or flac. "
+         "Default: the input's.", OUTPUT, spelling="--format"),
     Flag("skip_existing", None, "Leave finished outputs alone.", OUTPUT),
     Flag("report", "PATH", "A .json or .html file, or just the extension for one beside each "
          "output. Repeatable. Default: OUTPUT.report.json.", OUTPUT, repeatable=True),
     Flag("no_report", None, "Write no report.", OUTPUT),
     Flag("as_json", None, "Print JSON, and nothing else, on stdout.", OUTPUT, spelling="--json"),
-    Flag("quiet", None, "Print only errors and warnings.", OUTPUT),
+    Flag("quiet", None, "Print only errors and warnings.", OUTPUT, spelling="-q --quiet"),
 )
 # fmt: on
 FLAGS = {flag.name: flag for flag in _TABLE}
@@ -160,8 +192,8 @@ def taking(*wanted: str | Flag) -> Callable[[Command], Command]:
         def with_flags(**given: Any) -> None:
             with terminal.reporting():
                 for flag in rows:
-                    if flag.read and given[flag.name] is not None:
-                        given[flag.name] = flag.read(given[flag.name])
+                    if given[flag.name] is not None:
+                        given[flag.name] = flag.checked(given[flag.name])
                 command(**given)
 
         own = inspect.signature(command).parameters.values()

@@ -12,7 +12,9 @@ from qfres_cli.errors import UsageError
 Inputs = Annotated[
     list[Path],
     typer.Argument(
-        metavar="INPUT...", readable=False, help="Images, audio, .npy arrays or folders."
+        metavar="INPUT...",
+        parser=flags.input_path,
+        help="Images, audio, .npy arrays, folders, or - for stdin.",
     ),
 ]
 
@@ -25,6 +27,7 @@ def command(operation: str) -> flags.Command:
         inputs: Inputs,
         *,
         output: str | None,
+        output_format: str | None,
         report: list[str] | None,
         no_report: bool,
         skip_existing: bool,
@@ -34,14 +37,25 @@ def command(operation: str) -> flags.Command:
         **given: Any,
     ) -> None:
         from qfres_cli import backends
-        from qfres_cli.cli.batch import gather
-        from qfres_cli.cli.running import Manner, run_batch
+        from qfres_cli.cli import batch, pipes, running
 
         options = flags.options_of(operation, **given)
         if report and no_report:
             raise UsageError("--report and --no-report exclude each other: keep one")
         backends.max_width(options.backend)  # an unknown name is refused once, not per file
-        batch = gather(inputs, output, [] if no_report else report or [".json"], options)
-        raise typer.Exit(run_batch(batch, options, Manner(skip_existing, dry_run, as_json, quiet)))
+        piping = output is not None and pipes.names_stream(output)
+        if piping and as_json:
+            raise UsageError(
+                f"--json and -o {output} would share one stream: use --report NAME.json instead"
+            )
+        reports = report or ([] if no_report or piping else [".json"])
+        settings = running.Settings(skip_existing, dry_run, as_json, quiet)
+        with pipes.Spool(dry_run) as spool:
+            found = batch.gather(inputs, output, output_format, reports, options, spool)
+            with spool.keeping_stdout_clean():
+                status = running.run_batch(found, options, settings)
+            if status == 0:
+                spool.deliver()
+        raise typer.Exit(status)
 
     return resample

@@ -1,31 +1,65 @@
 """Work through a batch, and say how each input went."""
 
-import os
+import contextlib
 import sys
 from collections import Counter
+from collections.abc import Generator
 from dataclasses import dataclass
-from typing import cast
+from functools import partial
+from pathlib import Path
 
 from qfres_cli import files
 from qfres_cli.backends.protocol import Quote
 from qfres_cli.cli import terminal
-from qfres_cli.cli.batch import Batch, Failure
+from qfres_cli.cli.batch import Batch, passed_over_text
+from qfres_cli.cli.terminal import Failure
 from qfres_cli.core.wording import counted
 from qfres_cli.errors import QfresError
+from qfres_cli.files import earlier
+from qfres_cli.files.naming import Conversion
 from qfres_cli.options import Options
-from qfres_cli.pipeline.run import refuse
+from qfres_cli.pipeline.run import Progress, refuse
 from qfres_cli.report import document, explain
-from qfres_cli.report.schema import Forecast, Report
+from qfres_cli.report.schema import Forecast, Outline, Report
 
 
 @dataclass(frozen=True)
-class Manner:
-    """The flags that do not change any sample."""
+class Settings:
+    """The flags of a batch that do not change any sample."""
 
     skip_existing: bool
     dry_run: bool
     as_json: bool
     quiet: bool
+
+
+@dataclass(frozen=True)
+class Done:
+    """An input whose output was written."""
+
+    conversion: Conversion
+    report: Report
+    removed: list[Path]
+    """The reports of the output that was replaced."""
+
+
+@dataclass(frozen=True)
+class Estimated:
+    """An input of a dry run."""
+
+    report: Forecast
+
+
+@dataclass(frozen=True)
+class Skipped:
+    """An input whose output was kept."""
+
+    conversion: Conversion
+    warnings: list[str]
+
+
+Outcome = Done | Estimated | Skipped | Failure
+_OUTCOME_WORDS = {Done: "done", Estimated: "estimated", Skipped: "skipped", Failure: "failed"}
 
 
 def _ask(quote: Quote, yes: bool) -> None:
@@ -39,81 +73,104 @@ def _ask(quote: Quote, yes: bool) -> None:
         raise QfresError("nothing was submitted, as you chose")
 
 
-def _show(report: Report | Forecast, task: files.Task, manner: Manner, brief: bool) -> None:
-    heading = (
-        f"{task.input} ({explain.size_of(report, 'input')}) -> "
-        f"{task.output} ({explain.size_of(report, 'output')})"
-    )
-    if manner.as_json:
-        terminal.out(document.as_json(report))
-    elif manner.dry_run:
-        terminal.labelled(explain.forecast(cast(Forecast, report)), f"dry run: {heading}")
-    elif not manner.quiet:
-        lines = explain.summary(cast(Report, report))
-        if brief:
-            lines = {
-                label: lines[label] for label in ("error", "clipped", "note") if label in lines
-            }
-        elif task.reports:
-            lines["report"] = ", ".join(map(str, task.reports))
-        terminal.labelled(lines, heading)
-    for warning in report["warnings"]:
-        terminal.warning(f"{task.input}: {warning}")
+def _attempt(
+    item: Conversion | Failure, options: Options, settings: Settings, progress: Progress
+) -> Outcome:
+    """Deal with one input. Nothing is printed, but for a device's quote."""
+    if isinstance(item, Failure):
+        return item
+    try:
+        if settings.skip_existing and earlier.is_finished(item.output):
+            return Skipped(item, list(earlier.doubts(item, options)))
+        if settings.dry_run:
+            return Estimated(files.forecast(item, options))
+        outdated = earlier.outdated_reports(item)
+        progress(0)
+        report = files.convert(item, options, partial(_ask, yes=options.yes), progress)
+        return Done(item, report, outdated)
+    except Exception as problem:
+        return Failure.of(item.input_label, problem)
 
 
-def _closing(batch: Batch, outcomes: Counter[str], shots: int) -> str:
-    parts = [f"{count} {outcome}" for outcome, count in outcomes.items() if count]
-    passed = {"earlier output": batch.own_outputs, "other file": batch.other_files}
-    parts += [f"{counted(count, noun)} passed over" for noun, count in passed.items() if count]
-    return f"{', '.join(parts)}; {counted(shots, 'shot')} in all"
+def _outcomes(batch: Batch, options: Options, settings: Settings) -> Generator[Outcome, None, None]:
+    """The outcome of each input, in order."""
+    count = len(batch.items)
+    bar = terminal.Bar(count, settings.quiet)
 
+    def show_progress(number: int, share: float) -> None:
+        item = batch.items[number]
+        if isinstance(item, Conversion):
+            place = f" ({number + 1}/{count})" if count > 1 else ""
+            bar.show(number + share, item.input.name + place)
 
-def run_batch(batch: Batch, options: Options, manner: Manner) -> int:
-    """Return the exit status. An input that fails does not stop the others."""
-    bar, several = terminal.Bar(len(batch.items), manner.quiet), len(batch.items) > 1
-    outcomes: Counter[str] = Counter()
-    shots = status = 0
-
-    def confirm(quote: Quote) -> None:
+    try:
+        for number, item in enumerate(batch.items):
+            yield _attempt(item, options, settings, partial(show_progress, number))
+    finally:
         bar.hide()
-        _ask(quote, options.yes)
 
-    def attempt(number: int, item: files.Task | Failure) -> Report | Forecast | None:
-        if isinstance(item, Failure):
-            raise item.problem
-        if manner.skip_existing and os.path.isfile(item.output):
-            return None
-        if manner.dry_run:
-            return files.estimate_file(item, options)
-        label = (
-            f"{item.input.name} ({number + 1}/{len(batch.items)})" if several else item.input.name
-        )
-        bar.show(number, label)
-        return files.resample_file(item, options, confirm, lambda d: bar.show(number + d, label))
 
-    for number, item in enumerate(batch.items):
-        try:
-            try:
-                report = attempt(number, item)
-            finally:
-                bar.hide()
-        except Exception as problem:
-            message = terminal.describe(problem)
-            terminal.error(f"{item.input}: {message}")
-            if manner.as_json:
-                terminal.out(document.as_json(document.failure(str(item.input), message)))
-            outcomes["failed"] += 1
-            status = 1 if several else terminal.status(problem)
-            continue
-        assert isinstance(item, files.Task)
-        if report is not None:
-            _show(report, item, manner, brief=several)
-            shots += report["shots"]["total"]
-        elif manner.as_json:
-            terminal.out(document.as_json(document.skipped(str(item.input), str(item.output))))
-        elif not manner.quiet:
-            terminal.note(f"{item.input}: skipped, as {item.output} exists")
-        outcomes["skipped" if report is None else "estimated" if manner.dry_run else "done"] += 1
-    if (several or batch.own_outputs or batch.other_files) and not manner.quiet:
-        terminal.note(_closing(batch, outcomes, shots))
+def _heading(report: Outline) -> str:
+    return (
+        f"{report['input']['path']} ({explain.size_of(report, 'input')}) -> "
+        f"{report['output']['path']} ({explain.size_of(report, 'output')})"
+    )
+
+
+def _summary(done: Done, brief: bool) -> dict[str, str]:
+    lines = explain.summary(done.report)
+    if brief:
+        lines = {label: lines[label] for label in ("error", "clipped", "note") if label in lines}
+    elif done.conversion.reports:
+        lines["report"] = ", ".join(map(str, done.conversion.reports))
+    if done.removed:
+        lines["removed"] = f"{', '.join(map(str, done.removed))}, which told of an earlier output"
+    return lines
+
+
+def _show(outcome: Outcome, settings: Settings, brief: bool) -> None:
+    """Print one input's outcome. A `brief` summary keeps only the lines about errors."""
+    if isinstance(outcome, Failure):
+        outcome.show()
+        if settings.as_json:
+            terminal.out(document.as_json(document.failure(str(outcome.subject), outcome.message)))
+        return
+    if isinstance(outcome, Skipped):
+        source, output = outcome.conversion.input_label, outcome.conversion.output_label
+        warnings = outcome.warnings
+        if settings.as_json:
+            record = document.skipped(source, output)
+            terminal.out(document.as_json(record | ({"warnings": warnings} if warnings else {})))
+        elif not settings.quiet:
+            terminal.note(f"{source}: skipped, as {output} exists")
+    else:
+        source, warnings = str(outcome.report["input"]["path"]), outcome.report["warnings"]
+        if settings.as_json:
+            terminal.out(document.as_json(outcome.report))
+        elif isinstance(outcome, Estimated):
+            heading = f"dry run: {_heading(outcome.report)}"
+            terminal.labelled(explain.forecast(outcome.report), heading)
+        elif not settings.quiet:
+            terminal.labelled(_summary(outcome, brief), _heading(outcome.report))
+    for warning in warnings:
+        terminal.warning(f"{source}: {warning}")
+
+
+def run_batch(batch: Batch, options: Options, settings: Settings) -> int:
+    """Return the exit status. An input that fails does not stop the others."""
+    several = len(batch.items) > 1
+    tally: Counter[str] = Counter()
+    shots = status = 0
+    with contextlib.closing(_outcomes(batch, options, settings)) as outcomes:
+        for outcome in outcomes:
+            _show(outcome, settings, brief=several)
+            tally[_OUTCOME_WORDS[type(outcome)]] += 1
+            if isinstance(outcome, Failure):
+                status = 1 if several else outcome.status
+            elif not isinstance(outcome, Skipped):
+                shots += outcome.report["shots"]["total"]
+    if (several or (batch.passed_over and not status)) and not settings.quiet:
+        parts = [f"{count} {word}" for word, count in tally.items()]
+        parts += passed_over_text(batch.passed_over)
+        terminal.note(f"{', '.join(parts)}; {counted(shots, 'shot')} in all")
     return status

@@ -4,8 +4,10 @@ import contextlib
 import os
 import sys
 import time
+import traceback
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from typing import Any, TextIO
+from dataclasses import dataclass
+from typing import Any, ClassVar, TextIO
 
 import typer
 
@@ -13,13 +15,16 @@ from qfres_cli.core.wording import printable
 from qfres_cli.errors import QfresError, UsageError
 
 _BAR_DELAY = 0.4
-"""Work that ends sooner shows no bar, and does not pay for loading one."""
+"""Seconds without a printed line before a bar shows. Quick work does not pay for drawing one."""
+_TRACEBACK = "QFRES_TRACEBACK"
 
 
 def _write(stream: TextIO | None, text: str) -> None:
     """Print a line. A reader that has gone away must not stop the files from being written."""
     if stream is None:
         return
+    if Bar.visible and stream.isatty():
+        Bar.visible.hide()
     encoding = stream.encoding or "utf-8"
     try:
         stream.write(text.encode(encoding, "backslashreplace").decode(encoding) + "\n")
@@ -72,18 +77,38 @@ def table(header: Sequence[str], rows: Iterable[Sequence[str]], left: int = 0) -
         out("  ".join(c.ljust(w) if i < left else c.rjust(w) for i, (c, w) in sized).rstrip())
 
 
-def describe(problem: Exception) -> str:
-    """Any exception as one message."""
-    if isinstance(problem, QfresError):
-        return str(problem)
-    if isinstance(problem, MemoryError):
-        return "memory ran out: use a smaller --patch, fewer --jobs or a smaller input"
-    return f"unexpected {type(problem).__name__} ({problem}): please report this fault of qfres"
+@dataclass(frozen=True)
+class Failure:
+    """An exception as the user is told of it. Unlike one, it can always be pickled."""
 
+    subject: str | None
+    """The input that failed."""
+    message: str
+    status: int
+    """The exit status that it stands for."""
+    traceback: str = ""
 
-def status(problem: Exception) -> int:
-    """The exit status that an exception stands for."""
-    return 2 if isinstance(problem, UsageError) else 1
+    @classmethod
+    def of(cls, subject: object, problem: Exception) -> "Failure":
+        """Describe any exception."""
+        message, trace = str(problem), ""
+        if isinstance(problem, MemoryError):
+            message = "memory ran out: use a smaller --patch, fewer --jobs or a smaller input"
+        elif not isinstance(problem, QfresError):
+            message = (
+                f"unexpected {type(problem).__name__} ({problem}): please report this fault of "
+                f"qfres, with the traceback that it prints when {_TRACEBACK}=1 is set"
+            )
+        if os.environ.get(_TRACEBACK, "") not in ("", "0"):
+            trace = "".join(traceback.format_exception(problem))
+        status = 2 if isinstance(problem, UsageError) else 1
+        return cls(None if subject is None else str(subject), message, status, trace)
+
+    def show(self) -> None:
+        """Print it on stderr."""
+        for line in self.traceback.splitlines():
+            note(line)
+        error(f"{self.subject}: {self.message}" if self.subject else self.message)
 
 
 @contextlib.contextmanager
@@ -94,22 +119,25 @@ def reporting(subject: object = None) -> Iterator[None]:
     except typer.Exit:
         raise
     except Exception as problem:
-        about = f"{subject}: " if subject and not isinstance(problem, UsageError) else ""
-        error(about + describe(problem))
-        raise typer.Exit(status(problem)) from problem
+        failure = Failure.of(None if isinstance(problem, UsageError) else subject, problem)
+        failure.show()
+        raise typer.Exit(failure.status) from problem
 
 
 class Bar:
     """One progress bar for a whole command, shown only on a terminal."""
 
+    visible: ClassVar["Bar | None"] = None
+    """The bar that must make way before a line is printed."""
+
     def __init__(self, total: float, quiet: bool = False) -> None:
-        self._total, self._begun = total, time.monotonic()
+        self._total, self._due = total, time.monotonic() + _BAR_DELAY
         self._wanted = not quiet and bool(sys.stderr) and sys.stderr.isatty()
         self._progress: Any = None
 
     def show(self, done: float, label: str) -> None:
         """Move the bar, and bring it back if it was hidden."""
-        if not self._wanted or time.monotonic() < self._begun + _BAR_DELAY:
+        if not self._wanted or time.monotonic() < self._due:
             return
         if self._progress is None:
             from rich import progress
@@ -128,8 +156,10 @@ class Bar:
             self._task = self._progress.add_task("", total=self._total)
         self._progress.update(self._task, completed=done, description=printable(label)[-40:])
         self._progress.start()
+        Bar.visible = self
 
     def hide(self) -> None:
-        """Clear the bar, before anything is printed."""
-        if self._progress is not None:
+        """Clear the bar."""
+        if Bar.visible is self:
             self._progress.stop()
+            Bar.visible, self._due = None, time.monotonic() + _BAR_DELAY

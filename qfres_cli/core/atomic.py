@@ -1,56 +1,85 @@
 """Write a file under a hidden name and rename it, so that its real name never holds a part."""
 
 import contextlib
+import itertools
 import os
 import shutil
-from collections.abc import Iterator
+import sys
+import threading
+from collections.abc import Callable, Iterable, Iterator
+from functools import partial
 from pathlib import Path
 
 from qfres_cli.errors import InputError
 
-_unfinished: set[Path] = set()
+_RUN = os.urandom(4).hex()
+"""Tells our temporary files from those of a process with the same id on another machine."""
+_numbers = itertools.count()
+_cleanups: list[Callable[[], object]] = []
 
 
 @contextlib.contextmanager
-def writing(path: Path, temporary: Path) -> Iterator[None]:
-    """The block fills `temporary`, which is on the disk after it. A failure names `path`."""
+def cleaning_up(cleanup: Callable[[], object]) -> Iterator[None]:
+    """Call `cleanup` after the block, or from `abandon` if the process must leave before that."""
+    _cleanups.append(cleanup)
     try:
         yield
-        with temporary.open("rb+") as file:
-            os.fsync(file.fileno())  # a full disk may only show here
-    except OSError as error:
-        raise _cannot_write(path, error) from error
+    finally:
+        cleanup()
+        _cleanups.remove(cleanup)
 
 
-def _cannot_write(path: Path, error: OSError) -> InputError:
-    return InputError(
-        f"cannot write {path} ({error.strerror or error}): choose a folder that you may write to "
-        "and that has room"
-    )
+def abandon() -> None:
+    """Undo all unfinished work. The caller must leave with `os._exit`, as other threads now hang.
+
+    They could otherwise create a file again that was just removed. Python raises an audit event
+    before it opens or renames a file and before it forks, so that is where they are held.
+    """
+    leaving, never = threading.get_ident(), threading.Event()
+    sys.addaudithook(lambda event, arguments: threading.get_ident() == leaving or never.wait())
+    for cleanup in _cleanups[::-1]:
+        cleanup()
 
 
 @contextlib.contextmanager
-def replacing(path: Path) -> Iterator[Path]:
-    """Yield an empty temporary file that becomes `path` if the block ends without an error."""
+def writing(path: Path) -> Iterator[None]:
+    """Blame any `OSError` of the block on `path`, which it writes under a temporary name."""
+    try:
+        yield
+    except OSError as error:
+        raise InputError(
+            f"cannot write {path} ({error.strerror or error}): choose a folder that you may write "
+            "to and that has room"
+        ) from error
+
+
+def _remove(temporary: Path) -> None:
+    with contextlib.suppress(OSError):
+        temporary.unlink()
+
+
+@contextlib.contextmanager
+def replacing(path: Path, *, durable: bool = True) -> Iterator[Path]:
+    """Yield an empty temporary file that becomes `path` if the block ends without an error.
+
+    Args:
+        durable: Wait until the content is on the disk, so that it outlasts a power cut. That takes
+            longer than resampling a small picture, so it is for what cannot be made again.
+    """
     final = Path(os.path.realpath(path))  # write through a link, as a shell's > does
     if os.path.exists(final) and not os.path.isfile(final):
         raise InputError(f"{path} exists and is not a regular file: choose another name")
-    temporary = final.with_name(f".qfres-{os.urandom(6).hex()}.part")
-    _unfinished.add(temporary)
-    try:
+    temporary = final.with_name(f".qfres-{_RUN}-{os.getpid()}-{next(_numbers)}.part")
+    with cleaning_up(partial(_remove, temporary)), writing(path):
         final.parent.mkdir(parents=True, exist_ok=True)
         temporary.touch(exist_ok=False)
-        with writing(path, temporary):
-            yield temporary
+        yield temporary
+        if durable:
+            with temporary.open("rb+") as file:
+                os.fsync(file.fileno())
         if final.exists():
             shutil.copymode(final, temporary)
         temporary.replace(final)
-    except OSError as error:
-        raise _cannot_write(path, error) from error
-    finally:
-        with contextlib.suppress(OSError):
-            temporary.unlink()
-        _unfinished.discard(temporary)
 
 
 def write_bytes(path: Path, content: bytes) -> None:
@@ -59,8 +88,9 @@ def write_bytes(path: Path, content: bytes) -> None:
         temporary.write_bytes(content)
 
 
-def remove_unfinished() -> None:
-    """Delete the temporary files of every write in progress, ahead of a hard exit."""
-    for temporary in list(_unfinished):
+def remove_left_by(child: int, paths: Iterable[Path]) -> None:
+    """Delete the temporary files of a forked process that died while it was replacing `paths`."""
+    for folder in {Path(os.path.realpath(path)).parent for path in paths}:
         with contextlib.suppress(OSError):
-            temporary.unlink()
+            for temporary in folder.glob(f".qfres-{_RUN}-{child}-*.part"):
+                _remove(temporary)

@@ -74,7 +74,7 @@ def test_skip_existing(qfres):
     result = qfres("down", "in", "--skip-existing", "--json")
     assert json.loads(result.stdout.splitlines()[0])["skipped"]
     assert Path("in/a.down1.png").read_bytes() == b"finished"
-    assert qfres("down", "in", "--quiet").output == ""
+    assert qfres("down", "in", "--quiet", "--exact").output == ""
     assert Image.open("in/a.down1.png").size == (4, 4)
 
 
@@ -99,3 +99,51 @@ def test_the_documented_script():
     Path("in/bad.png").touch()
     done = subprocess.run(["sh", script, "in", "out"], capture_output=True, text=True)
     assert (done.returncode, done.stdout) == (1, "1 failed: see out/log.jsonl\n")
+
+
+@pytest.mark.parametrize(
+    "words",
+    [
+        [""],
+        ["in", ""],
+        ["in", "-o", ""],
+        ["in", "--output="],
+        ["in/a.png", "--report", ""],
+        ["in", "--checkpoint", ""],
+    ],
+)
+def test_an_empty_path_is_not_the_current_folder(qfres, words):
+    assert "is empty, as an unset shell variable" in qfres.refusal("down", *words, status=2)
+
+
+def test_linked_folders_are_counted_and_not_followed(qfres):
+    Path("outside").mkdir()
+    Image.new("L", (8, 8)).save("outside/c.png")
+    os.symlink("../outside", "in/link")
+    os.symlink("..", "in/deeper/circle")
+    assert "4 done, 2 linked folders passed over" in qfres("down", "in").stderr
+    assert listing("outside") == ["c.png"]
+    Path("links").mkdir()
+    os.symlink("../outside", "links/link")
+    assert "(1 linked folder passed over)" in qfres.refusal("down", "links")
+    qfres("down", "links/link", "--no-report")
+    assert listing("outside") == ["c.down1.png", "c.png"]
+
+
+def test_a_format_for_a_whole_batch(qfres):
+    result = qfres("down", "in", "-o", "out", "--format", ".TIF", "--no-report")
+    assert listing("out") == ["a.down1.tif", "a.down1.wav", "b c.down1.tif", "deeper/a.down1.tif"]
+    assert Image.open("out/b c.down1.tif").format == "TIFF"
+    assert "a.wav: --format tif cannot hold audio samples, so the output is .wav" in result.stderr
+
+
+@pytest.mark.parametrize(
+    ("words", "message"),
+    [
+        ("--format docx", "use one of png, "),
+        ("--format flac", "cannot hold image samples: use png, "),
+        ("--format jpg -o out.png", "name different formats"),
+    ],
+)
+def test_a_wrong_format(qfres, words, message):
+    assert message in qfres.refusal("down", "in/a.png", *words.split(), status=2)

@@ -8,7 +8,9 @@ import numpy as np
 import pytest
 import soundfile
 from oracles import AUDIO, IMAGE, wait_until
+from typer.testing import CliRunner
 
+from qfres_cli.cli import app
 from qfres_cli.core import limits
 
 
@@ -70,3 +72,14 @@ def test_the_limits_lie_above_real_use():
     limits.require_pixels(4 * 250_000_000, "a large image, doubled", "")
     with pytest.raises(ValueError, match="limit is 1,100"):
         limits.require_pixels(1_100_000_001, "an image", "")
+
+
+def test_an_unexpected_fault_says_how_to_get_its_traceback(monkeypatch):
+    monkeypatch.setattr("qfres_cli.files.make_plan", lambda *given: 1 / 0)
+    words = ["down", str(IMAGE), "-o", "out.png"]
+    (line,) = CliRunner().invoke(app, words).stderr.splitlines()
+    assert "unexpected ZeroDivisionError" in line
+    assert "QFRES_TRACEBACK=1" in line
+    traced = CliRunner().invoke(app, words, env={"QFRES_TRACEBACK": "1"})
+    assert (traced.exit_code, traced.stderr.splitlines()[-1]) == (1, line)
+    assert "in <lambda>" in traced.stderr

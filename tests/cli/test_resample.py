@@ -103,8 +103,7 @@ def test_bad_files(qfres):
     assert "missing.png: there is no such file" in qfres.refusal("down", "missing.png")
     Path("text.png").write_text("hello")
     assert "not recognised" in qfres.refusal("down", "text.png")
-    os.mkfifo("pipe.png")
-    assert "not a regular file" in qfres.refusal("down", "pipe.png")
+    assert "not a regular file" in qfres.refusal("down", os.devnull)
     assert "only goes down" in qfres.refusal("up", "image.png", "--method", "qft-bare", status=2)
     assert "minimum is" in qfres.refusal("down", "image.png", "--budget", 10)
 
