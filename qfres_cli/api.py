@@ -2,7 +2,7 @@
 
 import math
 import time
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any, Unpack
 
 import numpy as np
@@ -79,14 +79,7 @@ def _source(array: ArrayLike, channel_axis: int | None, full_scale: float | None
         raise UsageError(
             f"channel_axis={channel_axis} is not an axis of {given.shape}: use -1 for the last"
         )
-    source = array_source(given, channel_axis)
-    if full_scale is None:
-        return source
-    if not 0 < full_scale < math.inf:
-        raise UsageError(f"full_scale={full_scale} is out of range: give a positive number")
-    signed = source.low < 0
-    low = -full_scale / 2 if signed else 0.0
-    return replace(source, low=low, high=low + float(full_scale), signed_about_zero=signed)
+    return array_source(given, channel_axis).with_full_scale(full_scale)
 
 
 def _resample(

@@ -1,11 +1,14 @@
 """A method's stages as Qiskit gates."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
+import numpy as np
 from qiskit import QuantumCircuit
 from qiskit.circuit.library import QFTGate
 
 from qfres_cli.core.geometry import Dimensions
+from qfres_cli.core.signals import array_source
+from qfres_cli.encodings import ENCODINGS
 from qfres_cli.errors import UsageError
 from qfres_cli.methods import METHODS
 from qfres_cli.methods import stages as st
@@ -31,14 +34,22 @@ class ResamplingCircuit:
     """To be ignored. They stay entangled with the output, which is then a mixed state."""
     postselected_qubits: list[int]
     """The output is valid only in shots where all of these read 0."""
+    value_qubits: list[int] = field(default_factory=list)
+    """An encoding's value register, from its lowest bit. No gate of the block touches it."""
+
+    @property
+    def measured_qubits(self) -> list[int]:
+        """The qubit behind each bit of an outcome, from the lowest bit."""
+        return self.output_qubits + self.value_qubits + self.postselected_qubits
 
 
 def build(program: st.Program) -> ResamplingCircuit:
     """The circuit that applies each register's stages."""
     circuit = QuantumCircuit(program.width, name="resample")
     inputs = iter(range(program.input_qubits))
-    fresh = iter(range(program.input_qubits, program.width))
-    block = ResamplingCircuit(circuit, list(range(program.input_qubits)), [], [], [])
+    values = range(program.input_qubits, program.input_qubits + program.value.qubits)
+    fresh = iter(range(values.stop, program.width))
+    block = ResamplingCircuit(circuit, list(range(values.start)), [], [], [], list(values))
     for register in reversed(program.registers):
         wires = [next(inputs) for _ in range(register.qubits)]
         for stage in register.stages:
@@ -72,7 +83,10 @@ def register_program(qubits: PerAxis, options: Options) -> st.Program:
         if out_side < 2:
             n = side.bit_length() - 1
             raise UsageError(f"--discard leaves none of {n} qubits: discard at most {n - 1}")
-    return METHODS[options.method_for("array")].program(sides, out_sides)
+    # With no samples to look at, neqr gets the 8 bits of an ordinary picture.
+    eight_bits = array_source(np.array([0, 255]))
+    value = ENCODINGS[options.encoding or "probability"].value_register(eight_bits)
+    return METHODS[options.method_for("array")].program(sides, out_sides, value)
 
 
 @naming_keywords()

@@ -1,79 +1,116 @@
-"""Prepare any real, non-negative state with one parameterised tree of multiplexed RY rotations.
+"""Prepare a patch's state with multiplexed RY rotations, whose angles are the only parameters.
 
-Level k rotates the k-th qubit from the top by an angle that depends on the k qubits above it. In
-Gray-code order that takes 2^k rotations with a CNOT after each. The last CNOT of a level is left
-out: it would only swap |0> and |1> where the top control is set, and the angles there allow for
-that. So n qubits take 2^n - 1 rotations and 2^n - n - 1 CNOTs.
+A multiplexer turns its target from |0> by one of 2^k angles, chosen by k control qubits. In
+Gray-code order that takes 2^k rotations with a CNOT after each. The last CNOT is left out: it would
+only swap |0> and |1> where the top control is set, and the angles there allow for that.
+
+Positions are prepared by a tree, in which each qubit is controlled by all those above it, or by H
+gates if they are equally likely. Each value qubit is then controlled by all position qubits.
 """
+
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 from numpy.typing import ArrayLike
 from qiskit import ClassicalRegister, QuantumCircuit
-from qiskit.circuit import ParameterVector
+from qiskit.circuit import Parameter, ParameterVector
 
 from qfres_cli.circuits.blocks import build
 from qfres_cli.core.bitwise import per_bit
 from qfres_cli.core.signals import Array
 from qfres_cli.errors import InputError
-from qfres_cli.methods.stages import Program
+from qfres_cli.methods.stages import Program, Register
 
 
-def tree(qubits: int) -> QuantumCircuit:
-    """The tree, with its parameters in the order of `angles`."""
-    circuit = QuantumCircuit(qubits)
-    parameters = iter(ParameterVector("t", 2**qubits - 1))
-    for level, target in enumerate(reversed(range(qubits))):
-        for step in range(2**level):
-            if step:  # the bit that the Gray code flips; most often the target's neighbour
-                circuit.cx(target + (step & -step).bit_length(), target)
-            circuit.ry(next(parameters), target)
-    return circuit
+def _multiplex(
+    circuit: QuantumCircuit, target: int, controls: Sequence[int], parameters: Iterator[Parameter]
+) -> None:
+    for step in range(2 ** len(controls)):
+        if step:  # the bit that the Gray code flips; most often the lowest
+            circuit.cx(controls[(step & -step).bit_length() - 1], target)
+        circuit.ry(next(parameters), target)
+
+
+def _multiplexer_angles(zero: Array, one: Array) -> Array:
+    """The parameters that leave the target in proportion to (zero, one), a row for each control."""
+    turns = 2 * np.arctan2(one, zero)
+    count = len(turns)
+    if count > 1:
+        turns[count // 2 :] = np.pi - turns[count // 2 :]
+    halves = np.tile([[0.5, 0.5], [0.5, -0.5]], (count.bit_length() - 1, 1, 1))
+    steps = np.arange(count)
+    return per_bit(halves, turns)[steps ^ steps >> 1]
+
+
+def _rotations(program: Program) -> int:
+    positions = 2**program.input_qubits
+    return (0 if program.value.uniform else positions - 1) + program.value.qubits * positions
 
 
 def size(program: Program) -> tuple[int, int]:
     """The one-qubit gates and the CNOTs that prepare a patch, without building them."""
-    qubits = program.input_qubits
-    return 2**qubits - 1, 2**qubits - qubits - 1
+    hadamards = program.input_qubits * program.value.uniform
+    multiplexers = program.input_qubits - hadamards + program.value.qubits
+    return _rotations(program) + hadamards, _rotations(program) - multiplexers
 
 
-def _tree_angles(states: Array) -> Array:
-    """The tree's parameters for each column of `states`, as (patches, parameters)."""
-    levels, norms = [], states.astype(float)
-    while len(norms) > 1:
-        turns = 2 * np.arctan2(norms[1::2], norms[0::2])
-        norms = np.hypot(norms[0::2], norms[1::2])
-        count = len(turns)
-        if count > 1:
-            turns[count // 2 :] = np.pi - turns[count // 2 :]
-        halves = np.tile([[0.5, 0.5], [0.5, -0.5]], (count.bit_length() - 1, 1, 1))
-        steps = np.arange(count)
-        levels.append(per_bit(halves, turns)[steps ^ steps >> 1])
-    return np.concatenate(levels[::-1]).T
+def prepare(program: Program) -> QuantumCircuit:
+    """The preparation on the position qubits and then the value qubits, with `angles` unbound."""
+    positions = range(program.input_qubits)
+    circuit = QuantumCircuit(len(positions) + program.value.qubits)
+    parameters = iter(ParameterVector("t", _rotations(program)))
+    for target in reversed(positions):
+        if program.value.uniform:
+            circuit.h(target)
+        else:
+            _multiplex(circuit, target, positions[target + 1 :], parameters)
+    for target in range(len(positions), circuit.num_qubits):
+        _multiplex(circuit, target, positions, parameters)
+    return circuit
+
+
+def angles(program: Program, states: Array, values: Array | None = None) -> Array:
+    """The parameters for each column of `states`, as (patches, parameters).
+
+    `values` is what the value register holds in each branch, if that is not the branch's number.
+    """
+    branches = states.astype(float).reshape(-1, program.inputs, states.shape[1])
+    levels: list[Array] = []
+    if not program.value.uniform:
+        norms = np.hypot.reduce(branches, axis=0, initial=0)
+        while len(norms) > 1:
+            levels.insert(0, _multiplexer_angles(norms[0::2], norms[1::2]))
+            norms = np.hypot(norms[0::2], norms[1::2])
+    if program.value.qubits == 1 and values is None:  # any two amplitudes, negative ones too
+        levels.append(_multiplexer_angles(*branches))
+    elif program.value.qubits:  # one whole number at each position
+        held = branches.argmax(axis=0)
+        held = held if values is None else np.take_along_axis(values, held, 0).astype(np.int64)
+        bits = (held >> bit & 1 for bit in range(program.value.qubits))
+        levels += [_multiplexer_angles(1.0 - bit, 1.0 * bit) for bit in bits]
+    return np.concatenate(levels).T
 
 
 def preparation_circuit(amplitudes: ArrayLike) -> QuantumCircuit:
     """The circuit that takes |0...0> to these 2^n amplitudes, flattened in C order and normalised.
 
-    Qiskit's `StatePreparation` fails to synthesise some smooth states, such as a Gaussian.
+    It has 2^n - n - 1 CNOTs. Qiskit's `StatePreparation` fails to synthesise some smooth states,
+    such as a Gaussian.
     """
     state = np.asarray(amplitudes).reshape(-1, 1)
     qubits = len(state).bit_length() - 1
     usable = state.dtype.kind in "biuf" and np.isfinite(state).all() and (state >= 0).all()
     if qubits < 1 or len(state) != 2**qubits or not (usable and state.any()):
         raise InputError("give 2, 4, 8, ... real amplitudes, none negative and not all zero")
-    return tree(qubits).assign_parameters(_tree_angles(state)[0])
-
-
-def angles(program: Program, states: Array) -> Array:
-    """The parameters of `experiment` for each column of `states`, as (patches, parameters)."""
-    return _tree_angles(states)
+    program = Program((Register(qubits, ()),))
+    return prepare(program).assign_parameters(angles(program, state)[0])
 
 
 def experiment(program: Program) -> QuantumCircuit:
-    """Preparation, resampling and measurement. The post-selected qubits give the top bits."""
+    """Preparation, resampling and measurement, with outcomes as `Program` lays them out."""
     block = build(program)
-    measured = block.output_qubits + block.postselected_qubits
-    circuit = block.circuit.compose(tree(program.input_qubits), block.input_qubits, front=True)
-    circuit.add_register(ClassicalRegister(len(measured), "c"))
-    circuit.measure(measured, range(len(measured)))
+    prepared = block.input_qubits + block.value_qubits
+    circuit = block.circuit.compose(prepare(program), prepared, front=True)
+    circuit.add_register(ClassicalRegister(len(block.measured_qubits), "c"))
+    circuit.measure(block.measured_qubits, range(circuit.num_clbits))
     return circuit

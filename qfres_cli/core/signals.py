@@ -1,7 +1,8 @@
 """What the pipeline resamples: rows of real samples, with no trace of the file they came from."""
 
+import math
 from collections.abc import Callable, Iterable, Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -9,7 +10,7 @@ from numpy.typing import NDArray
 
 from qfres_cli.core.geometry import Dimensions
 from qfres_cli.core.limits import MAX_MAGNITUDE
-from qfres_cli.errors import InputError
+from qfres_cli.errors import InputError, UsageError
 
 Array = NDArray[Any]
 
@@ -40,6 +41,16 @@ class Source:
     """Set if every sample is one of 2^bits equally spaced levels, of which `low` is the first."""
     signed_about_zero: bool = False
     """Whether 0 is the resting level, as silence is in sound."""
+
+    def with_full_scale(self, full_scale: float | None) -> "Source":
+        """An array on a given scale: from zero up, or centred on zero if a sample is negative."""
+        if full_scale is None:
+            return self
+        if not 0 < full_scale < math.inf:
+            raise UsageError(f"full_scale={full_scale} is out of range: give a positive number")
+        signed = self.low < 0
+        low = -full_scale / 2 if signed else 0.0
+        return replace(self, low=low, high=low + float(full_scale), signed_about_zero=signed)
 
     @property
     def dimensions(self) -> Dimensions:
@@ -89,4 +100,6 @@ def array_source(samples: Array, channel_axis: int | None = None) -> Source:
     rows = samples[..., None] if channel_axis is None else np.moveaxis(samples, channel_axis, -1)
     signal = Signal(rows.shape, lambda: iter([rows]))
     eight_bit = samples.dtype.itemsize == 1
-    return Source("array", samples.shape, [signal], *extremes(samples), eight_bit=eight_bit)
+    source = Source("array", samples.shape, [signal], *extremes(samples), eight_bit)
+    bits = None if samples.dtype.kind == "f" else 8 * samples.dtype.itemsize
+    return replace(source, integer_bits=bits)

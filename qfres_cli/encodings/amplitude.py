@@ -27,6 +27,8 @@ firmly by a factor of e for every this many counts that the usual outcome has.""
 class Amplitude(Lifted):
     """Suits the smooth filters, which are linear in the amplitudes."""
 
+    level_formula = "sqrt(p)"
+
     @property
     def headroom(self) -> float:
         """A measurement loses an amplitude's sign, so no output may fall below the floor."""

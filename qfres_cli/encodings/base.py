@@ -80,6 +80,11 @@ class Encoding(ABC):
 
     linear: ClassVar[bool] = False
     """Whether an output is a weighted sum of frequencies, and so unbiased at any M."""
+    block_methods_only: ClassVar[bool] = False
+    one_round: ClassVar[bool] = False
+    """Whether `first_shots` always meets the tolerance, as long as no error is corrected."""
+    noise_unknown: ClassVar[bool] = False
+    """Whether only shots can tell how noisy a patch is, so that a budget needs a pilot round."""
     imagined_counts: ClassVar[int] = 1
     """Added to each outcome while deciding on more shots, so that luck cannot end the rounds."""
 
@@ -111,6 +116,10 @@ class Encoding(ABC):
         """The (outputs, patches) samples that `Frequencies.shares` stand for."""
 
     @abstractmethod
+    def formula(self, encoded: Encoded) -> str:
+        """`decode` for people, in terms of an output's probabilities p and its window w."""
+
+    @abstractmethod
     def variance(self, encoded: Encoded, frequencies: Frequencies, shots: Array) -> Array:
         """M times each output's mean squared error, if these frequencies are the true ones."""
 
@@ -125,6 +134,17 @@ class Encoding(ABC):
     @abstractmethod
     def without_shots(self, encoded: Encoded) -> Array:
         """What the classical numbers give alone. It broadcasts to (outputs, patches)."""
+
+    def unreached(self, shares: Array) -> Array | None:
+        """Which outputs had no shot to be read from, if that can happen."""
+        return None
+
+    def baseline_formula(self, encoded: Encoded) -> str:
+        """`baseline` for people, for the first patch."""
+        offset, centre = encoded.offset[0], encoded.centre[0]
+        if self.setting.reference.window is None:
+            return f"{offset:.9g}"
+        return (f"{offset - centre:.9g} + " if offset != centre else "") + f"{centre:.9g} * w"
 
     def baseline(self, encoded: Encoded) -> Array:
         """What is added back after the circuit: the offset, and the known shape of a window."""

@@ -8,6 +8,7 @@ where the level is f or sqrt(f), and the gain is the one number that restores th
 """
 
 from abc import abstractmethod
+from typing import ClassVar
 
 import numpy as np
 
@@ -19,6 +20,8 @@ ONE_BRANCH = np.ones((1, 1))
 
 class Lifted(Encoding):
     """An encoding with no value register."""
+
+    level_formula: ClassVar[str]
 
     @property
     def classical_values(self) -> int:
@@ -71,6 +74,10 @@ class Lifted(Encoding):
         samples = self.levels(shares[0]) * encoded.gain
         samples += self.baseline(encoded)
         return samples
+
+    def formula(self, encoded: Encoded) -> str:
+        """Of the first patch."""
+        return f"{self.baseline_formula(encoded)} + {encoded.gain[0]:.9g} * {self.level_formula}"
 
     def variance(self, encoded: Encoded, frequencies: Frequencies, shots: Array) -> Array:
         """gain^2 times that of the level."""

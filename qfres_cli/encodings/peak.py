@@ -51,6 +51,10 @@ class Peak(Encoding):
         samples += encoded.offset * ((encoded.gain == 0) if self._about_zero else 1)
         return samples
 
+    def formula(self, encoded: Encoded) -> str:
+        """That of `inner`, before the stretch."""
+        return self._inner.formula(encoded)
+
     def variance(self, encoded: Encoded, frequencies: Frequencies, shots: Array) -> Array:
         """The error of a ratio to the largest u, which is noisy and, as a maximum, too high."""
         plain = self._inner.levels(frequencies.shares[0])

@@ -24,6 +24,7 @@ class Probability(Lifted):
     """Suits the block methods, which add up probabilities."""
 
     linear = True
+    level_formula = "p"
 
     def normalise(self, lifted: Array) -> tuple[Array, Array]:
         """sqrt(x / sum(x)) and r sum(x)."""

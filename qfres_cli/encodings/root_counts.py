@@ -28,3 +28,13 @@ def errors_by_mean() -> tuple[Array, Array, Array]:
     roots, poisson = _distributions()
     errors = np.sqrt(np.arange(len(poisson)))[:, None] - roots
     return roots, (poisson * errors**2).sum(axis=0), (poisson * errors).sum(axis=0)
+
+
+_SMALL_COUNTS = (0, 1.38, 0.1, 0.1)
+"""A least-squares fit: averaged over a Poisson count, these give the root of the true mean squared
+error to within an eighth, for any mean from 0.03 up. A count of 0 gives 0, as a mean of 0 must."""
+
+
+def error_by_count(counts: Array) -> Array:
+    """An estimate of the mean of (sqrt(c) - sqrt(m))^2 from c alone, right when many are summed."""
+    return np.interp(counts, range(len(_SMALL_COUNTS) + 1), [*_SMALL_COUNTS, 0.25])

@@ -56,7 +56,7 @@ class Reference:
     def __init__(self, resample: Filter, tiling: Tiling) -> None:
         self._resample, self._tiling = resample, tiling
         self.inputs, self.outputs = math.prod(tiling.sides), math.prod(tiling.out_sides)
-        self.sharing = tiling.sharing
+        self.sharing, self.smooth = tiling.sharing, resample is not boxes
         self.window = tiling.window()
         self.out_window = None if self.window is None else self.unwindowed(self.window)
 
@@ -79,7 +79,7 @@ class Reference:
     @cached_property
     def overshoot(self) -> float:
         """The most that the filter can stretch a patch's range by. Block methods never do."""
-        if self._resample is boxes:
+        if not self.smooth:
             return 1.0
         sizes = zip(self._tiling.sides, self._tiling.out_sides, strict=True)
         mirrored = self._resample is cosine_series

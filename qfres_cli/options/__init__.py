@@ -139,6 +139,11 @@ def _refuse_clashes(options: Options) -> None:
         raise UsageError(
             "--rescale peak would stretch every patch to full scale by itself: add --patch full"
         )
+    if options.rescale == "peak" and options.encoding not in (None, "probability", "amplitude"):
+        raise UsageError(
+            f"--rescale peak stretches intensities, which --encoding {options.encoding} does not "
+            "measure: use --encoding probability or amplitude"
+        )
     if not isinstance(options.backend, str) or options.backend.startswith("ibm:"):
         name = options.backend_name
         if not (options.shots or options.budget):

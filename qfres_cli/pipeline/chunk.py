@@ -3,6 +3,8 @@
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 
+import numpy as np
+
 from qfres_cli.backends.simulators.numpy_engine import NumpyBackend
 from qfres_cli.core.signals import Array
 from qfres_cli.core.stitching import Layers
@@ -24,6 +26,8 @@ class Outcomes:
     ideal: Array | None = None
     """The probabilities without noise, if the backend has noise."""
     counts: Array | None = None
+    spread: Array | None = None
+    """What a pilot round found for each patch. A resumed run shares out its budget alike."""
     reused: int = 0
     """How many shots an earlier run measured."""
 
@@ -99,7 +103,13 @@ class Worker:
             shots = passed = total(each)
             if plan.program.rejects:
                 passed = total(estimator.mitigator.accepted(found.counts))
-            spent = Spent(shots, found.reused, shots, passed, int(each.max()))
+            spread = 0.0 if found.spread is None else float(found.spread.sum())
+            spent = Spent(shots, found.reused, shots, passed, int(each.max()), spread)
+            unreached = plan.encoding.unreached(estimator.mitigator.accepted(found.counts))
+            if unreached is not None and unreached.any():
+                columns["unreached"] = unreached
+        flat = plan.encoding.without_shots(encoded)
+        columns["without_shots"] = np.broadcast_to(flat, columns["reference"].shape)
         layers = {name: plan.tiling.join(values, chunk.box) for name, values in columns.items()}
         new = spent.shots > spent.reused or chunk.known.probabilities is None
         to_keep = found if self.keeping and new else None

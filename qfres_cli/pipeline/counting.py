@@ -88,7 +88,13 @@ def _simulate(
     counts = policies.fill(known.counts, policy.first(plan.encoding, encoded), draw)
     if isinstance(policy, policies.Target):
         policy.top_up(estimator, encoded, counts, draw)
-    return replace(known, probabilities=probabilities, counts=counts, reused=reused)
+    spread = known.spread
+    if isinstance(policy, policies.Piloted):
+        if spread is None:
+            shots = counts.sum(axis=0)
+            spread = policy.spread(estimator.variance(encoded, counts / shots, shots))
+        counts = policies.fill(counts, policy.in_all(spread), draw)
+    return Outcomes(probabilities, known.ideal, counts, spread, reused)
 
 
 class Submitting:

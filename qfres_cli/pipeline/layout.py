@@ -51,6 +51,7 @@ def _dtype(source: Source, options: Options, method: Method) -> type[np.floating
         source.eight_bit
         and options.backend == "numpy"
         and not (options.exact or method.smooth)
+        and options.encoding in (None, "probability", "amplitude")
         and (options.target_psnr or 0) <= _SINGLE_PRECISION_DB
     )
     return np.float32 if single else np.float64

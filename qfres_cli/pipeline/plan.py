@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from qfres_cli import backends
+from qfres_cli.backends.devices.opening import checkpoint_exists
 from qfres_cli.backends.simulators.numpy_engine import chunk_patches
 from qfres_cli.core.signals import Array, Source, extent
 from qfres_cli.core.tiling import Tiling
@@ -15,6 +16,7 @@ from qfres_cli.encodings import ENCODINGS
 from qfres_cli.encodings.base import Encoded, Encoding, Setting
 from qfres_cli.encodings.lifted import Lifted
 from qfres_cli.encodings.peak import Peak
+from qfres_cli.errors import InputError, UsageError
 from qfres_cli.methods import METHODS, Method
 from qfres_cli.methods.classical import Reference
 from qfres_cli.methods.stages import Program
@@ -76,6 +78,16 @@ def survey(source: Source, plan: Plan) -> tuple[int, float]:
     return live, gain
 
 
+def share_budget(plan: Plan, budget: int, patches: int, gain: float) -> policies.Policy:
+    """The policy that spends a budget best, given what `survey` found."""
+    shared, encoding = policies.Shared.of(budget, patches, gain), plan.encoding
+    # Going up, one shot settles an output. On hardware, a second round would queue and ask again.
+    shrinks = encoding.inputs > encoding.outputs
+    if encoding.noise_unknown and shrinks and not backends.is_hardware(plan.options.backend):
+        return policies.Piloted.of(budget, patches, encoding.outputs) or shared
+    return shared
+
+
 def _with_policy(source: Source, plan: Plan) -> Plan:
     options = plan.options
     if options.exact:
@@ -83,7 +95,7 @@ def _with_policy(source: Source, plan: Plan) -> Plan:
     if options.shots:
         return replace(plan, policy=policies.Fixed(options.shots))
     if options.budget:
-        return replace(plan, policy=policies.Shared.of(options.budget, *survey(source, plan)))
+        return replace(plan, policy=share_budget(plan, options.budget, *survey(source, plan)))
     target = options.target_psnr or (_EIGHT_BIT_TARGET if source.eight_bit else _OTHER_TARGET)
     # The variances of patches that are added together add up too.
     tolerance = source.full_scale**2 / 10 ** (target / 10) / plan.tiling.sharing
@@ -97,6 +109,8 @@ def _warnings(options: Options, tiling: Tiling) -> Iterator[str]:
             "--overlap has no effect here: it needs a --patch that is not full and has at least "
             "four samples a side at the lower rate"
         )
+    if options.offset == "global" and ENCODINGS[str(options.encoding)].block_methods_only:
+        yield f"--offset has no effect with --encoding {options.encoding}, which subtracts nothing"
     if all(axis.ratio == 1 for axis in tiling.axes):
         yield f"{options.operation.flag} 0 encodes and measures without resampling"
 
@@ -105,6 +119,11 @@ def _encoded_with(name: str, source: Source, options: Options) -> Plan:
     """A plan with this encoding and no policy yet."""
     options = replace(options, method=options.method_for(source.kind), encoding=name)
     method, tiling = METHODS[str(options.method)], tiling_for(source, options)
+    if method.smooth and ENCODINGS[name].block_methods_only:
+        raise UsageError(
+            f"--encoding {name} suits only the block methods, which change sizes by powers of two: "
+            "use --method haar or qft, or --encoding balanced"
+        )
     value = ENCODINGS[name].value_register(source)
 
     def program_for(sides: tuple[int, ...]) -> Program:
@@ -125,8 +144,25 @@ def _encoded_with(name: str, source: Source, options: Options) -> Plan:
     return Plan(settled, method, program, tiling, encoding, None, tuple(_warnings(options, tiling)))
 
 
+def _with_default_encoding(source: Source, options: Options) -> Plan:
+    """Smooth filters get `balanced`, unless only `amplitude` lets the command work or resume."""
+    if not METHODS[options.method_for(source.kind)].smooth:
+        return _encoded_with("probability", source, options)
+    if options.rescale == "peak":
+        return _encoded_with("amplitude", source, options)
+    try:
+        plan = _encoded_with("balanced", source, options)
+    except InputError:  # its further qubit may be what passes a limit
+        return _encoded_with("amplitude", source, options)
+    keys = (plan.checkpoint_key() | {"encoding": name} for name in ("balanced", "amplitude"))
+    stored = next((key for key in keys if checkpoint_exists(source, key, options)), None)
+    if stored and stored["encoding"] == "amplitude":
+        return _encoded_with("amplitude", source, options)
+    return plan
+
+
 def make_plan(source: Source, options: Options) -> Plan:
     """Plan a run, or refuse it."""
-    smooth = METHODS[options.method_for(source.kind)].smooth
-    name = options.encoding or ("amplitude" if smooth else "probability")
-    return _with_policy(source, _encoded_with(name, source, options))
+    if options.encoding:
+        return _with_policy(source, _encoded_with(options.encoding, source, options))
+    return _with_policy(source, _with_default_encoding(source, options))

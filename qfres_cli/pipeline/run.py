@@ -2,7 +2,7 @@
 
 import contextlib
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Generator, Iterator
 from dataclasses import replace
 
 from qfres_cli import backends
@@ -15,13 +15,14 @@ from qfres_cli.core.stitching import Stitcher
 from qfres_cli.errors import UsageError
 from qfres_cli.options import fresh_seed
 from qfres_cli.pipeline import capacity
-from qfres_cli.pipeline.chunk import Chunk, Outcomes, Worker
+from qfres_cli.pipeline.chunk import Chunk, Outcomes, Resampled, Worker
 from qfres_cli.pipeline.counting import Counting, Simulating, Submitting
 from qfres_cli.pipeline.executors import map_in_order
 from qfres_cli.pipeline.plan import Plan
 from qfres_cli.pipeline.totals import Band, Totals
 from qfres_cli.shots.estimation import Estimator
 from qfres_cli.shots.mitigation import Mitigator, Readout
+from qfres_cli.shots.policies import Piloted
 
 Write = Callable[[int, Band], Array]
 """Takes a signal's number and its next rows, and returns their samples as they were stored."""
@@ -79,18 +80,26 @@ class Run:
             for number, (box, region) in enumerate(regions):
                 yield Chunk(index, number, box, region, next(known))
 
-    def execute(self, write: Write, progress: Progress = lambda done: None) -> Totals:
-        """Resample the whole source, handing its output to `write` in order."""
-        plan, counting, totals = self.plan, self._counting, Totals()
+    def _results(self, plan: Plan) -> contextlib.closing[Generator[Resampled, None, None]]:
+        counting = self._counting
         chunks = self._chunks(counting.known(self.source, plan, self._chunk_patches))
-        stitchers = [Stitcher(plan.tiling, signal.shape) for signal in self.source.signals]
-        patches, done = plan.patch_count(self.source), 0
         estimator = Estimator(plan.encoding, self._mitigator)
         work = Worker(plan, estimator, counting.measure, counting.keeping)
-        results = map_in_order(work, chunks, self._workers, plan.options.scheduler)
-        with contextlib.closing(results):
+        return contextlib.closing(map_in_order(work, chunks, self._workers, plan.options.scheduler))
+
+    def execute(self, write: Write, progress: Progress = lambda done: None) -> Totals:
+        """Resample the whole source, handing its output to `write` in order."""
+        plan, totals = self.plan, Totals(sound=self.source.signed_about_zero)
+        if isinstance(plan.policy, Piloted):
+            # The second pass draws the very same pilot again, so no counts are held in between.
+            with self._results(plan) as results:
+                spread = sum(result.spent.spread for result in results)
+            plan = replace(plan, policy=plan.policy.knowing(spread))
+        stitchers = [Stitcher(plan.tiling, signal.shape) for signal in self.source.signals]
+        patches, done = plan.patch_count(self.source), 0
+        with self._results(plan) as results:
             for result in results:
-                counting.keep(result)
+                self._counting.keep(result)
                 totals.spent += result.spent
                 if layers := stitchers[result.signal].add(result.box, result.layers):
                     band = Band(**layers)

@@ -17,10 +17,14 @@ class Band:
     """What the classical filter gives."""
     ideal: Array
     """What the circuit gives with no noise, at infinite shots."""
+    without_shots: Array
+    """What the classical numbers give alone."""
     noisy: Array | None = None
     """The same under a noise model."""
     variance: Array | None = None
     """Of the estimate, if shots were measured."""
+    unreached: Array | None = None
+    """True for the outputs that had no shot to be read from, if there are any."""
 
 
 @dataclass(frozen=True)
@@ -33,6 +37,8 @@ class Spent:
     accepted: float = 0
     most: int = 0
     """The shots of the patch that took most."""
+    spread: float = 0
+    """The sum of what a pilot round found."""
 
     def __add__(self, other: "Spent") -> "Spent":
         sums = {name: value + getattr(other, name) for name, value in vars(self).items()}
@@ -65,6 +71,9 @@ class Difference:
 class Totals:
     """Everything that a report says about the outputs so far."""
 
+    sound: bool = False
+    """Whether the output's loudness is wanted, as `stored_squares`."""
+    stored_squares: float = 0.0
     circuit: Difference = field(default_factory=Difference)
     device: Difference = field(default_factory=Difference)
     """Has no samples without a noise model."""
@@ -72,6 +81,8 @@ class Totals:
     """On hardware, whose noisy limit is unknown, this holds the device's error too."""
     rounding: Difference = field(default_factory=Difference)
     total: Difference = field(default_factory=Difference)
+    without_shots: Difference = field(default_factory=Difference)
+    unreached: int = 0
     variance: float = 0.0
     spent: Spent = Spent()
 
@@ -91,3 +102,8 @@ class Totals:
             self.variance += float(band.variance.sum(dtype=float))
         self.rounding.add(stored, band.estimate)
         self.total.add(stored, band.reference)
+        self.without_shots.add(band.without_shots, band.reference)
+        if self.sound:
+            self.stored_squares += float(np.vdot(stored, stored))
+        if band.unreached is not None:
+            self.unreached += int(band.unreached.sum())

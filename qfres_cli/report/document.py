@@ -50,6 +50,7 @@ def errors(run: Run, totals: Totals) -> Errors:
         shot=shot,
         rounding=entry(totals.rounding),
         total=entry(totals.total),
+        without_shots=entry(totals.without_shots, plan.tiling.dtype),
     )
 
 

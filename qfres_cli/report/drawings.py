@@ -14,6 +14,7 @@ def roles(block: ResamplingCircuit) -> dict[str, str]:
     named = {
         "input": block.input_qubits,
         "output": block.output_qubits,
+        "value": block.value_qubits,
         "discarded": block.discarded_qubits,
         "must read 0": block.postselected_qubits,
     }

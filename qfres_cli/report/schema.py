@@ -80,6 +80,7 @@ class Errors(TypedDict):
     shot: ShotError
     rounding: Error
     total: Error
+    without_shots: Error
 
 
 class Shots(TypedDict):

@@ -5,7 +5,7 @@ device would not give.
 """
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
@@ -23,6 +23,10 @@ Draw = Callable[[Patches, Array], Array]
 
 _SHORT_OF_BUDGET = 1 - 1e-11
 """Keeps the rounding of a rate from taking the sum of all shares past the budget."""
+_PILOT_PARTS = 5
+"""A pilot takes a fifth of the budget: less misjudges the spreads, and more is spent blindly."""
+_LEAST_PILOT = 4
+"""Shots for each output, below which most outputs would show no spread at all."""
 
 
 @dataclass(frozen=True)
@@ -62,6 +66,41 @@ class Shared:
 
 
 @dataclass(frozen=True)
+class Piloted:
+    """Equal shots for a pilot round, and the rest in proportion to the noise that it shows."""
+
+    pilot: int
+    """The first round's shots for each patch."""
+    rest: int
+    """The shots of the whole second round."""
+    rate: float = 0
+    """Shots for each unit of spread. It stays 0 until a pilot has gone over all patches."""
+
+    @classmethod
+    def of(cls, budget: int, patches: int, outputs: int) -> "Piloted | None":
+        """The policy for a budget, unless its pilot would be too small to learn from."""
+        pilot = min(budget // (_PILOT_PARTS * patches), MAX_SHOTS)
+        return cls(pilot, budget - pilot * patches) if pilot >= _LEAST_PILOT * outputs else None
+
+    def knowing(self, spread: float) -> "Piloted":
+        """The policy once the spreads of all patches are known to add up to this."""
+        return replace(self, rate=self.rest / spread * _SHORT_OF_BUDGET if spread else 0)
+
+    def first(self, encoding: Encoding, encoded: Encoded) -> Array:
+        """The shots of the pilot."""
+        return np.full(len(encoded.gain), self.pilot)
+
+    @staticmethod
+    def spread(variance: Array) -> Array:
+        """Each patch's standard deviation at one shot, from `Encoding.variance`."""
+        return np.sqrt(variance.sum(axis=0))
+
+    def in_all(self, spread: Array) -> Array:
+        """The shots of both rounds."""
+        return np.minimum(self.pilot + as_counts(spread * self.rate), MAX_SHOTS)
+
+
+@dataclass(frozen=True)
 class Target:
     """Rounds of shots, until each patch's mean variance is down to `tolerance`."""
 
@@ -78,6 +117,8 @@ class Target:
 
     def top_up(self, estimator: Estimator, encoded: Encoded, counts: Array, draw: Draw) -> None:
         """Add rounds to `counts` until every patch has met the target."""
+        if estimator.encoding.one_round and not estimator.mitigator.every_outcome:
+            return
         imagined = estimator.encoding.imagined_counts
         while True:
             shots = counts.sum(axis=0)
@@ -100,7 +141,7 @@ def _draw_among(draw: Draw, patches: Array, which: Patches, shots: Array) -> Arr
     return draw(patches[which], shots)
 
 
-Policy = Fixed | Shared | Target
+Policy = Fixed | Shared | Piloted | Target
 
 
 def fill(counts: Array | None, wanted: Array, draw: Draw) -> Array:

@@ -108,11 +108,16 @@ def test_any_size_of_signed_samples(axes, method, offset, seed):
 @ideal_backends
 @pytest.mark.parametrize("operation", RESAMPLE)
 @settings(max_examples=25)
-@given(registers(), st.sampled_from(["patch", "global"]), seeds)
-def test_cosine_is_dct_resampling_even_of_black_and_white(backend, operation, sizes, offset, seed):
+@given(
+    registers(), st.sampled_from(["patch", "global"]), st.sampled_from([None, "amplitude"]), seeds
+)
+def test_cosine_is_dct_resampling_even_of_black_and_white(
+    backend, operation, sizes, offset, encoding, seed
+):
     qubits, ks = sizes
     signal = 255.0 * np.random.default_rng(seed).integers(2, size=[2**n for n in qubits])
     options = PAPER_WAY | {"method": "cosine", "backend": backend, "offset": offset}
+    options["encoding"] = encoding
     result = RESAMPLE[operation](signal, ks, **options)
     assert np.abs(result.samples - dct_resampled(signal, result.samples.shape)).max() < 255e-9
     assert result.report["error"]["circuit"]["rmse"] == 0
@@ -136,7 +141,7 @@ def test_headroom_covers_the_worst_signal(coarse, shift, mirrored):
 @pytest.mark.parametrize(("operation", "size"), [("down", 64), ("up", 256)])
 def test_fourier_reports_its_distance_from_scipy(operation, size, random):
     signal = random.normal(size=128)
-    result = RESAMPLE[operation](signal, method="fourier", **PAPER_WAY)
+    result = RESAMPLE[operation](signal, method="fourier", encoding="amplitude", **PAPER_WAY)
     distance = rmse(result.samples, scipy.signal.resample(signal, size))
     assert result.report["error"]["circuit"]["rmse"] == pytest.approx(distance)
     assert 0 < distance < 0.2  # the Nyquist bin alone

@@ -1,5 +1,7 @@
 """Shot policies spend what they should, and the error bars are honest."""
 
+from functools import partial
+
 import numpy as np
 import pytest
 import skimage.data
@@ -56,6 +58,8 @@ def test_rounds_stop_early_for_a_patch_with_one_likely_outcome():
 @pytest.mark.parametrize(("resample", "method"), METHODS)
 def test_standard_errors_are_right(resample, method, kind):
     signal = SIGNALS[kind]
+    if method in ("fourier", "cosine"):  # the other encodings have tests of their own
+        resample = partial(resample, encoding="amplitude")
     limit = resample(signal, method=method, exact=True).samples
     for policy in ({"shots": 500}, {"budget": 1e10}, {"target_psnr": 45}):
         result = resample(signal, method=method, seed=2, **policy)
@@ -132,3 +136,23 @@ def test_a_missed_target_is_never_silent(random):
     signal = 1e10 + random.random(40_000)  # whose last bit is 2e-6 of its range, or -114 dB
     report = downsample(signal, target_psnr=135, seed=0).report
     assert "target_psnr=135 was not met" in report["warnings"][0]
+
+
+def test_a_pilot_finds_the_noisy_neqr_patches():
+    result = downsample(CAMERA, 2, encoding="neqr", budget=1.6e6, seed=0)
+    assert rmse(result.samples, block_mean(CAMERA, 2, 2)) <= 1  # equal shares give 1.42
+    assert 0.99 * 1.6e6 < result.report["shots"]["total"] <= 1.6e6
+
+
+def test_a_piloted_budget_resumes_and_grows_in_a_checkpoint():
+    options = {"encoding": "neqr", "seed": 0}
+    plain = downsample(SIGNALS["image"], budget=4e5, **options)
+    first, again, more = (
+        downsample(SIGNALS["image"], budget=budget, checkpoint="kept", **options)
+        for budget in (4e5, 4e5, 8e5)
+    )
+    for result in (first, again):
+        np.testing.assert_array_equal(result.samples, plain.samples)
+    assert again.report["shots"]["reused"] == again.report["shots"]["total"]
+    assert more.report["shots"]["reused"] == first.report["shots"]["total"]
+    assert 7.9e5 < more.report["shots"]["total"] <= 8e5

@@ -4,6 +4,8 @@ A whole chunk goes into one state. Index qubits above the circuit's own say whic
 belongs to; no gate touches them, so each patch evolves as it would alone.
 """
 
+from dataclasses import replace
+
 import numpy as np
 from qiskit import QuantumCircuit, transpile
 from qiskit_aer.library import SaveProbabilities, SetStatevector
@@ -14,7 +16,10 @@ from qfres_cli.backends.simulators.numpy_engine import with_rejected
 from qfres_cli.circuits.blocks import build
 from qfres_cli.core.limits import require_memory
 from qfres_cli.core.signals import Array
-from qfres_cli.methods.stages import Program
+from qfres_cli.methods.stages import Program, ValueRegister
+
+_BYTES_AN_AMPLITUDE = 112
+"""Seven complex copies are alive while a state is handed to Aer."""
 
 
 class AerBackend:
@@ -23,10 +28,12 @@ class AerBackend:
     device: Device | None = None
 
     def __init__(self, program: Program) -> None:
-        require_memory(112 << program.width, "Aer's state", "use a smaller --patch")
+        # Only as many value qubits are simulated as it takes to tell the branches apart.
+        program = replace(program, value=ValueRegister((program.branches - 1).bit_length()))
+        require_memory(_BYTES_AN_AMPLITUDE << program.width, "Aer's state", "use a smaller --patch")
         block = build(program)
         self._program = program
-        self._measured = block.output_qubits + block.postselected_qubits
+        self._measured = block.measured_qubits
         # Higher levels drop the QFT's swaps, which would permute the saved probabilities.
         self._circuit = transpile(
             block.circuit, basis_gates=["h", "p", "cp", "cx", "swap"], optimization_level=0
@@ -36,10 +43,10 @@ class AerBackend:
     def probabilities(self, states: Array) -> Array:
         """Run the circuit on all columns in one job."""
         amplitudes, patches = states.shape
-        outputs, width = 2**self._program.output_qubits, self._program.width
+        program, width = self._program, self._program.width
         index = (patches - 1).bit_length()
         norm = np.linalg.norm(states)
-        accepted = np.zeros((outputs, patches))
+        accepted = np.zeros((program.branches * program.outputs, patches))
         if norm > 0:
             joint = np.zeros((2**index, 2**width), complex)
             joint[:patches, :amplitudes] = states.T / norm
@@ -48,6 +55,6 @@ class AerBackend:
             circuit.compose(self._circuit, range(width), inplace=True)
             kept = [*self._measured, *range(width, width + index)]
             circuit.append(SaveProbabilities(len(kept)), kept)
-            saved = simulate(circuit)
-            accepted = saved.reshape(2**index, -1)[:patches, :outputs].T * norm**2
+            by_patch = simulate(circuit).reshape(2**index, -1)[:patches]
+            accepted = by_patch[:, program.accepted_outcomes()].T * norm**2
         return with_rejected(self._program, accepted, states)

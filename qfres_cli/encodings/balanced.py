@@ -1,0 +1,93 @@
+"""One value qubit reads a signed amplitude by interference, as a balanced homodyne detector does.
+
+With d a patch less its mean, and c the RMS of d:
+
+    state = (|0> (c + d) + |1> (c - d)) / (2 c sqrt(N)),    gain = r N c
+    output = mean + gain (f0 - f1),    variance = gain^2 (f0 + f1 - (f0 - f1)^2) / M
+
+f0 and f1 belong to one output, with the value qubit at 0 and at 1. The constant c passes every
+method unchanged, and (c + y)^2 - (c - y)^2 = 4 c y is linear in the resampled patch y.
+"""
+
+import math
+
+import numpy as np
+
+from qfres_cli.core.signals import Array, Source
+from qfres_cli.encodings.base import Encoded, Encoding, Frequencies
+from qfres_cli.methods.stages import ValueRegister
+
+_SIGNS = np.array([[1.0], [-1.0]])
+
+
+class Balanced(Encoding):
+    """Suits every method. It needs no headroom and never loses a sign."""
+
+    linear = True
+    one_round = True
+
+    @classmethod
+    def value_register(cls, source: Source) -> ValueRegister:
+        """One qubit."""
+        return ValueRegister(1)
+
+    @property
+    def classical_values(self) -> int:
+        """c, and the mean unless nothing is subtracted."""
+        return 1 if self.setting.extremes else 2
+
+    def encode(self, patches: Array) -> Encoded:
+        """Under a window, the mean is weighted by it, and d is faded by it."""
+        window, states = self.setting.reference.window, np.empty((2, *patches.shape))
+        if self.setting.extremes:
+            detail, mean = patches.copy(), np.zeros(patches.shape[1])
+        else:
+            detail = patches - patches[0]  # so that a flat patch is exactly zero
+            rest = detail.mean(axis=0) if window is None else window[:, 0] @ detail / window.sum()
+            detail -= rest
+            mean = patches[0] + rest
+        if window is not None:
+            detail *= window
+        norm = np.sqrt(np.einsum("sp,sp->p", detail, detail))  # c sqrt(N)
+        detail /= np.where(norm > 0, 2 * norm, 1)
+        constant = (norm > 0) / (2 * math.sqrt(self.inputs))
+        np.add(constant, detail, out=states[0])
+        np.subtract(constant, detail, out=states[1])
+        gain = norm * (self.outputs / math.sqrt(self.inputs))
+        return Encoded(states.reshape(-1, len(gain)), gain, mean, mean)
+
+    def decode(self, encoded: Encoded, shares: Array) -> Array:
+        """mean + gain (f0 - f1)."""
+        samples = shares[0] - shares[1]
+        samples *= encoded.gain
+        samples += self.baseline(encoded)
+        return samples
+
+    def formula(self, encoded: Encoded) -> str:
+        """Of the first patch."""
+        return f"{self.baseline_formula(encoded)} + {encoded.gain[0]:.9g} * (p0 - p1)"
+
+    def variance(self, encoded: Encoded, frequencies: Frequencies, shots: Array) -> Array:
+        """gain^2 (f0 + f1 - (f0 - f1)^2), and more after a correction."""
+        spread = frequencies.product(_SIGNS, _SIGNS)
+        spread -= np.square(frequencies.shares[0] - frequencies.shares[1])
+        np.maximum(spread, 0, out=spread)
+        spread *= encoded.gain**2
+        return spread
+
+    def first_shots(self, encoded: Encoded, tolerance: float) -> Array:
+        """All that are needed, since f0 + f1 sums to at most 1 over the outputs."""
+        return np.ceil(encoded.gain**2 / (self.outputs * tolerance))
+
+    def guess_shares(self, encoded: Encoded, patches: Array) -> Array:
+        """(c + y)^2 and (c - y)^2 for the reference y. Block methods also keep what y lacks."""
+        lifted = self.setting.reference(patches) - self.baseline(encoded)
+        difference = lifted / np.where(encoded.gain > 0, encoded.gain, 1)
+        both = (1 / self.outputs + self.outputs * difference**2) / 2
+        if not self.setting.reference.smooth:
+            both += (1 - both.sum(axis=0)) / self.outputs
+        return np.stack([both + difference, both - difference]) / 2
+
+    def without_shots(self, encoded: Encoded) -> Array:
+        """The mean."""
+        return self.baseline(encoded)

@@ -1,0 +1,71 @@
+"""The flexible representation of quantum images (Le, Dong and Hirota): a sample is an angle.
+
+With t running from 0 at the bottom of the scale to pi/2 at its top:
+
+    state = sum_j (cos t_j |0> + sin t_j |1>) |j> / sqrt(N),    gain = full scale / (pi/2)
+    output = low + gain atan2(sqrt(f1), sqrt(f0)),    variance = gain^2 / 4n
+
+n is the shots that reached the output. A block is averaged in sin^2 t, which is a circuit error.
+"""
+
+import math
+
+import numpy as np
+
+from qfres_cli.core.signals import Array, Source
+from qfres_cli.encodings import root_counts
+from qfres_cli.encodings.base import Encoded, Frequencies
+from qfres_cli.encodings.positional import Positional
+from qfres_cli.methods.stages import ValueRegister
+
+_ZERO, _ONE = np.eye(2)[..., None]
+_LEAST_SHOTS = 16
+"""For each output in a first round, so that about one position in ten million is not reached."""
+
+
+class Frqi(Positional):
+    """One value qubit. Samples outside the nominal range are clipped to it."""
+
+    @classmethod
+    def value_register(cls, source: Source) -> ValueRegister:
+        """One qubit."""
+        return ValueRegister(1, uniform=True)
+
+    def encode(self, patches: Array) -> Encoded:
+        """cos t and sin t."""
+        gain, low = self.full_scale / (math.pi / 2), self.setting.low
+        angles = ((patches - low) / gain).clip(0, math.pi / 2)
+        states = np.stack([np.cos(angles), np.sin(angles)]) / math.sqrt(self.inputs)
+        return self.encoded(states, gain, low)
+
+    def read(self, encoded: Encoded, shares: Array) -> Array:
+        """low + gain atan2(sqrt(f1), sqrt(f0))."""
+        cosine, sine = np.sqrt(np.maximum(shares, 0))
+        return encoded.offset + encoded.gain * np.arctan2(sine, cosine)
+
+    def formula(self, encoded: Encoded) -> str:
+        """Of the first patch."""
+        return f"{encoded.offset[0]:.9g} + {encoded.gain[0]:.9g} * atan2(sqrt(p1), sqrt(p0))"
+
+    def variance(self, encoded: Encoded, frequencies: Frequencies, shots: Array) -> Array:
+        """Near black or white, t is the root of the rarer count over sqrt(n)."""
+        shares, missing = frequencies.shares, self.unreached(frequencies.shares)
+        reach = np.where(missing, 1, shares.sum(axis=0))
+        if frequencies.corrected:
+            zeros, ones = frequencies.product(_ZERO, _ZERO), frequencies.product(_ONE, _ONE)
+            # A share that is lost in its own noise counts as being of that size.
+            noise = np.sqrt(np.stack([zeros, ones]) / np.maximum(shots, 1))
+            f0, f1 = np.maximum(shares, noise) + missing
+            spread = f1 / f0 * zeros + f0 / f1 * ones - 2 * frequencies.product(_ZERO, _ONE)
+            spread /= 4 * reach**2
+        else:
+            spread = root_counts.error_by_count(shares.min(axis=0) * shots) / reach
+        spread *= encoded.gain**2
+        if missing.any():
+            return np.where(missing, shots * self.guessing_variance(encoded, shares), spread)
+        return spread
+
+    def first_shots(self, encoded: Encoded, tolerance: float) -> Array:
+        """All that large counts need, and 1% more."""
+        each = np.maximum(encoded.gain**2 / (4 * tolerance), _LEAST_SHOTS)
+        return np.ceil(each * self.outputs * 1.01)
