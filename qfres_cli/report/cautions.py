@@ -3,12 +3,21 @@
 import math
 from collections.abc import Iterator
 
+import numpy as np
+
 from qfres_cli.core.limits import MAX_SHOTS
+from qfres_cli.core.wording import counted
 from qfres_cli.pipeline.run import Run
 from qfres_cli.pipeline.totals import Totals
 
 _TARGET_SLACK_DB = 0.5
 """A target is about the expected noise, so a run may miss it by this much without a warning."""
+_LOUDER_DB = 6
+_AUDIBLE = 5e-4
+"""Of full scale: an RMS of -60 dBFS. Quieter sound startles nobody."""
+_CLEARLY_WORSE = 1.01
+_NEGLIGIBLE = 1e-5
+"""Of full scale. An error below -100 dB deserves no warning, even if no shots would give less."""
 
 
 def _missed_target(run: Run, totals: Totals) -> str | None:
@@ -26,6 +35,37 @@ def _missed_target(run: Run, totals: Totals) -> str | None:
     )
 
 
+def _worse_than_no_shots(run: Run, totals: Totals) -> str | None:
+    """Rounding is left out of the comparison: an output made without shots is rounded too."""
+    parts = (totals.circuit, totals.device, totals.shot)
+    unrounded = math.hypot(*(part.rmse for part in parts if part.samples))
+    error, flat = min(unrounded, totals.total.rmse), totals.without_shots.rmse
+    if run.plan.options.rescale == "peak":  # its distance from the reference was asked for
+        return None
+    if error <= max(flat * _CLEARLY_WORSE, run.source.full_scale * _NEGLIGIBLE):
+        return None
+    remedy = "spend more shots" if totals.shot.rmse > unrounded / 2 else "see the report's errors"
+    return (
+        f"the result is worse than using no shots at all: its RMSE is {totals.total.rmse:.3g}, and "
+        f"flat patches from the classical numbers alone would give {flat:.3g}; {remedy}"
+    )
+
+
+def _louder(run: Run, totals: Totals) -> str | None:
+    """Only a large error can make sound louder, so only then is the input read once more."""
+    after = totals.stored_squares / totals.total.samples
+    audible = after > (run.source.full_scale * _AUDIBLE) ** 2
+    if not (totals.sound and audible and totals.total.rmse**2 > after / 8):
+        return None
+    signals = run.source.signals
+    blocks = (block.astype(float) for signal in signals for block in signal.blocks())
+    before = sum(np.vdot(b, b) for b in blocks) / sum(math.prod(s.shape) for s in signals)
+    if after < before * 10 ** (_LOUDER_DB / 10):
+        return None
+    by = f"{10 * math.log10(after / before):.0f} dB" if before else "far"
+    return f"the output is {by} louder than the input: turn the volume down before you play it"
+
+
 def after_run(run: Run, totals: Totals) -> Iterator[str]:
     """What the user should know about the result."""
     options, spent, device = run.plan.options, totals.spent, run.device
@@ -36,6 +76,15 @@ def after_run(run: Run, totals: Totals) -> Iterator[str]:
         )
     elif missed := _missed_target(run, totals):
         yield missed
+    if worse := _worse_than_no_shots(run, totals):
+        yield worse
+    if louder := _louder(run, totals):
+        yield louder
+    if totals.unreached:
+        yield (
+            f"no shot reached {counted(totals.unreached, 'output sample')}, which took the mean of "
+            "their patch's shots instead: spend more shots"
+        )
     yield from device.warnings if device else ()
     if device and device.readout is None and options.mitigate:
         yield "the backend gives no readout calibration, so none was applied"

@@ -1,8 +1,10 @@
 """A report in plain words, for the terminal and the HTML page."""
 
+import math
 from typing import Any, Literal
 
 from qfres_cli.core.wording import count_text, counted, duration_text, shape_text, size_text
+from qfres_cli.encodings import ENCODINGS
 from qfres_cli.methods import METHODS
 from qfres_cli.report.schema import Error, Forecast, Outline, Report, ShotError
 
@@ -12,6 +14,11 @@ SOURCES = {
     "shot": "the spread of a finite number of shots",
     "rounding": "rounding the estimate to the output's levels, and clipping it to their range",
 }
+WITHOUT_SHOTS = "what the classical numbers would give alone, with each patch flat"
+_MANY_AN_OUTPUT = 30
+"""With fewer shots, an estimate that is not linear in the counts is biased."""
+_MANY_A_PATCH = 8
+"""With fewer, the one shot that a budget gives to every patch is a large part of it."""
 LOSSY = "the output's codec is lossy and adds its own error, which these figures leave out"
 
 
@@ -42,11 +49,32 @@ def _circuit_remedy(options: dict[str, Any]) -> str:
     smooth = METHODS[options["method"]].smooth
     if options["rescale"] == "peak":
         return "--rescale intensity restores the true brightness"
-    if (options["encoding"] == "amplitude") != smooth:
-        return f"--encoding {'amplitude' if smooth else 'probability'} makes this method linear"
+    if options["encoding"] == "frqi":
+        return "frqi averages sin^2 of the samples, where neqr and balanced average the samples"
+    if options["encoding"] == ("probability" if smooth else "amplitude"):
+        return "--encoding balanced makes this method linear"
     if smooth:
         return "it is the Nyquist bin of each patch: --overlap or a larger --patch shrinks it"
     return "--method haar gives the block mean exactly, as does qft with its default --patch"
+
+
+def _shot_remedy(report: Report) -> str:
+    """Noise halves at four times the shots only if there are enough, and the flag buys them."""
+    options, shots = report["options"], report["shots"]
+    if options["target_psnr"]:  # a run often passes its target, so start from what it reached
+        reached = report["error"]["shot"]["psnr"] or options["target_psnr"]
+        return f"--target-psnr {min(200, math.ceil(reached + 6))} at least halves it"
+    name = "shots" if options["shots"] else "budget"
+    each_output = shots["total"] / math.prod(report["output"]["shape"])
+    regular = (
+        (ENCODINGS[options["encoding"]].linear or each_output >= _MANY_AN_OUTPUT)
+        and (name == "shots" or shots["total"] >= _MANY_A_PATCH * report["patches"]["count"])
+        and options["rescale"] != "peak"
+        and shots["total"] > shots["reused"]
+    )
+    if not regular:
+        return f"raise --{name}, though here four times the shots need not give half the noise"
+    return f"--{name} {4 * options[name]}, four times the shots, halves it"
 
 
 def verdict(report: Report) -> str:
@@ -61,8 +89,7 @@ def verdict(report: Report) -> str:
         "circuit": f"The circuit's own error dominates: {_circuit_remedy(report['options'])}.",
         "device": "Device noise dominates: --method haar and a smaller --patch need fewer gates"
         + ("." if report["options"]["mitigate"] else ", and --mitigate corrects the readout."),
-        "shot": "Shot noise dominates: four times the --shots or --budget, or 6 dB more "
-        "--target-psnr, halves it.",
+        "shot": f"Shot noise dominates: {_shot_remedy(report)}.",
         "rounding": "Rounding and clipping dominate: -o with .npy keeps the unrounded estimate.",
     }[worst]
 
@@ -82,7 +109,8 @@ def size_of(report: Outline, side: Literal["input", "output"]) -> str:
 def _circuit(report: Outline) -> str:
     patches = report["patches"]
     return (
-        f"{report['method']} on {report['backend']}, {counted(patches['count'], 'patch')} of "
+        f"{report['method']} on {report['backend']}, {report['options']['encoding']} encoding, "
+        f"{counted(patches['count'], 'patch')} of "
         f"{shape_text(patches['shape'])} on {counted(patches['qubits'], 'qubit')}"
     )
 
@@ -117,6 +145,8 @@ def summary(report: Report) -> dict[str, str]:
     names = {"rounding": "clipping and rounding"} if clipped else {}
     parts = (f"{names.get(name, name)} {size:.3g}" for name, size in sizes(report).items())
     lines["of which"] = ", ".join(parts)
+    if report["shots"]["total"]:
+        lines["no shots"] = f"would give {level(errors['without_shots'])}"
     if clipped:
         lines["clipped"] = counted(clipped, "sample")
         if errors["total"]["rmse"] < max(sizes(report).values()):
@@ -146,6 +176,7 @@ def forecast(report: Forecast) -> dict[str, str]:
             f"shot noise of RMSE {shot['predicted_rmse']:.3g} ({shot['predicted_psnr']:.1f} dB); "
             "circuit and device error need a run"
         )
-        lines["device"] = f"about {duration_text(report['device_seconds'])} on IBM hardware"
+        device = "IBM hardware" if ":" in report["backend"] else "an IBM Heron, as a guess"
+        lines["device"] = f"about {duration_text(report['device_seconds'])} on {device}"
     lines["memory"] = f"about {size_text(report['memory_bytes'])}"
     return lines

@@ -47,9 +47,11 @@ def _signal(report: Report, excerpts: Excerpts, shown: Callable[[Array], Array] 
 
 def _errors(report: Report) -> str:
     errors = report["error"]
-    entries = {**explain.sources(report), "total": errors["total"]}
-    found = {**explain.sizes(report), "total": errors["total"]["rmse"]}
+    ends = {"total": errors["total"], "without shots": errors["without_shots"]}
+    entries = {**explain.sources(report), **ends}
+    found = explain.sizes(report) | {name: error["rmse"] for name, error in ends.items()}
     meanings = {**explain.SOURCES, "total": f"the output against the {errors['reference']}"}
+    meanings["without shots"] = explain.WITHOUT_SHOTS
     rows = "".join(
         f"<tr><th>{name.capitalize()}<small>{_text(meanings[name])}</small></th>"
         f'<td class="number">{explain.level(entries[name])}'

@@ -11,11 +11,11 @@ from qfres_cli.core.signals import Source
 from qfres_cli.core.wording import printable, shape_text
 from qfres_cli.errors import InputError
 from qfres_cli.options import Options
-from qfres_cli.pipeline.plan import make_plan, survey
+from qfres_cli.pipeline.plan import make_plan, share_budget, survey
 from qfres_cli.pipeline.run import Run, refuse
 from qfres_cli.report import document
 from qfres_cli.report.schema import Errors
-from qfres_cli.shots.policies import Policy, Shared
+from qfres_cli.shots.policies import Policy
 from qfres_cli.studies.bounds import shot_bounds
 
 _LAST_PSNR = 90
@@ -37,6 +37,9 @@ class Point:
     """Circuit and device error together: the total at infinite shots."""
     paper_bound_rmse: float
     seed: int
+    encoding: str
+    without_shots_rmse: float
+    """What the classical numbers give alone."""
 
 
 class _Distributions(Checkpoint):
@@ -51,7 +54,8 @@ class _Distributions(Checkpoint):
         return self._records.get(name, {})
 
     def save(self, name: str, record: Record) -> None:
-        self._records[name] = {key: value for key, value in record.items() if key != "counts"}
+        simulated = ("probabilities", "ideal")
+        self._records[name] = {key: value for key, value in record.items() if key in simulated}
 
 
 def sweep(source: Source, options: Options, budgets: Sequence[int] | None) -> Iterator[Point]:
@@ -65,7 +69,7 @@ def sweep(source: Source, options: Options, budgets: Sequence[int] | None) -> It
         first = math.ceil(math.log10(patches))
         last = math.ceil(math.log10(max(bound / source.full_scale**2, 1)) + _LAST_PSNR / 10)
         budgets = [10**power for power in range(first, max(first + 4, min(last, first + 14)) + 1)]
-    policies = [Shared.of(budget, patches, gain) for budget in budgets]
+    policies = [share_budget(plan, budget, patches, gain) for budget in budgets]
     run = Run(source, plan, _Distributions(), refuse)
 
     seed = run.plan.options.seed or 0
@@ -78,12 +82,15 @@ def sweep(source: Source, options: Options, budgets: Sequence[int] | None) -> It
 
     _, limit = measured(None, 0)
     floor = limit["total"]["rmse"] if limit["circuit"]["rmse"] or limit["device"] else 0.0
+    flat = limit["without_shots"]["rmse"]
     label = options.method_for(source.kind), shape_text(plan.tiling.sides), options.backend_name
     for number, policy in enumerate(policies):
         shots, errors = measured(policy, number)
         shot = errors["shot"]
         sizes = errors["total"]["rmse"], shot["rmse"] or 0.0, shot["predicted_rmse"], floor
-        yield Point(*label, shots, *sizes, math.sqrt(bound / shots), seed)
+        yield Point(
+            *label, shots, *sizes, math.sqrt(bound / shots), seed, str(plan.options.encoding), flat
+        )
 
 
 def as_csv(points: list[Point]) -> bytes:

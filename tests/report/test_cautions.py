@@ -1,0 +1,68 @@
+"""A report says what the shots bought."""
+
+import numpy as np
+import pytest
+import skimage.data
+import soundfile
+from oracles import AUDIO, block_mean, repeated, rmse
+
+from qfres_cli import downsample
+from qfres_cli.report import explain
+
+CAMERA = skimage.data.camera()
+
+
+@pytest.mark.parametrize("encoding", ["probability", "balanced"])
+def test_without_shots_is_the_error_of_flat_patches(encoding):
+    report = downsample(CAMERA, encoding=encoding, budget=2e4, seed=0).report
+    flat = rmse(repeated(block_mean(CAMERA, 2, 2), 1, 1), block_mean(CAMERA, 1, 1))
+    assert report["error"]["without_shots"]["rmse"] == pytest.approx(flat)
+    (warning,) = report["warnings"]
+    assert (
+        f"worse than using no shots at all: its RMSE is {report['error']['total']['rmse']:.3g}"
+        in warning
+    )
+    assert downsample(CAMERA, encoding=encoding, budget=1e7, seed=0).report["warnings"] == []
+
+
+def test_without_classical_numbers_it_is_the_middle_of_the_scale():
+    error = downsample(CAMERA[:64, 200:264], encoding="frqi", full_scale=255).report["error"]
+    means = block_mean(CAMERA[:64, 200:264], 1, 1)
+    assert error["without_shots"]["rmse"] == pytest.approx(rmse(means, 127.5))
+
+
+def test_sound_that_comes_out_much_louder_is_pointed_out(qfres):
+    soundfile.write("in.wav", quiet := soundfile.read(AUDIO)[0] / 50, 8000, "FLOAT")
+    words = ("down", "in.wav", "--method", "fourier", "--seed", 0)
+    warnings = qfres.warnings(*words, "--shots", 100)
+    found = soundfile.read("in.down1.wav")[0]
+    assert f"{20 * np.log10(rmse(found, 0) / rmse(quiet, 0)):.0f} dB louder" in warnings
+    assert abs(found.mean()) < quiet.std() / 10
+    assert "louder" not in qfres.warnings(*words, "--shots", 10**5)
+
+
+@pytest.mark.parametrize(
+    ("options", "advised"),
+    [
+        ({"shots": 1}, True),
+        ({"budget": 10**6, "method": "cosine"}, True),
+        ({"target_psnr": 40}, True),
+        ({"shots": 500, "encoding": "frqi"}, True),
+        ({"budget": 10**6, "encoding": "neqr"}, True),
+        ({"budget": 5000}, False),
+        ({"target_psnr": 10, "encoding": "frqi"}, True),
+        ({"shots": 9, "method": "cosine", "encoding": "amplitude"}, False),
+        ({"shots": 2, "encoding": "neqr"}, False),
+    ],
+)
+def test_the_advice_on_shots_holds_for_its_run(options, advised):
+    report = downsample(CAMERA[:256, 128:384], seed=0, **options).report
+    verdict = explain.verdict(report)
+    assert ("halves it" in verdict) == advised
+    if advised:
+        flag, value = verdict.split(": ")[1].replace(",", "").split()[:2]
+        more = downsample(
+            CAMERA[:256, 128:384], seed=1, **options | {flag[2:].replace("-", "_"): value}
+        )
+        ratio = more.report["error"]["shot"]["rmse"] / report["error"]["shot"]["rmse"]
+        assert ratio < 0.505 if "at least" in verdict else ratio == pytest.approx(0.5, rel=0.1)
