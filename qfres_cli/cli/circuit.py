@@ -1,16 +1,23 @@
 """`qfres circuit`."""
 
+import math
 import shutil
+from dataclasses import replace
 from pathlib import Path
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
 from qfres_cli.cli import flags, terminal
 from qfres_cli.cli.flags import Flag
 from qfres_cli.core import atomic
+from qfres_cli.core.wording import shape_text
 from qfres_cli.errors import UsageError
+from qfres_cli.methods import METHODS
 from qfres_cli.options.values import integer, integers
+
+if TYPE_CHECKING:
+    from qfres_cli.studies.one_patch import PatchFacts
 
 Input = Annotated[
     Path | None,
@@ -28,14 +35,24 @@ _PATCH_INDEX = Flag(
 _SHOWN_OUTCOMES = 16
 
 
-def _patch_lines(patch: dict[str, Any]) -> dict[str, str]:
-    shares = patch["probabilities"]
-    listed = " ".join(f"{share:.4f}" for share in shares[:_SHOWN_OUTCOMES])
-    level = "sqrt(p)" if patch["encoding"] == "amplitude" else "p"
-    return {
-        "outcomes": listed + " ... (--json lists all)" * (len(shares) > _SHOWN_OUTCOMES),
-        "samples": f"{patch['floor']:.6g} + {patch['gain']:.6g} * {level}",
-    }
+def _listed(numbers: list[float]) -> str:
+    shown = " ".join(f"{number:.6g}" for number in numbers[:_SHOWN_OUTCOMES])
+    return shown + " ... (--json lists all)" * (len(numbers) > _SHOWN_OUTCOMES)
+
+
+def _patch_lines(patch: "PatchFacts") -> dict[str, str]:
+    outputs = math.prod(patch["output_shape"])
+    lines = {"outcomes": _listed(patch["probabilities"]), "samples": patch["formula"]}
+    if len(patch["probabilities"]) > outputs:
+        lines["where"] = (
+            f"outcome number {outputs} v + j is output j with the value v; p0 has v = 0"
+        )
+    if patch["window"]:
+        lines["w"] = _listed(patch["window"])
+    if any(patch["margins"]):
+        fate = "are added to its neighbours'" if patch["window"] else "are cropped"
+        lines["overlap"] = f"{shape_text(patch['margins'])} outputs at each end of a patch {fate}"
+    return lines
 
 
 @flags.taking(
@@ -73,13 +90,21 @@ def circuit(
             raise UsageError(f"{needs}: give --qubits 3,3 for an 8x8 patch, or an input file")
         sides = [2**n for n in integers("--qubits", qubits, 1, 100)] if source and qubits else patch
         options = flags.options_of(operation, patch=sides, exact=True, **given)
-        found: dict[str, Any] = {}
+        found = None
         if source is None:
             block = blocks.build(blocks.register_program(qubits or "", options))
-            drawn = block.circuit
+            drawn, method = block.circuit, options.method_for("array")
         else:
             index = integer("--patch-index", patch_index or 0, 0)
             signals = media.read_source(source)
+            method = options.method_for(signals.kind)
+            if (
+                METHODS[method].smooth
+                and not options.encoding
+                and options.operation.name != "resize"
+            ):
+                # Scripts read the exported bits, to which balanced would add one.
+                options = replace(options, encoding="amplitude")
             block, drawn, found = patch_experiment(signals, options, index)
         size = export.size(drawn)
         if output:
@@ -87,8 +112,10 @@ def circuit(
             atomic.write_bytes(output, save(drawn, suffix))
         if as_json:
             roles = {name: wires for name, wires in vars(block).items() if name != "circuit"}
-            head = {"operation": options.operation.name, "method": options.method}
-            terminal.out(to_json({**head, "qubits": drawn.num_qubits, **roles, **size, **found}))
+            head = {"operation": options.operation.name, "method": method}
+            terminal.out(
+                to_json({**head, "qubits": drawn.num_qubits, **roles, **size, **(found or {})})
+            )
             return
         terminal.out(drawings.as_text(drawn, shutil.get_terminal_size().columns))
         counts = ", ".join(f"{count} {name}" for name, count in size["counts"].items())

@@ -2,7 +2,7 @@
 
 import itertools
 import math
-from typing import Any
+from typing import TypedDict
 
 import numpy as np
 from qiskit import QuantumCircuit
@@ -12,9 +12,28 @@ from qfres_cli.circuits.blocks import ResamplingCircuit, build
 from qfres_cli.circuits.preparation import angles, experiment
 from qfres_cli.core.limits import MAX_DEVICE_QUBITS
 from qfres_cli.core.signals import Array, Source
+from qfres_cli.encodings.base import Encoded
 from qfres_cli.errors import InputError, UsageError
+from qfres_cli.methods.stages import Program
 from qfres_cli.options import Options
 from qfres_cli.pipeline.plan import Plan, make_plan
+from qfres_cli.shots.mitigation import Mitigator
+
+
+class PatchFacts(TypedDict):
+    """What `qfres circuit --json` says about a patch. docs/commands.md explains the fields."""
+
+    patch_index: int
+    encoding: str
+    floor: float
+    gain: float
+    centre: float
+    formula: str
+    output_shape: list[int]
+    margins: list[int]
+    acceptance_rate: float
+    probabilities: list[float]
+    window: list[float] | None
 
 
 def _patch(source: Source, plan: Plan, index: int) -> Array:
@@ -30,30 +49,51 @@ def _patch(source: Source, plan: Plan, index: int) -> Array:
     raise UsageError(f"--patch-index {index} is out of range: use 0 to {index - left - 1}")
 
 
+def _probabilities(program: Program, encoded: Encoded) -> Array:
+    """Of the accepted outcomes, as (values, outputs), with a row for every value."""
+    rows = NumpyBackend(program).probabilities(encoded.states)
+    shares = Mitigator(program).accepted(rows)[..., 0]
+    if encoded.values is None:
+        return shares
+    by_value = np.zeros((2**program.value.qubits, program.outputs))
+    np.add.at(by_value, encoded.values[:, 0].astype(int), shares)
+    return by_value
+
+
 def patch_experiment(
     source: Source, options: Options, index: int
-) -> tuple[ResamplingCircuit, QuantumCircuit, dict[str, Any]]:
+) -> tuple[ResamplingCircuit, QuantumCircuit, PatchFacts]:
     """The block, the whole circuit with its angles, and what its outcomes should be and mean."""
     plan = make_plan(source, options)
-    if plan.program.input_qubits > MAX_DEVICE_QUBITS:
+    program, encoding = plan.program, plan.encoding
+    if max(program.input_qubits, program.value.qubits) > MAX_DEVICE_QUBITS:
         raise InputError(
-            f"preparing {plan.program.input_qubits} qubits takes too many gates to write down: "
-            f"use a --patch of at most {2**MAX_DEVICE_QUBITS:,} samples"
+            f"a register of {max(program.input_qubits, program.value.qubits)} qubits takes too "
+            f"many gates or outcomes to write down: use a --patch of at most "
+            f"{2**MAX_DEVICE_QUBITS:,} samples, and neqr for at most {MAX_DEVICE_QUBITS} bits"
         )
-    encoded = plan.encoding.encode(_patch(source, plan, index))
+    encoded = encoding.encode(_patch(source, plan, index))
     if not encoded.gain[0]:
         raise InputError(
             f"patch {index} is flat, so it has no state and takes no shots: choose another "
             "--patch-index"
         )
-    accepted = NumpyBackend(plan.program).probabilities(encoded.states)[: plan.program.outputs]
-    found = {
-        "patch_index": index,
-        "encoding": plan.options.encoding,
-        "floor": float(encoded.offset[0]),
-        "gain": float(encoded.gain[0]),
-        "acceptance_rate": min(1.0, float(np.sum(accepted))),
-        "probabilities": accepted[:, 0].tolist(),
-    }
-    circuit = experiment(plan.program).assign_parameters(angles(plan.program, encoded.states)[0])
-    return build(plan.program), circuit, found
+    shares, window = _probabilities(program, encoded), encoding.setting.reference.out_window
+    axes = plan.tiling.axes
+    facts = PatchFacts(
+        patch_index=index,
+        encoding=str(plan.options.encoding),
+        floor=float(encoded.offset[0]),
+        gain=float(encoded.gain[0]),
+        centre=float(encoded.centre[0]),
+        formula=encoding.formula(encoded),
+        output_shape=list(plan.tiling.out_sides),
+        margins=[axis.out(axis.margin) for axis in axes],
+        acceptance_rate=min(1.0, float(shares.sum())),
+        probabilities=shares.ravel().tolist(),
+        window=None if window is None else window[:, 0].tolist(),
+    )
+    circuit = experiment(program).assign_parameters(
+        angles(program, encoded.states, encoded.values)[0]
+    )
+    return build(program), circuit, facts

@@ -6,6 +6,7 @@ import pytest
 from oracles import IMAGE, block_mean
 from PIL import Image
 from qiskit import qasm3, qpy
+from qiskit.quantum_info import Statevector
 from qiskit_aer import AerSimulator
 
 
@@ -63,3 +64,34 @@ def test_the_command_draws_counts_and_exports(qfres):
 def test_the_command_refuses(qfres, words, status, message):
     np.save("a.npy", [0, 0, 0, 0, 1, 2, 3, 4])
     assert message in qfres.refusal("circuit", *words.split(), status=status)
+
+
+@pytest.mark.parametrize(
+    "words",
+    [
+        "--method fourier --patch 8",
+        "--method cosine --patch 8 --encoding balanced",
+        "--method fourier --patch 8 --encoding probability",
+        "--encoding frqi",
+        "--encoding neqr",
+    ],
+)
+def test_the_printed_formula_turns_the_exported_circuit_into_the_real_output(qfres, random, words):
+    np.save("in.npy", random.integers(16, size=40))
+    outputs = []
+    for index in (3, 4):
+        command = ("circuit", "down", "in.npy", "--patch-index", index, *words.split())
+        text, found = qfres(*command, "-o", "c.qasm").stdout, qfres.report(*command)
+        lines = dict(line.split(None, 1) for line in text.splitlines() if line[:1].isalpha())
+        circuit = qasm3.load("c.qasm").remove_final_measurements(inplace=False)
+        measured = found["output_qubits"] + found["value_qubits"] + found["postselected_qubits"]
+        p = Statevector(circuit).probabilities(measured)[: len(found["probabilities"])]
+        np.testing.assert_allclose(p, found["probabilities"], atol=1e-9)
+        p = p.reshape(-1, *found["output_shape"])
+        names = {"p": p, "p0": p[0], "p1": p[-1], "v": np.arange(len(p))[:, None]}
+        names |= {"w": np.array(lines.get("w", "").split(), float), "sqrt": np.sqrt}
+        outputs.append(np.ravel(eval(lines["samples"], names | {"atan2": np.arctan2})))
+    qfres("down", "in.npy", *words.split(), "--encoding", found["encoding"], "--exact")
+    ours = outputs[0][2:] + outputs[1][:2] if found["window"] else outputs[0]
+    np.testing.assert_allclose(ours, np.load("in.down1.npy")[6:8], atol=1e-4)
+    assert found["encoding"] != "balanced" or "balanced" in words
