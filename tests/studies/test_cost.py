@@ -17,6 +17,9 @@ from qfres_cli.backends.simulators.numpy_engine import NumpyBackend
         ("down", AUDIO, "--method", "fourier", "--encoding", "probability"),
         ("up", AUDIO, "--method", "haar", "--shots", 100),
         ("down", "steps.npy"),
+        ("down", IMAGE, "--encoding", "neqr", "--budget", 1e7),
+        ("down", IMAGE, "--encoding", "frqi"),
+        ("down", IMAGE, "--encoding", "balanced", "--shots", 50),
     ],
 )
 def test_a_dry_run_foretells_the_real_one(qfres, monkeypatch, words):
@@ -41,3 +44,9 @@ def test_a_dry_runs_figures_by_hand(qfres):
     assert dry["shots"]["paper_bounds"] == pytest.approx({"signal": 4e6, "worst_case": 16e6})
     assert dry["gates"]["with_preparation"] - dry["gates"]["resampling"] == 4
     assert dry["device_seconds"] == pytest.approx(2 + 2e6 * 4e-3, rel=0.01)  # a Nighthawk
+
+
+def test_a_dry_run_says_when_it_guesses_the_device(qfres):
+    words = ("down", IMAGE, "--shots", 100, "--dry-run", "--backend")
+    assert "guess" in qfres.warnings(*words, "ibm:least-busy")
+    assert "guess" not in qfres.warnings(*words, "ibm:fez")

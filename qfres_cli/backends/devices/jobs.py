@@ -10,9 +10,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from qfres_cli.backends.devices.timing import MAX_EXECUTIONS as MAX_EXECUTIONS
-from qfres_cli.backends.devices.timing import device_seconds as device_seconds
-from qfres_cli.backends.devices.timing import shot_seconds as shot_seconds
+from qfres_cli.backends.devices.timing import MAX_EXECUTIONS
 from qfres_cli.core.signals import Array
 from qfres_cli.errors import InputError
 from qfres_cli.shots.counts import total
