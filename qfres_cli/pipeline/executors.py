@@ -2,6 +2,7 @@
 
 import contextlib
 import hashlib
+import itertools
 from collections import deque
 from collections.abc import Callable, Generator, Iterable, Iterator
 from concurrent.futures import CancelledError, Future, ThreadPoolExecutor
@@ -11,7 +12,7 @@ from pathlib import Path
 from typing import Any, TypeVar
 
 import numpy as np
-from threadpoolctl import threadpool_limits
+from threadpoolctl import ThreadpoolController
 
 from qfres_cli.errors import QfresError, import_extra
 
@@ -23,15 +24,28 @@ Submit = Callable[[Callable[[Any], Any], Any], Future[Any]]
 _CONNECT_SECONDS = 10
 
 
+@cache
+def _blas() -> ThreadpoolController:
+    """Finding the loaded libraries takes milliseconds, so it is done once and not for each file."""
+    return ThreadpoolController().select(user_api="blas")
+
+
+@contextlib.contextmanager
+def _locally() -> Iterator[None]:
+    """Set this process up for working on chunks."""
+    # Freeing one large block makes glibc keep freed memory, or each chunk would fault it in anew.
+    np.empty(30_000_000, np.uint8)
+    with _blas().limit(limits=1):  # its own threads would fight the workers for the cores
+        yield
+
+
 @contextlib.contextmanager
 def _threads(workers: int) -> Iterator[tuple[Submit, int]]:
     """A way to start tasks on local threads, and how many to keep in flight."""
-    # Freeing one large block makes glibc keep freed memory, or each chunk would fault it in anew.
-    np.empty(30_000_000, np.uint8)
-    with threadpool_limits(1, "blas"):  # its own threads would fight the workers for the cores
+    with _locally():
         pool = ThreadPoolExecutor(workers)
         try:
-            yield pool.submit, 2 * workers + 1 if workers > 1 else 1
+            yield pool.submit, 2 * workers + 1
         finally:
             pool.shutdown(cancel_futures=True)
 
@@ -122,6 +136,14 @@ def map_in_order(
     work: Callable[[Task], Done], tasks: Iterable[Task], workers: int, scheduler: str | None
 ) -> Generator[Done, None, None]:
     """The result of each task. Tasks are only read as there is room for them."""
+    rest = iter(tasks)
+    first = deque(itertools.islice(rest, min(workers, 2)))
+    alone = len(first) < 2  # one worker or one task, so a thread would only cost time
+    tasks = itertools.chain((first.popleft() for _ in range(len(first))), rest)
+    if alone and not scheduler:
+        with _locally():
+            yield from map(work, tasks)
+        return
     with _cluster(scheduler) if scheduler else _threads(workers) as (submit, room):
         flying: deque[Future[Done]] = deque()
         for task in tasks:
