@@ -1,18 +1,21 @@
 """Work through a batch, and say how each input went."""
 
 import contextlib
+import math
 import sys
 from collections import Counter
 from collections.abc import Generator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
 
-from qfres_cli import files
+from qfres_cli import files, media
 from qfres_cli.backends.protocol import Quote
 from qfres_cli.cli import terminal
 from qfres_cli.cli.batch import Batch, passed_over_text
 from qfres_cli.cli.terminal import Failure
+from qfres_cli.core import atomic
+from qfres_cli.core.limits import cores
 from qfres_cli.core.wording import counted
 from qfres_cli.errors import QfresError
 from qfres_cli.files import earlier
@@ -21,6 +24,12 @@ from qfres_cli.options import Options
 from qfres_cli.pipeline.run import Progress, refuse
 from qfres_cli.report import document, explain
 from qfres_cli.report.schema import Forecast, Outline, Report
+
+_CAN_FORK = sys.platform == "linux"
+"""Windows has no fork, and the system libraries of macOS do not survive one."""
+_SMALL_SAMPLES, _SMALL_BYTES = 2**21, 2**22
+"""A small file has at most so many pixels or audio frames, before and after together, and bytes.
+Beyond that it has enough chunks for threads. The bytes stand in for its channels and pages."""
 
 
 @dataclass(frozen=True)
@@ -85,15 +94,63 @@ def _attempt(
         if settings.dry_run:
             return Estimated(files.forecast(item, options))
         outdated = earlier.outdated_reports(item)
-        progress(0)
         report = files.convert(item, options, partial(_ask, yes=options.yes), progress)
         return Done(item, report, outdated)
     except Exception as problem:
         return Failure.of(item.input_label, problem)
 
 
+def _is_small(path: Path, options: Options) -> bool:
+    """Whether a file is sure to need little memory and time, from its size and header."""
+    try:
+        if path.stat().st_size > _SMALL_BYTES:
+            return False
+        dimensions = media.dimensions(path)
+        lengths, geometry = dimensions.lengths, options.geometry(dimensions)
+    except Exception:  # the run itself will say what is wrong
+        return False
+    if isinstance(options.patch, tuple):  # a file is padded to a whole patch
+        lengths = tuple(max(length, *options.patch) for length in lengths)
+    return math.prod(lengths) + math.prod(geometry.out_shape(lengths)) <= _SMALL_SAMPLES
+
+
+def _side_by_side(
+    batch: Batch, options: Options, settings: Settings
+) -> Generator[Outcome | None, None, None]:
+    """The outcomes of small inputs, from worker processes. None stands for each other input.
+
+    Only `numpy` runs this way. Other backends are slow to load in each process, devices must be
+    asked one at a time, and two equal files would compete for one checkpoint.
+    """
+    items, jobs = batch.items, options.jobs or cores()
+    processes = min(jobs, len(items))
+    shared = options.backend != "numpy" or options.scheduler or options.checkpoint
+    if processes < 2 or shared or settings.dry_run or not _CAN_FORK:
+        yield from [None] * len(items)
+        return
+    from qfres_cli.cli import workers
+
+    each = replace(options, jobs=jobs // processes)
+
+    def work(number: int) -> Outcome | None:
+        item = items[number]
+        if isinstance(item, Failure) or not _is_small(item.input, options):
+            return None
+        return _attempt(item, each, settings, lambda share: None)
+
+    def lost(number: int, pid: int) -> Outcome:
+        item = items[number]
+        if isinstance(item, Failure):
+            return item
+        atomic.remove_left_by(pid, [item.output, *item.reports])
+        message = "its process crashed or was killed, perhaps for lack of memory: try --jobs 1"
+        return Failure.of(item.input_label, QfresError(message))
+
+    yield from workers.in_order(work, len(items), processes, lost)
+
+
 def _outcomes(batch: Batch, options: Options, settings: Settings) -> Generator[Outcome, None, None]:
-    """The outcome of each input, in order."""
+    """The outcome of each input, in order. A large one runs here, with all cores for itself."""
     count = len(batch.items)
     bar = terminal.Bar(count, settings.quiet)
 
@@ -103,11 +160,13 @@ def _outcomes(batch: Batch, options: Options, settings: Settings) -> Generator[O
             place = f" ({number + 1}/{count})" if count > 1 else ""
             bar.show(number + share, item.input.name + place)
 
-    try:
-        for number, item in enumerate(batch.items):
-            yield _attempt(item, options, settings, partial(show_progress, number))
-    finally:
-        bar.hide()
+    with contextlib.closing(_side_by_side(batch, options, settings)) as small:
+        try:
+            for number, (item, outcome) in enumerate(zip(batch.items, small, strict=True)):
+                show_progress(number, 0)
+                yield outcome or _attempt(item, options, settings, partial(show_progress, number))
+        finally:
+            bar.hide()
 
 
 def _heading(report: Outline) -> str:

@@ -6,6 +6,7 @@ import os
 import shutil
 import sys
 import threading
+import time
 from collections.abc import Callable, Iterable, Iterator
 from functools import partial
 from pathlib import Path
@@ -14,6 +15,8 @@ from qfres_cli.errors import InputError
 
 _RUN = os.urandom(4).hex()
 """Tells our temporary files from those of a process with the same id on another machine."""
+_SETTLING_SECONDS = 0.1
+"""Lets a system call that has already begun to create a file finish, before files are removed."""
 _numbers = itertools.count()
 _cleanups: list[Callable[[], object]] = []
 
@@ -37,6 +40,7 @@ def abandon() -> None:
     """
     leaving, never = threading.get_ident(), threading.Event()
     sys.addaudithook(lambda event, arguments: threading.get_ident() == leaving or never.wait())
+    time.sleep(_SETTLING_SECONDS)
     for cleanup in _cleanups[::-1]:
         cleanup()
 
