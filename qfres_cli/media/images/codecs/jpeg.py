@@ -166,23 +166,19 @@ def _decoded(content: bytes, header: _Header) -> Frame:
     return plain_frame(imagecodecs.jpeg8_decode(content), Levels.up_to(2**bits - 1))
 
 
-def _without_end(content: bytes, header: _Header, picture: Picture) -> Frame:
-    """A file that stops early. Rows were lost if they change with what is put after it."""
-    frame = _decoded(content + _END, header)
-    other = _decoded(content + b"\x55" * 64 + _END, header)
+def _check_rows(frame: Frame, unended: bytes, header: _Header, picture: Picture) -> bool:
+    """Whether rows were lost, with a warning. They change with what is put after the samples."""
+    other = _decoded(unended + b"\x55" * 64 + _END, header)
     changed = np.flatnonzero((frame.samples != other.samples).any(axis=(1, 2)))
     height = len(frame.samples)
-    lost = height - changed[0] if changed.size else 0
+    lost = height - int(changed[0]) if changed.size else 0
     if 2 * lost >= height:
         raise InputError(
             "this JPEG is cut short, and most of it is missing: copy or export it again"
         )
-    picture.warn(
-        f"the JPEG is cut short: its last {lost} of {height} rows are partly made up"
-        if lost
-        else "the JPEG has no end marker, so it may be cut short, but every row was read"
-    )
-    return frame
+    if lost:
+        picture.warn(f"the JPEG is cut short: its last {lost} of {height} rows are partly made up")
+    return lost > 0
 
 
 def read(path: Path, picture: Picture, admit: Admit) -> Iterator[Frame]:
@@ -192,7 +188,11 @@ def read(path: Path, picture: Picture, admit: Admit) -> Iterator[Frame]:
     bits, height, width, channels = header.layout()
     admit(height, width, 12 if channels == 4 else channels * (1 + (bits > 8)))
     found, end = _metadata(header), _end(content, header)
-    frame = _decoded(content, header) if end else _without_end(content, header, picture)
+    frame = _decoded(content if end else content + _END, header)
+    if not end and not _check_rows(frame, content, header, picture):
+        picture.warn("the JPEG has no end marker, so it may be cut short, but every row was read")
+    if end and (frame.samples[-1, -1] == 2 ** (bits - 1)).all():  # libjpeg fills in middle grey
+        _check_rows(frame, content[: end - len(_END)], header, picture)
     yield replace(frame, metadata=found.dropping(*metadata.trailing(content[end:] if end else b"")))
 
 

@@ -57,3 +57,9 @@ def test_a_transparent_gif_leaves_no_trail_and_plays_once(qfres):
     assert "loop" not in Image.open("out.gif").info
     for found, frame in zip(ImageSequence.Iterator(Image.open("out.gif")), frames, strict=True):
         assert_halved(found.convert("RGBA").getchannel("A"), frame.getchannel("A"))
+
+
+def test_a_profile_is_named(qfres):
+    write_gif((RED, 0, None))
+    Path("in.gif").write_bytes(Path("in.gif").read_bytes()[:-1] + b"\x21\xff\x0bICCRGBG1012\1a\0;")
+    assert warnings_of(qfres, "in.gif", "out.gif").endswith(": ICC profile")

@@ -30,11 +30,17 @@ def test_only_the_end_marker_is_missing(qfres, random, settings):
     assert_halved(Image.open("out.png"), whole)
 
 
-def test_lost_rows_are_counted(qfres, random):
+@pytest.mark.parametrize("end", [b"", b"\xff\xd9"])
+def test_lost_rows_are_counted(qfres, random, end):
     content, whole = noisy_jpeg(random, subsampling=0)
-    Path("in.jpg").write_bytes(content[:-100])
+    Path("in.jpg").write_bytes(content[:-100] + end)
     assert "last 8 of 96 rows" in warnings_of(qfres, "in.jpg", "out.png")
     assert_halved(np.asarray(Image.open("out.png"))[:44], whole[:88])
+
+
+def test_a_grey_picture_is_not_taken_for_a_cut_one(qfres):
+    Image.new("L", (16, 16), 128).save("in.jpg")
+    assert warnings_of(qfres, "in.jpg", "out.jpg") == ""
 
 
 @pytest.mark.parametrize(("bits", "lossless"), [(12, False), (16, True)])
