@@ -1,16 +1,27 @@
 """Count the gates of a circuit, and save it for other programs."""
 
 import io
-from typing import Any
+from typing import Any, TypedDict
 
 from qiskit import QuantumCircuit, qasm3, qpy, transpile
+from qiskit.transpiler.passes import UnitarySynthesis
+
+from qfres_cli.circuits import preparation
+from qfres_cli.circuits.blocks import build
+from qfres_cli.methods.stages import Program
 
 SUFFIXES = (".qasm", ".qasm3", ".qpy")
 
 
-def _elementary(circuit: QuantumCircuit) -> QuantumCircuit:
-    """The circuit with each QFT spelled out in H, controlled phases and swaps."""
+def without_qfts(circuit: QuantumCircuit) -> QuantumCircuit:
+    """The circuit with each QFT as H, controlled phases and swaps. Transpiling may drop swaps."""
     return circuit.decompose(["qft", "qft_dg"])
+
+
+def _elementary(circuit: QuantumCircuit) -> QuantumCircuit:
+    """The circuit with no QFT, and any general unitary as U and CX gates."""
+    gates = without_qfts(circuit)
+    return UnitarySynthesis(["u", "cx"])(gates) if "unitary" in gates.count_ops() else gates
 
 
 def size(circuit: QuantumCircuit) -> dict[str, Any]:
@@ -24,6 +35,26 @@ def size(circuit: QuantumCircuit) -> dict[str, Any]:
         "depth": gates.depth(),
         "counts": dict(gates.count_ops()),
     }
+
+
+class Gates(TypedDict):
+    """For one patch, on qubits that are all connected."""
+
+    resampling: int
+    resampling_cnots: int
+    with_preparation: int
+    with_preparation_cnots: int
+
+
+def gate_counts(program: Program) -> Gates:
+    """The gates of one patch, without and with the preparation of its state."""
+    block, (one_qubit, cnots) = size(build(program).circuit), preparation.size(program)
+    return Gates(
+        resampling=block["gates"],
+        resampling_cnots=block["cnots"],
+        with_preparation=block["gates"] + one_qubit + cnots,
+        with_preparation_cnots=block["cnots"] + cnots,
+    )
 
 
 def as_file(circuit: QuantumCircuit, suffix: str) -> bytes:

@@ -74,7 +74,8 @@ def angles(program: Program, states: Array, values: Array | None = None) -> Arra
 
     `values` is what the value register holds in each branch, if that is not the branch's number.
     """
-    branches = states.astype(float).reshape(-1, program.inputs, states.shape[1])
+    branches = np.zeros((len(states) // program.inputs, 2**program.input_qubits, states.shape[1]))
+    branches[:, program.input_states()] = states.reshape(len(branches), program.inputs, -1)
     levels: list[Array] = []
     if not program.value.uniform:
         norms = np.hypot.reduce(branches, axis=0, initial=0)

@@ -5,6 +5,9 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from fractions import Fraction
 
+_FARTHEST = 20_000
+"""A search for a nearby size ends here, which takes about a second."""
+
 
 @dataclass(frozen=True)
 class Dimensions:
@@ -36,3 +39,15 @@ Sizing = Callable[[Dimensions], Geometry]
 def out_length(length: int, ratio: Fraction) -> int:
     """The length of one axis after resampling. A partial sample at the end counts as one."""
     return math.ceil(length * ratio)
+
+
+def is_power_of_two(number: Fraction | int) -> bool:
+    """Whether this is 2^k for a whole k, which may be negative."""
+    return (number.numerator * number.denominator).bit_count() == 1
+
+
+def nearest(size: int, works: Callable[[int], bool], fallback: int) -> int:
+    """The positive size closest to `size` that works. `fallback` is one that is known to."""
+    distances = range(1, min(abs(fallback - size), _FARTHEST))
+    sizes = (size + sign * distance for distance in distances for sign in (-1, 1))
+    return next((near for near in sizes if near > 0 and works(near)), fallback)

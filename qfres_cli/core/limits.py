@@ -17,6 +17,10 @@ MAX_NOISY_QUBITS = 10
 MAX_DEVICE_QUBITS = 16
 """In a circuit on hardware, whose preparation then has 65,519 CNOTs."""
 
+MAX_DIGIT_QUBITS = 8
+"""In the one general unitary of a ratio that is no power of two. It then takes 30,000 CNOTs, and
+four times as many for each further qubit."""
+
 MAX_PIXELS = 1_100_000_000
 """In all frames of one image, before or after resampling."""
 

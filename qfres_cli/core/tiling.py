@@ -21,6 +21,9 @@ from qfres_cli.core.signals import Array, Signal
 Box = tuple[range, ...]
 """A chunk: a range of patches along each axis, then a range of channels."""
 
+_KAISER_SHAPE = 14
+"""Spreads a tone by 4.6 cycles in a fade's length, and leaks less than -105 dB beyond that."""
+
 
 @dataclass(frozen=True)
 class Axis:
@@ -57,7 +60,12 @@ class Axis:
         """The weight of each sample in a patch. Those of neighbouring patches add up to one."""
         if not self.blend:
             return np.ones(self.side)
-        return np.sin(np.pi * (np.arange(self.side) + 0.5) / self.side) ** 2  # Hann's
+        if 2 * self.fade == self.side:
+            return np.sin(np.pi * (np.arange(self.side) + 0.5) / self.side) ** 2  # Hann's
+        # A shorter fade must be smoother: it is the running sum of a Kaiser window.
+        rise = np.cumsum(np.kaiser(self.fade + 1, _KAISER_SHAPE))
+        rise = rise[:-1] / rise[-1]
+        return np.r_[rise, np.ones(self.side - 2 * self.fade), rise[::-1]]
 
     def span(self, patches: range) -> tuple[int, int]:
         """The first input sample under some patches, and the one after their last."""

@@ -9,7 +9,8 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from fractions import Fraction
 
-from qfres_cli.methods import classical
+from qfres_cli.core.geometry import is_power_of_two
+from qfres_cli.methods import any_ratio, classical
 from qfres_cli.methods.stages import (
     Discard,
     FanOut,
@@ -105,6 +106,10 @@ class Method:
 
     def register(self, side: int, out_side: int) -> Register:
         """The register that turns `side` samples into `out_side`."""
+        in_qubits = is_power_of_two(side * out_side) and min(side, out_side) > 1
+        if not in_qubits:
+            assert self.smooth or side == out_side
+            return any_ratio.register(side, out_side, self.mirrored)
         n, k = side.bit_length() - 1, out_side.bit_length() - side.bit_length()
         stages = self.up if k > 0 else self.down
         assert stages is not None

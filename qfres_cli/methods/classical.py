@@ -9,13 +9,20 @@ from functools import cached_property, lru_cache
 
 import numpy as np
 
+from qfres_cli.core.geometry import is_power_of_two
+from qfres_cli.core.matrices import along_middle
 from qfres_cli.core.signals import Array
 from qfres_cli.core.tiling import Tiling
 
+_UNEVEN = 1.25
+"""An allowance for ratios that are not whole. The tests hold it to the exact worst case."""
+
 Filter = Callable[[Array, int], Array]
 
-_MATRIX_ENTRIES = 2**12
+_MATRIX_ENTRIES = 2**16
 """Up to this size, a filter is faster as one matrix product than as transforms."""
+_BOX_ENTRIES = 2**12
+"""The same for block means and repetition, which are quick in any case."""
 
 
 def boxes(samples: Array, size: int) -> Array:
@@ -31,7 +38,8 @@ def band_limited(samples: Array, size: int) -> Array:
     n = samples.shape[1]
     nyquist = min(n, size) // 2
     spectrum = np.fft.rfft(samples, axis=1, norm="forward")[:, : nyquist + 1]
-    spectrum[:, nyquist] *= 2 if size < n else 0.5  # two bins merge, or one splits
+    if min(n, size) % 2 == 0:
+        spectrum[:, nyquist] *= 2 if size < n else 0.5  # two bins merge, or one splits
     return np.fft.irfft(spectrum, size, axis=1, norm="forward")
 
 
@@ -69,8 +77,10 @@ class Reference:
         samples, before = patches, 1
         for n, size in zip(self._tiling.sides, self._tiling.out_sides, strict=True):
             samples = samples.reshape(before, n, -1)
-            if n != size and n * size <= _MATRIX_ENTRIES:
-                samples = _matrix(self._resample, n, size).astype(patches.dtype) @ samples
+            if n != size and n * size <= (_MATRIX_ENTRIES if self.smooth else _BOX_ENTRIES):
+                samples = along_middle(
+                    _matrix(self._resample, n, size).astype(patches.dtype), samples
+                )
             elif n != size:
                 samples = self._resample(samples, size)
             before *= size
@@ -95,13 +105,20 @@ def peak_gain(n: int, size: int, mirrored: bool) -> float:
     at the lower rate, B kept frequencies and a distance t.
     """
     coarse, fine = sorted((n, size))
+    if not is_power_of_two(n * size):
+        # Outputs then fall at every phase, and the kernel is sampled unevenly going down.
+        return _UNEVEN * _whole_ratio_gain(coarse, 64, mirrored, up=True)
+    return _whole_ratio_gain(coarse, fine // coarse, mirrored, up=size > n)
+
+
+def _whole_ratio_gain(coarse: int, ratio: int, mirrored: bool, *, up: bool) -> float:
     period = coarse * (1 + mirrored)
     summed = min(period, 4096)  # beyond this the sum grows by less than (2 / pi) ln L
-    ratio = min(fine // coarse, 64)  # finer phases add less than the last line's 0.1%
+    ratio = min(ratio, 64)  # finer phases add less than the last line's 0.1%
     t = np.arange(summed)[:, None] + (np.arange(ratio) + 0.5 * mirrored) / ratio + 0.5 * mirrored
     bins = summed - mirrored
     t = np.minimum(t, np.abs(summed - t))
     weights = np.abs(np.sinc(bins * t / summed) / np.sinc(t / summed)) * bins / summed
     by_phase = weights.sum(axis=0)
-    gain = by_phase.max() if size > n else by_phase.mean()
+    gain = by_phase.max() if up else by_phase.mean()
     return 1.001 * float(gain + 2 / np.pi * np.log(period / summed))

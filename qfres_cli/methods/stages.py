@@ -2,11 +2,18 @@
 
 A register is little-endian: qubit 0 is the least significant bit of the sample's index. A stage's
 `start` and `count` name a run of qubits in the register as it stands when the stage is reached.
+
+Where a ratio is no power of two, a register also has a digit: the index is radix * J + s, with J on
+the qubits that the stages name, and s below the radix on further, lower qubits.
 """
 
 import math
 from dataclasses import dataclass
 
+import numpy as np
+
+from qfres_cli.core.geometry import is_power_of_two
+from qfres_cli.core.limits import MAX_DIGIT_QUBITS
 from qfres_cli.core.signals import Array
 
 
@@ -66,7 +73,52 @@ class PostSelect:
     count: int
 
 
-Stage = Hadamard | Fourier | FanOut | Phases | Insert | Discard | PostSelect
+@dataclass(frozen=True)
+class Twiddle:
+    """Each qubit that is set turns the phase by its angle times the digit."""
+
+    angles: tuple[float, ...]
+
+
+@dataclass(frozen=True)
+class ChangeRadix:
+    """The digit's lowest frequencies at one radix become those at another. Others are rejected."""
+
+    radix: int
+    out_radix: int
+    delay: float
+    """Frequency t is turned by t times this angle."""
+
+    def frequencies(self) -> Array:
+        """Those that both radices have."""
+        count = min(self.radix, self.out_radix)
+        return np.arange(count) - count // 2
+
+
+@dataclass(frozen=True)
+class Reverse:
+    """Where `control` is set, the digit s becomes radix - 1 - s."""
+
+    control: int
+
+
+QubitStage = Hadamard | Fourier | FanOut | Phases | Insert | Discard | PostSelect
+Stage = QubitStage | Twiddle | ChangeRadix | Reverse
+
+
+def digit_qubits(radix: int) -> int:
+    """The qubits that hold a digit below this radix."""
+    return (radix - 1).bit_length()
+
+
+def _basis_states(lengths: list[int], radices: list[int]) -> Array:
+    """For each sample of a patch in C order, the basis state that holds it."""
+    states = np.zeros(1, np.int64)
+    for length, radix in zip(lengths, radices, strict=True):
+        high, digit = np.divmod(np.arange(length), radix)
+        size = length // radix << digit_qubits(radix)
+        states = (states[:, None] * size + (high << digit_qubits(radix) | digit)).ravel()
+    return states
 
 
 @dataclass(frozen=True)
@@ -75,25 +127,58 @@ class Register:
 
     qubits: int
     stages: tuple[Stage, ...]
+    radix: int = 1
+    """Of the digit below the qubits. 1 means that there is none."""
 
     def count(self, kind: type[Insert | Discard | PostSelect]) -> int:
         """How many qubits all stages of this kind touch."""
         return sum(stage.count for stage in self.stages if isinstance(stage, kind))
 
     @property
+    def out_radix(self) -> int:
+        """The digit's radix after all stages."""
+        changes = (stage.out_radix for stage in self.stages if isinstance(stage, ChangeRadix))
+        return next(changes, self.radix)
+
+    @property
+    def _digit_growth(self) -> int:
+        return digit_qubits(self.out_radix) - digit_qubits(self.radix)
+
+    @property
+    def input_qubits(self) -> int:
+        """The qubits that hold the axis, its digit included."""
+        return self.qubits + digit_qubits(self.radix)
+
+    @property
+    def added_qubits(self) -> int:
+        """The further qubits, which start in |0>."""
+        return self.count(Insert) + max(0, self._digit_growth)
+
+    @property
+    def postselected_qubits(self) -> int:
+        """The qubits that must read 0."""
+        return self.count(PostSelect) + max(0, -self._digit_growth)
+
+    @property
     def output_qubits(self) -> int:
         """The qubits that hold the resampled axis."""
-        return self.qubits + self.count(Insert) - self.count(Discard) - self.count(PostSelect)
+        gone = self.count(Discard) + self.postselected_qubits
+        return self.input_qubits + self.added_qubits - gone
 
     @property
     def inputs(self) -> int:
         """The samples along this axis of a patch."""
-        return 2**self.qubits
+        return self.radix << self.qubits
 
     @property
     def outputs(self) -> int:
         """The same after resampling."""
-        return 2**self.output_qubits
+        return self.out_radix << self.output_qubits - digit_qubits(self.out_radix)
+
+    @property
+    def has_gates(self) -> bool:
+        """Whether the digit's unitary, if there is one, can be turned into gates."""
+        return not self.stages or max(self.radix, self.out_radix) <= 2**MAX_DIGIT_QUBITS
 
 
 @dataclass(frozen=True)
@@ -129,12 +214,12 @@ class Program:
     @property
     def branches(self) -> int:
         """How many values the value register can hold at once in a patch's ideal state."""
-        return min(2**self.value.qubits, self.inputs)
+        return min(2**self.value.qubits, max(2, self.inputs))
 
     @property
     def input_qubits(self) -> int:
         """The qubits that hold an input's position."""
-        return sum(register.qubits for register in self.registers)
+        return sum(register.input_qubits for register in self.registers)
 
     @property
     def output_qubits(self) -> int:
@@ -144,19 +229,36 @@ class Program:
     @property
     def postselected_qubits(self) -> int:
         """The qubits that must read 0."""
-        return sum(register.count(PostSelect) for register in self.registers)
+        return sum(register.postselected_qubits for register in self.registers)
 
     @property
     def width(self) -> int:
         """All qubits of the circuit."""
-        added = sum(register.count(Insert) for register in self.registers)
+        added = sum(register.added_qubits for register in self.registers)
         return self.input_qubits + self.value.qubits + added
 
     @property
     def rejects(self) -> bool:
         """Whether a shot can give an outcome that stands for no output."""
-        return self.postselected_qubits > 0
+        return self.postselected_qubits > 0 or not is_power_of_two(self.outputs)
 
     def accepted_outcomes(self) -> Array | slice:
         """The measured outcomes that count, by value and then by output in C order."""
-        return slice(self.outputs << self.value.qubits)
+        if is_power_of_two(self.outputs):
+            return slice(self.outputs << self.value.qubits)
+        values = np.arange(2**self.value.qubits)[:, None]
+        return (values << self.output_qubits | self.output_states()).ravel()
+
+    def input_states(self) -> Array:
+        """For each input in C order, the basis state of the position qubits that holds it."""
+        return _basis_states([r.inputs for r in self.registers], [r.radix for r in self.registers])
+
+    def output_states(self) -> Array:
+        """The same for the outputs."""
+        registers = self.registers
+        return _basis_states([r.outputs for r in registers], [r.out_radix for r in registers])
+
+    @property
+    def has_gates(self) -> bool:
+        """Whether every unitary is narrow enough to be turned into gates."""
+        return all(register.has_gates for register in self.registers)

@@ -7,12 +7,13 @@ belongs to; no gate touches them, so each patch evolves as it would alone.
 from dataclasses import replace
 
 import numpy as np
-from qiskit import QuantumCircuit, transpile
+from qiskit import QuantumCircuit
 from qiskit_aer.library import SaveProbabilities, SetStatevector
 
 from qfres_cli.backends.protocol import Device
 from qfres_cli.backends.simulators.aer_jobs import simulate
 from qfres_cli.backends.simulators.numpy_engine import with_rejected
+from qfres_cli.circuits import export
 from qfres_cli.circuits.blocks import build
 from qfres_cli.core.limits import require_memory
 from qfres_cli.core.signals import Array
@@ -34,22 +35,20 @@ class AerBackend:
         block = build(program)
         self._program = program
         self._measured = block.measured_qubits
-        # Higher levels drop the QFT's swaps, which would permute the saved probabilities.
-        self._circuit = transpile(
-            block.circuit, basis_gates=["h", "p", "cp", "cx", "swap"], optimization_level=0
-        )
+        self._circuit = export.without_qfts(block.circuit)
         self.chunk_patches = max(1, 2**16 >> program.width)
 
     def probabilities(self, states: Array) -> Array:
         """Run the circuit on all columns in one job."""
-        amplitudes, patches = states.shape
+        patches = states.shape[1]
         program, width = self._program, self._program.width
         index = (patches - 1).bit_length()
         norm = np.linalg.norm(states)
         accepted = np.zeros((program.branches * program.outputs, patches))
         if norm > 0:
             joint = np.zeros((2**index, 2**width), complex)
-            joint[:patches, :amplitudes] = states.T / norm
+            branches = np.arange(program.branches)[:, None] << program.input_qubits
+            joint[:patches, (branches | program.input_states()).ravel()] = states.T / norm
             circuit = QuantumCircuit(width + index)
             circuit.append(SetStatevector(joint.ravel()), circuit.qubits)
             circuit.compose(self._circuit, range(width), inplace=True)

@@ -9,11 +9,13 @@ No stage touches the value register, so each of its branches goes through them b
 import math
 from collections.abc import Sequence
 from concurrent.futures import ThreadPoolExecutor
-from functools import cache, lru_cache, reduce
+from functools import lru_cache, reduce
 
 import numpy as np
 
 from qfres_cli.backends.protocol import Device
+from qfres_cli.backends.simulators.numpy_stages import evolve
+from qfres_cli.core.matrices import along_middle
 from qfres_cli.core.signals import Array
 from qfres_cli.methods import stages as st
 
@@ -21,61 +23,10 @@ CHUNK_AMPLITUDES = 2**18
 """A chunk of this size stays near the processor's cache. Changing it changes what a seed gives."""
 _MATRIX_ENTRIES = 2**13
 """Up to this size, one matrix product is faster than the transforms."""
+_AWKWARD_ENTRIES = 2**23
+"""The same for a register with a digit: such a matrix takes up to 64 MB if it is real."""
 _SLAB_AMPLITUDES = 2**16
 """The stages of a large register go over this many amplitudes at a time, to stay in the cache."""
-
-
-@cache
-def _hadamards(count: int) -> Array:
-    return reduce(np.kron, [np.array([[1, 1], [1, -1]]) / math.sqrt(2)] * count)
-
-
-def _walsh(rows: Array, start: int, count: int) -> Array:
-    """H on a run of qubits, five at a time."""
-    shape = rows.shape
-    for low in range(start, start + count, 5):
-        matrix = _hadamards(min(5, start + count - low))
-        if low == 0:
-            rows = rows.reshape(-1, len(matrix)) @ matrix.astype(rows.dtype)
-        else:  # a real matrix acts on real and imaginary parts alike
-            parts = np.ascontiguousarray(rows).reshape(-1, len(matrix), 2**low)
-            real = rows.real.dtype
-            rows = (matrix.astype(real) @ parts.view(real)).view(rows.dtype)
-    return rows.reshape(shape)
-
-
-def _apply(stage: st.Stage, rows: Array) -> Array:
-    """One stage on states of shape (rows, 2^qubits). A discard multiplies the rows."""
-    count, size = rows.shape
-    match stage:
-        case st.Hadamard(start, qubits):
-            return _walsh(rows, start, qubits)
-        case st.Fourier(qubits, inverse):
-            transform = np.fft.fft if inverse else np.fft.ifft  # NumPy's sign is the opposite
-            return transform(rows.reshape(-1, 2**qubits), norm="ortho").reshape(count, size)
-        case st.FanOut(control, start, qubits):
-            index = np.arange(size)
-            return rows.take(index ^ (index >> control & 1) * (2**qubits - 1 << start), axis=1)
-        case st.Phases(angles):
-            diagonal = reduce(np.kron, np.exp(np.outer(angles[::-1], [0, 1j])))
-            return rows * diagonal.astype(np.result_type(rows, np.complex64))
-        case st.Insert(start, qubits):
-            grown = np.zeros((count, size >> start, 2**qubits, 2**start), rows.dtype)
-            grown[:, :, 0] = rows.reshape(count, -1, 2**start)
-            return grown.reshape(count, -1)
-        case st.Discard(start, qubits):
-            split = rows.reshape(count, -1, 2**qubits, 2**start)
-            return split.swapaxes(1, 2).reshape(count << qubits, -1)
-        case st.PostSelect(start, qubits):
-            return rows.reshape(count, -1, 2**qubits, 2**start)[:, :, 0].reshape(count, -1)
-
-
-def _evolve(register: st.Register, rows: Array) -> Array:
-    """Each row after all stages, indexed by the discarded qubits and then by the output."""
-    count = len(rows)
-    for stage in register.stages:
-        rows = _apply(stage, rows)
-    return rows.reshape(count, -1)
 
 
 def _final_shape(register: st.Register) -> tuple[int, int]:
@@ -86,10 +37,18 @@ def _entries(registers: Sequence[st.Register]) -> int:
     return math.prod(r.inputs * math.prod(_final_shape(r)) for r in registers)
 
 
-@lru_cache(maxsize=32)
+def _columns(register: st.Register) -> Array:
+    """What the stages make of each input's basis state."""
+    size = register.inputs
+    lines = max(1, _SLAB_AMPLITUDES // size)
+    slabs = (np.eye(min(lines, size - first), size, first) for first in range(0, size, lines))
+    return np.vstack([evolve(register, slab) for slab in slabs]).T
+
+
+@lru_cache(maxsize=8)
 def _matrix(registers: tuple[st.Register, ...], precision: np.dtype) -> Array:
     """What the stages do to these registers together, real if it can be."""
-    matrix = reduce(np.kron, (_evolve(r, np.eye(r.inputs)).T for r in registers))
+    matrix = reduce(np.kron, map(_columns, registers))
     if np.abs(matrix.imag).max() < 1e-14:
         return np.ascontiguousarray(matrix.real, precision)
     return np.ascontiguousarray(matrix, np.result_type(precision, np.complex64))
@@ -146,9 +105,11 @@ class NumpyBackend:
         """One register's stages on the middle axis of a state."""
         if not register.stages:
             return state
-        if _entries([register]) <= _MATRIX_ENTRIES:
-            return _matrix((register,), state.real.dtype) @ state
         before, size, after = state.shape
+        # Transforms of awkward lengths are slow, so a matrix pays if it serves many lines.
+        awkward = register.radix * register.out_radix > 1 and before * after >= size
+        if _entries([register]) <= (_AWKWARD_ENTRIES if awkward else _MATRIX_ENTRIES):
+            return along_middle(_matrix((register,), state.real.dtype), state)
         final_size = math.prod(_final_shape(register))
         result = np.empty((before, final_size, after), np.result_type(state, np.complex64))
         lines = max(1, _SLAB_AMPLITUDES // max(size, final_size))  # a slab stays in the cache
@@ -157,7 +118,7 @@ class NumpyBackend:
         def slab(corner: tuple[int, int]) -> None:
             place = np.s_[corner[0] : corner[0] + tall, :, corner[1] : corner[1] + wide]
             rows = state[place].swapaxes(1, 2)
-            final = _evolve(register, np.ascontiguousarray(rows).reshape(-1, size))
+            final = evolve(register, np.ascontiguousarray(rows).reshape(-1, size))
             result[place] = final.reshape(*rows.shape[:2], -1).swapaxes(1, 2)
 
         corners = [(a, b) for a in range(0, before, tall) for b in range(0, after, wide)]
