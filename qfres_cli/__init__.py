@@ -5,9 +5,9 @@ from typing import TYPE_CHECKING, Any
 from qfres_cli.errors import QfresError
 
 if TYPE_CHECKING:
-    from qfres_cli.api import Result, downsample, upsample
+    from qfres_cli.api import Result, downsample, resize, upsample
 
-__all__ = ["QfresError", "Result", "__version__", "downsample", "upsample"]
+__all__ = ["QfresError", "Result", "__version__", "downsample", "resize", "upsample"]
 __version__ = "0.1.0"
 
 

@@ -2,7 +2,9 @@
 
 import math
 import time
+from collections.abc import Sequence
 from dataclasses import dataclass
+from fractions import Fraction
 from typing import Any, Unpack
 
 import numpy as np
@@ -12,6 +14,7 @@ from qfres_cli.core.limits import require_memory
 from qfres_cli.core.signals import Array, Source, array_source
 from qfres_cli.errors import InputError, UsageError
 from qfres_cli.options import Keywords, Options, read_options
+from qfres_cli.options.operations import Resize
 from qfres_cli.options.spelling import naming_keywords, with_keywords
 from qfres_cli.options.values import PerAxis
 from qfres_cli.pipeline.plan import make_plan
@@ -19,6 +22,8 @@ from qfres_cli.pipeline.run import refuse, started
 from qfres_cli.pipeline.totals import Band
 from qfres_cli.report import document
 from qfres_cli.report.schema import Output
+
+Scale = Fraction | float | str
 
 
 @dataclass(frozen=True)
@@ -69,6 +74,32 @@ def upsample(
     """Grow each axis of `array` from n to n * 2^pad samples. The rest is as in `downsample`."""
     with naming_keywords():
         return _resample(array, read_options("up", pad, **options), channel_axis, full_scale)
+
+
+def resize(
+    array: ArrayLike,
+    shape: PerAxis | None = None,
+    *,
+    scale: Scale | Sequence[Scale] | None = None,
+    channel_axis: int | None = None,
+    full_scale: float | None = None,
+    **options: Unpack[Keywords],
+) -> Result:
+    """Resample `array` to any shape. The default method is "cosine"; use "fourier" for sound.
+
+    Args:
+        array: Real samples, in any number of dimensions.
+        shape: The output's length along each axis, in array order and without `channel_axis`.
+        scale: In place of `shape`, outputs for each input: one ratio, or one for each axis. On a
+            single axis it is exact, so that Fraction(147, 160) keeps a sound's pitch. On several,
+            each length is rounded to the nearest, so that a picture keeps its edges.
+        channel_axis, full_scale, options: As in `downsample`.
+    """
+    with naming_keywords():
+        if shape is None and scale is None:
+            raise UsageError("the size is missing: give shape=(600, 800) or scale=0.75")
+        checked = read_options("resize", Resize.read(shape=shape, scale=scale), **options)
+        return _resample(array, checked, channel_axis, full_scale)
 
 
 def _source(array: ArrayLike, channel_axis: int | None, full_scale: float | None) -> Source:

@@ -9,7 +9,14 @@ from qfres_cli import QfresError, downsample, upsample
 
 
 def test_the_public_surface():
-    assert qfres_cli.__all__ == ["QfresError", "Result", "__version__", "downsample", "upsample"]
+    assert qfres_cli.__all__ == [
+        "QfresError",
+        "Result",
+        "__version__",
+        "downsample",
+        "resize",
+        "upsample",
+    ]
     assert isinstance(downsample([1, 2]), qfres_cli.Result)
 
 

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from qfres_cli.cli import flags, terminal
+from qfres_cli.cli import flags, pipes, terminal
 from qfres_cli.cli.flags import Flag
 from qfres_cli.core import atomic
 from qfres_cli.core.wording import shape_text
@@ -22,7 +22,7 @@ if TYPE_CHECKING:
 Input = Annotated[
     Path | None,
     typer.Argument(
-        metavar="[INPUT]", readable=False, help="Prepare and measure a patch of this file."
+        metavar="[INPUT]", parser=flags.input_path, help="Prepare and measure a patch of this file."
     ),
 ]
 _QUBITS = Flag("qubits", "N", "The qubits of each axis, such as 3,3 for 8x8.")
@@ -81,7 +81,7 @@ def circuit(
     from qfres_cli.report.document import as_json as to_json
     from qfres_cli.studies.one_patch import patch_experiment
 
-    with terminal.reporting(source):
+    with terminal.reporting(source), pipes.Spool() as spool:
         suffix = flags.output_suffix(output, (*export.SUFFIXES, ".png", ".svg"), source)
         if qubits and patch:
             raise UsageError("--qubits and --patch both set the patch's size: keep one")
@@ -92,11 +92,11 @@ def circuit(
         options = flags.options_of(operation, patch=sides, exact=True, **given)
         found = None
         if source is None:
-            block = blocks.build(blocks.register_program(qubits or "", options))
+            block = blocks.patch_block(blocks.sides_of(qubits or ""), options)
             drawn, method = block.circuit, options.method_for("array")
         else:
             index = integer("--patch-index", patch_index or 0, 0)
-            signals = media.read_source(source)
+            signals = media.read_source(spool.readable(source))
             method = options.method_for(signals.kind)
             if (
                 METHODS[method].smooth

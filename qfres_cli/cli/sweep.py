@@ -7,7 +7,7 @@ from typing import Annotated, Any
 
 import typer
 
-from qfres_cli.cli import flags, terminal
+from qfres_cli.cli import flags, pipes, terminal
 from qfres_cli.cli.flags import Flag
 from qfres_cli.core import atomic
 from qfres_cli.core.signals import Source
@@ -15,7 +15,7 @@ from qfres_cli.errors import UsageError
 from qfres_cli.options import Options, fresh_seed
 from qfres_cli.options.values import integers
 
-Input = Annotated[Path, typer.Argument(metavar="INPUT", readable=False, help="One file.")]
+Input = Annotated[Path, typer.Argument(metavar="INPUT", parser=flags.input_path, help="One file.")]
 _BUDGETS = Flag("budget", "LIST", "Total shots, such as 1e5,1e6. Default: powers of ten.")
 
 
@@ -69,7 +69,7 @@ def sweep(
     from qfres_cli.report.document import as_json as to_json
     from qfres_cli.studies import sweep as study
 
-    with terminal.reporting(source):
+    with terminal.reporting(source), pipes.Spool() as spool:
         suffix = flags.output_suffix(output, (".csv", ".png", ".svg"), source)
         budgets = None if budget is None else sorted(integers("--budget", budget, 1, 10**30))
         backends = _listed(backend) or ["numpy"]
@@ -83,7 +83,7 @@ def sweep(
                 _listed(method) or ["qft"], patches or [None], backends
             )
         ]
-        signals = media.read_source(source)
+        signals = media.read_source(spool.readable(source))
         for warning in signals.warnings:
             terminal.warning(f"{source}: {warning}")
         if not patches and all(run.backend == "numpy" for run in runs):

@@ -10,6 +10,7 @@ from qfres_cli import media
 from qfres_cli.errors import UsageError
 from qfres_cli.media import formats
 from qfres_cli.options import Options
+from qfres_cli.options.operations import Resize
 
 REPORT_SUFFIXES = (".json", ".html", ".htm")
 _POWER_TAG = re.compile(r"\.(down|up)\d+(x\d+)*")
@@ -51,7 +52,11 @@ def report_beside(output: Path, suffix: str) -> Path:
 
 def _tag(path: Path, options: Options) -> str:
     """What an output's name has between the input's stem and the extension."""
-    return f"{options.operation.name}{'x'.join(map(str, options.operation.qubits))}"
+    operation = options.operation
+    if isinstance(operation, Resize):
+        dimensions = media.dimensions(path)
+        return operation.label(dimensions, options.geometry(dimensions))
+    return f"{operation.name}{'x'.join(map(str, operation.qubits))}"
 
 
 def is_earlier_output(path: Path, stems: set[str], options: Options) -> bool:

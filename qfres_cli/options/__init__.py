@@ -18,7 +18,7 @@ from qfres_cli.encodings import ENCODINGS
 from qfres_cli.errors import UsageError
 from qfres_cli.methods import METHODS
 from qfres_cli.options import values
-from qfres_cli.options.operations import Operation, PowerOfTwo
+from qfres_cli.options.operations import Operation, PowerOfTwo, Resize
 from qfres_cli.options.values import PerAxis, switch
 
 OFFSETS = ("patch", "global")
@@ -77,7 +77,7 @@ class Options:
     seed: int | None = _option(partial(values.integer, least=0, most=2**128))
     jobs: int | None = _option(partial(values.integer, least=1, most=1024), repeats=False)
     scheduler: str | None = _option(lambda flag, address: address, repeats=False)
-    checkpoint: Path | None = _option(lambda flag, folder: Path(folder), repeats=False)
+    checkpoint: Path | None = _option(values.folder, repeats=False)
     yes: bool = _option(switch, False, repeats=False)
 
     @property
@@ -87,10 +87,13 @@ class Options:
 
     def geometry(self, dimensions: Dimensions) -> Geometry:
         """The ratios that these options give an input."""
-        return self.operation.geometry(dimensions)
+        smooth = METHODS[self.method_for(dimensions.kind)].smooth
+        return self.operation.geometry(dimensions, block_method=not smooth)
 
     def method_for(self, kind: str) -> str:
         """The method's name, for an input of this kind."""
+        if isinstance(self.operation, Resize):
+            return self.method or ("fourier" if kind == "audio" else "cosine")
         return self.method or "qft"
 
     def repeatable(self) -> dict[str, Any]:
@@ -129,7 +132,7 @@ def _check_patch(sides: tuple[int, ...], operation: PowerOfTwo) -> None:
 def _refuse_clashes(options: Options) -> None:
     if options.method and options.operation.name == "up" and not METHODS[options.method].up:
         raise UsageError(f"--method {options.method} only goes down: use --method qft to go up")
-    if isinstance(options.patch, tuple):
+    if isinstance(options.patch, tuple) and isinstance(options.operation, PowerOfTwo):
         _check_patch(options.patch, options.operation)
     spending = ("shots", "budget", "target_psnr", "exact")
     given = [flag_of(name) for name in spending if getattr(options, name)]
@@ -155,17 +158,17 @@ def _refuse_clashes(options: Options) -> None:
             raise UsageError(f"{name} runs its own jobs, which need no cluster: drop --scheduler")
 
 
-def read_options(operation: str, size: PerAxis, **given: Unpack[Keywords]) -> Options:
+def read_options(operation: str, size: PerAxis | Resize, **given: Unpack[Keywords]) -> Options:
     """Check everything that can be checked without the input. An option of None is not given.
 
     Args:
-        operation: "down" or "up".
-        size: The value of --discard or --pad.
+        operation: "down", "up" or "resize".
+        size: The value of --discard or --pad, or for "resize" what `Resize.read` gives.
     """
     readers = {f.name: f.metadata["read"] for f in fields(Options) if f.metadata}
     if unknown := given.keys() - readers.keys():
         raise TypeError(f"{min(unknown)!r} is not an option: use {', '.join(readers)}")
-    sizing = PowerOfTwo.read(operation, size)
+    sizing = size if isinstance(size, Resize) else PowerOfTwo.read(operation, size)
     read = {name: readers[name](flag_of(name), v) for name, v in given.items() if v is not None}
     options = Options(sizing, **read)
     _refuse_clashes(options)

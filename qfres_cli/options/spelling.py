@@ -12,7 +12,8 @@ from qfres_cli.options import OFFSETS, RESCALES, Options
 from qfres_cli.options.values import switch
 
 _SWITCHES = {field.name for field in fields(Options) if field.metadata.get("read") is switch}
-_WORDS = "|".join(sorted([*METHODS, *ENCODINGS, *OFFSETS, *RESCALES, "full", "auto"], reverse=True))
+_OTHER_WORDS = ("full", "auto", "numpy", "aer")
+_WORDS = "|".join(sorted([*METHODS, *ENCODINGS, *OFFSETS, *RESCALES, *_OTHER_WORDS], reverse=True))
 _OPTION = re.compile(
     r"(?<![^\s(])--(?P<negated>no-)?(?P<name>[a-z][a-z-]*)"
     # What follows is the value if it is a number, quoted, a known word, a backend, or refused.
@@ -34,7 +35,8 @@ def _keyword(found: re.Match[str]) -> str:
 
 def with_keywords(message: str) -> str:
     """A message with `--patch 8` as `patch=8`, and `--no-mitigate` as `mitigate=False`."""
-    return _OPTION.sub(_keyword, message)
+    message = re.sub(r"(?<!\S)-o\b", "--output", message)
+    return _OPTION.sub(_keyword, message).replace("qfres resize", "resize()")
 
 
 @contextlib.contextmanager

@@ -4,6 +4,8 @@ import math
 import re
 from collections.abc import Collection, Iterable, Sequence
 from decimal import Decimal, InvalidOperation
+from fractions import Fraction
+from pathlib import Path
 from typing import Any, TypeVar
 
 from qfres_cli.errors import UsageError
@@ -57,6 +59,30 @@ def integers(flag: str, value: object, least: int, most: int) -> tuple[int, ...]
     return tuple(integer(flag, part, least, most) for part in parts(flag, value))
 
 
+def hertz(flag: str, value: object, most: int) -> int:
+    """A sample rate, which may be written as 44100, 44.1k or 44.1 kHz."""
+    found = re.fullmatch(r"([\d.]+)\s*(k?)(?:hz)?", str(value).strip().lower())
+    return integer(flag, found[1] + "e3" * len(found[2]) if found else value, 1, most)
+
+
+def _fraction(flag: str, value: object) -> Fraction:
+    text = str(value).replace(" ", "")
+    try:
+        # A huge exponent would take long to write out, and a float such as 2 / 3 means 2/3.
+        number = Fraction(float(text)) if "e" in text.lower() else Fraction(text.removesuffix("%"))
+        number = (number / (100 if text.endswith("%") else 1)).limit_denominator(2**24)
+    except (ValueError, ZeroDivisionError, OverflowError):
+        raise UsageError(f"{flag} {value} is not a ratio: write it like 2/3, 0.75 or 75%") from None
+    if not 0 < number <= 2**24:
+        raise UsageError(f"{flag} {value} is out of range: use a ratio from 1e-7 to 1e7")
+    return number
+
+
+def fractions(flag: str, value: object) -> tuple[Fraction, ...]:
+    """One positive ratio or several."""
+    return tuple(_fraction(flag, part) for part in parts(flag, value))
+
+
 def per_axis(flag: str, values: tuple[T, ...], axes: int) -> tuple[T, ...]:
     """`values`, with a single one repeated for every axis."""
     if len(values) not in (1, axes):
@@ -74,6 +100,13 @@ def decibels(flag: str, value: object) -> float:
     if not 0 < number <= 200:
         raise UsageError(f"{flag} {value} is out of range: give decibels above 0, up to 200")
     return number
+
+
+def folder(flag: str, value: Any) -> Path:
+    """A path. An empty one would stand for the current folder, and is more likely a slip."""
+    if value == "":
+        raise UsageError(f"{flag} is empty: name a folder")
+    return Path(value)
 
 
 def backend(flag: str, value: object) -> Any:

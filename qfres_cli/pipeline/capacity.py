@@ -2,24 +2,55 @@
 
 import math
 from collections.abc import Callable
+from fractions import Fraction
 
 import numpy as np
 
 from qfres_cli import backends
 from qfres_cli.backends.simulators.numpy_engine import CHUNK_AMPLITUDES
-from qfres_cli.core.limits import MAX_QUBITS, cores, require_memory
+from qfres_cli.core.geometry import nearest
+from qfres_cli.core.limits import MAX_DIGIT_QUBITS, MAX_QUBITS, cores, require_memory
 from qfres_cli.core.signals import Source
 from qfres_cli.core.tiling import Tiling
 from qfres_cli.core.wording import shape_text
 from qfres_cli.errors import InputError
+from qfres_cli.methods import METHODS
 from qfres_cli.methods.stages import Program
 from qfres_cli.options import Options
-from qfres_cli.pipeline.layout import least_side
+from qfres_cli.pipeline.layout import default_side, least_side
 
 _SHARED_CHUNKS = 16
 """Workers together hold at most this many chunks' worth of patches, unless one patch is more."""
 _COPIES = 5
 """Of a patch's inputs and outputs that are alive at once, measured on large patches."""
+
+
+def _halved(side: int, ratio: Fraction) -> int:
+    return min(side, max(side // (2 * ratio.denominator) * ratio.denominator, least_side(ratio)))
+
+
+def too_wide_for_gates(source: Source, options: Options) -> str:
+    """Why a run has no gates, with the nearest size or rate that has."""
+    method, dimensions = METHODS[options.method_for(source.kind)], source.dimensions
+    ratios, sizes = options.geometry(dimensions).ratios, []
+    for length, ratio in zip(dimensions.lengths, ratios, strict=True):
+        before = dimensions.sample_rate or length
+
+        def works(after: int, before: int = before, length: int = length) -> bool:
+            side = default_side(method, Fraction(after, before), len(ratios), length)
+            return method.register(side, side * after // before).has_gates
+
+        wanted = math.ceil(before * ratio)
+        sizes.append(wanted if works(wanted) else nearest(wanted, works, before))
+    near = f"the nearest shape that works is {shape_text(sizes)}"
+    if source.kind == "audio":
+        near = f"the nearest rate that works is --rate {sizes[0]}"
+    elif source.kind != "array":
+        near = f"the nearest size that works is --size {sizes[-1]}x{sizes[-2]}!"
+    return (
+        f"this ratio takes a unitary on more than {MAX_DIGIT_QUBITS} qubits, too wide to turn into "
+        f"gates, so only --backend numpy can apply it; with the default --patch, {near}"
+    )
 
 
 def require_qubits(
@@ -36,13 +67,13 @@ def require_qubits(
     most, fitting = limit or MAX_QUBITS, tiling.sides
     if qubits(fitting) <= most:
         return
-    least = [least_side(axis.ratio) for axis in tiling.axes]
     while qubits(fitting) > most:
-        halved = tuple(max(side // 2, n) for side, n in zip(fitting, least, strict=True))
+        halved = tuple(map(_halved, fitting, tiling.geometry.ratios))
         if halved == fitting:
             break
         fitting = halved
-    remedy = f"use a smaller {options.operation.flag}"
+    simpler = "a simpler ratio for" if options.operation.name == "resize" else "a smaller"
+    remedy = f"use {simpler} {options.operation.flag}"
     if qubits(fitting) <= most:
         remedy = f"--patch {','.join(map(str, fitting))} fits"
     raise InputError(

@@ -1,11 +1,17 @@
-"""Choose the patches: their sides, their overlap and their precision."""
+"""Choose the patches: their sides, their overlap and their precision.
+
+At a ratio of p/q in lowest terms, every q inputs become p outputs. That stretch is a period. A
+patch and its margins are whole periods, so that the outputs of all patches lie on one grid.
+"""
 
 from fractions import Fraction
 
 import numpy as np
 
+from qfres_cli.core.geometry import is_power_of_two
 from qfres_cli.core.signals import Source
 from qfres_cli.core.tiling import Axis, Tiling
+from qfres_cli.errors import UsageError
 from qfres_cli.methods import METHODS, Method
 from qfres_cli.options import Options
 from qfres_cli.options.values import per_axis
@@ -14,35 +20,99 @@ _COARSE_SIDES = {1: 2048, 2: 16, 3: 16}
 """A smooth filter's patch, in samples at the lower rate, by the number of axes. More axes get 4.
 docs/methods.md has the measurements behind these."""
 _MARGIN_SHARE = 8
-"""A cropped patch loses one part in this many at each end."""
+"""A cropped patch loses one part in this many at each end, and a short fade is as long."""
+_FADE = 256
+"""In samples at the lower rate. It keeps tones 4% from the Nyquist frequency clean to -120 dB."""
 _SINGLE_PRECISION_DB = 130
 """Single precision adds noise at -148 dB, so a higher target needs double precision."""
 
 
+def _periods(ratio: Fraction, coarse_samples: int) -> int:
+    """How many periods hold so many samples at the lower rate."""
+    return -(-coarse_samples // min(ratio.numerator, ratio.denominator))
+
+
+def _power_of_two_from(count: int) -> int:
+    return 1 << (count - 1).bit_length()
+
+
 def least_side(ratio: Fraction) -> int:
-    """The smallest patch that keeps a qubit on both sides of the circuit."""
-    return 2 * ratio.denominator
+    """The smallest patch. At a power of two, it keeps a qubit on both sides of the circuit."""
+    return ratio.denominator * (2 if is_power_of_two(ratio) or ratio.denominator == 1 else 1)
 
 
-def _default_side(method: Method, ratio: Fraction, axes: int, length: int) -> int:
+def _whole_axis(ratio: Fraction, length: int) -> int:
+    return max(-(-length // ratio.denominator) * ratio.denominator, 2)
+
+
+def default_side(method: Method, ratio: Fraction, axes: int, length: int) -> int:
+    """The side of a patch along one of a signal's `axes`."""
+    q, coarse = ratio.denominator, _COARSE_SIDES.get(axes, 4)
     if ratio == 1 or not method.smooth:
         # Two samples would be no more than the two numbers that are kept outside the circuit.
         return 4 if ratio > 1 and axes == 1 else least_side(ratio)
-    wanted = _COARSE_SIDES.get(axes, 4) * ratio.denominator
-    return max(2 * least_side(ratio), min(wanted, 2 << (length - 1).bit_length()))
+    if is_power_of_two(ratio):
+        return max(4 * q, min(coarse * q, 2 * _power_of_two_from(length)))
+    # The number of periods is a power of two, which keeps the unitary on the digit small.
+    side = q * _power_of_two_from(_MARGIN_SHARE * _periods(ratio, -(-coarse // _MARGIN_SHARE)))
+    if side < length:
+        return side
+    if method.mirrored or axes > 1:
+        return _whole_axis(ratio, length)
+    # One periodic patch would join the end of a sound to its start, so short ones still overlap.
+    return min(side, q * _power_of_two_from(max(2, -(-2 * length // q))))
 
 
-def _full_side(ratio: Fraction, length: int) -> int:
-    return max(1 << (length - 1).bit_length(), least_side(ratio))
+def _axis(side: int, ratio: Fraction, length: int, method: Method, axes: int) -> Axis:
+    """An axis whose patches overlap, if they can."""
+    q, periods = ratio.denominator, side // ratio.denominator
+    # A mirrored patch has no jump at its edge, so in a picture a thin margin is enough.
+    blend = method.smooth and (axes == 1 or not method.mirrored)
+    margin = periods // 2 if blend else max(1, periods // _MARGIN_SHARE)
+    if is_power_of_two(ratio):
+        possible = ratio != 1 and periods >= 4
+    else:
+        spans_axis = side >= length and (method.mirrored or axes > 1)
+        possible = periods >= (2 if blend else 3) and not spans_axis
+        margin = min(margin, _periods(ratio, _FADE)) if blend else margin
+    return Axis(side, ratio, margin * q, blend) if possible else Axis(side, ratio)
 
 
-def _axis(side: int, ratio: Fraction, overlap: bool, blend: bool) -> Axis:
-    block = ratio.denominator
-    if not overlap or ratio == 1 or side < 4 * block:
-        return Axis(side, ratio)
-    if blend:
-        return Axis(side, ratio, side // 2, blend=True)
-    return Axis(side, ratio, max(block, side // _MARGIN_SHARE))
+def _check_ratios(name: str, ratios: tuple[Fraction, ...]) -> None:
+    if not METHODS[name].smooth and not all(map(is_power_of_two, ratios)):
+        raise UsageError(
+            f"--method {name} changes sizes only by powers of two, not by "
+            f"{' and '.join(map(str, dict.fromkeys(ratios)))}: use --method cosine or fourier"
+        )
+    if max(ratios) > 1 and not METHODS[name].up:
+        raise UsageError(f"--method {name} only goes down: use --method qft to go up")
+
+
+def _check_side(side: int, ratio: Fraction, method: Method) -> None:
+    q, least = ratio.denominator, 1 if ratio == 1 else 2 if method.smooth else least_side(ratio)
+    if not method.smooth and side & (side - 1):
+        fitting = max(least, _power_of_two_from(side))
+        raise UsageError(f"--patch {side} is not a power of two: use {fitting}")
+    if side % q or side < least:
+        raise UsageError(
+            f"--patch {side} does not suit the ratio {ratio}: use a multiple of {q} such as "
+            f"{_whole_axis(ratio, side)}, or --patch full"
+        )
+
+
+def _side(
+    source: Source, options: Options, method: Method, ratio: Fraction, axis: int, length: int
+) -> int:
+    axes = len(source.dimensions.lengths)
+    if isinstance(options.patch, tuple):
+        side = per_axis("--patch", options.patch, axes)[axis]
+        _check_side(side, ratio, method)
+        return side
+    if options.patch != "full":
+        return default_side(method, ratio, axes, length)
+    if options.operation.name == "resize" and method.smooth and ratio != 1:
+        return _whole_axis(ratio, length)
+    return max(_power_of_two_from(length), least_side(ratio))
 
 
 def _dtype(source: Source, options: Options, method: Method) -> type[np.floating]:
@@ -59,21 +129,15 @@ def _dtype(source: Source, options: Options, method: Method) -> type[np.floating
 
 def tiling_for(source: Source, options: Options) -> Tiling:
     """How the source is cut. This reads no samples."""
-    method = METHODS[options.method_for(source.kind)]
-    ratios = options.geometry(source.dimensions).ratios
-    lengths = [max(signal.shape[axis] for signal in source.signals) for axis in range(len(ratios))]
-    if isinstance(options.patch, tuple):
-        sides = per_axis("--patch", options.patch, len(ratios))
-    elif options.patch == "full":
-        sides = tuple(map(_full_side, ratios, lengths))
-    else:
-        pairs = zip(ratios, lengths, strict=True)
-        sides = tuple(_default_side(method, ratio, len(ratios), n) for ratio, n in pairs)
+    name, ratios = options.method_for(source.kind), options.geometry(source.dimensions).ratios
+    _check_ratios(name, ratios)
+    method, axes = METHODS[name], []
     overlap = method.smooth if options.overlap is None else options.overlap
-    # A mirrored patch has no jump at its edge, so in a picture a thin margin is enough.
-    blend = method.smooth and (len(ratios) == 1 or not method.mirrored)
-    axes = tuple(
-        _axis(side, ratio, overlap and options.patch != "full", blend)
-        for side, ratio in zip(sides, ratios, strict=True)
-    )
-    return Tiling(axes, mirror=method.smooth, dtype=_dtype(source, options, method))
+    for index, ratio in enumerate(ratios):
+        length = max(signal.shape[index] for signal in source.signals)
+        side = _side(source, options, method, ratio, index, length)
+        overlapping = overlap and options.patch != "full"
+        axes.append(
+            _axis(side, ratio, length, method, len(ratios)) if overlapping else Axis(side, ratio)
+        )
+    return Tiling(tuple(axes), mirror=method.smooth, dtype=_dtype(source, options, method))

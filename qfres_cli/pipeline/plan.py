@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from fractions import Fraction
 from typing import Any
 
 import numpy as np
@@ -10,6 +11,7 @@ import numpy as np
 from qfres_cli import backends
 from qfres_cli.backends.devices.opening import checkpoint_exists
 from qfres_cli.backends.simulators.numpy_engine import chunk_patches
+from qfres_cli.core.geometry import is_power_of_two
 from qfres_cli.core.signals import Array, Source, extent
 from qfres_cli.core.tiling import Tiling
 from qfres_cli.encodings import ENCODINGS
@@ -27,6 +29,15 @@ from qfres_cli.shots import policies
 
 _EIGHT_BIT_TARGET, _OTHER_TARGET = 54.0, 96.0
 """In dB: a shot RMSE of half a level at 8 bits, and of about one level at 16."""
+
+
+def _stored(ratio: Fraction) -> int | str:
+    """A ratio as a checkpoint's key has it: k for 2^k, and otherwise "p/q"."""
+    return (
+        round(math.log2(ratio))
+        if is_power_of_two(ratio)
+        else f"{ratio.numerator}/{ratio.denominator}"
+    )
 
 
 @dataclass(frozen=True)
@@ -50,9 +61,7 @@ class Plan:
         """The options that decide what a shot measures. The number of shots is not among them."""
         options = self.options
         key = {name: getattr(options, name) for name in ("method", "offset", "encoding")}
-        key["axes"] = [
-            [a.side, round(math.log2(a.ratio)), a.margin, a.blend] for a in self.tiling.axes
-        ]
+        key["axes"] = [[a.side, _stored(a.ratio), a.margin, a.blend] for a in self.tiling.axes]
         key["backend"] = options.backend_name
         key["precision"] = np.dtype(self.tiling.dtype).name
         key["seed"] = None if backends.is_hardware(options.backend) else options.seed
@@ -103,7 +112,7 @@ def _with_policy(source: Source, plan: Plan) -> Plan:
     return replace(plan, options=settled, policy=policies.Target(tolerance))
 
 
-def _warnings(options: Options, tiling: Tiling) -> Iterator[str]:
+def _warnings(source: Source, options: Options, tiling: Tiling, program: Program) -> Iterator[str]:
     if options.overlap and not any(axis.margin for axis in tiling.axes):
         yield (
             "--overlap has no effect here: it needs a --patch that is not full and has at least "
@@ -111,8 +120,14 @@ def _warnings(options: Options, tiling: Tiling) -> Iterator[str]:
         )
     if options.offset == "global" and ENCODINGS[str(options.encoding)].block_methods_only:
         yield f"--offset has no effect with --encoding {options.encoding}, which subtracts nothing"
-    if all(axis.ratio == 1 for axis in tiling.axes):
-        yield f"{options.operation.flag} 0 encodes and measures without resampling"
+    resizing = options.operation.name == "resize"
+    if all(axis.ratio == 1 for axis in tiling.axes) and not (resizing and options.exact):
+        same = "an unchanged size" if resizing else f"{options.operation.flag} 0"
+        yield f"{same} encodes and measures without resampling"
+    if resizing and len({signal.shape[:-1] for signal in source.signals}) > 1:
+        yield "the pages differ in size, and all are scaled by the ratios of the first"
+    if not program.has_gates:
+        yield capacity.too_wide_for_gates(source, options)
 
 
 def _encoded_with(name: str, source: Source, options: Options) -> Plan:
@@ -129,8 +144,10 @@ def _encoded_with(name: str, source: Source, options: Options) -> Plan:
     def program_for(sides: tuple[int, ...]) -> Program:
         return method.program(sides, tiling.geometry.out_shape(sides), value)
 
-    capacity.require_qubits(options, tiling, program_for)
     program = program_for(tiling.sides)
+    if not program.has_gates and options.backend != "numpy":
+        raise InputError(capacity.too_wide_for_gates(source, options))
+    capacity.require_qubits(options, tiling, program_for)
     capacity.require_working_memory(source, options, tiling, program)
     extremes = extent(source.signals) if options.offset == "global" else None
     reference, on_device = Reference(method.reference, tiling), backends.is_noisy(options.backend)
@@ -141,7 +158,15 @@ def _encoded_with(name: str, source: Source, options: Options) -> Plan:
         encoding = Peak(encoding, source)
     patch = options.patch if options.patch == "full" else tiling.sides
     settled = replace(options, patch=patch, overlap=any(axis.margin for axis in tiling.axes))
-    return Plan(settled, method, program, tiling, encoding, None, tuple(_warnings(options, tiling)))
+    return Plan(
+        settled,
+        method,
+        program,
+        tiling,
+        encoding,
+        None,
+        tuple(_warnings(source, options, tiling, program)),
+    )
 
 
 def _with_default_encoding(source: Source, options: Options) -> Plan:

@@ -12,6 +12,8 @@ from qfres_cli.pipeline.totals import Totals
 
 _TARGET_SLACK_DB = 0.5
 """A target is about the expected noise, so a run may miss it by this much without a warning."""
+_FALSE_ALARMS = 1e-3
+"""A small output may miss it by more through chance alone, but this rarely by enough to warn."""
 _LOUDER_DB = 6
 _AUDIBLE = 5e-4
 """Of full scale: an RMS of -60 dBFS. Quieter sound startles nobody."""
@@ -25,8 +27,10 @@ def _missed_target(run: Run, totals: Totals) -> str | None:
     if target is None or not shot.rmse:
         return None
     reached = 20 * math.log10(run.source.full_scale / shot.rmse)
-    # The mean of n squared errors varies by sqrt(2 / n) of itself. Four times that is not chance.
-    by_chance = 10 * math.log10(1 + 4 * math.sqrt(2 / shot.samples))
+    # The mean of n squared normal errors passes 1 + 2 sqrt(x) + 2 x times its expectation with
+    # probability below exp(-n x) (Laurent and Massart). A patch's outputs are tied, so n is halved.
+    x = -math.log(_FALSE_ALARMS) / (shot.samples / 2)
+    by_chance = 10 * math.log10(1 + 2 * math.sqrt(x) + 2 * x)
     if reached >= target - max(_TARGET_SLACK_DB, by_chance):
         return None
     return (

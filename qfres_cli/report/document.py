@@ -82,6 +82,7 @@ def outline(
             "input_qubits": program.input_qubits + program.value.qubits,
             "output_qubits": program.output_qubits + program.value.qubits,
             "classical_values": plan.encoding.classical_values,
+            "has_gates": program.has_gates,
         },
         # Every page of a file may give the same warning.
         "warnings": list(dict.fromkeys([*source.warnings, *plan.warnings, *warnings])),
@@ -127,7 +128,7 @@ def command(report: Report) -> str:
     """The shell command that repeats a run."""
 
     source, output = (
-        f"./{path}" if path.startswith("-") else path
+        f"./{path}" if path.startswith("-") and path != "-" else path
         for path in (str(report["input"]["path"]), str(report["output"]["path"]))
     )
     words = ["qfres", report["operation"], source, "-o", output]

@@ -159,13 +159,13 @@ def summary(report: Report) -> dict[str, str]:
 def forecast(report: Forecast) -> dict[str, str]:
     """A dry run in a few labelled lines."""
     gates, bounds = report["gates"], report["shots"]["paper_bounds"]
-    lines = {
-        "circuit": _circuit(report),
-        "gates": f"{gates['resampling']:,} a patch, or {gates['with_preparation']:,} with "
-        "preparation",
-        "CNOTs": f"{gates['resampling_cnots']:,}, or {gates['with_preparation_cnots']:,}",
-        "shots": _shots(report),
-    }
+    lines = {"circuit": _circuit(report)}
+    if gates:
+        lines["gates"] = (
+            f"{gates['resampling']:,} a patch, or {gates['with_preparation']:,} with preparation"
+        )
+        lines["CNOTs"] = f"{gates['resampling_cnots']:,}, or {gates['with_preparation_cnots']:,}"
+    lines["shots"] = _shots(report)
     if bounds:
         lines["paper"] = (
             f"{count_text(bounds['signal'])} shots by its bound for this signal and error, "
@@ -176,6 +176,7 @@ def forecast(report: Forecast) -> dict[str, str]:
             f"shot noise of RMSE {shot['predicted_rmse']:.3g} ({shot['predicted_psnr']:.1f} dB); "
             "circuit and device error need a run"
         )
+    if bounds and report["device_seconds"]:
         device = "IBM hardware" if ":" in report["backend"] else "an IBM Heron, as a guess"
         lines["device"] = f"about {duration_text(report['device_seconds'])} on {device}"
     lines["memory"] = f"about {size_text(report['memory_bytes'])}"

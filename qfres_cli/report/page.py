@@ -6,7 +6,7 @@ from html import escape
 from importlib import resources
 from pathlib import PurePath
 
-from qfres_cli.circuits import export, preparation
+from qfres_cli.circuits import export
 from qfres_cli.circuits.blocks import build
 from qfres_cli.core.signals import Array
 from qfres_cli.core.wording import counted, printable
@@ -16,6 +16,7 @@ from qfres_cli.report import document, drawings, explain, panels
 from qfres_cli.report.excerpts import Excerpts
 from qfres_cli.report.schema import Report
 
+_DONE = {"down": "downsampled", "up": "upsampled", "resize": "resized"}
 _POLICY = "default-src 'none'; img-src data:; media-src data:; style-src 'unsafe-inline'"
 
 
@@ -72,15 +73,20 @@ def _errors(report: Report) -> str:
 
 
 def _circuit(program: Program) -> tuple[str, dict[str, str]]:
-    block = build(program)
-    size, (rotations, cnots) = export.size(block.circuit), preparation.size(program)
+    if not program.has_gates:
+        return (
+            '<p class="soft">It is too wide to turn into gates.</p>',
+            {},
+        )
+    block, gates = build(program), export.gate_counts(program)
     url = panels.data_url(drawings.as_picture(block.circuit, ".svg"), "image/svg+xml")
     roles = "".join(
         f" {role.capitalize()}: {qubits}." for role, qubits in drawings.roles(block).items()
     )
     facts = {
-        "gates": f"{size['gates']:,} to resample a patch ({counted(size['cnots'], 'CNOT')}), after "
-        f"{rotations + cnots:,} to prepare its state ({counted(cnots, 'CNOT')})"
+        "gates": f"{gates['resampling']:,} to resample a patch "
+        f"({counted(gates['resampling_cnots'], 'CNOT')}), or {gates['with_preparation']:,} with "
+        f"the preparation of its state ({counted(gates['with_preparation_cnots'], 'CNOT')})"
     }
     drawing = f'<div class="scroll"><img src="{url}" alt="The circuit for one patch"></div>'
     return f'<p class="soft">For one patch, after its state is prepared.{roles}</p>{drawing}', facts
@@ -110,7 +116,7 @@ def render(
 <meta http-equiv="Content-Security-Policy" content="{_POLICY}">
 <link rel="icon" href="data:,"><title>{name}: qfres {report["operation"]}</title>
 <style>{style}</style></head><body>
-<h1>{name}, {report["operation"]}sampled with {report["method"]}</h1>
+<h1>{name}, {_DONE[report["operation"]]} with {report["method"]}</h1>
 <p>From {explain.size_of(report, "input")} to {explain.size_of(report, "output")}, with an
 RMSE of {explain.level(report["error"]["total"])} against the {report["error"]["reference"]}.</p>
 {warnings and f'<ul class="warnings">{warnings}</ul>'}

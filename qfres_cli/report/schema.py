@@ -1,6 +1,9 @@
 """The fields of a report, which is plain JSON. docs/report.md says what each one means."""
 
-from typing import Any, NotRequired, TypedDict
+from typing import TYPE_CHECKING, Any, NotRequired, TypedDict
+
+if TYPE_CHECKING:
+    from qfres_cli.circuits.export import Gates
 
 SCHEMA = 1
 
@@ -35,6 +38,7 @@ class Patches(TypedDict):
     input_qubits: int
     output_qubits: int
     classical_values: int
+    has_gates: bool
 
 
 class Outline(TypedDict):
@@ -100,15 +104,6 @@ class Report(Outline):
     seconds: float
 
 
-class Gates(TypedDict):
-    """For one patch, on qubits that are all connected."""
-
-    resampling: int
-    resampling_cnots: int
-    with_preparation: int
-    with_preparation_cnots: int
-
-
 class ExpectedShots(TypedDict):
     """What a run would measure, and what the paper's bounds ask for the same error."""
 
@@ -127,8 +122,8 @@ class Forecast(Outline):
     """A dry run."""
 
     dry_run: bool
-    gates: Gates
+    gates: "Gates | None"
     shots: ExpectedShots
     error: ExpectedErrors
     memory_bytes: int
-    device_seconds: float
+    device_seconds: float | None

@@ -7,8 +7,7 @@ import numpy as np
 
 from qfres_cli import backends
 from qfres_cli.backends.devices import timing
-from qfres_cli.circuits import export, preparation
-from qfres_cli.circuits.blocks import build
+from qfres_cli.circuits import export
 from qfres_cli.core.signals import Array, Source
 from qfres_cli.pipeline import capacity
 from qfres_cli.pipeline.plan import Plan, encoded_chunks
@@ -54,8 +53,7 @@ def _shots_and_noise(source: Source, plan: Plan) -> tuple[int, float]:
 def dry_run(source: Source, plan: Plan, path: str, output: Output, held_bytes: int) -> Forecast:
     """The report of a run that is not made. The files themselves keep `held_bytes` in memory."""
     shots, rmse = _shots_and_noise(source, plan)
-    size = export.size(build(plan.program).circuit)
-    rotations, cnots = preparation.size(plan.program)
+    gates = export.gate_counts(plan.program) if plan.program.has_gates else None
     bounds = None
     if rmse:
         bounds = {name: v / rmse**2 for name, v in vars(shot_bounds(source, plan.tiling)).items()}
@@ -63,17 +61,14 @@ def dry_run(source: Source, plan: Plan, path: str, output: Output, held_bytes: i
     workers = capacity.workers(plan.options, plan.program)
     working = capacity.working_memory(source, plan.tiling, plan.program, workers)
     backend = plan.options.backend_name
-    seconds, guess = timing.estimate_seconds(backend, shots, size["cnots"] + cnots)
+    seconds, guess = None, None
+    if gates:
+        seconds, guess = timing.estimate_seconds(backend, shots, gates["with_preparation_cnots"])
     warnings = [guess] if guess and backends.is_noisy(backend) else []
     return {
         **document.outline(source, plan, path, output, warnings),
         "dry_run": True,
-        "gates": {
-            "resampling": size["gates"],
-            "resampling_cnots": size["cnots"],
-            "with_preparation": size["gates"] + rotations + cnots,
-            "with_preparation_cnots": size["cnots"] + cnots,
-        },
+        "gates": gates,
         "shots": {"total": shots, "paper_bounds": bounds},
         "error": {"full_scale": source.full_scale, "shot": shot},
         "memory_bytes": _PYTHON_BYTES + held_bytes + working,

@@ -8,7 +8,7 @@ import numpy as np
 from qiskit import QuantumCircuit
 
 from qfres_cli.backends.simulators.numpy_engine import NumpyBackend, chunk_patches
-from qfres_cli.circuits.blocks import ResamplingCircuit, build
+from qfres_cli.circuits.blocks import ResamplingCircuit, build, with_states
 from qfres_cli.circuits.preparation import angles, experiment
 from qfres_cli.core.limits import MAX_DEVICE_QUBITS
 from qfres_cli.core.signals import Array, Source
@@ -16,6 +16,7 @@ from qfres_cli.encodings.base import Encoded
 from qfres_cli.errors import InputError, UsageError
 from qfres_cli.methods.stages import Program
 from qfres_cli.options import Options
+from qfres_cli.pipeline.capacity import too_wide_for_gates
 from qfres_cli.pipeline.plan import Plan, make_plan
 from qfres_cli.shots.mitigation import Mitigator
 
@@ -66,6 +67,8 @@ def patch_experiment(
     """The block, the whole circuit with its angles, and what its outcomes should be and mean."""
     plan = make_plan(source, options)
     program, encoding = plan.program, plan.encoding
+    if not program.has_gates:
+        raise InputError(too_wide_for_gates(source, options))
     if max(program.input_qubits, program.value.qubits) > MAX_DEVICE_QUBITS:
         raise InputError(
             f"a register of {max(program.input_qubits, program.value.qubits)} qubits takes too "
@@ -96,4 +99,5 @@ def patch_experiment(
     circuit = experiment(program).assign_parameters(
         angles(program, encoded.states, encoded.values)[0]
     )
-    return build(program), circuit, facts
+    block = with_states(program) if options.operation.name == "resize" else build(program)
+    return block, circuit, facts

@@ -5,7 +5,7 @@ from qiskit import QuantumCircuit
 from qiskit.quantum_info import Statevector
 
 from examples import gaussian
-from qfres_cli.circuits import downsample_circuit, upsample_circuit
+from qfres_cli.circuits import downsample_circuit, resize_circuit, upsample_circuit
 
 
 def outcomes(block, amplitudes):
@@ -45,3 +45,20 @@ def test_the_gaussian_example_saves_gates():
     found = state.probabilities(range(gaussian.FINE))
     np.testing.assert_allclose(found, gaussian.gaussian(gaussian.FINE) ** 2, atol=1e-6)
     assert gaussian.cnots(gaussian.upsampled()) < gaussian.cnots(gaussian.direct()) / 5
+
+
+@pytest.mark.parametrize(("before", "after"), [((48,), (32,)), ((6, 3), (4, 5))])
+def test_a_resize_block_tells_which_state_holds_which_sample(before, after, random):
+    signal, block = 5 + random.random(before), resize_circuit(before, after)
+    amplitudes = np.zeros(2 ** len(block.input_qubits))
+    amplitudes[block.input_states] = signal.ravel()
+    expected = dct_resampled(signal, after).ravel() ** 2 * signal.size / np.prod(after)
+    found = outcomes(block, amplitudes)[block.output_states]
+    np.testing.assert_allclose(found, expected / np.sum(signal**2), atol=1e-12)
+
+
+def test_a_resize_block_that_has_no_gates_is_refused():
+    with pytest.raises(ValueError, match="nearest size that works is 400"):
+        resize_circuit(640, 401)
+    with pytest.raises(ValueError, match="use method='cosine' or fourier"):
+        resize_circuit(48, 32, method="haar")

@@ -1,0 +1,267 @@
+"""Any n samples to any m, against SciPy and against a circuit that is written here."""
+
+from fractions import Fraction
+
+import numpy as np
+import pytest
+import scipy.linalg
+import scipy.signal
+import skimage.data
+import soxr
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from oracles import block_mean, dct_resampled, repeated, rmse
+from PIL import Image
+from qiskit import QuantumCircuit
+from qiskit.circuit.library import DiagonalGate, QFTGate
+from qiskit.providers.fake_provider import GenericBackendV2
+from qiskit.quantum_info import Statevector
+
+from qfres_cli import QfresError, downsample, resize
+from qfres_cli.methods import classical
+
+ONE_PATCH = {"exact": True, "patch": "full"}
+ideal_backends = pytest.mark.parametrize("backend", ["numpy", "aer"])
+
+
+def axis_circuit(q, p, a, delay):
+    """q 2^a samples to p 2^a, on a digit of three qubits below a others. Frequency K is turned by
+    K * delay."""
+    kept, k = np.arange(min(p, q)) - min(p, q) // 2, np.arange(2**a)
+    k = np.where((k >= 2**a / 2) & (min(p, q) % 2 == 1), k - 2**a, k)
+    rows = np.zeros((len(kept), 8), complex)
+    rows[:, :q] = np.exp(2j * np.pi * np.outer(kept, range(q)) / q) / np.sqrt(q)
+    columns = np.zeros((8, len(kept)), complex)
+    columns[:p] = np.exp(1j * kept * (delay * 2**a - 2 * np.pi * np.arange(p)[:, None] / p))
+    columns /= np.sqrt(p)
+    before = np.vstack([rows, scipy.linalg.null_space(rows).conj().T])
+    after = np.hstack(
+        [columns, np.eye(8)[:, p:] if p < q else scipy.linalg.null_space(columns.conj().T)]
+    )
+    circuit, high = QuantumCircuit(3 + a), list(range(3, 3 + a))
+    turns = np.outer(k, range(8)) * 2 * np.pi / 2**a
+    circuit.append(QFTGate(a), high)
+    circuit.append(
+        DiagonalGate(np.exp(1j * (turns / q + delay * k[:, None])).ravel()), range(3 + a)
+    )
+    circuit.unitary(after @ before, range(3))
+    circuit.append(DiagonalGate(np.exp(-1j * turns / p).ravel()), range(3 + a))
+    circuit.append(QFTGate(a).inverse(), high)
+    return circuit
+
+
+def by_statevector(signal, axes, method):
+    """The balanced encoding, with cosine's mirror image made and folded by hand."""
+    mirrored = method == "cosine"
+    d = signal - signal.mean()
+    state = np.stack([d.std() + d, d.std() - d])
+    norm, circuits = np.linalg.norm(state), []
+    for axis, (q, p, a) in enumerate(axes, 1):
+        if mirrored:
+            state = np.concatenate([state, np.flip(state, axis)], axis) / np.sqrt(2)
+        delay = np.pi / 2 ** (a + 1) * (1 / q - 1 / p) * mirrored
+        circuits.insert(0, axis_circuit(q, p, a + mirrored, delay))
+        padded = np.zeros((*state.shape[:axis], 8 << a + mirrored, *state.shape[axis + 1 :]))
+        np.moveaxis(padded, axis, 0)[np.arange(8 << a + mirrored) % 8 < q] = np.moveaxis(
+            state, axis, 0
+        )
+        state = padded
+    vector, low = Statevector(state.ravel() / norm), 0
+    for circuit in circuits:
+        vector = vector.evolve(circuit, list(range(low, low := low + circuit.num_qubits)))
+    state = vector.data.reshape(state.shape)
+    for axis, (_, p, _) in enumerate(axes, 1):
+        state = state.compress(np.arange(state.shape[axis]) % 8 < p, axis)
+        if mirrored:
+            state = np.split(state + np.flip(state, axis), 2, axis)[0] / np.sqrt(2)
+    f0, f1 = np.abs(state) ** 2
+    return signal.mean() + f0.size / signal.size * norm**2 * (f0 - f1) / (4 * d.std())
+
+
+ratios = st.tuples(st.integers(1, 7), st.integers(1, 7), st.integers(1, 2)).filter(
+    lambda r: r[0] != r[1]
+)
+
+
+@pytest.mark.parametrize("method", ["fourier", "cosine"])
+@settings(max_examples=25)
+@given(st.lists(ratios, min_size=1, max_size=2), st.integers(0, 2**32))
+def test_both_simulators_equal_the_statevector(method, axes, seed):
+    signal = np.random.default_rng(seed).random([q << a for q, _, a in axes])
+    expected = by_statevector(signal, axes, method)
+    for backend in ("numpy", "aer"):
+        found = resize(signal, expected.shape, method=method, backend=backend, **ONE_PATCH)
+        assert np.abs(found.samples - expected).max() < 1e-9
+
+
+@ideal_backends
+@pytest.mark.parametrize(
+    ("method", "expected"),
+    [
+        ("cosine", "73.689419 81.729573 119.431991 78.482350"),
+        ("fourier", "10 170.985037 175.410690 30 -22.331830 137.485190 250 103.846793 -60.395880"),
+    ],
+)
+def test_worked_values(backend, method, expected):
+    expected = np.array(expected.split(), float)
+    options = {"method": method, "backend": backend, **ONE_PATCH}
+    found = resize([10, 200, 30, 40, 250, 0], len(expected), **options).samples
+    assert found == pytest.approx(expected, abs=1e-6)
+
+
+@settings(max_examples=60)
+@given(st.integers(1, 400), st.integers(1, 400), st.sampled_from(["balanced", "amplitude"]))
+def test_one_patch_equals_scipy(n, m, encoding):
+    signal = 255.0 * np.random.default_rng(n).integers(2, size=n)
+    result = resize(signal, m, encoding=encoding, **ONE_PATCH)
+    assert np.abs(result.samples - dct_resampled(signal, [m])).max() < 1e-8
+    assert result.report["error"]["circuit"]["rmse"] < 1e-8
+    spectrum = np.fft.rfft(signal)
+    spectrum[min(n, m) // 2] *= min(n, m) % 2 if min(n, m) > 1 else 1  # no Nyquist bin
+    signal = np.fft.irfft(spectrum, n)
+    result = resize(signal, m, method="fourier", encoding=encoding, **ONE_PATCH)
+    assert np.abs(result.samples - scipy.signal.resample(signal, m)).max() < 1e-8
+    assert result.report["error"]["circuit"]["rmse"] < 1e-8
+
+
+def test_headroom_covers_the_worst_signal_at_any_ratio():
+    for n in range(2, 40):
+        for m in (2, 3, 5, 11, 12, 24, 37, 38, 300):
+            cosine = np.array([dct_resampled(impulse, [m]) for impulse in np.eye(n)])
+            bins = np.arange(min(n, m)) - min(n, m) // 2  # one Nyquist bin, as in the circuit
+            turns = np.subtract.outer(np.arange(n) / n, np.arange(m) / m)
+            fourier = np.exp(2j * np.pi * turns[..., None] * bins).sum(axis=-1) / n
+            for mirrored, weights in ((True, cosine), (False, fourier)):
+                assert n == m or np.abs(weights).sum(axis=0).max() <= classical.peak_gain(
+                    n, m, mirrored
+                )
+
+
+@pytest.mark.parametrize(("before", "after"), [(48000, 44100), (44100, 48000), (44100, 16000)])
+def test_tones_and_aliases_stay_below_120_db(before, after):
+    nyquist, options = (
+        min(before, after) / 2,
+        {"scale": Fraction(after, before), "method": "fourier"},
+    )
+    hertz = np.array([20, 997, *(nyquist * np.array([0.5, 0.8, 0.9, 1.04, 1.0412, 1.08]))])
+    hertz = hertz[hertz < before / 2]
+    tones, expected = (
+        np.sin(2 * np.pi * np.outer(np.arange(r) / r, hertz)) for r in (before, after)
+    )
+    errors = resize(tones, exact=True, channel_axis=1, **options).samples - expected * (
+        hertz < nyquist
+    )
+    assert 2 * np.mean(errors[after // 4 : -after // 4] ** 2, axis=0).max() < 1e-12
+
+    impulse = np.eye(1, before, 20_011)[0]
+    ours, theirs = (
+        resize(impulse, exact=True, **options).samples,
+        soxr.resample(impulse, before, after),
+    )
+    turns = np.angle(np.fft.rfft(ours) / np.fft.rfft(theirs))[1 : int(0.8 * nyquist)]
+    assert len(ours) == len(theirs)
+    delay = np.polyfit(2 * np.pi * np.arange(len(turns)) / after, turns, 1)[0]
+    assert abs(delay) < 1e-3  # of an output sample
+
+
+@pytest.mark.parametrize("name", ["camera", "astronaut", "coffee", "page"])
+@pytest.mark.parametrize("prime", [False, True])
+def test_photographs_beat_lanczos_there_and_back(name, prime):
+    grey = Image.fromarray(getattr(skimage.data, name)()).convert("L")
+    image = grey.crop((0, 0, grey.width // 3 * 3, grey.height // 3 * 3)).convert("F")
+    original = np.asarray(image, float)
+    small = (
+        resize(original, (139, 293), exact=True)
+        if prime
+        else resize(original, scale=2 / 3, exact=True)
+    )
+    found = resize(small.samples, original.shape, exact=True).samples
+    lanczos = image.resize(small.samples.shape[::-1], Image.Resampling.LANCZOS)
+    assert rmse(found, original) < rmse(
+        lanczos.resize(image.size, Image.Resampling.LANCZOS), original
+    )
+    if not prime:  # patches meet at every 18th column, where the steps must be no larger than usual
+        ours, own = (np.diff(a, axis=1)[:, 17::18].std() for a in (found, original))
+        assert small.report["patches"]["shape"] == [24, 24]
+        assert ours < own
+
+
+@pytest.mark.parametrize("method", ["fourier", "cosine"])
+def test_one_axis_may_shrink_while_another_grows(method):
+    def wave(rows, columns):
+        y, x = ((np.arange(n) + 0.5 * (method == "cosine")) / n for n in (rows, columns))
+        return np.cos(2 * np.pi * y)[:, None] * np.cos(4 * np.pi * x)
+
+    found = resize(wave(300, 200), (200, 500), method=method, exact=True).samples
+    assert np.abs(found - wave(200, 500)).max() < 0.02
+
+
+def test_powers_of_two_are_as_in_down_and_up(random):
+    signal = random.random((21, 40))
+    mixed = resize(signal, scale=["1/4", 2], method="qft", exact=True)
+    np.testing.assert_allclose(mixed.samples, repeated(block_mean(signal, 2), 0, 1))
+    assert mixed.report["error"]["reference"] == "block mean and repetition"
+    halved = resize(signal[:20], (10, 20), seed=0).samples
+    np.testing.assert_array_equal(halved, downsample(signal[:20], method="cosine", seed=0).samples)
+
+
+@pytest.mark.parametrize("method", ["fourier", "cosine"])
+@pytest.mark.parametrize("shape", [(30_000,), (150, 240)])
+def test_every_policy_predicts_its_noise_and_a_report_repeats(method, shape, random):
+    signal, options = random.random(shape), {"scale": "2/3", "method": method}
+    limit = resize(signal, exact=True, **options).samples
+    for policy in ({"shots": 10**5}, {"budget": 1e7}, {"target_psnr": 40}):
+        result = resize(signal, seed=0, **options, **policy)
+        assert rmse(result.stderr, 0) == pytest.approx(rmse(result.samples, limit), rel=0.05)
+    assert rmse(result.samples, limit) < 0.0101
+    np.testing.assert_array_equal(
+        resize(signal, **result.report["options"]).samples, result.samples
+    )
+
+
+def test_the_real_circuit_runs_on_devices_and_resumes(random):
+    signal, options = random.random(18), {"scale": "3/2", "patch": 2, "method": "fourier"}
+    options["overlap"] = False
+    limit, backend = (
+        resize(signal, exact=True, **options).samples,
+        GenericBackendV2(4, noise_info=False, seed=0),
+    )
+    result = resize(signal, backend=backend, shots=4000, seed=0, checkpoint="kept", **options)
+    assert np.all(np.abs(result.samples - limit) < 4 * result.stderr + 1e-9)
+    again = resize(signal, backend=backend, shots=4000, checkpoint="kept", **options).report
+    assert again["shots"]["reused"] == 36_000
+    noisy = resize(signal, backend="fake:manila", exact=True, **options)
+    assert 0 < rmse(noisy.samples, limit) < signal.std() / 4
+    assert noisy.report["shots"]["acceptance_rate"] < 1
+
+
+def test_a_unitary_that_is_too_wide_runs_only_on_numpy(random):
+    signal = random.random(600)
+    report = resize(signal, 401).report
+    assert not report["patches"]["has_gates"]
+    assert "too wide to turn into gates" in report["warnings"][0]
+    with pytest.raises(QfresError, match=r"nearest shape that works is 400$"):
+        resize(signal, 401, backend="aer")
+    assert resize(signal, 400, backend="aer").report["patches"]["has_gates"]
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ({}, "size is missing"),
+        ({"shape": 4, "scale": 2}, "exclude each other"),
+        ({"shape": (4, 4)}, "2 values for 1 axis"),
+        ({"shape": 0}, "at least 1"),
+        ({"scale": 0}, "out of range"),
+        ({"scale": "1/0"}, "not a ratio"),
+        ({"scale": "1e999999999"}, "not a ratio"),
+        ({"scale": float("nan")}, "not a ratio"),
+        ({"shape": 4, "method": "haar"}, "not by 2/3: use method='cosine' or fourier"),
+        ({"scale": 2, "method": "qft-bare"}, "only goes down"),
+        ({"shape": 4, "patch": 8}, "multiple of 3 such as 9"),
+        ({"shape": 4, "encoding": "neqr"}, "only the block methods"),
+    ],
+)
+def test_refusals(options, message):
+    with pytest.raises(QfresError, match=message):
+        resize(np.arange(6), **options)
