@@ -25,6 +25,7 @@ app = typer.Typer(
     epilog=_examples(
         "down image.png --discard 2",
         "up audio.wav --pad 1 --method fourier",
+        "resize image.png --size 200x",
         "down photos/ -o small/ --skip-existing",
     ),
 )
@@ -59,6 +60,16 @@ app.command(
         "up video.npy --pad 0,1,1 --exact",
     ),
 )(resample.command("up"))
+app.command(
+    "resize",
+    help="Give images, audio and arrays any size or sample rate.",
+    epilog=_examples(
+        "resize image.png --size 200x",
+        "resize audio.wav --rate 16000",
+        "resize samples.npy --scale 2/3",
+        "resize media/ --size 800x600 --rate 44100 -o web/",
+    ),
+)(resample.command("resize"))
 app.command(
     epilog=_examples(
         "sweep down image.png --discard 2 -o sweep.png",

@@ -6,14 +6,16 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 
+from qfres_cli import media
 from qfres_cli.cli import pipes
 from qfres_cli.cli.terminal import Failure
 from qfres_cli.core.wording import counted
-from qfres_cli.errors import InputError, UsageError
+from qfres_cli.errors import InputError, QfresError, UsageError
 from qfres_cli.files import naming
 from qfres_cli.files.naming import REPORT_SUFFIXES, Conversion, Destination, identity
 from qfres_cli.media import formats
 from qfres_cli.options import Options
+from qfres_cli.options.operations import Resize
 
 
 @dataclass
@@ -39,6 +41,21 @@ def _is_media(path: Path) -> bool:
     except InputError:
         return path.is_file() or formats.by_suffix(path) is not None
     return True
+
+
+def _kind_without_size(path: Path, options: Options) -> str | None:
+    """The file's kind if no flag gives it a size, as for a picture when there is only --rate."""
+    if not isinstance(options.operation, Resize) or options.operation.scale:
+        return None
+    try:
+        dimensions = media.dimensions(path)
+    except QfresError:  # it stays in the batch, so that it is reported
+        return None
+    try:
+        options.geometry(dimensions)
+    except UsageError:
+        return dimensions.kind
+    return None
 
 
 def _walk(folder: Path, destination: Destination, batch: Batch) -> Iterator[Path]:
@@ -72,11 +89,18 @@ def _search(folder: Path, destination: Destination, options: Options, batch: Bat
             batch.passed_over["earlier output"] += 1
         elif not _is_media(path):
             batch.passed_over["other file"] += 1
+        elif kind := _kind_without_size(path, options):
+            batch.passed_over[f"{kind} file"] += 1
         else:
             inputs.append(path)
     if not inputs:
         left_out = ", ".join(passed_over_text(batch.passed_over - before))
-        message = f"the folder holds no image, audio or .npy file{left_out and f' ({left_out})'}"
+        message = (
+            f"the folder holds no image, audio or .npy file for {options.operation.flag} "
+            f"({left_out})"
+            if left_out
+            else "the folder holds no image, audio or .npy file"
+        )
         batch.items.append(Failure.of(folder, InputError(f"{message}: name another")))
     return inputs
 

@@ -18,6 +18,7 @@ from qfres_cli.encodings import ENCODINGS
 from qfres_cli.errors import UsageError
 from qfres_cli.methods import METHODS
 from qfres_cli.options import OFFSETS, RESCALES, Options, flag_of, read_options
+from qfres_cli.options.operations import Resize
 from qfres_cli.options.values import choice
 
 Command = Callable[..., None]
@@ -44,6 +45,7 @@ class Flag:
     """The value is then the list of all that were given."""
     read: Callable[[Any], Any] | None = None
     """Checks and converts a given value that `read_options` will not see."""
+    hidden: bool = False
 
     @property
     def spellings(self) -> list[str]:
@@ -65,6 +67,7 @@ class Flag:
             metavar=self.metavar,
             rich_help_panel=self.panel,
             show_default=False,
+            hidden=self.hidden,
             autocompletion=_completing(self.words) if self.words else None,
         )
         kind = list[str] if self.repeatable else str if self.metavar else bool
@@ -111,10 +114,16 @@ _PER_AXIS = "One K, or one for each axis, as in 0,2. Default: 1."
 _TABLE = (
     Flag("discard", "K", f"Shrink each axis by 2^K. {_PER_AXIS}"),
     Flag("pad", "K", f"Grow each axis by 2^K. {_PER_AXIS}"),
+    Flag("size", "WxH", "For pictures: fit inside 800x600, or give one side as 800x or x600. "
+         "800x600! ignores the aspect."),
+    Flag("rate", "HZ", "For audio: the new sample rate, such as 44100."),
+    Flag("scale", "RATIO", "For any file: 2/3, 0.75 or 75%. One, or one for each axis in array "
+         "order."),
 
-    Flag("method", "NAME", f"{', '.join(METHODS)}. Default: qft, the paper's.", CIRCUIT, METHODS),
-    Flag("patch", "N", "Patch side in input samples, a power of two; N,M by axis; or full for one "
-         "patch.", CIRCUIT),
+    Flag("method", "NAME", f"{', '.join(METHODS)}. Default: qft, the paper's; to resize, fourier "
+         "for audio and cosine for the rest.", CIRCUIT, METHODS),
+    Flag("patch", "N", "Patch side in input samples; N,M by axis; or full for one patch. A power "
+         "of two, except to resize.", CIRCUIT),
     Flag("offset", "NAME", "patch (default) subtracts each patch's floor; global is the paper's "
          "way.", CIRCUIT, OFFSETS),
     Flag("encoding", "NAME", f"What a sample becomes in the state: {', '.join(ENCODINGS)}. "
@@ -157,14 +166,14 @@ _TABLE = (
 # fmt: on
 FLAGS = {flag.name: flag for flag in _TABLE}
 
-SIZE_FLAGS = {"down": ("discard",), "up": ("pad",)}
+SIZE_FLAGS = {"down": ("discard",), "up": ("pad",), "resize": ("size", "rate", "scale")}
 """For each operation, the flags that set the output's size."""
 EVERY_SIZE = tuple(name for names in SIZE_FLAGS.values() for name in names)
 
 Operation = Annotated[
     str,
     typer.Argument(
-        metavar="|".join(SIZE_FLAGS), autocompletion=_completing(SIZE_FLAGS), help="Which way."
+        metavar="|".join(SIZE_FLAGS), autocompletion=_completing(SIZE_FLAGS), help="What to do."
     ),
 ]
 
@@ -172,6 +181,11 @@ Operation = Annotated[
 def in_panels(*panels: str) -> list[str]:
     """The names of all flags in these panels."""
     return [flag.name for flag in _TABLE if flag.panel in panels]
+
+
+def sizes_for(operation: str) -> list[Flag]:
+    """Every size flag. Those of other operations are hidden, and only point to their command."""
+    return [replace(FLAGS[name], hidden=name not in SIZE_FLAGS[operation]) for name in EVERY_SIZE]
 
 
 def saving(about: str) -> Flag:
@@ -208,12 +222,17 @@ def taking(*wanted: str | Flag) -> Callable[[Command], Command]:
 
 def options_of(operation: str, **given: Any) -> Options:
     """The checked options of an operation, from its size flags and any flags of `Options`."""
-    operation = choice("the direction", operation, SIZE_FLAGS)
+    operation = choice("the operation", operation, SIZE_FLAGS)
     sizes = {name: value for name in EVERY_SIZE if (value := given.pop(name, None)) is not None}
-    (own,) = SIZE_FLAGS[operation]
-    if sizes.keys() - {own}:
-        raise UsageError(f"{operation} takes --{own}: drop the other flag")
-    return read_options(operation, sizes.get(own, 1), **given)
+    own = SIZE_FLAGS[operation]
+    for other, names in SIZE_FLAGS.items():
+        if other != operation and (strays := [name for name in names if name in sizes]):
+            raise UsageError(
+                f"{operation} takes {' or '.join(map(flag_of, own))}: for "
+                f"--{strays[0]} {sizes[strays[0]]}, use qfres {other}"
+            )
+    size = Resize.read(**sizes) if operation == "resize" else sizes.get(own[0], 1)
+    return read_options(operation, size, **given)
 
 
 def output_suffix(output: Path | None, suffixes: Iterable[str], source: Path | None = None) -> str:

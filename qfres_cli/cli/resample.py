@@ -1,4 +1,4 @@
-"""`qfres down` and `qfres up`."""
+"""`qfres down`, `qfres up` and `qfres resize`."""
 
 from pathlib import Path
 from typing import Annotated, Any
@@ -22,7 +22,7 @@ Inputs = Annotated[
 def command(operation: str) -> flags.Command:
     """The command for one operation. They differ only in the flags that set the size."""
 
-    @flags.taking(*flags.SIZE_FLAGS[operation], *flags.in_panels(CIRCUIT, SHOTS, RUNNING, OUTPUT))
+    @flags.taking(*flags.sizes_for(operation), *flags.in_panels(CIRCUIT, SHOTS, RUNNING, OUTPUT))
     def resample(
         inputs: Inputs,
         *,

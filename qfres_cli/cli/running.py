@@ -9,7 +9,7 @@ from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
 
-from qfres_cli import files, media
+from qfres_cli import media
 from qfres_cli.backends.protocol import Quote
 from qfres_cli.cli import terminal
 from qfres_cli.cli.batch import Batch, passed_over_text
@@ -18,7 +18,7 @@ from qfres_cli.core import atomic
 from qfres_cli.core.limits import cores
 from qfres_cli.core.wording import counted
 from qfres_cli.errors import QfresError
-from qfres_cli.files import earlier
+from qfres_cli.files import converting, earlier
 from qfres_cli.files.naming import Conversion
 from qfres_cli.options import Options
 from qfres_cli.pipeline.run import Progress, refuse
@@ -92,9 +92,9 @@ def _attempt(
         if settings.skip_existing and earlier.is_finished(item.output):
             return Skipped(item, list(earlier.doubts(item, options)))
         if settings.dry_run:
-            return Estimated(files.forecast(item, options))
+            return Estimated(converting.forecast(item, options))
         outdated = earlier.outdated_reports(item)
-        report = files.convert(item, options, partial(_ask, yes=options.yes), progress)
+        report = converting.convert(item, options, partial(_ask, yes=options.yes), progress)
         return Done(item, report, outdated)
     except Exception as problem:
         return Failure.of(item.input_label, problem)
@@ -177,7 +177,7 @@ def _heading(report: Outline) -> str:
 
 
 def _summary(done: Done, brief: bool) -> dict[str, str]:
-    lines = explain.summary(done.report)
+    lines = explain.summary(done.report) if done.report["patches"]["count"] else {}  # or a copy
     if brief:
         lines = {label: lines[label] for label in ("error", "clipped", "note") if label in lines}
     elif done.conversion.reports:
@@ -208,7 +208,8 @@ def _show(outcome: Outcome, settings: Settings, brief: bool) -> None:
             terminal.out(document.as_json(outcome.report))
         elif isinstance(outcome, Estimated):
             heading = f"dry run: {_heading(outcome.report)}"
-            terminal.labelled(explain.forecast(outcome.report), heading)
+            copied = not outcome.report["patches"]["count"]
+            terminal.labelled({} if copied else explain.forecast(outcome.report), heading)
         elif not settings.quiet:
             terminal.labelled(_summary(outcome, brief), _heading(outcome.report))
     for warning in warnings:

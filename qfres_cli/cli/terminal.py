@@ -63,7 +63,7 @@ def error(text: str) -> None:
 
 def labelled(lines: Mapping[str, str], heading: str | None = None) -> None:
     """Aligned lines, indented under their heading."""
-    width, indent = max(map(len, lines)), "  " if heading else ""
+    width, indent = max(map(len, lines), default=0), "  " if heading else ""
     rows = [f"{indent}{label:<{width}}  {text}" for label, text in lines.items()]
     out("\n".join(map(printable, [heading, *rows] if heading else rows)))
 

@@ -11,6 +11,7 @@ import numpy as np
 from qfres_cli.core.signals import Signal, Source
 from qfres_cli.errors import QfresError
 from qfres_cli.files.naming import REPORT_SUFFIXES, Conversion, identity, report_beside
+from qfres_cli.files.unchanged import lossless
 from qfres_cli.options import Options, flag_of
 from qfres_cli.pipeline.plan import make_plan
 from qfres_cli.report.schema import Input, Report
@@ -69,6 +70,8 @@ def _changed_options(report: Report, options: Options) -> list[str]:
     A report holds defaults as values, so those of `options` are settled too. The input is not
     decoded for that, which leaves its depth unknown: either default target is accepted.
     """
+    if report["operation"] == "resize" and report["input"]["shape"] == report["output"]["shape"]:
+        options = lossless(options)
     stored, given = report["options"], options.repeatable()
     # Sharing out a budget would read the samples, and it settles no option.
     planned = replace(options, budget=None, shots=1) if options.budget else options

@@ -7,13 +7,15 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from qfres_cli import media
-from qfres_cli.errors import UsageError
+from qfres_cli.core.wording import shape_text
+from qfres_cli.errors import QfresError, UsageError
 from qfres_cli.media import formats
 from qfres_cli.options import Options
 from qfres_cli.options.operations import Resize
 
 REPORT_SUFFIXES = (".json", ".html", ".htm")
-_POWER_TAG = re.compile(r"\.(down|up)\d+(x\d+)*")
+_SIZE_TAG = re.compile(r"\d+(x\d+)*")
+_POWER_TAG = re.compile(f"(down|up){_SIZE_TAG.pattern}")
 
 
 @dataclass(frozen=True)
@@ -27,8 +29,8 @@ class Conversion:
     """What reports and messages call the input. For a pipe, `input` is only a temporary copy."""
     output_label: str
     """The same for the output."""
-    notice: str | None = None
-    """Why the output's format is not the one that the user would expect."""
+    notices: tuple[str, ...] = ()
+    """Warnings for the report, such as why the output's format is not the input's."""
 
 
 def identity(path: Path) -> object:
@@ -59,10 +61,45 @@ def _tag(path: Path, options: Options) -> str:
     return f"{operation.name}{'x'.join(map(str, operation.qubits))}"
 
 
+def _size_tags(path: Path) -> set[str]:
+    """The tags that `resize` may have given a file of this size or rate."""
+    try:
+        dimensions = media.dimensions(path)
+    except QfresError:
+        return set()
+    if dimensions.kind == "audio":
+        return {str(dimensions.sample_rate)}
+    lengths = dimensions.lengths
+    as_picture = {shape_text(lengths[:-3:-1]), shape_text(lengths[1::-1])}
+    return as_picture | ({shape_text(lengths)} if dimensions.kind == "array" else set())
+
+
 def is_earlier_output(path: Path, stems: set[str], options: Options) -> bool:
-    """Whether qfres made this file from another one, whose stem is among `stems`."""
-    source, tag = os.path.splitext(path.stem)
-    return source in stems and bool(_POWER_TAG.fullmatch(tag))
+    """Whether qfres made this file from another one, whose stem is among `stems`.
+
+    People put numbers into names too, as in scan.2024.png. So a number counts as a tag only if the
+    file has a report beside it or, for `resize`, if it is the file's true size or rate.
+    """
+    source, dot, tag = path.stem.rpartition(".")
+    if not dot or source not in stems:
+        return False
+    if not _SIZE_TAG.fullmatch(tag):
+        return bool(_POWER_TAG.fullmatch(tag))
+    if any(os.path.exists(report_beside(path, suffix)) for suffix in REPORT_SUFFIXES):
+        return True
+    return isinstance(options.operation, Resize) and tag in _size_tags(path)
+
+
+def keeps_its_size(path: Path, options: Options) -> bool:
+    """Whether a file already has the size or rate that `resize` asks for."""
+    resizing = isinstance(options.operation, Resize)
+    return resizing and set(options.geometry(media.dimensions(path)).ratios) == {1}
+
+
+def fits_format(suffix: str, path: Path) -> bool:
+    """Whether an extension names the format of this file's content."""
+    found = formats.recognise(path, thorough=True)
+    return suffix.lower() in found.suffixes + found.shared_suffixes
 
 
 @dataclass(frozen=True)
@@ -104,11 +141,14 @@ class Destination:
             report_beside(output, name) if name.lower() in REPORT_SUFFIXES else Path(name)
             for name in self.reports
         )
-        return Conversion(path, output, tuple(reports), str(path), str(output), notice)
+        notices = (notice,) if notice else ()
+        return Conversion(path, output, tuple(reports), str(path), str(output), notices)
 
     def _suffix_for(self, path: Path, options: Options) -> tuple[str, str | None]:
         """The extension of an output that is not named, and any notice about it."""
         if self.suffix is None:
+            if keeps_its_size(path, options) and fits_format(path.suffix, path):
+                return path.suffix, None  # it is copied, so qfres need not be able to write it
             return media.default_suffix(path, options.geometry)
         kind = formats.recognise(path, thorough=True).kind
         usable = [f for f in formats.FORMATS if f.writable and f.kind in (kind, "array")]
@@ -136,7 +176,7 @@ def _file_or_folder(output: str, several: bool) -> tuple[Path | None, Path | Non
 
 def _check_report(name: str, several: bool) -> None:
     if not name.lower().endswith(REPORT_SUFFIXES):
-        raise UsageError(f"--report {name} has no known format: end it with .json or .html")
+        raise UsageError(f"--report {name} is not a known format: end it with .json or .html")
     if several and name.lower() not in REPORT_SUFFIXES:
         raise UsageError(
             f"--report {name} names one file for several inputs: give just "

@@ -45,7 +45,7 @@ def test_a_disk_that_fills_up(qfres, suffix):
 
 @pytest.mark.parametrize("flag", ["-o out.png --report", "-o"])
 def test_an_unwritable_folder_costs_no_work(qfres, monkeypatch, flag):
-    monkeypatch.setattr("qfres_cli.files.started", None)
+    monkeypatch.setattr("qfres_cli.files.converting.started", None)
     Path("file").touch()  # root may write anywhere, but not below a file
     target = "file/out.png" if flag == "-o" else "file/report.json"
     assert f"cannot write {target}" in qfres.refusal("down", IMAGE, *flag.split(), target)
@@ -75,7 +75,7 @@ def test_the_limits_lie_above_real_use():
 
 
 def test_an_unexpected_fault_says_how_to_get_its_traceback(monkeypatch):
-    monkeypatch.setattr("qfres_cli.files.make_plan", lambda *given: 1 / 0)
+    monkeypatch.setattr("qfres_cli.files.converting.make_plan", lambda *given: 1 / 0)
     words = ["down", str(IMAGE), "-o", "out.png"]
     (line,) = CliRunner().invoke(app, words).stderr.splitlines()
     assert "unexpected ZeroDivisionError" in line

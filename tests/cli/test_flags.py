@@ -52,13 +52,14 @@ def test_every_option_has_a_flag():
     assert {field.name for field in fields(Options)} - flags.FLAGS.keys() == {"operation"}
 
 
-@pytest.mark.parametrize("command", ["down", "up", "sweep down", "circuit up"])
+@pytest.mark.parametrize("command", ["down", "up", "resize", "sweep down", "circuit up"])
 def test_every_flag_reaches_the_options(qfres, options_of, command):
     offered = qfres(*command.split(), "--help").stdout.split()
     for words, expected in TYPED.items():
         listed = words.startswith("--budget") and "sweep" in command  # a sweep's own flag
         if not listed and (" " not in command or flag_of(next(iter(expected))) in offered):
             typed = words.replace("4,16", "4x16") if "sweep" in command else words
+            typed += " --scale 2/3" * (command == "resize")
             assert vars(options_of(*command.split(), IMAGE, *typed.split())).items() >= (
                 expected.items()
             )

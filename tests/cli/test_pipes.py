@@ -149,6 +149,6 @@ def test_the_documented_pipelines(program):
     (line,) = re.findall(rf"(?m)^{program} .*\| qfres .*", (ROOT / "docs/commands.md").read_text())
     shell(line)
     if program == "sox":
-        assert soundfile.info("out.flac").samplerate == 22_050
+        assert soundfile.info("out.flac").samplerate == 16_000
     else:
         assert Image.open("out.jpg").size == (128, 192)

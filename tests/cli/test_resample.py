@@ -117,7 +117,7 @@ def test_a_file_name_cannot_act_on_the_terminal(qfres):
 
 def test_help_version_and_completion(qfres):
     assert qfres("--version").stdout == f"qfres {__version__}\n"
-    for command in ("", "down", "up", "sweep", "circuit", "advantage"):
+    for command in ("", "down", "up", "resize", "sweep", "circuit", "advantage"):
         assert "Examples" in qfres(*command.split(), "--help").stdout
     asking = {
         "_QFRES_COMPLETE": "complete_bash",

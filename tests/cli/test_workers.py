@@ -10,8 +10,8 @@ import numpy as np
 import pytest
 from oracles import wait_until
 
-from qfres_cli import files
 from qfres_cli.cli import running
+from qfres_cli.files import converting
 
 pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="only Linux forks workers")
 NAMES = [f"in/{number}.npy" for number in range(8)]
@@ -27,7 +27,7 @@ def _folder(_scratch_home, random):
 @pytest.fixture
 def processes(qfres, monkeypatch):
     """Runs the folder, and gives the id of the process that converted each file."""
-    convert = files.convert
+    convert = converting.convert
 
     def signed(conversion, *rest):
         time.sleep(0.1 * (conversion.input.stem == "0"))  # the first file finishes last
@@ -39,7 +39,7 @@ def processes(qfres, monkeypatch):
         assert [report["input"]["path"] for report in reports] == NAMES
         return [report["pid"] for report in reports]
 
-    monkeypatch.setattr(files, "convert", signed)
+    monkeypatch.setattr(converting, "convert", signed)
     return run
 
 
@@ -70,14 +70,14 @@ def test_a_system_that_cannot_fork_runs_one_file_at_a_time(processes, monkeypatc
 
 
 def test_a_worker_that_dies_loses_only_its_file(qfres, monkeypatch):
-    finished, ours = files.document.finished, os.getpid()
+    finished, ours = converting.document.finished, os.getpid()
 
     def fatal(run, totals, path, *rest):
         if path in NAMES[1:4] and os.getpid() != ours:
             os.kill(os.getpid(), signal.SIGKILL)
         return finished(run, totals, path, *rest)
 
-    monkeypatch.setattr(files.document, "finished", fatal)
+    monkeypatch.setattr(converting.document, "finished", fatal)
     said = qfres("down", "in", "-o", "out", "--jobs", 2, "--no-report", status=1).stderr
     assert "in/1.npy: its process crashed or was killed" in said
     assert sorted(os.listdir("out")) == [f"{n}.down1.npy" for n in (0, 4, 5, 6, 7)]

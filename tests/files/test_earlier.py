@@ -7,7 +7,7 @@ import pytest
 import soundfile
 from PIL import Image
 
-from qfres_cli import files
+from qfres_cli.files import converting
 
 
 @pytest.fixture(autouse=True)
@@ -87,6 +87,6 @@ def test_only_reports_of_qfres_are_removed_and_only_with_their_output(qfres, mon
     Path("a.down1.png.report.html").write_text("<title>my notes</title>")
     qfres("down", "a.png")
     qfres("down", "a.png", "--no-report", "--dry-run")
-    monkeypatch.setattr(files.document, "finished", lambda *given: bytearray(2**62))
+    monkeypatch.setattr(converting.document, "finished", lambda *given: bytearray(2**62))
     assert "memory ran out" in qfres.refusal("down", "a.png", "--no-report")
     assert len(list(Path().glob("*.report.*"))) == 2

@@ -1,0 +1,148 @@
+"""Carry out a conversion, or say what it would cost."""
+
+import contextlib
+import shutil
+import time
+from collections.abc import Iterator
+from pathlib import Path
+
+from qfres_cli import media
+from qfres_cli.backends.protocol import Confirm
+from qfres_cli.core import atomic
+from qfres_cli.core.limits import require_disk
+from qfres_cli.core.signals import Array
+from qfres_cli.files import unchanged
+from qfres_cli.files.earlier import outdated_reports
+from qfres_cli.files.naming import Conversion, fits_format, keeps_its_size
+from qfres_cli.media.transfer import Transfer
+from qfres_cli.options import Options
+from qfres_cli.pipeline.plan import make_plan
+from qfres_cli.pipeline.run import Progress, started
+from qfres_cli.pipeline.totals import Band
+from qfres_cli.report import aliasing, document
+from qfres_cli.report.excerpts import Excerpts
+from qfres_cli.report.schema import Forecast, Output, Report
+
+
+def _open(conversion: Conversion, options: Options) -> Transfer:
+    transfer = media.open_transfer(conversion.input, conversion.output, options.geometry)
+    require_disk(transfer.disk_bytes, conversion.output)
+    transfer.source.warnings.extend(conversion.notices)
+    return transfer
+
+
+def _output(conversion: Conversion, transfer: Transfer) -> Output:
+    return Output(
+        path=conversion.output_label,
+        shape=list(transfer.shape),
+        sample_rate=transfer.sample_rate,
+        pages=len(transfer.source.signals),
+    )
+
+
+def forecast(conversion: Conversion, options: Options) -> Forecast:
+    """What `convert` would cost. Nothing is simulated, submitted or written."""
+    from qfres_cli.studies.cost import dry_run
+
+    label = conversion.input_label
+    if keeps_its_size(conversion.input, options):
+        options = unchanged.lossless(options)
+        if fits_format(conversion.output.suffix, conversion.input):
+            source, output = unchanged.open_copy(conversion)
+            expected = dry_run(source, make_plan(source, options), label, output, 0)
+            expected["patches"]["count"] = 0
+            return expected
+        conversion = unchanged.with_notice(conversion)
+    transfer = _open(conversion, options)
+    plan = make_plan(transfer.source, options)
+    return dry_run(transfer.source, plan, label, _output(conversion, transfer), transfer.held_bytes)
+
+
+@contextlib.contextmanager
+def _staged(conversion: Conversion) -> Iterator[tuple[Path, dict[Path, Path]]]:
+    """Temporary files for the output and for each report, which get their names after the block.
+
+    All are created first, so that an unwritable folder costs no shot. The output is renamed last.
+    """
+    with contextlib.ExitStack() as stack:
+        output, *reports = (
+            stack.enter_context(atomic.replacing(path, durable=False))
+            for path in (conversion.output, *conversion.reports)
+        )
+        yield output, dict(zip(conversion.reports, reports, strict=True))
+        for path in outdated_reports(conversion):
+            with atomic.writing(path):
+                path.unlink()
+
+
+def _is_page(path: Path) -> bool:
+    return path.suffix.lower() != ".json"
+
+
+def _write_reports(temporaries: dict[Path, Path], report: Report, page: str) -> None:
+    for path, temporary in temporaries.items():
+        text = page if _is_page(path) else document.as_json(report, indent=2) + "\n"
+        with atomic.writing(path):
+            temporary.write_text(text, encoding="utf-8")
+
+
+def _copy(conversion: Conversion, options: Options) -> Report:
+    begun = time.perf_counter()
+    report = unchanged.copy_report(conversion, options)
+    with _staged(conversion) as (output, reports):
+        with atomic.writing(conversion.output):
+            shutil.copyfile(conversion.input, output)
+        report["seconds"] = time.perf_counter() - begun
+        _write_reports(reports, report, unchanged.copy_page(conversion))
+    return report
+
+
+def _resample(
+    conversion: Conversion, options: Options, confirm: Confirm, progress: Progress
+) -> Report:
+    begun = time.perf_counter()
+    transfer = _open(conversion, options)
+    source, meter = aliasing.metered(transfer.source, transfer.geometry, options)
+    plan = make_plan(source, options)
+    excerpts = (
+        Excerpts(transfer.source, plan.tiling) if any(map(_is_page, conversion.reports)) else None
+    )
+    with _staged(conversion) as (output, reports):
+        with (
+            started(source, plan, confirm) as run,
+            atomic.writing(conversion.output),
+            transfer.writing(output) as store,
+        ):
+
+            def write(signal: int, band: Band) -> Array:
+                stored = store(signal, band.estimate)
+                if excerpts and signal == 0:
+                    excerpts.add(band, stored)
+                return stored
+
+            totals = run.execute(write, progress)
+        written = _output(conversion, transfer)
+        written["clipped"], written["lossy"] = transfer.rounder.clipped, transfer.lossy
+        seconds, warnings = time.perf_counter() - begun, meter.warnings() if meter else []
+        report = document.finished(run, totals, conversion.input_label, written, seconds, warnings)
+        page = ""
+        if excerpts:
+            from qfres_cli.report.page import render
+
+            page = render(report, run.plan, excerpts, transfer.shown)
+        _write_reports(reports, report, page)
+    return report
+
+
+def convert(
+    conversion: Conversion,
+    options: Options,
+    confirm: Confirm,
+    progress: Progress = lambda share: None,
+) -> Report:
+    """Write the output and its reports. Any other report beside the output is removed."""
+    if keeps_its_size(conversion.input, options):
+        if fits_format(conversion.output.suffix, conversion.input):
+            return _copy(conversion, options)
+        conversion, options = unchanged.with_notice(conversion), unchanged.lossless(options)
+    return _resample(conversion, options, confirm, progress)

@@ -1,0 +1,68 @@
+"""A file that already has the size or rate that `resize` asks for. It must lose nothing."""
+
+from dataclasses import replace
+from html import escape
+from pathlib import Path
+
+import numpy as np
+
+from qfres_cli import media
+from qfres_cli.core.signals import Source
+from qfres_cli.core.wording import printable
+from qfres_cli.files.naming import Conversion
+from qfres_cli.options import Options
+from qfres_cli.pipeline.plan import make_plan
+from qfres_cli.pipeline.run import started
+from qfres_cli.pipeline.totals import Band, Totals
+from qfres_cli.report import document
+from qfres_cli.report.schema import Output, Report
+
+_COPIED = "the input already has this size or rate, so it is copied unchanged and no circuit runs"
+_CONVERTED = (
+    "the input already has this size or rate, so only its format changes: it passes through the "
+    "ideal simulator with --exact, and no shots are spent"
+)
+
+
+def lossless(options: Options) -> Options:
+    """Options that take such a file to another format with no shot noise and no device."""
+    return Options(options.operation, method=options.method, exact=True, jobs=options.jobs)
+
+
+def with_notice(conversion: Conversion) -> Conversion:
+    """The conversion of such a file to another format."""
+    return replace(conversion, notices=(*conversion.notices, _CONVERTED))
+
+
+def open_copy(conversion: Conversion) -> tuple[Source, Output]:
+    """The input and the output of a copy. The input is read, so that its damage is reported."""
+    source = media.read_source(conversion.input)
+    source.warnings.append(_COPIED)
+    output = Output(
+        path=conversion.output_label,
+        shape=list(source.shape),
+        sample_rate=source.sample_rate,
+        pages=source.pages,
+    )
+    return source, output
+
+
+def copy_report(conversion: Conversion, options: Options) -> Report:
+    """The report of a copy: no patch, no shot and no error."""
+    source, output = open_copy(conversion)
+    output["clipped"], output["lossy"] = 0, False
+    no_error, sample = Totals(), np.zeros(1)
+    no_error.add(Band(sample, sample, sample, without_shots=sample), sample)
+    with started(source, make_plan(source, lossless(options))) as run:
+        report = document.finished(run, no_error, conversion.input_label, output, seconds=0)
+    report["patches"]["count"], report["error"]["reference"] = 0, "input"
+    return report
+
+
+def copy_page(conversion: Conversion) -> str:
+    """The HTML report of a copy, which has no circuit or error to show."""
+    name = escape(printable(Path(conversion.input_label).name))
+    return (
+        f'<!doctype html>\n<html lang="en"><meta charset="utf-8"><title>{name}: qfres resize'
+        f"</title>\n<h1>{name}</h1><p>{_COPIED.capitalize()}.</p></html>\n"
+    )
