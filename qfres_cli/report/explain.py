@@ -101,8 +101,8 @@ def size_of(report: Outline, side: Literal["input", "output"]) -> str:
         return f"{counted(shape[0], 'frame')} at {report[side]['sample_rate']} Hz"
     if kind == "array":
         return shape_text(shape)
-    if report[side]["pages"] > 1:
-        return f"{shape[0]} frames, {shape[2]}x{shape[1]}"
+    if kind == "video" or report[side]["pages"] > 1:
+        return f"{counted(shape[0], 'frame')}, {shape[2]}x{shape[1]}"
     return f"{shape[1]}x{shape[0]}"
 
 
