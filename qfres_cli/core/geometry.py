@@ -1,6 +1,5 @@
 """By how much each axis of a signal is resampled, and the shapes that follow."""
 
-import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from fractions import Fraction
@@ -38,7 +37,7 @@ Sizing = Callable[[Dimensions], Geometry]
 
 def out_length(length: int, ratio: Fraction) -> int:
     """The length of one axis after resampling. A partial sample at the end counts as one."""
-    return math.ceil(length * ratio)
+    return -(-length * ratio.numerator // ratio.denominator)
 
 
 def is_power_of_two(number: Fraction | int) -> bool:

@@ -88,6 +88,11 @@ class Balanced(Encoding):
             both += (1 - both.sum(axis=0)) / self.outputs
         return np.stack([both + difference, both - difference]) / 2
 
+    def baseline(self, encoded: Encoded) -> Array:
+        """The mean, under the window if there is one."""
+        window = self.setting.reference.out_window
+        return encoded.offset if window is None else encoded.offset * window
+
     def without_shots(self, encoded: Encoded) -> Array:
         """The mean."""
         return self.baseline(encoded)

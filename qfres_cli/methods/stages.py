@@ -9,6 +9,7 @@ the qubits that the stages name, and s below the radix on further, lower qubits.
 
 import math
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -134,48 +135,48 @@ class Register:
         """How many qubits all stages of this kind touch."""
         return sum(stage.count for stage in self.stages if isinstance(stage, kind))
 
-    @property
+    @cached_property
     def out_radix(self) -> int:
         """The digit's radix after all stages."""
         changes = (stage.out_radix for stage in self.stages if isinstance(stage, ChangeRadix))
         return next(changes, self.radix)
 
-    @property
+    @cached_property
     def _digit_growth(self) -> int:
         return digit_qubits(self.out_radix) - digit_qubits(self.radix)
 
-    @property
+    @cached_property
     def input_qubits(self) -> int:
         """The qubits that hold the axis, its digit included."""
         return self.qubits + digit_qubits(self.radix)
 
-    @property
+    @cached_property
     def added_qubits(self) -> int:
         """The further qubits, which start in |0>."""
         return self.count(Insert) + max(0, self._digit_growth)
 
-    @property
+    @cached_property
     def postselected_qubits(self) -> int:
         """The qubits that must read 0."""
         return self.count(PostSelect) + max(0, -self._digit_growth)
 
-    @property
+    @cached_property
     def output_qubits(self) -> int:
         """The qubits that hold the resampled axis."""
         gone = self.count(Discard) + self.postselected_qubits
         return self.input_qubits + self.added_qubits - gone
 
-    @property
+    @cached_property
     def inputs(self) -> int:
         """The samples along this axis of a patch."""
         return self.radix << self.qubits
 
-    @property
+    @cached_property
     def outputs(self) -> int:
         """The same after resampling."""
         return self.out_radix << self.output_qubits - digit_qubits(self.out_radix)
 
-    @property
+    @cached_property
     def has_gates(self) -> bool:
         """Whether the digit's unitary, if there is one, can be turned into gates."""
         return not self.stages or max(self.radix, self.out_radix) <= 2**MAX_DIGIT_QUBITS
@@ -201,43 +202,43 @@ class Program:
     registers: tuple[Register, ...]
     value: ValueRegister = ValueRegister()
 
-    @property
+    @cached_property
     def inputs(self) -> int:
         """The samples of a patch."""
         return math.prod(register.inputs for register in self.registers)
 
-    @property
+    @cached_property
     def outputs(self) -> int:
         """The samples of a resampled patch."""
         return math.prod(register.outputs for register in self.registers)
 
-    @property
+    @cached_property
     def branches(self) -> int:
         """How many values the value register can hold at once in a patch's ideal state."""
         return min(2**self.value.qubits, max(2, self.inputs))
 
-    @property
+    @cached_property
     def input_qubits(self) -> int:
         """The qubits that hold an input's position."""
         return sum(register.input_qubits for register in self.registers)
 
-    @property
+    @cached_property
     def output_qubits(self) -> int:
         """The qubits that hold an output's position."""
         return sum(register.output_qubits for register in self.registers)
 
-    @property
+    @cached_property
     def postselected_qubits(self) -> int:
         """The qubits that must read 0."""
         return sum(register.postselected_qubits for register in self.registers)
 
-    @property
+    @cached_property
     def width(self) -> int:
         """All qubits of the circuit."""
         added = sum(register.added_qubits for register in self.registers)
         return self.input_qubits + self.value.qubits + added
 
-    @property
+    @cached_property
     def rejects(self) -> bool:
         """Whether a shot can give an outcome that stands for no output."""
         return self.postselected_qubits > 0 or not is_power_of_two(self.outputs)
@@ -258,7 +259,7 @@ class Program:
         registers = self.registers
         return _basis_states([r.outputs for r in registers], [r.out_radix for r in registers])
 
-    @property
+    @cached_property
     def has_gates(self) -> bool:
         """Whether every unitary is narrow enough to be turned into gates."""
         return all(register.has_gates for register in self.registers)

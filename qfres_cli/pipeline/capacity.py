@@ -7,7 +7,7 @@ from fractions import Fraction
 import numpy as np
 
 from qfres_cli import backends
-from qfres_cli.backends.simulators.numpy_engine import CHUNK_AMPLITUDES
+from qfres_cli.backends.simulators.numpy_engine import CHUNK_AMPLITUDES, chunk_patches
 from qfres_cli.core.geometry import nearest
 from qfres_cli.core.limits import MAX_DIGIT_QUBITS, MAX_QUBITS, cores, require_memory
 from qfres_cli.core.signals import Source
@@ -91,7 +91,7 @@ def workers(options: Options, program: Program) -> int:
 def working_memory(source: Source, tiling: Tiling, program: Program, workers: int) -> int:
     """Roughly the bytes held at once for chunks and for the output rows that they fill."""
     patch = program.branches * (program.inputs + program.outputs)
-    chunk = _COPIES * max(patch, 2 * CHUNK_AMPLITUDES)
+    chunk = _COPIES * max(patch * chunk_patches(program), 2 * CHUNK_AMPLITUDES)
     shapes = [tiling.geometry.out_shape(signal.shape) for signal in source.signals]
     row = max(math.prod(shape[1:]) for shape in shapes)
     rows = min(tiling.out_sides[0], max(shape[0] for shape in shapes))

@@ -15,12 +15,15 @@ import numpy as np
 
 from qfres_cli.backends.protocol import Device
 from qfres_cli.backends.simulators.numpy_stages import evolve
+from qfres_cli.core.geometry import is_power_of_two
 from qfres_cli.core.matrices import along_middle
 from qfres_cli.core.signals import Array
 from qfres_cli.methods import stages as st
 
 CHUNK_AMPLITUDES = 2**18
 """A chunk of this size stays near the processor's cache. Changing it changes what a seed gives."""
+_LONG_ROW = 16
+"""NumPy is slow on shorter rows, so middling patches come this many at a time, past the cache."""
 _MATRIX_ENTRIES = 2**13
 """Up to this size, one matrix product is faster than the transforms."""
 _AWKWARD_ENTRIES = 2**23
@@ -107,7 +110,7 @@ class NumpyBackend:
             return state
         before, size, after = state.shape
         # Transforms of awkward lengths are slow, so a matrix pays if it serves many lines.
-        awkward = register.radix * register.out_radix > 1 and before * after >= size
+        awkward = register.radix * register.out_radix > 1 and before * after >= size // 4
         if _entries([register]) <= (_AWKWARD_ENTRIES if awkward else _MATRIX_ENTRIES):
             return along_middle(_matrix((register,), state.real.dtype), state)
         final_size = math.prod(_final_shape(register))
@@ -132,7 +135,11 @@ class NumpyBackend:
 
 def chunk_patches(program: st.Program) -> int:
     """How many patches make a chunk."""
-    return max(1, CHUNK_AMPLITUDES // (program.branches * max(program.inputs, program.outputs)))
+    patch = program.branches * max(program.inputs, program.outputs)
+    # Without a value register or a digit, stored seeds depend on the plain rule.
+    free = program.value.qubits or not is_power_of_two(program.inputs * program.outputs)
+    least = _LONG_ROW if free and patch <= CHUNK_AMPLITUDES // 2 else 1
+    return max(least, CHUNK_AMPLITUDES // patch)
 
 
 def with_rejected(program: st.Program, accepted: Array, states: Array) -> Array:
