@@ -60,7 +60,7 @@ def _patch_lines(patch: "PatchFacts") -> dict[str, str]:
     *flags.EVERY_SIZE,
     _PATCH_INDEX,
     *("method", "patch", "offset", "encoding", "overlap"),
-    flags.saving("Write .qasm (OpenQASM 3), .qpy, .png or .svg."),
+    flags.saving("Write .qasm (OpenQASM 3), .qpy, .png, .pdf or .svg."),
     "as_json",
 )
 def circuit(
@@ -77,12 +77,12 @@ def circuit(
     """Draw a resampling circuit, count its gates and export it."""
     from qfres_cli import media
     from qfres_cli.circuits import blocks, export
-    from qfres_cli.report import drawings
+    from qfres_cli.report import drawings, figures
     from qfres_cli.report.document import as_json as to_json
     from qfres_cli.studies.one_patch import patch_experiment
 
     with terminal.reporting(source), pipes.Spool() as spool:
-        suffix = flags.output_suffix(output, (*export.SUFFIXES, ".png", ".svg"), source)
+        suffix = flags.output_suffix(output, (*export.SUFFIXES, *figures.SUFFIXES), source)
         if qubits and patch:
             raise UsageError("--qubits and --patch both set the patch's size: keep one")
         if source is None and (qubits is None or patch_index):
@@ -107,9 +107,10 @@ def circuit(
                 options = replace(options, encoding="amplitude")
             block, drawn, found = patch_experiment(signals, options, index)
         size = export.size(drawn)
-        if output:
-            save = export.as_file if suffix in export.SUFFIXES else drawings.as_picture
-            atomic.write_bytes(output, save(drawn, suffix))
+        if output and suffix in export.SUFFIXES:
+            atomic.write_bytes(output, export.as_file(drawn, suffix))
+        elif output:
+            atomic.write_bytes(output, drawings.as_picture(drawn, block, suffix))
         if as_json:
             roles = {name: wires for name, wires in vars(block).items() if name != "circuit"}
             head = {"operation": options.operation.name, "method": method}
@@ -117,7 +118,7 @@ def circuit(
                 to_json({**head, "qubits": drawn.num_qubits, **roles, **size, **(found or {})})
             )
             return
-        terminal.out(drawings.as_text(drawn, shutil.get_terminal_size().columns))
+        terminal.out(drawings.as_text(drawn, block, shutil.get_terminal_size().columns))
         counts = ", ".join(f"{count} {name}" for name, count in size["counts"].items())
         lines = drawings.roles(block) | {
             "gates": f"{size['gates']} ({counts})",

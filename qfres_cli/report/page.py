@@ -1,14 +1,12 @@
 """The HTML report: one file with no script, which loads nothing from anywhere."""
 
 import re
-from collections.abc import Callable
 from html import escape
 from importlib import resources
 from pathlib import PurePath
 
 from qfres_cli.circuits import export
 from qfres_cli.circuits.blocks import build
-from qfres_cli.core.signals import Array
 from qfres_cli.core.wording import counted, printable
 from qfres_cli.methods.stages import Program
 from qfres_cli.pipeline.plan import Plan
@@ -29,24 +27,38 @@ def _with_flags(text: str) -> str:
     return re.sub(r"(?<!\S)--?[a-z][a-z-]*", r"<code>\g<0></code>", _text(text))
 
 
-def _signal(report: Report, excerpts: Excerpts, shown: Callable[[Array], Array] | None) -> str:
+def _signal(report: Report, excerpts: Excerpts, shown: panels.Shown | None) -> str:
     excerpts.read_input()
-    whole, *details = excerpts.views
-    kind, axes = report["input"]["kind"], len(whole["input"].box)
-    if kind == "audio":
-        note, body = "The first channel, from the middle of the file.", panels.sounds(whole, report)
+    view, loudest = excerpts.main, excerpts.loudest
+    axes = len(view.input.box)
+    if loudest:
+        note = f"Channel {loudest.channel + 1}, around the input's loudest moment."
+        body = f"{panels.sounds(view, report)}<h3>The loudest moment</h3>"
+        body += panels.curves(view, report, loudest)
     elif axes == 1:
-        note, body = "The middle of the array.", panels.curves(whole, report)
+        note, body = "The middle of the array.", panels.curves(view, report)
     else:
         note = "The central slice through the last two axes." if axes > 2 else ""
-        body = panels.pictures(whole, shown)
-        body += "".join(
-            f"<h3>The centre, enlarged</h3>{panels.pictures(d, shown)}" for d in details
-        )
+        body = panels.pictures(view, shown)
+    if excerpts.detail:
+        body += f"<h3>The centre, enlarged</h3>{panels.pictures(excerpts.detail, shown)}"
     return f'<p class="soft">{note}</p>{body}'
 
 
-def _errors(report: Report) -> str:
+def style(*names: str) -> str:
+    """A <style> element with these style sheets of the package."""
+    folder = resources.files(__package__)
+    return f"<style>{''.join(folder.joinpath(name).read_text('utf-8') for name in names)}</style>"
+
+
+def warning_list(report: Report) -> str:
+    """The report's warnings, or nothing."""
+    items = "".join(f"<li>Warning: {_with_flags(warning)}</li>" for warning in report["warnings"])
+    return items and f'<ul class="warnings">{items}</ul>'
+
+
+def error_table(report: Report) -> str:
+    """Each source of error with a bar for its size, and notes on how to read them."""
     errors = report["error"]
     ends = {"total": errors["total"], "without shots": errors["without_shots"]}
     entries = {**explain.sources(report), **ends}
@@ -72,58 +84,58 @@ def _errors(report: Report) -> str:
     )
 
 
-def _circuit(program: Program) -> tuple[str, dict[str, str]]:
+def _circuit(program: Program) -> str:
     if not program.has_gates:
         return (
-            '<p class="soft">It is too wide to turn into gates.</p>',
-            {},
+            '<p class="soft">At this ratio the circuit holds a unitary that is too wide to turn '
+            "into gates. The simulator applied it directly, and there is nothing to draw.</p>"
         )
-    block, gates = build(program), export.gate_counts(program)
-    url = panels.data_url(drawings.as_picture(block.circuit, ".svg"), "image/svg+xml")
+    block = build(program)
     roles = "".join(
         f" {role.capitalize()}: {qubits}." for role, qubits in drawings.roles(block).items()
     )
-    facts = {
-        "gates": f"{gates['resampling']:,} to resample a patch "
-        f"({counted(gates['resampling_cnots'], 'CNOT')}), or {gates['with_preparation']:,} with "
-        f"the preparation of its state ({counted(gates['with_preparation_cnots'], 'CNOT')})"
-    }
-    drawing = f'<div class="scroll"><img src="{url}" alt="The circuit for one patch"></div>'
-    return f'<p class="soft">For one patch, after its state is prepared.{roles}</p>{drawing}', facts
+    if block.circuit.size() > drawings.MAX_DRAWN_GATES:
+        drawing = '<p class="soft">It has too many gates to draw.</p>'
+    else:
+        url = panels.data_url(drawings.as_picture(block.circuit, block, ".svg"), "image/svg+xml")
+        drawing = f'<div class="scroll"><img src="{url}" alt="The circuit for one patch"></div>'
+    return f'<p class="soft">For one patch, after its state is prepared.{roles}</p>{drawing}'
 
 
-def render(
-    report: Report, plan: Plan, excerpts: Excerpts, shown: Callable[[Array], Array] | None
-) -> str:
+def _resources(report: Report, program: Program) -> str:
+    facts = explain.resources(report)
+    if program.has_gates:
+        gates = export.gate_counts(program)
+        facts["gates"] = (
+            f"{gates['resampling']:,} to resample a patch "
+            f"({counted(gates['resampling_cnots'], 'CNOT')}), or {gates['with_preparation']:,} "
+            "with the preparation of its state "
+            f"({counted(gates['with_preparation_cnots'], 'CNOT')})"
+        )
+    kept = counted(report["patches"]["classical_values"], "number")
+    facts["classical"] = f"{kept} for each patch, kept outside the circuit"
+    facts["time"] = f"{report['seconds']:.2f} s with qfres {report['version']}"
+    rows = (f"<tr><th>{k.capitalize()}</th><td>{_text(v)}</td></tr>" for k, v in facts.items())
+    return f'<table class="facts">{"".join(rows)}</table>'
+
+
+def render(report: Report, plan: Plan, excerpts: Excerpts, shown: panels.Shown | None) -> str:
     """The page for a finished run."""
     name = _text(PurePath(report["input"]["path"] or "array").name)
-    circuit, gates = _circuit(plan.program)
-    facts = explain.resources(report) | gates
-    facts["classical"] = (
-        f"{report['patches']['classical_values']} numbers for each patch, kept outside the circuit"
-    )
-    facts["time"] = f"{report['seconds']:.2f} s with qfres {report['version']}"
-    table = "".join(
-        f"<tr><th>{k.capitalize()}</th><td>{_text(v)}</td></tr>" for k, v in facts.items()
-    )
-    warnings = "".join(
-        f"<li>Warning: {_with_flags(warning)}</li>" for warning in report["warnings"]
-    )
-    style = resources.files(__package__).joinpath("page.css").read_text(encoding="utf-8")
     return f"""<!doctype html>
 <html lang="en"><head><meta charset="utf-8">
 <meta name="viewport" content="width=device-width, initial-scale=1">
 <meta http-equiv="Content-Security-Policy" content="{_POLICY}">
 <link rel="icon" href="data:,"><title>{name}: qfres {report["operation"]}</title>
-<style>{style}</style></head><body>
+{style("page.css", "panels.css")}</head><body class="qfres">
 <h1>{name}, {_DONE[report["operation"]]} with {report["method"]}</h1>
 <p>From {explain.size_of(report, "input")} to {explain.size_of(report, "output")}, with an
 RMSE of {explain.level(report["error"]["total"])} against the {report["error"]["reference"]}.</p>
-{warnings and f'<ul class="warnings">{warnings}</ul>'}
+{warning_list(report)}
 <h2>Signal</h2>{_signal(report, excerpts, shown)}
-<h2>Error</h2><p class="verdict">{_with_flags(explain.verdict(report))}</p>{_errors(report)}
-<h2>Circuit</h2>{circuit}
-<h2>Resources</h2><table class="facts">{table}</table>
+<h2>Error</h2><p class="verdict">{_with_flags(explain.verdict(report))}</p>{error_table(report)}
+<h2>Circuit</h2>{_circuit(plan.program)}
+<h2>Resources</h2>{_resources(report, plan.program)}
 <h2>Repeat this run</h2><pre>{_with_flags(document.command(report))}</pre>
 <p class="soft">A classical resizer is faster than this circuit on any real file.</p>
 </body></html>

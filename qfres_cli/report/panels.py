@@ -1,9 +1,10 @@
-"""The pictures, plots and players of the HTML page, each as a self-contained <figure>."""
+"""The pictures, plots and players of pages and notebooks, each as a self-contained <figure>."""
 
 import base64
 import io
 import wave
 from collections.abc import Callable
+from dataclasses import dataclass
 from html import escape
 
 import matplotlib
@@ -14,13 +15,27 @@ from PIL import Image
 from qfres_cli.core.signals import Array
 from qfres_cli.core.wording import shape_text
 from qfres_cli.report import figures
-from qfres_cli.report.excerpts import View
+from qfres_cli.report.excerpts import Excerpt, Moment, View
 from qfres_cli.report.schema import Report
 
-_TITLES = {"input": "Input", "output": "Output", "reference": "Classical reference"}
-_PICTURE_BYTES = 300_000
+Shown = Callable[[Array], Array]
+"""Turns an image's samples into 8-bit grey or RGB, with any alpha."""
+
+_LOSSLESS_BYTES = 300_000
+"""A larger picture is compressed with loss, so that the page stays light for any input."""
+_PROPORTIONS = (0.4, 8)
+"""Width over height. A picture beyond these is stretched, or nothing of it could be seen."""
+_SHARP_PIXELS = 256
+"""A smaller picture is enlarged as squares, and a larger one is smoothed."""
+_SCREEN_DPI = 130
 _HEAT = "inferno"
-_PLAYABLE = (8000, 192_000)
+_CLOSE_UP = 24
+"""Samples at the lower rate on each side of the loudest moment."""
+_PLAYABLE_HZ = (8000, 192_000)
+"""The rates that every browser plays."""
+_PLAYED_SAMPLES = 250_000
+_SPECTRUM_STEP_HZ = 45
+"""About the height of a spectrogram's rows, which makes its columns some 20 ms long."""
 
 
 def data_url(content: bytes, media_type: str) -> str:
@@ -28,27 +43,42 @@ def data_url(content: bytes, media_type: str) -> str:
     return f"data:{media_type};base64,{base64.b64encode(content).decode()}"
 
 
-def _figure(content: str, title: str, note: str = "") -> str:
+def grid(panels: list[str], wide: bool = False) -> str:
+    """Panels side by side, as far as the screen allows. `wide` ones get a phone's whole width."""
+    return f'<div class="grid{" wide" * wide}">{"".join(panels)}</div>'
+
+
+def _panel(content: str, title: str, note: str = "") -> str:
     caption = f"<figcaption><b>{escape(title)}</b> {escape(note)}</figcaption>"
     return f"<figure>{content}{caption}</figure>"
 
 
-def _plot(figure: Figure, title: str, note: str = "") -> str:
-    url = data_url(figures.as_file(figure, ".png"), "image/png")
-    return _figure(f'<img src="{url}" alt="{escape(title)}">', title, note)
+def _plotted(figure: Figure, description: str) -> str:
+    url = data_url(figures.as_file(figure, ".png", _SCREEN_DPI), "image/png")
+    return f'<img src="{url}" alt="{escape(description)}">'
 
 
-def _picture(pixels: Array, proportions: float, title: str) -> str:
-    """Lossless while that is small, so that the page stays light for any input."""
+def plot(figure: Figure, title: str, note: str = "") -> str:
+    """A panel of a matplotlib figure."""
+    return _panel(_plotted(figure, title), title, note)
+
+
+def plane(excerpt: Excerpt) -> Array:
+    """An excerpt's last two axes, of shape (rows, columns, channels)."""
+    return excerpt.samples.reshape(excerpt.samples.shape[-3:])
+
+
+def _image(pixels: Array, excerpt: Excerpt, title: str) -> str:
     image = Image.fromarray(pixels[..., 0] if pixels.shape[2] == 1 else pixels)
     content, kind = io.BytesIO(), "png"
     image.save(content, kind)
-    if content.tell() > _PICTURE_BYTES:
+    if content.tell() > _LOSSLESS_BYTES:
         content, kind = io.BytesIO(), "webp"
         image.save(content, kind, quality=88, alpha_quality=50)
     url = data_url(content.getvalue(), f"image/{kind}")
-    look = "pixels" if max(image.size) < 256 else "photo"
-    style = f"aspect-ratio:{min(8, max(0.4, proportions)):.4f}"
+    look = "pixels" if max(image.size) < _SHARP_PIXELS else "photo"
+    proportions = np.clip(len(excerpt.box[-1]) / len(excerpt.box[-2]), *_PROPORTIONS)
+    style = f"aspect-ratio:{proportions:.4f}"
     return f'<img class="{look}" style="{style}" src="{url}" alt="{escape(title)}">'
 
 
@@ -57,72 +87,96 @@ def _coloured(values: Array, low: float, high: float, colours: str) -> Array:
     return matplotlib.colormaps[colours](shares, bytes=True)[..., :3]
 
 
-def pictures(view: View, shown: Callable[[Array], Array] | None) -> str:
-    """Input, output, reference and the error's heat map. Arrays get a colour scale."""
-    planes = {name: e.samples.reshape(e.samples.shape[-3:]) for name, e in view.items()}
-    low, high = planes["input"].min(), planes["input"].max()
-    sizes = {name: [len(span) for span in excerpt.box[-2:]] for name, excerpt in view.items()}
-    proportions = sizes["input"][1] / sizes["input"][0]
-    parts = []
-    for name, title in _TITLES.items():
-        plane = planes[name]
-        pixels = shown(plane) if shown else _coloured(plane[..., 0], low, high, "viridis")
-        note = shape_text(sizes[name][::-1] if shown else sizes[name])
-        if max(view[name].bins[-2:]) > 1:
-            note += ", reduced for this page"
-        if not shown:
-            note += f", from {low:.3g} (dark) to {high:.3g} (yellow)"
-        parts.append(_figure(_picture(pixels, proportions, title), title, note))
-    error = np.sqrt(planes["error"].mean(axis=-1))
-    heat = _picture(_coloured(error, 0, error.max(), _HEAT), proportions, "Error heat map")
+def picture(pixels: Array, excerpt: Excerpt, title: str, note: str) -> str:
+    """A panel of 8-bit pixels that show `excerpt`, in its proportions."""
+    reduced = ", reduced for display" * (max(excerpt.bins[-2:]) > 1)
+    return _panel(_image(pixels, excerpt, title), title, note + reduced)
+
+
+def heat_map(squares: Excerpt, title: str) -> str:
+    """A panel of the root of `squares`, after their mean over the channels."""
+    roots = np.sqrt(plane(squares).mean(axis=-1))
+    image = _image(_coloured(roots, 0, roots.max(), _HEAT), squares, f"{title} as a heat map")
     stops = ",".join(map(matplotlib.colors.to_hex, matplotlib.colormaps[_HEAT](np.arange(9) / 8)))
     scale = f'<div class="scale" style="background:linear-gradient(90deg,{stops})"></div>'
-    parts.append(_figure(heat + scale, "Error", f"0 to {error.max():.3g}, RMS"))
-    return f'<div class="grid">{"".join(parts)}</div>'
+    return _panel(image + scale, title, f"0 to {roots.max():.3g}, RMS")
 
 
-def _positions(view: View, name: str, report: Report) -> Array:
-    """Where an excerpt's samples lie, counted in input samples."""
-    excerpt = view[name]
-    width = float(1 / excerpt.ratio)
-    (span,), (size,) = excerpt.box, excerpt.bins
-    middles = span.start + np.arange(len(excerpt.samples)) * size + (size - 1) / 2
-    return middles * width + (0 if report["method"] == "fourier" else (width - 1) / 2)
+def _versions(view: View) -> dict[str, Excerpt]:
+    return {"Input": view.input, "Output": view.output, "Classical reference": view.reference}
 
 
-def curves(view: View, report: Report, around: float | None = None) -> str:
-    """The samples and their errors within two standard errors, all or close `around` a place."""
+def pictures(view: View, shown: Shown | None) -> str:
+    """Input, output, reference and the error's heat map. Arrays get a colour scale."""
+    low, high = view.input.samples.min(), view.input.samples.max()
+    panels = []
+    for title, excerpt in _versions(view).items():
+        rows, columns = map(len, excerpt.box[-2:])
+        if shown:
+            pixels, note = shown(plane(excerpt)), shape_text((columns, rows))
+        else:
+            pixels = _coloured(plane(excerpt)[..., 0], low, high, "viridis")
+            note = f"{shape_text((rows, columns))}, from {low:.3g} (dark) to {high:.3g} (yellow)"
+        panels.append(picture(pixels, excerpt, title, note))
+    return grid([*panels, heat_map(view.squared_error, "Error")])
+
+
+@dataclass(frozen=True)
+class Curve:
+    """The samples of an excerpt with one axis, and their places, counted in input samples."""
+
+    places: Array
+    values: Array
+
+    @classmethod
+    def of(cls, excerpt: Excerpt, method: str) -> "Curve":
+        """`fourier` puts its first output on the first input. The others align the two edges."""
+        (span,), (size,) = excerpt.box, excerpt.bins
+        middles = span.start + np.arange(len(excerpt.samples)) * size + (size - 1) / 2
+        width = float(1 / excerpt.ratio)
+        shift = 0 if method == "fourier" else (width - 1) / 2
+        return cls(middles * width + shift, excerpt.samples[:, 0])
+
+    def near(self, place: float, reach: float) -> "Curve":
+        """The part that is at most `reach` from `place`."""
+        kept = np.abs(self.places - place) <= reach
+        return Curve(self.places[kept], self.values[kept])
+
+
+def close_reach(view: View) -> float:
+    """How many input samples a close-up shows on each side of its centre."""
+    return _CLOSE_UP * max(view.input.bins[0], float(view.output.bins[0] / view.output.ratio))
+
+
+def curves(view: View, report: Report, moment: Moment | None = None) -> str:
+    """The samples and their errors: all of the view, or a close-up of a sound's `moment`."""
+    centre, reach = (moment.sample, close_reach(view)) if moment else (0, np.inf)
+    given, output, reference, variance = (
+        Curve.of(excerpt, report["method"]).near(centre, reach)
+        for excerpt in (view.input, view.output, view.reference, view.variance)
+    )
     rate = report["input"]["sample_rate"]
-    places = {name: _positions(view, name, report) for name in _TITLES}
-    values = {name: excerpt.samples[:, 0] for name, excerpt in view.items()}
-    reach = 24 * max(np.diff(places[name]).max(initial=1) for name in places)
-    near = {
-        name: slice(None) if around is None else np.abs(at - around) <= reach
-        for name, at in places.items()
-    }
-    origin = 0 if around is None else around
-    x = {n: (at[near[n]] - origin) * (1000 / rate if rate else 1) for n, at in places.items()}
-    output, reference = (values[name][near["output"]] for name in ("output", "reference"))
-    band = 2 * np.sqrt(values["variance"][near["output"]])
+    unit = 1000 / rate if rate else 1
+    x, band = (output.places - centre) * unit, 2 * np.sqrt(variance.values)
     left, right = figures.new(5, 3.2), figures.new(5, 3.2)
-    top, bottom = left.subplots(), right.subplots()
-    top.plot(x["input"], values["input"][near["input"]], color="0.7", label="input")
-    top.fill_between(x["output"], output - band, output + band, color="C0", alpha=0.3, lw=0)
-    top.plot(x["output"], reference, color="C1", lw=1, label="reference")
-    top.plot(x["output"], output, ".", color="C0", ms=4, label="output")
-    bottom.fill_between(x["output"], -band, band, alpha=0.3, lw=0, label="two standard errors")
-    bottom.plot(x["output"], output - reference, ".", color="C3", ms=4, label="output - reference")
-    for figure, axes in ((left, top), (right, bottom)):
-        axes.set_xlabel(f"milliseconds from {origin / rate:.3f} s" if rate else "input sample")
+    samples, errors = left.subplots(), right.subplots()
+    samples.plot((given.places - centre) * unit, given.values, color="0.7", label="input")
+    samples.fill_between(x, output.values - band, output.values + band, alpha=0.3, lw=0)
+    samples.plot(x, reference.values, color="C1", lw=1, label="reference")
+    samples.plot(x, output.values, ".", color="C0", ms=4, label="output")
+    errors.fill_between(x, -band, band, alpha=0.3, lw=0, label="two standard errors")
+    errors.plot(x, output.values - reference.values, "C3.", ms=4, label="output - reference")
+    for figure, axes in ((left, samples), (right, errors)):
+        axes.set_xlabel(f"milliseconds from {centre / rate:.3f} s" if rate else "input sample")
         figure.legend(loc="outside upper center", ncols=3, frameon=False)
-    panels = _plot(left, "Samples") + _plot(right, "Error", "The band holds 95% of shot noise.")
-    return f'<div class="grid wide">{panels}</div>'
+    note = "The band holds 95% of shot noise." if band.any() else ""
+    return grid([plot(left, "Samples"), plot(right, "Error", note)], wide=True)
 
 
 def _player(samples: Array, rate: float) -> str:
     """16-bit WAV, at a rate that browsers play."""
-    playable = int(np.clip(rate, *_PLAYABLE))
-    count = min(max(1, round(len(samples) * playable / rate)), 250_000)
+    playable = int(np.clip(rate, *_PLAYABLE_HZ))
+    count = min(max(1, round(len(samples) * playable / rate)), _PLAYED_SAMPLES)
     samples = np.interp(np.arange(count) * rate / playable, np.arange(len(samples)), samples)
     content = io.BytesIO()
     with wave.open(content, "wb") as file:
@@ -131,8 +185,9 @@ def _player(samples: Array, rate: float) -> str:
     return f'<audio controls src="{data_url(content.getvalue(), "audio/wav")}"></audio>'
 
 
-def _spectrogram(samples: Array, rate: float, start: float, top: float, title: str) -> str:
-    size = int(np.clip(2 ** round(np.log2(rate / 45)), 8, 4096))
+def _spectrogram(samples: Array, rate: float, start: float, top_rate: float) -> Figure:
+    """A waveform that begins at `start` seconds, over its spectrum up to half of `top_rate`."""
+    size = int(np.clip(2 ** round(np.log2(rate / _SPECTRUM_STEP_HZ)), 8, 4096))
     padded = np.pad(samples, (size // 2, size))
     hop = max(size // 4, len(samples) // 300, 1)
     window = np.hanning(size)
@@ -149,22 +204,20 @@ def _spectrogram(samples: Array, rate: float, start: float, top: float, title: s
     shown = axes.imshow(
         decibels, "magma", origin="lower", aspect="auto", extent=extent, vmin=-110, vmax=0
     )
-    axes.set(ylim=(0, top / 2000), xlabel="seconds", ylabel="kHz", facecolor="0.92")
+    axes.set(ylim=(0, top_rate / 2000), xlabel="seconds", ylabel="kHz", facecolor="0.92")
     figure.colorbar(shown, ax=axes, label="dB", pad=0.02)
-    url = data_url(figures.as_file(figure, ".png", dpi=115), "image/png")
-    return f'<img src="{url}" alt="Waveform and spectrogram: {escape(title)}">'
+    return figure
 
 
 def sounds(view: View, report: Report) -> str:
-    """A waveform, spectrogram and player for each version, then the loudest moment close up."""
+    """A waveform, a spectrogram and a player for the input, the output and the reference."""
     before, after = report["input"]["sample_rate"] or 1, report["output"]["sample_rate"] or 1
-    rates = {name: (before if name == "input" else after) / view[name].bins[0] for name in _TITLES}
-    start = view["input"].box[0].start / before
-    parts = []
-    for name, title in _TITLES.items():
-        samples, rate = view[name].samples[:, 0], rates[name]
-        picture = _spectrogram(samples, rate, start, max(rates.values()), title)
-        parts.append(_figure(picture + _player(samples, rate), title, f"{rate:g} Hz"))
-    loudest = _positions(view, "output", report)[np.abs(view["output"].samples).argmax()]
-    close = curves(view, report, loudest)
-    return f'<div class="grid wide">{"".join(parts)}</div><h3>The loudest moment</h3>{close}'
+    rates = [before / view.input.bins[0], *[after / view.output.bins[0]] * 2]
+    start = view.input.box[0].start / before
+    panels = []
+    for (title, excerpt), rate in zip(_versions(view).items(), rates, strict=True):
+        samples = excerpt.samples[:, 0]
+        figure = _spectrogram(samples, rate, start, max(rates))
+        content = _plotted(figure, f"Waveform and spectrogram: {title}") + _player(samples, rate)
+        panels.append(_panel(content, title, f"{rate:g} Hz"))
+    return grid(panels, wide=True)

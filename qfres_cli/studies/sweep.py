@@ -106,7 +106,7 @@ def as_plot(points: list[Point], title: str, suffix: str) -> bytes:
     """Total error against shots on log axes, with each floor and the paper's bound."""
     from qfres_cli.report import figures
 
-    figure = figures.new()
+    figure = figures.new(7, 4.5)
     axes = figure.subplots()
     curves: dict[str, list[Point]] = {}
     for point in points:

@@ -10,6 +10,7 @@ from oracles import AUDIO, IMAGE, block_mean
 from PIL import Image
 from playwright.sync_api import sync_playwright
 
+from qfres_cli.report import drawings, panels
 from qfres_cli.report.excerpts import Excerpt
 
 CHROMIUM = shutil.which("chromium") or shutil.which("chromium-browser")
@@ -79,8 +80,41 @@ def test_the_page_names_the_dominant_error(qfres, random, words, verdict):
     assert verdict in Path("page.html").read_text()
 
 
+def test_the_page_finds_the_loudest_moment_in_any_channel_and_far_from_the_middle(
+    qfres, monkeypatch
+):
+    sound = np.zeros((30 * 8000, 2))
+    sound[100, 0] = 0.9  # a click in the leading silence
+    sound[200_000:200_800, 1] = 0.5 * np.hanning(800) * np.cos(np.arange(-400, 400) * 0.2)
+    soundfile.write("late.wav", sound, 8000)
+    drawn, plot = {}, panels.plot
+    monkeypatch.setattr(
+        panels, "plot", lambda f, title, *a: plot(drawn.setdefault(title, f), title)
+    )
+    qfres("down", "late.wav", "--seed", 0, "--report", "page.html")
+    (axes,) = drawn["Samples"].axes
+    assert axes.get_xlabel() == "milliseconds from 25.050 s"
+    assert [line.get_ydata().max() for line in axes.lines] == pytest.approx([0.5] * 3, abs=0.02)
+    assert "Channel 2" in Path("page.html").read_text()
+
+
+def test_each_picture_has_its_own_proportions(qfres, random):
+    np.save("in.npy", random.random((16, 16)))
+    qfres("down", "in.npy", "--discard", "1,0", "--report", "page.html")
+    found = re.findall(r'style="aspect-ratio:([\d.]+)', Path("page.html").read_text())
+    assert list(map(float, found)) == [1, 2, 2, 2]
+
+
+def test_a_circuit_that_is_too_long_to_draw_does_not_cost_the_run(qfres, random, monkeypatch):
+    monkeypatch.setattr(drawings, "MAX_DRAWN_GATES", 2)
+    np.save("in.npy", random.random(16))
+    qfres("down", "in.npy", "--report", "page.html")
+    assert "too many gates to draw" in Path("page.html").read_text()
+
+
 def test_an_excerpt_is_the_mean_of_its_bins(random):
-    samples, excerpt = random.random((40, 30, 3)), Excerpt([range(3, 34), range(5, 20)], [8, 8], 2)
+    samples = random.random((40, 30, 3))
+    excerpt = Excerpt([range(3, 34), range(5, 20)], [8, 8], range(2))
     for rows in np.array_split(samples, 7):
         excerpt.add(rows)
     np.testing.assert_allclose(excerpt.samples, block_mean(samples[3:34, 5:20, :2], 2, 1))
