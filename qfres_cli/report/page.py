@@ -12,9 +12,11 @@ from qfres_cli.methods.stages import Program
 from qfres_cli.pipeline.plan import Plan
 from qfres_cli.report import document, drawings, explain, panels
 from qfres_cli.report.excerpts import Excerpts
-from qfres_cli.report.schema import Report
+from qfres_cli.report.schema import Error, Report, ShotError
 
 _DONE = {"down": "downsampled", "up": "upsampled", "resize": "resized"}
+_OPEN_GATES = 50
+"""A longer circuit would fill several screens, so its drawing starts closed."""
 _POLICY = "default-src 'none'; img-src data:; media-src data:; style-src 'unsafe-inline'"
 
 
@@ -57,20 +59,26 @@ def warning_list(report: Report) -> str:
     return items and f'<ul class="warnings">{items}</ul>'
 
 
+def _error_row(name: str, meaning: str, error: Error | ShotError, bar: float) -> str:
+    return (
+        f"<tr><th>{name.capitalize()}<small>{_text(meaning)}</small></th>"
+        f'<td class="number">{explain.level(error)}'
+        f'<div class="bar" style="width:{bar:.1%}"></div></td></tr>'
+    )
+
+
 def error_table(report: Report) -> str:
     """Each source of error with a bar for its size, and notes on how to read them."""
     errors = report["error"]
-    ends = {"total": errors["total"], "without shots": errors["without_shots"]}
-    entries = {**explain.sources(report), **ends}
-    found = explain.sizes(report) | {name: error["rmse"] for name, error in ends.items()}
+    entries = {**explain.sources(report), "total": errors["total"]}
+    sizes = explain.sizes(report) | {"total": errors["total"]["rmse"]}
     meanings = {**explain.SOURCES, "total": f"the output against the {errors['reference']}"}
-    meanings["without shots"] = explain.WITHOUT_SHOTS
     rows = "".join(
-        f"<tr><th>{name.capitalize()}<small>{_text(meanings[name])}</small></th>"
-        f'<td class="number">{explain.level(entries[name])}'
-        f'<div class="bar" style="width:{size / (max(found.values()) or 1):.1%}"></div></td></tr>'
-        for name, size in found.items()
+        _error_row(name, meanings[name], entries[name], size / (max(sizes.values()) or 1))
+        for name, size in sizes.items()
     )
+    # This one is no part of the total, and its bar would dwarf the others.
+    rows += _error_row("without shots", explain.WITHOUT_SHOTS, errors["without_shots"], 0)
     notes = [
         f"Full scale is {errors['full_scale']:g}.",
         f"The largest single error is {errors['total']['max']:.3g}.",
@@ -99,6 +107,8 @@ def _circuit(program: Program) -> str:
     else:
         url = panels.data_url(drawings.as_picture(block.circuit, block, ".svg"), "image/svg+xml")
         drawing = f'<div class="scroll"><img src="{url}" alt="The circuit for one patch"></div>'
+        if block.circuit.size() > _OPEN_GATES:
+            drawing = f"<details><summary>Show the drawing</summary>{drawing}</details>"
     return f'<p class="soft">For one patch, after its state is prepared.{roles}</p>{drawing}'
 
 
