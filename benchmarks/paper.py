@@ -7,7 +7,7 @@ import matplotlib.pyplot as plt
 import numpy as np
 import skimage.data
 
-from benchmarks.publishing import FIGURES, table
+from benchmarks.publishing import FIGURES, SAMPLES, table
 from qfres_cli import downsample, upsample
 
 CAMERA = skimage.data.camera()
@@ -15,8 +15,7 @@ CAMERA = skimage.data.camera()
 
 def sinc_example() -> None:
     """512 samples at 8 bits go from 9 qubits down to 6, then up to 10."""
-    curve = np.sinc(5 * (np.arange(512) / 256 - 1)) + 1
-    signal = np.round(curve / 2 * 255)
+    signal = np.load(SAMPLES / "sinc.npy").astype(float)
     down = downsample(signal, 3, patch="full", offset="global", shots=256**2 * 2**6, seed=0)
     up = upsample(down.samples, 4, patch="full", offset="global", shots=256**2 * 2**10, seed=1)
     figure, panels = plt.subplots(1, 3, figsize=(11, 3.2), sharey=True, layout="constrained")

@@ -1,4 +1,4 @@
-"""Make image.png and audio.wav. Both hold detail that a block mean folds into aliases."""
+"""Make the samples. The picture and the sound hold detail that a block mean folds into aliases."""
 
 from pathlib import Path
 
@@ -51,7 +51,14 @@ def chimes() -> Array:
     return sound * np.minimum(1, 4 * (3 - time))
 
 
+def sinc() -> NDArray[np.uint8]:
+    """The paper's example: sinc(5 (t - 1)) + 1 for two seconds, at 256 Hz and 8 bits."""
+    curve = np.sinc(5 * (np.arange(512) / 256 - 1)) + 1
+    return np.round(curve / 2 * 255).astype(np.uint8)
+
+
 if __name__ == "__main__":
     folder = Path(__file__).parent
     sunset().save(folder / "image.png", optimize=True)
     soundfile.write(folder / "audio.wav", chimes(), RATE, "PCM_16")
+    np.save(folder / "sinc.npy", sinc())
