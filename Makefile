@@ -22,6 +22,7 @@ paper: .venv/installed-dev
 
 figures: .venv/installed-dev
 	$(BIN)/python -m benchmarks.quality
+	$(BIN)/python -m benchmarks.encodings
 	$(BIN)/python -m benchmarks.devices
 
 $(BIN)/python:

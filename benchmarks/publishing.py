@@ -6,6 +6,7 @@ from pathlib import Path
 
 DOCS = Path(__file__).parent.parent / "docs"
 FIGURES = DOCS / "figures"
+SAMPLES = DOCS.parent / "sample_data"
 
 
 def table(page: str, header: Sequence[str], rows: Sequence[Sequence[object]]) -> None:

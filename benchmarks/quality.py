@@ -1,6 +1,7 @@
 """The methods beside Lanczos and soxr: the tables and pictures of docs/methods.md."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
+from fractions import Fraction
 from functools import partial
 from typing import Any
 
@@ -12,13 +13,14 @@ import soxr
 from numpy.typing import NDArray
 from PIL import Image
 
-from benchmarks.publishing import DOCS, FIGURES, table
-from qfres_cli import downsample, upsample
+from benchmarks.publishing import FIGURES, SAMPLES, table
+from qfres_cli import downsample, resize, upsample
 
 Array = NDArray[Any]
-SAMPLES = DOCS.parent / "sample_data"
 METHODS = ("qft", "fourier", "cosine")
+PHOTOGRAPHS = ("camera", "astronaut", "coffee", "page")
 RATE = 48_000
+NOISE = np.random.default_rng(0).normal(0, 0.1, 4 * RATE)
 
 
 def photograph(name: str) -> Array:
@@ -27,20 +29,29 @@ def photograph(name: str) -> Array:
     return grey[: len(grey) // 2 * 2, : grey.shape[1] // 2 * 2]
 
 
+def lanczos(image: Array, shape: Sequence[int]) -> Array:
+    """An image taken to `shape` and back by Pillow."""
+    full = Image.fromarray(image).convert("F")
+    small = full.resize((shape[1], shape[0]), Image.Resampling.LANCZOS)
+    return np.asarray(small.resize(full.size, Image.Resampling.LANCZOS))
+
+
+def decibels(found: Array, image: Array) -> str:
+    """The PSNR of a result, clipped as a file would be."""
+    return f"{10 * np.log10(255**2 / np.mean((found.clip(0, 255) - image) ** 2)):.2f}"
+
+
 def there_and_back(image: Array, method: str, side: int | None = None) -> Array:
     """An image halved and doubled at infinite shots, with `side` as the coarse patch."""
     if method == "Lanczos":
-        full = Image.fromarray(image).convert("F")
-        half = full.resize((full.width // 2, full.height // 2), Image.Resampling.LANCZOS)
-        return np.asarray(half.resize(full.size, Image.Resampling.LANCZOS))
+        return lanczos(image, [n // 2 for n in image.shape])
     coarse = downsample(image, method=method, patch=side and 2 * side, exact=True).samples
     return upsample(coarse, method=method, patch=side, exact=True).samples
 
 
 def psnr(image: Array, method: str, side: int | None = None) -> str:
-    """Of that round trip, clipped as a file would be."""
-    error = there_and_back(image, method, side).clip(0, 255) - image
-    return f"{10 * np.log10(255**2 / np.mean(error**2)):.2f}"
+    """Of that round trip."""
+    return decibels(there_and_back(image, method, side), image)
 
 
 def shots(resample: Callable[..., Any], signal: Array, **options: Any) -> str:
@@ -50,15 +61,14 @@ def shots(resample: Callable[..., Any], signal: Array, **options: Any) -> str:
 
 def images() -> None:
     """Quality and cost on photographs."""
-    names = ("camera", "astronaut", "coffee", "page")
-    photographs = [photograph(name) for name in names]
+    photographs = [photograph(name) for name in PHOTOGRAPHS]
     camera = photographs[0]
     rows = [
         [f"`{m}`", *(psnr(image, m) for image in photographs), shots(downsample, camera, method=m)]
         for m in METHODS
     ]
     rows.append(["Pillow's Lanczos", *(psnr(image, "Lanczos") for image in photographs), "none"])
-    table("methods.md", ["halved and doubled, dB", *names, "shots to halve camera"], rows)
+    table("methods.md", ["halved and doubled, dB", *PHOTOGRAPHS, "shots to halve camera"], rows)
     rows = [
         [
             str(side),
@@ -132,6 +142,65 @@ def sounds() -> None:
     figure.savefig(FIGURES / "spectra.png", dpi=100)
 
 
+def patch_lengths() -> None:
+    """What the length of a patch does to sound."""
+    chimes, rows = soundfile.read(SAMPLES / "audio.wav")[0], []
+    for side in (128, 512, 2048, 8192):
+        options: dict[str, Any] = {"method": "fourier", "patch": 2 * side}
+        tones = (np.tile(tone(hertz, RATE), 4) for hertz in (12_101, 15_001))  # far from the ends
+        aliases = (downsample(samples, exact=True, **options) for samples in tones)
+        cost = shots(downsample, chimes, full_scale=2, **options)
+        rows.append([side, *(f"{level(alias.samples):.0f}" for alias in aliases), cost])
+    header = ["coarse side", "alias of 12101 Hz, dB", "alias of 15001 Hz, dB", "`fourier` shots"]
+    table("methods.md", header, rows)
+
+
+def nyquist_error() -> None:
+    """fourier's circuit error, where a signal has much at the new Nyquist frequency."""
+    signals = {"`camera`": (photograph("camera"), 255), "white noise": (NOISE, 2)}
+    signals["audio.wav"] = soundfile.read(SAMPLES / "audio.wav")[0], 2
+    rows = []
+    for name, (signal, scale) in signals.items():
+        error = downsample(signal, method="fourier", exact=True, full_scale=scale).report["error"]
+        rows.append([name, f"{error['circuit']['rmse']:.2g}", f"{-error['circuit']['psnr']:.0f}"])
+    table("methods.md", ["halved by `fourier`", "circuit RMSE", "dB of full scale"], rows)
+
+
+def any_size() -> None:
+    """Photographs taken to other sizes and back, beside Lanczos."""
+    rows = []
+    for name in PHOTOGRAPHS:
+        image, cells = photograph(name), []
+        for shape in ([round(n * 2 / 3) for n in image.shape], (139, 293)):
+            ours = resize(resize(image, shape, exact=True).samples, image.shape, exact=True).samples
+            cells += [decibels(ours, image), decibels(lanczos(image, shape), image)]
+        rows.append([name, *cells])
+    header = ["there and back, dB", "2/3", "2/3, Lanczos", "293x139", "293x139, Lanczos"]
+    table("resize.md", header, rows)
+
+
+def any_rate() -> None:
+    """The worst tone and the worst alias of each conversion, beside soxr."""
+    rows = []
+    for before, after in ((48_000, 44_100), (44_100, 48_000), (44_100, 16_000)):
+        nyquist, cells = min(before, after) / 2, []
+        passed = np.linspace(20, 0.9 * nyquist, 40)
+        stopped = np.linspace(1.04 * nyquist, before / 2 - 20, 40 if after < before else 0)
+        for convert in (
+            partial(_resized, Fraction(after, before)),
+            partial(soxr.resample, in_rate=before, out_rate=after, quality="HQ"),
+        ):
+            errors = [level(convert(tone(h, before)) - tone(h, after)) for h in passed]
+            aliases = [level(convert(tone(h, before))) for h in stopped]
+            cells += [f"{max(errors):.0f}", f"{max(aliases):.0f}" if aliases else "none"]
+        rows.append([f"{before} to {after}", *cells])
+    table("resize.md", ["Hz", "error, dB", "alias, dB", "soxr HQ error", "soxr HQ alias"], rows)
+
+
+def _resized(scale: Fraction, samples: Array) -> Array:
+    return resize(samples, scale=scale, method="fourier", exact=True).samples
+
+
 def before_and_after() -> None:
     """The README's picture."""
     image = np.asarray(Image.open(SAMPLES / "image.png"))
@@ -152,4 +221,8 @@ def before_and_after() -> None:
 if __name__ == "__main__":
     images()
     sounds()
+    patch_lengths()
+    nyquist_error()
+    any_size()
+    any_rate()
     before_and_after()
