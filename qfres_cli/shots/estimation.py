@@ -1,6 +1,6 @@
 """Samples and their variances, from a chunk's counts or probabilities."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -16,12 +16,19 @@ class Estimator:
     encoding: Encoding
     mitigator: Mitigator
 
+    def subset(self, patches: Array) -> "Estimator":
+        """The estimator for some of a chunk's patches."""
+        return replace(self, mitigator=self.mitigator.subset(patches))
+
     def samples(self, encoded: Encoded, frequencies: Array) -> Array:
         """The outputs that frequencies stand for. Probabilities give the infinite-shot limit."""
         return self.encoding.decode(encoded, self.mitigator.correct(frequencies).shares)
 
     def variance(self, encoded: Encoded, frequencies: Array, shots: Array) -> Array:
-        """Each output's variance times its patch's shots, if these frequencies are true."""
+        """Each output's variance times its patch's shots, if these frequencies are true.
+
+        It is the part that more shots would lower, without the noise of a learned correction.
+        """
         return self.encoding.variance(encoded, self.mitigator.correct(frequencies), shots)
 
     def estimate(self, encoded: Encoded, counts: Array, shots: Array) -> tuple[Array, Array]:
@@ -30,7 +37,8 @@ class Estimator:
         samples = self.samples(encoded, frequencies)
         if self.encoding.linear:
             frequencies[:, shots == 1] = 1 / len(counts)  # one shot shows no spread: assume most
-        variance = self.variance(encoded, frequencies, shots)
+        corrected = self.mitigator.correct(frequencies, shots)
+        variance = self.encoding.variance(encoded, corrected, shots)
         # A spread about the mean of the same M shots is too small by (M - 1) / M.
         variance /= np.maximum(shots - self.encoding.linear, 1).astype(variance.dtype)
         return samples, variance

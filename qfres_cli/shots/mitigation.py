@@ -50,9 +50,16 @@ class Mitigator:
             rows = rows[:-1]
         return rows.reshape(-1, self.program.outputs, rows.shape[1])
 
-    def correct(self, frequencies: Array) -> Frequencies:
-        """Take frequencies of shape (outcomes, patches)."""
+    def correct(self, frequencies: Array, shots: Array | None = None) -> Frequencies:
+        """Take frequencies of shape (outcomes, patches).
+
+        Given each patch's shots, the variances also hold any noise in the correction itself.
+        """
         return Plain(self.accepted(frequencies))
+
+    def subset(self, patches: Array) -> "Mitigator":
+        """The mitigator for some of a chunk's patches."""
+        return self
 
 
 class Readout(Mitigator):
@@ -67,7 +74,7 @@ class Readout(Mitigator):
             )
         self.inverses = np.linalg.inv(readout)
 
-    def correct(self, frequencies: Array) -> Frequencies:
+    def correct(self, frequencies: Array, shots: Array | None = None) -> Frequencies:
         """Take frequencies of shape (2^bits, patches)."""
         return _ReadoutCorrected(self, frequencies)
 

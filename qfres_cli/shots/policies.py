@@ -119,7 +119,8 @@ class Target:
         """Add rounds to `counts` until every patch has met the target."""
         if estimator.encoding.one_round and not estimator.mitigator.every_outcome:
             return
-        imagined = estimator.encoding.imagined_counts
+        # A device's noise can give any outcome, also one that the encoding would rule out.
+        imagined = max(estimator.encoding.imagined_counts, int(estimator.mitigator.every_outcome))
         while True:
             shots = counts.sum(axis=0)
             frequencies = (counts + float(imagined)) / (shots + imagined * len(counts))
@@ -130,7 +131,8 @@ class Target:
             if short.mean() < 0.5:  # the few that are left go on by themselves
                 few = np.flatnonzero(short)
                 held = counts.take(few, axis=1)
-                self.top_up(estimator, encoded.subset(few), held, partial(_draw_among, draw, few))
+                among = partial(_draw_among, draw, few)
+                self.top_up(estimator.subset(few), encoded.subset(few), held, among)
                 counts[:, few] = held
                 return
             # Aiming 1% past the estimate spares most patches a further round.

@@ -1,0 +1,33 @@
+import numpy as np
+
+from qfres_cli.methods import METHODS
+from qfres_cli.shots.copies import deal, for_chunk, shots_by_copy
+from qfres_cli.shots.mitigation import Readout
+
+
+def test_patches_are_dealt_back_and_forth_by_falling_gain():
+    assert deal(np.array([5, 0, 9, 7, 7, 1, 8.0]), 3).tolist() == [1, 0, 0, 2, 2, 0, 1]
+    assert deal(np.zeros(3), 2).tolist() == [0, 1, 1]
+
+
+def test_copies_get_equal_work_under_equal_shots_and_under_a_budget(random):
+    gain = random.exponential(size=4200) * (np.arange(4200) % 21 > 0)
+    assert np.ptp(shots_by_copy(gain, gain > 0, 21)) <= 1
+    shares = shots_by_copy(gain, gain, 21)
+    assert shares.max() < 1.03 * shares.mean()
+
+
+def test_each_patch_is_corrected_by_its_own_copy(random):
+    program, gain = METHODS["haar"].program((4,), (2,)), np.array([1.0, 4, 3, 2])
+    readouts = np.array([[[0.9, 0.2], [0.1, 0.8]], [[0.7, 0.05], [0.3, 0.95]]])
+    true, of_patch = random.dirichlet([1, 1], 4).T, readouts[[0, 0, 1, 1]]
+    measured = np.einsum("prt,tp->rp", of_patch, true)
+    mitigator = for_chunk([Readout(program, matrix[None]) for matrix in readouts], gain)
+    found, one = mitigator.correct(measured), np.ones((1, 1))
+    np.testing.assert_allclose(found.shares[0], true)
+    squares = np.einsum("ptr,rp->tp", np.linalg.inv(of_patch) ** 2, measured)
+    np.testing.assert_allclose(found.product(one, one), squares)
+    few = np.array([1, 3])
+    np.testing.assert_allclose(
+        mitigator.subset(few).correct(measured[:, few]).shares[0], true[:, few]
+    )
