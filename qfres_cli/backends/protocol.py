@@ -8,6 +8,18 @@ from qfres_cli.core.signals import Array
 from qfres_cli.core.wording import counted, duration_text, printable
 
 
+@dataclass(frozen=True)
+class Copies:
+    """How many patches are to run side by side."""
+
+    most: int = 1
+    auto: bool = False
+    """Whether fewer will do, so that poor qubits can be left out."""
+
+
+ONE_COPY = Copies()
+
+
 @dataclass
 class Device:
     """The machine, real or modelled, that a circuit was compiled for."""
@@ -16,21 +28,28 @@ class Device:
     physical_qubits: list[int]
     depth: int
     two_qubit_gates: int
+    """For one patch."""
     readout: Array | None
-    """P(read | true) for each measured bit, of shape (bits, 2, 2), if it is calibrated."""
+    """P(read | true) for each measured bit, of shape (copies * bits, 2, 2), if it is known."""
     shot_seconds: float
     """The estimated device time of one execution of the circuit."""
     fidelity: float | None = None
-    """The chance that no gate fails, by the calibration. Older checkpoints do not hold it."""
+    """The chance that no gate of a patch fails. Older checkpoints do not hold it."""
+    copies: int = 1
+    """The patches that one execution measures."""
     seconds: float | None = None
     """The estimated device time of the whole run, once its shots are known."""
     warnings: list[str] = field(default_factory=list)
     """What the report should say about this device. It may grow until the run ends."""
 
+    def readout_of(self, copy: int) -> Array | None:
+        """One copy's part of `readout`."""
+        return None if self.readout is None else self.readout.reshape(self.copies, -1, 2, 2)[copy]
+
     @property
     def summary(self) -> dict[str, Any]:
         """The report's `device` entry."""
-        shown = ("name", "physical_qubits", "depth", "two_qubit_gates", "seconds")
+        shown = ("name", "physical_qubits", "depth", "two_qubit_gates", "copies", "seconds")
         return {name: getattr(self, name) for name in shown}
 
 
@@ -76,12 +95,18 @@ class Quote:
     instance: Instance | None = None
     warnings: tuple[str, ...] = ()
     """What the user should know before saying yes."""
+    copies: int = 1
+    calibration: int = 0
+    """How many of the shots are for --calibrate."""
 
     def __str__(self) -> str:
         payer = f" on {self.instance}" if self.instance else ""
         warnings = "".join(f" [warning: {printable(warning)}]" for warning in self.warnings)
+        details = [f"{self.calibration:,} for calibration"] * (self.calibration > 0)
+        details += [f"{self.copies} side by side"] * (self.copies > 1)
+        shots = f"{self.shots:,} shots" + (f" ({', '.join(details)})" if details else "")
         return (
-            f"{counted(self.jobs, 'job')} with {self.shots:,} shots to {self.device}, about "
+            f"{counted(self.jobs, 'job')} with {shots} to {self.device}, about "
             f"{duration_text(self.seconds)} of device time{payer}{warnings}"
         )
 

@@ -28,20 +28,28 @@ _READOUT_DRIFT = 0.02
 
 
 def compile_for(backend: BackendV2, program: Program) -> QuantumCircuit:
-    """The parameterised circuit on the backend's own qubits and gates."""
+    """The parameterised circuit on the backend's own qubits and gates.
+
+    The shortest attempt wins. Another rule would change what a seed gives on `fake:`.
+    """
+    found = attempts(backend, program)
+    return min(found, key=lambda circuit: (circuit.num_nonlocal_gates(), circuit.depth()))
+
+
+def attempts(backend: BackendV2, program: Program) -> list[QuantumCircuit]:
+    """The circuit compiled with each of a few seeds."""
     circuit = experiment(program)
     seeds = range(_ATTEMPTS if program.width <= 8 else 1)
     try:
         try:
-            compiled = [_transpile(circuit, seed, backend=backend) for seed in seeds]
+            return [_transpile(circuit, seed, backend=backend) for seed in seeds]
         except TranspilerError:
-            compiled = [_transpile_two_way(circuit, seed, backend.target) for seed in seeds]
+            return [_transpile_two_way(circuit, seed, backend.target) for seed in seeds]
     except QiskitError as error:
         raise QfresError(
             f"Qiskit cannot compile the circuit for {backend.name} ({error.message}): choose "
             "another backend or a smaller --patch"
         ) from error
-    return min(compiled, key=lambda found: (found.num_nonlocal_gates(), found.depth()))
 
 
 def _transpile(circuit: QuantumCircuit, seed: int, **device: Any) -> QuantumCircuit:
@@ -59,18 +67,44 @@ def _transpile_two_way(circuit: QuantumCircuit, seed: int, target: Target) -> Qu
         if None not in places:  # control flow, which has no place, is not used
             both = {qubits[::-1]: known for qubits, known in places.items()} | dict(places)
             two_way.add_instruction(target.operation_from_name(name), both)
-    turn_round = [
+    return turned_round(_transpile(circuit, seed, target=two_way), target)
+
+
+def turned_round(circuit: QuantumCircuit, target: Target) -> QuantumCircuit:
+    """The same circuit, with each two-qubit gate in a direction that its coupler has."""
+    steps = [
         passes.GateDirection(None, target),
         passes.BasisTranslator(SessionEquivalenceLibrary, None, target),
         passes.Optimize1qGatesDecomposition(target=target),
     ]
-    return PassManager(turn_round).run(_transpile(circuit, seed, target=two_way))
+    return PassManager(steps).run(circuit)
 
 
 def used_qubits(circuit: QuantumCircuit) -> list[int]:
     """The physical qubits that any gate touches."""
     gates = (item for item in circuit.data if item.name != "barrier")
     return sorted({circuit.find_bit(qubit).index for item in gates for qubit in item.qubits})
+
+
+def on_used_qubits(circuit: QuantumCircuit) -> QuantumCircuit:
+    """The circuit on its `used_qubits` alone, which are numbered from 0."""
+    used = used_qubits(circuit)
+    narrow = QuantumCircuit(len(used))
+    narrow.add_register(*circuit.cregs)
+    for item in circuit.data:
+        if item.name != "barrier":
+            wires = [used.index(circuit.find_bit(qubit).index) for qubit in item.qubits]
+            narrow.append(item.operation, wires, item.clbits)
+    return narrow
+
+
+def instruction_counts(circuit: QuantumCircuit) -> Counter[tuple[str, tuple[int, ...]]]:
+    """How often each instruction is used, by its name and qubits."""
+    return Counter(
+        (item.name, tuple(circuit.find_bit(qubit).index for qubit in item.qubits))
+        for item in circuit.data
+        if item.name != "barrier"
+    )
 
 
 def measured_qubits(circuit: QuantumCircuit) -> list[int]:
@@ -104,12 +138,7 @@ def expected_fidelity(backend: BackendV2, circuit: QuantumCircuit) -> float:
     Readout errors are left out, as they can be corrected. The result is 0 if the backend does
     not offer one of the instructions on its qubits.
     """
-    target = backend.target
-    uses = Counter(
-        (item.name, tuple(circuit.find_bit(qubit).index for qubit in item.qubits))
-        for item in circuit.data
-        if item.name != "barrier"
-    )
+    target, uses = backend.target, instruction_counts(circuit)
     if not all(target.instruction_supported(name, qubits) for name, qubits in uses):
         return 0.0
     return math.prod(
@@ -119,25 +148,30 @@ def expected_fidelity(backend: BackendV2, circuit: QuantumCircuit) -> float:
     )
 
 
-def _shot_seconds(backend: BackendV2, circuit: QuantumCircuit) -> float:
+def _shot_seconds(backend: BackendV2, circuit: QuantumCircuit, two_qubit_gates: int) -> float:
     try:
         length = circuit.estimate_duration(backend.target)
     except QiskitError:  # the backend does not say how long its gates take
-        length = circuit.num_nonlocal_gates() * timing.CNOT_SECONDS
+        length = two_qubit_gates * timing.CNOT_SECONDS
     return timing.shot_seconds(backend, length)
 
 
-def describe(backend: BackendV2, circuit: QuantumCircuit, *, ibm: bool) -> Device:
-    """Where a compiled circuit runs, how large and how noisy it is, and how long a shot takes."""
-    fidelity, gates = expected_fidelity(backend, circuit), circuit.num_nonlocal_gates()
+def describe(backend: BackendV2, circuit: QuantumCircuit, *, ibm: bool, copies: int = 1) -> Device:
+    """Where a compiled circuit runs, how large and how noisy it is, and how long a shot takes.
+
+    Of several copies side by side, the gates and the fidelity are those of the mean one.
+    """
+    fidelity = expected_fidelity(backend, circuit) ** (1 / copies)
+    gates = round(circuit.num_nonlocal_gates() / copies)
     device = Device(
         name=backend.name,
         physical_qubits=used_qubits(circuit),
         depth=circuit.depth(),
         two_qubit_gates=gates,
         readout=_readout(backend, measured_qubits(circuit), ibm),
-        shot_seconds=_shot_seconds(backend, circuit),
+        shot_seconds=_shot_seconds(backend, circuit, gates),
         fidelity=fidelity,
+        copies=copies,
     )
     if fidelity < HOPELESS_FIDELITY:
         device.warnings.append(
@@ -157,7 +191,7 @@ def recheck(backend: BackendV2, circuit: QuantumCircuit, stored: Device, *, ibm:
             f"today's calibration says that {qubits} do not all work, so no shots were added: "
             "try again after the next calibration, or start afresh with another --checkpoint"
         )
-    today, changes = describe(backend, circuit, ibm=ibm), []
+    today, changes = describe(backend, circuit, ibm=ibm, copies=stored.copies), []
     if stored.readout is not None and today.readout is not None:
         drift = np.abs(today.readout - stored.readout).max()
         if drift > _READOUT_DRIFT:

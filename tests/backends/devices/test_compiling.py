@@ -39,4 +39,4 @@ def test_the_expected_fidelity_is_the_product_over_the_gates():
 
 def test_a_noise_model_warns_of_a_hopeless_circuit():
     report = downsample(PICTURE, backend="fake:cambridge", patch=8, exact=True).report
-    assert "the result is mostly noise" in report["warnings"][0]
+    assert "the result is mostly noise" in " ".join(report["warnings"])
