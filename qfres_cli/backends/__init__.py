@@ -1,10 +1,11 @@
 """Open a backend by its name. Qiskit loads only for those that use it."""
 
 import sys
+from collections.abc import Sequence
 from typing import Any
 
 from qfres_cli.backends.devices import snapshots
-from qfres_cli.backends.protocol import Backend
+from qfres_cli.backends.protocol import Backend, Copies
 from qfres_cli.backends.simulators.numpy_engine import NumpyBackend
 from qfres_cli.core.limits import MAX_DEVICE_QUBITS, MAX_NOISY_QUBITS
 from qfres_cli.methods.stages import Program
@@ -37,14 +38,14 @@ def max_width(backend: Any) -> int | None:
     return MAX_DEVICE_QUBITS if is_ibm(backend) else None
 
 
-def open_simulator(name: str, program: Program, threads: int) -> Backend:
-    """The backend `numpy`, `aer` or `fake:NAME`, ready for this circuit."""
+def open_simulator(name: str, program: Program, threads: int, copies: Copies) -> Sequence[Backend]:
+    """The backend `numpy`, `aer` or `fake:NAME`, ready for this circuit, once for each copy."""
     if name == "numpy":
-        return NumpyBackend(program, threads)
+        return [NumpyBackend(program, threads)]
     if name == "aer":
         from qfres_cli.backends.simulators.aer import AerBackend
 
-        return AerBackend(program)
-    from qfres_cli.backends.simulators.fake import FakeBackend
+        return [AerBackend(program)]
+    from qfres_cli.backends.simulators.fake import open_fake
 
-    return FakeBackend(snapshots.require(name.removeprefix("fake:")), program)
+    return open_fake(snapshots.require(name.removeprefix("fake:")), program, copies)

@@ -143,6 +143,10 @@ _TABLE = (
          ("numpy", "aer", "fake:fez", "ibm:least-busy")),
     Flag("mitigate", None, "Correct a device's readout error. Default: on.", RUNNING,
          spelling="--mitigate/--no-mitigate"),
+    Flag("calibrate", None, "Learn a device's gate noise from known states, and correct it. Their "
+         "shots come out of a --budget.", RUNNING),
+    Flag("copies", "N", "Run N patches side by side on a device, or auto for all that fit well. "
+         "Default: 1.", RUNNING, ("auto",)),
     Flag("seed", "N", "Same seed and options, same samples.", RUNNING),
     Flag("jobs", "N", "Local workers. Default: all cores.", RUNNING),
     Flag("scheduler", "ADDRESS", "Use this Dask cluster.", RUNNING),

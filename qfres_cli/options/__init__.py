@@ -40,6 +40,8 @@ class Keywords(TypedDict, total=False):
     exact: bool
     backend: Any
     mitigate: bool
+    calibrate: bool
+    copies: int | str
     seed: int | str | None
     jobs: int | str | None
     scheduler: str | None
@@ -55,6 +57,15 @@ def _option(read: Callable[[str, Any], Any], default: Any = None, *, repeats: bo
 def _patch(flag: str, value: object) -> tuple[int, ...] | str:
     full = str(value).strip().lower() == "full"
     return "full" if full else values.integers(flag, value, 1, 2**MAX_QUBITS)
+
+
+def _copies(flag: str, value: object) -> int | str:
+    text = str(value).strip().lower()
+    if text == "auto":
+        return text
+    if not (text.isdecimal() and text.strip("0")):
+        raise UsageError(f"{flag} {value} is not a number of copies: give 1, 2, ... or auto")
+    return values.integer(flag, value, 1, 10**6)
 
 
 @dataclass(frozen=True)
@@ -74,6 +85,8 @@ class Options:
     exact: bool = _option(switch, False)
     backend: Any = _option(values.backend, "numpy")
     mitigate: bool = _option(switch, True)
+    calibrate: bool = _option(switch, False)
+    copies: int | Literal["auto"] = _option(_copies, 1)
     seed: int | None = _option(partial(values.integer, least=0, most=2**128))
     jobs: int | None = _option(partial(values.integer, least=1, most=1024), repeats=False)
     scheduler: str | None = _option(lambda flag, address: address, repeats=False)

@@ -1,6 +1,6 @@
 """One chunk's way from samples to estimates. This is all that a worker runs."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -12,6 +12,7 @@ from qfres_cli.core.tiling import Box
 from qfres_cli.encodings.base import Encoded
 from qfres_cli.pipeline.plan import Plan
 from qfres_cli.pipeline.totals import Spent
+from qfres_cli.shots.copies import for_chunk, shots_by_copy
 from qfres_cli.shots.counts import total
 from qfres_cli.shots.estimation import Estimator
 from qfres_cli.shots.mitigation import Mitigator
@@ -67,17 +68,24 @@ class Worker:
     """All that resamples a chunk. It is sent to the machines of a cluster."""
 
     plan: Plan
-    estimator: Estimator
+    mitigators: Sequence[Mitigator]
+    """One for each copy."""
     measure: Measure
     keeping: bool
+    exact_mitigators: Sequence[Mitigator] = ()
+    """What learned mitigators would be at infinite shots, where a simulator can tell."""
+
+    def _estimator(self, mitigators: Sequence[Mitigator], encoded: Encoded) -> Estimator:
+        return Estimator(self.plan.encoding, for_chunk(mitigators, encoded.gain))
 
     def __call__(self, chunk: Chunk) -> Resampled:
         """Encode, run, measure and decode."""
-        plan, estimator = self.plan, self.estimator
+        plan = self.plan
         patches = plan.tiling.split(chunk.region)
         columns = {"reference": plan.encoding.setting.reference(patches)}
         encoded = plan.encoding.encode(patches)
         del patches
+        estimator = self._estimator(self.mitigators, encoded)
         found = self.measure(plan, estimator, chunk, encoded)
         noisy = plan.encoding.setting.on_device
         if noisy:
@@ -88,7 +96,8 @@ class Worker:
             noiseless = Estimator(plan.encoding, Mitigator(plan.program))
             columns["ideal"] = noiseless.samples(encoded, found.ideal)
         if found.probabilities is not None:
-            limit = estimator.samples(encoded, found.probabilities)
+            exact = self._estimator(self.exact_mitigators or self.mitigators, encoded)
+            limit = exact.samples(encoded, found.probabilities)
             columns["estimate"] = columns["noisy" if noisy else "ideal"] = limit
         if plan.policy is None:
             assert found.probabilities is not None
@@ -104,7 +113,8 @@ class Worker:
             if plan.program.rejects:
                 passed = total(estimator.mitigator.accepted(found.counts))
             spread = 0.0 if found.spread is None else float(found.spread.sum())
-            spent = Spent(shots, found.reused, shots, passed, int(each.max()), spread)
+            by_copy = shots_by_copy(encoded.gain, each, len(self.mitigators)) if noisy else 0.0
+            spent = Spent(shots, found.reused, shots, passed, int(each.max()), spread, by_copy)
             unreached = plan.encoding.unreached(estimator.mitigator.accepted(found.counts))
             if unreached is not None and unreached.any():
                 columns["unreached"] = unreached

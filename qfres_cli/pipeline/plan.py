@@ -10,6 +10,7 @@ import numpy as np
 
 from qfres_cli import backends
 from qfres_cli.backends.devices.opening import checkpoint_exists
+from qfres_cli.backends.protocol import ONE_COPY, Copies
 from qfres_cli.backends.simulators.numpy_engine import chunk_patches
 from qfres_cli.core.geometry import is_power_of_two
 from qfres_cli.core.signals import Array, Source, extent
@@ -29,6 +30,8 @@ from qfres_cli.shots import policies
 
 _EIGHT_BIT_TARGET, _OTHER_TARGET = 54.0, 96.0
 """In dB: a shot RMSE of half a level at 8 bits, and of about one level at 16."""
+_MOST_CALIBRATED_BITS = 8
+"""A fit has 4^bits entries. Beyond 65,536 they would take more shots than any picture."""
 
 
 def _stored(ratio: Fraction) -> int | str:
@@ -53,6 +56,12 @@ class Plan:
     """None for the infinite-shot limit."""
     warnings: tuple[str, ...]
 
+    @property
+    def measured_bits(self) -> int:
+        """The bits of one patch's outcome on a device."""
+        program = self.program
+        return program.output_qubits + program.value.qubits + program.postselected_qubits
+
     def patch_count(self, source: Source) -> int:
         """The patches of all channels and signals."""
         return sum(math.prod(self.tiling.grid(signal.shape)) for signal in source.signals)
@@ -65,6 +74,11 @@ class Plan:
         key["backend"] = options.backend_name
         key["precision"] = np.dtype(self.tiling.dtype).name
         key["seed"] = None if backends.is_hardware(options.backend) else options.seed
+        # These two are left out where they are not used, so that older checkpoints are found.
+        if options.calibrate:
+            key["calibrate"] = True
+        if options.copies != 1:
+            key["copies"] = options.copies
         return key
 
 
@@ -85,6 +99,14 @@ def survey(source: Source, plan: Plan) -> tuple[int, float]:
         live += int(np.count_nonzero(encoded.gain))
         gain += float(encoded.gain.sum(dtype=float))
     return live, gain
+
+
+def wanted_copies(source: Source, plan: Plan) -> Copies:
+    """What --copies asks for, up to one copy for each patch that has a state."""
+    if (asked := plan.options.copies) == 1:
+        return ONE_COPY
+    live = max(survey(source, plan)[0], 1)
+    return Copies(live, auto=True) if asked == "auto" else Copies(min(asked, live))
 
 
 def share_budget(plan: Plan, budget: int, patches: int, gain: float) -> policies.Policy:
@@ -120,6 +142,10 @@ def _warnings(source: Source, options: Options, tiling: Tiling, program: Program
         )
     if options.offset == "global" and ENCODINGS[str(options.encoding)].block_methods_only:
         yield f"--offset has no effect with --encoding {options.encoding}, which subtracts nothing"
+    if not backends.is_noisy(options.backend):
+        for flag, given in (("--calibrate", options.calibrate), ("--copies", options.copies != 1)):
+            if given:
+                yield f"{flag} has no effect on an ideal simulator: try --backend fake:fez"
     resizing = options.operation.name == "resize"
     if all(axis.ratio == 1 for axis in tiling.axes) and not (resizing and options.exact):
         same = "an unchanged size" if resizing else f"{options.operation.flag} 0"
@@ -158,15 +184,17 @@ def _encoded_with(name: str, source: Source, options: Options) -> Plan:
         encoding = Peak(encoding, source)
     patch = options.patch if options.patch == "full" else tiling.sides
     settled = replace(options, patch=patch, overlap=any(axis.margin for axis in tiling.axes))
-    return Plan(
-        settled,
-        method,
-        program,
-        tiling,
-        encoding,
-        None,
-        tuple(_warnings(source, options, tiling, program)),
-    )
+    if not on_device:
+        settled = replace(settled, calibrate=False, copies=1)
+    warnings = tuple(_warnings(source, options, tiling, program))
+    plan = Plan(settled, method, program, tiling, encoding, None, warnings)
+    if settled.calibrate and plan.measured_bits > _MOST_CALIBRATED_BITS:
+        fewer = "another --encoding" if value.qubits > 1 else "a smaller --patch"
+        raise InputError(
+            f"--calibrate can learn the noise of {_MOST_CALIBRATED_BITS} measured qubits, and this "
+            f"circuit has {plan.measured_bits}: use {fewer}, or drop --calibrate"
+        )
+    return plan
 
 
 def _with_default_encoding(source: Source, options: Options) -> Plan:

@@ -5,6 +5,8 @@ import math
 from collections.abc import Callable, Generator, Iterator
 from dataclasses import replace
 
+import numpy as np
+
 from qfres_cli import backends
 from qfres_cli.backends.devices.checkpoint import Checkpoint
 from qfres_cli.backends.devices.opening import open_checkpoint, open_hardware
@@ -15,12 +17,14 @@ from qfres_cli.core.stitching import Stitcher
 from qfres_cli.errors import UsageError
 from qfres_cli.options import fresh_seed
 from qfres_cli.pipeline import capacity
+from qfres_cli.pipeline.calibrating import Calibration, patches_to_learn_from, with_calibration
 from qfres_cli.pipeline.chunk import Chunk, Outcomes, Resampled, Worker
 from qfres_cli.pipeline.counting import Counting, Simulating, Submitting
 from qfres_cli.pipeline.executors import map_in_order
-from qfres_cli.pipeline.plan import Plan
-from qfres_cli.pipeline.totals import Band, Totals
-from qfres_cli.shots.estimation import Estimator
+from qfres_cli.pipeline.plan import Plan, wanted_copies
+from qfres_cli.pipeline.totals import Band, Spent, Totals
+from qfres_cli.shots.calibration import Learned
+from qfres_cli.shots.counts import total
 from qfres_cli.shots.mitigation import Mitigator, Readout
 from qfres_cli.shots.policies import Piloted
 
@@ -51,7 +55,10 @@ class Run:
         if not stored:
             record = {"seed": seed, "chunk_patches": self._chunk_patches}
             checkpoint.save("run", {"task": plan.checkpoint_key(), **record})
-        self._mitigator = self._choose_mitigator()
+        self.mitigators = self._readout_mitigators()
+        """One for each copy. With --calibrate, `execute` replaces them by learned ones."""
+        self._exact_mitigators: list[Mitigator] = []
+        self._calibration = self._plan_calibration(checkpoint) if plan.options.calibrate else None
 
     @property
     def device(self) -> Device | None:
@@ -60,19 +67,52 @@ class Run:
 
     def _open(self, checkpoint: Checkpoint, seed: int, confirm: Confirm) -> Counting:
         plan, options = self.plan, self.plan.options
+        copies = wanted_copies(self.source, plan)
         if backends.is_hardware(options.backend):
-            hardware = open_hardware(options.backend, plan.program, checkpoint, seed, confirm)
+            hardware = open_hardware(
+                options.backend, plan.program, checkpoint, seed, confirm, copies
+            )
             return Submitting(hardware, plan)
         alone = self._workers == 1 or plan.patch_count(self.source) == 1
         threads = (options.jobs or cores()) if alone and not options.scheduler else 1
-        backend = backends.open_simulator(options.backend, plan.program, threads)
-        return Simulating(backend, checkpoint)
+        simulators = backends.open_simulator(options.backend, plan.program, threads, copies)
+        return Simulating(simulators, checkpoint)
 
-    def _choose_mitigator(self) -> Mitigator:
-        device = self.device
-        if device and device.readout is not None and self.plan.options.mitigate:
-            return Readout(self.plan.program, device.readout)
-        return Mitigator(self.plan.program, every_outcome=device is not None)
+    def _readout_mitigators(self) -> list[Mitigator]:
+        device, program = self.device, self.plan.program
+        if device is None:
+            return [Mitigator(program)]
+        plain, mitigate = Mitigator(program, every_outcome=True), self.plan.options.mitigate
+        readouts = map(device.readout_of, range(device.copies))
+        return [Readout(program, r) if mitigate and r is not None else plain for r in readouts]
+
+    def _plan_calibration(self, checkpoint: Checkpoint) -> Calibration | None:
+        """The known patches are stored, as another NumPy or qfres might make up others."""
+        assert self.device is not None
+        known = checkpoint.load("known-patches").get("patches")
+        if known is None:
+            known = patches_to_learn_from(self.source, self.plan)
+            checkpoint.save("known-patches", {"patches": known})
+        self.plan, calibration = with_calibration(
+            self.source, self.plan, known, self.device.copies, self.device
+        )
+        return calibration
+
+    def _learn(self, calibration: Calibration) -> Spent:
+        """Measure the known states, and fit each copy's correction."""
+        found = self._counting.calibrate(self.source, self.plan, self._chunk_patches, calibration)
+        bases = self._readout_mitigators()
+
+        def fitted(outcomes: Array, counted: bool) -> list[Mitigator]:
+            parts = zip(bases, np.hsplit(outcomes, len(bases)), strict=True)
+            return [Learned(base, calibration.ideal, own, counted=counted) for base, own in parts]
+
+        if found.probabilities is not None:
+            self.mitigators = self._exact_mitigators = fitted(found.probabilities, False)
+        if found.counts is None:
+            return Spent()
+        self.mitigators, shots = fitted(found.counts, True), total(found.counts)
+        return Spent(shots, found.reused, calibration=shots)
 
     def _chunks(self, known: Iterator[Outcomes]) -> Iterator[Chunk]:
         for index, signal in enumerate(self.source.signals):
@@ -83,13 +123,16 @@ class Run:
     def _results(self, plan: Plan) -> contextlib.closing[Generator[Resampled, None, None]]:
         counting = self._counting
         chunks = self._chunks(counting.known(self.source, plan, self._chunk_patches))
-        estimator = Estimator(plan.encoding, self._mitigator)
-        work = Worker(plan, estimator, counting.measure, counting.keeping)
+        work = Worker(
+            plan, self.mitigators, counting.measure, counting.keeping, self._exact_mitigators
+        )
         return contextlib.closing(map_in_order(work, chunks, self._workers, plan.options.scheduler))
 
     def execute(self, write: Write, progress: Progress = lambda done: None) -> Totals:
         """Resample the whole source, handing its output to `write` in order."""
         plan, totals = self.plan, Totals(sound=self.source.signed_about_zero)
+        if self._calibration:
+            totals.spent = self._learn(self._calibration)
         if isinstance(plan.policy, Piloted):
             # The second pass draws the very same pilot again, so no counts are held in between.
             with self._results(plan) as results:
@@ -106,6 +149,7 @@ class Run:
                     totals.add(band, write(result.signal, band))
                 done += math.prod(map(len, result.box))
                 progress(done / patches)
+        self._counting.finish(totals.spent)
         return totals
 
 

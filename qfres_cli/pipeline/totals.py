@@ -39,6 +39,10 @@ class Spent:
     """The shots of the patch that took most."""
     spread: float = 0
     """The sum of what a pilot round found."""
+    by_copy: Array | float = 0.0
+    """On a device, the shots that each copy took."""
+    calibration: int = 0
+    """How many of the shots went to known states."""
 
     def __add__(self, other: "Spent") -> "Spent":
         sums = {name: value + getattr(other, name) for name, value in vars(self).items()}

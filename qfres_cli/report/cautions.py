@@ -9,6 +9,7 @@ from qfres_cli.core.limits import MAX_SHOTS
 from qfres_cli.core.wording import counted
 from qfres_cli.pipeline.run import Run
 from qfres_cli.pipeline.totals import Totals
+from qfres_cli.shots.calibration import LEAST_CONTRAST, Learned
 
 _TARGET_SLACK_DB = 0.5
 """A target is about the expected noise, so a run may miss it by this much without a warning."""
@@ -70,6 +71,18 @@ def _louder(run: Run, totals: Totals) -> str | None:
     return f"the output is {by} louder than the input: turn the volume down before you play it"
 
 
+def _past_learning(run: Run) -> str | None:
+    contrasts = [m.contrast for m in run.mitigators if isinstance(m, Learned)]
+    if not (poor := sum(contrast < LEAST_CONTRAST for contrast in contrasts)):
+        return None
+    where = f" on {poor} of {len(contrasts)} copies" if len(contrasts) > 1 else ""
+    return (
+        f"--calibrate found that as little as {min(contrasts):.1%} of the signal is left{where}, "
+        "so it undid only part of the noise, and the standard errors leave out the rest: use "
+        "--method haar or a smaller --patch"
+    )
+
+
 def after_run(run: Run, totals: Totals) -> Iterator[str]:
     """What the user should know about the result."""
     options, spent, device = run.plan.options, totals.spent, run.device
@@ -90,7 +103,9 @@ def after_run(run: Run, totals: Totals) -> Iterator[str]:
             "their patch's shots instead: spend more shots"
         )
     yield from device.warnings if device else ()
-    if device and device.readout is None and options.mitigate:
+    if poor := _past_learning(run):
+        yield poor
+    if device and device.readout is None and options.mitigate and not options.calibrate:
         yield "the backend gives no readout calibration, so none was applied"
     if options.budget and spent.shots > options.budget:
         yield (

@@ -102,7 +102,12 @@ def finished(
     rate = min(1.0, float(spent.accepted / spent.trials)) if spent.trials else 1.0
     return {
         **outline(run.source, run.plan, path, output, warnings),
-        "shots": {"total": spent.shots, "reused": spent.reused, "acceptance_rate": rate},
+        "shots": {
+            "total": spent.shots,
+            "reused": spent.reused,
+            "calibration": spent.calibration,
+            "acceptance_rate": rate,
+        },
         "device": run.device.summary if run.device else None,
         "error": errors(run, totals),
         "seconds": seconds,

@@ -77,18 +77,29 @@ def _shot_remedy(report: Report) -> str:
     return f"--{name} {4 * options[name]}, four times the shots, halves it"
 
 
-def verdict(report: Report) -> str:
-    """Which source of error dominates, and which option reduces it."""
+def _device_remedy(options: dict[str, Any]) -> str:
+    gates = "--method haar and a smaller --patch need fewer gates"
+    if options.get("calibrate"):
+        return gates
+    readout = "" if options["mitigate"] else ", --mitigate corrects the readout"
+    return f"--calibrate learns and corrects most of it{readout}, and {gates}"
+
+
+def _dominant(report: Report) -> str | None:
+    """The largest source of error, if there is any error."""
     found, total = sizes(report), report["error"]["total"]["rmse"]
-    if not total:
-        return "The output equals the classical reference."
     if report["error"]["shot"]["rmse"] is None:  # hardware: its noise is what remains
         found["device"] = max(0, total**2 - sum(size**2 for size in found.values())) ** 0.5
-    worst = max(found, key=found.__getitem__)
+    return max(found, key=found.__getitem__) if total else None
+
+
+def verdict(report: Report) -> str:
+    """Which source of error dominates, and which option reduces it."""
+    if (worst := _dominant(report)) is None:
+        return "The output equals the classical reference."
     return {
         "circuit": f"The circuit's own error dominates: {_circuit_remedy(report['options'])}.",
-        "device": "Device noise dominates: --method haar and a smaller --patch need fewer gates"
-        + ("." if report["options"]["mitigate"] else ", and --mitigate corrects the readout."),
+        "device": f"Device noise dominates: {_device_remedy(report['options'])}.",
         "shot": f"Shot noise dominates: {_shot_remedy(report)}.",
         "rounding": "Rounding and clipping dominate: -o with .npy keeps the unrounded estimate.",
     }[worst]
@@ -117,7 +128,10 @@ def _circuit(report: Outline) -> str:
 
 def _shots(report: Report | Forecast) -> str:
     exact = report["options"]["exact"]
-    return "infinite (--exact)" if exact else count_text(report["shots"]["total"])
+    text = "infinite (--exact)" if exact else count_text(report["shots"]["total"])
+    if calibration := report["shots"].get("calibration"):
+        text += f", {count_text(calibration)} of them for calibration"
+    return text
 
 
 def resources(report: Report) -> dict[str, str]:
@@ -130,10 +144,16 @@ def resources(report: Report) -> dict[str, str]:
         spent += f", {shots['acceptance_rate']:.2%} accepted"
     lines = {"circuit": _circuit(report), "shots": spent}
     if device := report["device"]:
+        qubits, copies = device["physical_qubits"], device.get("copies", 1)
+        where = f"qubits {' '.join(map(str, qubits))}"
+        if copies > 1:
+            where = f"{copies} copies on {len(qubits)} qubits"
         lines["device"] = (
-            f"{device['name']}, qubits {' '.join(map(str, device['physical_qubits']))}, depth "
-            f"{device['depth']}, {counted(device['two_qubit_gates'], 'two-qubit gate')}"
+            f"{device['name']}, {where}, depth {device['depth']}, "
+            f"{counted(device['two_qubit_gates'], 'two-qubit gate')}{' each' * (copies > 1)}"
         )
+        if seconds := device.get("seconds"):
+            lines["device"] += f", about {duration_text(seconds)} of its time"
     return lines
 
 
@@ -145,6 +165,8 @@ def summary(report: Report) -> dict[str, str]:
     names = {"rounding": "clipping and rounding"} if clipped else {}
     parts = (f"{names.get(name, name)} {size:.3g}" for name, size in sizes(report).items())
     lines["of which"] = ", ".join(parts)
+    if _dominant(report) == "device" and not report["options"].get("calibrate"):
+        lines["hint"] = "device noise dominates, and --calibrate can correct most of it"
     if report["shots"]["total"]:
         lines["no shots"] = f"would give {level(errors['without_shots'])}"
     if clipped:
@@ -179,5 +201,7 @@ def forecast(report: Forecast) -> dict[str, str]:
     if bounds and report["device_seconds"]:
         device = "IBM hardware" if ":" in report["backend"] else "an IBM Heron, as a guess"
         lines["device"] = f"about {duration_text(report['device_seconds'])} on {device}"
+        if report["device_copies"] > 1:
+            lines["device"] += f", with {report['device_copies']} copies side by side"
     lines["memory"] = f"about {size_text(report['memory_bytes'])}"
     return lines

@@ -92,6 +92,7 @@ class Shots(TypedDict):
 
     total: int
     reused: int
+    calibration: int
     acceptance_rate: float
 
 
@@ -108,6 +109,7 @@ class ExpectedShots(TypedDict):
     """What a run would measure, and what the paper's bounds ask for the same error."""
 
     total: int
+    calibration: int
     paper_bounds: dict[str, float] | None
 
 
@@ -126,4 +128,5 @@ class Forecast(Outline):
     shots: ExpectedShots
     error: ExpectedErrors
     memory_bytes: int
+    device_copies: int
     device_seconds: float | None

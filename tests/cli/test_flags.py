@@ -23,6 +23,8 @@ TYPED = {
     "--exact": {"exact": True},
     "--backend aer": {"backend": "aer"},
     "--no-mitigate": {"mitigate": False},
+    "--calibrate": {"calibrate": True},
+    "--copies auto": {"copies": "auto"},
     "--seed 0": {"seed": 0},
     "--jobs 3": {"jobs": 3},
     "--scheduler tcp://unused": {"scheduler": "tcp://unused"},

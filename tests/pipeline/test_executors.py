@@ -52,7 +52,8 @@ def test_the_result_equals_the_local_one_even_if_a_worker_is_killed(cluster):
 
 
 def test_noisy_chunks_and_checkpoints_travel_too(cluster):
-    small, options = SIGNAL[:16, :16], {"backend": "fake:manila", "seed": 1}
+    small = SIGNAL[0]
+    options = {"backend": "fake:manila", "seed": 1, "calibrate": True, "copies": 2}
     remote = downsample(small, scheduler=cluster.scheduler_address, checkpoint="kept", **options)
     np.testing.assert_array_equal(remote.samples, downsample(small, **options).samples)
     assert downsample(small, checkpoint="kept", **options).report["shots"]["reused"]

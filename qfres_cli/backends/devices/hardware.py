@@ -5,23 +5,39 @@ A job is written down before it is sent, again when it has an id, and again with
 
 import uuid
 from collections.abc import Callable
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 from qiskit import QuantumCircuit
 
-from qfres_cli.backends.devices import compiling, timing
+from qfres_cli.backends.devices import compiling, placement, timing
 from qfres_cli.backends.devices.checkpoint import Checkpoint
-from qfres_cli.backends.devices.jobs import Shortfall, shortfall
+from qfres_cli.backends.devices.jobs import IDLE, Job, Limits, Shortfall, shortfall
 from qfres_cli.backends.devices.queues import JobFailed, Order, Queue
 from qfres_cli.backends.devices.records import DeviceRecord, JobRecord
+from qfres_cli.backends.protocol import ONE_COPY, Copies
 from qfres_cli.circuits.preparation import angles, experiment
+from qfres_cli.core.limits import MAX_NOISY_QUBITS
 from qfres_cli.core.signals import Array
 from qfres_cli.core.wording import counted
 from qfres_cli.errors import QfresError
 from qfres_cli.methods.stages import Program
 
 _FAILURES_SHOWN = 3
+
+
+@dataclass(frozen=True)
+class Demand:
+    """The shots that a run wants. Arrays have a column for each patch."""
+
+    states: Array
+    wanted: Array
+    """Unequal numbers are shares of a budget and may be rounded: the counts say what was run."""
+    copy_of: Array
+    """Which copy measures each patch."""
+    known: int = 0
+    """How many of the last columns are the known states of --calibrate."""
 
 
 class Hardware:
@@ -32,15 +48,24 @@ class Hardware:
     """
 
     def __init__(
-        self, connect: Callable[[], Queue], program: Program, checkpoint: Checkpoint
+        self,
+        connect: Callable[[], Queue],
+        program: Program,
+        checkpoint: Checkpoint,
+        copies: Copies = ONE_COPY,
     ) -> None:
         self._connect, self._program, self._checkpoint = connect, program, checkpoint
         self._circuit: QuantumCircuit | None = None
         stored = DeviceRecord.load(checkpoint)
         if stored is None:
-            backend = self._queue.backend
-            self._circuit = compiling.compile_for(backend, program)
-            device = compiling.describe(backend, self._circuit, ibm=self._queue.ibm)
+            backend, ibm = self._queue.backend, self._queue.ibm
+            if copies.auto and not ibm and "seed_simulator" in backend.options:
+                # A simulator holds all copies in one state, so a full chip would never finish.
+                most = max(1, MAX_NOISY_QUBITS // program.width)
+                copies = replace(copies, most=min(copies.most, most))
+            each = placement.compile_copies(backend, program, copies)
+            self._circuit = placement.side_by_side(each, program)
+            device = compiling.describe(backend, self._circuit, ibm=ibm, copies=len(each))
             stored = DeviceRecord.of(device, self._circuit)
         self._stored, self.device = stored, stored.device
 
@@ -48,27 +73,23 @@ class Hardware:
     def _queue(self) -> Queue:
         return self._connect()
 
-    def measure(self, states: Array, wanted: Array) -> tuple[Array, int]:
-        """Counts of shape (outcomes, patches), and how many of their shots earlier runs bought.
-
-        `states` is (amplitudes, patches), and `wanted` holds each patch's shots. Unequal numbers
-        are shares of a budget and may be rounded, so only the counts say what was run.
-        """
-        records = JobRecord.load_all(self._checkpoint)
+    def measure(self, demand: Demand) -> tuple[Array, int]:
+        """Counts of shape (outcomes, patches), and how many of their shots earlier runs bought."""
+        records, patches = JobRecord.load_all(self._checkpoint), len(demand.wanted)
         notes = []
-        if _shortfall(records, wanted) or _in_state(records, "sent"):
+        if any(_shortfalls(records, demand)) or _in_state(records, "sent"):
             notes = self._catch_up(records)
-        reused = int(_bought(records, len(wanted)).sum())
-        if needed := _shortfall(records, wanted):
-            self._buy(needed, states, records, notes)
+        reused = int(_bought(records, patches).sum())
+        if any(_shortfalls(records, demand)):
+            self._buy(demand, records, notes)
         if pending := _in_state(records, "sent"):
             failures = [failure for record in pending if (failure := self._fetch(record))]
             self._warn(self._queue.warnings)
             if failures:
                 raise self._stopped_by(failures)
-        counts = np.zeros((2 ** experiment(self._program).num_clbits, len(wanted)), np.int64)
+        counts = np.zeros((2 ** experiment(self._program).num_clbits, patches), np.int64)
         for record in _in_state(records, "done"):
-            counts[:, np.unique(record.job.patches)] += record.counts
+            counts[:, np.unique(record.job.measured)] += record.counts
         self.device.seconds = self._seconds(_in_state(records, "done"))
         return counts, reused
 
@@ -109,18 +130,17 @@ class Hardware:
             )
         return notes
 
-    def _buy(
-        self, needed: Shortfall, states: Array, records: list[JobRecord], notes: list[str]
-    ) -> None:
+    def _buy(self, demand: Demand, records: list[JobRecord], notes: list[str]) -> None:
         """Send jobs for the shortfall, once they are approved, and add them to `records`."""
         queue, circuit = self._queue, self._circuit
         if circuit is None:
             circuit = self._stored.circuit()
             self._warn(compiling.recheck(queue.backend, circuit, self.device, ibm=queue.ibm))
+        limits, copies = Limits(circuit.num_parameters), self.device.copies
         order = Order(
-            needed=needed,
+            *_shortfalls(records, demand),
             device=self.device,
-            parameters=circuit.num_parameters,
+            limits=replace(limits, copies=copies, copy_of=demand.copy_of) if copies > 1 else limits,
             first_number=1 + max((record.number for record in records), default=-1),
             pending_seconds=self._seconds(_in_state(records, "sent")),
             warnings=self.device.warnings + notes[-_FAILURES_SHOWN:],
@@ -131,7 +151,7 @@ class Hardware:
         columns = [parameter.index for parameter in circuit.parameters]
         with queue.sending():
             for number, job in enumerate(jobs, order.first_number):
-                values = angles(self._program, states[:, job.patches])[:, columns]
+                values = self._angles(job, demand.states)[:, columns]
                 record = JobRecord(number, job, f"qfres-{uuid.uuid4().hex}")
                 records.append(record)
                 record.save(self._checkpoint)
@@ -142,6 +162,11 @@ class Hardware:
                     raise self._stopped_by([f"a job was refused ({error})"]) from None
                 finally:
                     record.save(self._checkpoint)
+
+    def _angles(self, job: Job, states: Array) -> Array:
+        """Of shape (rows, copies * angles). An idle copy repeats any patch of the job."""
+        patches = np.where(job.seats == IDLE, job.measured[0], job.seats)
+        return angles(self._program, states[:, patches.ravel()]).reshape(len(patches), -1)
 
     def _fetch(self, record: JobRecord) -> str | None:
         """Store a job's counts, or say why it has none."""
@@ -174,6 +199,16 @@ def _bought(records: list[JobRecord], patches: int) -> Array:
     return sum((r.shots_by_patch(patches) for r in records), np.zeros(patches, np.int64))
 
 
-def _shortfall(records: list[JobRecord], wanted: Array) -> Shortfall | None:
-    units = [record.job.shots for record in records if record.state != "failed"]
-    return shortfall(wanted, _bought(records, len(wanted)), max(units, default=1))
+def _shortfalls(
+    records: list[JobRecord], demand: Demand
+) -> tuple[Shortfall | None, Shortfall | None]:
+    """What the user's patches lack, and what the known states lack."""
+    patches = len(demand.wanted)
+    bought, known = _bought(records, patches), np.arange(patches) >= patches - demand.known
+
+    def among(chosen: Array, may_round: bool) -> Shortfall | None:
+        jobs = (record.job for record in records if record.state != "failed")
+        unit = max((job.shots for job in jobs if chosen[job.measured[0]]), default=1)
+        return shortfall(demand.wanted * chosen, bought * chosen, unit, may_round=may_round)
+
+    return among(~known, may_round=False), among(known, may_round=True)

@@ -3,6 +3,7 @@
 import contextlib
 import time
 from collections.abc import Callable, Iterator
+from dataclasses import replace
 from functools import cached_property
 from typing import Any
 
@@ -15,10 +16,10 @@ from qiskit.providers import BackendV2
 from requests.adapters import HTTPAdapter
 
 from qfres_cli.backends.devices import ibm, timing
-from qfres_cli.backends.devices.jobs import Job, Limits, pack
+from qfres_cli.backends.devices.jobs import IDLE, Job, pack
 from qfres_cli.backends.devices.queues import Found, JobFailed, Order
 from qfres_cli.backends.devices.records import JobRecord
-from qfres_cli.backends.protocol import Confirm, Instance, Quote
+from qfres_cli.backends.protocol import Confirm, Quote
 from qfres_cli.core.signals import Array
 from qfres_cli.core.wording import count_text, duration_text
 from qfres_cli.errors import QfresError
@@ -84,11 +85,21 @@ class IbmQueue:
         self._batch_life = _LONG_BATCH_SECONDS if long_lived else _SHORT_BATCH_SECONDS
         self._shot_seconds = each = order.device.shot_seconds
         most = timing.executions_within(self._batch_life, each)
-        jobs = pack(order.needed, Limits(order.parameters, executions=most))
-        shots = sum(job.executions for job in jobs)
-        seconds = timing.device_seconds(len(jobs), shots, each)
-        warnings = order.warnings + _check_time_left(payer, order, len(jobs), seconds)
-        self._confirm(Quote(name, len(jobs), shots, seconds, payer, tuple(warnings)))
+        limits = replace(order.limits, executions=most)
+        calibrating = pack(order.calibration, limits) if order.calibration else []
+        jobs = calibrating + (pack(order.needed, limits) if order.needed else [])
+        seconds = timing.device_seconds(len(jobs), sum(job.executions for job in jobs), each)
+        quote = Quote(
+            device=name,
+            jobs=len(jobs),
+            shots=sum(job.patch_shots for job in jobs),
+            seconds=seconds,
+            instance=payer,
+            copies=order.device.copies,
+            calibration=sum(job.patch_shots for job in calibrating),
+        )
+        warnings = order.warnings + _check_time_left(quote, order.pending_seconds)
+        self._confirm(replace(quote, warnings=tuple(warnings)))
         return jobs
 
     @contextlib.contextmanager
@@ -226,23 +237,25 @@ class IbmQueue:
             time.sleep(pause)
             result = _ask_about(job, job.result)
             bits = getattr(result[0].data, "c", None) if result else None
-            if bits is not None and bits.shape == record.job.patches.shape and bits.num_shots:
-                return _tally(bits, record.job.patches)
+            if bits is not None and bits.shape == record.job.patches.shape[:1] and bits.num_shots:
+                return _tally(bits, record.job)
         raise JobFailed("its result is empty")
 
 
-def _check_time_left(payer: Instance | None, order: Order, jobs: int, seconds: float) -> list[str]:
+def _check_time_left(quote: Quote, pending_seconds: float) -> list[str]:
     """Refuse jobs that the instance cannot finish, and warn if it would be close."""
+    payer, seconds = quote.instance, quote.seconds
     if payer is None or payer.seconds_left is None:
         return []
-    left = payer.seconds_left - order.pending_seconds
+    left = payer.seconds_left - pending_seconds
     if seconds > left:
-        fitting = (left - jobs * timing.JOB_SECONDS) / order.device.shot_seconds
+        loading = quote.jobs * timing.JOB_SECONDS
+        fitting = quote.shots * (left - loading) / (seconds - loading)
         remedy = f"about {count_text(fitting)} more shots fit, so lower --shots or --budget, or "
-        earlier = f", after {duration_text(order.pending_seconds)} for jobs already sent"
+        earlier = f", after {duration_text(pending_seconds)} for jobs already sent"
         raise QfresError(
-            f"this needs about {duration_text(seconds)} on {order.device.name}"
-            f"{earlier if order.pending_seconds else ''}, which is more than {payer} has, so no "
+            f"this needs about {duration_text(seconds)} on {quote.device}"
+            f"{earlier if pending_seconds else ''}, which is more than {payer} has, so no "
             f"new job was sent: {remedy if fitting >= 1 else ''}wait until it has more time"
         )
     if seconds > timing.USABLE_SHARE * left:
@@ -269,11 +282,15 @@ def _ask_about(job: Any, call: Callable[[], Any]) -> Any:
         raise
 
 
-def _tally(bits: BitArray, patches: Array) -> Array:
+def _tally(bits: BitArray, job: Job) -> Array:
     """Bits of shape (rows, shots) as counts of shape (outcomes, distinct patches)."""
-    # Each shot is a big-endian row of bytes.
-    outcomes = bits.array.astype(np.int64) @ 256 ** np.arange(bits.array.shape[-1])[::-1]
-    distinct, column = np.unique(patches, return_inverse=True)
-    cells = outcomes * len(distinct) + column[:, None]
-    counts = np.bincount(cells.ravel(), minlength=len(distinct) << bits.num_bits)
+    distinct, width = np.unique(job.measured), bits.num_bits // job.seats.shape[1]
+    counts = np.zeros(len(distinct) << width, np.int64)
+    lowest_first = bits.array[..., ::-1]  # each shot is a big-endian row of bytes
+    for copy, patches in enumerate(job.seats.T):
+        start, busy = copy * width, patches != IDLE
+        own = lowest_first[busy, :, start // 8 : (start + width + 7) // 8].astype(np.int64)
+        outcomes = (own @ 256 ** np.arange(own.shape[-1]) >> start % 8) % 2**width
+        cells = outcomes * len(distinct) + np.searchsorted(distinct, patches[busy])[:, None]
+        counts += np.bincount(cells.ravel(), minlength=len(counts))
     return counts.reshape(-1, len(distinct))

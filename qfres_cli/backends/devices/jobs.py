@@ -1,7 +1,8 @@
 """Pack the shots that patches need into jobs.
 
-A job is a list of rows, each of which runs the circuit for one patch. All rows of a job get the
-same number of shots, its unit. So a patch that needs more than others fills several rows.
+A job is a list of rows, each of which runs the circuit for one patch, or for one patch on each of
+several copies. All rows of a job get the same number of shots, its unit. So a patch that needs more
+than others fills several rows.
 """
 
 from bisect import bisect_right
@@ -27,6 +28,8 @@ _COARSEST_ROWS = 3
 """Rows for the mean patch in a large file. docs/devices.md gives what that costs in error."""
 _FEW_ROWS = 4096
 """A number of rows that is quick to upload, however few patches they serve."""
+IDLE = -1
+"""In place of a patch, where a copy has less to do than the others. Its bits are dropped."""
 
 
 @dataclass(frozen=True)
@@ -34,15 +37,30 @@ class Job:
     """Rows that all get the same shots."""
 
     patches: Array
-    """The patch of each row."""
+    """The patch of each row, or with copies those of shape (rows, copies)."""
     shots: int
     seed: int | None = None
     """For a backend that is a simulator."""
 
     @property
     def executions(self) -> int:
-        """The shots of all rows together."""
+        """How often the device runs the circuit, which is what takes time."""
         return len(self.patches) * self.shots
+
+    @property
+    def seats(self) -> Array:
+        """The patches as (rows, copies), also if there is one copy."""
+        return self.patches.reshape(len(self.patches), -1)
+
+    @property
+    def measured(self) -> Array:
+        """Each patch once for every row that it is in."""
+        return self.patches[self.patches != IDLE]
+
+    @property
+    def patch_shots(self) -> int:
+        """The shots of all patches together."""
+        return len(self.measured) * self.shots
 
 
 @dataclass(frozen=True)
@@ -54,6 +72,9 @@ class Limits:
     row_shots: Sequence[int] = range(1, MAX_ROW_SHOTS + 1)
     """The units that the backend accepts, in rising order."""
     executions: int = MAX_EXECUTIONS
+    copies: int = 1
+    copy_of: Array | None = None
+    """Which copy measures each patch, if there are several."""
 
     @property
     def takes_any_remainder(self) -> bool:
@@ -77,11 +98,14 @@ class Shortfall:
     """What is left of a budget, whose shares may be rounded. None if `missing` is exact."""
 
 
-def shortfall(wanted: Array, bought: Array, largest_unit: int) -> Shortfall | None:
+def shortfall(
+    wanted: Array, bought: Array, largest_unit: int, *, may_round: bool = False
+) -> Shortfall | None:
     """What to buy so that each patch has its `wanted` shots, or None if that is done.
 
-    Equal needs are met exactly. Unequal ones are shares of a budget, which earlier jobs may have
-    rounded either way. A budget counts as spent once less than one of their rows is left.
+    Equal needs are met exactly, unless `may_round` is set. Unequal ones are shares of a budget,
+    which earlier jobs may have rounded either way. A budget counts as spent once less than one of
+    their rows is left.
     """
     missing, unmeasured = np.maximum(wanted - bought, 0), (wanted > 0) & (bought == 0)
     if not missing.any():
@@ -91,7 +115,7 @@ def shortfall(wanted: Array, bought: Array, largest_unit: int) -> Shortfall | No
             f"{total(missing):.3g} shots need more than {MAX_JOBS:,} jobs, which is most of a year "
             "on a device: lower --shots or --budget"
         )
-    if np.ptp(wanted[wanted > 0]) == 0:
+    if np.ptp(wanted[wanted > 0]) == 0 and not may_round:
         return Shortfall(missing, unmeasured, None)
     spare = total(wanted) - total(bought)
     if spare < largest_unit and not unmeasured.any():
@@ -101,8 +125,10 @@ def shortfall(wanted: Array, bought: Array, largest_unit: int) -> Shortfall | No
 
 def pack(needed: Shortfall, limits: Limits) -> list[Job]:
     """Few jobs for a shortfall, within the limits."""
-    if needed.spare is None:
-        return pack_exactly(needed.missing, limits)
+    missing = needed.missing
+    even = np.ptp(missing[missing > 0]) == 0 and needed.spare == total(missing)
+    if needed.spare is None or (even and limits.takes_any_remainder):
+        return pack_exactly(missing, limits)
     return _pack_rounded(needed, needed.spare, limits)
 
 
@@ -141,8 +167,19 @@ def _pack_rounded(needed: Shortfall, spare: int, limits: Limits) -> list[Job]:
 
 def _jobs_of(rows_by_patch: Array, unit: int, limits: Limits) -> list[Job]:
     rows = np.repeat(np.arange(len(rows_by_patch)), rows_by_patch)
+    if limits.copy_of is not None:
+        rows = _side_by_side(rows, limits.copy_of[rows], limits.copies)
     size = max(1, min(limits.executions // unit, MAX_JOB_ANGLES // limits.parameters))
     return [Job(rows[start : start + size], unit) for start in range(0, len(rows), size)]
+
+
+def _side_by_side(patches: Array, copy_of: Array, copies: int) -> Array:
+    """Each copy's patches as one column of (rows, copies)."""
+    seats = np.full((np.bincount(copy_of).max(initial=0), copies), IDLE)
+    for copy in range(copies):
+        own = patches[copy_of == copy]
+        seats[: len(own), copy] = own
+    return seats
 
 
 def _unfit(limits: Limits) -> InputError:

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 from qfres_cli.backends import is_ibm
 from qfres_cli.backends.devices import checkpoint
 from qfres_cli.backends.devices.checkpoint import Checkpoint, Record
-from qfres_cli.backends.protocol import Confirm
+from qfres_cli.backends.protocol import Confirm, Copies
 from qfres_cli.core.signals import Source
 from qfres_cli.errors import InputError, import_extra
 from qfres_cli.methods.stages import Program
@@ -87,7 +87,12 @@ def open_checkpoint(source: Source, key: Record, options: Options) -> Iterator[C
 
 
 def open_hardware(
-    backend: Any, program: Program, checkpoint: Checkpoint, seed: int, confirm: Confirm
+    backend: Any,
+    program: Program,
+    checkpoint: Checkpoint,
+    seed: int,
+    confirm: Confirm,
+    copies: Copies,
 ) -> "Hardware":
     """The backend `ibm:NAME`, or a Qiskit backend, ready for this circuit."""
     from qfres_cli.backends.devices.hardware import Hardware
@@ -109,4 +114,4 @@ def open_hardware(
         service = ibm.sign_in()
         return IbmQueue(service, lambda: ibm.find_backend(service, name, program.width), confirm)
 
-    return Hardware(connect, program, checkpoint)
+    return Hardware(connect, program, checkpoint, copies)

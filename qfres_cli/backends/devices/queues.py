@@ -7,7 +7,7 @@ from typing import Literal, Protocol
 from qiskit import QuantumCircuit
 from qiskit.providers import BackendV2
 
-from qfres_cli.backends.devices.jobs import Job, Shortfall
+from qfres_cli.backends.devices.jobs import Job, Limits, Shortfall
 from qfres_cli.backends.devices.records import JobRecord
 from qfres_cli.backends.protocol import Device
 from qfres_cli.core.signals import Array
@@ -21,10 +21,13 @@ class JobFailed(Exception):
 class Order:
     """Shots that are about to be bought."""
 
-    needed: Shortfall
+    needed: Shortfall | None
+    """For the user's patches."""
+    calibration: Shortfall | None
+    """For the known states of --calibrate, which get jobs of their own."""
     device: Device
-    parameters: int
-    """The angles in each row."""
+    limits: Limits
+    """What the circuit asks of a job. A queue adds the limits of its own."""
     first_number: int
     """The number that the first new job gets."""
     pending_seconds: float

@@ -33,9 +33,9 @@ class JobRecord:
         """What this job has measured, or is going to, of each of a run's patches."""
         shots = np.zeros(patches, np.int64)
         if self.counts is not None:
-            shots[np.unique(self.job.patches)] = self.counts.sum(axis=0)
+            shots[np.unique(self.job.measured)] = self.counts.sum(axis=0)
         elif self.state == "sent":
-            np.add.at(shots, self.job.patches, self.job.shots)
+            np.add.at(shots, self.job.measured, self.job.shots)
         return shots
 
     def save(self, checkpoint: Checkpoint) -> None:
@@ -106,6 +106,7 @@ class DeviceRecord:
             readout=stored.get("readout"),
             shot_seconds=stored.get("shot_seconds") or timing.guess_shot_seconds(name, gates)[0],
             fidelity=stored.get("fidelity"),
+            copies=summary.get("copies", 1),
             warnings=stored.get("warnings", []),
         )
         return cls(device, stored["circuit"].tobytes(), stored.get("instance"))

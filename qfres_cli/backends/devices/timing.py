@@ -25,7 +25,7 @@ def shot_seconds(backend: object, circuit_seconds: float) -> float:
     return (getattr(backend, "default_rep_delay", None) or _HERON_DELAY) + circuit_seconds
 
 
-def device_seconds(jobs: int, shots: int, each: float) -> float:
+def device_seconds(jobs: int, shots: float, each: float) -> float:
     """The billed time, for shots that take `each` seconds."""
     return jobs * JOB_SECONDS + shots * each
 
@@ -34,6 +34,12 @@ def executions_within(seconds: float, each: float) -> int:
     """The most shots of `each` seconds for one job that must end within `seconds`."""
     usable = USABLE_SHARE * min(seconds, MAX_JOB_SECONDS) - JOB_SECONDS
     return min(MAX_EXECUTIONS, int(usable / each))
+
+
+def run_seconds(executions: float, each: float) -> float:
+    """The billed time for so many executions, in as few jobs as IBM's limits allow."""
+    jobs = math.ceil(executions / executions_within(MAX_JOB_SECONDS, each))
+    return device_seconds(jobs, executions, each)
 
 
 def guess_shot_seconds(device: str | None, cnots: int) -> tuple[float, bool]:
@@ -45,12 +51,11 @@ def guess_shot_seconds(device: str | None, cnots: int) -> tuple[float, bool]:
     return shot_seconds(snapshot, cnots * CNOT_SECONDS), snapshot is not None
 
 
-def estimate_seconds(backend_name: str, shots: int, cnots: int) -> tuple[float, str | None]:
+def estimate_seconds(backend_name: str, executions: float, cnots: int) -> tuple[float, str | None]:
     """A dry run's device time, with a sentence to show if the device had to be guessed."""
     each, known = guess_shot_seconds(backend_name.partition(":")[2], cnots)
-    jobs = math.ceil(shots / executions_within(MAX_JOB_SECONDS, each))
     guess = (
         f"the device time is a guess for an IBM Heron, as no device is known for {backend_name} "
         "offline: a Nighthawk such as ibm:miami takes 16 times as long"
     )
-    return device_seconds(jobs, shots, each), None if known else guess
+    return run_seconds(executions, each), None if known else guess

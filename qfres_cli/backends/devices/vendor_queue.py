@@ -6,13 +6,14 @@ that a backend may lack, and fills in zeros where a backend returns counts witho
 
 import contextlib
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 from qiskit import QuantumCircuit
 from qiskit.providers import BackendV2
 
 from qfres_cli.backends.devices import jobs
-from qfres_cli.backends.devices.jobs import MAX_ROW_SHOTS, Job, Limits
+from qfres_cli.backends.devices.jobs import IDLE, MAX_ROW_SHOTS, Job
 from qfres_cli.backends.devices.queues import Found, JobFailed, Order
 from qfres_cli.backends.devices.records import JobRecord
 from qfres_cli.core.signals import Array
@@ -43,12 +44,14 @@ class VendorQueue:
 
     def approved_jobs(self, order: Order) -> list[Job]:
         """Passing the backend is the approval. Each job is one call of its `run`."""
-        limits = Limits(order.parameters, _accepted_shots(self.backend))
-        if self._seed is not None and limits.takes_any_remainder:
-            # A simulator's jobs cost nothing, so a budget's shares need no rounding.
-            packed = jobs.pack_exactly(order.needed.missing, limits)
-        else:
-            packed = jobs.pack(order.needed, limits)
+        limits = replace(order.limits, row_shots=_accepted_shots(self.backend))
+        packed = []
+        for needed in filter(None, (order.calibration, order.needed)):
+            if self._seed is not None and limits.takes_any_remainder:
+                # A simulator's jobs cost nothing, so a budget's shares need no rounding.
+                packed += jobs.pack_exactly(needed.missing, limits)
+            else:
+                packed += jobs.pack(needed, limits)
         numbered = enumerate(packed, order.first_number)
         return [part for number, job in numbered for part in self._parts(job, number)]
 
@@ -57,7 +60,7 @@ class VendorQueue:
         size = self.backend.max_circuits or len(job.patches)
         # A simulator seeds each row from the job's seed and the row's place. So under one seed, a
         # patch that has the same place in two parts would get the very same shots twice.
-        own_seeds = np.bincount(job.patches).max() > size
+        own_seeds = np.bincount(job.measured).max() > size
         parts = []
         for start in range(0, len(job.patches), size):
             seed = self._job_seed((number, start) if own_seeds else (number,))
@@ -97,14 +100,16 @@ class VendorQueue:
         (circuit, angles), job = self._waiting.pop(record.tag), record.job
         seed = {} if job.seed is None else {"seed_simulator": job.seed}
         circuits = [circuit.assign_parameters(row) for row in angles]
-        distinct, columns = np.unique(job.patches, return_inverse=True)
-        counts = np.zeros((2**circuit.num_clbits, len(distinct)), np.int64)
+        distinct, bits = np.unique(job.measured), circuit.num_clbits // job.seats.shape[1]
+        counts = np.zeros((2**bits, len(distinct)), np.int64)
         try:
             result = self.backend.run(circuits, shots=job.shots, **seed).result()
             rows = [result.get_counts(row) for row in range(len(circuits))]
-            for column, row in zip(columns, rows, strict=True):
-                for bits, count in row.items():
-                    counts[int(bits.replace(" ", ""), 2), column] += count
+            for (row, copy), patch in np.ndenumerate(job.seats):
+                column = np.searchsorted(distinct, patch)
+                for text, count in rows[row].items() if patch != IDLE else ():
+                    outcome = int(text.replace(" ", ""), 2) >> copy * bits
+                    counts[outcome % 2**bits, column] += count
         except Exception as error:  # each vendor has its own
             raise JobFailed(str(error)) from error
         if not all(sum(row.values()) for row in rows):

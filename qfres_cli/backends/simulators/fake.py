@@ -4,8 +4,8 @@ import numpy as np
 from qiskit import QuantumCircuit
 from qiskit.providers import BackendV2
 
-from qfres_cli.backends.devices import compiling
-from qfres_cli.backends.protocol import Device
+from qfres_cli.backends.devices import compiling, placement
+from qfres_cli.backends.protocol import ONE_COPY, Copies, Device
 from qfres_cli.backends.simulators.gate_noise import gate_noise
 from qfres_cli.backends.simulators.pauli_vectors import NoisyCircuit
 from qfres_cli.circuits.preparation import angles
@@ -16,27 +16,41 @@ from qfres_cli.errors import QfresError
 from qfres_cli.methods.stages import Program
 
 
+def open_fake(
+    snapshot: BackendV2, program: Program, copies: Copies = ONE_COPY
+) -> list["FakeBackend"]:
+    """A backend for each copy. They share one `Device`, and none disturbs another."""
+    each = placement.compile_copies(snapshot, program, copies)
+    wide = placement.side_by_side(each, program)
+    device = compiling.describe(snapshot, wide, ibm=True, copies=len(each))
+    return [
+        FakeBackend(snapshot, program, compiled, device, device.readout_of(copy))
+        for copy, compiled in enumerate(each)
+    ]
+
+
 class FakeBackend:
     """Gate noise from Aer, then the calibration's readout error, which Aer would make symmetric."""
 
     device: Device | None
 
-    def __init__(self, snapshot: BackendV2, program: Program) -> None:
-        compiled = compiling.compile_for(snapshot, program)
+    def __init__(
+        self,
+        snapshot: BackendV2,
+        program: Program,
+        compiled: QuantumCircuit,
+        device: Device,
+        readout: Array | None,
+    ) -> None:
         used, measured = compiling.used_qubits(compiled), compiling.measured_qubits(compiled)
         if len(used) > MAX_NOISY_QUBITS:
             raise QfresError(
                 f"routing on {snapshot.name} spreads the circuit over {len(used)} qubits, and at "
                 f"most {MAX_NOISY_QUBITS} can be simulated with noise: halve --patch"
             )
-        self.device = compiling.describe(snapshot, compiled, ibm=True)
-        self._program = program
-        self._readout = self.device.readout
-        circuit = QuantumCircuit(len(used))
-        for item in compiled.data:
-            if item.name not in ("measure", "barrier"):
-                wires = [used.index(compiled.find_bit(qubit).index) for qubit in item.qubits]
-                circuit.append(item.operation, wires)
+        self.device, self._program, self._readout = device, program, readout
+        circuit = compiling.on_used_qubits(compiled)
+        circuit.remove_final_measurements()
         noise = gate_noise(snapshot.target, circuit, used)
         self._circuit = NoisyCircuit(circuit, noise, [used.index(qubit) for qubit in measured])
         self._outcomes = 2 ** len(measured)

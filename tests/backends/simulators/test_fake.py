@@ -11,7 +11,7 @@ from qiskit_ibm_runtime.fake_provider import FakeManilaV2
 
 from qfres_cli import QfresError, downsample, upsample
 from qfres_cli.backends.devices import compiling, snapshots
-from qfres_cli.backends.simulators.fake import FakeBackend
+from qfres_cli.backends.simulators.fake import open_fake
 from qfres_cli.circuits import preparation
 from qfres_cli.methods import METHODS
 
@@ -33,7 +33,7 @@ def test_probabilities_are_those_of_aers_density_matrix(device, method, sides, o
     snapshot, program = snapshots.require(device), METHODS[method].program(sides, out_sides)
     states = random.random((program.inputs, 11)) ** 3
     states[:, 4] = 0
-    backend = FakeBackend(snapshot, program)
+    (backend,) = open_fake(snapshot, program)
     found = backend.probabilities(states)
     assert not found[:, 4].any()
 
