@@ -37,7 +37,7 @@ def command(operation: str) -> flags.Command:
         **given: Any,
     ) -> None:
         from qfres_cli import backends
-        from qfres_cli.cli import batch, pipes, running
+        from qfres_cli.cli import batch, outcomes, pipes, running
 
         options = flags.options_of(operation, **given)
         if report and no_report:
@@ -49,7 +49,7 @@ def command(operation: str) -> flags.Command:
                 f"--json and -o {output} would share one stream: use --report NAME.json instead"
             )
         reports = report or ([] if no_report or piping else [".json"])
-        settings = running.Settings(skip_existing, dry_run, as_json, quiet)
+        settings = outcomes.Settings(skip_existing, dry_run, as_json, quiet)
         with pipes.Spool(dry_run) as spool:
             found = batch.gather(inputs, output, output_format, reports, options, spool)
             with spool.keeping_stdout_clean():

@@ -1,11 +1,11 @@
-"""Work through a batch, and say how each input went."""
+"""Work through a batch: small inputs side by side, and large ones in turn."""
 
 import contextlib
 import math
 import sys
 from collections import Counter
 from collections.abc import Generator
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
@@ -13,6 +13,7 @@ from qfres_cli import media
 from qfres_cli.backends.protocol import Quote
 from qfres_cli.cli import terminal
 from qfres_cli.cli.batch import Batch, passed_over_text
+from qfres_cli.cli.outcomes import Done, Estimated, Outcome, Settings, Skipped, show
 from qfres_cli.cli.terminal import Failure
 from qfres_cli.core import atomic
 from qfres_cli.core.limits import cores
@@ -22,52 +23,12 @@ from qfres_cli.files import converting, earlier
 from qfres_cli.files.naming import Conversion
 from qfres_cli.options import Options
 from qfres_cli.pipeline.run import Progress, refuse
-from qfres_cli.report import document, explain
-from qfres_cli.report.schema import Forecast, Outline, Report
 
 _CAN_FORK = sys.platform == "linux"
 """Windows has no fork, and the system libraries of macOS do not survive one."""
 _SMALL_SAMPLES, _SMALL_BYTES = 2**21, 2**22
 """A small file has at most so many pixels or audio frames, before and after together, and bytes.
 Beyond that it has enough chunks for threads. The bytes stand in for its channels and pages."""
-
-
-@dataclass(frozen=True)
-class Settings:
-    """The flags of a batch that do not change any sample."""
-
-    skip_existing: bool
-    dry_run: bool
-    as_json: bool
-    quiet: bool
-
-
-@dataclass(frozen=True)
-class Done:
-    """An input whose output was written."""
-
-    conversion: Conversion
-    report: Report
-    removed: list[Path]
-    """The reports of the output that was replaced."""
-
-
-@dataclass(frozen=True)
-class Estimated:
-    """An input of a dry run."""
-
-    report: Forecast
-
-
-@dataclass(frozen=True)
-class Skipped:
-    """An input whose output was kept."""
-
-    conversion: Conversion
-    warnings: list[str]
-
-
-Outcome = Done | Estimated | Skipped | Failure
 _OUTCOME_WORDS = {Done: "done", Estimated: "estimated", Skipped: "skipped", Failure: "failed"}
 
 
@@ -169,53 +130,6 @@ def _outcomes(batch: Batch, options: Options, settings: Settings) -> Generator[O
             bar.hide()
 
 
-def _heading(report: Outline) -> str:
-    return (
-        f"{report['input']['path']} ({explain.size_of(report, 'input')}) -> "
-        f"{report['output']['path']} ({explain.size_of(report, 'output')})"
-    )
-
-
-def _summary(done: Done, brief: bool) -> dict[str, str]:
-    lines = explain.summary(done.report) if done.report["patches"]["count"] else {}  # or a copy
-    if brief:
-        lines = {label: lines[label] for label in ("error", "clipped", "note") if label in lines}
-    elif done.conversion.reports:
-        lines["report"] = ", ".join(map(str, done.conversion.reports))
-    if done.removed:
-        lines["removed"] = f"{', '.join(map(str, done.removed))}, which told of an earlier output"
-    return lines
-
-
-def _show(outcome: Outcome, settings: Settings, brief: bool) -> None:
-    """Print one input's outcome. A `brief` summary keeps only the lines about errors."""
-    if isinstance(outcome, Failure):
-        outcome.show()
-        if settings.as_json:
-            terminal.out(document.as_json(document.failure(str(outcome.subject), outcome.message)))
-        return
-    if isinstance(outcome, Skipped):
-        source, output = outcome.conversion.input_label, outcome.conversion.output_label
-        warnings = outcome.warnings
-        if settings.as_json:
-            record = document.skipped(source, output)
-            terminal.out(document.as_json(record | ({"warnings": warnings} if warnings else {})))
-        elif not settings.quiet:
-            terminal.note(f"{source}: skipped, as {output} exists")
-    else:
-        source, warnings = str(outcome.report["input"]["path"]), outcome.report["warnings"]
-        if settings.as_json:
-            terminal.out(document.as_json(outcome.report))
-        elif isinstance(outcome, Estimated):
-            heading = f"dry run: {_heading(outcome.report)}"
-            copied = not outcome.report["patches"]["count"]
-            terminal.labelled({} if copied else explain.forecast(outcome.report), heading)
-        elif not settings.quiet:
-            terminal.labelled(_summary(outcome, brief), _heading(outcome.report))
-    for warning in warnings:
-        terminal.warning(f"{source}: {warning}")
-
-
 def run_batch(batch: Batch, options: Options, settings: Settings) -> int:
     """Return the exit status. An input that fails does not stop the others."""
     several = len(batch.items) > 1
@@ -223,7 +137,7 @@ def run_batch(batch: Batch, options: Options, settings: Settings) -> int:
     shots = status = 0
     with contextlib.closing(_outcomes(batch, options, settings)) as outcomes:
         for outcome in outcomes:
-            _show(outcome, settings, brief=several)
+            show(outcome, settings, brief=several)
             tally[_OUTCOME_WORDS[type(outcome)]] += 1
             if isinstance(outcome, Failure):
                 status = 1 if several else outcome.status

@@ -1,0 +1,95 @@
+"""What can become of one input, and how the user is told."""
+
+from dataclasses import dataclass
+from pathlib import Path
+
+from qfres_cli.cli import terminal
+from qfres_cli.cli.terminal import Failure
+from qfres_cli.files.naming import Conversion
+from qfres_cli.report import document, explain
+from qfres_cli.report.schema import Forecast, Outline, Report
+
+
+@dataclass(frozen=True)
+class Settings:
+    """The flags of a batch that do not change any sample."""
+
+    skip_existing: bool
+    dry_run: bool
+    as_json: bool
+    quiet: bool
+
+
+@dataclass(frozen=True)
+class Done:
+    """An input whose output was written."""
+
+    conversion: Conversion
+    report: Report
+    removed: list[Path]
+    """The reports of the output that was replaced."""
+
+
+@dataclass(frozen=True)
+class Estimated:
+    """An input of a dry run."""
+
+    report: Forecast
+
+
+@dataclass(frozen=True)
+class Skipped:
+    """An input whose output was kept."""
+
+    conversion: Conversion
+    warnings: list[str]
+
+
+Outcome = Done | Estimated | Skipped | Failure
+
+
+def _heading(report: Outline) -> str:
+    return (
+        f"{report['input']['path']} ({explain.size_of(report, 'input')}) -> "
+        f"{report['output']['path']} ({explain.size_of(report, 'output')})"
+    )
+
+
+def _summary(done: Done, brief: bool) -> dict[str, str]:
+    lines = explain.summary(done.report) if done.report["patches"]["count"] else {}  # or a copy
+    if brief:
+        lines = {label: lines[label] for label in ("error", "clipped", "note") if label in lines}
+    elif done.conversion.reports:
+        lines["report"] = ", ".join(map(str, done.conversion.reports))
+    if done.removed:
+        lines["removed"] = f"{', '.join(map(str, done.removed))}, which told of an earlier output"
+    return lines
+
+
+def show(outcome: Outcome, settings: Settings, brief: bool) -> None:
+    """Print one input's outcome. A `brief` summary keeps only the lines about errors."""
+    if isinstance(outcome, Failure):
+        outcome.show()
+        if settings.as_json:
+            terminal.out(document.as_json(document.failure(str(outcome.subject), outcome.message)))
+        return
+    if isinstance(outcome, Skipped):
+        source, output = outcome.conversion.input_label, outcome.conversion.output_label
+        warnings = outcome.warnings
+        if settings.as_json:
+            record = document.skipped(source, output)
+            terminal.out(document.as_json(record | ({"warnings": warnings} if warnings else {})))
+        elif not settings.quiet:
+            terminal.note(f"{source}: skipped, as {output} exists")
+    else:
+        source, warnings = str(outcome.report["input"]["path"]), outcome.report["warnings"]
+        if settings.as_json:
+            terminal.out(document.as_json(outcome.report))
+        elif isinstance(outcome, Estimated):
+            heading = f"dry run: {_heading(outcome.report)}"
+            copied = not outcome.report["patches"]["count"]
+            terminal.labelled({} if copied else explain.forecast(outcome.report), heading)
+        elif not settings.quiet:
+            terminal.labelled(_summary(outcome, brief), _heading(outcome.report))
+    for warning in warnings:
+        terminal.warning(f"{source}: {warning}")
