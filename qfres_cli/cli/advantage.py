@@ -2,6 +2,7 @@
 
 import json
 import textwrap
+from dataclasses import asdict, astuple
 from pathlib import Path
 
 from qfres_cli.cli import flags, terminal
@@ -13,26 +14,26 @@ from qfres_cli.options.values import integer
 @flags.taking(
     Flag("dims", "D", "The signal's axes. Default: 2."),
     Flag("bits", "C", "Bits in a sample. Default: 8."),
-    flags.saving("Write the map as .png or .svg."),
+    flags.saving("Write the map as .png, .pdf or .svg."),
     "as_json",
 )
 def advantage(*, dims: str | None, bits: str | None, output: Path | None, as_json: bool) -> None:
     """Show where the paper's cost bound would favour quantum downsampling."""
-    from qfres_cli.studies import advantage as study
+    from qfres_cli.report import figures
+    from qfres_cli.studies.advantage import Advantage
 
-    suffix = flags.output_suffix(output, (".png", ".svg"))
-    signal = (
+    suffix = flags.output_suffix(output, figures.SUFFIXES)
+    found = Advantage.of(
         2 if dims is None else integer("--dims", dims, 1, 16),
         8 if bits is None else integer("--bits", bits, 1, 64),
     )
-    found = study.advantage(*signal)
     if output:
-        atomic.write_bytes(output, study.as_map(*signal, suffix))
+        atomic.write_bytes(output, found.as_map(suffix))
     if as_json:
-        terminal.out(json.dumps(found))
+        terminal.out(json.dumps(asdict(found)))
         return
     terminal.table(
         ["qubits an axis", "discard at least", "at most", "classical / quantum cost at most"],
-        ([f"{value:.4g}" for value in row.values()] for row in found["rows"]),
+        ([f"{value:.4g}" for value in astuple(row)] for row in found.rows),
     )
-    terminal.out("\n" + textwrap.fill(f"{study.headline(found)} {study.CAVEAT}", 80))
+    terminal.out("\n" + textwrap.fill(f"{found.headline()} {found.note}", 80))
