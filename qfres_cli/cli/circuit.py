@@ -2,7 +2,7 @@
 
 import math
 import shutil
-from dataclasses import replace
+from dataclasses import asdict, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -14,9 +14,11 @@ from qfres_cli.core import atomic
 from qfres_cli.core.wording import shape_text
 from qfres_cli.errors import UsageError
 from qfres_cli.methods import METHODS
-from qfres_cli.options.values import integer, integers
+from qfres_cli.options import Options
+from qfres_cli.options.values import integer
 
 if TYPE_CHECKING:
+    from qfres_cli.circuits.blocks import ResamplingCircuit
     from qfres_cli.studies.one_patch import PatchFacts
 
 Input = Annotated[
@@ -32,27 +34,42 @@ _PATCH_INDEX = Flag(
     "Which patch of INPUT, counted from 0 by frame, row, column and channel. Default: 0.",
 )
 
-_SHOWN_OUTCOMES = 16
+_SHOWN_NUMBERS = 16
 
 
-def _listed(numbers: list[float]) -> str:
-    shown = " ".join(f"{number:.6g}" for number in numbers[:_SHOWN_OUTCOMES])
-    return shown + " ... (--json lists all)" * (len(numbers) > _SHOWN_OUTCOMES)
+def _listed(numbers: list[float] | list[int]) -> str:
+    shown = " ".join(str(n) if isinstance(n, int) else f"{n:.6g}" for n in numbers[:_SHOWN_NUMBERS])
+    return shown + " ... (--json lists all)" * (len(numbers) > _SHOWN_NUMBERS)
+
+
+def _state_lines(block: "ResamplingCircuit") -> dict[str, str]:
+    """For `resize`, whose samples need not fill a register, the basis state of each."""
+    sides = {"input": block.input_states, "output": block.output_states}
+    return {
+        f"{side} states": f"samples 0 to {len(states) - 1} are in the states {_listed(states)}"
+        for side, states in sides.items()
+        if states
+    }
 
 
 def _patch_lines(patch: "PatchFacts") -> dict[str, str]:
-    outputs = math.prod(patch["output_shape"])
-    lines = {"outcomes": _listed(patch["probabilities"]), "samples": patch["formula"]}
-    if len(patch["probabilities"]) > outputs:
-        lines["where"] = (
-            f"outcome number {outputs} v + j is output j with the value v; p0 has v = 0"
-        )
-    if patch["window"]:
-        lines["w"] = _listed(patch["window"])
-    if any(patch["margins"]):
-        fate = "are added to its neighbours'" if patch["window"] else "are cropped"
-        lines["overlap"] = f"{shape_text(patch['margins'])} outputs at each end of a patch {fate}"
+    outputs = math.prod(patch.output_shape)
+    lines = {"outcomes": _listed(patch.probabilities), "samples": patch.formula}
+    if len(patch.probabilities) > outputs:
+        lines["where"] = f"entry {outputs} v + j of outcomes is output j with value v; p0 has v = 0"
+    if patch.window:
+        lines["w"] = _listed(patch.window)
+    if any(patch.margins):
+        fate = "are added to its neighbours'" if patch.window else "are cropped"
+        lines["overlap"] = f"{shape_text(patch.margins)} outputs at each end of a patch {fate}"
     return lines
+
+
+def _with_released_encoding(options: Options, method: str) -> Options:
+    """Scripts read the bits that `down` and `up` export, to which `balanced` would add one."""
+    if METHODS[method].smooth and not options.encoding and options.operation.name != "resize":
+        return replace(options, encoding="amplitude")
+    return options
 
 
 @flags.taking(
@@ -85,26 +102,26 @@ def circuit(
         suffix = flags.output_suffix(output, (*export.SUFFIXES, *figures.SUFFIXES), source)
         if qubits and patch:
             raise UsageError("--qubits and --patch both set the patch's size: keep one")
-        if source is None and (qubits is None or patch_index):
-            needs = "--patch-index needs an INPUT" if patch_index else "the size is missing"
-            raise UsageError(f"{needs}: give --qubits 3,3 for an 8x8 patch, or an input file")
-        sides = [2**n for n in integers("--qubits", qubits, 1, 100)] if source and qubits else patch
-        options = flags.options_of(operation, patch=sides, exact=True, **given)
+        if source is None and patch_index:
+            raise UsageError("--patch-index needs an INPUT: name a file, or drop the flag")
+        sides = blocks.sides_of(qubits) if qubits else None
+        # A circuit alone holds no state, so its qubits are not bound by the limits of a patch.
+        patch_sides = sides if source and sides else patch
+        options = flags.options_of(operation, patch=patch_sides, exact=True, **given)
         found = None
         if source is None:
-            block = blocks.patch_block(blocks.sides_of(qubits or ""), options)
+            sides = sides or (options.patch if isinstance(options.patch, tuple) else None)
+            if sides is None:
+                raise UsageError(
+                    "the size is missing: give --qubits 3,3 or --patch 8,8, or an input file"
+                )
+            block = blocks.patch_block(sides, options)
             drawn, method = block.circuit, options.method_for("array")
         else:
             index = integer("--patch-index", patch_index or 0, 0)
             signals = media.read_source(spool.readable(source))
             method = options.method_for(signals.kind)
-            if (
-                METHODS[method].smooth
-                and not options.encoding
-                and options.operation.name != "resize"
-            ):
-                # Scripts read the exported bits, to which balanced would add one.
-                options = replace(options, encoding="amplitude")
+            options = _with_released_encoding(options, method)
             block, drawn, found = patch_experiment(signals, options, index)
         size = export.size(drawn)
         if output and suffix in export.SUFFIXES:
@@ -114,13 +131,13 @@ def circuit(
         if as_json:
             roles = {name: wires for name, wires in vars(block).items() if name != "circuit"}
             head = {"operation": options.operation.name, "method": method}
-            terminal.out(
-                to_json({**head, "qubits": drawn.num_qubits, **roles, **size, **(found or {})})
-            )
+            facts = asdict(found) if found else {}
+            terminal.out(to_json({**head, "qubits": drawn.num_qubits, **roles, **size, **facts}))
             return
         terminal.out(drawings.as_text(drawn, block, shutil.get_terminal_size().columns))
         counts = ", ".join(f"{count} {name}" for name, count in size["counts"].items())
-        lines = drawings.roles(block) | {
+        lines = drawings.roles(block) | _state_lines(block)
+        lines |= {
             "gates": f"{size['gates']} ({counts})",
             "two-qubit": f"{size['two_qubit_gates']}, or {size['cnots']} as CNOTs",
             "depth": str(size["depth"]),

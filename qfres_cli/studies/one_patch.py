@@ -2,7 +2,7 @@
 
 import itertools
 import math
-from typing import TypedDict
+from dataclasses import dataclass
 
 import numpy as np
 from qiskit import QuantumCircuit
@@ -21,24 +21,33 @@ from qfres_cli.pipeline.plan import Plan, make_plan
 from qfres_cli.shots.mitigation import Mitigator
 
 
-class PatchFacts(TypedDict):
-    """What `qfres circuit --json` says about a patch. docs/commands.md explains the fields."""
+@dataclass(frozen=True)
+class PatchFacts:
+    """What `qfres circuit --json` says about a patch, beside the qubits and the gates."""
 
     patch_index: int
     encoding: str
     floor: float
+    """What was subtracted from the samples before they were encoded."""
     gain: float
+    """The factor that takes the encoding's probabilities back to the samples' units."""
     centre: float
+    """The level to which a window fades the patch."""
     formula: str
+    """An output sample in terms of its probabilities p and its window w."""
     output_shape: list[int]
     margins: list[int]
+    """For each axis, the outputs at each end that overlap the next patch."""
     acceptance_rate: float
+    """The share of shots that pass post-selection."""
     probabilities: list[float]
+    """Of the accepted outcomes: all outputs in C order for the value 0, then for 1, and so on."""
     window: list[float] | None
+    """For each output, its weight w where patches fade into each other."""
 
 
 def _patch(source: Source, plan: Plan, index: int) -> Array:
-    """Patches are counted in C order over frames, axes and channels, as chunks come."""
+    """One patch as (samples, 1). Patches are counted in C order over frames, axes and channels."""
     tiling, size, left = plan.tiling, chunk_patches(plan.program), index
     chunks = itertools.chain.from_iterable(tiling.regions(s, size) for s in source.signals)
     for box, region in chunks:

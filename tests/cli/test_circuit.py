@@ -5,9 +5,10 @@ import numpy as np
 import pytest
 from oracles import IMAGE, block_mean
 from PIL import Image
-from qiskit import qasm3, qpy
+from qiskit import qasm3, qpy, transpile
 from qiskit.quantum_info import Statevector
 from qiskit_aer import AerSimulator
+from scipy.fft import dct, idct
 
 
 @pytest.mark.parametrize("method", ["qft", "haar", "fourier", "cosine"])
@@ -53,6 +54,7 @@ def test_the_command_draws_counts_and_exports(qfres):
     ("words", "status", "message"),
     [
         ("down", 2, "give --qubits"),
+        ("resize --scale 2 --patch full", 2, "give --qubits"),
         ("sideways --qubits 3", 2, "use one of down, up"),
         ("down --qubits 2 --discard 2", 2, "at most 1"),
         ("down --qubits 2 --pad 1", 2, "down takes --discard"),
@@ -95,3 +97,44 @@ def test_the_printed_formula_turns_the_exported_circuit_into_the_real_output(qfr
     ours = outputs[0][2:] + outputs[1][:2] if found["window"] else outputs[0]
     np.testing.assert_allclose(ours, np.load("in.down1.npy")[6:8], atol=1e-4)
     assert found["encoding"] != "balanced" or "balanced" in words
+
+
+def test_drawings_label_each_wire_and_exports_stay_plain(qfres, monkeypatch):
+    monkeypatch.setenv("COLUMNS", "200")
+    for words, labels in (
+        ("--encoding frqi", ["output 0", "discarded", "value 0"]),
+        ("--method fourier", ["output 0", "must read 0"]),
+    ):
+        command = ("circuit", "down", "--patch", 4, *words.split(), "-o")
+        wires = [line for line in qfres(*command, "c.svg").stdout.splitlines() if line[:2] == "q_"]
+        assert [wire.split("┤")[-1].split("├")[0].strip() for wire in wires] == labels
+        assert all(f"<!-- {label} -->" in Path("c.svg").read_text() for label in labels)
+        qfres(*command, "c.qasm")
+        assert "output" not in Path("c.qasm").read_text()
+
+
+def test_resize_alone_says_which_state_holds_which_sample(qfres, random):
+    words = ("circuit", "resize", "--patch", 6, "--scale", "5/6", "-o", "c.qasm")
+    found, samples = qfres.report(*words), random.random(6)
+    assert " ".join(map(str, found["input_states"])) in qfres(*words).stdout
+    assert found["method"] == "cosine"
+    state = np.zeros(2 ** found["qubits"])
+    state[found["input_states"]] = samples / np.linalg.norm(samples)
+    measured = found["output_qubits"] + found["postselected_qubits"]
+    shares = Statevector(state).evolve(qasm3.load("c.qasm")).probabilities(measured)
+    expected = idct(dct(samples, norm="ortho")[:5], norm="ortho") / np.linalg.norm(samples)
+    np.testing.assert_allclose(shares[found["output_states"]], expected**2, atol=1e-9)
+
+
+def test_resize_of_a_file_exports_a_qpy_that_aer_runs_once_transpiled(qfres, random):
+    np.save("a.npy", random.random(12))
+    words = ("a.npy", "--scale", "3/4", "--patch", 4, "--no-overlap", "-o", "c.qpy")
+    found = qfres.report("circuit", "resize", *words)
+    with open("c.qpy", "rb") as file:
+        (circuit,), aer = qpy.load(file), AerSimulator(seed_simulator=0)
+    counts = aer.run(transpile(circuit, aer), shots=40_000).result().get_counts().int_outcomes()
+    outcomes = [
+        v << len(found["output_qubits"]) | s for v in (0, 1) for s in found["output_states"]
+    ]
+    shares = [counts.get(outcome, 0) / 40_000 for outcome in outcomes]
+    np.testing.assert_allclose(shares, found["probabilities"], atol=0.01)
