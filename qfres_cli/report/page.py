@@ -12,6 +12,7 @@ from qfres_cli.methods.stages import Program
 from qfres_cli.pipeline.plan import Plan
 from qfres_cli.report import document, drawings, explain, panels
 from qfres_cli.report.excerpts import Excerpts
+from qfres_cli.report.pixels import Shown
 from qfres_cli.report.schema import Error, Report, ShotError
 
 _DONE = {"down": "downsampled", "up": "upsampled", "resize": "resized"}
@@ -29,7 +30,7 @@ def _with_flags(text: str) -> str:
     return re.sub(r"(?<!\S)--?[a-z][a-z-]*", r"<code>\g<0></code>", _text(text))
 
 
-def _signal(report: Report, excerpts: Excerpts, shown: panels.Shown | None) -> str:
+def _signal(report: Report, excerpts: Excerpts, shown: Shown | None) -> str:
     excerpts.read_input()
     view, loudest = excerpts.main, excerpts.loudest
     axes = len(view.input.box)
@@ -129,7 +130,7 @@ def _resources(report: Report, program: Program) -> str:
     return f'<table class="facts">{"".join(rows)}</table>'
 
 
-def render(report: Report, plan: Plan, excerpts: Excerpts, shown: panels.Shown | None) -> str:
+def render(report: Report, plan: Plan, excerpts: Excerpts, shown: Shown | None) -> str:
     """The page for a finished run."""
     name = _text(PurePath(report["input"]["path"] or "array").name)
     return f"""<!doctype html>

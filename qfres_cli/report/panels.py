@@ -3,7 +3,6 @@
 import base64
 import io
 import wave
-from collections.abc import Callable
 from dataclasses import dataclass
 from html import escape
 
@@ -16,10 +15,8 @@ from qfres_cli.core.signals import Array
 from qfres_cli.core.wording import shape_text
 from qfres_cli.report import figures
 from qfres_cli.report.excerpts import Excerpt, Moment, View
+from qfres_cli.report.pixels import Shown
 from qfres_cli.report.schema import Report
-
-Shown = Callable[[Array], Array]
-"""Turns an image's samples into 8-bit grey or RGB, with any alpha."""
 
 _LOSSLESS_BYTES = 300_000
 """A larger picture is compressed with loss, so that the page stays light for any input."""

@@ -118,3 +118,18 @@ def test_an_excerpt_is_the_mean_of_its_bins(random):
     for rows in np.array_split(samples, 7):
         excerpt.add(rows)
     np.testing.assert_allclose(excerpt.samples, block_mean(samples[3:34, 5:20, :2], 2, 1))
+
+
+@pytest.mark.parametrize(
+    ("words", "expected"),
+    [
+        ("resize grid.npy --scale 3/2,1/2", "<b>Output</b> 12x4"),
+        ("resize line.npy --scale 1031/600", "nothing to draw"),
+        ("down grid.npy --encoding neqr", "Value: q4 q5"),
+    ],
+)
+def test_the_page_for_other_ratios_and_encodings(qfres, random, words, expected):
+    np.save("grid.npy", random.integers(4, size=(8, 8)))
+    np.save("line.npy", random.random(600))
+    qfres(*words.split(), "--report", "page.html")
+    assert expected in Path("page.html").read_text()

@@ -1,0 +1,42 @@
+import itertools
+
+import numpy as np
+import pytest
+
+from qfres_cli.report import sweep_plot
+from qfres_cli.report.sweep_table import Point
+
+METHODS = ("qft", "qft-bare", "haar", "fourier", "cosine")
+
+
+def coinciding(patches):
+    """The same three points for every method and patch, with an error of 30 without shots."""
+    return [
+        Point(method, patch, "numpy", n, 1e3 / n**0.5, 1, 1, 0, 1e4 / n**0.5, 0, "balanced", 30, n)
+        for method, patch, n in itertools.product(METHODS, patches, (10**4, 10**6, 10**8))
+    ]
+
+
+def test_five_coinciding_curves_all_leave_their_colour_on_the_same_point():
+    figure = sweep_plot.plot(coinciding(["4x4"]), "title")
+    figure.set_dpi(200)
+    figure.canvas.draw()
+    pixels, (axes,) = np.asarray(figure.canvas.buffer_rgba())[::-1, :, :3], figure.axes
+    x, y = axes.transData.transform((1e6, 1)).astype(int)
+    around = pixels[y - 25 : y + 25, x - 25 : x + 25]
+    colours = {line.get_color() for line in axes.get_legend_handles_labels()[0]}
+    assert len(colours) == 5
+    for colour in colours:
+        assert (around == list(bytes.fromhex(colour[1:]))).all(axis=-1).sum() > 10
+    assert sum(list(line.get_ydata()) == [30, 30] for line in axes.lines) == 5
+
+
+@pytest.mark.parametrize("patches", [["4x4"], ["4x4", "16x16", "128x128"]])
+def test_legends_name_every_curve_and_cover_nothing(patches):
+    figure = sweep_plot.plot(coinciding(patches), "title")
+    figure.draw_without_rendering()
+    legends = [axes.get_legend() for axes in figure.axes]
+    assert sum(len(legend.texts) for legend in legends) == 5 * len(patches)
+    boxes = [part.get_window_extent() for part in (*figure.axes, *legends, *figure.legends)]
+    assert not any(a.overlaps(b) for a, b in itertools.combinations(boxes, 2))
+    assert all(figure.bbox.contains(*corner) for box in boxes for corner in box.corners())
