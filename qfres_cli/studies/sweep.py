@@ -1,45 +1,74 @@
-"""Error against total shots. Each configuration is simulated once, and only its shots redrawn."""
+"""Error against total shots. Each combination is simulated once, and only its shots are redrawn."""
 
-import csv
-import io
 import math
-from collections.abc import Iterator, Sequence
-from dataclasses import asdict, dataclass, fields, replace
+import os
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, replace
+from pathlib import Path
 
+from qfres_cli import media
 from qfres_cli.backends.devices.checkpoint import Checkpoint, Record
-from qfres_cli.core.signals import Source
-from qfres_cli.core.wording import printable, shape_text
-from qfres_cli.errors import InputError
-from qfres_cli.options import Options
+from qfres_cli.core import atomic
+from qfres_cli.core.signals import Array, Source
+from qfres_cli.core.wording import counted, shape_text
+from qfres_cli.errors import InputError, QfresError, UsageError
 from qfres_cli.pipeline.plan import make_plan, share_budget, survey
 from qfres_cli.pipeline.run import Run, refuse
-from qfres_cli.report import document
+from qfres_cli.pipeline.totals import Band
+from qfres_cli.report import document, figures, sweep_table
+from qfres_cli.report.contact_sheet import ContactSheet, Row
+from qfres_cli.report.excerpts import Excerpt
 from qfres_cli.report.schema import Errors
+from qfres_cli.report.sweep_table import Point
 from qfres_cli.shots.policies import Policy
 from qfres_cli.studies.bounds import shot_bounds
+from qfres_cli.studies.combinations import Candidate, Choices, PassedOver, larger_patches
+
+SUFFIXES = (".csv", *figures.SUFFIXES)
 
 _LAST_PSNR = 90
 """The default budgets end where the paper's bound reaches this."""
+_FEWEST_DECADES, _MOST_DECADES = 4, 14
+"""The default budgets span enough to show a slope, and stay within the shots a patch can take."""
+_NOTEBOOK_DPI = 90
 
 
-@dataclass(frozen=True)
-class Point:
-    """One budget for one configuration. Errors are RMSE of the unrounded estimate."""
+@dataclass(frozen=True, repr=False)
+class Sweep:
+    """What a sweep measured. A notebook shows it as its plot."""
 
-    method: str
-    patch: str
-    backend: str
-    shots: int
-    total_rmse: float
-    shot_rmse: float
-    predicted_rmse: float
-    floor_rmse: float
-    """Circuit and device error together: the total at infinite shots."""
-    paper_bound_rmse: float
-    seed: int
-    encoding: str
-    without_shots_rmse: float
-    """What the classical numbers give alone."""
+    title: str
+    points: list[Point]
+    """One for each combination and budget: the rows of the CSV."""
+    notes: list[str]
+    """What was passed over and why, and any warnings about the input."""
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write the points as .csv, or their plot as .png, .pdf or .svg."""
+        suffix = checked_suffix("path", Path(path), SUFFIXES)
+        content = sweep_table.as_csv(self.points) if suffix == ".csv" else self._plot(suffix)
+        atomic.write_bytes(Path(path), content)
+
+    def _plot(self, suffix: str, dpi: int = figures.PRINT_DPI) -> bytes:
+        from qfres_cli.report import sweep_plot
+
+        return figures.as_file(sweep_plot.plot(self.points, self.title), suffix, dpi)
+
+    def _repr_png_(self) -> bytes:
+        return self._plot(".png", _NOTEBOOK_DPI)
+
+    def __repr__(self) -> str:
+        curves = counted(len(sweep_table.curves_of(self.points)), "curve")
+        return f"<Sweep of {self.title}: {curves}, {counted(len(self.points), 'point')}>"
+
+
+def checked_suffix(keyword: str, path: Path, suffixes: tuple[str, ...]) -> str:
+    """The extension of a file that a Python caller names, which must be one of `suffixes`."""
+    if path.suffix.lower() not in suffixes:
+        raise UsageError(
+            f"{keyword}={str(path)!r} has no known format: end it with {', '.join(suffixes)}"
+        )
+    return path.suffix.lower()
 
 
 class _Distributions(Checkpoint):
@@ -58,71 +87,142 @@ class _Distributions(Checkpoint):
         self._records[name] = {key: value for key, value in record.items() if key in simulated}
 
 
-def sweep(source: Source, options: Options, budgets: Sequence[int] | None) -> Iterator[Point]:
-    """The points of one configuration, by default one for each power of ten."""
-    plan = make_plan(source, options)
-    patches, gain = survey(source, plan)
-    if not patches:
-        raise InputError("every patch is flat, so no shot is needed: sweep another input")
-    bound = shot_bounds(source, plan.tiling).signal
-    if budgets is None:
-        first = math.ceil(math.log10(patches))
-        last = math.ceil(math.log10(max(bound / source.full_scale**2, 1)) + _LAST_PSNR / 10)
-        budgets = [10**power for power in range(first, max(first + 4, min(last, first + 14)) + 1)]
-    policies = [share_budget(plan, budget, patches, gain) for budget in budgets]
-    run = Run(source, plan, _Distributions(), refuse)
+class _Curve:
+    """One combination that is ready to run. Making it raises if it cannot."""
 
-    seed = run.plan.options.seed or 0
+    def __init__(self, source: Source, candidate: Candidate) -> None:
+        plan = make_plan(source, candidate.options)
+        self._source, self._name = source, candidate.name
+        self._patches, self._gain = survey(source, plan)
+        if not self._patches:
+            raise InputError("every patch is flat, so no shot is needed: sweep another input")
+        self._bound = shot_bounds(source, plan.tiling).signal
+        self._run = Run(source, plan, _Distributions(), refuse)
+        self._plan = self._run.plan
 
-    def measured(policy: Policy | None, number: int) -> tuple[int, Errors]:
-        seeded = replace(run.plan.options, seed=seed + number)  # or all points would share luck
-        run.plan = replace(run.plan, policy=policy, options=seeded)
-        totals = run.execute(lambda signal, band: band.estimate)
-        return totals.spent.shots, document.errors(run, totals)
+    def default_budgets(self) -> list[int]:
+        """Powers of ten, from the first that gives each patch a shot."""
+        first = math.ceil(math.log10(self._patches))
+        # The bound is shots times variance, so it takes ten times the shots for each 10 dB.
+        shots_at_0_db = max(self._bound / self._source.full_scale**2, 1)
+        last = math.ceil(math.log10(shots_at_0_db) + _LAST_PSNR / 10)
+        last = max(first + _FEWEST_DECADES, min(last, first + _MOST_DECADES))
+        return [10**power for power in range(first, last + 1)]
 
-    _, limit = measured(None, 0)
-    floor = limit["total"]["rmse"] if limit["circuit"]["rmse"] or limit["device"] else 0.0
-    flat = limit["without_shots"]["rmse"]
-    label = options.method_for(source.kind), shape_text(plan.tiling.sides), options.backend_name
-    for number, policy in enumerate(policies):
-        shots, errors = measured(policy, number)
-        shot = errors["shot"]
-        sizes = errors["total"]["rmse"], shot["rmse"] or 0.0, shot["predicted_rmse"], floor
-        yield Point(
-            *label, shots, *sizes, math.sqrt(bound / shots), seed, str(plan.options.encoding), flat
-        )
+    def _measure(
+        self, policy: Policy | None, number: int, crops: dict[str, Excerpt]
+    ) -> tuple[int, Errors]:
+        """The shots and errors of one run. A crop takes the field of `Band` that names it."""
+
+        def write(signal: int, band: Band) -> Array:
+            for name, crop in crops.items() if signal == 0 else ():
+                crop.add(getattr(band, name))
+            return band.estimate
+
+        # With one seed for all budgets, every point would have the same luck.
+        options = replace(self._plan.options, seed=(self._plan.options.seed or 0) + number)
+        self._run.plan = replace(self._plan, policy=policy, options=options)
+        totals = self._run.execute(write)
+        return totals.spent.shots, document.errors(self._run, totals)
+
+    def points(
+        self, budgets: list[int], passed_over: PassedOver, sheet: ContactSheet | None
+    ) -> Iterator[Point]:
+        """A point for each budget that is large enough. Their outputs are added to `sheet`."""
+        policies = {}
+        for number, budget in enumerate(budgets):
+            try:
+                policies[number] = share_budget(self._plan, budget, self._patches, self._gain)
+            except InputError as refusal:
+                passed_over.add(f"a point of {self._name}", refusal)
+        if not policies:
+            return
+
+        def crops(*names: str) -> dict[str, Excerpt]:
+            return {name: sheet.crop(self._plan.tiling) for name in names} if sheet else {}
+
+        _, limit = self._measure(None, 0, fixed := crops("without_shots", "reference"))
+        if sheet:
+            sheet.rows.append(
+                Row(sheet.cell(fixed["without_shots"]), sheet.cell(fixed["reference"]))
+            )
+        options = self._plan.options
+        for number, policy in policies.items():
+            shots, errors = self._measure(policy, number, drawn := crops("estimate"))
+            point = Point(
+                method=str(options.method),
+                patch=shape_text(self._plan.tiling.sides),
+                backend=options.backend_name,
+                shots=shots,
+                total_rmse=errors["total"]["rmse"],
+                shot_rmse=errors["shot"]["rmse"] or 0.0,
+                predicted_rmse=errors["shot"]["predicted_rmse"],
+                # Without either error, what is left of the total is the arithmetic's rounding.
+                floor_rmse=limit["total"]["rmse"] if _has_floor(limit) else 0.0,
+                paper_bound_rmse=math.sqrt(self._bound / shots),
+                seed=options.seed or 0,
+                encoding=str(options.encoding),
+                without_shots_rmse=limit["without_shots"]["rmse"],
+                budget=budgets[number],
+            )
+            if sheet:
+                sheet.rows[-1].outputs[point] = sheet.cell(drawn["estimate"])
+            yield point
 
 
-def as_csv(points: list[Point]) -> bytes:
-    """A header and a row for each point."""
-    text = io.StringIO()
-    writer = csv.DictWriter(text, [field.name for field in fields(Point)])
-    writer.writeheader()
-    writer.writerows(map(asdict, points))
-    return text.getvalue().encode()
+def _has_floor(errors: Errors) -> bool:
+    return bool(errors["circuit"]["rmse"] or errors["device"])
 
 
-def as_plot(points: list[Point], title: str, suffix: str) -> bytes:
-    """Total error against shots on log axes, with each floor and the paper's bound."""
-    from qfres_cli.report import figures
+def _contact_sheet(source: Source, file: Path | None, choices: Choices) -> ContactSheet:
+    if file is None or source.kind != "image":
+        return ContactSheet(source, None)
+    # Only a transfer knows an image's colours. TIFF holds them all, and nothing is written.
+    sizing = choices.candidates[0].options.geometry
+    return ContactSheet(source, media.open_transfer(file, Path("unwritten.tif"), sizing).shown)
 
-    figure = figures.new(7, 4.5)
-    axes = figure.subplots()
-    curves: dict[str, list[Point]] = {}
-    for point in points:
-        curves.setdefault(f"{point.method}, patch {point.patch}, {point.backend}", []).append(point)
-    for label, curve in curves.items():
-        shots, errors = [point.shots for point in curve], [point.total_rmse for point in curve]
-        (line,) = axes.loglog(shots, errors, "o-", ms=4, label=label)
-        if curve[0].floor_rmse:
-            axes.axhline(curve[0].floor_rmse, color=line.get_color(), ls=":", lw=1)
-    ends = sorted(points, key=lambda point: point.shots)
-    bound = [point.shots for point in ends], [point.paper_bound_rmse for point in ends]
-    axes.loglog(*bound, "k--", lw=1, label="the paper's bound on shot noise")
-    if any(point.floor_rmse for point in points):
-        axes.plot([], [], ":", color="0.4", label="floor from circuit and device error")
-    axes.set(xlabel="total shots", ylabel="RMSE against the classical reference")
-    axes.set_title(printable(title), parse_math=False)
-    axes.grid(alpha=0.25)
-    axes.legend(fontsize="small")
-    return figures.as_file(figure, suffix)
+
+def measure(
+    given: Source | Path,
+    name: str,
+    choices: Choices,
+    sheet_path: Path | None = None,
+    progress: Callable[[float, Point], None] = lambda done, point: None,
+) -> Sweep:
+    """Run every combination that can run, or raise the first refusal if none can.
+
+    Args:
+        given: The samples, or the file that holds them.
+        name: What titles call the input.
+        sheet_path: Where to write a contact sheet, with one of `figures.SUFFIXES`.
+        progress: Told the share of the combinations that are done, and each new point.
+    """
+    file = given if isinstance(given, Path) else None
+    source = media.read_source(given) if isinstance(given, Path) else given
+    sheet = _contact_sheet(source, file, choices) if sheet_path else None
+    points, passed_over = list[Point](), choices.passed_over
+    for number, listed in enumerate(choices.candidates):
+        waiting = [listed]
+        while waiting:
+            candidate = waiting.pop(0)
+            try:
+                curve = _Curve(source, candidate)
+            except QfresError as refusal:
+                passed_over.add(candidate.name, refusal)
+                continue
+            if choices.enlarging and not candidate.enlarged:
+                waiting = larger_patches(source, candidate)
+            budgets = choices.budgets or curve.default_budgets()
+            for point in curve.points(budgets, passed_over, None if candidate.enlarged else sheet):
+                points.append(point)
+                progress(number / len(choices.candidates), point)
+    if passed_over.first and not points:
+        raise passed_over.first
+    title = f"{name}, {choices.candidates[0].options.operation}"
+    notes = [*dict.fromkeys(source.warnings), *passed_over.notes()]
+    if sheet and sheet_path and sheet.rows:
+        figure = sheet.figure(title, chosen_budgets=choices.budgets is not None)
+        atomic.write_bytes(sheet_path, figures.as_file(figure, sheet_path.suffix.lower()))
+    elif sheet:
+        notes.append("no contact sheet was written, as no method's own patch ran: give --patch")
+    return Sweep(title, points, notes)

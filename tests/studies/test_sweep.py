@@ -5,6 +5,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 import skimage.data
+import soundfile
 from oracles import IMAGE
 from PIL import Image
 
@@ -53,3 +54,69 @@ def test_a_sweep_over_backends_shows_the_devices_floor(qfres, random):
     assert "paper" in Path("s.svg").read_text()
     assert "floor" in qfres("sweep", "down", "$a^$.npy").stdout
     assert "use fake:NAME" in qfres.refusal("sweep", "up", IMAGE, "--backend", "ibm:fez", status=2)
+
+
+FIVE = ("--method", "qft,qft-bare,haar,fourier,cosine")
+
+
+def test_five_methods_fit_a_terminal_and_the_csv_keeps_every_point(qfres, random, monkeypatch):
+    monkeypatch.setenv("COLUMNS", "80")
+    np.save("a.npy", random.random(64))
+    lines = qfres("sweep", "down", "a.npy", *FIVE, "--seed", 0, "-o", "s.csv").stdout.splitlines()
+    assert len(lines) <= 22
+    assert max(map(len, lines)) <= 80
+    with open("s.csv") as file:
+        rows = list(csv.DictReader(file))
+    released = "method patch backend shots total_rmse shot_rmse predicted_rmse floor_rmse"
+    assert list(rows[0])[:10] == [*released.split(), "paper_bound_rmse", "seed"]
+    assert len({(row["method"], row["patch"]) for row in rows}) == 15
+    assert len(rows) > 150
+    header, first = lines[0].replace("no shots", "flat").split(), lines[1].split()
+    shown = dict(zip(header, first, strict=True))
+    (same,) = (r for r in rows[:15] if r["patch"] == "4" and float(r["budget"]) == float(header[3]))
+    assert shown[header[3]] == f"{float(same['total_rmse']):.3g}"
+    pairs = np.load("a.npy").reshape(16, 2, 2).mean(axis=2)
+    assert float(shown["flat"]) == pytest.approx(np.sqrt(pairs.var(axis=1).mean()), rel=0.01)
+
+
+def points(result):
+    return [json.loads(line) for line in result.stdout.splitlines()]
+
+
+def test_combinations_that_cannot_run_are_passed_over(qfres, random):
+    np.save("a.npy", random.random(64))
+    words = "--method qft-bare,haar,cosine --encoding frqi,balanced --patch 8 --budget 2,1e4 --json"
+    result = qfres("sweep", "up", "a.npy", *words.split())
+    found = [(p["method"], p["encoding"], p["budget"]) for p in points(result)]
+    pairs = [("haar", "frqi"), ("haar", "balanced"), ("cosine", "balanced")]
+    assert found == [(*pair, 10_000) for pair in pairs]
+    for note in ("over qft-bare with frqi", "over cosine with frqi", "over a point of haar"):
+        assert note in result.stderr
+
+
+@pytest.mark.parametrize(
+    ("words", "status", "message"),
+    [
+        ("--method cosine --encoding frqi,neqr", 2, "suits only the block methods"),
+        ("--encoding frqi,nerq", 2, "nerq is not known"),
+        ("--patch 8,12", 2, "not a power of two"),
+        ("--budget 1 --patch 4", 1, "cannot give one shot"),
+        ("--sheet s.csv", 2, "--sheet s.csv has no known format"),
+        ("--sheet s.png -o ./s.png", 2, "a file of its own"),
+    ],
+)
+def test_a_slip_or_a_sweep_with_nothing_to_run_is_refused(qfres, random, words, status, message):
+    np.save("a.npy", random.random(64))
+    assert message in qfres.refusal("sweep", "down", "a.npy", *words.split(), status=status)
+
+
+@pytest.mark.parametrize("words", ["a.png --size 20x", "a.wav --rate 6000"])
+def test_a_sweep_of_resize_starts_from_its_own_method_and_patch(qfres, random, words):
+    Image.fromarray(random.integers(256, size=(30, 30), dtype=np.uint8)).save("a.png")
+    soundfile.write("a.wav", random.uniform(-0.5, 0.5, 3000), 8000)
+    common = (*words.split(), "--budget", "1e6", "--seed", 2)
+    first = points(qfres("sweep", "resize", *common, "--json"))[0]
+    report = qfres.report("resize", *common, "-o", "out.npy")
+    assert first["method"] == report["method"] == ("cosine" if "png" in words else "fourier")
+    assert first["patch"] == "x".join(map(str, report["patches"]["shape"]))
+    assert first["total_rmse"] == pytest.approx(report["error"]["total"]["rmse"])

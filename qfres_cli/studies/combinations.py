@@ -1,0 +1,144 @@
+"""Turn a sweep's lists of methods, encodings, patches and backends into the options of each run."""
+
+import itertools
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+from qfres_cli import backends
+from qfres_cli.core.signals import Source
+from qfres_cli.core.wording import shape_text
+from qfres_cli.encodings import ENCODINGS
+from qfres_cli.errors import QfresError, UsageError
+from qfres_cli.methods import METHODS
+from qfres_cli.options import Options, fresh_seed, values
+from qfres_cli.pipeline.layout import tiling_for
+
+_LARGER = (2, 4)
+"""By default a sweep also tries patches with sides so many times a method's own."""
+_MOST_AXES_TO_ENLARGE = 3
+"""Four times the side is two more qubits for each axis, which soon grows too slow."""
+_MOST_SHOTS = 10**30
+
+
+@dataclass
+class PassedOver:
+    """What could not run, and why. One refusal often covers several combinations."""
+
+    _names: dict[str, list[str]] = field(default_factory=dict)
+    first: QfresError | None = None
+    """What to raise if nothing can run."""
+
+    def add(self, name: str, refusal: QfresError) -> None:
+        """Remember one refusal."""
+        self.first = self.first or refusal
+        self._names.setdefault(str(refusal), []).append(name)
+
+    def notes(self) -> list[str]:
+        """A sentence for each reason."""
+        return [
+            f"passed over {', '.join(dict.fromkeys(names))}, as {reason}"
+            for reason, names in self._names.items()
+        ]
+
+
+@dataclass(frozen=True)
+class Candidate:
+    """The options of one curve, and how a note names it."""
+
+    name: str
+    options: Options
+    enlarged: bool = False
+    """Whether it is one of the larger patches that are added by default."""
+
+
+def _listed(given: Any) -> list[Any]:
+    """One value or several. Text may list several with commas."""
+    if given is None:
+        return []
+    items = given if isinstance(given, Iterable) and not isinstance(given, str) else [given]
+    split = (item.split(",") if isinstance(item, str) else [item] for item in items)
+    return [part.strip() if isinstance(part, str) else part for parts in split for part in parts]
+
+
+def _name(keywords: dict[str, Any]) -> str:
+    """A combination in words, from the values that set it apart from the others."""
+    words = (
+        f"patch {value if value == 'full' else shape_text(value)}" if key == "patch" else value
+        for key, value in keywords.items()
+    )
+    return " with ".join(words) or "the curve"
+
+
+def _backend(given: object) -> str:
+    name = values.backend("--backend", given)
+    if backends.is_hardware(name):
+        raise UsageError("a sweep redraws shots from a simulation: use fake:NAME, not ibm:NAME")
+    backends.max_width(name)  # refuses an unknown device
+    return name
+
+
+@dataclass(frozen=True)
+class Choices:
+    """What a sweep was asked to compare."""
+
+    candidates: list[Candidate]
+    budgets: list[int] | None
+    """None leaves them to the sweep."""
+    enlarging: bool
+    """Whether larger patches are added to each method's own."""
+    passed_over: PassedOver
+
+    @classmethod
+    def read(
+        cls,
+        options_for: Callable[..., Options],
+        *,
+        method: object,
+        encoding: object,
+        patch: object,
+        backend: object,
+        budget: object,
+    ) -> "Choices":
+        """A value that is wrong by itself is refused. One that clashes with another is passed over.
+
+        Args:
+            options_for: Checks the operation and the other options, with these further keywords.
+        """
+        seed = options_for().seed
+        seed = fresh_seed() if seed is None else seed  # one for all curves
+        sides = (p.lower().replace("x", ",") if isinstance(p, str) else p for p in _listed(patch))
+        lists: dict[str, list[Any]] = {
+            "method": [values.choice("--method", name, METHODS) for name in _listed(method)],
+            "encoding": [values.choice("--encoding", e, ENCODINGS) for e in _listed(encoding)],
+            "patch": [options_for(patch=side).patch for side in sides],
+            "backend": [_backend(name) for name in _listed(backend)],
+        }
+        lists = {key: list(dict.fromkeys(listed)) for key, listed in lists.items() if listed}
+        budgets = None if budget is None else values.integers("--budget", budget, 1, _MOST_SHOTS)
+        candidates, passed_over = [], PassedOver()
+        for chosen in itertools.product(*lists.values()):
+            keywords = dict(zip(lists, chosen, strict=True))
+            name = _name({key: value for key, value in keywords.items() if len(lists[key]) > 1})
+            try:
+                options = options_for(**keywords, seed=seed)
+                candidates.append(Candidate(name, options))
+            except UsageError as refusal:
+                passed_over.add(name, refusal)
+        if passed_over.first and not candidates:
+            raise passed_over.first
+        enlarging = "patch" not in lists and lists.get("backend", ["numpy"]) == ["numpy"]
+        return cls(candidates, sorted(budgets) if budgets else None, enlarging, passed_over)
+
+
+def larger_patches(source: Source, candidate: Candidate) -> list[Candidate]:
+    """The same run with larger patches. `resize` starts large, so its must fit inside the input."""
+    options, lengths = candidate.options, source.dimensions.lengths
+    own = tiling_for(source, options).sides
+    if len(own) > _MOST_AXES_TO_ENLARGE:
+        return []
+    patches = [tuple(side * factor for side in own) for factor in _LARGER]
+    if options.operation.name == "resize":
+        patches = [p for p in patches if all(s <= n for s, n in zip(p, lengths, strict=True))]
+    name = f"larger patches of {candidate.name}"
+    return [Candidate(name, replace(options, patch=patch), enlarged=True) for patch in patches]
