@@ -1,22 +1,32 @@
 """Resample images, audio and arrays with quantum circuits."""
 
+from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 from qfres_cli.errors import QfresError
 
 if TYPE_CHECKING:
-    from qfres_cli.api import Result, downsample, resize, upsample
+    from qfres_cli.api import Result, downsample, resize, sweep, upsample
+    from qfres_cli.files import resample_file
 
-__all__ = ["QfresError", "Result", "__version__", "downsample", "resize", "upsample"]
+__all__ = [
+    "QfresError",
+    "Result",
+    "__version__",
+    "downsample",
+    "resample_file",
+    "resize",
+    "sweep",
+    "upsample",
+]
 __version__ = "0.1.0"
 
 
 def __getattr__(name: str) -> Any:
     # Loaded on first use: the command must set up its threads and signals before NumPy loads.
     if name in __all__:
-        from qfres_cli import api
-
-        return getattr(api, name)
+        module = "files" if name == "resample_file" else "api"
+        return getattr(import_module(f"{__name__}.{module}"), name)
     raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
 
 

@@ -1,18 +1,24 @@
-"""Resample arrays from Python."""
+"""Resample arrays, and sweep arrays or files, from Python."""
 
 import math
+import os
 import time
+import warnings
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from fractions import Fraction
-from typing import Any, Unpack
+from functools import partial
+from pathlib import Path
+from typing import Any, Unpack, cast
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from qfres_cli.core.limits import require_memory
 from qfres_cli.core.signals import Array, Source, array_source
+from qfres_cli.core.wording import count_text, counted
 from qfres_cli.errors import InputError, UsageError
+from qfres_cli.files.naming import identity
 from qfres_cli.options import Keywords, Options, read_options
 from qfres_cli.options.operations import Resize
 from qfres_cli.options.spelling import naming_keywords, with_keywords
@@ -20,15 +26,22 @@ from qfres_cli.options.values import PerAxis
 from qfres_cli.pipeline.plan import make_plan
 from qfres_cli.pipeline.run import refuse, started
 from qfres_cli.pipeline.totals import Band
-from qfres_cli.report import document
-from qfres_cli.report.schema import Output
+from qfres_cli.report import document, explain, figures
+from qfres_cli.report.schema import Output, Report
+from qfres_cli.studies import sweep as sweeps
+from qfres_cli.studies.combinations import Choices
 
 Scale = Fraction | float | str
 
+_CHANNEL_COUNTS = (2, 3, 4)
+_SHORTEST_SOUND, _SMALLEST_PICTURE = 32, 5
+"""In samples, and in pixels a side. A smaller array is a toy example, not a sound or a picture."""
+_SWEEP_OPTIONS = ("offset", "overlap", "mitigate", "seed", "jobs")
 
-@dataclass(frozen=True)
+
+@dataclass(frozen=True, repr=False)
 class Result:
-    """What a run gives."""
+    """What a run gives. A notebook shows it as its picture or waveform, with its errors."""
 
     samples: NDArray[np.float64]
     """The estimate, neither rounded nor clipped, with its axes in the input's order."""
@@ -36,6 +49,25 @@ class Result:
     """One standard error of each sample's shot noise, from the counts alone."""
     report: dict[str, Any]
     """The report that the command line writes as JSON."""
+
+    def __repr__(self) -> str:
+        facts = [f"samples of shape {np.shape(self.samples)}"]
+        if "error" in self.report:  # a Result can also be made by hand
+            report = cast(Report, self.report)
+            shots = (
+                "infinite" if report["options"]["exact"] else count_text(report["shots"]["total"])
+            )
+            facts += [f"{report['method']} {report['operation']}", f"{shots} shots"]
+            facts += [f"RMSE {explain.level(report['error']['total'])}"]
+            facts += [counted(len(report["warnings"]), "warning")] if report["warnings"] else []
+        return f"<Result: {', '.join(facts)}>"
+
+    def _repr_html_(self) -> str | None:
+        from qfres_cli.report import notebook
+
+        if "error" not in self.report:
+            return None
+        return notebook.render(self.samples, self.stderr, cast(Report, self.report))
 
 
 def downsample(
@@ -51,7 +83,8 @@ def downsample(
     Args:
         array: Real samples, in any number of dimensions.
         discard: The qubits to take from each axis: one number, or one for each axis.
-        channel_axis: An axis that is not resampled, such as -1 for colour.
+        channel_axis: An axis that is not resampled, such as -1 for colour. Without it every axis
+            is resampled, with a warning if the last one looks like channels.
         full_scale: What `target_psnr` and the report measure against. The default is max - min.
             With 255 for an 8-bit image or 2 for audio, the samples equal the command line's.
         options: Those of `qfres down`, with underscores. `backend` also takes a Qiskit BackendV2.
@@ -102,7 +135,101 @@ def resize(
         return _resample(array, checked, channel_axis, full_scale)
 
 
-def _source(array: ArrayLike, channel_axis: int | None, full_scale: float | None) -> Source:
+def sweep(
+    input: ArrayLike | str | os.PathLike[str],
+    *,
+    discard: PerAxis | None = None,
+    pad: PerAxis | None = None,
+    shape: PerAxis | None = None,
+    size: str | None = None,
+    rate: int | str | None = None,
+    scale: Scale | Sequence[Scale] | None = None,
+    budget: float | str | Sequence[float] | None = None,
+    method: str | Sequence[str] | None = None,
+    encoding: str | Sequence[str] | None = None,
+    patch: int | str | Sequence[PerAxis] | None = None,
+    backend: str | Sequence[str] | None = None,
+    sheet: str | os.PathLike[str] | None = None,
+    channel_axis: int | None = None,
+    full_scale: float | None = None,
+    **options: Any,
+) -> sweeps.Sweep:
+    """Measure the error against total shots, as `qfres sweep` does.
+
+    Args:
+        input: An array, or the path of an image, a recording or a .npy file.
+        discard, pad, shape, size, rate, scale: The operation, as in `resize` and `resample_file`.
+            The default is discard=1.
+        budget: The total shots of each point. The default is powers of ten.
+        method, encoding, patch, backend: One value or a list. Each combination is a curve, and one
+            that cannot run is passed over with a warning. patch=[8, (8, 32)] is two patches.
+        sheet: A .png, .pdf or .svg file in which to draw the outputs by method and budget.
+        channel_axis, full_scale: For an array, as in `downsample`.
+        options: `offset`, `overlap`, `mitigate`, `seed` and `jobs`.
+
+    Returns:
+        The `points`, the `notes` on what was passed over, and a `save` method for tables and plots.
+    """
+    if unknown := options.keys() - set(_SWEEP_OPTIONS):
+        raise TypeError(f"{min(unknown)!r} is not an option of a sweep: see help(sweep)")
+    with naming_keywords():
+        resizing = any(value is not None for value in (size, rate, scale, shape))
+        if (discard is not None) + (pad is not None) + resizing > 1:
+            raise UsageError("a sweep has one operation: give discard=, pad=, or a size for resize")
+        if resizing:
+            reader = partial(read_options, "resize", Resize.read(size, rate, scale, shape))
+        elif pad is not None:
+            reader = partial(read_options, "up", pad)
+        else:
+            reader = partial(read_options, "down", 1 if discard is None else discard)
+        lists = {"method": method, "encoding": encoding, "patch": patch, "backend": backend}
+        choices = Choices.read(partial(reader, **options), budget=budget, **lists)
+        sheet_path = None if sheet is None else Path(sheet)
+        if sheet_path:
+            sweeps.checked_suffix("sheet", sheet_path, figures.SUFFIXES)
+        if isinstance(input, str | os.PathLike):
+            if channel_axis is not None or full_scale is not None:
+                raise UsageError("a file has its own channel_axis and full_scale: leave them out")
+            if sheet_path and identity(sheet_path) == identity(Path(input)):
+                raise UsageError("sheet= names the input, which is never overwritten: change it")
+            found = sweeps.measure(Path(input), Path(input).name, choices, sheet_path)
+        else:
+            source = _source(input, channel_axis, full_scale, choices.candidates[0].options)
+            found = sweeps.measure(source, "an array", choices, sheet_path)
+    found = replace(found, notes=list(map(with_keywords, found.notes)))
+    for note in found.notes:
+        warnings.warn(note, stacklevel=2)
+    return found
+
+
+def _looks_like_channels(shape: tuple[int, ...]) -> bool:
+    """Whether this is the shape of a sound, a picture or a film with its channels last."""
+    if shape[-1] not in _CHANNEL_COUNTS:
+        return False
+    if len(shape) == 2:
+        return shape[0] >= _SHORTEST_SOUND
+    return len(shape) in (3, 4) and min(shape[-3:-1]) >= _SMALLEST_PICTURE
+
+
+def _channel_warnings(source: Source, options: Options) -> list[str]:
+    """For an array that was given no `channel_axis`."""
+    if not _looks_like_channels(source.shape):
+        return []
+    try:
+        geometry = options.geometry(source.dimensions)
+    except UsageError as refusal:  # most likely, a value for each axis but the channels
+        raise UsageError(f"{refusal}, or channel_axis=-1 if the last axis is channels") from None
+    if geometry.ratios[-1] == 1:
+        return []
+    return [
+        f"the last axis of {source.shape} looks like channels, and is resampled to "
+        f"{geometry.out_shape(source.shape)[-1]}: give channel_axis=-1 to keep them apart"
+    ]
+
+
+def _source(
+    array: ArrayLike, channel_axis: int | None, full_scale: float | None, options: Options
+) -> Source:
     if np.ma.is_masked(array):
         raise InputError("masked samples have no value to encode: give array.filled(value)")
     given = np.asarray(array)
@@ -110,14 +237,19 @@ def _source(array: ArrayLike, channel_axis: int | None, full_scale: float | None
         raise UsageError(
             f"channel_axis={channel_axis} is not an axis of {given.shape}: use -1 for the last"
         )
-    return array_source(given, channel_axis).with_full_scale(full_scale)
+    source = array_source(given, channel_axis).with_full_scale(full_scale)
+    if channel_axis is None:
+        source.warnings.extend(_channel_warnings(source, options))
+    return source
 
 
 def _resample(
     array: ArrayLike, options: Options, channel_axis: int | None, full_scale: float | None
 ) -> Result:
     begun = time.perf_counter()
-    source = _source(array, channel_axis, full_scale)
+    source = _source(array, channel_axis, full_scale, options)
+    for warning in source.warnings:
+        warnings.warn(warning, stacklevel=3)  # at the line that called the public function
     plan = make_plan(source, options)
     shape = plan.tiling.geometry.out_shape(source.signals[0].shape)
     require_memory(16 * math.prod(shape), "the result", f"use another {options.operation.flag}")

@@ -1,3 +1,12 @@
+import dataclasses
+import io
+import re
+import subprocess
+import sys
+import warnings
+from base64 import b64decode
+from pathlib import Path
+
 import numpy as np
 import pytest
 import soundfile
@@ -5,7 +14,7 @@ from oracles import AUDIO, IMAGE
 from PIL import Image
 
 import qfres_cli
-from qfres_cli import QfresError, downsample, upsample
+from qfres_cli import QfresError, Result, downsample, resize, sweep, upsample
 
 
 def test_the_public_surface():
@@ -14,10 +23,13 @@ def test_the_public_surface():
         "Result",
         "__version__",
         "downsample",
+        "resample_file",
         "resize",
+        "sweep",
         "upsample",
     ]
     assert isinstance(downsample([1, 2]), qfres_cli.Result)
+    assert all(hasattr(qfres_cli, name) for name in qfres_cli.__all__)
 
 
 def test_an_image_equals_the_command_line(qfres):
@@ -78,3 +90,114 @@ def test_bad_input_raises_one_message(array, options, message):
 def test_a_misspelt_option_is_not_ignored():
     with pytest.raises(TypeError, match="'shot' is not an option"):
         downsample([1, 2], shot=5)
+
+
+def test_heavy_libraries_load_only_when_they_are_needed():
+    script = """
+import sys, qfres_cli
+assert "numpy" not in sys.modules
+result = qfres_cli.downsample([1, 2, 3, 5])
+repr(result), repr(qfres_cli.sweep([1, 2, 3, 5], budget=100)), qfres_cli.resample_file
+assert not {"matplotlib", "qiskit"} & sys.modules.keys()
+"""
+    subprocess.run([sys.executable, "-c", script], check=True)
+
+
+def test_a_result_is_three_frozen_fields_with_a_short_repr():
+    result = downsample(np.arange(6400).reshape(80, 80), exact=True)
+    assert repr(result) == "<Result: samples of shape (40, 40), qft down, infinite shots, RMSE 0>"
+    assert list(vars(result)) == ["samples", "stderr", "report"]
+    with pytest.raises(dataclasses.FrozenInstanceError):
+        result.samples = None
+    by_hand = Result(np.zeros(3), np.zeros(3), {})
+    assert (repr(by_hand), by_hand._repr_html_()) == ("<Result: samples of shape (3,)>", None)
+
+
+def test_a_notebook_shows_the_picture_and_its_errors(random):
+    rgb = random.integers(256, size=(3, 12, 20))
+    result = downsample(rgb, channel_axis=0, full_scale=255, shots=500, seed=0)
+    html = result._repr_html_()
+    picture, noise = (
+        np.asarray(Image.open(io.BytesIO(b64decode(data))))
+        for data in re.findall(r'base64,([^"]+)', html)
+    )
+    np.testing.assert_allclose(picture, np.moveaxis(result.samples, 0, -1).clip(0, 255), atol=0.501)
+    assert noise.shape == (6, 10, 3)
+    assert f"{result.report['error']['total']['rmse']:.3g} (" in html
+    assert "shots=2000" in html
+    rules = re.findall(r"([^{}]+)\{[^{}]*\}", re.sub(r"/\*.*?\*/", "", html.split("style>")[1]))
+    assert all(part.strip().startswith(".qfres") for rule in rules for part in rule.split(","))
+
+
+@pytest.mark.parametrize(
+    ("shape", "options", "panels"),
+    [((2,), {"exact": True}, 1), ((6000, 2), {"channel_axis": 1}, 2), ((9, 8, 7), {}, 2)],
+)
+def test_a_notebook_shows_any_shape(random, shape, options, panels):
+    assert downsample(random.random(shape), **options)._repr_html_().count("<img") == panels
+
+
+@pytest.mark.parametrize("shape", [(8, 8, 3), (6, 9, 4), (100, 2), (2, 8, 8, 3)])
+@pytest.mark.parametrize("function", [downsample, upsample, lambda a: resize(a, scale=0.5)])
+def test_a_last_axis_that_looks_like_channels_is_warned_of(random, function, shape):
+    with pytest.warns(UserWarning, match="looks like channels.*channel_axis=-1") as caught:
+        result = function(random.random(shape))
+    assert str(caught[0].message) in result.report["warnings"]
+    assert caught[0].filename == __file__
+
+
+@pytest.mark.parametrize(
+    ("shape", "options"),
+    [
+        ((8, 8, 3), {"channel_axis": -1}),
+        ((8, 8, 3), {"discard": (1, 1, 0)}),
+        ((8, 8, 5), {}),
+        ((4,), {}),
+        ((8, 4), {}),
+        ((4, 4, 4), {}),
+    ],
+)
+def test_other_arrays_are_not(random, shape, options):
+    with warnings.catch_warnings(action="error"):
+        report = downsample(random.random(shape), **options).report
+    assert "channels" not in " ".join(report["warnings"])
+
+
+def test_a_shape_without_the_channels_gets_the_way_out():
+    with pytest.raises(ValueError, match=r"2 values for 3 axes.*channel_axis=-1"):
+        resize(np.ones((8, 8, 3)), (4, 6))
+
+
+def test_a_sweep_of_an_array_or_a_path_equals_the_command(qfres, random):
+    grey = random.integers(256, size=(16, 16), dtype=np.uint8)
+    Image.fromarray(grey).save("a.png")
+    words = "--pad 1 --method haar,qft --patch 4,2x8 --budget 1e3,1e5 --seed 3 -o command.csv"
+    qfres("sweep", "up", "a.png", *words.split())
+    options = {"method": ["haar", "qft"], "patch": [4, (2, 8)], "budget": [1e3, 1e5], "seed": 3}
+    for found in (sweep("a.png", pad=1, **options), sweep(grey, pad=1, full_scale=255, **options)):
+        found.save("python.csv")
+        assert Path("python.csv").read_text() == Path("command.csv").read_text()
+    assert repr(found) == "<Sweep of an array, up 1: 4 curves, 8 points>"
+    assert Image.open(io.BytesIO(found._repr_png_())).width > 500
+
+
+def test_a_sweep_warns_of_what_it_passes_over(random):
+    with pytest.warns(UserWarning, match="passed over qft-bare, as method='qft-bare' only goes"):
+        found = sweep(random.random(8), pad=1, method="qft-bare,haar", patch=4, budget=100)
+    assert [point.method for point in found.points] == ["haar"]
+
+
+@pytest.mark.parametrize(
+    ("given", "options", "message"),
+    [
+        ([1, 2], {"discard": 1, "pad": 1}, "one operation"),
+        ([1, 2], {"method": ["qft", "bicubic"]}, "^method='bicubic' is not known"),
+        ([1, 2], {"sheet": "a.txt"}, "^sheet='a.txt' has no known format"),
+        ("a.png", {"sheet": "./a.png"}, "never overwritten"),
+        ("a.png", {"channel_axis": -1}, "leave them out"),
+        ("gone.png", {}, "no such file"),
+    ],
+)
+def test_a_sweep_refuses(given, options, message):
+    with pytest.raises(QfresError, match=message):
+        sweep(given, **options)

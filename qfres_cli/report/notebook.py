@@ -1,0 +1,81 @@
+"""A result from Python as HTML for a notebook, made of the page's panels."""
+
+from html import escape
+
+import numpy as np
+
+from qfres_cli.core.signals import Array
+from qfres_cli.core.wording import shape_text
+from qfres_cli.options.spelling import with_keywords
+from qfres_cli.report import explain, figures, page, panels
+from qfres_cli.report.excerpts import CURVE_SAMPLES, PICTURE_SIDE, Excerpt
+from qfres_cli.report.pixels import as_pixels
+from qfres_cli.report.schema import Report
+
+_MOST_CHANNELS = 4
+_COLUMNS = 600
+"""A long waveform is drawn as the range of its samples in so many columns."""
+
+
+def _pictures(samples: Array, stderr: Array, report: Report) -> list[str]:
+    """The central slice through the two longest axes, and its shot noise."""
+    longest = sorted(np.argsort(samples.shape[:-1], kind="stable")[-2:].tolist())
+    samples, stderr = (np.moveaxis(values, longest, (-3, -2)) for values in (samples, stderr))
+    *sliced, rows, columns, channels = samples.shape
+    centre = tuple(length // 2 for length in sliced)
+    picture, variance = (
+        Excerpt([range(rows), range(columns)], [PICTURE_SIDE] * 2, range(channels))
+        for _ in range(2)
+    )
+    picture.add(samples[centre])
+    variance.add(stderr[centre] ** 2)
+    low, high = float(samples[centre].min()), float(samples[centre].max())
+    full_scale = report["options"].get("full_scale")
+    if full_scale and low > -full_scale / 4:  # a filter's undershoot does not make it signed
+        low, high = 0, full_scale
+    note = f"{shape_text((rows, columns))}, from {low:.3g} (dark) to {high:.3g}"
+    note += ", the central slice" * bool(sliced)
+    shown = [panels.picture(as_pixels(picture.samples, low, high), picture, "Samples", note)]
+    return [*shown, panels.heat_map(variance, "Standard error")] if stderr.any() else shown
+
+
+def _curves(values: Array, title: str, band: Array | None = None) -> str:
+    """`values` has shape (samples, channels). A `band` is drawn on both sides of them."""
+    figure = figures.new(5, 3.2)
+    axes, places, note = figure.subplots(), np.arange(len(values)), ""
+    for channel, curve in enumerate(values.T[:_MOST_CHANNELS]):
+        colour, label = f"C{channel}", f"channel {channel}"
+        if len(curve) > 4 * _COLUMNS:
+            edges = places[:: len(curve) // _COLUMNS]
+            lows, highs = np.minimum.reduceat(curve, edges), np.maximum.reduceat(curve, edges)
+            axes.fill_between(edges, lows, highs, color=colour, alpha=0.6, lw=0.6, label=label)
+            continue
+        axes.plot(curve, ".-" if len(curve) <= CURVE_SAMPLES else "-", lw=1, ms=4, label=label)
+        if band is not None and band.any():
+            low, high = curve - band[:, channel], curve + band[:, channel]
+            axes.fill_between(places, low, high, color=colour, alpha=0.3, lw=0)
+            note = "The band is two standard errors on each side."
+    axes.set_xlabel("output sample")
+    if values.shape[1] > 1:
+        figure.legend(loc="outside upper center", ncols=_MOST_CHANNELS, frameon=False)
+    return panels.plot(figure, title, note)
+
+
+def render(samples: Array, stderr: Array, report: Report) -> str:
+    """The picture or the waveform, its shot noise, and the table of errors."""
+    axis = report["options"].get("channel_axis")
+    samples, stderr = (
+        values[..., None] if axis is None else np.moveaxis(values, axis, -1)
+        for values in (samples, stderr)
+    )
+    if samples.ndim > 2:
+        shown = _pictures(samples, stderr, report)
+    else:
+        shown = [_curves(samples, "Samples", 2 * stderr)]
+        shown += [_curves(stderr, "Standard error")] if stderr.any() else []
+    verdict = escape(with_keywords(explain.verdict(report)))
+    return (
+        '<div class="qfres" style="max-width:48rem;padding:.75rem">'
+        f"{page.style('panels.css')}{page.warning_list(report)}{panels.grid(shown, wide=True)}"
+        f"<p>{verdict}</p>{page.error_table(report)}</div>"
+    )
