@@ -105,8 +105,6 @@ class Choices:
         Args:
             options_for: Checks the operation and the other options, with these further keywords.
         """
-        seed = options_for().seed
-        seed = fresh_seed() if seed is None else seed  # one for all curves
         sides = (p.lower().replace("x", ",") if isinstance(p, str) else p for p in _listed(patch))
         lists: dict[str, list[Any]] = {
             "method": [values.choice("--method", name, METHODS) for name in _listed(method)],
@@ -117,14 +115,17 @@ class Choices:
         lists = {key: list(dict.fromkeys(listed)) for key, listed in lists.items() if listed}
         budgets = None if budget is None else values.integers("--budget", budget, 1, _MOST_SHOTS)
         candidates, passed_over = [], PassedOver()
+        drawn_seed = fresh_seed()  # one for all curves
         for chosen in itertools.product(*lists.values()):
             keywords = dict(zip(lists, chosen, strict=True))
             name = _name({key: value for key, value in keywords.items() if len(lists[key]) > 1})
             try:
-                options = options_for(**keywords, seed=seed)
-                candidates.append(Candidate(name, options))
+                options = options_for(**keywords)
             except UsageError as refusal:
                 passed_over.add(name, refusal)
+                continue
+            seed = drawn_seed if options.seed is None else options.seed
+            candidates.append(Candidate(name, replace(options, seed=seed)))
         if passed_over.first and not candidates:
             raise passed_over.first
         enlarging = "patch" not in lists and lists.get("backend", ["numpy"]) == ["numpy"]

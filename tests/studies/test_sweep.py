@@ -70,7 +70,7 @@ def test_five_methods_fit_a_terminal_and_the_csv_keeps_every_point(qfres, random
     released = "method patch backend shots total_rmse shot_rmse predicted_rmse floor_rmse"
     assert list(rows[0])[:10] == [*released.split(), "paper_bound_rmse", "seed"]
     assert len({(row["method"], row["patch"]) for row in rows}) == 15
-    assert len(rows) > 150
+    assert len(rows) >= 15 * 5  # each curve spans at least four powers of ten
     header, first = lines[0].replace("no shots", "flat").split(), lines[1].split()
     shown = dict(zip(header, first, strict=True))
     (same,) = (r for r in rows[:15] if r["patch"] == "4" and float(r["budget"]) == float(header[3]))
