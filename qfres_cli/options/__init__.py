@@ -127,8 +127,14 @@ def fresh_seed() -> int:
 
 
 def _check_patch(sides: tuple[int, ...], operation: PowerOfTwo) -> None:
-    axes = max(len(sides), len(operation.qubits))
-    qubits = values.per_axis(operation.flag, operation.qubits, axes)
+    given = operation.qubits
+    # For a video, three numbers include time and fewer do not. The plan checks an array's axes.
+    if len(sides) == 3 and len(given) < 3:
+        given = (0, *values.per_axis(operation.flag, given, 2))
+    if len(sides) == 2 and len(given) == 3:
+        given = given[1:]
+    axes = max(len(sides), len(given))
+    qubits = values.per_axis(operation.flag, given, axes)
     for side, k in zip(values.per_axis("--patch", sides, axes), qubits, strict=True):
         if side & (side - 1):
             above = 1 << side.bit_length()

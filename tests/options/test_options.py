@@ -2,9 +2,9 @@ from dataclasses import fields
 
 import pytest
 
-from qfres_cli import downsample
+from qfres_cli import QfresError, downsample
 from qfres_cli.circuits import downsample_circuit
-from qfres_cli.options import Keywords, Options
+from qfres_cli.options import Keywords, Options, read_options
 from qfres_cli.options.spelling import with_keywords
 
 
@@ -30,3 +30,10 @@ def test_warnings_and_circuits_name_keywords_too():
     assert downsample([1, 2], 0, exact=True).report["warnings"][0].startswith("discard=0 ")
     with pytest.raises(ValueError, match=r"^qubits=0 is out of range"):
         downsample_circuit(0)
+
+
+def test_a_patch_and_a_discard_may_differ_in_whether_they_include_time():
+    assert read_options("down", 1, patch="1,4,4").patch == (1, 4, 4)
+    assert read_options("down", "1,1,1", patch="8,8").patch == (8, 8)
+    with pytest.raises(QfresError, match="leaves no qubit"):
+        read_options("down", 2, patch="1,4,4")
