@@ -1,6 +1,7 @@
 """Work through a batch: small inputs side by side, and large ones in turn."""
 
 import contextlib
+import gc
 import math
 import sys
 from collections import Counter
@@ -61,6 +62,12 @@ def _attempt(
         return Failure.of(item.input_label, problem)
 
 
+def _free_earlier_inputs() -> None:
+    """A decoded file can sit in a reference cycle. The collector counts objects and not bytes, so
+    by itself it would let hundreds pile up. Its young generations hold them, and are quick."""
+    gc.collect(1)
+
+
 def _is_small(path: Path, options: Options) -> bool:
     """Whether a file is sure to need little memory and time, from its size and header."""
     try:
@@ -97,6 +104,7 @@ def _side_by_side(
         item = items[number]
         if isinstance(item, Failure) or not _is_small(item.input, options):
             return None
+        _free_earlier_inputs()
         return _attempt(item, each, settings, lambda share: None)
 
     def lost(number: int, pid: int) -> Outcome:
@@ -125,6 +133,8 @@ def _outcomes(batch: Batch, options: Options, settings: Settings) -> Generator[O
         try:
             for number, (item, outcome) in enumerate(zip(batch.items, small, strict=True)):
                 show_progress(number, 0)
+                if number and outcome is None:
+                    _free_earlier_inputs()
                 yield outcome or _attempt(item, options, settings, partial(show_progress, number))
         finally:
             bar.hide()

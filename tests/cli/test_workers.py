@@ -1,9 +1,11 @@
 import contextlib
+import gc
 import json
 import os
 import signal
 import sys
 import time
+import weakref
 from pathlib import Path
 
 import numpy as np
@@ -81,6 +83,26 @@ def test_a_worker_that_dies_loses_only_its_file(qfres, monkeypatch):
     said = qfres("down", "in", "-o", "out", "--jobs", 2, "--no-report", status=1).stderr
     assert "in/1.npy: its process crashed or was killed" in said
     assert sorted(os.listdir("out")) == [f"{n}.down1.npy" for n in (0, 4, 5, 6, 7)]
+
+
+@pytest.mark.parametrize("jobs", [1, 2])
+def test_earlier_inputs_do_not_pile_up_in_memory(qfres, monkeypatch, jobs):
+    convert, decoded = converting.convert, weakref.WeakSet()
+
+    def leaving_a_cycle(*given):
+        def held():
+            return held
+
+        assert not decoded
+        decoded.add(held)
+        return convert(*given)
+
+    monkeypatch.setattr(converting, "convert", leaving_a_cycle)
+    gc.disable()
+    try:
+        qfres("down", "in", "--jobs", jobs)
+    finally:
+        gc.enable()
 
 
 def running_in(session):
