@@ -127,17 +127,18 @@ class Tiling:
         """Each chunk with the samples under it. Only the rows still needed stay in memory."""
         blocks = signal.blocks()
         rows, origin = next(blocks), 0
-        first = self.axes[0]
+        first, count = self.axes[0], signal.shape[0]
+        overhang = first.span(range(first.count(count)))[1] - count
+        mirrored_from = count - overhang * self.mirror  # the last patch reaches back to this row
         for box in self.boxes(signal.shape, patches):
             start, stop = first.span(box[0])
-            needed = min(max(stop, first.side), signal.shape[0])
+            needed = min(max(stop, first.side), count)
             if origin + len(rows) < needed:
-                # The mirror image at the end reaches back by up to one patch.
-                dropped = min(max(0, start - first.side * self.mirror - origin), len(rows))
-                held, origin = [rows[dropped:]], origin + dropped
+                dropped = min(max(0, min(start, mirrored_from) - origin), len(rows))
+                held, origin = [rows[dropped:]] * (dropped < len(rows)), origin + dropped
                 while origin + sum(map(len, held)) < needed:
                     held.append(next(blocks))
-                rows = np.concatenate(held)
+                rows = held[0] if len(held) == 1 else np.concatenate(held)
             region = rows[..., box[-1].start : box[-1].stop]
             for index, length in enumerate(signal.shape[:-1]):
                 region = self._extend(region, index, box[index], length, 0 if index else origin)
