@@ -23,6 +23,8 @@ _MARGIN_SHARE = 8
 """A cropped patch loses one part in this many at each end, and a short fade is as long."""
 _FADE = 256
 """In samples at the lower rate. It keeps tones 4% from the Nyquist frequency clean to -120 dB."""
+_COARSE_FRAMES = 8
+"""A smooth filter's patch along a video's time. It is short, as all its frames are held at once."""
 _SINGLE_PRECISION_DB = 130
 """Single precision adds noise at -148 dB, so a higher target needs double precision."""
 
@@ -100,12 +102,31 @@ def _check_side(side: int, ratio: Fraction, method: Method) -> None:
         )
 
 
+def _time_side(options: Options, method: Method, ratio: Fraction, frames: int) -> int | None:
+    """The frames in a patch of video, or None if --patch decides that as for any other axis."""
+    given = len(options.patch) if isinstance(options.patch, tuple) else 0
+    if ratio == 1:  # frames stay apart, so that they stream one by one
+        return None if given == 3 else 1
+    if options.patch == "full" or given in (1, 3):
+        return None
+    periods = max(4, _power_of_two_from(_periods(ratio, _COARSE_FRAMES)))  # 4 can still overlap
+    return min(default_side(method, ratio, 3, frames), periods * ratio.denominator)
+
+
 def _side(
     source: Source, options: Options, method: Method, ratio: Fraction, axis: int, length: int
 ) -> int:
     axes = len(source.dimensions.lengths)
+    is_video = source.kind == "video"
+    if is_video and axis == 0 and (frames := _time_side(options, method, ratio, length)):
+        return frames
     if isinstance(options.patch, tuple):
-        side = per_axis("--patch", options.patch, axes)[axis]
+        without_time = is_video and len(options.patch) == 2
+        side = (
+            options.patch[axis - 1]
+            if without_time
+            else per_axis("--patch", options.patch, axes)[axis]
+        )
         _check_side(side, ratio, method)
         return side
     if options.patch != "full":
