@@ -7,6 +7,7 @@ to open another, and none of the demuxers that would try. PyAV keeps FFmpeg's lo
 
 import contextlib
 import functools
+import re
 from collections.abc import Iterator
 from types import SimpleNamespace
 from typing import Any
@@ -20,6 +21,10 @@ _SCRIPTS = {"avisynth", "lavfi", "sbg", "vapoursynth"}
 _TEXT_AND_STILLS = {"adf", "bin", "fits", "ico", "idf", "image2", "image2pipe", "tty", "xbin"}
 _HEADERLESS = {"amrnb", "amrwb", "bit", "g723_1", "g729", "h261", "h263", "mjpeg", "sbc"}
 """Told by statistics alone, which other data often matches."""
+_STORAGE_TAG = re.compile(
+    "(?i)major_brand|minor_version|compatible_brands|encoder|vendor_id|alpha_mode|duration|bps"
+    "|number_of_|_statistics_"
+)
 
 
 @functools.cache
@@ -53,3 +58,26 @@ def is_cover_art(stream: Stream) -> bool:
 def video_streams(container: InputContainer) -> list[Stream]:
     """The streams of moving pictures. FFmpeg lists cover art as video too."""
     return [stream for stream in container.streams.video if not is_cover_art(stream)]
+
+
+def packets(container: InputContainer) -> Iterator[Any]:
+    """The packets of all streams that hold data, as far as the file can be read."""
+    # PyAV raises IndexError at the end of a file in which a new stream has appeared.
+    with contextlib.suppress(av.FFmpegError, IndexError):
+        yield from (packet for packet in container.demux() if packet.size)
+
+
+def is_lossless(container: InputContainer, stream: Stream) -> bool:
+    """Whether a video stream is known to be lossless. This reads its first packet."""
+    if stream.codec_context is None:
+        return False
+    codec = stream.codec_context.codec
+    if codec.name == "h264":  # it can be either, and x264 notes its settings in the first frame
+        own = (packet for packet in packets(container) if packet.stream.index == stream.index)
+        return b" qp=0\0" in bytes(next(own, b""))
+    return codec.lossless and not codec.lossy
+
+
+def lasting_tags(tagged: InputContainer | Stream) -> dict[str, str]:
+    """The tags of a file or stream, but for those about how it was stored."""
+    return {key: text for key, text in tagged.metadata.items() if not _STORAGE_TAG.match(key)}

@@ -1,0 +1,130 @@
+"""FFmpeg's frames as arrays of shape (height, width, channels), and back."""
+
+import itertools
+import re
+from dataclasses import dataclass, replace
+from typing import Any
+
+import av
+import numpy as np
+from av.video.reformatter import ColorRange
+
+from qfres_cli.core.signals import Array
+
+_PLANAR = {"yuv": "yuv444p", "rgb": "gbrp", "grey": "gray"}
+_PLANE_OF_CHANNEL = {"yuv": (0, 1, 2), "rgb": (2, 0, 1), "grey": (0,)}
+_DEPTHS = (8, 10, 12, 16)
+"""Those that FFV1 holds in all three colour models."""
+_BT709, _UNSPECIFIED = 1, 2
+_CONVERTIBLE = (1, 4, 5, 6, 7, 9)
+"""The YUV matrices that FFmpeg turns into RGB. All codes are those of ITU-T H.273."""
+
+
+def _suffix(bits: int) -> str:
+    return "" if bits == 8 else f"{bits}le"
+
+
+@dataclass(frozen=True)
+class Pixels:
+    """What a video's samples mean. The last four fields are FFmpeg's colour tags, by its names."""
+
+    model: str
+    """One of "yuv", "rgb" and "grey"."""
+    bits: int
+    color_range: int
+    colorspace: int
+    color_primaries: int
+    color_trc: int
+
+    @classmethod
+    def of(cls, frame: av.VideoFrame) -> "Pixels":
+        """The samples of a frame, with no conversion of colour."""
+        stored = frame.format
+        colours = [part for part in stored.components if not part.is_alpha]
+        rgb = stored.is_rgb or stored.has_palette
+        model = "rgb" if rgb else "yuv" if len(colours) > 1 else "grey"
+        bits = next((depth for depth in _DEPTHS if depth >= colours[0].bits), _DEPTHS[-1])
+        color_range = ColorRange.JPEG if "yuvj" in stored.name else frame.color_range
+        tags = frame.colorspace, frame.color_primaries, frame.color_trc
+        return cls(model, bits, color_range, *tags)
+
+    @property
+    def channels(self) -> int:
+        """How many samples a pixel has."""
+        return len(_PLANE_OF_CHANNEL[self.model])
+
+    @property
+    def planar(self) -> str:
+        """FFmpeg's pixel format that holds these samples exactly."""
+        return _PLANAR[self.model] + _suffix(self.bits)
+
+    @property
+    def dtype(self) -> np.dtype:
+        """Of the samples."""
+        return np.dtype("u1" if self.bits == 8 else "<u2")
+
+    def as_rgb(self) -> "Pixels":
+        """The same depth in RGB. Grey stays grey."""
+        return replace(self, model="rgb") if self.model == "yuv" else self
+
+    def lossy_tags(self) -> "Pixels":
+        """The tags of the frames that `subsampled_frame` makes."""
+        if self.model == "rgb":
+            return replace(self, color_range=ColorRange.MPEG, colorspace=_BT709)
+        if self.model == "grey":
+            color_range = self.color_range or ColorRange.JPEG
+            return replace(self, color_range=color_range, colorspace=_UNSPECIFIED)
+        return self
+
+    def _planes(self, frame: av.VideoFrame) -> list[Array]:
+        """Views of a planar frame, one for each channel."""
+        planes: list[Any] = [frame.planes[index] for index in _PLANE_OF_CHANNEL[self.model]]
+        return [
+            np.ndarray(
+                (p.height, p.width), self.dtype, p, strides=(p.line_size, self.dtype.itemsize)
+            )
+            for p in planes
+        ]
+
+    def samples(self, frame: av.VideoFrame, height: int, width: int) -> Array:
+        """A frame at this size. Subsampled colour is repeated over the pixels that share it."""
+        if (self.model, self.bits) == ("rgb", 8):  # FFmpeg's way to planar RGB rounds differently
+            return frame.to_ndarray(width=width, height=height, format="rgb24")
+        planar_yuv = re.fullmatch(rf"yuv[aj]?4\d\dp{_suffix(self.bits)}", frame.format.name)
+        if not (
+            planar_yuv and self.model == "yuv" and frame.width == width and frame.height == height
+        ):
+            frame = frame.reformat(width, height, self.planar)
+        down, across = 4 // frame.format.chroma_height(4), 4 // frame.format.chroma_width(4)
+        samples = np.empty((self.channels, height, width), self.dtype)
+        samples[0], *colours = self._planes(frame)
+        for channel, plane in zip(samples[1:], colours, strict=True):
+            for row, column in itertools.product(range(down), range(across)):
+                sharing = channel[row::down, column::across]
+                sharing[:] = plane[: sharing.shape[0], : sharing.shape[1]]
+        return samples.transpose(1, 2, 0)
+
+    def frame(self, levels: Array) -> av.VideoFrame:
+        """Whole levels as a frame of the format `planar`."""
+        frame = av.VideoFrame(levels.shape[1], levels.shape[0], self.planar)
+        for channel, plane in enumerate(self._planes(frame)):
+            plane[:] = levels[..., channel]
+        return frame
+
+    def subsampled_frame(self, levels: Array, pixel_format: str) -> av.VideoFrame:
+        """Whole levels as a frame in one of FFmpeg's 4:2:0 formats."""
+        pixels, matrix = self, "ITU709" if self.model == "rgb" else None
+        if self.model == "grey":  # FFmpeg would squeeze it into the limited range
+            neutral = np.full_like(levels, 2 ** (self.bits - 1))
+            pixels, levels = replace(self, model="yuv"), np.dstack([levels, neutral, neutral])
+        return pixels.frame(levels).reformat(
+            format=pixel_format, dst_colorspace=matrix, interpolation="AREA", threads=1
+        )
+
+    def shown(self, samples: Array) -> Array:
+        """Samples as 8-bit RGB, for a page."""
+        frame = self.frame(np.rint(samples).clip(0, 2**self.bits - 1))
+        if self.model == "yuv":
+            frame.color_range = self.color_range
+            frame.colorspace = self.colorspace if self.colorspace in _CONVERTIBLE else _UNSPECIFIED
+        return frame.to_ndarray(format="rgb24")

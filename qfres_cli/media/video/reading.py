@@ -1,0 +1,222 @@
+"""Find out what a video holds, and decode its frames upright, one at a time."""
+
+import contextlib
+from array import array
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from fractions import Fraction
+from pathlib import Path
+from typing import Any
+
+import av
+import numpy as np
+from av.container import InputContainer
+
+from qfres_cli.core.signals import Array
+from qfres_cli.core.wording import counted
+from qfres_cli.errors import InputError
+from qfres_cli.media import ffmpeg
+from qfres_cli.media.transfer import decoding, undecodable
+from qfres_cli.media.video.pixels import Pixels
+
+_USUAL_RATE = Fraction(25)
+"""FFmpeg's own guess, for a file that states none."""
+_SLACK_SECONDS = 0.25
+"""A whole file may end this much, and one frame, before the duration in its header."""
+_LOST_SIDE_DATA = {
+    "MASTERING_DISPLAY_METADATA": "HDR mastering data",
+    "CONTENT_LIGHT_LEVEL": "HDR light levels",
+    "DYNAMIC_HDR_PLUS": "HDR10+ data",
+    "DOVI_METADATA": "Dolby Vision data",
+    "ICC_PROFILE": "the ICC profile",
+    "A53_CC": "closed captions",
+    "SPHERICAL": "the 360-degree projection",
+    "STEREO3D": "the 3D layout",
+}
+
+
+@contextlib.contextmanager
+def opened(path: Path) -> Iterator[tuple[InputContainer, Any]]:
+    """A video's container, and its first stream of moving pictures."""
+    with contextlib.ExitStack() as stack:
+        with decoding("video"):
+            container = stack.enter_context(ffmpeg.opened(stack.enter_context(path.open("rb"))))
+            stream = ffmpeg.video_streams(container)[0]
+        yield container, stream
+
+
+@dataclass
+class _Pass:
+    """One pass over a file, which goes on after a frame that cannot be decoded."""
+
+    damaged: bool = False
+    seconds: float = 0
+    """Where the last packet of any stream ends."""
+    packets: int = 0
+    """Of the video stream."""
+
+    def frames(self, container: InputContainer, stream: Any) -> Iterator[av.VideoFrame]:
+        for packet in ffmpeg.packets(container):
+            if packet.pts is not None:
+                end = float((packet.pts + (packet.duration or 0)) * packet.time_base)
+                self.seconds = max(self.seconds, end)
+            if packet.stream.index == stream.index:
+                self.packets += 1
+                self.damaged |= packet.is_corrupt
+                yield from self._decoded(stream, packet)
+        yield from self._decoded(stream, None)
+
+    def _decoded(self, stream: Any, packet: Any) -> list[av.VideoFrame]:
+        try:
+            frames = stream.decode(packet)
+        except av.FFmpegError:
+            self.damaged = True
+            return []
+        self.damaged |= any(frame.is_corrupt for frame in frames)
+        return frames
+
+
+@dataclass(frozen=True)
+class Picture:
+    """What the first frame says about all of them."""
+
+    pixels: Pixels
+    stored: tuple[int, int]
+    """Height and width, before turning."""
+    transposed: bool
+    steps: tuple[int, int]
+    """Along the rows and columns after any transposition: -1 where they are flipped."""
+    pixel_aspect: Fraction
+    """Width over height, upright."""
+    lost: tuple[str, ...]
+    """What no output keeps."""
+
+    @property
+    def size(self) -> tuple[int, int]:
+        """Height and width, upright."""
+        return self.stored[::-1] if self.transposed else self.stored
+
+    def upright(self, samples: Array) -> Array:
+        """A stored frame as a player shows it."""
+        turned = samples.swapaxes(0, 1) if self.transposed else samples
+        return turned[:: self.steps[0], :: self.steps[1]]
+
+
+def first_picture(container: InputContainer, stream: Any) -> Picture:
+    """Decode one frame."""
+    frame = next(_Pass().frames(container, stream), None)
+    if frame is None:
+        raise undecodable("video")
+    side_data: Any = frame.side_data
+    lost = [name for key, name in _LOST_SIDE_DATA.items() if key in side_data]
+    # A player shows the stored point (x, y) at (a x + c y, b x + d y).
+    a, b, c, d = 1, 0, 0, 1
+    if "DISPLAYMATRIX" in side_data:
+        a, b, _, c, d = np.frombuffer(side_data["DISPLAYMATRIX"], np.int32)[:5].tolist()
+    if a and b:
+        lost.append("the part of its rotation that is no quarter turn")
+    stated_alpha = "1" in (stream.metadata.get(key) for key in ("alpha_mode", "ALPHA_MODE"))
+    if stated_alpha or any(part.is_alpha for part in frame.format.components):
+        lost.append("any transparency")
+    if frame.interlaced_frame:
+        lost.append("interlacing (the two fields are resampled as one picture)")
+    transposed, aspect = abs(b) > abs(a), stream.sample_aspect_ratio or Fraction(1)
+    down, across = (-1 if sign < 0 else 1 for sign in ((b, c) if transposed else (d, a)))
+    return Picture(
+        Pixels.of(frame),
+        (frame.height, frame.width),
+        transposed,
+        (down, across),
+        1 / aspect if transposed else aspect,
+        tuple(lost),
+    )
+
+
+@dataclass(frozen=True)
+class Timing:
+    """When frames are shown."""
+
+    edges: Array
+    """The start of each frame and the end of the last, in ticks."""
+    tick: Fraction
+    """In seconds."""
+    rate: Fraction
+    """The nominal frames a second."""
+
+    @property
+    def uneven(self) -> bool:
+        """Whether frames differ in length by more than rounding, or a twentieth, explains."""
+        lengths = np.diff(self.edges[:-1])
+        return len(lengths) > 1 and np.ptp(lengths) > max(1, lengths.mean() / 20)
+
+    def resampled(self, ratio: Fraction, frames: int) -> "Timing":
+        """Output frame j starts where input frame j / ratio would, and both end together."""
+        if ratio == 1:
+            return self
+        # Finer ticks keep an even rate even. Microseconds are fine enough, and fit any container.
+        tick = max(self.tick / ratio.numerator, Fraction(1, 10**6))
+        places = np.arange(frames + 1) / float(ratio)
+        edges = np.interp(places, np.arange(len(self.edges)), self.edges) * float(self.tick / tick)
+        rate = (self.rate * ratio).limit_denominator(2**16)
+        return Timing(np.rint(edges).astype(np.int64), tick, rate)
+
+
+@dataclass(frozen=True)
+class Clip:
+    """A video that was decoded once, since only that tells how many frames it really has."""
+
+    path: Path
+    picture: Picture
+    timing: Timing
+    warnings: list[str] = field(default_factory=list)
+
+    @property
+    def frames(self) -> int:
+        """How many can be decoded."""
+        return len(self.timing.edges) - 1
+
+    def blocks(self, pixels: Pixels) -> Iterator[Array]:
+        """Each frame, with shape (1, height, width, channels)."""
+        with opened(self.path) as (container, stream), decoding("video"):
+            frames = _Pass().frames(container, stream)
+            for _ in range(self.frames):
+                if (frame := next(frames, None)) is None:
+                    raise InputError("the file changed while it was read: run the command again")
+                yield self.picture.upright(pixels.samples(frame, *self.picture.stored))[None]
+
+
+def _is_cut(container: InputContainer, stream: Any, seen: _Pass) -> bool:
+    """Whether the header promises more than the file holds."""
+    if "mov" in container.format.name and seen.packets < len(stream.index_entries):
+        return True
+    slack = _SLACK_SECONDS + 1 / (stream.guessed_rate or _USUAL_RATE)
+    return seen.seconds + slack < (container.duration or 0) / av.time_base
+
+
+def open_clip(path: Path) -> Clip:
+    """Count a video's frames and note their times."""
+    with opened(path) as (container, stream), decoding("video"):
+        picture = first_picture(container, stream)
+    with opened(path) as (container, stream), decoding("video"):
+        tick, rate = stream.time_base, stream.guessed_rate or _USUAL_RATE
+        seen, starts, length, rescaled = _Pass(), array("q"), max(1, round(1 / rate / tick)), 0
+        for frame in seen.frames(container, stream):
+            start = frame.best_effort_timestamp
+            if start is None or (starts and start <= starts[-1]):
+                start = starts[-1] + length if starts else 0
+            starts.append(start)
+            length = frame.duration if frame.duration > 0 else length
+            rescaled += (frame.height, frame.width) != picture.stored
+        cut = _is_cut(container, stream, seen)
+    clip = Clip(path, picture, Timing(np.append(starts, starts[-1] + length), tick, rate))
+    if cut or seen.damaged:
+        clip.warnings.append(
+            f"the file is {'cut short' if cut else 'damaged or cut short'}: what could be decoded "
+            f"is resampled, which is {counted(clip.frames, 'frame')}"
+        )
+    if rescaled:
+        clip.warnings.append(
+            f"the picture changes size, so FFmpeg's classical scaler first brought "
+            f"{counted(rescaled, 'frame')} to the size of the first"
+        )
+    return clip
