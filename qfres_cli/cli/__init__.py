@@ -38,12 +38,12 @@ def _root(
         typer.Option("--version", callback=_show_version, is_eager=True, help="Show the version."),
     ] = False,
 ) -> None:
-    """Resample images, audio and arrays with quantum circuits, and report every error."""
+    """Resample images, audio, video and arrays with quantum circuits, and report every error."""
 
 
 app.command(
     "down",
-    help="Shrink images, audio and arrays by a power of two.",
+    help="Shrink images, audio, video and arrays by a power of two.",
     epilog=_examples(
         "down image.png --discard 2",
         "down audio.wav --method fourier --report page.html",
@@ -53,16 +53,16 @@ app.command(
 )(resample.command("down"))
 app.command(
     "up",
-    help="Grow images, audio and arrays by a power of two.",
+    help="Grow images, audio, video and arrays by a power of two.",
     epilog=_examples(
         "up audio.wav --pad 1",
         "up image.png --method cosine -o large.png",
-        "up video.npy --pad 0,1,1 --exact",
+        "up video.mp4 --pad 1,0,0 -o lossless.mkv",
     ),
 )(resample.command("up"))
 app.command(
     "resize",
-    help="Give images, audio and arrays any size or sample rate.",
+    help="Give images, audio, video and arrays any size or sample rate.",
     epilog=_examples(
         "resize image.png --size 200x",
         "resize audio.wav --rate 16000",

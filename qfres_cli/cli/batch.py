@@ -32,30 +32,33 @@ def passed_over_text(passed_over: Counter[str]) -> list[str]:
     return [f"{counted(count, sort)} passed over" for sort, count in sorted(passed_over.items())]
 
 
-def _is_media(path: Path) -> bool:
-    """A damaged or unreadable file counts if its name promises media, so that it is reported."""
+def _kind(path: Path) -> str | None:
+    """The kind of media in a file, if any.
+
+    A damaged or unreadable file counts if its name promises media, so that it is reported.
+    """
     try:
-        formats.recognise(path)
-    except formats.UnknownContent:
-        return formats.by_suffix(path) is not None
-    except InputError:
-        return path.is_file() or formats.by_suffix(path) is not None
-    return True
+        return formats.recognise(path).kind
+    except InputError as error:
+        if promised := formats.by_suffix(path):
+            return promised.kind
+        unreadable = not isinstance(error, formats.UnknownContent) and path.is_file()
+        return "unknown" if unreadable else None
 
 
-def _kind_without_size(path: Path, options: Options) -> str | None:
-    """The file's kind if no flag gives it a size, as for a picture when there is only --rate."""
+def _has_no_size(path: Path, options: Options) -> bool:
+    """Whether no flag gives the file a size, as for a picture when there is only --rate."""
     if not isinstance(options.operation, Resize) or options.operation.scale:
-        return None
+        return False
     try:
         dimensions = media.dimensions(path)
     except QfresError:  # it stays in the batch, so that it is reported
-        return None
+        return False
     try:
         options.geometry(dimensions)
     except UsageError:
-        return dimensions.kind
-    return None
+        return True
+    return False
 
 
 def _walk(folder: Path, destination: Destination, batch: Batch) -> Iterator[Path]:
@@ -77,7 +80,9 @@ def _walk(folder: Path, destination: Destination, batch: Batch) -> Iterator[Path
         yield from (Path(parent, name) for name in sorted(names) if not name.startswith("."))
 
 
-def _search(folder: Path, destination: Destination, options: Options, batch: Batch) -> list[Path]:
+def _search(
+    folder: Path, destination: Destination, options: Options, batch: Batch, videos: bool
+) -> list[Path]:
     """The inputs below a folder. What is left out is counted in `batch`."""
     before, inputs = batch.passed_over.copy(), []
     found = list(_walk(folder, destination, batch))
@@ -87,21 +92,25 @@ def _search(folder: Path, destination: Destination, options: Options, batch: Bat
             continue
         if naming.is_earlier_output(path, stems, options):
             batch.passed_over["earlier output"] += 1
-        elif not _is_media(path):
+        elif (kind := _kind(path)) is None:
             batch.passed_over["other file"] += 1
-        elif kind := _kind_without_size(path, options):
+        elif kind == "video" and not videos:
+            batch.passed_over["video"] += 1
+        elif _has_no_size(path, options):
             batch.passed_over[f"{kind} file"] += 1
         else:
             inputs.append(path)
     if not inputs:
-        left_out = ", ".join(passed_over_text(batch.passed_over - before))
+        passed_over = batch.passed_over - before
+        left_out = ", ".join(passed_over_text(passed_over))
         message = (
             f"the folder holds no image, audio or .npy file for {options.operation.flag} "
             f"({left_out})"
             if left_out
             else "the folder holds no image, audio or .npy file"
         )
-        batch.items.append(Failure.of(folder, InputError(f"{message}: name another")))
+        remedy = "add --videos" if passed_over["video"] else "name another"
+        batch.items.append(Failure.of(folder, InputError(f"{message}: {remedy}")))
     return inputs
 
 
@@ -134,6 +143,7 @@ def gather(
     reports: Sequence[str],
     options: Options,
     spool: pipes.Spool,
+    videos: bool,
 ) -> Batch:
     """Name every output, and refuse a batch that would lose a file. Only `spool` is written to."""
     folders = {path for path in inputs if os.path.isdir(path) and not pipes.is_piped(path)}
@@ -164,7 +174,7 @@ def gather(
 
     for given in inputs:
         if given in folders:
-            for path in _search(given, destination, options, batch):
+            for path in _search(given, destination, options, batch, videos):
                 add(path, given)
         else:
             add(given)

@@ -109,7 +109,7 @@ def _one_output(given: list[str]) -> str:
     return given[0]
 
 
-_PER_AXIS = "One K, or one for each axis, as in 0,2. Default: 1."
+_PER_AXIS = "One K, or one for each axis, as in 0,2. For video, three include time. Default: 1."
 # fmt: off
 _TABLE = (
     Flag("discard", "K", f"Shrink each axis by 2^K. {_PER_AXIS}"),
@@ -160,6 +160,7 @@ _TABLE = (
          read=_one_output),
     Flag("output_format", "EXT", "The format for stdout or for a whole batch, such as png or flac. "
          "Default: the input's.", OUTPUT, spelling="--format"),
+    Flag("videos", None, "Take video files in a folder too. Default: pass them over.", OUTPUT),
     Flag("skip_existing", None, "Leave finished outputs alone.", OUTPUT),
     Flag("report", "PATH", "A .json or .html file, or just the extension for one beside each "
          "output. Repeatable. Default: OUTPUT.report.json.", OUTPUT, repeatable=True),

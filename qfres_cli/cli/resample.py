@@ -14,7 +14,7 @@ Inputs = Annotated[
     typer.Argument(
         metavar="INPUT...",
         parser=flags.input_path,
-        help="Images, audio, .npy arrays, folders, or - for stdin.",
+        help="Images, audio, video, .npy arrays, folders, or - for stdin.",
     ),
 ]
 
@@ -30,6 +30,7 @@ def command(operation: str) -> flags.Command:
         output_format: str | None,
         report: list[str] | None,
         no_report: bool,
+        videos: bool,
         skip_existing: bool,
         dry_run: bool,
         as_json: bool,
@@ -51,7 +52,7 @@ def command(operation: str) -> flags.Command:
         reports = report or ([] if no_report or piping else [".json"])
         settings = outcomes.Settings(skip_existing, dry_run, as_json, quiet)
         with pipes.Spool(dry_run) as spool:
-            found = batch.gather(inputs, output, output_format, reports, options, spool)
+            found = batch.gather(inputs, output, output_format, reports, options, spool, videos)
             with spool.keeping_stdout_clean():
                 status = running.run_batch(found, options, settings)
             if status == 0:

@@ -45,7 +45,7 @@ def resample_file(
     report: bool | Name | Sequence[Name] | None = True,
     **options: Unpack[Keywords],
 ) -> dict[str, Any]:
-    """Resample an image, a recording or a .npy file as the command does, but print nothing.
+    """Resample an image, a recording, a video or a .npy file as the command does, silently.
 
     Give exactly one of `discard`, `pad` and `scale`, or else `size`, `rate` or both. An existing
     output is replaced, and its old reports with it. The input is never overwritten.

@@ -21,11 +21,14 @@ from qfres_cli.pipeline.run import Progress, started
 from qfres_cli.pipeline.totals import Band
 from qfres_cli.report import aliasing, document
 from qfres_cli.report.excerpts import Excerpts
+from qfres_cli.report.frames import Frames
 from qfres_cli.report.schema import Forecast, Output, Report
 
 
 def _open(conversion: Conversion, options: Options) -> Transfer:
-    transfer = media.open_transfer(conversion.input, conversion.output, options.geometry)
+    transfer = media.open_transfer(
+        conversion.input, conversion.output, options.geometry, conversion.format_chosen
+    )
     require_disk(transfer.disk_bytes, conversion.output)
     transfer.source.warnings.extend(conversion.notices)
     return transfer
@@ -104,8 +107,9 @@ def _resample(
     transfer = _open(conversion, options)
     source, meter = aliasing.metered(transfer.source, transfer.geometry, options)
     plan = make_plan(source, options)
+    views = Frames if source.kind == "video" else Excerpts
     excerpts = (
-        Excerpts(transfer.source, plan.tiling) if any(map(_is_page, conversion.reports)) else None
+        views(transfer.source, plan.tiling) if any(map(_is_page, conversion.reports)) else None
     )
     with _staged(conversion) as (output, reports):
         with (

@@ -59,7 +59,7 @@ def _blank_source(described: Input, eight_bit: bool) -> Source:
     """An input's outline from its report. That is enough to settle the defaults."""
     kind, shape = described["kind"], tuple(described["shape"])
     frame = shape[1:] if described["pages"] > 1 else shape
-    lengths = frame[: {"audio": 1, "image": 2}.get(kind)]
+    lengths = frame[: {"audio": 1, "image": 2, "video": 3}.get(kind)]
     signal = Signal((*lengths, 1), lambda: iter([np.zeros((1,) * len(lengths) + (1,))]))
     return Source(kind, shape, [signal], 0, 1, eight_bit, described["sample_rate"])
 

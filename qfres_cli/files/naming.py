@@ -31,6 +31,8 @@ class Conversion:
     """The same for the output."""
     notices: tuple[str, ...] = ()
     """Warnings for the report, such as why the output's format is not the input's."""
+    format_chosen: bool = True
+    """Whether the user chose the output's extension, with -o or --format."""
 
 
 def identity(path: Path) -> object:
@@ -142,7 +144,8 @@ class Destination:
             for name in self.reports
         )
         notices = (notice,) if notice else ()
-        return Conversion(path, output, tuple(reports), str(path), str(output), notices)
+        chosen = self.file is not None or output.suffix == self.suffix
+        return Conversion(path, output, tuple(reports), str(path), str(output), notices, chosen)
 
     def _suffix_for(self, path: Path, options: Options) -> tuple[str, str | None]:
         """The extension of an output that is not named, and any notice about it."""

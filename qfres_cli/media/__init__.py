@@ -10,7 +10,7 @@ from qfres_cli.media import formats
 from qfres_cli.media.formats.base import Format
 from qfres_cli.media.transfer import Transfer
 
-_MODULES = {"image": "images", "audio": "audio", "array": "arrays"}
+_MODULES = {"image": "images", "audio": "audio", "video": "video", "array": "arrays"}
 
 
 class _Kind(Protocol):
@@ -45,10 +45,14 @@ def read_source(path: Path) -> Source:
     return _kind(found).read_source(path, found)
 
 
-def open_transfer(path: Path, output: Path, sizing: Sizing) -> Transfer:
-    """Open a file that is to be resampled into `output`. What cannot be written is refused now."""
+def open_transfer(path: Path, output: Path, sizing: Sizing, chosen: bool = True) -> Transfer:
+    """Open a file that is to be resampled into `output`. What cannot be written is refused now.
+
+    `chosen` says whether the output's extension is the user's own choice.
+    """
     found = formats.recognise(path, thorough=True)
-    return _kind(found).open_transfer(path, found, formats.for_output(output, found), sizing)
+    target = formats.for_output(output, found, chosen)
+    return _kind(found).open_transfer(path, found, target, sizing)
 
 
 def default_suffix(path: Path, sizing: Sizing) -> tuple[str, str | None]:

@@ -51,7 +51,7 @@ class Transfer:
     held_bytes: int = 0
     """The decoded input and output that stay in memory."""
     shown: Callable[[Array], Array] | None = None
-    """For images: rows of the first signal as 8-bit grey or RGB, with any alpha."""
+    """For images and video: a picture of the first signal as 8-bit grey or RGB, with any alpha."""
 
 
 def undecodable(format_name: str) -> InputError:

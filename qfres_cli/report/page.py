@@ -12,6 +12,7 @@ from qfres_cli.methods.stages import Program
 from qfres_cli.pipeline.plan import Plan
 from qfres_cli.report import document, drawings, explain, panels
 from qfres_cli.report.excerpts import Excerpts
+from qfres_cli.report.frames import Frames
 from qfres_cli.report.pixels import Shown
 from qfres_cli.report.schema import Error, Report, ShotError
 
@@ -38,6 +39,12 @@ def _signal(report: Report, excerpts: Excerpts, shown: Shown | None) -> str:
         note = f"Channel {loudest.channel + 1}, around the input's loudest moment."
         body = f"{panels.sounds(view, report)}<h3>The loudest moment</h3>"
         body += panels.curves(view, report, loudest)
+    elif isinstance(excerpts, Frames):
+        note = "The output's first, middle and last frame, before any lossy codec."
+        body = "".join(
+            f"<h3>Frame {number + 1:,}</h3>{panels.pictures(frame, shown)}"
+            for number, frame in excerpts.frames.items()
+        )
     elif axes == 1:
         note, body = "The middle of the array.", panels.curves(view, report)
     else:

@@ -48,25 +48,6 @@ def test_other_data_is_not_audio(random):
                 formats.recognise(Path("data.bin"), thorough=True)
 
 
-@pytest.mark.parametrize("suffix", ["mp4", "mkv", "avi"])
-def test_video_is_refused_and_passed_over_in_a_folder(qfres, suffix):
-    Path("folder").mkdir()
-    save("folder/in.wav")
-    with av.open(f"folder/film.{suffix}", "w") as container:
-        video, audio = (
-            container.add_stream("mpeg4", 25, width=16, height=16),
-            container.add_stream("mp2", 48_000),
-        )
-        sound = av.AudioFrame.from_ndarray(np.zeros((1, 9600), "i2"), "s16", "stereo")
-        sound.sample_rate = 48_000
-        picture = av.VideoFrame.from_ndarray(np.zeros((16, 16, 3), "u1"), "rgb24")
-        for stream, frame in ((video, picture), (audio, sound)):
-            container.mux(stream.encode(frame) + stream.encode(None))
-    assert "holds video" in qfres.refusal("down", f"folder/film.{suffix}")
-    qfres("down", "folder", "-o", "out/", "--no-report")
-    assert [path.name for path in Path("out").iterdir()] == ["in.down1.wav"]
-
-
 def test_common_files_do_not_load_ffmpeg(qfres):
     Path("folder").mkdir()
     for suffix in ("wav", "flac", "mp3", "ogg"):

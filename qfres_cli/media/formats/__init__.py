@@ -4,18 +4,20 @@ import contextlib
 import itertools
 import re
 import stat
+from collections.abc import Iterable
 from pathlib import Path
 from typing import BinaryIO
 
 from qfres_cli.errors import InputError, UsageError
-from qfres_cli.media.formats import audio, images
+from qfres_cli.media.formats import audio, images, video
 from qfres_cli.media.formats.audio import AudioFormat
 from qfres_cli.media.formats.base import Format
+from qfres_cli.media.formats.video import VideoFormat
 from qfres_cli.media.transfer import undecodable, unreadable
 
 NPY = Format("NumPy", (".npy",), rb"\x93NUMPY")
 
-FORMATS: tuple[Format, ...] = (*images.FORMATS, *audio.FORMATS, NPY)
+FORMATS: tuple[Format, ...] = (*images.FORMATS, *audio.FORMATS, *video.FORMATS, NPY)
 """In the order in which they are matched: AVIF and HEIC begin as M4A does."""
 
 _HEAD_BYTES = 512
@@ -27,7 +29,7 @@ _TRIAL_PACKETS = 8
 
 
 class UnknownContent(InputError):
-    """A file is no image, audio or array. A folder search passes over it."""
+    """A file is no image, audio, video or array. A folder search passes over it."""
 
 
 def id3_length(head: bytes) -> int:
@@ -47,11 +49,15 @@ def skip_id3(file: BinaryIO) -> int:
     return file.seek(start)
 
 
+def _matching(head: bytes, candidates: Iterable[Format]) -> Format | None:
+    return next((f for f in candidates if re.match(f.magic, head, re.DOTALL)), None)
+
+
 def recognise(path: Path, *, thorough: bool = False) -> Format:
     """A file's format, from its content.
 
     Most are told by their first bytes. FFmpeg is slow to load, so it is asked about the rest only
-    if an ID3 tag or the extension promises audio, or if `thorough` is set.
+    if an ID3 tag or the extension promises audio or video, or if `thorough` is set.
     """
     try:
         if not stat.S_ISREG(path.stat().st_mode):
@@ -59,12 +65,16 @@ def recognise(path: Path, *, thorough: bool = False) -> Format:
         with path.open("rb") as file:
             tagged = skip_id3(file) > 0
             head = file.read(_HEAD_BYTES)
-            found = next((f for f in FORMATS if re.match(f.magic, head, re.DOTALL)), None)
-            promised = tagged or isinstance(by_suffix(path), AudioFormat)
+            found = _matching(head, (f for f in FORMATS if f.kind != "video"))
+            promised = tagged or isinstance(by_suffix(path), AudioFormat | VideoFormat)
             if isinstance(found, AudioFormat) and found.may_hold_video:
-                found = _probe(file, found)
+                container_format, found = found, _probe(file, head, found)
+                if not found:
+                    is_video = isinstance(by_suffix(path), VideoFormat)
+                    name = "video" if is_video else container_format.name
+                    raise UnknownContent(str(undecodable(name)))
             elif not found and (thorough or promised) and (tagged or not _TEXT.match(head)):
-                found = _probe(file, None)
+                found = _probe(file, head, None)
     except FileNotFoundError:
         raise InputError("there is no such file: check the name and the folder") from None
     except OSError as error:
@@ -73,22 +83,21 @@ def recognise(path: Path, *, thorough: bool = False) -> Format:
         return found
     names = ", ".join(f.name for f in FORMATS if f.writable and f is not NPY)
     cause = "its content is not recognised" if head or tagged else "the file is empty"
-    raise UnknownContent(f"{cause}: give a {names} or .npy file, or other audio that FFmpeg reads")
+    raise UnknownContent(f"{cause}: give a {names} or .npy file, or others that FFmpeg reads")
 
 
-def _probe(file: BinaryIO, container_format: AudioFormat | None) -> AudioFormat | None:
-    """Ask FFmpeg whether a file is audio. `container_format` is what its first bytes say."""
+def _probe(file: BinaryIO, head: bytes, container_format: AudioFormat | None) -> Format | None:
+    """Ask FFmpeg whether a file is video or audio. `container_format` is what its `head` says."""
     import av
 
     from qfres_cli.media import ffmpeg
 
     file.seek(0)
     with contextlib.suppress(av.FFmpegError), ffmpeg.opened(file) as container:
-        if ffmpeg.video_streams(container):
-            raise UnknownContent(
-                "this file holds video, which cannot be resampled: to resample its sound, take "
-                "that out first, for example with `ffmpeg -i INPUT -vn audio.wav`"
-            )
+        if streams := ffmpeg.video_streams(container):
+            found = _matching(head, video.FORMATS) or video.OTHER
+            lossy_mkv = found is video.MKV and not ffmpeg.is_lossless(container, streams[0])
+            return video.LOSSY_MKV if lossy_mkv else found
         if container.streams.audio:
             if container_format:
                 return container_format
@@ -97,8 +106,6 @@ def _probe(file: BinaryIO, container_format: AudioFormat | None) -> AudioFormat 
             packets = itertools.islice(container.demux(audio=0), _TRIAL_PACKETS)
             if sum(len(packet.decode()) for packet in packets):
                 return audio.OTHER
-    if container_format:
-        raise UnknownContent(str(undecodable(container_format.name)))
     return None
 
 
@@ -107,8 +114,11 @@ def by_suffix(path: Path) -> Format | None:
     return next((known for known in FORMATS if path.suffix.lower() in known.suffixes), None)
 
 
-def for_output(path: Path, source: Format) -> Format:
-    """The format to write under this name, for an input of the format `source`."""
+def for_output(path: Path, source: Format, chosen: bool = True) -> Format:
+    """The format to write under this name, for an input of the format `source`.
+
+    `chosen` says whether the extension is the user's own choice.
+    """
     target = by_suffix(path)
     usable = [f for f in FORMATS if f.writable and f.kind in (source.kind, "array")]
     if target is None or target not in usable:
@@ -118,4 +128,6 @@ def for_output(path: Path, source: Format) -> Format:
         )
     if (source, target) == (audio.OPUS, audio.VORBIS):  # .ogg holds either
         return audio.OPUS
+    if (source, target) == (video.LOSSY_MKV, video.MKV) and not chosen:
+        return source
     return target

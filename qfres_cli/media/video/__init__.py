@@ -1,0 +1,94 @@
+"""Video to one streamed signal of shape (frames, height, width, channels), and back.
+
+The samples are the decoder's own, usually Y, U and V, so that no conversion of colour touches their
+range or depth. Only an array gets RGB.
+"""
+
+from functools import partial
+from pathlib import Path
+
+import av
+
+from qfres_cli.core.geometry import Dimensions, Sizing
+from qfres_cli.core.signals import Signal, Source
+from qfres_cli.media import arrays, ffmpeg
+from qfres_cli.media.formats import video as formats
+from qfres_cli.media.formats.base import Format
+from qfres_cli.media.formats.video import VideoFormat
+from qfres_cli.media.transfer import Transfer, decoding
+from qfres_cli.media.video import tracks
+from qfres_cli.media.video.pixels import Pixels
+from qfres_cli.media.video.reading import Clip, first_picture, open_clip, opened
+from qfres_cli.media.video.writing import Encoder
+
+
+def dimensions(path: Path, found: VideoFormat) -> Dimensions:
+    """The true upright size, and the frames that the header suggests, or 1 if it gives none."""
+    with opened(path) as (container, stream), decoding("video"):
+        seconds = (container.duration or 0) / av.time_base
+        frames = stream.frames or round(seconds * (stream.guessed_rate or 0))
+        return Dimensions("video", (max(1, frames), *first_picture(container, stream).size))
+
+
+def default_format(path: Path, found: VideoFormat, sizing: Sizing) -> tuple[Format, str | None]:
+    """The input's format, unless that cannot be written or would not stay lossless."""
+    if found in (formats.MKV, formats.LOSSY_MKV):
+        return found, None
+    with opened(path) as (container, stream):
+        if ffmpeg.is_lossless(container, stream):
+            return formats.MKV, "the output is MKV, so that it stays lossless as the input is"
+    if found.writable:
+        return found, None
+    return formats.MP4, "the output is MP4 because the input's format can be read but not written"
+
+
+def _source(clip: Clip, pixels: Pixels) -> Source:
+    shape = (clip.frames, *clip.picture.size, pixels.channels)
+    return Source(
+        "video",
+        shape,
+        [Signal(shape, partial(clip.blocks, pixels))],
+        low=0,
+        high=2**pixels.bits - 1,
+        eight_bit=pixels.bits == 8,
+        warnings=clip.warnings,
+        integer_bits=pixels.bits,
+    )
+
+
+def read_source(path: Path, found: VideoFormat) -> Source:
+    """A video's frames as one streamed signal."""
+    clip = open_clip(path)
+    return _source(clip, clip.picture.pixels)
+
+
+def open_transfer(path: Path, found: VideoFormat, target: Format, sizing: Sizing) -> Transfer:
+    """Open a video, and prepare the output that it is resampled into."""
+    sizing(dimensions(path, found))  # wrong options are refused before the whole file is decoded
+    clip = open_clip(path)
+    video_target = target if isinstance(target, VideoFormat) else None
+    pixels = clip.picture.pixels if video_target else clip.picture.pixels.as_rgb()
+    source = _source(clip, pixels)
+    geometry, warnings = sizing(source.dimensions), source.warnings
+    shape, time_ratio = geometry.out_shape(source.shape), geometry.ratios[0]
+    if time_ratio != 1 and clip.timing.uneven:
+        warnings.append(
+            "the frames are unevenly timed, but the circuit takes them as evenly spaced, so the "
+            "output is uneven too: convert to a constant rate first, or leave time as it is"
+        )
+    if clip.picture.lost:
+        warnings.append(f"the output does not keep {', '.join(clip.picture.lost)}")
+    with opened(path) as (container, stream):
+        kept = tracks.choose(container, stream, video_target, warnings)
+    if not video_target:
+        transfer = arrays.to_array(source, geometry, shape)
+    else:
+        timing = clip.timing.resampled(time_ratio, shape[0])
+        encoder = Encoder(clip, video_target, shape[1:3], timing, kept)
+        warnings.extend(encoder.warnings())
+        written = (shape[0], *encoder.padded, shape[3])
+        transfer = Transfer(
+            source, geometry, written, encoder.writing, lossy=target.lossy, rounder=encoder.rounder
+        )
+    transfer.shown = pixels.shown
+    return transfer
