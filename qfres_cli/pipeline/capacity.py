@@ -9,7 +9,7 @@ import numpy as np
 from qfres_cli import backends
 from qfres_cli.backends.simulators.numpy_engine import CHUNK_AMPLITUDES, chunk_patches
 from qfres_cli.core.geometry import nearest
-from qfres_cli.core.limits import MAX_DIGIT_QUBITS, MAX_QUBITS, cores, require_memory
+from qfres_cli.core.limits import MAX_QUBITS, cores, require_memory
 from qfres_cli.core.signals import Source
 from qfres_cli.core.tiling import Tiling
 from qfres_cli.core.wording import shape_text
@@ -18,6 +18,8 @@ from qfres_cli.methods import METHODS
 from qfres_cli.methods.stages import Program
 from qfres_cli.options import Options
 from qfres_cli.pipeline.layout import default_side, least_side
+
+NO_GATES = "this ratio is too wide to turn into gates, so only --backend numpy can apply it"
 
 _SHARED_CHUNKS = 16
 """Workers together hold at most this many chunks' worth of patches, unless one patch is more."""
@@ -47,10 +49,7 @@ def too_wide_for_gates(source: Source, options: Options) -> str:
         near = f"the nearest rate that works is --rate {sizes[0]}"
     elif source.kind != "array":
         near = f"the nearest size that works is --size {sizes[-1]}x{sizes[-2]}!"
-    return (
-        f"this ratio takes a unitary on more than {MAX_DIGIT_QUBITS} qubits, too wide to turn into "
-        f"gates, so only --backend numpy can apply it; with the default --patch, {near}"
-    )
+    return f"{NO_GATES}; with the default --patch, {near}"
 
 
 def require_qubits(

@@ -98,7 +98,7 @@ def _check_side(side: int, ratio: Fraction, method: Method) -> None:
     if side % q or side < least:
         raise UsageError(
             f"--patch {side} does not suit the ratio {ratio}: use a multiple of {q} such as "
-            f"{_whole_axis(ratio, side)}, or --patch full"
+            f"{max(least, _whole_axis(ratio, side))}, or --patch full"
         )
 
 

@@ -153,7 +153,7 @@ def _warnings(source: Source, options: Options, tiling: Tiling, program: Program
     if resizing and len({signal.shape[:-1] for signal in source.signals}) > 1:
         yield "the pages differ in size, and all are scaled by the ratios of the first"
     if not program.has_gates:
-        yield capacity.too_wide_for_gates(source, options)
+        yield f"{capacity.NO_GATES}; the result is not affected"
 
 
 def _encoded_with(name: str, source: Source, options: Options) -> Plan:

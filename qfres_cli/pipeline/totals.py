@@ -67,8 +67,8 @@ class Difference:
         self.samples += first.size
         if first is not second:
             difference = (first - second).ravel("K")
-            self.squares += float(np.einsum("i,i", difference, difference, dtype=float))
             self.largest = max(self.largest, float(difference.max()), -float(difference.min()))
+            self.squares += float(np.square(difference, out=difference).sum())
 
 
 @dataclass

@@ -54,7 +54,7 @@ def _circuit_remedy(options: dict[str, Any]) -> str:
     if options["encoding"] == ("probability" if smooth else "amplitude"):
         return "--encoding balanced makes this method linear"
     if smooth:
-        return "it is the Nyquist bin of each patch: --overlap or a larger --patch shrinks it"
+        return "it lies at the Nyquist frequency of each patch, and --method cosine has none"
     return "--method haar gives the block mean exactly, as does qft with its default --patch"
 
 

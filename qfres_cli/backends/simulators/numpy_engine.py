@@ -28,6 +28,9 @@ _MATRIX_ENTRIES = 2**13
 """Up to this size, one matrix product is faster than the transforms."""
 _AWKWARD_ENTRIES = 2**23
 """The same for a register with a digit: such a matrix takes up to 64 MB if it is real."""
+_LIFT, _NEGLIGIBLE = 2.0**40, 1e-28
+"""Entries that should be zero hold rounding errors, whose products underflow single precision and
+slow a processor fivefold. So the least are dropped, and the rest are scaled by a power of two."""
 _SLAB_AMPLITUDES = 2**16
 """The stages of a large register go over this many amplitudes at a time, to stay in the cache."""
 
@@ -61,14 +64,27 @@ def _matrix(registers: tuple[st.Register, ...], precision: np.dtype) -> Array:
 def _fused(registers: tuple[st.Register, ...], precision: np.dtype) -> Array:
     """The whole circuit as one real matrix, whose rows are grouped by outcome.
 
-    Real and imaginary parts are rows of their own, since only their squares are needed.
+    Real and imaginary parts are rows of their own, since only their squares are needed. Entries
+    are `_LIFT` times too large.
     """
     matrix = _matrix(registers, precision)
     parts = np.stack([matrix.real, matrix.imag] if np.iscomplexobj(matrix) else [matrix])
     d = len(registers)
     parts = parts.reshape(len(parts), *(n for r in registers for n in _final_shape(r)), -1)
     by_outcome = parts.transpose(*range(2, 2 * d + 1, 2), 0, *range(1, 2 * d + 2, 2))
-    return np.ascontiguousarray(by_outcome).reshape(-1, matrix.shape[1])
+    rows = by_outcome.reshape(-1, matrix.shape[1])
+    return np.ascontiguousarray(np.where(np.abs(rows) < _NEGLIGIBLE, 0, rows) * _LIFT)
+
+
+def _probabilities(lifted: Array) -> Array:
+    """From amplitudes of shape (outcomes, parts, patches) that are `_LIFT` times too large."""
+    squares = np.einsum("oep,oep->op", lifted, lifted)
+    squares /= _LIFT**2
+    # An outcome that underflows to zero takes no random number, so seeds depend on how it does.
+    faint = np.flatnonzero((squares < np.finfo(squares.dtype).tiny) & (squares > 0))
+    outcomes, patches = np.divmod(faint, squares.shape[1])
+    squares[outcomes, patches] = np.square(lifted[outcomes, :, patches] / _LIFT).sum(axis=1)
+    return squares
 
 
 class NumpyBackend:
@@ -89,7 +105,7 @@ class NumpyBackend:
         if _entries(registers) <= _MATRIX_ENTRIES:
             final = _fused(registers, states.dtype) @ states.reshape(branches, -1, patches)
             final = final.reshape(outcomes, -1, patches)
-            return with_rejected(self._program, np.einsum("oep,oep->op", final, final), states)
+            return with_rejected(self._program, _probabilities(final), states)
         state, before = states, branches
         for register in registers:
             state = self._transform(register, state.reshape(before, register.inputs, -1))

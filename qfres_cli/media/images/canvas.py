@@ -35,7 +35,12 @@ class Canvas:
         height, width, channels = frame.samples.shape
         self._channels = channels - (frame.alpha and not self._translucent)
         weights = self._gaps.weight_count if self._gaps else 0
-        self.signal = Signal((height, width, self._channels + weights), self._blocks)
+        self._shape = (height, width, self._channels + weights)
+
+    @property
+    def signal(self) -> Signal:
+        """Made anew each time: a stored one would form a cycle that holds the decoded frame."""
+        return Signal(self._shape, self._blocks)
 
     @property
     def as_stored(self) -> bool:
