@@ -24,6 +24,7 @@ figures: .venv/installed-dev
 	$(BIN)/python -m benchmarks.quality
 	$(BIN)/python -m benchmarks.encodings
 	$(BIN)/python -m benchmarks.devices
+	$(BIN)/python -m benchmarks.tutorial
 
 $(BIN)/python:
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "qfres needs Python 3.11 or later: try make PYTHON=python3.11")'

@@ -149,7 +149,9 @@ def _warnings(source: Source, options: Options, tiling: Tiling, program: Program
     resizing = options.operation.name == "resize"
     if all(axis.ratio == 1 for axis in tiling.axes) and not (resizing and options.exact):
         same = "an unchanged size" if resizing else f"{options.operation.flag} 0"
-        yield f"{same} encodes and measures without resampling"
+        exact = "; a patch of 2 has no shot noise either, so give a larger --patch to get some"
+        noiseless = program.inputs == 2 and options.offset == "patch" and not program.value.qubits
+        yield f"{same} encodes and measures without resampling{exact * noiseless}"
     if resizing and len({signal.shape[:-1] for signal in source.signals}) > 1:
         yield "the pages differ in size, and all are scaled by the ratios of the first"
     if not program.has_gates:

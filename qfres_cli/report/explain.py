@@ -118,11 +118,16 @@ def size_of(report: Outline, side: Literal["input", "output"]) -> str:
 
 
 def _circuit(report: Outline) -> str:
-    patches = report["patches"]
+    patches, sides = report["patches"], report["patches"]["shape"]
+    shape = shape_text(sides)
+    if report["input"]["kind"] in ("image", "video"):  # width by height, as their sizes are
+        shape = shape_text(sides[:-3:-1]) + "".join(
+            f" by {counted(n, 'frame')}" for n in sides[:-2]
+        )
     return (
         f"{report['method']} on {report['backend']}, {report['options']['encoding']} encoding, "
         f"{counted(patches['count'], 'patch')} of "
-        f"{shape_text(patches['shape'])} on {counted(patches['qubits'], 'qubit')}"
+        f"{shape} on {counted(patches['qubits'], 'qubit')}"
     )
 
 

@@ -36,3 +36,9 @@ def test_the_summary_says_when_clipping_hides_noise(qfres):
     assert "clipping and rounding" in text
     assert "the total is below its parts" in text
     assert "clipping" not in qfres("down", IMAGE, "--exact", "-o", "out.png").stdout
+
+
+def test_a_pictures_patches_are_given_as_width_by_height_like_its_size(qfres):
+    text = qfres("down", IMAGE, "--patch", "4,16", "-o", "out.png").stdout
+    assert "(384x256)" in text
+    assert "patches of 16x4" in text
