@@ -48,7 +48,11 @@ class Stitcher:
         inner = list(zip(self._steps, self._fades, self._grid, box, strict=False))[1:]
         lengths = [count * step + fade for step, fade, count, _ in inner]
         place = [slice(span.start * step, span.stop * step + fade) for step, fade, _, span in inner]
+        where = (slice(None), *place, slice(box[-1].start, box[-1].stop))
         for name, region in regions.items():
             if name not in self._rows:
                 self._rows[name] = np.zeros((len(region), *lengths, self._grid[-1]), region.dtype)
-            self._rows[name][(slice(None), *place, slice(box[-1].start, box[-1].stop))] += region
+            if any(self._fades[1:]):
+                self._rows[name][where] += region
+            else:  # chunks do not overlap, and a copy is faster than a sum
+                self._rows[name][where] = region
