@@ -23,6 +23,8 @@ from qfres_cli.media.video.reading import Clip, Timing, opened
 from qfres_cli.media.video.tracks import Tracks
 
 _COLOUR_TAGS = ("color_range", "colorspace", "color_primaries", "color_trc")
+_UNSEEN_STRETCH = 0.005
+"""Scalers leave pixel aspects such as 2001:2000, whose loss deserves no warning."""
 _WAIT_MICROSECONDS = 500_000
 """How much video the muxer holds while a track is silent. Its default is 10 s."""
 
@@ -75,7 +77,8 @@ class Encoder:
             )
         if (bits := picture.pixels.bits) > self.target.most_bits:
             yield f"{bits} bits are reduced to {self.target.most_bits}: -o with .mkv keeps them"
-        if self.target in (WEBM, MKV) and (aspect := picture.pixel_aspect) != 1:
+        aspect = picture.pixel_aspect
+        if self.target in (WEBM, MKV) and abs(aspect - 1) > _UNSEEN_STRETCH:
             # PyAV cannot put it in their header, and VP9 has no place of its own for it.
             fate = "lost" if self.target is WEBM else "kept only in the frames, not in the header"
             yield (
