@@ -1,18 +1,15 @@
 """Time qfres and each baseline in turn, and print medians, ratios and peak memory.
 
-`python -m benchmarks.speed WORD` runs only the cases whose name has that word.
+`python -m benchmarks.speed WORD` runs only the cases whose name has that word. With --release, the
+latest release is a further baseline of the commands that it has.
 """
 
 import compileall
 import contextlib
-import shlex
-import shutil
 import statistics
-import subprocess
 import sys
 import tempfile
-import time
-from collections.abc import Callable
+from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -21,70 +18,28 @@ from PIL import Image
 
 import qfres_cli
 from benchmarks import inputs, plain_qiskit
+from benchmarks.timing import RELEASE, Measure, call, per_patch, pillow, process, released
 from qfres_cli import downsample
 
 RUNS = 5
-
-_LAUNCHER = """import os, sys, time
-begun = time.perf_counter()
-quiet = [(os.POSIX_SPAWN_OPEN, fd, os.devnull, os.O_WRONLY, 0) for fd in (1, 2)]
-child = os.posix_spawn(sys.argv[1], sys.argv[1:], os.environ, file_actions=quiet)
-_, status, usage = os.wait4(child, 0)
-print(time.perf_counter() - begun, usage.ru_maxrss * (1 if sys.platform == "darwin" else 1024))
-sys.exit(status != 0)"""
-"""A child's peak memory starts at its parent's, so a small process stands between."""
-
-Measure = Callable[[], tuple[float, float]]
-"""Returns seconds, and peak bytes or 0."""
-
-
-def process(command: str) -> Measure | None:
-    """A whole process, if its program is installed."""
-    words = shlex.split(command)
-    program = shutil.which(words[0], path=Path(sys.executable).parent) or shutil.which(words[0])
-    if program is None:
-        return None
-
-    def measure() -> tuple[float, float]:
-        for word in words:
-            inputs.make(word)
-        launch = [sys.executable, "-S", "-c", _LAUNCHER, program, *words[1:]]
-        seconds, peak = subprocess.run(launch, check=True, capture_output=True).stdout.split()
-        return float(seconds), float(peak)
-
-    return measure
-
-
-def call(work: Callable[[np.ndarray], object], name: str, patches: int = 1) -> Measure:
-    """A call in this process on a decoded image, divided among its patches."""
-
-    def measure() -> tuple[float, float]:
-        inputs.make(name)
-        image = np.asarray(Image.open(name))
-        begun = time.perf_counter()
-        work(image)
-        return (time.perf_counter() - begun) / patches, 0
-
-    return measure
-
-
-def pillow(code: str, name: str) -> Measure | None:
-    """Pillow's whole process on one file."""
-    return process(f'python -c "import sys; from PIL import Image; {code}" {name}')
+_LONG_ROUND = 20
+"""A case whose round takes more seconds than this is run only three times."""
 
 
 @dataclass(frozen=True)
 class Case:
-    """qfres against its baselines. Audio is also timed against its own length."""
+    """qfres against its baselines. A command can also be timed on the latest release."""
 
     name: str
-    ours: Measure | None
+    ours: Measure | str | None
+    """As text, it is a command that the release has too."""
     baselines: dict[str, Measure | None]
     audio_seconds: int = 0
+    frames: int = 0
 
 
-def cases() -> list[Case]:
-    """Everything that docs/performance.md lists."""
+def power_of_two_cases() -> list[Case]:
+    """down and up, on pictures, sound and single patches."""
     reduce = "Image.open(sys.argv[1]).reduce(4).save('p.png')"
     enlarge = "Image.open(sys.argv[1]).resize((2000, 2000), 0)"
     # Repeated pixels are quick to compress, so Pillow also saves the image that qfres just made.
@@ -98,7 +53,7 @@ def cases() -> list[Case]:
         "4096.png",
         20,
     )
-    large, ten = process("qfres down 12mp.png --discard 2"), process("qfres down 10min.wav")
+    ten = "qfres down 10min.wav"
 
     def patches(backend: str, side: int) -> Measure:
         def work(image: np.ndarray) -> object:
@@ -113,7 +68,7 @@ def cases() -> list[Case]:
     return [
         Case(
             "12 MP, down 2",
-            large,
+            "qfres down 12mp.png --discard 2",
             {
                 "Pillow": pillow(reduce, "12mp.png"),
                 "vips": process("vips shrink 12mp.png v.png 4 4"),
@@ -122,48 +77,113 @@ def cases() -> list[Case]:
         ),
         Case(
             "1 MP, up 1",
-            process("qfres up 1mp.png"),
+            "qfres up 1mp.png",
             {
                 "Pillow, equally noisy": pillow_noisy,
                 "Pillow, clean": pillow(f"{enlarge}.save('p.png')", "1mp.png"),
                 "vips": process("vips zoom 1mp.png v.png 2 2"),
             },
         ),
+        Case(
+            "12 MP JPEG, down 1",
+            "qfres down 12mp.jpg",
+            {"vips": process("vips shrink 12mp.jpg v.jpg 2 2")},
+        ),
+        *(
+            Case(
+                f"300 PNGs of {side}x{side}",
+                f"qfres down {folder} -o small/",
+                {"mogrify": process(f"mogrify -path . -scale 50% {folder}/*")},
+            )
+            for folder, side in inputs.CROPS.items()
+        ),
         Case("10 min, down 1", ten, sox, 600),
-        Case("10 min, fourier", process("qfres down 10min.wav --method fourier"), sox, 600),
-        Case("100 min, down 1", process("qfres down 100min.wav"), {"10 min": ten}, 6000),
-        Case("start: --version", process("qfres --version"), imports),
-        Case("start: 64x64", process("qfres down tiny.png"), imports),
+        Case(
+            "10 min, fourier",
+            f"{ten} --method fourier",
+            sox | {"amplitude": process(f"{ten} --method fourier --encoding amplitude")},
+            600,
+        ),
+        Case("100 min, down 1", "qfres down 100min.wav", {"10 min": process(ten)}, 6000),
+        Case("start: --version", "qfres --version", imports),
+        Case("start: 64x64", "qfres down tiny.png", imports),
         Case("one patch, numpy", patches("numpy", 4096), {"plain loop": loop}),
         Case("one patch, aer", patches("aer", 1024), {"plain loop": loop}),
         Case(
             "1e12 shots",
-            process("qfres down 12mp.png --discard 2 --shots 1e12"),
+            "qfres down 12mp.png --discard 2 --shots 1e12",
             {"1e3 shots": process("qfres down 12mp.png --discard 2 --shots 1e3")},
         ),
         Case(
-            "fake:fez, 256 patches",
-            process("qfres down grey64.png --backend fake:fez"),
-            {"4,096 patches": process("qfres down grey256.png --backend fake:fez")},
-        ),
-        Case(
             "24 qubits",
-            process("qfres down 4096.png --patch full"),
+            "qfres down 4096.png --patch full",
             {"Aer's statevector": call(lambda a: plain_qiskit.statevector(a, 1), "4096.png")},
         ),
     ]
 
 
-def run(case: Case) -> None:
+def encoding_cases() -> Iterator[Case]:
+    """balanced against amplitude, and neqr with its pilot."""
+    for name, command in (
+        ("1 min, fourier up", "qfres up 1min.wav --method fourier"),
+        ("12 MP, cosine down", "qfres down 12mp.jpg --method cosine"),
+        ("1 MP, cosine up", "qfres up 1mp.png --method cosine"),
+    ):
+        yield Case(name, command, {"amplitude": process(f"{command} --encoding amplitude")})
+    neqr = "qfres down camera.png --discard 2 --encoding neqr --budget 1.6e6"
+    yield Case("camera, neqr", process(neqr), {})
+
+
+def noise_cases() -> Iterator[Case]:
+    """The time for one more patch on fake:fez. The release is slower, so it gets fewer."""
+    for qubits, side, ours, theirs in ((4, 4, 2048, 256), (6, 8, 1024, 128)):
+        command = f"qfres down grey{{}}.png --backend fake:fez --patch {side}"
+        now, then = (
+            per_patch(run(command.format(n)), run(command.format(8)), (n**2 - 64) // side**2)
+            for run, n in ((process, ours), (released, theirs))
+        )
+        yield Case(f"fake:fez, one patch of {qubits} qubits", now, {RELEASE: then})
+
+
+def resize_cases() -> Iterator[Case]:
+    """Other ratios, and video."""
+    sox = {"SoX": process("sox 10min48k.wav -r 44100 s.wav")}
+    yield Case(
+        "resize 10 min, 48 to 44.1 kHz", process("qfres resize 10min48k.wav --rate 44100"), sox, 600
+    )
+    for name, width in (("4032x3024", 1920), ("4001x3001", 800)):
+        baselines = {
+            "vips": process(f"vips thumbnail {name}.jpg v.jpg {width}"),
+            "cosine down": process(f"qfres down {name}.jpg --method cosine"),
+        }
+        ours = process(f"qfres resize {name}.jpg --size {width}x")
+        yield Case(f"resize {name} to {width} wide", ours, baselines)
+    for name, seconds in inputs.CLIPS.items():
+        scaler = f"ffmpeg -y -i {name} -vf scale=640:360:flags=area -crf 16 -preset veryfast f.mp4"
+        ours = process(f"qfres down {name}")
+        yield Case(
+            f"video, 720p, {seconds} s", ours, {"ffmpeg": process(scaler)}, frames=30 * seconds
+        )
+
+
+def run(case: Case, with_release: bool) -> None:
     """Print a table row for a case, after one round that is not counted."""
-    measures = {name: m for name, m in {"qfres": case.ours, **case.baselines}.items() if m}
-    rounds = [{name: measure() for name, measure in measures.items()} for _ in range(RUNS + 1)][1:]
+    given = {
+        "qfres": process(case.ours) if isinstance(case.ours, str) else case.ours,
+        **case.baselines,
+    }
+    if with_release and isinstance(case.ours, str):
+        given[RELEASE] = released(case.ours)
+    measures = {name: measure for name, measure in given.items() if measure}
+    runs = RUNS if sum(measure()[0] for measure in measures.values()) < _LONG_ROUND else 3
+    rounds = [{name: measure() for name, measure in measures.items()} for _ in range(runs)]
     seconds = {name: statistics.median(found[name][0] for found in rounds) for name in measures}
     peak = max(found["qfres"][1] for found in rounds)
     against = [f"{case.audio_seconds / seconds['qfres']:.0f}x real time"] * bool(case.audio_seconds)
+    against += [f"{case.frames / seconds['qfres']:.1f} frames a second"] * bool(case.frames)
     for name in list(measures)[1:]:
         ratio = statistics.median(found["qfres"][0] / found[name][0] for found in rounds)
-        shown = f"{ratio:.2f}x" if ratio > 0.01 else f"1/{1 / ratio:,.0f} of"
+        shown = f"{ratio:.2f}x" if ratio > 0.1 else f"1/{1 / ratio:,.0f} of"
         against.append(f"{shown} {name} ({seconds[name]:.3g} s)")
     memory = f"{peak / 1e6:.0f} MB" if peak else ""
     print(
@@ -173,8 +193,9 @@ def run(case: Case) -> None:
 
 if __name__ == "__main__":
     compileall.compile_dir(Path(qfres_cli.__file__).parent, quiet=1)  # as installing a wheel does
+    words = [word for word in sys.argv[1:] if word != "--release"]
     print("| case | qfres | peak memory | time against |\n| --- | --- | --- | --- |")
     with tempfile.TemporaryDirectory() as folder, contextlib.chdir(folder):
-        for wanted in cases():
-            if all(word in wanted.name for word in sys.argv[1:]):
-                run(wanted)
+        for case in (*power_of_two_cases(), *encoding_cases(), *noise_cases(), *resize_cases()):
+            if all(word in case.name for word in words):
+                run(case, "--release" in sys.argv)
