@@ -80,6 +80,8 @@ class Tiling:
     axes: tuple[Axis, ...]
     mirror: bool
     dtype: type[np.floating]
+    chunk_scale: int = 1
+    """A chunk holds this many times the patches that a backend asks for."""
 
     @property
     def geometry(self) -> Geometry:
@@ -115,7 +117,8 @@ class Tiling:
         return weights[:, None]
 
     def boxes(self, shape: tuple[int, ...], patches: int) -> Iterator[Box]:
-        """A signal's chunks of at most `patches` patches. Each fills the last axes first."""
+        """A signal's chunks of up to `patches` * `chunk_scale`. Each fills the last axes first."""
+        patches *= self.chunk_scale
         spans: list[list[range]] = []
         for count in reversed(self.grid(shape)):
             size = max(1, min(count, patches))

@@ -4,6 +4,7 @@ At a ratio of p/q in lowest terms, every q inputs become p outputs. That stretch
 patch and its margins are whole periods, so that the outputs of all patches lie on one grid.
 """
 
+import math
 from fractions import Fraction
 
 import numpy as np
@@ -25,6 +26,8 @@ _FADE = 256
 """In samples at the lower rate. It keeps tones 4% from the Nyquist frequency clean to -120 dB."""
 _COARSE_FRAMES = 8
 """A smooth filter's patch along a video's time. It is short, as all its frames are held at once."""
+_SMALL_PATCH = 4096
+"""In samples. A chunk holds many such patches, so doubling it costs little memory."""
 _SINGLE_PRECISION_DB = 130
 """Single precision adds noise at -148 dB, so a higher target needs double precision."""
 
@@ -161,4 +164,9 @@ def tiling_for(source: Source, options: Options) -> Tiling:
         axes.append(
             _axis(side, ratio, length, method, len(ratios)) if overlapping else Axis(side, ratio)
         )
-    return Tiling(tuple(axes), mirror=method.smooth, dtype=_dtype(source, options, method))
+    dtype = _dtype(source, options, method)
+    # Threads wait less for each other on doubled chunks, which in single precision still suit the
+    # cache: 720p runs a seventh faster. Other media keep their chunks, as seeds depend on them.
+    small = math.prod(axis.side for axis in axes) <= _SMALL_PATCH
+    doubled = source.kind == "video" and dtype is np.float32 and small
+    return Tiling(tuple(axes), method.smooth, dtype, chunk_scale=2 if doubled else 1)
