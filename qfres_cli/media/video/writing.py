@@ -29,18 +29,15 @@ _WAIT_MICROSECONDS = 500_000
 """How much video the muxer holds while a track is silent. Its default is 10 s."""
 
 
-def _with_aspect(frame: av.VideoFrame, aspect: Fraction) -> Any:
+def _aspect_filter(codec: Any, aspect: Fraction) -> Any:
     """FFV1 takes the pixel aspect from each frame, where PyAV can set it only through a filter."""
-    if aspect == 1:
-        return frame
     graph = av.filter.Graph()
     source = graph.add_buffer(
-        width=frame.width, height=frame.height, format=frame.format, time_base=frame.time_base
+        width=codec.width, height=codec.height, format=codec.format, time_base=codec.time_base
     )
     setting = graph.add("setsar", f"{aspect}:max=65535")
     graph.link_nodes(source, setting, graph.add("buffersink")).configure()
-    graph.push(frame)
-    return graph.pull()
+    return graph
 
 
 @dataclass(frozen=True)
@@ -132,6 +129,7 @@ class Encoder:
             av.open(name, "w", self.target.muxer, None, self._muxer_options(container)) as output,
         ):
             stream = self._add_video(output, original)
+            with_aspect = _aspect_filter(stream.codec_context, self.clip.picture.pixel_aspect)
             tracks = Tracks(container, output, self.target, self.tracks)
             output.metadata.update(ffmpeg.lasting_tags(container))
             output.set_chapters(container.chapters())
@@ -149,7 +147,8 @@ class Encoder:
                 for levels in stored:
                     frame = self._frame(levels)
                     frame.pts, frame.time_base = int(edges[next(numbers)]), tick
-                    encode(_with_aspect(frame, self.clip.picture.pixel_aspect))
+                    with_aspect.push(frame)
+                    encode(with_aspect.pull())
                 return stored
 
             yield store

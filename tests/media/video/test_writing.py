@@ -145,3 +145,11 @@ def test_the_reports_command_repeats_the_run(qfres, discard):
     first = np.load("out.npy")
     qfres(*shlex.split(document.command(report))[1:])
     assert np.array_equal(np.load("out.npy"), first)
+
+
+def test_one_filter_serves_all_frames(qfres, monkeypatch):
+    """A filter is a reference cycle, so one for each frame would pile up in memory."""
+    made, graph = [], av.filter.Graph
+    monkeypatch.setattr(av.filter, "Graph", lambda: made.append(graph()) or made[-1])
+    qfres("down", save("in.mp4", sample_aspect_ratio=Fraction(4, 3)), "-o", "out.mkv")
+    assert (len(made), len(decoded("out.mkv"))) == (1, 6)
