@@ -11,6 +11,7 @@ import warnings
 from types import FrameType
 
 from qfres_cli.core import atomic
+from qfres_cli.core.limits import BLAS_THREAD_SETTINGS
 
 
 def _stop(number: int, frame: FrameType | None) -> None:
@@ -28,13 +29,17 @@ def main() -> None:
         number = getattr(signal, name, None)
         if number and (name == "SIGINT" or signal.getsignal(number) != signal.SIG_IGN):  # nohup
             signal.signal(number, _stop)
-    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # qfres spreads chunks over the cores
+    for name in BLAS_THREAD_SETTINGS:
+        os.environ.setdefault(name, "1")  # qfres spreads chunks over the cores itself
     gc.set_threshold(50_000)  # imports make many objects and no garbage
     if not sys.warnoptions:
         warnings.simplefilter("ignore")  # those of libraries are for their programmers
         logging.getLogger().addHandler(logging.NullHandler())
     from qfres_cli.cli import app
 
+    # Typer would build every command's flags, which takes longer than a small picture does.
+    named = [command for command in app.registered_commands if [command.name] == sys.argv[1:2]]
+    app.registered_commands = named or app.registered_commands
     status: int | str | None = 1
 
     def run() -> None:

@@ -30,6 +30,9 @@ MAX_SHOTS = 10**18
 MAX_MAGNITUDE = 1e100
 """Of a sample, and its inverse of a signal's range, so that squared errors stay finite."""
 
+BLAS_THREAD_SETTINGS = ("OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS")
+"""The environment variables that limit the threads of NumPy's matrix products."""
+
 
 def cores() -> int:
     """The number of cores that this process may use."""

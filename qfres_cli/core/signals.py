@@ -13,6 +13,8 @@ from qfres_cli.core.limits import MAX_MAGNITUDE
 from qfres_cli.errors import InputError, UsageError
 
 Array = NDArray[Any]
+Shown = Callable[[Array], Array]
+"""Turns a picture's (rows, columns, channels) into 8-bit grey or RGB, with any alpha."""
 
 
 @dataclass(frozen=True)
@@ -41,6 +43,8 @@ class Source:
     """Set if every sample is one of 2^bits equally spaced levels, of which `low` is the first."""
     signed_about_zero: bool = False
     """Whether 0 is the resting level, as silence is in sound."""
+    shown: Shown | None = None
+    """For images and video, how to display the first signal."""
 
     def with_full_scale(self, full_scale: float | None) -> "Source":
         """An array on a given scale: from zero up, or centred on zero if a sample is negative."""

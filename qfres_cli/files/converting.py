@@ -20,8 +20,6 @@ from qfres_cli.pipeline.plan import make_plan
 from qfres_cli.pipeline.run import Progress, started
 from qfres_cli.pipeline.totals import Band
 from qfres_cli.report import aliasing, document
-from qfres_cli.report.excerpts import Excerpts
-from qfres_cli.report.frames import Frames
 from qfres_cli.report.schema import Forecast, Output, Report
 
 
@@ -107,10 +105,12 @@ def _resample(
     transfer = _open(conversion, options)
     source, meter = aliasing.metered(transfer.source, transfer.geometry, options)
     plan = make_plan(source, options)
-    views = Frames if source.kind == "video" else Excerpts
-    excerpts = (
-        views(transfer.source, plan.tiling) if any(map(_is_page, conversion.reports)) else None
-    )
+    excerpts = None
+    if any(map(_is_page, conversion.reports)):
+        from qfres_cli.report.excerpts import Excerpts
+        from qfres_cli.report.frames import Frames
+
+        excerpts = (Frames if source.kind == "video" else Excerpts)(transfer.source, plan.tiling)
     with _staged(conversion) as (output, reports):
         with (
             started(source, plan, confirm) as run,
@@ -133,7 +133,7 @@ def _resample(
         if excerpts:
             from qfres_cli.report.page import render
 
-            page = render(report, run.plan, excerpts, transfer.shown)
+            page = render(report, run.plan, excerpts, source.shown)
         _write_reports(reports, report, page)
     return report
 

@@ -1,7 +1,6 @@
 """A file that already has the size or rate that `resize` asks for. It must lose nothing."""
 
 from dataclasses import replace
-from html import escape
 from pathlib import Path
 
 import numpy as np
@@ -52,7 +51,7 @@ def copy_report(conversion: Conversion, options: Options) -> Report:
     source, output = open_copy(conversion)
     output["clipped"], output["lossy"] = 0, False
     no_error, sample = Totals(), np.zeros(1)
-    no_error.add(Band(sample, sample, sample, without_shots=sample), sample)
+    no_error.add(Band(sample, sample, without_shots=sample), sample)
     with started(source, make_plan(source, lossless(options))) as run:
         report = document.finished(run, no_error, conversion.input_label, output, seconds=0)
     report["patches"]["count"], report["error"]["reference"] = 0, "input"
@@ -61,6 +60,8 @@ def copy_report(conversion: Conversion, options: Options) -> Report:
 
 def copy_page(conversion: Conversion) -> str:
     """The HTML report of a copy, which has no circuit or error to show."""
+    from html import escape
+
     name = escape(printable(Path(conversion.input_label).name))
     return (
         f'<!doctype html>\n<html lang="en"><meta charset="utf-8"><title>{name}: qfres resize'

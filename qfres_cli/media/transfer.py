@@ -50,8 +50,6 @@ class Transfer:
     rounder: Rounder = field(default_factory=Rounder)
     held_bytes: int = 0
     """The decoded input and output that stay in memory."""
-    shown: Callable[[Array], Array] | None = None
-    """For images and video: a picture of the first signal as 8-bit grey or RGB, with any alpha."""
 
 
 def undecodable(format_name: str) -> InputError:

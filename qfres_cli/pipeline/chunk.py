@@ -120,6 +120,9 @@ class Worker:
                 columns["unreached"] = unreached
         flat = plan.encoding.without_shots(encoded)
         columns["without_shots"] = np.broadcast_to(flat, columns["reference"].shape)
+        # With no noise and no shots the estimate is the ideal output, which is then joined once.
+        if columns["ideal"] is columns["estimate"]:
+            del columns["ideal"]
         layers = {name: plan.tiling.join(values, chunk.box) for name, values in columns.items()}
         new = spent.shots > spent.reused or chunk.known.probabilities is None
         to_keep = found if self.keeping and new else None

@@ -13,7 +13,6 @@ from qfres_cli.backends.protocol import Backend, Device
 from qfres_cli.backends.simulators.numpy_engine import chunk_patches
 from qfres_cli.core.signals import Array, Source
 from qfres_cli.encodings.base import Encoded
-from qfres_cli.pipeline.calibrating import Calibration
 from qfres_cli.pipeline.chunk import Chunk, Measure, Outcomes, Resampled
 from qfres_cli.pipeline.plan import Plan, encoded_chunks
 from qfres_cli.pipeline.totals import Spent
@@ -24,6 +23,7 @@ from qfres_cli.shots.estimation import Estimator
 
 if TYPE_CHECKING:
     from qfres_cli.backends.devices.hardware import Hardware
+    from qfres_cli.pipeline.calibrating import Calibration
 
 
 class Counting(Protocol):
@@ -41,7 +41,7 @@ class Counting(Protocol):
         """The machine, real or modelled, if there is one."""
 
     def calibrate(
-        self, source: Source, plan: Plan, patches: int, calibration: Calibration
+        self, source: Source, plan: Plan, patches: int, calibration: "Calibration"
     ) -> Outcomes:
         """Measure the known states, before `known`. The columns go by copy, and then by state."""
 
@@ -64,7 +64,7 @@ class Simulating:
         self.measure: Measure = partial(_simulate, copies)
 
     def calibrate(
-        self, source: Source, plan: Plan, patches: int, calibration: Calibration
+        self, source: Source, plan: Plan, patches: int, calibration: "Calibration"
     ) -> Outcomes:
         """Simulate and draw what the checkpoint lacks."""
         stored = Outcomes(**self._checkpoint.load("known-outcomes"))
@@ -162,7 +162,7 @@ class Submitting:
         return self._hardware.device
 
     def calibrate(
-        self, source: Source, plan: Plan, patches: int, calibration: Calibration
+        self, source: Source, plan: Plan, patches: int, calibration: "Calibration"
     ) -> Outcomes:
         """The patches' jobs go out with those of the known states, and are held for `known`."""
         *self._chunks, known = self._buy(source, plan, patches, calibration)
@@ -173,7 +173,7 @@ class Submitting:
         return iter(self._chunks or self._buy(source, plan, patches))
 
     def _buy(
-        self, source: Source, plan: Plan, patches: int, calibration: Calibration | None = None
+        self, source: Source, plan: Plan, patches: int, calibration: "Calibration | None" = None
     ) -> list[Outcomes]:
         """The chunks' counts, then any known states'. The first answers for all reused shots."""
         from qfres_cli.backends.devices.hardware import Demand

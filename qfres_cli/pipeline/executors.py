@@ -3,6 +3,7 @@
 import contextlib
 import hashlib
 import itertools
+import os
 from collections import deque
 from collections.abc import Callable, Generator, Iterable, Iterator
 from concurrent.futures import CancelledError, Future, ThreadPoolExecutor
@@ -12,8 +13,8 @@ from pathlib import Path
 from typing import Any, TypeVar
 
 import numpy as np
-from threadpoolctl import ThreadpoolController
 
+from qfres_cli.core.limits import BLAS_THREAD_SETTINGS
 from qfres_cli.errors import QfresError, import_extra
 
 Task = TypeVar("Task")
@@ -25,8 +26,10 @@ _CONNECT_SECONDS = 10
 
 
 @cache
-def _blas() -> ThreadpoolController:
+def _blas() -> Any:
     """Finding the loaded libraries takes milliseconds, so it is done once and not for each file."""
+    from threadpoolctl import ThreadpoolController
+
     return ThreadpoolController().select(user_api="blas")
 
 
@@ -35,7 +38,9 @@ def _locally() -> Iterator[None]:
     """Set this process up for working on chunks."""
     # Freeing one large block makes glibc keep freed memory, or each chunk would fault it in anew.
     np.empty(30_000_000, np.uint8)
-    with _blas().limit(limits=1):  # its own threads would fight the workers for the cores
+    # BLAS's own threads would fight the workers for the cores. The command never starts them.
+    limited = all(os.environ.get(name) == "1" for name in BLAS_THREAD_SETTINGS)
+    with contextlib.nullcontext() if limited else _blas().limit(limits=1):
         yield
 
 

@@ -4,6 +4,7 @@ import contextlib
 import math
 from collections.abc import Callable, Generator, Iterator
 from dataclasses import replace
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -17,16 +18,17 @@ from qfres_cli.core.stitching import Stitcher
 from qfres_cli.errors import UsageError
 from qfres_cli.options import fresh_seed
 from qfres_cli.pipeline import capacity
-from qfres_cli.pipeline.calibrating import Calibration, patches_to_learn_from, with_calibration
 from qfres_cli.pipeline.chunk import Chunk, Outcomes, Resampled, Worker
 from qfres_cli.pipeline.counting import Counting, Simulating, Submitting
 from qfres_cli.pipeline.executors import map_in_order
 from qfres_cli.pipeline.plan import Plan, wanted_copies
 from qfres_cli.pipeline.totals import Band, Spent, Totals
-from qfres_cli.shots.calibration import Learned
 from qfres_cli.shots.counts import total
 from qfres_cli.shots.mitigation import Mitigator, Readout
 from qfres_cli.shots.policies import Piloted
+
+if TYPE_CHECKING:
+    from qfres_cli.pipeline.calibrating import Calibration
 
 Write = Callable[[int, Band], Array]
 """Takes a signal's number and its next rows, and returns their samples as they were stored."""
@@ -86,8 +88,10 @@ class Run:
         readouts = map(device.readout_of, range(device.copies))
         return [Readout(program, r) if mitigate and r is not None else plain for r in readouts]
 
-    def _plan_calibration(self, checkpoint: Checkpoint) -> Calibration | None:
+    def _plan_calibration(self, checkpoint: Checkpoint) -> "Calibration | None":
         """The known patches are stored, as another NumPy or qfres might make up others."""
+        from qfres_cli.pipeline.calibrating import patches_to_learn_from, with_calibration
+
         assert self.device is not None
         known = checkpoint.load("known-patches").get("patches")
         if known is None:
@@ -98,8 +102,10 @@ class Run:
         )
         return calibration
 
-    def _learn(self, calibration: Calibration) -> Spent:
+    def _learn(self, calibration: "Calibration") -> Spent:
         """Measure the known states, and fit each copy's correction."""
+        from qfres_cli.shots.calibration import Learned
+
         found = self._counting.calibrate(self.source, self.plan, self._chunk_patches, calibration)
         bases = self._readout_mitigators()
 

@@ -15,10 +15,10 @@ class Band:
     estimate: Array
     reference: Array
     """What the classical filter gives."""
-    ideal: Array
-    """What the circuit gives with no noise, at infinite shots."""
     without_shots: Array
     """What the classical numbers give alone."""
+    ideal: Array | None = None
+    """What the circuit gives with no noise at infinite shots, unless that is the estimate."""
     noisy: Array | None = None
     """The same under a noise model."""
     variance: Array | None = None
@@ -97,10 +97,11 @@ class Totals:
 
     def add(self, band: Band, stored: Array) -> None:
         """Count a band, and the samples that were stored for it."""
-        self.circuit.add(band.ideal, band.reference)
+        ideal = band.estimate if band.ideal is None else band.ideal
+        self.circuit.add(ideal, band.reference)
         if band.noisy is not None:
-            self.device.add(band.noisy, band.ideal)
-        limit = band.ideal if band.noisy is None else band.noisy
+            self.device.add(band.noisy, ideal)
+        limit = ideal if band.noisy is None else band.noisy
         self.shot.add(band.estimate, band.estimate if band.variance is None else limit)
         if band.variance is not None:
             self.variance += float(band.variance.sum(dtype=float))

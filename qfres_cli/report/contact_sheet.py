@@ -10,7 +10,7 @@ from qfres_cli.core.tiling import Tiling
 from qfres_cli.core.wording import counted, printable, shape_text
 from qfres_cli.report import figures
 from qfres_cli.report.excerpts import Excerpt, loudest_moment
-from qfres_cli.report.pixels import Shown, as_pixels
+from qfres_cli.report.pixels import as_pixels
 from qfres_cli.report.sweep_table import Combination, Point, described, short_count, varying
 
 if TYPE_CHECKING:
@@ -37,9 +37,9 @@ class Row:
 class ContactSheet:
     """Collects a crop of each output's first frame or page, and draws them all."""
 
-    def __init__(self, source: Source, shown: Shown | None) -> None:
+    def __init__(self, source: Source) -> None:
         self._source = source
-        self._shown = shown or (lambda plane: as_pixels(plane, source.low, source.high))
+        self._shown = source.shown or (lambda plane: as_pixels(plane, source.low, source.high))
         signal = source.signals[0]
         self._loudest = loudest_moment(signal) if len(signal.shape) == 2 else None
         self._caption = ""

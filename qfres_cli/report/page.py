@@ -7,13 +7,13 @@ from pathlib import PurePath
 
 from qfres_cli.circuits import export
 from qfres_cli.circuits.blocks import build
+from qfres_cli.core.signals import Shown
 from qfres_cli.core.wording import counted, printable
 from qfres_cli.methods.stages import Program
 from qfres_cli.pipeline.plan import Plan
 from qfres_cli.report import document, drawings, explain, panels
 from qfres_cli.report.excerpts import Excerpts
 from qfres_cli.report.frames import Frames
-from qfres_cli.report.pixels import Shown
 from qfres_cli.report.schema import Error, Report, ShotError
 
 _DONE = {"down": "downsampled", "up": "upsampled", "resize": "resized"}

@@ -11,11 +11,10 @@ import numpy as np
 from matplotlib.figure import Figure
 from PIL import Image
 
-from qfres_cli.core.signals import Array
+from qfres_cli.core.signals import Array, Shown
 from qfres_cli.core.wording import shape_text
 from qfres_cli.report import figures
 from qfres_cli.report.excerpts import Excerpt, Moment, View
-from qfres_cli.report.pixels import Shown
 from qfres_cli.report.schema import Report
 
 _LOSSLESS_BYTES = 300_000

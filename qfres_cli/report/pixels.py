@@ -1,13 +1,8 @@
 """Samples as pixels for display."""
 
-from collections.abc import Callable
-
 import numpy as np
 
 from qfres_cli.core.signals import Array
-
-Shown = Callable[[Array], Array]
-"""Turns an image's samples into 8-bit grey or RGB, with any alpha."""
 
 
 def as_pixels(plane: Array, low: float, high: float) -> Array:

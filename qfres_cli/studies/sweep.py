@@ -174,14 +174,6 @@ def _has_floor(errors: Errors) -> bool:
     return bool(errors["circuit"]["rmse"] or errors["device"])
 
 
-def _contact_sheet(source: Source, file: Path | None, choices: Choices) -> ContactSheet:
-    if file is None or source.kind != "image":
-        return ContactSheet(source, None)
-    # Only a transfer knows an image's colours. TIFF holds them all, and nothing is written.
-    sizing = choices.candidates[0].options.geometry
-    return ContactSheet(source, media.open_transfer(file, Path("unwritten.tif"), sizing).shown)
-
-
 def measure(
     given: Source | Path,
     name: str,
@@ -197,9 +189,8 @@ def measure(
         sheet_path: Where to write a contact sheet, with one of `figures.SUFFIXES`.
         progress: Told the share of the combinations that are done, and each new point.
     """
-    file = given if isinstance(given, Path) else None
     source = media.read_source(given) if isinstance(given, Path) else given
-    sheet = _contact_sheet(source, file, choices) if sheet_path else None
+    sheet = ContactSheet(source) if sheet_path else None
     points, passed_over = list[Point](), choices.passed_over
     for number, listed in enumerate(choices.candidates):
         waiting = [listed]

@@ -5,7 +5,6 @@ import hashlib
 import json
 import os
 import sys
-import zipfile
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
@@ -36,6 +35,8 @@ class Checkpoint:
         """The record of this name, or an empty one."""
         if self.folder is None or not (path := self.folder / f"{name}.npz").exists():
             return {}
+        import zipfile  # slow to load, and most runs have no checkpoint
+
         try:
             with path.open("rb") as file, np.load(file, allow_pickle=False) as archive:
                 record = dict(archive)

@@ -80,6 +80,8 @@ def _probabilities(lifted: Array) -> Array:
     """From amplitudes of shape (outcomes, parts, patches) that are `_LIFT` times too large."""
     squares = np.einsum("oep,oep->op", lifted, lifted)
     squares /= _LIFT**2
+    if squares.dtype != np.float32:
+        return squares
     # An outcome that underflows to zero takes no random number, so seeds depend on how it does.
     faint = np.flatnonzero((squares < np.finfo(squares.dtype).tiny) & (squares > 0))
     outcomes, patches = np.divmod(faint, squares.shape[1])

@@ -54,6 +54,7 @@ def _source(in_file: Frames, canvases: list[Canvas], picture: Picture) -> Source
         warnings=picture.warnings,
         pages=len(in_file),
         integer_bits=levels.bits if whole and high - low + 1 == 2**levels.bits else None,
+        shown=canvases[0].shown,
     )
 
 
@@ -110,9 +111,7 @@ def _to_array(
 
             yield store
 
-    return replace(
-        transfer, writing=as_pixels, held_bytes=frames.held_bytes, shown=canvases[0].shown
-    )
+    return replace(transfer, writing=as_pixels, held_bytes=frames.held_bytes)
 
 
 def open_transfer(path: Path, found: ImageFormat, target: Format, sizing: Sizing) -> Transfer:
@@ -136,5 +135,4 @@ def open_transfer(path: Path, found: ImageFormat, target: Format, sizing: Sizing
         lossy=target.lossy and not (target is formats.WEBP and picture.lossless),
         rounder=rounder,
         held_bytes=frames.held_bytes + writing.held_bytes(blanks, target),
-        shown=canvases[0].shown,
     )

@@ -53,6 +53,7 @@ def _source(clip: Clip, pixels: Pixels) -> Source:
         eight_bit=pixels.bits == 8,
         warnings=clip.warnings,
         integer_bits=pixels.bits,
+        shown=pixels.shown,
     )
 
 
@@ -81,14 +82,11 @@ def open_transfer(path: Path, found: VideoFormat, target: Format, sizing: Sizing
     with opened(path) as (container, stream):
         kept = tracks.choose(container, stream, video_target, warnings)
     if not video_target:
-        transfer = arrays.to_array(source, geometry, shape)
-    else:
-        timing = clip.timing.resampled(time_ratio, shape[0])
-        encoder = Encoder(clip, video_target, shape[1:3], timing, kept)
-        warnings.extend(encoder.warnings())
-        written = (shape[0], *encoder.padded, shape[3])
-        transfer = Transfer(
-            source, geometry, written, encoder.writing, lossy=target.lossy, rounder=encoder.rounder
-        )
-    transfer.shown = pixels.shown
-    return transfer
+        return arrays.to_array(source, geometry, shape)
+    timing = clip.timing.resampled(time_ratio, shape[0])
+    encoder = Encoder(clip, video_target, shape[1:3], timing, kept)
+    warnings.extend(encoder.warnings())
+    written = (shape[0], *encoder.padded, shape[3])
+    return Transfer(
+        source, geometry, written, encoder.writing, lossy=target.lossy, rounder=encoder.rounder
+    )
