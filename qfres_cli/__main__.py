@@ -31,7 +31,7 @@ def main() -> None:
             signal.signal(number, _stop)
     for name in BLAS_THREAD_SETTINGS:
         os.environ.setdefault(name, "1")  # qfres spreads chunks over the cores itself
-    gc.set_threshold(50_000)  # imports make many objects and no garbage
+    gc.set_threshold(200_000)  # imports make many objects and no garbage
     if not sys.warnoptions:
         warnings.simplefilter("ignore")  # those of libraries are for their programmers
         logging.getLogger().addHandler(logging.NullHandler())
@@ -39,7 +39,8 @@ def main() -> None:
 
     # Typer would build every command's flags, which takes longer than a small picture does.
     named = [command for command in app.registered_commands if [command.name] == sys.argv[1:2]]
-    app.registered_commands = named or app.registered_commands
+    if named or sys.argv[1:] == ["--version"]:
+        app.registered_commands = named
     status: int | str | None = 1
 
     def run() -> None:

@@ -4,11 +4,12 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Any, Protocol
 
+from qfres_cli.core.frozen import frozen
 from qfres_cli.core.signals import Array
 from qfres_cli.core.wording import counted, duration_text, printable
 
 
-@dataclass(frozen=True)
+@frozen
 class Copies:
     """How many patches are to run side by side."""
 
@@ -67,7 +68,7 @@ class Backend(Protocol):
         """Map (amplitudes, patches) to (outcomes, patches). A column of zeros stays zero."""
 
 
-@dataclass(frozen=True)
+@frozen
 class Instance:
     """The part of an IBM account that pays for a job."""
 
@@ -84,7 +85,7 @@ class Instance:
         return printable(f"the instance {self.name} ({self.plan} plan, {price}, {limit})")
 
 
-@dataclass(frozen=True)
+@frozen
 class Quote:
     """Device work that is about to be submitted."""
 

@@ -7,13 +7,14 @@ text, and `read_options` checks them.
 import functools
 import inspect
 from collections.abc import Callable, Collection, Iterable
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from pathlib import Path
 from typing import Annotated, Any
 
 import typer
 
 from qfres_cli.cli import terminal
+from qfres_cli.core.frozen import frozen
 from qfres_cli.encodings import ENCODINGS
 from qfres_cli.errors import UsageError
 from qfres_cli.methods import METHODS
@@ -27,7 +28,7 @@ CIRCUIT, SHOTS, RUNNING, OUTPUT = "Circuit", "Shots (choose one)", "Running", "O
 """The panels of a command's help."""
 
 
-@dataclass(frozen=True)
+@frozen
 class Flag:
     """How one flag is spelled, explained and completed."""
 

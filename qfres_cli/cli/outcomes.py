@@ -1,16 +1,16 @@
 """What can become of one input, and how the user is told."""
 
-from dataclasses import dataclass
 from pathlib import Path
 
 from qfres_cli.cli import terminal
 from qfres_cli.cli.terminal import Failure
+from qfres_cli.core.frozen import frozen
 from qfres_cli.files.naming import Conversion
 from qfres_cli.report import document, explain
 from qfres_cli.report.schema import Forecast, Outline, Report
 
 
-@dataclass(frozen=True)
+@frozen
 class Settings:
     """The flags of a batch that do not change any sample."""
 
@@ -20,7 +20,7 @@ class Settings:
     quiet: bool
 
 
-@dataclass(frozen=True)
+@frozen
 class Done:
     """An input whose output was written."""
 
@@ -30,14 +30,14 @@ class Done:
     """The reports of the output that was replaced."""
 
 
-@dataclass(frozen=True)
+@frozen
 class Estimated:
     """An input of a dry run."""
 
     report: Forecast
 
 
-@dataclass(frozen=True)
+@frozen
 class Skipped:
     """An input whose output was kept."""
 

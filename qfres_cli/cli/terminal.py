@@ -6,11 +6,11 @@ import sys
 import time
 import traceback
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from dataclasses import dataclass
 from typing import Any, ClassVar, TextIO
 
 import typer
 
+from qfres_cli.core.frozen import frozen
 from qfres_cli.core.wording import printable
 from qfres_cli.errors import QfresError, UsageError
 
@@ -77,7 +77,7 @@ def table(header: Sequence[str], rows: Iterable[Sequence[str]], left: int = 0) -
         out("  ".join(c.ljust(w) if i < left else c.rjust(w) for i, (c, w) in sized).rstrip())
 
 
-@dataclass(frozen=True)
+@frozen
 class Failure:
     """An exception as the user is told of it. Unlike one, it can always be pickled."""
 

@@ -1,14 +1,15 @@
 """By how much each axis of a signal is resampled, and the shapes that follow."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
 from fractions import Fraction
+
+from qfres_cli.core.frozen import frozen
 
 _FARTHEST = 20_000
 """A search for a nearby size ends here, which takes about a second."""
 
 
-@dataclass(frozen=True)
+@frozen
 class Dimensions:
     """What must be known about an input to choose its geometry."""
 
@@ -19,7 +20,7 @@ class Dimensions:
     sample_rate: int | None = None
 
 
-@dataclass(frozen=True)
+@frozen
 class Geometry:
     """For each axis, in array order, the exact number of output samples for each input sample."""
 

@@ -2,12 +2,13 @@
 
 import math
 from collections.abc import Callable, Iterable, Iterator
-from dataclasses import dataclass, field, replace
+from dataclasses import field, replace
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
+from qfres_cli.core.frozen import frozen
 from qfres_cli.core.geometry import Dimensions
 from qfres_cli.core.limits import MAX_MAGNITUDE
 from qfres_cli.errors import InputError, UsageError
@@ -17,7 +18,7 @@ Shown = Callable[[Array], Array]
 """Turns a picture's (rows, columns, channels) into 8-bit grey or RGB, with any alpha."""
 
 
-@dataclass(frozen=True)
+@frozen
 class Signal:
     """Samples of shape (*axes, channels). Each call of `blocks` yields all rows, in order."""
 
@@ -25,7 +26,7 @@ class Signal:
     blocks: Callable[[], Iterator[Array]]
 
 
-@dataclass(frozen=True)
+@frozen
 class Source:
     """One input: a signal for each frame or page, all on one scale from `low` to `high`."""
 

@@ -7,17 +7,18 @@ f the share of all M shots, rejected ones too, that gave an outcome.
 """
 
 from abc import ABC, abstractmethod
-from dataclasses import dataclass, fields, replace
+from dataclasses import fields, replace
 from typing import ClassVar, Protocol
 
 import numpy as np
 
+from qfres_cli.core.frozen import frozen
 from qfres_cli.core.signals import Array, Source
 from qfres_cli.methods.classical import Reference
 from qfres_cli.methods.stages import ValueRegister
 
 
-@dataclass(frozen=True)
+@frozen
 class Encoded:
     """A chunk's states, and the numbers that stay outside the circuit, one for each patch."""
 
@@ -60,7 +61,7 @@ class Frequencies(Protocol):
         """
 
 
-@dataclass(frozen=True)
+@frozen
 class Setting:
     """What an encoding is told about its run."""
 

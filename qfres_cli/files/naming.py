@@ -3,10 +3,10 @@
 import os
 import re
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
 from pathlib import Path
 
 from qfres_cli import media
+from qfres_cli.core.frozen import frozen
 from qfres_cli.core.wording import shape_text
 from qfres_cli.errors import QfresError, UsageError
 from qfres_cli.media import formats
@@ -18,7 +18,7 @@ _SIZE_TAG = re.compile(r"\d+(x\d+)*")
 _POWER_TAG = re.compile(f"(down|up){_SIZE_TAG.pattern}")
 
 
-@dataclass(frozen=True)
+@frozen
 class Conversion:
     """An input and the files to make of it."""
 
@@ -104,7 +104,7 @@ def fits_format(suffix: str, path: Path) -> bool:
     return suffix.lower() in found.suffixes + found.shared_suffixes
 
 
-@dataclass(frozen=True)
+@frozen
 class Destination:
     """Where results go: to one file, into a folder, or with neither beside each input."""
 

@@ -6,9 +6,9 @@ Every function here takes the register's qubits n, and the number k that it lose
 
 import math
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
 from fractions import Fraction
 
+from qfres_cli.core.frozen import frozen
 from qfres_cli.core.geometry import is_power_of_two
 from qfres_cli.methods import any_ratio, classical
 from qfres_cli.methods.stages import (
@@ -80,7 +80,7 @@ def _cosine_up(n: int, k: int) -> list[Stage]:
     return _mirrored(n, _fourier_up(n + 1, k, _centring(n + 1, k, +1)), n + k)
 
 
-@dataclass(frozen=True)
+@frozen
 class Method:
     """A method's stages in each direction, and the classical filter that it should equal."""
 

@@ -8,17 +8,17 @@ the qubits that the stages name, and s below the radix on further, lower qubits.
 """
 
 import math
-from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
+from qfres_cli.core.frozen import frozen
 from qfres_cli.core.geometry import is_power_of_two
 from qfres_cli.core.limits import MAX_DIGIT_QUBITS
 from qfres_cli.core.signals import Array
 
 
-@dataclass(frozen=True)
+@frozen
 class Hadamard:
     """H on each qubit of the run."""
 
@@ -26,7 +26,7 @@ class Hadamard:
     count: int
 
 
-@dataclass(frozen=True)
+@frozen
 class Fourier:
     """The QFT on the lowest `count` qubits: |j> becomes sum_k exp(2 pi i j k / N) |k> / sqrt(N)."""
 
@@ -34,7 +34,7 @@ class Fourier:
     inverse: bool = False
 
 
-@dataclass(frozen=True)
+@frozen
 class FanOut:
     """A CNOT from `control` to each qubit of the run."""
 
@@ -43,14 +43,14 @@ class FanOut:
     count: int
 
 
-@dataclass(frozen=True)
+@frozen
 class Phases:
     """A phase gate on every qubit, with one angle for each."""
 
     angles: tuple[float, ...]
 
 
-@dataclass(frozen=True)
+@frozen
 class Insert:
     """New qubits in |0> take the place of the run; those above move up."""
 
@@ -58,7 +58,7 @@ class Insert:
     count: int
 
 
-@dataclass(frozen=True)
+@frozen
 class Discard:
     """The run leaves the register and is never looked at."""
 
@@ -66,7 +66,7 @@ class Discard:
     count: int
 
 
-@dataclass(frozen=True)
+@frozen
 class PostSelect:
     """The run leaves the register, and a shot counts only if all of it reads 0."""
 
@@ -74,14 +74,14 @@ class PostSelect:
     count: int
 
 
-@dataclass(frozen=True)
+@frozen
 class Twiddle:
     """Each qubit that is set turns the phase by its angle times the digit."""
 
     angles: tuple[float, ...]
 
 
-@dataclass(frozen=True)
+@frozen
 class ChangeRadix:
     """The digit's lowest frequencies at one radix become those at another. Others are rejected."""
 
@@ -96,7 +96,7 @@ class ChangeRadix:
         return np.arange(count) - count // 2
 
 
-@dataclass(frozen=True)
+@frozen
 class Reverse:
     """Where `control` is set, the digit s becomes radix - 1 - s."""
 
@@ -122,7 +122,7 @@ def _basis_states(lengths: list[int], radices: list[int]) -> Array:
     return states
 
 
-@dataclass(frozen=True)
+@frozen
 class Register:
     """One axis: the qubits that encode it, and what is done to them."""
 
@@ -182,7 +182,7 @@ class Register:
         return not self.stages or max(self.radix, self.out_radix) <= 2**MAX_DIGIT_QUBITS
 
 
-@dataclass(frozen=True)
+@frozen
 class ValueRegister:
     """Qubits that an encoding puts beside the positions. No stage touches them."""
 
@@ -191,7 +191,7 @@ class ValueRegister:
     """Whether all positions are equally likely, so that H gates prepare them."""
 
 
-@dataclass(frozen=True)
+@frozen
 class Program:
     """A patch's whole circuit: a position register for each axis, in array order, and its values.
 

@@ -6,12 +6,13 @@ to Python callers. Messages name flags, and `spelling` turns those into keywords
 
 import os
 from collections.abc import Callable
-from dataclasses import dataclass, field, fields
+from dataclasses import field, fields
 from functools import partial
 from os import PathLike
 from pathlib import Path
 from typing import Any, Literal, TypedDict, Unpack
 
+from qfres_cli.core.frozen import frozen
 from qfres_cli.core.geometry import Dimensions, Geometry
 from qfres_cli.core.limits import MAX_QUBITS, MAX_SHOTS
 from qfres_cli.encodings import ENCODINGS
@@ -68,7 +69,7 @@ def _copies(flag: str, value: object) -> int | str:
     return values.integer(flag, value, 1, 10**6)
 
 
-@dataclass(frozen=True)
+@frozen
 class Options:
     """Checked options. `None` leaves a choice that depends on the input to the plan."""
 

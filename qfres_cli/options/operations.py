@@ -2,10 +2,10 @@
 
 import math
 import re
-from dataclasses import dataclass
 from fractions import Fraction
 from typing import Any, TypeVar
 
+from qfres_cli.core.frozen import frozen
 from qfres_cli.core.geometry import Dimensions, Geometry, is_power_of_two
 from qfres_cli.core.limits import MAX_QUBITS
 from qfres_cli.core.wording import shape_text
@@ -27,7 +27,7 @@ def _for_axes(flag: str, given: tuple[T, ...], dimensions: Dimensions, same: T) 
     return values.per_axis(flag, given, len(dimensions.lengths))
 
 
-@dataclass(frozen=True)
+@frozen
 class PowerOfTwo:
     """`down` or `up`: each axis loses or gains `qubits`, given once or for each axis."""
 
@@ -67,7 +67,7 @@ def _nearest(length: int, scale: Fraction) -> Fraction:
     return Fraction(max(1, math.floor(length * scale + Fraction(1, 2))), length)
 
 
-@dataclass(frozen=True)
+@frozen
 class Frame:
     """A box for a picture to fit into, or to fill if it is `forced`. One side may be open."""
 
@@ -100,7 +100,7 @@ class Frame:
         return scales if self.forced else tuple(_nearest(n, min(scales)) for _, n in sides)
 
 
-@dataclass(frozen=True)
+@frozen
 class Resize:
     """`resize`: to a `size` for pictures and a `rate` for sound, by a `scale`, or to a `shape`."""
 

@@ -6,12 +6,13 @@ least at N / S = sqrt(m C / P). Unequal patches count as fewer: P = sum(gain)^2 
 """
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
 from qfres_cli.backends.protocol import Device
 from qfres_cli.backends.simulators.numpy_engine import NumpyBackend
+from qfres_cli.core.frozen import frozen
 from qfres_cli.core.limits import MAX_SHOTS
 from qfres_cli.core.signals import Array, Source, extent
 from qfres_cli.errors import InputError
@@ -27,7 +28,7 @@ _LEAST_SHOTS = 16
 """For each known state. With fewer, not even the share of random shots can be told."""
 
 
-@dataclass(frozen=True)
+@frozen
 class Calibration:
     """What each copy measures besides the user's patches."""
 
@@ -117,7 +118,7 @@ def _expected_shots(
     return shots
 
 
-@dataclass(frozen=True)
+@frozen
 class _Restored:
     """Frequencies after a correction, if all shots but the share `intact` gave random bits."""
 

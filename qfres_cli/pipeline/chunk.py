@@ -1,11 +1,12 @@
 """One chunk's way from samples to estimates. This is all that a worker runs."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
 from qfres_cli.backends.simulators.numpy_engine import NumpyBackend
+from qfres_cli.core.frozen import frozen
 from qfres_cli.core.signals import Array
 from qfres_cli.core.stitching import Layers
 from qfres_cli.core.tiling import Box
@@ -18,7 +19,7 @@ from qfres_cli.shots.estimation import Estimator
 from qfres_cli.shots.mitigation import Mitigator
 
 
-@dataclass(frozen=True)
+@frozen
 class Outcomes:
     """What is known about a chunk, each as (outcomes, patches). A checkpoint keeps the arrays."""
 
@@ -33,7 +34,7 @@ class Outcomes:
     """How many shots an earlier run measured."""
 
 
-@dataclass(frozen=True)
+@frozen
 class Chunk:
     """The samples under a box of patches."""
 
@@ -50,7 +51,7 @@ Measure = Callable[[Plan, Estimator, Chunk, Encoded], Outcomes]
 """Completes what is known about a chunk, up to the counts that the plan's policy asks for."""
 
 
-@dataclass(frozen=True)
+@frozen
 class Resampled:
     """A chunk's output, as layers that are named after the fields of a `Band`."""
 
@@ -63,7 +64,7 @@ class Resampled:
     """What is now known, if a checkpoint wants it and does not have it yet."""
 
 
-@dataclass(frozen=True)
+@frozen
 class Worker:
     """All that resamples a chunk. It is sent to the machines of a cluster."""
 

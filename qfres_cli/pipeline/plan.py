@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from fractions import Fraction
 from typing import Any
 
@@ -12,6 +12,7 @@ from qfres_cli import backends
 from qfres_cli.backends.devices.opening import checkpoint_exists
 from qfres_cli.backends.protocol import ONE_COPY, Copies
 from qfres_cli.backends.simulators.numpy_engine import chunk_patches
+from qfres_cli.core.frozen import frozen
 from qfres_cli.core.geometry import is_power_of_two
 from qfres_cli.core.signals import Array, Source, extent
 from qfres_cli.core.tiling import Tiling
@@ -43,7 +44,7 @@ def _stored(ratio: Fraction) -> int | str:
     )
 
 
-@dataclass(frozen=True)
+@frozen
 class Plan:
     """All that a worker needs besides a backend and the samples. Its options have no gaps."""
 

@@ -5,10 +5,11 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from qfres_cli.core.frozen import frozen
 from qfres_cli.core.signals import Array
 
 
-@dataclass(frozen=True)
+@frozen
 class Band:
     """Consecutive rows of the output, each array of shape (rows, *other axes, channels)."""
 
@@ -27,7 +28,7 @@ class Band:
     """True for the outputs that had no shot to be read from, if there are any."""
 
 
-@dataclass(frozen=True)
+@frozen
 class Spent:
     """Shots, and how many passed post-selection. At infinite shots each patch is one trial."""
 
@@ -88,7 +89,7 @@ class Totals:
     without_shots: Difference = field(default_factory=Difference)
     unreached: int = 0
     variance: float = 0.0
-    spent: Spent = Spent()
+    spent: Spent = field(default_factory=Spent)
 
     @property
     def predicted_rmse(self) -> float:

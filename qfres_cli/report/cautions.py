@@ -9,7 +9,6 @@ from qfres_cli.core.limits import MAX_SHOTS
 from qfres_cli.core.wording import counted
 from qfres_cli.pipeline.run import Run
 from qfres_cli.pipeline.totals import Totals
-from qfres_cli.shots.calibration import LEAST_CONTRAST, Learned
 
 _TARGET_SLACK_DB = 0.5
 """A target is about the expected noise, so a run may miss it by this much without a warning."""
@@ -72,6 +71,10 @@ def _louder(run: Run, totals: Totals) -> str | None:
 
 
 def _past_learning(run: Run) -> str | None:
+    if not run.plan.options.calibrate:
+        return None
+    from qfres_cli.shots.calibration import LEAST_CONTRAST, Learned
+
     contrasts = [m.contrast for m in run.mitigators if isinstance(m, Learned)]
     if not (poor := sum(contrast < LEAST_CONTRAST for contrast in contrasts)):
         return None

@@ -1,11 +1,11 @@
 """Keep small views of a run's input and output as they stream by, for pages and figures."""
 
 import math
-from dataclasses import dataclass
 from fractions import Fraction
 
 import numpy as np
 
+from qfres_cli.core.frozen import frozen
 from qfres_cli.core.signals import Array, Signal, Source
 from qfres_cli.core.tiling import Tiling
 from qfres_cli.pipeline.totals import Band
@@ -67,7 +67,7 @@ class Excerpt:
         return self._sums / math.prod(np.ix_(*sizes), start=np.ones(1))[..., None]
 
 
-@dataclass(frozen=True)
+@frozen
 class View:
     """One place in a signal, before and after the run."""
 
@@ -80,7 +80,7 @@ class View:
     """Of the output's shot noise, as the counts predict it."""
 
 
-@dataclass(frozen=True)
+@frozen
 class Moment:
     """One sample of one channel of a sound, each counted from 0."""
 

@@ -3,7 +3,6 @@
 import base64
 import io
 import wave
-from dataclasses import dataclass
 from html import escape
 
 import matplotlib
@@ -11,6 +10,7 @@ import numpy as np
 from matplotlib.figure import Figure
 from PIL import Image
 
+from qfres_cli.core.frozen import frozen
 from qfres_cli.core.signals import Array, Shown
 from qfres_cli.core.wording import shape_text
 from qfres_cli.report import figures
@@ -117,7 +117,7 @@ def pictures(view: View, shown: Shown | None) -> str:
     return grid([*panels, heat_map(view.squared_error, "Error")])
 
 
-@dataclass(frozen=True)
+@frozen
 class Curve:
     """The samples of an excerpt with one axis, and their places, counted in input samples."""
 

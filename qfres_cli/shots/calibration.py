@@ -13,11 +13,11 @@ A distribution here has a row for each accepted outcome, and one more for all re
 can be any. Each state is a column.
 """
 
-from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
+from qfres_cli.core.frozen import frozen
 from qfres_cli.core.signals import Array
 from qfres_cli.encodings.base import Frequencies
 from qfres_cli.shots.mitigation import Mitigator
@@ -99,7 +99,7 @@ def _fit(ideal: Array, found: Array, random_bits: Array) -> tuple[Array, Array]:
     return forward, directions * (kept / strengths**2) @ directions.T
 
 
-@dataclass(frozen=True)
+@frozen
 class _Corrected:
     mitigator: Learned
     measured: Array

@@ -1,11 +1,11 @@
 """Deal patches out to the copies of a circuit, and correct each by its own copy's errors."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
+from qfres_cli.core.frozen import frozen
 from qfres_cli.core.signals import Array
 from qfres_cli.encodings.base import Frequencies
 from qfres_cli.shots.mitigation import Mitigator
@@ -55,7 +55,7 @@ class _ByCopy(Mitigator):
         return _Merged(list(parts()))
 
 
-@dataclass(frozen=True)
+@frozen
 class _Merged:
     parts: list[tuple[Array, Frequencies]]
     """Each copy's patches, and their frequencies."""

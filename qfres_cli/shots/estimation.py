@@ -1,15 +1,16 @@
 """Samples and their variances, from a chunk's counts or probabilities."""
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
+from qfres_cli.core.frozen import frozen
 from qfres_cli.core.signals import Array
 from qfres_cli.encodings.base import Encoded, Encoding
 from qfres_cli.shots.mitigation import Mitigator
 
 
-@dataclass(frozen=True)
+@frozen
 class Estimator:
     """An encoding behind a mitigator. Counts and frequencies have shape (outcomes, patches)."""
 

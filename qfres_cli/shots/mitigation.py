@@ -4,12 +4,12 @@ A mitigator drops the rejected outcomes, and may undo a device's errors with a l
 also says how much noise that adds, through `Frequencies.product`.
 """
 
-from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
 from qfres_cli.core.bitwise import per_bit
+from qfres_cli.core.frozen import frozen
 from qfres_cli.core.signals import Array
 from qfres_cli.encodings.base import Frequencies
 from qfres_cli.errors import QfresError
@@ -19,7 +19,7 @@ _LEAST_CONTRAST = 0.05
 """Of P(1 | 1) - P(1 | 0). Below it, undoing a bit's errors multiplies its noise by over 20."""
 
 
-@dataclass(frozen=True)
+@frozen
 class Plain:
     """Frequencies as they were measured."""
 
@@ -33,7 +33,7 @@ class Plain:
         return np.einsum("bp,bop->op", first * second, self.shares)
 
 
-@dataclass(frozen=True)
+@frozen
 class Mitigator:
     """Corrects nothing."""
 
@@ -79,7 +79,7 @@ class Readout(Mitigator):
         return _ReadoutCorrected(self, frequencies)
 
 
-@dataclass(frozen=True)
+@frozen
 class _ReadoutCorrected:
     mitigator: Readout
     measured: Array

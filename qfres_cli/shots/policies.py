@@ -5,11 +5,12 @@ device would not give.
 """
 
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
 
+from qfres_cli.core.frozen import frozen
 from qfres_cli.core.limits import MAX_SHOTS
 from qfres_cli.core.signals import Array
 from qfres_cli.encodings.base import Encoded, Encoding
@@ -29,7 +30,7 @@ _LEAST_PILOT = 4
 """Shots for each output, below which most outputs would show no spread at all."""
 
 
-@dataclass(frozen=True)
+@frozen
 class Fixed:
     """The same shots for every patch that has a state."""
 
@@ -40,7 +41,7 @@ class Fixed:
         return (encoded.gain > 0) * np.int64(self.each)
 
 
-@dataclass(frozen=True)
+@frozen
 class Shared:
     """One shot for each patch, and the rest of a budget in proportion to the gains.
 
@@ -65,7 +66,7 @@ class Shared:
         return as_counts(np.floor(encoded.gain.astype(float) * self.rate) + (encoded.gain > 0))
 
 
-@dataclass(frozen=True)
+@frozen
 class Piloted:
     """Equal shots for a pilot round, and the rest in proportion to the noise that it shows."""
 
@@ -100,7 +101,7 @@ class Piloted:
         return np.minimum(self.pilot + as_counts(spread * self.rate), MAX_SHOTS)
 
 
-@dataclass(frozen=True)
+@frozen
 class Target:
     """Rounds of shots, until each patch's mean variance is down to `tolerance`."""
 

@@ -1,8 +1,8 @@
 """Where the paper's operation count favours the quantum circuit."""
 
 import math
-from dataclasses import dataclass
 
+from qfres_cli.core.frozen import frozen
 from qfres_cli.core.wording import count_text, counted
 from qfres_cli.report import figures
 from qfres_cli.studies.bounds import first_advantage, least_discard, log2_ratio
@@ -15,7 +15,7 @@ _ROWS_BEFORE, _ROWS_AFTER = 4, 8
 """The table shows so many register sizes on each side of the first case."""
 
 
-@dataclass(frozen=True)
+@frozen
 class Case:
     """The qubits of an axis, and how many of them are discarded."""
 
@@ -23,7 +23,7 @@ class Case:
     discard: int
 
 
-@dataclass(frozen=True)
+@frozen
 class Row:
     """For one register size, the discards that give an advantage, and the best cost ratio."""
 
@@ -34,7 +34,7 @@ class Row:
     """Classical over quantum cost, at `most_discard`."""
 
 
-@dataclass(frozen=True)
+@frozen
 class Advantage:
     """The smallest signal with an advantage. These are the fields of `qfres advantage --json`."""
 

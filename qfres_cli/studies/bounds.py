@@ -6,13 +6,13 @@ is M = <O>^2 N / sigma^2 here.
 
 import itertools
 import math
-from dataclasses import dataclass
 
+from qfres_cli.core.frozen import frozen
 from qfres_cli.core.signals import Source
 from qfres_cli.core.tiling import Tiling
 
 
-@dataclass(frozen=True)
+@frozen
 class ShotBounds:
     """Shots times variance, for a signal encoded the paper's way."""
 

@@ -6,6 +6,7 @@ from dataclasses import dataclass, field, replace
 from typing import Any
 
 from qfres_cli import backends
+from qfres_cli.core.frozen import frozen
 from qfres_cli.core.signals import Source
 from qfres_cli.core.wording import shape_text
 from qfres_cli.encodings import ENCODINGS
@@ -42,7 +43,7 @@ class PassedOver:
         ]
 
 
-@dataclass(frozen=True)
+@frozen
 class Candidate:
     """The options of one curve, and how a note names it."""
 
@@ -78,7 +79,7 @@ def _backend(given: object) -> str:
     return name
 
 
-@dataclass(frozen=True)
+@frozen
 class Choices:
     """What a sweep was asked to compare."""
 

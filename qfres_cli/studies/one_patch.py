@@ -2,7 +2,6 @@
 
 import itertools
 import math
-from dataclasses import dataclass
 
 import numpy as np
 from qiskit import QuantumCircuit
@@ -10,6 +9,7 @@ from qiskit import QuantumCircuit
 from qfres_cli.backends.simulators.numpy_engine import NumpyBackend, chunk_patches
 from qfres_cli.circuits.blocks import ResamplingCircuit, build, with_states
 from qfres_cli.circuits.preparation import angles, experiment
+from qfres_cli.core.frozen import frozen
 from qfres_cli.core.limits import MAX_DEVICE_QUBITS
 from qfres_cli.core.signals import Array, Source
 from qfres_cli.encodings.base import Encoded
@@ -21,7 +21,7 @@ from qfres_cli.pipeline.plan import Plan, make_plan
 from qfres_cli.shots.mitigation import Mitigator
 
 
-@dataclass(frozen=True)
+@frozen
 class PatchFacts:
     """What `qfres circuit --json` says about a patch, beside the qubits and the gates."""
 

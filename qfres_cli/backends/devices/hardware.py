@@ -5,7 +5,7 @@ A job is written down before it is sent, again when it has an id, and again with
 
 import uuid
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
@@ -18,6 +18,7 @@ from qfres_cli.backends.devices.queues import JobFailed, Order, Queue
 from qfres_cli.backends.devices.records import DeviceRecord, JobRecord
 from qfres_cli.backends.protocol import ONE_COPY, Copies
 from qfres_cli.circuits.preparation import angles, experiment
+from qfres_cli.core.frozen import frozen
 from qfres_cli.core.limits import MAX_NOISY_QUBITS
 from qfres_cli.core.signals import Array
 from qfres_cli.core.wording import counted
@@ -27,7 +28,7 @@ from qfres_cli.methods.stages import Program
 _FAILURES_SHOWN = 3
 
 
-@dataclass(frozen=True)
+@frozen
 class Demand:
     """The shots that a run wants. Arrays have a column for each patch."""
 

@@ -7,11 +7,11 @@ than others fills several rows.
 
 from bisect import bisect_right
 from collections.abc import Sequence
-from dataclasses import dataclass
 
 import numpy as np
 
 from qfres_cli.backends.devices.timing import MAX_EXECUTIONS
+from qfres_cli.core.frozen import frozen
 from qfres_cli.core.signals import Array
 from qfres_cli.errors import InputError
 from qfres_cli.shots.counts import total
@@ -32,7 +32,7 @@ IDLE = -1
 """In place of a patch, where a copy has less to do than the others. Its bits are dropped."""
 
 
-@dataclass(frozen=True)
+@frozen
 class Job:
     """Rows that all get the same shots."""
 
@@ -63,7 +63,7 @@ class Job:
         return len(self.measured) * self.shots
 
 
-@dataclass(frozen=True)
+@frozen
 class Limits:
     """What one job may hold."""
 
@@ -86,7 +86,7 @@ class Limits:
         return self.row_shots[max(bisect_right(self.row_shots, min(shots, self.executions)) - 1, 0)]
 
 
-@dataclass(frozen=True)
+@frozen
 class Shortfall:
     """The shots that a run still has to buy."""
 

@@ -9,7 +9,6 @@ import itertools
 import math
 from collections import Counter
 from collections.abc import Iterator
-from dataclasses import dataclass
 
 import numpy as np
 import rustworkx
@@ -21,6 +20,7 @@ from qiskit.transpiler import Target
 from qfres_cli.backends.devices import compiling
 from qfres_cli.backends.protocol import Copies
 from qfres_cli.circuits.preparation import experiment
+from qfres_cli.core.frozen import frozen
 from qfres_cli.errors import InputError
 from qfres_cli.methods.stages import Program
 
@@ -35,7 +35,7 @@ _CROWDING = (0, 0.1, 0.3, 1, 10)
 """Packings to try. Each qubit that a place blocks adds this share of the best place's cost."""
 
 
-@dataclass(frozen=True)
+@frozen
 class _Place:
     """Where a routed circuit can go."""
 

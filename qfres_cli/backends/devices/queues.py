@@ -1,7 +1,6 @@
 """What `Hardware` asks of a service that runs jobs."""
 
 from contextlib import AbstractContextManager
-from dataclasses import dataclass
 from typing import Literal, Protocol
 
 from qiskit import QuantumCircuit
@@ -10,6 +9,7 @@ from qiskit.providers import BackendV2
 from qfres_cli.backends.devices.jobs import Job, Limits, Shortfall
 from qfres_cli.backends.devices.records import JobRecord
 from qfres_cli.backends.protocol import Device
+from qfres_cli.core.frozen import frozen
 from qfres_cli.core.signals import Array
 
 
@@ -17,7 +17,7 @@ class JobFailed(Exception):
     """A job was refused or has ended without counts, so its shots may be bought again."""
 
 
-@dataclass(frozen=True)
+@frozen
 class Order:
     """Shots that are about to be bought."""
 

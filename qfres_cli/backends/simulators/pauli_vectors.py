@@ -20,6 +20,7 @@ from qiskit.circuit import Gate, ParameterExpression
 from qiskit.circuit.library import RXGate, RYGate, RZGate
 from qiskit.quantum_info import PTM
 
+from qfres_cli.core.frozen import frozen
 from qfres_cli.core.signals import Array
 
 Noise = Mapping[tuple[str, tuple[int, ...]], Array]
@@ -34,7 +35,7 @@ _SLAB_NUMBERS = 2**15
 """So many numbers go through the steps together, which keeps them in the processor's cache."""
 
 
-@dataclass(frozen=True)
+@frozen
 class _Angle:
     """A constant plus multiples of the circuit's parameters."""
 

@@ -3,12 +3,12 @@
 import contextlib
 import os
 from collections.abc import Iterator
-from dataclasses import dataclass
 from typing import Protocol
 
 import numpy as np
 import soundfile
 
+from qfres_cli.core.frozen import frozen
 from qfres_cli.core.signals import Array
 from qfres_cli.media.audio import speakers
 from qfres_cli.media.audio.chatter import silenced
@@ -25,7 +25,7 @@ _UNKNOWN_LENGTH = 2**62
 """libsndfile claims more frames than this when it does not know."""
 
 
-@dataclass(frozen=True)
+@frozen
 class Coding:
     """How a stream's samples are stored, in libsndfile's terms."""
 
@@ -42,7 +42,7 @@ class Coding:
     """Whether the decoder gives the padding of the last packet, beyond `frames`."""
 
 
-@dataclass(frozen=True)
+@frozen
 class Block:
     """Float64 samples of shape (frames, channels), with full scale at 1, and their rate in Hz."""
 

@@ -9,6 +9,7 @@ from pathlib import Path
 import numpy as np
 import soundfile
 
+from qfres_cli.core.frozen import frozen
 from qfres_cli.core.signals import Array, extremes
 from qfres_cli.errors import InputError
 from qfres_cli.media.audio.containers import chunks, flac, mpeg, ogg, plain
@@ -49,7 +50,7 @@ class _Part:
     """If the frames were not counted by decoding: what takes over if the decoder meets damage."""
 
 
-@dataclass(frozen=True)
+@frozen
 class Recording:
     """An opened audio file. `frames` is what can really be decoded."""
 

@@ -1,11 +1,10 @@
 """The audio formats, and what each can hold."""
 
-from dataclasses import dataclass
-
+from qfres_cli.core.frozen import frozen
 from qfres_cli.media.formats.base import Format
 
 
-@dataclass(frozen=True)
+@frozen
 class AudioFormat(Format):
     """An audio format, and what qfres can write into it."""
 

@@ -1,9 +1,9 @@
 """What every file format has."""
 
-from dataclasses import dataclass
+from qfres_cli.core.frozen import frozen
 
 
-@dataclass(frozen=True)
+@frozen
 class Format:
     """A file format. `magic` is a regular expression that matches the start of its files."""
 

@@ -1,11 +1,10 @@
 """The image formats, and what each can hold."""
 
-from dataclasses import dataclass
-
+from qfres_cli.core.frozen import frozen
 from qfres_cli.media.formats.base import Format
 
 
-@dataclass(frozen=True)
+@frozen
 class ImageFormat(Format):
     """What qfres can write into an image format."""
 

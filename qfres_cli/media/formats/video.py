@@ -1,7 +1,8 @@
 """The video formats, and the codecs that are written into them."""
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
+from qfres_cli.core.frozen import frozen
 from qfres_cli.media.formats.base import Format
 
 # With no B-frames, packets are stored in the order shown, so MP4 keeps every frame's duration.
@@ -10,7 +11,7 @@ _VP9 = ("libvpx-vp9", "crf=18 cpu-used=5 row-mt=1")
 _FFV1 = ("ffv1", "level=3 g=1")
 
 
-@dataclass(frozen=True)
+@frozen
 class VideoFormat(Format):
     """A container. Its `magic` fits audio too, so it counts only once FFmpeg has found video."""
 

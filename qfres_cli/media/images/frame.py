@@ -10,6 +10,7 @@ from typing import Any
 
 import numpy as np
 
+from qfres_cli.core.frozen import frozen
 from qfres_cli.core.limits import require_memory, require_pixels
 from qfres_cli.core.signals import Array, extremes
 from qfres_cli.media.images.metadata import Metadata
@@ -32,7 +33,7 @@ def admission() -> Admit:
     return admit
 
 
-@dataclass(frozen=True)
+@frozen
 class Levels:
     """A sample type, with its values for black and white."""
 
@@ -93,7 +94,7 @@ EIGHT_BIT = Levels.up_to(255)
 UNIT = Levels(np.dtype(np.float32), 0, 1)
 
 
-@dataclass(frozen=True)
+@frozen
 class Frame:
     """Samples of shape (height, width, channels), with alpha last if there is any."""
 

@@ -6,15 +6,17 @@ hold offsets, pixel positions or pointers to data that is gone.
 """
 
 from collections.abc import Collection
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from fractions import Fraction
 from typing import Any, Protocol, Self
+
+from qfres_cli.core.frozen import frozen
 
 SRGB_CODES = (1, 13)
 _UNSPECIFIED_CODE = 2
 
 
-@dataclass(frozen=True)
+@frozen
 class Resizing:
     """The output's size, and its pixels for each input pixel, across (x) and down (y)."""
 
@@ -38,7 +40,7 @@ class TiffTags(Protocol):
         """The `extratags` for tifffile."""
 
 
-@dataclass(frozen=True)
+@frozen
 class Metadata:
     """All that is known of a frame beside its samples. An empty or None field is absent."""
 

@@ -6,11 +6,11 @@ c + (s - c) / w: the weighted mean of the measured cells. Subtracting c keeps th
 patch, and so its shot noise, near that of the data.
 """
 
-from dataclasses import dataclass
 from fractions import Fraction
 
 import numpy as np
 
+from qfres_cli.core.frozen import frozen
 from qfres_cli.core.geometry import Geometry, out_length
 from qfres_cli.core.signals import Array, extremes
 from qfres_cli.media.images.frame import Levels
@@ -47,7 +47,7 @@ def _any_under(flags: Array, outputs: range, ratio: Fraction, origin: int = 0) -
     return counts[stops] > counts[starts]
 
 
-@dataclass(frozen=True)
+@frozen
 class Gaps:
     """Where a frame has no measurement, and how its values and weights become one signal."""
 

@@ -1,11 +1,12 @@
 """Decode a file's frames within the limits, without holding them all."""
 
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 
+from qfres_cli.core.frozen import frozen
 from qfres_cli.errors import InputError
 from qfres_cli.media.formats.images import ImageFormat
 from qfres_cli.media.images import codecs
@@ -17,7 +18,7 @@ KEPT_BYTES = 2**25
 """The first frames stay decoded up to this size, which spares small animations a second pass."""
 
 
-@dataclass(frozen=True)
+@frozen
 class Outline:
     """What must be known of a frame before any is resampled."""
 

@@ -2,13 +2,14 @@
 
 import itertools
 import re
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import Any
 
 import av
 import numpy as np
 from av.video.reformatter import ColorRange
 
+from qfres_cli.core.frozen import frozen
 from qfres_cli.core.signals import Array
 
 _PLANAR = {"yuv": "yuv444p", "rgb": "gbrp", "grey": "gray"}
@@ -24,7 +25,7 @@ def _suffix(bits: int) -> str:
     return "" if bits == 8 else f"{bits}le"
 
 
-@dataclass(frozen=True)
+@frozen
 class Pixels:
     """What a video's samples mean. The last four fields are FFmpeg's colour tags, by its names."""
 

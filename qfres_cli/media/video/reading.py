@@ -12,6 +12,7 @@ import av
 import numpy as np
 from av.container import InputContainer
 
+from qfres_cli.core.frozen import frozen
 from qfres_cli.core.signals import Array
 from qfres_cli.core.wording import counted
 from qfres_cli.errors import InputError
@@ -76,7 +77,7 @@ class _Pass:
         return frames
 
 
-@dataclass(frozen=True)
+@frozen
 class Picture:
     """What the first frame says about all of them."""
 
@@ -132,7 +133,7 @@ def first_picture(container: InputContainer, stream: Any) -> Picture:
     )
 
 
-@dataclass(frozen=True)
+@frozen
 class Timing:
     """When frames are shown."""
 
@@ -161,7 +162,7 @@ class Timing:
         return Timing(np.rint(edges).astype(np.int64), tick, rate)
 
 
-@dataclass(frozen=True)
+@frozen
 class Clip:
     """A video that was decoded once, since only that tells how many frames it really has."""
 

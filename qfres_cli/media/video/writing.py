@@ -4,7 +4,7 @@ import contextlib
 import itertools
 import math
 from collections.abc import Iterator
-from dataclasses import dataclass, field
+from dataclasses import field
 from fractions import Fraction
 from pathlib import Path
 from typing import Any
@@ -13,6 +13,7 @@ import av
 import numpy as np
 from av.container import InputContainer, OutputContainer
 
+from qfres_cli.core.frozen import frozen
 from qfres_cli.core.signals import Array
 from qfres_cli.core.wording import counted
 from qfres_cli.errors import InputError
@@ -40,7 +41,7 @@ def _aspect_filter(codec: Any, aspect: Fraction) -> Any:
     return graph
 
 
-@dataclass(frozen=True)
+@frozen
 class Encoder:
     """Writes frames of `size`, which is (height, width), at the times of `timing`."""
 

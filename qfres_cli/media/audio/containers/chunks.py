@@ -3,10 +3,11 @@
 import io
 import re
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from pathlib import Path
 from typing import BinaryIO, Literal
 
+from qfres_cli.core.frozen import frozen
 from qfres_cli.media.audio.containers.span import CUT_SHORT, Inspection, Span
 from qfres_cli.media.formats import skip_id3
 
@@ -22,7 +23,7 @@ _MOST_PADDING = 2**14
 _NAME = re.compile(rb"[A-Za-z_(][ -~]{3}")
 
 
-@dataclass(frozen=True)
+@frozen
 class _Framing:
     """How a container lays out its chunks. All numbers are in bytes."""
 
@@ -43,7 +44,7 @@ _FRAMINGS = {
 }
 
 
-@dataclass(frozen=True)
+@frozen
 class Chunk:
     """A chunk's name, where its body starts, and the size that it claims for its body."""
 

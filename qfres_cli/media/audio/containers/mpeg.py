@@ -8,11 +8,12 @@ import io
 import mmap
 import re
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from pathlib import Path
 
 from mutagen.mp3 import HeaderNotFoundError, MPEGFrame
 
+from qfres_cli.core.frozen import frozen
 from qfres_cli.media.audio.containers.span import CUT_SHORT, Inspection, Span
 from qfres_cli.media.audio.containers.trailers import between_tags
 from qfres_cli.media.formats import id3_length
@@ -29,7 +30,7 @@ _MOST_TRIMMED = 3 * 1152
 """The frames of delay and padding that a Xing packet may tell a decoder to leave out."""
 
 
-@dataclass(frozen=True)
+@frozen
 class Header:
     """What the first four bytes of a packet say."""
 

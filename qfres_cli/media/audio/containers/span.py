@@ -5,11 +5,13 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
+from qfres_cli.core.frozen import frozen
+
 CUT_SHORT = "the file is cut short: audio is missing at its end, and what remains is resampled"
 DAMAGED = "the file is damaged: some audio is missing or wrong, and what can be read is resampled"
 
 
-@dataclass(frozen=True)
+@frozen
 class Span:
     """The bytes of a file from `start` to `stop`. The file itself is never changed."""
 

@@ -6,10 +6,10 @@ What counts seconds stays as it is, because the duration does not change.
 import math
 import re
 import struct
-from dataclasses import dataclass
 from fractions import Fraction
 from typing import Any
 
+from qfres_cli.core.frozen import frozen
 from qfres_cli.media.audio.containers import chunks
 from qfres_cli.media.audio.tags import model
 from qfres_cli.media.audio.tags.model import Tags
@@ -36,7 +36,7 @@ _MILLISECONDS = 2
 _NO_OFFSET = 0xFFFFFFFF
 
 
-@dataclass(frozen=True)
+@frozen
 class Rescaling:
     """How the audio changes."""
 

@@ -7,12 +7,13 @@ import io
 import re
 import struct
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from pathlib import Path
 
 import imagecodecs
 import numpy as np
 
+from qfres_cli.core.frozen import frozen
 from qfres_cli.errors import InputError
 from qfres_cli.media.formats.images import ImageFormat
 from qfres_cli.media.images import metadata
@@ -37,7 +38,7 @@ _IPTC_RESOURCE, _IPTC_DIGEST = 0x0404, 0x0425
 _MAX_BODY = 2**16 - 3
 
 
-@dataclass(frozen=True)
+@frozen
 class _Header:
     """The segments before the first scan, and where that scan's segment starts."""
 

@@ -2,12 +2,13 @@
 
 import struct
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from pathlib import Path
 
 import imagecodecs
 import numpy as np
 
+from qfres_cli.core.frozen import frozen
 from qfres_cli.media.formats import images as formats
 from qfres_cli.media.images.codecs import boxes
 from qfres_cli.media.images.frame import Admit, Frame, Levels, Picture, plain_frame
@@ -22,7 +23,7 @@ _CMYK = b"\1\0\0\0\0\0\x0c"
 """The body of a colour box that names CMYK."""
 
 
-@dataclass(frozen=True)
+@frozen
 class _Header:
     """What a file says before its samples."""
 

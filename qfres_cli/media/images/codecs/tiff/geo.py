@@ -1,11 +1,12 @@
 """GeoTIFF's grid, moved so that each place on the ground stays where it is."""
 
 import re
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
+from qfres_cli.core.frozen import frozen
 from qfres_cli.media.images.metadata import Resizing
 
 _SCALE, _TIE_POINTS, _MATRIX = 33550, 33922, 34264
@@ -22,7 +23,7 @@ _PIXEL_IS_POINT = [1025, 0, 1, 2]
 _STATISTIC = re.compile(rb'\s*<Item name="STATISTICS_.*?</Item>', re.DOTALL)
 
 
-@dataclass(frozen=True)
+@frozen
 class Georeference:
     """The values of a page's GeoTIFF tags, with GDAL's units, scales and offsets of the bands."""
 

@@ -5,11 +5,12 @@ Each belongs to the first frame, and is true of an output that has all the frame
 
 import json
 import re
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import Any
 
 import tifffile
 
+from qfres_cli.core.frozen import frozen
 from qfres_cli.core.geometry import out_length
 from qfres_cli.media.images.metadata import Resizing
 
@@ -26,7 +27,7 @@ def _description(text: str) -> Any:
     return (DESCRIPTION_TAG, "s", 0, text.encode(), False)
 
 
-@dataclass(frozen=True)
+@frozen
 class ImageJ:
     """Lines such as "slices=3" and "unit=um". The size of a pixel is in the resolution tags."""
 
@@ -52,7 +53,7 @@ class ImageJ:
         return [_description(self.text), *tifffile.imagej_metadata_tag(entries, byte_order)]
 
 
-@dataclass(frozen=True)
+@frozen
 class Ome:
     """OME-XML, whose images are all in this file."""
 
@@ -96,7 +97,7 @@ def _resize_pixels(pixels: Any, resizing: Resizing) -> None:
         pixels.setAttribute("BigEndian", "false")
 
 
-@dataclass(frozen=True)
+@frozen
 class Shaped:
     """tifffile's record of the array that the pages were: its leading lengths and their names."""
 
