@@ -8,13 +8,13 @@ that every step works on long contiguous rows however small a patch is. A column
 import itertools
 import math
 from collections.abc import Iterator
-from dataclasses import dataclass
 from fractions import Fraction
 from typing import Any
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
+from qfres_cli.core.frozen import frozen
 from qfres_cli.core.geometry import Geometry, out_length
 from qfres_cli.core.signals import Array, Signal
 
@@ -25,7 +25,7 @@ _KAISER_SHAPE = 14
 """Spreads a tone by 4.6 cycles in a fade's length, and leaks less than -105 dB beyond that."""
 
 
-@dataclass(frozen=True)
+@frozen
 class Axis:
     """How one axis is cut. Patch j covers `side` input samples, starting at j * step - margin.
 
@@ -73,7 +73,7 @@ class Axis:
         return start, start + (len(patches) - 1) * self.step + self.side
 
 
-@dataclass(frozen=True)
+@frozen
 class Tiling:
     """How signals are cut. Past its ends a signal is mirrored, or else held at its last value."""
 
@@ -178,14 +178,34 @@ class Tiling:
         columns = windows.transpose(*range(d + 1, 2 * d + 1), d, *range(d))
         return columns.astype(self.dtype, order="C").reshape(math.prod(self.sides), -1)
 
+    def real_parts(self, box: Box, shape: tuple[int, ...]) -> Iterator[tuple[slice, ...]]:
+        """The outputs of a chunk that are neither cropped nor past the end of a signal of `shape`.
+
+        Each part is an index into `by_patch`. No axis may blend.
+        """
+        by_axis = []
+        for axis, span, length in zip(self.axes, box, shape, strict=False):
+            step, margin = axis.out(axis.step), axis.out(axis.margin)
+            whole, rest = divmod(min(axis.out(length) - span.start * step, len(span) * step), step)
+            parts = ((step, slice(whole)), (rest, slice(whole, whole + 1)))
+            by_axis.append([(slice(margin, margin + n), at) for n, at in parts if n and at.stop])
+        for part in itertools.product(*by_axis):
+            inside, patches = zip(*part, strict=True)
+            yield (*inside, slice(None), *patches)
+
+    def by_patch(self, columns: Array, box: Box) -> Array:
+        """Resampled patches with the shape (*out_sides, channels, *patches along each axis)."""
+        return columns.reshape(*self.out_sides, len(box[-1]), *map(len, box[:-1]))
+
     def join(self, columns: Array, box: Box) -> Array:
         """Resampled patches as one region of shape (*axes, channels).
 
         A blended axis still has a fade at each end, to which the neighbouring chunks must be added.
         """
         d = len(self.axes)
-        patches = columns.reshape(*self.out_sides, len(box[-1]), *map(len, box[:-1]))
-        region = patches.transpose(*(i for j in range(d) for i in (d + 1 + j, j)), d)
+        region = self.by_patch(columns, box).transpose(
+            *(i for j in range(d) for i in (d + 1 + j, j)), d
+        )
         for index, axis in enumerate(self.axes):
             lead, count = (slice(None),) * index, len(box[index])
             step, margin, fade = map(axis.out, (axis.step, axis.margin, axis.fade))

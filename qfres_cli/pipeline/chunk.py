@@ -12,11 +12,13 @@ from qfres_cli.core.stitching import Layers
 from qfres_cli.core.tiling import Box
 from qfres_cli.encodings.base import Encoded
 from qfres_cli.pipeline.plan import Plan
-from qfres_cli.pipeline.totals import Spent
+from qfres_cli.pipeline.totals import Band, Spent, Totals
 from qfres_cli.shots.copies import for_chunk, shots_by_copy
 from qfres_cli.shots.counts import total
 from qfres_cli.shots.estimation import Estimator
 from qfres_cli.shots.mitigation import Mitigator
+
+_WRITTEN_LAYERS = ("estimate", "variance", "reference")
 
 
 @frozen
@@ -45,6 +47,7 @@ class Chunk:
     box: Box
     region: Array
     known: Outcomes
+    signal_shape: tuple[int, ...]
 
 
 Measure = Callable[[Plan, Estimator, Chunk, Encoded], Outcomes]
@@ -59,6 +62,8 @@ class Resampled:
     number: int
     box: Box
     layers: Layers
+    sources: Totals
+    """The errors that were counted here, because their layers are not handed on."""
     spent: Spent
     to_keep: Outcomes | None
     """What is now known, if a checkpoint wants it and does not have it yet."""
@@ -75,12 +80,28 @@ class Worker:
     keeping: bool
     exact_mitigators: Sequence[Mitigator] = ()
     """What learned mitigators would be at infinite shots, where a simulator can tell."""
+    every_layer: bool = False
+    """Whether the output needs more than the estimate, its variance and the reference."""
 
     def _estimator(self, mitigators: Sequence[Mitigator], encoded: Encoded) -> Estimator:
         return Estimator(self.plan.encoding, for_chunk(mitigators, encoded.gain))
 
     def __call__(self, chunk: Chunk) -> Resampled:
-        """Encode, run, measure and decode."""
+        """Joining patches is slow, so errors are counted before it where possible."""
+        tiling, sources = self.plan.tiling, Totals()
+        columns, found, spent = self._resampled(chunk)
+        if not (self.every_layer or any(axis.blend for axis in tiling.axes)):
+            patches = {name: tiling.by_patch(values, chunk.box) for name, values in columns.items()}
+            for part in tiling.real_parts(chunk.box, chunk.signal_shape):
+                sources.add_sources(Band(**{name: v[part] for name, v in patches.items()}))
+            columns = {name: columns[name] for name in columns if name in _WRITTEN_LAYERS}
+        layers = {name: tiling.join(values, chunk.box) for name, values in columns.items()}
+        new = spent.shots > spent.reused or chunk.known.probabilities is None
+        to_keep = found if self.keeping and new else None
+        return Resampled(chunk.signal, chunk.number, chunk.box, layers, sources, spent, to_keep)
+
+    def _resampled(self, chunk: Chunk) -> tuple[Layers, Outcomes, Spent]:
+        """Encode, run, measure and decode. Each layer has the shape (outputs, patches)."""
         plan = self.plan
         patches = plan.tiling.split(chunk.region)
         columns = {"reference": plan.encoding.setting.reference(patches)}
@@ -121,10 +142,6 @@ class Worker:
                 columns["unreached"] = unreached
         flat = plan.encoding.without_shots(encoded)
         columns["without_shots"] = np.broadcast_to(flat, columns["reference"].shape)
-        # With no noise and no shots the estimate is the ideal output, which is then joined once.
-        if columns["ideal"] is columns["estimate"]:
+        if columns["ideal"] is columns["estimate"]:  # with no noise and no shots
             del columns["ideal"]
-        layers = {name: plan.tiling.join(values, chunk.box) for name, values in columns.items()}
-        new = spent.shots > spent.reused or chunk.known.probabilities is None
-        to_keep = found if self.keeping and new else None
-        return Resampled(chunk.signal, chunk.number, chunk.box, layers, spent, to_keep)
+        return columns, found, spent

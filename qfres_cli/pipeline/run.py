@@ -124,18 +124,30 @@ class Run:
         for index, signal in enumerate(self.source.signals):
             regions = self.plan.tiling.regions(signal, self._chunk_patches)
             for number, (box, region) in enumerate(regions):
-                yield Chunk(index, number, box, region, next(known))
+                yield Chunk(index, number, box, region, next(known), signal.shape)
 
-    def _results(self, plan: Plan) -> contextlib.closing[Generator[Resampled, None, None]]:
+    def _results(
+        self, plan: Plan, every_layer: bool = False
+    ) -> contextlib.closing[Generator[Resampled, None, None]]:
         counting = self._counting
         chunks = self._chunks(counting.known(self.source, plan, self._chunk_patches))
         work = Worker(
-            plan, self.mitigators, counting.measure, counting.keeping, self._exact_mitigators
+            plan,
+            self.mitigators,
+            counting.measure,
+            counting.keeping,
+            self._exact_mitigators,
+            every_layer,
         )
         return contextlib.closing(map_in_order(work, chunks, self._workers, plan.options.scheduler))
 
-    def execute(self, write: Write, progress: Progress = lambda done: None) -> Totals:
-        """Resample the whole source, handing its output to `write` in order."""
+    def execute(
+        self, write: Write, progress: Progress = lambda done: None, *, every_layer: bool = False
+    ) -> Totals:
+        """Resample the whole source, handing its output to `write` in order.
+
+        Only with `every_layer` is a band sure to have its `without_shots`.
+        """
         plan, totals = self.plan, Totals(sound=self.source.signed_about_zero)
         if self._calibration:
             totals.spent = self._learn(self._calibration)
@@ -146,10 +158,11 @@ class Run:
             plan = replace(plan, policy=plan.policy.knowing(spread))
         stitchers = [Stitcher(plan.tiling, signal.shape) for signal in self.source.signals]
         patches, done = plan.patch_count(self.source), 0
-        with self._results(plan) as results:
+        with self._results(plan, every_layer) as results:
             for result in results:
                 self._counting.keep(result)
                 totals.spent += result.spent
+                totals.merge_sources(result.sources)
                 if layers := stitchers[result.signal].add(result.box, result.layers):
                     band = Band(**layers)
                     totals.add(band, write(result.signal, band))

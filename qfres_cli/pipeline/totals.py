@@ -16,8 +16,9 @@ class Band:
     estimate: Array
     reference: Array
     """What the classical filter gives."""
-    without_shots: Array
-    """What the classical numbers give alone."""
+    without_shots: Array | None = None
+    """What the classical numbers give alone. None if the workers have counted the sources of
+    error, and then `ideal`, `noisy` and `unreached` are left out too."""
     ideal: Array | None = None
     """What the circuit gives with no noise at infinite shots, unless that is the estimate."""
     noisy: Array | None = None
@@ -71,6 +72,12 @@ class Difference:
             self.largest = max(self.largest, float(difference.max()), -float(difference.min()))
             self.squares += float(np.square(difference, out=difference).sum())
 
+    def merge(self, other: "Difference") -> None:
+        """Count what another has counted."""
+        self.samples += other.samples
+        self.squares += other.squares
+        self.largest = max(self.largest, other.largest)
+
 
 @dataclass
 class Totals:
@@ -96,20 +103,32 @@ class Totals:
         """The shot noise that the counts themselves show."""
         return math.sqrt(self.variance / self.total.samples)
 
-    def add(self, band: Band, stored: Array) -> None:
-        """Count a band, and the samples that were stored for it."""
+    def add_sources(self, band: Band) -> None:
+        """Count the errors that do not depend on how the output is stored."""
+        assert band.without_shots is not None
         ideal = band.estimate if band.ideal is None else band.ideal
         self.circuit.add(ideal, band.reference)
         if band.noisy is not None:
             self.device.add(band.noisy, ideal)
         limit = ideal if band.noisy is None else band.noisy
         self.shot.add(band.estimate, band.estimate if band.variance is None else limit)
+        self.without_shots.add(band.without_shots, band.reference)
+        if band.unreached is not None:
+            self.unreached += int(band.unreached.sum())
+
+    def merge_sources(self, other: "Totals") -> None:
+        """Take over what a worker counted with `add_sources`."""
+        for name in ("circuit", "device", "shot", "without_shots"):
+            getattr(self, name).merge(getattr(other, name))
+        self.unreached += other.unreached
+
+    def add(self, band: Band, stored: Array) -> None:
+        """Count a band, and the samples that were stored for it."""
+        if band.without_shots is not None:
+            self.add_sources(band)
         if band.variance is not None:
             self.variance += float(band.variance.sum(dtype=float))
         self.rounding.add(stored, band.estimate)
         self.total.add(stored, band.reference)
-        self.without_shots.add(band.without_shots, band.reference)
         if self.sound:
             self.stored_squares += float(np.vdot(stored, stored))
-        if band.unreached is not None:
-            self.unreached += int(band.unreached.sum())

@@ -122,7 +122,7 @@ class _Curve:
         # With one seed for all budgets, every point would have the same luck.
         options = replace(self._plan.options, seed=(self._plan.options.seed or 0) + number)
         self._run.plan = replace(self._plan, policy=policy, options=options)
-        totals = self._run.execute(write)
+        totals = self._run.execute(write, every_layer="without_shots" in crops)
         return totals.spent.shots, document.errors(self._run, totals)
 
     def points(

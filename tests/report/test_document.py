@@ -42,3 +42,16 @@ def test_a_pictures_patches_are_given_as_width_by_height_like_its_size(qfres):
     text = qfres("down", IMAGE, "--patch", "4,16", "-o", "out.png").stdout
     assert "(384x256)" in text
     assert "patches of 16x4" in text
+
+
+@pytest.mark.parametrize("options", [{}, {"overlap": True}, {"method": "fourier"}], ids=str)
+@pytest.mark.parametrize("shape", [(1001, 531), (3, 5), (64, 96)])
+def test_padding_and_margins_count_for_no_error(options, shape, random):
+    signal, options = random.random(shape), options | {"patch": 16}
+    limit = downsample(signal, exact=True, **options)
+    result = downsample(signal, shots=500, seed=0, **options)
+    errors = np.abs(result.samples - limit.samples)
+    shot = result.report["error"]["shot"]
+    assert (shot["rmse"], shot["max"]) == pytest.approx((rmse(errors, 0), errors.max()))
+    error = limit.report["error"]
+    assert error["circuit"]["rmse"] == pytest.approx(error["total"]["rmse"])
