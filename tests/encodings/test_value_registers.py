@@ -13,6 +13,7 @@ from qiskit.providers.fake_provider import GenericBackendV2
 from qiskit.quantum_info import Statevector
 
 from qfres_cli import QfresError, downsample, upsample
+from qfres_cli.circuits import encoding_circuit
 
 RESAMPLE = {"down": downsample, "up": upsample}
 CAMERA = skimage.data.camera()
@@ -218,3 +219,23 @@ def test_a_position_that_no_shot_reached_takes_its_patchs_mean():
 def test_refusals(signal, options, message):
     with pytest.raises(QfresError, match=message):
         downsample(signal, **options)
+
+
+def test_neqr_takes_negative_samples():
+    signal = np.array([-300, 7, -1, -2, 90, 0, 5, 5])
+    result = downsample(signal, encoding="neqr", exact=True)
+    np.testing.assert_allclose(result.samples, block_mean(signal, 1))
+    assert result.report["patches"]["qubits"] == 2 + 9  # 391 levels
+    prepared = encoding_circuit([-1, 2], "neqr").circuit
+    assert Statevector(prepared).probabilities()[[0b000, 0b111]] == pytest.approx([0.5, 0.5])
+
+
+def test_neqrs_variance_is_unbiased_at_a_few_shots_an_output():
+    result = downsample(np.tile([0, 10], 20_000), encoding="neqr", shots=16, seed=0)
+    assert rmse(result.stderr, 0) == pytest.approx(rmse(result.samples, 5), rel=0.02)
+
+
+def test_frqi_clips_samples_beyond_full_scale_and_reports_it():
+    result = upsample([5, 12], encoding="frqi", full_scale=10, exact=True)
+    assert result.samples == pytest.approx([5, 5, 10, 10])
+    assert result.report["error"]["circuit"]["max"] == pytest.approx(2)

@@ -7,6 +7,7 @@ import pytest
 import skimage.data
 import soundfile
 from oracles import AUDIO, block_mean, rmse
+from PIL import Image
 
 from qfres_cli import QfresError, downsample, upsample
 
@@ -156,3 +157,10 @@ def test_a_piloted_budget_resumes_and_grows_in_a_checkpoint():
     assert again.report["shots"]["reused"] == again.report["shots"]["total"]
     assert more.report["shots"]["reused"] == first.report["shots"]["total"]
     assert 7.9e5 < more.report["shots"]["total"] <= 8e5
+
+
+def test_pages_do_not_share_random_numbers(qfres):
+    page = Image.fromarray(CAMERA[100:132, 200:232])
+    page.save("in.tif", save_all=True, append_images=[page])
+    qfres("down", "in.tif", "--shots", 50, "--seed", 0, "-o", "out.npy")
+    assert not np.array_equal(*np.load("out.npy"))

@@ -98,7 +98,9 @@ def test_a_report_shows_gaps_as_black():
     write_raster(np.array([[90, 255]], "u1"), "255")
     same = Geometry((Fraction(1), Fraction(1)))
     transfer = media.open_transfer(Path("in.tif"), Path("out.tif"), lambda dimensions: same)
-    assert transfer.shown(next(transfer.source.signals[0].blocks())).tolist() == [[[90], [0]]]
+    assert transfer.source.shown(next(transfer.source.signals[0].blocks())).tolist() == [
+        [[90], [0]]
+    ]
 
 
 def test_a_palettes_marker_and_a_mask_become_alpha(qfres):
