@@ -42,7 +42,7 @@ def refuse(quote: Quote) -> None:
 
 
 class Run:
-    """A plan with its backend. `execute` may be called again after the policy is replaced."""
+    """A plan with its backend. `execute` may be called again after `spend`."""
 
     def __init__(
         self, source: Source, plan: Plan, checkpoint: Checkpoint, confirm: Confirm
@@ -60,7 +60,13 @@ class Run:
         self.mitigators = self._readout_mitigators()
         """One for each copy. With --calibrate, `execute` replaces them by learned ones."""
         self._exact_mitigators: list[Mitigator] = []
-        self._calibration = self._plan_calibration(checkpoint) if plan.options.calibrate else None
+        self._checkpoint = checkpoint
+        self.spend(self.plan)
+
+    def spend(self, plan: Plan) -> None:
+        """Take the seed and shots of an otherwise equal plan, and give calibration its share."""
+        self.plan = plan
+        self._calibration = self._plan_calibration() if plan.options.calibrate else None
 
     @property
     def device(self) -> Device | None:
@@ -88,15 +94,15 @@ class Run:
         readouts = map(device.readout_of, range(device.copies))
         return [Readout(program, r) if mitigate and r is not None else plain for r in readouts]
 
-    def _plan_calibration(self, checkpoint: Checkpoint) -> "Calibration | None":
+    def _plan_calibration(self) -> "Calibration | None":
         """The known patches are stored, as another NumPy or qfres might make up others."""
         from qfres_cli.pipeline.calibrating import patches_to_learn_from, with_calibration
 
         assert self.device is not None
-        known = checkpoint.load("known-patches").get("patches")
+        known = self._checkpoint.load("known-patches").get("patches")
         if known is None:
             known = patches_to_learn_from(self.source, self.plan)
-            checkpoint.save("known-patches", {"patches": known})
+            self._checkpoint.save("known-patches", {"patches": known})
         self.plan, calibration = with_calibration(
             self.source, self.plan, known, self.device.copies, self.device
         )

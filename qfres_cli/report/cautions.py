@@ -27,10 +27,13 @@ def _missed_target(run: Run, totals: Totals) -> str | None:
     if target is None or not shot.rmse:
         return None
     reached = 20 * math.log10(run.source.full_scale / shot.rmse)
+    # If the counts themselves predict a miss, as a calibration's noise can, it is not chance.
+    allowed = run.source.full_scale / 10 ** ((target - _TARGET_SLACK_DB) / 20)
+    foreseen = totals.predicted_rmse > allowed
     # The mean of n squared normal errors passes 1 + 2 sqrt(x) + 2 x times its expectation with
     # probability below exp(-n x) (Laurent and Massart). A patch's outputs are tied, so n is halved.
     x = -math.log(_FALSE_ALARMS) / (shot.samples / 2)
-    by_chance = 10 * math.log10(1 + 2 * math.sqrt(x) + 2 * x)
+    by_chance = 0 if foreseen else 10 * math.log10(1 + 2 * math.sqrt(x) + 2 * x)
     if reached >= target - max(_TARGET_SLACK_DB, by_chance):
         return None
     return (

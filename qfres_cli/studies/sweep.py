@@ -20,7 +20,6 @@ from qfres_cli.report.contact_sheet import ContactSheet, Row
 from qfres_cli.report.excerpts import Excerpt
 from qfres_cli.report.schema import Errors
 from qfres_cli.report.sweep_table import Point
-from qfres_cli.shots.policies import Policy
 from qfres_cli.studies.bounds import shot_bounds
 from qfres_cli.studies.combinations import Candidate, Choices, PassedOver, larger_patches
 
@@ -98,9 +97,9 @@ class _Curve:
             raise InputError("every patch is flat, so no shot is needed: sweep another input")
         self._bound = shot_bounds(source, plan.tiling).signal
         self._run = Run(source, plan, _Distributions(), refuse)
-        self._plan = self._run.plan
+        self._plan, self.warnings = self._run.plan, plan.warnings
 
-    def default_budgets(self) -> list[int]:
+    def _default_budgets(self) -> list[int]:
         """Powers of ten, from the first that gives each patch a shot."""
         first = math.ceil(math.log10(self._patches))
         # The bound is shots times variance, so it takes ten times the shots for each 10 dB.
@@ -109,9 +108,15 @@ class _Curve:
         last = max(first + _FEWEST_DECADES, min(last, first + _MOST_DECADES))
         return [10**power for power in range(first, last + 1)]
 
-    def _measure(
-        self, policy: Policy | None, number: int, crops: dict[str, Excerpt]
-    ) -> tuple[int, Errors]:
+    def _spend(self, budget: int | None, number: int = 0) -> None:
+        """Set the next run's budget, or refuse one that is too small. None is infinite shots."""
+        plan = self._plan
+        policy = share_budget(plan, budget, self._patches, self._gain) if budget else None
+        # With one seed for all budgets, every point would have the same luck.
+        options = replace(plan.options, budget=budget, seed=(plan.options.seed or 0) + number)
+        self._run.spend(replace(plan, policy=policy, options=options))
+
+    def _measure(self, crops: dict[str, Excerpt]) -> tuple[int, Errors]:
         """The shots and errors of one run. A crop takes the field of `Band` that names it."""
 
         def write(signal: int, band: Band) -> Array:
@@ -119,36 +124,37 @@ class _Curve:
                 crop.add(getattr(band, name))
             return band.estimate
 
-        # With one seed for all budgets, every point would have the same luck.
-        options = replace(self._plan.options, seed=(self._plan.options.seed or 0) + number)
-        self._run.plan = replace(self._plan, policy=policy, options=options)
         totals = self._run.execute(write, every_layer="without_shots" in crops)
         return totals.spent.shots, document.errors(self._run, totals)
 
     def points(
-        self, budgets: list[int], passed_over: PassedOver, sheet: ContactSheet | None
+        self, chosen: list[int] | None, passed_over: PassedOver, sheet: ContactSheet | None
     ) -> Iterator[Point]:
         """A point for each budget that is large enough. Their outputs are added to `sheet`."""
-        policies = {}
+        budgets, affordable = chosen or self._default_budgets(), []
         for number, budget in enumerate(budgets):
             try:
-                policies[number] = share_budget(self._plan, budget, self._patches, self._gain)
+                self._spend(budget)
+                affordable.append(number)
             except InputError as refusal:
-                passed_over.add(f"a point of {self._name}", refusal)
-        if not policies:
+                if chosen:
+                    passed_over.add(f"a point of {self._name}", refusal)
+        if not affordable:
             return
 
         def crops(*names: str) -> dict[str, Excerpt]:
             return {name: sheet.crop(self._plan.tiling) for name in names} if sheet else {}
 
-        _, limit = self._measure(None, 0, fixed := crops("without_shots", "reference"))
+        self._spend(None)
+        _, limit = self._measure(fixed := crops("without_shots", "reference"))
         if sheet:
             sheet.rows.append(
                 Row(sheet.cell(fixed["without_shots"]), sheet.cell(fixed["reference"]))
             )
         options = self._plan.options
-        for number, policy in policies.items():
-            shots, errors = self._measure(policy, number, drawn := crops("estimate"))
+        for number in affordable:
+            self._spend(budgets[number], number)
+            shots, errors = self._measure(drawn := crops("estimate"))
             point = Point(
                 method=str(options.method),
                 patch=shape_text(self._plan.tiling.sides),
@@ -192,6 +198,7 @@ def measure(
     source = media.read_source(given) if isinstance(given, Path) else given
     sheet = ContactSheet(source) if sheet_path else None
     points, passed_over = list[Point](), choices.passed_over
+    warnings: list[tuple[str, ...]] = []
     for number, listed in enumerate(choices.candidates):
         waiting = [listed]
         while waiting:
@@ -203,14 +210,18 @@ def measure(
                 continue
             if choices.enlarging and not candidate.enlarged:
                 waiting = larger_patches(source, candidate)
-            budgets = choices.budgets or curve.default_budgets()
-            for point in curve.points(budgets, passed_over, None if candidate.enlarged else sheet):
+            warnings.append(curve.warnings)
+            drawn_on = None if candidate.enlarged else sheet
+            for point in curve.points(choices.budgets, passed_over, drawn_on):
                 points.append(point)
                 progress(number / len(choices.candidates), point)
     if passed_over.first and not points:
         raise passed_over.first
-    title = f"{name}, {choices.candidates[0].options.operation}"
-    notes = [*dict.fromkeys(source.warnings), *passed_over.notes()]
+    options = choices.candidates[0].options
+    title = f"{name}, {options.operation}{', calibrated' * options.calibrate}"
+    # An option may suit only some curves, as --calibrate does beside an ideal backend.
+    for_all = [warning for warning in warnings[0] if all(warning in own for own in warnings)]
+    notes = [*dict.fromkeys(source.warnings), *for_all, *passed_over.notes()]
     if sheet and sheet_path and sheet.rows:
         figure = sheet.figure(title, chosen_budgets=choices.budgets is not None)
         atomic.write_bytes(sheet_path, figures.as_file(figure, sheet_path.suffix.lower()))

@@ -8,7 +8,7 @@ import pytest
 import skimage.data
 from oracles import block_mean, rmse
 
-from qfres_cli import QfresError, downsample, resize
+from qfres_cli import QfresError, downsample, resize, sweep
 from qfres_cli.backends.devices import snapshots
 from qfres_cli.backends.simulators import fake
 
@@ -123,3 +123,31 @@ def test_what_cannot_be_calibrated_is_refused_with_a_way_out():
 def test_neqr_meets_a_target_though_only_noise_gives_other_values():
     options = {"method": "haar", "encoding": "neqr", "backend": "fake:guadalupe", "seed": 0}
     assert downsample(LINE // 64, target_psnr=50, **options).report["error"]["shot"]["psnr"] > 49
+
+
+def test_a_sweep_pays_for_each_calibration_from_its_budget():
+    with pytest.warns(UserWarning, match="budget=100 is too small for calibrate=True"):
+        points = sweep(CROP, budget=[10**5, 10**7, 100], seed=3, **BOTH).points
+    assert [point.budget for point in points] == [10**5, 10**7]
+    assert all(0.98 * point.budget < point.shots <= point.budget for point in points)
+    alone = downsample(CROP, budget=10**5, seed=4, **BOTH).report  # the second budget's seed
+    assert points[0].total_rmse == pytest.approx(alone["error"]["total"]["rmse"])
+    limit = downsample(CROP, exact=True, **BOTH).samples
+    assert points[1].floor_rmse == pytest.approx(rmse(limit, block_mean(CROP, 1, 1)))
+
+
+def test_a_sweep_says_when_no_curve_can_be_calibrated(qfres):
+    np.save("crop.npy", CROP)
+    words = ("sweep", "down", "crop.npy", "--calibrate", "--patch", 4)
+    assert "no effect on an ideal simulator" in qfres(*words).stderr
+    assert not qfres(*words, "--backend", "numpy,fake:guadalupe").stderr
+
+
+def test_a_target_that_the_fits_noise_spoils_is_not_put_down_to_chance():
+    options = {"encoding": "frqi", "method": "haar", "patch": 4, "backend": "fake:manila"}
+    small = skimage.data.camera()[::64, ::64]
+    options |= {"calibrate": True, "full_scale": 255}
+    result = downsample(small, target_psnr=45, seed=0, **options)
+    limit = downsample(small, exact=True, **options).samples
+    assert 20 * np.log10(255 / rmse(result.samples, limit)) < 44
+    assert any("was not met" in warning for warning in result.report["warnings"])
