@@ -5,6 +5,7 @@ import re
 from collections.abc import Collection, Iterable, Sequence
 from decimal import Decimal, InvalidOperation
 from fractions import Fraction
+from os import PathLike
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -18,7 +19,9 @@ def choice(flag: str, value: object, choices: Collection[str]) -> str:
     """One of `choices`, in any letter case."""
     name = str(value).strip().lower()
     if name not in choices:
-        raise UsageError(f"{flag} {value} is not known: use one of {', '.join(choices)}")
+        raise UsageError(
+            f"{flag} {value if name else repr(name)} is not known: use one of {', '.join(choices)}"
+        )
     return name
 
 
@@ -45,7 +48,8 @@ def integer(flag: str, value: object, least: int, most: int = 10**30) -> int:
 
 def parts(flag: str, value: object) -> list[object]:
     """One value or several: a sequence, or text with commas."""
-    if isinstance(value, Iterable) and not isinstance(value, str):
+    single = isinstance(value, str) or getattr(value, "ndim", None) == 0
+    if isinstance(value, Iterable) and not single:
         found = list(value)
     else:
         found = re.split(r"\s*,\s*", str(value).strip())
@@ -106,6 +110,8 @@ def folder(flag: str, value: Any) -> Path:
     """A path. An empty one would stand for the current folder, and is more likely a slip."""
     if value == "":
         raise UsageError(f"{flag} is empty: name a folder")
+    if not isinstance(value, str | PathLike):
+        raise UsageError(f"{flag} {value} is not a path: name a folder")
     return Path(value)
 
 

@@ -1,5 +1,6 @@
 from dataclasses import fields
 
+import numpy as np
 import pytest
 
 from qfres_cli import QfresError, downsample
@@ -37,3 +38,17 @@ def test_a_patch_and_a_discard_may_differ_in_whether_they_include_time():
     assert read_options("down", "1,1,1", patch="8,8").patch == (8, 8)
     with pytest.raises(QfresError, match="leaves no qubit"):
         read_options("down", 2, patch="1,4,4")
+
+
+def test_an_array_without_axes_is_one_number():
+    options = read_options("down", np.array(2), patch=np.array(8))
+    assert (options.operation.qubits, options.patch) == ((2,), (8,))
+
+
+@pytest.mark.parametrize(
+    ("given", "message"),
+    [({"checkpoint": True}, "is not a path"), ({"method": ""}, "method='' is not known")],
+)
+def test_a_value_of_the_wrong_kind_is_named(given, message):
+    with pytest.raises(QfresError, match=message):
+        downsample([1, 2, 3, 4], **given)

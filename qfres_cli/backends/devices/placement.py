@@ -145,8 +145,8 @@ def compile_copies(backend: BackendV2, program: Program, copies: Copies) -> list
     if len(places) < copies.most and not copies.auto:
         room = max(len(places), 1)
         raise InputError(
-            f"--copies is too high: {backend.name} has working qubits for {room}, with a spare "
-            f"qubit between them, so use --copies {room} or auto"
+            f"{copies.most} copies are too many: {backend.name} has working qubits for {room}, "
+            f"with a spare qubit between them, so use --copies {room} or auto"
         )
     if not places:  # such as a circuit whose separate parts do not fit end to end
         return [compiling.compile_for(backend, program)]
