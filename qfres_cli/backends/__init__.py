@@ -10,6 +10,9 @@ from qfres_cli.backends.simulators.numpy_engine import NumpyBackend
 from qfres_cli.core.limits import MAX_DEVICE_QUBITS, MAX_NOISY_QUBITS
 from qfres_cli.methods.stages import Program
 
+_ROUTING_QUBITS = 3
+"""The most spare qubits that routing was seen to pass through. Narrow circuits need no trial."""
+
 
 def is_ibm(backend: Any) -> bool:
     """Whether this name or object spends time on IBM's devices."""
@@ -36,6 +39,17 @@ def max_width(backend: Any) -> int | None:
     if backend.startswith("fake:"):
         return min(MAX_NOISY_QUBITS, snapshots.require(backend.removeprefix("fake:")).num_qubits)
     return MAX_DEVICE_QUBITS if is_ibm(backend) else None
+
+
+def spreads_too_far(backend: Any, program: Program) -> bool:
+    """Whether routing on a `fake:` device touches more qubits than can be simulated with noise."""
+    modelled = is_noisy(backend) and not is_hardware(backend)
+    if not modelled or program.width + _ROUTING_QUBITS <= MAX_NOISY_QUBITS:
+        return False
+    from qfres_cli.backends.devices import compiling
+
+    compiled = compiling.compile_for(snapshots.require(backend.removeprefix("fake:")), program)
+    return len(compiling.used_qubits(compiled)) > MAX_NOISY_QUBITS
 
 
 def open_simulator(name: str, program: Program, threads: int, copies: Copies) -> Sequence[Backend]:

@@ -210,6 +210,8 @@ def _with_default_encoding(source: Source, options: Options) -> Plan:
         plan = _encoded_with("balanced", source, options)
     except InputError:  # its further qubit may be what passes a limit
         return _encoded_with("amplitude", source, options)
+    if backends.spreads_too_far(options.backend, plan.program):
+        return _encoded_with("amplitude", source, options)
     keys = (plan.checkpoint_key() | {"encoding": name} for name in ("balanced", "amplitude"))
     stored = next((key for key in keys if checkpoint_exists(source, key, options)), None)
     if stored and stored["encoding"] == "amplitude":
