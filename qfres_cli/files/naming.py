@@ -10,12 +10,14 @@ from qfres_cli.core.frozen import frozen
 from qfres_cli.core.wording import shape_text
 from qfres_cli.errors import QfresError, UsageError
 from qfres_cli.media import formats
+from qfres_cli.media.formats.video import VideoFormat
 from qfres_cli.options import Options
 from qfres_cli.options.operations import Resize
 
 REPORT_SUFFIXES = (".json", ".html", ".htm")
 _SIZE_TAG = re.compile(r"\d+(x\d+)*")
-_POWER_TAG = re.compile(f"(down|up){_SIZE_TAG.pattern}")
+_WORDED_TAG = re.compile(rf"(down|up){_SIZE_TAG.pattern}|\d+x\d+-time\d+(over\d+)?")
+"""The tags that only qfres writes."""
 
 
 @frozen
@@ -54,13 +56,20 @@ def report_beside(output: Path, suffix: str) -> Path:
     return Path(f"{output}.report{suffix.lower()}")
 
 
-def _tag(path: Path, options: Options) -> str:
-    """What an output's name has between the input's stem and the extension."""
+def _tag(path: Path, options: Options, suffix: str, format_chosen: bool) -> str:
+    """What an output's name has between the input's stem and the extension `suffix`."""
     operation = options.operation
-    if isinstance(operation, Resize):
-        dimensions = media.dimensions(path)
-        return operation.label(dimensions, options.geometry(dimensions))
-    return f"{operation.name}{'x'.join(map(str, operation.qubits))}"
+    if not isinstance(operation, Resize):
+        return f"{operation.name}{'x'.join(map(str, operation.qubits))}"
+    dimensions = media.dimensions(path)
+    geometry = options.geometry(dimensions)
+    if dimensions.kind != "video" or (keeps_its_size(path, options) and fits_format(suffix, path)):
+        return operation.label(dimensions, geometry)
+    found = formats.recognise(path, thorough=True)
+    target = formats.for_output(Path(f"output{suffix}"), found, format_chosen)
+    size, time = geometry.out_shape(dimensions.lengths)[1:], geometry.ratios[0]
+    tag = shape_text((target.padded(size) if isinstance(target, VideoFormat) else size)[::-1])
+    return tag if time == 1 else f"{tag}-time{str(time).replace('/', 'over')}"
 
 
 def _size_tags(path: Path) -> set[str]:
@@ -86,7 +95,7 @@ def is_earlier_output(path: Path, stems: set[str], options: Options) -> bool:
     if not dot or source not in stems:
         return False
     if not _SIZE_TAG.fullmatch(tag):
-        return bool(_POWER_TAG.fullmatch(tag))
+        return bool(_WORDED_TAG.fullmatch(tag))
     if any(os.path.exists(report_beside(path, suffix)) for suffix in REPORT_SUFFIXES):
         return True
     return isinstance(options.operation, Resize) and tag in _size_tags(path)
@@ -134,17 +143,17 @@ class Destination:
 
     def conversion(self, path: Path, options: Options, below: Path = Path()) -> Conversion:
         """The names for one input, which lies in the subfolder `below` of a searched folder."""
-        output, notice = self.file, None
+        output, notice, chosen = self.file, None, True
         if output is None:
             suffix, notice = self._suffix_for(path, options)
             folder = self.folder / below if self.folder else path.parent
-            output = folder / f"{stem(path)}.{_tag(path, options)}{suffix}"
+            chosen = suffix == self.suffix
+            output = folder / f"{stem(path)}.{_tag(path, options, suffix, chosen)}{suffix}"
         reports = dict.fromkeys(
             report_beside(output, name) if name.lower() in REPORT_SUFFIXES else Path(name)
             for name in self.reports
         )
         notices = (notice,) if notice else ()
-        chosen = self.file is not None or output.suffix == self.suffix
         return Conversion(path, output, tuple(reports), str(path), str(output), notices, chosen)
 
     def _suffix_for(self, path: Path, options: Options) -> tuple[str, str | None]:

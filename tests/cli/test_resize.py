@@ -3,6 +3,7 @@ import os
 import shlex
 from pathlib import Path
 
+import films
 import numpy as np
 import pytest
 import soundfile
@@ -121,3 +122,21 @@ def test_a_file_that_only_changes_format_loses_nothing(qfres):
 def test_a_damaged_file_is_not_copied(qfres):
     Path("cut.png").write_bytes(Path("in/scan.png").read_bytes()[:100])
     assert "cut" in qfres.refusal("resize", "cut.png", "--size", "30x20").removeprefix("error: cut")
+
+
+@pytest.mark.parametrize(
+    ("words", "name"),
+    [
+        ("--size 15x9!", "a.16x10.mp4"),
+        ("--size 15x9! --format mkv", "a.15x9.mkv"),
+        ("--size 15x9! --format npy", "a.15x9.npy"),
+        ("--scale 3/2,1,1", "a.32x16-time3over2.mp4"),
+        ("--scale 2,1/2,1/2", "a.16x8-time2.mp4"),
+    ],
+)
+def test_a_video_is_named_by_what_it_holds_and_is_no_input_of_the_next_run(qfres, words, name):
+    Path("clips").mkdir()
+    films.save("clips/a.mp4", np.zeros((4, 16, 32, 3), "u1"), given="rgb24", stored="yuv420p")
+    for _ in range(2):
+        qfres("resize", "clips", "--videos", "--no-report", *words.split())
+        assert set(os.listdir("clips")) == {"a.mp4", name}

@@ -27,6 +27,10 @@ class VideoFormat(Format):
     """The same for subtitles."""
     kind = "video"
 
+    def padded(self, size: tuple[int, ...]) -> tuple[int, ...]:
+        """The sides that a picture of this size has in the file."""
+        return tuple(side + side % 2 * self.even_sides for side in size)
+
 
 # fmt: off
 MP4 = VideoFormat("MP4", (".mp4", ".m4v"), rb"....ftyp(?!qt)", lossy=True, muxer="mp4",

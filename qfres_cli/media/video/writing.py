@@ -56,7 +56,7 @@ class Encoder:
     @property
     def padded(self) -> tuple[int, ...]:
         """The size in the file."""
-        return tuple(side + side % 2 * self.target.even_sides for side in self.size)
+        return self.target.padded(self.size)
 
     @property
     def _pixel_format(self) -> str:
