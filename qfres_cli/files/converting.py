@@ -16,6 +16,7 @@ from qfres_cli.files.earlier import outdated_reports
 from qfres_cli.files.naming import Conversion, fits_format, keeps_its_size
 from qfres_cli.media.transfer import Transfer
 from qfres_cli.options import Options
+from qfres_cli.options.operations import Resize
 from qfres_cli.pipeline.plan import make_plan
 from qfres_cli.pipeline.run import Progress, started
 from qfres_cli.pipeline.totals import Band
@@ -29,6 +30,11 @@ def _open(conversion: Conversion, options: Options) -> Transfer:
     )
     require_disk(transfer.disk_bytes, conversion.output)
     transfer.source.warnings.extend(conversion.notices)
+    operation = options.operation
+    if transfer.source.kind == "video" and isinstance(operation, Resize) and operation.rate:
+        transfer.source.warnings.append(
+            "--rate does not apply to a video's sound: extract the sound to resample it"
+        )
     return transfer
 
 

@@ -140,3 +140,9 @@ def test_a_video_is_named_by_what_it_holds_and_is_no_input_of_the_next_run(qfres
     for _ in range(2):
         qfres("resize", "clips", "--videos", "--no-report", *words.split())
         assert set(os.listdir("clips")) == {"a.mp4", name}
+
+
+def test_a_rate_that_leaves_the_sound_of_a_video_alone_is_warned_of(qfres):
+    films.save("a.mp4", sound="aac")
+    assert "--rate" not in qfres.warnings("resize", "a.mp4", "--size", "8x8!")
+    assert "--rate" in qfres.warnings("resize", "a.mp4", "--size", "8x8!", "--rate", "8000")
