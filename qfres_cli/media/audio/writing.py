@@ -95,7 +95,8 @@ class Encoder:
         warnings: list[str],
     ) -> None:
         if problem := obstacle(source, target, rate):
-            remedy = "use a smaller --pad" if target is formats.WAV else "write .wav with -o"
+            lower = "use a smaller --pad, --scale or --rate"
+            remedy = lower if target is formats.WAV else "write .wav with -o"
             raise InputError(f"the output cannot be written, as {problem}: {remedy}")
         subtype, mask = _subtype(source.subtype, target, warnings), source.channel_mask
         self._tags, self._target = tags, target
