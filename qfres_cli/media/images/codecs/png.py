@@ -100,7 +100,8 @@ def _fields(name: bytes, body: bytes, found: Metadata) -> dict[str, Any]:
         if metric:
             pair = across / _INCHES_IN_A_METRE, down / _INCHES_IN_A_METRE
             return {"dpi": metadata.positive_pair(*pair)}
-        return {"density": (across, down, 1)} if across != down else {}
+        stretched = across != down and across and down  # FFmpeg writes 0:1 for "unknown"
+        return {"density": (across, down, 1)} if stretched else {}
     lost = (f"PNG chunk {name.decode('latin-1')!a}",) if name else metadata.trailing(body)
     return {"dropped": found.dropped + lost}
 

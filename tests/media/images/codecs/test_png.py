@@ -73,3 +73,9 @@ def test_png_keeps_gamma_and_text(qfres):
     assert Image.open("out.png").info == {"gamma": 0.35, "Title": "Ærø 海", "Comment": "née"}
     assert halve(qfres, "in.png", "out.jpg")["warnings"] == ["not carried into JPEG: text, gamma"]
     assert Image.open("out.jpg").info["comment"].decode() == "née"
+
+
+@pytest.mark.parametrize(("across", "down", "lost"), [(0, 1, False), (1, 1, False), (2, 1, True)])
+def test_only_a_stated_pixel_aspect_is_named_as_lost(qfres, across, down, lost):
+    ramp_with((b"pHYs", across.to_bytes(4) + down.to_bytes(4) + b"\0"))
+    assert ("pixel size" in warnings_of(qfres, "in.png", "o.png")) == lost
