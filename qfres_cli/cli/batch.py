@@ -148,9 +148,9 @@ def gather(
     """Name every output, and refuse a batch that would lose a file. Only `spool` is written to."""
     folders = {path for path in inputs if os.path.isdir(path) and not pipes.is_piped(path)}
     several = len(inputs) > 1 or bool(folders)
-    _check_pipes(inputs, output, reports, several)
     stream = output if output and pipes.names_stream(output) else None
     destination = Destination.read(None if stream else output, reports, output_format, several)
+    _check_pipes(inputs, output, destination.reports, several)
     if stream:
         destination = replace(destination, folder=spool.output_folder(stream))
     batch, seen, protected = Batch(), set(), []

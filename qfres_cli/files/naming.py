@@ -136,6 +136,7 @@ class Destination:
     ) -> "Destination":
         """From the values of -o, --report and --format."""
         file, folder = (None, None) if output is None else _file_or_folder(output, several)
+        reports = [f".{n}" if f".{n.lower()}" in REPORT_SUFFIXES else n for n in reports]
         for name in reports:
             _check_report(name, several)
         suffix = None if output_format is None else _format_suffix(output_format, file)
