@@ -52,9 +52,12 @@ def _worse_than_no_shots(run: Run, totals: Totals) -> str | None:
     if error <= max(flat * _CLEARLY_WORSE, run.source.full_scale * _NEGLIGIBLE):
         return None
     remedy = "spend more shots" if totals.shot.rmse > unrounded / 2 else "see the report's errors"
+    alone = f"{flat:.3g}; {remedy}"
+    if flat <= run.source.full_scale * _NEGLIGIBLE:  # no number of shots can beat that
+        alone = "next to none"
     return (
         f"the result is worse than using no shots at all: its RMSE is {totals.total.rmse:.3g}, and "
-        f"flat patches from the classical numbers alone would give {flat:.3g}; {remedy}"
+        f"flat patches from the classical numbers alone would give {alone}"
     )
 
 

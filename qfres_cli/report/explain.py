@@ -176,7 +176,9 @@ def summary(report: Report) -> dict[str, str]:
         lines["no shots"] = f"would give {level(errors['without_shots'])}"
     if clipped:
         lines["clipped"] = counted(clipped, "sample")
-        if errors["total"]["rmse"] < max(sizes(report).values()):
+        # Clipping explains a gap only up to its own size. Under 1% does not show in three digits.
+        total, largest = errors["total"]["rmse"], max(sizes(report).values())
+        if 0.01 * largest < largest - total <= errors["rounding"]["rmse"]:
             lines["clipped"] += "; that cut off some of the noise, so the total is below its parts"
     if report["output"]["lossy"]:
         lines["note"] = LOSSY

@@ -6,7 +6,7 @@ import skimage.data
 import soundfile
 from oracles import AUDIO, block_mean, repeated, rmse
 
-from qfres_cli import downsample
+from qfres_cli import downsample, resize
 from qfres_cli.report import explain
 
 CAMERA = skimage.data.camera()
@@ -66,3 +66,8 @@ def test_the_advice_on_shots_holds_for_its_run(options, advised):
         )
         ratio = more.report["error"]["shot"]["rmse"] / report["error"]["shot"]["rmse"]
         assert ratio < 0.505 if "at least" in verdict else ratio == pytest.approx(0.5, rel=0.1)
+
+
+def test_more_shots_are_not_advised_where_none_would_be_exact():
+    (warning,) = resize(np.arange(8), 1, shots=100, seed=0).report["warnings"]
+    assert warning.endswith("alone would give next to none")

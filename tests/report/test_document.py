@@ -1,8 +1,13 @@
 """The report's figures, each against the samples that it describes."""
 
+import json
+from pathlib import Path
+
 import numpy as np
 import pytest
+import skimage.data
 from oracles import IMAGE, block_mean, rmse
+from PIL import Image
 
 from qfres_cli import downsample
 
@@ -29,6 +34,17 @@ def test_each_error_is_the_difference_that_its_name_says():
         error = result.report["error"][name]
         assert error["rmse"] == pytest.approx(rmse(first, second)), name
         assert error["max"] == pytest.approx(np.abs(first - second).max()), name
+
+
+def test_slight_clipping_is_not_blamed_for_errors_that_cancel(qfres):
+    Image.fromarray(skimage.data.astronaut()[100:124, 200:236]).save("face.png")
+    words = ("--size", "50x", "--patch", "full", "--rescale", "peak", "--budget", "1e7")
+    text = qfres("resize", "face.png", *words, "--seed", 0).stdout
+    report = json.loads(Path("face.50x33.png.report.json").read_text())
+    total, shot, rounding = (report["error"][n]["rmse"] for n in ("total", "shot", "rounding"))
+    assert report["output"]["clipped"]
+    assert total + rounding < shot
+    assert "cut off" not in text
 
 
 def test_the_summary_says_when_clipping_hides_noise(qfres):
