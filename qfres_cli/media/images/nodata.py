@@ -37,14 +37,18 @@ def avoid_marker(pixels: Array, marker: float, levels: Levels) -> None:
     pixels[pixels == marker] = nearest
 
 
-def _any_under(flags: Array, outputs: range, ratio: Fraction, origin: int = 0) -> Array:
-    """Along the first axis, whether any input under each output is set. It starts at `origin`."""
-    counts = np.zeros((len(flags) + 1, *flags.shape[1:]), np.int32)
-    np.cumsum(flags, axis=0, out=counts[1:])
+def _mean_under(cells: Array, outputs: range, ratio: Fraction, origin: int = 0) -> Array:
+    """Along the first axis, the mean of what each output covers. `cells` starts at `origin`.
+
+    A cell counts by the part of it that is covered, and what lies beyond the last counts as 0.
+    """
+    sums = np.zeros((len(cells) + 1, *cells.shape[1:]))
+    np.cumsum(cells, axis=0, out=sums[1:])
     edges = np.arange(outputs.start, outputs.stop + 1, dtype=object) * ratio.denominator
-    starts = (edges[:-1] // ratio.numerator - origin).astype(int)
-    stops = (-(-edges[1:] // ratio.numerator) - origin).astype(int).clip(max=len(flags))
-    return counts[stops] > counts[starts]
+    whole = (edges // ratio.numerator - origin).astype(int).clip(max=len(cells))
+    part = (edges % ratio.numerator / ratio.numerator).astype(float)[:, None, None]
+    before = sums[whole] + part * (sums[(whole + 1).clip(max=len(cells))] - sums[whole])
+    return np.diff(before, axis=0) * float(ratio)
 
 
 @frozen
@@ -114,12 +118,14 @@ class Gaps:
     def usable(self, signal: Array, row: int, geometry: Geometry) -> Array:
         """Which outputs from `row` on have a value.
 
-        One needs a measured cell under it, so that noise and ringing invent no data, and at least
-        half the weight that one whole cell would give it.
+        One needs a measured cell under it, so that noise and ringing invent no data. Its weight
+        must also reach half the share of it that is measured, and half that of one whole cell.
+        Below that, ringing has cancelled the weight, and dividing by it would give a wild value.
         """
         down, across = geometry.ratios
         first = int(row / down)
-        known = self._known(first, out_length(row + len(signal), 1 / down))
-        known = _any_under(known, range(row, row + len(signal)), down, first)
-        known = _any_under(known.swapaxes(0, 1), range(signal.shape[1]), across).swapaxes(0, 1)
-        return known & (self.weights(signal) > min(float(down), 1) * min(float(across), 1) / 2)
+        share = self._known(first, out_length(row + len(signal), 1 / down))
+        share = _mean_under(share, range(row, row + len(signal)), down, first)
+        share = _mean_under(share.swapaxes(0, 1), range(signal.shape[1]), across).swapaxes(0, 1)
+        one_cell = min(float(down), 1) * min(float(across), 1)
+        return (share > 0) & (self.weights(signal) > np.maximum(share, one_cell) / 2)

@@ -12,6 +12,7 @@ from PIL import Image
 
 from qfres_cli import media
 from qfres_cli.core.geometry import Geometry
+from qfres_cli.media.images.nodata import Gaps
 
 
 def write_raster(samples, marker, **settings):
@@ -113,3 +114,14 @@ def test_a_palettes_marker_and_a_mask_become_alpha(qfres):
     for name in ("in.tif", "masked.tif"):
         assert "written as" in warnings_of(qfres, name, "out.tif")
         assert np.abs(tifffile.imread("out.tif") - [200, 200, 200, 127.5]).max() <= 0.5
+
+
+@pytest.mark.parametrize(
+    ("weights", "usable"), [((0.39, 0.21), [False, True]), ((0.41, 0.19), [True, False])]
+)
+def test_a_weight_that_ringing_has_cancelled_gives_no_value(weights, usable):
+    """Each output covers 2.5 cells: 0.8 of the first is measured, and 0.4 of the second."""
+    gaps = Gaps.find(np.array([[[1.0], [2], [-1], [-1], [3]]]), -1)
+    signal = gaps.joined(np.full((1, 2, 1), 2.0), np.reshape(weights, (1, 2, 1)))
+    found = gaps.usable(signal, 0, Geometry((Fraction(1), Fraction(2, 5))))
+    assert found.ravel().tolist() == usable
