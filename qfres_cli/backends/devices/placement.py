@@ -55,8 +55,8 @@ class _Chip:
         pairs = target.build_coupling_map() or itertools.combinations(range(qubits), 2)
         self.graph.add_edges_from_no_data(list(pairs))
         # Where every qubit is coupled to every other, no spare one could keep two copies apart.
-        apart = self.graph.num_edges() < math.comb(qubits, 2)
-        self._near = [{q, *(self.graph.neighbors(q) if apart else ())} for q in range(qubits)]
+        self.sparse = self.graph.num_edges() < math.comb(qubits, 2)
+        self._near = [{q, *(self.graph.neighbors(q) if self.sparse else ())} for q in range(qubits)]
         self._costs: dict[tuple[str, tuple[int, ...]], float] = {}
 
     def blocked_by(self, place: _Place) -> set[int]:
@@ -123,7 +123,7 @@ def _packings(chip: _Chip, routed: list[QuantumCircuit], choosy: bool) -> Iterat
     everywhere = set(chip.graph.node_indices())
     first = [place for circuit in routed for place in chip.places(circuit, everywhere)]
     limit = _WORST_COST * min((place.cost for place in first), default=0) if choosy else math.inf
-    for crowding in _CROWDING:
+    for crowding in _CROWDING if chip.sparse else (0,):  # without spares, all places block as many
         taken, free, places = list[_Place](), everywhere, first
         while usable := [place for place in places if place.cost <= limit]:
             taken += _pack(chip, usable, free, crowding)

@@ -6,7 +6,7 @@ from qiskit.providers.fake_provider import GenericBackendV2
 from qiskit.transpiler import CouplingMap, InstructionProperties
 
 from qfres_cli import QfresError
-from qfres_cli.backends.devices import compiling, snapshots
+from qfres_cli.backends.devices import compiling, placement, snapshots
 from qfres_cli.backends.devices.placement import compile_copies
 from qfres_cli.backends.protocol import Copies
 from qfres_cli.methods import METHODS
@@ -62,3 +62,10 @@ def test_too_many_copies_are_refused_with_the_number_that_fits():
 def test_a_chip_with_every_coupler_needs_no_spare_qubits():
     found = qubits(GenericBackendV2(6, seed=0), Copies(3))
     assert sorted(itertools.chain(*found)) == list(range(6))
+
+
+def test_a_chip_with_every_coupler_is_packed_only_once(monkeypatch):
+    packs, pack = [], placement._pack
+    monkeypatch.setattr(placement, "_pack", lambda *given: packs.append(1) or pack(*given))
+    assert len(qubits(GenericBackendV2(4, seed=0), Copies(2))) == 2
+    assert len(packs) == 1
