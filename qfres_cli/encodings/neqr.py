@@ -25,9 +25,9 @@ def _levels(source: Source) -> tuple[float, float, int]:
     """The lowest level, the step between levels, and the bits that number them."""
     if source.integer_bits is None:
         raise InputError(
-            "--encoding neqr takes whole-number samples, and these are floats, lossy audio or "
-            "colours weighted by transparency: use --encoding frqi or balanced, or convert the "
-            "input to opaque integers first"
+            "--encoding neqr takes whole-number samples, and these are floats, lossy audio, or "
+            "weighted by transparency or nodata cells: use --encoding frqi or balanced, or convert "
+            "the input to opaque integers first"
         )
     if source.kind == "array":  # an integer type can be far wider than its values
         low, high = extent(source.signals)

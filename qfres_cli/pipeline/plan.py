@@ -155,8 +155,6 @@ def _warnings(source: Source, options: Options, tiling: Tiling, program: Program
         yield f"{same} encodes and measures without resampling{exact * noiseless}"
     if resizing and len({signal.shape[:-1] for signal in source.signals}) > 1:
         yield "the pages differ in size, and all are scaled by the ratios of the first"
-    if not program.has_gates:
-        yield f"{capacity.NO_GATES}; the result is not affected"
 
 
 def _encoded_with(name: str, source: Source, options: Options) -> Plan:

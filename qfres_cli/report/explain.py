@@ -128,6 +128,7 @@ def _circuit(report: Outline) -> str:
         f"{report['method']} on {report['backend']}, {report['options']['encoding']} encoding, "
         f"{counted(patches['count'], 'patch')} of "
         f"{shape} on {counted(patches['qubits'], 'qubit')}"
+        f"{'' if patches['has_gates'] else ', too wide to turn into gates'}"
     )
 
 

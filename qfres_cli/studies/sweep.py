@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from pathlib import Path
 
-from qfres_cli import media
+from qfres_cli import backends, media
 from qfres_cli.backends.devices.checkpoint import Checkpoint, Record
 from qfres_cli.core import atomic
 from qfres_cli.core.signals import Array, Source
@@ -218,7 +218,8 @@ def measure(
     if passed_over.first and not points:
         raise passed_over.first
     options = choices.candidates[0].options
-    title = f"{name}, {options.operation}{', calibrated' * options.calibrate}"
+    calibrated = options.calibrate and any(backends.is_noisy(point.backend) for point in points)
+    title = f"{name}, {options.operation}{', calibrated' * calibrated}"
     # An option may suit only some curves, as --calibrate does beside an ideal backend.
     for_all = [warning for warning in warnings[0] if all(warning in own for own in warnings)]
     notes = [*dict.fromkeys(source.warnings), *for_all, *passed_over.notes()]

@@ -19,6 +19,7 @@ from qiskit.quantum_info import Statevector
 
 from qfres_cli import QfresError, downsample, resize
 from qfres_cli.methods import classical
+from qfres_cli.report import explain
 
 ONE_PATCH = {"exact": True, "patch": "full"}
 ideal_backends = pytest.mark.parametrize("backend", ["numpy", "aer"])
@@ -239,7 +240,8 @@ def test_a_unitary_that_is_too_wide_runs_only_on_numpy(random):
     signal = random.random(600)
     report = resize(signal, 401).report
     assert not report["patches"]["has_gates"]
-    assert "too wide to turn into gates" in report["warnings"][0]
+    assert "too wide to turn into gates" in explain.summary(report)["circuit"]
+    assert not report["warnings"]
     with pytest.raises(QfresError, match=r"nearest shape that works is 400$"):
         resize(signal, 401, backend="aer")
     assert resize(signal, 400, backend="aer").report["patches"]["has_gates"]
