@@ -85,5 +85,8 @@ def _with_palette(frame: Frame) -> Image.Image:
 
 def write(path: Path, frames: list[Frame], picture: Picture, target: ImageFormat) -> None:
     """Save with a palette for each frame. Frames with alpha are cleared, to leave no trail."""
-    settings = {"disposal": _TO_BACKGROUND} if frames[0].alpha and len(frames) > 1 else {}
+    settings: dict[str, Any] = {}
+    if frames[0].alpha and len(frames) > 1:
+        # Optimising drops an opaque first frame's clear colour, and then Pillow reads no alpha.
+        settings = {"disposal": _TO_BACKGROUND, "optimize": False}
     path.write_bytes(pillow.encoded(frames, picture, target, _with_palette, **settings))

@@ -34,6 +34,9 @@ def test_transparency_may_begin_after_an_opaque_frame(qfres, disposal, output):
     halve(qfres, "in.gif", f"out.{output}")
     halve(qfres, f"out.{output}", "again.npy")
     assert np.load("again.npy")[:, 0, :, 3].round().tolist() == [[255, 255], [255, 0], [0, 255]]
+    shown = [frame.convert("RGBA") for frame in ImageSequence.Iterator(Image.open(f"out.{output}"))]
+    corners = [[frame.getpixel((x, 0))[3] for x in (0, 3)] for frame in shown]
+    assert corners == [[255, 255], [255, 0], [0, 255]]
 
 
 def test_transparency_that_only_spares_pixels_adds_no_alpha(qfres):
