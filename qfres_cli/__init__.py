@@ -1,4 +1,4 @@
-"""Resample images, audio and arrays with quantum circuits."""
+"""Resample images, audio, video and arrays with quantum circuits."""
 
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
