@@ -69,9 +69,12 @@ class Balanced(Encoding):
 
     def variance(self, encoded: Encoded, frequencies: Frequencies, shots: Array) -> Array:
         """gain^2 (f0 + f1 - (f0 - f1)^2), and more after a correction."""
-        spread = frequencies.product(_SIGNS, _SIGNS)
-        spread -= np.square(frequencies.shares[0] - frequencies.shares[1])
-        np.maximum(spread, 0, out=spread)
+        f0, f1 = frequencies.shares
+        spread = frequencies.product(_SIGNS, _SIGNS) if frequencies.corrected else f0 + f1
+        difference = f0 - f1
+        spread -= np.square(difference, out=difference)
+        if frequencies.corrected:  # rounding may leave it just below zero
+            np.maximum(spread, 0, out=spread)
         spread *= encoded.gain**2
         return spread
 

@@ -7,7 +7,7 @@ No stage touches the value register, so each of its branches goes through them b
 """
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from functools import lru_cache, reduce
 
@@ -89,6 +89,13 @@ def _probabilities(lifted: Array) -> Array:
     return squares
 
 
+def _squares(amplitudes: Array) -> Array:
+    squares = np.square(amplitudes.real)
+    if np.iscomplexobj(amplitudes):
+        squares += np.square(amplitudes.imag)
+    return squares
+
+
 class NumpyBackend:
     """An ideal simulator. `threads` work together on a chunk that is one large patch."""
 
@@ -109,12 +116,11 @@ class NumpyBackend:
             final = final.reshape(outcomes, -1, patches)
             return with_rejected(self._program, _probabilities(final), states)
         state, before = states, branches
-        for register in registers:
+        for register in registers[:-1]:
             state = self._transform(register, state.reshape(before, register.inputs, -1))
             before *= state.shape[1]
-        squares = np.square(state.real)
-        if np.iscomplexobj(state):
-            squares += np.square(state.imag, out=state.imag)
+        state = state.reshape(before, registers[-1].inputs, -1)
+        squares = self._transform(registers[-1], state, squared=True)
         del state
         for index, register in enumerate(registers):
             done = branches * math.prod(r.outputs for r in registers[:index])
@@ -122,17 +128,22 @@ class NumpyBackend:
                 squares = squares.reshape(done, _final_shape(register)[0], -1).sum(axis=1)
         return with_rejected(self._program, squares.reshape(outcomes, patches), states)
 
-    def _transform(self, register: st.Register, state: Array) -> Array:
-        """One register's stages on the middle axis of a state."""
+    def _transform(self, register: st.Register, state: Array, squared: bool = False) -> Array:
+        """One register's stages on the middle axis of a state.
+
+        The result can be `squared` into probabilities at once, while each part is in the cache.
+        """
+        finish: Callable[[Array], Array] = _squares if squared else np.asarray
         if not register.stages:
-            return state
+            return finish(state)
         before, size, after = state.shape
         # Transforms of awkward lengths are slow, so a matrix pays if it serves many lines.
         awkward = register.radix * register.out_radix > 1 and before * after >= size // 4
         if _entries([register]) <= (_AWKWARD_ENTRIES if awkward else _MATRIX_ENTRIES):
-            return along_middle(_matrix((register,), state.real.dtype), state)
+            return finish(along_middle(_matrix((register,), state.real.dtype), state))
         final_size = math.prod(_final_shape(register))
-        result = np.empty((before, final_size, after), np.result_type(state, np.complex64))
+        dtype = state.real.dtype if squared else np.result_type(state, np.complex64)
+        result = np.empty((before, final_size, after), dtype)
         lines = max(1, _SLAB_AMPLITUDES // max(size, final_size))  # a slab stays in the cache
         wide, tall = min(after, lines), max(1, lines // after)
 
@@ -140,7 +151,7 @@ class NumpyBackend:
             place = np.s_[corner[0] : corner[0] + tall, :, corner[1] : corner[1] + wide]
             rows = state[place].swapaxes(1, 2)
             final = evolve(register, np.ascontiguousarray(rows).reshape(-1, size))
-            result[place] = final.reshape(*rows.shape[:2], -1).swapaxes(1, 2)
+            result[place] = finish(final).reshape(*rows.shape[:2], -1).swapaxes(1, 2)
 
         corners = [(a, b) for a in range(0, before, tall) for b in range(0, after, wide)]
         if self._threads == 1:
