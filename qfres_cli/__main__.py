@@ -10,8 +10,7 @@ import threading
 import warnings
 from types import FrameType
 
-from qfres_cli.core import atomic
-from qfres_cli.core.limits import BLAS_THREAD_SETTINGS
+from qfres_cli.core import atomic, limits
 
 
 def _stop(number: int, frame: FrameType | None) -> None:
@@ -29,8 +28,9 @@ def main() -> None:
         number = getattr(signal, name, None)
         if number and (name == "SIGINT" or signal.getsignal(number) != signal.SIG_IGN):  # nohup
             signal.signal(number, _stop)
-    for name in BLAS_THREAD_SETTINGS:
-        os.environ.setdefault(name, "1")  # qfres spreads chunks over the cores itself
+    # qfres spreads chunks over the cores itself.
+    threads = {os.environ.setdefault(f"{blas}_NUM_THREADS", "1") for blas in ("OPENBLAS", "MKL")}
+    limits.blas_has_one_thread = threads == {"1"} and "numpy" not in sys.modules
     gc.set_threshold(200_000)  # imports make many objects and no garbage
     if not sys.warnoptions:
         warnings.simplefilter("ignore")  # those of libraries are for their programmers

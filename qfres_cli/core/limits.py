@@ -30,8 +30,8 @@ MAX_SHOTS = 10**18
 MAX_MAGNITUDE = 1e100
 """Of a sample, and its inverse of a signal's range, so that squared errors stay finite."""
 
-BLAS_THREAD_SETTINGS = ("OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS")
-"""The environment variables that limit the threads of NumPy's matrix products."""
+blas_has_one_thread = False
+"""Set by the command, which limits the threads of NumPy's matrix products before NumPy loads."""
 
 
 def cores() -> int:

@@ -3,7 +3,6 @@
 import contextlib
 import hashlib
 import itertools
-import os
 from collections import deque
 from collections.abc import Callable, Generator, Iterable, Iterator
 from concurrent.futures import CancelledError, Future, ThreadPoolExecutor
@@ -14,7 +13,7 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from qfres_cli.core.limits import BLAS_THREAD_SETTINGS
+from qfres_cli.core import limits
 from qfres_cli.errors import QfresError, import_extra
 
 Task = TypeVar("Task")
@@ -39,8 +38,7 @@ def _locally() -> Iterator[None]:
     # Freeing one large block makes glibc keep freed memory, or each chunk would fault it in anew.
     np.empty(30_000_000, np.uint8)
     # BLAS's own threads would fight the workers for the cores. The command never starts them.
-    limited = all(os.environ.get(name) == "1" for name in BLAS_THREAD_SETTINGS)
-    with contextlib.nullcontext() if limited else _blas().limit(limits=1):
+    with contextlib.nullcontext() if limits.blas_has_one_thread else _blas().limit(limits=1):
         yield
 
 

@@ -120,3 +120,14 @@ def test_a_lost_scheduler_is_explained(monkeypatch, moment):
 
         with pytest.raises(QfresError, match=r"scheduler at .* was lost"):
             list(executors.map_in_order(time.sleep, tasks(), 1, doomed.scheduler_address))
+
+
+def test_blas_keeps_to_one_thread_whatever_the_environment_says_by_now(monkeypatch):
+    # Starting a local cluster sets these, long after NumPy has read them. More threads would add
+    # in another order, and so change what a seed gives.
+    for name in ("OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"):
+        monkeypatch.setenv(name, "1")
+    blas = executors._blas()
+    with blas.limit(limits=2):
+        (found,) = executors.map_in_order(lambda task: blas.info(), [0], 1, None)
+    assert {library["num_threads"] for library in found} == {1}
