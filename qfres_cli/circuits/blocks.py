@@ -7,12 +7,12 @@ import numpy as np
 from qiskit import QuantumCircuit
 
 from qfres_cli.circuits import digits
-from qfres_cli.core.geometry import Dimensions, is_power_of_two, nearest
+from qfres_cli.core.geometry import Dimensions, nearest
 from qfres_cli.core.limits import MAX_DIGIT_QUBITS
 from qfres_cli.core.signals import array_source
 from qfres_cli.encodings import ENCODINGS
 from qfres_cli.errors import UsageError
-from qfres_cli.methods import METHODS
+from qfres_cli.methods import METHODS, fill_registers, require_up
 from qfres_cli.methods import stages as st
 from qfres_cli.options import Options, read_options
 from qfres_cli.options.operations import Resize
@@ -108,14 +108,13 @@ def with_states(program: st.Program) -> ResamplingCircuit:
 def _require_circuit(name: str, side: int, out_side: int) -> None:
     """Refuse sizes that the method cannot join, or whose unitary is too wide."""
     method = METHODS[name]
-    fits_blocks = is_power_of_two(side * out_side) and min(side, out_side) > 1
-    if not (method.smooth or side == out_side or fits_blocks):
+    if not (method.smooth or side == out_side or fill_registers(side, out_side)):
         raise UsageError(
             f"--method {name} takes 2, 4, 8, ... samples, not {side} and {out_side}: use --method "
             "cosine or fourier"
         )
-    if out_side > side and not method.up:
-        raise UsageError(f"--method {name} only goes down: use --method qft to go up")
+    if out_side > side:
+        require_up(name)
     if not method.register(side, out_side).has_gates:
         near = nearest(out_side, lambda size: method.register(side, size).has_gates, side)
         raise UsageError(

@@ -10,6 +10,7 @@ from fractions import Fraction
 
 from qfres_cli.core.frozen import frozen
 from qfres_cli.core.geometry import is_power_of_two
+from qfres_cli.errors import UsageError
 from qfres_cli.methods import any_ratio, classical
 from qfres_cli.methods.stages import (
     Discard,
@@ -80,6 +81,11 @@ def _cosine_up(n: int, k: int) -> list[Stage]:
     return _mirrored(n, _fourier_up(n + 1, k, _centring(n + 1, k, +1)), n + k)
 
 
+def fill_registers(side: int, out_side: int) -> bool:
+    """Whether both sizes are 2, 4, 8, ..., so that they need no digit. Block methods need that."""
+    return is_power_of_two(side * out_side) and min(side, out_side) > 1
+
+
 @frozen
 class Method:
     """A method's stages in each direction, and the classical filter that it should equal."""
@@ -106,8 +112,7 @@ class Method:
 
     def register(self, side: int, out_side: int) -> Register:
         """The register that turns `side` samples into `out_side`."""
-        in_qubits = is_power_of_two(side * out_side) and min(side, out_side) > 1
-        if not in_qubits:
+        if not fill_registers(side, out_side):
             assert self.smooth or side == out_side
             return any_ratio.register(side, out_side, self.mirrored)
         n, k = side.bit_length() - 1, out_side.bit_length() - side.bit_length()
@@ -140,3 +145,9 @@ METHODS = {
         mirrored=True,
     ),
 }
+
+
+def require_up(name: str) -> None:
+    """Refuse a method that cannot make an axis longer."""
+    if not METHODS[name].up:
+        raise UsageError(f"--method {name} only goes down: use --method qft to go up")

@@ -218,6 +218,11 @@ class Program:
         return min(2**self.value.qubits, max(2, self.inputs))
 
     @cached_property
+    def amplitudes(self) -> int:
+        """How many an ideal simulator holds for one patch, before or after resampling if more."""
+        return self.branches * max(self.inputs, self.outputs)
+
+    @cached_property
     def input_qubits(self) -> int:
         """The qubits that hold an input's position."""
         return sum(register.input_qubits for register in self.registers)

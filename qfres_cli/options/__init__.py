@@ -13,11 +13,11 @@ from pathlib import Path
 from typing import Any, Literal, TypedDict, Unpack
 
 from qfres_cli.core.frozen import frozen
-from qfres_cli.core.geometry import Dimensions, Geometry
+from qfres_cli.core.geometry import Dimensions, Geometry, is_power_of_two
 from qfres_cli.core.limits import MAX_QUBITS, MAX_SHOTS
 from qfres_cli.encodings import ENCODINGS
 from qfres_cli.errors import UsageError
-from qfres_cli.methods import METHODS
+from qfres_cli.methods import METHODS, require_up
 from qfres_cli.options import values
 from qfres_cli.options.operations import Operation, PowerOfTwo, Resize
 from qfres_cli.options.values import PerAxis, switch
@@ -137,7 +137,7 @@ def _check_patch(sides: tuple[int, ...], operation: PowerOfTwo) -> None:
     axes = max(len(sides), len(given))
     qubits = values.per_axis(operation.flag, given, axes)
     for side, k in zip(values.per_axis("--patch", sides, axes), qubits, strict=True):
-        if side & (side - 1):
+        if not is_power_of_two(side):
             above = 1 << side.bit_length()
             raise UsageError(f"--patch {side} is not a power of two: use {above // 2} or {above}")
         if operation.name == "down" and k and side <= 2**k:
@@ -150,8 +150,8 @@ def _check_patch(sides: tuple[int, ...], operation: PowerOfTwo) -> None:
 
 
 def _refuse_clashes(options: Options) -> None:
-    if options.method and options.operation.name == "up" and not METHODS[options.method].up:
-        raise UsageError(f"--method {options.method} only goes down: use --method qft to go up")
+    if options.method and options.operation.name == "up":
+        require_up(options.method)
     if isinstance(options.patch, tuple) and isinstance(options.operation, PowerOfTwo):
         _check_patch(options.patch, options.operation)
     spending = ("shots", "budget", "target_psnr", "exact")

@@ -60,8 +60,7 @@ def require_qubits(
 
     def qubits(sides: tuple[int, ...]) -> int:
         program = program_for(sides)
-        largest = program.branches * max(program.inputs, program.outputs)
-        return program.width if limit else (largest - 1).bit_length()
+        return program.width if limit else (program.amplitudes - 1).bit_length()
 
     most, fitting = limit or MAX_QUBITS, tiling.sides
     if qubits(fitting) <= most:
@@ -83,8 +82,9 @@ def require_qubits(
 
 def workers(options: Options, program: Program) -> int:
     """How many chunks run at once. Huge patches take turns, and share the cores inside."""
-    largest = program.branches * max(program.inputs, program.outputs)
-    return max(1, min(options.jobs or cores(), _SHARED_CHUNKS * CHUNK_AMPLITUDES // largest))
+    return max(
+        1, min(options.jobs or cores(), _SHARED_CHUNKS * CHUNK_AMPLITUDES // program.amplitudes)
+    )
 
 
 def working_memory(source: Source, tiling: Tiling, program: Program, workers: int) -> int:

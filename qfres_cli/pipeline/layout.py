@@ -13,7 +13,7 @@ from qfres_cli.core.geometry import is_power_of_two
 from qfres_cli.core.signals import Source
 from qfres_cli.core.tiling import Axis, Tiling
 from qfres_cli.errors import UsageError
-from qfres_cli.methods import METHODS, Method
+from qfres_cli.methods import METHODS, Method, require_up
 from qfres_cli.options import Options
 from qfres_cli.options.values import per_axis
 
@@ -89,13 +89,13 @@ def _check_ratios(name: str, ratios: tuple[Fraction, ...]) -> None:
             f"--method {name} changes sizes only by powers of two, not by "
             f"{' and '.join(map(str, dict.fromkeys(ratios)))}: use --method cosine or fourier"
         )
-    if max(ratios) > 1 and not METHODS[name].up:
-        raise UsageError(f"--method {name} only goes down: use --method qft to go up")
+    if max(ratios) > 1:
+        require_up(name)
 
 
 def _check_side(side: int, ratio: Fraction, method: Method) -> None:
     q, least = ratio.denominator, 1 if ratio == 1 else 2 if method.smooth else least_side(ratio)
-    if not method.smooth and side & (side - 1):
+    if not method.smooth and not is_power_of_two(side):
         fitting = max(least, _power_of_two_from(side))
         raise UsageError(f"--patch {side} is not a power of two: use {fitting}")
     if side % q or side < least:

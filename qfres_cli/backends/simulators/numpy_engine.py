@@ -164,7 +164,7 @@ class NumpyBackend:
 
 def chunk_patches(program: st.Program) -> int:
     """How many patches make a chunk."""
-    patch = program.branches * max(program.inputs, program.outputs)
+    patch = program.amplitudes
     # Without a value register or a digit, stored seeds depend on the plain rule.
     free = program.value.qubits or not is_power_of_two(program.inputs * program.outputs)
     least = _LONG_ROW if free and patch <= CHUNK_AMPLITUDES // 2 else 1
