@@ -238,6 +238,11 @@ class Program:
         return sum(register.postselected_qubits for register in self.registers)
 
     @cached_property
+    def measured_qubits(self) -> int:
+        """The bits of an outcome on a device."""
+        return self.output_qubits + self.value.qubits + self.postselected_qubits
+
+    @cached_property
     def width(self) -> int:
         """All qubits of the circuit."""
         added = sum(register.added_qubits for register in self.registers)

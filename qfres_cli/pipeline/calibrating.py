@@ -16,7 +16,7 @@ from qfres_cli.core.frozen import frozen
 from qfres_cli.core.limits import MAX_SHOTS
 from qfres_cli.core.signals import Array, Source, extent
 from qfres_cli.errors import InputError
-from qfres_cli.pipeline.plan import Plan, encoded_chunks, share_budget
+from qfres_cli.pipeline.plan import Plan, encoded_chunks, share_budget, survey
 from qfres_cli.shots import policies
 from qfres_cli.shots.calibration import LEAST_CONTRAST
 from qfres_cli.shots.known_patches import known_patches
@@ -43,7 +43,7 @@ class Calibration:
 
 def patches_to_learn_from(source: Source, plan: Plan) -> Array:
     """Made-up patches within the source's range, which the plan's encoding can take."""
-    count = _LEAST_STATES + _STATES_AN_OUTCOME * 2**plan.measured_bits
+    count = _LEAST_STATES + _STATES_AN_OUTCOME * 2**plan.program.measured_qubits
     return known_patches(plan.tiling.sides, count, *extent(source.signals))
 
 
@@ -54,16 +54,17 @@ def with_calibration(
 
     A source whose patches are all flat needs none.
     """
-    live, gain, squares = _gains(source, plan)
-    if not live:
+    live = survey(source, plan)
+    if not live.patches:
         return plan, None
     encoded = plan.encoding.encode(known.copy())
     ideal = NumpyBackend(plan.program).probabilities(encoded.states)
     policy, budget, rows = plan.policy, plan.options.budget, copies * known.shape[1]
     if policy is None:
         return plan, Calibration(encoded.states, ideal, None)
-    patches = live if isinstance(policy, policies.Fixed) else gain**2 / squares
-    best = math.sqrt(2**plan.measured_bits * copies / patches)
+    equal = isinstance(policy, policies.Fixed)
+    patches = live.patches if equal else live.gain**2 / live.squared_gain
+    best = math.sqrt(2**plan.program.measured_qubits * copies / patches)
     ratio = min(best, 1)  # where the user names the shots, the patches get at least half
 
     def each_of(shots: float) -> int:
@@ -76,25 +77,18 @@ def with_calibration(
     elif budget:
         each = each_of(budget * ratio / (1 + ratio))
         shots = budget - each * rows
-        if shots < live:
+        if shots < live.patches:
             raise InputError(
                 f"--budget {budget} is too small for --calibrate: use at least "
-                f"{max(2 * live, live + _LEAST_SHOTS * rows)}, or drop --calibrate"
+                f"{max(2 * live.patches, live.patches + _LEAST_SHOTS * rows)}, or drop --calibrate"
             )
-        policy = share_budget(plan, budget - each * rows, live, gain)
+        policy = share_budget(plan, budget - each * rows, live)
     else:
         assert isinstance(policy, policies.Fixed)
-        shots = policy.each * live
+        shots = policy.each * live.patches
         each = each_of(ratio * shots)
     added = best**2 * shots / (each * rows)
     return replace(plan, policy=policy), Calibration(encoded.states, ideal, each, added)
-
-
-def _gains(source: Source, plan: Plan) -> tuple[int, float, float]:
-    """How many patches have a state, the sum of their gains, and that of the gains' squares."""
-    gains = (encoded.gain for _, encoded in encoded_chunks(source, plan))
-    live, gain, squares = np.sum([(np.count_nonzero(g), g.sum(), g @ g) for g in gains], axis=0)
-    return int(live), float(gain), float(squares)
 
 
 def _expected_shots(
@@ -109,7 +103,7 @@ def _expected_shots(
         guessed = _Restored(
             encoding.guess_shares(encoded, patches),
             max(intact, LEAST_CONTRAST),
-            2**plan.measured_bits,
+            2**plan.program.measured_qubits,
         )
         each = target.first(encoding, encoded)
         for _ in range(3):  # the variance of a small share depends on the shots

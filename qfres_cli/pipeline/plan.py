@@ -57,12 +57,6 @@ class Plan:
     """None for the infinite-shot limit."""
     warnings: tuple[str, ...]
 
-    @property
-    def measured_bits(self) -> int:
-        """The bits of one patch's outcome on a device."""
-        program = self.program
-        return program.output_qubits + program.value.qubits + program.postselected_qubits
-
     def patch_count(self, source: Source) -> int:
         """The patches of all channels and signals."""
         return sum(math.prod(self.tiling.grid(signal.shape)) for signal in source.signals)
@@ -93,30 +87,42 @@ def encoded_chunks(
             yield columns, plan.encoding.encode(columns)
 
 
-def survey(source: Source, plan: Plan) -> tuple[int, float]:
-    """How many patches have a state, and the sum of their gains."""
-    live, gain = 0, 0.0
+@frozen
+class Survey:
+    """The patches that have a state, and so take shots."""
+
+    patches: int
+    gain: float
+    """The sum of their gains."""
+    squared_gain: float
+    """The sum of the gains' squares."""
+
+
+def survey(source: Source, plan: Plan) -> Survey:
+    """Go over the whole source once."""
+    patches, gain, squares = 0, 0.0, 0.0
     for _, encoded in encoded_chunks(source, plan):
-        live += int(np.count_nonzero(encoded.gain))
+        patches += int(np.count_nonzero(encoded.gain))
         gain += float(encoded.gain.sum(dtype=float))
-    return live, gain
+        squares += float(np.square(encoded.gain, dtype=float).sum())
+    return Survey(patches, gain, squares)
 
 
 def wanted_copies(source: Source, plan: Plan) -> Copies:
     """What --copies asks for, up to one copy for each patch that has a state."""
     if (asked := plan.options.copies) == 1:
         return ONE_COPY
-    live = max(survey(source, plan)[0], 1)
+    live = max(survey(source, plan).patches, 1)
     return Copies(live, auto=True) if asked == "auto" else Copies(min(asked, live))
 
 
-def share_budget(plan: Plan, budget: int, patches: int, gain: float) -> policies.Policy:
-    """The policy that spends a budget best, given what `survey` found."""
-    shared, encoding = policies.Shared.of(budget, patches, gain), plan.encoding
+def share_budget(plan: Plan, budget: int, live: Survey) -> policies.Policy:
+    """The policy that spends a budget best."""
+    shared, encoding = policies.Shared.of(budget, live.patches, live.gain), plan.encoding
     # Going up, one shot settles an output. On hardware, a second round would queue and ask again.
     shrinks = encoding.inputs > encoding.outputs
     if encoding.noise_unknown and shrinks and not backends.is_hardware(plan.options.backend):
-        return policies.Piloted.of(budget, patches, encoding.outputs) or shared
+        return policies.Piloted.of(budget, live.patches, encoding.outputs) or shared
     return shared
 
 
@@ -127,7 +133,7 @@ def _with_policy(source: Source, plan: Plan) -> Plan:
     if options.shots:
         return replace(plan, policy=policies.Fixed(options.shots))
     if options.budget:
-        return replace(plan, policy=share_budget(plan, options.budget, *survey(source, plan)))
+        return replace(plan, policy=share_budget(plan, options.budget, survey(source, plan)))
     target = options.target_psnr or (_EIGHT_BIT_TARGET if source.eight_bit else _OTHER_TARGET)
     # The variances of patches that are added together add up too.
     tolerance = source.full_scale**2 / 10 ** (target / 10) / plan.tiling.sharing
@@ -189,11 +195,11 @@ def _encoded_with(name: str, source: Source, options: Options) -> Plan:
         settled = replace(settled, calibrate=False, copies=1)
     warnings = tuple(_warnings(source, options, tiling, program))
     plan = Plan(settled, method, program, tiling, encoding, None, warnings)
-    if settled.calibrate and plan.measured_bits > _MOST_CALIBRATED_BITS:
+    if settled.calibrate and program.measured_qubits > _MOST_CALIBRATED_BITS:
         fewer = "another --encoding" if value.qubits > 1 else "a smaller --patch"
         raise InputError(
             f"--calibrate can learn the noise of {_MOST_CALIBRATED_BITS} measured qubits, and this "
-            f"circuit has {plan.measured_bits}: use {fewer}, or drop --calibrate"
+            f"circuit has {program.measured_qubits}: use {fewer}, or drop --calibrate"
         )
     return plan
 

@@ -92,8 +92,8 @@ class _Curve:
     def __init__(self, source: Source, candidate: Candidate) -> None:
         plan = make_plan(source, candidate.options)
         self._source, self._name = source, candidate.name
-        self._patches, self._gain = survey(source, plan)
-        if not self._patches:
+        self._live = survey(source, plan)
+        if not self._live.patches:
             raise InputError("every patch is flat, so no shot is needed: sweep another input")
         self._bound = shot_bounds(source, plan.tiling).signal
         self._run = Run(source, plan, _Distributions(), refuse)
@@ -101,7 +101,7 @@ class _Curve:
 
     def _default_budgets(self) -> list[int]:
         """Powers of ten, from the first that gives each patch a shot."""
-        first = math.ceil(math.log10(self._patches))
+        first = math.ceil(math.log10(self._live.patches))
         # The bound is shots times variance, so it takes ten times the shots for each 10 dB.
         shots_at_0_db = max(self._bound / self._source.full_scale**2, 1)
         last = math.ceil(math.log10(shots_at_0_db) + _LAST_PSNR / 10)
@@ -111,7 +111,7 @@ class _Curve:
     def _spend(self, budget: int | None, number: int = 0) -> None:
         """Set the next run's budget, or refuse one that is too small. None is infinite shots."""
         plan = self._plan
-        policy = share_budget(plan, budget, self._patches, self._gain) if budget else None
+        policy = share_budget(plan, budget, self._live) if budget else None
         # With one seed for all budgets, every point would have the same luck.
         options = replace(plan.options, budget=budget, seed=(plan.options.seed or 0) + number)
         self._run.spend(replace(plan, policy=policy, options=options))

@@ -17,7 +17,7 @@ from qfres_cli.backends.devices.jobs import IDLE, Job, Limits, Shortfall, shortf
 from qfres_cli.backends.devices.queues import JobFailed, Order, Queue
 from qfres_cli.backends.devices.records import DeviceRecord, JobRecord
 from qfres_cli.backends.protocol import ONE_COPY, Copies
-from qfres_cli.circuits.preparation import angles, experiment
+from qfres_cli.circuits.preparation import angles
 from qfres_cli.core.frozen import frozen
 from qfres_cli.core.limits import MAX_NOISY_QUBITS
 from qfres_cli.core.signals import Array
@@ -88,7 +88,7 @@ class Hardware:
             self._warn(self._queue.warnings)
             if failures:
                 raise self._stopped_by(failures)
-        counts = np.zeros((2 ** experiment(self._program).num_clbits, patches), np.int64)
+        counts = np.zeros((2**self._program.measured_qubits, patches), np.int64)
         for record in _in_state(records, "done"):
             counts[:, np.unique(record.job.measured)] += record.counts
         self.device.seconds = self._seconds(_in_state(records, "done"))
