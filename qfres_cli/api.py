@@ -24,7 +24,7 @@ from qfres_cli.options.operations import Resize
 from qfres_cli.options.spelling import naming_keywords, with_keywords
 from qfres_cli.options.values import PerAxis
 from qfres_cli.pipeline.plan import make_plan
-from qfres_cli.pipeline.run import refuse, started
+from qfres_cli.pipeline.run import started
 from qfres_cli.pipeline.totals import Band
 from qfres_cli.report import document, explain, figures
 from qfres_cli.report.schema import Output, Report
@@ -263,7 +263,7 @@ def _resample(
             stderr[rows] = np.sqrt(band.variance)
         return band.estimate
 
-    with started(source, plan, (lambda quote: None) if options.yes else refuse) as run:
+    with started(source, plan) as run:
         totals = run.execute(write)
     samples, stderr = (
         values[..., 0] if channel_axis is None else np.moveaxis(values, -1, channel_axis)

@@ -27,28 +27,38 @@ def is_hardware(backend: Any) -> bool:
     return not isinstance(backend, str) or is_ibm(backend)
 
 
+def is_modelled(backend: Any) -> bool:
+    """Whether this names a simulation of a device's noise."""
+    return isinstance(backend, str) and backend.startswith("fake:")
+
+
+def require_known(backend: Any) -> None:
+    """Refuse a modelled device that has no snapshot, before any input is opened."""
+    if is_modelled(backend):
+        snapshots.require(backend)
+
+
 def is_noisy(backend: Any) -> bool:
     """Whether this is a device, real or modelled. Its outcomes are all values of the bits."""
-    return is_hardware(backend) or backend.startswith("fake:")
+    return is_hardware(backend) or is_modelled(backend)
 
 
 def max_width(backend: Any) -> int | None:
     """The most qubits that a circuit may have here, if the backend sets a limit of its own."""
     if not isinstance(backend, str):
         return min(MAX_DEVICE_QUBITS, backend.num_qubits or MAX_DEVICE_QUBITS)
-    if backend.startswith("fake:"):
-        return min(MAX_NOISY_QUBITS, snapshots.require(backend.removeprefix("fake:")).num_qubits)
+    if is_modelled(backend):
+        return min(MAX_NOISY_QUBITS, snapshots.require(backend).num_qubits)
     return MAX_DEVICE_QUBITS if is_ibm(backend) else None
 
 
 def spreads_too_far(backend: Any, program: Program) -> bool:
     """Whether routing on a `fake:` device touches more qubits than can be simulated with noise."""
-    modelled = is_noisy(backend) and not is_hardware(backend)
-    if not modelled or program.width + _ROUTING_QUBITS <= MAX_NOISY_QUBITS:
+    if not is_modelled(backend) or program.width + _ROUTING_QUBITS <= MAX_NOISY_QUBITS:
         return False
     from qfres_cli.backends.devices import compiling
 
-    compiled = compiling.compile_for(snapshots.require(backend.removeprefix("fake:")), program)
+    compiled = compiling.compile_for(snapshots.require(backend), program)
     return len(compiling.used_qubits(compiled)) > MAX_NOISY_QUBITS
 
 
@@ -62,4 +72,4 @@ def open_simulator(name: str, program: Program, threads: int, copies: Copies) ->
         return [AerBackend(program)]
     from qfres_cli.backends.simulators.fake import open_fake
 
-    return open_fake(snapshots.require(name.removeprefix("fake:")), program, copies)
+    return open_fake(snapshots.require(name), program, copies)

@@ -43,7 +43,7 @@ def command(operation: str) -> flags.Command:
         options = flags.options_of(operation, **given)
         if report and no_report:
             raise UsageError("--report and --no-report exclude each other: keep one")
-        backends.max_width(options.backend)  # an unknown name is refused once, not per file
+        backends.require_known(options.backend)
         piping = output is not None and pipes.names_stream(output)
         if piping and as_json:
             raise UsageError(

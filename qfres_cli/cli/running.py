@@ -23,7 +23,7 @@ from qfres_cli.errors import QfresError
 from qfres_cli.files import converting, earlier
 from qfres_cli.files.naming import Conversion
 from qfres_cli.options import Options
-from qfres_cli.pipeline.run import Progress, refuse
+from qfres_cli.pipeline.run import Progress, unasked
 
 _CAN_FORK = sys.platform == "linux"
 """Windows has no fork, and the system libraries of macOS do not survive one."""
@@ -33,12 +33,12 @@ Beyond that it has enough chunks for threads. The bytes stand in for its channel
 _OUTCOME_WORDS = {Done: "done", Estimated: "estimated", Skipped: "skipped", Failure: "failed"}
 
 
-def _ask(quote: Quote, yes: bool) -> None:
-    if yes:
+def _ask(options: Options, quote: Quote) -> None:
+    if options.yes:
         terminal.note(f"Submitting {quote}.")
         return
     if not (sys.stdin and sys.stdin.isatty() and sys.stderr.isatty()):
-        refuse(quote)
+        unasked(options)(quote)
     terminal.note(f"Submit {quote}? [y/N]")
     if sys.stdin.readline().strip().lower() not in ("y", "yes"):
         raise QfresError("nothing was submitted, as you chose")
@@ -56,7 +56,7 @@ def _attempt(
         if settings.dry_run:
             return Estimated(converting.forecast(item, options))
         outdated = earlier.outdated_reports(item)
-        report = converting.convert(item, options, partial(_ask, yes=options.yes), progress)
+        report = converting.convert(item, options, partial(_ask, options), progress)
         return Done(item, report, outdated)
     except Exception as problem:
         return Failure.of(item.input_label, problem)

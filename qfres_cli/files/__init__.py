@@ -13,7 +13,6 @@ from qfres_cli.options import Keywords, read_options
 from qfres_cli.options.operations import Resize
 from qfres_cli.options.spelling import naming_keywords, with_keywords
 from qfres_cli.options.values import PerAxis
-from qfres_cli.pipeline.run import refuse
 
 Name = str | os.PathLike[str]
 
@@ -88,7 +87,7 @@ def resample_file(
         try:
             conversion = destination.conversion(source, checked)
             refuse_collisions([conversion], [source])
-            found = convert(conversion, checked, (lambda quote: None) if checked.yes else refuse)
+            found = convert(conversion, checked)
         except InputError as error:
             error.args = (f"{source}: {error}",)
             raise

@@ -105,7 +105,7 @@ def _copy(conversion: Conversion, options: Options) -> Report:
 
 
 def _resample(
-    conversion: Conversion, options: Options, confirm: Confirm, progress: Progress
+    conversion: Conversion, options: Options, confirm: Confirm | None, progress: Progress
 ) -> Report:
     begun = time.perf_counter()
     transfer = _open(conversion, options)
@@ -147,7 +147,7 @@ def _resample(
 def convert(
     conversion: Conversion,
     options: Options,
-    confirm: Confirm,
+    confirm: Confirm | None = None,
     progress: Progress = lambda share: None,
 ) -> Report:
     """Write the output and its reports. Any other report beside the output is removed."""

@@ -13,6 +13,9 @@ from qfres_cli.errors import UsageError
 
 T = TypeVar("T")
 PerAxis = int | str | Sequence[int]
+Scale = Fraction | float | str
+_LARGEST = 10**30
+"""Far above any count of shots. Without a bound, 1e999999999 would take minutes to write out."""
 
 
 def choice(flag: str, value: object, choices: Collection[str]) -> str:
@@ -32,7 +35,7 @@ def switch(flag: str, value: object) -> bool:
     return bool(value)
 
 
-def integer(flag: str, value: object, least: int, most: int = 10**30) -> int:
+def integer(flag: str, value: object, least: int, most: int = _LARGEST) -> int:
     """A whole number within bounds, which may be written as 1e6 or 1_000_000."""
     try:
         number = Decimal(str(value).strip())
@@ -58,7 +61,7 @@ def parts(flag: str, value: object) -> list[object]:
     return found
 
 
-def integers(flag: str, value: object, least: int, most: int) -> tuple[int, ...]:
+def integers(flag: str, value: object, least: int, most: int = _LARGEST) -> tuple[int, ...]:
     """One whole number or several."""
     return tuple(integer(flag, part, least, most) for part in parts(flag, value))
 

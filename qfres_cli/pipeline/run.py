@@ -16,7 +16,7 @@ from qfres_cli.core.limits import cores
 from qfres_cli.core.signals import Array, Source
 from qfres_cli.core.stitching import Stitcher
 from qfres_cli.errors import UsageError
-from qfres_cli.options import fresh_seed
+from qfres_cli.options import Options, fresh_seed
 from qfres_cli.pipeline import capacity
 from qfres_cli.pipeline.chunk import Chunk, Outcomes, Resampled, Worker
 from qfres_cli.pipeline.counting import Counting, Simulating, Submitting
@@ -36,25 +36,32 @@ Progress = Callable[[float], None]
 """Told the share of the work that is done."""
 
 
-def refuse(quote: Quote) -> None:
-    """The answer when nobody can be asked."""
-    raise UsageError(f"this would submit {quote}, and nobody can be asked: add --yes to go ahead")
+def unasked(options: Options) -> Confirm:
+    """The answer to a device's quote where nobody can be asked: that of --yes."""
+
+    def confirm(quote: Quote) -> None:
+        if not options.yes:
+            raise UsageError(
+                f"this would submit {quote}, and nobody can be asked: add --yes to go ahead"
+            )
+
+    return confirm
 
 
 class Run:
     """A plan with its backend. `execute` may be called again after `spend`."""
 
     def __init__(
-        self, source: Source, plan: Plan, checkpoint: Checkpoint, confirm: Confirm
+        self, source: Source, plan: Plan, checkpoint: Checkpoint, confirm: Confirm | None = None
     ) -> None:
         stored = checkpoint.load("run")
         seeds = (plan.options.seed, stored.get("seed"), fresh_seed())
         seed = next(seed for seed in seeds if seed is not None)
         self.source, self.plan = source, replace(plan, options=replace(plan.options, seed=seed))
         self._workers = capacity.workers(plan.options, plan.program)
-        self._counting = self._open(checkpoint, seed, confirm)
+        self._counting = self._open(checkpoint, seed, confirm or unasked(plan.options))
         self._chunk_patches = stored.get("chunk_patches", self._counting.chunk_patches)
-        if not stored:
+        if checkpoint.active and not stored:
             record = {"seed": seed, "chunk_patches": self._chunk_patches}
             checkpoint.save("run", {"task": plan.checkpoint_key(), **record})
         self.mitigators = self._readout_mitigators()
@@ -179,7 +186,7 @@ class Run:
 
 
 @contextlib.contextmanager
-def started(source: Source, plan: Plan, confirm: Confirm = refuse) -> Iterator[Run]:
+def started(source: Source, plan: Plan, confirm: Confirm | None = None) -> Iterator[Run]:
     """A run with the checkpoint that its options ask for."""
     with open_checkpoint(source, plan.checkpoint_key(), plan.options) as checkpoint:
         yield Run(source, plan, checkpoint, confirm)

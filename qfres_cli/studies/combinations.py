@@ -19,7 +19,6 @@ _LARGER = (2, 4)
 """By default a sweep also tries patches with sides so many times a method's own."""
 _MOST_AXES_TO_ENLARGE = 3
 """Four times the side is two more qubits for each axis, which soon grows too slow."""
-_MOST_SHOTS = 10**30
 
 
 @dataclass
@@ -75,7 +74,7 @@ def _backend(given: object) -> str:
     name = values.backend("--backend", given)
     if backends.is_hardware(name):
         raise UsageError("a sweep redraws shots from a simulation: use fake:NAME, not ibm:NAME")
-    backends.max_width(name)  # refuses an unknown device
+    backends.require_known(name)
     return name
 
 
@@ -114,7 +113,7 @@ class Choices:
             "backend": [_backend(name) for name in _listed(backend)],
         }
         lists = {key: list(dict.fromkeys(listed)) for key, listed in lists.items() if listed}
-        budgets = None if budget is None else values.integers("--budget", budget, 1, _MOST_SHOTS)
+        budgets = None if budget is None else values.integers("--budget", budget, 1)
         candidates, passed_over = [], PassedOver()
         drawn_seed = fresh_seed()  # one for all curves
         for chosen in itertools.product(*lists.values()):

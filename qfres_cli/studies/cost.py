@@ -30,7 +30,7 @@ def _chip(source: Source, plan: Plan) -> tuple[int, Device | None, list[str]]:
     options = plan.options
     if options.copies == 1 and not (options.calibrate and isinstance(plan.policy, Target)):
         return 1, None, []
-    from qfres_cli.backends.devices import compiling, placement
+    from qfres_cli.backends.devices import placement
 
     wanted, warnings = wanted_copies(source, plan), []
     chip = options.backend
@@ -42,10 +42,8 @@ def _chip(source: Source, plan: Plan) -> tuple[int, Device | None, list[str]]:
             return wanted.most, None, []
         chip = snapshots.require("fez")
         warnings = [f"the number of copies is a guess for ibm_fez, as {name} has no snapshot"]
-    each = placement.compile_copies(chip, plan.program, wanted)
-    wide = placement.side_by_side(each, plan.program)
-    device = compiling.describe(chip, wide, ibm=chip is not options.backend, copies=len(each))
-    return len(each), device, warnings
+    device = placement.placed(chip, plan.program, wanted, ibm=chip is not options.backend).device
+    return device.copies, device, warnings
 
 
 def _shots_and_noise(source: Source, plan: Plan, copies: int) -> tuple[int, float, float]:

@@ -13,7 +13,7 @@ from qfres_cli.core.signals import Array, Source
 from qfres_cli.core.wording import counted, shape_text
 from qfres_cli.errors import InputError, QfresError, UsageError
 from qfres_cli.pipeline.plan import make_plan, share_budget, survey
-from qfres_cli.pipeline.run import Run, refuse
+from qfres_cli.pipeline.run import Run
 from qfres_cli.pipeline.totals import Band
 from qfres_cli.report import document, figures, sweep_table
 from qfres_cli.report.contact_sheet import ContactSheet, Row
@@ -96,7 +96,7 @@ class _Curve:
         if not self._live.patches:
             raise InputError("every patch is flat, so no shot is needed: sweep another input")
         self._bound = shot_bounds(source, plan.tiling).signal
-        self._run = Run(source, plan, _Distributions(), refuse)
+        self._run = Run(source, plan, _Distributions())
         self._plan, self.warnings = self._run.plan, plan.warnings
 
     def _default_budgets(self) -> list[int]:

@@ -64,10 +64,8 @@ class Hardware:
                 # A simulator holds all copies in one state, so a full chip would never finish.
                 most = max(1, MAX_NOISY_QUBITS // program.width)
                 copies = replace(copies, most=min(copies.most, most))
-            each = placement.compile_copies(backend, program, copies)
-            self._circuit = placement.side_by_side(each, program)
-            device = compiling.describe(backend, self._circuit, ibm=ibm, copies=len(each))
-            stored = DeviceRecord.of(device, self._circuit)
+            placed = placement.placed(backend, program, copies, ibm=ibm)
+            self._circuit, stored = placed.together, DeviceRecord.of(placed.device, placed.together)
         self._stored, self.device = stored, stored.device
 
     @cached_property

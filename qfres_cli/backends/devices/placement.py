@@ -18,7 +18,7 @@ from qiskit.providers import BackendV2
 from qiskit.transpiler import Target
 
 from qfres_cli.backends.devices import compiling
-from qfres_cli.backends.protocol import Copies
+from qfres_cli.backends.protocol import Copies, Device
 from qfres_cli.circuits.preparation import experiment
 from qfres_cli.core.frozen import frozen
 from qfres_cli.errors import InputError
@@ -163,7 +163,7 @@ def _moved(place: _Place, backend: BackendV2, width: int) -> QuantumCircuit:
     return compiling.turned_round(circuit, backend.target)
 
 
-def side_by_side(copies: list[QuantumCircuit], program: Program) -> QuantumCircuit:
+def _side_by_side(copies: list[QuantumCircuit], program: Program) -> QuantumCircuit:
     """One wide circuit. Its parameters and its bits are those of the first copy, the second, ..."""
     if len(copies) == 1:
         return copies[0]
@@ -176,3 +176,22 @@ def side_by_side(copies: list[QuantumCircuit], program: Program) -> QuantumCircu
         own_bits = range(number * bits, (number + 1) * bits)
         wide.compose(circuit.assign_parameters(own), clbits=own_bits, inplace=True)
     return wide
+
+
+@frozen
+class Placement:
+    """A patch's circuit on a chip."""
+
+    each: list[QuantumCircuit]
+    """One for each copy."""
+    together: QuantumCircuit
+    device: Device
+
+
+def placed(backend: BackendV2, program: Program, copies: Copies, *, ibm: bool) -> Placement:
+    """Compile the copies, and read the calibration of their qubits."""
+    each = compile_copies(backend, program, copies)
+    together = _side_by_side(each, program)
+    return Placement(
+        each, together, compiling.describe(backend, together, ibm=ibm, copies=len(each))
+    )

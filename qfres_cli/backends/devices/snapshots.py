@@ -28,7 +28,8 @@ def find(name: str) -> Any:
 
 
 def require(name: str) -> Any:
-    """The snapshot that `fake:NAME` stands for."""
+    """The snapshot that `fake:NAME` stands for, with or without that prefix."""
+    name = name.removeprefix("fake:")
     if backend := find(name):
         return backend
     close = difflib.get_close_matches(name, snapshots(), 1)

@@ -20,12 +20,10 @@ def open_fake(
     snapshot: BackendV2, program: Program, copies: Copies = ONE_COPY
 ) -> list["FakeBackend"]:
     """A backend for each copy. They share one `Device`, and none disturbs another."""
-    each = placement.compile_copies(snapshot, program, copies)
-    wide = placement.side_by_side(each, program)
-    device = compiling.describe(snapshot, wide, ibm=True, copies=len(each))
+    placed = placement.placed(snapshot, program, copies, ibm=True)
     return [
-        FakeBackend(snapshot, program, compiled, device, device.readout_of(copy))
-        for copy, compiled in enumerate(each)
+        FakeBackend(snapshot, program, compiled, placed.device, placed.device.readout_of(copy))
+        for copy, compiled in enumerate(placed.each)
     ]
 
 
