@@ -6,7 +6,6 @@ import time
 import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from fractions import Fraction
 from functools import partial
 from pathlib import Path
 from typing import Any, Unpack, cast
@@ -17,12 +16,11 @@ from numpy.typing import ArrayLike, NDArray
 from qfres_cli.core.limits import require_memory
 from qfres_cli.core.signals import Array, Source, array_source
 from qfres_cli.core.wording import count_text, counted
-from qfres_cli.errors import InputError, UsageError
-from qfres_cli.files.naming import identity
-from qfres_cli.options import Keywords, Options, read_options
-from qfres_cli.options.operations import Resize
+from qfres_cli.errors import UsageError
+from qfres_cli.options import Keywords, Options, read_options, values
+from qfres_cli.options.operations import Resize, one_of
 from qfres_cli.options.spelling import naming_keywords, with_keywords
-from qfres_cli.options.values import PerAxis
+from qfres_cli.options.values import PerAxis, Scale
 from qfres_cli.pipeline.plan import make_plan
 from qfres_cli.pipeline.run import started
 from qfres_cli.pipeline.totals import Band
@@ -30,8 +28,6 @@ from qfres_cli.report import document, explain, figures
 from qfres_cli.report.schema import Output, Report
 from qfres_cli.studies import sweep as sweeps
 from qfres_cli.studies.combinations import Choices
-
-Scale = Fraction | float | str
 
 _CHANNEL_COUNTS = (2, 3, 4)
 _SHORTEST_SOUND, _SMALLEST_PICTURE = 32, 5
@@ -173,29 +169,22 @@ def sweep(
     if unknown := options.keys() - set(_SWEEP_OPTIONS):
         raise TypeError(f"{min(unknown)!r} is not an option of a sweep: see help(sweep)")
     with naming_keywords():
-        resizing = any(value is not None for value in (size, rate, scale, shape))
-        if (discard is not None) + (pad is not None) + resizing > 1:
-            raise UsageError("a sweep has one operation: give discard=, pad=, or a size for resize")
-        if resizing:
-            reader = partial(read_options, "resize", Resize.read(size, rate, scale, shape))
-        elif pad is not None:
-            reader = partial(read_options, "up", pad)
-        else:
-            reader = partial(read_options, "down", 1 if discard is None else discard)
+        sizes = {"size": size, "rate": rate, "scale": scale, "shape": shape}
+        if all(value is None for value in (discard, pad, *sizes.values())):
+            discard = 1
+        reader = partial(read_options, *one_of(discard, pad, **sizes), **options)
         lists = {"method": method, "encoding": encoding, "patch": patch, "backend": backend}
-        choices = Choices.read(partial(reader, **options), budget=budget, **lists)
-        sheet_path = None if sheet is None else Path(sheet)
-        if sheet_path:
-            sweeps.checked_suffix("sheet", sheet_path, figures.SUFFIXES)
-        if isinstance(input, str | os.PathLike):
-            if channel_axis is not None or full_scale is not None:
-                raise UsageError("a file has its own channel_axis and full_scale: leave them out")
-            if sheet_path and identity(sheet_path) == identity(Path(input)):
-                raise UsageError("sheet= names the input, which is never overwritten: change it")
-            found = sweeps.measure(Path(input), Path(input).name, choices, sheet_path)
-        else:
+        choices = Choices.read(reader, budget=budget, **lists)
+        file = Path(input) if isinstance(input, str | os.PathLike) else None
+        sheet_path = None if sheet is None else Path(values.path_text("--sheet", sheet))
+        values.output_suffix("--sheet", sheet_path, figures.SUFFIXES, file)
+        if file is None:
             source = _source(input, channel_axis, full_scale, choices.candidates[0].options)
             found = sweeps.measure(source, "an array", choices, sheet_path)
+        elif channel_axis is not None or full_scale is not None:
+            raise UsageError("a file has its own channel_axis and full_scale: leave them out")
+        else:
+            found = sweeps.measure(file, file.name, choices, sheet_path)
     found = replace(found, notes=list(map(with_keywords, found.notes)))
     for note in found.notes:
         warnings.warn(note, stacklevel=2)
@@ -228,16 +217,9 @@ def _channel_warnings(source: Source, options: Options) -> list[str]:
 
 
 def _source(
-    array: ArrayLike, channel_axis: int | None, full_scale: float | None, options: Options
+    array: object, channel_axis: int | None, full_scale: float | None, options: Options
 ) -> Source:
-    if np.ma.is_masked(array):
-        raise InputError("masked samples have no value to encode: give array.filled(value)")
-    given = np.asarray(array)
-    if channel_axis is not None and channel_axis not in range(-given.ndim, given.ndim):
-        raise UsageError(
-            f"channel_axis={channel_axis} is not an axis of {given.shape}: use -1 for the last"
-        )
-    source = array_source(given, channel_axis).with_full_scale(full_scale)
+    source = array_source(array, channel_axis).with_full_scale(full_scale)
     if channel_axis is None:
         source.warnings.extend(_channel_warnings(source, options))
     return source
@@ -266,8 +248,8 @@ def _resample(
     with started(source, plan) as run:
         totals = run.execute(write)
     samples, stderr = (
-        values[..., 0] if channel_axis is None else np.moveaxis(values, -1, channel_axis)
-        for values in (samples, stderr)
+        layer[..., 0] if channel_axis is None else np.moveaxis(layer, -1, channel_axis)
+        for layer in (samples, stderr)
     )
     output = Output(
         path=None, shape=list(samples.shape), sample_rate=None, pages=1, clipped=0, lossy=False

@@ -67,6 +67,11 @@ def test_it_neither_prints_nor_changes_its_input(capfd, random):
         (np.ma.masked_equal([1, 2], 2), {}, "filled"),
         ([1, 2], {"channel_axis": 1}, "not an axis"),
         ([1, 2], {"full_scale": 0}, "positive"),
+        ([1, 2], {"full_scale": "2"}, "positive"),
+        ([1, 2], {"full_scale": np.ones(2)}, "positive"),
+        ([[1, 2]], {"channel_axis": 1.0}, "not an axis"),
+        ([[1, 2], [3]], {}, "rows differ in length"),
+        ([1, 2], {"checkpoint": 5}, "checkpoint=5 is not a path"),
         ([1, 2], {"discard": (1, 1)}, "2 values for 1 axis"),
         ([1, 2], {"discard": 1.5}, "not a whole number"),
         ([1, 2], {"shots": True}, "not a whole number"),
@@ -192,12 +197,13 @@ def test_a_sweep_warns_of_what_it_passes_over(random):
     [
         ([1, 2], {"discard": 1, "pad": 1}, "one operation"),
         ([1, 2], {"method": ["qft", "bicubic"]}, "^method='bicubic' is not known"),
-        ([1, 2], {"sheet": "a.txt"}, "^sheet='a.txt' has no known format"),
+        ([1, 2], {"sheet": "a.txt"}, "^sheet='a.txt' is not a known format"),
         ("a.png", {"sheet": "./a.png"}, "never overwritten"),
         ("a.png", {"channel_axis": -1}, "leave them out"),
         ("gone.png", {}, "no such file"),
     ],
 )
 def test_a_sweep_refuses(given, options, message):
+    Image.new("L", (8, 8)).save("a.png")
     with pytest.raises(QfresError, match=message):
         sweep(given, **options)

@@ -9,7 +9,7 @@ from qiskit import QuantumCircuit
 
 from qfres_cli.circuits import preparation
 from qfres_cli.core.limits import MAX_DEVICE_QUBITS
-from qfres_cli.core.signals import Array, Source, array_source, extent
+from qfres_cli.core.signals import Array, Source, array_source, as_array, extent
 from qfres_cli.core.tiling import Axis, Tiling
 from qfres_cli.encodings import ENCODINGS
 from qfres_cli.encodings.base import Encoding, Setting
@@ -83,7 +83,7 @@ def encoding_circuit(
             becomes 0 and the greatest pi/2.
     """
     options = read_options("down", 0, encoding=encoding, offset=offset)
-    array = np.asarray(samples)
+    array = as_array(samples)
     source, qubits = array_source(array).with_full_scale(full_scale), array.size.bit_length() - 1
     if array.size != 2**qubits or not 1 <= qubits <= MAX_DEVICE_QUBITS:
         raise InputError(

@@ -17,7 +17,7 @@ from qiskit.circuit import Parameter, ParameterVector
 
 from qfres_cli.circuits.blocks import build
 from qfres_cli.core.bitwise import per_bit
-from qfres_cli.core.signals import Array
+from qfres_cli.core.signals import Array, as_array
 from qfres_cli.errors import InputError
 from qfres_cli.methods.stages import Program, Register
 
@@ -98,7 +98,7 @@ def preparation_circuit(amplitudes: ArrayLike) -> QuantumCircuit:
     It has 2^n - n - 1 CNOTs. Qiskit's `StatePreparation` fails to synthesise some smooth states,
     such as a Gaussian.
     """
-    state = np.asarray(amplitudes).reshape(-1, 1)
+    state = as_array(amplitudes).reshape(-1, 1)
     qubits = len(state).bit_length() - 1
     usable = state.dtype.kind in "biuf" and np.isfinite(state).all() and (state >= 0).all()
     if qubits < 1 or len(state) != 2**qubits or not (usable and state.any()):

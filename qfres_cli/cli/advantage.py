@@ -8,7 +8,7 @@ from pathlib import Path
 from qfres_cli.cli import flags, terminal
 from qfres_cli.cli.flags import Flag
 from qfres_cli.core import atomic
-from qfres_cli.options.values import integer
+from qfres_cli.options.values import integer, output_suffix
 
 
 @flags.taking(
@@ -22,7 +22,7 @@ def advantage(*, dims: str | None, bits: str | None, output: Path | None, as_jso
     from qfres_cli.report import figures
     from qfres_cli.studies.advantage import Advantage
 
-    suffix = flags.output_suffix(output, figures.SUFFIXES)
+    suffix = output_suffix("-o", output, figures.SUFFIXES)
     found = Advantage.of(
         2 if dims is None else integer("--dims", dims, 1, 16),
         8 if bits is None else integer("--bits", bits, 1, 64),

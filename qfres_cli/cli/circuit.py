@@ -15,7 +15,7 @@ from qfres_cli.core.wording import shape_text
 from qfres_cli.errors import UsageError
 from qfres_cli.methods import METHODS
 from qfres_cli.options import Options
-from qfres_cli.options.values import integer
+from qfres_cli.options.values import integer, output_suffix
 
 if TYPE_CHECKING:
     from qfres_cli.circuits.blocks import ResamplingCircuit
@@ -99,7 +99,7 @@ def circuit(
     from qfres_cli.studies.one_patch import patch_experiment
 
     with terminal.reporting(source), pipes.Spool() as spool:
-        suffix = flags.output_suffix(output, (*export.SUFFIXES, *figures.SUFFIXES), source)
+        suffix = output_suffix("-o", output, (*export.SUFFIXES, *figures.SUFFIXES), source)
         if qubits and patch:
             raise UsageError("--qubits and --patch both set the patch's size: keep one")
         if source is None and patch_index:

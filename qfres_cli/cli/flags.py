@@ -20,7 +20,7 @@ from qfres_cli.errors import UsageError
 from qfres_cli.methods import METHODS
 from qfres_cli.options import OFFSETS, RESCALES, Options, flag_of, read_options
 from qfres_cli.options.operations import Resize
-from qfres_cli.options.values import choice
+from qfres_cli.options.values import choice, path_text
 
 Command = Callable[..., None]
 
@@ -57,7 +57,7 @@ class Flag:
         """A given value, as the command gets it."""
         if self.metavar in ("PATH", "DIR"):
             for text in value if self.repeatable else [value]:
-                _refuse_empty(self.spellings[0], text)
+                path_text(self.spellings[0], text)
         return self.read(value) if self.read else value
 
     def parameter(self) -> inspect.Parameter:
@@ -84,19 +84,10 @@ def _completing(words: Iterable[str]) -> Callable[[str], list[str]]:
     return complete
 
 
-def _refuse_empty(what: str, text: str) -> None:
-    """An empty path would stand for the current folder."""
-    if not text:
-        raise UsageError(
-            f"{what} is empty, as an unset shell variable would be: give a name, or . for this "
-            "folder"
-        )
-
-
 def input_path(text: str) -> Path:
     """Typer's `parser` for an INPUT. Path("-") is stdin, so a file ./- gets its full path."""
     with terminal.reporting():
-        _refuse_empty("INPUT", text)
+        path_text("INPUT", text)
     path = Path(text)
     return path.absolute() if str(path) == "-" and text != "-" else path
 
@@ -239,14 +230,3 @@ def options_of(operation: str, **given: Any) -> Options:
             )
     size = Resize.read(**sizes) if operation == "resize" else sizes.get(own[0], 1)
     return read_options(operation, size, **given)
-
-
-def output_suffix(output: Path | None, suffixes: Iterable[str], source: Path | None = None) -> str:
-    """The extension of `-o`, which must be one of `suffixes` and must not name the input."""
-    if output is None:
-        return ""
-    if source and output.exists() and source.exists() and output.samefile(source):
-        raise UsageError(f"-o {output} is the input, which is never overwritten: choose another")
-    if output.suffix.lower() not in suffixes:
-        raise UsageError(f"-o {output} has no known format: end it with {', '.join(suffixes)}")
-    return output.suffix.lower()

@@ -12,6 +12,7 @@ import typer
 from qfres_cli.cli import flags, pipes, terminal
 from qfres_cli.cli.flags import Flag
 from qfres_cli.errors import UsageError
+from qfres_cli.options.values import output_suffix
 
 Input = Annotated[Path, typer.Argument(metavar="INPUT", parser=flags.input_path, help="One file.")]
 _BUDGETS = Flag("budget", "LIST", "Total shots, such as 1e5,1e6. Default: powers of ten.")
@@ -65,11 +66,8 @@ def sweep(
     from qfres_cli.studies.combinations import Choices
 
     with terminal.reporting(source), pipes.Spool() as spool:
-        flags.output_suffix(output, study.SUFFIXES, source)
-        try:
-            flags.output_suffix(sheet, figures.SUFFIXES, source)
-        except UsageError as refusal:
-            raise UsageError(str(refusal).replace("-o", "--sheet", 1)) from None
+        output_suffix("-o", output, study.SUFFIXES, source)
+        output_suffix("--sheet", sheet, figures.SUFFIXES, source)
         if output and sheet and identity(output) == identity(sheet):
             raise UsageError(f"-o and --sheet both name {output}: give each a file of its own")
         lists = {

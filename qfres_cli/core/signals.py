@@ -51,8 +51,12 @@ class Source:
         """An array on a given scale: from zero up, or centred on zero if a sample is negative."""
         if full_scale is None:
             return self
-        if not 0 < full_scale < math.inf:
-            raise UsageError(f"full_scale={full_scale} is out of range: give a positive number")
+        try:
+            usable = bool(0 < full_scale < math.inf)
+        except (TypeError, ValueError):  # text, or several numbers
+            usable = False
+        if not usable:
+            raise UsageError(f"full_scale={full_scale!r} is out of range: give a positive number")
         signed = self.low < 0
         low = -full_scale / 2 if signed else 0.0
         return replace(self, low=low, high=low + float(full_scale), signed_about_zero=signed)
@@ -91,8 +95,24 @@ def extent(signals: Iterable[Signal]) -> tuple[float, float]:
     return min(low for low, _ in ends), max(high for _, high in ends)
 
 
-def array_source(samples: Array, channel_axis: int | None = None) -> Source:
+def as_array(given: object) -> Array:
+    """What a caller gave as samples, as long as nothing is lost by taking it for an array."""
+    if np.ma.is_masked(given):
+        raise InputError("masked samples have no value to encode: give array.filled(value)")
+    try:
+        return np.asarray(given)
+    except ValueError:
+        raise InputError("the rows differ in length: give samples that form an array") from None
+
+
+def array_source(given: object, channel_axis: int | None = None) -> Source:
     """An array as a source. Every axis but `channel_axis` is resampled."""
+    samples = as_array(given)
+    is_whole = hasattr(channel_axis, "__index__")
+    if channel_axis is not None and not (is_whole and -samples.ndim <= channel_axis < samples.ndim):
+        raise UsageError(
+            f"channel_axis={channel_axis!r} is not an axis of {samples.shape}: use -1 for the last"
+        )
     if samples.dtype.kind not in "biuf":
         raise InputError(
             f"the samples have type {samples.dtype}, and only real numbers can be resampled: "

@@ -2,34 +2,26 @@
 
 import os
 from collections.abc import Sequence
-from fractions import Fraction
 from pathlib import Path
 from typing import Any, Unpack
 
-from qfres_cli.errors import InputError, UsageError
+from qfres_cli.errors import InputError
 from qfres_cli.files.converting import convert
 from qfres_cli.files.naming import Destination, refuse_collisions
 from qfres_cli.options import Keywords, read_options
-from qfres_cli.options.operations import Resize
+from qfres_cli.options.operations import one_of
 from qfres_cli.options.spelling import naming_keywords, with_keywords
-from qfres_cli.options.values import PerAxis
+from qfres_cli.options.values import PerAxis, Scale, path_text
 
 Name = str | os.PathLike[str]
-
-
-def _text(keyword: str, name: object) -> str:
-    """A path as text, in which a final / still says that it is a folder."""
-    if not isinstance(name, str | os.PathLike) or not os.fspath(name):
-        raise UsageError(f"{keyword}={name!r} is not a path: give a name, as text or a Path")
-    return os.fspath(name)
 
 
 def _report_names(report: bool | Name | Sequence[Name] | None) -> list[str]:
     if report is None or isinstance(report, bool):
         return [".json"] if report else []
     if isinstance(report, Sequence) and not isinstance(report, str):
-        return [_text("report", name) for name in report]
-    return [_text("report", report)]
+        return [path_text("--report", name) for name in report]
+    return [path_text("--report", report)]
 
 
 def resample_file(
@@ -40,7 +32,7 @@ def resample_file(
     pad: PerAxis | None = None,
     size: str | None = None,
     rate: int | str | None = None,
-    scale: Fraction | float | str | Sequence[Fraction | float | str] | None = None,
+    scale: Scale | Sequence[Scale] | None = None,
     report: bool | Name | Sequence[Name] | None = True,
     **options: Unpack[Keywords],
 ) -> dict[str, Any]:
@@ -69,20 +61,9 @@ def resample_file(
         QfresError: With the cause and the way out. Wrong options and files are also ValueErrors.
     """
     with naming_keywords():
-        resizing = any(value is not None for value in (size, rate, scale))
-        if (discard is not None) + (pad is not None) + resizing != 1:
-            raise UsageError(
-                "exactly one operation is needed: give discard=1, pad=1, size='800x600', "
-                "rate=44100 or scale=0.75"
-            )
-        if discard is not None:
-            checked = read_options("down", discard, **options)
-        elif pad is not None:
-            checked = read_options("up", pad, **options)
-        else:
-            checked = read_options("resize", Resize.read(size, rate, scale), **options)
-        source = Path(_text("input", input))
-        named = None if output is None else _text("output", output)
+        checked = read_options(*one_of(discard, pad, size=size, rate=rate, scale=scale), **options)
+        source = Path(path_text("--input", input))
+        named = None if output is None else path_text("--output", output)
         destination = Destination.read(named, _report_names(report))
         try:
             conversion = destination.conversion(source, checked)

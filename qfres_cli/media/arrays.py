@@ -48,7 +48,7 @@ def read_source(path: Path, found: Format) -> Source:
                 "the array holds pickled Python objects, which could run code and are never "
                 "loaded: save it with a numeric dtype"
             ) from None
-    return array_source(np.asarray(samples))
+    return array_source(samples)
 
 
 def dimensions(path: Path, found: Format) -> Dimensions:

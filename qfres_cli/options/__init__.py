@@ -91,7 +91,9 @@ class Options:
     seed: int | None = _option(partial(values.integer, least=0, most=2**128))
     jobs: int | None = _option(partial(values.integer, least=1, most=1024), repeats=False)
     scheduler: str | None = _option(lambda flag, address: address, repeats=False)
-    checkpoint: Path | None = _option(values.folder, repeats=False)
+    checkpoint: Path | None = _option(
+        lambda flag, name: Path(values.path_text(flag, name)), repeats=False
+    )
     yes: bool = _option(switch, False, repeats=False)
 
     @property

@@ -189,3 +189,18 @@ class Resize:
 
 
 Operation = PowerOfTwo | Resize
+
+
+def one_of(
+    discard: values.PerAxis | None, pad: values.PerAxis | None, **resize: object
+) -> tuple[str, values.PerAxis | Resize]:
+    """The name and size of the operation, where Python's keywords could name any of them."""
+    resizing = any(value is not None for value in resize.values())
+    if (discard is not None) + (pad is not None) + resizing != 1:
+        raise UsageError(
+            "exactly one operation is needed: give discard=1, pad=1, size='800x600', rate=44100 or "
+            "scale=0.75"
+        )
+    if discard is not None:
+        return "down", discard
+    return ("resize", Resize.read(**resize)) if pad is None else ("up", pad)

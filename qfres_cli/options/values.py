@@ -1,11 +1,11 @@
 """Read one option's value. Each reader takes the flag to name in its message, and the value."""
 
 import math
+import os
 import re
 from collections.abc import Collection, Iterable, Sequence
 from decimal import Decimal, InvalidOperation
 from fractions import Fraction
-from os import PathLike
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -109,13 +109,34 @@ def decibels(flag: str, value: object) -> float:
     return number
 
 
-def folder(flag: str, value: Any) -> Path:
-    """A path. An empty one would stand for the current folder, and is more likely a slip."""
-    if value == "":
-        raise UsageError(f"{flag} is empty: name a folder")
-    if not isinstance(value, str | PathLike):
-        raise UsageError(f"{flag} {value} is not a path: name a folder")
-    return Path(value)
+def path_text(flag: str, value: object) -> str:
+    """A path as text, in which a final / still says that it is a folder.
+
+    An empty one would stand for the current folder, and is more likely a slip.
+    """
+    if not isinstance(value, str | os.PathLike):
+        raise UsageError(f"{flag} {value!r} is not a path: give a name, as text or a Path")
+    if not os.fspath(value):
+        raise UsageError(
+            f"{flag} '' is empty, as an unset shell variable would be: give a name, or . for this "
+            "folder"
+        )
+    return os.fsdecode(value)
+
+
+def output_suffix(
+    flag: str, output: Path | None, suffixes: Collection[str], source: Path | None = None
+) -> str:
+    """The extension of a file to write. It must be one of `suffixes`, and not name the input."""
+    if output is None:
+        return ""
+    if source and output.exists() and source.exists() and output.samefile(source):
+        raise UsageError(f"{flag} names the input, which is never overwritten: choose another")
+    if output.suffix.lower() not in suffixes:
+        raise UsageError(
+            f"{flag} {output} is not a known format: end it with {', '.join(suffixes)}"
+        )
+    return output.suffix.lower()
 
 
 def backend(flag: str, value: object) -> Any:

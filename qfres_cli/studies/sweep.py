@@ -11,7 +11,9 @@ from qfres_cli.backends.devices.checkpoint import Checkpoint, Record
 from qfres_cli.core import atomic
 from qfres_cli.core.signals import Array, Source
 from qfres_cli.core.wording import counted, shape_text
-from qfres_cli.errors import InputError, QfresError, UsageError
+from qfres_cli.errors import InputError, QfresError
+from qfres_cli.options.spelling import naming_keywords
+from qfres_cli.options.values import output_suffix, path_text
 from qfres_cli.pipeline.plan import make_plan, share_budget, survey
 from qfres_cli.pipeline.run import Run
 from qfres_cli.pipeline.totals import Band
@@ -42,9 +44,10 @@ class Sweep:
     notes: list[str]
     """What was passed over and why, and any warnings about the input."""
 
+    @naming_keywords()
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the points as .csv, or their plot as .png, .pdf or .svg."""
-        suffix = checked_suffix("path", Path(path), SUFFIXES)
+        suffix = output_suffix("--path", Path(path_text("--path", path)), SUFFIXES)
         content = sweep_table.as_csv(self.points) if suffix == ".csv" else self._plot(suffix)
         atomic.write_bytes(Path(path), content)
 
@@ -59,15 +62,6 @@ class Sweep:
     def __repr__(self) -> str:
         curves = counted(len(sweep_table.curves_of(self.points)), "curve")
         return f"<Sweep of {self.title}: {curves}, {counted(len(self.points), 'point')}>"
-
-
-def checked_suffix(keyword: str, path: Path, suffixes: tuple[str, ...]) -> str:
-    """The extension of a file that a Python caller names, which must be one of `suffixes`."""
-    if path.suffix.lower() not in suffixes:
-        raise UsageError(
-            f"{keyword}={str(path)!r} has no known format: end it with {', '.join(suffixes)}"
-        )
-    return path.suffix.lower()
 
 
 class _Distributions(Checkpoint):

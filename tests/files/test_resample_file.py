@@ -57,8 +57,8 @@ def test_warnings_name_keywords():
         (["a.png"], {"discard": 1, "patch": 12}, "patch=12 is not a power of two"),
         (["a.png"], {"rate": 8000}, "give size= or scale="),
         (["a.png", "./a.png"], {"pad": 1}, "is an input.* with output="),
-        (["a.png", ""], {"pad": 1}, "output='' is not a path"),
-        ([""], {"pad": 1}, "input='' is not a path"),
+        (["a.png", ""], {"pad": 1}, "output='' is empty"),
+        ([""], {"pad": 1}, "input='' is empty"),
         (["a.png"], {"pad": 1, "report": "r.txt"}, "report='r.txt' is not a known"),
     ],
 )

@@ -101,7 +101,7 @@ def test_combinations_that_cannot_run_are_passed_over(qfres, random):
         ("--encoding frqi,nerq", 2, "nerq is not known"),
         ("--patch 8,12", 2, "not a power of two"),
         ("--budget 1 --patch 4", 1, "cannot give one shot"),
-        ("--sheet s.csv", 2, "--sheet s.csv has no known format"),
+        ("--sheet s.csv", 2, "--sheet s.csv is not a known format"),
         ("--sheet s.png -o ./s.png", 2, "a file of its own"),
     ],
 )
