@@ -13,12 +13,13 @@ from pathlib import Path
 from typing import Any, Literal, TypedDict, Unpack
 
 from qfres_cli.core.frozen import frozen
-from qfres_cli.core.geometry import Dimensions, Geometry, is_power_of_two
+from qfres_cli.core.geometry import Dimensions, Geometry
 from qfres_cli.core.limits import MAX_QUBITS, MAX_SHOTS
 from qfres_cli.encodings import ENCODINGS
+from qfres_cli.encodings.lifted import Lifted
 from qfres_cli.errors import UsageError
 from qfres_cli.methods import METHODS, require_up
-from qfres_cli.options import values
+from qfres_cli.options import patches, values
 from qfres_cli.options.operations import Operation, PowerOfTwo, Resize
 from qfres_cli.options.values import PerAxis, switch
 
@@ -101,6 +102,11 @@ class Options:
         """The backend as a report names it."""
         return self.backend if isinstance(self.backend, str) else str(self.backend.name)
 
+    @property
+    def has_value_register(self) -> bool:
+        """Whether the encoding was named, and is one that has a value register."""
+        return self.encoding is not None and not issubclass(ENCODINGS[self.encoding], Lifted)
+
     def geometry(self, dimensions: Dimensions) -> Geometry:
         """The ratios that these options give an input."""
         smooth = METHODS[self.method_for(dimensions.kind)].smooth
@@ -129,33 +135,11 @@ def fresh_seed() -> int:
     return int.from_bytes(os.urandom(4))
 
 
-def _check_patch(sides: tuple[int, ...], operation: PowerOfTwo) -> None:
-    given = operation.qubits
-    # For a video, three numbers include time and fewer do not. The plan checks an array's axes.
-    if len(sides) == 3 and len(given) < 3:
-        given = (0, *values.per_axis(operation.flag, given, 2))
-    if len(sides) == 2 and len(given) == 3:
-        given = given[1:]
-    axes = max(len(sides), len(given))
-    qubits = values.per_axis(operation.flag, given, axes)
-    for side, k in zip(values.per_axis("--patch", sides, axes), qubits, strict=True):
-        if not is_power_of_two(side):
-            above = 1 << side.bit_length()
-            raise UsageError(f"--patch {side} is not a power of two: use {above // 2} or {above}")
-        if operation.name == "down" and k and side <= 2**k:
-            raise UsageError(
-                f"--patch {side} leaves no qubit after --discard {k}: it must be larger than "
-                f"{2**k}, so use {2 ** (k + 1)} or more"
-            )
-        if side == 1 and (k or max(sides) == 1):
-            raise UsageError("--patch 1 has no qubit to resample: use 2 or more")
-
-
 def _refuse_clashes(options: Options) -> None:
     if options.method and options.operation.name == "up":
         require_up(options.method)
     if isinstance(options.patch, tuple) and isinstance(options.operation, PowerOfTwo):
-        _check_patch(options.patch, options.operation)
+        patches.check_for_qubits(options.patch, options.operation)
     spending = ("shots", "budget", "target_psnr", "exact")
     given = [flag_of(name) for name in spending if getattr(options, name)]
     if len(given) > 1:
@@ -164,7 +148,7 @@ def _refuse_clashes(options: Options) -> None:
         raise UsageError(
             "--rescale peak would stretch every patch to full scale by itself: add --patch full"
         )
-    if options.rescale == "peak" and options.encoding not in (None, "probability", "amplitude"):
+    if options.rescale == "peak" and options.has_value_register:
         raise UsageError(
             f"--rescale peak stretches intensities, which --encoding {options.encoding} does not "
             "measure: use --encoding probability or amplitude"

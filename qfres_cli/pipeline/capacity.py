@@ -17,9 +17,8 @@ from qfres_cli.errors import InputError
 from qfres_cli.methods import METHODS
 from qfres_cli.methods.stages import Program
 from qfres_cli.options import Options
-from qfres_cli.pipeline.layout import default_side, least_side
-
-_NO_GATES = "this ratio is too wide to turn into gates, so only --backend numpy can apply it"
+from qfres_cli.options.patches import least_side
+from qfres_cli.pipeline.layout import default_side
 
 _SHARED_CHUNKS = 16
 """Workers together hold at most this many chunks' worth of patches, unless one patch is more."""
@@ -49,7 +48,10 @@ def too_wide_for_gates(source: Source, options: Options) -> str:
         near = f"the nearest rate that works is --rate {sizes[0]}"
     elif source.kind != "array":
         near = f"the nearest size that works is --size {sizes[-1]}x{sizes[-2]}!"
-    return f"{_NO_GATES}; with the default --patch, {near}"
+    return (
+        "this ratio is too wide to turn into gates, so only --backend numpy can apply it; with "
+        f"the default --patch, {near}"
+    )
 
 
 def require_qubits(

@@ -15,6 +15,7 @@ from qfres_cli.core.tiling import Axis, Tiling
 from qfres_cli.errors import UsageError
 from qfres_cli.methods import METHODS, Method, require_up
 from qfres_cli.options import Options
+from qfres_cli.options.patches import check_for_ratio, least_side
 from qfres_cli.options.values import per_axis
 
 _COARSE_SIDES = {1: 2048, 2: 16, 3: 16}
@@ -39,11 +40,6 @@ def _periods(ratio: Fraction, coarse_samples: int) -> int:
 
 def _power_of_two_from(count: int) -> int:
     return 1 << (count - 1).bit_length()
-
-
-def least_side(ratio: Fraction) -> int:
-    """The smallest patch. At a power of two, it keeps a qubit on both sides of the circuit."""
-    return ratio.denominator * (2 if is_power_of_two(ratio) or ratio.denominator == 1 else 1)
 
 
 def _whole_axis(ratio: Fraction, length: int) -> int:
@@ -93,18 +89,6 @@ def _check_ratios(name: str, ratios: tuple[Fraction, ...]) -> None:
         require_up(name)
 
 
-def _check_side(side: int, ratio: Fraction, method: Method) -> None:
-    q, least = ratio.denominator, 1 if ratio == 1 else 2 if method.smooth else least_side(ratio)
-    if not method.smooth and not is_power_of_two(side):
-        fitting = max(least, _power_of_two_from(side))
-        raise UsageError(f"--patch {side} is not a power of two: use {fitting}")
-    if side % q or side < least:
-        raise UsageError(
-            f"--patch {side} does not suit the ratio {ratio}: use a multiple of {q} such as "
-            f"{max(least, _whole_axis(ratio, side))}, or --patch full"
-        )
-
-
 def _time_side(options: Options, method: Method, ratio: Fraction, frames: int) -> int | None:
     """The frames in a patch of video, or None if --patch decides that as for any other axis."""
     given = len(options.patch) if isinstance(options.patch, tuple) else 0
@@ -130,7 +114,7 @@ def _side(
             if without_time
             else per_axis("--patch", options.patch, axes)[axis]
         )
-        _check_side(side, ratio, method)
+        check_for_ratio(side, ratio, method.smooth)
         return side
     if options.patch != "full":
         return default_side(method, ratio, axes, length)
@@ -144,8 +128,7 @@ def _dtype(source: Source, options: Options, method: Method) -> type[np.floating
     single = (
         source.eight_bit
         and options.backend == "numpy"
-        and not (options.exact or method.smooth)
-        and options.encoding in (None, "probability", "amplitude")
+        and not (options.exact or method.smooth or options.has_value_register)
         and (options.target_psnr or 0) <= _SINGLE_PRECISION_DB
     )
     return np.float32 if single else np.float64
