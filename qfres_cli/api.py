@@ -61,7 +61,7 @@ class Result:
     def _repr_html_(self) -> str | None:
         from qfres_cli.report import notebook
 
-        if "error" not in self.report:
+        if "without_shots" not in self.report.get("error", ()):  # made by hand, or an older report
             return None
         return notebook.render(self.samples, self.stderr, cast(Report, self.report))
 

@@ -114,9 +114,10 @@ def _resample(
     excerpts = None
     if any(map(_is_page, conversion.reports)):
         from qfres_cli.report.excerpts import Excerpts
-        from qfres_cli.report.frames import Frames
+        from qfres_cli.report.video_excerpts import VideoExcerpts
 
-        excerpts = (Frames if source.kind == "video" else Excerpts)(transfer.source, plan.tiling)
+        kind = VideoExcerpts if source.kind == "video" else Excerpts
+        excerpts = kind(transfer.source, plan.tiling)
     with _staged(conversion) as (output, reports):
         with (
             started(source, plan, confirm) as run,
@@ -139,7 +140,7 @@ def _resample(
         if excerpts:
             from qfres_cli.report.page import render
 
-            page = render(report, run.plan, excerpts, source.shown)
+            page = render(report, run.plan, excerpts)
         _write_reports(reports, report, page)
     return report
 

@@ -68,7 +68,7 @@ def _nearest(length: int, scale: Fraction) -> Fraction:
 
 
 @frozen
-class Frame:
+class Size:
     """A box for a picture to fit into, or to fill if it is `forced`. One side may be open."""
 
     width: int | None
@@ -76,7 +76,7 @@ class Frame:
     forced: bool
 
     @classmethod
-    def read(cls, text: object) -> "Frame":
+    def read(cls, text: object) -> "Size":
         """From 800x600, 800x, x600 or 800x600!. A bare 800 is a width, as in ImageMagick."""
         found = re.fullmatch(r"(\d*)\s*(?:[x\u00d7]\s*(\d*))?\s*(!?)", str(text).strip().lower())
         if not found or not (found[1] or found[2]) or (found[3] and not (found[1] and found[2])):
@@ -104,7 +104,7 @@ class Frame:
 class Resize:
     """`resize`: to a `size` for pictures and a `rate` for sound, by a `scale`, or to a `shape`."""
 
-    size: Frame | None = None
+    size: Size | None = None
     rate: int | None = None
     scale: tuple[Fraction, ...] | None = None
     shape: tuple[int, ...] | None = None
@@ -116,7 +116,7 @@ class Resize:
     ) -> "Resize":
         """From the options' values. Only `size` and `rate` go together."""
         resize = cls(
-            None if size is None else Frame.read(size),
+            None if size is None else Size.read(size),
             None if rate is None else values.hertz("--rate", rate, _MAX_LENGTH),
             None if scale is None else values.fractions("--scale", scale),
             None if shape is None else values.integers("--shape", shape, 1, _MAX_LENGTH),

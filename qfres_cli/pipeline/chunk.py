@@ -136,7 +136,15 @@ class Worker:
                 passed = total(estimator.mitigator.accepted(found.counts))
             spread = 0.0 if found.spread is None else float(found.spread.sum())
             by_copy = shots_by_copy(encoded.gain, each, len(self.mitigators)) if noisy else 0.0
-            spent = Spent(shots, found.reused, shots, passed, int(each.max()), spread, by_copy)
+            spent = Spent(
+                shots,
+                found.reused,
+                trials=shots,
+                accepted=passed,
+                most=int(each.max()),
+                spread=spread,
+                by_copy=by_copy,
+            )
             unreached = plan.encoding.unreached(estimator.mitigator.accepted(found.counts))
             if unreached is not None and unreached.any():
                 columns["unreached"] = unreached

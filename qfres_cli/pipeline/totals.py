@@ -9,6 +9,11 @@ from qfres_cli.core.frozen import frozen
 from qfres_cli.core.signals import Array
 
 
+def psnr(rmse: float, full_scale: float) -> float | None:
+    """Decibels below full scale, or None for no error."""
+    return 20 * math.log10(full_scale / rmse) if rmse else None
+
+
 @frozen
 class Band:
     """Consecutive rows of the output, each array of shape (rows, *other axes, channels)."""

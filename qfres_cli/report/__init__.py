@@ -1,1 +1,1 @@
-"""Results as error totals, JSON, pictures and pages."""
+"""Results as JSON, words, pictures and pages."""

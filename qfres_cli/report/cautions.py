@@ -8,7 +8,7 @@ import numpy as np
 from qfres_cli.core.limits import MAX_SHOTS
 from qfres_cli.core.wording import counted
 from qfres_cli.pipeline.run import Run
-from qfres_cli.pipeline.totals import Totals
+from qfres_cli.pipeline.totals import Totals, psnr
 
 _TARGET_SLACK_DB = 0.5
 """A target is about the expected noise, so a run may miss it by this much without a warning."""
@@ -24,9 +24,9 @@ _NEGLIGIBLE = 1e-5
 
 def _missed_target(run: Run, totals: Totals) -> str | None:
     target, shot = run.plan.options.target_psnr, totals.shot
-    if target is None or not shot.rmse:
+    reached = psnr(shot.rmse, run.source.full_scale)
+    if target is None or reached is None:
         return None
-    reached = 20 * math.log10(run.source.full_scale / shot.rmse)
     # If the counts themselves predict a miss, as a calibration's noise can, it is not chance.
     allowed = run.source.full_scale / 10 ** ((target - _TARGET_SLACK_DB) / 20)
     foreseen = totals.predicted_rmse > allowed

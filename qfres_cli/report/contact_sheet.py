@@ -68,8 +68,7 @@ class ContactSheet:
 
     def cell(self, crop: Excerpt) -> Array:
         """A filled crop as it is drawn: the samples of a curve, or 8-bit pixels."""
-        samples = crop.samples
-        return samples[:, 0] if self._loudest else self._shown(samples.reshape(samples.shape[-3:]))
+        return crop.samples[:, 0] if self._loudest else self._shown(crop.plane)
 
     def _draw(self, axes: "Axes", cell: Array, reference: Array) -> None:
         if self._loudest:

@@ -1,7 +1,6 @@
 """Build a report from a run, and write it as JSON or as the command that repeats it."""
 
 import json
-import math
 import shlex
 from collections.abc import Iterable, Mapping
 from typing import Any
@@ -13,17 +12,12 @@ from qfres_cli.core.signals import Source
 from qfres_cli.options import Options, flag_of
 from qfres_cli.pipeline.plan import Plan
 from qfres_cli.pipeline.run import Run
-from qfres_cli.pipeline.totals import Difference, Totals
+from qfres_cli.pipeline.totals import Difference, Totals, psnr
 from qfres_cli.report import cautions
 from qfres_cli.report.schema import SCHEMA, Error, Errors, Outline, Output, Report, ShotError
 
 _ROUNDING_UNITS = 64
 """An error within this many rounding units of the arithmetic is reported as none."""
-
-
-def psnr(rmse: float, full_scale: float) -> float | None:
-    """Decibels below full scale, or None for no error."""
-    return 20 * math.log10(full_scale / rmse) if rmse else None
 
 
 def errors(run: Run, totals: Totals) -> Errors:

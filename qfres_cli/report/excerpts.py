@@ -66,6 +66,11 @@ class Excerpt:
         ]
         return self._sums / math.prod(np.ix_(*sizes), start=np.ones(1))[..., None]
 
+    @property
+    def plane(self) -> Array:
+        """The samples of a slice through the last two axes, as (rows, columns, channels)."""
+        return self.samples.reshape(self._sums.shape[-3:])
+
 
 @frozen
 class View:
@@ -111,7 +116,7 @@ class Excerpts:
     """
 
     def __init__(self, source: Source, tiling: Tiling) -> None:
-        self._source, self._tiling = source, tiling
+        self.source, self._tiling = source, tiling
         signal, axes = source.signals[0], len(tiling.axes)
         self.loudest = loudest_moment(signal) if source.kind == "audio" else None
         self.detail: View | None = None
@@ -134,7 +139,7 @@ class Excerpts:
 
     def _view(self, lengths: list[int], limits: list[int]) -> View:
         """A box of these `lengths`, which count samples at the lower rate of each axis."""
-        shape = self._source.signals[0].shape
+        shape = self.source.signals[0].shape
         out_shape = self._tiling.geometry.out_shape(shape)
         inputs, outputs = list[range](), list[range]()
         for axis, length, n, m in zip(self._tiling.axes, lengths, shape, out_shape, strict=False):
@@ -145,7 +150,7 @@ class Excerpts:
                 first, end = (round(at * max(1, float(scale))) for at in (start, start + length))
                 spans.append(range(min(first, size - 1), min(size, end)))
         channel = self.loudest.channel if self.loudest else 0
-        channels = range(shape[-1]) if self._source.kind == "image" else range(channel, channel + 1)
+        channels = range(shape[-1]) if self.source.kind == "image" else range(channel, channel + 1)
         ratio = self._tiling.axes[0].ratio
         resampled = (Excerpt(outputs, limits, channels, ratio) for _ in range(4))
         return View(Excerpt(inputs, limits, channels), *resampled)
@@ -162,6 +167,6 @@ class Excerpts:
 
     def read_input(self) -> None:
         """Fill in the input's side of every view."""
-        for block in self._source.signals[0].blocks():
+        for block in self.source.signals[0].blocks():
             for view in self._views:
                 view.input.add(block)

@@ -79,7 +79,7 @@ def _shot_remedy(report: Report) -> str:
 
 def _device_remedy(options: dict[str, Any]) -> str:
     gates = "--method haar and a smaller --patch need fewer gates"
-    if options.get("calibrate"):
+    if options["calibrate"]:
         return gates
     readout = "" if options["mitigate"] else ", --mitigate corrects the readout"
     return f"--calibrate learns and corrects most of it{readout}, and {gates}"
@@ -135,7 +135,7 @@ def _circuit(report: Outline) -> str:
 def _shots(report: Report | Forecast) -> str:
     exact = report["options"]["exact"]
     text = "infinite (--exact)" if exact else count_text(report["shots"]["total"])
-    if calibration := report["shots"].get("calibration"):
+    if calibration := report["shots"]["calibration"]:
         text += f", {count_text(calibration)} of them for calibration"
     return text
 
@@ -150,7 +150,7 @@ def resources(report: Report) -> dict[str, str]:
         spent += f", {shots['acceptance_rate']:.2%} accepted"
     lines = {"circuit": _circuit(report), "shots": spent}
     if device := report["device"]:
-        qubits, copies = device["physical_qubits"], device.get("copies", 1)
+        qubits, copies = device["physical_qubits"], device["copies"]
         where = f"qubits {' '.join(map(str, qubits))}"
         if copies > 1:
             where = f"{copies} copies on {len(qubits)} qubits"
@@ -158,7 +158,7 @@ def resources(report: Report) -> dict[str, str]:
             f"{device['name']}, {where}, depth {device['depth']}, "
             f"{counted(device['two_qubit_gates'], 'two-qubit gate')}{' each' * (copies > 1)}"
         )
-        if seconds := device.get("seconds"):
+        if seconds := device["seconds"]:
             lines["device"] += f", about {duration_text(seconds)} of its time"
     return lines
 
@@ -171,7 +171,7 @@ def summary(report: Report) -> dict[str, str]:
     names = {"rounding": "clipping and rounding"} if clipped else {}
     parts = (f"{names.get(name, name)} {size:.3g}" for name, size in sizes(report).items())
     lines["of which"] = ", ".join(parts)
-    if _dominant(report) == "device" and not report["options"].get("calibrate"):
+    if _dominant(report) == "device" and not report["options"]["calibrate"]:
         lines["hint"] = "device noise dominates, and --calibrate can correct most of it"
     if report["shots"]["total"]:
         lines["no shots"] = f"would give {level(errors['without_shots'])}"

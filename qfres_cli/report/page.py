@@ -7,14 +7,13 @@ from pathlib import PurePath
 
 from qfres_cli.circuits import export
 from qfres_cli.circuits.blocks import build
-from qfres_cli.core.signals import Shown
 from qfres_cli.core.wording import counted, printable
 from qfres_cli.methods.stages import Program
 from qfres_cli.pipeline.plan import Plan
 from qfres_cli.report import document, drawings, explain, panels
 from qfres_cli.report.excerpts import Excerpts
-from qfres_cli.report.frames import Frames
 from qfres_cli.report.schema import Error, Report, ShotError
+from qfres_cli.report.video_excerpts import VideoExcerpts
 
 _DONE = {"down": "downsampled", "up": "upsampled", "resize": "resized"}
 _OPEN_GATES = 50
@@ -31,15 +30,15 @@ def _with_flags(text: str) -> str:
     return re.sub(r"(?<!\S)--?[a-z][a-z-]*", r"<code>\g<0></code>", _text(text))
 
 
-def _signal(report: Report, excerpts: Excerpts, shown: Shown | None) -> str:
+def _signal(report: Report, excerpts: Excerpts) -> str:
     excerpts.read_input()
-    view, loudest = excerpts.main, excerpts.loudest
+    view, loudest, shown = excerpts.main, excerpts.loudest, excerpts.source.shown
     axes = len(view.input.box)
     if loudest:
         note = f"Channel {loudest.channel + 1}, around the input's loudest moment."
         body = f"{panels.sounds(view, report)}<h3>The loudest moment</h3>"
         body += panels.curves(view, report, loudest)
-    elif isinstance(excerpts, Frames):
+    elif isinstance(excerpts, VideoExcerpts):
         note = "The output's first, middle and last frame, before any lossy codec."
         body = "".join(
             f"<h3>Frame {number + 1:,}</h3>{panels.pictures(frame, shown)}"
@@ -137,7 +136,7 @@ def _resources(report: Report, program: Program) -> str:
     return f'<table class="facts">{"".join(rows)}</table>'
 
 
-def render(report: Report, plan: Plan, excerpts: Excerpts, shown: Shown | None) -> str:
+def render(report: Report, plan: Plan, excerpts: Excerpts) -> str:
     """The page for a finished run."""
     name = _text(PurePath(report["input"]["path"] or "array").name)
     return f"""<!doctype html>
@@ -150,7 +149,7 @@ def render(report: Report, plan: Plan, excerpts: Excerpts, shown: Shown | None) 
 <p>From {explain.size_of(report, "input")} to {explain.size_of(report, "output")}, with an
 RMSE of {explain.level(report["error"]["total"])} against the {report["error"]["reference"]}.</p>
 {warning_list(report)}
-<h2>Signal</h2>{_signal(report, excerpts, shown)}
+<h2>Signal</h2>{_signal(report, excerpts)}
 <h2>Error</h2><p class="verdict">{_with_flags(explain.verdict(report))}</p>{error_table(report)}
 <h2>Circuit</h2>{_circuit(plan.program)}
 <h2>Resources</h2>{_resources(report, plan.program)}

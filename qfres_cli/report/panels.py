@@ -59,11 +59,6 @@ def plot(figure: Figure, title: str, note: str = "") -> str:
     return _panel(_plotted(figure, title), title, note)
 
 
-def plane(excerpt: Excerpt) -> Array:
-    """An excerpt's last two axes, of shape (rows, columns, channels)."""
-    return excerpt.samples.reshape(excerpt.samples.shape[-3:])
-
-
 def _image(pixels: Array, excerpt: Excerpt, title: str) -> str:
     image = Image.fromarray(pixels[..., 0] if pixels.shape[2] == 1 else pixels)
     content, kind = io.BytesIO(), "png"
@@ -91,7 +86,7 @@ def picture(pixels: Array, excerpt: Excerpt, title: str, note: str) -> str:
 
 def heat_map(squares: Excerpt, title: str) -> str:
     """A panel of the root of `squares`, after their mean over the channels."""
-    roots = np.sqrt(plane(squares).mean(axis=-1))
+    roots = np.sqrt(squares.plane.mean(axis=-1))
     image = _image(_coloured(roots, 0, roots.max(), _HEAT), squares, f"{title} as a heat map")
     stops = ",".join(map(matplotlib.colors.to_hex, matplotlib.colormaps[_HEAT](np.arange(9) / 8)))
     scale = f'<div class="scale" style="background:linear-gradient(90deg,{stops})"></div>'
@@ -109,9 +104,9 @@ def pictures(view: View, shown: Shown | None) -> str:
     for title, excerpt in _versions(view).items():
         rows, columns = map(len, excerpt.box[-2:])
         if shown:
-            pixels, note = shown(plane(excerpt)), shape_text((columns, rows))
+            pixels, note = shown(excerpt.plane), shape_text((columns, rows))
         else:
-            pixels = _coloured(plane(excerpt)[..., 0], low, high, "viridis")
+            pixels = _coloured(excerpt.plane[..., 0], low, high, "viridis")
             note = f"{shape_text((rows, columns))}, from {low:.3g} (dark) to {high:.3g} (yellow)"
         panels.append(picture(pixels, excerpt, title, note))
     return grid([*panels, heat_map(view.squared_error, "Error")])

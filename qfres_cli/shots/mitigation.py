@@ -15,7 +15,7 @@ from qfres_cli.encodings.base import Frequencies
 from qfres_cli.errors import QfresError
 from qfres_cli.methods.stages import Program
 
-_LEAST_CONTRAST = 0.05
+_LEAST_READABLE = 0.05
 """Of P(1 | 1) - P(1 | 0). Below it, undoing a bit's errors multiplies its noise by over 20."""
 
 
@@ -67,7 +67,7 @@ class Readout(Mitigator):
 
     def __init__(self, program: Program, readout: Array) -> None:
         super().__init__(program, every_outcome=True)
-        if np.linalg.det(readout).min() < _LEAST_CONTRAST:
+        if np.linalg.det(readout).min() < _LEAST_READABLE:
             raise QfresError(
                 "the calibration says that a measured qubit reads at random, which cannot be "
                 "corrected: choose another backend, or add --no-mitigate"

@@ -13,6 +13,7 @@ from qfres_cli.core.signals import Array, Source
 from qfres_cli.pipeline import capacity
 from qfres_cli.pipeline.calibrating import patches_to_learn_from, with_calibration
 from qfres_cli.pipeline.plan import Plan, encoded_chunks, wanted_copies
+from qfres_cli.pipeline.totals import psnr
 from qfres_cli.report import document
 from qfres_cli.report.schema import Forecast, Output
 from qfres_cli.shots.copies import shots_by_copy
@@ -91,7 +92,7 @@ def dry_run(source: Source, plan: Plan, path: str, output: Output, held_bytes: i
     bounds = None
     if rmse:
         bounds = {name: v / rmse**2 for name, v in vars(shot_bounds(source, plan.tiling)).items()}
-    shot = {"predicted_rmse": rmse, "predicted_psnr": document.psnr(rmse, source.full_scale)}
+    shot = {"predicted_rmse": rmse, "predicted_psnr": psnr(rmse, source.full_scale)}
     workers = capacity.workers(plan.options, plan.program)
     working = capacity.working_memory(source, plan.tiling, plan.program, workers)
     backend = plan.options.backend_name

@@ -13,7 +13,7 @@ def _frame(number: int, shape: tuple[int, ...]) -> Excerpt:
     return Excerpt(box, [1, PICTURE_SIDE, PICTURE_SIDE], range(channels))
 
 
-class Frames(Excerpts):
+class VideoExcerpts(Excerpts):
     """The first, middle and last frame of the output, each with the input frame at its start."""
 
     def __init__(self, source: Source, tiling: Tiling) -> None:
