@@ -38,7 +38,7 @@ def _kind(path: Path) -> str | None:
     A damaged or unreadable file counts if its name promises media, so that it is reported.
     """
     try:
-        return formats.recognise(path).kind
+        return formats.recognise(path, searching=True).kind
     except InputError as error:
         if promised := formats.by_suffix(path):
             return promised.kind

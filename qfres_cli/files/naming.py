@@ -65,7 +65,7 @@ def _tag(path: Path, options: Options, suffix: str, format_chosen: bool) -> str:
     geometry = options.geometry(dimensions)
     if dimensions.kind != "video" or (keeps_its_size(path, options) and fits_format(suffix, path)):
         return operation.label(dimensions, geometry)
-    found = formats.recognise(path, thorough=True)
+    found = formats.recognise(path)
     target = formats.for_output(Path(f"output{suffix}"), found, format_chosen)
     size, time = geometry.out_shape(dimensions.lengths)[1:], geometry.ratios[0]
     tag = shape_text((target.padded(size) if isinstance(target, VideoFormat) else size)[::-1])
@@ -109,8 +109,7 @@ def keeps_its_size(path: Path, options: Options) -> bool:
 
 def fits_format(suffix: str, path: Path) -> bool:
     """Whether an extension names the format of this file's content."""
-    found = formats.recognise(path, thorough=True)
-    return suffix.lower() in found.suffixes + found.shared_suffixes
+    return formats.recognise(path).is_named_by(suffix)
 
 
 @frozen
@@ -163,8 +162,8 @@ class Destination:
             if keeps_its_size(path, options) and fits_format(path.suffix, path):
                 return path.suffix, None  # it is copied, so qfres need not be able to write it
             return media.default_suffix(path, options.geometry)
-        kind = formats.recognise(path, thorough=True).kind
-        usable = [f for f in formats.FORMATS if f.writable and f.kind in (kind, "array")]
+        kind = formats.recognise(path).kind
+        usable = formats.writable(kind)
         if any(self.suffix in known.suffixes for known in usable):
             return self.suffix, None
         problem = f"--format {self.suffix[1:]} cannot hold {kind} samples"
@@ -200,7 +199,7 @@ def _check_report(name: str, several: bool) -> None:
 def _format_suffix(given: str, file: Path | None) -> str:
     """The extension that --format stands for. It must agree with an output that is named."""
     suffix = f".{given.strip().lower().removeprefix('.')}"
-    writable = [known for known in formats.FORMATS if known.writable]
+    writable = formats.writable()
     target = next((known for known in writable if suffix in known.suffixes), None)
     if target is None:
         names = ", ".join(known.suffixes[0][1:] for known in writable)

@@ -35,13 +35,13 @@ def _kind(found: Format) -> _Kind:
 
 def dimensions(path: Path) -> Dimensions:
     """A file's kind, lengths and rate, from its header where that can be trusted."""
-    found = formats.recognise(path, thorough=True)
+    found = formats.recognise(path)
     return _kind(found).dimensions(path, found)
 
 
 def read_source(path: Path) -> Source:
     """Open a file whose samples are studied and not written."""
-    found = formats.recognise(path, thorough=True)
+    found = formats.recognise(path)
     return _kind(found).read_source(path, found)
 
 
@@ -50,14 +50,14 @@ def open_transfer(path: Path, output: Path, sizing: Sizing, chosen: bool = True)
 
     `chosen` says whether the output's extension is the user's own choice.
     """
-    found = formats.recognise(path, thorough=True)
+    found = formats.recognise(path)
     target = formats.for_output(output, found, chosen)
     return _kind(found).open_transfer(path, found, target, sizing)
 
 
 def default_suffix(path: Path, sizing: Sizing) -> tuple[str, str | None]:
     """The extension of an output that the user did not name, and why, if the format changes."""
-    found = formats.recognise(path, thorough=True)
+    found = formats.recognise(path)
     target, notice = _kind(found).default_format(path, found, sizing)
-    keeps_name = target is found and path.suffix.lower() in found.suffixes + found.shared_suffixes
+    keeps_name = target is found and found.is_named_by(path.suffix)
     return path.suffix if keeps_name else target.suffixes[0], notice

@@ -2,6 +2,7 @@
 
 import contextlib
 import errno
+import mmap
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -60,9 +61,21 @@ def undecodable(format_name: str) -> InputError:
     )
 
 
+def changed() -> InputError:
+    """The refusal of a file whose second pass differs from its first."""
+    return InputError("the file changed while it was read: run again once it is whole")
+
+
 def unreadable(error: OSError) -> InputError:
     """The refusal of a file that the operating system does not hand over."""
     return InputError(f"the file cannot be read ({error.strerror}): check its name and permissions")
+
+
+@contextlib.contextmanager
+def mapped(path: Path | str) -> Iterator[mmap.mmap]:
+    """A file's bytes, which are read only as they are used."""
+    with open(path, "rb") as file, mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ) as content:
+        yield content
 
 
 @contextlib.contextmanager

@@ -37,7 +37,7 @@ def test_playlists_are_not_followed(qfres, script):
 def test_text_is_not_audio(text, encoding):
     Path("notes.mp3").write_text(f"{text}\n" * 500, encoding)
     with pytest.raises(formats.UnknownContent, match="not recognised"):
-        formats.recognise(Path("notes.mp3"), thorough=True)
+        formats.recognise(Path("notes.mp3"))
 
 
 def test_other_data_is_not_audio(random):
@@ -45,7 +45,7 @@ def test_other_data_is_not_audio(random):
         for content in (random.bytes(size), bytes(size), np.sin(np.arange(size)).tobytes()):
             Path("data.bin").write_bytes(content)
             with pytest.raises(formats.UnknownContent):
-                formats.recognise(Path("data.bin"), thorough=True)
+                formats.recognise(Path("data.bin"))
 
 
 def test_common_files_do_not_load_ffmpeg(qfres):

@@ -21,7 +21,7 @@ _STATE_THEIR_LENGTH = {"mov", "flac", "wv", "ape", "tta", "tak", "matroska", "ni
 """For other containers, FFmpeg may estimate the length from the bit rate."""
 _SAMPLE_TYPES = {"u8": "u1", "s16": "i2", "s32": "i4", "s64": "i8", "flt": "f4", "dbl": "f8"}
 """NumPy's names for FFmpeg's, which end in "p" if each channel has a plane of its own."""
-_COMPANDED = {"pcm_mulaw": "ULAW", "pcm_alaw": "ALAW"}
+_LAWS = {"pcm_mulaw": "ULAW", "pcm_alaw": "ALAW"}
 
 
 def _samples(frame: Any) -> Array:
@@ -77,8 +77,8 @@ def _integer_bits(codec: Any, frame: Any) -> int:
 
 def _subtype(codec: Any, frame: Any) -> tuple[str, int | None]:
     """The narrowest subtype of libsndfile that holds a stream's samples, and their integer bits."""
-    if codec.name in _COMPANDED:
-        return _COMPANDED[codec.name], None
+    if codec.name in _LAWS:
+        return _LAWS[codec.name], None
     floats = frame.format.name.startswith(("flt", "dbl"))
     if not codec.codec.lossless or (floats and codec.name in ("dca", "dts")):
         return LOSSY, None

@@ -28,7 +28,6 @@ from qfres_cli.media.formats import audio as formats
 from qfres_cli.media.formats.audio import AudioFormat
 from qfres_cli.media.transfer import decoding, undecodable
 
-_CHUNKED = (formats.WAV, formats.AIFF, formats.CAF, formats.W64)
 _OGG = (formats.VORBIS, formats.OPUS, formats.OGG)
 _CODEC_PADDING = 0.3
 """In seconds, the most by which a whole lossy stream differs from the length that it claims."""
@@ -157,7 +156,7 @@ def _is_alac(span: Span, found: AudioFormat) -> bool:
 
 
 def _inspect(path: Path, found: AudioFormat) -> Inspection:
-    if found in _CHUNKED:
+    if found in formats.CHUNKED:
         return chunks.inspect(path)
     if found in _OGG:
         return ogg.inspect(path)

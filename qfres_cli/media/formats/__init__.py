@@ -53,11 +53,11 @@ def _matching(head: bytes, candidates: Iterable[Format]) -> Format | None:
     return next((f for f in candidates if re.match(f.magic, head, re.DOTALL)), None)
 
 
-def recognise(path: Path, *, thorough: bool = False) -> Format:
+def recognise(path: Path, *, searching: bool = False) -> Format:
     """A file's format, from its content.
 
-    Most are told by their first bytes. FFmpeg is slow to load, so it is asked about the rest only
-    if an ID3 tag or the extension promises audio or video, or if `thorough` is set.
+    Most are told by their first bytes. FFmpeg is asked about the rest. It is slow to load, so
+    while `searching` a folder it is asked only if an ID3 tag or the extension promises media.
     """
     try:
         if not stat.S_ISREG(path.stat().st_mode):
@@ -73,7 +73,7 @@ def recognise(path: Path, *, thorough: bool = False) -> Format:
                     is_video = isinstance(by_suffix(path), VideoFormat)
                     name = "video" if is_video else container_format.name
                     raise UnknownContent(str(undecodable(name)))
-            elif not found and (thorough or promised) and (tagged or not _TEXT.match(head)):
+            elif not found and (promised or not searching) and (tagged or not _TEXT.match(head)):
                 found = _probe(file, head, None)
     except FileNotFoundError:
         raise InputError("there is no such file: check the name and the folder") from None
@@ -81,7 +81,7 @@ def recognise(path: Path, *, thorough: bool = False) -> Format:
         raise unreadable(error) from error
     if found:
         return found
-    names = ", ".join(f.name for f in FORMATS if f.writable and f is not NPY)
+    names = ", ".join(f.name for f in writable() if f is not NPY)
     cause = "its content is not recognised" if head or tagged else "the file is empty"
     raise UnknownContent(f"{cause}: give a {names} or .npy file, or others that FFmpeg reads")
 
@@ -114,13 +114,18 @@ def by_suffix(path: Path) -> Format | None:
     return next((known for known in FORMATS if path.suffix.lower() in known.suffixes), None)
 
 
+def writable(kind: str | None = None) -> list[Format]:
+    """The formats that can be written: all, or those that hold samples of this kind."""
+    return [f for f in FORMATS if f.writable and (kind is None or f.kind in (kind, "array"))]
+
+
 def for_output(path: Path, source: Format, chosen: bool = True) -> Format:
     """The format to write under this name, for an input of the format `source`.
 
     `chosen` says whether the extension is the user's own choice.
     """
     target = by_suffix(path)
-    usable = [f for f in FORMATS if f.writable and f.kind in (source.kind, "array")]
+    usable = writable(source.kind)
     if target is None or target not in usable:
         raise UsageError(
             f"{source.kind} samples cannot be written as '{path.suffix}': end -o with "

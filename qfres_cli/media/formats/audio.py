@@ -82,3 +82,5 @@ FORMATS = (
     OTHER,
 )
 # fmt: on
+CHUNKED = (WAV, AIFF, CAF, W64)
+"""Those whose files are a list of named chunks."""

@@ -16,3 +16,7 @@ class Format:
     """Extensions that name another format, but that files of this one often have."""
     writable: bool = True
     kind = "array"
+
+    def is_named_by(self, suffix: str) -> bool:
+        """Whether files of this format go by this extension."""
+        return suffix.lower() in self.suffixes + self.shared_suffixes

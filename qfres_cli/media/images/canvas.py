@@ -14,7 +14,7 @@ from qfres_cli.core.geometry import Geometry
 from qfres_cli.core.signals import Array, Signal
 from qfres_cli.media.images import fitting, nodata
 from qfres_cli.media.images.frame import EIGHT_BIT, UNIT, Frame, Levels
-from qfres_cli.media.images.reading import Outline
+from qfres_cli.media.images.reading import FrameOutline
 from qfres_cli.media.transfer import Rounder
 
 _BLOCK_SAMPLES = 2**20
@@ -27,7 +27,7 @@ class Canvas:
     All rows here have the shape (rows, width, channels).
     """
 
-    def __init__(self, outline: Outline, common: Levels, fetch: Callable[[], Frame]) -> None:
+    def __init__(self, outline: FrameOutline, common: Levels, fetch: Callable[[], Frame]) -> None:
         self.frame = frame = outline.frame
         self._fetch, self._gaps, self._translucent = fetch, outline.gaps, outline.translucent
         self._alpha_peak = max(1, outline.alpha_peak) if frame.levels.floating else 1

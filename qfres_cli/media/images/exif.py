@@ -94,8 +94,7 @@ def _resized_directory(
     fresh |= {Tag.ExifImageWidth: resizing.width, Tag.ExifImageHeight: resizing.height}
     for pair in _DENSITIES:
         if stored := [float(tags[tag]) for tag in pair if tag in tags]:
-            stored = stored[::-1] if transposed else stored
-            density = positive_pair(*resizing.density(stored[0], stored[-1]))
+            density = positive_pair(*resizing.tagged_density(stored, transposed))
             fresh |= zip(pair, map(IFDRational, density or (0, 0)), strict=True)
     kept = {}
     for tag, value in tags.items():

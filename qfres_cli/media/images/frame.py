@@ -126,11 +126,20 @@ class Frame:
             return self
         if self.metadata.sideways:
             samples = samples.swapaxes(0, 1)
-        if orientation in (2, 3, 6, 7):
-            samples = samples[:, ::-1]
-        if orientation in (3, 4, 7, 8):
-            samples = samples[::-1]
-        return replace(self, samples=samples, metadata=self.metadata.upright())
+        return replace(
+            self, samples=flipped(samples, orientation), metadata=self.metadata.upright()
+        )
+
+
+def flipped(samples: Array, orientation: int) -> Array:
+    """Samples with the flips of an EXIF orientation, which follow any change of rows to columns."""
+    down, across = (-1 if orientation in codes else 1 for codes in ((3, 4, 7, 8), (2, 3, 6, 7)))
+    return samples[::down, ::across]
+
+
+def blank_samples(shape: tuple[int, ...], dtype: np.dtype) -> Array:
+    """Samples that have a shape and a type, but take no memory and mean nothing."""
+    return np.broadcast_to(np.zeros((), dtype), shape)
 
 
 def plain_frame(samples: Array, levels: Levels | None = None, **details: Any) -> Frame:

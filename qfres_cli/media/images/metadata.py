@@ -13,6 +13,7 @@ from typing import Any, Protocol, Self
 from qfres_cli.core.frozen import frozen
 
 SRGB_CODES = (1, 13)
+EXIF_HEADER = b"Exif\0\0"
 _UNSPECIFIED_CODE = 2
 
 
@@ -29,6 +30,11 @@ class Resizing:
         """Pixels for each unit of length, such that the image keeps its physical size."""
         return float(x * self.x), float(y * self.y)
 
+    def tagged_density(self, tagged: list[float], transposed: bool) -> tuple[float, float]:
+        """The same for a pair of tags, which may lack one or date from before a quarter turn."""
+        across, down = tagged[0], tagged[-1]
+        return self.density(down, across) if transposed else self.density(across, down)
+
 
 class TiffTags(Protocol):
     """Metadata that only TIFF can hold, and that has its own way to follow a resizing."""
@@ -36,7 +42,7 @@ class TiffTags(Protocol):
     def resized(self, resizing: Resizing, dropped: list[str]) -> Self | None:
         """The same for the output. The names of what could not follow are added to `dropped`."""
 
-    def tags(self, byte_order: str) -> list[Any]:
+    def tags(self) -> list[Any]:
         """The `extratags` for tifffile."""
 
 
@@ -46,7 +52,7 @@ class Metadata:
 
     icc: bytes | None = None
     exif: bytes | None = None
-    """With the "Exif" header that JPEG puts before it."""
+    """With the `EXIF_HEADER` that JPEG puts before it."""
     xmp: bytes | None = None
     dpi: tuple[float, float] | None = None
     """Across and down."""
@@ -176,7 +182,7 @@ def decoded_text(text: bytes) -> str:
 
 def with_exif_header(exif: bytes | None) -> bytes | None:
     """EXIF as `Metadata` holds it. Some formats store it without the header."""
-    return b"Exif\0\0" + exif.removeprefix(b"Exif\0\0") if exif else None
+    return EXIF_HEADER + exif.removeprefix(EXIF_HEADER) if exif else None
 
 
 def trailing(rest: bytes | memoryview) -> tuple[str, ...]:

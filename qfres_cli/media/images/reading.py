@@ -4,38 +4,36 @@ from collections.abc import Callable, Iterator
 from dataclasses import replace
 from pathlib import Path
 
-import numpy as np
-
 from qfres_cli.core.frozen import frozen
 from qfres_cli.errors import InputError
 from qfres_cli.media.formats.images import ImageFormat
 from qfres_cli.media.images import codecs
-from qfres_cli.media.images.frame import Frame, Picture, admission
+from qfres_cli.media.images.frame import Frame, Picture, admission, blank_samples
 from qfres_cli.media.images.nodata import Gaps
-from qfres_cli.media.transfer import decoding
+from qfres_cli.media.transfer import changed, decoding
 
 KEPT_BYTES = 2**25
 """The first frames stay decoded up to this size, which spares small animations a second pass."""
 
 
 @frozen
-class Outline:
+class FrameOutline:
     """What must be known of a frame before any is resampled."""
 
     frame: Frame
-    """With samples of the right shape that take no memory and mean nothing."""
+    """With `blank_samples`."""
     translucent: bool
     alpha_peak: float
     gaps: Gaps | None
 
     @classmethod
-    def of(cls, frame: Frame) -> "Outline":
+    def of(cls, frame: Frame) -> "FrameOutline":
         """The outline of a decoded frame. If it has alpha in use, that says what is missing."""
         samples, translucent = frame.samples, not frame.opaque
         gaps = None
         if frame.nodata is not None and not translucent:
             gaps = Gaps.find(samples[..., : samples.shape[2] - frame.alpha], frame.nodata)
-        blank = np.broadcast_to(np.zeros((), samples.dtype), samples.shape)
+        blank = blank_samples(samples.shape, samples.dtype)
         peak = float(samples[..., -1].max()) if translucent else 0
         return cls(replace(frame, samples=blank), translucent, peak, gaps)
 
@@ -52,10 +50,10 @@ class Frames:
         self._stream, self._position = decode(), -1
         self._current: Frame | None = None
         self._kept: list[Frame] = []
-        self.outlines: list[Outline] = []
+        self.outlines: list[FrameOutline] = []
         size = 0
         for frame in decode():
-            self.outlines.append(Outline.of(frame))
+            self.outlines.append(FrameOutline.of(frame))
             size += frame.samples.nbytes
             if size <= KEPT_BYTES or not self._kept:
                 self._kept.append(frame)
@@ -75,7 +73,7 @@ class Frames:
             self._current, self._position = next(self._stream, None), self._position + 1
         shape = self.outlines[number].frame.samples.shape
         if self._current is None or self._current.samples.shape != shape:
-            raise InputError("the file changed while it was read: run again once it is whole")
+            raise changed()
         return self._current
 
     @property

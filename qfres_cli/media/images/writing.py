@@ -16,9 +16,9 @@ from qfres_cli.media.formats import images as formats
 from qfres_cli.media.formats.images import ImageFormat
 from qfres_cli.media.images import codecs, fitting
 from qfres_cli.media.images.canvas import Canvas
-from qfres_cli.media.images.frame import EIGHT_BIT, Frame, Picture
+from qfres_cli.media.images.frame import EIGHT_BIT, Frame, Picture, blank_samples
 from qfres_cli.media.images.metadata import Resizing
-from qfres_cli.media.images.reading import Frames, Outline
+from qfres_cli.media.images.reading import FrameOutline, Frames
 from qfres_cli.media.transfer import Rounder, Store
 
 _SMALLER = "use a smaller --pad, --scale or --size"
@@ -46,7 +46,7 @@ def _narrowed(target: ImageFormat, frames: Frames) -> ImageFormat:
     return target
 
 
-def _marker(outline: Outline, target: ImageFormat, picture: Picture) -> float | None:
+def _marker(outline: FrameOutline, target: ImageFormat, picture: Picture) -> float | None:
     """What the output holds where there is no data. None is black."""
     if target is formats.TIFF:
         return outline.frame.nodata
@@ -56,7 +56,9 @@ def _marker(outline: Outline, target: ImageFormat, picture: Picture) -> float | 
     return math.nan if target is formats.PFM else None
 
 
-def _blank(outline: Outline, target: ImageFormat, geometry: Geometry, picture: Picture) -> Frame:
+def _blank(
+    outline: FrameOutline, target: ImageFormat, geometry: Geometry, picture: Picture
+) -> Frame:
     """The output of one frame, with samples that take no memory yet."""
     frame = outline.frame
     height, width, channels = geometry.out_shape(frame.samples.shape)
@@ -72,7 +74,7 @@ def _blank(outline: Outline, target: ImageFormat, geometry: Geometry, picture: P
     down, across = geometry.ratios
     return replace(
         frame,
-        samples=np.broadcast_to(np.zeros((), levels.dtype), (height, width, channels)),
+        samples=blank_samples((height, width, channels), levels.dtype),
         levels=levels,
         premultiplied=frame.premultiplied and target is formats.TIFF,
         nodata=_marker(outline, target, picture),

@@ -57,10 +57,8 @@ def _fresh_values(nodes: list[Any], resizing: Resizing, transposed: bool) -> dic
     fresh |= dict.fromkeys(("tiff:ImageLength", "exif:PixelYDimension"), str(resizing.height))
     texts = {node.nodeName: _text_node(node).nodeValue for node in nodes if _text_node(node)}
     for pair in _DENSITIES:
-        stored = [_number(texts[name]) for name in pair if name in texts]
-        stored = stored[::-1] if transposed else stored
-        if stored:
-            for name, value in zip(pair, resizing.density(stored[0], stored[-1]), strict=True):
+        if stored := [_number(texts[name]) for name in pair if name in texts]:
+            for name, value in zip(pair, resizing.tagged_density(stored, transposed), strict=True):
                 ratio = Fraction(value).limit_denominator()
                 fresh[name] = f"{ratio.numerator}/{ratio.denominator}"
     return fresh

@@ -15,9 +15,8 @@ from av.container import InputContainer
 from qfres_cli.core.frozen import frozen
 from qfres_cli.core.signals import Array
 from qfres_cli.core.wording import counted
-from qfres_cli.errors import InputError
 from qfres_cli.media import ffmpeg
-from qfres_cli.media.transfer import decoding, undecodable
+from qfres_cli.media.transfer import changed, decoding, undecodable
 from qfres_cli.media.video.pixels import Pixels
 
 _USUAL_RATE = Fraction(25)
@@ -78,7 +77,7 @@ class _Pass:
 
 
 @frozen
-class Picture:
+class FirstFrame:
     """What the first frame says about all of them."""
 
     pixels: Pixels
@@ -103,7 +102,7 @@ class Picture:
         return turned[:: self.steps[0], :: self.steps[1]]
 
 
-def first_picture(container: InputContainer, stream: Any) -> Picture:
+def first_picture(container: InputContainer, stream: Any) -> FirstFrame:
     """Decode one frame."""
     frame = next(_Pass().frames(container, stream), None)
     if frame is None:
@@ -123,7 +122,7 @@ def first_picture(container: InputContainer, stream: Any) -> Picture:
         lost.append("interlacing (the two fields are resampled as one picture)")
     transposed, aspect = abs(b) > abs(a), stream.sample_aspect_ratio or Fraction(1)
     down, across = (-1 if sign < 0 else 1 for sign in ((b, c) if transposed else (d, a)))
-    return Picture(
+    return FirstFrame(
         Pixels.of(frame),
         (frame.height, frame.width),
         transposed,
@@ -167,7 +166,7 @@ class Clip:
     """A video that was decoded once, since only that tells how many frames it really has."""
 
     path: Path
-    picture: Picture
+    picture: FirstFrame
     timing: Timing
     warnings: list[str] = field(default_factory=list)
 
@@ -182,7 +181,7 @@ class Clip:
             frames = _Pass().frames(container, stream)
             for _ in range(self.frames):
                 if (frame := next(frames, None)) is None:
-                    raise InputError("the file changed while it was read: run the command again")
+                    raise changed()
                 yield self.picture.upright(pixels.samples(frame, *self.picture.stored))[None]
 
 

@@ -17,6 +17,7 @@ from qfres_cli.core.frozen import frozen
 from qfres_cli.media.audio.containers.span import CUT_SHORT, Inspection, Span
 from qfres_cli.media.audio.containers.trailers import between_tags
 from qfres_cli.media.formats import id3_length
+from qfres_cli.media.transfer import mapped
 
 _SYNC_OR_ID3 = re.compile(rb"\xff[\xe2-\xfd]|ID3[\x02-\x04]")
 _XING = re.compile(rb".{13,38}?(Xing|Info)\0\0\0(.)", re.DOTALL)
@@ -69,10 +70,7 @@ def _starts_run(content: mmap.mmap, place: int, span: Span) -> bool:
 
 def packets(span: Span) -> Iterator[tuple[int, Header, bytes]]:
     """The place, header and bytes of each packet. The last may be cut short."""
-    with (
-        span.path.open("rb") as file,
-        mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ) as content,
-    ):
+    with mapped(span.path) as content:
         place, previous = span.start, None
         while place < span.stop:
             header = _header(content[place : place + 4])

@@ -1,7 +1,6 @@
 """The pages of an Ogg file: where its chained streams begin, and whether any page is lost."""
 
 import itertools
-import mmap
 import struct
 import zlib
 from collections import deque
@@ -15,6 +14,7 @@ from mutagen.ogg import OggPage
 
 from qfres_cli.core.signals import Array
 from qfres_cli.media.audio.containers.span import CUT_SHORT, DAMAGED, Inspection, Span
+from qfres_cli.media.transfer import mapped
 
 _PAGE_HEADER = struct.Struct("<5xB12xI4xB")
 """The flags, the page's number, and the count of segments."""
@@ -33,7 +33,7 @@ def _checksum_holds(page: bytes) -> bool:
 
 def _pages(path: Path) -> Iterator[tuple[int, int, int, int]]:
     """The start, the end, the flags and the number of each page that is intact."""
-    with path.open("rb") as file, mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ) as content:
+    with mapped(path) as content:
         place = 0
         while 0 <= (start := content.find(b"OggS\0", place)) <= len(content) - _PAGE_HEADER.size:
             flags, number, segments = _PAGE_HEADER.unpack_from(content, start)

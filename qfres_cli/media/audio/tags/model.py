@@ -3,6 +3,16 @@
 from dataclasses import dataclass, field
 from typing import Any, Literal
 
+from mutagen import flac, oggopus, oggvorbis
+
+from qfres_cli.media.formats import audio as formats
+
+COMMENTED_FILES = {
+    formats.FLAC: flac.FLAC,
+    formats.VORBIS: oggvorbis.OggVorbis,
+    formats.OPUS: oggopus.OggOpus,
+}
+"""The formats that hold Vorbis comments, with mutagen's class for each."""
 CHANNEL_MASK = "waveformatextensible_channel_mask"
 LAYOUT_CHUNK = "the speaker layout"
 """How warnings name the chunk in which CAF and AIFF assign speakers."""

@@ -8,7 +8,7 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
-from mutagen import flac, id3, oggopus, oggvorbis
+from mutagen import flac, id3
 
 from qfres_cli.media.audio.containers import chunks, plain
 from qfres_cli.media.audio.containers.trailers import between_tags
@@ -46,9 +46,9 @@ def read_tags(path: Path, found: AudioFormat) -> Tags:
     """All that a file says about itself. Damaged tags never stop its audio from being read."""
     tags = Tags()
     with _tolerating(tags):
-        if found in (formats.WAV, formats.AIFF, formats.CAF, formats.W64):
+        if found in formats.CHUNKED:
             _read_chunks(tags, path)
-        elif found in (formats.FLAC, formats.VORBIS, formats.OPUS):
+        elif found in model.COMMENTED_FILES:
             _read_comments(tags, path, found)
         elif found is formats.SPHERE:
             for name, value in plain.sphere_fields(path).items():
@@ -180,8 +180,7 @@ def _read_chunks(tags: Tags, path: Path) -> None:
 
 
 def _read_comments(tags: Tags, path: Path, found: AudioFormat) -> None:
-    kinds = {formats.FLAC: flac.FLAC, formats.VORBIS: oggvorbis.OggVorbis}
-    file = kinds.get(found, oggopus.OggOpus)(path)
+    file = model.COMMENTED_FILES[found](path)
     tags.pictures += getattr(file, "pictures", [])
     for block in getattr(file, "metadata_blocks", []):
         if block.code in _FLAC_BLOCKS:

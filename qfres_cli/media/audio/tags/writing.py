@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any
 
 import mutagen
-from mutagen import flac, id3, oggopus, oggvorbis
+from mutagen import id3
 
 from qfres_cli.media.audio.containers import chunks
 from qfres_cli.media.audio.tags import model
@@ -16,11 +16,6 @@ from qfres_cli.media.formats import audio as formats
 from qfres_cli.media.formats.audio import AudioFormat
 
 _HOLD_ID3 = (formats.WAV, formats.AIFF, formats.MP3)
-_HOLD_COMMENTS = {
-    formats.FLAC: flac.FLAC,
-    formats.VORBIS: oggvorbis.OggVorbis,
-    formats.OPUS: oggopus.OggOpus,
-}
 _FLAC_BLOCK_BYTES = 2**24 - 2**16
 """A FLAC metadata block holds 16 MB. The rest is room for its header."""
 _LONGEST_INFO = 2000
@@ -54,7 +49,7 @@ def fit(tags: Tags, target: AudioFormat | None) -> list[str]:
             lost |= {f"ID3 {name}" for name in frames if name != "APIC"}
         if target is not formats.M4A:
             lost |= {f"MP4 {atom}" for atom in tags.mp4_atoms}
-        holds_all = target in (*_HOLD_ID3, *_HOLD_COMMENTS, formats.M4A)
+        holds_all = target in (*_HOLD_ID3, *model.COMMENTED_FILES, formats.M4A)
         room = _FLAC_BLOCK_BYTES if target is formats.FLAC else 2**28 * holds_all  # ID3's limit
         if any(len(picture.data) >= room for picture in tags.pictures):
             lost.add("cover art")
@@ -74,14 +69,14 @@ def fit(tags: Tags, target: AudioFormat | None) -> list[str]:
 
 def write_tags(path: Path, target: AudioFormat, tags: Tags) -> None:
     """Add tags that `fit` has passed."""
-    if not (tags.text or tags.pictures or tags.id3_frames or tags.info or tags.chunks):
+    if not any((tags.text, tags.pictures, tags.id3_frames, tags.mp4_atoms, tags.info, tags.chunks)):
         return
     try:
         if target in (formats.WAV, formats.AIFF):
             _append_chunks(path, target, tags)
         elif target is formats.MP3:
             _id3(tags).save(path)
-        elif target in _HOLD_COMMENTS:
+        elif target in model.COMMENTED_FILES:
             _write_comments(path, target, tags)
         elif target is formats.M4A:
             _write_atoms(path, tags)
@@ -149,7 +144,7 @@ def _append_chunks(path: Path, target: AudioFormat, tags: Tags) -> None:
 
 
 def _write_comments(path: Path, target: AudioFormat, tags: Tags) -> None:
-    file = _HOLD_COMMENTS[target](path)
+    file = model.COMMENTED_FILES[target](path)
     if file.tags is None:
         file.add_tags()
     for name, values in tags.text.items():

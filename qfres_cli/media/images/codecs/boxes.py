@@ -34,7 +34,12 @@ def box(name: bytes, body: bytes) -> bytes:
     return struct.pack(">I4s", len(body) + 8, name) + body
 
 
+def described(name: bytes) -> str:
+    """What a warning calls a box."""
+    return "gain map" if name == b"jhgm" else f"box {name.decode('latin-1')!a}"
+
+
 def unknown(content: bytes | memoryview, known: tuple[bytes, ...]) -> list[str]:
     """A warning's names for the other boxes at one level."""
     names = (name for name, _ in boxes(content) if name not in (*known, b"free", b"skip"))
-    return [f"box {name.decode('latin-1')!a}" for name in names]
+    return list(map(described, names))

@@ -29,8 +29,7 @@ def _header(content: bytes) -> jpegxl_header.Header:
 
 def size(path: Path) -> tuple[int, int]:
     """The upright height and width."""
-    header = _header(path.read_bytes())
-    return Metadata(orientation=header.orientation).upright_size(header.height, header.width)
+    return _header(path.read_bytes()).upright_size
 
 
 def _boxes(content: bytes) -> dict[bytes, bytes]:
@@ -46,11 +45,7 @@ def _boxes(content: bytes) -> dict[bytes, bytes]:
 
 def _metadata(content: bytes, header: jpegxl_header.Header) -> Metadata:
     found, icc = _boxes(content), None
-    dropped = [
-        "gain map" if name == b"jhgm" else f"box {name.decode('latin-1')!a}"
-        for name in found
-        if name not in _KNOWN_BOXES
-    ]
+    dropped = [boxes.described(name) for name in found if name not in _KNOWN_BOXES]
     if header.has_icc and b"jbrd" in found:  # a repacked JPEG, which can give up its profile
         with contextlib.suppress(RuntimeError, ValueError):
             icc = jpeg.metadata_in(bytes(imagecodecs.jpegxl_decode_jpeg(content, numthreads=1))).icc
@@ -87,7 +82,7 @@ def read(path: Path, picture: Picture, admit: Admit) -> Iterator[Frame]:
     header = _header(content)
     pixel_bytes = 6 * (3 + header.extra_channels)  # libjxl works in 32-bit floats
     admit(header.height, header.width, pixel_bytes)
-    found, (height, width) = _metadata(content, header), size(path)
+    found, (height, width) = _metadata(content, header), header.upright_size
     stack = imagecodecs.jpegxl_decode(content)
     if not header.animated or stack.shape[1:3] != (height, width):
         stack = stack[None]
@@ -110,7 +105,7 @@ def write(path: Path, frames: list[Frame], picture: Picture, target: formats.Ima
     """Save one frame."""
     (frame,) = frames
     exif, xmp = frame.metadata.exif, frame.metadata.xmp
-    extras = boxes.box(b"Exif", bytes(4) + exif.removeprefix(b"Exif\0\0")) if exif else b""
+    extras = boxes.box(b"Exif", bytes(4) + exif.removeprefix(metadata.EXIF_HEADER)) if exif else b""
     extras += boxes.box(b"xml ", xmp) if xmp else b""
     content = imagecodecs.jpegxl_encode(
         frame.samples,

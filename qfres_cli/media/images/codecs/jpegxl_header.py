@@ -6,6 +6,8 @@ Without it, a picture could not be sized before it is decoded, and its colours w
 from dataclasses import dataclass
 from fractions import Fraction
 
+from qfres_cli.media.images.metadata import SRGB_CODES, Metadata
+
 _ASPECTS = tuple(map(Fraction, ("1", "12/10", "4/3", "3/2", "16/9", "5/4", "2")))
 _ALPHA, _SPOT_COLOUR, _COLOUR_FILTER = 0, 2, 5
 """Kinds of extra channel."""
@@ -14,7 +16,7 @@ _GREY, _XYB = 1, 2
 _D65, _CUSTOM, _DCI_WHITE = 1, 2, 11
 _PRIMARIES = {(_D65, 1): 1, (_D65, 9): 9, (_D65, 11): 12, (_DCI_WHITE, 11): 11}
 """H.273's codes by white point and primaries: sRGB, BT.2100, Display P3 and DCI-P3."""
-_SRGB, _LINEAR_SRGB = (1, 13), (1, 8)
+_LINEAR_SRGB = (1, 8)
 
 
 @dataclass
@@ -33,8 +35,13 @@ class Header:
     """Whether the only extra channel is alpha."""
     premultiplied: bool = False
     has_icc: bool = False
-    colour_codes: tuple[int, int] | None = _SRGB
+    colour_codes: tuple[int, int] | None = SRGB_CODES
     """Of the decoded samples. None if no codes can say it."""
+
+    @property
+    def upright_size(self) -> tuple[int, int]:
+        """The height and width that the decoder gives."""
+        return Metadata(orientation=self.orientation).upright_size(self.height, self.width)
 
 
 class _Bits:

@@ -168,7 +168,7 @@ def _metadata_chunks(found: Metadata) -> Iterator[bytes]:
         per_metre = (min(round(dpi * _INCHES_IN_A_METRE), 2**31 - 1) for dpi in found.dpi)
         yield _chunk(b"pHYs", struct.pack(">IIB", *per_metre, 1))
     if found.exif:
-        yield _chunk(b"eXIf", found.exif.removeprefix(b"Exif\0\0"))
+        yield _chunk(b"eXIf", found.exif.removeprefix(metadata.EXIF_HEADER))
     texts = ({"Comment": found.comment} if found.comment else {}) | (found.text or {})
     for key, text in texts.items():
         name, separator = (b"tEXt", b"\0") if text.isascii() else (b"iTXt", b"\0" * 5)

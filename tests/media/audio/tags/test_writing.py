@@ -150,3 +150,13 @@ def test_itunes_tags(qfres):
     del found["©too"]
     assert found == kept
     assert "MP4 tmpo" in qfres.warnings("down", "in.m4a", "-o", "out.flac")
+
+
+def test_an_atom_without_a_name_is_carried_when_it_is_the_only_tag(qfres):
+    encode("in.m4a", "aac")
+    tagged = mp4.MP4("in.m4a")
+    tagged.clear()
+    tagged["tmpo"] = [120]
+    tagged.save()
+    qfres("down", "in.m4a")
+    assert mp4.MP4("in.down1.m4a")["tmpo"] == [120]

@@ -72,7 +72,7 @@ class Georeference:
             dropped.append("the statistics of the bands")
         return replace(self, values=values)
 
-    def tags(self, byte_order: str) -> list[Any]:
+    def tags(self) -> list[Any]:
         """The `extratags` for tifffile."""
         return [
             (

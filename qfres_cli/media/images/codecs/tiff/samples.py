@@ -1,6 +1,5 @@
 """A page's samples as frames of grey, RGB, CMYK, Lab or plain bands."""
 
-import mmap
 from collections.abc import Iterator
 from dataclasses import replace
 from typing import Any
@@ -12,9 +11,8 @@ from qfres_cli.core.signals import Array
 from qfres_cli.errors import InputError
 from qfres_cli.media.images import exif, nodata
 from qfres_cli.media.images.codecs.tiff import colours, tags
-from qfres_cli.media.images.frame import EIGHT_BIT, Frame, Levels, Picture, plain_frame
-
-_ORIENTATION_TAG = 274
+from qfres_cli.media.images.frame import EIGHT_BIT, Frame, Levels, Picture, flipped, plain_frame
+from qfres_cli.media.transfer import mapped
 
 
 def _by_libtiff(page: Any) -> Frame:
@@ -23,16 +21,9 @@ def _by_libtiff(page: Any) -> Frame:
 
     if np.add(page.dataoffsets, page.databytecounts).max() > page.parent.filehandle.size:
         raise EOFError  # libtiff would fill in the rest without a word
-    with (
-        open(page.parent.filehandle.path, "rb") as file,
-        mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ) as content,
-    ):
+    with mapped(page.parent.filehandle.path) as content:
         rgba = imagecodecs.tiff_decode(content, page.index, asrgb=True)
-    orientation = exif.whole_number(page.tags.valueof(_ORIENTATION_TAG))
-    if orientation in (2, 3, 6, 7):
-        rgba = rgba[:, ::-1]
-    if orientation in (3, 4, 7, 8):
-        rgba = rgba[::-1]
+    rgba = flipped(rgba, exif.whole_number(page.tags.valueof(exif.Tag.Orientation)) or 1)
     channels = [0] if colours.READ_AS.get(page.photometric) == "grey" else [0, 1, 2]
     alpha = bool(page.extrasamples)
     return plain_frame(rgba[..., channels + [3] * alpha], premultiplied=alpha)

@@ -6,7 +6,7 @@ Each belongs to the first frame, and is true of an output that has all the frame
 import json
 import re
 from dataclasses import replace
-from typing import Any
+from typing import Any, Final
 
 import tifffile
 
@@ -14,7 +14,9 @@ from qfres_cli.core.frozen import frozen
 from qfres_cli.core.geometry import out_length
 from qfres_cli.media.images.metadata import Resizing
 
-DESCRIPTION_TAG = 270
+BYTE_ORDER: Final = "<"
+"""Of every TIFF that is written."""
+_DESCRIPTION_TAG = 270
 IMAGEJ_TAGS = (50838, 50839)
 _IMAGEJ_KEPT = ("Labels", "Ranges", "LUTs")
 """Of its binary entries. The others are regions, overlays and the instrument's own notes."""
@@ -24,7 +26,7 @@ _OME_POINTERS = ("ROIRef", "AnnotationRef", "UUID")
 
 
 def _description(text: str) -> Any:
-    return (DESCRIPTION_TAG, "s", 0, text.encode(), False)
+    return (_DESCRIPTION_TAG, "s", 0, text.encode(), False)
 
 
 @frozen
@@ -45,12 +47,12 @@ class ImageJ:
             dropped.append(f"ImageJ's {', '.join(lost)}")
         return ImageJ(text, {name: self.entries[name] for name in self.entries.keys() - lost})
 
-    def tags(self, byte_order: Any) -> list[Any]:
+    def tags(self) -> list[Any]:
         """The `extratags` for tifffile."""
         entries = dict(self.entries)
         for name in {"Labels", "LUTs"} & entries.keys():  # tifffile reads a single one bare
             entries[name] = entries[name] if isinstance(entries[name], list) else [entries[name]]
-        return [_description(self.text), *tifffile.imagej_metadata_tag(entries, byte_order)]
+        return [_description(self.text), *tifffile.imagej_metadata_tag(entries, BYTE_ORDER)]
 
 
 @frozen
@@ -82,7 +84,7 @@ class Ome:
             root.removeAttribute("UUID")
         return Ome(document.toxml("UTF-8").decode())
 
-    def tags(self, byte_order: str) -> list[Any]:
+    def tags(self) -> list[Any]:
         """The `extratags` for tifffile."""
         return [_description(self.text)]
 
@@ -111,7 +113,7 @@ class Shaped:
         channels = [self.channels] * (self.channels > 1)
         return replace(self, shape=(*self.leading, resizing.height, resizing.width, *channels))
 
-    def tags(self, byte_order: str) -> list[Any]:
+    def tags(self) -> list[Any]:
         """The `extratags` for tifffile."""
         axes = self.axes + "YX" + "S" * (self.channels > 1)
         return [_description(json.dumps({"shape": self.shape, "axes": axes}))]

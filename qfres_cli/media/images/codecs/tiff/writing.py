@@ -13,13 +13,12 @@ from tifffile import EXTRASAMPLE
 from qfres_cli.media.formats.images import ImageFormat
 from qfres_cli.media.images import exif
 from qfres_cli.media.images.codecs import pillow
-from qfres_cli.media.images.codecs.tiff import colours, geo
+from qfres_cli.media.images.codecs.tiff import colours, geo, stacks
 from qfres_cli.media.images.codecs.tiff.tags import DIRECTORIES, TEXT_TAGS, Tag
 from qfres_cli.media.images.frame import EIGHT_BIT, Frame, Picture
 
 _CLASSIC_BYTES = 2**32 - 2**26
 """What fits under 32-bit offsets, with room for the tags. More needs BigTIFF."""
-_BYTE_ORDER = "<"
 _TAKEN_FROM_ELSEWHERE = {
     *(Tag.ImageWidth, Tag.ImageLength, Tag.XResolution, Tag.YResolution, Tag.ResolutionUnit),
     Tag.YCbCrPositioning,
@@ -48,9 +47,9 @@ def _tag_arguments(frame: Frame, picture: Picture) -> dict[str, Any]:
     if frame.nodata is not None:
         extra.append((geo.NODATA_TAG, "s", 0, f"{frame.nodata:.17g}", False))
     if found.georeference:
-        extra += found.georeference.tags(_BYTE_ORDER)
+        extra += found.georeference.tags()
     if found.stack:
-        (*_, description, _), *others = found.stack.tags(_BYTE_ORDER)
+        (*_, description, _), *others = found.stack.tags()
         extra += others
     *resolution, unit = found.density or (*(found.dpi or ()), "inch" if found.dpi else None)
     return {
@@ -119,5 +118,5 @@ def encoder(
         yield partial(_write_photograph, path, picture, target)
         return
     big = sum(blank.samples.nbytes for blank in blanks) > _CLASSIC_BYTES
-    with tifffile.TiffWriter(path, bigtiff=big, byteorder="<") as tiff:
+    with tifffile.TiffWriter(path, bigtiff=big, byteorder=stacks.BYTE_ORDER) as tiff:
         yield partial(_write_page, tiff, picture)
