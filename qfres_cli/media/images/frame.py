@@ -119,6 +119,11 @@ class Frame:
         alpha = self.samples[..., -1]
         return not self.alpha or bool(alpha.min() == alpha.max() >= self.levels.of_alpha.high)
 
+    def as_cmyk(self) -> "Frame":
+        """The samples as inks, where a header says so. One with too few or too many is wrong."""
+        channels = self.samples.shape[2]
+        return replace(self, colour="cmyk", alpha=channels == 5) if channels in (4, 5) else self
+
     def upright(self) -> "Frame":
         """The frame as a viewer shows it, by its EXIF orientation from 1 to 8."""
         samples, orientation = self.samples, self.metadata.orientation

@@ -97,7 +97,7 @@ def read(path: Path, picture: Picture, admit: Admit) -> Iterator[Frame]:
     if header.bits < 8 and not header.signed:  # as in PNG and TIFF
         samples, levels = np.rint(samples * (255 / levels.high)).astype(np.uint8), Levels.up_to(255)
     frame = plain_frame(samples, levels, metadata=_metadata(content, header))
-    yield replace(frame, colour="cmyk", alpha=header.channels == 5) if cmyk else frame
+    yield frame.as_cmyk() if cmyk else frame
 
 
 def read_spare(path: Path, picture: Picture, admit: Admit) -> Iterator[Frame]:

@@ -33,10 +33,8 @@ def read(path: Path, picture: Picture, admit: Admit) -> Iterator[Frame]:
         if samples.dtype.kind == "f":  # PFM runs from the bottom up
             yield plain_frame(samples[::-1], metadata=found)
         else:
-            frame = plain_frame(samples, Levels.up_to(file.maxval))
-            if "CMYK" in file.tupltype and file.depth in (4, 5):
-                frame = replace(frame, colour="cmyk", alpha=file.depth == 5)
-            yield replace(frame, metadata=found)
+            frame = plain_frame(samples, Levels.up_to(file.maxval), metadata=found)
+            yield frame.as_cmyk() if "CMYK" in file.tupltype else frame
 
 
 def read_spare(path: Path, picture: Picture, admit: Admit) -> Iterator[Frame]:

@@ -53,3 +53,11 @@ def test_a_cut_file_is_refused(qfres):
     Image.fromarray(RAMP).save("in.jp2")
     Path("in.jp2").write_bytes(Path("in.jp2").read_bytes()[:-100])
     assert "export it" in qfres.refusal("down", "in.jp2")
+
+
+def test_three_channels_that_claim_to_be_cmyk_are_rgb(qfres):
+    content = bytearray(imagecodecs.jpeg2k_encode(RAMP.astype("u1"), codecformat="jp2"))
+    content[content.index(b"colr") + 10] = 12
+    Path("in.jp2").write_bytes(content)
+    halve(qfres, "in.jp2", "out.png")
+    assert_halved(Image.open("out.png"), RAMP)
