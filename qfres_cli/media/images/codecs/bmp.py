@@ -1,33 +1,43 @@
-"""BMP through Pillow. imagecodecs knows some bit masks that Pillow does not."""
+"""BMP through Pillow. It knows only the usual bit masks, so the others are applied here.
+
+imagecodecs knows them too, but a damaged header makes it crash the process.
+"""
 
 import struct
 from collections.abc import Iterator
 from dataclasses import replace
 from pathlib import Path
 
+import numpy as np
+
+from qfres_cli.core.signals import Array
 from qfres_cli.media.images.codecs import pillow
-from qfres_cli.media.images.frame import Admit, Frame, Picture, plain_frame
+from qfres_cli.media.images.frame import EIGHT_BIT, Admit, Frame, Picture, plain_frame
 
 size, write = pillow.size, pillow.write
-
-
-def _header(path: Path) -> bytes:
-    with path.open("rb") as file:
-        return file.read(74)
+_BIT_MASKS = 3
+"""The code for them, in the place of a compression."""
 
 
 def read(path: Path, picture: Picture, admit: Admit) -> Iterator[Frame]:
     """The one frame. Pillow passes over the colour profile that a header of version 5 can name."""
-    header = _header(path)
+    with path.open("rb") as file:
+        header = file.read(74)
     profile = header[14] == 124 and header[70:] in (b"DEBM", b"KNIL")  # embedded or linked
     for frame in pillow.read(path, picture, admit):
         yield replace(frame, metadata=frame.metadata.dropping(*["ICC profile"] * profile))
 
 
 def read_spare(path: Path, picture: Picture, admit: Admit) -> Iterator[Frame]:
-    """The one frame, from imagecodecs."""
-    import imagecodecs
-
-    width, height = struct.unpack_from("<ii", _header(path), 18)
-    admit(abs(height), abs(width), 4)
-    yield plain_frame(imagecodecs.bmp_decode(path.read_bytes()))
+    """The one frame of a file whose header says which bits of a pixel hold each channel."""
+    content = path.read_bytes()
+    start, header_bytes, width, height, bits, coding = struct.unpack_from("<IIii2xHI", content, 10)
+    masks = struct.unpack_from("<4I", content, 54)
+    masks = masks if header_bytes >= 56 and masks[3] else masks[:3]  # the fourth is alpha
+    if coding != _BIT_MASKS or width < 0 or not all(masks):
+        raise ValueError
+    admit(abs(height), width, 16)
+    strides = -(-width * bits // 32) * 4, bits // 8  # rows are padded to 4 bytes
+    pixels: Array = np.ndarray((abs(height), width), f"<u{bits // 8}", content, start, strides)
+    samples = np.dstack([EIGHT_BIT.cast((pixels & mask) * (255 / mask)) for mask in masks])
+    yield plain_frame(samples[::-1] if height > 0 else samples)

@@ -1,7 +1,6 @@
 """PGM, PPM, PAM and PFM at any depth. Pillow would cut 16-bit colour."""
 
 from collections.abc import Iterator
-from dataclasses import replace
 from pathlib import Path
 
 import netpbmfile
