@@ -25,11 +25,14 @@ class Rounder:
 
     def __call__(self, values: Array, low: float, high: float) -> Array:
         """`values` as whole numbers from `low` to `high`, still in floating point."""
-        levels = np.rint(values)
-        if levels.min() < low or levels.max() > high:
-            self.clipped += int(np.count_nonzero((levels < low) | (levels > high)))
-            levels.clip(low, high, out=levels)
-        return levels
+        return self.within(np.rint(values), low, high)
+
+    def within(self, values: Array, low: float, high: float) -> Array:
+        """`values` clipped to a range, and not rounded."""
+        if low <= values.min() and values.max() <= high:
+            return values
+        self.clipped += int(np.count_nonzero((values < low) | (values > high)))
+        return values.clip(low, high)
 
 
 @dataclass

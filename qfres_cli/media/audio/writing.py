@@ -30,6 +30,8 @@ _FOUR_GIGABYTES = 2**32 - 2**29
 """What a 32-bit size can count, less room for tags."""
 _COMPRESSION = {"OPUS": 0.3, "VORBIS": 0.1, "MPEG_LAYER_III": 0.1}
 """libsndfile's scale runs from 0, the best quality, to 1."""
+_LOUDEST_LOSSY = 256.0
+"""In full scales. Far louder samples turn Opus silent, and make the MP3 encoder end the process."""
 _M4A_CHANNELS = (1, 2, 3, 5, 6)
 """For other numbers, the speakers of AAC and ALAC are not those of WAV."""
 
@@ -141,7 +143,9 @@ class Encoder:
         subtype = self._coding.subtype
         bits = 16 if subtype in _COMPANDED else PCM_BITS.get(subtype)
         if bits is None:
-            samples = rows.astype(float if subtype == "DOUBLE" else np.float32)
+            dtype = np.float64 if subtype == "DOUBLE" else np.float32
+            most = _LOUDEST_LOSSY if self.lossy else float(np.finfo(dtype).max)
+            samples = self.rounder.within(rows, -most, most).astype(dtype)
             return samples, samples
         # libsndfile would round down. Whole levels at the top of an integer pass unchanged.
         scale, width = 2.0 ** (bits - 1), 16 if bits <= 16 else 32

@@ -138,3 +138,11 @@ def test_surround_channels_keep_their_speakers_in_m4a(qfres, subtype, layout):
 def test_a_format_that_is_only_read_is_no_output(qfres):
     save("in.wav")
     assert ".m4a" in qfres.refusal("down", "in.wav", "-o", "out.wma", status=2)
+
+
+@pytest.mark.parametrize("suffix", ["mp3", "opus", "ogg"])
+def test_a_lossy_encoder_gets_no_sample_that_it_cannot_take(qfres, suffix):
+    soundfile.write("in.wav", 1e20 * np.sin(np.arange(9600) / 10 + 1), 24_000, "DOUBLE")
+    report = qfres.report("up", "in.wav", "--exact", "-o", f"out.{suffix}")
+    assert report["output"]["clipped"] == 19_200
+    assert 64 < soundfile.read(f"out.{suffix}")[0].std() < 300
