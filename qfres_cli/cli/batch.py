@@ -126,12 +126,12 @@ def _check_pipes(
                 f"{streams[0]} has no folder to put the output in: name it with -o, or use -o - "
                 "for stdout"
             )
-    elif pipes.names_stream(output):
+    elif pipes.names_no_file(output):
         if several:
             raise UsageError(f"-o {output} takes one file, not a batch: give a folder")
         if bare := [name for name in reports if name.lower() in REPORT_SUFFIXES]:
             raise UsageError(
-                f"--report {bare[0]} goes beside the output, which is a pipe: give it a name, "
+                f"--report {bare[0]} goes beside the output, which is no file: give it a name, "
                 f"such as --report run{bare[0]}"
             )
 
@@ -148,7 +148,7 @@ def gather(
     """Name every output, and refuse a batch that would lose a file. Only `spool` is written to."""
     folders = {path for path in inputs if os.path.isdir(path) and not pipes.is_piped(path)}
     several = len(inputs) > 1 or bool(folders)
-    stream = output if output and pipes.names_stream(output) else None
+    stream = output if pipes.names_no_file(output) else None
     destination = Destination.read(None if stream else output, reports, output_format, several)
     _check_pipes(inputs, output, destination.reports, several)
     if stream:

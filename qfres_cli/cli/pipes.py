@@ -24,6 +24,11 @@ def names_stream(name: str) -> bool:
     return bool(_STREAM.fullmatch(name))
 
 
+def names_no_file(output: str | None) -> bool:
+    """Whether an output is sent on or thrown away, so that no report can lie beside it."""
+    return output is not None and (names_stream(output) or output == os.devnull)
+
+
 def is_piped(path: Path) -> bool:
     """Whether an input has no folder to put its output in, and may be read only once."""
     return names_stream(str(path)) or (os.path.exists(path) and path.is_fifo())
@@ -104,7 +109,8 @@ class Spool(contextlib.ExitStack):
 
     def keeping_stdout_clean(self) -> contextlib.AbstractContextManager[object]:
         """While an output is bound for a pipe, what would be printed goes to stderr."""
-        return contextlib.redirect_stdout(sys.stderr if self._output_name else sys.stdout)
+        piping = names_stream(self._output_name or "")
+        return contextlib.redirect_stdout(sys.stderr if piping else sys.stdout)
 
     def deliver(self) -> None:
         """Send the finished output, if it is bound for a pipe."""

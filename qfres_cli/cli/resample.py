@@ -44,12 +44,11 @@ def command(operation: str) -> flags.Command:
         if report and no_report:
             raise UsageError("--report and --no-report exclude each other: keep one")
         backends.require_known(options.backend)
-        piping = output is not None and pipes.names_stream(output)
-        if piping and as_json:
+        if as_json and pipes.names_stream(output or ""):
             raise UsageError(
                 f"--json and -o {output} would share one stream: use --report NAME.json instead"
             )
-        reports = report or ([] if no_report or piping else [".json"])
+        reports = report or ([] if no_report or pipes.names_no_file(output) else [".json"])
         settings = outcomes.Settings(skip_existing, dry_run, as_json, quiet)
         with pipes.Spool(dry_run) as spool:
             found = batch.gather(inputs, output, output_format, reports, options, spool, videos)

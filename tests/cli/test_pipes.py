@@ -89,6 +89,12 @@ def test_a_named_pipe_is_read_if_something_writes_to_it(qfres, monkeypatch):
     assert "nothing writes to" in qfres.refusal("down", "pipe.png")
 
 
+def test_an_output_can_be_thrown_away(qfres):
+    assert qfres.report("down", IMAGE, "-o", os.devnull)["output"]["shape"] == [128, 192, 3]
+    assert os.listdir() == []
+    assert Path(os.devnull).is_char_device()
+
+
 def test_a_file_named_like_stdin(qfres):
     shutil.copy(IMAGE, "-")
     qfres("down", "./-")
