@@ -44,6 +44,8 @@ class Source:
     """Set if every sample is one of 2^bits equally spaced levels, of which `low` is the first."""
     signed_about_zero: bool = False
     """Whether 0 is the resting level, as silence is in sound."""
+    has_gaps: bool = False
+    """Whether some cells hold no measurement, so that the outputs are weighted means."""
     shown: Shown | None = None
     """For images and video, how to display the first signal."""
 

@@ -153,8 +153,14 @@ def _warnings(source: Source, options: Options, tiling: Tiling, program: Program
         for flag, given in (("--calibrate", options.calibrate), ("--copies", options.copies != 1)):
             if given:
                 yield f"{flag} has no effect on an ideal simulator: try --backend fake:fez"
+    resampling = any(axis.ratio != 1 for axis in tiling.axes)
+    if source.has_gaps and resampling and METHODS[str(options.method)].smooth:
+        yield (
+            f"--method {options.method} is less exact beside cells with no data, which the "
+            "report's errors leave out: --method haar gives plain means at powers of two"
+        )
     resizing = options.operation.name == "resize"
-    if all(axis.ratio == 1 for axis in tiling.axes) and not (resizing and options.exact):
+    if not resampling and not (resizing and options.exact):
         same = "an unchanged size" if resizing else f"{options.operation.flag} 0"
         exact = "; a patch of 2 has no shot noise either, so give a larger --patch to get some"
         noiseless = program.inputs == 2 and options.offset == "patch" and not program.value.qubits

@@ -54,6 +54,7 @@ def _source(in_file: Frames, canvases: list[Canvas], picture: Picture) -> Source
         warnings=picture.warnings,
         pages=len(in_file),
         integer_bits=levels.bits if whole and high - low + 1 == 2**levels.bits else None,
+        has_gaps=any(outline.gaps for outline in in_file.outlines),
         shown=canvases[0].shown,
     )
 

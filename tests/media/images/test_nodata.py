@@ -125,3 +125,9 @@ def test_a_weight_that_ringing_has_cancelled_gives_no_value(weights, usable):
     signal = gaps.joined(np.full((1, 2, 1), 2.0), np.reshape(weights, (1, 2, 1)))
     found = gaps.usable(signal, 0, Geometry((Fraction(1), Fraction(2, 5))))
     assert found.ravel().tolist() == usable
+
+
+@pytest.mark.parametrize(("gap", "warns"), [(-9999, True), (100, False)])
+def test_a_smooth_filter_warns_of_its_error_beside_gaps(qfres, gap, warns):
+    write_raster(np.where(X < 18, Y, gap).astype("i2"), "-9999")
+    assert ("less exact beside" in qfres.warnings("resize", "in.tif", "--scale", "2/3")) == warns
