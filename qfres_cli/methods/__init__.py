@@ -7,6 +7,7 @@ Every function here takes the register's qubits n, and the number k that it lose
 import math
 from collections.abc import Callable, Sequence
 from fractions import Fraction
+from functools import lru_cache
 
 from qfres_cli.core.frozen import frozen
 from qfres_cli.core.geometry import is_power_of_two
@@ -124,7 +125,14 @@ class Method:
         self, sides: Sequence[int], out_sides: Sequence[int], value: ValueRegister | None = None
     ) -> Program:
         """The circuit that turns a patch of shape `sides` into one of `out_sides`."""
-        return Program(tuple(map(self.register, sides, out_sides)), value or ValueRegister())
+        return _program(self, tuple(sides), tuple(out_sides), value or ValueRegister())
+
+
+@lru_cache(maxsize=32)  # the files of a batch share a program, and all that it has worked out
+def _program(
+    method: Method, sides: tuple[int, ...], out_sides: tuple[int, ...], value: ValueRegister
+) -> Program:
+    return Program(tuple(map(method.register, sides, out_sides)), value)
 
 
 METHODS = {
