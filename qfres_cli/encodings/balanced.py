@@ -24,7 +24,6 @@ class Balanced(Encoding):
     """Suits every method. It needs no headroom and never loses a sign."""
 
     linear = True
-    one_round = True
 
     @classmethod
     def value_register(cls, source: Source) -> ValueRegister:
@@ -78,9 +77,13 @@ class Balanced(Encoding):
         spread *= encoded.gain**2
         return spread
 
-    def first_shots(self, encoded: Encoded, tolerance: float) -> Array:
-        """All that are needed, since f0 + f1 sums to at most 1 over the outputs."""
+    def sure_shots(self, encoded: Encoded, tolerance: float) -> Array:
+        """f0 + f1 sums to at most 1 over the outputs."""
         return np.ceil(encoded.gain**2 / (self.outputs * tolerance))
+
+    def first_shots(self, encoded: Encoded, tolerance: float) -> Array:
+        """All that are needed."""
+        return self.sure_shots(encoded, tolerance)
 
     def guess_shares(self, encoded: Encoded, patches: Array) -> Array:
         """(c + y)^2 and (c - y)^2 for the reference y. Block methods also keep what y lacks."""

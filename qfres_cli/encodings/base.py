@@ -82,8 +82,6 @@ class Encoding(ABC):
     linear: ClassVar[bool] = False
     """Whether an output is a weighted sum of frequencies, and so unbiased at any M."""
     block_methods_only: ClassVar[bool] = False
-    one_round: ClassVar[bool] = False
-    """Whether `first_shots` always meets the tolerance, as long as no error is corrected."""
     noise_unknown: ClassVar[bool] = False
     """Whether only shots can tell how noisy a patch is, so that a budget needs a pilot round."""
     imagined_counts: ClassVar[int] = 1
@@ -135,6 +133,10 @@ class Encoding(ABC):
     @abstractmethod
     def without_shots(self, encoded: Encoded) -> Array:
         """What the classical numbers give alone. It broadcasts to (outputs, patches)."""
+
+    def sure_shots(self, encoded: Encoded, tolerance: float) -> Array | float:
+        """The shots that meet `tolerance` whatever they show, as long as no error is corrected."""
+        return np.inf
 
     def unreached(self, shares: Array) -> Array | None:
         """Which outputs had no shot to be read from, if that can happen."""

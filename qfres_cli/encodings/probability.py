@@ -45,8 +45,12 @@ class Probability(Lifted):
         shares = frequencies.shares[0]
         return np.maximum(frequencies.product(ONE_BRANCH, ONE_BRANCH) - shares * shares, 0)
 
-    def first_shots(self, encoded: Encoded, tolerance: float) -> Array:
-        """A part of what equally likely outcomes, the worst case, would need."""
+    def sure_shots(self, encoded: Encoded, tolerance: float) -> Array:
+        """What equally likely outcomes, the worst case, need."""
         even = 1 / self.outputs
-        enough = np.ceil(np.square(encoded.gain, dtype=float) * (even * (1 - even)) / tolerance)
+        return np.ceil(np.square(encoded.gain, dtype=float) * (even * (1 - even)) / tolerance)
+
+    def first_shots(self, encoded: Encoded, tolerance: float) -> Array:
+        """A part of the worst case's."""
+        enough = self.sure_shots(encoded, tolerance)
         return np.maximum(np.minimum(enough, _ONE_ROUND), enough * _PILOT_SHARE)

@@ -118,26 +118,25 @@ class Target:
 
     def top_up(self, estimator: Estimator, encoded: Encoded, counts: Array, draw: Draw) -> None:
         """Add rounds to `counts` until every patch has met the target."""
-        if estimator.encoding.one_round and not estimator.mitigator.every_outcome:
-            return
+        encoding, noisy = estimator.encoding, estimator.mitigator.every_outcome
         # A device's noise can give any outcome, also one that the encoding would rule out.
-        imagined = max(estimator.encoding.imagined_counts, int(estimator.mitigator.every_outcome))
-        while True:
-            shots = counts.sum(axis=0)
+        imagined = max(encoding.imagined_counts, int(noisy))
+        shots = counts.sum(axis=0)
+        short = shots < (np.inf if noisy else encoding.sure_shots(encoded, self.tolerance))
+        while short.mean() >= 0.5:
             frequencies = (counts + float(imagined)) / (shots + imagined * len(counts))
             needed = self.needed(estimator.variance(encoded, frequencies, shots))
             short = (needed > shots) & (shots > 0) & (shots < MAX_SHOTS)
-            if not short.any():
-                return
-            if short.mean() < 0.5:  # the few that are left go on by themselves
-                few = np.flatnonzero(short)
-                held = counts.take(few, axis=1)
-                among = partial(_draw_among, draw, few)
-                self.top_up(estimator.subset(few), encoded.subset(few), held, among)
-                counts[:, few] = held
-                return
+            if short.mean() < 0.5:
+                break
             # Aiming 1% past the estimate spares most patches a further round.
             counts += draw(slice(None), (as_counts(needed * 1.01 + 1) - shots) * short)
+            shots = counts.sum(axis=0)
+        if short.any():  # the few that are left go on by themselves
+            few = np.flatnonzero(short)
+            held, among = counts.take(few, axis=1), partial(_draw_among, draw, few)
+            self.top_up(estimator.subset(few), encoded.subset(few), held, among)
+            counts[:, few] = held
 
 
 def _draw_among(draw: Draw, patches: Array, which: Patches, shots: Array) -> Array:
