@@ -24,6 +24,7 @@ figures: .venv/installed-dev
 	$(BIN)/python -m benchmarks.quality
 	$(BIN)/python -m benchmarks.encodings
 	$(BIN)/python -m benchmarks.devices
+	PYTHONPATH=tests $(BIN)/python -m benchmarks.hardware
 	$(BIN)/python -m benchmarks.tutorial
 
 $(BIN)/python:
