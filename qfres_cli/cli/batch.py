@@ -131,8 +131,8 @@ def _check_pipes(
             raise UsageError(f"-o {output} takes one file, not a batch: give a folder")
         if bare := [name for name in reports if name.lower() in REPORT_SUFFIXES]:
             raise UsageError(
-                f"--report {bare[0]} goes beside the output, which is no file: give it a name, "
-                f"such as --report run{bare[0]}"
+                f"--report {bare[0]} goes beside the output, but a pipe or device has no folder: "
+                f"give it a name, such as --report run{bare[0]}"
             )
 
 

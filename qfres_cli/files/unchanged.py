@@ -65,5 +65,6 @@ def copy_page(conversion: Conversion) -> str:
     name = escape(printable(Path(conversion.input_label).name))
     return (
         f'<!doctype html>\n<html lang="en"><meta charset="utf-8"><title>{name}: qfres resize'
-        f"</title>\n<h1>{name}</h1><p>{_COPIED.capitalize()}.</p></html>\n"
+        f"</title>\n<body style='font-family:system-ui,sans-serif'><h1>{name}</h1>"
+        f"<p>{_COPIED.capitalize()}.</p></html>\n"
     )

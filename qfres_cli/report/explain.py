@@ -6,7 +6,7 @@ from typing import Any, Literal
 from qfres_cli.core.wording import count_text, counted, duration_text, shape_text, size_text
 from qfres_cli.encodings import ENCODINGS
 from qfres_cli.methods import METHODS
-from qfres_cli.report.schema import Error, Forecast, Outline, Report, ShotError
+from qfres_cli.report.schema import Error, Forecast, Outline, Patches, Report, ShotError
 
 SOURCES = {
     "circuit": "the ideal circuit against the classical reference; no number of shots removes it",
@@ -77,12 +77,23 @@ def _shot_remedy(report: Report) -> str:
     return f"--{name} {4 * options[name]}, four times the shots, halves it"
 
 
-def _device_remedy(options: dict[str, Any]) -> str:
-    gates = "--method haar and a smaller --patch need fewer gates"
-    if options["calibrate"]:
-        return gates
-    readout = "" if options["mitigate"] else ", --mitigate corrects the readout"
-    return f"--calibrate learns and corrects most of it{readout}, and {gates}"
+def _has_smaller_patch(patches: Patches) -> bool:
+    """Whether some axis has more than two samples at the lower rate, which is the least."""
+    shrinking = 2 ** max(0, patches["input_qubits"] - patches["output_qubits"])
+    return math.prod(patches["shape"]) > shrinking * 2 ** sum(n > 1 for n in patches["shape"])
+
+
+def _device_remedy(report: Report) -> str:
+    """Only what the run does not have yet."""
+    options = report["options"]
+    remedies = {
+        "--calibrate learns and corrects most of it": not options["calibrate"],
+        "--mitigate corrects the readout": not (options["calibrate"] or options["mitigate"]),
+        "--method haar needs fewer gates": options["method"] != "haar",
+        "a smaller --patch needs fewer gates": _has_smaller_patch(report["patches"]),
+    }
+    left = [remedy for remedy, applies in remedies.items() if applies]
+    return "; ".join(left) or "only a less noisy --backend lowers it"
 
 
 def _dominant(report: Report) -> str | None:
@@ -99,7 +110,7 @@ def verdict(report: Report) -> str:
         return "The output equals the classical reference."
     return {
         "circuit": f"The circuit's own error dominates: {_circuit_remedy(report['options'])}.",
-        "device": f"Device noise dominates: {_device_remedy(report['options'])}.",
+        "device": f"Device noise dominates: {_device_remedy(report)}.",
         "shot": f"Shot noise dominates: {_shot_remedy(report)}.",
         "rounding": "Rounding and clipping dominate: -o with .npy keeps the unrounded estimate.",
     }[worst]
@@ -113,7 +124,7 @@ def size_of(report: Outline, side: Literal["input", "output"]) -> str:
     if kind == "array":
         return shape_text(shape)
     if kind == "video" or report[side]["pages"] > 1:
-        return f"{counted(shape[0], 'frame')}, {shape[2]}x{shape[1]}"
+        return f"{counted(shape[0], 'frame')} of {shape[2]}x{shape[1]}"
     return f"{shape[1]}x{shape[0]}"
 
 

@@ -25,6 +25,11 @@ def _text(text: object) -> str:
     return escape(printable(str(text)))
 
 
+def _with_numbers(text: str) -> str:
+    """Text in which a number such as 1.5e-05 is never broken at its hyphen."""
+    return re.sub(r"[\d.]+e-\d+", r'<span class="number">\g<0></span>', _text(text))
+
+
 def _with_flags(text: str) -> str:
     """Text whose flags are set as code, which is never broken at a hyphen."""
     return re.sub(r"(?<!\S)--?[a-z][a-z-]*", r"<code>\g<0></code>", _text(text))
@@ -95,7 +100,7 @@ def error_table(report: Report) -> str:
     ]
     return (
         f"<table><tr><th>Source</th><th class='number'>RMSE (PSNR)</th></tr>{rows}</table>"
-        f'<p class="soft">{_text(" ".join(notes))}</p>'
+        f'<p class="soft">{_with_numbers(" ".join(notes))}</p>'
     )
 
 
@@ -147,7 +152,8 @@ def render(report: Report, plan: Plan, excerpts: Excerpts) -> str:
 {style("page.css", "panels.css")}</head><body class="qfres">
 <h1>{name}, {_DONE[report["operation"]]} with {report["method"]}</h1>
 <p>From {explain.size_of(report, "input")} to {explain.size_of(report, "output")}, with an
-RMSE of {explain.level(report["error"]["total"])} against the {report["error"]["reference"]}.</p>
+RMSE of {_with_numbers(explain.level(report["error"]["total"]))} against the
+{report["error"]["reference"]}.</p>
 {warning_list(report)}
 <h2>Signal</h2>{_signal(report, excerpts)}
 <h2>Error</h2><p class="verdict">{_with_flags(explain.verdict(report))}</p>{error_table(report)}
