@@ -64,6 +64,11 @@ def rmse(first, second):
     return float(np.sqrt(np.mean((np.asarray(first, float) - second) ** 2)))
 
 
+def halving_error():
+    """Of the file that `qfres down in.npy` wrote."""
+    return rmse(np.load("in.down1.npy"), block_mean(np.load("in.npy"), 1))
+
+
 def read_png(path):
     """(height, width, channels) levels and their bit depth, decoded in pure Python."""
     width, height, rows, info = png.Reader(bytes=Path(path).read_bytes()).asDirect()

@@ -5,7 +5,7 @@ import signal
 import numpy as np
 import pytest
 import stand_in
-from oracles import block_mean, rmse
+from oracles import block_mean, halving_error
 from qiskit.primitives import BitArray
 from qiskit.providers.fake_provider import GenericBackendV2
 
@@ -16,17 +16,13 @@ from qfres_cli.backends.devices.jobs import IDLE, Job
 RUN = ("down", "in.npy", "--checkpoint", "kept", "--backend", "ibm:manila", "--copies", "auto")
 
 
-def error():
-    return rmse(np.load("in.down1.npy"), block_mean(np.load("in.npy"), 1))
-
-
 def test_two_copies_halve_the_executions_and_each_has_its_own_readout(qfres, cloud):
     service = cloud(errors=["readout"])
     report = qfres.report(*RUN, "--shots", 50_000, "--yes")
     assert (report["shots"]["total"], service.shots) == (400_000, 200_000)
     assert (report["device"]["copies"], report["device"]["physical_qubits"]) == (2, [0, 1, 3, 4])
     assert report["device"]["seconds"] == pytest.approx(service.accepted[0].seconds, rel=0.01)
-    assert error() < 2 * report["error"]["shot"]["predicted_rmse"] < 0.003
+    assert halving_error() < 2 * report["error"]["shot"]["predicted_rmse"] < 0.003
 
 
 def test_calibration_is_quoted_survives_a_kill_and_is_not_bought_twice(qfres, cloud):
@@ -48,7 +44,7 @@ def test_calibration_is_quoted_survives_a_kill_and_is_not_bought_twice(qfres, cl
     report = qfres.report(*words, "--budget", 1_200_000, "--yes")
     assert report["shots"]["reused"] == first["total"] < report["shots"]["total"] <= 1_200_000
     assert report["shots"]["calibration"] == 2 * sum(job.shots for job in service.accepted[::2])
-    assert error() < 2 * report["error"]["shot"]["predicted_rmse"] < 0.003
+    assert halving_error() < 2 * report["error"]["shot"]["predicted_rmse"] < 0.003
 
 
 @pytest.mark.filterwarnings("ignore:.*has no QubitProperties")

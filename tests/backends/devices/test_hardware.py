@@ -12,7 +12,7 @@ import numpy as np
 import pytest
 import qiskit_ibm_runtime as runtime
 import stand_in
-from oracles import block_mean, rmse
+from oracles import halving_error
 from qiskit_ibm_runtime.fake_provider.local_service import QiskitRuntimeLocalService
 from stand_in import OPEN, PAID, Interrupted
 
@@ -32,14 +32,10 @@ def three_jobs(service, monkeypatch):
     return service
 
 
-def error():
-    return rmse(np.load("in.down1.npy"), block_mean(np.load("in.npy"), 1))
-
-
 def assert_finishes(qfres, service, wasted=0):
     report = qfres.report(*BUY)
     assert report["shots"]["total"] == service.shots - wasted == 24_000
-    assert error() < 0.02
+    assert halving_error() < 0.02
     return report
 
 
@@ -64,6 +60,19 @@ def as_first_released():
 def slow_down(service):
     """Give the small device a Nighthawk's 4 ms between shots."""
     service.served("ibm_manila", "conf")["default_rep_delay"] = 4000
+
+
+def misread(service, zero_as_one, one_as_zero):
+    chances = {"prob_meas1_prep0": zero_as_one, "prob_meas0_prep1": one_as_zero}
+    for qubit in service.served("ibm_manila", "props")["qubits"]:
+        for entry in qubit:
+            entry["value"] = chances.get(entry["name"], entry["value"])
+
+
+def set_cx_error(service, value):
+    for gate in service.served("ibm_manila", "props")["gates"]:
+        if gate["gate"] == "cx":
+            gate["parameters"][0]["value"] = value
 
 
 # The quote.
@@ -104,9 +113,7 @@ def test_the_quote_shows_that_the_least_busy_device_is_a_paid_one(qfres, cloud):
 
 def test_the_quote_warns_of_a_hopeless_circuit(qfres, service):
     assert "warning" not in qfres(*RUN, "--shots", 10, status=2).stderr
-    for gate in service.served("ibm_manila", "props")["gates"]:
-        if gate["gate"] == "cx":
-            gate["parameters"][0]["value"] = 0.95
+    set_cx_error(service, 0.95)
     assert "the result is mostly noise" in qfres(*RUN, "--shots", 10, status=2).stderr
 
 
@@ -126,7 +133,7 @@ def test_a_missing_account_or_device_is_explained(qfres, service, monkeypatch):
 def test_the_reported_seconds_are_what_is_billed(qfres, service, device):
     report = qfres.report(*DOWN, f"ibm:{device}", "--no-mitigate", "--shots", 3000, "--yes")
     assert report["device"]["seconds"] == pytest.approx(service.accepted[0].seconds, rel=0.002)
-    assert error() < 0.02
+    assert halving_error() < 0.02
 
 
 def test_long_work_is_split_to_fit_a_jobs_and_a_batchs_life(qfres, cloud):
@@ -341,37 +348,25 @@ def test_jobs_of_a_retired_device_are_still_fetched(qfres, service):
     assert "retired" in qfres(*RUN, "--shots", 4000, "--yes", status=2).stderr
 
 
-def misread(service, zero_as_one, one_as_zero):
-    chances = {"prob_meas1_prep0": zero_as_one, "prob_meas0_prep1": one_as_zero}
-    for qubit in service.served("ibm_manila", "props")["qubits"]:
-        for entry in qubit:
-            entry["value"] = chances.get(entry["name"], entry["value"])
-
-
 def test_a_resumed_run_corrects_readout_by_the_calibration_of_its_shots(qfres, cloud):
     misread(service := cloud(errors=["readout"]), 0.02, 0.25)
     qfres(*BUY)
-    assert error() > 0.08
+    assert halving_error() > 0.08
     misread(service, 0.01, 0.01)
     qfres(*DOWN, "ibm:manila", "--shots", 3000)
-    assert error() < 0.02
+    assert halving_error() < 0.02
 
 
 def test_stored_qubits_are_checked_before_shots_are_added(qfres, service):
-    def set_cx_error(value):
-        for gate in service.served("ibm_manila", "props")["gates"]:
-            if gate["gate"] == "cx":
-                gate["parameters"][0]["value"] = value
-
     more = (*RUN, "--shots", 4000)
     qfres(*BUY)
     assert "warning" not in qfres(*more, status=2).stderr
     misread(service, 0.2, 0.2)
-    set_cx_error(0.1)
+    set_cx_error(service, 0.1)
     quote = qfres(*more, status=2).stderr
     assert "a readout error has moved" in quote
     assert "the fidelity has fallen" in quote
-    set_cx_error(1)
+    set_cx_error(service, 1)
     assert "do not all work" in qfres(*more, "--yes", status=1).stderr
     assert_finishes(qfres, service)
 
@@ -385,5 +380,5 @@ def test_the_runtimes_local_mode(qfres, service, monkeypatch):
     assert report["device"]["name"] == "fake_manila"
     assert report["shots"]["total"] == 32_000
     assert report["error"]["shot"]["rmse"] is report["error"]["device"] is None
-    assert error() < 0.05
+    assert halving_error() < 0.05
     assert list(Path(os.environ["XDG_STATE_HOME"]).glob("qfres/checkpoints/*/job-000000.npz"))
