@@ -15,6 +15,11 @@ settings.register_profile("seeded", derandomize=True, deadline=None, database=No
 settings.load_profile("seeded")
 
 
+def pytest_configure(config):
+    # Aer says this whenever a GenericBackendV2 without noise runs a circuit.
+    config.addinivalue_line("filterwarnings", "ignore:.*has no QubitProperties")
+
+
 @pytest.fixture(autouse=True)
 def _scratch_home(tmp_path, tmp_path_factory, monkeypatch):
     """Every test works in an empty folder, and can reach no saved IBM account."""

@@ -47,7 +47,6 @@ def test_calibration_is_quoted_survives_a_kill_and_is_not_bought_twice(qfres, cl
     assert halving_error() < 2 * report["error"]["shot"]["predicted_rmse"] < 0.003
 
 
-@pytest.mark.filterwarnings("ignore:.*has no QubitProperties")
 def test_any_backend_runs_copies_and_known_states(random):
     samples, backend = random.random(28), GenericBackendV2(6, noise_info=False, seed=0)
     options = {"backend": backend, "copies": 3, "calibrate": True, "method": "haar", "seed": 0}

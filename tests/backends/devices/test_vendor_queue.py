@@ -11,7 +11,6 @@ from qiskit_aer import AerSimulator
 from qfres_cli import QfresError, downsample, upsample
 
 SIGNAL = np.random.default_rng(0).random(32)
-pytestmark = pytest.mark.filterwarnings("ignore:.*has no QubitProperties")
 
 
 class Counting(GenericBackendV2):
