@@ -12,7 +12,6 @@ from qiskit.quantum_info import Statevector
 
 ROOT = Path(__file__).parent.parent
 IMAGE, AUDIO = ROOT / "sample_data/image.png", ROOT / "sample_data/audio.wav"
-PAPER_WAY = {"exact": True, "patch": "full", "offset": "global", "overlap": False}
 
 
 def paper_algorithm(signal, ks, operation):

@@ -2,8 +2,8 @@
 
 import numpy as np
 import pytest
-import skimage.data
 import soundfile
+from cases import CAMERA, EIGHT, ONE_PATCH, RESAMPLE, ideal_backends
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from oracles import AUDIO, block_mean, repeated, rmse
@@ -15,11 +15,7 @@ from qiskit.quantum_info import Statevector
 from qfres_cli import QfresError, downsample, upsample
 from qfres_cli.circuits import encoding_circuit
 
-RESAMPLE = {"down": downsample, "up": upsample}
-CAMERA = skimage.data.camera()
 SOUND = soundfile.read(AUDIO, frames=30_000, dtype="int16")[0]
-EIGHT = [10, 200, 30, 40, 250, 0, 70, 80]
-ONE_PATCH = {"exact": True, "patch": "full"}
 
 
 def resample_axis(circuit, method, old, new, keep):
@@ -95,7 +91,7 @@ def test_both_simulators_equal_the_statevector(encoding, method, run, operation)
         assert np.abs(found - expected).max() < 1e-9
 
 
-@pytest.mark.parametrize("backend", ["numpy", "aer"])
+@ideal_backends
 @pytest.mark.parametrize(
     ("encoding", "method", "expected"),
     [

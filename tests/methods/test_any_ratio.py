@@ -8,6 +8,7 @@ import scipy.linalg
 import scipy.signal
 import skimage.data
 import soxr
+from cases import ONE_PATCH, ideal_backends
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from oracles import block_mean, dct_resampled, repeated, rmse
@@ -20,9 +21,6 @@ from qiskit.quantum_info import Statevector
 from qfres_cli import QfresError, downsample, resize
 from qfres_cli.methods import classical
 from qfres_cli.report import explain
-
-ONE_PATCH = {"exact": True, "patch": "full"}
-ideal_backends = pytest.mark.parametrize("backend", ["numpy", "aer"])
 
 
 def axis_circuit(q, p, a, delay):

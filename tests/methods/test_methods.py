@@ -4,17 +4,15 @@ import numpy as np
 import pytest
 import scipy.signal
 import skimage.data
+from cases import CAMERA, EIGHT, PAPER_WAY, RESAMPLE, ideal_backends
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from oracles import PAPER_WAY, block_mean, dct_resampled, paper_algorithm, repeated, rmse
+from oracles import block_mean, dct_resampled, paper_algorithm, repeated, rmse
 from PIL import Image
 
 from qfres_cli import downsample, upsample
 from qfres_cli.methods import classical
 
-RESAMPLE = {"down": downsample, "up": upsample}
-EIGHT = [10, 200, 30, 40, 250, 0, 70, 80]
-ideal_backends = pytest.mark.parametrize("backend", ["numpy", "aer"])
 seeds = st.integers(0, 2**32)
 
 
@@ -76,12 +74,11 @@ def test_worked_values(backend, operation, options, expected):
     ("patch", "deviation", "largest"), [(8, 0, 0), (16, 0.762, 16), ("full", 0.987, 17)]
 )
 def test_algorithm_1_deviates_from_the_block_mean(patch, deviation, largest):
-    camera = skimage.data.camera()
-    result = downsample(camera, 2, exact=True, patch=patch, offset="global")
+    result = downsample(CAMERA, 2, exact=True, patch=patch, offset="global")
     circuit = result.report["error"]["circuit"]
     assert circuit["rmse"] == pytest.approx(deviation, abs=5e-4)
     assert circuit["rmse"] == pytest.approx(
-        rmse(result.samples, block_mean(camera, 2, 2)), abs=1e-9
+        rmse(result.samples, block_mean(CAMERA, 2, 2)), abs=1e-9
     )
     assert round(circuit["max"]) == largest
     assert (circuit["psnr"] is None) == (deviation == 0)

@@ -5,15 +5,15 @@ import re
 
 import numpy as np
 import pytest
-import skimage.data
+from cases import CAMERA
 from oracles import block_mean, rmse
 
 from qfres_cli import QfresError, downsample, resize, sweep
 from qfres_cli.backends.devices import snapshots
 from qfres_cli.backends.simulators import fake
 
-CROP = skimage.data.camera()[128:160, 240:272]
-LINE = CROP.ravel()[:240]
+PICTURE = CAMERA[128:160, 240:272]
+LINE = PICTURE.ravel()[:240]
 BOTH = {"backend": "fake:guadalupe", "calibrate": True, "copies": 2}
 FLAGS = ("--backend", "fake:guadalupe", "--calibrate", "--copies", 2)
 _require, _open_fake = functools.cache(snapshots.require), functools.cache(fake.open_fake)
@@ -28,7 +28,7 @@ def _compile_once(monkeypatch):
 @pytest.mark.parametrize(
     ("samples", "options"),
     [
-        (CROP, {}),
+        (PICTURE, {}),
         (LINE, {"method": "fourier", "patch": 8}),
         (LINE, {"method": "fourier", "patch": 8, "encoding": "amplitude"}),
         (LINE, {"method": "haar", "encoding": "frqi"}),
@@ -56,13 +56,13 @@ def test_outcomes_that_stand_for_no_sample_are_learned_too():
 
 
 def test_a_target_is_met_with_the_fits_noise_included():
-    runs = [downsample(CROP, target_psnr=45, seed=n, **BOTH).samples for n in range(8)]
-    assert 45 < 20 * np.log10(255 / rmse(np.array(runs), block_mean(CROP, 1, 1))) < 48
+    runs = [downsample(PICTURE, target_psnr=45, seed=n, **BOTH).samples for n in range(8)]
+    assert 45 < 20 * np.log10(255 / rmse(np.array(runs), block_mean(PICTURE, 1, 1))) < 48
 
 
 def test_a_checkpoint_keeps_the_calibration_apart_from_runs_without_it():
     def shots(budget, **changed):
-        result = downsample(CROP, budget=budget, checkpoint="kept", **BOTH | changed)
+        result = downsample(PICTURE, budget=budget, checkpoint="kept", **BOTH | changed)
         return result.report["shots"], result.samples
 
     (first, samples), (again, same), (more, _) = shots(10**5), shots(10**5), shots(10**6)
@@ -73,7 +73,7 @@ def test_a_checkpoint_keeps_the_calibration_apart_from_runs_without_it():
 
 
 def test_a_dry_run_quotes_what_the_run_then_takes(qfres):
-    np.save("in.npy", CROP)
+    np.save("in.npy", PICTURE)
     words = ("down", "in.npy", "--budget", "1e6", *FLAGS)
     quoted, report = qfres.report(*words, "--dry-run"), qfres.report(*words)
     assert quoted["device_copies"] == report["device"]["copies"] == 2
@@ -84,7 +84,7 @@ def test_a_dry_run_quotes_what_the_run_then_takes(qfres):
 
 
 def test_the_summary_suggests_the_flag_only_where_it_would_help(qfres):
-    np.save("in.npy", CROP)
+    np.save("in.npy", PICTURE)
     words = ("down", "in.npy", "--backend", "fake:guadalupe")
     assert "--calibrate" in qfres(*words, "--exact").output
     assert "--calibrate" not in qfres(*words, "--exact", "--calibrate").output
@@ -92,8 +92,8 @@ def test_the_summary_suggests_the_flag_only_where_it_would_help(qfres):
 
 
 def test_an_ideal_simulator_warns_and_runs_as_without_the_flags():
-    result = downsample(CROP, seed=1, calibrate=True, copies="auto")
-    np.testing.assert_array_equal(result.samples, downsample(CROP, seed=1).samples)
+    result = downsample(PICTURE, seed=1, calibrate=True, copies="auto")
+    np.testing.assert_array_equal(result.samples, downsample(PICTURE, seed=1).samples)
     assert sum("no effect on an ideal" in text for text in result.report["warnings"]) == 2
 
 
@@ -103,7 +103,7 @@ def test_flat_patches_need_no_calibration_and_no_copies():
 
 
 def test_a_hopeless_fit_is_held_back_with_a_warning():
-    result = downsample(CROP, backend="fake:cambridge", patch=8, calibrate=True, exact=True)
+    result = downsample(PICTURE, backend="fake:cambridge", patch=8, calibrate=True, exact=True)
     assert "undid only part of the noise" in " ".join(result.report["warnings"])
     assert np.abs(result.samples).max() < 1000
 
@@ -112,12 +112,12 @@ def test_what_cannot_be_calibrated_is_refused_with_a_way_out():
     with pytest.raises(QfresError, match=r"8 measured qubits, and this circuit has 9"):
         downsample(LINE, method="haar", encoding="neqr", **BOTH)
     with pytest.raises(QfresError, match="too small for calibrate") as refusal:
-        downsample(CROP, budget=1000, **BOTH)
+        downsample(PICTURE, budget=1000, **BOTH)
     enough = int(re.search(r"at least (\d+)", str(refusal.value))[1])
-    assert downsample(CROP, budget=enough, **BOTH).report["shots"]["total"] <= enough
+    assert downsample(PICTURE, budget=enough, **BOTH).report["shots"]["total"] <= enough
     for copies in (0, -1, 1.5, "many", True):
         with pytest.raises(QfresError, match="not a number of copies"):
-            downsample(CROP, copies=copies)
+            downsample(PICTURE, copies=copies)
 
 
 def test_neqr_meets_a_target_though_only_noise_gives_other_values():
@@ -127,17 +127,17 @@ def test_neqr_meets_a_target_though_only_noise_gives_other_values():
 
 def test_a_sweep_pays_for_each_calibration_from_its_budget():
     with pytest.warns(UserWarning, match="budget=100 is too small for calibrate=True"):
-        points = sweep(CROP, budget=[10**5, 10**7, 100], seed=3, **BOTH).points
+        points = sweep(PICTURE, budget=[10**5, 10**7, 100], seed=3, **BOTH).points
     assert [point.budget for point in points] == [10**5, 10**7]
     assert all(0.98 * point.budget < point.shots <= point.budget for point in points)
-    alone = downsample(CROP, budget=10**5, seed=4, **BOTH).report  # the second budget's seed
+    alone = downsample(PICTURE, budget=10**5, seed=4, **BOTH).report  # the second budget's seed
     assert points[0].total_rmse == pytest.approx(alone["error"]["total"]["rmse"])
-    limit = downsample(CROP, exact=True, **BOTH).samples
-    assert points[1].floor_rmse == pytest.approx(rmse(limit, block_mean(CROP, 1, 1)))
+    limit = downsample(PICTURE, exact=True, **BOTH).samples
+    assert points[1].floor_rmse == pytest.approx(rmse(limit, block_mean(PICTURE, 1, 1)))
 
 
 def test_a_sweep_says_when_no_curve_can_be_calibrated(qfres):
-    np.save("crop.npy", CROP)
+    np.save("crop.npy", PICTURE)
     words = ("sweep", "down", "crop.npy", "--calibrate", "--patch", 4)
     assert "no effect on an ideal simulator" in qfres(*words).stderr
     assert not qfres(*words, "--backend", "numpy,fake:guadalupe").stderr
@@ -145,7 +145,7 @@ def test_a_sweep_says_when_no_curve_can_be_calibrated(qfres):
 
 def test_a_target_that_the_fits_noise_spoils_is_not_put_down_to_chance():
     options = {"encoding": "frqi", "method": "haar", "patch": 4, "backend": "fake:manila"}
-    small = skimage.data.camera()[::64, ::64]
+    small = CAMERA[::64, ::64]
     options |= {"calibrate": True, "full_scale": 255}
     result = downsample(small, target_psnr=45, seed=0, **options)
     limit = downsample(small, exact=True, **options).samples

@@ -2,14 +2,12 @@
 
 import numpy as np
 import pytest
-import skimage.data
 import soundfile
+from cases import CAMERA
 from oracles import AUDIO, block_mean, repeated, rmse
 
 from qfres_cli import downsample, resize
 from qfres_cli.report import explain
-
-CAMERA = skimage.data.camera()
 
 
 @pytest.mark.parametrize("encoding", ["probability", "balanced"])

@@ -4,14 +4,13 @@ from functools import partial
 
 import numpy as np
 import pytest
-import skimage.data
 import soundfile
+from cases import CAMERA
 from oracles import AUDIO, block_mean, rmse
 from PIL import Image
 
 from qfres_cli import QfresError, downsample, upsample
 
-CAMERA = skimage.data.camera()
 SIGNALS = {"image": CAMERA[64:256, 160:352], "audio": soundfile.read(AUDIO, frames=60_000)[0]}
 METHODS = [(downsample, "qft-bare")] + [
     (resample, method)

@@ -4,8 +4,8 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-import skimage.data
 import soundfile
+from cases import CAMERA
 from oracles import IMAGE
 from PIL import Image
 
@@ -13,7 +13,7 @@ from qfres_cli.backends.simulators.numpy_engine import NumpyBackend
 
 
 def test_a_sweep_falls_as_one_over_root_shots_to_its_floor(qfres, monkeypatch):
-    Image.fromarray(skimage.data.camera()).save("camera.png")
+    Image.fromarray(CAMERA).save("camera.png")
     calls, simulate = [], NumpyBackend.probabilities
     monkeypatch.setattr(NumpyBackend, "probabilities", lambda *a: calls.append(1) or simulate(*a))
     words = ("--discard", 2, "--patch", "8,16", "--offset", "global", "--seed", 0, "-o", "s.csv")
@@ -31,7 +31,7 @@ def test_a_sweep_falls_as_one_over_root_shots_to_its_floor(qfres, monkeypatch):
         )
         assert floors == pytest.approx(floor, abs=5e-4)
         assert total[-1] == pytest.approx(floor, abs=0.01)
-        assert bound == pytest.approx(skimage.data.camera().mean() * 128 / np.sqrt(shots))
+        assert bound == pytest.approx(CAMERA.mean() * 128 / np.sqrt(shots))
         assert np.all(shot < bound)
 
 

@@ -3,7 +3,7 @@ import functools
 import numpy as np
 import pytest
 import scipy.stats
-import skimage.data
+from cases import CROP
 from oracles import block_mean, rmse
 from qiskit_aer import AerSimulator
 from qiskit_aer.noise import NoiseModel, ReadoutError
@@ -14,8 +14,6 @@ from qfres_cli.backends.devices import compiling, snapshots
 from qfres_cli.backends.simulators.fake import open_fake
 from qfres_cli.circuits import preparation
 from qfres_cli.methods import METHODS
-
-CROP = skimage.data.camera()[180:212, 240:272]
 
 
 @pytest.mark.parametrize(

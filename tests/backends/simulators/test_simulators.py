@@ -3,7 +3,7 @@ import sys
 import numpy as np
 import pytest
 import scipy.stats
-import skimage.data
+from cases import CROP, EIGHT, ideal_backends
 from oracles import IMAGE, block_mean
 from qiskit import QuantumCircuit, transpile
 from qiskit.circuit.library import QFTGate
@@ -11,17 +11,15 @@ from qiskit_aer import AerSimulator
 
 from qfres_cli import downsample
 
-CROP = skimage.data.camera()[180:212, 240:272]
-
 
 def aer_counts(simulator, circuit, shots):
     counts = simulator.run(circuit, shots=shots, seed_simulator=7).result().get_counts()
     return np.array([counts.int_outcomes().get(i, 0) for i in range(2**circuit.num_clbits)])
 
 
-@pytest.mark.parametrize("backend", ["numpy", "aer"])
+@ideal_backends
 def test_the_multinomial_draw_is_like_aers_measurements(backend):
-    signal, shots = np.array([10.0, 200, 30, 40, 250, 0, 70, 80]), 200_000
+    signal, shots = np.array(EIGHT, float), 200_000
     circuit = QuantumCircuit(3, 2)
     circuit.initialize(np.sqrt(signal), normalize=True)
     circuit.h([0, 1, 2])
