@@ -38,6 +38,13 @@ def paper_algorithm(signal, ks, operation):
     return probabilities.reshape(shape) * signal.mean() * probabilities.size
 
 
+def aer_counts(simulator, circuit, shots):
+    """How often each outcome is measured."""
+    counts = simulator.run(circuit, shots=shots, seed_simulator=7).result().get_counts()
+    found = counts.int_outcomes()
+    return np.array([found.get(outcome, 0) for outcome in range(2**circuit.num_clbits)])
+
+
 def block_mean(samples, *ks):
     """Over the first len(ks) axes. A partial block is the mean of its real samples."""
     samples = np.asarray(samples, float)

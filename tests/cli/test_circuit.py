@@ -3,7 +3,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from oracles import IMAGE, block_mean
+from oracles import IMAGE, aer_counts, block_mean
 from PIL import Image
 from qiskit import qasm3, qpy, transpile
 from qiskit.quantum_info import Statevector
@@ -17,8 +17,7 @@ def test_exported_qasm_gives_the_reported_distribution(qfres, operation, method)
     words = ("--qubits", "2,3", "--patch-index", 4000, "--method", method, "-o", "patch.qasm")
     reported = np.array(qfres.report("circuit", operation, IMAGE, *words)["probabilities"])
     circuit, shots = qasm3.load("patch.qasm").decompose("swap"), 100_000
-    counts = AerSimulator().run(circuit, shots=shots, seed_simulator=1).result().get_counts()
-    found = np.array([counts.int_outcomes().get(i, 0) for i in range(len(reported))]) / shots
+    found = aer_counts(AerSimulator(), circuit, shots)[: len(reported)] / shots
     assert np.all(np.abs(found - reported) <= 4.5 * np.sqrt(reported / shots) + 1e-9)
 
 
@@ -131,10 +130,9 @@ def test_resize_of_a_file_exports_a_qpy_that_aer_runs_once_transpiled(qfres, ran
     words = ("a.npy", "--scale", "3/4", "--patch", 4, "--no-overlap", "-o", "c.qpy")
     found = qfres.report("circuit", "resize", *words)
     with open("c.qpy", "rb") as file:
-        (circuit,), aer = qpy.load(file), AerSimulator(seed_simulator=0)
-    counts = aer.run(transpile(circuit, aer), shots=40_000).result().get_counts().int_outcomes()
+        (circuit,), aer = qpy.load(file), AerSimulator()
+    shares = aer_counts(aer, transpile(circuit, aer), 40_000) / 40_000
     outcomes = [
         v << len(found["output_qubits"]) | s for v in (0, 1) for s in found["output_states"]
     ]
-    shares = [counts.get(outcome, 0) / 40_000 for outcome in outcomes]
-    np.testing.assert_allclose(shares, found["probabilities"], atol=0.01)
+    np.testing.assert_allclose(shares[outcomes], found["probabilities"], atol=0.01)

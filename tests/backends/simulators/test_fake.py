@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 import scipy.stats
 from cases import CROP
-from oracles import block_mean, rmse
+from oracles import aer_counts, block_mean, rmse
 from qiskit_aer import AerSimulator
 from qiskit_aer.noise import NoiseModel, ReadoutError
 from qiskit_ibm_runtime.fake_provider import FakeManilaV2
@@ -60,8 +60,7 @@ def test_a_run_agrees_with_aers_noisy_counts(random):
         up, down = calibration["prob_meas1_prep0"][0], calibration["prob_meas0_prep1"][0]
         noise.add_readout_error(ReadoutError([[1 - up, up], [down, 1 - down]]), [qubit])
     simulator = AerSimulator(noise_model=noise, method="density_matrix")
-    counts = simulator.run(bound, shots=shots, seed_simulator=7).result().get_counts()
-    measured = [counts.int_outcomes()[outcome] for outcome in range(4)]
+    measured = aer_counts(simulator, bound, shots)
     found = downsample(patch, backend="fake:manila", exact=True, offset="global", mitigate=False)
     noisy, ideal = (a.ravel() / a.sum() * shots for a in (found.samples, block_mean(patch, 1, 1)))
     assert scipy.stats.chisquare(measured, noisy).pvalue > 0.01

@@ -4,17 +4,12 @@ import numpy as np
 import pytest
 import scipy.stats
 from cases import CROP, EIGHT, ideal_backends
-from oracles import IMAGE, block_mean
+from oracles import IMAGE, aer_counts, block_mean
 from qiskit import QuantumCircuit, transpile
 from qiskit.circuit.library import QFTGate
 from qiskit_aer import AerSimulator
 
 from qfres_cli import downsample
-
-
-def aer_counts(simulator, circuit, shots):
-    counts = simulator.run(circuit, shots=shots, seed_simulator=7).result().get_counts()
-    return np.array([counts.int_outcomes().get(i, 0) for i in range(2**circuit.num_clbits)])
 
 
 @ideal_backends
