@@ -98,8 +98,3 @@ def packets(path, kind):
 def seconds(path):
     with av.open(str(path)) as container:
         return container.duration / av.time_base
-
-
-def block_means(frames, time=1):
-    n, height, width, channels = frames.shape
-    return frames.reshape(n // time, time, height // 2, 2, width // 2, 2, channels).mean((1, 3, 5))

@@ -66,6 +66,17 @@ def dct_resampled(samples, shape):
     return scipy.fft.idctn(scipy.fft.dctn(samples, norm="forward"), s=shape, norm="forward")
 
 
+def worst_gain(n, m, mirrored):
+    """The largest output that resampling n samples within [-1, 1] to m can give."""
+    if mirrored:
+        weights = np.array([dct_resampled(impulse, [m]) for impulse in np.eye(n)])
+    else:
+        bins = np.arange(min(n, m)) - min(n, m) // 2  # the circuit keeps one Nyquist bin
+        turns = np.subtract.outer(np.arange(n) / n, np.arange(m) / m)
+        weights = np.exp(2j * np.pi * turns[..., None] * bins).sum(axis=-1) / n
+    return np.abs(weights).sum(axis=0).max()
+
+
 def rmse(first, second):
     return float(np.sqrt(np.mean((np.asarray(first, float) - second) ** 2)))
 

@@ -11,7 +11,7 @@ import soxr
 from cases import ONE_PATCH, ideal_backends
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from oracles import block_mean, dct_resampled, repeated, rmse
+from oracles import block_mean, dct_resampled, repeated, rmse, worst_gain
 from PIL import Image
 from qiskit import QuantumCircuit
 from qiskit.circuit.library import DiagonalGate, QFTGate
@@ -126,14 +126,8 @@ def test_one_patch_equals_scipy(n, m, encoding):
 def test_headroom_covers_the_worst_signal_at_any_ratio():
     for n in range(2, 40):
         for m in (2, 3, 5, 11, 12, 24, 37, 38, 300):
-            cosine = np.array([dct_resampled(impulse, [m]) for impulse in np.eye(n)])
-            bins = np.arange(min(n, m)) - min(n, m) // 2  # one Nyquist bin, as in the circuit
-            turns = np.subtract.outer(np.arange(n) / n, np.arange(m) / m)
-            fourier = np.exp(2j * np.pi * turns[..., None] * bins).sum(axis=-1) / n
-            for mirrored, weights in ((True, cosine), (False, fourier)):
-                assert n == m or np.abs(weights).sum(axis=0).max() <= classical.peak_gain(
-                    n, m, mirrored
-                )
+            for mirrored in (False, True):
+                assert n == m or worst_gain(n, m, mirrored) <= classical.peak_gain(n, m, mirrored)
 
 
 @pytest.mark.parametrize(("before", "after"), [(48000, 44100), (44100, 48000), (44100, 16000)])

@@ -7,7 +7,7 @@ import skimage.data
 from cases import CAMERA, EIGHT, PAPER_WAY, RESAMPLE, ideal_backends
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from oracles import block_mean, dct_resampled, paper_algorithm, repeated, rmse
+from oracles import block_mean, dct_resampled, paper_algorithm, repeated, rmse, worst_gain
 from PIL import Image
 
 from qfres_cli import downsample, upsample
@@ -125,13 +125,7 @@ def test_cosine_is_dct_resampling_even_of_black_and_white(
 @pytest.mark.parametrize("mirrored", [False, True])
 def test_headroom_covers_the_worst_signal(coarse, shift, mirrored):
     n, size = coarse << max(0, -shift), coarse << max(0, shift)
-    if mirrored:
-        weights = np.array([dct_resampled(impulse, [size]) for impulse in np.eye(n)])
-    else:  # the circuit keeps the negative Nyquist bin alone
-        bins = np.arange(-coarse // 2, coarse // 2)
-        turns = np.subtract.outer(np.arange(n) / n, np.arange(size) / size)
-        weights = np.exp(2j * np.pi * turns[..., None] * bins).sum(axis=-1) / n
-    worst = np.abs(weights).sum(axis=0).max()
+    worst = worst_gain(n, size, mirrored)
     assert worst <= classical.peak_gain(n, size, mirrored) < 1.5 * worst
 
 

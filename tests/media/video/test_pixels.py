@@ -2,27 +2,29 @@
 
 import numpy as np
 import pytest
-from films import block_means, decoded, noise, rgb, save, yuv
+from films import decoded, noise, rgb, save, yuv
+from oracles import block_mean
 from scipy import fft
 
 ROUNDING = 0.5 + 1e-9
 
 
 @pytest.mark.parametrize("bits", [8, 10])
-@pytest.mark.parametrize(("discard", "time"), [("1", 1), ("1,1", 1), ("1,1,1", 2)])
-def test_lossless_output_holds_the_block_means(qfres, bits, discard, time):
+@pytest.mark.parametrize(("discard", "halvings"), [("1", 0), ("1,1", 0), ("1,1,1", 1)])
+def test_lossless_output_holds_the_block_means(qfres, bits, discard, halvings):
     save("in.mp4", noise(bits=bits), given="yuv420p" if bits == 8 else "yuv420p10le")
     report = qfres.report("down", "in.mp4", "-o", "out.mkv", "--discard", discard, "--exact")
-    assert np.abs(yuv("out.mkv") - block_means(yuv("in.mp4"), time)).max() <= ROUNDING
+    assert np.abs(yuv("out.mkv") - block_mean(yuv("in.mp4"), halvings, 1, 1)).max() <= ROUNDING
     assert (report["error"]["full_scale"], report["warnings"]) == (2**bits - 1, [])
-    assert (report["output"]["shape"], report["output"]["lossy"]) == ([6 // time, 8, 12, 3], False)
+    output = report["output"]
+    assert (output["shape"], output["lossy"]) == ([6 >> halvings, 8, 12, 3], False)
 
 
-@pytest.mark.parametrize(("discard", "time"), [("1", 1), ("1,1,1", 2)])
-def test_an_array_holds_rgb(qfres, discard, time):
+@pytest.mark.parametrize(("discard", "halvings"), [("1", 0), ("1,1,1", 1)])
+def test_an_array_holds_rgb(qfres, discard, halvings):
     save("in.mp4", colorspace=1)
     qfres("down", "in.mp4", "-o", "out.npy", "--discard", discard, "--exact")
-    assert np.load("out.npy") == pytest.approx(block_means(rgb("in.mp4"), time))
+    assert np.load("out.npy") == pytest.approx(block_mean(rgb("in.mp4"), halvings, 1, 1))
 
 
 def test_a_deep_array_keeps_its_levels(qfres):
@@ -71,7 +73,7 @@ def test_resizing_is_the_cosine_series_of_each_frame(qfres):
 def test_neqr_gets_whole_levels(qfres):
     save("in.mp4", noise(2))
     qfres("down", "in.mp4", "-o", "out.mkv", "--encoding", "neqr", "--exact")
-    assert np.abs(yuv("out.mkv") - block_means(yuv("in.mp4"))).max() <= ROUNDING
+    assert np.abs(yuv("out.mkv") - block_mean(yuv("in.mp4"), 0, 1, 1)).max() <= ROUNDING
 
 
 @pytest.mark.parametrize(

@@ -5,7 +5,8 @@ from pathlib import Path
 import av
 import numpy as np
 import pytest
-from films import block_means, decoded, noise, rgb, save
+from films import decoded, noise, rgb, save
+from oracles import block_mean
 
 from qfres_cli import media
 from qfres_cli.core.signals import Signal
@@ -20,7 +21,7 @@ def test_frames_are_upright(qfres, quarters, mirrored):
     qfres("down", "in.mov", "-o", "out.npy", "--exact")
     turned = np.rot90(rgb("in.mov"), quarters, (1, 2))
     upright = turned[:, :, ::-1] if mirrored else turned
-    assert np.load("out.npy") == pytest.approx(block_means(upright))
+    assert np.load("out.npy") == pytest.approx(block_mean(upright, 0, 1, 1))
     assert media.dimensions(Path("in.mov")).lengths == upright.shape[:3]
 
 

@@ -7,7 +7,8 @@ from pathlib import Path
 import av
 import numpy as np
 import pytest
-from films import block_means, decoded, noise, packets, rgb, save, seconds
+from films import decoded, noise, packets, rgb, save, seconds
+from oracles import block_mean
 
 from qfres_cli.report import document
 
@@ -27,7 +28,7 @@ def test_a_phone_clip_comes_out_upright_with_its_sound(qfres):
     ramp = np.broadcast_to(np.arange(0, 256, 4, "u1")[:, None], (15, 32, 64, 3))
     save("in.mov", ramp.copy(), given="rgb24", stored="yuv420p", turn=(-90,), sound="aac")
     assert qfres.warnings("down", "in.mov") == ""
-    expected = block_means(np.rot90(rgb("in.mov"), -1, (1, 2)))
+    expected = block_mean(np.rot90(rgb("in.mov"), -1, (1, 2)), 0, 1, 1)
     assert np.abs(rgb("in.down1.mov") - expected).mean() < 2
     assert decoded("in.down1.mov")[0].rotation == 0
     assert packets("in.down1.mov", "audio") == packets("in.mov", "audio")
