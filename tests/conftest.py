@@ -1,5 +1,6 @@
 import json
 import os
+import shlex
 import subprocess
 import sys
 from pathlib import Path
@@ -10,6 +11,7 @@ from hypothesis import settings
 from typer.testing import CliRunner
 
 from qfres_cli.cli import app
+from qfres_cli.report import document
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
 settings.load_profile("seeded")
@@ -47,6 +49,10 @@ class Command:
 
     def report(self, *words):
         return json.loads(self(*words, "--json").stdout)
+
+    def repeat(self, report):
+        """Runs the command that is given for repeating a report's run. Returns the new report."""
+        return self.report(*shlex.split(document.command(report))[1:])
 
     def warnings(self, *words):
         return " | ".join(self.report(*words)["warnings"])

@@ -1,7 +1,6 @@
 import json
 import os
 import pty
-import shlex
 import shutil
 import subprocess
 import sys
@@ -14,7 +13,6 @@ from oracles import AUDIO, IMAGE, block_mean, rmse
 from PIL import Image
 
 from qfres_cli import __version__
-from qfres_cli.report import document
 
 
 @pytest.fixture(autouse=True)
@@ -61,7 +59,7 @@ def test_the_reports_command_repeats_the_run(qfres):
     report = qfres.report("up", "./-it's $HOME.png", "--method", "cosine", "--budget", "1e9")
     first = Path(report["output"]["path"]).read_bytes()
     Path(report["output"]["path"]).unlink()
-    qfres(*shlex.split(document.command(report))[1:])
+    qfres.repeat(report)
     assert Path(report["output"]["path"]).read_bytes() == first
 
 

@@ -1,6 +1,5 @@
 import json
 import os
-import shlex
 from pathlib import Path
 
 import films
@@ -8,8 +7,6 @@ import numpy as np
 import pytest
 import soundfile
 from PIL import Image
-
-from qfres_cli.report import document
 
 
 @pytest.fixture(autouse=True)
@@ -45,7 +42,7 @@ def test_an_output_is_named_by_the_size_that_it_has(qfres, words, name):
     assert "x".join(map(str, size)) == name.split(".")[1]
     first = output.read_bytes()
     output.unlink()
-    qfres(*shlex.split(document.command(report))[1:])
+    qfres.repeat(report)
     assert (report["operation"], output.read_bytes()) == ("resize", first)
 
 

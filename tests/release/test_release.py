@@ -1,7 +1,6 @@
 """What a release gave and stored must repeat and open in every later version."""
 
 import json
-import shlex
 import shutil
 from importlib.metadata import version
 from pathlib import Path
@@ -9,8 +8,6 @@ from pathlib import Path
 import numpy as np
 import pytest
 from release import record
-
-from qfres_cli.report import document
 
 DATA = Path(__file__).parent / "data" / "d6534f4"
 VERSIONS = json.loads((DATA / "versions.json").read_text())
@@ -65,5 +62,5 @@ def test_the_same_call_finds_its_checkpoint_and_buys_nothing(stored):
 def test_a_reports_command_repeats_its_file(qfres, output):
     report = json.loads((DATA / f"{output}.report.json").read_text())
     shutil.copy(DATA / report["input"]["path"], ".")
-    assert_has_fields(qfres.report(*shlex.split(document.command(report))[1:]), report)
+    assert_has_fields(qfres.repeat(report), report)
     np.testing.assert_array_equal(record.decoded(Path(output)), record.decoded(DATA / output))

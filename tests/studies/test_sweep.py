@@ -12,6 +12,10 @@ from PIL import Image
 from qfres_cli.backends.simulators.numpy_engine import NumpyBackend
 
 
+def points(result):
+    return [json.loads(line) for line in result.stdout.splitlines()]
+
+
 def test_a_sweep_falls_as_one_over_root_shots_to_its_floor(qfres, monkeypatch):
     Image.fromarray(CAMERA).save("camera.png")
     calls, simulate = [], NumpyBackend.probabilities
@@ -37,20 +41,10 @@ def test_a_sweep_falls_as_one_over_root_shots_to_its_floor(qfres, monkeypatch):
 
 def test_a_sweep_over_backends_shows_the_devices_floor(qfres, random):
     np.save("$a^$.npy", random.random(64))
-    words = (
-        "--method",
-        "qft,haar",
-        "--backend",
-        "numpy",
-        "--backend",
-        "fake:manila",
-        "--budget",
-        "1e4,1e9",
-    )
-    lines = qfres("sweep", "up", "$a^$.npy", *words, "--json", "-o", "s.svg").stdout.splitlines()
-    points = [json.loads(line) for line in lines]
-    assert [point["floor_rmse"] > 0 for point in points] == [False, False, True, True] * 2
-    assert points[3]["total_rmse"] == pytest.approx(points[3]["floor_rmse"], rel=0.05)
+    words = "--method qft,haar --backend numpy --backend fake:manila --budget 1e4,1e9 --seed 0"
+    found = points(qfres("sweep", "up", "$a^$.npy", *words.split(), "--json", "-o", "s.svg"))
+    assert [point["floor_rmse"] > 0 for point in found] == [False, False, True, True] * 2
+    assert found[3]["total_rmse"] == pytest.approx(found[3]["floor_rmse"], rel=0.05)
     assert "paper" in Path("s.svg").read_text()
     assert "floor" in qfres("sweep", "down", "$a^$.npy").stdout
     assert "use fake:NAME" in qfres.refusal("sweep", "up", IMAGE, "--backend", "ibm:fez", status=2)
@@ -77,10 +71,6 @@ def test_five_methods_fit_a_terminal_and_the_csv_keeps_every_point(qfres, random
     assert shown[header[3]] == f"{float(same['total_rmse']):.3g}"
     pairs = np.load("a.npy").reshape(16, 2, 2).mean(axis=2)
     assert float(shown["flat"]) == pytest.approx(np.sqrt(pairs.var(axis=1).mean()), rel=0.01)
-
-
-def points(result):
-    return [json.loads(line) for line in result.stdout.splitlines()]
 
 
 def test_combinations_that_cannot_run_are_passed_over(qfres, random):

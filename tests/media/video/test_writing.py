@@ -1,6 +1,5 @@
 """The output plays as the input did: its times, shape and other tracks."""
 
-import shlex
 from fractions import Fraction
 from pathlib import Path
 
@@ -9,8 +8,6 @@ import numpy as np
 import pytest
 from films import decoded, noise, packets, rgb, save, seconds
 from oracles import block_mean
-
-from qfres_cli.report import document
 
 UNEVEN = [0, 100, 150, 600, 700, 1300]
 
@@ -144,7 +141,7 @@ def test_sound_whose_time_runs_backwards_does_not_lose_the_run(qfres):
 def test_the_reports_command_repeats_the_run(qfres, discard):
     report = qfres.report("down", save("in.mp4"), "-o", "out.npy", "--discard", discard)
     first = np.load("out.npy")
-    qfres(*shlex.split(document.command(report))[1:])
+    qfres.repeat(report)
     assert np.array_equal(np.load("out.npy"), first)
 
 
