@@ -34,8 +34,9 @@ def bare_mp3(samples=SOUND, rate=48_000):
     return encode("bare.mp3", "mp3", samples, rate, muxer={"write_xing": "0", "id3v2_version": "0"})
 
 
-def tones(hertz, rate=48_000, seconds=0.5):
-    return 0.3 * np.sin(2 * np.pi * np.outer(np.arange(int(rate * seconds)) / rate, hertz))
+def tones(hertz, rate=48_000):
+    """Half a second, with a channel for each frequency."""
+    return 0.3 * np.sin(2 * np.pi * np.outer(np.arange(rate // 2) / rate, hertz))
 
 
 def pitches(samples, rate):
@@ -60,9 +61,9 @@ def chunk(name, body, order="<"):
     return name + struct.pack(f"{order}I", len(body)) + body + bytes(len(body) % 2)
 
 
-def save_with_chunks(name, *chunks, rate=48_000):
+def save_with_chunks(name, *chunks):
     """A short WAV or AIFF file that ends with these chunks."""
-    content = save(name, SOUND[:9000], rate) + b"".join(chunks)
+    content = save(name, SOUND[:9000]) + b"".join(chunks)
     size = struct.pack("<I" if content.startswith(b"RIFF") else ">I", len(content) - 8)
     Path(name).write_bytes(content[:4] + size + content[8:])
 

@@ -61,7 +61,7 @@ def test_opus_keeps_its_length_and_ends_without_a_click(qfres, frames):
 
 
 def test_vorbis_does_not_crash_on_a_high_rate_or_a_long_block(qfres):
-    save("in.ogg", SOUND[:70_000, 0], 44_100)
+    save("in.ogg", SOUND[:, 0], 44_100)
     assert qfres.report("up", "in.ogg", "--pad", 3, "--exact")["output"]["path"] == "in.up3.wav"
     assert "352800 Hz" in qfres.refusal("up", "in.ogg", "--pad", 3, "-o", "out.ogg")
     save("long.wav", np.tile(SOUND[:, 0], 23), 8000)

@@ -31,8 +31,7 @@ def test_samples_beyond_the_claimed_length_are_pointed_out(qfres, fault):
 
 
 def test_id3_tags_around_a_wav(qfres):
-    content = save("in.wav")
-    Path("in.wav").write_bytes(content)
+    save("in.wav")
     tag = id3.ID3()
     tag.add(id3.TIT2(text="Tune"))
     tag.save("in.wav", v1=2)

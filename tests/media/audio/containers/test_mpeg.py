@@ -99,7 +99,7 @@ def test_junk_between_frames_is_left_out_with_a_warning(qfres, random, size):
     assert f"{size:,} bytes between its frames" in warnings
 
 
-def test_tags_at_the_end_are_not_sound(qfres, random):
+def test_tags_at_the_end_are_not_sound(qfres):
     content = bare_mp3()
     ape = apev2.APEv2()
     ape["Artist"], ape["Cover Art (Front)"] = "Ann", b"front.jpg\0" + content[:3000]
