@@ -1,3 +1,4 @@
+import socket
 import sys
 
 import numpy as np
@@ -55,12 +56,15 @@ def test_backends_are_listed_and_misspellings_caught(qfres):
     [
         ("--backend fake:fez", "ibm"),
         ("--backend ibm:fez --shots 1", "ibm"),
-        ("--scheduler tcp://127.0.0.1:1", "cluster"),
+        ("--scheduler tcp://127.0.0.1:{port}", "cluster"),
     ],
 )
 def test_a_missing_extra_gives_the_install_command(qfres, monkeypatch, words, extra):
     for module in ("qiskit_ibm_runtime", "qiskit_ibm_runtime.fake_provider", "distributed"):
         monkeypatch.setitem(sys.modules, module, None)
-    line = qfres.refusal("down", IMAGE, "-o", "out.png", *words.split(), status=2)
+    with socket.socket() as own:
+        own.bind(("127.0.0.1", 0))
+        flags = words.format(port=own.getsockname()[1]).split()
+        line = qfres.refusal("down", IMAGE, "-o", "out.png", *flags, status=2)
     assert f'pip install ".[{extra}]"' in line
     assert "not installed" in qfres("backends").stdout
