@@ -148,4 +148,5 @@ def test_a_rate_that_leaves_the_sound_of_a_video_alone_is_warned_of(qfres):
 def test_the_extension_of_a_report_needs_no_dot_as_for_format(qfres):
     qfres("resize", "in/scan.png", "--size", "15x", "-o", "a.png", "--report", "json")
     assert json.loads(Path("a.png.report.json").read_text())["output"]["path"] == "a.png"
-    assert "pipe" in qfres.refusal("down", "in/scan.png", "-o", "-", "--report", "json", status=2)
+    refusal = qfres.refusal("down", "in/scan.png", "-o", "-", "--report", "json", status=2)
+    assert "such as --report run.json" in refusal
