@@ -14,6 +14,8 @@ from qfres_cli import downsample, upsample
 from qfres_cli.methods import classical
 
 seeds = st.integers(0, 2**32)
+# A drawn shape may end in a short axis, which is meant to be resampled like the others.
+pytestmark = pytest.mark.filterwarnings("ignore:the last axis .* looks like channels")
 
 
 @st.composite
