@@ -4,6 +4,7 @@ import shlex
 import subprocess
 import sys
 from pathlib import Path
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -31,6 +32,13 @@ def _scratch_home(tmp_path, tmp_path_factory, monkeypatch):
     monkeypatch.setenv("PATH", f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}")
     for name in [name for name in os.environ if name.startswith("QISKIT_IBM")]:
         monkeypatch.delenv(name)
+
+
+@pytest.fixture(autouse=True)
+def _repeatable_seeds(monkeypatch):
+    """A run in this process that is given no seed draws the same ones every time."""
+    source = SimpleNamespace(urandom=np.random.default_rng(0).bytes)
+    monkeypatch.setattr("qfres_cli.options.os", source)
 
 
 @pytest.fixture

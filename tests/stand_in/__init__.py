@@ -9,9 +9,9 @@ import subprocess
 import sys
 from pathlib import Path
 
-from stand_in.service import OPEN, PAID, Instance, Interrupted, Service
+from stand_in.service import OPEN, PAID, Interrupted, Service
 
-__all__ = ["OPEN", "PAID", "Instance", "Interrupted", "Service", "process"]
+__all__ = ["OPEN", "PAID", "Interrupted", "Service", "process"]
 
 
 def process(folder, words, faults=None, **options):

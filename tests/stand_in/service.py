@@ -100,8 +100,8 @@ class Service:
     """`instances` and `errors` (see `chip.run`) count only when `folder` is new.
 
     `faults` maps an event to what happens at its first, second, ... occurrence. The events are
-    "posting" and "accepted" (before and after a job is taken), "running", "listing", "polling",
-    "results" and "request" (any). What may happen is None, an HTTP status, "drop" (the connection),
+    "posting" and "accepted" (before and after a job is taken), "running", "listing", "polling"
+    and "results". What may happen is None, an HTTP status, "drop" (the connection),
     "kill" (the process), "interrupt", or "nothing": no success, no listed job, an empty result.
     """
 
@@ -219,7 +219,6 @@ class Service:
         if route is None:
             pytest.fail(f"the stand-in does not model {line}")
         try:
-            self._event("request")
             status, reply = 200, routes[route](request, *re.fullmatch(route, line).groups())
         except _Reply as refusal:
             status, reply = refusal.args[0], {"errors": [{"message": refusal.args[1]}]}
