@@ -87,7 +87,10 @@ def power_of_two_cases() -> list[Case]:
         Case(
             "12 MP JPEG, down 1",
             "qfres down 12mp.jpg",
-            {"vips": process("vips shrink 12mp.jpg v.jpg 2 2")},
+            {
+                "vips": process("vips shrink 12mp.jpg v.jpg 2 2"),
+                "--exact": process("qfres down 12mp.jpg --exact"),
+            },
         ),
         *(
             Case(
