@@ -180,6 +180,8 @@ def summary(report: Report) -> dict[str, str]:
     lines["error"] = f"RMSE {level(errors['total'])} against the {errors['reference']}"
     clipped = report["output"]["clipped"]
     names = {"rounding": "clipping and rounding"} if clipped else {}
+    predicted = errors["shot"]["rmse"] is None  # on hardware
+    names |= {"shot": "shot about"} if predicted else {}
     parts = (f"{names.get(name, name)} {size:.3g}" for name, size in sizes(report).items())
     lines["of which"] = ", ".join(parts)
     if _dominant(report) == "device" and not report["options"]["calibrate"]:
@@ -190,7 +192,7 @@ def summary(report: Report) -> dict[str, str]:
         lines["clipped"] = counted(clipped, "sample")
         # Clipping explains a gap only up to its own size. Under 1% does not show in three digits.
         total, largest = errors["total"]["rmse"], max(sizes(report).values())
-        if 0.01 * largest < largest - total <= errors["rounding"]["rmse"]:
+        if not predicted and 0.01 * largest < largest - total <= errors["rounding"]["rmse"]:
             lines["clipped"] += "; that cut off some of the noise, so the total is below its parts"
     if report["output"]["lossy"]:
         lines["note"] = LOSSY
