@@ -11,6 +11,7 @@ from release import record
 
 DATA = Path(__file__).parent / "data" / "d6534f4"
 VERSIONS = json.loads((DATA / "versions.json").read_text())
+RECORDED_NUMPY = VERSIONS["numpy"].split(".")[:2]
 
 
 def entries(name):
@@ -38,6 +39,8 @@ def test_a_report_repeats_its_run(stored):
     report = stored["report"]
     if report["device"] and any(version(name) != pinned for name, pinned in VERSIONS.items()):
         pytest.skip("another version of Qiskit may compile the circuit differently")
+    if report["shots"]["total"] and version("numpy").split(".")[:2] != RECORDED_NUMPY:
+        pytest.skip("another version of NumPy may draw other shots, as it does for the release")
     result = record.run(report["operation"], stored["signal"], report["options"])
     assert_same_samples(result, stored)
     assert_has_fields(result.report, report)
