@@ -21,6 +21,8 @@ settings.load_profile("seeded")
 def pytest_configure(config):
     # Aer says this whenever a GenericBackendV2 without noise runs a circuit.
     config.addinivalue_line("filterwarnings", "ignore:.*has no QubitProperties")
+    # Python 3.12 says this when a batch forks beside pytest's own threads.
+    config.addinivalue_line("filterwarnings", "ignore:.*is multi-threaded")
 
 
 @pytest.fixture(autouse=True)

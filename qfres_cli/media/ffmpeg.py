@@ -25,6 +25,8 @@ _STORAGE_TAG = re.compile(
     "(?i)major_brand|minor_version|compatible_brands|encoder|vendor_id|alpha_mode|duration|bps"
     "|number_of_|_statistics_"
 )
+_LENIENT_TAGS: Any = {"metadata_errors": "replace"} if av.__version__.startswith("18.") else {}
+"""PyAV 18 refuses a file whose tags are not UTF-8. Later versions escape those bytes unasked."""
 
 
 @functools.cache
@@ -46,7 +48,7 @@ def opened(file: Any) -> Iterator[InputContainer]:
 
     nameless: Any = SimpleNamespace(read=file.read, seek=seek, tell=file.tell)
     options = {"protocol_whitelist": "none", "format_whitelist": _allowed_demuxers()}
-    with av.open(nameless, "r", container_options=options, metadata_errors="replace") as container:
+    with av.open(nameless, "r", container_options=options, **_LENIENT_TAGS) as container:
         yield container
 
 
@@ -78,6 +80,15 @@ def is_lossless(container: InputContainer, stream: Stream) -> bool:
     return codec.lossless and not codec.lossy
 
 
+def tags(tagged: InputContainer | Stream) -> dict[str, str]:
+    """The tags of a file or stream, with a replacement character for bytes that are not UTF-8."""
+
+    def valid(text: str) -> str:
+        return text.encode(errors="surrogateescape").decode(errors="replace")
+
+    return {valid(key): valid(text) for key, text in tagged.metadata.items()}
+
+
 def lasting_tags(tagged: InputContainer | Stream) -> dict[str, str]:
-    """The tags of a file or stream, but for those about how it was stored."""
-    return {key: text for key, text in tagged.metadata.items() if not _STORAGE_TAG.match(key)}
+    """The same, but for those about how it was stored."""
+    return {key: text for key, text in tags(tagged).items() if not _STORAGE_TAG.match(key)}

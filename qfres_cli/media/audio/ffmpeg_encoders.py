@@ -22,6 +22,7 @@ def encoding(file: Any, coding: Coding) -> Iterator[Callable[[Array], None]]:
     """Yields a function that takes samples of shape (frames, channels)."""
     rate, channels, written = coding.rate, coding.channels, 0
     bit_rate = channels * min(_BITS_PER_SAMPLE * rate, _MOST_OPUS_BITS)
+    settings: dict[str, Any]
     if coding.subtype == "OPUS":
         muxer, muxer_options, layout = "ogg", {}, f"{channels} channels"
         codec, settings = "libopus", {"bit_rate": bit_rate, "options": {"mapping_family": "255"}}
@@ -35,7 +36,7 @@ def encoding(file: Any, coding: Coding) -> Iterator[Callable[[Array], None]]:
             codec, settings = "alac", {"format": "s16p" if bits == 16 else "s32p"}
     try:
         with av.open(file, "w", muxer, container_options=muxer_options) as container:
-            stream: Any = container.add_stream(codec, rate, layout=layout, **settings)  # type: ignore[call-overload]
+            stream: Any = container.add_stream(codec, rate, layout=layout, **settings)
 
             def write(samples: Array) -> None:
                 nonlocal written

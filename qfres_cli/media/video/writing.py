@@ -12,13 +12,14 @@ from typing import Any
 import av
 import numpy as np
 from av.container import InputContainer, OutputContainer
+from av.filter import Graph
 
 from qfres_cli.core.frozen import frozen
 from qfres_cli.core.signals import Array
 from qfres_cli.core.wording import counted
 from qfres_cli.errors import InputError
 from qfres_cli.media import ffmpeg
-from qfres_cli.media.formats.video import MKV, WEBM, VideoFormat
+from qfres_cli.media.formats.video import MKV, MOV, MP4, WEBM, VideoFormat
 from qfres_cli.media.transfer import Rounder, Store
 from qfres_cli.media.video.reading import Clip, Timing, opened
 from qfres_cli.media.video.tracks import Tracks
@@ -32,7 +33,7 @@ _WAIT_MICROSECONDS = 500_000
 
 def _aspect_filter(codec: Any, aspect: Fraction) -> Any:
     """FFV1 takes the pixel aspect from each frame, where PyAV can set it only through a filter."""
-    graph = av.filter.Graph()
+    graph = Graph()
     source = graph.add_buffer(
         width=codec.width, height=codec.height, format=codec.format, time_base=codec.time_base
     )
@@ -88,12 +89,12 @@ class Encoder:
         options = {
             "max_interleave_delta": str(_WAIT_MICROSECONDS),
             "avoid_negative_ts": "disabled",  # a sound's lead-in must not shift all other times
-            "movflags": "faststart",
-            "movie_timescale": str(max(1000, self.timing.tick.denominator)),
         }
-        if av.format.Flags.ts_discont in av.format.Flags(
-            container.format.flags
-        ):  # a broadcast's clock
+        if self.target in (MP4, MOV):
+            timescale = max(1000, self.timing.tick.denominator)
+            options |= {"movflags": "faststart", "movie_timescale": str(timescale)}
+        flags = av.format.Flags(container.format.flags)
+        if av.format.Flags.ts_discont in flags:  # a broadcast's clock
             options["output_ts_offset"] = f"{-(container.start_time or 0)}us"
         return options
 

@@ -140,7 +140,11 @@ def test_a_voice_memo_keeps_its_length_and_format(qfres):
     assert (report["input"]["shape"], report["warnings"]) == ([22_050], [])
     with av.open("memo.up1.m4a") as container:
         (stream,) = container.streams
-        assert (stream.codec_context.name, stream.rate, stream.duration) == ("aac", 88_200, 44_100)
+        assert (stream.codec_context.name, stream.codec_context.sample_rate, stream.duration) == (
+            "aac",
+            88_200,
+            44_100,
+        )
         samples = np.concatenate([frame.to_ndarray()[0] for frame in container.decode(stream)])
     assert rmse(samples[:44_100], repeated(sound, 1)) < 0.02
     assert "output is WAV because" in qfres.warnings("up", "memo.m4a", "--pad", 2)

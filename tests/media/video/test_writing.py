@@ -9,6 +9,8 @@ import pytest
 from films import decoded, noise, packets, rgb, save, seconds
 from oracles import block_mean
 
+from qfres_cli.media.video import writing
+
 UNEVEN = [0, 100, 150, 600, 700, 1300]
 
 
@@ -147,7 +149,7 @@ def test_the_reports_command_repeats_the_run(qfres, discard):
 
 def test_one_filter_serves_all_frames(qfres, monkeypatch):
     """A filter is a reference cycle, so one for each frame would pile up in memory."""
-    made, graph = [], av.filter.Graph
-    monkeypatch.setattr(av.filter, "Graph", lambda: made.append(graph()) or made[-1])
+    made, graph = [], writing.Graph
+    monkeypatch.setattr(writing, "Graph", lambda: made.append(graph()) or made[-1])
     qfres("down", save("in.mp4", sample_aspect_ratio=Fraction(4, 3)), "-o", "out.mkv")
     assert (len(made), len(decoded("out.mkv"))) == (1, 6)

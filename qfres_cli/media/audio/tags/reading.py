@@ -200,12 +200,14 @@ def _read_with_ffmpeg(tags: Tags, path: Path) -> None:
     from qfres_cli.media import ffmpeg
 
     with path.open("rb") as file, ffmpeg.opened(file) as container:
-        for name, value in (container.streams.audio[0].metadata | container.metadata).items():
+        for name, value in (
+            ffmpeg.tags(container.streams.audio[0]) | ffmpeg.tags(container)
+        ).items():
             if name.lower() not in _STRUCTURAL_KEYS and (name, value) != ("language", "und"):
                 tags.add_text("software" if name.lower() == "encoder" else name, [value])
         if container.chapters():
             tags.dropped.add("chapters")
-        covers = [s for s in container.streams.video if ffmpeg.is_cover_art(s)]
+        covers: list[Any] = [s for s in container.streams.video if ffmpeg.is_cover_art(s)]
         if covers:  # their packets come first
             for _, packet in zip(covers, container.demux(covers), strict=False):
                 _add_picture(tags, bytes(packet))
