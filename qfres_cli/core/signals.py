@@ -99,7 +99,7 @@ def extent(signals: Iterable[Signal]) -> tuple[float, float]:
 
 def as_array(given: object) -> Array:
     """What a caller gave as samples, as long as nothing is lost by taking it for an array."""
-    if np.ma.is_masked(given):
+    if hasattr(given, "mask") and np.ma.is_masked(given):  # np.ma is slow to load
         raise InputError("masked samples have no value to encode: give array.filled(value)")
     try:
         return np.asarray(given)
