@@ -38,7 +38,7 @@ def _ask(options: Options, quote: Quote) -> None:
         terminal.note(f"Submitting {quote}.")
         return
     if not (sys.stdin and sys.stdin.isatty() and sys.stderr.isatty()):
-        unasked(options)(quote)
+        unasked(options, quote)
     terminal.note(f"Submit {quote}? [y/N]")
     if sys.stdin.readline().strip().lower() not in ("y", "yes"):
         raise QfresError("nothing was submitted, as you chose")

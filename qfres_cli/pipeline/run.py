@@ -4,6 +4,7 @@ import contextlib
 import math
 from collections.abc import Callable, Generator, Iterator
 from dataclasses import replace
+from functools import partial
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -36,16 +37,12 @@ Progress = Callable[[float], None]
 """Told the share of the work that is done."""
 
 
-def unasked(options: Options) -> Confirm:
+def unasked(options: Options, quote: Quote) -> None:
     """The answer to a device's quote where nobody can be asked: that of --yes."""
-
-    def confirm(quote: Quote) -> None:
-        if not options.yes:
-            raise UsageError(
-                f"this would submit {quote}, and nobody can be asked: add --yes to go ahead"
-            )
-
-    return confirm
+    if not options.yes:
+        raise UsageError(
+            f"this would submit {quote}, and nobody can be asked: add --yes to go ahead"
+        )
 
 
 class Run:
@@ -59,7 +56,7 @@ class Run:
         seed = next(seed for seed in seeds if seed is not None)
         self.source, self.plan = source, replace(plan, options=replace(plan.options, seed=seed))
         self._workers = capacity.workers(plan.options, plan.program)
-        self._counting = self._open(checkpoint, seed, confirm or unasked(plan.options))
+        self._counting = self._open(checkpoint, seed, confirm or partial(unasked, plan.options))
         self._chunk_patches = stored.get("chunk_patches", self._counting.chunk_patches)
         if checkpoint.active and not stored:
             record = {"seed": seed, "chunk_patches": self._chunk_patches}

@@ -47,9 +47,10 @@ class Sweep:
     @naming_keywords()
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the points as .csv, or their plot as .png, .pdf or .svg."""
-        suffix = output_suffix("--path", Path(path_text("--path", path)), SUFFIXES)
+        file = Path(path_text("--path", path))
+        suffix = output_suffix("--path", file, SUFFIXES)
         content = sweep_table.as_csv(self.points) if suffix == ".csv" else self._plot(suffix)
-        atomic.write_bytes(Path(path), content)
+        atomic.write_bytes(file, content)
 
     def _plot(self, suffix: str, dpi: int = figures.PRINT_DPI) -> bytes:
         from qfres_cli.report import sweep_plot

@@ -149,4 +149,5 @@ def test_the_extension_of_a_report_needs_no_dot_as_for_format(qfres):
     qfres("resize", "in/scan.png", "--size", "15x", "-o", "a.png", "--report", "json")
     assert json.loads(Path("a.png.report.json").read_text())["output"]["path"] == "a.png"
     refusal = qfres.refusal("down", "in/scan.png", "-o", "-", "--report", "json", status=2)
+    assert "pipe" in refusal
     assert "such as --report run.json" in refusal

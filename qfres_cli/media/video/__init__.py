@@ -18,7 +18,7 @@ from qfres_cli.media.formats.video import VideoFormat
 from qfres_cli.media.transfer import Transfer, decoding
 from qfres_cli.media.video import tracks
 from qfres_cli.media.video.pixels import Pixels
-from qfres_cli.media.video.reading import Clip, first_picture, open_clip, opened
+from qfres_cli.media.video.reading import Clip, first_frame, open_clip, opened
 from qfres_cli.media.video.writing import Encoder
 
 
@@ -27,7 +27,7 @@ def dimensions(path: Path, found: VideoFormat) -> Dimensions:
     with opened(path) as (container, stream), decoding("video"):
         seconds = (container.duration or 0) / av.time_base
         frames = stream.frames or round(seconds * (stream.guessed_rate or 0))
-        return Dimensions("video", (max(1, frames), *first_picture(container, stream).size))
+        return Dimensions("video", (max(1, frames), *first_frame(container, stream).size))
 
 
 def default_format(path: Path, found: VideoFormat, sizing: Sizing) -> tuple[Format, str | None]:

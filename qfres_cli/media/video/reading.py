@@ -102,7 +102,7 @@ class FirstFrame:
         return turned[:: self.steps[0], :: self.steps[1]]
 
 
-def first_picture(container: InputContainer, stream: Any) -> FirstFrame:
+def first_frame(container: InputContainer, stream: Any) -> FirstFrame:
     """Decode one frame."""
     frame = next(_Pass().frames(container, stream), None)
     if frame is None:
@@ -196,7 +196,7 @@ def _is_cut(container: InputContainer, stream: Any, seen: _Pass) -> bool:
 def open_clip(path: Path) -> Clip:
     """Count a video's frames and note their times."""
     with opened(path) as (container, stream), decoding("video"):
-        picture = first_picture(container, stream)
+        picture = first_frame(container, stream)
     with opened(path) as (container, stream), decoding("video"):
         tick, rate = stream.time_base, stream.guessed_rate or _USUAL_RATE
         seen, starts, length, rescaled = _Pass(), array("q"), max(1, round(1 / rate / tick)), 0

@@ -200,9 +200,8 @@ def _read_with_ffmpeg(tags: Tags, path: Path) -> None:
     from qfres_cli.media import ffmpeg
 
     with path.open("rb") as file, ffmpeg.opened(file) as container:
-        for name, value in (
-            ffmpeg.tags(container.streams.audio[0]) | ffmpeg.tags(container)
-        ).items():
+        stated = ffmpeg.tags(container.streams.audio[0]) | ffmpeg.tags(container)
+        for name, value in stated.items():
             if name.lower() not in _STRUCTURAL_KEYS and (name, value) != ("language", "und"):
                 tags.add_text("software" if name.lower() == "encoder" else name, [value])
         if container.chapters():
