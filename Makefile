@@ -1,26 +1,27 @@
 PYTHON ?= python3
-BIN := .venv/bin
+VENV ?= .venv
+BIN := $(VENV)/bin
 
 .PHONY: demo test bench paper figures
 
-demo: .venv/installed
+demo: $(VENV)/installed
 	$(BIN)/qfres down sample_data/image.png --discard 2 -o out/ --report .json --report .html
 	$(BIN)/qfres up sample_data/audio.wav --pad 1 -o out/ --report .json --report .html
 
-test: .venv/installed-dev
+test: $(VENV)/installed-dev
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports --no-cache
 	$(BIN)/pytest -n auto -q
 
-bench: .venv/installed-dev
+bench: $(VENV)/installed-dev
 	$(BIN)/python -m benchmarks.speed
 
-paper: .venv/installed-dev
+paper: $(VENV)/installed-dev
 	$(BIN)/python -m benchmarks.paper
 
-figures: .venv/installed-dev
+figures: $(VENV)/installed-dev
 	$(BIN)/python -m benchmarks.quality
 	$(BIN)/python -m benchmarks.encodings
 	$(BIN)/python -m benchmarks.devices
@@ -29,12 +30,12 @@ figures: .venv/installed-dev
 
 $(BIN)/python:
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "qfres needs Python 3.11 or later: try make PYTHON=python3.11")'
-	$(PYTHON) -m venv .venv
+	$(PYTHON) -m venv $(VENV)
 
-.venv/installed: pyproject.toml | $(BIN)/python
+$(VENV)/installed: pyproject.toml | $(BIN)/python
 	$(BIN)/python -m pip install --quiet --editable .
 	@touch $@
 
-.venv/installed-dev: pyproject.toml | $(BIN)/python
+$(VENV)/installed-dev: pyproject.toml | $(BIN)/python
 	$(BIN)/python -m pip install --quiet --editable ".[dev]"
-	@touch .venv/installed $@
+	@touch $(VENV)/installed $@
