@@ -106,8 +106,8 @@ _PER_AXIS = "One K, or one for each axis, as in 0,2. For video, three include ti
 _TABLE = (
     Flag("discard", "K", f"Shrink each axis by 2^K. {_PER_AXIS}"),
     Flag("pad", "K", f"Grow each axis by 2^K. {_PER_AXIS}"),
-    Flag("size", "WxH", "For pictures: fit inside 800x600, or give one side as 800x or x600. "
-         "800x600! ignores the aspect."),
+    Flag("size", "WxH", "For pictures: fit inside 800x600, or give one side as 800x, x600 or 720p. "
+         "'800x600!' ignores the aspect, and '800x600>' never enlarges."),
     Flag("rate", "HZ", "For audio: the new sample rate, such as 44100."),
     Flag("scale", "RATIO", "For any file: 2/3, 0.75 or 75%. One, or one for each axis in array "
          "order."),
@@ -152,6 +152,8 @@ _TABLE = (
          read=_one_output),
     Flag("output_format", "EXT", "The format for stdout or for a whole batch, such as png or flac. "
          "Default: the input's.", OUTPUT, spelling="--format"),
+    Flag("quality", "N", "1 to 100, for lossy pictures and video. Higher is better and larger.",
+         OUTPUT),
     Flag("videos", None, "Take video files in a folder too. Default: pass them over.", OUTPUT),
     Flag("skip_existing", None, "Leave finished outputs alone.", OUTPUT),
     Flag("report", "PATH", "A .json or .html file, or just the extension for one beside each "

@@ -26,7 +26,11 @@ from qfres_cli.report.schema import Forecast, Output, Report
 
 def _open(conversion: Conversion, options: Options) -> Transfer:
     transfer = media.open_transfer(
-        conversion.input, conversion.output, options.geometry, conversion.format_chosen
+        conversion.input,
+        conversion.output,
+        options.geometry,
+        conversion.format_chosen,
+        options.quality,
     )
     require_disk(transfer.disk_bytes, conversion.output)
     transfer.source.warnings.extend(conversion.notices)

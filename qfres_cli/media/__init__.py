@@ -25,7 +25,7 @@ class _Kind(Protocol):
     ) -> tuple[Format, str | None]: ...
 
     def open_transfer(
-        self, path: Path, found: Format, target: Format, sizing: Sizing
+        self, path: Path, found: Format, target: Format, sizing: Sizing, quality: int | None
     ) -> Transfer: ...
 
 
@@ -45,14 +45,16 @@ def read_source(path: Path) -> Source:
     return _kind(found).read_source(path, found)
 
 
-def open_transfer(path: Path, output: Path, sizing: Sizing, chosen: bool = True) -> Transfer:
+def open_transfer(
+    path: Path, output: Path, sizing: Sizing, chosen: bool = True, quality: int | None = None
+) -> Transfer:
     """Open a file that is to be resampled into `output`. What cannot be written is refused now.
 
     `chosen` says whether the output's extension is the user's own choice.
     """
     found = formats.recognise(path)
     target = formats.for_output(output, found, chosen)
-    return _kind(found).open_transfer(path, found, target, sizing)
+    return _kind(found).open_transfer(path, found, target, sizing, quality)
 
 
 def default_suffix(path: Path, sizing: Sizing) -> tuple[str, str | None]:

@@ -44,6 +44,7 @@ class Keywords(TypedDict, total=False):
     mitigate: bool
     calibrate: bool
     copies: int | str
+    quality: int | str | None
     seed: int | str | None
     jobs: int | str | None
     scheduler: str | None
@@ -89,6 +90,7 @@ class Options:
     mitigate: bool = _option(switch, True)
     calibrate: bool = _option(switch, False)
     copies: int | Literal["auto"] = _option(_copies, 1)
+    quality: int | None = _option(partial(values.integer, least=1, most=100))
     seed: int | None = _option(partial(values.integer, least=0, most=2**128))
     jobs: int | None = _option(partial(values.integer, least=1, most=1024), repeats=False)
     scheduler: str | None = _option(lambda flag, address: address, repeats=False)

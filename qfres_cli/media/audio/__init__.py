@@ -75,7 +75,9 @@ def read_source(path: Path, found: AudioFormat) -> Source:
     return _source(open_recording(path, found))
 
 
-def open_transfer(path: Path, found: AudioFormat, target: Format, sizing: Sizing) -> Transfer:
+def open_transfer(
+    path: Path, found: AudioFormat, target: Format, sizing: Sizing, quality: int | None
+) -> Transfer:
     """Open a recording, and prepare the output that it is resampled into."""
     recording = open_recording(path, found)
     source, coding = _source(recording), recording.coding

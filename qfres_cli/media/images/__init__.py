@@ -115,7 +115,9 @@ def _to_array(
     return replace(transfer, writing=as_pixels, held_bytes=frames.held_bytes)
 
 
-def open_transfer(path: Path, found: ImageFormat, target: Format, sizing: Sizing) -> Transfer:
+def open_transfer(
+    path: Path, found: ImageFormat, target: Format, sizing: Sizing, quality: int | None
+) -> Transfer:
     """Open an image, and prepare the output that it is resampled into."""
     picture, in_file = open_frames(path, found)
     frames = (

@@ -63,7 +63,9 @@ def read_source(path: Path, found: VideoFormat) -> Source:
     return _source(clip, clip.picture.pixels)
 
 
-def open_transfer(path: Path, found: VideoFormat, target: Format, sizing: Sizing) -> Transfer:
+def open_transfer(
+    path: Path, found: VideoFormat, target: Format, sizing: Sizing, quality: int | None
+) -> Transfer:
     """Open a video, and prepare the output that it is resampled into."""
     sizing(dimensions(path, found))  # wrong options are refused before the whole file is decoded
     clip = open_clip(path)
