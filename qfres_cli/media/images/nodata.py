@@ -15,8 +15,9 @@ from qfres_cli.core.geometry import Geometry, out_length
 from qfres_cli.core.signals import Array, extremes
 from qfres_cli.media.images.frame import Levels
 
-_NEAR_FLOAT32_LIMIT = 3.4e38
-"""The usual marker of float rasters is the type's limit, which tags spell with too few digits."""
+_NEAR_FLOAT32_LIMIT = 3.39e38
+"""The usual marker of float rasters is the type's limit, which tags spell with as few digits as
+3.4e38. This lies below all those spellings, also once they are rounded to 32 bits."""
 
 
 def measured(samples: Array, marker: float) -> Array:
@@ -25,7 +26,8 @@ def measured(samples: Array, marker: float) -> Array:
         return samples != marker
     if abs(marker) >= _NEAR_FLOAT32_LIMIT:
         return np.abs(samples) < np.float64(_NEAR_FLOAT32_LIMIT)
-    return (samples != samples.dtype.type(marker)) & ~np.isnan(samples)
+    spellings = [samples.dtype.type(marker), np.float32(marker)]  # 64 bits may once have been 32
+    return ~np.isin(samples, spellings) & ~np.isnan(samples)
 
 
 def avoid_marker(pixels: Array, marker: float, levels: Levels) -> None:

@@ -33,6 +33,10 @@ def means_of_known(samples, known, shape):
         ("f4", "nan", np.nan),
         ("f4", "-9999.9", -9999.9),
         ("f4", "-3.40282e+38", np.finfo("f4").min),
+        ("f4", "-3.39999999999999996e+38", -3.4e38),
+        ("f4", "3.4e38", np.finfo("f4").max),
+        ("f8", "-3.4e38", np.float32(-3.4e38)),
+        ("f8", "1e20", np.float32(1e20)),
         ("f8", "-1.7976931348623157e+308", np.finfo("f8").min),
     ],
 )
@@ -73,6 +77,15 @@ def test_each_band_has_its_own_gaps_at_any_ratio(random, shape):
     assert np.isnan(found[np.isnan(expected)]).all()
     assert not np.isnan(found[area_means(known, shape) > 0.51]).any()
     np.testing.assert_allclose(found[~np.isnan(found)], expected[~np.isnan(found)], atol=1e-9)
+
+
+def test_a_huge_marker_is_no_part_of_the_full_scale(qfres):
+    write_raster(np.where(X < 32, 100 + Y, -3.4e38).astype("f4"), "-3.4e+38")
+    report = qfres.report("resize", "in.tif", "--size", "10x", "--exact", "-o", "out.tif")
+    assert report["error"]["full_scale"] == pytest.approx(23)
+    found = tifffile.imread("out.tif")
+    assert np.abs(found[:, :8] - 111.5).max() < 12
+    assert (found[:, 8:] == np.float32(-3.4e38)).all()
 
 
 def test_a_real_mean_is_never_taken_for_the_marker(qfres):
