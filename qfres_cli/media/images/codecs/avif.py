@@ -17,6 +17,8 @@ from qfres_cli.media.images.codecs import boxes, pillow
 from qfres_cli.media.images.frame import EIGHT_BIT, Admit, Frame, Levels, Picture, plain_frame
 
 _QUALITY = 90
+_SPEED = 6
+"""Of 10, as Pillow has it for 8 bits. imagecodecs would choose 0, which takes minutes."""
 _CODES = b"colrnclx"
 _NOT_CARRIED = {
     b"tmap": "gain map",
@@ -129,6 +131,7 @@ def write(path: Path, frames: list[Frame], picture: Picture, target: ImageFormat
         content = imagecodecs.avif_encode(
             first.samples,
             _QUALITY,
+            speed=_SPEED,
             bitspersample=first.levels.bits,
             primaries=primaries,
             transfer=transfer,

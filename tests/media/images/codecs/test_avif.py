@@ -67,3 +67,16 @@ def test_deep_avif(qfres, random):
     assert_halved(np.load("out.npy"), samples, within=0)
     halve(qfres, "in.avif", "out.avif")
     assert imagecodecs.avif_decode(Path("out.avif").read_bytes()).max() > 255
+
+
+def test_deep_samples_are_not_encoded_at_the_slowest_speed(qfres, monkeypatch):
+    encode, speeds = imagecodecs.avif_encode, []
+    Path("in.avif").write_bytes(encode(RAMP.astype("u2") * 4, speed=10, bitspersample=10))
+
+    def watched(*arguments, **settings):
+        speeds.append(settings.get("speed", 0))
+        return encode(*arguments, **settings)
+
+    monkeypatch.setattr(imagecodecs, "avif_encode", watched)
+    halve(qfres, "in.avif", "out.avif")
+    assert min(speeds) >= 6
