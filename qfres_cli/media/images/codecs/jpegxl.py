@@ -108,7 +108,8 @@ def write(path: Path, frames: list[Frame], picture: Picture, target: formats.Ima
     extras = boxes.box(b"Exif", bytes(4) + exif.removeprefix(metadata.EXIF_HEADER)) if exif else b""
     extras += boxes.box(b"xml ", xmp) if xmp else b""
     content = imagecodecs.jpegxl_encode(
-        frame.samples,
+        # imagecodecs takes an array with one channel for many frames of one row.
+        frame.samples[..., 0] if frame.samples.shape[2] == 1 else frame.samples,
         lossless=True,
         effort=_EFFORT,
         photometric="gray" if frame.colour == "grey" else "rgb",

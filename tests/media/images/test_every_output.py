@@ -1,0 +1,137 @@
+"""Every format, in every layout and depth that its row claims, read by another decoder."""
+
+import re
+from pathlib import Path
+
+import av
+import imagecodecs
+import numpy as np
+import pillow_heif
+import pytest
+import tifffile
+from media.images.pictures import X, Y, resize
+from oracles import block_mean, read_png
+
+from qfres_cli.media.formats import images as formats
+
+CHANNELS = {"grey": 1, "rgb": 3, "cmyk": 4, "lab": 3, "multichannel": 5}
+PHOTOMETRIC = {"grey": 1, "rgb": 2, "cmyk": 5, "lab": 8, "multichannel": 1}
+USUAL_PEAKS = (255, 1023, 4095, 16383, 65535, 2**32 - 1)
+PLANES = [X / 48, Y / 32, 1 - X / 80 - Y / 60, 0.2 + Y / 90, 0.7 - X / 99]
+
+
+def layouts():
+    for target in formats.FORMATS:
+        peaks = [peak for peak in USUAL_PEAKS if peak in target.peaks]
+        peaks += {formats.AVIF: [1023, 4095], formats.PBM: [1]}.get(target, [])
+        peaks += [None] if target in (formats.TIFF, formats.PFM) else []
+        for colour in target.colours:
+            for alpha in (False, True) if target.alpha and colour != "multichannel" else (False,):
+                for peak in filter(None, peaks) if colour == "lab" else peaks:
+                    name = f"{target.suffixes[0]}-{colour}{'-alpha' * alpha}-{peak or 'float'}"
+                    yield pytest.param(target, colour, alpha, peak, id=name)
+
+
+def write_input(target, colour, alpha, peak):
+    """A TIFF of smooth channels that all differ, with a constant alpha. Returns its samples."""
+    cover = 1 if target is formats.GIF else 0.8
+    samples = np.dstack(PLANES[: CHANNELS[colour]] + [np.full(X.shape, cover)] * alpha)
+    if peak == 1:
+        samples, peak = (X[..., None] // 6 + Y[..., None] // 4) % 2, 255
+    samples = np.rint(samples * peak).astype(np.min_scalar_type(peak)) if peak else samples
+    samples = samples if peak else samples.astype("f4")
+    if colour == "lab":  # a and b are signed, and these stay positive
+        samples[..., 1:3] = samples[..., 1:3] / 2.1
+    tifffile.imwrite(
+        "in.tif",
+        samples if samples.shape[2] > 1 else samples[..., 0],
+        photometric=PHOTOMETRIC[colour],
+        planarconfig="contig" if samples.shape[2] > 1 else None,
+        extrasamples=[0] * 4 if colour == "multichannel" else [2] * alpha,
+        bitspersample=peak.bit_length() if peak else None,
+    )
+    return samples
+
+
+def by_hand(path):
+    """Netpbm, as its manual describes it."""
+    content = path.read_bytes()
+    if found := re.match(rb"P([fF])\n(\d+) (\d+)\n-1.0\n", content):
+        rows = np.frombuffer(content[found.end() :], "<f4")
+        return rows.reshape(int(found[3]), int(found[2]), 3 if found[1] == b"F" else 1)[::-1], 1
+    if found := re.match(rb"P([56])\s(\d+)\s(\d+)\s(\d+)\s", content):
+        kind, width, height, peak = map(int, found.groups())
+        depth, body = 1 if kind == 5 else 3, content[found.end() :]
+    else:
+        header, body = content.split(b"ENDHDR\n")
+        fields = dict(line.decode().split() for line in header.splitlines()[1:])
+        width, height, depth, peak = (
+            int(fields[n]) for n in ["WIDTH", "HEIGHT", "DEPTH", "MAXVAL"]
+        )
+    return np.frombuffer(body, ">u2" if peak > 255 else "u1").reshape(height, width, depth), peak
+
+
+def ffmpeg_frames(path):
+    """The frame of each stream. An AVIF's or a HEIF's alpha is a second stream."""
+    with av.open(path) as file:
+        return list(file.decode(*file.streams.video))
+
+
+def by_ffmpeg_unconverted(path, peak):
+    """FFmpeg's conversions round. Its decoder fills the top bits, but for grey with alpha."""
+    (frame,) = ffmpeg_frames(path)
+    (plane,), components = frame.planes, frame.format.components
+    rows = np.frombuffer(plane, np.min_scalar_type(peak)).reshape(frame.height, -1)
+    samples = rows[:, : frame.width * len(components)].reshape(frame.height, frame.width, -1)
+    spare_bits = 0 if len(components) == 2 else components[0].bits - peak.bit_length()
+    return samples >> spare_bits, peak
+
+
+def by_ffmpeg(path, colour, alpha):
+    first, *others = (frame.to_ndarray(format="rgba") for frame in ffmpeg_frames(path))
+    cover = others[0][..., 0] if others else first[..., 3]
+    assert alpha or (cover == 255).all()
+    return np.dstack([first[..., : CHANNELS[colour]]] + [cover] * alpha), 255
+
+
+def decoded(path, target, colour, alpha, peak):
+    """The samples, and their value for white."""
+    if target is formats.PNG:
+        samples, depth = read_png(path)
+        return samples, 2**depth - 1
+    if target is formats.TIFF and colour == "cmyk":  # imagecodecs has libtiff convert these to RGB
+        with tifffile.TiffFile(path) as file:
+            assert file.pages[0].photometric == PHOTOMETRIC[colour]
+            return file.asarray(), peak or 1
+    if target is formats.HEIF:  # FFmpeg leaves the padding to 64 pixels a side
+        width, height = pillow_heif.open_heif(path).size
+        return by_ffmpeg(path, colour, alpha)[0][:height, :width], 255
+    if target is formats.TIFF:  # libtiff, where tifffile wrote it
+        return imagecodecs.tiff_decode(path.read_bytes()), peak or 1
+    if target is formats.JPEG_XL:  # no other decoder is installed with qfres
+        return imagecodecs.jpegxl_decode(path.read_bytes()), 255
+    if colour == "cmyk":  # Pillow wrote it, with Adobe's inverted inks
+        return 255 - imagecodecs.jpeg8_decode(path.read_bytes()), 255
+    if target.codec == "netpbm" and target is not formats.PBM:
+        return by_hand(path)
+    if target.codec == "jpeg2000":
+        return by_ffmpeg_unconverted(path, peak)
+    return by_ffmpeg(path, colour, alpha)
+
+
+@pytest.mark.parametrize(("target", "colour", "alpha", "peak"), list(layouts()))
+def test_shape_and_samples(target, colour, alpha, peak):
+    samples = write_input(target, colour, alpha, peak)
+    output = Path(f"out{target.suffixes[0]}")
+    warnings = resize("in.tif", output, 12, 20)
+    assert warnings == "" or peak == 1
+    white = 255 if peak == 1 else peak or 1
+    found, found_white = decoded(output, target, colour, alpha, peak)
+    found, expected = np.atleast_3d(found) / found_white, block_mean(samples, 1, 1) / white
+    assert found.shape == expected.shape
+    errors = np.abs(found - expected)
+    if target.lossy:
+        assert errors.mean() < 0.025
+        assert errors.max() < 0.1
+    else:
+        assert errors.max() <= (0.5 / white + 1e-7 if peak else 1e-6)
