@@ -6,7 +6,8 @@ from typing import Any
 from PIL import ExifTags, Image
 from PIL.TiffImagePlugin import IFDRational
 
-from qfres_cli.media.images.metadata import Resizing, positive_pair
+from qfres_cli.media.images.resizing import Resizing
+from qfres_cli.media.metadata import Rule, sift
 
 Tag, Directory = ExifTags.Base, ExifTags.IFD
 
@@ -28,8 +29,9 @@ _OF_THE_CODING = {
 # fmt: on
 _OF_THE_CAMERA = range(Tag.ExposureTime, Tag.Gamma + 1)
 """The numbers that the EXIF standard uses for a camera's settings."""
-_TIED_TO_THE_INPUT = {Tag.MakerNote, Tag.SubjectLocation, 0x9214, Tag.ImageResources, Tag.IPTCNAA}
-"""Those of them that hold offsets or pixel positions. 0x9214 is the subject's area."""
+_SUBJECT_AREA = 0x9214
+_POSITIONAL = {Tag.MakerNote, Tag.SubjectLocation, _SUBJECT_AREA, Tag.ImageResources, Tag.IPTCNAA}
+"""Those of them that hold offsets or pixel positions."""
 _DENSITIES = (
     (Tag.XResolution, Tag.YResolution),
     (Tag.FocalPlaneXResolution, Tag.FocalPlaneYResolution),
@@ -67,72 +69,59 @@ def writable(value: Any) -> Any:
     return value.encode("latin-1", "replace") if accented else value
 
 
-def orientation(content: bytes) -> int | None:
+def orientation(content: bytes | None) -> int | None:
     """The orientation tag's value."""
     return whole_number(loaded(content).get(Tag.Orientation))
 
 
-def dpi(content: bytes) -> tuple[float, float] | None:
-    """The pixels for each inch, across and down."""
+def dpi(content: bytes) -> tuple[float, float]:
+    """The pixels for each inch, across and down. They are 0 if the tags do not say."""
     tags = loaded(content)
     try:
         units = _PER_INCH[tags.get(Tag.ResolutionUnit, 2)]
         across = float(tags[Tag.XResolution])
-        return positive_pair(across * units, float(tags.get(Tag.YResolution, across)) * units)
+        return across * units, float(tags.get(Tag.YResolution, across)) * units
     except (KeyError, TypeError, ValueError):
-        return None
+        return 0, 0
 
 
 def _name(tag: int) -> str:
-    return "SubjectArea" if tag == 0x9214 else ExifTags.TAGS.get(tag, f"tag {tag}")
+    return f"EXIF {'SubjectArea' if tag == _SUBJECT_AREA else ExifTags.TAGS.get(tag, tag)}"
 
 
-def _resized_directory(
-    tags: dict[int, Any], resizing: Resizing, transposed: bool, lost: list[str]
-) -> dict[int, Any]:
-    fresh: dict[int, Any] = {Tag.ImageWidth: resizing.width, Tag.ImageLength: resizing.height}
-    fresh |= {Tag.ExifImageWidth: resizing.width, Tag.ExifImageHeight: resizing.height}
-    for pair in _DENSITIES:
-        if stored := [float(tags[tag]) for tag in pair if tag in tags]:
-            density = positive_pair(*resizing.tagged_density(stored, transposed))
-            fresh |= zip(pair, map(IFDRational, density or (0, 0)), strict=True)
-    kept = {}
-    for tag, value in tags.items():
-        if tag in fresh:
-            kept[tag] = fresh[tag]
-        elif tag in _OF_THE_CODING:
-            continue
-        elif tag in _DESCRIPTIVE or (tag in _OF_THE_CAMERA and tag not in _TIED_TO_THE_INPUT):
-            kept[tag] = writable(value)
-        else:
-            lost.append(_name(tag))
-    return kept
+def _resized_directory(tags: dict[int, Any], resizing: Resizing, lost: list[str]) -> dict[int, Any]:
+    def density(pair: tuple[int, int], axis: int) -> IFDRational:
+        scaled = resizing.density([tags[tag] for tag in pair if tag in tags])[axis]
+        return IFDRational(scaled if scaled > 0 else 0)  # cameras write 0/0 for "unknown"
+
+    def rule_for(tag: int) -> Rule | None:
+        if tag in (Tag.ImageWidth, Tag.ExifImageWidth):
+            return lambda _: resizing.width
+        if tag in (Tag.ImageLength, Tag.ExifImageHeight):
+            return lambda _: resizing.height
+        if pair := next((pair for pair in _DENSITIES if tag in pair), None):
+            return lambda _: density(pair, pair.index(tag))
+        allowed = tag in _DESCRIPTIVE or (tag in _OF_THE_CAMERA and tag not in _POSITIONAL)
+        return writable if allowed else None
+
+    found = {tag: value for tag, value in tags.items() if tag not in _OF_THE_CODING}
+    return sift(found, rule_for, lost, _name)
 
 
-def resized(
-    content: bytes, resizing: Resizing, transposed: bool, dropped: list[str]
-) -> bytes | None:
-    """EXIF that is true of the upright output. What is left out is named in `dropped`."""
-    lost: list[str] = []
-    try:
-        old, new = Image.Exif(), Image.Exif()
-        old.load(content)
-        new.endian = old.endian  # UserComment is UTF-16 in the block's byte order
-        new.update(_resized_directory(dict(old), resizing, transposed, lost))
-        if Directory.GPSInfo in new:
-            new[Directory.GPSInfo] = old.get_ifd(Directory.GPSInfo)
-        if Directory.Exif in new:
-            camera = _resized_directory(old.get_ifd(Directory.Exif), resizing, transposed, lost)
-            if Directory.Interop in camera:
-                inner = old.get_ifd(Directory.Interop)  # its first two tags name the colour space
-                camera[Directory.Interop] = {tag: inner[tag] for tag in (1, 2) if tag in inner}
-            new[Directory.Exif] = camera
-        if old.get_ifd(Directory.IFD1):
-            lost.append("thumbnail")
-        result = new.tobytes() if len(new) else None
-    except Exception:  # cameras write tags of the wrong type, and Pillow fails in many ways
-        dropped.append("damaged EXIF")
-        return None
-    if lost:
-        dropped.append(f"part of EXIF ({', '.join(lost)})")
-    return result
+def resized(content: bytes, resizing: Resizing, lost: list[str]) -> bytes:
+    """EXIF that is true of the upright output, which may be empty. Damaged EXIF raises."""
+    old, new = Image.Exif(), Image.Exif()
+    old.load(content)
+    new.endian = old.endian  # UserComment is UTF-16 in the block's byte order
+    new.update(_resized_directory(dict(old), resizing, lost))
+    if Directory.GPSInfo in new:
+        new[Directory.GPSInfo] = old.get_ifd(Directory.GPSInfo)
+    if Directory.Exif in new:
+        camera = _resized_directory(old.get_ifd(Directory.Exif), resizing, lost)
+        if Directory.Interop in camera:
+            inner = old.get_ifd(Directory.Interop)  # its first two tags name the colour space
+            camera[Directory.Interop] = {tag: inner[tag] for tag in (1, 2) if tag in inner}
+        new[Directory.Exif] = camera
+    if old.get_ifd(Directory.IFD1):
+        lost.append("EXIF thumbnail")
+    return new.tobytes() if len(new) else b""

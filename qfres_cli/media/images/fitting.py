@@ -64,7 +64,7 @@ def _recoloured(frame: Frame, target: ImageFormat, picture: Picture) -> Frame:
         picture.warn(f"{target.name} cannot hold {name}: converted to 8-bit sRGB")
         return _recoloured(to_srgb(frame), target, picture)
     if frame.metadata.icc:
-        picture.warn(f"the ICC profile does not suit the colours of {target.name}: dropped")
+        picture.lost.append("ICC profile")
     colour, alpha = _colour_and_alpha(frame)
     if frame.colour == "grey":
         return _without_profile(frame, samples=np.dstack([colour] * 3 + [alpha]), colour="rgb")
@@ -113,7 +113,7 @@ def fitted(frames: Frames, picture: Picture, target: ImageFormat) -> Frames:
     wanted = _wanted(frames, picture, target)
     kept = [frames.outlines[number].frame for number in wanted]
     if len(kept) > 1 and target.frames == "pages" and kept[-1].milliseconds is not None:
-        picture.warn(f"{target.name} cannot hold the frames' timing and loop count: dropped")
+        picture.lost.append("the frames' timing and loop count")
     if target is formats.AVIF and picture.loop:
         picture.warn("the loop count is not written to AVIF: the animation repeats for ever")
     kinds = {(frame.colour, frame.alpha) for frame in kept}

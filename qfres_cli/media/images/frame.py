@@ -126,14 +126,11 @@ class Frame:
 
     def upright(self) -> "Frame":
         """The frame as a viewer shows it, by its EXIF orientation from 1 to 8."""
-        samples, orientation = self.samples, self.metadata.orientation
+        orientation, turned = self.metadata.orientation, self.metadata.upright()
         if orientation == 1:
             return self
-        if self.metadata.sideways:
-            samples = samples.swapaxes(0, 1)
-        return replace(
-            self, samples=flipped(samples, orientation), metadata=self.metadata.upright()
-        )
+        samples = self.samples.swapaxes(0, 1) if turned.transposed else self.samples
+        return replace(self, samples=flipped(samples, orientation), metadata=turned)
 
 
 def flipped(samples: Array, orientation: int) -> Array:
@@ -165,9 +162,16 @@ class Picture:
     """Whether the first frame is an APNG's still image and no part of the animation."""
     lossless: bool = False
     """Whether a WebP, which can be either, was lossless."""
+    lost: list[str] = field(default_factory=list)
+    """The names of the metadata that the output does not get."""
     warnings: list[str] = field(default_factory=list)
 
     def warn(self, message: str) -> None:
         """Add a warning once, however many frames and passes meet its cause."""
         if message not in self.warnings:
             self.warnings.append(message)
+
+    def note_trailing(self, rest: bytes) -> None:
+        """Name the bytes after the end of the picture as lost, unless they are only padding."""
+        if rest.strip(b"\0\xff\r\n "):
+            self.lost.append(f"{len(rest):,} bytes after the picture (such as a gain map or video)")

@@ -17,8 +17,9 @@ from qfres_cli.media.formats.images import ImageFormat
 from qfres_cli.media.images import codecs, fitting
 from qfres_cli.media.images.canvas import Canvas
 from qfres_cli.media.images.frame import EIGHT_BIT, Frame, Picture, blank_samples
-from qfres_cli.media.images.metadata import Resizing
 from qfres_cli.media.images.reading import FrameOutline, Frames
+from qfres_cli.media.images.resizing import Resizing
+from qfres_cli.media.metadata import loss_warnings
 from qfres_cli.media.transfer import Rounder, Store
 
 _SMALLER = "use a smaller --pad, --scale or --size"
@@ -68,17 +69,15 @@ def _blank(
             "pixels a side: write .png or .tif with -o"
         )
     levels = fitting.output_levels(frame.levels, target, picture)
-    metadata, lost = frame.metadata.held_by(target.metadata)
-    if lost:
-        picture.warn(f"not carried into {target.name}: {', '.join(lost)}")
     down, across = geometry.ratios
+    resizing = Resizing(width, height, across, down, frame.metadata.transposed)
     return replace(
         frame,
         samples=blank_samples((height, width, channels), levels.dtype),
         levels=levels,
         premultiplied=frame.premultiplied and target is formats.TIFF,
         nodata=_marker(outline, target, picture),
-        metadata=metadata.resized(Resizing(width, height, across, down)),
+        metadata=frame.metadata.resized(resizing, target.metadata, picture.lost),
     )
 
 
@@ -88,8 +87,7 @@ def blank_outputs(
     """The output's frames without their samples. What the format cannot hold is refused now."""
     narrowed = _narrowed(target, frames)
     blanks = [_blank(outline, narrowed, geometry, picture) for outline in frames.outlines]
-    if dropped := dict.fromkeys(name for blank in blanks for name in blank.metadata.dropped):
-        picture.warn(f"dropped, as it may not be true of the new pixels: {'; '.join(dropped)}")
+    picture.warnings += loss_warnings(picture.lost)
     height, width, _ = blanks[0].samples.shape
     size = frames.held_bytes + 2 * held_bytes(blanks, target)  # the encoder makes a copy
     require_memory(size, f"an output of {width}x{height}", _SMALLER)
@@ -146,7 +144,7 @@ def writing(
     path: Path,
 ) -> Iterator[Store]:
     """Take rows in order, frame after frame, and write them to `path`."""
-    output, row = blanks[0], 0
+    output, row, foreseen = blanks[0], 0, loss_warnings(picture.lost)
     with contextlib.ExitStack() as encoder:
         add = encoder.enter_context(codecs.encoder(path, blanks, picture, target))
 
@@ -167,3 +165,6 @@ def writing(
         yield store
         with _encoding(target):
             encoder.close()
+    # The encoder may have lost more, and one warning names it all.
+    others = [warning for warning in picture.warnings if warning not in foreseen]
+    picture.warnings[:] = others + loss_warnings(picture.lost)

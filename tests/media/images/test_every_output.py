@@ -65,9 +65,8 @@ def by_hand(path):
     else:
         header, body = content.split(b"ENDHDR\n")
         fields = dict(line.decode().split() for line in header.splitlines()[1:])
-        width, height, depth, peak = (
-            int(fields[n]) for n in ["WIDTH", "HEIGHT", "DEPTH", "MAXVAL"]
-        )
+        names = ("WIDTH", "HEIGHT", "DEPTH", "MAXVAL")
+        width, height, depth, peak = (int(fields[name]) for name in names)
     return np.frombuffer(body, ">u2" if peak > 255 else "u1").reshape(height, width, depth), peak
 
 

@@ -48,4 +48,4 @@ def test_offsets_and_positions_are_dropped_and_named(qfres, suffix):
 
 def test_damaged_exif_costs_only_itself(qfres):
     Image.fromarray(RAMP).save("in.jpg", exif=b"Exif\0\0no directory")
-    assert "damaged EXIF" in warnings_of(qfres, "in.jpg", "out.jpg")
+    assert warnings_of(qfres, "in.jpg", "out.jpg") == "not carried into the output: EXIF"

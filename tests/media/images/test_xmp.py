@@ -1,14 +1,16 @@
 """XMP keeps what describes the work, with its sizes updated."""
 
 from pathlib import Path
+from xml.etree import ElementTree
 
 import pytest
-from media.images.pictures import RAMP, warnings_of
+from media.images.pictures import RAMP, resize, warnings_of
 from PIL import Image
 
 
 def packet(attributes="", elements=""):
     prefixes = ("rdf", "dc", "exif", "tiff", "mwg-rs", "hdrgm", "Container", "Iptc4xmpExt")
+    prefixes += ("crs", "drone-dji", "GPano", "photoshop")
     spaces = " ".join(f'xmlns:{prefix}="urn:{prefix}"' for prefix in prefixes)
     return (
         f'<?xpacket begin=""?><x:xmpmeta xmlns:x="urn:x" {spaces}><rdf:RDF>'
@@ -36,7 +38,7 @@ def test_sizes_follow_the_turn_and_regions_are_named(qfres):
     assert "YResolution>150/1</" in xmp
     assert "<dc:title>Café &amp; sea</dc:title>" in xmp
     assert "Region" not in xmp
-    assert "XMP (mwg-rs, Iptc4xmpExt:ImageRegion)" in warnings
+    assert "XMP mwg-rs, XMP Iptc4xmpExt:ImageRegion" in warnings
 
 
 def test_no_claim_of_a_gain_map_is_left(qfres):
@@ -46,7 +48,7 @@ def test_no_claim_of_a_gain_map_is_left(qfres):
     Image.fromarray(RAMP).save("in.jpg", "MPO", save_all=True, append_images=[gain_map], xmp=xmp)
     warnings = warnings_of(qfres, "in.jpg", "out.jpg")
     assert "gain map" in warnings
-    assert "XMP (hdrgm, Container)" in warnings
+    assert "XMP hdrgm, XMP Container" in warnings
     content = Path("out.jpg").read_bytes()
     assert not any(claim in content for claim in (b"hdrgm", b"GainMap", b"Container", b"MPF"))
     assert b"dc:title" in content
@@ -60,4 +62,54 @@ def test_a_packet_that_stays_true_is_not_rewritten(qfres):
 def test_a_packet_that_cannot_be_checked_is_named(qfres, xmp):
     kept, warnings = carried(qfres, xmp)
     assert kept == ""
-    assert "damaged XMP" in warnings
+    assert warnings == "not carried into the output: XMP"
+
+
+@pytest.mark.parametrize(
+    ("attributes", "named"),
+    [
+        ('tiff:NativeDigest="1" exif:NativeDigest="2"', "tiff:NativeDigest, XMP exif:NativeDigest"),
+        ('crs:Version="7.0" drone-dji:Version="1.5"', "crs, XMP drone-dji"),
+        ('crs:crs="named as its prefix"', "crs"),
+        ('tiff:XResolution="many" GPano:FullPanoWidthPixels=""', "GPano:FullPanoWidthPixels"),
+    ],
+)
+def test_properties_that_share_a_name_or_make_no_sense_cost_only_themselves(
+    qfres, attributes, named
+):
+    xmp, warnings = carried(qfres, packet(attributes))
+    assert warnings.endswith(f"XMP {named}")
+    (description,) = ElementTree.fromstring(xmp).iter("{urn:rdf}Description")
+    assert (description.attrib, description[0].text) == ({}, "Café & sea")
+
+
+@pytest.mark.parametrize("as_elements", [False, True])
+def test_a_panorama_stays_one(as_elements):
+    fields = {  # before and after 40x24 pixels become 10x12
+        "CroppedAreaImageWidthPixels": ("40", "10"),
+        "CroppedAreaImageHeightPixels": ("24", "12"),
+        "CroppedAreaLeftPixels": ("8", "2"),
+        "CroppedAreaTopPixels": ("6", "3"),
+        "FullPanoWidthPixels": ("72", "18"),
+        "FullPanoHeightPixels": ("36", "18"),
+        "PoseHeadingDegrees": ("90", "90"),
+        "ProjectionType": ("equirectangular", "equirectangular"),
+    }
+    form = "<GPano:{0}>{1}</GPano:{0}>" if as_elements else 'GPano:{0}="{1}"'
+    before, after = (
+        " ".join(form.format(name, texts[when]) for name, texts in fields.items())
+        for when in (0, 1)
+    )
+    Image.fromarray(RAMP).save("in.jpg", xmp=packet("", before) if as_elements else packet(before))
+    assert resize("in.jpg", "out.jpg", 12, 10) == ""
+    assert after in Image.open("out.jpg").info["xmp"].decode()
+
+
+def test_nothing_is_said_of_how_the_input_was_stored(qfres):
+    claims = 'photoshop:ColorMode="4" photoshop:ICCProfile="SWOP" tiff:SamplesPerPixel="4"'
+    xmp = packet(f'{claims} photoshop:City="Oslo"', "<dc:format>image/jpeg</dc:format>")
+    Image.fromarray(RAMP).convert("CMYK").save("in.jpg", xmp=xmp)
+    warnings_of(qfres, "in.jpg", "out.png")
+    (description,) = ElementTree.fromstring(Image.open("out.png").info["xmp"])[0]
+    assert description.attrib == {"{urn:photoshop}City": "Oslo"}
+    assert [child.tag for child in description] == ["{urn:dc}title"]

@@ -20,13 +20,6 @@ _QUALITY = 90
 _SPEED = 6
 """Of 10, as Pillow has it for 8 bits. imagecodecs would choose 0, which takes minutes."""
 _CODES = b"colrnclx"
-_NOT_CARRIED = {
-    b"tmap": "gain map",
-    b"auxiliary:depth": "depth map",
-    b"clli": "HDR light levels",
-    b"mdcv": "HDR mastering display",
-}
-"""By the word that shows each in a file's header."""
 
 
 def _properties(content: bytes) -> dict[bytes, memoryview]:
@@ -78,15 +71,14 @@ def _bits(content: bytes) -> int:
     return 8 if not flags & 0x40 else 12 if flags & 0x20 else 10
 
 
-def _finished(frames: Iterator[Frame], content: bytes) -> Iterator[Frame]:
+def _finished(frames: Iterator[Frame], content: bytes, picture: Picture) -> Iterator[Frame]:
     """The frames with their crop and colour codes."""
     colour, codes = _properties(content).get(b"colr"), None
     if colour:
         codes = metadata.colour_codes(*struct.unpack_from(">HH", colour, 4))
-    header = bytes(boxes.find(content, b"meta"))
-    lost = [name for word, name in _NOT_CARRIED.items() if word in header]
+    picture.lost += boxes.beside_the_picture(content)
     for frame in frames:
-        found = replace(frame.metadata, colour_codes=codes).dropping(*lost)
+        found = replace(frame.metadata, colour_codes=codes)
         samples = frame.samples[_crop(content, *frame.samples.shape[:2])]
         yield replace(frame, samples=samples, metadata=found)
 
@@ -108,7 +100,7 @@ def read(path: Path, picture: Picture, admit: Admit) -> Iterator[Frame]:
         elif _bits(content) > 8:
             admit(image.height, image.width, pillow.PIXEL_BYTES)
             frames = _at_full_depth(content, pillow.metadata_of(image))
-        yield from _finished(frames, content)
+        yield from _finished(frames, content, picture)
 
 
 def read_spare(path: Path, picture: Picture, admit: Admit) -> Iterator[Frame]:
@@ -116,8 +108,8 @@ def read_spare(path: Path, picture: Picture, admit: Admit) -> Iterator[Frame]:
     content = path.read_bytes()
     width, height = struct.unpack_from(">II", _properties(content)[b"ispe"], 4)
     admit(height, width, pillow.PIXEL_BYTES)
-    found = metadata.Metadata(dropped=("any metadata, rotation and later frames",))
-    yield from _finished(_at_full_depth(content, found), content)
+    picture.lost.append("any metadata, rotation and later frames")
+    yield from _finished(_at_full_depth(content, metadata.Metadata()), content, picture)
 
 
 def write(path: Path, frames: list[Frame], picture: Picture, target: ImageFormat) -> None:

@@ -5,7 +5,6 @@ imagecodecs knows them too, but a damaged header makes it crash the process.
 
 import struct
 from collections.abc import Iterator
-from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -23,9 +22,9 @@ def read(path: Path, picture: Picture, admit: Admit) -> Iterator[Frame]:
     """The one frame. Pillow passes over the colour profile that a header of version 5 can name."""
     with path.open("rb") as file:
         header = file.read(74)
-    profile = header[14] == 124 and header[70:] in (b"DEBM", b"KNIL")  # embedded or linked
-    for frame in pillow.read(path, picture, admit):
-        yield replace(frame, metadata=frame.metadata.dropping(*["ICC profile"] * profile))
+    if header[14] == 124 and header[70:] in (b"DEBM", b"KNIL"):  # embedded or linked
+        picture.lost.append("ICC profile")
+    yield from pillow.read(path, picture, admit)
 
 
 def read_spare(path: Path, picture: Picture, admit: Admit) -> Iterator[Frame]:

@@ -3,6 +3,14 @@
 import struct
 from collections.abc import Iterator
 
+_BESIDE_THE_PICTURE = {
+    "gain map": (b"tmap", b"gainmap"),
+    "depth map": (b"auxiliary:depth", b"auxid:2"),
+    "HDR light levels": (b"clli", b"mdcv", b"amve"),
+    "the maker's camera matrices or notes": (b"cmin", b"cmex", b"uri "),
+}
+"""The words by which each shows in the header of an AVIF or HEIF."""
+
 
 def boxes(content: bytes | memoryview) -> Iterator[tuple[bytes, memoryview]]:
     """The name and body of each box at one level."""
@@ -34,12 +42,14 @@ def box(name: bytes, body: bytes) -> bytes:
     return struct.pack(">I4s", len(body) + 8, name) + body
 
 
-def described(name: bytes) -> str:
-    """What a warning calls a box."""
-    return "gain map" if name == b"jhgm" else f"box {name.decode('latin-1')!a}"
-
-
 def unknown(content: bytes | memoryview, known: tuple[bytes, ...]) -> list[str]:
     """A warning's names for the other boxes at one level."""
     names = (name for name, _ in boxes(content) if name not in (*known, b"free", b"skip"))
-    return list(map(described, names))
+    return [f"box {name.decode('latin-1')!a}" for name in names]
+
+
+def beside_the_picture(content: bytes) -> list[str]:
+    """A warning's names for what an AVIF or HEIF holds that no output gets."""
+    header = bytes(find(content, b"meta"))
+    names = [name for name, words in _BESIDE_THE_PICTURE.items() if any(w in header for w in words)]
+    return names + unknown(content, (b"ftyp", b"meta", b"mdat", b"moov"))

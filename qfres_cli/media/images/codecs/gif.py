@@ -18,7 +18,7 @@ size = pillow.size
 
 _CONTROL_BLOCK = re.compile(rb"\x21\xf9\x04(.)...\0[\x21\x2c]", re.DOTALL)
 """What comes before a frame. In its flags, bit 0 is transparency and bits 2 to 4 are disposal."""
-_EXTENSIONS = {b"XMP DataXMP": "XMP", b"ICCRGBG1012": "ICC profile"}
+_EXTENSIONS = {b"\x0bXMP DataXMP": "XMP", b"\x0bICCRGBG1012": "ICC profile"}
 """The metadata that Pillow passes over, by its label."""
 _TO_BACKGROUND = 2
 """The disposal that clears a frame's area before the next frame is drawn."""
@@ -49,15 +49,9 @@ def _on_clear_ground(content: bytes, picture: Picture, admit: Admit) -> Iterator
 
 
 def read(path: Path, picture: Picture, admit: Admit) -> Iterator[Frame]:
-    """Every frame."""
+    """Every frame. A GIF in which nothing ever shows through gets no alpha."""
     content = path.read_bytes()
-    lost = [name for label, name in _EXTENSIONS.items() if b"\x21\xff\x0b" + label in content]
-    for frame in _frames(content, picture, admit):
-        yield replace(frame, metadata=frame.metadata.dropping(*lost))
-
-
-def _frames(content: bytes, picture: Picture, admit: Admit) -> Iterator[Frame]:
-    """A GIF in which nothing ever shows through gets no alpha."""
+    picture.lost += [name for label, name in _EXTENSIONS.items() if label in content]
     flags = [ord(flag) for flag in _CONTROL_BLOCK.findall(content)]
     with Image.open(io.BytesIO(content)) as image:
         extent: Any = image.tile[0].extents

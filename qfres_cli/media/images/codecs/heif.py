@@ -16,15 +16,6 @@ from qfres_cli.media.images.metadata import Metadata
 
 _QUALITY = 90
 _BT601_MATRIX = 6
-_NOT_CARRIED = {
-    "depth_images": "depth map",
-    "metadata": "the maker's metadata",
-    "heif": "camera matrices",
-    "content_light_level": "HDR light levels",
-    "mastering_display_colour_volume": "HDR mastering display",
-    "ambient_viewing_environment": "HDR viewing conditions",
-}
-"""By pillow-heif's key."""
 
 
 def _opened(content: bytes) -> Any:
@@ -37,17 +28,7 @@ def size(path: Path) -> tuple[int, int]:
     return height, width
 
 
-def _auxiliary_name(kind: str) -> str:
-    """`kind` is a URN, such as urn:com:apple:photo:2020:aux:hdrgainmap."""
-    return "gain map" if "gainmap" in kind else f"auxiliary image {kind.rpartition(':')[2]!a}"
-
-
-def _metadata(info: dict[str, Any], content: bytes) -> Metadata:
-    dropped = [name for key, name in _NOT_CARRIED.items() if info.get(key)]
-    dropped += map(_auxiliary_name, info.get("aux", ()))
-    dropped += ["gain map"] * (b"tmap" in bytes(boxes.find(content, b"meta", b"iinf")))
-    dropped += ["image sequence"] * bool(boxes.find(content, b"moov"))
-    dropped += boxes.unknown(content, (b"ftyp", b"meta", b"mdat", b"moov"))
+def _metadata(info: dict[str, Any]) -> Metadata:
     codes = None
     if colour := info.get("nclx_profile"):
         codes = metadata.colour_codes(colour["color_primaries"], colour["transfer_characteristics"])
@@ -56,7 +37,6 @@ def _metadata(info: dict[str, Any], content: bytes) -> Metadata:
         exif=metadata.with_exif_header(info.get("exif")),
         xmp=info.get("xmp"),
         colour_codes=codes,
-        dropped=tuple(dropped),
     )
     return found.with_orientation().upright()  # EXIF only repeats the rotation that was applied
 
@@ -64,16 +44,20 @@ def _metadata(info: dict[str, Any], content: bytes) -> Metadata:
 def read(path: Path, picture: Picture, admit: Admit) -> Iterator[Frame]:
     """The primary image at its full depth, and then any others."""
     content = path.read_bytes()
+    picture.lost += boxes.beside_the_picture(content)
+    if boxes.find(content, b"moov"):
+        picture.lost.append("image sequence")
     images = sorted(_opened(content), key=lambda image: not image.info["primary"])
     while images:
         image = images.pop(0)  # an image keeps its samples once it is decoded
+        picture.lost += [f"auxiliary image {kind}" for kind in image.info.get("aux", ())]
         (width, height), bits = image.size, image.info["bit_depth"]
         admit(height, width, 8 if bits == 8 else 16)  # libheif's planes, and up to 4 channels
         yield plain_frame(
             np.asarray(image)[:, : image.size[0]],
             Levels.up_to(2**bits - 1),
             premultiplied=image.premultiplied_alpha,
-            metadata=_metadata(image.info, content),
+            metadata=_metadata(image.info),
         )
 
 

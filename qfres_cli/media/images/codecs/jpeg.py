@@ -95,19 +95,15 @@ def _photoshop_resources(block: bytes) -> dict[int, bytes]:
     return resources
 
 
-def _unknown_segments(header: _Header) -> Iterator[str]:
+def _metadata(header: _Header, lost: list[str]) -> Metadata:
     for marker, body in header.segments:
         known = any(marker == number and body.startswith(label) for number, label in _KNOWN)
-        if marker >= _APP0 and marker != _COMMENT and not known and body.strip(b"\0"):
+        if _APP0 <= marker < _COMMENT and not known and body.strip(b"\0"):
             label = re.match(rb"[ -~]{3,40}", body)
-            yield f"APP{marker - _APP0} segment" + (f" ({label[0].decode()})" if label else "")
-
-
-def _metadata(header: _Header) -> Metadata:
-    dropped = list(_unknown_segments(header))
+            lost.append(f"APP{marker - _APP0} segment ({label[0].decode() if label else 'binary'})")
     resources = _photoshop_resources(b"".join(header.bodies(_PHOTOSHOP)))
     if resources.keys() - {_IPTC_RESOURCE, _IPTC_DIGEST}:
-        dropped.append("Photoshop's resources (such as paths and a thumbnail)")
+        lost.append("Photoshop's resources (such as paths and a thumbnail)")
     block = metadata.with_exif_header(b"".join(header.bodies(_EXIF)))
     dpi = density = None
     for body in header.bodies(_JFIF)[:1]:
@@ -118,7 +114,7 @@ def _metadata(header: _Header) -> Metadata:
     if block and not dpi:
         from qfres_cli.media.images import exif
 
-        dpi = exif.dpi(block)
+        dpi = metadata.positive_pair(*exif.dpi(block))
     comments = [body.rstrip(b"\0") for marker, body in header.segments if marker == _COMMENT]
     return Metadata(
         icc=b"".join(part[2:] for part in sorted(header.bodies(_ICC))),  # each has its number first
@@ -128,13 +124,12 @@ def _metadata(header: _Header) -> Metadata:
         density=density,
         comment=metadata.decoded_text(b"\n".join(comments)),
         iptc=resources.get(_IPTC_RESOURCE),
-        dropped=tuple(dropped),
     ).with_orientation()
 
 
 def metadata_in(content: bytes) -> Metadata:
     """The metadata before a JPEG's first scan."""
-    return _metadata(_Header.of(content))
+    return _metadata(_Header.of(content), [])
 
 
 def size(path: Path) -> tuple[int, int]:
@@ -145,7 +140,7 @@ def size(path: Path) -> tuple[int, int]:
             header = _Header.of(content)
         except EOFError:
             header = _Header.of(content + file.read())
-    return _metadata(header).upright_size(*header.layout()[1:3])
+    return _metadata(header, []).upright_size(*header.layout()[1:3])
 
 
 def _by_pillow(content: bytes) -> Frame:
@@ -188,13 +183,14 @@ def read(path: Path, picture: Picture, admit: Admit) -> Iterator[Frame]:
     header = _Header.of(content)
     bits, height, width, channels = header.layout()
     admit(height, width, 12 if channels == 4 else channels * (1 + (bits > 8)))
-    found, end = _metadata(header), _end(content, header)
+    found, end = _metadata(header, picture.lost), _end(content, header)
     frame = _decoded(content if end else content + _END, header)
     if not end and not _check_rows(frame, content, header, picture):
         picture.warn("the JPEG has no end marker, so it may be cut short, but every row was read")
     if end and (frame.samples[-1, -1] == 2 ** (bits - 1)).all():  # libjpeg fills in middle grey
         _check_rows(frame, content[: end - len(_END)], header, picture)
-    yield replace(frame, metadata=found.dropping(*metadata.trailing(content[end:] if end else b"")))
+    picture.note_trailing(content[end:] if end else b"")
+    yield replace(frame, metadata=found)
 
 
 def read_spare(path: Path, picture: Picture, admit: Admit) -> Iterator[Frame]:
@@ -202,7 +198,7 @@ def read_spare(path: Path, picture: Picture, admit: Admit) -> Iterator[Frame]:
     content = path.read_bytes()
     header = _Header.of(content)
     admit(*header.layout()[1:3], 12)
-    yield replace(_by_pillow(content), metadata=_metadata(header))
+    yield replace(_by_pillow(content), metadata=_metadata(header, picture.lost))
 
 
 def _metadata_segments(found: Metadata, jfif: bool, picture: Picture) -> Iterator[bytes]:
@@ -225,7 +221,7 @@ def _metadata_segments(found: Metadata, jfif: bool, picture: Picture) -> Iterato
         bodies.append(("comment", (_COMMENT, b""), found.comment.encode()))
     for name, (marker, label), body in bodies:
         if len(label + body) > _MAX_BODY:
-            picture.warn(f"not carried into JPEG, where it can take at most 64 kB: {name}")
+            picture.lost.append(f"{name} (JPEG has room for 64 kB)")
         else:
             yield struct.pack(">BBH", 0xFF, marker, len(label + body) + 2) + label + body
 

@@ -15,8 +15,7 @@ from qfres_cli.media.images.frame import Admit, Frame, Levels, Picture, plain_fr
 from qfres_cli.media.images.metadata import Metadata
 
 _CODESTREAM = b"\xff\x4f\xff\x51"
-_KNOWN_BOXES = (b"jP  ", b"ftyp", b"rreq", b"jp2h", b"jp2c")
-_KNOWN_HEADER_BOXES = (b"ihdr", b"bpcc", b"colr", b"pclr", b"cmap", b"cdef")
+_KNOWN_BOXES = (b"jP  ", b"ftyp", b"rreq", b"jp2h", b"jp2c", b"uuid")
 _XMP_UUID = bytes.fromhex("be7acfcb97a942e89c71999491e3afac")
 _GEOJP2_UUID = bytes.fromhex("b14bf8bd083d4b43a5ae8cd7d5a6ce03")
 _CMYK = b"\1\0\0\0\0\0\x0c"
@@ -71,16 +70,16 @@ def better_format(path: Path) -> tuple[formats.ImageFormat, str] | None:
     return (formats.PNG, "an ICC profile") if header.icc else None
 
 
-def _metadata(content: bytes, header: _Header) -> Metadata:
+def _metadata(content: bytes, header: _Header, lost: list[str]) -> Metadata:
     if content.startswith(_CODESTREAM):
         return Metadata()
-    dropped = boxes.unknown(content, (*_KNOWN_BOXES, b"uuid"))
-    dropped += ["resolution"] * (b"res " in header.boxes)
-    dropped += boxes.unknown(boxes.find(content, b"jp2h"), (*_KNOWN_HEADER_BOXES, b"res "))
+    lost += boxes.unknown(content, _KNOWN_BOXES)
+    if b"res " in header.boxes:
+        lost.append("resolution")
     extras = {bytes(body[:16]): body[16:] for name, body in boxes.boxes(content) if name == b"uuid"}
     xmp = bytes(extras.pop(_XMP_UUID, b""))
-    dropped += ["georeference" if uuid == _GEOJP2_UUID else "box 'uuid'" for uuid in extras]
-    return Metadata(icc=header.icc, xmp=xmp, dropped=tuple(dropped))
+    lost += ["georeference" if uuid == _GEOJP2_UUID else "box 'uuid'" for uuid in extras]
+    return Metadata(icc=header.icc, xmp=xmp)
 
 
 def read(path: Path, picture: Picture, admit: Admit) -> Iterator[Frame]:
@@ -96,7 +95,7 @@ def read(path: Path, picture: Picture, admit: Admit) -> Iterator[Frame]:
     levels = Levels.of(samples) if header.signed else Levels.up_to(2**header.bits - 1)
     if header.bits < 8 and not header.signed:  # as in PNG and TIFF
         samples, levels = np.rint(samples * (255 / levels.high)).astype(np.uint8), Levels.up_to(255)
-    frame = plain_frame(samples, levels, metadata=_metadata(content, header))
+    frame = plain_frame(samples, levels, metadata=_metadata(content, header, picture.lost))
     yield frame.as_cmyk() if cmyk else frame
 
 
@@ -109,7 +108,7 @@ def read_spare(path: Path, picture: Picture, admit: Admit) -> Iterator[Frame]:
     for frame in pillow.read(path, picture, admit):
         if frame.levels.bits < header.bits:
             picture.warn(f"these {header.bits}-bit samples can only be read at 8 bits")
-        yield replace(frame, metadata=_metadata(content, header))
+        yield replace(frame, metadata=_metadata(content, header, picture.lost))
 
 
 def write(path: Path, frames: list[Frame], picture: Picture, target: formats.ImageFormat) -> None:

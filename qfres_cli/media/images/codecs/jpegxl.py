@@ -13,9 +13,10 @@ from qfres_cli.media.images import metadata
 from qfres_cli.media.images.codecs import boxes, jpeg, jpegxl_header
 from qfres_cli.media.images.frame import Admit, Frame, Levels, Picture, plain_frame
 from qfres_cli.media.images.metadata import Metadata
+from qfres_cli.media.metadata import guarded
 
 _CODESTREAM = b"\xff\x0a"
-_KNOWN_BOXES = (b"JXL ", b"ftyp", b"jxll", b"jxli", b"jxlc", b"jxlp", b"jbrd", b"Exif", b"xml ")
+_OF_THE_CODING = (b"JXL ", b"ftyp", b"jxll", b"jxli", b"jxlc", b"jxlp")
 _EFFORT = 3
 """Of 10. The default of 7 takes many times as long for a few per cent of the size."""
 
@@ -32,25 +33,21 @@ def size(path: Path) -> tuple[int, int]:
     return _header(path.read_bytes()).upright_size
 
 
-def _boxes(content: bytes) -> dict[bytes, bytes]:
-    """The boxes beside the samples. One named "brob" is another box, packed with Brotli."""
-    found = {}
+def _metadata(content: bytes, header: jpegxl_header.Header, lost: list[str]) -> Metadata:
+    found, icc = {}, None
     for name, body in () if content.startswith(_CODESTREAM) else boxes.boxes(content):
-        if name == b"brob" and bytes(body[:4]) in (b"Exif", b"xml "):
-            found[bytes(body[:4])] = bytes(imagecodecs.brotli_decode(bytes(body[4:])))
-        else:
-            found[name] = bytes(body) if name in (b"Exif", b"xml ") else b""
-    return found
-
-
-def _metadata(content: bytes, header: jpegxl_header.Header) -> Metadata:
-    found, icc = _boxes(content), None
-    dropped = [boxes.described(name) for name in found if name not in _KNOWN_BOXES]
+        packed = name == b"brob"  # another box, packed with Brotli
+        name = bytes(body[:4]) if packed else name
+        if name in (b"Exif", b"xml ", b"jbrd"):
+            with guarded(lost, f"box {name.decode()!a}"):
+                found[name] = bytes(imagecodecs.brotli_decode(bytes(body[4:])) if packed else body)
+        elif name not in _OF_THE_CODING:
+            lost.append("gain map" if name == b"jhgm" else f"box {name.decode('latin-1')!a}")
     if header.has_icc and b"jbrd" in found:  # a repacked JPEG, which can give up its profile
         with contextlib.suppress(RuntimeError, ValueError):
             icc = jpeg.metadata_in(bytes(imagecodecs.jpegxl_decode_jpeg(content, numthreads=1))).icc
     if not header.colour_codes and not icc:
-        dropped.append("the colour profile, which cannot be read, so colours may look different")
+        lost.append("the colour profile (so colours may look different)")
     exif = found.get(b"Exif", b"")
     return Metadata(
         icc=icc,
@@ -58,7 +55,6 @@ def _metadata(content: bytes, header: jpegxl_header.Header) -> Metadata:
         xmp=found.get(b"xml "),
         colour_codes=header.colour_codes and metadata.colour_codes(*header.colour_codes),
         orientation=header.orientation,
-        dropped=tuple(dropped),
     ).upright()
 
 
@@ -82,7 +78,7 @@ def read(path: Path, picture: Picture, admit: Admit) -> Iterator[Frame]:
     header = _header(content)
     pixel_bytes = 6 * (3 + header.extra_channels)  # libjxl works in 32-bit floats
     admit(header.height, header.width, pixel_bytes)
-    found, (height, width) = _metadata(content, header), header.upright_size
+    found, (height, width) = _metadata(content, header, picture.lost), header.upright_size
     stack = imagecodecs.jpegxl_decode(content)
     if not header.animated or stack.shape[1:3] != (height, width):
         stack = stack[None]

@@ -6,7 +6,6 @@ from pathlib import Path
 import netpbmfile
 
 from qfres_cli.media.formats import images as formats
-from qfres_cli.media.images import metadata
 from qfres_cli.media.images.frame import Admit, Frame, Levels, Picture, plain_frame
 
 
@@ -23,16 +22,15 @@ def read(path: Path, picture: Picture, admit: Admit) -> Iterator[Frame]:
             admit(file.height, file.width, 2 * file.frames * file.depth * file.dtype.itemsize)
         stack = file.asarray().reshape(-1, file.height, file.width, file.depth)
     stack = stack.astype(stack.dtype.newbyteorder("="), copy=False)
-    found = metadata.Metadata()
     if file.magicnumber not in ("P2", "P3"):  # those are text, of no fixed length
         with path.open("rb") as whole:
             whole.seek(file.dataoffset + stack.nbytes)
-            found = found.dropping(*metadata.trailing(whole.read()))
+            picture.note_trailing(whole.read())
     for samples in stack:
         if samples.dtype.kind == "f":  # PFM runs from the bottom up
-            yield plain_frame(samples[::-1], metadata=found)
+            yield plain_frame(samples[::-1])
         else:
-            frame = plain_frame(samples, Levels.up_to(file.maxval), metadata=found)
+            frame = plain_frame(samples, Levels.up_to(file.maxval))
             yield frame.as_cmyk() if "CMYK" in file.tupltype else frame
 
 

@@ -17,6 +17,7 @@ from qfres_cli.media.formats.images import ImageFormat
 from qfres_cli.media.images import metadata
 from qfres_cli.media.images.frame import Admit, Frame, Picture, plain_frame
 from qfres_cli.media.images.metadata import Metadata
+from qfres_cli.media.metadata import guarded
 
 _SIGNATURE_BYTES, _HEADER_BYTES = 8, 33
 """The second includes IHDR."""
@@ -69,7 +70,7 @@ def _text(name: bytes, body: bytes) -> tuple[str, str]:
     return key.decode("latin-1"), metadata.decoded_text(text)
 
 
-def _fields_of_text(key: str, text: str, found: Metadata) -> dict[str, Any]:
+def _fields_of_text(key: str, text: str, found: Metadata, lost: list[str]) -> dict[str, Any]:
     if key == _XMP_KEY:
         return {"xmp": text.encode()}
     if key.lower() == "comment":
@@ -79,14 +80,15 @@ def _fields_of_text(key: str, text: str, found: Metadata) -> dict[str, Any]:
         exif = bytes.fromhex(text.split("\n", 3)[3])
         return {"exif": found.exif or metadata.with_exif_header(exif)}
     if key.startswith(("Raw profile type", "exif:", "tiff:", "Thumb::")):
-        return {"dropped": (*found.dropped, f"PNG text ({key.partition(':')[0]!a})")}
+        lost.append(f"PNG text {key.partition(':')[0]!a}")
+        return {}
     return {"text": (found.text or {}) | {key: text}}
 
 
-def _fields(name: bytes, body: bytes, found: Metadata) -> dict[str, Any]:
-    """What one chunk adds to the metadata found so far."""
+def _fields(name: bytes, body: bytes, found: Metadata, lost: list[str]) -> dict[str, Any]:
+    """What one chunk adds to the metadata found so far. One that is not understood raises."""
     if name in _TEXT:
-        return _fields_of_text(*_text(name, body), found)
+        return _fields_of_text(*_text(name, body), found, lost)
     if name in _GAMMA:
         return {"gamma": (found.gamma or {}) | {name: body}}
     if name == b"cICP":
@@ -102,18 +104,17 @@ def _fields(name: bytes, body: bytes, found: Metadata) -> dict[str, Any]:
             return {"dpi": metadata.positive_pair(*pair)}
         stretched = across != down and across and down  # FFmpeg writes 0:1 for "unknown"
         return {"density": (across, down, 1)} if stretched else {}
-    lost = (f"PNG chunk {name.decode('latin-1')!a}",) if name else metadata.trailing(body)
-    return {"dropped": found.dropped + lost}
+    raise KeyError(name)
 
 
-def _metadata(content: bytes) -> Metadata:
+def _metadata(content: bytes, picture: Picture) -> Metadata:
     found = Metadata()
     for name, body in _chunks(content):
-        if body and name not in _SAMPLES + _OF_THE_CODING:
-            try:
-                found = replace(found, **_fields(name, bytes(body), found))
-            except (ValueError, IndexError, struct.error, zlib.error):
-                found = found.dropping(f"damaged PNG chunk {name.decode()}")
+        if not name:
+            picture.note_trailing(bytes(body))
+        elif body and name not in _SAMPLES + _OF_THE_CODING:
+            with guarded(picture.lost, f"PNG chunk {name.decode('latin-1')!a}"):
+                found = replace(found, **_fields(name, bytes(body), found, picture.lost))
     return found.with_orientation()
 
 
@@ -126,7 +127,7 @@ def size(path: Path) -> tuple[int, int]:
     """The upright height and width. EXIF may follow the samples, which are not unpacked."""
     content = path.read_bytes()
     width, height, _, _ = _header(content)
-    return _metadata(content).upright_size(height, width)
+    return _metadata(content, Picture()).upright_size(height, width)
 
 
 def read_spare(path: Path, picture: Picture, admit: Admit) -> Iterator[Frame]:
@@ -136,7 +137,7 @@ def read_spare(path: Path, picture: Picture, admit: Admit) -> Iterator[Frame]:
     from qfres_cli.media.images.codecs import pillow
 
     content = path.read_bytes()
-    found, depth = _metadata(content), _header(content)[2]
+    found, depth = _metadata(content, picture), _header(content)[2]
     chunks = (_chunk(name, body) for name, body in _chunks(content) if name in _SAMPLES)
     with Image.open(io.BytesIO(b"".join([content[:_SIGNATURE_BYTES], *chunks]))) as image:
         for frame in pillow.frames_of(image, picture, admit):
@@ -154,7 +155,9 @@ def read(path: Path, picture: Picture, admit: Admit) -> Iterator[Frame]:
     width, height, depth, colour_type = _header(content)
     admit(height, width, _CHANNELS[colour_type] * max(1, depth // 8))
     samples = imagecodecs.png_decode(content)
-    yield plain_frame(samples, bilevel=(depth, colour_type) == (1, 0), metadata=_metadata(content))
+    yield plain_frame(
+        samples, bilevel=(depth, colour_type) == (1, 0), metadata=_metadata(content, picture)
+    )
 
 
 def _metadata_chunks(found: Metadata) -> Iterator[bytes]:

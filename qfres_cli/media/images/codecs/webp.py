@@ -2,11 +2,9 @@
 
 import struct
 from collections.abc import Iterator
-from dataclasses import replace
 from pathlib import Path
 
 from qfres_cli.media.formats.images import ImageFormat
-from qfres_cli.media.images import metadata
 from qfres_cli.media.images.codecs import pillow
 from qfres_cli.media.images.frame import Admit, Frame, Picture, plain_frame
 
@@ -31,9 +29,8 @@ def read(path: Path, picture: Picture, admit: Admit) -> Iterator[Frame]:
     """Every frame."""
     content = path.read_bytes()
     picture.lossless = _is_lossless(content)
-    after = metadata.trailing(content[8 + int.from_bytes(content[4:8], "little") :])
-    for frame in pillow.read(path, picture, admit):
-        yield replace(frame, metadata=frame.metadata.dropping(*after))
+    picture.note_trailing(content[8 + int.from_bytes(content[4:8], "little") :])
+    yield from pillow.read(path, picture, admit)
 
 
 def read_spare(path: Path, picture: Picture, admit: Admit) -> Iterator[Frame]:
@@ -44,7 +41,8 @@ def read_spare(path: Path, picture: Picture, admit: Admit) -> Iterator[Frame]:
     picture.lossless = _is_lossless(content)
     frame = plain_frame(imagecodecs.webp_decode(content, index=0))  # at most 1 GB
     admit(*frame.samples.shape)
-    yield replace(frame, metadata=frame.metadata.dropping("any metadata and later frames"))
+    picture.lost.append("any metadata and later frames")
+    yield frame
 
 
 def write(path: Path, frames: list[Frame], picture: Picture, target: ImageFormat) -> None:

@@ -57,7 +57,7 @@ def test_colour_codes_are_carried_or_named(qfres, bits, codes):
     assert b"cICP" + bytes([*codes, 0, 1]) in Path("c.png").read_bytes()
     halve(qfres, "c.png", "d.avif")
     assert codes_in("d.avif") == codes
-    assert "not carried into JPEG: colour codes" in warnings_of(qfres, "in.avif", "out.jpg")
+    assert "not carried into the output: colour codes" in warnings_of(qfres, "in.avif", "out.jpg")
 
 
 def test_deep_avif(qfres, random):

@@ -77,8 +77,10 @@ def test_iptc_and_a_long_profile_are_carried_and_other_segments_named(qfres, ran
 def test_metadata_too_long_for_a_segment_is_named(qfres):
     chunks = PngImagePlugin.PngInfo()
     chunks.add_text("Comment", "long " * 20_000)
+    chunks.add_text("Title", "known to be lost before the encoder starts")
     Image.fromarray(RAMP).save("in.png", pnginfo=chunks)
-    assert "64 kB: comment" in warnings_of(qfres, "in.png", "out.jpg")
+    warnings = warnings_of(qfres, "in.png", "out.jpg")
+    assert warnings == "not carried into the output: text, comment (JPEG has room for 64 kB)"
     assert Image.open("out.jpg").size == (20, 12)
 
 

@@ -30,7 +30,7 @@ def test_unknown_and_damaged_chunks_are_named_without_chatter(qfres):
     ramp_with((b"oFFs", bytes(9)), (b"iCCP", b"name\0\0junk"), (b"tEXt", b"exif:Width\x0040"))
     process = qfres.process("down", "in.png", "-o", "out.png")
     (line,) = process.communicate()[1].splitlines()
-    assert line.endswith("PNG chunk 'oFFs'; damaged PNG chunk iCCP; PNG text ('exif')")
+    assert line.endswith("PNG chunk 'oFFs', PNG chunk 'iCCP', PNG text 'exif'")
     assert Image.open("out.png").info == {}
 
 
@@ -71,7 +71,7 @@ def test_png_keeps_gamma_and_text(qfres):
     Image.fromarray(RAMP).save("in.png", pnginfo=chunks)
     halve(qfres, "in.png", "out.png")
     assert Image.open("out.png").info == {"gamma": 0.35, "Title": "Ærø 海", "Comment": "née"}
-    assert halve(qfres, "in.png", "out.jpg")["warnings"] == ["not carried into JPEG: text, gamma"]
+    assert warnings_of(qfres, "in.png", "out.jpg") == "not carried into the output: text, gamma"
     assert Image.open("out.jpg").info["comment"].decode() == "née"
 
 

@@ -1,13 +1,12 @@
 """GeoTIFF's grid, moved so that each place on the ground stays where it is."""
 
 import re
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from qfres_cli.core.frozen import frozen
-from qfres_cli.media.images.metadata import Resizing
+from qfres_cli.media.images.resizing import Resizing
 
 _SCALE, _TIE_POINTS, _MATRIX = 33550, 33922, 34264
 _KEYS, _KEY_NUMBERS, _KEY_TEXTS, _GDAL_ITEMS = 34735, 34736, 34737, 42112
@@ -38,8 +37,11 @@ class Georeference:
             values[tag.code] = tag.astuple()[3].rstrip(b"\0") if text else np.ravel(tag.value)
         return cls(values) if values else None
 
-    def _moved(self, resizing: Resizing) -> dict[int, Any]:
-        """The input's pixel coordinates are `origin + step * p` for the output's p = (x, y)."""
+    def resized(self, resizing: Resizing, lost: list[str]) -> "Georeference":
+        """The same ground under the output's pixels.
+
+        The input's pixel coordinates are `origin + step * p` for the output's p = (x, y).
+        """
         values = dict(self.values)
         step = np.array([float(1 / resizing.x), float(1 / resizing.y)])
         keys = np.reshape(values.get(_KEYS, ()), (-1, 4)).tolist()
@@ -58,29 +60,12 @@ class Georeference:
             values[_TIE_POINTS] = points.ravel()
         if _SCALE in values:
             values[_SCALE] = np.concatenate([values[_SCALE][:2] * step, values[_SCALE][2:]])
-        return values
-
-    def resized(self, resizing: Resizing, dropped: list[str]) -> "Georeference | None":
-        """The same ground under the output's pixels."""
-        try:
-            values = self._moved(resizing)
-        except (ValueError, TypeError):
-            dropped.append("damaged georeference")
-            return None
         if _STATISTIC.search(values.get(_GDAL_ITEMS, b"")):
             values[_GDAL_ITEMS] = _STATISTIC.sub(b"", values[_GDAL_ITEMS])
-            dropped.append("the statistics of the bands")
-        return replace(self, values=values)
+            lost.append("the statistics of the bands")
+        return Georeference(values)
 
     def tags(self) -> list[Any]:
         """The `extratags` for tifffile."""
-        return [
-            (
-                code,
-                _TYPES[code],
-                len(value),
-                value if _TYPES[code] == "s" else value.tolist(),
-                False,
-            )
-            for code, value in self.values.items()
-        ]
+        plain = {code: v if _TYPES[code] == "s" else v.tolist() for code, v in self.values.items()}
+        return [(code, _TYPES[code], len(value), value, False) for code, value in plain.items()]

@@ -16,7 +16,8 @@ from qfres_cli.errors import InputError
 from qfres_cli.media.formats.images import CAMERA_RAW
 from qfres_cli.media.images.codecs.tiff import samples, stacks, tags
 from qfres_cli.media.images.frame import Admit, Frame, Picture
-from qfres_cli.media.images.metadata import Metadata
+from qfres_cli.media.images.metadata import Metadata, TiffTags
+from qfres_cli.media.metadata import guarded
 
 _DNG_VERSION_TAG, _CANON_SLICES_TAG = 50706, 50752
 _RAW_REFUSAL = (
@@ -95,20 +96,20 @@ def _stack_counts(tiff: Any, picture: Picture) -> dict[int, int]:
     return counts
 
 
-def _whole_file(tiff: Any, images: list[Any], frames: int) -> tuple[Any, list[str]]:
-    """The stack's description if it will be true of the output, and the names of what is lost."""
-    first = tiff.pages.first
-    stack = stacks.described(tiff)
-    stated = (tiff.imagej_metadata or {}).get("images", frames)
-    if isinstance(stack, stacks.ImageJ):
-        true = stated == frames
-    else:  # these count the channels, which a palette triples
-        true = first.photometric != PHOTOMETRIC.PALETTE
-    true = true and len(images) == len(tiff.pages)
-    lost = [] if stack and true else ["axes and calibration"] * (first.is_ome or first.is_imagej)
+def _stack(tiff: Any, images: list[Any], frames: int, lost: list[str]) -> TiffTags | None:
+    """The description of the whole stack, if there is one that will be true of the output."""
+    first, stack = tiff.pages.first, stacks.described(tiff)
     if first.is_shaped and tiff.shaped_metadata[0].keys() - {"shape", "axes", "truncated"}:
         lost.append("the notes in tifffile's description")
-    return stack if true else None, lost
+    if isinstance(stack, stacks.ImageJ):
+        counts_hold = tiff.imagej_metadata.get("images", frames) == frames
+    else:  # these count the channels, which a palette triples
+        counts_hold = first.photometric != PHOTOMETRIC.PALETTE
+    if stack and counts_hold and len(images) == len(tiff.pages):
+        return stack
+    if first.is_ome or first.is_imagej:
+        lost.append("axes and calibration")
+    return None
 
 
 def read(path: Path, picture: Picture, admit: Admit) -> Iterator[Frame]:
@@ -120,20 +121,23 @@ def read(path: Path, picture: Picture, admit: Admit) -> Iterator[Frame]:
             images = [page for page, is_image in pages if is_image]
             if not images:
                 raise InputError("this TIFF holds no image but previews: export it as a plain TIFF")
-            counts = _stack_counts(tiff, picture)
+            counts, stack = {}, None
+            with guarded(picture.lost, "any planes that only the damaged description lists"):
+                counts = _stack_counts(tiff, picture)
             frames = sum(counts.get(page.offset, 1) * page.imagedepth for page in images)
-            stack, lost = _whole_file(tiff, images, frames)
+            with guarded(picture.lost, "axes and calibration"):
+                stack = _stack(tiff, images, frames, picture.lost)
         masks = {page.shape: page for page, _ in pages if page.subfiletype == FILETYPE.MASK}
         mask = masks.get((images[0].imagelength, images[0].imagewidth)) if frames == 1 else None
         if len(pages) > len(images) + (mask is not None):
-            lost.append("the TIFF's previews, overviews or masks")
+            picture.lost.append("the TIFF's previews, overviews or masks")
         for page in images:  # all before any is decoded
             sample_bytes = page.dtype.itemsize if page.dtype else 1
             for _ in range(counts.get(page.offset, 1) * page.imagedepth):
                 pixel_bytes = 2 * page.imagedepth * page.samplesperpixel * sample_bytes
                 admit(page.imagelength, page.imagewidth, pixel_bytes)
         for page in images:
-            found = tags.metadata_of(path, page).dropping(*lost)
+            found = tags.metadata_of(path, page, picture.lost)
             for frame in samples.frames_of(page, counts.get(page.offset, 1), picture):
                 if mask is not None:
                     picture.warn("the TIFF's mask is written as alpha")

@@ -7,18 +7,20 @@ import json
 import re
 from dataclasses import replace
 from typing import Any, Final
+from xml.dom import minidom
 
 import tifffile
 
 from qfres_cli.core.frozen import frozen
 from qfres_cli.core.geometry import out_length
-from qfres_cli.media.images.metadata import Resizing
+from qfres_cli.media.images.resizing import Resizing
+from qfres_cli.media.metadata import carry, sift
 
 BYTE_ORDER: Final = "<"
 """Of every TIFF that is written."""
 _DESCRIPTION_TAG = 270
 IMAGEJ_TAGS = (50838, 50839)
-_IMAGEJ_KEPT = ("Labels", "Ranges", "LUTs")
+_IMAGEJ_RULES = dict.fromkeys(("Labels", "Ranges", "LUTs"), carry)
 """Of its binary entries. The others are regions, overlays and the instrument's own notes."""
 _OME_DROPPED = {"ROI": "regions", "StructuredAnnotations": "annotations"}
 _OME_POINTERS = ("ROIRef", "AnnotationRef", "UUID")
@@ -36,16 +38,15 @@ class ImageJ:
     text: str
     entries: dict[str, Any]
 
-    def resized(self, resizing: Resizing, dropped: list[str]) -> "ImageJ":
+    def resized(self, resizing: Resizing, lost: list[str]) -> "ImageJ":
         """Only the origin is counted in pixels."""
 
         def scaled(line: re.Match[str]) -> str:
             return f"{line[1]}origin={float(line[2]) * getattr(resizing, line[1])}"
 
         text = re.sub(r"(?m)^([xy])origin=(-?\d+\.?\d*(?:[eE]-?\d+)?)$", scaled, self.text)
-        if lost := [name for name in self.entries if name not in _IMAGEJ_KEPT]:
-            dropped.append(f"ImageJ's {', '.join(lost)}")
-        return ImageJ(text, {name: self.entries[name] for name in self.entries.keys() - lost})
+        entries = sift(self.entries, _IMAGEJ_RULES.get, lost, "ImageJ's {}".format)
+        return ImageJ(text, entries)
 
     def tags(self) -> list[Any]:
         """The `extratags` for tifffile."""
@@ -61,27 +62,18 @@ class Ome:
 
     text: str
 
-    def resized(self, resizing: Resizing, dropped: list[str]) -> "Ome | None":
+    def resized(self, resizing: Resizing, lost: list[str]) -> "Ome":
         """With the new number and size of the pixels."""
-        from xml.dom import minidom
-        from xml.parsers.expat import ExpatError
-
-        try:
-            document = minidom.parseString(self.text)
-            for pixels in document.getElementsByTagNameNS("*", "Pixels"):
-                _resize_pixels(pixels, resizing)
-        except (ExpatError, ValueError):
-            dropped.append("damaged OME-XML")
-            return None
+        document: Any = minidom.parseString(self.text)
+        for pixels in document.getElementsByTagNameNS("*", "Pixels"):
+            _resize_pixels(pixels, resizing)
         for name in (*_OME_DROPPED, *_OME_POINTERS):
             for element in document.getElementsByTagNameNS("*", name):
                 if name in _OME_DROPPED and element.getElementsByTagName("*"):
-                    dropped.append(f"OME's {_OME_DROPPED[name]}")
-                assert element.parentNode
+                    lost.append(f"OME's {_OME_DROPPED[name]}")
                 element.parentNode.removeChild(element)
-        root = document.documentElement
-        if root and root.hasAttribute("UUID"):  # it names the input
-            root.removeAttribute("UUID")
+        if document.documentElement.hasAttribute("UUID"):  # it names the input
+            document.documentElement.removeAttribute("UUID")
         return Ome(document.toxml("UTF-8").decode())
 
     def tags(self) -> list[Any]:
@@ -108,7 +100,7 @@ class Shaped:
     channels: int
     shape: tuple[int, ...] = ()
 
-    def resized(self, resizing: Resizing, dropped: list[str]) -> "Shaped":
+    def resized(self, resizing: Resizing, lost: list[str]) -> "Shaped":
         """With the whole shape of the output."""
         channels = [self.channels] * (self.channels > 1)
         return replace(self, shape=(*self.leading, resizing.height, resizing.width, *channels))

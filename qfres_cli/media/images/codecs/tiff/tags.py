@@ -10,6 +10,7 @@ from PIL import ExifTags, Image
 from qfres_cli.media.images import exif, metadata
 from qfres_cli.media.images.codecs.tiff import geo, stacks
 from qfres_cli.media.images.metadata import Metadata
+from qfres_cli.media.metadata import guarded
 
 Tag = ExifTags.Base
 
@@ -25,10 +26,10 @@ _OF_THE_CODING = {
 }
 _READ = {
     *TEXT_TAGS, *DIRECTORIES, *geo.TAGS, geo.NODATA_TAG, *stacks.IMAGEJ_TAGS, Tag.Orientation,
-    Tag.ImageDescription, Tag.XResolution, Tag.YResolution, Tag.ResolutionUnit, Tag.XMLPacket,
-    Tag.InterColorProfile,
+    Tag.ImageDescription, Tag.XResolution, Tag.YResolution, Tag.ResolutionUnit,
 }
 # fmt: on
+_BYTE_FIELDS = {Tag.XMLPacket: "xmp", Tag.InterColorProfile: "icc"}
 _SRGB_CHROMATICITIES: dict[int, tuple[float, ...]] = {
     Tag.WhitePoint: (0.313, 0.329),
     Tag.PrimaryChromaticities: (0.64, 0.33, 0.3, 0.6, 0.15, 0.06),
@@ -72,50 +73,46 @@ def _exif(path: Path, page: Any) -> bytes | None:
 
 def _resolution(page: Any) -> dict[str, Any]:
     """The DPI, or the density in the page's own unit where a program depends on that unit."""
-    try:
-        unit, stored = page.resolutionunit, metadata.positive_pair(*page.get_resolution())
-        if Tag.XResolution not in page.tags or not stored:
-            return {}
-        calibrated = page.parent.pages.first.is_imagej
-        if unit == tifffile.RESUNIT.NONE:
-            return {"density": (*stored, int(unit))} if calibrated or stored != (1, 1) else {}
-        dpi = page.get_resolution(tifffile.RESUNIT.INCH)
-        return {"dpi": dpi, "density": (*stored, int(unit)) if calibrated else None}
-    except (ValueError, TypeError, KeyError, ZeroDivisionError):
+    unit, stored = page.resolutionunit, metadata.positive_pair(*page.get_resolution())
+    if Tag.XResolution not in page.tags or not stored:
         return {}
+    calibrated = page.parent.pages.first.is_imagej
+    if unit == tifffile.RESUNIT.NONE:
+        return {"density": (*stored, int(unit))} if calibrated or stored != (1, 1) else {}
+    dpi = page.get_resolution(tifffile.RESUNIT.INCH)
+    return {"dpi": dpi, "density": (*stored, int(unit)) if calibrated else None}
 
 
-def _is_lost(tag: Any) -> bool:
+def _is_understood(tag: Any) -> bool:
     if srgb := _SRGB_CHROMATICITIES.get(tag.code):  # ImageMagick spells these out in every file
-        pairs = zip(tag.value[::2], tag.value[1::2], strict=False)
-        return tuple(round(above / (below or 1), 3) for above, below in pairs) != srgb
-    return tag.code not in _READ and tag.code not in _OF_THE_CODING
+        pairs = zip(tag.value[::2], tag.value[1::2], strict=True)
+        return tuple(round(above / below, 3) for above, below in pairs) == srgb
+    return tag.code in _READ or tag.code in _OF_THE_CODING
 
 
-def metadata_of(path: Path, page: Any) -> Metadata:
+def _as_bytes(value: Any) -> bytes:
+    """A tag's bytes, whichever type they were written in."""
+    return value.encode() if isinstance(value, str) else bytes(iter(value))
+
+
+def metadata_of(path: Path, page: Any, lost: list[str]) -> Metadata:
     """A page's metadata, but for a description of the whole stack."""
-    dropped = []
-    if unknown := [tag.name for tag in page.tags if _is_lost(tag)]:
-        dropped.append(f"TIFF tags ({', '.join(dict.fromkeys(unknown))})")
-    comment = page.description
-    if page.is_shaped or page.is_ome or page.is_imagej:
-        comment = None
-    elif _STRUCTURED.search(comment):
-        comment = None
-        dropped.append("the instrument's description")
-    try:
-        block = _exif(path, page)
-    except Exception:  # cameras write tags of the wrong type, and Pillow fails in many ways
-        block = None
-        dropped.append("damaged EXIF")
-    xmp = page.tags.valueof(Tag.XMLPacket)
-    return Metadata(
-        icc=page.iccprofile,
-        exif=block,
-        xmp=xmp.encode() if isinstance(xmp, str) else None if xmp is None else bytes(xmp),
-        comment=comment,
-        georeference=geo.Georeference.of(page),
-        orientation=orientation(page),
-        dropped=tuple(dropped),
-        **_resolution(page),
-    )
+    fields: dict[str, Any] = {"orientation": orientation(page)}
+    for tag in page.tags:
+        with guarded(lost, name := f"TIFF tag {tag.name}"):
+            if tag.code in _BYTE_FIELDS:
+                fields[_BYTE_FIELDS[tag.code]] = _as_bytes(tag.value)
+            elif not _is_understood(tag):
+                lost.append(name)
+    with guarded(lost, "EXIF"):
+        fields["exif"] = _exif(path, page)
+    with guarded(lost, "georeference"):
+        fields["georeference"] = geo.Georeference.of(page)
+    with guarded(lost, "DPI"):
+        fields |= _resolution(page)
+    if not (page.is_shaped or page.is_ome or page.is_imagej):
+        if _STRUCTURED.search(page.description):
+            lost.append("the instrument's description")
+        else:
+            fields["comment"] = page.description
+    return Metadata(**fields)

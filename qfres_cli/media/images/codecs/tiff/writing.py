@@ -39,7 +39,7 @@ def _tag_arguments(frame: Frame, picture: Picture) -> dict[str, Any]:
     if Tag.ImageDescription in block and not description:
         description = _as_bytes(block.pop(Tag.ImageDescription))
     if block.keys() - texts.keys() - _TAKEN_FROM_ELSEWHERE:
-        picture.warn("the camera and GPS parts of EXIF are kept only in a plain 8-bit TIFF")
+        picture.lost.append("EXIF's camera and GPS parts (only a plain 8-bit TIFF gets them)")
     software = texts.pop(Tag.Software, False)
     extra: list[Any] = [(code, "s", 0, text, False) for code, text in texts.items()]
     if found.xmp:
@@ -101,7 +101,7 @@ def _write_photograph(path: Path, picture: Picture, target: ImageFormat, frame: 
     camera = block.get_ifd(ExifTags.IFD.Exif)
     if ExifTags.IFD.Interop in camera:
         if block.get_ifd(ExifTags.IFD.Interop).get(1, "R98") != "R98":
-            picture.warn("not carried into TIFF: EXIF's mark for Adobe RGB")
+            picture.lost.append("EXIF's mark for Adobe RGB")
         del camera[ExifTags.IFD.Interop]
     comment = (frame.metadata.comment or "").encode()
     described = {Tag.XMLPacket: frame.metadata.xmp, Tag.ImageDescription: comment}

@@ -18,7 +18,7 @@ def test_an_orientation_of_any_type(qfres, kind):
 
 
 @pytest.mark.parametrize(
-    ("software", "warnings"), [(None, ""), ("Lab", "not carried into PPM: EXIF")]
+    ("software", "warnings"), [(None, ""), ("Lab", "not carried into the output: EXIF")]
 )
 def test_tifffiles_signature_is_not_exif(qfres, software, warnings):
     tifffile.imwrite("in.tif", RAMP, software=software)
@@ -31,8 +31,25 @@ def test_an_instruments_record_is_named_and_prose_is_kept(qfres):
         "in.tif", RAMP, description="40x24|MPP = 0.25", metadata=None, extratags=private
     )
     warnings = warnings_of(qfres, "in.tif", "out.tif")
-    assert "TIFF tags (FEI_HELIOS); the instrument's description" in warnings
+    assert "TIFF tag FEI_HELIOS, the instrument's description" in warnings
     assert b"MPP" not in Path("out.tif").read_bytes()
     tifffile.imwrite("in.tif", RAMP, description="A ramp, 2 of 3", metadata=None)
     assert warnings_of(qfres, "in.tif", "out.tif") == ""
     assert Image.open("out.tif").tag_v2[Tag.ImageDescription] == "A ramp, 2 of 3"
+
+
+@pytest.mark.parametrize(
+    ("code", "kind", "value"),
+    [
+        (Tag.WhitePoint, "H", (7,)),
+        (Tag.XMLPacket, "I", (70_000, 3)),
+        (Tag.InterColorProfile, "d", (0.5, 2.5)),
+        (33550, "s", "no scale"),  # GeoTIFF's pixel scale
+        (34737, "d", (1.0, 2.0)),  # and its texts
+    ],
+)
+def test_a_tag_of_the_wrong_type_costs_only_itself(qfres, code, kind, value):
+    extra = [(code, kind, len(value), value, False), (34735, "H", 3, (1, 1, 0), False)]
+    tifffile.imwrite("in.tif", RAMP, extratags=extra[: 1 + (code == 34737)])
+    assert warnings_of(qfres, "in.tif", "out.tif").startswith("not carried into the output")
+    assert_halved(tifffile.imread("out.tif"), RAMP)
