@@ -6,14 +6,13 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 
-from qfres_cli import media
 from qfres_cli.cli import pipes
 from qfres_cli.cli.terminal import Failure
 from qfres_cli.core.wording import counted
 from qfres_cli.errors import InputError, QfresError, UsageError
 from qfres_cli.files import naming
 from qfres_cli.files.naming import REPORT_SUFFIXES, Conversion, Destination, identity
-from qfres_cli.media import formats
+from qfres_cli.media import InputFile, formats
 from qfres_cli.options import Options
 from qfres_cli.options.operations import Resize
 
@@ -32,32 +31,29 @@ def passed_over_text(passed_over: Counter[str]) -> list[str]:
     return [f"{counted(count, sort)} passed over" for sort, count in sorted(passed_over.items())]
 
 
-def _kind(path: Path) -> str | None:
+def _kind(file: InputFile) -> str | None:
     """The kind of media in a file, if any.
 
     A damaged or unreadable file counts if its name promises media, so that it is reported.
     """
     try:
-        return formats.recognise(path, searching=True).kind
+        file.format = formats.recognise(file.path, searching=True)
     except InputError as error:
-        if promised := formats.by_suffix(path):
+        if promised := formats.by_suffix(file.path):
             return promised.kind
-        unreadable = not isinstance(error, formats.UnknownContent) and path.is_file()
+        unreadable = not isinstance(error, formats.UnknownContent) and file.path.is_file()
         return "unknown" if unreadable else None
+    return file.format.kind
 
 
-def _has_no_size(path: Path, options: Options) -> bool:
+def _has_no_size(file: InputFile, options: Options) -> bool:
     """Whether no flag gives the file a size, as for a picture when there is only --rate."""
     if not isinstance(options.operation, Resize) or options.operation.scale:
         return False
     try:
-        dimensions = media.dimensions(path)
-    except QfresError:  # it stays in the batch, so that it is reported
-        return False
-    try:
-        options.geometry(dimensions)
-    except UsageError:
-        return True
+        options.geometry(file.dimensions)
+    except QfresError as error:  # a file that cannot be read stays in the batch, and is reported
+        return isinstance(error, UsageError)
     return False
 
 
@@ -82,7 +78,7 @@ def _walk(folder: Path, destination: Destination, batch: Batch) -> Iterator[Path
 
 def _search(
     folder: Path, destination: Destination, options: Options, batch: Batch, videos: bool
-) -> list[Path]:
+) -> list[InputFile]:
     """The inputs below a folder. What is left out is counted in `batch`."""
     before, inputs = batch.passed_over.copy(), []
     found = list(_walk(folder, destination, batch))
@@ -90,25 +86,23 @@ def _search(
     for path in found:
         if path.suffix.lower() in REPORT_SUFFIXES:
             continue
+        file = InputFile(path)
         if naming.is_earlier_output(path, stems, options):
             batch.passed_over["earlier output"] += 1
-        elif (kind := _kind(path)) is None:
+        elif (kind := _kind(file)) is None:
             batch.passed_over["other file"] += 1
         elif kind == "video" and not videos:
             batch.passed_over["video"] += 1
-        elif _has_no_size(path, options):
+        elif _has_no_size(file := destination.part_of(file, options), options):
             batch.passed_over[f"{kind} file"] += 1
         else:
-            inputs.append(path)
+            inputs.append(file)
     if not inputs:
         passed_over = batch.passed_over - before
         left_out = ", ".join(passed_over_text(passed_over))
-        message = (
-            f"the folder holds no image, audio or .npy file for {options.operation.flag} "
-            f"({left_out})"
-            if left_out
-            else "the folder holds no image, audio or .npy file"
-        )
+        message = f"the folder holds no image, audio{', video' if videos else ''} or .npy file"
+        if left_out:
+            message += f" for {options.operation.flag} ({left_out})"
         remedy = "add --videos" if passed_over["video"] else "name another"
         batch.items.append(Failure.of(folder, InputError(f"{message}: {remedy}")))
     return inputs
@@ -155,15 +149,16 @@ def gather(
         destination = replace(destination, folder=spool.output_folder(stream))
     batch, seen, protected = Batch(), set(), []
 
-    def add(path: Path, searched: Path | None = None) -> None:
+    def add(file: InputFile, searched: Path | None = None) -> None:
+        path = file.path
         protected.append(Path("/dev/stdin") if str(path) == "-" and not searched else path)
         try:
             if searched:
-                named = destination.conversion(path, options, path.parent.relative_to(searched))
+                named = destination.conversion(file, options, path.parent.relative_to(searched))
             else:
                 # The output of a named pipe goes beside the pipe, not beside its copy.
                 beside = replace(destination, folder=destination.folder or path.parent)
-                named = beside.conversion(spool.readable(path), options)
+                named = beside.conversion(InputFile(spool.readable(path)), options)
         except Exception as problem:
             batch.items.append(Failure.of(path, problem))
             return
@@ -174,10 +169,10 @@ def gather(
 
     for given in inputs:
         if given in folders:
-            for path in _search(given, destination, options, batch, videos):
-                add(path, given)
+            for file in _search(given, destination, options, batch, videos):
+                add(file, given)
         else:
-            add(given)
+            add(InputFile(given))
     conversions = [item for item in batch.items if isinstance(item, Conversion)]
     naming.refuse_collisions(conversions, protected)
     return batch

@@ -25,6 +25,8 @@ class Geometry:
     """For each axis, in array order, the exact number of output samples for each input sample."""
 
     ratios: tuple[Fraction, ...]
+    reshapes: bool = False
+    """Whether a forced size gives a picture another shape, which is then meant in square pixels."""
 
     def out_shape(self, shape: Sequence[int]) -> tuple[int, ...]:
         """A shape after resampling. Axes beyond the ratios, such as channels, stay as they are."""

@@ -8,6 +8,7 @@ from typing import Any, Unpack
 from qfres_cli.errors import InputError
 from qfres_cli.files.converting import convert
 from qfres_cli.files.naming import Destination, refuse_collisions
+from qfres_cli.media import InputFile
 from qfres_cli.options import Keywords, read_options
 from qfres_cli.options.operations import one_of
 from qfres_cli.options.spelling import naming_keywords, with_keywords
@@ -47,8 +48,8 @@ def resample_file(
             the input, with a name such as photo.down2.png, photo.800x600.png or song.44100.wav.
         discard: Shrink each axis by 2^discard, as `qfres down` does.
         pad: Grow each axis by 2^pad, as `qfres up` does.
-        size: For a picture, as in `qfres resize`: "800x600", "800x", "x600" or "800x600!".
-        rate: For audio, the new sample rate.
+        size: For a picture, as in `qfres resize`: "800x600", "800x", "720p", "800x600!", "800x>".
+        rate: The new sample rate of audio, or of a video's sound if `output` is an audio file.
         scale: For any file, outputs for each input: one ratio, or one for each axis.
         report: True writes OUTPUT.report.json, and False no report. Otherwise one or more paths
             that end in .json or .html, or just those extensions for reports beside the output.
@@ -66,7 +67,7 @@ def resample_file(
         named = None if output is None else path_text("--output", output)
         destination = Destination.read(named, _report_names(report))
         try:
-            conversion = destination.conversion(source, checked)
+            conversion = destination.conversion(InputFile(source), checked)
             refuse_collisions([conversion], [source])
             found = convert(conversion, checked)
         except InputError as error:

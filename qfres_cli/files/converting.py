@@ -6,17 +6,15 @@ import time
 from collections.abc import Iterator
 from pathlib import Path
 
-from qfres_cli import media
 from qfres_cli.backends.protocol import Confirm
 from qfres_cli.core import atomic
 from qfres_cli.core.limits import require_disk
 from qfres_cli.core.signals import Array
 from qfres_cli.files import unchanged
 from qfres_cli.files.earlier import outdated_reports
-from qfres_cli.files.naming import Conversion, fits_format, keeps_its_size
+from qfres_cli.files.naming import Conversion, is_copied, keeps_its_size, suited_to
 from qfres_cli.media.transfer import Transfer
 from qfres_cli.options import Options
-from qfres_cli.options.operations import Resize
 from qfres_cli.pipeline.plan import make_plan
 from qfres_cli.pipeline.run import Progress, started
 from qfres_cli.pipeline.totals import Band
@@ -24,22 +22,21 @@ from qfres_cli.report import aliasing, document
 from qfres_cli.report.schema import Forecast, Output, Report
 
 
-def _open(conversion: Conversion, options: Options) -> Transfer:
-    transfer = media.open_transfer(
-        conversion.input,
-        conversion.output,
-        options.geometry,
-        conversion.format_chosen,
-        options.quality,
-    )
+def _open(conversion: Conversion, options: Options) -> tuple[Transfer, Options]:
+    """The way from the input to the output, and the options to run it with."""
+    notices = list(conversion.notices)
+    if keeps_its_size(conversion.file, options):
+        options = unchanged.lossless(options)
+        notices.append(unchanged.CONVERTED)
+    options = suited_to(conversion.target, options)
+    transfer = conversion.file.open_transfer(conversion.target, options.geometry, options.quality)
     require_disk(transfer.disk_bytes, conversion.output)
-    transfer.source.warnings.extend(conversion.notices)
-    operation = options.operation
-    if transfer.source.kind == "video" and isinstance(operation, Resize) and operation.rate:
-        transfer.source.warnings.append(
-            "--rate does not apply to a video's sound: extract the sound to resample it"
-        )
-    return transfer
+    if transfer.source.kind == "video" and "rate" in options.operation.keywords():
+        notices.append("--rate does not apply to a video's sound: -o with .wav resamples it alone")
+    if options.quality and (transfer.sample_rate or not transfer.lossy):
+        notices.append("--quality does not apply: it is for lossy pictures and video")
+    transfer.source.warnings.extend(notices)
+    return transfer, options
 
 
 def _output(conversion: Conversion, transfer: Transfer) -> Output:
@@ -56,15 +53,12 @@ def forecast(conversion: Conversion, options: Options) -> Forecast:
     from qfres_cli.studies.cost import dry_run
 
     label = conversion.input_label
-    if keeps_its_size(conversion.input, options):
-        options = unchanged.lossless(options)
-        if fits_format(conversion.output.suffix, conversion.input):
-            source, output = unchanged.open_copy(conversion)
-            expected = dry_run(source, make_plan(source, options), label, output, 0)
-            expected["patches"]["count"] = 0
-            return expected
-        conversion = unchanged.with_notice(conversion)
-    transfer = _open(conversion, options)
+    if is_copied(conversion.file, conversion.output.suffix, options):
+        source, output = unchanged.open_copy(conversion)
+        expected = dry_run(source, make_plan(source, unchanged.lossless(options)), label, output, 0)
+        expected["patches"]["count"] = 0
+        return expected
+    transfer, options = _open(conversion, options)
     plan = make_plan(transfer.source, options)
     return dry_run(transfer.source, plan, label, _output(conversion, transfer), transfer.held_bytes)
 
@@ -112,7 +106,7 @@ def _resample(
     conversion: Conversion, options: Options, confirm: Confirm | None, progress: Progress
 ) -> Report:
     begun = time.perf_counter()
-    transfer = _open(conversion, options)
+    transfer, options = _open(conversion, options)
     source, meter = aliasing.metered(transfer.source, transfer.geometry, options)
     plan = make_plan(source, options)
     excerpts = None
@@ -156,8 +150,6 @@ def convert(
     progress: Progress = lambda share: None,
 ) -> Report:
     """Write the output and its reports. Any other report beside the output is removed."""
-    if keeps_its_size(conversion.input, options):
-        if fits_format(conversion.output.suffix, conversion.input):
-            return _copy(conversion, options)
-        conversion, options = unchanged.with_notice(conversion), unchanged.lossless(options)
+    if is_copied(conversion.file, conversion.output.suffix, options):
+        return _copy(conversion, options)
     return _resample(conversion, options, confirm, progress)

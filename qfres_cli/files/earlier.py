@@ -10,8 +10,9 @@ import numpy as np
 
 from qfres_cli.core.signals import Signal, Source
 from qfres_cli.errors import QfresError
-from qfres_cli.files.naming import REPORT_SUFFIXES, Conversion, identity, report_beside
+from qfres_cli.files.naming import REPORT_SUFFIXES, Conversion, identity, report_beside, suited_to
 from qfres_cli.files.unchanged import lossless
+from qfres_cli.media.formats import by_suffix
 from qfres_cli.options import Options, flag_of
 from qfres_cli.pipeline.plan import make_plan
 from qfres_cli.report.schema import Input, Report
@@ -115,6 +116,6 @@ def doubts(conversion: Conversion, options: Options) -> Iterator[str]:
         yield f"{output} was made from {source}: {remedy}"
     elif report.get("operation") != options.operation.name:
         yield f"{output} was made by qfres {report.get('operation')}: {remedy}"
-    elif changed := _changed_options(report, options):
+    elif changed := _changed_options(report, suited_to(by_suffix(output), options)):
         typed = ", ".join(_as_typed(name, report["options"].get(name)) for name in changed)
         yield f"{output} was made with other options ({typed}): {remedy}"

@@ -2,15 +2,18 @@
 
 import os
 import re
+import tempfile
+import unicodedata
 from collections.abc import Iterable, Sequence
+from dataclasses import replace
 from pathlib import Path
 
-from qfres_cli import media
+from qfres_cli.core import atomic
 from qfres_cli.core.frozen import frozen
 from qfres_cli.core.wording import shape_text
 from qfres_cli.errors import QfresError, UsageError
-from qfres_cli.media import formats
-from qfres_cli.media.formats.video import VideoFormat
+from qfres_cli.media import InputFile, formats
+from qfres_cli.media.formats.base import Format
 from qfres_cli.options import Options
 from qfres_cli.options.operations import Resize
 
@@ -24,7 +27,7 @@ _WORDED_TAG = re.compile(rf"(down|up){_SIZE_TAG.pattern}|\d+x\d+-time\d+(over\d+
 class Conversion:
     """An input and the files to make of it."""
 
-    input: Path
+    file: InputFile
     output: Path
     reports: tuple[Path, ...]
     input_label: str
@@ -35,6 +38,16 @@ class Conversion:
     """Warnings for the report, such as why the output's format is not the input's."""
     format_chosen: bool = True
     """Whether the user chose the output's extension, with -o or --format."""
+
+    @property
+    def input(self) -> Path:
+        """The file to read."""
+        return self.file.path
+
+    @property
+    def target(self) -> Format:
+        """The format to write."""
+        return formats.for_output(self.output.suffix, self.file.format, self.format_chosen)
 
 
 def identity(path: Path) -> object:
@@ -56,33 +69,43 @@ def report_beside(output: Path, suffix: str) -> Path:
     return Path(f"{output}.report{suffix.lower()}")
 
 
-def _tag(path: Path, options: Options, suffix: str, format_chosen: bool) -> str:
+def keeps_its_size(file: InputFile, options: Options) -> bool:
+    """Whether a file already has the size or rate that `resize` asks for."""
+    resizing = isinstance(options.operation, Resize)
+    return resizing and set(options.geometry(file.dimensions).ratios) == {1}
+
+
+def is_copied(file: InputFile, suffix: str, options: Options) -> bool:
+    """Whether an output with this extension would differ in no size, format or quality."""
+    if not (keeps_its_size(file, options) and file.format.is_named_by(suffix)):
+        return False
+    return not (options.quality and file.format.lossy and file.format.kind != "audio")
+
+
+def suited_to(target: Format | None, options: Options) -> Options:
+    """The options, such that `resize` picks sides that the output's format can hold."""
+    if isinstance(options.operation, Resize) and target and target.even_sides:
+        return replace(options, operation=replace(options.operation, even_sides=True))
+    return options
+
+
+def _tag(file: InputFile, options: Options, suffix: str, format_chosen: bool) -> str:
     """What an output's name has between the input's stem and the extension `suffix`."""
     operation = options.operation
     if not isinstance(operation, Resize):
-        return f"{operation.name}{'x'.join(map(str, operation.qubits))}"
-    dimensions = media.dimensions(path)
-    geometry = options.geometry(dimensions)
-    if dimensions.kind != "video" or (keeps_its_size(path, options) and fits_format(suffix, path)):
-        return operation.label(dimensions, geometry)
-    found = formats.recognise(path)
-    target = formats.for_output(Path(f"output{suffix}"), found, format_chosen)
-    size, time = geometry.out_shape(dimensions.lengths)[1:], geometry.ratios[0]
-    tag = shape_text((target.padded(size) if isinstance(target, VideoFormat) else size)[::-1])
-    return tag if time == 1 else f"{tag}-time{str(time).replace('/', 'over')}"
-
-
-def _size_tags(path: Path) -> set[str]:
-    """The tags that `resize` may have given a file of this size or rate."""
-    try:
-        dimensions = media.dimensions(path)
-    except QfresError:
-        return set()
-    if dimensions.kind == "audio":
-        return {str(dimensions.sample_rate)}
-    lengths = dimensions.lengths
-    as_picture = {shape_text(lengths[:-3:-1]), shape_text(lengths[1::-1])}
-    return as_picture | ({shape_text(lengths)} if dimensions.kind == "array" else set())
+        return f"{operation.name}{shape_text(operation.qubits)}"
+    target = formats.for_output(suffix, file.format, format_chosen)
+    if is_copied(file, suffix, options):
+        target = replace(target, even_sides=False)
+    geometry = suited_to(target, options).geometry(file.dimensions)
+    shape, time_ratio = geometry.out_shape(file.dimensions.lengths), geometry.ratios[0]
+    if file.dimensions.sample_rate:
+        return str(round(file.dimensions.sample_rate * time_ratio))
+    if file.format.kind == "array" and not operation.size:
+        return shape_text(shape)
+    tag = shape_text(target.padded((shape[-1], shape[-2])))
+    retimed = file.format.kind == "video" and time_ratio != 1
+    return f"{tag}-time{str(time_ratio).replace('/', 'over')}" if retimed else tag
 
 
 def is_earlier_output(path: Path, stems: set[str], options: Options) -> bool:
@@ -98,18 +121,16 @@ def is_earlier_output(path: Path, stems: set[str], options: Options) -> bool:
         return bool(_WORDED_TAG.fullmatch(tag))
     if any(os.path.exists(report_beside(path, suffix)) for suffix in REPORT_SUFFIXES):
         return True
-    return isinstance(options.operation, Resize) and tag in _size_tags(path)
-
-
-def keeps_its_size(path: Path, options: Options) -> bool:
-    """Whether a file already has the size or rate that `resize` asks for."""
-    resizing = isinstance(options.operation, Resize)
-    return resizing and set(options.geometry(media.dimensions(path)).ratios) == {1}
-
-
-def fits_format(suffix: str, path: Path) -> bool:
-    """Whether an extension names the format of this file's content."""
-    return formats.recognise(path).is_named_by(suffix)
+    if not isinstance(options.operation, Resize):
+        return False
+    try:
+        found = InputFile(path).dimensions
+    except QfresError:
+        return False
+    if found.sample_rate:
+        return tag == str(found.sample_rate)
+    width_by_height = shape_text(found.lengths[-2:][::-1])
+    return tag == width_by_height or (found.kind == "array" and tag == shape_text(found.lengths))
 
 
 @frozen
@@ -141,35 +162,43 @@ class Destination:
         suffix = None if output_format is None else _format_suffix(output_format, file)
         return cls(file, folder, reports, suffix, several)
 
-    def conversion(self, path: Path, options: Options, below: Path = Path()) -> Conversion:
+    def part_of(self, file: InputFile, options: Options) -> InputFile:
+        """What is resampled: a video's sound if audio is asked for, and otherwise the file."""
+        named = formats.by_suffix(self.file or Path(f"output{self.suffix}"))
+        only_rate = options.operation.keywords().keys() == {"rate"}
+        if named and named.kind == "audio" and (only_rate or not self.several):
+            return file if file.sound_only else InputFile(file.path, sound_only=True)
+        return file
+
+    def conversion(self, file: InputFile, options: Options, below: Path = Path()) -> Conversion:
         """The names for one input, which lies in the subfolder `below` of a searched folder."""
-        output, notice, chosen = self.file, None, True
+        path, output, notice, chosen = file.path, self.file, None, True
+        file = self.part_of(file, options)
         if output is None:
-            suffix, notice = self._suffix_for(path, options)
+            suffix, notice = self._suffix_for(file, options)
             folder = self.folder / below if self.folder else path.parent
             chosen = suffix == self.suffix
-            output = folder / f"{stem(path)}.{_tag(path, options, suffix, chosen)}{suffix}"
+            output = folder / f"{stem(path)}.{_tag(file, options, suffix, chosen)}{suffix}"
         reports = dict.fromkeys(
             report_beside(output, name) if name.lower() in REPORT_SUFFIXES else Path(name)
             for name in self.reports
         )
         notices = (notice,) if notice else ()
-        return Conversion(path, output, tuple(reports), str(path), str(output), notices, chosen)
+        return Conversion(file, output, tuple(reports), str(path), str(output), notices, chosen)
 
-    def _suffix_for(self, path: Path, options: Options) -> tuple[str, str | None]:
+    def _suffix_for(self, file: InputFile, options: Options) -> tuple[str, str | None]:
         """The extension of an output that is not named, and any notice about it."""
         if self.suffix is None:
-            if keeps_its_size(path, options) and fits_format(path.suffix, path):
-                return path.suffix, None  # it is copied, so qfres need not be able to write it
-            return media.default_suffix(path, options.geometry)
-        kind = formats.recognise(path).kind
-        usable = formats.writable(kind)
+            if is_copied(file, file.path.suffix, options):
+                return file.path.suffix, None  # it is copied, so qfres need not be able to write it
+            return file.default_suffix(options.geometry)
+        usable = formats.writable(file.format.kind)
         if any(self.suffix in known.suffixes for known in usable):
             return self.suffix, None
-        problem = f"--format {self.suffix[1:]} cannot hold {kind} samples"
+        problem = f"--format {self.suffix[1:]} cannot hold {file.format.kind} samples"
         if not self.several:
             raise UsageError(f"{problem}: use {', '.join(f.suffixes[0][1:] for f in usable)}")
-        suffix, notice = media.default_suffix(path, options.geometry)
+        suffix, notice = file.default_suffix(options.geometry)
         return suffix, notice or f"{problem}, so the output is {suffix}"
 
 
@@ -199,14 +228,20 @@ def _check_report(name: str, several: bool) -> None:
 def _format_suffix(given: str, file: Path | None) -> str:
     """The extension that --format stands for. It must agree with an output that is named."""
     suffix = f".{given.strip().lower().removeprefix('.')}"
-    writable = formats.writable()
-    target = next((known for known in writable if suffix in known.suffixes), None)
-    if target is None:
-        names = ", ".join(known.suffixes[0][1:] for known in writable)
+    target = formats.by_suffix(Path(f"output{suffix}"))
+    if not (target and target.writable):
+        names = ", ".join(known.suffixes[0][1:] for known in formats.writable())
         raise UsageError(f"--format {given} cannot be written: use one of {names}")
     if file and formats.by_suffix(file) is not target:
         raise UsageError(f"--format {given} and -o {file} name different formats: keep one")
     return suffix
+
+
+def _ignores_case(path: Path) -> bool:
+    """Whether the disk that this file will lie on takes upper and lower case for the same."""
+    folder = next(parent for parent in path.absolute().parents if parent.is_dir())
+    with atomic.writing(path), tempfile.NamedTemporaryFile(prefix=".qfres-", dir=folder) as trial:
+        return os.path.exists(folder / Path(trial.name).name.upper())
 
 
 def refuse_collisions(conversions: Iterable[Conversion], inputs: Iterable[Path]) -> None:
@@ -222,6 +257,10 @@ def refuse_collisions(conversions: Iterable[Conversion], inputs: Iterable[Path])
                     "overwrite it: leave it out, or write elsewhere with -o"
                 )
             first = writers.setdefault(written, conversion)
+            caseless = unicodedata.normalize("NFC", os.path.realpath(path)).casefold()
+            twin = writers.setdefault((caseless,), conversion)
+            if twin is not conversion and _ignores_case(path):
+                first = twin
             if first is not conversion:
                 raise UsageError(
                     f"{first.input_label} and {conversion.input_label} would both be written to "

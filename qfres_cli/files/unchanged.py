@@ -1,11 +1,9 @@
 """A file that already has the size or rate that `resize` asks for. It must lose nothing."""
 
-from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 
-from qfres_cli import media
 from qfres_cli.core.signals import Source
 from qfres_cli.core.wording import printable
 from qfres_cli.files.naming import Conversion
@@ -17,25 +15,22 @@ from qfres_cli.report import document
 from qfres_cli.report.schema import Output, Report
 
 _COPIED = "the input already has this size or rate, so it is copied unchanged and no circuit runs"
-_CONVERTED = (
-    "the input already has this size or rate, so only its format changes: it passes through the "
-    "ideal simulator with --exact, and no shots are spent"
+CONVERTED = (
+    "the input already has this size or rate, so only its format changes, or its quality: it "
+    "passes through the ideal simulator with --exact, and no shots are spent"
 )
 
 
-def lossless(options: Options) -> Options:
+def lossless(given: Options) -> Options:
     """Options that take such a file to another format with no shot noise and no device."""
-    return Options(options.operation, method=options.method, exact=True, jobs=options.jobs)
-
-
-def with_notice(conversion: Conversion) -> Conversion:
-    """The conversion of such a file to another format."""
-    return replace(conversion, notices=(*conversion.notices, _CONVERTED))
+    return Options(
+        given.operation, given.method, exact=True, quality=given.quality, jobs=given.jobs
+    )
 
 
 def open_copy(conversion: Conversion) -> tuple[Source, Output]:
     """The input and the output of a copy. The input is read, so that its damage is reported."""
-    source = media.read_source(conversion.input)
+    source = conversion.file.read_source()
     source.warnings.append(_COPIED)
     output = Output(
         path=conversion.output_label,

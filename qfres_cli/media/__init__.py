@@ -1,5 +1,7 @@
 """Files to signals and back. Each kind's libraries load only when a file of that kind is opened."""
 
+from dataclasses import dataclass
+from functools import cached_property
 from importlib import import_module
 from pathlib import Path
 from typing import Protocol, cast
@@ -14,52 +16,82 @@ _MODULES = {"image": "images", "audio": "audio", "video": "video", "array": "arr
 
 
 class _Kind(Protocol):
-    """What the module of each kind of media offers. `found` is the input's format."""
+    """What the module of each kind of media offers.
 
-    def dimensions(self, path: Path, found: Format) -> Dimensions: ...
+    `path` is the input and `found` its format. `sizing` turns its dimensions into the ratios that
+    the user asked for. `target` is the output's format, and `quality` the value of --quality.
+    """
 
-    def read_source(self, path: Path, found: Format) -> Source: ...
+    def dimensions(self, path: Path, found: Format) -> Dimensions:
+        """The kind, lengths and rate, from the header where that can be trusted."""
+
+    def read_source(self, path: Path, found: Format) -> Source:
+        """The samples, to be studied and not written."""
 
     def default_format(
         self, path: Path, found: Format, sizing: Sizing
-    ) -> tuple[Format, str | None]: ...
+    ) -> tuple[Format, str | None]:
+        """The format of an output that the user did not name, and why, if it is not `found`."""
 
     def open_transfer(
         self, path: Path, found: Format, target: Format, sizing: Sizing, quality: int | None
-    ) -> Transfer: ...
+    ) -> Transfer:
+        """The samples, and the way into `target`. What cannot be written is refused now."""
 
 
-def _kind(found: Format) -> _Kind:
-    return cast(_Kind, import_module(f"{__name__}.{_MODULES[found.kind]}"))
+@dataclass
+class InputFile:
+    """A file that is probed at most once, when its format or dimensions are first needed."""
+
+    path: Path
+    sound_only: bool = False
+    """Whether a video stands for its sound."""
+
+    @cached_property
+    def format(self) -> Format:
+        """From the content."""
+        return formats.recognise(self.path, sound_only=self.sound_only)
+
+    @property
+    def module(self) -> _Kind:
+        """The code for this kind of media."""
+        return cast(_Kind, import_module(f"{__name__}.{_MODULES[self.format.kind]}"))
+
+    @cached_property
+    def dimensions(self) -> Dimensions:
+        """From the header, where that can be trusted."""
+        return self.module.dimensions(self.path, self.format)
+
+    def read_source(self) -> Source:
+        """The samples, to be studied and not written."""
+        return self.module.read_source(self.path, self.format)
+
+    def open_transfer(self, target: Format, sizing: Sizing, quality: int | None = None) -> Transfer:
+        """The samples, and the way into `target`."""
+        return self.module.open_transfer(self.path, self.format, target, sizing, quality)
+
+    def default_suffix(self, sizing: Sizing) -> tuple[str, str | None]:
+        """The extension of an output that the user did not name, and why, if the format changes."""
+        target, notice = self.module.default_format(self.path, self.format, sizing)
+        keeps_name = target is self.format and target.is_named_by(self.path.suffix)
+        return self.path.suffix if keeps_name else target.suffixes[0], notice
 
 
 def dimensions(path: Path) -> Dimensions:
-    """A file's kind, lengths and rate, from its header where that can be trusted."""
-    found = formats.recognise(path)
-    return _kind(found).dimensions(path, found)
+    """A file's kind, lengths and rate."""
+    return InputFile(path).dimensions
 
 
 def read_source(path: Path) -> Source:
     """Open a file whose samples are studied and not written."""
-    found = formats.recognise(path)
-    return _kind(found).read_source(path, found)
+    return InputFile(path).read_source()
 
 
 def open_transfer(
     path: Path, output: Path, sizing: Sizing, chosen: bool = True, quality: int | None = None
 ) -> Transfer:
-    """Open a file that is to be resampled into `output`. What cannot be written is refused now.
-
-    `chosen` says whether the output's extension is the user's own choice.
-    """
-    found = formats.recognise(path)
-    target = formats.for_output(output, found, chosen)
-    return _kind(found).open_transfer(path, found, target, sizing, quality)
-
-
-def default_suffix(path: Path, sizing: Sizing) -> tuple[str, str | None]:
-    """The extension of an output that the user did not name, and why, if the format changes."""
-    found = formats.recognise(path)
-    target, notice = _kind(found).default_format(path, found, sizing)
-    keeps_name = target is found and found.is_named_by(path.suffix)
-    return path.suffix if keeps_name else target.suffixes[0], notice
+    """Open a file that is to be resampled into `output`."""
+    file = InputFile(path)
+    return file.open_transfer(
+        formats.for_output(output.suffix, file.format, chosen), sizing, quality
+    )

@@ -8,7 +8,6 @@ from typing import Any, TypeVar
 from qfres_cli.core.frozen import frozen
 from qfres_cli.core.geometry import Dimensions, Geometry, is_power_of_two
 from qfres_cli.core.limits import MAX_QUBITS
-from qfres_cli.core.wording import shape_text
 from qfres_cli.errors import UsageError
 from qfres_cli.options import values
 
@@ -62,42 +61,55 @@ class PowerOfTwo:
         return {FACTOR_NAMES[self.name]: list(self.qubits)}
 
 
-def _nearest(length: int, scale: Fraction) -> Fraction:
-    """The ratio that takes `length` to the whole number nearest to length * scale."""
-    return Fraction(max(1, math.floor(length * scale + Fraction(1, 2))), length)
+def _nearest(length: int, scale: Fraction, step: int = 1, most: int | None = None) -> Fraction:
+    """The ratio that takes `length` nearest to length * scale, in whole steps and up to `most`."""
+    steps = min(math.floor(length * scale / step + Fraction(1, 2)), (most or 2**63) // step)
+    return scale if scale == 1 else Fraction(max(1, steps) * step, length)
+
+
+def _scaled(dimensions: Dimensions, axis: int, scale: Fraction, step: int) -> Fraction:
+    """A rate must be whole, and a side a multiple of `step`. Time keeps the scale if it can."""
+    length = dimensions.lengths[axis]
+    if dimensions.kind == "audio":
+        return _nearest(dimensions.sample_rate or 1, scale)
+    if len(dimensions.lengths) > 1 and (dimensions.kind, axis) != ("video", 0):
+        return _nearest(length, scale, step)
+    return scale if scale.denominator <= max(length, _LONGEST_PERIOD) else _nearest(length, scale)
 
 
 @frozen
 class Size:
-    """A box for a picture to fit into, or to fill if it is `forced`. One side may be open."""
+    """A box for a picture to fit into. One side may be open."""
 
     width: int | None
     height: int | None
-    forced: bool
+    marks: str
+    """As in ImageMagick: with "!" the picture fills the box, and with ">" it is never enlarged."""
 
     @classmethod
     def read(cls, text: object) -> "Size":
-        """From 800x600, 800x, x600 or 800x600!. A bare 800 is a width, as in ImageMagick."""
-        found = re.fullmatch(r"(\d*)\s*(?:[x\u00d7]\s*(\d*))?\s*(!?)", str(text).strip().lower())
-        if not found or not (found[1] or found[2]) or (found[3] and not (found[1] and found[2])):
+        """From 800x600, 800x, x600 or 720p, and any marks. A bare 800 is a width."""
+        typed = re.sub(r"^(\d+)\s*p", r"x\1", str(text).strip().lower())
+        found = re.fullmatch(r"(\d*)\s*(?:[x\u00d7]\s*(\d*))?\s*(!?>?|>!)", typed)
+        if not found or not (all if "!" in found[3] else any)(sides := found.groups()[:2]):
             raise UsageError(
-                f"--size {text} is not a size: write WIDTHxHEIGHT as 800x600, 800x, x600 or "
-                "800x600! to force it; --scale takes 50% or 2/3"
+                f"--size {text} is not a size: write WIDTHxHEIGHT as 800x600, 800x, x600 or 720p, "
+                "'800x600!' to force it or '800x600>' never to enlarge; --scale takes 50% or 2/3"
             )
-        width, height = (
-            values.integer("--size", side, 1, _MAX_LENGTH) if side else None
-            for side in found.groups()[:2]
-        )
-        return cls(width, height, bool(found[3]))
+        width, height = (values.integer("--size", n, 1, _MAX_LENGTH) if n else None for n in sides)
+        return cls(width, height, found[3])
 
     def __str__(self) -> str:
-        return f"{self.width or ''}x{self.height or ''}{'!' * self.forced}"
+        return f"{self.width or ''}x{self.height or ''}{self.marks}"
 
-    def ratios(self, height: int, width: int) -> tuple[Fraction, ...]:
-        """For the rows and the columns of a picture."""
-        sides = ((self.height, height), (self.width, width))
-        scales = tuple(Fraction(wanted, length) for wanted, length in sides if wanted)
-        return scales if self.forced else tuple(_nearest(n, min(scales)) for _, n in sides)
+    def geometry(self, lengths: tuple[int, ...], step: int) -> Geometry:
+        """For the last two axes. Sides that are not forced become multiples of `step`."""
+        sides = list(zip(lengths[-2:], (self.height, self.width), strict=True))
+        scales = [Fraction(min(box, n) if ">" in self.marks else box, n) for n, box in sides if box]
+        if "!" not in self.marks:
+            scales = [_nearest(length, min(scales), step, box) for length, box in sides]
+        reshapes = "!" in self.marks and scales[0] != scales[1]
+        return Geometry((Fraction(1),) * (len(lengths) - 2) + tuple(scales), reshapes)
 
 
 @frozen
@@ -108,6 +120,8 @@ class Resize:
     rate: int | None = None
     scale: tuple[Fraction, ...] | None = None
     shape: tuple[int, ...] | None = None
+    even_sides: bool = False
+    """Whether the output's format needs them."""
     name = "resize"
 
     @classmethod
@@ -145,6 +159,7 @@ class Resize:
     def geometry(self, dimensions: Dimensions, block_method: bool) -> Geometry:
         """The ratios for an input. They are exact, so edges, pitch and duration are kept."""
         kind, lengths = dimensions.kind, dimensions.lengths
+        step = 2 if self.even_sides and not block_method else 1
         if self.shape:
             shape = values.per_axis("--shape", self.shape, len(lengths))
             return Geometry(tuple(map(Fraction, shape, lengths)))
@@ -152,30 +167,14 @@ class Resize:
             scales = _for_axes("--scale", self.scale, dimensions, Fraction(1))
             if block_method and all(map(is_power_of_two, scales)):  # as down and up would
                 return Geometry(scales)
-            return Geometry(tuple(self._scaled(dimensions, *pair) for pair in enumerate(scales)))
+            return Geometry(tuple(_scaled(dimensions, *pair, step) for pair in enumerate(scales)))
         if self.rate and kind == "audio":
             return Geometry((Fraction(self.rate, dimensions.sample_rate or 1),))
         if self.size and (kind in ("image", "video") or len(lengths) == 2):
-            return Geometry((Fraction(1),) * (len(lengths) - 2) + self.size.ratios(*lengths[-2:]))
+            return self.size.geometry(lengths, step)
         needed = {"audio": "--rate or --scale", "array": "--scale"}.get(kind, "--size or --scale")
-        raise UsageError(f"{self.flag} does not apply to this {kind}: give {needed}")
-
-    @staticmethod
-    def _scaled(dimensions: Dimensions, axis: int, scale: Fraction) -> Fraction:
-        """A rate or a picture's side must be whole. Time keeps the scale itself if it can."""
-        length = dimensions.lengths[axis]
-        if dimensions.kind == "audio":
-            return _nearest(dimensions.sample_rate or 1, scale)
-        is_time = len(dimensions.lengths) == 1 or (dimensions.kind, axis) == ("video", 0)
-        exact = is_time and scale.denominator <= max(length, _LONGEST_PERIOD)
-        return scale if exact else _nearest(length, scale)
-
-    def label(self, dimensions: Dimensions, geometry: Geometry) -> str:
-        """The result as an output's name gives it: a rate, WIDTHxHEIGHT, or an array's shape."""
-        if dimensions.kind == "audio":
-            return str(round((dimensions.sample_rate or 1) * geometry.ratios[0]))
-        shape = geometry.out_shape(dimensions.lengths)
-        return shape_text(shape if dimensions.kind == "array" and not self.size else shape[:-3:-1])
+        sound = ", or end -o with .wav to resample its sound" if kind == "video" else ""
+        raise UsageError(f"{self.flag} does not apply to this {kind}: give {needed}{sound}")
 
     def keywords(self) -> dict[str, Any]:
         """What a report needs to repeat this."""

@@ -5,30 +5,38 @@ from qfres_cli.errors import UsageError
 from qfres_cli.options import read_options
 from qfres_cli.options.operations import Resize
 
-PHOTO, SONG = Dimensions("image", (3024, 4032)), Dimensions("audio", (1001,), 48_000)
+PHOTO, SONG = Dimensions("image", (3024, 4032)), Dimensions("audio", (48_000,), 48_000)
 
 
 @pytest.mark.parametrize(
-    ("given", "dimensions", "label"),
+    ("given", "dimensions", "shape"),
     [
-        ({"size": "800x800"}, PHOTO, "800x600"),
-        ({"size": "9000X600"}, PHOTO, "800x600"),
-        ({"size": " 1920x"}, PHOTO, "1920x1440"),
-        ({"size": "1920"}, PHOTO, "1920x1440"),
-        ({"size": "x100"}, PHOTO, "133x100"),
-        ({"size": "50 \u00d7 600!"}, PHOTO, "50x600"),
-        ({"size": "10x"}, Dimensions("image", (1, 999)), "10x1"),
-        ({"scale": "2/3"}, Dimensions("image", (100, 50)), "33x67"),
-        ({"scale": "50%,0.25"}, PHOTO, "1008x1512"),
-        ({"scale": "0.5"}, Dimensions("array", (4, 6, 8)), "2x3x4"),
-        ({"rate": "44.1k", "size": "8x"}, SONG, "44100"),
-        ({"rate": "16000 Hz"}, SONG, "16000"),
-        ({"scale": 1 / 7}, SONG, "6857"),
+        ({"size": "800x800"}, PHOTO, (600, 800)),
+        ({"size": "9000X600"}, PHOTO, (600, 800)),
+        ({"size": " 1920x"}, PHOTO, (1440, 1920)),
+        ({"size": "1920"}, PHOTO, (1440, 1920)),
+        ({"size": "x100"}, PHOTO, (100, 133)),
+        ({"size": "50 \u00d7 600!"}, PHOTO, (600, 50)),
+        ({"size": "10x"}, Dimensions("image", (1, 999)), (1, 10)),
+        ({"size": "720p"}, PHOTO, (720, 960)),
+        ({"size": " 720 P"}, PHOTO, (720, 960)),
+        ({"size": "800x800>"}, PHOTO, (600, 800)),
+        ({"size": "8000x8000>"}, PHOTO, (3024, 4032)),
+        ({"size": "8000x1512 >"}, PHOTO, (1512, 2016)),
+        ({"size": "4320p>"}, PHOTO, (3024, 4032)),
+        ({"size": "8000>"}, PHOTO, (3024, 4032)),
+        ({"size": "8000x100>!"}, PHOTO, (100, 4032)),
+        ({"scale": "2/3"}, Dimensions("image", (100, 50)), (67, 33)),
+        ({"scale": "50%,0.25"}, PHOTO, (1512, 1008)),
+        ({"scale": "0.5"}, Dimensions("array", (4, 6, 8)), (2, 3, 4)),
+        ({"rate": "44.1k", "size": "8x"}, SONG, (44_100,)),
+        ({"rate": "16000 Hz"}, SONG, (16_000,)),
+        ({"scale": 1 / 7}, SONG, (6857,)),
     ],
 )
-def test_the_size_that_results(given, dimensions, label):
+def test_the_size_that_results(given, dimensions, shape):
     options = read_options("resize", Resize.read(**given))
-    assert options.operation.label(dimensions, options.geometry(dimensions)) == label
+    assert options.geometry(dimensions).out_shape(dimensions.lengths) == shape
     assert Resize.read(**options.operation.keywords()) == options.operation
 
 
@@ -37,6 +45,10 @@ def test_the_size_that_results(given, dimensions, label):
     [
         ({"size": "x"}, "WIDTHxHEIGHT"),
         ({"size": "800x!"}, "WIDTHxHEIGHT"),
+        ({"size": "720p!"}, "WIDTHxHEIGHT"),
+        ({"size": "1280x720p"}, "WIDTHxHEIGHT"),
+        ({"size": ">"}, "WIDTHxHEIGHT"),
+        ({"size": "800x800<"}, "WIDTHxHEIGHT"),
         ({"size": "50%"}, "--scale takes 50%"),
         ({"size": "0x5"}, "at least 1"),
         ({"rate": "44.1"}, "not a whole number"),

@@ -5,6 +5,7 @@ import itertools
 import re
 import stat
 from collections.abc import Iterable
+from dataclasses import replace
 from pathlib import Path
 from typing import BinaryIO
 
@@ -12,7 +13,6 @@ from qfres_cli.errors import InputError, UsageError
 from qfres_cli.media.formats import audio, images, video
 from qfres_cli.media.formats.audio import AudioFormat
 from qfres_cli.media.formats.base import Format
-from qfres_cli.media.formats.video import VideoFormat
 from qfres_cli.media.transfer import undecodable, unreadable
 
 NPY = Format("NumPy", (".npy",), rb"\x93NUMPY")
@@ -53,11 +53,12 @@ def _matching(head: bytes, candidates: Iterable[Format]) -> Format | None:
     return next((f for f in candidates if re.match(f.magic, head, re.DOTALL)), None)
 
 
-def recognise(path: Path, *, searching: bool = False) -> Format:
+def recognise(path: Path, *, searching: bool = False, sound_only: bool = False) -> Format:
     """A file's format, from its content.
 
     Most are told by their first bytes. FFmpeg is asked about the rest. It is slow to load, so
     while `searching` a folder it is asked only if an ID3 tag or the extension promises media.
+    With `sound_only`, a video counts as the recording in it.
     """
     try:
         if not stat.S_ISREG(path.stat().st_mode):
@@ -66,15 +67,14 @@ def recognise(path: Path, *, searching: bool = False) -> Format:
             tagged = skip_id3(file) > 0
             head = file.read(_HEAD_BYTES)
             found = _matching(head, (f for f in FORMATS if f.kind != "video"))
-            promised = tagged or isinstance(by_suffix(path), AudioFormat | VideoFormat)
+            named = any(f.is_named_by(path.suffix) for f in (*audio.FORMATS, *video.FORMATS))
             if isinstance(found, AudioFormat) and found.may_hold_video:
-                container_format, found = found, _probe(file, head, found)
+                container_format, found = found, _probe(file, head, found, sound_only)
                 if not found:
-                    is_video = isinstance(by_suffix(path), VideoFormat)
-                    name = "video" if is_video else container_format.name
+                    name = "video" if by_suffix(path) in video.FORMATS else container_format.name
                     raise UnknownContent(str(undecodable(name)))
-            elif not found and (promised or not searching) and (tagged or not _TEXT.match(head)):
-                found = _probe(file, head, None)
+            elif not found and (tagged or ((named or not searching) and not _TEXT.match(head))):
+                found = _probe(file, head, None, sound_only)
     except FileNotFoundError:
         raise InputError("there is no such file: check the name and the folder") from None
     except OSError as error:
@@ -86,7 +86,9 @@ def recognise(path: Path, *, searching: bool = False) -> Format:
     raise UnknownContent(f"{cause}: give a {names} or .npy file, or others that FFmpeg reads")
 
 
-def _probe(file: BinaryIO, head: bytes, container_format: AudioFormat | None) -> Format | None:
+def _probe(
+    file: BinaryIO, head: bytes, container_format: AudioFormat | None, sound_only: bool
+) -> Format | None:
     """Ask FFmpeg whether a file is video or audio. `container_format` is what its `head` says."""
     import av
 
@@ -94,10 +96,16 @@ def _probe(file: BinaryIO, head: bytes, container_format: AudioFormat | None) ->
 
     file.seek(0)
     with contextlib.suppress(av.FFmpegError), ffmpeg.opened(file) as container:
-        if streams := ffmpeg.video_streams(container):
+        streams = ffmpeg.video_streams(container)
+        if streams and sound_only:
+            if not container.streams.audio:
+                raise InputError("this video has no sound: write its pictures to a video format")
+            return audio.OTHER
+        if streams:
             found = _matching(head, video.FORMATS) or video.OTHER
-            lossy_mkv = found is video.MKV and not ffmpeg.is_lossless(container, streams[0])
-            return video.LOSSY_MKV if lossy_mkv else found
+            if ffmpeg.is_lossless(container, streams[0]):  # only MKV can be written losslessly
+                return replace(found, lossy=False, writable=not found.lossy)
+            return found if found.lossy else video.LOSSY_MKV
         if container.streams.audio:
             if container_format:
                 return container_format
@@ -119,20 +127,19 @@ def writable(kind: str | None = None) -> list[Format]:
     return [f for f in FORMATS if f.writable and (kind is None or f.kind in (kind, "array"))]
 
 
-def for_output(path: Path, source: Format, chosen: bool = True) -> Format:
-    """The format to write under this name, for an input of the format `source`.
+def for_output(suffix: str, source: Format, chosen: bool = True) -> Format:
+    """The format to write under this extension, for an input of the format `source`.
 
-    `chosen` says whether the extension is the user's own choice.
+    Some extensions name two formats: .ogg is Vorbis or Opus, and .mkv is lossless or lossy. The
+    input's own is kept, unless the user has `chosen` the extension and it promises no loss.
     """
-    target = by_suffix(path)
+    if source.is_named_by(suffix) and not chosen:
+        return source
     usable = writable(source.kind)
-    if target is None or target not in usable:
+    target = next((known for known in usable if suffix.lower() in known.suffixes), None)
+    if target is None:
         raise UsageError(
-            f"{source.kind} samples cannot be written as '{path.suffix}': end -o with "
+            f"{source.kind} samples cannot be written as '{suffix}': end -o with "
             f"{', '.join(f.suffixes[0] for f in usable)}, or with / for a folder"
         )
-    if (source, target) == (audio.OPUS, audio.VORBIS):  # .ogg holds either
-        return audio.OPUS
-    if (source, target) == (video.LOSSY_MKV, video.MKV) and not chosen:
-        return source
-    return target
+    return source if source.writable and source.is_named_by(suffix) and target.lossy else target

@@ -13,10 +13,16 @@ class Format:
     magic: bytes
     lossy: bool = False
     shared_suffixes: tuple[str, ...] = ()
-    """Extensions that name another format, but that files of this one often have."""
+    """Extensions that files of this format often have, but other files too."""
     writable: bool = True
+    even_sides: bool = False
+    """Whether players need an even width and height."""
     kind = "array"
 
     def is_named_by(self, suffix: str) -> bool:
         """Whether files of this format go by this extension."""
         return suffix.lower() in self.suffixes + self.shared_suffixes
+
+    def padded(self, size: tuple[int, ...]) -> tuple[int, ...]:
+        """The sides that a picture of this size has in the file."""
+        return tuple(side + side % 2 if self.even_sides else side for side in size)

@@ -18,18 +18,12 @@ class VideoFormat(Format):
     muxer: str = ""
     encoder: tuple[str, str] = _H264
     """FFmpeg's name for it, and its options."""
-    even_sides: bool = False
-    """Whether the codec needs an even width and height to be played widely."""
     most_bits: int = 10
     sound_encoder: str = "aac"
     """For sound that the container cannot take as it is."""
     text_codec: str = "mov_text"
     """The same for subtitles."""
     kind = "video"
-
-    def padded(self, size: tuple[int, ...]) -> tuple[int, ...]:
-        """The sides that a picture of this size has in the file."""
-        return tuple(side + side % 2 * self.even_sides for side in size)
 
 
 # fmt: off
@@ -45,7 +39,8 @@ LOSSY_MKV = replace(MKV, lossy=True, encoder=_H264, even_sides=True, most_bits=1
 """An MKV file with a lossy codec. It stays lossy unless the user asks for .mkv."""
 OTHER = VideoFormat(
     "video", (".avi", ".mpg", ".mpeg", ".mts", ".m2ts", ".flv", ".wmv", ".ogv", ".mxf", ".y4m"),
-    rb"(?!)", writable=False)
+    rb"(?!)", lossy=True, writable=False, shared_suffixes=(".ts", ".vob", ".m2t", ".m2v", ".mod",
+    ".tod", ".3gp", ".3g2", ".asf", ".divx", ".f4v", ".dv", ".rm", ".rmvb", ".h264", ".hevc"))
 """Whatever else FFmpeg finds. Its extensions are those that are worth a probe in a folder."""
 # fmt: on
 

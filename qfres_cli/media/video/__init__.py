@@ -11,14 +11,14 @@ import av
 
 from qfres_cli.core.geometry import Dimensions, Sizing
 from qfres_cli.core.signals import Signal, Source
-from qfres_cli.media import arrays, ffmpeg
+from qfres_cli.media import arrays
 from qfres_cli.media.formats import video as formats
 from qfres_cli.media.formats.base import Format
 from qfres_cli.media.formats.video import VideoFormat
 from qfres_cli.media.transfer import Transfer, decoding
 from qfres_cli.media.video import tracks
 from qfres_cli.media.video.pixels import Pixels
-from qfres_cli.media.video.reading import Clip, first_frame, open_clip, opened
+from qfres_cli.media.video.reading import Clip, Pass, first_frame, opened, scan
 from qfres_cli.media.video.writing import Encoder
 
 
@@ -27,18 +27,16 @@ def dimensions(path: Path, found: VideoFormat) -> Dimensions:
     with opened(path) as (container, stream), decoding("video"):
         seconds = (container.duration or 0) / av.time_base
         frames = stream.frames or round(seconds * (stream.guessed_rate or 0))
-        return Dimensions("video", (max(1, frames), *first_frame(container, stream).size))
+        picture = first_frame(next(Pass().frames(container, stream)), stream)
+        return Dimensions("video", (max(1, frames), *picture.size))
 
 
 def default_format(path: Path, found: VideoFormat, sizing: Sizing) -> tuple[Format, str | None]:
     """The input's format, unless that cannot be written or would not stay lossless."""
-    if found in (formats.MKV, formats.LOSSY_MKV):
-        return found, None
-    with opened(path) as (container, stream):
-        if ffmpeg.is_lossless(container, stream):
-            return formats.MKV, "the output is MKV, so that it stays lossless as the input is"
     if found.writable:
         return found, None
+    if not found.lossy:
+        return formats.MKV, "the output is MKV, so that it stays lossless as the input is"
     return formats.MP4, "the output is MP4 because the input's format can be read but not written"
 
 
@@ -59,7 +57,8 @@ def _source(clip: Clip, pixels: Pixels) -> Source:
 
 def read_source(path: Path, found: VideoFormat) -> Source:
     """A video's frames as one streamed signal."""
-    clip = open_clip(path)
+    with opened(path) as (container, stream):
+        clip = scan(path, container, stream)
     return _source(clip, clip.picture.pixels)
 
 
@@ -67,9 +66,10 @@ def open_transfer(
     path: Path, found: VideoFormat, target: Format, sizing: Sizing, quality: int | None
 ) -> Transfer:
     """Open a video, and prepare the output that it is resampled into."""
-    sizing(dimensions(path, found))  # wrong options are refused before the whole file is decoded
-    clip = open_clip(path)
     video_target = target if isinstance(target, VideoFormat) else None
+    with opened(path) as (container, stream):
+        clip = scan(path, container, stream)
+        kept = tracks.choose(container, stream, video_target, clip.warnings)
     pixels = clip.picture.pixels if video_target else clip.picture.pixels.as_rgb()
     source = _source(clip, pixels)
     geometry, warnings = sizing(source.dimensions), source.warnings
@@ -81,8 +81,6 @@ def open_transfer(
         )
     if clip.picture.lost:
         warnings.append(f"the output does not keep {', '.join(clip.picture.lost)}")
-    with opened(path) as (container, stream):
-        kept = tracks.choose(container, stream, video_target, warnings)
     if not video_target:
         return arrays.to_array(source, geometry, shape)
     timing = clip.timing.resampled(time_ratio, shape[0])

@@ -1,6 +1,7 @@
 """Find out what a video holds, and decode its frames upright, one at a time."""
 
 import contextlib
+import itertools
 from array import array
 from collections.abc import Iterator
 from dataclasses import dataclass, field
@@ -16,7 +17,7 @@ from qfres_cli.core.frozen import frozen
 from qfres_cli.core.signals import Array
 from qfres_cli.core.wording import counted
 from qfres_cli.media import ffmpeg
-from qfres_cli.media.transfer import changed, decoding, undecodable
+from qfres_cli.media.transfer import changed, decoding
 from qfres_cli.media.video.pixels import Pixels
 
 _USUAL_RATE = Fraction(25)
@@ -46,7 +47,7 @@ def opened(path: Path) -> Iterator[tuple[InputContainer, Any]]:
 
 
 @dataclass
-class _Pass:
+class Pass:
     """One pass over a file, which goes on after a frame that cannot be decoded."""
 
     damaged: bool = False
@@ -102,11 +103,8 @@ class FirstFrame:
         return turned[:: self.steps[0], :: self.steps[1]]
 
 
-def first_frame(container: InputContainer, stream: Any) -> FirstFrame:
-    """Decode one frame."""
-    frame = next(_Pass().frames(container, stream), None)
-    if frame is None:
-        raise undecodable("video")
+def first_frame(frame: av.VideoFrame, stream: Any) -> FirstFrame:
+    """Describe a stream by its first frame."""
     side_data: Any = frame.side_data
     lost = [name for key, name in _LOST_SIDE_DATA.items() if key in side_data]
     # A player shows the stored point (x, y) at (a x + c y, b x + d y).
@@ -178,14 +176,14 @@ class Clip:
     def blocks(self, pixels: Pixels) -> Iterator[Array]:
         """Each frame, with shape (1, height, width, channels)."""
         with opened(self.path) as (container, stream), decoding("video"):
-            frames = _Pass().frames(container, stream)
+            frames = Pass().frames(container, stream)
             for _ in range(self.frames):
                 if (frame := next(frames, None)) is None:
                     raise changed()
                 yield self.picture.upright(pixels.samples(frame, *self.picture.stored))[None]
 
 
-def _is_cut(container: InputContainer, stream: Any, seen: _Pass) -> bool:
+def _is_cut(container: InputContainer, stream: Any, seen: Pass) -> bool:
     """Whether the header promises more than the file holds."""
     if "mov" in container.format.name and seen.packets < len(stream.index_entries):
         return True
@@ -193,14 +191,15 @@ def _is_cut(container: InputContainer, stream: Any, seen: _Pass) -> bool:
     return seen.seconds + slack < (container.duration or 0) / av.time_base
 
 
-def open_clip(path: Path) -> Clip:
-    """Count a video's frames and note their times."""
-    with opened(path) as (container, stream), decoding("video"):
-        picture = first_frame(container, stream)
-    with opened(path) as (container, stream), decoding("video"):
+def scan(path: Path, container: InputContainer, stream: Any) -> Clip:
+    """Decode a video that was just opened, to count its frames and note their times."""
+    with decoding("video"):
+        stream.codec_context.options = {"skip_loop_filter": "all"}  # no sample is used yet
         tick, rate = stream.time_base, stream.guessed_rate or _USUAL_RATE
-        seen, starts, length, rescaled = _Pass(), array("q"), max(1, round(1 / rate / tick)), 0
-        for frame in seen.frames(container, stream):
+        seen, starts, length, rescaled = Pass(), array("q"), max(1, round(1 / rate / tick)), 0
+        frames = seen.frames(container, stream)
+        picture = first_frame(first := next(frames), stream)
+        for frame in itertools.chain([first], frames):
             start = frame.best_effort_timestamp
             if start is None or (starts and start <= starts[-1]):
                 start = starts[-1] + length if starts else 0
