@@ -10,24 +10,21 @@ from qfres_cli.core.geometry import Dimensions, Geometry, Sizing
 from qfres_cli.core.signals import Array, Source, extent
 from qfres_cli.errors import InputError
 from qfres_cli.media import arrays
-from qfres_cli.media.formats import images as formats
 from qfres_cli.media.formats.base import Format
 from qfres_cli.media.formats.images import ImageFormat
-from qfres_cli.media.images import codecs, fitting, writing
+from qfres_cli.media.images import fitting, writing
 from qfres_cli.media.images.canvas import Canvas
 from qfres_cli.media.images.frame import Picture
-from qfres_cli.media.images.reading import Frames, open_frames
-from qfres_cli.media.transfer import Rounder, Store, Transfer, decoding
+from qfres_cli.media.images.reading import Frames, open_frames, read_header
+from qfres_cli.media.transfer import Rounder, Store, Transfer
 
 
 def _report_shape(frames: Frames, geometry: Geometry | None = None) -> tuple[int, ...]:
     """The first frame's shape, after the number of frames if several. Grey has no last axis."""
     *size, channels = frames.outlines[0].frame.samples.shape
-    return (
-        *[len(frames)] * (len(frames) > 1),
-        *(geometry.out_shape(size) if geometry else size),
-        *[channels] * (channels > 1),
-    )
+    shape = geometry.out_shape(size) if geometry else tuple(size)
+    shape = (len(frames), *shape) if len(frames) > 1 else shape
+    return (*shape, channels) if channels > 1 else shape
 
 
 def _canvases(frames: Frames) -> list[Canvas]:
@@ -67,8 +64,8 @@ def read_source(path: Path, found: ImageFormat) -> Source:
 
 def dimensions(path: Path, found: ImageFormat) -> Dimensions:
     """The upright height and width of the first frame, from the header if that can be read."""
-    with contextlib.suppress(InputError), decoding(found.name):
-        size = codecs.codec_for(found).size(path)
+    with contextlib.suppress(InputError):
+        size = read_header(path, found).size
         if min(size) > 0:
             return Dimensions("image", size)
     return read_source(path, found).dimensions
@@ -76,17 +73,10 @@ def dimensions(path: Path, found: ImageFormat) -> Dimensions:
 
 def default_format(path: Path, found: ImageFormat, sizing: Sizing) -> tuple[Format, str | None]:
     """The input's format if that can hold the result, and otherwise another with the reason."""
-    if found is formats.PBM:
-        return formats.PGM, None  # means of black and white are grey
-    if found in (formats.JPEG_XL, formats.JPEG_2000, formats.J2K):
-        with decoding(found.name):
-            if better := codecs.codec_for(found).better_format(path):
-                target, what = better
-                return (
-                    target,
-                    f"qfres cannot write {what} as {found.name}, so this is {target.name}",
-                )
-    return found, None
+    if found.reads_more and (better := read_header(path, found).better_format):
+        target, what = better
+        return target, f"qfres cannot write {what} as {found.name}, so this is {target.name}"
+    return found.usual_output or found, None
 
 
 def _to_array(
@@ -129,13 +119,16 @@ def open_transfer(
     writing.require_pixel_limit(frames, geometry)
     if not isinstance(target, ImageFormat):
         return _to_array(frames, canvases, source, geometry)
+    if picture.lossless and target is found:
+        target = replace(target, lossy=False)
+    target = writing.narrowed(target, frames)
     blanks, rounder = writing.blank_outputs(frames, target, geometry, picture), Rounder()
     return Transfer(
         source,
         geometry,
         _report_shape(frames, geometry),
         partial(writing.writing, canvases, blanks, picture, target, geometry, rounder),
-        lossy=target.lossy and not (target is formats.WEBP and picture.lossless),
+        lossy=target.lossy,
         rounder=rounder,
         held_bytes=frames.held_bytes + writing.held_bytes(blanks, target),
     )

@@ -13,7 +13,6 @@ import numpy as np
 
 from qfres_cli.core.signals import Array
 from qfres_cli.errors import InputError
-from qfres_cli.media.formats import images as formats
 from qfres_cli.media.formats.images import ImageFormat
 from qfres_cli.media.images.frame import EIGHT_BIT, UNIT, Frame, Levels, Picture
 from qfres_cli.media.images.reading import Frames
@@ -95,7 +94,7 @@ def _widened(frame: Frame, rgb: bool, alpha: bool) -> Frame:
 
 def _wanted(frames: Frames, picture: Picture, target: ImageFormat) -> range:
     """The numbers of the frames that the format has room for."""
-    poster, picture.poster = picture.poster, picture.poster and target is formats.PNG
+    poster, picture.poster = picture.poster, picture.poster and target.poster
     if len(frames) > 1 and not target.frames:
         picture.warn(
             f"{target.name} holds one image: only the first of {len(frames)} is written, where "
@@ -114,15 +113,13 @@ def fitted(frames: Frames, picture: Picture, target: ImageFormat) -> Frames:
     kept = [frames.outlines[number].frame for number in wanted]
     if len(kept) > 1 and target.frames == "pages" and kept[-1].milliseconds is not None:
         picture.lost.append("the frames' timing and loop count")
-    if target is formats.AVIF and picture.loop:
-        picture.warn("the loop count is not written to AVIF: the animation repeats for ever")
     kinds = {(frame.colour, frame.alpha) for frame in kept}
     mixed = len(kinds) > 1 and target.frames == "animation"
-    suits = all(colour in target.colours and alpha <= target.alpha for colour, alpha in kinds)
+    any_alpha = any(alpha for _, alpha in kinds)
+    suits = all(colour in target.colours for colour, _ in kinds) and (target.alpha or not any_alpha)
     if suits and not mixed and len(kept) == len(frames):
         return frames
     any_rgb = "grey" not in target.colours or any(colour != "grey" for colour, _ in kinds)
-    any_alpha = any(alpha for _, alpha in kinds)
 
     def converted() -> Iterator[Frame]:
         chosen = [frames[0]] if wanted == range(1) else itertools.islice(frames, wanted.start, None)
@@ -138,7 +135,7 @@ def fitted(frames: Frames, picture: Picture, target: ImageFormat) -> Frames:
 def output_levels(levels: Levels, target: ImageFormat, picture: Picture) -> Levels:
     """The same levels if the format has them, or else the nearest that lose least."""
     unsigned = levels.dtype.kind == "u"
-    if levels.high in target.peaks if unsigned else target is formats.TIFF:
+    if levels.high in target.peaks if unsigned else target.any_samples:
         return levels
     if not target.peaks:
         if levels.dtype.itemsize > 4:

@@ -4,7 +4,6 @@ A *frame* is one grid of pixels: a still image, a step of an animation, or a pag
 A *picture* is what the frames of one file have in common.
 """
 
-from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -13,24 +12,8 @@ import numpy as np
 from qfres_cli.core.frozen import frozen
 from qfres_cli.core.limits import require_memory, require_pixels
 from qfres_cli.core.signals import Array, extremes
+from qfres_cli.media.formats.images import ImageFormat
 from qfres_cli.media.images.metadata import Metadata
-
-Admit = Callable[[int, int, int], None]
-"""Told a frame's height, width and bytes a pixel before it is decoded. Raises if it is too big."""
-
-
-def admission() -> Admit:
-    """Adds up the frames of one pass, and stops it as soon as they are too large."""
-    pixels = 0
-
-    def admit(height: int, width: int, pixel_bytes: int) -> None:
-        nonlocal pixels
-        pixels += height * width
-        require_pixels(pixels, "the image", "cut it into tiles first, if its header is not damaged")
-        size = height * width * pixel_bytes
-        require_memory(size, f"an image of {width}x{height}", "cut it into tiles first")
-
-    return admit
 
 
 @frozen
@@ -152,6 +135,11 @@ def plain_frame(samples: Array, levels: Levels | None = None, **details: Any) ->
     return Frame(samples, levels or Levels.of(samples), colour, channels in (2, 4), **details)
 
 
+def require_input_pixels(pixels: int) -> None:
+    """Refuse an input with more pixels than an image may have."""
+    require_pixels(pixels, "the image", "cut it into tiles first, if its header is not damaged")
+
+
 @dataclass
 class Picture:
     """What holds for a whole file. Its reader fills this in as it goes."""
@@ -162,9 +150,20 @@ class Picture:
     """Whether the first frame is an APNG's still image and no part of the animation."""
     lossless: bool = False
     """Whether a WebP, which can be either, was lossless."""
+    better_format: tuple[ImageFormat, str] | None = None
+    """A default output that keeps what the input's own format would not, and what that is."""
     lost: list[str] = field(default_factory=list)
     """The names of the metadata that the output does not get."""
     warnings: list[str] = field(default_factory=list)
+
+    def admit(self, height: int, width: int, pixel_bytes: int) -> None:
+        """Refuse a frame that is too large, if decoding takes `pixel_bytes` for each pixel.
+
+        A reader's first call gives the upright size, and comes after `better_format` is set.
+        """
+        require_input_pixels(height * width)
+        size = height * width * pixel_bytes
+        require_memory(size, f"an image of {width}x{height}", "cut it into tiles first")
 
     def warn(self, message: str) -> None:
         """Add a warning once, however many frames and passes meet its cause."""

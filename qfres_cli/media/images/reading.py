@@ -1,5 +1,6 @@
 """Decode a file's frames within the limits, without holding them all."""
 
+import contextlib
 from collections.abc import Callable, Iterator
 from dataclasses import replace
 from pathlib import Path
@@ -8,7 +9,7 @@ from qfres_cli.core.frozen import frozen
 from qfres_cli.errors import InputError
 from qfres_cli.media.formats.images import ImageFormat
 from qfres_cli.media.images import codecs
-from qfres_cli.media.images.frame import Frame, Picture, admission, blank_samples
+from qfres_cli.media.images.frame import Frame, Picture, blank_samples, require_input_pixels
 from qfres_cli.media.images.nodata import Gaps
 from qfres_cli.media.transfer import changed, decoding
 
@@ -83,11 +84,36 @@ class Frames:
         return sum(sizes[: len(self._kept)]) + max(sizes[len(self._kept) :], default=0)
 
 
-def _frames_by(read: codecs.Read, path: Path, found: ImageFormat) -> tuple[Picture, Frames]:
+class _HeaderRead(Exception):
+    """Stops a reader before it decodes any samples."""
+
+
+class Header(Picture):
+    """What a reader knows by the time it asks to decode the first frame."""
+
+    size = (0, 0)
+    """The upright height and width."""
+
+    def admit(self, height: int, width: int, pixel_bytes: int) -> None:
+        self.size = (height, width)
+        raise _HeaderRead
+
+
+def read_header(path: Path, found: ImageFormat) -> Header:
+    """A file's header, without decoding its samples."""
+    header = Header()
+    with decoding(found.name), contextlib.suppress(_HeaderRead):
+        next(codecs.codec_for(found).read(path, header))
+    return header
+
+
+def _frames_by(
+    read: Callable[[Path, Picture], Iterator[Frame]], path: Path, found: ImageFormat
+) -> tuple[Picture, Frames]:
     picture = Picture()
 
     def decode() -> Iterator[Frame]:
-        frames = read(path, picture, admission())
+        frames, pixels = read(path, picture), 0
         while True:
             with decoding(found.name):
                 frame = next(frames, None)
@@ -95,6 +121,8 @@ def _frames_by(read: codecs.Read, path: Path, found: ImageFormat) -> tuple[Pictu
                 return
             if not frame.samples.size:
                 raise InputError("the image has no pixels: export it again from its source")
+            pixels += frame.samples[..., 0].size
+            require_input_pixels(pixels)
             yield frame.upright()
 
     frames = Frames(decode)
@@ -109,7 +137,7 @@ def open_frames(path: Path, found: ImageFormat) -> tuple[Picture, Frames]:
     try:
         return _frames_by(codec.read, path, found)
     except InputError as refusal:
-        if refusal.__cause__ is None or not hasattr(codec, "read_spare"):  # qfres itself refused
+        if refusal.__cause__ is None or not found.spare_decoder:  # no cause: qfres itself refused
             raise
         try:
             picture, frames = _frames_by(codec.read_spare, path, found)

@@ -2,7 +2,7 @@
 
 import contextlib
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 from pathlib import Path
 
@@ -12,11 +12,10 @@ from qfres_cli.core.geometry import Geometry
 from qfres_cli.core.limits import require_memory, require_pixels
 from qfres_cli.core.signals import Array
 from qfres_cli.errors import InputError, QfresError
-from qfres_cli.media.formats import images as formats
 from qfres_cli.media.formats.images import ImageFormat
 from qfres_cli.media.images import codecs, fitting
 from qfres_cli.media.images.canvas import Canvas
-from qfres_cli.media.images.frame import EIGHT_BIT, Frame, Picture, blank_samples
+from qfres_cli.media.images.frame import Frame, Picture, blank_samples
 from qfres_cli.media.images.reading import FrameOutline, Frames
 from qfres_cli.media.images.resizing import Resizing
 from qfres_cli.media.metadata import loss_warnings
@@ -37,24 +36,24 @@ def require_pixel_limit(frames: Frames, geometry: Geometry) -> None:
     require_pixels(sum(map(math.prod, sizes)), "the output", _SMALLER)
 
 
-def _narrowed(target: ImageFormat, frames: Frames) -> ImageFormat:
-    """What a format holds can depend on the frames."""
+def narrowed(target: ImageFormat, frames: Frames) -> ImageFormat:
+    """The format with only what it can hold of these frames."""
     if len(frames) > 1 and target.frames == "animation":
         require_alike(frames, "an animation")
-        return replace(target, peaks=(255,))
-    if target is formats.AVIF and frames.outlines[0].frame.levels.high in (1023, 4095):
-        return replace(target, peaks=(1023, 4095), metadata=("colour_codes",))
+        return replace(target, peaks=(255,), one_bit=False)
+    if frames.outlines[0].frame.levels.high in target.deep_peaks:
+        return replace(target, peaks=target.deep_peaks, metadata=("colour_codes",))
     return target
 
 
 def _marker(outline: FrameOutline, target: ImageFormat, picture: Picture) -> float | None:
     """What the output holds where there is no data. None is black."""
-    if target is formats.TIFF:
+    if target.any_samples:
         return outline.frame.nodata
     if outline.gaps:
-        stand_in = "NaN" if target is formats.PFM else "black"
+        stand_in = "black" if target.peaks else "NaN"
         picture.warn(f"{target.name} has no nodata value: cells without data are {stand_in}")
-    return math.nan if target is formats.PFM else None
+    return None if target.peaks else math.nan
 
 
 def _blank(
@@ -75,7 +74,7 @@ def _blank(
         frame,
         samples=blank_samples((height, width, channels), levels.dtype),
         levels=levels,
-        premultiplied=frame.premultiplied and target is formats.TIFF,
+        premultiplied=frame.premultiplied and target.any_samples,
         nodata=_marker(outline, target, picture),
         metadata=frame.metadata.resized(resizing, target.metadata, picture.lost),
     )
@@ -85,8 +84,7 @@ def blank_outputs(
     frames: Frames, target: ImageFormat, geometry: Geometry, picture: Picture
 ) -> list[Frame]:
     """The output's frames without their samples. What the format cannot hold is refused now."""
-    narrowed = _narrowed(target, frames)
-    blanks = [_blank(outline, narrowed, geometry, picture) for outline in frames.outlines]
+    blanks = [_blank(outline, target, geometry, picture) for outline in frames.outlines]
     picture.warnings += loss_warnings(picture.lost)
     height, width, _ = blanks[0].samples.shape
     size = frames.held_bytes + 2 * held_bytes(blanks, target)  # the encoder makes a copy
@@ -95,28 +93,20 @@ def blank_outputs(
 
 
 def held_bytes(blanks: list[Frame], target: ImageFormat) -> int:
-    """The most that the output's frames take at once. Only TIFF is written page by page."""
+    """The most that the output's frames take at once."""
     sizes = [blank.samples.nbytes for blank in blanks]
-    return max(sizes) if target is formats.TIFF else sum(sizes)
+    return max(sizes) if target.page_by_page else sum(sizes)
 
 
-def _for_encoder(frame: Frame, target: ImageFormat, picture: Picture, alone: bool) -> Frame:
+def _for_encoder(frame: Frame, target: ImageFormat, picture: Picture) -> Frame:
     """A finished frame. One bit a pixel stays so if no grey has come of it."""
-    if target is formats.PBM:
-        return replace(frame, samples=frame.samples * 255, levels=EIGHT_BIT, bilevel=True)
-    if target is formats.GIF and frame.alpha and not _black_and_white(frame.samples[..., -1]):
-        picture.warn("GIF has no partial transparency: alpha is cut at one half")
-    if not frame.bilevel:
-        return frame
-    holds = target is formats.TIFF or (alone and target in (formats.PNG, formats.BMP))
-    if holds and frame.samples.shape[2] == 1 and _black_and_white(frame.samples):
+    if target.peaks == (1,):
+        return replace(frame, bilevel=True)
+    one_bit = frame.bilevel and target.one_bit and frame.samples.shape[2] == 1
+    if not frame.bilevel or (one_bit and np.isin(frame.samples, (0, 255)).all()):
         return frame
     picture.warn("the 1-bit image is written as 8-bit grey, which can hold its means")
     return replace(frame, bilevel=False)
-
-
-def _black_and_white(samples: Array) -> bool:
-    return bool(np.isin(samples, (0, 255)).all())
 
 
 @contextlib.contextmanager
@@ -127,10 +117,25 @@ def _encoding(target: ImageFormat) -> Iterator[None]:
     except (ValueError, RuntimeError, OSError) as error:
         if isinstance(error, QfresError) or getattr(error, "errno", None):
             raise
-        other = ".png or .npy" if target is formats.TIFF else ".tif"
+        other = ".png or .npy" if target.any_samples else ".tif"
         raise InputError(
             f"the {target.name} encoder refused the image's size or metadata: write {other} with -o"
         ) from error
+
+
+@contextlib.contextmanager
+def _frame_writer(
+    path: Path, blanks: list[Frame], picture: Picture, target: ImageFormat
+) -> Iterator[Callable[[Frame], None]]:
+    """Yield a function that takes the finished frames in order."""
+    codec = codecs.codec_for(target)
+    if target.page_by_page:
+        with codec.page_writer(path, blanks, picture, target) as write_page:
+            yield write_page
+    else:
+        frames: list[Frame] = []
+        yield frames.append
+        codec.write(path, frames, picture, target)
 
 
 @contextlib.contextmanager
@@ -146,7 +151,7 @@ def writing(
     """Take rows in order, frame after frame, and write them to `path`."""
     output, row, foreseen = blanks[0], 0, loss_warnings(picture.lost)
     with contextlib.ExitStack() as encoder:
-        add = encoder.enter_context(codecs.encoder(path, blanks, picture, target))
+        add = encoder.enter_context(_frame_writer(path, blanks, picture, target))
 
         def store(signal_index: int, estimate: Array) -> Array:
             nonlocal output, row
@@ -159,7 +164,7 @@ def writing(
             row = (row + len(estimate)) % len(output.samples)
             if row == 0:
                 with _encoding(target):
-                    add(_for_encoder(output, target, picture, len(blanks) == 1))
+                    add(_for_encoder(output, target, picture))
             return stored
 
         yield store

@@ -22,9 +22,9 @@ PLANES = [X / 48, Y / 32, 1 - X / 80 - Y / 60, 0.2 + Y / 90, 0.7 - X / 99]
 
 def layouts():
     for target in formats.FORMATS:
-        peaks = [peak for peak in USUAL_PEAKS if peak in target.peaks]
-        peaks += {formats.AVIF: [1023, 4095], formats.PBM: [1]}.get(target, [])
-        peaks += [None] if target in (formats.TIFF, formats.PFM) else []
+        peaks = [peak for peak in USUAL_PEAKS if peak in target.peaks] or list(target.peaks)
+        peaks += target.deep_peaks
+        peaks += [None] if target.any_samples or not target.peaks else []
         for colour in target.colours:
             for alpha in (False, True) if target.alpha and colour != "multichannel" else (False,):
                 for peak in filter(None, peaks) if colour == "lab" else peaks:

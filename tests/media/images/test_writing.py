@@ -1,5 +1,7 @@
 """What each output keeps of the samples and frames."""
 
+from inspect import signature
+
 import imagecodecs
 import numpy as np
 import pytest
@@ -7,6 +9,9 @@ import tifffile
 from media.images.pictures import RAMP, X, area_means, assert_halved, deep, halve, resize
 from oracles import block_mean, repeated
 from PIL import Image, ImageSequence
+
+from qfres_cli.media.formats.images import FORMATS
+from qfres_cli.media.images.codecs import Codec, codec_for
 
 
 @pytest.mark.parametrize("suffix", ["png", "tif", "bmp", "ppm", "jp2", "jxl"])
@@ -81,3 +86,13 @@ def test_pages_may_differ_in_size_and_depth(qfres, random):
 def test_a_side_too_long_for_the_format_is_refused(qfres):
     Image.new("RGB", (8192, 1)).save("wide.webp")
     assert "16383 pixels a side: write .png" in qfres.refusal("up", "wide.webp", "--dry-run")
+
+
+@pytest.mark.parametrize("row", FORMATS, ids=lambda row: row.name)
+def test_a_codec_has_the_functions_that_its_row_promises(row):
+    codec = codec_for(row)
+    assert hasattr(codec, "read_spare") == row.spare_decoder
+    names = ["read", "page_writer" if row.page_by_page else "write"]
+    for name in [*names, "read_spare"] if row.spare_decoder else names:
+        _, *promised = signature(getattr(Codec, name)).parameters
+        assert list(signature(getattr(codec, name)).parameters) == promised

@@ -9,12 +9,13 @@ from dataclasses import replace
 from fractions import Fraction
 from pathlib import Path
 
+import imagecodecs
 from PIL import Image
 
 from qfres_cli.media.formats.images import ImageFormat
 from qfres_cli.media.images import metadata
 from qfres_cli.media.images.codecs import boxes, pillow
-from qfres_cli.media.images.frame import EIGHT_BIT, Admit, Frame, Levels, Picture, plain_frame
+from qfres_cli.media.images.frame import EIGHT_BIT, Frame, Levels, Picture, plain_frame
 
 _QUALITY = 90
 _SPEED = 6
@@ -58,14 +59,6 @@ def _crop(content: bytes, height: int, width: int) -> tuple[slice, slice]:
     return slice(top, bottom), slice(left, end)
 
 
-def size(path: Path) -> tuple[int, int]:
-    """The upright height and width, after the crop."""
-    with Image.open(path) as image:
-        rows, columns = _crop(path.read_bytes(), image.height, image.width)
-        found = pillow.metadata_of(image)
-    return found.upright_size(rows.stop - rows.start, columns.stop - columns.start)
-
-
 def _bits(content: bytes) -> int:
     flags = content[content.index(b"av1C") + 6]  # the AV1 configuration record's third byte
     return 8 if not flags & 0x40 else 12 if flags & 0x20 else 10
@@ -83,43 +76,44 @@ def _finished(frames: Iterator[Frame], content: bytes, picture: Picture) -> Iter
         yield replace(frame, samples=samples, metadata=found)
 
 
-def _at_full_depth(content: bytes, found: metadata.Metadata) -> Iterator[Frame]:
-    import imagecodecs
-
+def _at_full_depth(content: bytes, found: metadata.Metadata, picture: Picture) -> Iterator[Frame]:
+    width, height = struct.unpack_from(">II", _properties(content)[b"ispe"], 4)
+    picture.admit(height, width, pillow.PIXEL_BYTES)
     levels = Levels.up_to(2 ** _bits(content) - 1)
     yield plain_frame(imagecodecs.avif_decode(content, index=0), levels, metadata=found)
 
 
-def read(path: Path, picture: Picture, admit: Admit) -> Iterator[Frame]:
+def read(path: Path, picture: Picture) -> Iterator[Frame]:
     """A still image at its full depth, or an animation."""
     content = path.read_bytes()
     with Image.open(path) as image:
-        frames = pillow.frames_of(image, picture, admit)
+        found = pillow.metadata_of(image)
+        rows, columns = _crop(content, image.height, image.width)
+        size = found.upright_size(rows.stop - rows.start, columns.stop - columns.start)
+        picture.admit(*size, pillow.PIXEL_BYTES)
+        frames = pillow.frames_of(image, picture)
         if _bits(content) > 8 and getattr(image, "n_frames", 1) > 1:
             picture.warn("an animation of 10 or 12 bits is read at 8 bits")
         elif _bits(content) > 8:
-            admit(image.height, image.width, pillow.PIXEL_BYTES)
-            frames = _at_full_depth(content, pillow.metadata_of(image))
+            frames = _at_full_depth(content, found, picture)
         yield from _finished(frames, content, picture)
 
 
-def read_spare(path: Path, picture: Picture, admit: Admit) -> Iterator[Frame]:
+def read_spare(path: Path, picture: Picture) -> Iterator[Frame]:
     """The first frame from imagecodecs."""
     content = path.read_bytes()
-    width, height = struct.unpack_from(">II", _properties(content)[b"ispe"], 4)
-    admit(height, width, pillow.PIXEL_BYTES)
     picture.lost.append("any metadata, rotation and later frames")
-    yield from _finished(_at_full_depth(content, metadata.Metadata()), content, picture)
+    yield from _finished(_at_full_depth(content, metadata.Metadata(), picture), content, picture)
 
 
 def write(path: Path, frames: list[Frame], picture: Picture, target: ImageFormat) -> None:
     """Save at 8, 10 or 12 bits, with the colour codes in both the container and the AV1 stream."""
     first = frames[0]
+    if picture.loop:
+        picture.lost.append("the loop count (this AVIF repeats for ever)")
     codes = first.metadata.colour_codes
     primaries, transfer = codes or (None, None)
     if first.levels != EIGHT_BIT:
-        import imagecodecs
-
         content = imagecodecs.avif_encode(
             first.samples,
             _QUALITY,
@@ -131,7 +125,7 @@ def write(path: Path, frames: list[Frame], picture: Picture, target: ImageFormat
     else:
         stream = {"color-primaries": str(primaries), "transfer-characteristics": str(transfer)}
         settings = {"quality": _QUALITY, "subsampling": "4:4:4", "advanced": codes and stream}
-        content = pillow.encoded(frames, picture, target, pillow.to_image, **settings)
+        content = pillow.encoded(frames, picture, target, **settings)
         if codes:  # Pillow has no setting for the container's, so they are put in place
             header, *rest = content.partition(b"mdat")
             before, *parts = header.split(_CODES)

@@ -11,23 +11,23 @@ import numpy as np
 
 from qfres_cli.core.signals import Array
 from qfres_cli.media.images.codecs import pillow
-from qfres_cli.media.images.frame import EIGHT_BIT, Admit, Frame, Picture, plain_frame
+from qfres_cli.media.images.frame import EIGHT_BIT, Frame, Picture, plain_frame
 
-size, write = pillow.size, pillow.write
+write = pillow.write
 _BIT_MASKS = 3
 """The code for them, in the place of a compression."""
 
 
-def read(path: Path, picture: Picture, admit: Admit) -> Iterator[Frame]:
+def read(path: Path, picture: Picture) -> Iterator[Frame]:
     """The one frame. Pillow passes over the colour profile that a header of version 5 can name."""
     with path.open("rb") as file:
         header = file.read(74)
     if header[14] == 124 and header[70:] in (b"DEBM", b"KNIL"):  # embedded or linked
         picture.lost.append("ICC profile")
-    yield from pillow.read(path, picture, admit)
+    yield from pillow.read(path, picture)
 
 
-def read_spare(path: Path, picture: Picture, admit: Admit) -> Iterator[Frame]:
+def read_spare(path: Path, picture: Picture) -> Iterator[Frame]:
     """The one frame of a file whose header says which bits of a pixel hold each channel."""
     content = path.read_bytes()
     start, header_bytes, width, height, bits, coding = struct.unpack_from("<IIii2xHI", content, 10)
@@ -35,7 +35,7 @@ def read_spare(path: Path, picture: Picture, admit: Admit) -> Iterator[Frame]:
     masks = masks if header_bytes >= 56 and masks[3] else masks[:3]  # the fourth is alpha
     if coding != _BIT_MASKS or width < 0 or not all(masks):
         raise ValueError
-    admit(abs(height), width, 16)
+    picture.admit(abs(height), width, 16)
     strides = -(-width * bits // 32) * 4, bits // 8  # rows are padded to 4 bytes
     pixels: Array = np.ndarray((abs(height), width), f"<u{bits // 8}", content, start, strides)
     samples = np.dstack([EIGHT_BIT.cast((pixels & mask) * (255 / mask)) for mask in masks])

@@ -11,21 +11,11 @@ import pillow_heif
 from qfres_cli.media.formats.images import ImageFormat
 from qfres_cli.media.images import metadata
 from qfres_cli.media.images.codecs import boxes
-from qfres_cli.media.images.frame import Admit, Frame, Levels, Picture, plain_frame
+from qfres_cli.media.images.frame import Frame, Levels, Picture, plain_frame
 from qfres_cli.media.images.metadata import Metadata
 
 _QUALITY = 90
 _BT601_MATRIX = 6
-
-
-def _opened(content: bytes) -> Any:
-    return pillow_heif.open_heif(io.BytesIO(content), convert_hdr_to_8bit=False, hdr_to_16bit=False)
-
-
-def size(path: Path) -> tuple[int, int]:
-    """The upright height and width of the primary image."""
-    width, height = _opened(path.read_bytes()).size
-    return height, width
 
 
 def _metadata(info: dict[str, Any]) -> Metadata:
@@ -41,18 +31,19 @@ def _metadata(info: dict[str, Any]) -> Metadata:
     return found.with_orientation().upright()  # EXIF only repeats the rotation that was applied
 
 
-def read(path: Path, picture: Picture, admit: Admit) -> Iterator[Frame]:
+def read(path: Path, picture: Picture) -> Iterator[Frame]:
     """The primary image at its full depth, and then any others."""
     content = path.read_bytes()
     picture.lost += boxes.beside_the_picture(content)
     if boxes.find(content, b"moov"):
         picture.lost.append("image sequence")
-    images = sorted(_opened(content), key=lambda image: not image.info["primary"])
+    file = pillow_heif.open_heif(io.BytesIO(content), convert_hdr_to_8bit=False, hdr_to_16bit=False)
+    images: list[Any] = sorted(file, key=lambda image: not image.info["primary"])
     while images:
         image = images.pop(0)  # an image keeps its samples once it is decoded
         picture.lost += [f"auxiliary image {kind}" for kind in image.info.get("aux", ())]
         (width, height), bits = image.size, image.info["bit_depth"]
-        admit(height, width, 8 if bits == 8 else 16)  # libheif's planes, and up to 4 channels
+        picture.admit(height, width, 8 if bits == 8 else 16)  # up to 4 channels, and a copy
         yield plain_frame(
             np.asarray(image)[:, : image.size[0]],
             Levels.up_to(2**bits - 1),

@@ -4,6 +4,7 @@ A file is a list of segments, each a marker byte and a body, with coded samples 
 """
 
 import io
+import math
 import re
 import struct
 from collections.abc import Iterator
@@ -17,7 +18,7 @@ from qfres_cli.core.frozen import frozen
 from qfres_cli.errors import InputError
 from qfres_cli.media.formats.images import ImageFormat
 from qfres_cli.media.images import metadata
-from qfres_cli.media.images.frame import Admit, Frame, Levels, Picture, plain_frame
+from qfres_cli.media.images.frame import Frame, Levels, Picture, plain_frame
 from qfres_cli.media.images.metadata import Metadata
 
 _QUALITY = 95
@@ -132,17 +133,6 @@ def metadata_in(content: bytes) -> Metadata:
     return _metadata(_Header.of(content), [])
 
 
-def size(path: Path) -> tuple[int, int]:
-    """The upright height and width."""
-    with path.open("rb") as file:
-        content = file.read(2**17)  # most headers, with their thumbnail
-        try:
-            header = _Header.of(content)
-        except EOFError:
-            header = _Header.of(content + file.read())
-    return _metadata(header, []).upright_size(*header.layout()[1:3])
-
-
 def _by_pillow(content: bytes) -> Frame:
     from PIL import JpegImagePlugin
 
@@ -177,13 +167,15 @@ def _check_rows(frame: Frame, unended: bytes, header: _Header, picture: Picture)
     return lost > 0
 
 
-def read(path: Path, picture: Picture, admit: Admit) -> Iterator[Frame]:
+def read(path: Path, picture: Picture) -> Iterator[Frame]:
     """The first picture. A camera's others are previews, maps or a second view, and are named."""
     content = path.read_bytes()
     header = _Header.of(content)
     bits, height, width, channels = header.layout()
-    admit(height, width, 12 if channels == 4 else channels * (1 + (bits > 8)))
-    found, end = _metadata(header, picture.lost), _end(content, header)
+    found = _metadata(header, picture.lost)
+    pixel_bytes = 12 if channels == 4 else channels * math.ceil(bits / 8)  # Pillow makes copies
+    picture.admit(*found.upright_size(height, width), pixel_bytes)
+    end = _end(content, header)
     frame = _decoded(content if end else content + _END, header)
     if not end and not _check_rows(frame, content, header, picture):
         picture.warn("the JPEG has no end marker, so it may be cut short, but every row was read")
@@ -193,11 +185,11 @@ def read(path: Path, picture: Picture, admit: Admit) -> Iterator[Frame]:
     yield replace(frame, metadata=found)
 
 
-def read_spare(path: Path, picture: Picture, admit: Admit) -> Iterator[Frame]:
+def read_spare(path: Path, picture: Picture) -> Iterator[Frame]:
     """The first picture from Pillow, which overlooks damage after the last row."""
     content = path.read_bytes()
     header = _Header.of(content)
-    admit(*header.layout()[1:3], 12)
+    picture.admit(*header.layout()[1:3], 12)
     yield replace(_by_pillow(content), metadata=_metadata(header, picture.lost))
 
 

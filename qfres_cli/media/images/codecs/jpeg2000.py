@@ -10,8 +10,8 @@ import numpy as np
 
 from qfres_cli.core.frozen import frozen
 from qfres_cli.media.formats import images as formats
-from qfres_cli.media.images.codecs import boxes
-from qfres_cli.media.images.frame import Admit, Frame, Levels, Picture, plain_frame
+from qfres_cli.media.images.codecs import boxes, pillow
+from qfres_cli.media.images.frame import Frame, Levels, Picture, plain_frame
 from qfres_cli.media.images.metadata import Metadata
 
 _CODESTREAM = b"\xff\x4f\xff\x51"
@@ -56,20 +56,6 @@ class _Header:
         return self.colour[3:] if has_profile else None
 
 
-def size(path: Path) -> tuple[int, int]:
-    """The height and width."""
-    header = _Header.of(path.read_bytes())
-    return header.height, header.width
-
-
-def better_format(path: Path) -> tuple[formats.ImageFormat, str] | None:
-    """The format for an output that JPEG 2000, as written here, would harm, and what would be."""
-    header = _Header.of(path.read_bytes())
-    if header.signed or header.bits > 16 or header.channels > 4 or header.colour == _CMYK:
-        return formats.TIFF, "samples of this kind"
-    return (formats.PNG, "an ICC profile") if header.icc else None
-
-
 def _metadata(content: bytes, header: _Header, lost: list[str]) -> Metadata:
     if content.startswith(_CODESTREAM):
         return Metadata()
@@ -82,12 +68,16 @@ def _metadata(content: bytes, header: _Header, lost: list[str]) -> Metadata:
     return Metadata(icc=header.icc, xmp=xmp)
 
 
-def read(path: Path, picture: Picture, admit: Admit) -> Iterator[Frame]:
+def read(path: Path, picture: Picture) -> Iterator[Frame]:
     """The one frame at its own depth."""
     content = path.read_bytes()
     header = _Header.of(content)
-    admit(header.height, header.width, 6 * header.channels)  # OpenJPEG holds 4 bytes a sample
     cmyk = header.colour == _CMYK
+    if header.signed or header.bits > 16 or header.channels > 4 or cmyk:
+        picture.better_format = formats.TIFF, "samples of this kind"
+    elif header.icc:
+        picture.better_format = formats.PNG, "an ICC profile"
+    picture.admit(header.height, header.width, 6 * header.channels)  # OpenJPEG holds 32 bits
     # Given the boxes, imagecodecs would convert these colours to sRGB.
     samples = imagecodecs.jpeg2k_decode(
         bytes(header.stream) if header.icc or cmyk else content, planar=False
@@ -99,13 +89,11 @@ def read(path: Path, picture: Picture, admit: Admit) -> Iterator[Frame]:
     yield frame.as_cmyk() if cmyk else frame
 
 
-def read_spare(path: Path, picture: Picture, admit: Admit) -> Iterator[Frame]:
+def read_spare(path: Path, picture: Picture) -> Iterator[Frame]:
     """The frame from Pillow, which knows channels that differ in depth or resolution."""
-    from qfres_cli.media.images.codecs import pillow
-
     content = path.read_bytes()
     header = _Header.of(content)
-    for frame in pillow.read(path, picture, admit):
+    for frame in pillow.read(path, picture):
         if frame.levels.bits < header.bits:
             picture.warn(f"these {header.bits}-bit samples can only be read at 8 bits")
         yield replace(frame, metadata=_metadata(content, header, picture.lost))
@@ -116,7 +104,7 @@ def write(path: Path, frames: list[Frame], picture: Picture, target: formats.Ima
     (frame,), spaces = frames, imagecodecs.JPEG2K.CLRSPC
     content = imagecodecs.jpeg2k_encode(
         frame.samples,
-        codecformat="j2k" if target is formats.J2K else "jp2",
+        codecformat=target.suffixes[0].removeprefix("."),
         colorspace=spaces.GRAY if frame.colour == "grey" else spaces.SRGB,
         planar=False,
         bitspersample=frame.levels.bits,

@@ -11,7 +11,7 @@ import numpy as np
 from qfres_cli.media.formats import images as formats
 from qfres_cli.media.images import metadata
 from qfres_cli.media.images.codecs import boxes, jpeg, jpegxl_header
-from qfres_cli.media.images.frame import Admit, Frame, Levels, Picture, plain_frame
+from qfres_cli.media.images.frame import Frame, Levels, Picture, plain_frame
 from qfres_cli.media.images.metadata import Metadata
 from qfres_cli.media.metadata import guarded
 
@@ -26,11 +26,6 @@ def _header(content: bytes) -> jpegxl_header.Header:
         return jpegxl_header.parse(content)
     parts = [body[4:4096] for name, body in boxes.boxes(content) if name == b"jxlp"]
     return jpegxl_header.parse(bytes(boxes.find(content, b"jxlc")[:4096]) or b"".join(parts))
-
-
-def size(path: Path) -> tuple[int, int]:
-    """The upright height and width."""
-    return _header(path.read_bytes()).upright_size
 
 
 def _metadata(content: bytes, header: jpegxl_header.Header, lost: list[str]) -> Metadata:
@@ -58,9 +53,8 @@ def _metadata(content: bytes, header: jpegxl_header.Header, lost: list[str]) -> 
     ).upright()
 
 
-def better_format(path: Path) -> tuple[formats.ImageFormat, str] | None:
+def _better_format(header: jpegxl_header.Header) -> tuple[formats.ImageFormat, str] | None:
     """The format for an output that JPEG XL, as written here, would harm, and what would be."""
-    header = _header(path.read_bytes())
     if header.floating or header.extra_channels > header.alpha:
         return formats.TIFF, "floats and extra channels"
     if header.animated:
@@ -72,22 +66,20 @@ def better_format(path: Path) -> tuple[formats.ImageFormat, str] | None:
     return None
 
 
-def read(path: Path, picture: Picture, admit: Admit) -> Iterator[Frame]:
+def read(path: Path, picture: Picture) -> Iterator[Frame]:
     """Every frame at its own depth."""
     content = path.read_bytes()
     header = _header(content)
-    pixel_bytes = 6 * (3 + header.extra_channels)  # libjxl works in 32-bit floats
-    admit(header.height, header.width, pixel_bytes)
-    found, (height, width) = _metadata(content, header, picture.lost), header.upright_size
+    picture.better_format, (height, width) = _better_format(header), header.upright_size
+    picture.admit(height, width, 6 * (3 + header.extra_channels))  # libjxl works in 32-bit floats
+    found = _metadata(content, header, picture.lost)
     stack = imagecodecs.jpegxl_decode(content)
     if not header.animated or stack.shape[1:3] != (height, width):
         stack = stack[None]
     if len(stack) > 1:
         picture.loop = header.loop
         picture.warn("the timing of a JPEG XL animation cannot be read: each frame gets 100 ms")
-    for number, samples in enumerate(stack):
-        if number:
-            admit(height, width, pixel_bytes)
+    for samples in stack:
         if samples.shape[:2] != (height, width):  # extra channels may come as planes
             samples = np.moveaxis(samples, 0, -1)
         levels = None if samples.dtype.kind == "f" else Levels.up_to(2**header.bits - 1)

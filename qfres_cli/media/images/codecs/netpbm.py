@@ -5,21 +5,15 @@ from pathlib import Path
 
 import netpbmfile
 
-from qfres_cli.media.formats import images as formats
-from qfres_cli.media.images.frame import Admit, Frame, Levels, Picture, plain_frame
+from qfres_cli.media.formats.images import ImageFormat
+from qfres_cli.media.images.codecs import pillow
+from qfres_cli.media.images.frame import Frame, Levels, Picture, plain_frame
 
 
-def size(path: Path) -> tuple[int, int]:
-    """The height and width."""
-    with netpbmfile.NetpbmFile(path) as file:
-        return file.height, file.width
-
-
-def read(path: Path, picture: Picture, admit: Admit) -> Iterator[Frame]:
+def read(path: Path, picture: Picture) -> Iterator[Frame]:
     """The images under a file's first header, with their own maximum value."""
     with netpbmfile.NetpbmFile(path) as file:
-        for _ in range(file.frames):
-            admit(file.height, file.width, 2 * file.frames * file.depth * file.dtype.itemsize)
+        picture.admit(file.height, file.width, 2 * file.frames * file.depth * file.dtype.itemsize)
         stack = file.asarray().reshape(-1, file.height, file.width, file.depth)
     stack = stack.astype(stack.dtype.newbyteorder("="), copy=False)
     if file.magicnumber not in ("P2", "P3"):  # those are text, of no fixed length
@@ -34,21 +28,18 @@ def read(path: Path, picture: Picture, admit: Admit) -> Iterator[Frame]:
             yield frame.as_cmyk() if "CMYK" in file.tupltype else frame
 
 
-def read_spare(path: Path, picture: Picture, admit: Admit) -> Iterator[Frame]:
-    """The first image from Pillow, which allows comments in more places."""
-    from qfres_cli.media.images.codecs import pillow
-
-    yield from pillow.read(path, picture, admit)
+read_spare = pillow.read
+"""Pillow allows comments in more places."""
 
 
-def write(path: Path, frames: list[Frame], picture: Picture, target: formats.ImageFormat) -> None:
+def write(path: Path, frames: list[Frame], picture: Picture, target: ImageFormat) -> None:
     """Save one frame in the binary variant."""
     samples, peak = frames[0].samples, int(frames[0].levels.high)
     height, width, channels = samples.shape
-    if target is formats.PFM:
+    if frames[0].levels.floating:
         header = f"P{'f' if channels == 1 else 'F'}\n{width} {height}\n-1.0\n"
         path.write_bytes(header.encode() + samples[::-1].astype("<f4").tobytes())
-    elif target is formats.PAM:
+    elif target.alpha:  # only PAM has room for it, and PAM takes any channels
         netpbmfile.imwrite(path, samples, magicnumber="P7", maxval=peak)
     elif channels == 1:
         netpbmfile.imwrite(path, samples[..., 0], magicnumber="P5", maxval=peak)

@@ -2,7 +2,7 @@
 
 import io
 import itertools
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -10,9 +10,9 @@ from typing import Any
 import numpy as np
 from PIL import Image
 
-from qfres_cli.media.formats import images as formats
+from qfres_cli.media.formats.images import ImageFormat
 from qfres_cli.media.images import metadata
-from qfres_cli.media.images.frame import EIGHT_BIT, Admit, Frame, Picture, plain_frame
+from qfres_cli.media.images.frame import EIGHT_BIT, Frame, Picture, plain_frame
 from qfres_cli.media.images.metadata import Metadata
 
 Image.MAX_IMAGE_PIXELS = None  # qfres has its own limits, above Pillow's
@@ -37,12 +37,13 @@ def to_frame(image: Image.Image) -> Frame:
 
 def to_image(frame: Frame) -> Image.Image:
     """An 8-bit frame for Pillow, whose Lab has signed a and b."""
+    if frame.bilevel:
+        return Image.fromarray(frame.samples[..., 0] > 0)
     height, width, _ = frame.samples.shape
     mode = {"grey": "L", "rgb": "RGB", "cmyk": "CMYK", "lab": "LAB"}[frame.colour]
     samples = frame.samples ^ np.array([0, 128, 128], np.uint8) if mode == "LAB" else frame.samples
     mode += "A" * frame.alpha
-    image = Image.frombytes(mode, (width, height), np.ascontiguousarray(samples).data)
-    return image.convert("1", dither=Image.Dither.NONE) if frame.bilevel else image
+    return Image.frombytes(mode, (width, height), np.ascontiguousarray(samples).data)
 
 
 def metadata_of(image: Image.Image) -> Metadata:
@@ -58,20 +59,14 @@ def metadata_of(image: Image.Image) -> Metadata:
     ).with_orientation()
 
 
-def size(path: Path) -> tuple[int, int]:
-    """The upright height and width."""
-    with Image.open(path) as image:
-        return metadata_of(image).upright_size(image.height, image.width)
-
-
-def frames_of(image: Image.Image, picture: Picture, admit: Admit) -> Iterator[Frame]:
+def frames_of(image: Image.Image, picture: Picture) -> Iterator[Frame]:
     """Every frame, composed as it is shown. `image` is still at a frame when that is yielded."""
     picture.loop, picture.poster = image.info.get("loop"), bool(image.info.get("default_image"))
     found = metadata_of(image)
     for number in itertools.count():
         try:
             image.seek(number)
-            admit(image.height, image.width, PIXEL_BYTES)
+            picture.admit(*found.upright_size(image.height, image.width), PIXEL_BYTES)
             frame = to_frame(image)
         except EOFError:
             return
@@ -83,10 +78,10 @@ def frames_of(image: Image.Image, picture: Picture, admit: Admit) -> Iterator[Fr
         yield replace(frame, metadata=found, milliseconds=image.info.get("duration"))
 
 
-def read(path: Path, picture: Picture, admit: Admit) -> Iterator[Frame]:
+def read(path: Path, picture: Picture) -> Iterator[Frame]:
     """Every frame of a file."""
     with path.open("rb") as file, Image.open(file) as image:
-        yield from frames_of(image, picture, admit)
+        yield from frames_of(image, picture)
 
 
 def _keywords(found: Metadata) -> dict[str, Any]:
@@ -96,32 +91,29 @@ def _keywords(found: Metadata) -> dict[str, Any]:
     return {word: value for word, value in words.items() if value}
 
 
-def encoded(
-    frames: list[Frame],
-    picture: Picture,
-    target: formats.ImageFormat,
-    convert: Callable[[Frame], Image.Image] = to_image,
-    **settings: Any,
-) -> bytes:
-    """The file for 8-bit frames. Given a real file, Pillow would not notice a short write."""
-    settings = _keywords(frames[0].metadata) | settings
-    first, *rest = map(convert, frames)
+def durations(frames: list[Frame], picture: Picture) -> list[float]:
+    """The milliseconds for which each frame of an animation is shown."""
+    times = (frame.milliseconds for frame in (frames[1:] if picture.poster else frames))
+    return [_DEFAULT_MILLISECONDS if time is None else time for time in times]
+
+
+def encoded(frames: list[Frame], picture: Picture, target: ImageFormat, **settings: Any) -> bytes:
+    """The file for 8-bit frames. Given a real file, Pillow would not notice a short write.
+
+    `settings` go to `Image.save`, but for `images`, which replace those made of the frames.
+    """
+    usual = _keywords(frames[0].metadata)
+    first, *rest = settings.pop("images", None) or map(to_image, frames)
     if rest:
-        times = [frame.milliseconds for frame in frames[picture.poster :]]
-        lengths = [_DEFAULT_MILLISECONDS if time is None else time for time in times]
-        settings |= {
-            "save_all": True,
-            "append_images": rest,
-            "duration": lengths if target is formats.PNG else list(map(round, lengths)),
-            "default_image": picture.poster,
-        }
-        if target is not formats.GIF or picture.loop is not None:  # a GIF with no count plays once
-            settings["loop"] = 1 if picture.loop is None else picture.loop
+        usual |= {"save_all": True, "append_images": rest, "default_image": picture.poster}
+        usual["duration"] = list(map(round, durations(frames, picture)))
+        usual["loop"] = 1 if picture.loop is None else picture.loop
     content = io.BytesIO()
-    first.save(content, "PPM" if target is formats.PBM else target.name, **settings)
+    content.name = f"image{target.suffixes[0]}"  # by which Pillow chooses the format
+    first.save(content, **usual | settings)
     return content.getvalue()
 
 
-def write(path: Path, frames: list[Frame], picture: Picture, target: formats.ImageFormat) -> None:
+def write(path: Path, frames: list[Frame], picture: Picture, target: ImageFormat) -> None:
     """Save a format that needs no settings."""
     path.write_bytes(encoded(frames, picture, target))

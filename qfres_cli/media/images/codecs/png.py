@@ -15,7 +15,7 @@ import imagecodecs
 
 from qfres_cli.media.formats.images import ImageFormat
 from qfres_cli.media.images import metadata
-from qfres_cli.media.images.frame import Admit, Frame, Picture, plain_frame
+from qfres_cli.media.images.frame import Frame, Picture, plain_frame
 from qfres_cli.media.images.metadata import Metadata
 from qfres_cli.media.metadata import guarded
 
@@ -123,14 +123,7 @@ def _header(content: bytes) -> tuple[int, int, int, int]:
     return struct.unpack_from(">IIBB", content, _SIGNATURE_BYTES + 8)
 
 
-def size(path: Path) -> tuple[int, int]:
-    """The upright height and width. EXIF may follow the samples, which are not unpacked."""
-    content = path.read_bytes()
-    width, height, _, _ = _header(content)
-    return _metadata(content, Picture()).upright_size(height, width)
-
-
-def read_spare(path: Path, picture: Picture, admit: Admit) -> Iterator[Frame]:
+def _read_by_pillow(path: Path, picture: Picture) -> Iterator[Frame]:
     """Every frame from Pillow, which is given only the samples, with their checksums made anew."""
     from PIL import Image
 
@@ -140,24 +133,25 @@ def read_spare(path: Path, picture: Picture, admit: Admit) -> Iterator[Frame]:
     found, depth = _metadata(content, picture), _header(content)[2]
     chunks = (_chunk(name, body) for name, body in _chunks(content) if name in _SAMPLES)
     with Image.open(io.BytesIO(b"".join([content[:_SIGNATURE_BYTES], *chunks]))) as image:
-        for frame in pillow.frames_of(image, picture, admit):
+        for frame in pillow.frames_of(image, picture):
             if frame.levels.bits < depth:
                 picture.warn("these 16-bit samples can only be read at 8 bits")
             yield replace(frame, metadata=found)
 
 
-def read(path: Path, picture: Picture, admit: Admit) -> Iterator[Frame]:
+def read(path: Path, picture: Picture) -> Iterator[Frame]:
     """A still image at its full depth, or an animation."""
     content = path.read_bytes()
+    found, (width, height, depth, colour_type) = _metadata(content, picture), _header(content)
+    picture.admit(*found.upright_size(height, width), _CHANNELS[colour_type] * max(1, depth // 8))
     if any(name == b"acTL" for name, _ in _chunks(content)):
-        yield from read_spare(path, picture, admit)
-        return
-    width, height, depth, colour_type = _header(content)
-    admit(height, width, _CHANNELS[colour_type] * max(1, depth // 8))
-    samples = imagecodecs.png_decode(content)
-    yield plain_frame(
-        samples, bilevel=(depth, colour_type) == (1, 0), metadata=_metadata(content, picture)
-    )
+        yield from _read_by_pillow(path, picture)
+    else:
+        bilevel = (depth, colour_type) == (1, 0)
+        yield plain_frame(imagecodecs.png_decode(content), bilevel=bilevel, metadata=found)
+
+
+read_spare = _read_by_pillow
 
 
 def _metadata_chunks(found: Metadata) -> Iterator[bytes]:
@@ -187,7 +181,8 @@ def write(path: Path, frames: list[Frame], picture: Picture, target: ImageFormat
         from qfres_cli.media.images.codecs import pillow
 
         bare = [replace(frame, metadata=Metadata()) for frame in frames]
-        content = memoryview(pillow.encoded(bare, picture, target))
+        unrounded = pillow.durations(frames, picture)
+        content = memoryview(pillow.encoded(bare, picture, target, duration=unrounded))
     else:
         # On filtered rows of noisy samples, run lengths alone pack as well as zlib's slow search.
         strategy = imagecodecs.PNG.STRATEGY.RLE

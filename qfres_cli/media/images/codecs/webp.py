@@ -4,11 +4,11 @@ import struct
 from collections.abc import Iterator
 from pathlib import Path
 
+import imagecodecs
+
 from qfres_cli.media.formats.images import ImageFormat
 from qfres_cli.media.images.codecs import pillow
-from qfres_cli.media.images.frame import Admit, Frame, Picture, plain_frame
-
-size = pillow.size
+from qfres_cli.media.images.frame import Frame, Picture, plain_frame
 
 _LOSSY = {"quality": 95, "alpha_quality": 100}
 _LOSSLESS = {"lossless": True, "quality": 50}  # here quality is the effort spent on packing
@@ -25,27 +25,25 @@ def _is_lossless(content: bytes) -> bool:
     return False
 
 
-def read(path: Path, picture: Picture, admit: Admit) -> Iterator[Frame]:
+def read(path: Path, picture: Picture) -> Iterator[Frame]:
     """Every frame."""
     content = path.read_bytes()
     picture.lossless = _is_lossless(content)
     picture.note_trailing(content[8 + int.from_bytes(content[4:8], "little") :])
-    yield from pillow.read(path, picture, admit)
+    yield from pillow.read(path, picture)
 
 
-def read_spare(path: Path, picture: Picture, admit: Admit) -> Iterator[Frame]:
+def read_spare(path: Path, picture: Picture) -> Iterator[Frame]:
     """A still image from imagecodecs, which passes over the chunks around the samples."""
-    import imagecodecs
-
     content = path.read_bytes()
     picture.lossless = _is_lossless(content)
     frame = plain_frame(imagecodecs.webp_decode(content, index=0))  # at most 1 GB
-    admit(*frame.samples.shape)
+    picture.admit(*frame.samples.shape)
     picture.lost.append("any metadata and later frames")
     yield frame
 
 
 def write(path: Path, frames: list[Frame], picture: Picture, target: ImageFormat) -> None:
     """Save a still image or an animation."""
-    settings = _LOSSLESS if picture.lossless else _LOSSY
-    path.write_bytes(pillow.encoded(frames, picture, target, pillow.to_image, **settings))
+    settings = _LOSSY if target.lossy else _LOSSLESS
+    path.write_bytes(pillow.encoded(frames, picture, target, **settings))

@@ -2,6 +2,7 @@
 
 import contextlib
 import logging
+import math
 import re
 import threading
 from collections.abc import Iterator
@@ -15,7 +16,7 @@ from tifffile import FILETYPE, PHOTOMETRIC
 from qfres_cli.errors import InputError
 from qfres_cli.media.formats.images import CAMERA_RAW
 from qfres_cli.media.images.codecs.tiff import samples, stacks, tags
-from qfres_cli.media.images.frame import Admit, Frame, Picture
+from qfres_cli.media.images.frame import Frame, Picture, require_input_pixels
 from qfres_cli.media.images.metadata import Metadata, TiffTags
 from qfres_cli.media.metadata import guarded
 
@@ -73,14 +74,6 @@ def _pages(tiff: Any) -> Iterator[tuple[Any, bool]]:
             yield member, not (smaller or extra)
 
 
-def size(path: Path) -> tuple[int, int]:
-    """The upright height and width of the first image."""
-    with _opened(path) as tiff:
-        page = next(page for page, is_image in _pages(tiff) if is_image)
-        found = Metadata(orientation=tags.orientation(page))
-        return found.upright_size(page.imagelength, page.imagewidth)
-
-
 def _stack_counts(tiff: Any, picture: Picture) -> dict[int, int]:
     """By its offset, how many pages a page stands for whose samples follow its own unlisted."""
     first, counts = tiff.pages.first, {}
@@ -112,15 +105,23 @@ def _stack(tiff: Any, images: list[Any], frames: int, lost: list[str]) -> TiffTa
     return None
 
 
-def read(path: Path, picture: Picture, admit: Admit) -> Iterator[Frame]:
+def _admit(page: Any, picture: Picture) -> None:
+    size = Metadata(orientation=tags.orientation(page)).upright_size(*page.shaped[2:4])
+    sample_bytes = page.dtype.itemsize if page.dtype else 1
+    picture.admit(*size, 2 * page.imagedepth * page.samplesperpixel * sample_bytes)
+
+
+def read(path: Path, picture: Picture) -> Iterator[Frame]:
     """Every image. A page's mask becomes its alpha, and previews are named."""
     with contextlib.ExitStack() as files:
         with _noting_damage(picture):
             tiff = files.enter_context(_opened(path))
+            first = next((page for page, is_image in _pages(tiff) if is_image), None)
+            if first is None:
+                raise InputError("this TIFF holds no image but previews: export it as a plain TIFF")
+            _admit(first, picture)
             pages = list(_pages(tiff))
             images = [page for page, is_image in pages if is_image]
-            if not images:
-                raise InputError("this TIFF holds no image but previews: export it as a plain TIFF")
             counts, stack = {}, None
             with guarded(picture.lost, "any planes that only the damaged description lists"):
                 counts = _stack_counts(tiff, picture)
@@ -131,12 +132,10 @@ def read(path: Path, picture: Picture, admit: Admit) -> Iterator[Frame]:
         mask = masks.get((images[0].imagelength, images[0].imagewidth)) if frames == 1 else None
         if len(pages) > len(images) + (mask is not None):
             picture.lost.append("the TIFF's previews, overviews or masks")
-        for page in images:  # all before any is decoded
-            sample_bytes = page.dtype.itemsize if page.dtype else 1
-            for _ in range(counts.get(page.offset, 1) * page.imagedepth):
-                pixel_bytes = 2 * page.imagedepth * page.samplesperpixel * sample_bytes
-                admit(page.imagelength, page.imagewidth, pixel_bytes)
+        sizes = (counts.get(page.offset, 1) * math.prod(page.shaped[1:4]) for page in images)
+        require_input_pixels(sum(sizes))  # before any page is decoded
         for page in images:
+            _admit(page, picture)
             found = tags.metadata_of(path, page, picture.lost)
             for frame in samples.frames_of(page, counts.get(page.offset, 1), picture):
                 if mask is not None:

@@ -110,7 +110,7 @@ def _write_photograph(path: Path, picture: Picture, target: ImageFormat, frame: 
 
 
 @contextlib.contextmanager
-def encoder(
+def page_writer(
     path: Path, blanks: list[Frame], picture: Picture, target: ImageFormat
 ) -> Iterator[Callable[[Frame], None]]:
     """Yield a function that writes the next page. `blanks` are the outlines of all pages."""
