@@ -6,19 +6,19 @@ from fractions import Fraction
 from pathlib import Path
 
 from qfres_cli.core.geometry import Dimensions, Sizing
-from qfres_cli.core.signals import Signal, Source
+from qfres_cli.core.signals import Source
 from qfres_cli.errors import InputError
 from qfres_cli.media import arrays
-from qfres_cli.media.audio.decoders import Coding
-from qfres_cli.media.audio.reading import Recording, open_recording, read_coding
-from qfres_cli.media.audio.tags.model import CHANNEL_MASK, LAYOUT_CHUNK
+from qfres_cli.media.audio.decoders import LOSSY, Coding
+from qfres_cli.media.audio.reading import open_recording, read_coding
+from qfres_cli.media.audio.tags.model import CHANNEL_MASK, LAYOUT
 from qfres_cli.media.audio.tags.reading import read_tags
 from qfres_cli.media.audio.tags.rescaling import Rescaling, rescale
 from qfres_cli.media.audio.tags.writing import fit
-from qfres_cli.media.audio.writing import Encoder, obstacle
-from qfres_cli.media.formats import audio as formats
-from qfres_cli.media.formats.audio import AudioFormat
+from qfres_cli.media.audio.writing import AudioWriter
+from qfres_cli.media.formats.audio import WAV, AudioFormat
 from qfres_cli.media.formats.base import Format
+from qfres_cli.media.metadata import loss_warnings
 from qfres_cli.media.transfer import Transfer
 
 
@@ -40,47 +40,28 @@ def dimensions(path: Path, found: AudioFormat) -> Dimensions:
 
 def default_format(path: Path, found: AudioFormat, sizing: Sizing) -> tuple[Format, str | None]:
     """The input's format if that holds the result, and otherwise WAV, with the reason."""
-    if found is formats.WAV:
+    if found is WAV:
         return found, None
     problem: str | None = "the input's format can be read but not written"
     if found.writable:
         coding = read_coding(path, found)
-        problem = obstacle(
-            coding, found, _new_rate(coding.rate, *sizing(_dimensions(coding)).ratios)
-        )
-        if coding.subtype == "PCM_32" and found in (formats.FLAC, formats.M4A):
+        rate = _new_rate(coding.rate, *sizing(_dimensions(coding)).ratios)
+        problem = found.obstacle(rate, coding.channels, coding.subtype != LOSSY)
+        if coding.subtype == "PCM_32" and found.subtypes:
             problem = f"{found.name} is written with at most 24 bits"
-    return (formats.WAV, f"the output is WAV because {problem}") if problem else (found, None)
-
-
-def _source(recording: Recording) -> Source:
-    coding = recording.coding
-    signal = Signal((recording.frames, coding.channels), recording.blocks)
-    return Source(
-        "audio",
-        signal.shape if coding.channels > 1 else signal.shape[:1],
-        [signal],
-        low=-1,
-        high=1,
-        eight_bit=coding.integer_bits == 8,
-        sample_rate=coding.rate,
-        warnings=recording.warnings,
-        integer_bits=coding.integer_bits,
-        signed_about_zero=True,
-    )
+    return (WAV, f"the output is WAV because {problem}") if problem else (found, None)
 
 
 def read_source(path: Path, found: AudioFormat) -> Source:
     """A recording as one streamed signal."""
-    return _source(open_recording(path, found))
+    return open_recording(path, found)[0]
 
 
 def open_transfer(
     path: Path, found: AudioFormat, target: Format, sizing: Sizing, quality: int | None
 ) -> Transfer:
     """Open a recording, and prepare the output that it is resampled into."""
-    recording = open_recording(path, found)
-    source, coding = _source(recording), recording.coding
+    source, coding = open_recording(path, found)
     geometry = sizing(source.dimensions)
     (ratio,), shape = geometry.ratios, geometry.out_shape(source.shape)
     rate = _new_rate(coding.rate, ratio)
@@ -90,23 +71,18 @@ def open_transfer(
             f"{abs(rate / exact - 1):.4%}"
         )
     tags = read_tags(path, found)
-    stated = re.fullmatch(r"0[xX][0-9a-fA-F]{1,8}", tags.text.pop(CHANNEL_MASK, [""])[0])
-    if stated:
+    if stated := re.fullmatch(r"0[xX][0-9a-fA-F]{1,8}", tags.text.pop(CHANNEL_MASK, [""])[0]):
         coding = replace(coding, channel_mask=int(stated[0], 16))
     if coding.channels <= 2 or coding.channel_mask is not None:
-        tags.dropped.discard(LAYOUT_CHUNK)  # it says nothing new
+        tags.lost = [name for name in tags.lost if name != LAYOUT]  # its chunk says nothing new
     rescale(tags, Rescaling(ratio, coding.rate, rate, shape[0]))
-    if not isinstance(target, AudioFormat):
-        source.warnings.extend(fit(tags, None))
-        return replace(arrays.to_array(source, geometry, shape), sample_rate=rate)
-    encoder = Encoder(coding, tags, target, rate, shape[0], source.warnings)
-    return Transfer(
-        source,
-        geometry,
-        shape,
-        encoder.writing,
-        encoder.disk_bytes,
-        rate,
-        encoder.lossy,
-        encoder.rounder,
-    )
+    if isinstance(target, AudioFormat):
+        resampled = replace(coding, rate=rate, frames=shape[0])
+        writer = AudioWriter(resampled, tags, target, source.warnings)
+        transfer = Transfer(source, geometry, shape, writer.writing, writer.disk_bytes)
+        transfer.lossy, transfer.rounder = writer.lossy, writer.rounder
+    else:
+        transfer = arrays.to_array(source, geometry, shape)
+    fit(tags, target if isinstance(target, AudioFormat) else None)
+    source.warnings.extend(loss_warnings(sorted(tags.lost)))
+    return replace(transfer, sample_rate=rate)

@@ -16,26 +16,21 @@ _swapping = threading.RLock()
 
 
 @functools.cache
-def _streams() -> tuple[ctypes.c_void_p, int] | None:
-    """C's variable `stderr`, and a stream that discards what it gets."""
-    if os.name != "posix":
-        return None
-    libc = ctypes.CDLL(None)
-    name = "__stderrp" if sys.platform == "darwin" else "stderr"
-    if name == "stderr" and not hasattr(libc, "gnu_get_libc_version"):
-        return None
-    libc.fopen.restype = ctypes.c_void_p
-    null = libc.fopen(os.fsencode(os.devnull), b"w")
-    return (ctypes.c_void_p.in_dll(libc, name), null) if null else None
+def _streams() -> tuple[ctypes.c_void_p, int | None]:
+    """C's variable `stderr` and a stream that discards what it gets, or stand-ins for both."""
+    libc = ctypes.CDLL(None) if os.name == "posix" else None
+    if libc and (sys.platform == "darwin" or hasattr(libc, "gnu_get_libc_version")):
+        libc.fopen.restype = ctypes.c_void_p
+        if null := libc.fopen(os.fsencode(os.devnull), b"w"):
+            name = "__stderrp" if sys.platform == "darwin" else "stderr"
+            return ctypes.c_void_p.in_dll(libc, name), null
+    return ctypes.c_void_p(), None
 
 
 @contextlib.contextmanager
 def silenced() -> Iterator[None]:
-    """Discard what C code prints to `stderr` within the block."""
-    if not (streams := _streams()):
-        yield
-        return
-    stderr, null = streams
+    """Discard what C code prints to `stderr` within the block or the decorated function."""
+    stderr, null = _streams()
     with _swapping:
         real, stderr.value = stderr.value, null
         try:

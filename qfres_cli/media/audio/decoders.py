@@ -13,9 +13,9 @@ from qfres_cli.core.signals import Array
 from qfres_cli.media.audio import speakers
 from qfres_cli.media.audio.chatter import silenced
 from qfres_cli.media.audio.containers import ogg
-from qfres_cli.media.audio.containers.span import Span
+from qfres_cli.media.audio.containers.span import DAMAGED, Span
 
-BLOCK_SAMPLES = 2**18
+_BLOCK_SAMPLES = 2**18
 """Read at once, over all channels: 2 MB as float64."""
 PCM_BITS = {"PCM_S8": 8, "PCM_U8": 8, "PCM_16": 16, "PCM_24": 24, "PCM_32": 32}
 FLOAT_BITS = {"FLOAT": 32, "DOUBLE": 64}
@@ -32,8 +32,8 @@ class Coding:
     rate: int
     channels: int
     subtype: str
-    frames: int | None
-    """What the header claims, if it has more than a guess."""
+    frames: int
+    """What the header claims, or 0 if it has only a guess."""
     integer_bits: int | None = None
     channel_mask: int | None = None
     container: str | None = None
@@ -42,12 +42,8 @@ class Coding:
     """Whether the decoder gives the padding of the last packet, beyond `frames`."""
 
 
-@frozen
-class Block:
-    """Float64 samples of shape (frames, channels), with full scale at 1, and their rate in Hz."""
-
-    samples: Array
-    rate: int
+Block = tuple[Array, int]
+"""Float64 samples of shape (frames, channels), with full scale at 1, and their rate in Hz."""
 
 
 class Decoder(Protocol):
@@ -71,26 +67,29 @@ class Libsndfile:
     """The decoder that is tried first, as it is quick to load."""
 
     def __init__(self, span: Span) -> None:
-        self._span, self._order, self._projection = span, None, None
-        self._family = ogg.opus_mapping_family(span)
-        if self._family == 3:
-            self._span, self._projection = ogg.without_projection(span)
+        head = span.head(400)
+        if (head[:4], head[28:32]) == (b"caff", b"alac"):
+            raise soundfile.SoundFileError("it leaves ALAC in Apple's order, and prints its faults")
+        self._family = ogg.opus_mapping_family(head)
+        self._mix: Array | None  # turns the decoded channels into those of WAV's order
+        self._span, self._mix = ogg.without_projection(span) if self._family == 3 else (span, None)
         with self._opened() as stream:
             subtype, channels, container = stream.subtype, stream.channels, stream.format
             rate, frames, endian = stream.samplerate, stream.frames, stream.endian
-        if self._projection is not None:
-            channels = self._projection.shape[1]
-        mask = speakers.usual_mask(channels) if container in ("OGG", "FLAC") else None
+            if container == "FLAC" and 0 < frames < _UNKNOWN_LENGTH:
+                stream.seek(frames - 1)  # fails if the file is cut short, which FFmpeg reads better
+        channels = channels if self._mix is None else self._mix.shape[1]
+        mask = speakers.USUAL_MASKS.get(channels) if container in ("OGG", "FLAC") else None
         if self._family not in (None, 0, 1):
             mask = speakers.DISCRETE
-        elif container == "OGG":
-            self._order = speakers.OGG_ORDER.get(channels)
+        elif container == "OGG" and channels in speakers.OGG_ORDER:
+            self._mix = np.eye(channels)[speakers.OGG_ORDER[channels]]
         guessed = subtype.startswith("MPEG") or frames >= _UNKNOWN_LENGTH
         self.coding = Coding(
             rate,
             channels,
             LOSSY if container in ("OGG", "MP3") else subtype,
-            None if guessed else frames,
+            0 if guessed else frames,
             PCM_BITS.get(subtype),
             mask if channels > 2 else None,
             container,
@@ -100,32 +99,22 @@ class Libsndfile:
     @contextlib.contextmanager
     def _opened(self) -> Iterator[SequentialFile]:
         span = self._span
+        # By its name, libsndfile reads a file faster, without calling back into Python.
+        name = os.fsencode(span.path) if span.pieces == Span.whole(span.path).pieces else None
         with span.open() as file:
-            # By its name, libsndfile reads a file faster, without calling back into Python.
-            source = os.fsencode(span.path) if span == Span.whole(span.path) else file
             with silenced():
-                stream = SequentialFile(source)
+                stream = SequentialFile(name or file)
             with stream:
                 yield stream
-
-    def reaches_its_end(self) -> bool:
-        """Whether the last frame that the header claims can be read."""
-        with contextlib.suppress(soundfile.SoundFileError), self._opened() as stream:
-            return stream.seek(stream.frames - 1) >= 0 and len(stream.read(1)) == 1
-        return False
 
     def blocks(self, warnings: list[str]) -> Iterator[Block]:
         """The samples from the start."""
         if self._family in (2, 3):
             warnings.append("the ambisonic channels keep their order, but are not marked as such")
-        with self._opened() as stream:
-            while True:
-                with silenced():
-                    samples = stream.read(BLOCK_SAMPLES // stream.channels, always_2d=True)
-                if not len(samples):
-                    return
-                if self._order:
-                    samples = samples[:, np.argsort(self._order)]
-                if self._projection is not None:
-                    samples = samples @ self._projection
-                yield Block(samples, stream.samplerate)
+        try:
+            with self._opened() as stream:
+                read, frames = silenced()(stream.read), _BLOCK_SAMPLES // stream.channels
+                while len(samples := read(frames, always_2d=True)):
+                    yield samples if self._mix is None else samples @ self._mix, stream.samplerate
+        except soundfile.SoundFileError:
+            warnings.append(DAMAGED)

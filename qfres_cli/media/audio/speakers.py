@@ -11,17 +11,10 @@ DISCRETE = 0
 _NAMES = "FL FR FC LFE BL BR FLC FRC BC SL SR TC TFL TFC TFR TBL TBC TBR"
 _BITS = {name: 1 << place for place, name in enumerate(_NAMES.split())}
 
-USUAL_MASKS = {
-    1: (0x4,),
-    2: (0x3,),
-    3: (0x7,),
-    4: (0x33,),
-    5: (0x37, 0x607),
-    6: (0x3F, 0x60F),
-    7: (0x70F,),
-    8: (0x63F,),
-}
-"""What FLAC and Ogg imply for a number of channels. Five and six may have back or side speakers."""
+USUAL_MASKS = {1: 0x4, 2: 0x3, 3: 0x7, 4: 0x33, 5: 0x37, 6: 0x3F, 7: 0x70F, 8: 0x63F}
+"""What FLAC and Ogg imply for a number of channels."""
+SIDE_MASKS = {5: 0x607, 6: 0x60F}
+"""The same with side speakers in place of back ones, which players treat alike."""
 
 OGG_ORDER = {
     3: [0, 2, 1],
@@ -31,11 +24,6 @@ OGG_ORDER = {
     8: [0, 2, 1, 6, 7, 4, 5, 3],
 }
 """For each channel of Vorbis, or of Opus with mapping family 1, its place in WAV's order."""
-
-
-def usual_mask(channels: int) -> int | None:
-    """The layout that FLAC and Ogg imply, if they imply one."""
-    return USUAL_MASKS.get(channels, (None,))[0]
 
 
 def mask_of(names: Sequence[str]) -> int:

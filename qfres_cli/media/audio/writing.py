@@ -3,6 +3,7 @@
 import contextlib
 import io
 from collections.abc import Callable, Iterator
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -14,10 +15,9 @@ from qfres_cli.errors import InputError
 from qfres_cli.media.audio import speakers
 from qfres_cli.media.audio.containers import chunks, ogg
 from qfres_cli.media.audio.decoders import FLOAT_BITS, LOSSY, PCM_BITS, Coding, SequentialFile
-from qfres_cli.media.audio.tags.model import CHANNEL_MASK, Tags
-from qfres_cli.media.audio.tags.writing import fit, write_tags
-from qfres_cli.media.formats import audio as formats
-from qfres_cli.media.formats.audio import AudioFormat
+from qfres_cli.media.audio.tags.model import CHANNEL_MASK, LAYOUT, Tags
+from qfres_cli.media.audio.tags.writing import write_tags
+from qfres_cli.media.formats.audio import WAV, AudioFormat
 from qfres_cli.media.transfer import Rounder, Store
 
 _COMPANDED = ("ULAW", "ALAW", "IMA_ADPCM", "MS_ADPCM")
@@ -32,8 +32,6 @@ _COMPRESSION = {"OPUS": 0.3, "VORBIS": 0.1, "MPEG_LAYER_III": 0.1}
 """libsndfile's scale runs from 0, the best quality, to 1."""
 _LOUDEST_LOSSY = 256.0
 """In full scales. Far louder samples turn Opus silent, and make the MP3 encoder end the process."""
-_M4A_CHANNELS = (1, 2, 3, 5, 6)
-"""For other numbers, the speakers of AAC and ALAC are not those of WAV."""
 
 
 class _FailureKeepingFile(io.FileIO):
@@ -51,92 +49,81 @@ class _FailureKeepingFile(io.FileIO):
         return len(content)
 
 
-def obstacle(source: Coding, target: AudioFormat, rate: int) -> str | None:
-    """Why `target` cannot hold a recording at a new rate, if it cannot."""
-    is_alac = target is formats.M4A and source.subtype != LOSSY
-    if problem := None if is_alac and rate < 2**20 else target.rate_problem(rate):
-        return f"its rate is {rate} Hz and {problem}"
-    if source.channels > target.max_channels:
-        return f"{target.name} holds at most {target.max_channels} channels, not {source.channels}"
-    if target is formats.M4A and source.channels not in _M4A_CHANNELS:
-        return f"M4A is not written with {source.channels} channels"
-    return None
+@contextlib.contextmanager
+def _libsndfile_encoding(file: Any, coding: Coding) -> Iterator[Callable[[Array], None]]:
+    """Yields a function that takes samples of shape (frames, channels)."""
+    order = speakers.OGG_ORDER.get(coding.channels) if coding.container == "OGG" else None
+    settings = coding.rate, coding.channels, coding.subtype, coding.endian, coding.container
+    level = _COMPRESSION.get(coding.subtype)
+    try:
+        stream = SequentialFile(file, "w", *settings, compression_level=level)
+    except (soundfile.SoundFileError, ValueError) as error:
+        raise InputError(
+            f"libsndfile cannot write {coding.channels} channels of {coding.subtype} at "
+            f"{coding.rate} Hz in this format: choose another with -o"
+        ) from error
+    with stream:
+        yield lambda samples: stream.write(samples[:, order] if order else samples)
+        if coding.subtype == "OPUS":
+            stream.write(np.zeros((round(_OPUS_TAIL * coding.rate), coding.channels)))
+    if coding.subtype == "OPUS" and not file.failure:
+        ogg.trim_opus(Path(file.name), _OPUS_TAIL)
 
 
 def _subtype(old: str, target: AudioFormat, warnings: list[str]) -> str:
     """The old subtype if the target holds it, and otherwise the nearest."""
-
-    def held(subtype: str) -> bool:
-        if target is formats.M4A:
-            return subtype in (LOSSY, "PCM_16", "PCM_24")
-        return soundfile.check_format(target.container, subtype)
-
-    if target.codec:
-        return target.codec
+    if target.lossy:
+        return target.subtypes[0]
+    held = target.subtypes or soundfile.available_subtypes(target.container)
     if old == LOSSY:
-        return next(filter(held, (LOSSY,) if target is formats.M4A else ("FLOAT", "PCM_24")))
-    if old in (*PCM_BITS, *FLOAT_BITS, *_COMPANDED) and held(old):
+        return next(subtype for subtype in (LOSSY, "FLOAT", "PCM_24") if subtype in held)
+    if old in (*PCM_BITS, *FLOAT_BITS, *_COMPANDED) and old in held:
         return old
     if PCM_BITS.get(old) == 8:
-        return next(filter(held, ("PCM_S8", "PCM_U8", "PCM_16")))
+        return next(subtype for subtype in ("PCM_S8", "PCM_U8", "PCM_16") if subtype in held)
     new = "PCM_24" if old in (*PCM_BITS, *FLOAT_BITS) else "PCM_16"
     warnings.append(f"{old} cannot be written to {target.name}: the output is {new}")
     return new
 
 
-class Encoder:
-    """A checked way to write `frames` frames at a new rate. Losses are added to `warnings`."""
+def _implies_speakers(target: AudioFormat, mask: int, channels: int) -> bool:
+    """Whether players will give the channels their speakers though the file does not state them."""
+    by_count = target.speakers in ("implied", "comment") or channels <= 2
+    if mask == speakers.DISCRETE:
+        return not (by_count and 2 < channels <= 8) or "OPUS" in target.subtypes
+    return by_count and mask == speakers.USUAL_MASKS.get(channels)
 
-    def __init__(
-        self,
-        source: Coding,
-        tags: Tags,
-        target: AudioFormat,
-        rate: int,
-        frames: int,
-        warnings: list[str],
-    ) -> None:
-        if problem := obstacle(source, target, rate):
+
+class AudioWriter:
+    """A checked way to write samples, which `source` describes with their new rate and length."""
+
+    def __init__(self, source: Coding, tags: Tags, target: AudioFormat, warnings: list[str]):
+        channels, mask = source.channels, source.channel_mask
+        if problem := target.obstacle(source.rate, channels, source.subtype != LOSSY):
             lower = "use a smaller --pad, --scale or --rate"
-            remedy = lower if target is formats.WAV else "write .wav with -o"
+            remedy = lower if target is WAV else "write .wav with -o"
             raise InputError(f"the output cannot be written, as {problem}: {remedy}")
-        subtype, mask = _subtype(source.subtype, target, warnings), source.channel_mask
-        self._tags, self._target = tags, target
-        self.rounder = Rounder()
+        subtype = _subtype(source.subtype, target, warnings)
+        self._tags, self._target, self._warnings, self.rounder = tags, target, warnings, Rounder()
         self.lossy = target.lossy or subtype in (*_COMPANDED, LOSSY)
-        compressed = target.lossy or target in (formats.FLAC, formats.M4A)
-        bits = 0 if compressed else {**PCM_BITS, **FLOAT_BITS}.get(subtype, 8)
-        self.disk_bytes = frames * source.channels * bits // 8
+        bits = 0 if target.subtypes else (PCM_BITS | FLOAT_BITS).get(subtype, 8)
+        self.disk_bytes = source.frames * channels * bits // 8
         container, large = target.container, self.disk_bytes > _FOUR_GIGABYTES
-        if large and target in (formats.AIFF, formats.AU, formats.SPHERE):
+        if large and target.stops_at_4_gb:
             raise InputError(
                 f"{target.name} holds at most 4 GB: write .wav with -o, which has no such limit"
             )
-        if target is formats.WAV and (large or source.container == "RF64"):
+        if container == "WAV" and (large or source.container == "RF64"):
             container = "RF64"
-        elif (
-            target is formats.WAV and mask is not None and soundfile.check_format("WAVEX", subtype)
-        ):
+        elif container == "WAV" and mask is not None and soundfile.check_format("WAVEX", subtype):
             container = "WAVEX"
-        elif mask is not None:
-            self._place_layout(mask, source.channels, warnings)
+        elif mask is not None and not _implies_speakers(target, mask, channels):
+            if target.speakers == "comment":
+                tags.text[CHANNEL_MASK] = [f"0x{mask:04X}"]
+            elif target.speakers != "implied" or mask != speakers.SIDE_MASKS.get(channels):
+                tags.lost.append(LAYOUT)
         endian = source.endian if source.container == container else None
-        self._coding = Coding(rate, source.channels, subtype, frames, None, mask, container, endian)
-        warnings += fit(tags, target)
-
-    def _place_layout(self, mask: int, channels: int, warnings: list[str]) -> None:
-        """Keep a speaker layout in a format other than extensible WAV, or warn that it is lost."""
-        target = self._target
-        implies_layout = target.lossy or target in (formats.FLAC, formats.M4A) or channels <= 2
-        if mask == speakers.DISCRETE:
-            if channels <= 2 or channels > 8 or target is formats.OPUS or not implies_layout:
-                return
-        elif mask == speakers.usual_mask(channels) and implies_layout:
-            return
-        if target is formats.FLAC:
-            self._tags.text[CHANNEL_MASK] = [f"0x{mask:04X}"]
-        elif not (implies_layout and mask in speakers.USUAL_MASKS.get(channels, ())):
-            warnings.append(f"{target.name} cannot hold the speaker layout (mask 0x{mask:X})")
+        self._coding = replace(source, subtype=subtype, container=container, endian=endian)
 
     def _quantised(self, rows: Array) -> tuple[Array, Array]:
         """The samples for the encoder, and the values that they stand for."""
@@ -153,48 +140,16 @@ class Encoder:
         return levels.astype(f"int{width}") << width - bits, levels / scale
 
     @contextlib.contextmanager
-    def _libsndfile(self, file: _FailureKeepingFile) -> Iterator[Callable[[Array], None]]:
-        coding = self._coding
-        order = speakers.OGG_ORDER.get(coding.channels) if coding.container == "OGG" else None
-        try:
-            stream = SequentialFile(
-                file,
-                "w",
-                coding.rate,
-                coding.channels,
-                coding.subtype,
-                coding.endian,
-                coding.container,
-                compression_level=_COMPRESSION.get(coding.subtype),
-            )
-        except (soundfile.SoundFileError, ValueError) as error:
-            raise InputError(
-                f"libsndfile cannot write {coding.channels} channels of {coding.subtype} at "
-                f"{coding.rate} Hz as {self._target.name}: choose another format with -o"
-            ) from error
-        with stream:
-            yield lambda samples: stream.write(samples[:, order] if order else samples)
-            if coding.subtype == "OPUS":
-                stream.write(np.zeros((round(_OPUS_TAIL * coding.rate), coding.channels)))
-        if coding.subtype == "OPUS" and not file.failure:
-            ogg.trim_opus(Path(file.name), _OPUS_TAIL)
-
-    def _encoding(
-        self, file: _FailureKeepingFile
-    ) -> contextlib.AbstractContextManager[Callable[[Array], None]]:
-        coding = self._coding
-        # libsndfile would take discrete channels for surround, and keep only the bass of one.
-        discrete = coding.channel_mask == speakers.DISCRETE and coding.channels > 2
-        if self._target is formats.M4A or (discrete and self._target is formats.OPUS):
-            from qfres_cli.media.audio.ffmpeg_encoders import encoding
-
-            return encoding(file, coding)
-        return self._libsndfile(file)
-
-    @contextlib.contextmanager
     def writing(self, path: Path) -> Iterator[Store]:
         """Encode rows as they come, then add the speaker layout and the tags."""
-        with _FailureKeepingFile(path, "w+") as file, self._encoding(file) as write:
+        coding, encoding = self._coding, _libsndfile_encoding
+        # libsndfile would take discrete channels for surround, and keep only the bass of one.
+        discrete = coding.channel_mask == speakers.DISCRETE and coding.channels > 2
+        if coding.container is None or (discrete and coding.subtype == "OPUS"):
+            from qfres_cli.media.audio import ffmpeg_codecs
+
+            encoding = ffmpeg_codecs.encoding
+        with _FailureKeepingFile(path, "w+") as file, encoding(file, coding) as write:
 
             def store(signal_index: int, rows: Array) -> Array:
                 samples, stored = self._quantised(rows)
@@ -207,6 +162,6 @@ class Encoder:
             yield store
         if file.failure:
             raise file.failure
-        if self._target is formats.WAV and self._coding.channel_mask is not None:
-            chunks.set_channel_mask(path, self._coding.channel_mask)
-        write_tags(path, self._target, self._tags)
+        if self._target.speakers == "mask" and coding.channel_mask is not None:
+            chunks.set_channel_mask(path, coding.channel_mask)
+        write_tags(path, self._target, self._tags, self._warnings)

@@ -3,12 +3,11 @@
 import io
 import re
 from collections.abc import Iterator
-from dataclasses import replace
 from pathlib import Path
 from typing import BinaryIO, Literal
 
 from qfres_cli.core.frozen import frozen
-from qfres_cli.media.audio.containers.span import CUT_SHORT, Inspection, Span
+from qfres_cli.media.audio.containers.span import CUT_SHORT, UNREAD, Span
 from qfres_cli.media.formats import skip_id3
 
 ByteOrder = Literal["little", "big"]
@@ -44,15 +43,6 @@ _FRAMINGS = {
 }
 
 
-@frozen
-class Chunk:
-    """A chunk's name, where its body starts, and the size that it claims for its body."""
-
-    name: bytes
-    start: int
-    size: int
-
-
 class ChunkedFile:
     """An open WAV, AIFF, CAF or W64 file."""
 
@@ -69,8 +59,8 @@ class ChunkedFile:
         start = self._file.seek(min(start, self.size))
         return self._file.read(min(size, self.size - start))
 
-    def __iter__(self) -> Iterator[Chunk]:
-        """The chunks, up to the end of the file or to the first bytes that are no chunk."""
+    def __iter__(self) -> Iterator[tuple[bytes, int, int]]:
+        """Each chunk's name, and the start and claimed size of its body, up to any junk."""
         framing = self._framing
         place = self.start + framing.first_chunk
         header_size = framing.name_width + framing.size_width
@@ -78,8 +68,9 @@ class ChunkedFile:
             name, size = header[:4], int.from_bytes(header[framing.name_width :], self.order)
             if name == b"data" and self.is_rf64:
                 size = int.from_bytes(self.read(self.start + _RF64_DATA_SIZE, 8), "little")
-            size = max(0, size - header_size * framing.size_counts_header)
-            yield Chunk(name, place + header_size, size)
+            if framing.size_counts_header:
+                size = max(0, size - header_size)
+            yield name, place + header_size, size
             place += header_size + size
             unpadded = framing.alignment == 2 and self.has_chunk_at(place)  # a common slip
             place += 0 if unpadded else -size % framing.alignment
@@ -90,64 +81,55 @@ class ChunkedFile:
         fits = place + 8 + int.from_bytes(header[4:], self.order) <= self.size
         return fits and bool(_NAME.match(header))
 
-    def mask_place(self) -> int | None:
-        """Where the channel mask is, if the format chunk is of the extensible kind."""
-        for chunk in self:
-            if chunk.name == b"fmt " and chunk.size >= 40:
-                return chunk.start + 20 if self.read(chunk.start, 2) == b"\xfe\xff" else None
-        return None
 
-
-def inspect(path: Path) -> Inspection:
+def spans(path: Path, warnings: list[str]) -> list[Span]:
     """Compare the samples that the header claims with those that the file holds."""
     with path.open("rb") as file:
         chunked = ChunkedFile(file)
-        span, chunks = Span(path, chunked.start, chunked.size), list(chunked)
-        samples = next((chunk for chunk in chunks if chunk.name in SAMPLE_CHUNKS), None)
-        if samples is None or (samples.name, samples.size) == (b"SSND", 0):  # a piped AIFF
-            return Inspection([span])
-        present = chunked.size - samples.start
+        pieces: list[range | bytes] = [range(chunked.start, chunked.size)]
+        chunks = list(chunked)
+        name, start, size = next((c for c in chunks if c[0] in SAMPLE_CHUNKS), (b"SSND", 0, 0))
+        present, end = chunked.size - start, start + size
         narrow = chunked.size_width == 4 and not chunked.is_rf64
-        if samples.size > present:
-            streamed = samples.size >= (_STREAMED if narrow else 2**62)
-            return Inspection([span], [] if streamed else [CUT_SHORT])
-        end = samples.start + samples.size
-        if chunked.size_width == 8 or any(map(chunked.has_chunk_at, (end, end + 1))):
-            joined = any(chunk.name in _FRAMINGS for chunk in chunks)
-            return Inspection([span], [_unread(chunked.size - end)] if joined else [])
-        if samples.size == 0 and present:
-            if narrow:
-                patch, place = min(present, 2**32 - 1).to_bytes(4, chunked.order), samples.start - 4
-            else:
-                patch, place = present.to_bytes(8, "little"), span.start + _RF64_DATA_SIZE
-            warning = "the header claims no samples: all that follow it are read"
-            return Inspection([replace(span, patch=patch, patch_place=place)], [warning])
-        tail = chunked.read(end, _MOST_PADDING).lstrip(b"\0")
-        padding = len(tail) < 8 and chunked.size - end < _MOST_PADDING
-        harmless = padding or tail.startswith((b"TAG", b"ID3", b"APETAGEX", b"LIST", b"id3 "))
-        return Inspection([span], [] if harmless else [_unread(chunked.size - end)])
+        if (name, size) == (b"SSND", 0):  # a piped AIFF, or a file that only a decoder can judge
+            pass
+        elif size > present:
+            if size < (_STREAMED if narrow else 2**62):
+                warnings.append(CUT_SHORT)
+        elif chunked.size_width == 8 or any(map(chunked.has_chunk_at, (end, end + 1))):
+            if any(chunk[0] in _FRAMINGS for chunk in chunks):  # a second file follows
+                warnings.append(UNREAD.format(present - size))
+        elif size == 0 and present:
+            place, width = (start - 4, 4) if narrow else (chunked.start + _RF64_DATA_SIZE, 8)
+            true_size = min(present, 256**width - 1).to_bytes(width, chunked.order)
+            pieces = [range(chunked.start, place), true_size, range(place + width, chunked.size)]
+            warnings.append("the header claims no samples: all that follow it are read")
+        else:
+            tail = chunked.read(end, _MOST_PADDING).lstrip(b"\0")
+            is_padding = len(tail) < 8 and present - size < _MOST_PADDING
+            if not (is_padding or tail.startswith((b"TAG", b"ID3", b"APETAGEX", b"LIST", b"id3 "))):
+                warnings.append(UNREAD.format(present - size))
+    return [Span(path, pieces)]
 
 
-def _unread(size: int) -> str:
-    return (
-        f"audio may be missing: {size:,} bytes follow the samples that the header claims, and are "
-        "not read"
-    )
+def _seek_mask(file: BinaryIO) -> int | None:
+    chunked = ChunkedFile(file)
+    for name, start, size in chunked:
+        if name == b"fmt " and size >= 40 and chunked.read(start, 2) == b"\xfe\xff":
+            return file.seek(start + 20)
+    return None
 
 
 def channel_mask(path: Path) -> int | None:
     """The speaker layout of an extensible WAV or W64 file."""
     with path.open("rb") as file:
-        chunked = ChunkedFile(file)
-        place = chunked.mask_place()
-        return int.from_bytes(chunked.read(place, 4), "little") if place else None
+        return int.from_bytes(file.read(4), "little") if _seek_mask(file) else None
 
 
 def set_channel_mask(path: Path, mask: int) -> None:
     """Put a speaker layout into an extensible WAV file, in place of libsndfile's guess."""
     with path.open("r+b") as file:
-        if place := ChunkedFile(file).mask_place():
-            file.seek(place)
+        if _seek_mask(file):
             file.write(mask.to_bytes(4, "little"))
 
 

@@ -1,49 +1,31 @@
 """AU and SPHERE: one header, then the samples. libsndfile does not say when they are cut short."""
 
-import math
 import re
+import struct
 from pathlib import Path
 
-from qfres_cli.media.audio.containers.span import CUT_SHORT, Inspection, Span
+from qfres_cli.media.audio.containers.span import CUT_SHORT, Span
 
 _LONGEST_HEADER = 2**16
 _AU_UNKNOWN_SIZE = 0xFFFFFFFF
-_AU_FIELDS = 24
-"""The bytes of AU's header that come before its free text."""
 
 
-def _head(path: Path) -> bytes:
-    with path.open("rb") as file:
-        return file.read(_LONGEST_HEADER)
+def au_header(path: Path) -> tuple[bytes, int]:
+    """The free text in the header of an AU file, and the size of file that it claims, or 0."""
+    head = Span.whole(path).head(_LONGEST_HEADER)
+    start, size = struct.unpack_from(">II" if head.startswith(b".snd") else "<II", head, 4)
+    return head[24:start], 0 if size == _AU_UNKNOWN_SIZE else start + size
 
 
-def _au_number(head: bytes, place: int) -> int:
-    return int.from_bytes(head[place : place + 4], "big" if head.startswith(b".snd") else "little")
+def au_spans(path: Path, warnings: list[str]) -> list[Span]:
+    """The whole file."""
+    if au_header(path)[1] > path.stat().st_size:
+        warnings.append(CUT_SHORT)
+    return [Span.whole(path)]
 
 
-def au_annotation(path: Path) -> bytes:
-    """The free text in the header of an AU file."""
-    head = _head(path)
-    return head[_AU_FIELDS : _au_number(head, 4)]
-
-
-def sphere_fields(path: Path) -> dict[str, bytes]:
-    """After two opening lines, each line of a SPHERE header is `name -type value`."""
-    lines = re.findall(rb"^(\w+) -\w+ (.*)$", _head(path).partition(b"end_head")[0], re.MULTILINE)
-    return {name.decode(): value.strip() for name, value in lines}
-
-
-def inspect(path: Path) -> Inspection:
-    """Compare the size that the header implies with the file's."""
-    span, head = Span.whole(path), _head(path)
-    if head.startswith(b"NIST"):
-        fields = sphere_fields(path)
-        numbers = [fields.get(n, b"") for n in ("sample_count", "channel_count", "sample_n_bytes")]
-        numbers.append(head[8:16].strip())  # the size of the header
-        compressed = b"embedded" in fields.get("sample_coding", b"")
-        known = all(number.isdigit() for number in numbers) and not compressed
-        claimed = math.prod(map(int, numbers[:3])) + int(numbers[3]) if known else 0
-    else:
-        size = _au_number(head, 8)
-        claimed = 0 if size == _AU_UNKNOWN_SIZE else _au_number(head, 4) + size
-    return Inspection([span], [CUT_SHORT] if claimed > span.stop else [])
+def sphere_spans(path: Path, warnings: list[str]) -> list[Span]:
+    """The whole file, with the length that its header claims."""
+    whole = Span.whole(path)
+    claimed = re.search(rb"\nsample_count -i (\d+)", whole.head(_LONGEST_HEADER))
+    return [Span(path, whole.pieces, int(claimed[1]) if claimed else 0)]

@@ -1,7 +1,10 @@
-"""A stretch of a file that a decoder takes for a whole file, and what an inspection finds."""
+"""One stream within a file, which a decoder takes for a whole file."""
 
+import bisect
+import contextlib
 import io
-from dataclasses import dataclass, field
+import itertools
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
@@ -9,34 +12,43 @@ from qfres_cli.core.frozen import frozen
 
 CUT_SHORT = "the file is cut short: audio is missing at its end, and what remains is resampled"
 DAMAGED = "the file is damaged: some audio is missing or wrong, and what can be read is resampled"
+CHAINED = "chained streams are joined, with the tags of the first"
+UNREAD = "audio may be missing: {:,} bytes of the file cannot be read as audio, and are left out"
 
 
 @frozen
 class Span:
-    """The bytes of a file from `start` to `stop`. The file itself is never changed."""
+    """Parts of a file, joined. The file itself is never changed."""
 
     path: Path
-    start: int
-    stop: int
-    patch: bytes = b""
-    """Read in place of the bytes at `patch_place`, to correct a wrong length in a header."""
-    patch_place: int = 0
-    """Counted from the start of the file."""
+    pieces: list[range | bytes]
+    """Ranges of the file's bytes, or bytes that stand in for a wrong header."""
+    least_frames: int = 0
+    """A decoder that gives fewer has not read all that the span holds."""
+    needs_ffmpeg: bool = False
+    """Whether libsndfile would decode it wrongly without noticing."""
 
     @classmethod
     def whole(cls, path: Path) -> "Span":
         """All of a file, as it is."""
-        return cls(path, 0, path.stat().st_size)
+        return cls(path, [range(path.stat().st_size)])
 
-    def open(self) -> io.BufferedReader:
+    @contextlib.contextmanager
+    def open(self) -> Iterator[io.BufferedReader]:
         """A file object that shows only this span."""
-        return io.BufferedReader(_SpanReader(self), 2**16)
+        with self.path.open("rb", buffering=0) as file:
+            yield io.BufferedReader(_JoinedPieces(file, self.pieces), 2**16)
+
+    def head(self, size: int) -> bytes:
+        """Its first bytes."""
+        with self.open() as file:
+            return file.read(size)
 
 
-class _SpanReader(io.RawIOBase):
-    def __init__(self, span: Span) -> None:
-        self._span, self._position = span, 0
-        self._file = span.path.open("rb", buffering=0)
+class _JoinedPieces(io.RawIOBase):
+    def __init__(self, file: io.FileIO, pieces: list[range | bytes]) -> None:
+        self._file, self._pieces, self._position = file, pieces, 0
+        self._starts = [0, *itertools.accumulate(map(len, pieces))]
 
     def readable(self) -> bool:
         return True
@@ -45,33 +57,15 @@ class _SpanReader(io.RawIOBase):
         return True
 
     def seek(self, offset: int, whence: int = io.SEEK_SET) -> int:
-        origin = (0, self._position, self._span.stop - self._span.start)[whence]
-        self._position = max(0, origin + offset)
+        self._position = max(0, offset + (0, self._position, self._starts[-1])[whence])
         return self._position
 
     def readinto(self, buffer: Any) -> int:
-        span = self._span
-        first = self._file.seek(min(span.start + self._position, span.stop))
-        count = self._file.readinto(memoryview(buffer)[: span.stop - first]) or 0
-        for index, byte in enumerate(span.patch, span.patch_place - first):
-            if 0 <= index < count:
-                buffer[index] = byte
-        self._position += count
-        return count
-
-    def close(self) -> None:
-        self._file.close()
-        super().close()
-
-
-@dataclass
-class Inspection:
-    """What a look at a file's structure found, without decoding it."""
-
-    spans: list[Span]
-    """To be decoded one after the other. Chained Ogg and joined FLAC files have several."""
-    warnings: list[str] = field(default_factory=list)
-    least_frames: int = 0
-    """A decoder that gives fewer has stopped early."""
-    mixed: bool = False
-    """Whether the rate, the channels or the layer change within an MP3."""
+        index = bisect.bisect(self._starts, self._position, hi=len(self._pieces)) - 1
+        content = self._pieces[index][self._position - self._starts[index] :][: len(buffer)]
+        if isinstance(content, range):
+            self._file.seek(content.start)
+            content = self._file.read(len(content))
+        buffer[: len(content)] = content
+        self._position += len(content)
+        return len(content)

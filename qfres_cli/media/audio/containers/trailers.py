@@ -3,7 +3,6 @@
 import re
 from pathlib import Path
 
-from qfres_cli.media.audio.containers.span import Span
 from qfres_cli.media.formats import id3_length, skip_id3
 
 _LONGEST_FOOTER = 355
@@ -24,8 +23,8 @@ def _last_tag(tail: bytes) -> tuple[str, int] | None:
     return None
 
 
-def between_tags(path: Path) -> tuple[Span, set[str]]:
-    """A file without the tags at either end, and the kinds of those at its end."""
+def between_tags(path: Path) -> tuple[range, set[str]]:
+    """The bytes between the tags at a file's two ends, and the kinds of those at its end."""
     kinds: set[str] = set()
     with path.open("rb") as file:
         stop = path.stat().st_size
@@ -34,6 +33,6 @@ def between_tags(path: Path) -> tuple[Span, set[str]]:
             first = file.seek(max(start, stop - _LONGEST_FOOTER))
             tag = _last_tag(file.read(stop - first))
             if tag is None or not 0 < tag[1] <= stop - start:
-                return Span(path, start, stop), kinds
+                return range(start, stop), kinds
             kinds.add(tag[0])
             stop -= tag[1]

@@ -1,21 +1,14 @@
 """Tags in a form that no container owns, and the names that each container gives them."""
 
 from dataclasses import dataclass, field
-from typing import Any, Literal
+from typing import Any
 
 from mutagen import flac, oggopus, oggvorbis
 
-from qfres_cli.media.formats import audio as formats
-
-COMMENTED_FILES = {
-    formats.FLAC: flac.FLAC,
-    formats.VORBIS: oggvorbis.OggVorbis,
-    formats.OPUS: oggopus.OggOpus,
-}
-"""The formats that hold Vorbis comments, with mutagen's class for each."""
+COMMENTED_FILES = {"FLAC": flac.FLAC, "Ogg Vorbis": oggvorbis.OggVorbis, "Opus": oggopus.OggOpus}
+"""mutagen's class for each format that holds Vorbis comments."""
 CHANNEL_MASK = "waveformatextensible_channel_mask"
-LAYOUT_CHUNK = "the speaker layout"
-"""How warnings name the chunk in which CAF and AIFF assign speakers."""
+LAYOUT = "the speaker layout"
 PICTURE = "metadata_block_picture"
 
 # fmt: off
@@ -43,9 +36,18 @@ MP4_NUMBER_PAIRS = {"tracknumber": "trkn", "discnumber": "disk"}
 ALIASES = {
     "track": "tracknumber", "track number": "tracknumber", "disc": "discnumber", "year": "date",
     "album_artist": "albumartist", "album artist": "albumartist", "comments": "comment",
-    "id3v1 comment": "comment", "encoded_by": "encodedby",
+    "id3v1 comment": "comment", "encoded_by": "encodedby", "iprt": "tracknumber",
 }
 """Other names for the same tags, in APE tags and from FFmpeg."""
+CARRIED_CHUNKS = {
+    "riff": {
+        b"bext": "the broadcast extension", b"cue ": "cue points", b"LIST": "cue labels",
+        b"smpl": "sampler loops", b"inst": "instrument settings", b"acid": "the tempo",
+    },
+    "aiff": {b"MARK": "markers", b"INST": "sampler loops"},
+}
+"""The allow-list of each kind of chunked file, with the names that warnings use."""
+CHUNK_NAMES = CARRIED_CHUNKS["riff"] | CARRIED_CHUNKS["aiff"]
 # fmt: on
 
 
@@ -67,7 +69,7 @@ class Tags:
     """The entries of WAV's INFO list: in UTF-8, or as they were if their code page is unknown."""
     chunks: list[tuple[bytes, bytes]] = field(default_factory=list)
     """The name and body of each WAV or AIFF chunk that can be rescaled."""
-    dropped: set[str] = field(default_factory=set)
+    lost: list[str] = field(default_factory=list)
     """The names of what no output gets, for a warning."""
 
     def add_text(self, name: str, values: list[str]) -> None:
@@ -97,26 +99,5 @@ def frame_name(frame: Any) -> str | None:
 
 def info_name(chunk_name: bytes) -> str:
     """The key in `Tags.text` for an entry of WAV's INFO list."""
-    if chunk_name == b"IPRT":  # FFmpeg's choice
-        return "tracknumber"
     known = (name for name, entry in INFO_CHUNKS.items() if entry == chunk_name)
-    return next(known, chunk_name.decode().strip().lower())
-
-
-CHUNK_DESCRIPTIONS = {
-    b"bext": "the broadcast extension",
-    b"cue ": "cue points",
-    b"LIST": "cue labels",
-    b"smpl": "sampler loops",
-    b"inst": "instrument settings",
-    b"acid": "the tempo",
-    b"MARK": "markers",
-    b"INST": "sampler loops",
-}
-"""The chunks that are carried, as warnings name them."""
-AIFF_ONLY = (b"MARK", b"INST")
-
-
-def byte_order(chunk_name: bytes) -> Literal["little", "big"]:
-    """That of the numbers in a carried chunk. Those of the rare big-endian WAV are not carried."""
-    return "big" if chunk_name in AIFF_ONLY else "little"
+    return next(known, text_name(chunk_name.decode().strip()))

@@ -1,21 +1,20 @@
-"""Gather a file's metadata. Whatever is not understood is noted as dropped."""
+"""Gather a file's metadata. Whatever is not understood is counted as lost."""
 
 import base64
 import contextlib
 import io
 import re
-from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
-from mutagen import flac, id3
+from mutagen import apev2, flac, id3, mp4
 
 from qfres_cli.media.audio.containers import chunks, plain
 from qfres_cli.media.audio.containers.trailers import between_tags
 from qfres_cli.media.audio.tags import model
 from qfres_cli.media.audio.tags.model import Tags
-from qfres_cli.media.formats import audio as formats
 from qfres_cli.media.formats.audio import AudioFormat
+from qfres_cli.media.metadata import guarded
 
 # fmt: off
 _STRUCTURAL_CHUNKS = {
@@ -23,57 +22,39 @@ _STRUCTURAL_CHUNKS = {
     b"JUNK", b"junk", b"PAD ", b"FLLR", b"free", b"RIFF", b"FORM", *chunks.SAMPLE_CHUNKS,
 }
 """Padding, and chunks that describe the samples and that the encoder writes anew."""
-_STRUCTURAL_KEYS = {
-    "major_brand", "minor_version", "compatible_brands", "handler_name", "vendor_id", "duration",
-}
-_SPHERE_CODING = ("sample_", "channel_count", "channels_interleaved")
 # fmt: on
+_STRUCTURAL_KEYS = re.compile(
+    "(?i)major_brand|minor_version|compatible_brands|handler_name|vendor_id|duration"
+    "|sample_(min|max|checksum)|channels_interleaved"
+)
+_DAMAGED = "tags that are damaged"
 _FLAC_BLOCKS = {2: "application data", 3: "the seek table", 5: "the cue sheet"}
-_CHUNK_NAMES = model.CHUNK_DESCRIPTIONS | {
-    b"guan": "GUANO",
-    b"iXML": "iXML",
-    b"chan": model.LAYOUT_CHUNK,
-    b"CHAN": model.LAYOUT_CHUNK,
-}
+_CHUNK_NAMES = model.CHUNK_NAMES | {b"guan": "GUANO", b"iXML": "iXML"}
+_CHUNK_NAMES |= dict.fromkeys((b"chan", b"CHAN"), model.LAYOUT)
 _LARGEST_CHUNK = 2**28
 """In bytes. No more of a chunk is read, as no ID3 tag is larger."""
 _NOT_WESTERN = re.compile(rb"[\x80-\xff]{3}|[\x81-\x83\x8d\x8f\x90\x9d]")
 """Western text has no such runs and bytes. Cyrillic, Greek, Chinese and Japanese text has."""
-_FRONT_COVER = 3
 
 
 def read_tags(path: Path, found: AudioFormat) -> Tags:
     """All that a file says about itself. Damaged tags never stop its audio from being read."""
     tags = Tags()
-    with _tolerating(tags):
-        if found in formats.CHUNKED:
+    with guarded(tags.lost, _DAMAGED):
+        if found.structure == "chunks":
             _read_chunks(tags, path)
-        elif found in model.COMMENTED_FILES:
-            _read_comments(tags, path, found)
-        elif found is formats.SPHERE:
-            for name, value in plain.sphere_fields(path).items():
-                if not name.startswith(_SPHERE_CODING):
-                    _add_bytes(tags, name, value)
-        elif found is formats.AU:
-            _add_bytes(tags, "comment", plain.au_annotation(path))
-        elif found not in (formats.MP3, formats.AAC):
+        elif found.structure == "au":
+            _add_bytes(tags, "comment", plain.au_header(path)[0])
+        elif found.tags == "comments":
+            _read_comments(tags, model.COMMENTED_FILES[found.name](path))
+        elif found.tags != "id3":
             _read_with_ffmpeg(tags, path)
-    if found is formats.M4A:
-        with _tolerating(tags):
+        if found.tags == "atoms":
             _read_atoms(tags, path)
-    if found in (formats.MP3, formats.AAC, formats.FLAC, formats.WAV):
-        _read_outer_tags(tags, path)
+    if found.outer_tags:
+        with guarded(tags.lost, _DAMAGED):
+            _read_outer_tags(tags, path)
     return tags
-
-
-@contextlib.contextmanager
-def _tolerating(tags: Tags) -> Iterator[None]:
-    try:
-        yield
-    except MemoryError:
-        raise
-    except Exception:  # parsers fail on damaged tags in many ways
-        tags.dropped.add("tags that are damaged")
 
 
 def _decoded(content: bytes, code_page: str | None = None) -> str | None:
@@ -87,28 +68,29 @@ def _decoded(content: bytes, code_page: str | None = None) -> str | None:
 
 def _add_bytes(tags: Tags, name: str, content: bytes) -> None:
     if (text := _decoded(content)) is None:
-        tags.dropped.add(f"{name} (its code page is unknown)")
+        tags.lost.append(f"{name} (its code page is unknown)")
     elif text.strip():
         tags.text.setdefault(model.text_name(name), []).append(text)
 
 
-def _add_picture(tags: Tags, content: bytes, mime: str = "", kind: int = _FRONT_COVER) -> Any:
+def _add_picture(tags: Tags, content: bytes, mime: str = "") -> Any:
     picture = flac.Picture()
-    picture.data, picture.type = content, kind
+    picture.data, picture.type = content, id3.PictureType.COVER_FRONT
     picture.mime = mime or ("image/png" if content.startswith(b"\x89PNG") else "image/jpeg")
     tags.pictures.append(picture)
     return picture
 
 
 def _read_id3(tags: Tags, source: Any) -> None:
-    with _tolerating(tags), contextlib.suppress(id3.ID3NoHeaderError):
+    with guarded(tags.lost, _DAMAGED), contextlib.suppress(id3.ID3NoHeaderError):
         found = id3.ID3(source)
-        tags.dropped |= {f"ID3 {frame[:4].decode('latin-1')}" for frame in found.unknown_frames}
+        tags.lost += [f"ID3 {frame[:4].decode('latin-1')}" for frame in found.unknown_frames]
         # A true comment comes before the 30 letters of it that ID3v1 repeats.
         for frame in sorted(found.values(), key=lambda frame: getattr(frame, "desc", "") != ""):
             tags.id3_frames.append(frame)
             if frame.FrameID == "APIC":
-                _add_picture(tags, frame.data, frame.mime, int(frame.type)).desc = frame.desc
+                picture = _add_picture(tags, frame.data, frame.mime)
+                picture.type, picture.desc = int(frame.type), frame.desc
             elif name := model.frame_name(frame):
                 if frame.FrameID == "TXXX":
                     tags.spellings[frame.desc.lower()] = frame.desc
@@ -118,22 +100,19 @@ def _read_id3(tags: Tags, source: Any) -> None:
 
 def _read_outer_tags(tags: Tags, path: Path) -> None:
     """ID3, APE and Lyrics3, which taggers put around files of any format."""
-    span, trailing = between_tags(path)
-    if span.start or "ID3" in trailing:
+    audio, trailing = between_tags(path)
+    if audio.start or "ID3" in trailing:
         _read_id3(tags, path)
     if "Lyrics3" in trailing:
-        tags.dropped.add("the Lyrics3 tag")
+        tags.lost.append("the Lyrics3 tag")
     if "APE" in trailing:
-        from mutagen import apev2
-
-        with _tolerating(tags):
-            for name, value in apev2.APEv2(path).items():
-                if value.kind == apev2.TEXT:
-                    tags.add_text(name, list(value))
-                elif name.lower().startswith("cover art"):
-                    _add_picture(tags, bytes(value).partition(b"\0")[2])
-                else:
-                    tags.dropped.add(name)
+        for name, value in apev2.APEv2(path).items():
+            if value.kind == apev2.TEXT:
+                tags.add_text(name, list(value))
+            elif name.lower().startswith("cover art"):
+                _add_picture(tags, bytes(value).partition(b"\0")[2])
+            else:
+                tags.lost.append(name)
 
 
 def _read_chunks(tags: Tags, path: Path) -> None:
@@ -142,12 +121,13 @@ def _read_chunks(tags: Tags, path: Path) -> None:
     code_page, entries = None, []
     with path.open("rb") as file:
         chunked = chunks.ChunkedFile(file)
-        for chunk in chunked:
-            name = chunk.name
-            overruns = chunk.start + chunk.size > chunked.size
-            if name in _STRUCTURAL_CHUNKS or not chunk.size or (overruns and name != b"LIST"):
+        # The chunks of the rare big-endian WAV are not carried.
+        carried = model.CARRIED_CHUNKS["aiff" if chunked.order == "big" else "riff"]
+        for name, start, size in chunked:
+            overruns = start + size > chunked.size
+            if name in _STRUCTURAL_CHUNKS or not size or (overruns and name != b"LIST"):
                 continue
-            body = chunked.read(chunk.start, min(chunk.size, _LARGEST_CHUNK))
+            body = chunked.read(start, min(size, _LARGEST_CHUNK))
             if name == b"CSET":
                 code_page = f"cp{int.from_bytes(body[:2], chunked.order)}"
             elif name.lower() == b"id3 ":
@@ -161,11 +141,11 @@ def _read_chunks(tags: Tags, path: Path) -> None:
             elif name == b"LIST" and body.startswith(b"INFO"):
                 entries += chunks.unpacked(body[4:], chunked.order)
             elif name == b"LIST" and not body.startswith(b"adtl"):
-                tags.dropped.add(f"the {body[:4].decode('latin-1')} list")
-            elif name in model.CHUNK_DESCRIPTIONS and chunked.order == model.byte_order(name):
+                tags.lost.append(f"the {body[:4].decode('latin-1')} list")
+            elif name in carried:
                 tags.chunks.append((name, body))
             elif (name, body[:4]) != (b"APPL", b"m3ga"):  # which is libsndfile's signature
-                tags.dropped.add(_CHUNK_NAMES.get(name, f"the {name.decode().strip()} chunk"))
+                tags.lost.append(_CHUNK_NAMES.get(name, f"the {name.decode().strip()} chunk"))
     # These come last, as ID3 states its encoding and so is the better source of a tag.
     from_id3 = set(tags.text)
     for name, body in entries:
@@ -179,19 +159,17 @@ def _read_chunks(tags: Tags, path: Path) -> None:
             tags.add_text(model.info_name(name), [text])
 
 
-def _read_comments(tags: Tags, path: Path, found: AudioFormat) -> None:
-    file = model.COMMENTED_FILES[found](path)
+def _read_comments(tags: Tags, file: Any) -> None:
     tags.pictures += getattr(file, "pictures", [])
-    for block in getattr(file, "metadata_blocks", []):
-        if block.code in _FLAC_BLOCKS:
-            tags.dropped.add(_FLAC_BLOCKS[block.code])
+    blocks = getattr(file, "metadata_blocks", [])
+    tags.lost += [_FLAC_BLOCKS[block.code] for block in blocks if block.code in _FLAC_BLOCKS]
     tags.spellings = {name.lower(): name for name, _ in file.tags or []}
     for name, values in (file.tags.as_dict() if file.tags else {}).items():
         if name == model.PICTURE:
-            with _tolerating(tags):
+            with guarded(tags.lost, _DAMAGED):
                 tags.pictures += [flac.Picture(base64.b64decode(value)) for value in values]
         elif any("\N{REPLACEMENT CHARACTER}" in value for value in values):
-            tags.dropped.add(f"{name} (its code page is unknown)")
+            tags.lost.append(f"{name} (its code page is unknown)")
         else:
             tags.add_text(name, values)
 
@@ -202,10 +180,10 @@ def _read_with_ffmpeg(tags: Tags, path: Path) -> None:
     with path.open("rb") as file, ffmpeg.opened(file) as container:
         stated = ffmpeg.tags(container.streams.audio[0]) | ffmpeg.tags(container)
         for name, value in stated.items():
-            if name.lower() not in _STRUCTURAL_KEYS and (name, value) != ("language", "und"):
+            if not _STRUCTURAL_KEYS.fullmatch(name) and (name, value) != ("language", "und"):
                 tags.add_text("software" if name.lower() == "encoder" else name, [value])
         if container.chapters():
-            tags.dropped.add("chapters")
+            tags.lost.append("chapters")
         covers: list[Any] = [s for s in container.streams.video if ffmpeg.is_cover_art(s)]
         if covers:  # their packets come first
             for _, packet in zip(covers, container.demux(covers), strict=False):
@@ -214,8 +192,6 @@ def _read_with_ffmpeg(tags: Tags, path: Path) -> None:
 
 def _read_atoms(tags: Tags, path: Path) -> None:
     """Add the iTunes tags that FFmpeg has no name for, and those with several values."""
-    from mutagen import mp4
-
     names = {atom: name for name, atom in model.MP4_ATOMS.items()}
     for atom, values in (mp4.MP4(path).tags or {}).items():
         if atom in names or atom.startswith("----"):
@@ -223,5 +199,5 @@ def _read_atoms(tags: Tags, path: Path) -> None:
             tags.text.pop(name, None)
             for value in values:
                 _add_bytes(tags, name, value.encode() if isinstance(value, str) else bytes(value))
-        elif atom not in ("covr", *model.MP4_NUMBER_PAIRS.values()):
+        elif atom not in ("covr", "pgap", *model.MP4_NUMBER_PAIRS.values()):  # FFmpeg gave these
             tags.mp4_atoms[atom] = values

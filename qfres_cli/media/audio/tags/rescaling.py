@@ -1,4 +1,4 @@
-"""Make metadata true of the resampled audio: scale what counts samples, and drop what is stale.
+"""Make metadata true of the resampled audio: carry descriptions, and scale counts of samples.
 
 What counts seconds stays as it is, because the duration does not change.
 """
@@ -7,28 +7,45 @@ import math
 import re
 import struct
 from fractions import Fraction
+from functools import partial
 from typing import Any
+
+from mutagen import id3
 
 from qfres_cli.core.frozen import frozen
 from qfres_cli.media.audio.containers import chunks
 from qfres_cli.media.audio.tags import model
 from qfres_cli.media.audio.tags.model import Tags
+from qfres_cli.media.metadata import guarded, sift
 
-# These are searched for in a tag's name, in lower case and with only its letters. So
-# R128_TRACK_GAIN is rtrackgain, MP3GAIN is mpgain, and MD5 is md.
+# These are tried on a tag's name, in lower case and with only its letters.
 _COUNTS_SAMPLES = re.compile(
     r"^loop(start|begin|end|length|len|points?)?$|^cuepoints?$|samples$"
     r"|sample(count|offset|start|end|length|position)|(start|end|first|last)sample$"
 )
 _COUNTS_SINCE_MIDNIGHT = re.compile(r"timereference$|sincemidnight$")
-_STALE = re.compile(
-    r"^itun(smpb|norm|pgap)|gapless|replaygain|^mpgain|^r(track|album)gain|loudness|peak(level|value)"
-    r"|^(max)?truepeak|dynamicrange|^cuesheet|accuraterip|^ctdb|^md$|crc$|checksum|^encod(ing|er)(param"
-    r"|settings|options|delay|padding)|^bps|bitrate|^numberof(bytes|frames)|^statistics|^tsiz|^tflt"
-    r"|^(sample|sampling)(rate|freq)|bitspersample|bitdepth|^serato|^traktor|^filesize"
+_DESCRIBING_WORDS = (
+    "acoustid|address|advisory|album|altitude|amazon|android|apple|application|arranger|artist|asin"
+    "|author|bar|beat|bpm|by|cat|catalog|catalogue|category|cd|cddb|channel|chapter|city|client|code"
+    "|coding|collection|com|comment|compilation|composer|conductor|contact|content|copyright|corpus"
+    "|country|created|creation|creator|credit|custom|database|date|day|desc|description|device"
+    "|director|disc|discogs|disk|dj|ean|edition|email|encoded|encoder|encoding|energy|engineer"
+    "|ensemble|episode|event|fmps|for|genre|gps|group|grouping|guid|history|id|ids|index|info"
+    "|initial|instrument|iso|isrc|iswc|itunes|key|keyword|label|language|latitude|level|library"
+    "|licen[cs]e|location|longitude|lyric|lyricist|make|master|mbid|media|medium|memo|meter|mic"
+    "|microphone|mix|mixer|model|mood|movement|music|musicbrainz|name|narrator|network|no|note"
+    "|number|of|opus|order|organi[sz]ation|orig|original|origination|originator|owner|part"
+    "|performer|place|play|playcount|podcast|producer|product|project|provider|publisher|purchase"
+    "|purl|quicktime|rating|record|recorded|recorder|recording|recordist|reference|release|remixer"
+    "|retail|right|scene|script|season|serial|series|session|set|show|site|software|song|sort"
+    "|source|speaker|specie|station|status|studio|style|sub|subject|summary|synopsis|tag|tagging"
+    "|take|tape|tempo|text|time|title|tool|total|track|transcript|type|umid|unique|unsynced|upc|url"
+    "|user|utterance|uuid|venue|version|voice|volume|web|wm|work|writer|www|year|eng"
 )
-"""Lengths in bytes, encoder delays, loudness, checksums, and the coding of the old stream."""
-
+_DESCRIBES = re.compile(f"(({_DESCRIBING_WORDS})s?){{1,6}}|i[a-z]{{3}}|(lyrics|location)...")
+"""The allow-list: a name of such words alone, an entry of WAV's INFO, or one with a language."""
+_OF_THE_CODING = re.compile("^tsiz|^tflt|bitrate|gapless|statistics|encod")
+"""Any tag without a digit is carried too, as it counts and measures nothing, but for these."""
 _TIMELESS_FRAMES = {"APIC", "POPM", "PCNT", "UFID", "MCDI", "TIPL", "TMCL", "OWNE", "COMR", "CTOC"}
 """ID3 frames without plain text that stay true. All others index the old stream or are opaque."""
 _MILLISECONDS = 2
@@ -51,48 +68,36 @@ class Rescaling:
         """The nearest frame of the output."""
         return math.floor(frame * self.ratio + Fraction(1, 2))
 
-    def length(self, start: int, length: int) -> int:
-        """The new length of a region, such that both its ends move to the nearest frame."""
-        return self.position(start + length) - self.position(start)
-
     def time_of_day(self, frames: int) -> int:
         """A count since midnight. It is divided by the rate, so it follows the rounded rate."""
         return round(Fraction(frames * self.rate, self.old_rate))
 
 
 def rescale(tags: Tags, change: Rescaling) -> None:
-    """Change `tags` in place. What cannot be made true moves to `tags.dropped`."""
-    before = dict(tags.text)
-    for name in before:
-        if values := _text(name, before, change):
-            tags.text[name] = values
-        else:
-            del tags.text[name]
-            tags.dropped.add(name)
+    """Change `tags` in place. What cannot be made true is named in `tags.lost`."""
+    before = tags.text
+    tags.text = sift(before, lambda name: partial(_text, name, before, change), tags.lost)
     changed = {name for name in before if tags.text.get(name) != before[name]}
     tags.info = {
         key: text for key, text in tags.info.items() if model.info_name(key) not in changed
     }
     tags.id3_frames = [frame for frame in tags.id3_frames if _update_frame(frame, tags, changed)]
-    tags.mp4_atoms.pop("pgap", None)  # FFmpeg calls it gapless_playback, under which it is named
     old_chunks, tags.chunks = tags.chunks, []
     for chunk_name, body in old_chunks:
-        try:
+        with guarded(tags.lost, model.CHUNK_NAMES[chunk_name]):
             tags.chunks.append((chunk_name, _chunk(chunk_name, body, change)))
-        except (struct.error, IndexError):  # it is too short, or a number no longer fits
-            tags.dropped.add(model.CHUNK_DESCRIPTIONS[chunk_name])
 
 
-def _text(name: str, text: dict[str, list[str]], change: Rescaling) -> list[str] | None:
-    """The new values of a text tag, or None if it must go."""
-    letters, values = _letters(name), text[name]
+def _text(name: str, text: dict[str, list[str]], change: Rescaling, values: list[str]) -> Any:
+    """The new `values` of the tag `name` in `text`, or None if it must go."""
+    letters = _letters(name)
     if letters == "tlen":
         return [str(round(1000 * change.frames / change.rate))]
-    if _STALE.search(letters):
-        return None
     is_time_of_day = _COUNTS_SINCE_MIDNIGHT.search(letters)
     if not (is_time_of_day or _COUNTS_SAMPLES.search(letters)):
-        return values
+        is_wording = name.upper() in id3.Frames or not re.search(r"\d", "".join(values))
+        is_harmless = is_wording and not _OF_THE_CODING.search(letters)
+        return values if is_harmless or _DESCRIBES.fullmatch(letters) else None
     if (letters, values) == ("loop", ["1"]) or not all(map(_is_count, values)):
         # A switch, a time such as 1:02.5 or a word stays true. A list of counts would not.
         return None if any(re.search(r"\d[ ,;-]+\d", value) for value in values) else values
@@ -102,7 +107,8 @@ def _text(name: str, text: dict[str, list[str]], change: Rescaling) -> list[str]
     if letters in ("looplength", "looplen"):
         starts = (v[0] for n, v in text.items() if _letters(n) == "loopstart" and _is_count(v[0]))
         start = int(next(starts, 0))
-    return [str(change.length(start, int(value))) for value in values]
+    # Both ends of a loop move to the nearest frame.
+    return [str(change.position(start + int(value)) - change.position(start)) for value in values]
 
 
 def _letters(name: str) -> str:
@@ -122,7 +128,7 @@ def _update_frame(frame: Any, tags: Tags, changed: set[str]) -> bool:
     if frame.FrameID == "CHAP":  # its times suffice
         frame.start_offset = frame.end_offset = _NO_OFFSET
     elif frame.FrameID not in _TIMELESS_FRAMES and getattr(frame, "format", 0) != _MILLISECONDS:
-        tags.dropped.add(f"ID3 {frame.FrameID}")
+        tags.lost.append(f"ID3 {frame.FrameID}")
         return False
     return True
 
@@ -143,7 +149,7 @@ class _Fields:
 
 def _chunk(name: bytes, body: bytes, change: Rescaling) -> bytes:
     """The new body of a WAV or AIFF chunk. Those not mentioned here count no samples."""
-    order = model.byte_order(name)
+    order: chunks.ByteOrder = "big" if name in model.CARRIED_CHUNKS["aiff"] else "little"
     fields = _Fields(body, order)
     if name == b"cue ":  # a count, then 24 bytes a point
         for point in range(4, 4 + 24 * fields[0], 24):

@@ -6,94 +6,78 @@ import re
 from pathlib import Path
 from typing import Any
 
-import mutagen
-from mutagen import id3
+from mutagen import flac, id3, mp4
 
 from qfres_cli.media.audio.containers import chunks
 from qfres_cli.media.audio.tags import model
 from qfres_cli.media.audio.tags.model import Tags
-from qfres_cli.media.formats import audio as formats
 from qfres_cli.media.formats.audio import AudioFormat
+from qfres_cli.media.metadata import loss_warnings
 
-_HOLD_ID3 = (formats.WAV, formats.AIFF, formats.MP3)
-_FLAC_BLOCK_BYTES = 2**24 - 2**16
-"""A FLAC metadata block holds 16 MB. The rest is room for its header."""
 _LONGEST_INFO = 2000
 """In bytes. libsndfile skips the rest of an INFO list at a longer entry, so ID3 takes those."""
-_MOST_NAMED = 40
 
 
-def _own_chunks(tags: Tags, target: AudioFormat | None) -> list[tuple[bytes, bytes]]:
-    """Those that `target` can hold."""
-    return [
-        (name, body)
-        for name, body in tags.chunks
-        if target is (formats.AIFF if name in model.AIFF_ONLY else formats.WAV)
-    ]
-
-
-def fit(tags: Tags, target: AudioFormat | None) -> list[str]:
-    """Remove from `tags` what `target` cannot hold. Returns a warning that names all that is lost.
+def fit(tags: Tags, target: AudioFormat | None) -> None:
+    """Remove from `tags` what `target` cannot hold, and name it in `tags.lost`.
 
     Nobody expects an array (`target` None) to hold titles and covers, so those are not named.
     """
-    lost, kept = set(tags.dropped), _own_chunks(tags, target)
-    lost |= {model.CHUNK_DESCRIPTIONS[chunk[0]] for chunk in tags.chunks if chunk not in kept}
-    tags.chunks = kept
-    if target is not None:
-        if target is not formats.WAV:
-            unknown = set(map(model.info_name, tags.info)) - tags.text.keys()
-            lost |= {f"{name} (its code page is unknown)" for name in unknown}
-        if target not in _HOLD_ID3:
-            frames = (frame.FrameID for frame in tags.id3_frames if not model.frame_name(frame))
-            lost |= {f"ID3 {name}" for name in frames if name != "APIC"}
-        if target is not formats.M4A:
-            lost |= {f"MP4 {atom}" for atom in tags.mp4_atoms}
-        holds_all = target in (*_HOLD_ID3, *model.COMMENTED_FILES, formats.M4A)
-        room = _FLAC_BLOCK_BYTES if target is formats.FLAC else 2**28 * holds_all  # ID3's limit
-        if any(len(picture.data) >= room for picture in tags.pictures):
-            lost.add("cover art")
-            tags.pictures = [picture for picture in tags.pictures if len(picture.data) < room]
-        room = 2**16 if target is formats.CAF else room  # what libsndfile reads of a header
-        for name, values in list(tags.text.items()):
-            if (size := len(name) + 8 + sum(len(value.encode()) for value in values)) < room:
-                room -= size
-            else:
-                lost.add(name)
-                del tags.text[name]
-    names = sorted(name[:60] for name in lost)
-    if len(names) > _MOST_NAMED:
-        names[_MOST_NAMED:] = [f"and {len(names) - _MOST_NAMED} more"]
-    return [f"not carried into the output: {', '.join(names)}"] if names else []
+    kind = target.tags if target else None
+    carried = model.CARRIED_CHUNKS.get(kind or "", {})
+    tags.lost += [model.CHUNK_NAMES[name] for name, _ in tags.chunks if name not in carried]
+    tags.chunks = [(name, body) for name, body in tags.chunks if name in carried]
+    if target is None:
+        return
+    if kind != "riff":
+        unknown = set(map(model.info_name, tags.info)) - tags.text.keys()
+        tags.lost += [f"{name} (its code page is unknown)" for name in unknown]
+    if kind not in ("riff", "aiff", "id3"):
+        frames = (frame.FrameID for frame in tags.id3_frames if not model.frame_name(frame))
+        tags.lost += [f"ID3 {name}" for name in frames if name != "APIC"]
+    if kind != "atoms":
+        tags.lost += [f"MP4 {atom}" for atom in tags.mp4_atoms]
+    room = target.tag_bytes if kind else 0
+    pictures = [art for art in tags.pictures if len(art.data) < room and kind != "caf"]
+    if len(pictures) < len(tags.pictures):
+        tags.lost.append("cover art")
+        tags.pictures = pictures
+    for name, values in list(tags.text.items()):
+        if (size := len(name) + 8 + sum(len(value.encode()) for value in values)) < room:
+            room -= size
+        else:
+            tags.lost.append(name)
+            del tags.text[name]
 
 
-def write_tags(path: Path, target: AudioFormat, tags: Tags) -> None:
-    """Add tags that `fit` has passed."""
+def write_tags(path: Path, target: AudioFormat, tags: Tags, warnings: list[str]) -> None:
+    """Add tags that `fit` has passed. If mutagen refuses them, that is added to `warnings`."""
     if not any((tags.text, tags.pictures, tags.id3_frames, tags.mp4_atoms, tags.info, tags.chunks)):
         return
     try:
-        if target in (formats.WAV, formats.AIFF):
-            _append_chunks(path, target, tags)
-        elif target is formats.MP3:
+        if target.tags in ("riff", "aiff"):
+            _append_chunks(path, target.tags == "riff", tags)
+        elif target.tags == "id3":
             _id3(tags).save(path)
-        elif target in model.COMMENTED_FILES:
-            _write_comments(path, target, tags)
-        elif target is formats.M4A:
+        elif target.tags == "comments":
+            _write_comments(model.COMMENTED_FILES[target.name](path), tags)
+        elif target.tags == "atoms":
             _write_atoms(path, tags)
-        elif target is formats.CAF:
-            pairs = "".join(f"{name}\0{'; '.join(values)}\0" for name, values in tags.text.items())
-            body = len(tags.text).to_bytes(4) + pairs.encode()
-            _append_to_caf(path, b"info" + len(body).to_bytes(8) + body)
-    except mutagen.MutagenError as error:
-        cause = error.args[0] if error.args else None
-        raise cause if isinstance(cause, OSError) else OSError("its tags do not fit") from error
+        elif target.tags == "caf":
+            _append_to_caf(path, tags)
+    except Exception as error:
+        if isinstance(cause := error.__context__ or error, OSError):  # which mutagen wraps
+            raise cause from None
+        warnings += loss_warnings(["tags that cannot be written"])
 
 
-def _append_to_caf(path: Path, content: bytes) -> None:
+def _append_to_caf(path: Path, tags: Tags) -> None:
+    pairs = "".join(f"{name}\0{'; '.join(values)}\0" for name, values in tags.text.items())
+    body = len(tags.text).to_bytes(4) + pairs.encode()
     with path.open("r+b") as file:
-        *_, last = chunks.ChunkedFile(file)
-        file.seek(last.start + last.size)  # libsndfile pads an odd size, which CAF does not allow
-        file.write(content)
+        *_, (_, start, size) = chunks.ChunkedFile(file)
+        file.seek(start + size)  # libsndfile pads an odd size, which CAF does not allow
+        file.write(b"info" + len(body).to_bytes(8) + body)
 
 
 def _id3(tags: Tags) -> Any:
@@ -119,21 +103,20 @@ def _id3(tags: Tags) -> Any:
     return tag
 
 
-def _append_chunks(path: Path, target: AudioFormat, tags: Tags) -> None:
+def _append_chunks(path: Path, is_wav: bool, tags: Tags) -> None:
     """Write the container's own text chunks, and ID3 if they cannot hold everything."""
     with path.open("rb") as file:
         order = chunks.ChunkedFile(file).order
-    is_wav = target is formats.WAV
     entries = dict(tags.info) if is_wav else {}
     covered = set(map(model.info_name, entries))
     for name, key in (model.INFO_CHUNKS if is_wav else model.AIFF_CHUNKS).items():
         text = "; ".join(tags.text.get(name, [])).encode()
         if name not in covered and 0 < len(text) <= _LONGEST_INFO:
             entries[key] = text
-            covered |= {name} if len(tags.text[name]) == 1 else set()
-    content = b"".join(
-        chunks.packed(key, text + b"\0" * is_wav, order) for key, text in entries.items()
-    )
+            if len(tags.text[name]) == 1:
+                covered.add(name)
+    ending = b"\0" if is_wav else b""
+    content = b"".join(chunks.packed(key, text + ending, order) for key, text in entries.items())
     if content and is_wav:
         content = chunks.packed(b"LIST", b"INFO" + content, order)
     content = b"".join(chunks.packed(name, body, order) for name, body in tags.chunks) + content
@@ -143,15 +126,13 @@ def _append_chunks(path: Path, target: AudioFormat, tags: Tags) -> None:
     chunks.append(path, content)
 
 
-def _write_comments(path: Path, target: AudioFormat, tags: Tags) -> None:
-    file = model.COMMENTED_FILES[target](path)
+def _write_comments(file: Any, tags: Tags) -> None:
     if file.tags is None:
         file.add_tags()
     for name, values in tags.text.items():
-        file.tags[re.sub(r"[^ -<>-}]", "_", tags.spelled(name)) or "_"] = (
-            values  # ASCII, without "="
-        )
-    if target is formats.FLAC:
+        key = re.sub(r"[^ -<>-}]", "_", tags.spelled(name)) or "_"  # ASCII, without "="
+        file.tags[key] = values
+    if isinstance(file, flac.FLAC):
         for picture in tags.pictures:
             file.add_picture(picture)
     else:
@@ -160,8 +141,6 @@ def _write_comments(path: Path, target: AudioFormat, tags: Tags) -> None:
 
 
 def _write_atoms(path: Path, tags: Tags) -> None:
-    from mutagen import mp4
-
     file = mp4.MP4(path)
     file.update(tags.mp4_atoms)
     for name, values in tags.text.items():
@@ -174,8 +153,6 @@ def _write_atoms(path: Path, tags: Tags) -> None:
             key = re.sub(r"[^ -~]", "_", tags.spelled(name))
             file[f"----:com.apple.iTunes:{key}"] = [value.encode() for value in values]
     if tags.pictures:
-        png, jpeg = mp4.MP4Cover.FORMAT_PNG, mp4.MP4Cover.FORMAT_JPEG
-        file["covr"] = [
-            mp4.MP4Cover(p.data, png if "png" in p.mime else jpeg) for p in tags.pictures
-        ]
+        kinds = {True: mp4.AtomDataType.PNG, False: mp4.AtomDataType.JPEG}
+        file["covr"] = [mp4.MP4Cover(art.data, kinds["png" in art.mime]) for art in tags.pictures]
     file.save()
