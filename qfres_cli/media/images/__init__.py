@@ -127,7 +127,7 @@ def open_transfer(
         source,
         geometry,
         _report_shape(frames, geometry),
-        partial(writing.writing, canvases, blanks, picture, target, geometry, rounder),
+        partial(writing.writing, frames, canvases, blanks, picture, target, geometry, rounder),
         lossy=target.lossy,
         rounder=rounder,
         held_bytes=frames.held_bytes + writing.held_bytes(blanks, target),

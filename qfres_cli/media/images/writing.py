@@ -1,6 +1,7 @@
 """Prepare the output's frames, and hand each to its encoder as it is finished."""
 
 import contextlib
+import itertools
 import math
 from collections.abc import Callable, Iterator
 from dataclasses import replace
@@ -22,6 +23,8 @@ from qfres_cli.media.metadata import loss_warnings
 from qfres_cli.media.transfer import Rounder, Store
 
 _SMALLER = "use a smaller --pad, --scale or --size"
+_FLICKER = 4
+"""The levels by which the shot noise of two frames may differ, at the default precision."""
 
 
 def require_alike(frames: Frames, holder: str) -> None:
@@ -123,9 +126,22 @@ def _encoding(target: ImageFormat) -> Iterator[None]:
         ) from error
 
 
+def _hold_still(inputs: Frames, outputs: list[Frame]) -> None:
+    """Where nothing moved nearby in the input, let a pixel keep its colour in spite of noise."""
+    from PIL import Image
+
+    pairs = zip(itertools.pairwise(inputs), itertools.pairwise(outputs), strict=True)
+    for (before, after), (shown, frame) in pairs:
+        moved = Image.fromarray((before.samples != after.samples).any(axis=2).astype(np.float32))
+        height, width, _ = frame.samples.shape
+        still = np.asarray(moved.resize((width, height), Image.Resampling.LANCZOS)) == 0
+        still &= np.abs(frame.samples.astype(np.int16) - shown.samples).max(axis=2) <= _FLICKER
+        np.copyto(frame.samples, shown.samples, where=still[..., None])
+
+
 @contextlib.contextmanager
 def _frame_writer(
-    path: Path, blanks: list[Frame], picture: Picture, target: ImageFormat
+    path: Path, inputs: Frames, blanks: list[Frame], picture: Picture, target: ImageFormat
 ) -> Iterator[Callable[[Frame], None]]:
     """Yield a function that takes the finished frames in order."""
     codec = codecs.codec_for(target)
@@ -135,11 +151,14 @@ def _frame_writer(
     else:
         frames: list[Frame] = []
         yield frames.append
+        if len(frames) > 1 and target.frames == "animation" and target.lossy:
+            _hold_still(inputs, frames)
         codec.write(path, frames, picture, target)
 
 
 @contextlib.contextmanager
 def writing(
+    inputs: Frames,
     canvases: list[Canvas],
     blanks: list[Frame],
     picture: Picture,
@@ -151,7 +170,7 @@ def writing(
     """Take rows in order, frame after frame, and write them to `path`."""
     output, row, foreseen = blanks[0], 0, loss_warnings(picture.lost)
     with contextlib.ExitStack() as encoder:
-        add = encoder.enter_context(_frame_writer(path, blanks, picture, target))
+        add = encoder.enter_context(_frame_writer(path, inputs, blanks, picture, target))
 
         def store(signal_index: int, estimate: Array) -> Array:
             nonlocal output, row

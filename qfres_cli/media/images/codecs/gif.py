@@ -12,16 +12,18 @@ from typing import Any
 import numpy as np
 from PIL import Image
 
+from qfres_cli.core.signals import Array
 from qfres_cli.media.formats.images import ImageFormat
 from qfres_cli.media.images.codecs import pillow
-from qfres_cli.media.images.frame import Frame, Picture
+from qfres_cli.media.images.frame import EIGHT_BIT, Frame, Picture
 
 _CONTROL_BLOCK = re.compile(rb"\x21\xf9\x04(.)...\0[\x21\x2c]", re.DOTALL)
 """What comes before a frame. In its flags, bit 0 is transparency and bits 2 to 4 are disposal."""
 _EXTENSIONS = {b"\x0bXMP DataXMP": "XMP", b"\x0bICCRGBG1012": "ICC profile"}
 """The metadata that Pillow passes over, by its label."""
-_TO_BACKGROUND = 2
-"""The disposal that clears a frame's area before the next frame is drawn."""
+_LEAVE, _TO_BACKGROUND = 1, 2
+"""Disposals: what becomes of a frame's area before the next frame is drawn."""
+_PACKING = np.array([2**16, 2**8, 1], np.uint32)
 _CLEAR_FRAME = bytes.fromhex(
     "21f904 01 0000 00 00  2c 0000 0000 0100 0100 80 010203 000000 02024401 00"
 )
@@ -64,26 +66,66 @@ def read(path: Path, picture: Picture) -> Iterator[Frame]:
             yield from pillow.frames_of(image, picture)
 
 
-def _with_palette(frame: Frame) -> Image.Image:
-    """A frame in 256 colours, of which the last may be clear. Pillow's way for RGBA is coarser."""
-    image = pillow.to_image(frame)
-    if frame.colour == "grey" and not frame.alpha:
-        return image
-    image = image.convert("RGB").quantize(256 - frame.alpha, Image.Quantize.MEDIANCUT)
-    if frame.alpha:
-        image.putpalette([*(image.getpalette() or []), *[0] * 768][:768])
-        image.paste(255, mask=Image.fromarray(frame.samples[..., -1] < 128))
-        image.info["transparency"] = 255
-    return image
+def _palette(pixels: Array, size: int) -> tuple[Array, Array]:
+    """At most `size` colours for pixels of shape (count, 3), and each pixel's index among them.
+
+    The widest group of colours is split again and again. Pillow's median cut splits the most
+    frequent, which leaves a small area no colour of its own.
+    """
+    packed, inverse, counts = np.unique(pixels @ _PACKING, return_inverse=True, return_counts=True)
+    colours, indices = packed[:, None] // _PACKING % 256, np.zeros(len(packed), np.uint8)
+    means, spreads = np.zeros((size, 3)), np.zeros((size, 3))
+
+    def assign(members: Array, index: int) -> None:
+        indices[members], own, weights = index, colours[members], counts[members]
+        means[index] = weights @ own / max(1, weights.sum())
+        spreads[index] = np.sqrt(weights) @ np.square(np.square(own - means[index]))
+
+    assign(np.arange(len(packed)), 0)
+    for new in range(1, min(size, len(packed))):
+        widest, channel = divmod(int(spreads.argmax()), 3)
+        members = np.flatnonzero(indices == widest)
+        above = colours[members, channel] > means[widest, channel]
+        assign(members[above], new)
+        assign(members[~above], widest)
+    return EIGHT_BIT.cast(means), indices[inverse]
+
+
+def _drawn(frames: list[Frame], masks: list[Array], size: int) -> Iterator[Image.Image]:
+    """Frames that share a palette. Each is clear outside its mask, which takes the last colour."""
+    pixels = [frame.samples[mask] for frame, mask in zip(frames, masks, strict=True)]
+    rgb, partly_clear = [0, 1, 2] if frames[0].colour == "rgb" else [0, 0, 0], not np.all(masks)
+    palette, indices = _palette(np.concatenate(pixels)[:, rgb], min(size, 256 - partly_clear))
+    for mask, own in zip(masks, np.split(indices, np.cumsum(list(map(len, pixels)))), strict=False):
+        plane = np.full(mask.shape, 255, np.uint8)
+        plane[mask] = own
+        image = Image.fromarray(plane)
+        image.putpalette(palette.tobytes().ljust(3 * 256, b"\0"))
+        image.info = {"transparency": 255} if partly_clear else {}
+        yield image
+
+
+def _with_palettes(frames: list[Frame], shown: list[Array], size: int) -> Iterator[Image.Image]:
+    """Frames that draw only what has changed, so that a new palette leaves the rest alone."""
+    yield from _drawn(frames[:1], shown[:1], size)
+    for (before, frame), mask in zip(itertools.pairwise(frames), shown[1:], strict=True):
+        if not pillow.to_image(frame).getcolors(size):  # with fewer colours, none is altered
+            mask = mask & (frame.samples != before.samples).any(axis=2)
+        yield from _drawn([frame], [mask], size)
 
 
 def write(path: Path, frames: list[Frame], picture: Picture, target: ImageFormat) -> None:
-    """Save with a palette for each frame. Frames with alpha are cleared, to leave no trail."""
-    settings: dict[str, Any] = {"loop": picture.loop}  # a GIF with no count plays once
-    if any(frame.alpha and not np.isin(frame.samples[..., -1], (0, 255)).all() for frame in frames):
+    """Save with a palette for each frame, or with one for all if they are cleared in between."""
+    size = 256
+    alphas = [np.where(frame.alpha, frame.samples[..., -1], 255) for frame in frames]
+    if not all(np.isin(alpha, (0, 255)).all() for alpha in alphas):
         picture.warn("GIF has no partial transparency: alpha is cut at one half")
-    if frames[0].alpha and len(frames) > 1:
+    shown = [alpha >= 128 for alpha in alphas]
+    settings: dict[str, Any] = {"loop": picture.loop, "disposal": _LEAVE}  # no count: play once
+    if any((before & ~after).any() for before, after in itertools.pairwise(shown)):
         # Optimising drops an opaque first frame's clear colour, and then Pillow reads no alpha.
         settings |= {"disposal": _TO_BACKGROUND, "optimize": False}
-    images = map(_with_palette, frames)
+        images = _drawn(frames, shown, size)
+    else:
+        images = _with_palettes(frames, shown, size)
     path.write_bytes(pillow.encoded(frames, picture, target, images=images, **settings))

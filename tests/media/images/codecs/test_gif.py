@@ -1,12 +1,13 @@
-"""GIF: transparency and damage in an animation."""
+"""GIF: its palettes, and transparency and damage in an animation."""
 
 import struct
 from pathlib import Path
 
 import numpy as np
 import pytest
-from media.images.pictures import X, assert_halved, halve, warnings_of
-from PIL import Image, ImageSequence
+from media.images.pictures import X, Y, assert_halved, halve, warnings_of
+from oracles import repeated
+from PIL import Image, ImageDraw, ImageSequence
 
 
 def write_gif(*frames):
@@ -66,3 +67,52 @@ def test_a_profile_is_named(qfres):
     write_gif((RED, 0, None))
     Path("in.gif").write_bytes(Path("in.gif").read_bytes()[:-1] + b"\x21\xff\x0bICCRGBG1012\1a\0;")
     assert warnings_of(qfres, "in.gif", "out.gif").endswith(": ICC profile")
+
+
+def page_of_text(background):
+    page = Image.new("RGBA", (150, 90), background)
+    page.paste((235, 235, 240, 255), (0, 0, 100, 90))
+    page.paste((30, 40, 70, 255), (0, 0, 100, 10))
+    for top in range(12, 80, 12):
+        ImageDraw.Draw(page).text((2, top), "words that stay", (0, 0, 0, 255))
+    return page
+
+
+def frames_in(name):
+    return np.stack([frame.convert("RGBA") for frame in ImageSequence.Iterator(Image.open(name))])
+
+
+def test_a_small_area_keeps_its_colour(qfres, random):
+    samples = (random.random((90, 150, 3)) * [60, 250, 250]).astype("u1")
+    samples[40:44, 40:44] = 220, 30, 30
+    Image.fromarray(samples).save("in.png")
+    halve(qfres, "in.png", "out.gif")
+    assert np.abs(frames_in("out.gif")[0, 20, 20, :3] - [220.0, 30, 30]).max() <= 2
+
+
+@pytest.mark.parametrize("method", [(), ("--method", "cosine")])
+@pytest.mark.parametrize("background", [(235, 235, 240, 255), (0, 0, 0, 0)])
+def test_still_areas_stay_still_under_shot_noise(qfres, background, method):
+    frames = [page_of_text(background) for _ in range(6)]
+    for number, frame in enumerate(frames):
+        frame.paste((140, 30, 30, 255), (130, 12 * number, 142, 12 * number + 12))
+    frames[0].save("in.png", save_all=True, append_images=frames[1:])
+    qfres("resize", "in.png", "--scale", "5/6", *method, "--seed", 1, "-o", "out.gif")
+    found = frames_in("out.gif").astype(int)
+    assert (found[1:, :, :70] != found[:-1, :, :70]).any(axis=3).mean() < 0.001
+    for number, frame in enumerate(found):
+        column = frame[5:60:10, 113]
+        assert np.abs(column[number] - [140, 30, 30, 255]).max() < 15
+        others = np.delete(column, number, axis=0)
+        assert np.abs(others - background)[:, 0 if background[3] else 3].max() < 15
+
+
+def test_an_animation_with_a_full_palette_or_a_slow_fade_stays_exact(qfres, random):
+    palette = random.integers(250, size=(256, 3), dtype="u1")
+    indices = (X + 40 * Y) % 256
+    frames = [palette[indices], palette[np.where(Y < 12, indices, 255 - indices)]]
+    frames += [frames[1] + step for step in (1, 2)]
+    first, *rest = map(Image.fromarray, frames)
+    first.save("in.png", save_all=True, append_images=rest)
+    qfres("up", "in.png", "--exact", "-o", "out.gif")
+    np.testing.assert_array_equal(frames_in("out.gif")[..., :3], repeated(frames, 0, 1, 1))
