@@ -27,6 +27,8 @@ class ImageFormat(Format):
     """Whether an animation can have a still image beside it."""
     metadata: tuple[str, ...] = ()
     """The fields of `media.images.metadata.Metadata` that it can hold."""
+    quality: int = 0
+    """The default --quality, or 0 if the format takes none."""
     max_side: int = 2**31 - 1
     usual_output: "ImageFormat | None" = None
     """The default output's format, if it is not this one."""
@@ -51,7 +53,7 @@ PNG = ImageFormat(
 JPEG = ImageFormat(
     "JPEG", (".jpg", ".jpeg", ".jpe", ".jfif"), rb"\xff\xd8\xff", lossy=True, codec="jpeg",
     colours=("grey", "rgb", "cmyk"), metadata=(*_PROFILES, "dpi", "comment", "iptc"),
-    max_side=65500, spare_decoder=True)
+    max_side=65500, quality=95, spare_decoder=True)
 TIFF = ImageFormat(
     "TIFF", (".tif", ".tiff"), rb"II[*+]\0|MM\0[*+]|" + CAMERA_RAW, codec="tiff", alpha=True,
     frames="pages", colours=("grey", "rgb", "cmyk", "lab", "multichannel"),
@@ -59,24 +61,24 @@ TIFF = ImageFormat(
     metadata=(*_PROFILES, "dpi", "density", "comment", "georeference", "stack"), page_by_page=True)
 WEBP = ImageFormat(
     "WebP", (".webp",), rb"RIFF....WEBP", lossy=True, codec="webp", colours=("rgb",), alpha=True,
-    frames="animation", metadata=_PROFILES, max_side=16383, spare_decoder=True)
+    frames="animation", metadata=_PROFILES, max_side=16383, quality=95, spare_decoder=True)
 GIF = ImageFormat(
     "GIF", (".gif",), rb"GIF8[79]a", lossy=True, codec="gif", alpha=True, frames="animation",
-    metadata=("comment",), max_side=65535)
+    metadata=("comment",), max_side=65535, quality=100)
 BMP = ImageFormat(
     "BMP", (".bmp",), rb"BM.{12}[\x0c-\x7c]\0\0\0", codec="bmp", one_bit=True, metadata=("dpi",),
     max_side=32767, spare_decoder=True)
 AVIF = ImageFormat(
     "AVIF", (".avif",), rb"....ftyp(....){0,8}avi[fs]", lossy=True, codec="avif", alpha=True,
     deep_peaks=(1023, 4095), frames="animation", metadata=(*_PROFILES, "colour_codes"),
-    max_side=16384, spare_decoder=True)
+    max_side=16384, quality=90, spare_decoder=True)
 HEIF = ImageFormat(
     "HEIF", (".heic", ".heif", ".hif"), rb"....ftyp(hei[cxms]|hev[cxms]|m[is]f1)", lossy=True,
     codec="heif", alpha=True, peaks=(255, 1023, 4095), frames="pages",
-    metadata=(*_PROFILES, "colour_codes"), max_side=16384)
+    metadata=(*_PROFILES, "colour_codes"), max_side=16384, quality=90)
 JPEG_XL = ImageFormat(  # imagecodecs would label deeper samples as linear light
     "JPEG XL", (".jxl",), rb"\xff\x0a|\0\0\0\x0cJXL ", codec="jpegxl", alpha=True,
-    metadata=("exif", "xmp"), max_side=2**30, reads_more=True)
+    metadata=("exif", "xmp"), max_side=2**30, quality=100, reads_more=True)
 JPEG_2000 = ImageFormat(
     "JPEG 2000", (".jp2", ".jpf", ".jpx"), rb"\0\0\0\x0cjP  ", codec="jpeg2000", alpha=True,
     peaks=_ANY_BITS, reads_more=True, spare_decoder=True)

@@ -119,7 +119,9 @@ def open_transfer(
     writing.require_pixel_limit(frames, geometry)
     if not isinstance(target, ImageFormat):
         return _to_array(frames, canvases, source, geometry)
-    if picture.lossless and target is found:
+    if quality and target.quality:
+        target = replace(target, quality=quality, lossy=True)
+    elif picture.lossless and target is found:
         target = replace(target, lossy=False)
     target = writing.narrowed(target, frames)
     blanks, rounder = writing.blank_outputs(frames, target, geometry, picture), Rounder()

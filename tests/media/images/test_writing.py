@@ -1,13 +1,14 @@
 """What each output keeps of the samples and frames."""
 
 from inspect import signature
+from pathlib import Path
 
 import imagecodecs
 import numpy as np
 import pytest
 import tifffile
 from media.images.pictures import RAMP, X, area_means, assert_halved, deep, halve, resize
-from oracles import block_mean, repeated
+from oracles import block_mean, read_png, repeated
 from PIL import Image, ImageSequence
 
 from qfres_cli.media.formats.images import FORMATS
@@ -96,3 +97,33 @@ def test_a_codec_has_the_functions_that_its_row_promises(row):
     for name in [*names, "read_spare"] if row.spare_decoder else names:
         _, *promised = signature(getattr(Codec, name)).parameters
         assert list(signature(getattr(codec, name)).parameters) == promised
+
+
+@pytest.mark.parametrize(
+    ("source", "suffix"),
+    [("png", suffix) for suffix in ("jpg", "webp", "gif", "avif", "heic", "jxl")]
+    + [("webp", "webp"), ("tif", "jpg"), ("ppm", "avif")],
+)
+def test_quality_trades_size_for_error(qfres, random, source, suffix):
+    samples = (RAMP * 0.7 + random.integers(70, size=RAMP.shape)).astype("u1")
+    image = Image.fromarray(samples).convert("CMYK" if source == "tif" else "RGB")
+    image.save(f"in.{source}", lossless=True)
+    if source == "ppm":
+        ten_bit = (samples * np.uint16(4)).astype(">u2")
+        Path("in.ppm").write_bytes(b"P6 40 24 1023 " + ten_bit.tobytes())
+    sizes, errors = [], []
+    for quality in (1, 50, 100):
+        output = Path(f"{quality}.{suffix}")
+        report = qfres.report("up", f"in.{source}", "--exact", "--quality", quality, "-o", output)
+        assert (report["warnings"], report["output"]["lossy"]) == ([], True)
+        qfres("down", output, "--exact", "-o", f"{quality}.png")
+        found = read_png(f"{quality}.png")[0] / (2**16 / 256 if source == "ppm" else 1)
+        sizes.append(output.stat().st_size)
+        errors.append(np.abs(found[..., :3] - samples).mean())
+    assert sizes[0] < sizes[1] < sizes[2]
+    assert errors[0] > errors[1] > errors[2]
+
+
+def test_quality_is_said_not_to_apply_to_a_lossless_format(qfres):
+    Image.fromarray(RAMP).save("in.png")
+    assert "--quality" in qfres.warnings("down", "in.png", "--quality", 50)

@@ -17,7 +17,6 @@ from qfres_cli.media.images import metadata
 from qfres_cli.media.images.codecs import boxes, pillow
 from qfres_cli.media.images.frame import EIGHT_BIT, Frame, Levels, Picture, plain_frame
 
-_QUALITY = 90
 _SPEED = 6
 """Of 10, as Pillow has it for 8 bits. imagecodecs would choose 0, which takes minutes."""
 _CODES = b"colrnclx"
@@ -116,7 +115,7 @@ def write(path: Path, frames: list[Frame], picture: Picture, target: ImageFormat
     if first.levels != EIGHT_BIT:
         content = imagecodecs.avif_encode(
             first.samples,
-            _QUALITY,
+            target.quality,
             speed=_SPEED,
             bitspersample=first.levels.bits,
             primaries=primaries,
@@ -124,7 +123,7 @@ def write(path: Path, frames: list[Frame], picture: Picture, target: ImageFormat
         )
     else:
         stream = {"color-primaries": str(primaries), "transfer-characteristics": str(transfer)}
-        settings = {"quality": _QUALITY, "subsampling": "4:4:4", "advanced": codes and stream}
+        settings = {"quality": target.quality, "subsampling": "4:4:4", "advanced": codes and stream}
         content = pillow.encoded(frames, picture, target, **settings)
         if codes:  # Pillow has no setting for the container's, so they are put in place
             header, *rest = content.partition(b"mdat")

@@ -116,7 +116,7 @@ def _with_palettes(frames: list[Frame], shown: list[Array], size: int) -> Iterat
 
 def write(path: Path, frames: list[Frame], picture: Picture, target: ImageFormat) -> None:
     """Save with a palette for each frame, or with one for all if they are cleared in between."""
-    size = 256
+    size = max(2, 256 * target.quality // 100)
     alphas = [np.where(frame.alpha, frame.samples[..., -1], 255) for frame in frames]
     if not all(np.isin(alpha, (0, 255)).all() for alpha in alphas):
         picture.warn("GIF has no partial transparency: alpha is cut at one half")

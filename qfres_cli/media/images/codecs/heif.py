@@ -14,7 +14,6 @@ from qfres_cli.media.images.codecs import boxes
 from qfres_cli.media.images.frame import Frame, Levels, Picture, plain_frame
 from qfres_cli.media.images.metadata import Metadata
 
-_QUALITY = 90
 _BT601_MATRIX = 6
 
 
@@ -73,5 +72,5 @@ def write(path: Path, frames: list[Frame], picture: Picture, target: ImageFormat
         if found.colour_codes or not found.icc:
             image.info |= {"color_primaries": primaries, "transfer_characteristics": transfer}
     content = io.BytesIO()
-    file.save(content, quality=_QUALITY, chroma=444)
+    file.save(content, quality=target.quality, chroma=444)
     path.write_bytes(content.getbuffer())

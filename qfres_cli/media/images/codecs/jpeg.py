@@ -21,7 +21,6 @@ from qfres_cli.media.images import metadata
 from qfres_cli.media.images.frame import Frame, Levels, Picture, plain_frame
 from qfres_cli.media.images.metadata import Metadata
 
-_QUALITY = 95
 _START, _END = b"\xff\xd8", b"\xff\xd9"
 _MARKER = re.compile(rb"\xff[^\0\x01\xd0-\xd8\xff]")
 """The start of a segment, or the end marker. Stuffed bytes and restart markers are passed over."""
@@ -226,9 +225,9 @@ def write(path: Path, frames: list[Frame], picture: Picture, target: ImageFormat
         from qfres_cli.media.images.codecs import pillow
 
         bare = [replace(frame, metadata=Metadata())]
-        content = pillow.encoded(bare, picture, target, quality=_QUALITY, subsampling=0)
+        content = pillow.encoded(bare, picture, target, quality=target.quality, subsampling=0)
     else:
-        content = bytes(imagecodecs.jpeg8_encode(frame.samples, _QUALITY, subsampling="444"))
+        content = bytes(imagecodecs.jpeg8_encode(frame.samples, target.quality, subsampling="444"))
     marker, start, stop = next(_segments(content, len(_START)))
     rest = memoryview(content)[stop if marker == _APP0 else start :]
     with path.open("wb") as file:

@@ -1,4 +1,4 @@
-"""JPEG XL through imagecodecs, which turns it upright itself. It is written lossless, at 8 bits."""
+"""JPEG XL through imagecodecs, which turns it upright itself. It is written at 8 bits."""
 
 import contextlib
 from collections.abc import Iterator
@@ -98,7 +98,8 @@ def write(path: Path, frames: list[Frame], picture: Picture, target: formats.Ima
     content = imagecodecs.jpegxl_encode(
         # imagecodecs takes an array with one channel for many frames of one row.
         frame.samples[..., 0] if frame.samples.shape[2] == 1 else frame.samples,
-        lossless=True,
+        level=target.quality,
+        lossless=target.quality == 100,
         effort=_EFFORT,
         photometric="gray" if frame.colour == "grey" else "rgb",
         planar=False,

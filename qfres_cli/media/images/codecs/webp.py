@@ -1,4 +1,4 @@
-"""WebP through Pillow. A lossless file stays lossless."""
+"""WebP through Pillow. A lossless file stays lossless, unless --quality is given."""
 
 import struct
 from collections.abc import Iterator
@@ -10,7 +10,6 @@ from qfres_cli.media.formats.images import ImageFormat
 from qfres_cli.media.images.codecs import pillow
 from qfres_cli.media.images.frame import Frame, Picture, plain_frame
 
-_LOSSY = {"quality": 95, "alpha_quality": 100}
 _LOSSLESS = {"lossless": True, "quality": 50}  # here quality is the effort spent on packing
 
 
@@ -45,5 +44,5 @@ def read_spare(path: Path, picture: Picture) -> Iterator[Frame]:
 
 def write(path: Path, frames: list[Frame], picture: Picture, target: ImageFormat) -> None:
     """Save a still image or an animation."""
-    settings = _LOSSY if target.lossy else _LOSSLESS
+    settings = {"quality": target.quality, "alpha_quality": 100} if target.lossy else _LOSSLESS
     path.write_bytes(pillow.encoded(frames, picture, target, **settings))
