@@ -102,7 +102,7 @@ class Header(Picture):
 def read_header(path: Path, found: ImageFormat) -> Header:
     """A file's header, without decoding its samples."""
     header = Header()
-    with decoding(found.name), contextlib.suppress(_HeaderRead):
+    with decoding(found.name), codecs.at_work(), contextlib.suppress(_HeaderRead):
         next(codecs.codec_for(found).read(path, header))
     return header
 
@@ -115,7 +115,7 @@ def _frames_by(
     def decode() -> Iterator[Frame]:
         frames, pixels = read(path, picture), 0
         while True:
-            with decoding(found.name):
+            with decoding(found.name), codecs.at_work():
                 frame = next(frames, None)
             if frame is None:
                 return

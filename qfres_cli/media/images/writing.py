@@ -116,7 +116,8 @@ def _for_encoder(frame: Frame, target: ImageFormat, picture: Picture) -> Frame:
 def _encoding(target: ImageFormat) -> Iterator[None]:
     """Turn an encoder's refusal into one message. A disk's errors have a number, and pass."""
     try:
-        yield
+        with codecs.at_work():
+            yield
     except (ValueError, RuntimeError, OSError) as error:
         if isinstance(error, QfresError) or getattr(error, "errno", None):
             raise

@@ -5,6 +5,7 @@ import subprocess
 import sys
 import tracemalloc
 import zlib
+from concurrent.futures import ThreadPoolExecutor
 from fractions import Fraction
 from pathlib import Path
 
@@ -16,7 +17,7 @@ from media.images.pictures import RAMP, Tag, assert_halved, deep, resize
 from oracles import read_png
 from PIL import Image
 
-from qfres_cli import media
+from qfres_cli import media, resample_file
 from qfres_cli.core.geometry import Geometry
 from qfres_cli.errors import UsageError
 
@@ -146,3 +147,31 @@ def test_a_huge_header_is_refused_before_the_memory_is_taken(qfres, side, limit)
     process = qfres.process("down", "in.png", shell_setup="ulimit -v 1000000")
     assert limit in process.communicate()[1]
     assert process.returncode == 1
+
+
+@pytest.mark.parametrize("suffix", ["gif", "png", "webp", "avif"])
+def test_pillows_bomb_guard_spares_qfres_and_stays_on_for_everyone_else(monkeypatch, suffix):
+    second = Image.fromarray(RAMP[::-1])
+    Image.fromarray(RAMP).save(name := f"in.{suffix}", save_all=True, append_images=[second])
+    monkeypatch.setattr(Image, "MAX_IMAGE_PIXELS", 10)
+    convert, elsewhere = Image.Image.tobytes, []
+
+    def watched(*arguments):
+        with ThreadPoolExecutor() as pool:
+            elsewhere.append(type(pool.submit(Image.open, name).exception()))
+        return convert(*arguments)
+
+    monkeypatch.setattr(Image.Image, "tobytes", watched)
+    resample_file(name, f"out.{suffix}", discard=1, exact=True)
+    assert set(elsewhere) == {Image.DecompressionBombError}
+    with pytest.raises(Image.DecompressionBombError):
+        Image.open(name)
+
+
+def test_loading_the_codecs_leaves_pillows_limit_alone():
+    script = """
+from PIL import Image
+before = Image.MAX_IMAGE_PIXELS
+import qfres_cli.media.images.codecs.pillow
+assert Image.MAX_IMAGE_PIXELS == before"""
+    subprocess.run([sys.executable, "-c", script], check=True)

@@ -2,7 +2,8 @@
 
 import logging
 from collections.abc import Callable, Iterator
-from contextlib import AbstractContextManager
+from contextlib import AbstractContextManager, contextmanager
+from contextvars import ContextVar
 from importlib import import_module
 from pathlib import Path
 from typing import Protocol, cast
@@ -12,6 +13,19 @@ from qfres_cli.media.images.frame import Frame, Picture
 
 for _library in ("imagecodecs", "tifffile", "netpbmfile", "PIL"):
     logging.getLogger(_library).addHandler(logging.NullHandler())  # or they print on stderr
+
+AT_WORK = ContextVar("at_work", default=False)
+"""Whether this thread is inside a codec, where qfres's limits on size replace Pillow's."""
+
+
+@contextmanager
+def at_work() -> Iterator[None]:
+    """Mark a call into a codec."""
+    token = AT_WORK.set(True)
+    try:
+        yield
+    finally:
+        AT_WORK.reset(token)
 
 
 class Codec(Protocol):

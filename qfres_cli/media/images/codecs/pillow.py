@@ -12,15 +12,24 @@ from PIL import Image
 
 from qfres_cli.media.formats.images import ImageFormat
 from qfres_cli.media.images import metadata
+from qfres_cli.media.images.codecs import AT_WORK
 from qfres_cli.media.images.frame import EIGHT_BIT, Frame, Picture, plain_frame
 from qfres_cli.media.images.metadata import Metadata
-
-Image.MAX_IMAGE_PIXELS = None  # qfres has its own limits, above Pillow's
 
 PIXEL_BYTES = 12
 """Up to 4 each for Pillow's image, its bytes and the array."""
 _DEFAULT_MILLISECONDS = 100
 """For frames with no timing of their own, as browsers show them."""
+_bomb_check: Any = getattr(Image, "_decompression_bomb_check", None)
+
+
+def _bomb_check_for_others(*arguments: Any, **keywords: Any) -> None:
+    """Pillow's only switch, MAX_IMAGE_PIXELS, would disarm the caller's own threads too."""
+    if not AT_WORK.get():
+        _bomb_check(*arguments, **keywords)
+
+
+Image._decompression_bomb_check = _bomb_check_for_others
 
 
 def to_frame(image: Image.Image) -> Frame:
