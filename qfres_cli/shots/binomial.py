@@ -1,12 +1,10 @@
 """The binomial's quantile at a standard normal number w: the least k with P(count <= k) >= Phi(w).
 
-With q = 1 - p and s = sqrt(n p q), the Cornish-Fisher expansion puts the quantile at floor(x):
-
-    x = n p + s w + 1/2 + (q - p)(w^2 - 1) / 6 + ((14 p q - 2) w - (1 + 2 p q) w^3) / (72 s)
-        + (q - p)(2 + p q)(3 w^4 + 7 w^2 - 16) / (1620 s^2)
-
-Where a whole number is within d = (1/25 + w^6 / 1000) / s^3 of x, a sum of probabilities decides.
-The bound d was found by trial for |w| <= 9, not derived.
+With q = 1 - p and s = sqrt(n p q), it is the whole number nearest the Cornish-Fisher expansion
+x = n p + s w + a + b / s + c / s^2, whose a, b and c do not depend on n. Where an error of d / s^3
+could change that number, a sum of probabilities decides. This bound was found by trial for
+|w| <= 9, not derived. Past a variance of 1e5, x always decides. It is then right to a few
+millionths of a shot, apart from the rounding of n p.
 """
 
 import math
@@ -16,61 +14,61 @@ import numpy as np
 
 from qfres_cli.core.signals import Array
 
-_CLOSE = 0.5 - 2e-6
-"""A half, less the rounding error of the terms after s w, which are in single precision."""
-_WIDEST = 1e5
-"""The variance past which x alone decides. It is then right to within a millionth of a shot."""
-_NEVER = 1e-17
-"""A variance below which the rarer side never occurs."""
+_LARGE = 2**38
+"""Shots past which n p has too few digits left for the fraction of a shot."""
 _PHI = np.array([math.erfc(-step / 128 / math.sqrt(2)) / 2 for step in range(-1152, 1153)])
 
 
 class Quantiles:
-    """Binomials in (rows, patches) that split shots in the ratio `first` to `second`, at `w`.
+    """Binomials in (rows, patches), for n up to `most`. A tiny `q` has digits that 1 - p lacks."""
 
-    All that does not depend on the number of shots is worked out at once, for every row.
-    """
-
-    def __init__(self, first: Array, second: Array, w: Array) -> None:
-        scale = 1 / (first + second + 1e-300)
-        skew = ((second - first) * scale).astype(np.float32)
-        # The rarer side is counted, to keep its digits. If it is the second, it counts down from n.
-        rare = np.minimum(first, second) * scale
-        self._down, self._w, self._pq = skew < 0, w, rare * (1 - rare)
-        self._rare = rare * (1 - 2 * self._down.view(np.int8))
+    def __init__(self, p: Array, q: Array, w: Array, most: int) -> None:
+        self._p, self._q, self._w, self._pq, self._most = p, q, w, p * q, most
+        self._sure = np.float32(0.5 - 3e-6 - 6e-16 * min(most, _LARGE))  # less x's rounding error
         w, pq = w.astype(np.float32), self._pq.astype(np.float32)
-        w2 = w * w
-        self._terms = (
-            skew * (w2 - 1) * (1 / 6) + 0.5,
-            ((14 / 72 - w2 * (2 / 72)) * pq - (w2 + 2) * (1 / 72)) * w,
-            ((w2 * (3 / 1620) + 7 / 1620) * w2 - 16 / 1620) * (pq + 2) * skew,
-            w2 * w2 * w2 * (1 / 1000) + 1 / 25,
-        )
+        w2, skew = w * w, (p.astype(np.float32) - 0.5) * (-1 / 3)  # (q - p) / 6
+        self._a = (w2 - 1) * skew
+        self._b = ((7 - w2) * (pq + 0.5) - 4.5) * w * (1 / 36)
+        self._c = ((w2 + 7 / 3) * w2 - 16 / 3) * (pq + 2) * skew * (1 / 90)
+        self._d = (w2 * w2 * w2 + 25) * (1 / 600)
 
-    def of(self, rows: slice, shots: Array) -> Array:
-        """How many of `shots` go to the first side, in these rows."""
-        rare, down, w = self._rare[rows], self._down[rows], self._w[rows]
-        a, b, c, d = (term[rows] for term in self._terms)
-        n = shots.astype(float)
-        variance, x, counts = n * self._pq[rows], n * rare, shots * down
-        if n.max() > 2**48:  # such means leave too few digits for single shots
-            whole = np.trunc(x) * (n > 2**48)
+    def write(self, rows: slice, shots: Array, counts: Array) -> None:
+        """Put into `counts` how many of `shots` succeed, for these rows."""
+        p, q, w, n = self._p[rows], self._q[rows], self._w[rows], shots.astype(float)
+        variance, x = n * self._pq[rows], n * p
+        if large := self._most > _LARGE and n.max() > _LARGE:
+            down = (q < p) & (n > _LARGE)  # these count their rarer failures down from n
+            x = x * ~down - n * q * down
+            whole = x.astype(np.int64) * (n > _LARGE)
             x -= whole
-            counts += whole.astype(np.int64)
-        s, random = np.sqrt(variance), variance > _NEVER
-        r = 1 / (s.astype(np.float32) + 1e-9)
-        x += s * w
-        x += ((c * r + b) * r + a) * random
-        x *= random
-        floor = np.floor(x)
-        unsure = np.abs((x - floor).astype(np.float32) - 0.5) + d * r * r * r > _CLOSE
-        counts += np.clip(floor, -(2**62), 2**62).astype(np.int64)
-        at = np.flatnonzero(unsure & random)
-        if len(at) and len(at := at[variance.take(at) < _WIDEST]):
-            sign = 1 - 2 * down.take(at)
-            rarer = _by_sums(n.take(at), rare.take(at) * sign, _phi(w.take(at) * sign))
-            counts.put(at, shots.take(at) * (sign < 0) + rarer * sign)
-        return counts
+        s = np.sqrt(variance, out=variance)
+        r = s.astype(np.float32)
+        random = r > 3e-9  # otherwise the rarer side has a chance below 1e-17
+        r = np.reciprocal(r + 1e-4)  # the sum keeps r finite, and moves x by far less than d / s^3
+        x += np.multiply(s, w, out=s)
+        x += ((self._c[rows] * r + self._b[rows]) * r + self._a[rows]) * random
+        counts[:] = nearest = np.rint(x, out=n)
+        if large:
+            counts += whole + shots * down
+        x -= nearest
+        unsure = self._d[rows] * r * r * r + np.abs(x.astype(np.float32)) > self._sure
+        if len(at := (unsure & random).ravel().nonzero()[0]):
+            counts.put(at, _by_sums(*[each.take(at) for each in (shots, p, q, w, counts)]))
+
+
+def _by_sums(n: Array, p: Array, q: Array, w: Array, guess: Array) -> Array | list[int]:
+    """Quantiles by sums of probabilities: in arrays while many are left, and then one by one."""
+    if len(n) <= 40:
+        return list(map(_one, *(each.tolist() for each in (n, p, q, w, guess))))
+    sign, rare = 1 - 2 * (q < p), np.minimum(p, q)
+    u, counts, left = _phi(w * sign), np.zeros_like(n), np.arange(len(n))
+    for length, worthwhile in ((3, 300), (14, 20), (40, 40)):
+        if len(left) > worthwhile:
+            counts[left] = found = _from_zero(n[left].astype(float), rare[left], u[left], length)
+            left = left[found == length]
+    counts = n * (q < p) + counts * sign
+    counts[left] = list(map(_one, *(each[left].tolist() for each in (n, p, q, w, guess))))
+    return counts
 
 
 def _phi(w: Array) -> Array:
@@ -82,33 +80,31 @@ def _phi(w: Array) -> Array:
     return _PHI.take(nearest.astype(np.intp) + 1152) + rest / (24 * math.sqrt(2 * math.pi))
 
 
-def _by_sums(n: Array, p: Array, u: Array, length: int = 3) -> Array:
-    """Quantiles for p <= 1/2, summing up from 0. Those past `length` counts get a longer sum."""
-    mean, counts = n * p, np.empty(len(n), np.int64)
-    u = np.minimum(u, 1 - 2e-15 * (1 + mean))  # a rounded sum may stop short of 1
-    if length > 500:
-        return np.array([_around_mean(*each) for each in zip(n, p, u, strict=True)])
-    length = max(length, min(1500 // len(n), int(1.3 * mean.max()) + 8, 500))
-    k = np.arange(1.0, length)[:, None]
-    terms = np.empty((length, len(n)))
+def _from_zero(n: Array, p: Array, u: Array, length: int) -> Array:
+    """Quantiles at `u` for p <= 1/2, held to `length`."""
+    terms, k = np.empty((length, len(n))), np.arange(length - 1.0)[:, None]
     terms[0] = np.exp(n * np.log1p(-p))
-    terms[1:] = (n + 1 - k) * (p / (1 - p)) * (1 / k)
-    for operation in (np.multiply, np.add):
-        if len(n) < 150:
-            operation.accumulate(terms, out=terms)
-        else:  # the same, and quicker for long rows
-            for before, row in pairwise(terms):
-                operation(before, row, row)
-    counts = (terms < u).sum(axis=0)
-    if len(at := np.flatnonzero(counts == length)):
-        counts[at] = _by_sums(n[at], p[at], u[at], 4 * length)
-    return counts
+    np.divide((n - k) * (p / (1 - p)), k + 1, out=terms[1:])
+    for operation in (np.multiply, np.add):  # cumprod and cumsum, which are slow across rows
+        for before, row in pairwise(terms):
+            operation(before, row, row)
+    return (terms < u).sum(axis=0, dtype=np.int8)
 
 
-def _around_mean(n: float, p: float, u: float) -> int:
-    """One quantile, from the probabilities within 11 standard deviations of the mean."""
-    reach = 11 * math.sqrt(n * p * (1 - p))
-    least = max(0, int(n * p - reach))
-    k = np.arange(least + 1, min(n, n * p + reach + 30) + 1)
-    sums = np.cumsum(np.r_[1, np.cumprod((n + 1 - k) / k * (p / (1 - p)))])
-    return least + int(sums.searchsorted(u * sums[-1]))
+def _one(n: int, p: float, q: float, w: float, guess: int) -> int:
+    """One quantile. `guess` is the expansion's."""
+    if q < p:
+        return n - _one(n, q, p, -w, n - guess)
+    mean, odds, u = n * p, p / q, math.erfc(-w / math.sqrt(2)) / 2
+    if mean < 200:
+        k, term = 0, math.exp(n * math.log1p(-p))
+        while (u := u - term) > 0 and k < n and (k < mean or term > 1e-16):
+            term *= (n - k) * odds / (k + 1)
+            k += 1
+        return k
+    if mean * q > 1e5:
+        return guess
+    reach = int(11 * math.sqrt(mean * q))
+    near = int(mean) + np.arange(-reach, reach)
+    sums = (((n + 1) / near - 1) * odds).cumprod().cumsum()
+    return int(near[sums.searchsorted(u * sums[-1])])

@@ -9,7 +9,9 @@ from qfres_cli.shots.binomial import Quantiles
 
 def quantiles(n, first, second, w):
     n, first, second, w = (a[None].copy() for a in np.broadcast_arrays(n, first, second, w))
-    return Quantiles(first * 1.0, second * 1.0, w).of(slice(None), n)[0]
+    counts, total = np.empty_like(n), first + second
+    Quantiles(first / total, second / total, w, n.max()).write(slice(None), n, counts)
+    return counts[0]
 
 
 def assert_exact(n, p, w, slack=1e-7):
@@ -41,6 +43,12 @@ def test_quantiles_are_scipys_on_both_sides_of_a_step():
     step = special.ndtri(stats.binom.cdf(k, n, p))
     for beside in (-1e-5, 1e-5):
         assert_exact(n, p, np.clip(step + beside, -9, 9))
+
+
+def test_the_lower_tail_of_small_means_where_the_expansion_is_worst():
+    mean, w = np.meshgrid(np.linspace(1, 40, 200), np.linspace(-9, -1, 200))
+    assert_exact(10**9, mean.ravel() / 10**9, w.ravel())
+    assert_exact(10**9, 8.6047e-9, np.array([-4.8186]))
 
 
 @pytest.mark.parametrize("n", [0, 1, 2, 7, 64, 10**4, 10**9])

@@ -75,8 +75,18 @@ def test_a_patchs_counts_do_not_depend_on_the_others():
     assert np.flatnonzero((draw(ALL, shots) != first).any(axis=0)).tolist() == [7]
     assert not draw(ALL, 0 * shots).any()  # and this is no round
     draw(np.array([5]), np.array([10]))
+    draw(np.array([4, 10, 11, 12, 13]), np.array([0, 1, 1, 1, 1]))
     assert (draw(few, shots[few]) == second[:, few]).all()
     assert (first != second).mean() > 0.2
+
+
+def test_the_size_of_a_block_does_not_change_the_counts(monkeypatch):
+    probabilities, shots = uneven(37, 300)
+    shots[::2] %= 100
+    whole = inverse.draws(5, (), probabilities)(ALL, shots)
+    for block in (100, 1000):
+        monkeypatch.setattr(inverse, "_BLOCK", block)
+        assert (inverse.draws(5, (), probabilities)(ALL, shots) == whole).all()
 
 
 def test_a_rounding_difference_moves_few_counts_by_one():
@@ -90,5 +100,6 @@ def test_a_rounding_difference_moves_few_counts_by_one():
 
 def test_each_seed_and_stream_has_its_own_counts():
     keys = [(0, ()), (0, (0,)), (1, (0,)), (0, (1,)), (2**64, (0,)), (2**128, (0,)), (0, (0, 1))]
+    keys += [(0, (2**64,)), (12, (3,)), (1, (23,)), (21, (3,))]
     found = {inverse.draws(*key, np.ones((2, 1)))(ALL, np.array([10**18]))[0, 0] for key in keys}
     assert len(found) == len(keys)
