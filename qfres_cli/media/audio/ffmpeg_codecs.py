@@ -14,7 +14,7 @@ from qfres_cli.core.signals import Array
 from qfres_cli.errors import InputError
 from qfres_cli.media import ffmpeg
 from qfres_cli.media.audio import speakers
-from qfres_cli.media.audio.containers.span import CUT_SHORT, DAMAGED, UNREAD, Span
+from qfres_cli.media.audio.containers.span import CUT_SHORT, DAMAGED, Span
 from qfres_cli.media.audio.decoders import LOSSY, PCM_BITS, Block, Coding
 
 _STATE_THEIR_LENGTH = {"mov", "flac", "wv", "ape", "tta", "tak", "matroska", "nistsphere"}
@@ -43,16 +43,16 @@ def _samples(frame: Any) -> Array:
 
 
 def _packets(container: Any, stream: Any, warnings: list[str]) -> Iterator[Any]:
-    end = 0
+    end = 0  # of the bytes that were read
     try:
         for packet in container.demux(stream):
-            end = max(end, (packet.pos or 0) + packet.size)
+            end = (end or packet.pos or 0) + packet.size
             yield packet
     except av.FFmpegError:
         warnings.append(CUT_SHORT)
         yield None  # which drains the decoder
-    if container.format.name == "flac" and end < container.size:  # it drops frames that it doubts
-        warnings.append(UNREAD.format(container.size - end))
+    if container.format.name == "flac" and end != container.size:  # frames were lost or repeated
+        warnings.append(DAMAGED)
 
 
 def _frames(container: Any, stream: Any, warnings: list[str]) -> Iterator[Any]:

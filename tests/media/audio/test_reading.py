@@ -175,6 +175,22 @@ def test_flac_of_any_depth(qfres, random, bits, written):
     np.testing.assert_array_equal(soundfile.read(output)[0], repeated(levels, 1) / 2 ** (bits - 1))
 
 
+@pytest.mark.parametrize("states_length", [False, True])
+@pytest.mark.parametrize("slow_frames", [2, 30])
+def test_a_flac_whose_rate_changes_is_whole_or_warned_of(qfres, random, slow_frames, states_length):
+    codes = [8] * 20 + [5] * slow_frames  # 32 and 16 kHz
+    coding = (32_000 << 44 | 15 << 36 | 192 * len(codes) * states_length).to_bytes(8)
+    content = b"fLaC\x80\0\0\x22" + struct.pack(">HH6x", 192, 192) + coding + bytes(16)
+    for number, code in enumerate(codes):
+        frame = b"\xff\xf8" + bytes([0x10 | code, 0x08, number])  # 192 samples of 16 bits
+        frame += crc(frame, 7, 8) + b"\x02" + random.integers(0, 99, 192).astype(">i2").tobytes()
+        content += frame + crc(frame, 0x8005, 16)
+    Path("in.flac").write_bytes(content)
+    samples, warnings = read(qfres, "in.flac")
+    assert "at 16000 Hz are first brought" in warnings
+    assert ("missing or wrong" in warnings) == (len(samples) != 192 * (20 + 2 * slow_frames))
+
+
 def test_damage_inside_a_flac_becomes_silence_and_the_rest_keeps_its_time(qfres, random):
     content = save("in.flac", random.uniform(-0.5, 0.5, 400_000))
     whole = soundfile.read("in.flac")[0]

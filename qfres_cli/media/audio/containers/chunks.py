@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import BinaryIO, Literal
 
 from qfres_cli.core.frozen import frozen
-from qfres_cli.media.audio.containers.span import CUT_SHORT, UNREAD, Span
+from qfres_cli.media.audio.containers.span import CUT_SHORT, Span
 from qfres_cli.media.formats import skip_id3
 
 ByteOrder = Literal["little", "big"]
@@ -19,6 +19,7 @@ _RF64_FILE_SIZE, _RF64_DATA_SIZE = 20, 28
 """Where RF64 keeps its 64-bit sizes."""
 _MOST_PADDING = 2**14
 """In bytes. More zeros than this after the last chunk may be silent samples."""
+_UNREAD = "audio may be missing: {:,} bytes follow the claimed samples, and are not read"
 _NAME = re.compile(rb"[A-Za-z_(][ -~]{3}")
 
 
@@ -98,7 +99,7 @@ def spans(path: Path, warnings: list[str]) -> list[Span]:
                 warnings.append(CUT_SHORT)
         elif chunked.size_width == 8 or any(map(chunked.has_chunk_at, (end, end + 1))):
             if any(chunk[0] in _FRAMINGS for chunk in chunks):  # a second file follows
-                warnings.append(UNREAD.format(present - size))
+                warnings.append(_UNREAD.format(present - size))
         elif size == 0 and present:
             place, width = (start - 4, 4) if narrow else (chunked.start + _RF64_DATA_SIZE, 8)
             true_size = min(present, 256**width - 1).to_bytes(width, chunked.order)
@@ -108,7 +109,7 @@ def spans(path: Path, warnings: list[str]) -> list[Span]:
             tail = chunked.read(end, _MOST_PADDING).lstrip(b"\0")
             is_padding = len(tail) < 8 and present - size < _MOST_PADDING
             if not (is_padding or tail.startswith((b"TAG", b"ID3", b"APETAGEX", b"LIST", b"id3 "))):
-                warnings.append(UNREAD.format(present - size))
+                warnings.append(_UNREAD.format(present - size))
     return [Span(path, pieces)]
 
 

@@ -13,7 +13,6 @@ from qfres_cli.core.frozen import frozen
 CUT_SHORT = "the file is cut short: audio is missing at its end, and what remains is resampled"
 DAMAGED = "the file is damaged: some audio is missing or wrong, and what can be read is resampled"
 CHAINED = "chained streams are joined, with the tags of the first"
-UNREAD = "audio may be missing: {:,} bytes of the file cannot be read as audio, and are left out"
 
 
 @frozen

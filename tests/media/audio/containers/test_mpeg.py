@@ -86,8 +86,18 @@ def test_joined_files_with_their_tags(qfres, random):
     tag.save("in.mp3", v1=2)
     Path("in.mp3").write_bytes(2 * Path("in.mp3").read_bytes())
     samples, warnings = read(qfres, "in.mp3")
-    assert 96_000 <= len(samples) < 100_000
+    assert len(samples) == 96_000
     assert warnings == ""
+
+
+def test_a_tag_or_padding_within_a_stream_leaves_no_trace(qfres):
+    content = bare_mp3()
+    middle = content.index(content[:3], len(content) // 2)
+    for gap in (bytes(500), b"ID3\3\0\0\0\0\0\x10" + bytes(16)):
+        Path("in.mp3").write_bytes(content[:middle] + gap + content[middle:])
+        samples, warnings = read(qfres, "in.mp3")
+        np.testing.assert_allclose(samples, reference(content), atol=1e-4)
+        assert warnings == ""
 
 
 @pytest.mark.parametrize("size", [10, 5000])

@@ -12,6 +12,7 @@ from mutagen import flac, id3
 from sounds import (
     body_of,
     chunk,
+    edit,
     save,
     save_with_chunks,
 )
@@ -108,6 +109,30 @@ def test_loops_cues_and_the_time_reference_of_wav(ratio, first, last, cue, regio
     assert struct.unpack("<II12x", body_of("out.wav", b"ltxt")) == (1, region)
     found = struct.unpack_from("<4s334xQH64x5h", body_of("out.wav", b"bext"))
     assert found == (b"Dawn", rate * 86_000, 2, *[0x7FFF] * 5)
+
+
+def test_the_time_of_day_follows_the_rounded_rate(qfres):
+    noon = 12 * 3600
+    save_with_chunks("in.wav", chunk(b"bext", struct.pack("<338xQ256x", 11_025 * noon)))
+    edit("in.wav", 24, struct.pack("<II", 11_025, 4 * 11_025))
+    assert "rounded to 5513 Hz" in qfres.warnings("down", "in.wav", "--exact")
+    assert struct.unpack_from("<338xQ", body_of("in.down1.wav", b"bext")) == (5513 * noon,)
+
+
+def test_ordinary_tags_are_carried_and_unknown_numbers_are_named(qfres):
+    ordinary = "title albumartistsort originaldate tracktotal isrc catalognumber barcode bpm"
+    ordinary += " musicbrainz_releasetrackid acoustid_id discogs_release_id initialkey rating"
+    ordinary += " lyrics-deu encoded-by encoder gps_latitude chapter001 chapter001name take tit3"
+    carried = dict.fromkeys(ordinary.split(), "12") | {"weather": "light rain"}
+    stale = dict.fromkeys(["album dynamic range", "onset_frame", "replaygain_track_peak"], "12")
+    stale |= {"bitrate_mode": "VBR", "tsiz": "9000"}
+    save("in.flac")
+    tagged = flac.FLAC("in.flac")
+    tagged.update(carried | stale)
+    tagged.save()
+    warning = qfres.warnings("down", "in.flac", "--exact")
+    assert warning == f"not carried into the output: {', '.join(sorted(stale))}"
+    assert {name: text for name, (text,) in flac.FLAC("in.down1.flac").items()} == carried
 
 
 def test_chunks_that_cannot_be_carried_are_named(qfres):

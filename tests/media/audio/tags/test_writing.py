@@ -133,6 +133,13 @@ def test_damaged_tags_do_not_stop_the_audio(qfres):
     assert mutagen.File("in.down1.ogg")["title"] == ["Tune"]
 
 
+def test_tags_that_cannot_be_written_do_not_stop_the_audio(qfres, monkeypatch):
+    Path("in.mp3").write_bytes(save("in.mp3") + b"TAGTune".ljust(128, b"\0"))
+    monkeypatch.setattr(id3.ID3, "save", lambda *_: int("a frame that mutagen refuses"))
+    assert "tags that cannot be written" in qfres.warnings("down", "in.mp3", "--exact")
+    assert soundfile.info("in.down1.mp3").frames == 24_000
+
+
 def test_itunes_tags(qfres):
     encode("in.m4a", "aac")
     kept = {
