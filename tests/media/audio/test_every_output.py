@@ -1,0 +1,80 @@
+"""Every format that can be written, in every depth and layout, read by a decoder of another make.
+
+FFmpeg reads what libsndfile wrote, and libsndfile reads the discrete Opus that FFmpeg wrote.
+For M4A there is no other decoder here, so FFmpeg's reads it.
+"""
+
+import av
+import miniaudio
+import numpy as np
+import pytest
+import soundfile
+from oracles import repeated, rmse
+from sounds import save
+
+from qfres_cli import resample_file
+from qfres_cli.media.formats import audio
+
+STEPS = {"PCM_U8": 2**-7, "PCM_16": 2**-15, "PCM_24": 2**-23, "PCM_32": 2**-31}
+STEPS |= {"FLOAT": 2**-24, "DOUBLE": 1e-14, "ULAW": 2**-6, "ALAW": 2**-6}
+PLAIN = tuple(STEPS)
+INTEGERS = ("PCM_U8", "PCM_16", "PCM_24")
+# What docs/audio.md claims. An input of Vorbis stands for any lossy one.
+CLAIMS = {
+    ".wav": ((*PLAIN, "IMA_ADPCM", "MS_ADPCM"), range(1, 10)),
+    ".flac": (INTEGERS, range(1, 9)),
+    ".m4a": ((*INTEGERS, "VORBIS"), (1, 2, 3, 5, 6)),
+    ".mp3": (["PCM_16"], (1, 2)),
+    ".sph": ((*INTEGERS, "PCM_32", "ULAW", "ALAW"), range(1, 10)),
+}
+CLAIMS |= dict.fromkeys([".aiff", ".caf", ".au", ".w64"], (PLAIN, range(1, 10)))
+CLAIMS |= dict.fromkeys([".ogg", ".opus"], (["PCM_16"], range(1, 10)))
+
+
+def decoded(name):
+    """Samples of shape (frames, channels) in WAV's order, and their rate."""
+    with av.open(name) as container:
+        stream = container.streams.audio[0]
+        to_floats = av.AudioResampler("dbl")
+        frames = [out for frame in container.decode(stream) for out in to_floats.resample(frame)]
+        samples = np.concatenate([frame.to_ndarray()[0] for frame in frames])
+        samples, length = samples.reshape(-1, stream.channels), None
+        if stream.codec_context.name == "aac":  # whose last packet is padded
+            length = stream.duration
+        elif stream.codec_context.name == "vorbis":  # FFmpeg cuts the end off a stream of one page
+            samples = np.pad(samples, ((0, 256), (0, 0)))
+            length = miniaudio.vorbis_get_file_info(name).num_frames
+        return samples[:length], stream.rate
+
+
+def test_no_format_is_left_out():
+    assert set(CLAIMS) == {known.suffixes[0] for known in audio.FORMATS if known.writable}
+
+
+@pytest.mark.parametrize(
+    ("suffix", "subtype"), [(suffix, depth) for suffix in CLAIMS for depth in CLAIMS[suffix][0]]
+)
+def test_shape_and_samples(suffix, subtype):
+    for channels in (1, 2) if "ADPCM" in subtype else CLAIMS[suffix][1]:
+        # Each channel has its own tone, low enough for the one that lossy codecs take for the bass.
+        time = np.arange(6001)[:, None] / 24_000
+        sound = (
+            0.4
+            * np.sin(2 * np.pi * time * (40 + 8 * np.arange(channels)))
+            * np.hanning(6001)[:, None]
+        )
+        name = "in.ogg" if subtype == "VORBIS" else "in.wav"
+        save(name, sound, 24_000, subtype=subtype)
+        expected = repeated(decoded(name)[0], 1)
+        report = resample_file(name, f"out{suffix}", pad=1, exact=True, report=False)
+        found, rate = decoded(f"out{suffix}")
+        if (suffix, channels) == (".opus", 9):
+            found = soundfile.read("out.opus")[0]
+        if "ADPCM" in subtype:  # which comes in whole blocks
+            assert 0 <= len(found) - len(expected) < 4096
+            found = found[: len(expected)]
+        assert (found.shape, rate, report["warnings"]) == (expected.shape, 48_000, [])
+        if suffix in (".mp3", ".ogg", ".opus") or subtype not in STEPS:
+            assert max(map(rmse, found.T, expected.T)) < 0.02  # a wrong channel gives 0.2
+        else:
+            assert np.abs(found - expected).max() <= STEPS[subtype] / 2
