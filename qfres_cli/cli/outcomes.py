@@ -49,16 +49,15 @@ Outcome = Done | Estimated | Skipped | Failure
 
 
 def _heading(report: Outline) -> str:
-    return (
-        f"{report['input']['path']} ({explain.size_of(report, 'input')}) -> "
-        f"{report['output']['path']} ({explain.size_of(report, 'output')})"
-    )
+    before, after = explain.size_of(report, "input"), explain.size_of(report, "output")
+    return f"{report['input']['path']} ({before}) -> {report['output']['path']} ({after})"
 
 
 def _summary(done: Done, brief: bool) -> dict[str, str]:
     lines = explain.summary(done.report) if done.report["patches"]["count"] else {}  # or a copy
     if brief:
-        lines = {label: lines[label] for label in ("error", "clipped", "note") if label in lines}
+        without_gates = [] if done.report["patches"]["has_gates"] else ["circuit"]
+        lines = {k: lines[k] for k in (*without_gates, "error", "clipped", "note") if k in lines}
     elif done.conversion.reports:
         lines["report"] = ", ".join(map(str, done.conversion.reports))
     if done.removed:
@@ -67,7 +66,7 @@ def _summary(done: Done, brief: bool) -> dict[str, str]:
 
 
 def show(outcome: Outcome, settings: Settings, brief: bool) -> None:
-    """Print one input's outcome. A `brief` summary keeps only the lines about errors."""
+    """Print one input's outcome. A `brief` summary keeps only what is amiss."""
     if isinstance(outcome, Failure):
         outcome.show()
         if settings.as_json:
@@ -86,9 +85,8 @@ def show(outcome: Outcome, settings: Settings, brief: bool) -> None:
         if settings.as_json:
             terminal.out(document.as_json(outcome.report))
         elif isinstance(outcome, Estimated):
-            heading = f"dry run: {_heading(outcome.report)}"
-            copied = not outcome.report["patches"]["count"]
-            terminal.labelled({} if copied else explain.forecast(outcome.report), heading)
+            lines = explain.forecast(outcome.report) if outcome.report["patches"]["count"] else {}
+            terminal.labelled(lines, f"dry run: {_heading(outcome.report)}")
         elif not settings.quiet:
             terminal.labelled(_summary(outcome, brief), _heading(outcome.report))
     for warning in warnings:

@@ -2,10 +2,13 @@
 
 import contextlib
 import os
+import shutil
 import sys
+import textwrap
 import time
 import traceback
 from collections.abc import Iterable, Iterator, Mapping, Sequence
+from functools import partial
 from typing import Any, ClassVar, TextIO
 
 import typer
@@ -40,32 +43,34 @@ def out(text: str) -> None:
     _write(sys.stdout, text)
 
 
+def _fitted(stream: TextIO | None, text: str, indent: int) -> str:
+    """Printable text. A terminal would break it inside a word, so it is broken at spaces."""
+    width = shutil.get_terminal_size().columns if stream and stream.isatty() else sys.maxsize
+    whole_words: Any = {"break_long_words": False, "break_on_hyphens": False}
+    return textwrap.fill(printable(text), width, subsequent_indent=" " * indent, **whole_words)
+
+
 def note(text: str) -> None:
     """A remark on stderr."""
-    _write(sys.stderr, printable(text))
+    _write(sys.stderr, _fitted(sys.stderr, text, 2))
 
 
 def _flagged(label: str, colour: str, text: str) -> None:
+    line = _fitted(sys.stderr, f"{label} {text}", 2)
     if sys.stderr and sys.stderr.isatty() and not os.environ.get("NO_COLOR"):
-        label = typer.style(label, fg=colour, bold=True)
-    _write(sys.stderr, f"{label} {printable(text)}")
+        line = typer.style(label, fg=colour, bold=True) + line.removeprefix(label)
+    _write(sys.stderr, line)
 
 
-def warning(text: str) -> None:
-    """Something that the user should know about a result."""
-    _flagged("warning:", "yellow", text)
-
-
-def error(text: str) -> None:
-    """Why there is no result."""
-    _flagged("error:", "red", text)
+warning = partial(_flagged, "warning:", "yellow")
+error = partial(_flagged, "error:", "red")
 
 
 def labelled(lines: Mapping[str, str], heading: str | None = None) -> None:
     """Aligned lines, indented under their heading."""
-    width, indent = max(map(len, lines), default=0), "  " if heading else ""
-    rows = [f"{indent}{label:<{width}}  {text}" for label, text in lines.items()]
-    out("\n".join(map(printable, [heading, *rows] if heading else rows)))
+    width, indent = max(map(len, lines), default=0) + 2, "  " if heading else ""
+    rows = [heading, *(f"{indent}{label:<{width}}{text}" for label, text in lines.items())]
+    out("\n".join(_fitted(sys.stdout, row, len(indent) + width) for row in rows if row))
 
 
 def table(header: Sequence[str], rows: Iterable[Sequence[str]], left: int = 0) -> None:
@@ -140,15 +145,12 @@ class Bar:
         if not self._wanted or time.monotonic() < self._due:
             return
         if self._progress is None:
-            from rich import progress
-            from rich.console import Console
+            from rich import console, progress
 
             self._progress = progress.Progress(
                 progress.TextColumn("{task.description}", markup=False),
-                progress.BarColumn(),
-                progress.TaskProgressColumn(),
-                progress.TimeRemainingColumn(),
-                console=Console(stderr=True),
+                *progress.Progress.get_default_columns()[1:],  # the bar, the share and the time
+                console=console.Console(stderr=True),
                 transient=True,
                 redirect_stdout=False,
                 redirect_stderr=False,
