@@ -55,7 +55,7 @@ class Spool(contextlib.ExitStack):
         super().__init__()
         self._dry_run = dry_run
         self._stream: BinaryIO | None = None
-        self._output_name: str | None = None
+        self._output = ""
 
     @cached_property
     def _folder(self) -> Path:
@@ -76,8 +76,7 @@ class Spool(contextlib.ExitStack):
         """The input itself, or for a pipe a file with all that came through it."""
         if not is_piped(path):
             return path
-        name = "stdin" if str(path) == "-" else path.name
-        copy = Path(tempfile.mkdtemp(dir=self._folder), name)
+        copy = Path(tempfile.mkdtemp(dir=self._folder), "stdin" if str(path) == "-" else path.name)
         try:
             with copy.open("wb") as file:
                 if not names_stream(str(path)):
@@ -97,7 +96,7 @@ class Spool(contextlib.ExitStack):
 
     def output_folder(self, name: str) -> Path:
         """The folder in which to write the one file that `deliver` sends to the stream `name`."""
-        self._output_name = name
+        self._output = name
         if not self._dry_run:
             with atomic.writing(Path(name)):
                 self._stream = self._opened(name, "ab")
@@ -109,8 +108,7 @@ class Spool(contextlib.ExitStack):
 
     def keeping_stdout_clean(self) -> contextlib.AbstractContextManager[object]:
         """While an output is bound for a pipe, what would be printed goes to stderr."""
-        piping = names_stream(self._output_name or "")
-        return contextlib.redirect_stdout(sys.stderr if piping else sys.stdout)
+        return contextlib.redirect_stdout(sys.stderr if names_stream(self._output) else sys.stdout)
 
     def deliver(self) -> None:
         """Send the finished output, if it is bound for a pipe."""
@@ -125,6 +123,6 @@ class Spool(contextlib.ExitStack):
             # Closing the stream would try to send the rest once more.
             os.dup2(os.open(os.devnull, os.O_WRONLY), self._stream.fileno())
             raise QfresError(
-                f"-o {self._output_name} did not take the whole output ({error.strerror}): check "
+                f"-o {self._output} did not take the whole output ({error.strerror}): check "
                 "the command or the disk that it leads to"
             ) from error

@@ -1,7 +1,7 @@
 """Write a file under a hidden name and rename it, so that its real name never holds a part."""
 
 import contextlib
-import itertools
+import glob
 import os
 import shutil
 import sys
@@ -17,7 +17,6 @@ _RUN = os.urandom(4).hex()
 """Tells our temporary files from those of a process with the same id on another machine."""
 _SETTLING_SECONDS = 0.1
 """Lets a system call that has already begun to create a file finish, before files are removed."""
-_numbers = itertools.count()
 _cleanups: list[Callable[[], object]] = []
 
 
@@ -66,14 +65,13 @@ def _remove(temporary: Path) -> None:
 def replacing(path: Path, *, durable: bool = True) -> Iterator[Path]:
     """Yield an empty temporary file that becomes `path` if the block ends without an error.
 
-    Args:
-        durable: Wait until the content is on the disk, so that it outlasts a power cut. That takes
-            longer than resampling a small picture, so it is for what cannot be made again.
+    If `durable`, wait until it is on the disk, so that it outlasts a power cut. That takes longer
+    than resampling a small picture, so it is for what cannot be made again.
     """
     final = Path(os.path.realpath(path))  # write through a link, as a shell's > does
     if os.path.exists(final) and not os.path.isfile(final):
         raise InputError(f"{path} exists and is not a regular file: choose another name")
-    temporary = final.with_name(f".qfres-{_RUN}-{os.getpid()}-{next(_numbers)}.part")
+    temporary = final.with_name(f".qfres-{_RUN}-{os.getpid()}-{os.urandom(8).hex()}.part")
     with cleaning_up(partial(_remove, temporary)), writing(path):
         final.parent.mkdir(parents=True, exist_ok=True)
         temporary.touch(exist_ok=False)
@@ -95,6 +93,5 @@ def write_bytes(path: Path, content: bytes) -> None:
 def remove_left_by(child: int, paths: Iterable[Path]) -> None:
     """Delete the temporary files of a forked process that died while it was replacing `paths`."""
     for folder in {Path(os.path.realpath(path)).parent for path in paths}:
-        with contextlib.suppress(OSError):
-            for temporary in folder.glob(f".qfres-{_RUN}-{child}-*.part"):
-                _remove(temporary)
+        for name in glob.glob(f".qfres-{_RUN}-{child}-*.part", root_dir=folder):
+            _remove(folder / name)

@@ -70,6 +70,15 @@ def test_the_shells_other_names_for_pipes():
     assert Path("in.png").read_bytes() == IMAGE.read_bytes()
 
 
+@pytest.mark.parametrize("stream", ["/dev/fd/5 5", "/dev/stdout ", "- "])
+def test_a_stream_that_the_shell_opened_to_append_keeps_its_start(qfres, stream):
+    shutil.copy(IMAGE, "in.png")
+    Path("log").write_bytes(b"earlier")
+    shell(f"qfres down in.png --exact -o {stream}>> log")
+    qfres("down", "in.png", "--exact")
+    assert Path("log").read_bytes() == b"earlier" + Path("in.down1.png").read_bytes()
+
+
 def test_a_wav_stream_of_unknown_length(qfres):
     stream = bytearray(AUDIO.read_bytes())
     size = stream.index(b"data") + 4
