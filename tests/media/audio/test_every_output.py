@@ -75,6 +75,9 @@ def test_shape_and_samples(suffix, subtype):
             found = found[: len(expected)]
         assert (found.shape, rate, report["warnings"]) == (expected.shape, 48_000, [])
         if suffix in (".mp3", ".ogg", ".opus") or subtype not in STEPS:
-            assert max(map(rmse, found.T, expected.T)) < 0.02  # a wrong channel gives 0.2
+            allowed = np.full(channels, 0.02)  # a wrong channel gives 0.2
+            if (suffix, channels) == (".ogg", 6):
+                allowed[3] = 0.08  # libvorbis codes the bass channel of 5.1 coarsely
+            assert np.all(list(map(rmse, found.T, expected.T)) < allowed)
         else:
             assert np.abs(found - expected).max() <= STEPS[subtype] / 2
