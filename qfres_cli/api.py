@@ -241,8 +241,8 @@ def _resample(
         nonlocal row
         rows = slice(row, row := row + len(band.estimate))
         samples[rows] = band.estimate
-        if band.variance is not None:
-            stderr[rows] = np.sqrt(band.variance)
+        if band.squared_stderr is not None:
+            stderr[rows] = np.sqrt(band.squared_stderr)
         return band.estimate
 
     with started(source, plan) as run:

@@ -73,6 +73,10 @@ class Amplitude(Lifted):
         others = self.setting.reference.sharing - 1
         return np.interp(np.sqrt(means), roots, squares + others * bias**2)
 
+    def squared_stderr(self, encoded: Encoded, counts: Array, variance: Array) -> Array | None:
+        """With headroom all outcomes are about as likely, which `variance` already allows for."""
+        return variance if self.headroom > 1 else None
+
     def first_shots(self, encoded: Encoded, tolerance: float) -> Array:
         """All that are needed, and 1% more: the variance hardly depends on the distribution."""
         worst = np.square(encoded.gain, dtype=float) * (1 / 4 * (1 - 1 / self.outputs))

@@ -86,6 +86,8 @@ class Encoding(ABC):
     """Whether only shots can tell how noisy a patch is, so that a budget needs a pilot round."""
     imagined_counts: ClassVar[int] = 1
     """Added to each outcome while deciding on more shots, so that luck cannot end the rounds."""
+    prior_counts: ClassVar[float] = 0.5
+    """Added to each outcome for the standard errors, where counts are few."""
 
     def __init__(self, setting: Setting, source: Source) -> None:
         self.setting = setting
@@ -137,6 +139,13 @@ class Encoding(ABC):
     def sure_shots(self, encoded: Encoded, tolerance: float) -> Array | float:
         """The shots that meet `tolerance` whatever they show, as long as no error is corrected."""
         return np.inf
+
+    def squared_stderr(self, encoded: Encoded, counts: Array, variance: Array) -> Array | None:
+        """The variances, widened where counts are few. None leaves that to the estimator's rule.
+
+        `counts` are those of the accepted outcomes, as (branches, outputs, patches).
+        """
+        return None
 
     def unreached(self, shares: Array) -> Array | None:
         """Which outputs had no shot to be read from, if that can happen."""

@@ -19,6 +19,10 @@ from qfres_cli.methods.stages import ValueRegister
 
 _MISSED_SHARE = 0.1
 """Of the tolerance, for the error from samples that a first round never sees."""
+_PLENTY = 10
+"""Shots for an output, from which on they show its spread well enough."""
+_UNSEEN_DISTANCE = 1 / 16
+"""Of full scale: how far a value that no shot saw is taken to lie from those that were seen."""
 
 
 def _levels(source: Source) -> tuple[float, float, int]:
@@ -97,6 +101,16 @@ class Neqr(Positional):
         if unknown.any():
             return np.where(unknown, shots * self.guessing_variance(encoded, shares), spread)
         return spread
+
+    def squared_stderr(self, encoded: Encoded, counts: Array, variance: Array) -> Array:
+        """A few shots may all have seen like values. So one more is imagined, which saw another.
+
+        Imagining one for every outcome would bring in values that the patch does not hold.
+        """
+        seen = counts.sum(axis=0)
+        # Going up, one shot settles an output.
+        unsure = seen < (_PLENTY if self.inputs > self.outputs else 1)
+        return variance + unsure * (_UNSEEN_DISTANCE * self.full_scale / (seen + 1)) ** 2
 
     def first_shots(self, encoded: Encoded, tolerance: float) -> Array:
         """Enough to see every sample of a block, as the counts cannot show what they missed.

@@ -90,6 +90,10 @@ class Peak(Encoding):
         rivals = (sizes >= peak - math.sqrt(2 * math.log(self.outputs)) * deviation).sum(axis=0)
         return np.clip(encoded.largest, peak - np.sqrt(2 * np.log(rivals)) * deviation, peak)
 
+    def squared_stderr(self, encoded: Encoded, counts: Array, variance: Array) -> Array:
+        """At few counts the noise of the peak dominates, and `variance` has that."""
+        return variance
+
     def first_shots(self, encoded: Encoded, tolerance: float) -> Array:
         """As for `inner`. Later rounds find what the stretch adds."""
         return self._inner.first_shots(encoded, tolerance)

@@ -24,6 +24,7 @@ class Probability(Lifted):
     """Suits the block methods, which add up probabilities."""
 
     linear = True
+    prior_counts = 1.0
     level_formula = "p"
 
     def normalise(self, lifted: Array) -> tuple[Array, Array]:

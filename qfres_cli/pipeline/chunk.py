@@ -18,7 +18,7 @@ from qfres_cli.shots.counts import total
 from qfres_cli.shots.estimation import Estimator
 from qfres_cli.shots.mitigation import Mitigator
 
-_WRITTEN_LAYERS = ("estimate", "variance", "reference")
+_WRITTEN_LAYERS = ("estimate", "variance", "squared_stderr", "reference")
 
 
 @frozen
@@ -130,6 +130,9 @@ class Worker:
             each = found.counts.sum(axis=0)
             columns["estimate"], columns["variance"] = estimator.estimate(
                 encoded, found.counts, each
+            )
+            columns["squared_stderr"] = estimator.squared_stderr(
+                encoded, found.counts, columns["estimate"], columns["variance"]
             )
             shots = passed = total(each)
             if plan.program.rejects:

@@ -30,6 +30,7 @@ class Band:
     """The same under a noise model."""
     variance: Array | None = None
     """Of the estimate, if shots were measured."""
+    squared_stderr: Array | None = None
     unreached: Array | None = None
     """True for the outputs that had no shot to be read from, if there are any."""
 

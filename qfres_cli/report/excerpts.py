@@ -162,8 +162,8 @@ class Excerpts:
             view.output.add(stored)
             view.reference.add(band.reference)
             view.squared_error.add(squared_error)
-            if band.variance is not None:
-                view.variance.add(band.variance)
+            if band.squared_stderr is not None:
+                view.variance.add(band.squared_stderr)
 
     def read_input(self) -> None:
         """Fill in the input's side of every view."""

@@ -62,14 +62,15 @@ def test_a_report_repeats_its_run(commit, stored, release):
     assert result.report["patches"].items() >= stored["report"]["patches"].items()
     if stored["given"].get("exact"):
         assert_stored_samples(result, stored)
-    samples, stderr, report = release(commit).run(*call)
+    samples, report = release(commit).run(*call)
     # Sums may be taken in another order. One shot more is far larger than that.
     np.testing.assert_allclose(result.samples, samples, 0, 1e-10)
     assert result.report["shots"]["total"] == report["shots"]["total"]
     total = report["error"]["total"]["rmse"]
     assert result.report["error"]["total"]["rmse"] == pytest.approx(total, rel=1e-4)
-    if report["options"]["rescale"] != "peak":  # whose standard errors were too small
-        np.testing.assert_allclose(result.stderr, stderr, 1e-4, 1e-12)
+    if report["options"]["rescale"] != "peak":  # whose predictions were too small
+        predicted = (each["error"]["shot"]["predicted_rmse"] for each in (result.report, report))
+        assert next(predicted) == pytest.approx(next(predicted), rel=1e-4)
 
 
 @entries("checkpoints.jsonl")
