@@ -246,7 +246,7 @@ def _resample(
         return band.estimate
 
     with started(source, plan) as run:
-        totals = run.execute(write)
+        totals = run.execute(write, extra_layers=["squared_stderr"])
     samples, stderr = (
         layer[..., 0] if channel_axis is None else np.moveaxis(layer, -1, channel_axis)
         for layer in (samples, stderr)

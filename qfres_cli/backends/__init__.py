@@ -1,75 +1,78 @@
-"""Open a backend by its name. Qiskit loads only for those that use it."""
+"""Open the backend that the options name. Qiskit loads only for those that use it."""
 
-import sys
 from collections.abc import Sequence
-from typing import Any
 
 from qfres_cli.backends.devices import snapshots
-from qfres_cli.backends.protocol import Backend, Copies
+from qfres_cli.backends.protocol import Copies, Device, Simulator
 from qfres_cli.backends.simulators.numpy_engine import NumpyBackend
 from qfres_cli.core.limits import MAX_DEVICE_QUBITS, MAX_NOISY_QUBITS
 from qfres_cli.methods.stages import Program
+from qfres_cli.options.backend import BackendChoice
 
 _ROUTING_QUBITS = 3
 """The most spare qubits that routing was seen to pass through. Narrow circuits need no trial."""
 
 
-def is_ibm(backend: Any) -> bool:
-    """Whether this name or object spends time on IBM's devices."""
-    if isinstance(backend, str):
-        return backend.startswith("ibm:")
-    runtime = sys.modules.get("qiskit_ibm_runtime")
-    return runtime is not None and isinstance(backend, runtime.IBMBackend)
-
-
-def is_hardware(backend: Any) -> bool:
-    """Whether every shot is really run, and the probabilities stay unknown."""
-    return not isinstance(backend, str) or is_ibm(backend)
-
-
-def is_modelled(backend: Any) -> bool:
-    """Whether this names a simulation of a device's noise."""
-    return isinstance(backend, str) and backend.startswith("fake:")
-
-
-def require_known(backend: Any) -> None:
+def require_known(backend: BackendChoice) -> None:
     """Refuse a modelled device that has no snapshot, before any input is opened."""
-    if is_modelled(backend):
-        snapshots.require(backend)
+    if backend.kind == "fake":
+        snapshots.require(backend.name)
 
 
-def is_noisy(backend: Any) -> bool:
-    """Whether this is a device, real or modelled. Its outcomes are all values of the bits."""
-    return is_hardware(backend) or is_modelled(backend)
-
-
-def max_width(backend: Any) -> int | None:
+def max_width(backend: BackendChoice) -> int | None:
     """The most qubits that a circuit may have here, if the backend sets a limit of its own."""
-    if not isinstance(backend, str):
-        return min(MAX_DEVICE_QUBITS, backend.num_qubits or MAX_DEVICE_QUBITS)
-    if is_modelled(backend):
-        return min(MAX_NOISY_QUBITS, snapshots.require(backend).num_qubits)
-    return MAX_DEVICE_QUBITS if is_ibm(backend) else None
+    if backend.kind == "fake":
+        return min(MAX_NOISY_QUBITS, snapshots.require(backend.name).num_qubits)
+    if backend.runs_every_shot:
+        own = getattr(backend.given, "num_qubits", None)
+        return min(MAX_DEVICE_QUBITS, own or MAX_DEVICE_QUBITS)
+    return None
 
 
-def spreads_too_far(backend: Any, program: Program) -> bool:
+def spreads_too_far(backend: BackendChoice, program: Program) -> bool:
     """Whether routing on a `fake:` device touches more qubits than can be simulated with noise."""
-    if not is_modelled(backend) or program.width + _ROUTING_QUBITS <= MAX_NOISY_QUBITS:
+    if backend.kind != "fake" or program.width + _ROUTING_QUBITS <= MAX_NOISY_QUBITS:
         return False
     from qfres_cli.backends.devices import compiling
 
-    compiled = compiling.compile_for(snapshots.require(backend), program)
+    compiled = compiling.compile_for(snapshots.require(backend.name), program)
     return len(compiling.used_qubits(compiled)) > MAX_NOISY_QUBITS
 
 
-def open_simulator(name: str, program: Program, threads: int, copies: Copies) -> Sequence[Backend]:
-    """The backend `numpy`, `aer` or `fake:NAME`, ready for this circuit, once for each copy."""
-    if name == "numpy":
-        return [NumpyBackend(program, threads)]
-    if name == "aer":
+def open_simulators(
+    backend: BackendChoice, programs: Sequence[Program], threads: int, copies: Copies
+) -> tuple[Sequence[Simulator], list[Device]]:
+    """A simulator for each copy of each program, and on a modelled device each program's place.
+
+    An ideal backend gets one program, and is told each column's variant of it as it runs.
+    """
+    if backend.kind == "numpy":
+        return [NumpyBackend(programs[0], threads)], []
+    if backend.kind == "aer":
         from qfres_cli.backends.simulators.aer import AerBackend
 
-        return [AerBackend(program)]
+        return [AerBackend(programs[0])], []
     from qfres_cli.backends.simulators.fake import open_fake
 
-    return open_fake(snapshots.require(name), program, copies)
+    return open_fake(snapshots.require(backend.name), programs, copies)
+
+
+def expected_devices(
+    backend: BackendChoice, programs: Sequence[Program], copies: Copies
+) -> tuple[list[Device], list[str]]:
+    """For a dry run: each program's place, found with no service, and any warning about that.
+
+    There is none if the device has no snapshot and the number of copies is given.
+    """
+    from qfres_cli.backends.devices import placement
+
+    chip, warnings = backend.given or snapshots.find(backend.device_name), []
+    if chip is None:
+        if not copies.auto:
+            return [], []
+        chip = snapshots.require("fez")
+        warnings = [
+            f"the number of copies is a guess for ibm_fez, as {backend.device_name} has no snapshot"
+        ]
+    placed = placement.placed_all(chip, programs, copies, ibm=backend.given is None)
+    return [each.device for each in placed], warnings

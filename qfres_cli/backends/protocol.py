@@ -1,7 +1,7 @@
 """What the pipeline asks of a backend."""
 
-from collections.abc import Callable
-from dataclasses import dataclass, field
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field, replace
 from typing import Any, Protocol
 
 from qfres_cli.core.frozen import frozen
@@ -54,7 +54,29 @@ class Device:
         return {name: getattr(self, name) for name in shown}
 
 
-class Backend(Protocol):
+def overall(devices: Sequence[Device]) -> Device:
+    """The places of a run's distinct circuits as one: the deepest, on the qubits of all."""
+    deepest = max(devices, key=lambda device: (device.two_qubit_gates, device.depth))
+    qubits = sorted({qubit for device in devices for qubit in device.physical_qubits})
+    return deepest if len(devices) == 1 else replace(deepest, physical_qubits=qubits)
+
+
+@frozen
+class Demand:
+    """The shots that a run wants from hardware. Arrays have a column for each state to measure."""
+
+    states: Array
+    wanted: Array
+    """Unequal numbers are shares of a budget and may be rounded: the counts say what was run."""
+    circuit_of: Array
+    """Which of the run's distinct circuits measures each."""
+    copy_of: Array
+    """Which copy of that circuit."""
+    known: int = 0
+    """How many of the last columns are the known states of --calibrate."""
+
+
+class Simulator(Protocol):
     """States in, outcome probabilities out. Shots are then one multinomial draw for each patch.
 
     Outcomes come in the order of the output samples, followed by any that are rejected.
@@ -62,10 +84,15 @@ class Backend(Protocol):
 
     chunk_patches: int
     """How many patches to hand over at once. With the seed, this fixes the random streams."""
-    device: Device | None
 
-    def probabilities(self, states: Array) -> Array:
-        """Map (amplitudes, patches) to (outcomes, patches). A column of zeros stays zero."""
+    def probabilities(self, states: Array, variants: Array | None = None) -> Array:
+        """The outcomes' probabilities, as (outcomes, columns).
+
+        Args:
+            states: Of shape (amplitudes, columns). A column of zeros stays zero.
+            variants: The numbers for `Program.variant`, as (numbers, columns). A simulator that
+                was made for one variant ignores them.
+        """
 
 
 @frozen

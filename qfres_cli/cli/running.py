@@ -8,7 +8,6 @@ from collections import Counter
 from collections.abc import Generator
 from dataclasses import replace
 from functools import partial
-from pathlib import Path
 
 from qfres_cli import media
 from qfres_cli.backends.protocol import Quote
@@ -23,7 +22,7 @@ from qfres_cli.errors import QfresError
 from qfres_cli.files import converting, earlier
 from qfres_cli.files.naming import Conversion
 from qfres_cli.options import Options
-from qfres_cli.pipeline.run import Progress, unasked
+from qfres_cli.pipeline.run import Progress, require_yes
 
 _CAN_FORK = sys.platform == "linux"
 """Windows has no fork, and the system libraries of macOS do not survive one."""
@@ -38,7 +37,7 @@ def _ask(options: Options, quote: Quote) -> None:
         terminal.note(f"Submitting {quote}.")
         return
     if not (sys.stdin and sys.stdin.isatty() and sys.stderr.isatty()):
-        unasked(options, quote)
+        require_yes(options, quote)
     terminal.note(f"Submit {quote}? [y/N]")
     if sys.stdin.readline().strip().lower() not in ("y", "yes"):
         raise QfresError("nothing was submitted, as you chose")
@@ -68,12 +67,12 @@ def _free_earlier_inputs() -> None:
     gc.collect(1)
 
 
-def _is_small(path: Path, options: Options) -> bool:
+def _is_small(file: media.InputFile, options: Options) -> bool:
     """Whether a file is sure to need little memory and time, from its size and header."""
     try:
-        if path.stat().st_size > _SMALL_BYTES:
+        if file.path.stat().st_size > _SMALL_BYTES:
             return False
-        dimensions = media.dimensions(path)
+        dimensions = file.dimensions
         lengths, geometry = dimensions.lengths, options.geometry(dimensions)
     except Exception:  # the run itself will say what is wrong
         return False
@@ -92,7 +91,7 @@ def _side_by_side(
     """
     items, jobs = batch.items, options.jobs or cores()
     processes = min(jobs, len(items))
-    shared = options.backend != "numpy" or options.scheduler or options.checkpoint
+    shared = options.backend.needs_gates or options.scheduler or options.checkpoint
     if processes < 2 or shared or settings.dry_run or not _CAN_FORK:
         yield from [None] * len(items)
         return
@@ -102,7 +101,7 @@ def _side_by_side(
 
     def work(number: int) -> Outcome | None:
         item = items[number]
-        if isinstance(item, Failure) or not _is_small(item.input, options):
+        if isinstance(item, Failure) or not _is_small(item.file, options):
             return None
         _free_earlier_inputs()
         return _attempt(item, each, settings, lambda share: None)

@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 from qfres_cli.core.frozen import frozen
 from qfres_cli.core.geometry import Dimensions
 from qfres_cli.core.limits import MAX_MAGNITUDE
+from qfres_cli.core.mediums import MEDIUMS, Medium
 from qfres_cli.errors import InputError, UsageError
 
 Array = NDArray[Any]
@@ -62,6 +63,11 @@ class Source:
         signed = self.low < 0
         low = -full_scale / 2 if signed else 0.0
         return replace(self, low=low, high=low + float(full_scale), signed_about_zero=signed)
+
+    @property
+    def medium(self) -> Medium:
+        """What the pipeline must know about this kind of input."""
+        return MEDIUMS[self.kind]
 
     @property
     def dimensions(self) -> Dimensions:

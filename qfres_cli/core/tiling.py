@@ -99,6 +99,11 @@ class Tiling:
         return tuple(axis.out(axis.side) for axis in self.axes)
 
     @property
+    def blends(self) -> bool:
+        """Whether neighbouring patches fade into each other along any axis."""
+        return any(axis.blend for axis in self.axes)
+
+    @property
     def sharing(self) -> float:
         """How many patches are added up in an output sample, on average."""
         return math.prod(axis.side / axis.step for axis in self.axes if axis.blend)
@@ -109,7 +114,7 @@ class Tiling:
 
     def window(self) -> Array | None:
         """The weights of a whole patch as one column, if any axis blends."""
-        if not any(axis.blend for axis in self.axes):
+        if not self.blends:
             return None
         weights = np.ones(1)
         for axis in self.axes:

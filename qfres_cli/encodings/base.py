@@ -104,6 +104,11 @@ class Encoding(ABC):
         return 1.0
 
     @property
+    def scale(self) -> list[float] | None:
+        """The numbers besides the samples and the options that decide a state, if there are any."""
+        return None
+
+    @property
     @abstractmethod
     def classical_values(self) -> int:
         """How many numbers stay outside the circuit for each patch."""

@@ -31,6 +31,11 @@ class Frqi(Positional):
         """One qubit."""
         return ValueRegister(1, uniform=True)
 
+    @property
+    def scale(self) -> list[float]:
+        """The sample at the angle 0, and the distance to that at pi/2."""
+        return [float(self.setting.low), float(self.full_scale)]
+
     def encode(self, patches: Array) -> Encoded:
         """cos t and sin t."""
         gain, low = self.full_scale / (math.pi / 2), self.setting.low

@@ -54,6 +54,11 @@ class Neqr(Positional):
         """One qubit for each bit."""
         return ValueRegister(_levels(source)[2], uniform=True)
 
+    @property
+    def scale(self) -> list[float]:
+        """The lowest level, the step between levels, and their bits."""
+        return [float(self._low), float(self._step), self._bits]
+
     def encode(self, patches: Array) -> Encoded:
         """The made-up samples that fill a partial block are rounded to whole levels."""
         levels, count = np.rint((patches - self._low) / self._step), patches.shape[1]

@@ -104,6 +104,11 @@ class Method:
         """Whether an output depends on the whole patch and can leave the input's range."""
         return self.smooth_name is not None
 
+    @property
+    def encodings(self) -> tuple[str, ...]:
+        """Those to try when none is named. The further qubit of `balanced` may pass a limit."""
+        return ("balanced", "amplitude") if self.smooth else ("probability",)
+
     def reference_name(self, ratios: Sequence[Fraction], operation: str) -> str:
         """What the report calls the classical reference."""
         if min(ratios) < 1 < max(ratios):

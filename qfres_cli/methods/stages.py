@@ -202,6 +202,10 @@ class Program:
     registers: tuple[Register, ...]
     value: ValueRegister = ValueRegister()
 
+    def variant(self, numbers: tuple[int, ...]) -> "Program":
+        """One of the circuits that this program stands for. Most have only one, with no numbers."""
+        return self
+
     @cached_property
     def inputs(self) -> int:
         """The samples of a patch."""

@@ -15,11 +15,13 @@ from typing import Any, Literal, TypedDict, Unpack
 from qfres_cli.core.frozen import frozen
 from qfres_cli.core.geometry import Dimensions, Geometry
 from qfres_cli.core.limits import MAX_QUBITS, MAX_SHOTS
+from qfres_cli.core.mediums import MEDIUMS
 from qfres_cli.encodings import ENCODINGS
 from qfres_cli.encodings.lifted import Lifted
 from qfres_cli.errors import UsageError
 from qfres_cli.methods import METHODS, require_up
 from qfres_cli.options import patches, values
+from qfres_cli.options.backend import NUMPY, BackendChoice, read_backend
 from qfres_cli.options.operations import Operation, PowerOfTwo, Resize
 from qfres_cli.options.values import PerAxis, switch
 
@@ -86,7 +88,7 @@ class Options:
     budget: int | None = _option(partial(values.integer, least=1))
     target_psnr: float | None = _option(values.decibels)
     exact: bool = _option(switch, False)
-    backend: Any = _option(values.backend, "numpy")
+    backend: BackendChoice = _option(read_backend, NUMPY)
     mitigate: bool = _option(switch, True)
     calibrate: bool = _option(switch, False)
     copies: int | Literal["auto"] = _option(_copies, 1)
@@ -100,9 +102,9 @@ class Options:
     yes: bool = _option(switch, False, repeats=False)
 
     @property
-    def backend_name(self) -> str:
-        """The backend as a report names it."""
-        return self.backend if isinstance(self.backend, str) else str(self.backend.name)
+    def keeps_checkpoint(self) -> bool:
+        """Whether the run's counts are stored. Those that cost money always are."""
+        return self.checkpoint is not None or self.backend.costs_money
 
     @property
     def has_value_register(self) -> bool:
@@ -114,16 +116,20 @@ class Options:
         smooth = METHODS[self.method_for(dimensions.kind)].smooth
         return self.operation.geometry(dimensions, block_method=not smooth)
 
+    def methods_for(self, kind: str) -> tuple[str, ...]:
+        """The methods to try on an input of this kind, the best first."""
+        if self.method:
+            return (self.method,)
+        return MEDIUMS[kind].resize_methods if isinstance(self.operation, Resize) else ("qft",)
+
     def method_for(self, kind: str) -> str:
-        """The method's name, for an input of this kind."""
-        if isinstance(self.operation, Resize):
-            return self.method or ("fourier" if kind == "audio" else "cosine")
-        return self.method or "qft"
+        """The first of `methods_for`."""
+        return self.methods_for(kind)[0]
 
     def repeatable(self) -> dict[str, Any]:
         """The options that decide the samples, as keywords of the function that ran."""
         chosen = {f.name: getattr(self, f.name) for f in fields(self) if f.metadata.get("repeats")}
-        chosen = {**self.operation.keywords(), **chosen, "backend": self.backend_name}
+        chosen = {**self.operation.keywords(), **chosen, "backend": self.backend.name}
         return {name: list(v) if isinstance(v, tuple) else v for name, v in chosen.items()}
 
 
@@ -155,8 +161,8 @@ def _refuse_clashes(options: Options) -> None:
             f"--rescale peak stretches intensities, which --encoding {options.encoding} does not "
             "measure: use --encoding probability or amplitude"
         )
-    if not isinstance(options.backend, str) or options.backend.startswith("ibm:"):
-        name = options.backend_name
+    if options.backend.runs_every_shot:
+        name = options.backend.name
         if not (options.shots or options.budget):
             raise UsageError(
                 f"{name} really runs every shot, so it needs a limit: give --shots or --budget"

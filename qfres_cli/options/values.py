@@ -7,7 +7,7 @@ from collections.abc import Collection, Iterable, Sequence
 from decimal import Decimal, InvalidOperation
 from fractions import Fraction
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import TypeVar
 
 from qfres_cli.errors import UsageError
 
@@ -137,18 +137,3 @@ def output_suffix(
             f"{flag} {output} is not a known format: end it with {', '.join(suffixes)}"
         )
     return output.suffix.lower()
-
-
-def backend(flag: str, value: object) -> Any:
-    """A backend's name, or a Qiskit BackendV2."""
-    if not isinstance(value, str):
-        if getattr(value, "version", None) != 2:
-            raise UsageError(f"backend={value!r} is not known: give a name or a Qiskit BackendV2")
-        return value
-    name = value.strip().lower()
-    if not re.fullmatch(r"numpy|aer|(fake|ibm):[\w-]+", name):
-        raise UsageError(
-            f"{flag} {value} is not known: use numpy, aer, fake:NAME or ibm:NAME "
-            "(qfres backends lists them)"
-        )
-    return name

@@ -8,7 +8,6 @@ import numpy as np
 
 from qfres_cli import backends
 from qfres_cli.backends.simulators.numpy_engine import CHUNK_AMPLITUDES, chunk_patches
-from qfres_cli.core.geometry import nearest
 from qfres_cli.core.limits import MAX_QUBITS, cores, require_memory
 from qfres_cli.core.signals import Source
 from qfres_cli.core.tiling import Tiling
@@ -17,6 +16,7 @@ from qfres_cli.errors import InputError
 from qfres_cli.methods import METHODS
 from qfres_cli.methods.stages import Program
 from qfres_cli.options import Options
+from qfres_cli.options.nearest import nearest_that_works
 from qfres_cli.options.patches import least_side
 from qfres_cli.pipeline.layout import default_side
 
@@ -33,21 +33,12 @@ def _halved(side: int, ratio: Fraction) -> int:
 def too_wide_for_gates(source: Source, options: Options) -> str:
     """Why a run has no gates, with the nearest size or rate that has."""
     method, dimensions = METHODS[options.method_for(source.kind)], source.dimensions
-    ratios, sizes = options.geometry(dimensions).ratios, []
-    for length, ratio in zip(dimensions.lengths, ratios, strict=True):
-        before = dimensions.sample_rate or length
 
-        def works(after: int, before: int = before, length: int = length) -> bool:
-            side = default_side(method, Fraction(after, before), len(ratios), length)
-            return method.register(side, side * after // before).has_gates
+    def works(ratio: Fraction, length: int) -> bool:
+        side = default_side(method, ratio, len(dimensions.lengths), length)
+        return method.register(side, int(side * ratio)).has_gates
 
-        wanted = math.ceil(before * ratio)
-        sizes.append(wanted if works(wanted) else nearest(wanted, works, before))
-    near = f"the nearest shape that works is {shape_text(sizes)}"
-    if source.kind == "audio":
-        near = f"the nearest rate that works is --rate {sizes[0]}"
-    elif source.kind != "array":
-        near = f"the nearest size that works is --size {sizes[-1]}x{sizes[-2]}!"
+    near = nearest_that_works(dimensions, options.geometry(dimensions), works)
     return (
         "this ratio is too wide to turn into gates, so only --backend numpy can apply it; with "
         f"the default --patch, {near}"
@@ -78,7 +69,7 @@ def require_qubits(
         remedy = f"--patch {','.join(map(str, fitting))} fits"
     raise InputError(
         f"a patch of {shape_text(tiling.sides)} takes {qubits(tiling.sides)} qubits, and the limit "
-        f"on {options.backend_name} is {most}: {remedy}"
+        f"on {options.backend.name} is {most}: {remedy}"
     )
 
 

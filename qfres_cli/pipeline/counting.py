@@ -7,9 +7,9 @@ from typing import TYPE_CHECKING, Protocol
 
 import numpy as np
 
+from qfres_cli.backends.devices import timing
 from qfres_cli.backends.devices.checkpoint import Checkpoint
-from qfres_cli.backends.devices.timing import run_seconds
-from qfres_cli.backends.protocol import Backend, Device
+from qfres_cli.backends.protocol import Demand, Device, Simulator, overall
 from qfres_cli.backends.simulators.numpy_engine import chunk_patches
 from qfres_cli.core.signals import Array, Source
 from qfres_cli.encodings.base import Encoded
@@ -17,9 +17,10 @@ from qfres_cli.pipeline.chunk import Chunk, Measure, Outcomes, Resampled
 from qfres_cli.pipeline.plan import Plan, encoded_chunks
 from qfres_cli.pipeline.totals import Spent
 from qfres_cli.shots import policies
-from qfres_cli.shots.copies import deal
 from qfres_cli.shots.counts import multinomial, total
-from qfres_cli.shots.estimation import Estimator
+from qfres_cli.shots.mitigation import Mitigator
+from qfres_cli.shots.readout import Circuits, Measured
+from qfres_cli.shots.stations import Stations, by_station
 
 if TYPE_CHECKING:
     from qfres_cli.backends.devices.hardware import Hardware
@@ -27,7 +28,7 @@ if TYPE_CHECKING:
 
 
 class Counting(Protocol):
-    """One way to get counts."""
+    """One way to get counts. In each method, `patches` is the most that a chunk holds."""
 
     chunk_patches: int
     """How many patches make a chunk, unless a checkpoint says otherwise."""
@@ -35,33 +36,42 @@ class Counting(Protocol):
     """The part that runs in a worker."""
     keeping: bool
     """Whether `keep` wants the workers' outcomes."""
-
-    @property
-    def device(self) -> Device | None:
-        """The machine, real or modelled, if there is one."""
+    stations: Stations
+    devices: Sequence[Device]
+    """Where each distinct circuit runs. An ideal simulator has none."""
+    device: Device | None
+    """All of them as one, with the run's time and warnings."""
 
     def calibrate(
         self, source: Source, plan: Plan, patches: int, calibration: "Calibration"
     ) -> Outcomes:
-        """Measure the known states, before `known`. The columns go by copy, and then by state."""
+        """Measure the known states, before `stored`. The columns go by station, then by state."""
 
-    def known(self, source: Source, plan: Plan, patches: int) -> Iterator[Outcomes]:
-        """What is known in advance about each chunk of so many patches, in order."""
+    def stored(self, source: Source, plan: Plan, patches: int) -> Iterator[Outcomes]:
+        """What each chunk has before a worker gets it, in order."""
 
     def keep(self, result: Resampled) -> None:
         """Store what a worker found."""
 
     def finish(self, spent: Spent) -> None:
-        """Settle the device's time."""
+        """Settle the device's time, given the shots of the whole run."""
 
 
 class Simulating:
-    """Each worker simulates its chunk and draws the shots."""
+    """Each worker simulates its chunk and draws the shots. Each station has its own simulator."""
 
-    def __init__(self, copies: Sequence[Backend], checkpoint: Checkpoint) -> None:
-        self._copies, self._checkpoint, self.keeping = copies, checkpoint, checkpoint.active
-        self.device, self.chunk_patches = copies[0].device, copies[0].chunk_patches * len(copies)
-        self.measure: Measure = partial(_simulate, copies)
+    def __init__(
+        self,
+        simulators: Sequence[Simulator],
+        devices: Sequence[Device],
+        stations: Stations,
+        checkpoint: Checkpoint,
+    ) -> None:
+        self._simulators, self._checkpoint, self.keeping = simulators, checkpoint, checkpoint.active
+        self.devices, self.device = devices, overall(devices) if devices else None
+        self.stations = replace(stations, copies=len(simulators) // stations.circuits)
+        self.chunk_patches = simulators[0].chunk_patches * self.stations.copies
+        self.measure: Measure = partial(_simulate, simulators, self.stations)
 
     def calibrate(
         self, source: Source, plan: Plan, patches: int, calibration: "Calibration"
@@ -70,7 +80,8 @@ class Simulating:
         stored = Outcomes(**self._checkpoint.load("known-outcomes"))
         probabilities, counts, reused = stored.probabilities, None, 0
         if probabilities is None:
-            probabilities = np.hstack([c.probabilities(calibration.states) for c in self._copies])
+            states = calibration.states
+            probabilities = np.hstack([each.probabilities(states) for each in self._simulators])
         if calibration.each:
             reused = 0 if stored.counts is None else total(stored.counts)
             wanted = np.full(probabilities.shape[1], calibration.each)
@@ -80,7 +91,7 @@ class Simulating:
             self._checkpoint.save("known-outcomes", _arrays(found))
         return found
 
-    def known(self, source: Source, plan: Plan, patches: int) -> Iterator[Outcomes]:
+    def stored(self, source: Source, plan: Plan, patches: int) -> Iterator[Outcomes]:
         """What the checkpoint holds."""
         for index, signal in enumerate(source.signals):
             for number, _ in enumerate(plan.tiling.boxes(signal.shape, patches)):
@@ -93,10 +104,11 @@ class Simulating:
             self._checkpoint.save(name, _arrays(result.to_keep))
 
     def finish(self, spent: Spent) -> None:
-        """What a modelled device would have taken. Its busiest copy sets the time."""
-        if (device := self.device) and spent.shots:
-            parts = float(np.max(spent.by_copy)), spent.calibration / device.copies
-            device.seconds = sum(run_seconds(part, device.shot_seconds) for part in parts)
+        """What a modelled device would have taken."""
+        if self.device and spent.shots:
+            each = [device.shot_seconds for device in self.devices]
+            executions = self.stations.executions(np.asarray(spent.by_station), spent.calibration)
+            self.device.seconds = timing.run_seconds(executions, each)
 
 
 def _arrays(outcomes: Outcomes) -> dict[str, Array]:
@@ -113,37 +125,30 @@ def _draws(plan: Plan, stream: tuple[int, ...], probabilities: Array) -> policie
     return lambda which, shots: multinomial(random, shots, probabilities[:, which])
 
 
-def _probabilities(copies: Sequence[Backend], encoded: Encoded) -> Array:
-    """Each patch's outcomes on its own copy."""
-    if len(copies) == 1:
-        return copies[0].probabilities(encoded.states)
-    copy_of = deal(encoded.gain, len(copies))
-    parts = [copies[c].probabilities(encoded.states[:, copy_of == c]) for c in np.unique(copy_of)]
-    return np.hstack(parts)[:, np.argsort(np.argsort(copy_of, kind="stable"))]
-
-
 def _simulate(
-    copies: Sequence[Backend], plan: Plan, estimator: Estimator, chunk: Chunk, encoded: Encoded
+    simulators: Sequence[Simulator],
+    stations: Stations,
+    plan: Plan,
+    mitigator: Mitigator,
+    chunk: Chunk,
+    encoded: Encoded,
+    circuits: Circuits,
 ) -> Outcomes:
-    known, policy = chunk.known, plan.policy
-    probabilities = known.probabilities
-    if probabilities is None:
-        probabilities = _probabilities(copies, encoded)
-    if policy is None:
-        return replace(known, probabilities=probabilities)
-    reused = 0 if known.counts is None else total(known.counts)
+    stored, probabilities = chunk.stored, chunk.stored.probabilities
+    if probabilities is None and len(simulators) == 1:
+        probabilities = simulators[0].probabilities(circuits.states, circuits.variants)
+    elif probabilities is None:
+        probabilities = by_station(
+            stations.of(circuits),
+            lambda station, own: simulators[station].probabilities(circuits.states[:, own]),
+        )
+    if plan.readout.policy is None:
+        return replace(stored, probabilities=probabilities)
+    reused = 0 if stored.counts is None else total(stored.counts)
     # Each chunk has a random stream of its own, and so have the shots added to a checkpoint.
     draw = _draws(plan, (chunk.signal, chunk.number, reused), probabilities)
-    counts = policies.fill(known.counts, policy.first(plan.encoding, encoded), draw)
-    if isinstance(policy, policies.Target):
-        policy.top_up(estimator, encoded, counts, draw)
-    spread = known.spread
-    if isinstance(policy, policies.Piloted):
-        if spread is None:
-            shots = counts.sum(axis=0)
-            spread = policy.spread(estimator.variance(encoded, counts / shots, shots))
-        counts = policies.fill(counts, policy.in_all(spread), draw)
-    return Outcomes(probabilities, known.ideal, counts, spread, reused)
+    found = plan.readout.measure(mitigator, encoded, Measured(stored.counts, stored.spread), draw)
+    return Outcomes(probabilities, stored.ideal, found.counts, found.spread, reused)
 
 
 class Submitting:
@@ -151,47 +156,34 @@ class Submitting:
 
     keeping = False  # the hardware keeps its own jobs
 
-    def __init__(self, hardware: "Hardware", plan: Plan) -> None:
+    def __init__(self, hardware: "Hardware", stations: Stations, plan: Plan) -> None:
         self._hardware, self.chunk_patches = hardware, chunk_patches(plan.program)
-        self.measure: Measure = lambda plan, estimator, chunk, encoded: chunk.known
+        self.devices: Sequence[Device] = hardware.devices
+        self.device: Device | None = hardware.device
+        self.stations = replace(stations, copies=hardware.device.copies)
+        self.measure: Measure = lambda plan, mitigator, chunk, encoded, circuits: chunk.stored
         self._chunks: list[Outcomes] | None = None
-
-    @property
-    def device(self) -> Device:
-        """The hardware's."""
-        return self._hardware.device
 
     def calibrate(
         self, source: Source, plan: Plan, patches: int, calibration: "Calibration"
     ) -> Outcomes:
-        """The patches' jobs go out with those of the known states, and are held for `known`."""
+        """The patches' jobs go out with those of the known states, and are held for `stored`."""
         *self._chunks, known = self._buy(source, plan, patches, calibration)
         return known
 
-    def known(self, source: Source, plan: Plan, patches: int) -> Iterator[Outcomes]:
+    def stored(self, source: Source, plan: Plan, patches: int) -> Iterator[Outcomes]:
         """Each chunk's counts."""
         return iter(self._chunks or self._buy(source, plan, patches))
 
     def _buy(
         self, source: Source, plan: Plan, patches: int, calibration: "Calibration | None" = None
     ) -> list[Outcomes]:
-        """The chunks' counts, then any known states'. The first answers for all reused shots."""
-        from qfres_cli.backends.devices.hardware import Demand
+        """The chunks' counts, then any known states'.
 
-        assert plan.policy is not None
-        copies, known = self.device.copies, 0
-        parts = [
-            (encoded.states, plan.policy.first(plan.encoding, encoded), deal(encoded.gain, copies))
-            for _, encoded in encoded_chunks(source, plan, patches)
-        ]
-        if calibration:
-            copy_of = np.arange(copies).repeat(calibration.states.shape[1])
-            known = len(copy_of)
-            wanted = np.full(known, calibration.each)
-            parts.append((np.tile(calibration.states, copies), wanted, copy_of))
-        states, wanted, copy_of = map(np.hstack, zip(*parts, strict=True))
-        counts, reused = self._hardware.measure(Demand(states, wanted, copy_of, known))
-        ends = np.cumsum([len(part[1]) for part in parts])
+        The hardware tells only its reused shots in all, so the first chunk gets that number.
+        """
+        wanted, ends = demand(source, plan, patches, self.stations, calibration)
+        counts, reused = self._hardware.measure(wanted)
         split = enumerate(np.hsplit(counts, ends[:-1]))
         return [Outcomes(counts=part, reused=0 if number else reused) for number, part in split]
 
@@ -200,3 +192,21 @@ class Submitting:
 
     def finish(self, spent: Spent) -> None:
         """The hardware has timed its own jobs."""
+
+
+def demand(
+    source: Source, plan: Plan, patches: int, stations: Stations, calibration: "Calibration | None"
+) -> tuple[Demand, Array]:
+    """All that a run asks of hardware, and the column at which each chunk ends."""
+    parts, known = [], 0
+    for _, encoded in encoded_chunks(source, plan, patches):
+        circuits = plan.readout.circuits(encoded)
+        parts.append((circuits.states, plan.readout.first_shots(encoded), stations.of(circuits)))
+    if calibration:
+        station_of = np.arange(stations.count).repeat(calibration.states.shape[1])
+        known = len(station_of)
+        states = np.tile(calibration.states, stations.count)
+        parts.append((states, np.full(known, calibration.each), station_of))
+    states, wanted, station_of = map(np.hstack, zip(*parts, strict=True))
+    circuit_of, copy_of = np.divmod(station_of, stations.copies)
+    return Demand(states, wanted, circuit_of, copy_of, known), np.cumsum([len(p[1]) for p in parts])

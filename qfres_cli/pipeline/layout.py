@@ -26,7 +26,7 @@ _MARGIN_SHARE = 8
 _FADE = 256
 """In samples at the lower rate. It keeps tones 4% from the Nyquist frequency clean to -120 dB."""
 _COARSE_FRAMES = 8
-"""A smooth filter's patch along a video's time. It is short, as all its frames are held at once."""
+"""A smooth filter's patch along time. It is short, as all its frames are held at once."""
 _SMALL_PATCH = 4096
 """In samples. A chunk holds many such patches, so doubling it costs little memory."""
 _SINGLE_PRECISION_DB = 130
@@ -90,7 +90,7 @@ def _check_ratios(name: str, ratios: tuple[Fraction, ...]) -> None:
 
 
 def _time_side(options: Options, method: Method, ratio: Fraction, frames: int) -> int | None:
-    """The frames in a patch of video, or None if --patch decides that as for any other axis."""
+    """The frames in a patch, or None if --patch decides that as for any other axis."""
     given = len(options.patch) if isinstance(options.patch, tuple) else 0
     if ratio == 1:  # frames stay apart, so that they stream one by one
         return None if given == 3 else 1
@@ -104,11 +104,11 @@ def _side(
     source: Source, options: Options, method: Method, ratio: Fraction, axis: int, length: int
 ) -> int:
     axes = len(source.dimensions.lengths)
-    is_video = source.kind == "video"
-    if is_video and axis == 0 and (frames := _time_side(options, method, ratio, length)):
+    has_frames = source.medium.has_frames
+    if has_frames and axis == 0 and (frames := _time_side(options, method, ratio, length)):
         return frames
     if isinstance(options.patch, tuple):
-        without_time = is_video and len(options.patch) == 2
+        without_time = has_frames and len(options.patch) == 2
         side = (
             options.patch[axis - 1]
             if without_time
@@ -127,7 +127,7 @@ def _dtype(source: Source, options: Options, method: Method) -> type[np.floating
     """Single precision is faster, and enough for block methods on 8-bit data."""
     single = (
         source.eight_bit
-        and options.backend == "numpy"
+        and not options.backend.needs_gates
         and not (options.exact or method.smooth or options.has_value_register)
         and (options.target_psnr or 0) <= _SINGLE_PRECISION_DB
     )
@@ -149,7 +149,7 @@ def tiling_for(source: Source, options: Options) -> Tiling:
         )
     dtype = _dtype(source, options, method)
     # Threads wait less for each other on doubled chunks, which in single precision still suit the
-    # cache: 720p runs a seventh faster. Other media keep their chunks, as seeds depend on them.
+    # cache: frames of 720p run a seventh faster. Others keep their chunks, as seeds depend on them.
     small = math.prod(axis.side for axis in axes) <= _SMALL_PATCH
-    doubled = source.kind == "video" and dtype is np.float32 and small
+    doubled = source.medium.has_frames and dtype is np.float32 and small
     return Tiling(tuple(axes), method.smooth, dtype, chunk_scale=2 if doubled else 1)

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from qfres_cli import backends
+from qfres_cli.backends.devices.identity import noise_digest
 from qfres_cli.backends.devices.opening import checkpoint_exists
 from qfres_cli.backends.protocol import ONE_COPY, Copies
 from qfres_cli.backends.simulators.numpy_engine import chunk_patches
@@ -20,14 +21,16 @@ from qfres_cli.encodings import ENCODINGS
 from qfres_cli.encodings.base import Encoded, Encoding, Setting
 from qfres_cli.encodings.lifted import Lifted
 from qfres_cli.encodings.peak import Peak
-from qfres_cli.errors import InputError, UsageError
+from qfres_cli.errors import InputError, QfresError, UsageError
 from qfres_cli.methods import METHODS, Method
 from qfres_cli.methods.classical import Reference
 from qfres_cli.methods.stages import Program
 from qfres_cli.options import Options
 from qfres_cli.pipeline import capacity
 from qfres_cli.pipeline.layout import tiling_for
-from qfres_cli.shots import policies
+from qfres_cli.shots.policies import Budget, Fixed, Policy, Survey, Target
+from qfres_cli.shots.readout import Readout
+from qfres_cli.shots.stations import Stations
 
 _EIGHT_BIT_TARGET, _OTHER_TARGET = 54.0, 96.0
 """In dB: a shot RMSE of half a level at 8 bits, and of about one level at 16."""
@@ -46,34 +49,44 @@ def _stored(ratio: Fraction) -> int | str:
 
 @frozen
 class Plan:
-    """All that a worker needs besides a backend and the samples. Its options have no gaps."""
+    """All that a worker needs besides a backend and the samples. Its options name every default."""
 
     options: Options
     method: Method
-    program: Program
     tiling: Tiling
-    encoding: Encoding
-    policy: policies.Policy | None
-    """None for the infinite-shot limit."""
+    readout: Readout
     warnings: tuple[str, ...]
+
+    @property
+    def program(self) -> Program:
+        """A patch's circuit."""
+        return self.readout.program
+
+    @property
+    def encoding(self) -> Encoding:
+        """How a patch becomes a state."""
+        return self.readout.encoding
 
     def patch_count(self, source: Source) -> int:
         """The patches of all channels and signals."""
         return sum(math.prod(self.tiling.grid(signal.shape)) for signal in source.signals)
 
     def checkpoint_key(self) -> dict[str, Any]:
-        """The options that decide what a shot measures. The number of shots is not among them."""
+        """All that decides what a shot measures, besides the samples. The shots are not in it."""
         options = self.options
         key = {name: getattr(options, name) for name in ("method", "offset", "encoding")}
         key["axes"] = [[a.side, _stored(a.ratio), a.margin, a.blend] for a in self.tiling.axes]
-        key["backend"] = options.backend_name
+        key["backend"] = options.backend.name
         key["precision"] = np.dtype(self.tiling.dtype).name
-        key["seed"] = None if backends.is_hardware(options.backend) else options.seed
-        # These two are left out where they are not used, so that older checkpoints are found.
+        key["seed"] = None if options.backend.runs_every_shot else options.seed
+        # The rest are left out where they are not used, so that older checkpoints are found.
         if options.calibrate:
             key["calibrate"] = True
         if options.copies != 1:
             key["copies"] = options.copies
+        conditions = {"scale": self.encoding.scale, "noise": noise_digest(options.backend)}
+        if any(conditions.values()):
+            key["conditions"] = {name: value for name, value in conditions.items() if value}
         return key
 
 
@@ -85,17 +98,6 @@ def encoded_chunks(
         for _, region in plan.tiling.regions(signal, patches or chunk_patches(plan.program)):
             columns = plan.tiling.split(region)
             yield columns, plan.encoding.encode(columns)
-
-
-@frozen
-class Survey:
-    """The patches that have a state, and so take shots."""
-
-    patches: int
-    gain: float
-    """The sum of their gains."""
-    squared_gain: float
-    """The sum of the gains' squares."""
 
 
 def survey(source: Source, plan: Plan) -> Survey:
@@ -116,29 +118,29 @@ def wanted_copies(source: Source, plan: Plan) -> Copies:
     return Copies(live, auto=True) if asked == "auto" else Copies(min(asked, live))
 
 
-def share_budget(plan: Plan, budget: int, live: Survey) -> policies.Policy:
-    """The policy that spends a budget best."""
-    shared, encoding = policies.Shared.of(budget, live.patches, live.gain), plan.encoding
-    # Going up, one shot settles an output. On hardware, a second round would queue and ask again.
-    shrinks = encoding.inputs > encoding.outputs
-    if encoding.noise_unknown and shrinks and not backends.is_hardware(plan.options.backend):
-        return policies.Piloted.of(budget, live.patches, encoding.outputs) or shared
-    return shared
+def stations_for(source: Source, plan: Plan) -> Stations:
+    """The distinct circuits that a device would run, with one copy of each."""
+    return Stations()
 
 
-def _with_policy(source: Source, plan: Plan) -> Plan:
-    options = plan.options
-    if options.exact:
-        return plan
+def with_shots(source: Source, plan: Plan, live: Survey | None = None) -> Plan:
+    """The plan with the policy that its options ask for. `live` saves a pass over the source."""
+    options, encoding = plan.options, plan.encoding
+    policy: Policy | None = None
     if options.shots:
-        return replace(plan, policy=policies.Fixed(options.shots))
-    if options.budget:
-        return replace(plan, policy=share_budget(plan, options.budget, survey(source, plan)))
-    target = options.target_psnr or (_EIGHT_BIT_TARGET if source.eight_bit else _OTHER_TARGET)
-    # The variances of patches that are added together add up too.
-    tolerance = source.full_scale**2 / 10 ** (target / 10) / plan.tiling.sharing
-    settled = replace(options, target_psnr=target)
-    return replace(plan, options=settled, policy=policies.Target(tolerance))
+        policy = Fixed(options.shots)
+    elif options.budget:
+        # Going up, one shot settles an output. On hardware, a second round would queue again.
+        shrinks = encoding.inputs > encoding.outputs
+        pilot = encoding.noise_unknown and shrinks and not options.backend.runs_every_shot
+        live = live or survey(source, plan)
+        policy = Budget(options.budget, live, encoding.outputs if pilot else None)
+    elif not options.exact:
+        target = options.target_psnr or (_EIGHT_BIT_TARGET if source.eight_bit else _OTHER_TARGET)
+        options = replace(options, target_psnr=target)
+        # The variances of patches that are added together add up too.
+        policy = Target(source.full_scale**2 / 10 ** (target / 10) / plan.tiling.sharing)
+    return replace(plan, options=options, readout=Readout(plan.program, encoding, policy))
 
 
 def _warnings(source: Source, options: Options, tiling: Tiling, program: Program) -> Iterator[str]:
@@ -149,7 +151,7 @@ def _warnings(source: Source, options: Options, tiling: Tiling, program: Program
         )
     if options.offset == "global" and ENCODINGS[str(options.encoding)].block_methods_only:
         yield f"--offset has no effect with --encoding {options.encoding}, which subtracts nothing"
-    if not backends.is_noisy(options.backend):
+    if not options.backend.is_device:
         for flag, given in (("--calibrate", options.calibrate), ("--copies", options.copies != 1)):
             if given:
                 yield f"{flag} has no effect on an ideal simulator: try --backend fake:fez"
@@ -162,16 +164,19 @@ def _warnings(source: Source, options: Options, tiling: Tiling, program: Program
     resizing = options.operation.name == "resize"
     if not resampling and not (resizing and options.exact):
         same = "an unchanged size" if resizing else f"{options.operation.flag} 0"
-        exact = "; a patch of 2 has no shot noise either, so give a larger --patch to get some"
-        noiseless = program.inputs == 2 and options.offset == "patch" and not program.value.qubits
-        yield f"{same} encodes and measures without resampling{exact * noiseless}"
+        warning = f"{same} encodes and measures without resampling"
+        if program.inputs == 2 and options.offset == "patch" and not program.value.qubits:
+            warning += (
+                "; a patch of 2 has no shot noise either, so give a larger --patch to get some"
+            )
+        yield warning
     if resizing and len({signal.shape[:-1] for signal in source.signals}) > 1:
         yield "the pages differ in size, and all are scaled by the ratios of the first"
 
 
-def _encoded_with(name: str, source: Source, options: Options) -> Plan:
-    """A plan with this encoding and no policy yet."""
-    options = replace(options, method=options.method_for(source.kind), encoding=name)
+def _planned(source: Source, options: Options) -> Plan:
+    """A plan with no policy yet, for options that name the method and the encoding."""
+    name = str(options.encoding)
     method, tiling = METHODS[str(options.method)], tiling_for(source, options)
     if method.smooth and ENCODINGS[name].block_methods_only:
         raise UsageError(
@@ -184,12 +189,12 @@ def _encoded_with(name: str, source: Source, options: Options) -> Plan:
         return method.program(sides, tiling.geometry.out_shape(sides), value)
 
     program = program_for(tiling.sides)
-    if not program.has_gates and options.backend != "numpy":
+    if not program.has_gates and options.backend.needs_gates:
         raise InputError(capacity.too_wide_for_gates(source, options))
     capacity.require_qubits(options, tiling, program_for)
     capacity.require_working_memory(source, options, tiling, program)
     extremes = extent(source.signals) if options.offset == "global" else None
-    reference, on_device = Reference(method.reference, tiling), backends.is_noisy(options.backend)
+    reference, on_device = Reference(method.reference, tiling), options.backend.is_device
     setting = Setting(reference, source.low, source.high, extremes, on_device)
     encoding = ENCODINGS[name](setting, source)
     if options.rescale == "peak":
@@ -200,7 +205,7 @@ def _encoded_with(name: str, source: Source, options: Options) -> Plan:
     if not on_device:
         settled = replace(settled, calibrate=False, copies=1)
     warnings = tuple(_warnings(source, options, tiling, program))
-    plan = Plan(settled, method, program, tiling, encoding, None, warnings)
+    plan = Plan(settled, method, tiling, Readout(program, encoding), warnings)
     if settled.calibrate and program.measured_qubits > _MOST_CALIBRATED_BITS:
         fewer = "another --encoding" if value.qubits > 1 else "a smaller --patch"
         raise InputError(
@@ -210,27 +215,35 @@ def _encoded_with(name: str, source: Source, options: Options) -> Plan:
     return plan
 
 
-def _with_default_encoding(source: Source, options: Options) -> Plan:
-    """Smooth filters get `balanced`, unless only `amplitude` lets the command work or resume."""
-    if not METHODS[options.method_for(source.kind)].smooth:
-        return _encoded_with("probability", source, options)
-    if options.rescale == "peak":
-        return _encoded_with("amplitude", source, options)
-    try:
-        plan = _encoded_with("balanced", source, options)
-    except InputError:  # its further qubit may be what passes a limit
-        return _encoded_with("amplitude", source, options)
-    if backends.spreads_too_far(options.backend, plan.program):
-        return _encoded_with("amplitude", source, options)
-    keys = (plan.checkpoint_key() | {"encoding": name} for name in ("balanced", "amplitude"))
-    stored = next((key for key in keys if checkpoint_exists(source, key, options)), None)
-    if stored and stored["encoding"] == "amplitude":
-        return _encoded_with("amplitude", source, options)
-    return plan
+def _candidates(source: Source, options: Options) -> Iterator[Options]:
+    """The options with each method and encoding that they leave open, the best first."""
+    for method in options.methods_for(source.kind):
+        for encoding in [options.encoding] if options.encoding else METHODS[method].encodings:
+            if options.rescale != "peak" or issubclass(ENCODINGS[encoding], Lifted):
+                yield replace(options, method=method, encoding=encoding)
 
 
 def make_plan(source: Source, options: Options) -> Plan:
-    """Plan a run, or refuse it."""
-    if options.encoding:
-        return _with_policy(source, _encoded_with(options.encoding, source, options))
-    return _with_policy(source, _with_default_encoding(source, options))
+    """Plan a run, or refuse it.
+
+    The first candidate that can run is taken, unless a later one has left a checkpoint. So a
+    command that an earlier release ran still works, and still resumes.
+    """
+    candidates, backend = list(_candidates(source, options)), options.backend
+    may_resume = len(candidates) > 1 and options.keeps_checkpoint
+    plans: list[Plan] = []
+    refusals: dict[str | None, QfresError] = {}
+    for candidate in candidates:
+        try:
+            plan = _planned(source, candidate)
+        except (InputError, UsageError) as refusal:
+            refusals[candidate.method] = refusal  # a method's last encoding needs least
+            continue
+        if candidate is not candidates[-1] and backends.spreads_too_far(backend, plan.program):
+            continue
+        if not may_resume or checkpoint_exists(source, plan.checkpoint_key(), options):
+            return with_shots(source, plan)
+        plans.append(plan)
+    if not plans:
+        raise next(iter(refusals.values()))
+    return with_shots(source, plans[0])

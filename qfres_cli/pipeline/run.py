@@ -2,7 +2,7 @@
 
 import contextlib
 import math
-from collections.abc import Callable, Generator, Iterator
+from collections.abc import Callable, Collection, Generator, Iterator
 from dataclasses import replace
 from functools import partial
 from typing import TYPE_CHECKING
@@ -10,8 +10,8 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from qfres_cli import backends
-from qfres_cli.backends.devices.checkpoint import Checkpoint
-from qfres_cli.backends.devices.opening import open_checkpoint, open_hardware
+from qfres_cli.backends.devices.checkpoint import Checkpoint, opened
+from qfres_cli.backends.devices.opening import folder_for, open_hardware
 from qfres_cli.backends.protocol import Confirm, Device, Quote
 from qfres_cli.core.limits import cores
 from qfres_cli.core.signals import Array, Source
@@ -22,11 +22,10 @@ from qfres_cli.pipeline import capacity
 from qfres_cli.pipeline.chunk import Chunk, Outcomes, Resampled, Worker
 from qfres_cli.pipeline.counting import Counting, Simulating, Submitting
 from qfres_cli.pipeline.executors import map_in_order
-from qfres_cli.pipeline.plan import Plan, wanted_copies
+from qfres_cli.pipeline.plan import Plan, stations_for, wanted_copies
 from qfres_cli.pipeline.totals import Band, Spent, Totals
 from qfres_cli.shots.counts import total
-from qfres_cli.shots.mitigation import Mitigator, Readout
-from qfres_cli.shots.policies import Piloted
+from qfres_cli.shots.mitigation import BitErrors, Mitigator
 
 if TYPE_CHECKING:
     from qfres_cli.pipeline.calibrating import Calibration
@@ -37,8 +36,8 @@ Progress = Callable[[float], None]
 """Told the share of the work that is done."""
 
 
-def unasked(options: Options, quote: Quote) -> None:
-    """The answer to a device's quote where nobody can be asked: that of --yes."""
+def require_yes(options: Options, quote: Quote) -> None:
+    """Refuse a device's quote unless --yes was given. This is for where nobody can be asked."""
     if not options.yes:
         raise UsageError(
             f"this would submit {quote}, and nobody can be asked: add --yes to go ahead"
@@ -56,13 +55,22 @@ class Run:
         seed = next(seed for seed in seeds if seed is not None)
         self.source, self.plan = source, replace(plan, options=replace(plan.options, seed=seed))
         self._workers = capacity.workers(plan.options, plan.program)
-        self._counting = self._open(checkpoint, seed, confirm or partial(unasked, plan.options))
+        self._counting = self._open(checkpoint, confirm or partial(require_yes, plan.options))
         self._chunk_patches = stored.get("chunk_patches", self._counting.chunk_patches)
-        if checkpoint.active and not stored:
-            record = {"seed": seed, "chunk_patches": self._chunk_patches}
-            checkpoint.save("run", {"task": plan.checkpoint_key(), **record})
-        self.mitigators = self._readout_mitigators()
-        """One for each copy. With --calibrate, `execute` replaces them by learned ones."""
+        self.warnings: list[str] = []
+        if checkpoint.active:
+            task = plan.checkpoint_key()
+            if not stored:
+                record = {"task": task, "seed": seed, "chunk_patches": self._chunk_patches}
+                checkpoint.save("run", record)
+            elif stored.get("task", {}).get("conditions") != task.get("conditions"):
+                self.warnings.append(
+                    "the checkpoint's counts are used, but an earlier qfres stored them without "
+                    f"their {' and '.join(task['conditions'])}: if that was different, the result "
+                    "is wrong, so use another --checkpoint"
+                )
+        self.mitigators = self._bit_mitigators()
+        """One for each station. With --calibrate, `execute` replaces them by learned ones."""
         self._exact_mitigators: list[Mitigator] = []
         self._checkpoint = checkpoint
         self.spend(self.plan)
@@ -77,26 +85,26 @@ class Run:
         """The machine, real or modelled, if there is one."""
         return self._counting.device
 
-    def _open(self, checkpoint: Checkpoint, seed: int, confirm: Confirm) -> Counting:
+    def _open(self, checkpoint: Checkpoint, confirm: Confirm) -> Counting:
         plan, options = self.plan, self.plan.options
-        copies = wanted_copies(self.source, plan)
-        if backends.is_hardware(options.backend):
-            hardware = open_hardware(
-                options.backend, plan.program, checkpoint, seed, confirm, copies
-            )
-            return Submitting(hardware, plan)
+        copies, stations = wanted_copies(self.source, plan), stations_for(self.source, plan)
+        programs = stations.programs(plan.program)
+        if options.backend.runs_every_shot:
+            hardware = open_hardware(options, programs, checkpoint, confirm, copies)
+            return Submitting(hardware, stations, plan)
         alone = self._workers == 1 or plan.patch_count(self.source) == 1
         threads = (options.jobs or cores()) if alone and not options.scheduler else 1
-        simulators = backends.open_simulator(options.backend, plan.program, threads, copies)
-        return Simulating(simulators, checkpoint)
+        simulators, devices = backends.open_simulators(options.backend, programs, threads, copies)
+        return Simulating(simulators, devices, stations, checkpoint)
 
-    def _readout_mitigators(self) -> list[Mitigator]:
-        device, program = self.device, self.plan.program
-        if device is None:
+    def _bit_mitigators(self) -> list[Mitigator]:
+        """For each station, the correction of misread bits, if that is wanted and known."""
+        devices, program = self._counting.devices, self.plan.program
+        if not devices:
             return [Mitigator(program)]
         plain, mitigate = Mitigator(program, every_outcome=True), self.plan.options.mitigate
-        readouts = map(device.readout_of, range(device.copies))
-        return [Readout(program, r) if mitigate and r is not None else plain for r in readouts]
+        readouts = (device.readout_of(copy) for device in devices for copy in range(device.copies))
+        return [BitErrors(program, r) if mitigate and r is not None else plain for r in readouts]
 
     def _plan_calibration(self) -> "Calibration | None":
         """The known patches are stored, as another NumPy or qfres might make up others."""
@@ -108,20 +116,20 @@ class Run:
             known = patches_to_learn_from(self.source, self.plan)
             self._checkpoint.save("known-patches", {"patches": known})
         self.plan, calibration = with_calibration(
-            self.source, self.plan, known, self.device.copies, self.device
+            self.source, self.plan, known, self._counting.stations, self.device
         )
         return calibration
 
     def _learn(self, calibration: "Calibration") -> Spent:
-        """Measure the known states, and fit each copy's correction."""
+        """Measure the known states, and fit each station's correction."""
         from qfres_cli.shots.calibration import Learned
 
         found = self._counting.calibrate(self.source, self.plan, self._chunk_patches, calibration)
-        bases = self._readout_mitigators()
+        bases = self._bit_mitigators()
 
         def fitted(outcomes: Array, counted: bool) -> list[Mitigator]:
-            parts = zip(bases, np.hsplit(outcomes, len(bases)), strict=True)
-            return [Learned(base, calibration.ideal, own, counted=counted) for base, own in parts]
+            parts = zip(bases, calibration.ideal, np.hsplit(outcomes, len(bases)), strict=True)
+            return [Learned(*part, counted=counted) for part in parts]
 
         if found.probabilities is not None:
             self.mitigators = self._exact_mitigators = fitted(found.probabilities, False)
@@ -130,45 +138,51 @@ class Run:
         self.mitigators, shots = fitted(found.counts, True), total(found.counts)
         return Spent(shots, found.reused, calibration=shots)
 
-    def _chunks(self, known: Iterator[Outcomes]) -> Iterator[Chunk]:
+    def _chunks(self, stored: Iterator[Outcomes]) -> Iterator[Chunk]:
         for index, signal in enumerate(self.source.signals):
             regions = self.plan.tiling.regions(signal, self._chunk_patches)
             for number, (box, region) in enumerate(regions):
-                yield Chunk(index, number, box, region, next(known), signal.shape)
+                yield Chunk(index, number, box, region, next(stored), signal.shape)
 
     def _results(
-        self, plan: Plan, every_layer: bool = False
+        self, plan: Plan, extra_layers: Collection[str] = ()
     ) -> contextlib.closing[Generator[Resampled, None, None]]:
         counting = self._counting
-        chunks = self._chunks(counting.known(self.source, plan, self._chunk_patches))
+        chunks = self._chunks(counting.stored(self.source, plan, self._chunk_patches))
         work = Worker(
             plan,
+            counting.stations,
             self.mitigators,
             counting.measure,
             counting.keeping,
             self._exact_mitigators,
-            every_layer,
+            extra_layers,
         )
         return contextlib.closing(map_in_order(work, chunks, self._workers, plan.options.scheduler))
 
     def execute(
-        self, write: Write, progress: Progress = lambda done: None, *, every_layer: bool = False
+        self,
+        write: Write,
+        progress: Progress = lambda done: None,
+        *,
+        extra_layers: Collection[str] = (),
     ) -> Totals:
         """Resample the whole source, handing its output to `write` in order.
 
-        Only with `every_layer` is a band sure to have its `without_shots`.
+        A band is sure to have only its estimate, its reference and the `extra_layers`.
         """
         plan, totals = self.plan, Totals(sound=self.source.signed_about_zero)
         if self._calibration:
             totals.spent = self._learn(self._calibration)
-        if isinstance(plan.policy, Piloted):
-            # The second pass draws the very same pilot again, so no counts are held in between.
-            with self._results(plan) as results:
-                spread = sum(result.spent.spread for result in results)
-            plan = replace(plan, policy=plan.policy.knowing(spread))
+
+        def spreads() -> float:
+            with self._results(self.plan) as results:
+                return sum(result.spent.spread for result in results)
+
+        plan = replace(plan, readout=plan.readout.after_pilot(spreads))
         stitchers = [Stitcher(plan.tiling, signal.shape) for signal in self.source.signals]
         patches, done = plan.patch_count(self.source), 0
-        with self._results(plan, every_layer) as results:
+        with self._results(plan, extra_layers) as results:
             for result in results:
                 self._counting.keep(result)
                 totals.spent += result.spent
@@ -185,5 +199,8 @@ class Run:
 @contextlib.contextmanager
 def started(source: Source, plan: Plan, confirm: Confirm | None = None) -> Iterator[Run]:
     """A run with the checkpoint that its options ask for."""
-    with open_checkpoint(source, plan.checkpoint_key(), plan.options) as checkpoint:
-        yield Run(source, plan, checkpoint, confirm)
+    kept: contextlib.AbstractContextManager[Checkpoint] = contextlib.nullcontext(Checkpoint())
+    if plan.options.keeps_checkpoint:
+        kept = opened(folder_for(source, plan.checkpoint_key(), plan.options))
+    with kept as stored:
+        yield Run(source, plan, stored, confirm)

@@ -23,7 +23,7 @@ class Band:
     """What the classical filter gives."""
     without_shots: Array | None = None
     """What the classical numbers give alone. None if the workers have counted the sources of
-    error, and then `ideal`, `noisy` and `unreached` are left out too."""
+    error, and then `ideal`, `noisy`, `variance` and `unreached` are left out too."""
     ideal: Array | None = None
     """What the circuit gives with no noise at infinite shots, unless that is the estimate."""
     noisy: Array | None = None
@@ -31,6 +31,7 @@ class Band:
     variance: Array | None = None
     """Of the estimate, if shots were measured."""
     squared_stderr: Array | None = None
+    """How far each sample may be off, if shots were measured and this layer was asked for."""
     unreached: Array | None = None
     """True for the outputs that had no shot to be read from, if there are any."""
 
@@ -47,8 +48,8 @@ class Spent:
     """The shots of the patch that took most."""
     spread: float = 0
     """The sum of what a pilot round found."""
-    by_copy: Array | float = 0.0
-    """On a device, the shots that each copy took."""
+    by_station: Array | float = 0.0
+    """The patches' shots at each station."""
     calibration: int = 0
     """How many of the shots went to known states."""
 
@@ -121,19 +122,20 @@ class Totals:
         self.without_shots.add(band.without_shots, band.reference)
         if band.unreached is not None:
             self.unreached += int(band.unreached.sum())
+        if band.variance is not None:
+            self.variance += float(band.variance.sum(dtype=float))
 
     def merge_sources(self, other: "Totals") -> None:
         """Take over what a worker counted with `add_sources`."""
         for name in ("circuit", "device", "shot", "without_shots"):
             getattr(self, name).merge(getattr(other, name))
         self.unreached += other.unreached
+        self.variance += other.variance
 
     def add(self, band: Band, stored: Array) -> None:
         """Count a band, and the samples that were stored for it."""
         if band.without_shots is not None:
             self.add_sources(band)
-        if band.variance is not None:
-            self.variance += float(band.variance.sum(dtype=float))
         self.rounding.add(stored, band.estimate)
         self.total.add(stored, band.reference)
         if self.sound:

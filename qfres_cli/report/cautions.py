@@ -111,6 +111,7 @@ def after_run(run: Run, totals: Totals) -> Iterator[str]:
             f"no shot reached {counted(totals.unreached, 'output sample')}, which took the mean of "
             "their patch's shots instead: spend more shots"
         )
+    yield from run.warnings
     yield from device.warnings if device else ()
     if poor := _past_learning(run):
         yield poor

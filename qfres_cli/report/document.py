@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from qfres_cli import __version__, backends
+from qfres_cli import __version__
 from qfres_cli.core.signals import Source
 from qfres_cli.options import Options, flag_of
 from qfres_cli.pipeline.plan import Plan
@@ -32,7 +32,7 @@ def errors(run: Run, totals: Totals) -> Errors:
         return Error(rmse=rmse, max=difference.largest, psnr=psnr(rmse, source.full_scale))
 
     shot = ShotError(rmse=None, max=None, psnr=None, predicted_rmse=totals.predicted_rmse)
-    if not backends.is_hardware(plan.options.backend):
+    if not plan.options.backend.runs_every_shot:
         shot = ShotError(**entry(totals.shot), predicted_rmse=totals.predicted_rmse)
     return Errors(
         reference=plan.method.reference_name(
@@ -58,7 +58,7 @@ def outline(
         "version": __version__,
         "operation": options.operation.name,
         "method": options.method_for(source.kind),
-        "backend": options.backend_name,
+        "backend": options.backend.name,
         "seed": options.seed,
         "options": options.repeatable(),
         "input": {

@@ -220,7 +220,7 @@ def forecast(report: Forecast) -> dict[str, str]:
             "circuit and device error need a run"
         )
     if bounds and report["device_seconds"]:
-        device = "IBM hardware" if ":" in report["backend"] else "an IBM Heron, as a guess"
+        device = "IBM hardware" if report["device_known"] else "an IBM Heron, as a guess"
         lines["device"] = f"about {duration_text(report['device_seconds'])} on {device}"
         if report["device_copies"] > 1:
             lines["device"] += f", with {report['device_copies']} copies side by side"

@@ -128,5 +128,6 @@ class Forecast(Outline):
     shots: ExpectedShots
     error: ExpectedErrors
     memory_bytes: int
+    device_known: bool
     device_copies: int
     device_seconds: float | None

@@ -112,7 +112,11 @@ class _Corrected:
 
     @cached_property
     def _borrowed(self) -> Array | None:
-        """How much of each known state's one-shot variance is in M times each patch's variance."""
+        """The noise that the fit passes on to the patches, as weights of (known states, patches).
+
+        Each known state has a variance at one shot. Summed with these weights, they give the fit's
+        part of a patch's variance, times that patch's shots M.
+        """
         learned, measured = self.mitigator, self.measured
         if self.shots is None or learned.known_shots is None:
             return None

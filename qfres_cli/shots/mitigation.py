@@ -62,7 +62,7 @@ class Mitigator:
         return self
 
 
-class Readout(Mitigator):
+class BitErrors(Mitigator):
     """Undoes each measured bit's errors, given P(read | true) of shape (bits, 2, 2)."""
 
     def __init__(self, program: Program, readout: Array) -> None:
@@ -76,12 +76,12 @@ class Readout(Mitigator):
 
     def correct(self, frequencies: Array, shots: Array | None = None) -> Frequencies:
         """Take frequencies of shape (2^bits, patches)."""
-        return _ReadoutCorrected(self, frequencies)
+        return _BitsCorrected(self, frequencies)
 
 
 @frozen
-class _ReadoutCorrected:
-    mitigator: Readout
+class _BitsCorrected:
+    mitigator: BitErrors
     measured: Array
     corrected = True
 

@@ -4,6 +4,7 @@ A policy sees the classical numbers and the counts so far. It never sees the pro
 device would not give.
 """
 
+from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
@@ -31,7 +32,44 @@ _LEAST_PILOT = 4
 
 
 @frozen
-class Fixed:
+class Survey:
+    """The patches of a whole input that have a state, and so take shots."""
+
+    patches: int
+    gain: float
+    """The sum of their gains."""
+    squared_gain: float
+    """The sum of the gains' squares."""
+
+
+class Policy(ABC):
+    """Gives each patch of a chunk its shots, in one round or several."""
+
+    @abstractmethod
+    def first(self, encoding: Encoding, encoded: Encoded) -> Array:
+        """The shots of the first round."""
+
+    def go_on(
+        self,
+        estimator: Estimator,
+        encoded: Encoded,
+        counts: Array,
+        draw: Draw,
+        spread: Array | None,
+    ) -> Array | None:
+        """Add any further rounds to `counts`.
+
+        A policy with a pilot returns each patch's `spread`, and is given it again on resuming.
+        """
+        return spread
+
+    def after_pilot(self, spreads: Callable[[], float]) -> "Policy":
+        """The policy to run. `spreads` runs this one on all patches, and sums their spreads."""
+        return self
+
+
+@frozen
+class Fixed(Policy):
     """The same shots for every patch that has a state."""
 
     each: int
@@ -42,67 +80,72 @@ class Fixed:
 
 
 @frozen
-class Shared:
-    """One shot for each patch, and the rest of a budget in proportion to the gains.
+class Budget(Policy):
+    """At most `total` shots: one for each patch, and the rest in proportion to the gains.
 
-    A patch's squared error is proportional to gain^2 / M, whose sum is least at M ~ gain.
+    A patch's squared error is proportional to gain^2 / M, whose sum is least at M ~ gain. Where the
+    gains do not tell the noise, a pilot round of equal shots measures it, and takes their place.
     """
 
-    rate: float
-    """Shots for each unit of gain."""
+    total: int
+    live: Survey
+    outputs_to_pilot: int | None = None
+    """A patch's outputs, if a pilot is wanted."""
+    spreads: float = 0
+    """What the pilot found, summed. It stays 0 until that has gone over all patches."""
 
-    @classmethod
-    def of(cls, budget: int, patches: int, gain: float) -> "Shared":
-        """Share `budget` among `patches` patches that have a state, whose gains sum to `gain`."""
-        if budget < patches:
+    def __post_init__(self) -> None:
+        if self.total < self.live.patches:
             raise InputError(
-                f"--budget {budget} cannot give one shot to each patch that is not flat: the "
-                f"minimum is {patches}; raise it, or use a larger --patch"
+                f"--budget {self.total} cannot give one shot to each patch that is not flat: the "
+                f"minimum is {self.live.patches}; raise it, or use a larger --patch"
             )
-        return cls((budget - patches) / gain * _SHORT_OF_BUDGET if patches else 0)
+
+    @property
+    def _pilot(self) -> int:
+        """The pilot's shots for each patch, or 0 if it would be too small to learn from."""
+        if not self.outputs_to_pilot:
+            return 0
+        shots = min(self.total // (_PILOT_PARTS * self.live.patches), MAX_SHOTS)
+        return shots if shots >= _LEAST_PILOT * self.outputs_to_pilot else 0
+
+    def _rate(self, spent_on_each: int, among: float) -> float:
+        """The shots for each unit of gain or spread, if all patches have `among` such units."""
+        rest = self.total - spent_on_each * self.live.patches
+        return rest / among * _SHORT_OF_BUDGET if among else 0
 
     def first(self, encoding: Encoding, encoded: Encoded) -> Array:
-        """The shots of the only round."""
-        return as_counts(np.floor(encoded.gain.astype(float) * self.rate) + (encoded.gain > 0))
+        """The shots of the pilot, or else of the only round."""
+        if self._pilot:
+            return np.full(len(encoded.gain), self._pilot)
+        shares = np.floor(encoded.gain.astype(float) * self._rate(1, self.live.gain))
+        return as_counts(shares + (encoded.gain > 0))
+
+    def go_on(
+        self,
+        estimator: Estimator,
+        encoded: Encoded,
+        counts: Array,
+        draw: Draw,
+        spread: Array | None,
+    ) -> Array | None:
+        """After a pilot, share the rest by each patch's standard deviation at one shot."""
+        if not self._pilot:
+            return spread
+        if spread is None:
+            shots = counts.sum(axis=0)
+            spread = np.sqrt(estimator.variance(encoded, counts / shots, shots).sum(axis=0))
+        shares = as_counts(spread * self._rate(self._pilot, self.spreads))
+        counts[:] = fill(counts, np.minimum(self._pilot + shares, MAX_SHOTS), draw)
+        return spread
+
+    def after_pilot(self, spreads: Callable[[], float]) -> "Budget":
+        """The second pass draws the very same pilot again, so no counts are held in between."""
+        return replace(self, spreads=spreads()) if self._pilot else self
 
 
 @frozen
-class Piloted:
-    """Equal shots for a pilot round, and the rest in proportion to the noise that it shows."""
-
-    pilot: int
-    """The first round's shots for each patch."""
-    rest: int
-    """The shots of the whole second round."""
-    rate: float = 0
-    """Shots for each unit of spread. It stays 0 until a pilot has gone over all patches."""
-
-    @classmethod
-    def of(cls, budget: int, patches: int, outputs: int) -> "Piloted | None":
-        """The policy for a budget, unless its pilot would be too small to learn from."""
-        pilot = min(budget // (_PILOT_PARTS * patches), MAX_SHOTS)
-        return cls(pilot, budget - pilot * patches) if pilot >= _LEAST_PILOT * outputs else None
-
-    def knowing(self, spread: float) -> "Piloted":
-        """The policy once the spreads of all patches are known to add up to this."""
-        return replace(self, rate=self.rest / spread * _SHORT_OF_BUDGET if spread else 0)
-
-    def first(self, encoding: Encoding, encoded: Encoded) -> Array:
-        """The shots of the pilot."""
-        return np.full(len(encoded.gain), self.pilot)
-
-    @staticmethod
-    def spread(variance: Array) -> Array:
-        """Each patch's standard deviation at one shot, from `Encoding.variance`."""
-        return np.sqrt(variance.sum(axis=0))
-
-    def in_all(self, spread: Array) -> Array:
-        """The shots of both rounds."""
-        return np.minimum(self.pilot + as_counts(spread * self.rate), MAX_SHOTS)
-
-
-@frozen
-class Target:
+class Target(Policy):
     """Rounds of shots, until each patch's mean variance is down to `tolerance`."""
 
     tolerance: float
@@ -116,7 +159,14 @@ class Target:
         # The millionth spares a patch that is right at the tolerance a round for rounding's sake.
         return variance.sum(axis=0) / (self.tolerance * len(variance) * (1 + 1e-6))
 
-    def top_up(self, estimator: Estimator, encoded: Encoded, counts: Array, draw: Draw) -> None:
+    def go_on(
+        self,
+        estimator: Estimator,
+        encoded: Encoded,
+        counts: Array,
+        draw: Draw,
+        spread: Array | None = None,
+    ) -> None:
         """Add rounds to `counts` until every patch has met the target."""
         encoding, noisy = estimator.encoding, estimator.mitigator.every_outcome
         # A device's noise can give any outcome, also one that the encoding would rule out.
@@ -126,7 +176,7 @@ class Target:
         while short.mean() >= 0.5:
             frequencies = (counts + float(imagined)) / (shots + imagined * len(counts))
             needed = self.needed(estimator.variance(encoded, frequencies, shots))
-            short = (needed > shots) & (shots > 0) & (shots < MAX_SHOTS)
+            short = (needed > shots) & (shots > 0) & (shots < MAX_SHOTS * _SHORT_OF_BUDGET)
             if short.mean() < 0.5:
                 break
             # Aiming 1% past the estimate spares most patches a further round.
@@ -135,7 +185,7 @@ class Target:
         if short.any():  # the few that are left go on by themselves
             few = np.flatnonzero(short)
             held, among = counts.take(few, axis=1), partial(_draw_among, draw, few)
-            self.top_up(estimator.subset(few), encoded.subset(few), held, among)
+            self.go_on(estimator.subset(few), encoded.subset(few), held, among)
             counts[:, few] = held
 
 
@@ -143,7 +193,9 @@ def _draw_among(draw: Draw, patches: Array, which: Patches, shots: Array) -> Arr
     return draw(patches[which], shots)
 
 
-Policy = Fixed | Shared | Piloted | Target
+def total_spread(spread: Array | None) -> float:
+    """The sum of what `Policy.go_on` gave for a chunk."""
+    return 0.0 if spread is None else float(spread.sum())
 
 
 def fill(counts: Array | None, wanted: Array, draw: Draw) -> Array:

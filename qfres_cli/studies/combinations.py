@@ -13,6 +13,7 @@ from qfres_cli.encodings import ENCODINGS
 from qfres_cli.errors import QfresError, UsageError
 from qfres_cli.methods import METHODS
 from qfres_cli.options import Options, fresh_seed, values
+from qfres_cli.options.backend import BackendChoice, read_backend
 from qfres_cli.pipeline.layout import tiling_for
 
 _LARGER = (2, 4)
@@ -64,18 +65,18 @@ def _listed(given: Any) -> list[Any]:
 def _name(keywords: dict[str, Any]) -> str:
     """A combination in words, from the values that set it apart from the others."""
     words = (
-        f"patch {value if value == 'full' else shape_text(value)}" if key == "patch" else value
+        f"patch {value if value == 'full' else shape_text(value)}" if key == "patch" else str(value)
         for key, value in keywords.items()
     )
     return " with ".join(words) or "the curve"
 
 
-def _backend(given: object) -> str:
-    name = values.backend("--backend", given)
-    if backends.is_hardware(name):
+def _backend(given: object) -> BackendChoice:
+    backend = read_backend("--backend", given)
+    if backend.runs_every_shot:
         raise UsageError("a sweep redraws shots from a simulation: use fake:NAME, not ibm:NAME")
-    backends.require_known(name)
-    return name
+    backends.require_known(backend)
+    return backend
 
 
 @frozen
@@ -128,7 +129,9 @@ class Choices:
             candidates.append(Candidate(name, replace(options, seed=seed)))
         if passed_over.first and not candidates:
             raise passed_over.first
-        enlarging = "patch" not in lists and lists.get("backend", ["numpy"]) == ["numpy"]
+        enlarging = "patch" not in lists and not any(
+            b.needs_gates for b in lists.get("backend", ())
+        )
         return cls(candidates, sorted(budgets) if budgets else None, enlarging, passed_over)
 
 

@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from pathlib import Path
 
-from qfres_cli import backends, media
+from qfres_cli import media
 from qfres_cli.backends.devices.checkpoint import Checkpoint, Record
 from qfres_cli.core import atomic
 from qfres_cli.core.signals import Array, Source
@@ -14,7 +14,7 @@ from qfres_cli.core.wording import counted, shape_text
 from qfres_cli.errors import InputError, QfresError
 from qfres_cli.options.spelling import naming_keywords
 from qfres_cli.options.values import output_suffix, path_text
-from qfres_cli.pipeline.plan import make_plan, share_budget, survey
+from qfres_cli.pipeline.plan import make_plan, survey, with_shots
 from qfres_cli.pipeline.run import Run
 from qfres_cli.pipeline.totals import Band
 from qfres_cli.report import document, figures, sweep_table
@@ -106,10 +106,10 @@ class _Curve:
     def _spend(self, budget: int | None, number: int = 0) -> None:
         """Set the next run's budget, or refuse one that is too small. None is infinite shots."""
         plan = self._plan
-        policy = share_budget(plan, budget, self._live) if budget else None
         # With one seed for all budgets, every point would have the same luck.
-        options = replace(plan.options, budget=budget, seed=(plan.options.seed or 0) + number)
-        self._run.spend(replace(plan, policy=policy, options=options))
+        seed = (plan.options.seed or 0) + number
+        options = replace(plan.options, budget=budget, exact=not budget, seed=seed)
+        self._run.spend(with_shots(self._source, replace(plan, options=options), self._live))
 
     def _measure(self, crops: dict[str, Excerpt]) -> tuple[int, Errors]:
         """The shots and errors of one run. A crop takes the field of `Band` that names it."""
@@ -119,7 +119,7 @@ class _Curve:
                 crop.add(getattr(band, name))
             return band.estimate
 
-        totals = self._run.execute(write, every_layer="without_shots" in crops)
+        totals = self._run.execute(write, extra_layers=list(crops))
         return totals.spent.shots, document.errors(self._run, totals)
 
     def points(
@@ -153,7 +153,7 @@ class _Curve:
             point = Point(
                 method=str(options.method),
                 patch=shape_text(self._plan.tiling.sides),
-                backend=options.backend_name,
+                backend=options.backend.name,
                 shots=shots,
                 total_rmse=errors["total"]["rmse"],
                 shot_rmse=errors["shot"]["rmse"] or 0.0,
@@ -213,8 +213,10 @@ def measure(
     if passed_over.first and not points:
         raise passed_over.first
     options = choices.candidates[0].options
-    calibrated = options.calibrate and any(backends.is_noisy(point.backend) for point in points)
-    title = f"{name}, {options.operation}{', calibrated' * calibrated}"
+    calibrated = options.calibrate and any(
+        each.options.backend.is_device for each in choices.candidates
+    )
+    title = f"{name}, {options.operation}{', calibrated' if calibrated else ''}"
     # An option may suit only some curves, as --calibrate does beside an ideal backend.
     for_all = [warning for warning in warnings[0] if all(warning in own for own in warnings)]
     notes = [*dict.fromkeys(source.warnings), *for_all, *passed_over.notes()]

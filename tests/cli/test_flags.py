@@ -8,7 +8,8 @@ from qfres_cli.cli import flags
 from qfres_cli.encodings import ENCODINGS
 from qfres_cli.options import Options, flag_of, read_options
 
-# Each option as it is typed, with a value that is not its default.
+# Each option as it is typed, with a value that is not its default.from qfres_cli.options.backend import BackendChoice
+
 TYPED = {
     "--method haar": {"method": "haar"},
     "--patch 4,16": {"patch": (4, 16)},
@@ -21,10 +22,11 @@ TYPED = {
     "--budget 1e6": {"budget": 10**6},
     "--target-psnr 30.5": {"target_psnr": 30.5},
     "--exact": {"exact": True},
-    "--backend aer": {"backend": "aer"},
+    "--backend aer": {"backend": BackendChoice("aer", "aer")},
     "--no-mitigate": {"mitigate": False},
     "--calibrate": {"calibrate": True},
     "--copies auto": {"copies": "auto"},
+    "--quality 80": {"quality": 80},
     "--seed 0": {"seed": 0},
     "--jobs 3": {"jobs": 3},
     "--scheduler tcp://unused": {"scheduler": "tcp://unused"},

@@ -9,8 +9,10 @@ from cases import CAMERA
 from oracles import block_mean, rmse
 
 from qfres_cli import QfresError, downsample, resize, sweep
-from qfres_cli.backends.devices import snapshots
+from qfres_cli.backends.devices import compiling, placement, snapshots
+from qfres_cli.backends.protocol import Copies
 from qfres_cli.backends.simulators import fake
+from qfres_cli.methods import METHODS
 
 PICTURE = CAMERA[128:160, 240:272]
 LINE = PICTURE.ravel()[:240]
@@ -151,3 +153,19 @@ def test_a_target_that_the_fits_noise_spoils_is_not_put_down_to_chance():
     limit = downsample(small, exact=True, **options).samples
     assert 20 * np.log10(255 / rmse(result.samples, limit)) < 44
     assert any("was not met" in warning for warning in result.report["warnings"])
+
+
+def test_the_fit_gets_its_part_of_a_target():
+    # On 16 patches the fit adds as much noise as the patches' own shots, or more.
+    runs = [downsample(PICTURE[:16, :16], target_psnr=50, seed=n, **BOTH) for n in range(6)]
+    predicted = rmse(np.array([run.report["error"]["shot"]["predicted_rmse"] for run in runs]), 0)
+    assert 20 * np.log10(np.ptp(PICTURE[:16, :16]) / predicted) > 50
+
+
+def test_each_copy_is_simulated_and_corrected_with_its_own_qubits_readout():
+    snapshot, program = snapshots.require("guadalupe"), METHODS["haar"].program((4,), (2,))
+    (placed,) = placement.placed_all(snapshot, [program], Copies(3), ibm=True)
+    for copy, compiled in enumerate(placed.each):
+        (qubit,) = compiling.measured_qubits(compiled)
+        misread = snapshot.properties().qubit_property(qubit)["prob_meas1_prep0"][0]
+        assert placed.device.readout_of(copy)[0, 1, 0] == misread

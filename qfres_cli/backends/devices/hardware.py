@@ -4,7 +4,7 @@ A job is written down before it is sent, again when it has an id, and again with
 """
 
 import uuid
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import cached_property
 
@@ -16,9 +16,8 @@ from qfres_cli.backends.devices.checkpoint import Checkpoint
 from qfres_cli.backends.devices.jobs import IDLE, Job, Limits, Shortfall, shortfall
 from qfres_cli.backends.devices.queues import JobFailed, Order, Queue
 from qfres_cli.backends.devices.records import DeviceRecord, JobRecord
-from qfres_cli.backends.protocol import ONE_COPY, Copies
+from qfres_cli.backends.protocol import ONE_COPY, Copies, Demand
 from qfres_cli.circuits.preparation import angles
-from qfres_cli.core.frozen import frozen
 from qfres_cli.core.limits import MAX_NOISY_QUBITS
 from qfres_cli.core.signals import Array
 from qfres_cli.core.wording import counted
@@ -26,19 +25,6 @@ from qfres_cli.errors import QfresError
 from qfres_cli.methods.stages import Program
 
 _FAILURES_SHOWN = 3
-
-
-@frozen
-class Demand:
-    """The shots that a run wants. Arrays have a column for each patch."""
-
-    states: Array
-    wanted: Array
-    """Unequal numbers are shares of a budget and may be rounded: the counts say what was run."""
-    copy_of: Array
-    """Which copy measures each patch."""
-    known: int = 0
-    """How many of the last columns are the known states of --calibrate."""
 
 
 class Hardware:
@@ -51,10 +37,11 @@ class Hardware:
     def __init__(
         self,
         connect: Callable[[], Queue],
-        program: Program,
+        programs: Sequence[Program],
         checkpoint: Checkpoint,
         copies: Copies = ONE_COPY,
     ) -> None:
+        (program,) = programs
         self._connect, self._program, self._checkpoint = connect, program, checkpoint
         self._circuit: QuantumCircuit | None = None
         stored = DeviceRecord.load(checkpoint)
@@ -67,6 +54,7 @@ class Hardware:
             placed = placement.placed(backend, program, copies, ibm=ibm)
             self._circuit, stored = placed.together, DeviceRecord.of(placed.device, placed.together)
         self._stored, self.device = stored, stored.device
+        self.devices = [self.device]
 
     @cached_property
     def _queue(self) -> Queue:

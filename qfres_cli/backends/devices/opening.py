@@ -1,11 +1,10 @@
 """Find a run's checkpoint, and connect to the hardware that it names."""
 
 import contextlib
-from collections.abc import Iterator
+from collections.abc import Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
-from qfres_cli.backends import is_ibm
 from qfres_cli.backends.devices import checkpoint
 from qfres_cli.backends.devices.checkpoint import Checkpoint, Record
 from qfres_cli.backends.protocol import Confirm, Copies
@@ -54,64 +53,59 @@ def _shared_folder(root: Path, source: Source, key: Record) -> Path | None:
     return None
 
 
-def _folder(source: Source, key: Record, options: Options) -> Path | None:
-    """Where this run is kept, or None if it is not. IBM's devices always get a checkpoint."""
-    on_ibm = is_ibm(options.backend)
-    root = options.checkpoint or (checkpoint.default_root() if on_ibm else None)
-    if root is None:
-        return None
-    own = root / checkpoint.task_hash(source, key)
-    if on_ibm and not _stored_device(Checkpoint(own)):
-        return _shared_folder(root, source, key) or own
-    return own
+def folder_for(source: Source, key: Record, options: Options) -> Path:
+    """Where a run that keeps a checkpoint has it. This creates nothing and works offline.
+
+    `key` holds all that decides what a shot measures, with the backend's name as "backend".
+    """
+    backend, root = options.backend, options.checkpoint or checkpoint.default_root()
+
+    def folder_of(key: Record) -> Path:
+        own = root / checkpoint.task_hash(source, key)
+        if backend.kind == "ibm" and not _stored_device(Checkpoint(own)):
+            return _shared_folder(root, source, key) or own
+        return own
+
+    folder = folder_of(key)
+    if "conditions" in key and not Checkpoint(folder).names(""):
+        # Version 0.1.0 left the conditions out. Its counts are used, with a warning.
+        older = folder_of({name: value for name, value in key.items() if name != "conditions"})
+        return older if Checkpoint(older).names("") else folder
+    return folder
 
 
 def checkpoint_exists(source: Source, key: Record, options: Options) -> bool:
-    """Whether `open_checkpoint` would find a stored run. It creates nothing and works offline."""
-    folder = _folder(source, key, options)
-    return folder is not None and bool(Checkpoint(folder).names(""))
-
-
-@contextlib.contextmanager
-def open_checkpoint(source: Source, key: Record, options: Options) -> Iterator[Checkpoint]:
-    """The checkpoint that the options ask for, locked against other runs.
-
-    `key` holds the options that decide what a shot measures, with the backend's name as "backend".
-    """
-    folder = _folder(source, key, options)
-    if folder is None:
-        yield Checkpoint()
-        return
-    with checkpoint.opened(folder) as kept:
-        yield kept
+    """Whether `folder_for` holds a stored run."""
+    return bool(Checkpoint(folder_for(source, key, options)).names(""))
 
 
 def open_hardware(
-    backend: Any,
-    program: Program,
+    options: Options,
+    programs: Sequence[Program],
     checkpoint: Checkpoint,
-    seed: int,
     confirm: Confirm,
     copies: Copies,
 ) -> "Hardware":
-    """The backend `ibm:NAME`, or a Qiskit backend, ready for this circuit."""
+    """The backend that runs every shot, ready for a run's distinct circuits."""
     from qfres_cli.backends.devices.hardware import Hardware
     from qfres_cli.backends.devices.vendor_queue import VendorQueue
 
+    backend, width = options.backend, programs[0].width
+
     def connect() -> "Queue":
-        if not is_ibm(backend):
-            return VendorQueue(backend, seed)
+        if backend.kind == "vendor":
+            return VendorQueue(backend.given, options.seed or 0)
         import_extra("qiskit_ibm_runtime", "ibm", "an ibm: backend")
         from qfres_cli.backends.devices import ibm
         from qfres_cli.backends.devices.ibm_queue import IbmQueue
 
-        if not isinstance(backend, str):
-            return IbmQueue(backend.service, lambda: backend, confirm)
+        if backend.given is not None:
+            return IbmQueue(backend.given.service, lambda: backend.given, confirm)
         # A resumed run keeps its device, though the least busy one may be another by now.
         name = _stored_device(checkpoint)
-        if name is None and backend != LEAST_BUSY:
-            name = _device_name(backend)
+        if name is None and backend.name != LEAST_BUSY:
+            name = _device_name(backend.name)
         service = ibm.sign_in()
-        return IbmQueue(service, lambda: ibm.find_backend(service, name, program.width), confirm)
+        return IbmQueue(service, lambda: ibm.find_backend(service, name, width), confirm)
 
-    return Hardware(connect, program, checkpoint, copies)
+    return Hardware(connect, programs, checkpoint, copies)

@@ -8,7 +8,8 @@ A spare qubit is left between copies, which on real chips lowers crosstalk.
 import itertools
 import math
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
 
 import numpy as np
 import rustworkx
@@ -195,3 +196,14 @@ def placed(backend: BackendV2, program: Program, copies: Copies, *, ibm: bool) -
     return Placement(
         each, together, compiling.describe(backend, together, ibm=ibm, copies=len(each))
     )
+
+
+def placed_all(
+    backend: BackendV2, programs: Sequence[Program], copies: Copies, *, ibm: bool
+) -> list[Placement]:
+    """Place a run's distinct circuits, which take turns on the chip. All get as many copies."""
+    found = [placed(backend, program, copies, ibm=ibm) for program in programs]
+    fewest = min(place.device.copies for place in found)
+    if all(place.device.copies == fewest for place in found):
+        return found
+    return placed_all(backend, programs, replace(copies, most=fewest), ibm=ibm)

@@ -2,6 +2,7 @@
 
 import contextlib
 import math
+from collections.abc import Iterable
 
 from qfres_cli.backends.devices import snapshots
 from qfres_cli.errors import UsageError
@@ -36,10 +37,12 @@ def executions_within(seconds: float, each: float) -> int:
     return min(MAX_EXECUTIONS, int(usable / each))
 
 
-def run_seconds(executions: float, each: float) -> float:
-    """The billed time for so many executions, in as few jobs as IBM's limits allow."""
-    jobs = math.ceil(executions / executions_within(MAX_JOB_SECONDS, each))
-    return device_seconds(jobs, executions, each)
+def run_seconds(executions: Iterable[float], each: Iterable[float]) -> float:
+    """The billed time of circuits that run so often and take so long, in as few jobs as allowed."""
+    return sum(
+        device_seconds(math.ceil(n / executions_within(MAX_JOB_SECONDS, one)), float(n), one)
+        for n, one in zip(executions, each, strict=True)
+    )
 
 
 def guess_shot_seconds(device: str | None, cnots: int) -> tuple[float, bool]:
@@ -49,13 +52,3 @@ def guess_shot_seconds(device: str | None, cnots: int) -> tuple[float, bool]:
         with contextlib.suppress(UsageError):  # the snapshots are an optional extra
             snapshot = snapshots.find(device)
     return shot_seconds(snapshot, cnots * CNOT_SECONDS), snapshot is not None
-
-
-def estimate_seconds(backend_name: str, executions: float, cnots: int) -> tuple[float, str | None]:
-    """A dry run's device time, with a sentence to show if the device had to be guessed."""
-    each, known = guess_shot_seconds(backend_name.partition(":")[2], cnots)
-    guess = (
-        f"the device time is a guess for an IBM Heron, as no device is known for {backend_name} "
-        "offline: a Nighthawk such as ibm:miami takes 16 times as long"
-    )
-    return run_seconds(executions, each), None if known else guess

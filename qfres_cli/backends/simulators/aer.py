@@ -10,7 +10,6 @@ import numpy as np
 from qiskit import QuantumCircuit
 from qiskit_aer.library import SaveProbabilities, SetStatevector
 
-from qfres_cli.backends.protocol import Device
 from qfres_cli.backends.simulators.aer_jobs import simulate
 from qfres_cli.backends.simulators.numpy_engine import with_rejected
 from qfres_cli.circuits import export
@@ -26,8 +25,6 @@ _BYTES_AN_AMPLITUDE = 112
 class AerBackend:
     """An ideal simulator that shares no arithmetic with the `numpy` backend."""
 
-    device: Device | None = None
-
     def __init__(self, program: Program) -> None:
         # Only as many value qubits are simulated as it takes to tell the branches apart.
         program = replace(program, value=ValueRegister((program.branches - 1).bit_length()))
@@ -38,7 +35,7 @@ class AerBackend:
         self._circuit = export.without_qfts(block.circuit)
         self.chunk_patches = max(1, 2**16 >> program.width)
 
-    def probabilities(self, states: Array) -> Array:
+    def probabilities(self, states: Array, variants: Array | None = None) -> Array:
         """Run the circuit on all columns in one job."""
         patches = states.shape[1]
         program, width = self._program, self._program.width

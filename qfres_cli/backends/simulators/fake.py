@@ -1,5 +1,7 @@
 """A device's noise, simulated on just the qubits that the circuit uses."""
 
+from collections.abc import Sequence
+
 import numpy as np
 from qiskit import QuantumCircuit
 from qiskit.providers import BackendV2
@@ -17,28 +19,26 @@ from qfres_cli.methods.stages import Program
 
 
 def open_fake(
-    snapshot: BackendV2, program: Program, copies: Copies = ONE_COPY
-) -> list["FakeBackend"]:
-    """A backend for each copy. They share one `Device`, and none disturbs another."""
-    placed = placement.placed(snapshot, program, copies, ibm=True)
-    return [
-        FakeBackend(snapshot, program, compiled, placed.device, placed.device.readout_of(copy))
-        for copy, compiled in enumerate(placed.each)
+    snapshot: BackendV2, programs: Sequence[Program], copies: Copies = ONE_COPY
+) -> tuple[list["FakeBackend"], list[Device]]:
+    """A simulator for each copy of each program, and each program's place."""
+    placed = placement.placed_all(snapshot, programs, copies, ibm=True)
+    simulators = [
+        FakeBackend(snapshot, program, compiled, place.device.readout_of(copy))
+        for program, place in zip(programs, placed, strict=True)
+        for copy, compiled in enumerate(place.each)
     ]
+    return simulators, [place.device for place in placed]
 
 
 class FakeBackend:
-    """Gate noise from Aer, then the calibration's readout error, which Aer would make symmetric."""
+    """Gate noise from Aer, then the calibration's readout error, which Aer would make symmetric.
 
-    device: Device | None
+    Copies side by side do not disturb each other here.
+    """
 
     def __init__(
-        self,
-        snapshot: BackendV2,
-        program: Program,
-        compiled: QuantumCircuit,
-        device: Device,
-        readout: Array | None,
+        self, snapshot: BackendV2, program: Program, compiled: QuantumCircuit, readout: Array | None
     ) -> None:
         used, measured = compiling.used_qubits(compiled), compiling.measured_qubits(compiled)
         if len(used) > MAX_NOISY_QUBITS:
@@ -46,7 +46,7 @@ class FakeBackend:
                 f"routing on {snapshot.name} spreads the circuit over {len(used)} qubits, and at "
                 f"most {MAX_NOISY_QUBITS} can be simulated with noise: halve --patch"
             )
-        self.device, self._program, self._readout = device, program, readout
+        self._program, self._readout = program, readout
         circuit = compiling.on_used_qubits(compiled)
         circuit.remove_final_measurements()
         noise = gate_noise(snapshot.target, circuit, used)
@@ -55,7 +55,7 @@ class FakeBackend:
         # Larger chunks would be quicker, but would change what a seed gives.
         self.chunk_patches = min(128, max(1, 2**21 >> 3 * program.width))
 
-    def probabilities(self, states: Array) -> Array:
+    def probabilities(self, states: Array, variants: Array | None = None) -> Array:
         """What the device would read, post-selected bits included, for each column."""
         live = states.any(axis=0)
         found = np.zeros((self._outcomes, states.shape[1]))

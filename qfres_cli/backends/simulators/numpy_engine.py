@@ -13,7 +13,6 @@ from functools import lru_cache, reduce
 
 import numpy as np
 
-from qfres_cli.backends.protocol import Device
 from qfres_cli.backends.simulators.numpy_stages import evolve
 from qfres_cli.core.geometry import is_power_of_two
 from qfres_cli.core.matrices import along_middle
@@ -99,14 +98,12 @@ def _squares(amplitudes: Array) -> Array:
 class NumpyBackend:
     """An ideal simulator. `threads` work together on a chunk that is one large patch."""
 
-    device: Device | None = None
-
     def __init__(self, program: st.Program, threads: int = 1) -> None:
         self._program = program
         self._threads = threads
         self.chunk_patches = chunk_patches(program)
 
-    def probabilities(self, states: Array) -> Array:
+    def probabilities(self, states: Array, variants: Array | None = None) -> Array:
         """Apply the circuit to each column and measure it."""
         registers, patches = self._program.registers, states.shape[1]
         branches = len(states) // self._program.inputs

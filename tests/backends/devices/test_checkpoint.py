@@ -4,6 +4,8 @@ from pathlib import Path
 import numpy as np
 import pytest
 from oracles import block_mean, rmse, wait_until
+from qiskit_aer import AerSimulator
+from qiskit_aer.noise import NoiseModel, depolarizing_error
 
 from qfres_cli import QfresError, downsample
 from qfres_cli.backends.devices import checkpoint
@@ -96,3 +98,31 @@ def test_two_runs_cannot_share_a_checkpoint():
         pytest.raises(QfresError, match="another"),
     ):
         downsample(SIGNAL, checkpoint="kept")
+
+
+def test_counts_on_another_scale_are_not_reused():
+    options = {"encoding": "frqi", "shots": 10**6, "checkpoint": "kept"}
+    downsample(SIGNAL, full_scale=1, **options)
+    other = downsample(SIGNAL, full_scale=8, **options).report
+    assert (other["shots"]["reused"], other["warnings"]) == (0, [])
+    assert downsample(SIGNAL, full_scale=1, **options).report["shots"]["reused"]
+
+
+def test_counts_under_other_noise_are_not_reused():
+    def reused(strength):
+        noise = NoiseModel()
+        noise.add_all_qubit_quantum_error(depolarizing_error(strength, 2), "cx")
+        options = {"backend": AerSimulator(noise_model=noise), "shots": 10, "checkpoint": "kept"}
+        return downsample(SIGNAL[0, :8], **options).report["shots"]["reused"]
+
+    assert [reused(0.1), reused(0.2), reused(0.1)] == [0, 0, 20]
+
+
+def test_a_checkpoint_that_cannot_show_its_scale_is_used_with_a_warning(monkeypatch):
+    options = {"encoding": "frqi", "shots": 100, "checkpoint": "kept"}
+    with monkeypatch.context() as as_released:
+        as_released.setattr("qfres_cli.encodings.frqi.Frqi.scale", None)
+        downsample(SIGNAL, **options)
+    report = downsample(SIGNAL, **options).report
+    assert report["shots"]["reused"] == report["shots"]["total"]
+    assert any("without their scale" in warning for warning in report["warnings"])

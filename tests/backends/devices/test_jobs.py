@@ -3,7 +3,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from qfres_cli.backends.devices import jobs, timing
+from qfres_cli.backends.devices import jobs
 
 SHOTS = st.lists(st.integers(0, 30_000_000) | st.integers(0, 20), min_size=1, max_size=30)
 
@@ -51,11 +51,10 @@ def test_a_pictures_budget_takes_few_jobs_and_rows_for_little_more_noise(budget,
     assert np.sqrt(np.sum(weights**2 / bought) / np.sum(weights**2 / wanted)) < 1.06
 
 
-def test_a_dry_run_says_when_it_guesses_the_device():
-    seconds, guess = timing.estimate_seconds("ibm:miami", 100_000, 0)
-    assert (seconds, guess) == (pytest.approx(2 + 100_000 * 4e-3), None)
-    for name in ("ibm:least-busy", "ibm:unheard_of"):
-        seconds, guess = timing.estimate_seconds(name, 100_000, 0)
-        assert seconds == pytest.approx(2 + 100_000 * 250e-6)
-        assert "guess" in guess
-        assert name in guess
+def test_a_dry_run_says_when_it_guesses_the_device(qfres):
+    np.save("in.npy", [0, 1, 2, 4])
+    for name, pause in (("miami", 4e-3), ("least-busy", 250e-6), ("unheard_of", 250e-6)):
+        report = qfres.report("down", "in.npy", "--dry-run", "--shots=1e5", f"--backend=ibm:{name}")
+        assert report["device_seconds"] == pytest.approx(2 + 100_000 * pause, rel=0.01)
+        guesses = [text for text in report["warnings"] if "guess" in text and name in text]
+        assert len(guesses) == (name != "miami")

@@ -31,7 +31,7 @@ def test_probabilities_are_those_of_aers_density_matrix(device, method, sides, o
     snapshot, program = snapshots.require(device), METHODS[method].program(sides, out_sides)
     states = random.random((program.inputs, 11)) ** 3
     states[:, 4] = 0
-    (backend,) = open_fake(snapshot, program)
+    (backend,), (place,) = open_fake(snapshot, [program])
     found = backend.probabilities(states)
     assert not found[:, 4].any()
 
@@ -43,7 +43,7 @@ def test_probabilities_are_those_of_aers_density_matrix(device, method, sides, o
     simulator = AerSimulator(noise_model=noise, method="density_matrix", zero_threshold=0.0)
     bound = map(compiled.assign_parameters, preparation.angles(program, states[:, [0, 10]]))
     saved = [run.data.probabilities for run in simulator.run(list(bound)).result().results]
-    misread = functools.reduce(np.kron, backend.device.readout[::-1])
+    misread = functools.reduce(np.kron, place.readout[::-1])
     np.testing.assert_allclose(found[:, [0, 10]], misread @ np.transpose(saved), 0, 1e-12)
 
 

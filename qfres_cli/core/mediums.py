@@ -1,0 +1,21 @@
+"""What the pipeline must know about each kind of input."""
+
+from qfres_cli.core.frozen import frozen
+
+
+@frozen
+class Medium:
+    """A kind of input."""
+
+    resize_methods: tuple[str, ...]
+    """The methods that `resize` tries when none is named, the best first."""
+    has_frames: bool = False
+    """Whether the first axis is time, along which whole pictures follow each other."""
+
+
+MEDIUMS = {
+    "array": Medium(("cosine",)),
+    "audio": Medium(("fourier",)),
+    "image": Medium(("cosine",)),
+    "video": Medium(("cosine",), has_frames=True),
+}

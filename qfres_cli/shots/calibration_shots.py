@@ -1,0 +1,95 @@
+"""Split a run's shots between the patches and the known states of --calibrate.
+
+With m outcomes, C stations and N calibration shots in all, the fit adds about as much variance to a
+patch as if that patch had N / (m C) shots. Against S shots for P equal patches, the total error is
+least at N / S = sqrt(m C / P). Unequal patches count as fewer: P = sum(gain)^2 / sum(gain^2).
+"""
+
+import math
+from collections.abc import Callable
+
+import numpy as np
+
+from qfres_cli.core.frozen import frozen
+from qfres_cli.core.limits import MAX_SHOTS
+from qfres_cli.core.signals import Array
+from qfres_cli.encodings.base import Encoded, Encoding
+from qfres_cli.errors import InputError
+from qfres_cli.shots.calibration import LEAST_CONTRAST
+from qfres_cli.shots.mitigation import Plain
+from qfres_cli.shots.policies import Budget, Fixed, Policy, Survey, Target
+
+_LEAST_SHOTS = 16
+"""For each known state. With fewer, not even the share of random shots can be told."""
+
+
+def split_shots(
+    policy: Policy, live: Survey, rows: int, outcomes: int, expected: Callable[[Target], float]
+) -> tuple[Policy, int, float]:
+    """The patches' policy, each known state's shots, and the share of variance that the fit adds.
+
+    Args:
+        policy: The policy without calibration.
+        live: The patches that take shots.
+        rows: The known states of all stations together.
+        outcomes: m C in the formula above.
+        expected: Roughly the shots that the patches will take to meet a target.
+    """
+    patches = live.patches if isinstance(policy, Fixed) else live.gain**2 / live.squared_gain
+    best = math.sqrt(outcomes / patches)
+    ratio = min(best, 1)  # where the user names the shots, the patches get at least half
+
+    def each_of(shots: float) -> int:
+        return int(min(max(shots // rows, _LEAST_SHOTS), MAX_SHOTS))
+
+    if isinstance(policy, Target):
+        policy = Target(policy.tolerance / (1 + best))  # the fit takes the rest of it
+        shots = expected(policy)
+        each = each_of(best * shots)
+    elif isinstance(policy, Budget):
+        each = each_of(policy.total * ratio / (1 + ratio))
+        shots = policy.total - each * rows
+        if shots < live.patches:
+            raise InputError(
+                f"--budget {policy.total} is too small for --calibrate: use at least "
+                f"{max(2 * live.patches, live.patches + _LEAST_SHOTS * rows)}, or drop --calibrate"
+            )
+        policy = Budget(policy.total - each * rows, live, policy.outputs_to_pilot)
+    else:
+        assert isinstance(policy, Fixed)
+        shots = policy.each * live.patches
+        each = each_of(ratio * shots)
+    return policy, each, best**2 * shots / (each * rows)
+
+
+def shots_under_noise(
+    target: Target, encoding: Encoding, encoded: Encoded, patches: Array, noise: "RandomBits"
+) -> float:
+    """Roughly what a chunk needs once noise is undone. The classical filter gives the guess."""
+    guessed = _Restored(encoding.guess_shares(encoded, patches), noise)
+    each = target.first(encoding, encoded)
+    for _ in range(3):  # the variance of a small share depends on the shots
+        each = np.maximum(each, target.needed(encoding.variance(encoded, guessed, each)))
+    return each.sum()
+
+
+@frozen
+class RandomBits:
+    """Noise that leaves the share `intact` of shots alone, and gives any outcome in the rest."""
+
+    intact: float
+    outcomes: int
+
+
+@frozen
+class _Restored:
+    """Frequencies after such noise was undone."""
+
+    shares: Array
+    noise: RandomBits
+    corrected = True
+
+    def product(self, first: Array, second: Array) -> Array:
+        intact = max(self.noise.intact, LEAST_CONTRAST)
+        measured = intact * self.shares + (1 - intact) / self.noise.outcomes
+        return Plain(measured).product(first, second) / intact**2

@@ -1,0 +1,129 @@
+"""Send each column of a chunk to its station, and correct it by that station's errors.
+
+A station is one of a run's distinct circuits at one place on a chip. Each has noise of its own.
+"""
+
+from collections.abc import Callable, Iterator, Sequence
+from functools import cached_property
+
+import numpy as np
+
+from qfres_cli.core.frozen import frozen
+from qfres_cli.core.signals import Array
+from qfres_cli.encodings.base import Frequencies
+from qfres_cli.methods.stages import Program
+from qfres_cli.shots.mitigation import Mitigator
+from qfres_cli.shots.readout import Circuits
+
+
+def deal(gain: Array, copies: int) -> Array:
+    """The copy that measures each patch of a chunk. Checkpoints rely on this rule.
+
+    The busiest copy sets the device time. So patches are dealt by falling gain, to the copies
+    0, 1, ..., n, n, ..., 1, 0, 0, 1, ..., which evens out equal shots and a budget's shares alike.
+    """
+    # In single precision, gains that differ only by another machine's rounding are still equal.
+    order = np.argsort(-(gain / (gain.max() or 1)).astype(np.float32), kind="stable")
+    turn = np.argsort(order) % (2 * copies)
+    return np.minimum(turn, 2 * copies - 1 - turn)
+
+
+@frozen
+class Stations:
+    """A run's stations, numbered by circuit and then by copy."""
+
+    variants: tuple[tuple[int, ...], ...] = ((),)
+    """Of the program, one for each circuit. An ideal simulator runs all variants at one station."""
+    copies: int = 1
+
+    @property
+    def circuits(self) -> int:
+        """How many distinct circuits there are."""
+        return len(self.variants)
+
+    @property
+    def count(self) -> int:
+        """How many stations there are."""
+        return self.circuits * self.copies
+
+    def programs(self, program: Program) -> tuple[Program, ...]:
+        """The distinct circuits."""
+        return tuple(map(program.variant, self.variants))
+
+    def of(self, circuits: Circuits) -> Array:
+        """The station of each column."""
+        if self.circuits == 1:
+            return deal(circuits.weight, self.copies)
+        assert circuits.variants is not None
+        found = np.empty(len(circuits.weight), int)
+        for number, variant in enumerate(self.variants):
+            if (own := np.equal(circuits.variants.T, variant).all(axis=1)).any():
+                found[own] = number * self.copies + deal(circuits.weight[own], self.copies)
+        return found
+
+    def shots(self, circuits: Circuits, shots: Array) -> Array:
+        """The sum of the columns' shots at each station, as floats."""
+        if self.count == 1:
+            return shots.sum(dtype=float, keepdims=True)
+        return np.bincount(self.of(circuits), shots, self.count)
+
+    def executions(self, shots: Array, calibration: int) -> Array:
+        """How often the device runs each circuit: as often as its busiest copy needs.
+
+        Args:
+            shots: The patches' shots at each station.
+            calibration: The known states' shots, which all stations share equally.
+        """
+        return shots.reshape(-1, self.copies).max(axis=1) + calibration / self.count
+
+    def mitigator(self, mitigators: Sequence[Mitigator], circuits: Circuits) -> Mitigator:
+        """One mitigator for a chunk's columns, given one for each station."""
+        return mitigators[0] if self.count == 1 else _ByStation(mitigators, self.of(circuits))
+
+
+def by_station(station_of: Array, work: Callable[[int, Array], Array]) -> Array:
+    """The columns that `work` gives for each station and its own columns, in their first order."""
+    parts = [work(number, np.flatnonzero(station_of == number)) for number in np.unique(station_of)]
+    return np.hstack(parts)[:, np.argsort(np.argsort(station_of, kind="stable"))]
+
+
+class _ByStation(Mitigator):
+    def __init__(self, mitigators: Sequence[Mitigator], station_of: Array) -> None:
+        super().__init__(mitigators[0].program, every_outcome=True)
+        self._mitigators, self._station_of = mitigators, station_of
+
+    def subset(self, patches: Array) -> Mitigator:
+        return _ByStation(self._mitigators, self._station_of[patches])
+
+    def correct(self, frequencies: Array, shots: Array | None = None) -> Frequencies:
+        def parts() -> Iterator[tuple[Array, Frequencies]]:
+            for station in np.unique(self._station_of):
+                own = np.flatnonzero(self._station_of == station)
+                own_shots = None if shots is None else shots[own]
+                yield own, self._mitigators[station].correct(frequencies[:, own], own_shots)
+
+        return _Merged(list(parts()))
+
+
+@frozen
+class _Merged:
+    parts: list[tuple[Array, Frequencies]]
+    """Each station's patches, and their frequencies."""
+
+    @property
+    def corrected(self) -> bool:
+        return self.parts[0][1].corrected
+
+    def _in_order(self, parts: list[Array]) -> Array:
+        patches = np.concatenate([own for own, _ in self.parts])
+        return np.concatenate(parts, axis=-1)[..., np.argsort(patches)]
+
+    @cached_property
+    def shares(self) -> Array:
+        return self._in_order([part.shares for _, part in self.parts])
+
+    def product(self, first: Array, second: Array) -> Array:
+        def of(own: Array) -> Iterator[Array]:
+            return (w if w.shape[1] == 1 else w[:, own] for w in (first, second))
+
+        return self._in_order([part.product(*of(own)) for own, part in self.parts])
