@@ -32,7 +32,7 @@ from qfres_cli.studies.combinations import Choices
 _CHANNEL_COUNTS = (2, 3, 4)
 _SHORTEST_SOUND, _SMALLEST_PICTURE = 32, 5
 """In samples, and in pixels a side. A smaller array is a toy example, not a sound or a picture."""
-_SWEEP_OPTIONS = ("offset", "overlap", "mitigate", "calibrate", "copies", "seed", "jobs")
+_SWEEP_OPTIONS = ("offset", "overlap", "mitigate", "calibrate", "copies", "seed", "sampler", "jobs")
 
 
 @dataclass(frozen=True, repr=False)
@@ -161,7 +161,7 @@ def sweep(
             that cannot run is passed over with a warning. patch=[8, (8, 32)] is two patches.
         sheet: A .png, .pdf or .svg file in which to draw the outputs by method and budget.
         channel_axis, full_scale: For an array, as in `downsample`.
-        options: `offset`, `overlap`, `mitigate`, `calibrate`, `copies`, `seed` and `jobs`.
+        options: `offset`, `overlap`, `mitigate`, `calibrate`, `copies`, `seed`, `sampler`, `jobs`.
 
     Returns:
         The `points`, the `notes` on what was passed over, and a `save` method for tables and plots.

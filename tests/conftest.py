@@ -40,7 +40,7 @@ def _scratch_home(tmp_path, tmp_path_factory, monkeypatch):
 def _repeatable_seeds(monkeypatch):
     """A run in this process that is given no seed draws the same ones every time."""
     source = SimpleNamespace(urandom=np.random.default_rng(0).bytes)
-    monkeypatch.setattr("qfres_cli.options.os", source)
+    monkeypatch.setattr("qfres_cli.shots.samplers.os", source)
 
 
 @pytest.fixture

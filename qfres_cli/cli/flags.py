@@ -21,6 +21,7 @@ from qfres_cli.methods import METHODS
 from qfres_cli.options import OFFSETS, RESCALES, Options, flag_of, read_options
 from qfres_cli.options.operations import Resize
 from qfres_cli.options.values import choice, path_text
+from qfres_cli.shots.samplers import SAMPLERS
 
 Command = Callable[..., None]
 
@@ -112,10 +113,10 @@ _TABLE = (
     Flag("scale", "RATIO", "For any file: 2/3, 0.75 or 75%. One, or one for each axis in array "
          "order."),
 
-    Flag("method", "NAME", f"{', '.join(METHODS)}. Default: qft, the paper's; to resize, fourier "
-         "for audio and cosine for the rest.", CIRCUIT, METHODS),
+    Flag("method", "NAME", f"{', '.join(METHODS)}. Default: qft, the paper's; to resize, lanczos "
+         "for pictures and video, fourier for audio and cosine for arrays.", CIRCUIT, METHODS),
     Flag("patch", "N", "Patch side in input samples; N,M by axis; or full for one patch. A power "
-         "of two, except to resize.", CIRCUIT),
+         "of two, except to resize. For the filters, such as lanczos, in output samples.", CIRCUIT),
     Flag("offset", "NAME", "patch (default) subtracts each patch's floor; global is the paper's "
          "way.", CIRCUIT, OFFSETS),
     Flag("encoding", "NAME", f"What a sample becomes in the state: {', '.join(ENCODINGS)}. "
@@ -140,6 +141,8 @@ _TABLE = (
     Flag("copies", "N", "Run N patches side by side on a device, or auto for all that fit well. "
          "Default: 1.", RUNNING, ("auto",)),
     Flag("seed", "N", "Same seed and options, same samples.", RUNNING),
+    Flag("sampler", "NAME", "How a simulator draws shots: inverse, or numpy. Default: inverse, but "
+         "numpy with a --seed of your own.", RUNNING, SAMPLERS),
     Flag("jobs", "N", "Local workers. Default: all cores.", RUNNING),
     Flag("scheduler", "ADDRESS", "Use this Dask cluster.", RUNNING),
     Flag("checkpoint", "DIR", "Keep job ids and counts, to resume or to add shots. Always on for "

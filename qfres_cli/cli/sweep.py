@@ -45,7 +45,7 @@ def _as_list(name: str, about: str) -> Flag:
         "times that.",
     ),
     _as_list("backend", "Such as numpy,fake:fez. Default: numpy."),
-    *("offset", "overlap", "mitigate", "calibrate", "copies", "seed", "jobs"),
+    *("offset", "overlap", "mitigate", "calibrate", "copies", "seed", "sampler", "jobs"),
     flags.saving("Write every point as .csv, or a plot as .png, .pdf or .svg."),
     _SHEET,
     "as_json",

@@ -4,7 +4,6 @@ A new option is a field of `Options`, which checks it, and a key of `Keywords`, 
 to Python callers. Messages name flags, and `spelling` turns those into keywords for Python.
 """
 
-import os
 from collections.abc import Callable
 from dataclasses import field, fields
 from functools import partial
@@ -24,6 +23,7 @@ from qfres_cli.options import patches, values
 from qfres_cli.options.backend import NUMPY, BackendChoice, read_backend
 from qfres_cli.options.operations import Operation, PowerOfTwo, Resize
 from qfres_cli.options.values import PerAxis, switch
+from qfres_cli.shots.samplers import SAMPLERS
 
 OFFSETS = ("patch", "global")
 RESCALES = ("intensity", "peak")
@@ -48,6 +48,7 @@ class Keywords(TypedDict, total=False):
     copies: int | str
     quality: int | str | None
     seed: int | str | None
+    sampler: str | None
     jobs: int | str | None
     scheduler: str | None
     checkpoint: str | PathLike[str] | None
@@ -94,6 +95,7 @@ class Options:
     copies: int | Literal["auto"] = _option(_copies, 1)
     quality: int | None = _option(partial(values.integer, least=1, most=100))
     seed: int | None = _option(partial(values.integer, least=0, most=2**128))
+    sampler: str | None = _option(partial(values.choice, choices=SAMPLERS))
     jobs: int | None = _option(partial(values.integer, least=1, most=1024), repeats=False)
     scheduler: str | None = _option(lambda flag, address: address, repeats=False)
     checkpoint: Path | None = _option(
@@ -136,11 +138,6 @@ class Options:
 def flag_of(name: str) -> str:
     """The flag of a keyword: --target-psnr for target_psnr."""
     return f"--{name.replace('_', '-')}"
-
-
-def fresh_seed() -> int:
-    """A seed for a run that was given none."""
-    return int.from_bytes(os.urandom(4))
 
 
 def _refuse_clashes(options: Options) -> None:

@@ -16,8 +16,8 @@ from qfres_cli.encodings.base import Encoded
 from qfres_cli.pipeline.chunk import Chunk, Measure, Outcomes, Resampled
 from qfres_cli.pipeline.plan import Plan, encoded_chunks
 from qfres_cli.pipeline.totals import Spent
-from qfres_cli.shots import policies
-from qfres_cli.shots.counts import multinomial, total
+from qfres_cli.shots import policies, samplers
+from qfres_cli.shots.counts import total
 from qfres_cli.shots.mitigation import Mitigator
 from qfres_cli.shots.readout import Circuits, Measured
 from qfres_cli.shots.stations import Stations, by_station
@@ -120,9 +120,7 @@ def _record_name(signal: int, number: int) -> str:
 
 
 def _draws(plan: Plan, stream: tuple[int, ...], probabilities: Array) -> policies.Draw:
-    """Shots from a random stream of their own."""
-    random = np.random.default_rng(np.random.SeedSequence(plan.options.seed, spawn_key=stream))
-    return lambda which, shots: multinomial(random, shots, probabilities[:, which])
+    return samplers.draws(str(plan.options.sampler), plan.options.seed or 0, stream, probabilities)
 
 
 def _simulate(

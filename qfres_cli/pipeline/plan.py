@@ -30,6 +30,7 @@ from qfres_cli.pipeline import capacity
 from qfres_cli.pipeline.layout import tiling_for
 from qfres_cli.shots.policies import Budget, Fixed, Policy, Survey, Target
 from qfres_cli.shots.readout import Readout
+from qfres_cli.shots.samplers import sampler_of
 from qfres_cli.shots.stations import Stations
 
 _EIGHT_BIT_TARGET, _OTHER_TARGET = 54.0, 96.0
@@ -84,6 +85,9 @@ class Plan:
             key["calibrate"] = True
         if options.copies != 1:
             key["copies"] = options.copies
+        implied = None if options.seed is None else sampler_of(options.seed)
+        if options.sampler not in (None, implied) and not options.backend.runs_every_shot:
+            key["sampler"] = options.sampler
         conditions = {"scale": self.encoding.scale, "noise": noise_digest(options.backend)}
         if any(conditions.values()):
             key["conditions"] = {name: value for name, value in conditions.items() if value}

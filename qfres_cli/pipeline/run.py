@@ -17,7 +17,7 @@ from qfres_cli.core.limits import cores
 from qfres_cli.core.signals import Array, Source
 from qfres_cli.core.stitching import Stitcher
 from qfres_cli.errors import UsageError
-from qfres_cli.options import Options, fresh_seed
+from qfres_cli.options import Options
 from qfres_cli.pipeline import capacity
 from qfres_cli.pipeline.chunk import Chunk, Outcomes, Resampled, Worker
 from qfres_cli.pipeline.counting import Counting, Simulating, Submitting
@@ -26,6 +26,7 @@ from qfres_cli.pipeline.plan import Plan, stations_for, wanted_copies
 from qfres_cli.pipeline.totals import Band, Spent, Totals
 from qfres_cli.shots.counts import total
 from qfres_cli.shots.mitigation import BitErrors, Mitigator
+from qfres_cli.shots.samplers import fresh_seed, sampler_of
 
 if TYPE_CHECKING:
     from qfres_cli.pipeline.calibrating import Calibration
@@ -51,9 +52,10 @@ class Run:
         self, source: Source, plan: Plan, checkpoint: Checkpoint, confirm: Confirm | None = None
     ) -> None:
         stored = checkpoint.load("run")
-        seeds = (plan.options.seed, stored.get("seed"), fresh_seed())
+        seeds = (plan.options.seed, stored.get("seed"), fresh_seed(plan.options.sampler))
         seed = next(seed for seed in seeds if seed is not None)
-        self.source, self.plan = source, replace(plan, options=replace(plan.options, seed=seed))
+        options = replace(plan.options, seed=seed, sampler=plan.options.sampler or sampler_of(seed))
+        self.source, self.plan = source, replace(plan, options=options)
         self._workers = capacity.workers(plan.options, plan.program)
         self._counting = self._open(checkpoint, confirm or partial(require_yes, plan.options))
         self._chunk_patches = stored.get("chunk_patches", self._counting.chunk_patches)

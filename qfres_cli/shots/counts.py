@@ -18,7 +18,7 @@ def as_counts(shots: Array) -> Array:
     return np.minimum(shots, MAX_SHOTS).astype(np.int64)
 
 
-def multinomial(random: np.random.Generator, shots: Array, probabilities: Array) -> Array:
+def multinomial(random: "np.random.Generator", shots: Array, probabilities: Array) -> Array:
     """One draw for each column of (outcomes, patches). Its cost does not depend on the shots."""
     weight = probabilities.sum(axis=0, dtype=float)
     weight += weight == 0

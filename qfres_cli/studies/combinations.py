@@ -12,9 +12,10 @@ from qfres_cli.core.wording import shape_text
 from qfres_cli.encodings import ENCODINGS
 from qfres_cli.errors import QfresError, UsageError
 from qfres_cli.methods import METHODS
-from qfres_cli.options import Options, fresh_seed, values
+from qfres_cli.options import Options, values
 from qfres_cli.options.backend import BackendChoice, read_backend
 from qfres_cli.pipeline.layout import tiling_for
+from qfres_cli.shots.samplers import fresh_seed
 
 _LARGER = (2, 4)
 """By default a sweep also tries patches with sides so many times a method's own."""
@@ -116,7 +117,7 @@ class Choices:
         lists = {key: list(dict.fromkeys(listed)) for key, listed in lists.items() if listed}
         budgets = None if budget is None else values.integers("--budget", budget, 1)
         candidates, passed_over = [], PassedOver()
-        drawn_seed = fresh_seed()  # one for all curves
+        drawn_seed = fresh_seed(options_for().sampler)  # one for all curves
         for chosen in itertools.product(*lists.values()):
             keywords = dict(zip(lists, chosen, strict=True))
             name = _name({key: value for key, value in keywords.items() if len(lists[key]) > 1})

@@ -28,6 +28,7 @@ TYPED = {
     "--copies auto": {"copies": "auto"},
     "--quality 80": {"quality": 80},
     "--seed 0": {"seed": 0},
+    "--sampler numpy": {"sampler": "numpy"},
     "--jobs 3": {"jobs": 3},
     "--scheduler tcp://unused": {"scheduler": "tcp://unused"},
     "--checkpoint kept": {"checkpoint": Path("kept")},
