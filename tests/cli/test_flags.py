@@ -7,8 +7,9 @@ from oracles import IMAGE
 from qfres_cli.cli import flags
 from qfres_cli.encodings import ENCODINGS
 from qfres_cli.options import Options, flag_of, read_options
+from qfres_cli.options.backend import BackendChoice
 
-# Each option as it is typed, with a value that is not its default.from qfres_cli.options.backend import BackendChoice
+# Each option as it is typed, with a value that is not its default.
 
 TYPED = {
     "--method haar": {"method": "haar"},
