@@ -88,7 +88,7 @@ def downsample(
     Raises:
         QfresError: With the cause and the way out. Wrong options and samples are also ValueErrors.
     """
-    with naming_keywords():
+    with naming_keywords(options.get("checkpoint")):
         return _resample(array, read_options("down", discard, **options), channel_axis, full_scale)
 
 
@@ -101,7 +101,7 @@ def upsample(
     **options: Unpack[Keywords],
 ) -> Result:
     """Grow each axis of `array` from n to n * 2^pad samples. The rest is as in `downsample`."""
-    with naming_keywords():
+    with naming_keywords(options.get("checkpoint")):
         return _resample(array, read_options("up", pad, **options), channel_axis, full_scale)
 
 
@@ -124,7 +124,7 @@ def resize(
             each length is rounded to the nearest, so that a picture keeps its edges.
         channel_axis, full_scale, options: As in `downsample`.
     """
-    with naming_keywords():
+    with naming_keywords(options.get("checkpoint")):
         if shape is None and scale is None:
             raise UsageError("the size is missing: give shape=(600, 800) or scale=0.75")
         checked = read_options("resize", Resize.read(shape=shape, scale=scale), **options)
@@ -168,7 +168,7 @@ def sweep(
     """
     if unknown := options.keys() - set(_SWEEP_OPTIONS):
         raise TypeError(f"{min(unknown)!r} is not an option of a sweep: see help(sweep)")
-    with naming_keywords():
+    with naming_keywords(input, sheet):
         sizes = {"size": size, "rate": rate, "scale": scale, "shape": shape}
         if all(value is None for value in (discard, pad, *sizes.values())):
             discard = 1
@@ -185,7 +185,7 @@ def sweep(
             raise UsageError("a file has its own channel_axis and full_scale: leave them out")
         else:
             found = sweeps.measure(file, file.name, choices, sheet_path)
-    found = replace(found, notes=list(map(with_keywords, found.notes)))
+    found = replace(found, notes=[with_keywords(note, input, sheet) for note in found.notes])
     for note in found.notes:
         warnings.warn(note, stacklevel=2)
     return found

@@ -129,7 +129,9 @@ def _resample(
                     excerpts.add(band, stored)
                 return stored
 
-            totals = run.execute(write, progress)
+            totals = run.execute(
+                write, progress, extra_layers=["squared_stderr"] if excerpts else []
+            )
         written = _output(conversion, transfer)
         written["clipped"], written["lossy"] = transfer.rounder.clipped, transfer.lossy
         seconds, warnings = time.perf_counter() - begun, meter.warnings() if meter else []

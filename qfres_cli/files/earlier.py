@@ -84,8 +84,9 @@ def _changed_options(report: Report, options: Options) -> list[str]:
         given = {name: value for name, value in given.items() if value is not None}
     if options.budget:
         settled = [each | {"budget": options.budget, "shots": None} for each in settled]
-    if options.seed is None:
-        given.pop("seed", None)
+    for name in ("seed", "sampler"):  # a run settles these, so they count only if they are given
+        if getattr(options, name) is None:
+            given.pop(name, None)
     # An option that is newer than the report was at its default then.
     earlier = {name: stored.get(name, getattr(Options, name, None)) for name in given}
     return [name for name in given if all(each[name] != earlier[name] for each in settled)]

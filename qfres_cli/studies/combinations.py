@@ -117,7 +117,7 @@ class Choices:
         lists = {key: list(dict.fromkeys(listed)) for key, listed in lists.items() if listed}
         budgets = None if budget is None else values.integers("--budget", budget, 1)
         candidates, passed_over = [], PassedOver()
-        drawn_seed = fresh_seed(options_for().sampler)  # one for all curves
+        drawn_seed = None  # one for all curves
         for chosen in itertools.product(*lists.values()):
             keywords = dict(zip(lists, chosen, strict=True))
             name = _name({key: value for key, value in keywords.items() if len(lists[key]) > 1})
@@ -126,6 +126,7 @@ class Choices:
             except UsageError as refusal:
                 passed_over.add(name, refusal)
                 continue
+            drawn_seed = drawn_seed or fresh_seed(options.sampler)
             seed = drawn_seed if options.seed is None else options.seed
             candidates.append(Candidate(name, replace(options, seed=seed)))
         if passed_over.first and not candidates:
