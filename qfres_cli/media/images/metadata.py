@@ -3,9 +3,9 @@
 `Metadata` has a field for each thing that can be carried. Codecs name the rest in `Picture.lost`.
 """
 
-from collections.abc import Collection
+from collections.abc import Callable, Collection
 from dataclasses import replace
-from typing import Any, Protocol, Self
+from typing import Any
 
 from qfres_cli.core.frozen import frozen
 from qfres_cli.media.images.resizing import Resizing
@@ -15,15 +15,8 @@ SRGB_CODES = (1, 13)
 EXIF_HEADER = b"Exif\0\0"
 _UNSPECIFIED_CODE = 2
 
-
-class TiffTags(Protocol):
-    """Metadata that only TIFF can hold, and that has its own way to follow a resizing."""
-
-    def resized(self, resizing: Resizing, lost: list[str]) -> Self:
-        """The same after `resizing`. The names of what could not follow are added to `lost`."""
-
-    def tags(self) -> list[Any]:
-        """The `extratags` for tifffile."""
+TagMaker = Callable[[Resizing, list[str]], list[Any]]
+"""Gives tifffile's `extratags` for a resizing, and adds what could not follow it to a list."""
 
 
 @frozen
@@ -45,9 +38,11 @@ class Metadata:
     """PNG's gAMA, cHRM and sRGB chunks."""
     colour_codes: tuple[int, int] | None = None
     """The primaries and the transfer curve, as ITU-T H.273 numbers them, if they are not sRGB."""
-    georeference: TiffTags | None = None
-    stack: TiffTags | None = None
+    georeference: TagMaker | None = None
+    stack: TagMaker | None = None
     """The axes and calibration of a microscope's pages."""
+    tiff_tags: tuple[Any, ...] = ()
+    """What those two have made for an output."""
     orientation: int = 1
     transposed: bool = False
     """Whether across and down have changed places since the file was written."""
@@ -78,12 +73,13 @@ class Metadata:
             "density": lambda density: (*resizing.density(density[:2]), density[2]),
             "exif": lambda block: exif.resized(block, resizing, lost),
             "xmp": lambda packet: xmp.resized(decoded_text(packet), resizing, lost).encode(),
-            "georeference": lambda tags: tags.resized(resizing, lost),
-            "stack": lambda tags: tags.resized(resizing, lost),
+            "georeference": lambda make_tags: make_tags(resizing, lost),
+            "stack": lambda make_tags: make_tags(resizing, lost),
         }
         rules = {name: scaled.get(name, carry) for name in held}
         found = {name: getattr(self, name) for name in _NAMES if getattr(self, name)}
-        return Metadata(**sift(found, rules.get, lost, _NAMES.__getitem__))
+        kept = sift(found, rules.get, lost, _NAMES.__getitem__)
+        return Metadata(tiff_tags=(*kept.pop("georeference", ()), *kept.pop("stack", ())), **kept)
 
 
 _NAMES = {

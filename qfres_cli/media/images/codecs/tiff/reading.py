@@ -4,9 +4,11 @@ import contextlib
 import logging
 import math
 import re
+import sys
 import threading
 from collections.abc import Iterator
 from dataclasses import replace
+from logging.handlers import BufferingHandler
 from pathlib import Path
 from typing import Any
 
@@ -17,7 +19,7 @@ from qfres_cli.errors import InputError
 from qfres_cli.media.formats.images import CAMERA_RAW
 from qfres_cli.media.images.codecs.tiff import samples, stacks, tags
 from qfres_cli.media.images.frame import Frame, Picture, require_input_pixels
-from qfres_cli.media.images.metadata import Metadata, TiffTags
+from qfres_cli.media.images.metadata import Metadata
 from qfres_cli.media.metadata import guarded
 
 _DNG_VERSION_TAG, _CANON_SLICES_TAG = 50706, 50752
@@ -27,33 +29,18 @@ _RAW_REFUSAL = (
 )
 
 
-class _Damage(logging.Handler):
-    """tifffile logs an error when it loses pages, and goes on."""
-
-    def __init__(self, picture: Picture) -> None:
-        super().__init__(logging.ERROR)
-        self._picture, self._thread = picture, threading.get_ident()
-
-    def emit(self, record: logging.LogRecord) -> None:
-        if record.thread == self._thread:  # other files may be read side by side
-            self._picture.warn("the TIFF is damaged, so pages or tags may be missing")
-
-
 @contextlib.contextmanager
 def _noting_damage(picture: Picture) -> Iterator[None]:
-    logger, handler = logging.getLogger("tifffile"), _Damage(picture)
-    logger.addHandler(handler)
+    """tifffile logs an error when it loses pages, and goes on."""
+    errors, thread = BufferingHandler(sys.maxsize), threading.get_ident()
+    logging.getLogger("tifffile").addHandler(errors)
     try:
         yield
     finally:
-        logger.removeHandler(handler)
-
-
-def _opened(path: Path) -> tifffile.TiffFile:
-    with path.open("rb") as file:
-        if re.match(CAMERA_RAW, file.read(16), re.DOTALL):
-            raise InputError(_RAW_REFUSAL)
-    return tifffile.TiffFile(path)
+        logging.getLogger("tifffile").removeHandler(errors)
+    own = (record for record in errors.buffer if record.thread == thread)  # others read beside it
+    if any(record.levelno >= logging.ERROR for record in own):
+        picture.warn("the TIFF is damaged, so pages or tags may be missing")
 
 
 def _is_raw(page: Any) -> bool:
@@ -89,22 +76,6 @@ def _stack_counts(tiff: Any, picture: Picture) -> dict[int, int]:
     return counts
 
 
-def _stack(tiff: Any, images: list[Any], frames: int, lost: list[str]) -> TiffTags | None:
-    """The description of the whole stack, if there is one that will be true of the output."""
-    first, stack = tiff.pages.first, stacks.described(tiff)
-    if first.is_shaped and tiff.shaped_metadata[0].keys() - {"shape", "axes", "truncated"}:
-        lost.append("the notes in tifffile's description")
-    if isinstance(stack, stacks.ImageJ):
-        counts_hold = tiff.imagej_metadata.get("images", frames) == frames
-    else:  # these count the channels, which a palette triples
-        counts_hold = first.photometric != PHOTOMETRIC.PALETTE
-    if stack and counts_hold and len(images) == len(tiff.pages):
-        return stack
-    if first.is_ome or first.is_imagej:
-        lost.append("axes and calibration")
-    return None
-
-
 def _admit(page: Any, picture: Picture) -> None:
     size = Metadata(orientation=tags.orientation(page)).upright_size(*page.shaped[2:4])
     sample_bytes = page.dtype.itemsize if page.dtype else 1
@@ -114,8 +85,11 @@ def _admit(page: Any, picture: Picture) -> None:
 def read(path: Path, picture: Picture) -> Iterator[Frame]:
     """Every image. A page's mask becomes its alpha, and previews are named."""
     with contextlib.ExitStack() as files:
+        file = files.enter_context(path.open("rb"))
+        if re.match(CAMERA_RAW, file.read(16), re.DOTALL):
+            raise InputError(_RAW_REFUSAL)
         with _noting_damage(picture):
-            tiff = files.enter_context(_opened(path))
+            tiff = files.enter_context(tifffile.TiffFile(path))
             first = next((page for page, is_image in _pages(tiff) if is_image), None)
             if first is None:
                 raise InputError("this TIFF holds no image but previews: export it as a plain TIFF")
@@ -127,7 +101,7 @@ def read(path: Path, picture: Picture) -> Iterator[Frame]:
                 counts = _stack_counts(tiff, picture)
             frames = sum(counts.get(page.offset, 1) * page.imagedepth for page in images)
             with guarded(picture.lost, "axes and calibration"):
-                stack = _stack(tiff, images, frames, picture.lost)
+                stack = stacks.described(tiff, len(images), frames, picture.lost)
         masks = {page.shape: page for page, _ in pages if page.subfiletype == FILETYPE.MASK}
         mask = masks.get((images[0].imagelength, images[0].imagewidth)) if frames == 1 else None
         if len(pages) > len(images) + (mask is not None):

@@ -4,27 +4,53 @@ from collections.abc import Iterator
 from dataclasses import replace
 from typing import Any
 
+import imagecodecs
 import numpy as np
 from tifffile import COMPRESSION, EXTRASAMPLE, PHOTOMETRIC
 
 from qfres_cli.core.signals import Array
 from qfres_cli.errors import InputError
 from qfres_cli.media.images import exif, nodata
-from qfres_cli.media.images.codecs.tiff import colours, tags
+from qfres_cli.media.images.codecs.tiff import tags
 from qfres_cli.media.images.frame import EIGHT_BIT, Frame, Levels, Picture, flipped, plain_frame
 from qfres_cli.media.transfer import mapped
+
+WRITTEN_AS = {
+    "grey": (PHOTOMETRIC.MINISBLACK, 1),
+    "rgb": (PHOTOMETRIC.RGB, 3),
+    "cmyk": (PHOTOMETRIC.SEPARATED, 4),
+    "lab": (PHOTOMETRIC.CIELAB, 3),
+    "multichannel": (PHOTOMETRIC.MINISBLACK, 1),
+}
+"""The photometric code of each, and how many channels that accounts for."""
+_READ_AS = {
+    PHOTOMETRIC.MINISBLACK: "grey",
+    PHOTOMETRIC.MINISWHITE: "grey",
+    PHOTOMETRIC.RGB: "rgb",
+    PHOTOMETRIC.PALETTE: "rgb",
+    PHOTOMETRIC.YCBCR: "rgb",
+    PHOTOMETRIC.SEPARATED: "cmyk",
+    PHOTOMETRIC.CIELAB: "lab",
+}
+
+
+def with_ab_flipped(frame: Frame) -> Array:
+    """Lab's a and b are signed in the file. Flipping their top bit converts in both directions."""
+    if frame.colour != "lab":
+        return frame.samples
+    samples = frame.samples.copy()
+    samples[..., 1:3] ^= int(frame.levels.high + 1) // 2
+    return samples
 
 
 def _by_libtiff(page: Any) -> Frame:
     """A page as libtiff shows it, at 8 bits. The flips that it applies are undone."""
-    import imagecodecs
-
     if np.add(page.dataoffsets, page.databytecounts).max() > page.parent.filehandle.size:
         raise EOFError  # libtiff would fill in the rest without a word
     with mapped(page.parent.filehandle.path) as content:
         rgba = imagecodecs.tiff_decode(content, page.index, asrgb=True)
     rgba = flipped(rgba, exif.whole_number(page.tags.valueof(exif.Tag.Orientation)) or 1)
-    channels = [0] if colours.READ_AS.get(page.photometric) == "grey" else [0, 1, 2]
+    channels = [0] if _READ_AS.get(page.photometric) == "grey" else [0, 1, 2]
     alpha = bool(page.extrasamples)
     return plain_frame(rgba[..., channels + [3] * alpha], premultiplied=alpha)
 
@@ -59,20 +85,18 @@ def _frame(stored: Array, page: Any, picture: Picture) -> Frame:
     if photometric == PHOTOMETRIC.MINISWHITE:
         samples = samples.copy()
         samples[..., 0] = levels.low + levels.high - samples[..., 0]
-    colour = colours.READ_AS[photometric]
-    extra = samples.shape[2] - colours.WRITTEN_AS[colour][1]
+    colour = _READ_AS[photometric]
+    extra = samples.shape[2] - WRITTEN_AS[colour][1]
     kind = (*page.extrasamples, EXTRASAMPLE.UNASSALPHA)[0]
     alpha = extra == 1 and kind != EXTRASAMPLE.UNSPECIFIED
     colour = "multichannel" if extra and not alpha else colour
-    premultiplied, bilevel = (
-        alpha and kind == EXTRASAMPLE.ASSOCALPHA,
-        bits == 1 and colour == "grey",
-    )
+    premultiplied = alpha and kind == EXTRASAMPLE.ASSOCALPHA
+    bilevel = bits == 1 and colour == "grey"
     frame = Frame(samples, levels, colour, alpha, premultiplied, bilevel, marker)
     if marker is not None and samples is not stored:  # the marker is not on the new scale
         picture.warn("the nodata value of this kind of TIFF is written as transparency")
         return with_mask(frame, nodata.measured(stored[..., 0], marker))
-    return replace(frame, samples=colours.with_ab_flipped(frame))
+    return replace(frame, samples=with_ab_flipped(frame))
 
 
 def _planes(page: Any, count: int) -> Iterator[Array]:
@@ -91,7 +115,7 @@ def _planes(page: Any, count: int) -> Iterator[Array]:
 
 def frames_of(page: Any, count: int, picture: Picture) -> Iterator[Frame]:
     """The frames of a page that stands for `count` pages, without their metadata."""
-    if page.photometric not in colours.READ_AS or (page.dtype and page.dtype.kind == "c"):
+    if page.photometric not in _READ_AS or (page.dtype and page.dtype.kind == "c"):
         raise InputError(
             "this TIFF holds complex numbers or a rare colour space: export it as an RGB or grey "
             "TIFF, or as .npy"
@@ -107,9 +131,7 @@ def frames_of(page: Any, count: int, picture: Picture) -> Iterator[Frame]:
         if count > 1 or page.dtype.itemsize > 1:
             raise
         yield _by_libtiff(page)
-        picture.warn(
-            "the TIFF is damaged or of a rare kind: libtiff read it, so look at the result"
-        )
+        picture.warn("the TIFF is damaged or unusual: libtiff read it, so look at the result")
         return
     yield _frame(first, page, picture)
     for plane in planes:

@@ -90,24 +90,20 @@ def _is_understood(tag: Any) -> bool:
     return tag.code in _READ or tag.code in _OF_THE_CODING
 
 
-def _as_bytes(value: Any) -> bytes:
-    """A tag's bytes, whichever type they were written in."""
-    return value.encode() if isinstance(value, str) else bytes(iter(value))
-
-
 def metadata_of(path: Path, page: Any, lost: list[str]) -> Metadata:
     """A page's metadata, but for a description of the whole stack."""
     fields: dict[str, Any] = {"orientation": orientation(page)}
     for tag in page.tags:
         with guarded(lost, name := f"TIFF tag {tag.name}"):
             if tag.code in _BYTE_FIELDS:
-                fields[_BYTE_FIELDS[tag.code]] = _as_bytes(tag.value)
+                value = tag.value.encode() if isinstance(tag.value, str) else tag.value
+                fields[_BYTE_FIELDS[tag.code]] = bytes(iter(value))
             elif not _is_understood(tag):
                 lost.append(name)
     with guarded(lost, "EXIF"):
         fields["exif"] = _exif(path, page)
     with guarded(lost, "georeference"):
-        fields["georeference"] = geo.Georeference.of(page)
+        fields["georeference"] = geo.georeference(page)
     with guarded(lost, "DPI"):
         fields |= _resolution(page)
     if not (page.is_shaped or page.is_ome or page.is_imagej):

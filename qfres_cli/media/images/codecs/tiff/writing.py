@@ -13,7 +13,8 @@ from tifffile import EXTRASAMPLE
 from qfres_cli.media.formats.images import ImageFormat
 from qfres_cli.media.images import exif
 from qfres_cli.media.images.codecs import pillow
-from qfres_cli.media.images.codecs.tiff import colours, geo, stacks
+from qfres_cli.media.images.codecs.tiff import geo, stacks
+from qfres_cli.media.images.codecs.tiff.samples import WRITTEN_AS, with_ab_flipped
 from qfres_cli.media.images.codecs.tiff.tags import DIRECTORIES, TEXT_TAGS, Tag
 from qfres_cli.media.images.frame import EIGHT_BIT, Frame, Picture
 
@@ -46,11 +47,11 @@ def _tag_arguments(frame: Frame, picture: Picture) -> dict[str, Any]:
         extra.append((Tag.XMLPacket, "B", len(found.xmp), found.xmp, False))
     if frame.nodata is not None:
         extra.append((geo.NODATA_TAG, "s", 0, f"{frame.nodata:.17g}", False))
-    if found.georeference:
-        extra += found.georeference.tags()
-    if found.stack:
-        (*_, description, _), *others = found.stack.tags()
-        extra += others
+    for tag in found.tiff_tags:
+        if tag[0] == Tag.ImageDescription:
+            description = tag[3]
+        else:
+            extra.append(tag)
     *resolution, unit = found.density or (*(found.dpi or ()), "inch" if found.dpi else None)
     return {
         "iccprofile": found.icc or None,
@@ -63,11 +64,11 @@ def _tag_arguments(frame: Frame, picture: Picture) -> dict[str, Any]:
 
 
 def _write_page(tiff: Any, picture: Picture, frame: Frame) -> None:
-    photometric, inks = colours.WRITTEN_AS[frame.colour]
+    photometric, inks = WRITTEN_AS[frame.colour]
     extra = [EXTRASAMPLE.UNSPECIFIED] * (frame.samples.shape[2] - inks - frame.alpha)
     if frame.alpha:
         extra.append(EXTRASAMPLE.ASSOCALPHA if frame.premultiplied else EXTRASAMPLE.UNASSALPHA)
-    samples = colours.with_ab_flipped(frame)
+    samples = with_ab_flipped(frame)
     packed = samples.dtype.kind == "u" and frame.levels.bits % 8 != 0
     if samples.shape[2] == 1:
         samples = samples[..., 0] > 0 if frame.bilevel else samples[..., 0]
@@ -88,7 +89,7 @@ def _suits_pillow(blanks: list[Frame]) -> bool:
     frame, found = blanks[0], blanks[0].metadata
     if len(blanks) > 1 or not any(code in exif.loaded(found.exif) for code in DIRECTORIES):
         return False
-    special = found.georeference or found.stack or frame.premultiplied or frame.nodata is not None
+    special = found.tiff_tags or frame.premultiplied or frame.nodata is not None
     plain = frame.colour in ("grey", "rgb") or (frame.colour == "cmyk" and not frame.alpha)
     return plain and frame.levels == EIGHT_BIT and not special
 
