@@ -15,7 +15,7 @@ from qfres_cli.media.formats.images import ImageFormat
 from qfres_cli.media.images import fitting, writing
 from qfres_cli.media.images.canvas import Canvas
 from qfres_cli.media.images.frame import Picture
-from qfres_cli.media.images.reading import Frames, open_frames, read_header
+from qfres_cli.media.images.reading import Frames, Header, open_frames
 from qfres_cli.media.transfer import Rounder, Store, Transfer
 
 
@@ -65,7 +65,7 @@ def read_source(path: Path, found: ImageFormat) -> Source:
 def dimensions(path: Path, found: ImageFormat) -> Dimensions:
     """The upright height and width of the first frame, from the header if that can be read."""
     with contextlib.suppress(InputError):
-        size = read_header(path, found).size
+        size = Header(path, found).size
         if min(size) > 0:
             return Dimensions("image", size)
     return read_source(path, found).dimensions
@@ -73,7 +73,7 @@ def dimensions(path: Path, found: ImageFormat) -> Dimensions:
 
 def default_format(path: Path, found: ImageFormat, sizing: Sizing) -> tuple[Format, str | None]:
     """The input's format if that can hold the result, and otherwise another with the reason."""
-    if found.reads_more and (better := read_header(path, found).better_format):
+    if found.reads_more and (better := Header(path, found).better_format):
         target, what = better
         return target, f"qfres cannot write {what} as {found.name}, so this is {target.name}"
     return found.usual_output or found, None

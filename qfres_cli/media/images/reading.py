@@ -3,10 +3,11 @@
 import contextlib
 from collections.abc import Callable, Iterator
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 
 from qfres_cli.core.frozen import frozen
-from qfres_cli.errors import InputError
+from qfres_cli.errors import InputError, QfresError
 from qfres_cli.media.formats.images import ImageFormat
 from qfres_cli.media.images import codecs
 from qfres_cli.media.images.frame import Frame, Picture, blank_samples, require_input_pixels
@@ -15,6 +16,10 @@ from qfres_cli.media.transfer import changed, decoding
 
 KEPT_BYTES = 2**25
 """The first frames stay decoded up to this size, which spares small animations a second pass."""
+_SPARE_USED = (
+    "the usual {} decoder refused this file, which is damaged or of a rare kind: another one read "
+    "it, so look at the result"
+)
 
 
 @frozen
@@ -84,67 +89,55 @@ class Frames:
         return sum(sizes[: len(self._kept)]) + max(sizes[len(self._kept) :], default=0)
 
 
-class _HeaderRead(Exception):
+def _upright(path: Path, found: ImageFormat, picture: Picture, spare: bool) -> Iterator[Frame]:
+    """One pass over a file, by its format's usual or `spare` decoder."""
+
+    def stored() -> Iterator[Frame]:
+        codec = codecs.codec_for(found)
+        if found.page_by_page:
+            yield from codec.read_pages(path, picture)
+        else:
+            yield from (codec.read_spare if spare else codec.read)(path.read_bytes(), picture)
+
+    frames, pixels = stored(), 0
+    while True:
+        with decoding(found.name), codecs.at_work():
+            frame = next(frames, None)
+        if frame is None and pixels:
+            return
+        if frame is None or not frame.samples.size:
+            raise InputError("the image has no pixels: export it again from its source")
+        pixels += frame.samples[..., 0].size
+        require_input_pixels(pixels)
+        yield frame.upright()
+
+
+class _HeaderRead(QfresError):
     """Stops a reader before it decodes any samples."""
 
 
 class Header(Picture):
-    """What a reader knows by the time it asks to decode the first frame."""
+    """What a reader knows when it asks to decode the first frame, with that one's upright size."""
 
-    size = (0, 0)
-    """The upright height and width."""
+    def __init__(self, path: Path, found: ImageFormat) -> None:
+        super().__init__()
+        with contextlib.suppress(_HeaderRead):
+            next(_upright(path, found, self, spare=False))
 
     def admit(self, height: int, width: int, pixel_bytes: int) -> None:
         self.size = (height, width)
         raise _HeaderRead
 
 
-def read_header(path: Path, found: ImageFormat) -> Header:
-    """A file's header, without decoding its samples."""
-    header = Header()
-    with decoding(found.name), codecs.at_work(), contextlib.suppress(_HeaderRead):
-        next(codecs.codec_for(found).read(path, header))
-    return header
-
-
-def _frames_by(
-    read: Callable[[Path, Picture], Iterator[Frame]], path: Path, found: ImageFormat
-) -> tuple[Picture, Frames]:
-    picture = Picture()
-
-    def decode() -> Iterator[Frame]:
-        frames, pixels = read(path, picture), 0
-        while True:
-            with decoding(found.name), codecs.at_work():
-                frame = next(frames, None)
-            if frame is None:
-                return
-            if not frame.samples.size:
-                raise InputError("the image has no pixels: export it again from its source")
-            pixels += frame.samples[..., 0].size
-            require_input_pixels(pixels)
-            yield frame.upright()
-
-    frames = Frames(decode)
-    if not frames.outlines:
-        raise InputError("the file holds no image: export it again from its source")
-    return picture, frames
-
-
 def open_frames(path: Path, found: ImageFormat) -> tuple[Picture, Frames]:
     """The upright frames, from the format's usual decoder or else from its spare one."""
-    codec = codecs.codec_for(found)
     try:
-        return _frames_by(codec.read, path, found)
+        picture = Picture()
+        return picture, Frames(partial(_upright, path, found, picture, spare=False))
     except InputError as refusal:
         if refusal.__cause__ is None or not found.spare_decoder:  # no cause: qfres itself refused
             raise
-        try:
-            picture, frames = _frames_by(codec.read_spare, path, found)
-        except InputError:
-            raise refusal from refusal.__cause__
-    picture.warn(
-        f"the usual {found.name} decoder refused this file, which is damaged or of a rare kind: "
-        "another one read it, so look at the result"
-    )
-    return picture, frames
+        picture = Picture(warnings=[_SPARE_USED.format(found.name)])
+        with contextlib.suppress(InputError):
+            return picture, Frames(partial(_upright, path, found, picture, spare=True))
+        raise

@@ -154,7 +154,7 @@ def _frame_writer(
         yield frames.append
         if len(frames) > 1 and target.frames == "animation" and target.lossy:
             _hold_still(inputs, frames)
-        codec.write(path, frames, picture, target)
+        path.write_bytes(codec.encode(frames, picture, target))
 
 
 @contextlib.contextmanager

@@ -31,29 +31,26 @@ def at_work() -> Iterator[None]:
 class Codec(Protocol):
     """The functions of such a module. Its format's row says which of them it has.
 
-    Each takes the `path` of the file, and the `picture` that gathers what holds for all frames,
-    with the warnings. `target` is the output's row, with this run's `quality` and `lossy`.
+    `content` is the whole input file. `picture` gathers what holds for all its frames, with the
+    warnings. `target` is the output's row, with this run's `quality` and `lossy`.
     """
 
-    def read(self, path: Path, picture: Picture) -> Iterator[Frame]:
-        """Yield the frames as they are stored. It may be called again for another pass.
+    def read(self, content: bytes, picture: Picture) -> Iterator[Frame]:
+        """Yield the stored frames, after a call to `picture.admit`. It may raise any error."""
 
-        It calls `picture.admit` before it decodes any samples. It may raise any error.
-        """
-
-    def read_spare(self, path: Path, picture: Picture) -> Iterator[Frame]:
+    def read_spare(self, content: bytes, picture: Picture) -> Iterator[Frame]:
         """With `spare_decoder`: the same by another library, for files that `read` fails on."""
 
-    def write(self, path: Path, frames: list[Frame], picture: Picture, target: ImageFormat) -> None:
-        """Save finished `frames`, which hold only what `target` can."""
+    def encode(self, frames: list[Frame], picture: Picture, target: ImageFormat) -> bytes:
+        """The file for finished `frames`, which hold only what `target` can."""
+
+    def read_pages(self, path: Path, picture: Picture) -> Iterator[Frame]:
+        """With `page_by_page`, in place of `read`: the frames of the file at `path`."""
 
     def page_writer(
         self, path: Path, blanks: list[Frame], picture: Picture, target: ImageFormat
     ) -> AbstractContextManager[Callable[[Frame], None]]:
-        """With `page_by_page`, in place of `write`: a function that saves the next frame.
-
-        `blanks` are all the frames to come, without their samples.
-        """
+        """With `page_by_page`, in place of `encode`: what saves each of the `blanks`, once full."""
 
 
 def codec_for(known: ImageFormat) -> Codec:

@@ -3,11 +3,12 @@
 Neither tells the crop or the colour codes, which are read from the primary item's properties.
 """
 
+import io
 import struct
 from collections.abc import Iterator
 from dataclasses import replace
 from fractions import Fraction
-from pathlib import Path
+from typing import Any
 
 import imagecodecs
 from PIL import Image
@@ -15,7 +16,7 @@ from PIL import Image
 from qfres_cli.media.formats.images import ImageFormat
 from qfres_cli.media.images import metadata
 from qfres_cli.media.images.codecs import boxes, pillow
-from qfres_cli.media.images.frame import EIGHT_BIT, Frame, Levels, Picture, plain_frame
+from qfres_cli.media.images.frame import Frame, Levels, Picture, plain_frame
 
 _SPEED = 6
 """Of 10, as Pillow has it for 8 bits. imagecodecs would choose 0, which takes minutes."""
@@ -65,69 +66,58 @@ def _bits(content: bytes) -> int:
 
 def _finished(frames: Iterator[Frame], content: bytes, picture: Picture) -> Iterator[Frame]:
     """The frames with their crop and colour codes."""
-    colour, codes = _properties(content).get(b"colr"), None
-    if colour:
-        codes = metadata.colour_codes(*struct.unpack_from(">HH", colour, 4))
+    colour = _properties(content).get(b"colr")
+    codes = metadata.colour_codes(*struct.unpack_from(">HH", colour, 4)) if colour else None
     picture.lost += boxes.beside_the_picture(content)
     for frame in frames:
-        found = replace(frame.metadata, colour_codes=codes)
         samples = frame.samples[_crop(content, *frame.samples.shape[:2])]
-        yield replace(frame, samples=samples, metadata=found)
+        yield replace(frame, samples=samples, metadata=replace(frame.metadata, colour_codes=codes))
 
 
-def _at_full_depth(content: bytes, found: metadata.Metadata, picture: Picture) -> Iterator[Frame]:
+def _at_full_depth(content: bytes, picture: Picture, found: metadata.Metadata) -> Iterator[Frame]:
     width, height = struct.unpack_from(">II", _properties(content)[b"ispe"], 4)
     picture.admit(height, width, pillow.PIXEL_BYTES)
     levels = Levels.up_to(2 ** _bits(content) - 1)
     yield plain_frame(imagecodecs.avif_decode(content, index=0), levels, metadata=found)
 
 
-def read(path: Path, picture: Picture) -> Iterator[Frame]:
+def read(content: bytes, picture: Picture) -> Iterator[Frame]:
     """A still image at its full depth, or an animation."""
-    content = path.read_bytes()
-    with Image.open(path) as image:
+    with Image.open(io.BytesIO(content)) as image:
         found = pillow.metadata_of(image)
         rows, columns = _crop(content, image.height, image.width)
         size = found.upright_size(rows.stop - rows.start, columns.stop - columns.start)
         picture.admit(*size, pillow.PIXEL_BYTES)
-        frames = pillow.frames_of(image, picture)
+        frames = pillow.frames_of(image, picture, found)
         if _bits(content) > 8 and getattr(image, "n_frames", 1) > 1:
             picture.warn("an animation of 10 or 12 bits is read at 8 bits")
         elif _bits(content) > 8:
-            frames = _at_full_depth(content, found, picture)
+            frames = _at_full_depth(content, picture, found)
         yield from _finished(frames, content, picture)
 
 
-def read_spare(path: Path, picture: Picture) -> Iterator[Frame]:
+def read_spare(content: bytes, picture: Picture) -> Iterator[Frame]:
     """The first frame from imagecodecs."""
-    content = path.read_bytes()
     picture.lost.append("any metadata, rotation and later frames")
-    yield from _finished(_at_full_depth(content, metadata.Metadata(), picture), content, picture)
+    return _finished(_at_full_depth(content, picture, metadata.Metadata()), content, picture)
 
 
-def write(path: Path, frames: list[Frame], picture: Picture, target: ImageFormat) -> None:
-    """Save at 8, 10 or 12 bits, with the colour codes in both the container and the AV1 stream."""
-    first = frames[0]
+def encode(frames: list[Frame], picture: Picture, target: ImageFormat) -> bytes:
+    """At 8, 10 or 12 bits, with the colour codes in both the container and the AV1 stream."""
+    samples, bits, codes = frames[0].samples, frames[0].levels.bits, frames[0].metadata.colour_codes
+    primaries, transfer = codes or (None, None)
     if picture.loop:
         picture.lost.append("the loop count (this AVIF repeats for ever)")
-    codes = first.metadata.colour_codes
-    primaries, transfer = codes or (None, None)
-    if first.levels != EIGHT_BIT:
-        content = imagecodecs.avif_encode(
-            first.samples,
-            target.quality,
-            speed=_SPEED,
-            bitspersample=first.levels.bits,
-            primaries=primaries,
-            transfer=transfer,
-        )
-    else:
-        stream = {"color-primaries": str(primaries), "transfer-characteristics": str(transfer)}
-        settings = {"quality": target.quality, "subsampling": "4:4:4", "advanced": codes and stream}
-        content = pillow.encoded(frames, picture, target, **settings)
-        if codes:  # Pillow has no setting for the container's, so they are put in place
-            header, *rest = content.partition(b"mdat")
-            before, *parts = header.split(_CODES)
-            fresh = (struct.pack(">HH", *codes) + part[4:] for part in parts)
-            content = b"".join([_CODES.join([before, *fresh]), *rest])
-    path.write_bytes(content)
+    if bits > 8:
+        settings: dict[str, Any] = {"level": target.quality, "speed": _SPEED, "bitspersample": bits}
+        settings |= {"primaries": primaries, "transfer": transfer}
+        return bytes(imagecodecs.avif_encode(samples, **settings))
+    stream = {"color-primaries": str(primaries), "transfer-characteristics": str(transfer)}
+    settings = {"quality": target.quality, "subsampling": "4:4:4", "advanced": codes and stream}
+    content = pillow.encode(frames, picture, target, **settings)
+    if not codes:
+        return content
+    header, *rest = content.partition(b"mdat")  # Pillow has no setting for the container's codes
+    before, *parts = header.split(_CODES)
+    fresh = (struct.pack(">HH", *codes) + part[4:] for part in parts)
+    return b"".join([_CODES.join([before, *fresh]), *rest])

@@ -5,7 +5,6 @@ imagecodecs knows them too, but a damaged header makes it crash the process.
 
 import struct
 from collections.abc import Iterator
-from pathlib import Path
 
 import numpy as np
 
@@ -13,23 +12,20 @@ from qfres_cli.core.signals import Array
 from qfres_cli.media.images.codecs import pillow
 from qfres_cli.media.images.frame import EIGHT_BIT, Frame, Picture, plain_frame
 
-write = pillow.write
+encode = pillow.encode
 _BIT_MASKS = 3
 """The code for them, in the place of a compression."""
 
 
-def read(path: Path, picture: Picture) -> Iterator[Frame]:
+def read(content: bytes, picture: Picture) -> Iterator[Frame]:
     """The one frame. Pillow passes over the colour profile that a header of version 5 can name."""
-    with path.open("rb") as file:
-        header = file.read(74)
-    if header[14] == 124 and header[70:] in (b"DEBM", b"KNIL"):  # embedded or linked
+    if content[14] == 124 and content[70:74] in (b"DEBM", b"KNIL"):  # embedded or linked
         picture.lost.append("ICC profile")
-    yield from pillow.read(path, picture)
+    return pillow.read(content, picture)
 
 
-def read_spare(path: Path, picture: Picture) -> Iterator[Frame]:
+def read_spare(content: bytes, picture: Picture) -> Iterator[Frame]:
     """The one frame of a file whose header says which bits of a pixel hold each channel."""
-    content = path.read_bytes()
     start, header_bytes, width, height, bits, coding = struct.unpack_from("<IIii2xHI", content, 10)
     masks = struct.unpack_from("<4I", content, 54)
     masks = masks if header_bytes >= 56 and masks[3] else masks[:3]  # the fourth is alpha

@@ -4,9 +4,6 @@ import io
 import itertools
 import re
 from collections.abc import Iterator
-from dataclasses import replace
-from functools import partial
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -16,6 +13,7 @@ from qfres_cli.core.signals import Array
 from qfres_cli.media.formats.images import ImageFormat
 from qfres_cli.media.images.codecs import pillow
 from qfres_cli.media.images.frame import EIGHT_BIT, Frame, Picture
+from qfres_cli.media.images.metadata import Metadata
 
 _CONTROL_BLOCK = re.compile(rb"\x21\xf9\x04(.)...\0[\x21\x2c]", re.DOTALL)
 """What comes before a frame. In its flags, bit 0 is transparency and bits 2 to 4 are disposal."""
@@ -30,40 +28,34 @@ _CLEAR_FRAME = bytes.fromhex(
 """A control block, and a frame of one transparent pixel with a palette of its own."""
 
 
-def _on_clear_ground(content: bytes, picture: Picture) -> Iterator[Frame]:
+def _on_clear_ground(content: bytes, picture: Picture, found: Metadata) -> Iterator[Frame]:
     """The frames as browsers compose them.
 
     Pillow keeps alpha only if the first frame has some, so a clear frame is put first.
     """
-    with Image.open(io.BytesIO(content)) as original:
-        found, loop = pillow.metadata_of(original), original.info.get("loop")
-    palette = 3 * 2 ** (1 + (content[10] & 7)) if content[10] & 0x80 else 0
-    start = 13 + palette
+    start = 13 + (3 * 2 ** (1 + (content[10] & 7)) if content[10] & 0x80 else 0)  # after a palette
     image: Any = Image.open(io.BytesIO(content[:start] + _CLEAR_FRAME + content[start:]))
-    frames = pillow.frames_of(image, Picture(warnings=picture.warnings))
-    picture.loop = loop
+    frames = pillow.frames_of(image, Picture(warnings=picture.warnings), found)
     for frame in itertools.islice(frames, 1, None):
         if image.disposal_method == _TO_BACKGROUND:  # Pillow may paint it in a colour
             left, top, right, bottom = image.dispose_extent
             image.dispose = Image.new("RGBA", (right - left, bottom - top)).im
-        yield replace(frame, metadata=found)
+        yield frame
 
 
-def read(path: Path, picture: Picture) -> Iterator[Frame]:
+def read(content: bytes, picture: Picture) -> Iterator[Frame]:
     """Every frame. A GIF in which nothing ever shows through gets no alpha."""
-    content = path.read_bytes()
+    image: Any = Image.open(io.BytesIO(content))
+    picture.admit(image.height, image.width, pillow.PIXEL_BYTES)
     picture.lost += [name for label, name in _EXTENSIONS.items() if label in content]
-    on_clear_ground = partial(_on_clear_ground, content, picture)
+    picture.loop, found = image.info.get("loop"), pillow.metadata_of(image)
     flags = [ord(flag) for flag in _CONTROL_BLOCK.findall(content)]
-    with Image.open(io.BytesIO(content)) as image:
-        picture.admit(image.height, image.width, pillow.PIXEL_BYTES)
-        extent: Any = image.tile[0].extents
-        uncovers = extent != (0, 0, *image.size) or any(flag >> 2 & 7 > 1 for flag in flags[:-1])
-        late_alpha = any(flag & 1 for flag in flags) and "transparency" not in image.info
-        if uncovers and late_alpha and not all(frame.opaque for frame in on_clear_ground()):
-            yield from on_clear_ground()
-        else:
-            yield from pillow.frames_of(image, picture)
+    clears = any(flag >> 2 & 7 > _LEAVE for flag in flags[:-1])
+    uncovers = clears or image.tile[0].extents != (0, 0, *image.size)
+    late_alpha = uncovers and any(flag & 1 for flag in flags) and "transparency" not in image.info
+    if late_alpha and not all(frame.opaque for frame in _on_clear_ground(content, picture, found)):
+        return _on_clear_ground(content, picture, found)
+    return pillow.frames_of(image, picture, found)
 
 
 def _palette(pixels: Array, size: int) -> tuple[Array, Array]:
@@ -114,8 +106,8 @@ def _with_palettes(frames: list[Frame], shown: list[Array], size: int) -> Iterat
         yield from _drawn([frame], [mask], size)
 
 
-def write(path: Path, frames: list[Frame], picture: Picture, target: ImageFormat) -> None:
-    """Save with a palette for each frame, or with one for all if they are cleared in between."""
+def encode(frames: list[Frame], picture: Picture, target: ImageFormat) -> bytes:
+    """With a palette for each frame, or with one for all if they are cleared in between."""
     size = max(2, 256 * target.quality // 100)
     alphas = [np.where(frame.alpha, frame.samples[..., -1], 255) for frame in frames]
     if not all(np.isin(alpha, (0, 255)).all() for alpha in alphas):
@@ -128,4 +120,4 @@ def write(path: Path, frames: list[Frame], picture: Picture, target: ImageFormat
         images = _drawn(frames, shown, size)
     else:
         images = _with_palettes(frames, shown, size)
-    path.write_bytes(pillow.encoded(frames, picture, target, images=images, **settings))
+    return pillow.encode(frames, picture, target, images=images, **settings)

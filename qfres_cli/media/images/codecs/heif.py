@@ -2,7 +2,6 @@
 
 import io
 from collections.abc import Iterator
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -14,7 +13,7 @@ from qfres_cli.media.images.codecs import boxes
 from qfres_cli.media.images.frame import Frame, Levels, Picture, plain_frame
 from qfres_cli.media.images.metadata import Metadata
 
-_BT601_MATRIX = 6
+_FULL_RANGE_BT601 = {"matrix_coefficients": 6, "full_range_flag": 1}
 
 
 def _metadata(info: dict[str, Any]) -> Metadata:
@@ -30,9 +29,8 @@ def _metadata(info: dict[str, Any]) -> Metadata:
     return found.with_orientation().upright()  # EXIF only repeats the rotation that was applied
 
 
-def read(path: Path, picture: Picture) -> Iterator[Frame]:
+def read(content: bytes, picture: Picture) -> Iterator[Frame]:
     """The primary image at its full depth, and then any others."""
-    content = path.read_bytes()
     picture.lost += boxes.beside_the_picture(content)
     if boxes.find(content, b"moov"):
         picture.lost.append("image sequence")
@@ -51,8 +49,8 @@ def read(path: Path, picture: Picture) -> Iterator[Frame]:
         )
 
 
-def write(path: Path, frames: list[Frame], picture: Picture, target: ImageFormat) -> None:
-    """Save at 8, 10 or 12 bits, with colour at full resolution."""
+def encode(frames: list[Frame], picture: Picture, target: ImageFormat) -> bytes:
+    """At 8, 10 or 12 bits, with colour at full resolution."""
     file = pillow_heif.HeifFile()
     for frame in frames:
         height, width, channels = frame.samples.shape
@@ -64,13 +62,9 @@ def write(path: Path, frames: list[Frame], picture: Picture, target: ImageFormat
         details = {"icc_profile": found.icc, "exif": found.exif, "xmp": found.xmp}
         image = file.add_frombytes(mode, (width, height), samples.tobytes())
         image.info |= {key: value for key, value in details.items() if value}
-        image.info |= {
-            "bit_depth": bits,
-            "matrix_coefficients": _BT601_MATRIX,
-            "full_range_flag": 1,
-        }
+        image.info |= {"bit_depth": bits, **_FULL_RANGE_BT601}
         if found.colour_codes or not found.icc:
             image.info |= {"color_primaries": primaries, "transfer_characteristics": transfer}
     content = io.BytesIO()
     file.save(content, quality=target.quality, chroma=444)
-    path.write_bytes(content.getbuffer())
+    return content.getvalue()

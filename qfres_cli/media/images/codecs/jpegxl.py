@@ -3,7 +3,7 @@
 import contextlib
 from collections.abc import Iterator
 from dataclasses import replace
-from pathlib import Path
+from typing import Any
 
 import imagecodecs
 import numpy as np
@@ -40,7 +40,8 @@ def _metadata(content: bytes, header: jpegxl_header.Header, lost: list[str]) -> 
             lost.append("gain map" if name == b"jhgm" else f"box {name.decode('latin-1')!a}")
     if header.has_icc and b"jbrd" in found:  # a repacked JPEG, which can give up its profile
         with contextlib.suppress(RuntimeError, ValueError):
-            icc = jpeg.metadata_in(bytes(imagecodecs.jpegxl_decode_jpeg(content, numthreads=1))).icc
+            original = bytes(imagecodecs.jpegxl_decode_jpeg(content, numthreads=1))
+            icc = jpeg.metadata_in(original, []).icc
     if not header.colour_codes and not icc:
         lost.append("the colour profile (so colours may look different)")
     exif = found.get(b"Exif", b"")
@@ -66,11 +67,11 @@ def _better_format(header: jpegxl_header.Header) -> tuple[formats.ImageFormat, s
     return None
 
 
-def read(path: Path, picture: Picture) -> Iterator[Frame]:
+def read(content: bytes, picture: Picture) -> Iterator[Frame]:
     """Every frame at its own depth."""
-    content = path.read_bytes()
     header = _header(content)
-    picture.better_format, (height, width) = _better_format(header), header.upright_size
+    height, width = Metadata(orientation=header.orientation).upright_size(*header.size)
+    picture.better_format = _better_format(header)
     picture.admit(height, width, 6 * (3 + header.extra_channels))  # libjxl works in 32-bit floats
     found = _metadata(content, header, picture.lost)
     stack = imagecodecs.jpegxl_decode(content)
@@ -89,20 +90,13 @@ def read(path: Path, picture: Picture) -> Iterator[Frame]:
         yield frame
 
 
-def write(path: Path, frames: list[Frame], picture: Picture, target: formats.ImageFormat) -> None:
-    """Save one frame."""
+def encode(frames: list[Frame], picture: Picture, target: formats.ImageFormat) -> bytes:
     (frame,) = frames
     exif, xmp = frame.metadata.exif, frame.metadata.xmp
     extras = boxes.box(b"Exif", bytes(4) + exif.removeprefix(metadata.EXIF_HEADER)) if exif else b""
     extras += boxes.box(b"xml ", xmp) if xmp else b""
-    content = imagecodecs.jpegxl_encode(
-        # imagecodecs takes an array with one channel for many frames of one row.
-        frame.samples[..., 0] if frame.samples.shape[2] == 1 else frame.samples,
-        level=target.quality,
-        lossless=target.quality == 100,
-        effort=_EFFORT,
-        photometric="gray" if frame.colour == "grey" else "rgb",
-        planar=False,
-        usecontainer=bool(extras),
-    )
-    path.write_bytes(bytes(content) + extras)
+    # imagecodecs takes an array with one channel for many frames of one row.
+    samples = frame.samples[..., 0] if frame.samples.shape[2] == 1 else frame.samples
+    settings: dict[str, Any] = {"lossless": target.quality == 100, "usecontainer": bool(extras)}
+    content = imagecodecs.jpegxl_encode(samples, target.quality, effort=_EFFORT, **settings)
+    return bytes(content) + extras

@@ -6,7 +6,7 @@ Without it, a picture could not be sized before it is decoded, and its colours w
 from dataclasses import dataclass
 from fractions import Fraction
 
-from qfres_cli.media.images.metadata import SRGB_CODES, Metadata
+from qfres_cli.media.images.metadata import SRGB_CODES
 
 _ASPECTS = tuple(map(Fraction, ("1", "12/10", "4/3", "3/2", "16/9", "5/4", "2")))
 _ALPHA, _SPOT_COLOUR, _COLOUR_FILTER = 0, 2, 5
@@ -23,8 +23,8 @@ _LINEAR_SRGB = (1, 8)
 class Header:
     """What the decoded array does not show."""
 
-    height: int
-    width: int
+    size: tuple[int, int]
+    """The stored height and width."""
     orientation: int = 1
     bits: int = 8
     floating: bool = False
@@ -37,11 +37,6 @@ class Header:
     has_icc: bool = False
     colour_codes: tuple[int, int] | None = SRGB_CODES
     """Of the decoded samples. None if no codes can say it."""
-
-    @property
-    def upright_size(self) -> tuple[int, int]:
-        """The height and width that the decoder gives."""
-        return Metadata(orientation=self.orientation).upright_size(self.height, self.width)
 
 
 class _Bits:
@@ -71,9 +66,9 @@ class _Bits:
                 return 8 * self.choice(16, 32, (1, 5), (33, 9))
             if preview:
                 return self.choice((1, 6), (65, 8), (321, 10), (1345, 12))
-            return (
-                8 + 8 * self.take(5) if eighths else self.choice((1, 9), (1, 13), (1, 18), (1, 30))
-            )
+            if eighths:
+                return 8 + 8 * self.take(5)
+            return self.choice((1, 9), (1, 13), (1, 18), (1, 30))
 
         height, aspect = length(), self.take(3)
         return height, int(height * _ASPECTS[aspect - 1]) if aspect else length()
@@ -141,7 +136,7 @@ def _read_colour(bits: _Bits, header: Header) -> None:
 def parse(stream: bytes) -> Header:
     """The header of a codestream, which starts with its two bytes of signature."""
     bits = _Bits(stream[2:4096])
-    header = Header(*bits.size())
+    header = Header(bits.size())
     if bits.take():  # all else has its default
         return header
     if bits.take():

@@ -4,7 +4,6 @@ import io
 import itertools
 from collections.abc import Iterator
 from dataclasses import replace
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -68,10 +67,9 @@ def metadata_of(image: Image.Image) -> Metadata:
     ).with_orientation()
 
 
-def frames_of(image: Image.Image, picture: Picture) -> Iterator[Frame]:
+def frames_of(image: Image.Image, picture: Picture, found: Metadata) -> Iterator[Frame]:
     """Every frame, composed as it is shown. `image` is still at a frame when that is yielded."""
     picture.loop, picture.poster = image.info.get("loop"), bool(image.info.get("default_image"))
-    found = metadata_of(image)
     for number in itertools.count():
         try:
             image.seek(number)
@@ -87,17 +85,15 @@ def frames_of(image: Image.Image, picture: Picture) -> Iterator[Frame]:
         yield replace(frame, metadata=found, milliseconds=image.info.get("duration"))
 
 
-def read(path: Path, picture: Picture) -> Iterator[Frame]:
-    """Every frame of a file."""
-    with path.open("rb") as file, Image.open(file) as image:
-        yield from frames_of(image, picture)
-
-
-def _keywords(found: Metadata) -> dict[str, Any]:
-    """Metadata as arguments of `Image.save`."""
-    words = {"icc_profile": found.icc, "exif": found.exif, "xmp": found.xmp, "dpi": found.dpi}
-    words["comment"] = found.comment.encode() if found.comment else None
-    return {word: value for word, value in words.items() if value}
+def read(
+    content: bytes, picture: Picture, found: Metadata | None = None, bits: int = 8
+) -> Iterator[Frame]:
+    """Every frame. A caller that has read the header gives the metadata `found` and the `bits`."""
+    with Image.open(io.BytesIO(content)) as image:
+        for frame in frames_of(image, picture, found or metadata_of(image)):
+            if frame.levels.bits < bits and not frame.levels.floating:
+                picture.warn(f"these {bits}-bit samples can only be read at 8 bits")
+            yield frame
 
 
 def durations(frames: list[Frame], picture: Picture) -> list[float]:
@@ -106,23 +102,18 @@ def durations(frames: list[Frame], picture: Picture) -> list[float]:
     return [_DEFAULT_MILLISECONDS if time is None else time for time in times]
 
 
-def encoded(frames: list[Frame], picture: Picture, target: ImageFormat, **settings: Any) -> bytes:
-    """The file for 8-bit frames. Given a real file, Pillow would not notice a short write.
-
-    `settings` go to `Image.save`, but for `images`, which replace those made of the frames.
-    """
-    usual = _keywords(frames[0].metadata)
+def encode(frames: list[Frame], picture: Picture, target: ImageFormat, **settings: Any) -> bytes:
+    """The file for 8-bit frames. `settings` go to `Image.save`, and `images` replace the frames."""
+    found = frames[0].metadata
+    usual: dict[str, Any] = {"icc_profile": found.icc, "exif": found.exif, "xmp": found.xmp}
+    usual |= {"dpi": found.dpi, "comment": (found.comment or "").encode()}
+    usual = {word: value for word, value in usual.items() if value}
     first, *rest = settings.pop("images", None) or map(to_image, frames)
     if rest:
         usual |= {"save_all": True, "append_images": rest, "default_image": picture.poster}
         usual["duration"] = list(map(round, durations(frames, picture)))
         usual["loop"] = 1 if picture.loop is None else picture.loop
-    content = io.BytesIO()
-    content.name = f"image{target.suffixes[0]}"  # by which Pillow chooses the format
+    content = io.BytesIO()  # given a real file, Pillow would not notice a short write
+    content.name = f"image{target.suffixes[0]}"  # by which it chooses the format
     first.save(content, **usual | settings)
     return content.getvalue()
-
-
-def write(path: Path, frames: list[Frame], picture: Picture, target: ImageFormat) -> None:
-    """Save a format that needs no settings."""
-    path.write_bytes(encoded(frames, picture, target))

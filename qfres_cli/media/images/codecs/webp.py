@@ -2,7 +2,6 @@
 
 import struct
 from collections.abc import Iterator
-from pathlib import Path
 
 import imagecodecs
 
@@ -10,7 +9,7 @@ from qfres_cli.media.formats.images import ImageFormat
 from qfres_cli.media.images.codecs import pillow
 from qfres_cli.media.images.frame import Frame, Picture, plain_frame
 
-_LOSSLESS = {"lossless": True, "quality": 50}  # here quality is the effort spent on packing
+_PACKING_EFFORT = 50
 
 
 def _is_lossless(content: bytes) -> bool:
@@ -24,17 +23,14 @@ def _is_lossless(content: bytes) -> bool:
     return False
 
 
-def read(path: Path, picture: Picture) -> Iterator[Frame]:
-    """Every frame."""
-    content = path.read_bytes()
+def read(content: bytes, picture: Picture) -> Iterator[Frame]:
     picture.lossless = _is_lossless(content)
     picture.note_trailing(content[8 + int.from_bytes(content[4:8], "little") :])
-    yield from pillow.read(path, picture)
+    return pillow.read(content, picture)
 
 
-def read_spare(path: Path, picture: Picture) -> Iterator[Frame]:
+def read_spare(content: bytes, picture: Picture) -> Iterator[Frame]:
     """A still image from imagecodecs, which passes over the chunks around the samples."""
-    content = path.read_bytes()
     picture.lossless = _is_lossless(content)
     frame = plain_frame(imagecodecs.webp_decode(content, index=0))  # at most 1 GB
     picture.admit(*frame.samples.shape)
@@ -42,7 +38,6 @@ def read_spare(path: Path, picture: Picture) -> Iterator[Frame]:
     yield frame
 
 
-def write(path: Path, frames: list[Frame], picture: Picture, target: ImageFormat) -> None:
-    """Save a still image or an animation."""
-    settings = {"quality": target.quality, "alpha_quality": 100} if target.lossy else _LOSSLESS
-    path.write_bytes(pillow.encoded(frames, picture, target, **settings))
+def encode(frames: list[Frame], picture: Picture, target: ImageFormat) -> bytes:
+    quality = target.quality if target.lossy else _PACKING_EFFORT
+    return pillow.encode(frames, picture, target, quality=quality, lossless=not target.lossy)

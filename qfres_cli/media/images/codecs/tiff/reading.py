@@ -82,7 +82,7 @@ def _admit(page: Any, picture: Picture) -> None:
     picture.admit(*size, 2 * page.imagedepth * page.samplesperpixel * sample_bytes)
 
 
-def read(path: Path, picture: Picture) -> Iterator[Frame]:
+def read_pages(path: Path, picture: Picture) -> Iterator[Frame]:
     """Every image. A page's mask becomes its alpha, and previews are named."""
     with contextlib.ExitStack() as files:
         file = files.enter_context(path.open("rb"))

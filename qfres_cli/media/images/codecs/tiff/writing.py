@@ -107,7 +107,7 @@ def _write_photograph(path: Path, picture: Picture, target: ImageFormat, frame: 
     comment = (frame.metadata.comment or "").encode()
     described = {Tag.XMLPacket: frame.metadata.xmp, Tag.ImageDescription: comment}
     block.update({code: value for code, value in described.items() if value})
-    path.write_bytes(pillow.encoded([frame], picture, target, exif=block))
+    path.write_bytes(pillow.encode([frame], picture, target, exif=block))
 
 
 @contextlib.contextmanager
