@@ -1,22 +1,25 @@
 """Images to signals and back: each frame or page is one signal of (height, width, channels)."""
 
 import contextlib
+import math
 from collections.abc import Iterator
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
 from qfres_cli.core.geometry import Dimensions, Geometry, Sizing
+from qfres_cli.core.limits import require_pixels
 from qfres_cli.core.signals import Array, Source, extent
 from qfres_cli.errors import InputError
 from qfres_cli.media import arrays
 from qfres_cli.media.formats.base import Format
 from qfres_cli.media.formats.images import ImageFormat
-from qfres_cli.media.images import fitting, writing
+from qfres_cli.media.images import writing
 from qfres_cli.media.images.canvas import Canvas
+from qfres_cli.media.images.fitting import fitted
 from qfres_cli.media.images.frame import Picture
 from qfres_cli.media.images.reading import Frames, Header, open_frames
-from qfres_cli.media.transfer import Rounder, Store, Transfer
+from qfres_cli.media.transfer import Store, Transfer
 
 
 def _report_shape(frames: Frames, geometry: Geometry | None = None) -> tuple[int, ...]:
@@ -92,12 +95,9 @@ def _to_array(
         rows = [0] * len(canvases)
         with transfer.writing(path) as append:
 
-            def store(signal_index: int, estimate: Array) -> Array:
-                append(
-                    signal_index,
-                    canvases[signal_index].unrounded(estimate, rows[signal_index], geometry),
-                )
-                rows[signal_index] += len(estimate)
+            def store(number: int, estimate: Array) -> Array:
+                append(number, canvases[number].unrounded(estimate, rows[number], geometry))
+                rows[number] += len(estimate)
                 return estimate
 
             yield store
@@ -110,27 +110,25 @@ def open_transfer(
 ) -> Transfer:
     """Open an image, and prepare the output that it is resampled into."""
     picture, in_file = open_frames(path, found)
-    frames = (
-        fitting.fitted(in_file, picture, target) if isinstance(target, ImageFormat) else in_file
-    )
+    frames = fitted(in_file, picture, target) if isinstance(target, ImageFormat) else in_file
     canvases = _canvases(frames)
     source = _source(in_file, canvases, picture)
     geometry = sizing(source.dimensions)
-    writing.require_pixel_limit(frames, geometry)
+    sizes = (geometry.out_shape(canvas.frame.samples.shape[:2]) for canvas in canvases)
+    require_pixels(sum(map(math.prod, sizes)), "the output", writing.SMALLER)
     if not isinstance(target, ImageFormat):
         return _to_array(frames, canvases, source, geometry)
     if quality and target.quality:
         target = replace(target, quality=quality, lossy=True)
     elif picture.lossless and target is found:
         target = replace(target, lossy=False)
-    target = writing.narrowed(target, frames)
-    blanks, rounder = writing.blank_outputs(frames, target, geometry, picture), Rounder()
+    output = writing.Output(frames, picture, target, geometry)
     return Transfer(
         source,
         geometry,
         _report_shape(frames, geometry),
-        partial(writing.writing, frames, canvases, blanks, picture, target, geometry, rounder),
+        partial(output.writing, canvases),
         lossy=target.lossy,
-        rounder=rounder,
-        held_bytes=frames.held_bytes + writing.held_bytes(blanks, target),
+        rounder=output.rounder,
+        held_bytes=output.held_bytes,
     )

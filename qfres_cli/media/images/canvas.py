@@ -34,7 +34,7 @@ class Canvas:
         self._common = frame.levels if frame.levels.floating and common.floating else common
         height, width, channels = frame.samples.shape
         self._channels = channels - (frame.alpha and not self._translucent)
-        weights = self._gaps.weight_count if self._gaps else 0
+        weights = self._gaps.mask.shape[2] if self._gaps else 0
         self._shape = (height, width, self._channels + weights)
 
     @property
@@ -54,7 +54,7 @@ class Canvas:
         for start in range(0, len(samples), step):
             rows = samples[start : start + step]
             if self._gaps:
-                rows = self._gaps.to_signal(rows, start)
+                rows = self._gaps.joined(rows, self._gaps.known(start, start + step))
             yield self._to_signal(rows, levels, self.frame.premultiplied)
 
     def _to_signal(self, rows: Array, levels: Levels, premultiplied: bool) -> Array:
@@ -124,17 +124,12 @@ class Canvas:
             return self._to_signal(values, levels, output.premultiplied)
         if output.nodata is not None:
             written[missing] = output.nodata
-        return self._signal_with_gaps(estimate, values, missing[..., : self._channels], levels)
-
-    def _signal_with_gaps(
-        self, estimate: Array, values: Array, missing: Array, levels: Levels
-    ) -> Array:
-        """The estimate, changed as rounding changed its values. No weight is ever written."""
-        assert self._gaps
+        # The estimate, changed as rounding changed its values. No weight is ever written.
         own = self.frame.levels
         weights = self._gaps.weights(self._common.mapped(estimate, own))
         signal = own.mapped(self._gaps.joined(levels.mapped(values, own), weights), self._common)
-        np.copyto(signal[..., : self._channels], estimate[..., : self._channels], where=missing)
+        bands = np.s_[..., : self._channels]
+        np.copyto(signal[bands], estimate[bands], where=missing[bands])
         return signal
 
     def shown(self, rows: Array) -> Array:

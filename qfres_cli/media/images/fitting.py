@@ -7,7 +7,6 @@ import io
 import itertools
 from collections.abc import Iterator
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 
@@ -21,10 +20,6 @@ _LUMA = (0.299, 0.587, 0.114)
 """The shares of red, green and blue in grey, from ITU-R BT.601."""
 
 
-def _without_profile(frame: Frame, **changes: Any) -> Frame:
-    return replace(frame, metadata=replace(frame.metadata, icc=None), **changes)
-
-
 def _colour_and_alpha(frame: Frame) -> tuple[Array, Array]:
     colours = frame.samples.shape[2] - frame.alpha
     return frame.samples[..., :colours], frame.samples[..., colours:]
@@ -36,9 +31,8 @@ def to_srgb(frame: Frame) -> Frame:
 
     from qfres_cli.media.images.codecs import pillow
 
-    colour, alpha = (
-        EIGHT_BIT.cast(frame.levels.mapped(part, EIGHT_BIT)) for part in _colour_and_alpha(frame)
-    )
+    eight_bit = EIGHT_BIT.cast(frame.levels.mapped(frame.samples, EIGHT_BIT))
+    colour, alpha = _colour_and_alpha(replace(frame, samples=eight_bit))
     image = pillow.to_image(Frame(colour, EIGHT_BIT, frame.colour))
     try:
         profile = ImageCms.ImageCmsProfile(io.BytesIO(frame.metadata.icc or b""))
@@ -47,7 +41,8 @@ def to_srgb(frame: Frame) -> Frame:
     except (OSError, ImageCms.PyCMSError):
         converted = image.convert("RGB")
     samples = np.dstack([np.asarray(converted), alpha])
-    return _without_profile(frame, samples=samples, levels=EIGHT_BIT, colour="rgb")
+    untagged = replace(frame.metadata, icc=None)
+    return replace(frame, samples=samples, levels=EIGHT_BIT, colour="rgb", metadata=untagged)
 
 
 def _recoloured(frame: Frame, target: ImageFormat, picture: Picture) -> Frame:
@@ -64,12 +59,13 @@ def _recoloured(frame: Frame, target: ImageFormat, picture: Picture) -> Frame:
         return _recoloured(to_srgb(frame), target, picture)
     if frame.metadata.icc:
         picture.lost.append("ICC profile")
+        frame = replace(frame, metadata=replace(frame.metadata, icc=None))
     colour, alpha = _colour_and_alpha(frame)
     if frame.colour == "grey":
-        return _without_profile(frame, samples=np.dstack([colour] * 3 + [alpha]), colour="rgb")
+        return replace(frame, samples=np.dstack([colour] * 3 + [alpha]), colour="rgb")
     picture.warn(f"{target.name} cannot hold colour: converted to grey")
     grey = frame.levels.cast(colour @ _LUMA)
-    return _without_profile(frame, samples=np.dstack([grey, alpha]), colour="grey")
+    return replace(frame, samples=np.dstack([grey, alpha]), colour="grey")
 
 
 def _flattened(frame: Frame, target: ImageFormat, picture: Picture) -> Frame:
@@ -81,15 +77,6 @@ def _flattened(frame: Frame, target: ImageFormat, picture: Picture) -> Frame:
         ink = colour if frame.premultiplied else colour * cover
         colour = frame.levels.cast(ink + white * (1 - cover))
     return replace(frame, samples=colour, alpha=False, premultiplied=False)
-
-
-def _widened(frame: Frame, rgb: bool, alpha: bool) -> Frame:
-    """A frame with the channels that the other frames of its animation have."""
-    colour, cover = _colour_and_alpha(frame)
-    if alpha and not frame.alpha:
-        cover = np.full_like(colour[..., :1], frame.levels.of_alpha.high)
-    samples = np.dstack([colour] * (3 if rgb and frame.colour == "grey" else 1) + [cover])
-    return replace(frame, samples=samples, colour="rgb" if rgb else frame.colour, alpha=alpha)
 
 
 def _wanted(frames: Frames, picture: Picture, target: ImageFormat) -> range:
@@ -119,7 +106,8 @@ def fitted(frames: Frames, picture: Picture, target: ImageFormat) -> Frames:
     suits = all(colour in target.colours for colour, _ in kinds) and (target.alpha or not any_alpha)
     if suits and not mixed and len(kept) == len(frames):
         return frames
-    any_rgb = "grey" not in target.colours or any(colour != "grey" for colour, _ in kinds)
+    if mixed and any(colour != "grey" for colour, _ in kinds):
+        target = replace(target, colours=("rgb",))
 
     def converted() -> Iterator[Frame]:
         chosen = [frames[0]] if wanted == range(1) else itertools.islice(frames, wanted.start, None)
@@ -127,7 +115,10 @@ def fitted(frames: Frames, picture: Picture, target: ImageFormat) -> Frames:
             frame = _recoloured(frame, target, picture)
             if not target.alpha:
                 frame = _flattened(frame, target, picture)
-            yield _widened(frame, any_rgb, any_alpha) if mixed else frame
+            elif mixed and any_alpha and not frame.alpha:  # an animation's frames are all alike
+                opaque = np.full_like(frame.samples[..., :1], frame.levels.of_alpha.high)
+                frame = replace(frame, samples=np.dstack([frame.samples, opaque]), alpha=True)
+            yield frame
 
     return Frames(converted)
 
@@ -135,7 +126,7 @@ def fitted(frames: Frames, picture: Picture, target: ImageFormat) -> Frames:
 def output_levels(levels: Levels, target: ImageFormat, picture: Picture) -> Levels:
     """The same levels if the format has them, or else the nearest that lose least."""
     unsigned = levels.dtype.kind == "u"
-    if levels.high in target.peaks if unsigned else target.any_samples:
+    if (unsigned and levels.high in target.peaks) or (not unsigned and target.any_samples):
         return levels
     if not target.peaks:
         if levels.dtype.itemsize > 4:

@@ -13,7 +13,7 @@ from qfres_cli.media.metadata import Rule, carry, sift
 
 SRGB_CODES = (1, 13)
 EXIF_HEADER = b"Exif\0\0"
-_UNSPECIFIED_CODE = 2
+_UNSPECIFIED = 2
 
 TagMaker = Callable[[Resizing, list[str]], list[Any]]
 """Gives tifffile's `extratags` for a resizing, and adds what could not follow it to a list."""
@@ -101,10 +101,7 @@ _NAMES = {
 
 def colour_codes(primaries: int, transfer: int) -> tuple[int, int] | None:
     """A file's colour codes, or None if they say nothing that sRGB would not."""
-    plain = all(
-        code in (usual, _UNSPECIFIED_CODE)
-        for code, usual in zip((primaries, transfer), SRGB_CODES, strict=True)
-    )
+    plain = primaries in (SRGB_CODES[0], _UNSPECIFIED) and transfer in (SRGB_CODES[1], _UNSPECIFIED)
     return None if plain else (primaries, transfer)
 
 

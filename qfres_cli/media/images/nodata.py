@@ -81,18 +81,14 @@ class Gaps:
         return cls(np.packbits(known, axis=1), samples.shape[1], centres, low, high)
 
     @property
-    def weight_count(self) -> int:
-        """How many channels of weights follow the bands in the signal."""
-        return self.mask.shape[2]
-
-    @property
     def _weight_ends(self) -> tuple[float, float]:
         """What weights 0 and 1 are in the signal, so that their errors are in the data's units."""
         if self.low < self.high:
             return self.low, self.high
         return (0, self.high or 1) if self.high >= 0 else (self.low, 0)
 
-    def _known(self, start: int, stop: int) -> Array:
+    def known(self, start: int, stop: int) -> Array:
+        """Which cells of these rows were measured. These are the input's weights."""
         return np.unpackbits(self.mask[start:stop], axis=1, count=self.width).view(bool)
 
     def joined(self, values: Array, weights: Array) -> Array:
@@ -100,10 +96,6 @@ class Gaps:
         low, high = self._weight_ends
         deviations = np.where(weights != 0, values, self.centres) - self.centres
         return np.dstack([self.centres + deviations * weights, low + (high - low) * weights])
-
-    def to_signal(self, values: Array, row: int) -> Array:
-        """Rows of the signal for the input's rows from `row` on."""
-        return self.joined(values, self._known(row, row + len(values)))
 
     def weights(self, signal: Array) -> Array:
         """The weights in rows of the signal. Noise and smooth methods can pass 0 and 1."""
@@ -126,7 +118,7 @@ class Gaps:
         """
         down, across = geometry.ratios
         first = int(row / down)
-        share = self._known(first, out_length(row + len(signal), 1 / down))
+        share = self.known(first, out_length(row + len(signal), 1 / down))
         share = _mean_under(share, range(row, row + len(signal)), down, first)
         share = _mean_under(share.swapaxes(0, 1), range(signal.shape[1]), across).swapaxes(0, 1)
         one_cell = min(float(down), 1) * min(float(across), 1)

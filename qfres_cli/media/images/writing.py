@@ -10,7 +10,7 @@ from pathlib import Path
 import numpy as np
 
 from qfres_cli.core.geometry import Geometry
-from qfres_cli.core.limits import require_memory, require_pixels
+from qfres_cli.core.limits import require_memory
 from qfres_cli.core.signals import Array
 from qfres_cli.errors import InputError, QfresError
 from qfres_cli.media.formats.images import ImageFormat
@@ -22,7 +22,7 @@ from qfres_cli.media.images.resizing import Resizing
 from qfres_cli.media.metadata import loss_warnings
 from qfres_cli.media.transfer import Rounder, Store
 
-_SMALLER = "use a smaller --pad, --scale or --size"
+SMALLER = "use a smaller --pad, --scale or --size"
 _FLICKER = 4
 """The levels by which the shot noise of two frames may differ, at the default precision."""
 
@@ -31,32 +31,6 @@ def require_alike(frames: Frames, holder: str) -> None:
     """Refuse frames of several shapes where `holder` has room for only one."""
     if len({outline.frame.samples.shape for outline in frames.outlines}) > 1:
         raise InputError(f"the pages differ in shape, which {holder} cannot hold: write .tif")
-
-
-def require_pixel_limit(frames: Frames, geometry: Geometry) -> None:
-    """Refuse an output with more pixels than an image may have."""
-    sizes = (geometry.out_shape(outline.frame.samples.shape[:2]) for outline in frames.outlines)
-    require_pixels(sum(map(math.prod, sizes)), "the output", _SMALLER)
-
-
-def narrowed(target: ImageFormat, frames: Frames) -> ImageFormat:
-    """The format with only what it can hold of these frames."""
-    if len(frames) > 1 and target.frames == "animation":
-        require_alike(frames, "an animation")
-        return replace(target, peaks=(255,), one_bit=False)
-    if frames.outlines[0].frame.levels.high in target.deep_peaks:
-        return replace(target, peaks=target.deep_peaks, metadata=("colour_codes",))
-    return target
-
-
-def _marker(outline: FrameOutline, target: ImageFormat, picture: Picture) -> float | None:
-    """What the output holds where there is no data. None is black."""
-    if target.any_samples:
-        return outline.frame.nodata
-    if outline.gaps:
-        stand_in = "black" if target.peaks else "NaN"
-        picture.warn(f"{target.name} has no nodata value: cells without data are {stand_in}")
-    return None if target.peaks else math.nan
 
 
 def _blank(
@@ -71,6 +45,10 @@ def _blank(
             "pixels a side: write .png or .tif with -o"
         )
     levels = fitting.output_levels(frame.levels, target, picture)
+    marker = frame.nodata if target.any_samples else None if target.peaks else math.nan
+    if outline.gaps and not target.any_samples:
+        stand_in = "black" if marker is None else "NaN"
+        picture.warn(f"{target.name} has no nodata value: cells without data are {stand_in}")
     down, across = geometry.ratios
     resizing = Resizing(width, height, across, down, frame.metadata.transposed)
     return replace(
@@ -78,27 +56,9 @@ def _blank(
         samples=blank_samples((height, width, channels), levels.dtype),
         levels=levels,
         premultiplied=frame.premultiplied and target.any_samples,
-        nodata=_marker(outline, target, picture),
+        nodata=marker,
         metadata=frame.metadata.resized(resizing, target.metadata, picture.lost),
     )
-
-
-def blank_outputs(
-    frames: Frames, target: ImageFormat, geometry: Geometry, picture: Picture
-) -> list[Frame]:
-    """The output's frames without their samples. What the format cannot hold is refused now."""
-    blanks = [_blank(outline, target, geometry, picture) for outline in frames.outlines]
-    picture.warnings += loss_warnings(picture.lost)
-    height, width, _ = blanks[0].samples.shape
-    size = frames.held_bytes + 2 * held_bytes(blanks, target)  # the encoder makes a copy
-    require_memory(size, f"an output of {width}x{height}", _SMALLER)
-    return blanks
-
-
-def held_bytes(blanks: list[Frame], target: ImageFormat) -> int:
-    """The most that the output's frames take at once."""
-    sizes = [blank.samples.nbytes for blank in blanks]
-    return max(sizes) if target.page_by_page else sum(sizes)
 
 
 def _for_encoder(frame: Frame, target: ImageFormat, picture: Picture) -> Frame:
@@ -140,56 +100,64 @@ def _hold_still(inputs: Frames, outputs: list[Frame]) -> None:
         np.copyto(frame.samples, shown.samples, where=still[..., None])
 
 
-@contextlib.contextmanager
-def _frame_writer(
-    path: Path, inputs: Frames, blanks: list[Frame], picture: Picture, target: ImageFormat
-) -> Iterator[Callable[[Frame], None]]:
-    """Yield a function that takes the finished frames in order."""
-    codec = codecs.codec_for(target)
-    if target.page_by_page:
-        with codec.page_writer(path, blanks, picture, target) as write_page:
-            yield write_page
-    else:
+class Output:
+    """An output that is yet to be filled. What its format cannot hold is refused at once."""
+
+    def __init__(
+        self, inputs: Frames, picture: Picture, target: ImageFormat, geometry: Geometry
+    ) -> None:
+        self._animated = len(inputs) > 1 and target.frames == "animation"
+        if self._animated:
+            require_alike(inputs, "an animation")
+            target = replace(target, peaks=(255,), one_bit=False)
+        elif inputs.outlines[0].frame.levels.high in target.deep_peaks:
+            target = replace(target, peaks=target.deep_peaks, metadata=("colour_codes",))
+        self._inputs, self._picture = inputs, picture
+        self._target, self._geometry = target, geometry
+        self._blanks = [_blank(outline, target, geometry, picture) for outline in inputs.outlines]
+        picture.warnings += loss_warnings(picture.lost)
+        self.rounder = Rounder()
+        sizes = [blank.samples.nbytes for blank in self._blanks]
+        at_once = max(sizes) if target.page_by_page else sum(sizes)
+        self.held_bytes = inputs.held_bytes + at_once  # and the encoder makes a copy
+        height, width, _ = self._blanks[0].samples.shape
+        require_memory(self.held_bytes + at_once, f"an output of {width}x{height}", SMALLER)
+
+    @contextlib.contextmanager
+    def _all_at_once(self, path: Path) -> Iterator[Callable[[Frame], None]]:
         frames: list[Frame] = []
         yield frames.append
-        if len(frames) > 1 and target.frames == "animation" and target.lossy:
-            _hold_still(inputs, frames)
-        path.write_bytes(codec.encode(frames, picture, target))
+        if self._animated and self._target.lossy:
+            _hold_still(self._inputs, frames)
+        path.write_bytes(codecs.codec_for(self._target).encode(frames, self._picture, self._target))
 
+    @contextlib.contextmanager
+    def writing(self, canvases: list[Canvas], path: Path) -> Iterator[Store]:
+        """Take rows in order, frame after frame, and write them to `path`."""
+        blanks, picture, target = self._blanks, self._picture, self._target
+        frame, row, foreseen = blanks[0], 0, loss_warnings(picture.lost)
 
-@contextlib.contextmanager
-def writing(
-    inputs: Frames,
-    canvases: list[Canvas],
-    blanks: list[Frame],
-    picture: Picture,
-    target: ImageFormat,
-    geometry: Geometry,
-    rounder: Rounder,
-    path: Path,
-) -> Iterator[Store]:
-    """Take rows in order, frame after frame, and write them to `path`."""
-    output, row, foreseen = blanks[0], 0, loss_warnings(picture.lost)
-    with contextlib.ExitStack() as encoder:
-        add = encoder.enter_context(_frame_writer(path, inputs, blanks, picture, target))
-
-        def store(signal_index: int, estimate: Array) -> Array:
-            nonlocal output, row
+        def store(number: int, estimate: Array) -> Array:
+            nonlocal frame, row
             if row == 0:
-                output = replace(
-                    blanks[signal_index],
-                    samples=np.empty_like(blanks[signal_index].samples, order="C"),
-                )
-            stored = canvases[signal_index].store(estimate, output, row, geometry, rounder)
-            row = (row + len(estimate)) % len(output.samples)
+                samples = np.empty_like(blanks[number].samples, order="C")
+                frame = replace(blanks[number], samples=samples)
+            stored = canvases[number].store(estimate, frame, row, self._geometry, self.rounder)
+            row = (row + len(estimate)) % len(frame.samples)
             if row == 0:
                 with _encoding(target):
-                    add(_for_encoder(output, target, picture))
+                    add(_for_encoder(frame, target, picture))
             return stored
 
-        yield store
-        with _encoding(target):
-            encoder.close()
-    # The encoder may have lost more, and one warning names it all.
-    others = [warning for warning in picture.warnings if warning not in foreseen]
-    picture.warnings[:] = others + loss_warnings(picture.lost)
+        with contextlib.ExitStack() as encoder:
+            add = encoder.enter_context(
+                codecs.codec_for(target).page_writer(path, blanks, picture, target)
+                if target.page_by_page
+                else self._all_at_once(path)
+            )
+            yield store
+            with _encoding(target):
+                encoder.close()
+        # The encoder may have lost more, and one warning names it all.
+        others = [warning for warning in picture.warnings if warning not in foreseen]
+        picture.warnings[:] = others + loss_warnings(picture.lost)

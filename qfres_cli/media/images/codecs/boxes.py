@@ -37,11 +37,6 @@ def find(content: bytes | memoryview, *names: bytes) -> memoryview:
     return body
 
 
-def box(name: bytes, body: bytes) -> bytes:
-    """A whole box."""
-    return struct.pack(">I4s", len(body) + 8, name) + body
-
-
 def unknown(content: bytes | memoryview, known: tuple[bytes, ...]) -> list[str]:
     """A warning's names for the other boxes at one level."""
     names = (name for name, _ in boxes(content) if name not in (*known, b"free", b"skip"))

@@ -54,24 +54,18 @@ def _metadata(content: bytes, header: jpegxl_header.Header, lost: list[str]) -> 
     ).upright()
 
 
-def _better_format(header: jpegxl_header.Header) -> tuple[formats.ImageFormat, str] | None:
-    """The format for an output that JPEG XL, as written here, would harm, and what would be."""
-    if header.floating or header.extra_channels > header.alpha:
-        return formats.TIFF, "floats and extra channels"
-    if header.animated:
-        return formats.PNG, "an animation"
-    if header.bits > 8:
-        return formats.PNG, f"{header.bits}-bit samples"
-    if header.colour_codes != metadata.SRGB_CODES:
-        return formats.PNG, "colours other than sRGB"
-    return None
-
-
 def read(content: bytes, picture: Picture) -> Iterator[Frame]:
     """Every frame at its own depth."""
     header = _header(content)
     height, width = Metadata(orientation=header.orientation).upright_size(*header.size)
-    picture.better_format = _better_format(header)
+    if header.floating or header.extra_channels > header.alpha:
+        picture.better_format = formats.TIFF, "floats and extra channels"
+    elif header.animated:
+        picture.better_format = formats.PNG, "an animation"
+    elif header.bits > 8:
+        picture.better_format = formats.PNG, f"{header.bits}-bit samples"
+    elif header.colour_codes != metadata.SRGB_CODES:
+        picture.better_format = formats.PNG, "colours other than sRGB"
     picture.admit(height, width, 6 * (3 + header.extra_channels))  # libjxl works in 32-bit floats
     found = _metadata(content, header, picture.lost)
     stack = imagecodecs.jpegxl_decode(content)
@@ -92,11 +86,11 @@ def read(content: bytes, picture: Picture) -> Iterator[Frame]:
 
 def encode(frames: list[Frame], picture: Picture, target: formats.ImageFormat) -> bytes:
     (frame,) = frames
-    exif, xmp = frame.metadata.exif, frame.metadata.xmp
-    extras = boxes.box(b"Exif", bytes(4) + exif.removeprefix(metadata.EXIF_HEADER)) if exif else b""
-    extras += boxes.box(b"xml ", xmp) if xmp else b""
+    exif = frame.metadata.exif and bytes(4) + frame.metadata.exif.removeprefix(metadata.EXIF_HEADER)
+    bodies = {b"Exif": exif, b"xml ": frame.metadata.xmp}
+    extras = [(8 + len(body)).to_bytes(4) + name + body for name, body in bodies.items() if body]
     # imagecodecs takes an array with one channel for many frames of one row.
     samples = frame.samples[..., 0] if frame.samples.shape[2] == 1 else frame.samples
     settings: dict[str, Any] = {"lossless": target.quality == 100, "usecontainer": bool(extras)}
     content = imagecodecs.jpegxl_encode(samples, target.quality, effort=_EFFORT, **settings)
-    return bytes(content) + extras
+    return b"".join([content, *extras])

@@ -126,9 +126,9 @@ def _read_colour(bits: _Bits, header: Header) -> None:
         header.colour_codes = _LINEAR_SRGB if lossy else None
         return
     white = bits.enum()
-    bits.skip_chromaticities(white == _CUSTOM)
+    bits.skip_chromaticities(1 if white == _CUSTOM else 0)
     primaries = 1 if space == _GREY else bits.enum()
-    bits.skip_chromaticities(3 * (primaries == _CUSTOM))
+    bits.skip_chromaticities(3 if primaries == _CUSTOM else 0)
     code, plain_gamma = _PRIMARIES.get((white, primaries)), bits.take()
     header.colour_codes = (code, bits.enum()) if code and not plain_gamma else None
 

@@ -38,7 +38,7 @@ def to_frame(image: Image.Image) -> Frame:
     if image.mode.startswith(("I", "F")):  # `convert` would cut these to 8 bits
         return plain_frame(np.asarray(image, np.float32 if image.mode == "F" else np.uint16))
     grey = image.mode in ("1", "L", "LA")
-    mode = ("L" if grey else "RGB") + "A" * image.has_transparency_data
+    mode = ("L" if grey else "RGB") + ("A" if image.has_transparency_data else "")
     samples = np.asarray(image if image.mode == mode else image.convert(mode))
     return plain_frame(samples, bilevel=image.mode == "1")
 
@@ -50,7 +50,7 @@ def to_image(frame: Frame) -> Image.Image:
     height, width, _ = frame.samples.shape
     mode = {"grey": "L", "rgb": "RGB", "cmyk": "CMYK", "lab": "LAB"}[frame.colour]
     samples = frame.samples ^ np.array([0, 128, 128], np.uint8) if mode == "LAB" else frame.samples
-    mode += "A" * frame.alpha
+    mode += "A" if frame.alpha else ""
     return Image.frombytes(mode, (width, height), np.ascontiguousarray(samples).data)
 
 

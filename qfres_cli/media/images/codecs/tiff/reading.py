@@ -62,7 +62,7 @@ def _pages(tiff: Any) -> Iterator[tuple[Any, bool]]:
 
 
 def _stack_counts(tiff: Any, picture: Picture) -> dict[int, int]:
-    """By its offset, how many pages a page stands for whose samples follow its own unlisted."""
+    """The length of each stack that lists only its first page, by that page's offset."""
     first, counts = tiff.pages.first, {}
     if first.is_shaped or (len(tiff.pages) == 1 and (first.is_imagej or first.is_stk)):
         for series in tiff.series:

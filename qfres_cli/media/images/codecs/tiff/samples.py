@@ -52,7 +52,7 @@ def _by_libtiff(page: Any) -> Frame:
     rgba = flipped(rgba, exif.whole_number(page.tags.valueof(exif.Tag.Orientation)) or 1)
     channels = [0] if _READ_AS.get(page.photometric) == "grey" else [0, 1, 2]
     alpha = bool(page.extrasamples)
-    return plain_frame(rgba[..., channels + [3] * alpha], premultiplied=alpha)
+    return plain_frame(rgba[..., [*channels, 3] if alpha else channels], premultiplied=alpha)
 
 
 def with_mask(frame: Frame, shown: Array) -> Frame:
@@ -72,7 +72,7 @@ def _frame(stored: Array, page: Any, picture: Picture) -> Frame:
     if photometric == PHOTOMETRIC.PALETTE:
         table = page.colormap.T
         table = table >> 8 if table.max() > 255 else table  # some programs store 8 bits
-        samples = np.dstack([table.astype(np.uint8)[stored[..., 0] * 1], stored[..., 1:]])
+        samples = np.dstack([table.astype(np.uint8)[stored[..., 0].astype(int)], stored[..., 1:]])
         levels = EIGHT_BIT
     elif isinstance(bits, tuple):  # such as 5, 6 and 5, which tifffile scales to fill a byte
         levels = Levels.of(stored)

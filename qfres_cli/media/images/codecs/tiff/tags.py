@@ -5,20 +5,19 @@ from pathlib import Path
 from typing import Any
 
 import tifffile
-from PIL import ExifTags, Image
+from PIL import Image
 
 from qfres_cli.media.images import exif, metadata
 from qfres_cli.media.images.codecs.tiff import geo, stacks
+from qfres_cli.media.images.exif import Directory, Tag
 from qfres_cli.media.images.metadata import Metadata
 from qfres_cli.media.metadata import guarded
-
-Tag = ExifTags.Base
 
 # fmt: off
 TEXT_TAGS = (
     Tag.DocumentName, Tag.Make, Tag.Model, Tag.Software, Tag.DateTime, Tag.Artist,
     Tag.HostComputer, Tag.Copyright)
-DIRECTORIES = (ExifTags.IFD.Exif, ExifTags.IFD.GPSInfo)
+DIRECTORIES = (Directory.Exif, Directory.GPSInfo)
 _OF_THE_CODING = {
     *range(254, 267),  # the kind of page, its size, depth, compression and colour space
     273, *range(277, 282), 284, 292, 293, 297, 317, *range(320, 329), 330, 332, *range(338, 342),
@@ -66,8 +65,8 @@ def _exif(path: Path, page: Any) -> bytes | None:
             whole.bigtiff, whole.endian = page.parent.is_bigtiff, page.parent.byteorder
             whole.load_from_fp(file, page.offset)
             tags.update({code: whole.get_ifd(code) for code in DIRECTORIES if code in whole})
-            if ExifTags.IFD.Interop in tags.get(ExifTags.IFD.Exif, ()):
-                tags[ExifTags.IFD.Exif][ExifTags.IFD.Interop] = whole.get_ifd(ExifTags.IFD.Interop)
+            if Directory.Interop in tags.get(Directory.Exif, ()):
+                tags[Directory.Exif][Directory.Interop] = whole.get_ifd(Directory.Interop)
     return tags.tobytes() if len(tags) else None
 
 

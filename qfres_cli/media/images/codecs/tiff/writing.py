@@ -7,7 +7,6 @@ from pathlib import Path
 from typing import Any
 
 import tifffile
-from PIL import ExifTags
 from tifffile import EXTRASAMPLE
 
 from qfres_cli.media.formats.images import ImageFormat
@@ -15,7 +14,8 @@ from qfres_cli.media.images import exif
 from qfres_cli.media.images.codecs import pillow
 from qfres_cli.media.images.codecs.tiff import geo, stacks
 from qfres_cli.media.images.codecs.tiff.samples import WRITTEN_AS, with_ab_flipped
-from qfres_cli.media.images.codecs.tiff.tags import DIRECTORIES, TEXT_TAGS, Tag
+from qfres_cli.media.images.codecs.tiff.tags import DIRECTORIES, TEXT_TAGS
+from qfres_cli.media.images.exif import Directory, Tag
 from qfres_cli.media.images.frame import EIGHT_BIT, Frame, Picture
 
 _CLASSIC_BYTES = 2**32 - 2**26
@@ -99,11 +99,11 @@ def _write_photograph(path: Path, picture: Picture, target: ImageFormat, frame: 
     block.pop(Tag.YCbCrPositioning, None)  # it describes JPEG's coding
     block.update({code: exif.writable(value) for code, value in block.items()})
     # Pillow would misplace this directory, which says no more than "R98" for sRGB.
-    camera = block.get_ifd(ExifTags.IFD.Exif)
-    if ExifTags.IFD.Interop in camera:
-        if block.get_ifd(ExifTags.IFD.Interop).get(1, "R98") != "R98":
+    camera = block.get_ifd(Directory.Exif)
+    if Directory.Interop in camera:
+        if block.get_ifd(Directory.Interop).get(1, "R98") != "R98":
             picture.lost.append("EXIF's mark for Adobe RGB")
-        del camera[ExifTags.IFD.Interop]
+        del camera[Directory.Interop]
     comment = (frame.metadata.comment or "").encode()
     described = {Tag.XMLPacket: frame.metadata.xmp, Tag.ImageDescription: comment}
     block.update({code: value for code, value in described.items() if value})
