@@ -30,6 +30,7 @@ class ImageFormat(Format):
     quality: int = 0
     """The default --quality, or 0 if the format takes none."""
     max_side: int = 2**31 - 1
+    max_dpi: int = 50_000_000
     usual_output: "ImageFormat | None" = None
     """The default output's format, if it is not this one."""
     reads_more: bool = False
@@ -53,10 +54,10 @@ PNG = ImageFormat(
 JPEG = ImageFormat(
     "JPEG", (".jpg", ".jpeg", ".jpe", ".jfif"), rb"\xff\xd8\xff", lossy=True, codec="jpeg",
     colours=("grey", "rgb", "cmyk"), metadata=(*_PROFILES, "dpi", "comment", "iptc"),
-    max_side=65500, quality=95, spare_decoder=True)
+    max_side=65500, max_dpi=65535, quality=95, spare_decoder=True)
 TIFF = ImageFormat(
     "TIFF", (".tif", ".tiff"), rb"II[*+]\0|MM\0[*+]|" + CAMERA_RAW, codec="tiff", alpha=True,
-    frames="pages", colours=("grey", "rgb", "cmyk", "lab", "multichannel"),
+    frames="pages", colours=("grey", "rgb", "cmyk", "lab", "multichannel"), max_dpi=2**32 - 1,
     peaks=(255, 1023, 4095, 16383, 65535, 2**32 - 1), one_bit=True, any_samples=True,
     metadata=(*_PROFILES, "dpi", "density", "comment", "georeference", "stack"), page_by_page=True)
 WEBP = ImageFormat(

@@ -3,11 +3,12 @@
 `Metadata` has a field for each thing that can be carried. Codecs name the rest in `Picture.lost`.
 """
 
-from collections.abc import Callable, Collection
+from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
 
 from qfres_cli.core.frozen import frozen
+from qfres_cli.media.formats.images import ImageFormat
 from qfres_cli.media.images.resizing import Resizing
 from qfres_cli.media.metadata import Rule, carry, sift
 
@@ -64,19 +65,23 @@ class Metadata:
         stated = exif.orientation(self.exif) or xmp.orientation(decoded_text(self.xmp or b""))
         return replace(self, orientation=stated or 1)
 
-    def resized(self, resizing: Resizing, held: Collection[str], lost: list[str]) -> "Metadata":
-        """The metadata of an output that has room for the fields `held`. The rest is `lost`."""
+    def resized(self, resizing: Resizing, target: ImageFormat, lost: list[str]) -> "Metadata":
+        """The metadata of the output. What `target` has no room for is added to `lost`."""
         if self.exif or self.xmp:  # their libraries take a while to load
             from qfres_cli.media.images import exif, xmp
+
+        def density(stored: tuple[float, ...]) -> tuple[float, ...] | None:
+            pair = resizing.density(stored[:2])
+            return (*pair, *stored[2:]) if max(pair) <= target.max_dpi else None
+
         scaled: dict[str, Rule] = {
-            "dpi": resizing.density,
-            "density": lambda density: (*resizing.density(density[:2]), density[2]),
+            **dict.fromkeys(("dpi", "density"), density),
             "exif": lambda block: exif.resized(block, resizing, lost),
             "xmp": lambda packet: xmp.resized(decoded_text(packet), resizing, lost).encode(),
             "georeference": lambda make_tags: make_tags(resizing, lost),
             "stack": lambda make_tags: make_tags(resizing, lost),
         }
-        rules = {name: scaled.get(name, carry) for name in held}
+        rules = {name: scaled.get(name, carry) for name in target.metadata}
         found = {name: getattr(self, name) for name in _NAMES if getattr(self, name)}
         kept = sift(found, rules.get, lost, _NAMES.__getitem__)
         return Metadata(tiff_tags=(*kept.pop("georeference", ()), *kept.pop("stack", ())), **kept)

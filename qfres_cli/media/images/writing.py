@@ -57,7 +57,7 @@ def _blank(
         levels=levels,
         premultiplied=frame.premultiplied and target.any_samples,
         nodata=marker,
-        metadata=frame.metadata.resized(resizing, target.metadata, picture.lost),
+        metadata=frame.metadata.resized(resizing, target, picture.lost),
     )
 
 

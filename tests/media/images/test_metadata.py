@@ -4,6 +4,7 @@ import io
 from pathlib import Path
 
 import pytest
+import tifffile
 from media.images.pictures import (
     RAMP,
     SRGB,
@@ -78,3 +79,10 @@ def test_metadata_is_carried_and_kept_true(qfres, source, output):
         assert warnings[0].endswith(": DPI")
     else:
         assert (warnings, found.info["dpi"]) == ([], pytest.approx((150, 100), abs=0.02))
+
+
+@pytest.mark.parametrize("suffix", ["jpg", "png", "bmp", "tif"])
+def test_a_dpi_that_the_format_cannot_hold_is_named(qfres, suffix):
+    tifffile.imwrite("in.tif", RAMP, resolution=(4e9, 4e9), resolutionunit="centimeter")
+    assert warnings_of(qfres, "in.tif", f"out.{suffix}") == "not carried into the output: DPI"
+    assert Image.open(f"out.{suffix}").size == (20, 12)

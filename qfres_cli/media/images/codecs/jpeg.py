@@ -161,7 +161,7 @@ def read_spare(content: bytes, picture: Picture) -> Iterator[Frame]:
 
 def _metadata_bodies(found: Metadata, jfif: bool) -> Iterator[tuple[str, bytes]]:
     if jfif or found.dpi:
-        across, down = (min(max(round(dpi), 1), 2**16 - 1) for dpi in found.dpi or (1, 1))
+        across, down = (max(round(dpi), 1) for dpi in found.dpi or (1, 1))
         yield "DPI", struct.pack(">BBBHHxx", 1, 1, bool(found.dpi), across, down)
     yield "EXIF", (found.exif or b"").removeprefix(metadata.EXIF_HEADER)
     yield "XMP", found.xmp or b""

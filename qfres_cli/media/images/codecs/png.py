@@ -137,8 +137,7 @@ def _metadata_chunks(found: Metadata) -> Iterator[bytes]:
     for name, body in (found.gamma or {}).items():
         yield _chunk(name, body)
     if found.dpi:
-        per_metre = (min(round(dpi / _INCH), 2**31 - 1) for dpi in found.dpi)
-        yield _chunk(b"pHYs", struct.pack(">IIB", *per_metre, 1))
+        yield _chunk(b"pHYs", struct.pack(">IIB", *(round(dpi / _INCH) for dpi in found.dpi), 1))
     if found.exif:
         yield _chunk(b"eXIf", found.exif.removeprefix(metadata.EXIF_HEADER))
     texts = ({"Comment": found.comment} if found.comment else {}) | (found.text or {})
