@@ -67,13 +67,15 @@ class Demand:
 
     states: Array
     wanted: Array
-    """Unequal numbers are shares of a budget and may be rounded: the counts say what was run."""
+    """Unless `exact`, unequal numbers may be rounded. The counts say what was run."""
     circuit_of: Array
     """Which of the run's distinct circuits measures each."""
     copy_of: Array
     """Which copy of that circuit."""
     known: int = 0
     """How many of the last columns are the known states of --calibrate."""
+    exact: bool = False
+    """Whether every column must get just its shots, though that takes a few more jobs."""
 
 
 class Simulator(Protocol):

@@ -35,6 +35,14 @@ def duration(circuit, calibration):
     return busy_until.max() * 1e-9
 
 
+def instructions(circuit):
+    """Each qubit's low-level instructions for one row, as IBM counts them."""
+    counts = np.full(circuit.num_qubits, 50)  # to initialise it
+    for item, qubits in _instructions(circuit):
+        counts[list(qubits)] += {"rz": 1, "sx": 2, "x": 2, "measure": 10}.get(item.name, 5)
+    return counts
+
+
 def _groups(circuit):
     """The qubits of each connected group, with its instructions."""
     instructions, group_of = list(_instructions(circuit)), {}

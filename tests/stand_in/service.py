@@ -68,6 +68,7 @@ class Job:
     start: float
     seconds: float
     """What is billed."""
+    circuits: int = 1
     reason: str | None = None
     """Why it fails, if it does."""
     cancelled: bool = False
@@ -274,22 +275,26 @@ class Service:
             raise _Reply(429, "five jobs a minute")
         if self._usage(request).get("usage_limit_reached"):
             raise _Reply(409, "the instance has used its time")
-        circuit, arguments, shots = _program(body["params"])
-        if shots > 100_000 or len(arguments) * shots > 10_000_000:
+        work, shots = _program(body["params"])
+        rows, device = sum(len(arguments) for _, arguments in work), body["backend"]
+        if shots > 100_000 or rows * shots > 10_000_000:
             raise _Reply(400, "too many executions")
-        device = body["backend"]
-        each = self.served(device, "conf")["default_rep_delay"] * 1e-6
-        each += chip.duration(circuit, chip.Calibration(self.served(device, "props")))
+        if sum(len(arguments) * chip.instructions(c) for c, arguments in work).max() > 26.8e6:
+            raise _Reply(400, "too many instructions for a qubit")
+        pause = self.served(device, "conf")["default_rep_delay"] * 1e-6
+        calibration = chip.Calibration(self.served(device, "props"))
+        each = sum(len(a) * (pause + chip.duration(c, calibration)) for c, a in work)
         job = Job(
             id=f"job{len(state.jobs)}",
             instance=request.instance.name,
             device=device,
             batch=body["session_id"],
             tags=body["tags"],
-            rows=len(arguments),
+            rows=rows,
             row_shots=shots,
             start=state.clock + self.queue_seconds,
-            seconds=2 + len(arguments) * shots * each,
+            seconds=2 + shots * each,
+            circuits=len(work),
         )
         self._schedule(job, request)
         (self.folder / f"{job.id}.json").write_text(json.dumps(body["params"]))
@@ -360,10 +365,13 @@ class Service:
         params = json.loads((self.folder / f"{job.id}.json").read_text())
         calibration = chip.Calibration(self.served(job.device, "props"))
         random = np.random.default_rng(int(job.id.removeprefix("job")))
-        bits = chip.run(*_program(params), calibration, request.state.errors, random)
-        packed = {name: models.CompressedTensorModel.from_numpy(v) for name, v in bits.items()}
+        (work, shots), data = _program(params), []
+        for circuit, arguments in work:
+            bits = chip.run(circuit, arguments, shots, calibration, request.state.errors, random)
+            packed = {name: models.CompressedTensorModel.from_numpy(v) for name, v in bits.items()}
+            data.append({"results": packed, "metadata": {}})
         return models.QuantumProgramResultModel(
-            data=[{"results": packed, "metadata": {}}],
+            data=data,
             metadata={"chunk_timing": []},
             passthrough_data=params["quantum_program"]["passthrough_data"],
             semantic_role=params["quantum_program"]["semantic_role"],
@@ -371,7 +379,7 @@ class Service:
 
 
 def _program(params):
-    """A job's circuit, its arguments of shape (rows, parameters), and the shots of each row."""
+    """A job's circuits, each with its arguments as (rows, parameters), and the shots of a row."""
     program = models.ParamsModel.model_validate(params).quantum_program
-    (circuit,), (item,) = program.circuits.to_python(), program.items
-    return circuit, item.circuit_arguments.to_numpy(), program.shots
+    arguments = [item.circuit_arguments.to_numpy() for item in program.items]
+    return list(zip(program.circuits.to_python(), arguments, strict=True)), program.shots

@@ -13,10 +13,10 @@ from qiskit import QuantumCircuit
 
 from qfres_cli.backends.devices import compiling, placement, timing
 from qfres_cli.backends.devices.checkpoint import Checkpoint
-from qfres_cli.backends.devices.jobs import IDLE, Job, Limits, Shortfall, shortfall
-from qfres_cli.backends.devices.queues import JobFailed, Order, Queue
+from qfres_cli.backends.devices.jobs import IDLE, MAX_JOB_ANGLES, Job, Limits, Shortfall, shortfall
+from qfres_cli.backends.devices.queues import JobFailed, Order, Queue, Work, job_seconds
 from qfres_cli.backends.devices.records import DeviceRecord, JobRecord
-from qfres_cli.backends.protocol import ONE_COPY, Copies, Demand
+from qfres_cli.backends.protocol import ONE_COPY, Copies, Demand, overall
 from qfres_cli.circuits.preparation import angles
 from qfres_cli.core.limits import MAX_NOISY_QUBITS
 from qfres_cli.core.signals import Array
@@ -28,7 +28,7 @@ _FAILURES_SHOWN = 3
 
 
 class Hardware:
-    """A compiled circuit on a queue. A resumed run keeps the first one's qubits and calibration.
+    """Compiled circuits on a queue. A resumed run keeps the first one's qubits and calibration.
 
     `connect` is called only when there is a job to send or to fetch, so finished counts open
     with no service.
@@ -41,20 +41,21 @@ class Hardware:
         checkpoint: Checkpoint,
         copies: Copies = ONE_COPY,
     ) -> None:
-        (program,) = programs
-        self._connect, self._program, self._checkpoint = connect, program, checkpoint
-        self._circuit: QuantumCircuit | None = None
-        stored = DeviceRecord.load(checkpoint)
-        if stored is None:
+        self._connect, self._programs, self._checkpoint = connect, programs, checkpoint
+        self._circuits: list[QuantumCircuit] = []
+        if checkpoint.load("device"):
+            self._stored = [DeviceRecord.load(checkpoint, n) for n in range(len(programs))]
+        else:
             backend, ibm = self._queue.backend, self._queue.ibm
             if copies.auto and not ibm and "seed_simulator" in backend.options:
                 # A simulator holds all copies in one state, so a full chip would never finish.
-                most = max(1, MAX_NOISY_QUBITS // program.width)
+                most = max(1, MAX_NOISY_QUBITS // programs[0].width)
                 copies = replace(copies, most=min(copies.most, most))
-            placed = placement.placed(backend, program, copies, ibm=ibm)
-            self._circuit, stored = placed.together, DeviceRecord.of(placed.device, placed.together)
-        self._stored, self.device = stored, stored.device
-        self.devices = [self.device]
+            placed = placement.placed_all(backend, programs, copies, ibm=ibm)
+            self._circuits = [place.together for place in placed]
+            self._stored = [DeviceRecord.of(place.device, place.together) for place in placed]
+        self.devices = [stored.device for stored in self._stored]
+        self.device = overall(self.devices)
 
     @cached_property
     def _queue(self) -> Queue:
@@ -74,15 +75,14 @@ class Hardware:
             self._warn(self._queue.warnings)
             if failures:
                 raise self._stopped_by(failures)
-        counts = np.zeros((2**self._program.measured_qubits, patches), np.int64)
+        counts = np.zeros((2 ** self._programs[0].measured_qubits, patches), np.int64)
         for record in _in_state(records, "done"):
             counts[:, np.unique(record.job.measured)] += record.counts
-        self.device.seconds = self._seconds(_in_state(records, "done"))
+        self.device.seconds = self._seconds(_in_state(records, "done"), demand)
         return counts, reused
 
-    def _seconds(self, records: list[JobRecord]) -> float:
-        shots = sum(record.job.executions for record in records)
-        return timing.device_seconds(len(records), shots, self.device.shot_seconds)
+    def _seconds(self, records: list[JobRecord], demand: Demand) -> float:
+        return sum((job_seconds(record.job, demand, self.devices) for record in records), 0.0)
 
     def _warn(self, warnings: list[str]) -> None:
         self.device.warnings += [text for text in warnings if text not in self.device.warnings]
@@ -92,7 +92,7 @@ class Hardware:
 
         Failed jobs are looked for too. One that was only missed must not be bought again.
         """
-        instance, notes, unexplained = self._stored.instance, [], []
+        instance, notes, unexplained = self._stored[0].instance, [], []
         if instance and _in_state(records, "sent") and not self._queue.has_instance(instance):
             raise QfresError(
                 "the checkpoint's unfinished jobs were sent from another IBM account: use that "
@@ -119,41 +119,56 @@ class Hardware:
 
     def _buy(self, demand: Demand, records: list[JobRecord], notes: list[str]) -> None:
         """Send jobs for the shortfall, once they are approved, and add them to `records`."""
-        queue, circuit = self._queue, self._circuit
-        if circuit is None:
-            circuit = self._stored.circuit()
-            self._warn(compiling.recheck(queue.backend, circuit, self.device, ibm=queue.ibm))
-        limits, copies = Limits(circuit.num_parameters), self.device.copies
+        queue = self._queue
+        if not self._circuits:
+            self._circuits = [stored.circuit() for stored in self._stored]
+            pairs = zip(self._circuits, self.devices, strict=True)
+            changes = [compiling.recheck(queue.backend, *pair, ibm=queue.ibm) for pair in pairs]
+            self._warn(max(changes, key=len))  # one circuit's warnings stand for all
+        copies = self.device.copies
+        limits = Limits(
+            rows=np.array([MAX_JOB_ANGLES // each.num_parameters for each in self._circuits]),
+            executions=np.full(len(self._circuits), timing.MAX_EXECUTIONS),
+            station_of=demand.circuit_of * copies + demand.copy_of,
+            copies=copies,
+        )
         order = Order(
+            demand,
             *_shortfalls(records, demand),
-            device=self.device,
-            limits=replace(limits, copies=copies, copy_of=demand.copy_of) if copies > 1 else limits,
+            devices=self.devices,
+            limits=limits,
             first_number=1 + max((record.number for record in records), default=-1),
-            pending_seconds=self._seconds(_in_state(records, "sent")),
+            pending_seconds=self._seconds(_in_state(records, "sent"), demand),
             warnings=self.device.warnings + notes[-_FAILURES_SHOWN:],
         )
         jobs = queue.approved_jobs(order)
-        self._stored.instance = queue.instance()
-        self._stored.save(self._checkpoint)
-        columns = [parameter.index for parameter in circuit.parameters]
+        self._stored[0].instance = queue.instance()
+        for number in reversed(range(len(self._stored))):  # the first says that all are there
+            self._stored[number].save(self._checkpoint, number)
         with queue.sending():
             for number, job in enumerate(jobs, order.first_number):
-                values = self._angles(job, demand.states)[:, columns]
+                work = self._work(job, demand)
                 record = JobRecord(number, job, f"qfres-{uuid.uuid4().hex}")
                 records.append(record)
                 record.save(self._checkpoint)
                 try:
-                    record.job_id = queue.send(record, circuit, values)
+                    record.job_id = queue.send(record, work)
                 except JobFailed as error:
                     record.state = "failed"
                     raise self._stopped_by([f"a job was refused ({error})"]) from None
                 finally:
                     record.save(self._checkpoint)
 
-    def _angles(self, job: Job, states: Array) -> Array:
-        """Of shape (rows, copies * angles). An idle copy repeats any patch of the job."""
-        patches = np.where(job.seats == IDLE, job.measured[0], job.seats)
-        return angles(self._program, states[:, patches.ravel()]).reshape(len(patches), -1)
+    def _work(self, job: Job, demand: Demand) -> Work:
+        """The job's circuits and angles. An idle copy repeats the job's first patch."""
+        seats = np.where(job.seats == IDLE, job.measured[0], job.seats)
+        circuit_of_row, work = job.circuits(demand.circuit_of), []
+        for number in np.unique(circuit_of_row):
+            circuit, rows = self._circuits[number], seats[circuit_of_row == number]
+            values = angles(self._programs[number], demand.states[:, rows.ravel()])
+            used = [parameter.index for parameter in circuit.parameters]
+            work.append((circuit, values.reshape(len(rows), -1)[:, used]))
+        return work
 
     def _fetch(self, record: JobRecord) -> str | None:
         """Store a job's counts, or say why it has none."""
@@ -190,12 +205,15 @@ def _shortfalls(
     records: list[JobRecord], demand: Demand
 ) -> tuple[Shortfall | None, Shortfall | None]:
     """What the user's patches lack, and what the known states lack."""
-    patches = len(demand.wanted)
+    wanted, patches = demand.wanted, len(demand.wanted)
     bought, known = _bought(records, patches), np.arange(patches) >= patches - demand.known
-
-    def among(chosen: Array, may_round: bool) -> Shortfall | None:
-        jobs = (record.job for record in records if record.state != "failed")
-        unit = max((job.shots for job in jobs if chosen[job.measured[0]]), default=1)
-        return shortfall(demand.wanted * chosen, bought * chosen, unit, may_round=may_round)
-
-    return among(~known, may_round=False), among(known, may_round=True)
+    if demand.exact:
+        return shortfall(wanted, bought, None), None
+    jobs = [record.job for record in records if record.state != "failed"]
+    any_unit = max((job.shots for job in jobs), default=1)
+    unit = max((job.shots for job in jobs if not known[job.measured].all()), default=1)
+    is_budget = len(np.unique(wanted[~known & (wanted > 0)])) > 1  # equal shots are met exactly
+    return (
+        shortfall(wanted * ~known, bought * ~known, unit if is_budget else None),
+        shortfall(wanted * known, bought * known, any_unit),
+    )

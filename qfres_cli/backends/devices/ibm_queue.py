@@ -9,7 +9,6 @@ from typing import Any
 
 import numpy as np
 import qiskit_ibm_runtime as runtime
-from qiskit import QuantumCircuit
 from qiskit.exceptions import QiskitError
 from qiskit.primitives import BitArray
 from qiskit.providers import BackendV2
@@ -17,7 +16,7 @@ from requests.adapters import HTTPAdapter
 
 from qfres_cli.backends.devices import ibm, timing
 from qfres_cli.backends.devices.jobs import IDLE, Job, pack
-from qfres_cli.backends.devices.queues import Found, JobFailed, Order
+from qfres_cli.backends.devices.queues import Found, JobFailed, Order, Work, job_seconds
 from qfres_cli.backends.devices.records import JobRecord
 from qfres_cli.backends.protocol import Confirm, Quote
 from qfres_cli.core.signals import Array
@@ -38,6 +37,10 @@ _POSTS = 3
 """How often a job is posted while it is neither confirmed nor listed."""
 _LONGEST_POLL_SECONDS = 60
 """Polls start a second apart and slow down to this. The runtime would make ten a second."""
+_MAX_INSTRUCTIONS = 26_800_000
+"""IBM's limit on a job's low-level instructions for one qubit. qfres counts them for every row."""
+_GATE_INSTRUCTIONS, _ROW_INSTRUCTIONS = 5, 60
+"""The most for one gate, and those to initialise and to measure a qubit."""
 _ENDED_BADLY = (
     runtime.RuntimeJobFailureError,
     runtime.RuntimeJobMaxTimeoutError,
@@ -56,7 +59,8 @@ class IbmQueue:
         self._jobs: dict[str, Any] = {}  # the runtime's job objects, by tag
         self._reposted: set[str] = set()  # the tags of jobs that may have arrived twice
         self._batch: Any = None
-        self._batch_life = self._batch_room = self._shot_seconds = 0.0
+        self._batch_life = self._batch_room = 0.0
+        self._seconds: Callable[[Job], float] = lambda job: 0.0  # set by the order
 
     @cached_property
     def backend(self) -> BackendV2:
@@ -83,20 +87,17 @@ class IbmQueue:
         payer = ibm.read_instance(self._service, name, crn) if crn else None
         long_lived = payer is not None and payer.plan not in ("open", "unknown")
         self._batch_life = _LONG_BATCH_SECONDS if long_lived else _SHORT_BATCH_SECONDS
-        self._shot_seconds = each = order.device.shot_seconds
-        most = timing.executions_within(self._batch_life, each)
-        limits = replace(order.limits, executions=most)
-        calibrating = pack(order.calibration, limits) if order.calibration else []
-        jobs = calibrating + (pack(order.needed, limits) if order.needed else [])
-        seconds = timing.device_seconds(len(jobs), sum(job.executions for job in jobs), each)
+        self._seconds = lambda job: job_seconds(job, order.demand, order.devices)
+        jobs = packed(order, self._batch_life)
+        first_known = len(order.demand.wanted) - order.demand.known
         quote = Quote(
             device=name,
             jobs=len(jobs),
             shots=sum(job.patch_shots for job in jobs),
-            seconds=seconds,
+            seconds=sum(map(self._seconds, jobs)),
             instance=payer,
-            copies=order.device.copies,
-            calibration=sum(job.patch_shots for job in calibrating),
+            copies=order.limits.copies,
+            calibration=sum(job.shots * int((job.patches >= first_known).sum()) for job in jobs),
         )
         warnings = order.warnings + _check_time_left(quote, order.pending_seconds)
         self._confirm(replace(quote, warnings=tuple(warnings)))
@@ -119,8 +120,7 @@ class IbmQueue:
 
     def _batch_for(self, job: Job) -> Any:
         """A batch that will live until this job has run."""
-        seconds = timing.device_seconds(1, job.executions, self._shot_seconds)
-        seconds = max(seconds, _SECONDS_BETWEEN_JOBS)
+        seconds = max(self._seconds(job), _SECONDS_BETWEEN_JOBS)
         if seconds > self._batch_room:
             self._close_batch()
             self._batch = ibm.with_retries("opening a batch", lambda: runtime.Batch(self.backend))
@@ -128,7 +128,7 @@ class IbmQueue:
         self._batch_room -= seconds
         return self._batch
 
-    def send(self, record: JobRecord, circuit: QuantumCircuit, angles: Array) -> str:
+    def send(self, record: JobRecord, work: Work) -> str:
         """Submit one job. Unless IBM clearly refused it, it may have arrived despite an error."""
         sampler = runtime.Sampler(mode=self._batch_for(record.job))
         sampler.options.environment.job_tags = ["qfres", record.tag]
@@ -136,7 +136,7 @@ class IbmQueue:
         while record.tag not in self._jobs:
             try:
                 with self._posting_once():
-                    self._jobs[record.tag] = sampler.run([(circuit, angles, record.job.shots)])
+                    self._jobs[record.tag] = sampler.run(work, shots=record.job.shots)
             except Exception as error:  # the runtime, requests and urllib3 each have their own
                 status = ibm.http_status(error)
                 if status == ibm.RATE_LIMITED and (waits := waits + 1) <= _RATE_WAITS:
@@ -235,11 +235,23 @@ class IbmQueue:
             pause = min(1.5 * pause, _LONGEST_POLL_SECONDS)
         for pause in (0, *ibm.RETRY_SECONDS):  # a result may come a little after the status
             time.sleep(pause)
-            result = _ask_about(job, job.result)
-            bits = getattr(result[0].data, "c", None) if result else None
-            if bits is not None and bits.shape == record.job.patches.shape[:1] and bits.num_shots:
-                return _tally(bits, record.job)
+            parts = [getattr(part.data, "c", None) for part in _ask_about(job, job.result) or ()]
+            if parts and all(part is not None and part.num_shots for part in parts):
+                bits = BitArray.concatenate(parts)
+                if bits.shape == record.job.patches.shape[:1]:
+                    return _tally(bits, record.job)
         raise JobFailed("its result is empty")
+
+
+def packed(order: Order, batch_life: float) -> list[Job]:
+    """Jobs within IBM's limits. The known states go into the patches' jobs, to share any drift."""
+    depths = np.array([device.depth for device in order.devices])
+    rows = _MAX_INSTRUCTIONS // (_GATE_INSTRUCTIONS * depths + _ROW_INSTRUCTIONS)
+    executions = [timing.executions_within(batch_life, d.shot_seconds) for d in order.devices]
+    rows = np.minimum(rows, order.limits.rows)
+    limits = replace(order.limits, rows=rows, executions=np.array(executions))
+    needed, *known = filter(None, (order.needed, order.calibration))
+    return pack(needed, limits, *known)
 
 
 def _check_time_left(quote: Quote, pending_seconds: float) -> list[str]:

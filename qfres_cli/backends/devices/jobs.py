@@ -1,12 +1,13 @@
 """Pack the shots that patches need into jobs.
 
-A job is a list of rows, each of which runs the circuit for one patch, or for one patch on each of
+A job is a list of rows, each of which runs one circuit for one patch, or for one patch on each of
 several copies. All rows of a job get the same number of shots, its unit. So a patch that needs more
-than others fills several rows.
+than others fills several rows. Rows are sorted by their circuit.
 """
 
 from bisect import bisect_right
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -30,6 +31,8 @@ _FEW_ROWS = 4096
 """A number of rows that is quick to upload, however few patches they serve."""
 IDLE = -1
 """In place of a patch, where a copy has less to do than the others. Its bits are dropped."""
+Rows = tuple[Array, int]
+"""Patches, each once for every row that it fills, and the unit of those rows."""
 
 
 @frozen
@@ -41,11 +44,6 @@ class Job:
     shots: int
     seed: int | None = None
     """For a backend that is a simulator."""
-
-    @property
-    def executions(self) -> int:
-        """How often the device runs the circuit, which is what takes time."""
-        return len(self.patches) * self.shots
 
     @property
     def seats(self) -> Array:
@@ -62,19 +60,24 @@ class Job:
         """The shots of all patches together."""
         return len(self.measured) * self.shots
 
+    def circuits(self, circuit_of: Array) -> Array:
+        """The circuit of each row, given that of each patch."""
+        return circuit_of[self.seats.max(axis=1)]
+
 
 @frozen
 class Limits:
-    """What one job may hold."""
+    """What one job may hold, and where each patch must go."""
 
-    parameters: int
-    """The angles in each row."""
+    rows: Array
+    """For each circuit, the most rows of a job that holds only that circuit."""
+    executions: Array
+    """The same for rows times shots."""
+    station_of: Array
+    """For each patch, its circuit times `copies`, plus its copy."""
+    copies: int = 1
     row_shots: Sequence[int] = range(1, MAX_ROW_SHOTS + 1)
     """The units that the backend accepts, in rising order."""
-    executions: int = MAX_EXECUTIONS
-    copies: int = 1
-    copy_of: Array | None = None
-    """Which copy measures each patch, if there are several."""
 
     @property
     def takes_any_remainder(self) -> bool:
@@ -83,7 +86,8 @@ class Limits:
 
     def unit_up_to(self, shots: int) -> int:
         """The largest accepted unit that is at most `shots`, or else the smallest of all."""
-        return self.row_shots[max(bisect_right(self.row_shots, min(shots, self.executions)) - 1, 0)]
+        accepted = bisect_right(self.row_shots, min(shots, self.executions.min()))
+        return self.row_shots[max(accepted - 1, 0)]
 
 
 @frozen
@@ -98,14 +102,11 @@ class Shortfall:
     """What is left of a budget, whose shares may be rounded. None if `missing` is exact."""
 
 
-def shortfall(
-    wanted: Array, bought: Array, largest_unit: int, *, may_round: bool = False
-) -> Shortfall | None:
+def shortfall(wanted: Array, bought: Array, largest_unit: int | None) -> Shortfall | None:
     """What to buy so that each patch has its `wanted` shots, or None if that is done.
 
-    Equal needs are met exactly, unless `may_round` is set. Unequal ones are shares of a budget,
-    which earlier jobs may have rounded either way. A budget counts as spent once less than one of
-    their rows is left.
+    `largest_unit` is None if the shots must be exact. Otherwise they are shares of a budget, which
+    earlier jobs may have rounded either way. It counts as spent once less than that unit is left.
     """
     missing, unmeasured = np.maximum(wanted - bought, 0), (wanted > 0) & (bought == 0)
     if not missing.any():
@@ -115,7 +116,7 @@ def shortfall(
             f"{total(missing):.3g} shots need more than {MAX_JOBS:,} jobs, which is most of a year "
             "on a device: lower --shots or --budget"
         )
-    if np.ptp(wanted[wanted > 0]) == 0 and not may_round:
+    if largest_unit is None:
         return Shortfall(missing, unmeasured, None)
     spare = total(wanted) - total(bought)
     if spare < largest_unit and not unmeasured.any():
@@ -123,63 +124,116 @@ def shortfall(
     return Shortfall(missing, unmeasured, max(spare, int(unmeasured.sum())))
 
 
-def pack(needed: Shortfall, limits: Limits) -> list[Job]:
-    """Few jobs for a shortfall, within the limits."""
-    missing = needed.missing
+def pack(needed: Shortfall, limits: Limits, known: Shortfall | None = None) -> list[Job]:
+    """Few jobs for a shortfall. Any `known` states are spread among the patches' rows."""
+    missing, patches = needed.missing, np.count_nonzero(needed.missing)
     even = np.ptp(missing[missing > 0]) == 0 and needed.spare == total(missing)
+    if known and known.unmeasured.any():  # each needs a row, which bounds the unit
+        largest = int(missing.max())
+        parts = -(-largest * int(known.unmeasured.sum()) // (known.spare or 1))
+        limits = replace(limits, row_shots=limits.row_shots[: max(1, largest // parts)])
     if needed.spare is None or (even and limits.takes_any_remainder):
-        return pack_exactly(missing, limits)
-    return _pack_rounded(needed, needed.spare, limits)
+        rows_each = np.clip(limits.rows.min() * limits.copies // patches, 1, _FINEST_ROWS)
+        groups = list(_exact_rows(missing, limits, int(rows_each)))
+    else:
+        most_rows = int(np.clip(_FEW_ROWS, _COARSEST_ROWS * patches, _FINEST_ROWS * patches))
+        unit = limits.unit_up_to(-(-needed.spare // most_rows))
+        groups = [(_rounded_rows(needed, unit, limits), unit)]
+    if known:
+        rows, unit = groups[0]
+        known_rows = _rounded_rows(known, unit, limits, _ranks(limits.station_of))
+        groups[0] = _shuffled_together([rows, known_rows], limits.station_of), unit
+    return [job for group in groups for job in _jobs_of(*group, limits)]
 
 
-def pack_exactly(shots: Array, limits: Limits) -> list[Job]:
-    """Jobs that give every patch exactly its shots.
+def pack_exactly(shots: Array, limits: Limits, *, few_rows: bool) -> list[Job]:
+    """Jobs that give every patch exactly its shots, in few rows or else in few jobs."""
+    groups = _exact_rows(shots, limits, 1 if few_rows else _FINEST_ROWS, level=few_rows)
+    return [job for group in groups for job in _jobs_of(*group, limits)]
 
-    What whole rows of one unit leave over goes into further jobs with a smaller unit.
+
+def _exact_rows(
+    shots: Array, limits: Limits, rows_each: int, *, level: bool = True
+) -> Iterator[Rows]:
+    """Rows of ever smaller units, each for what the last left over.
+
+    Args:
+        shots: What each patch is to get.
+        limits: The backend's.
+        rows_each: How many rows of one unit the mean patch fills.
+        level: Whether to leave to a smaller unit the rows for which the busiest copy would wait.
     """
-    jobs, left = [], shots.copy()
+    left, unit = shots.copy(), 2 * MAX_ROW_SHOTS
     while left.any():
         common = int(np.gcd.reduce(left))
         if limits.takes_any_remainder:
-            unit = limits.unit_up_to(max(common, int(left[left > 0].mean()) // _FINEST_ROWS))
+            suited = min(int(left[left > 0].mean()) // rows_each, unit // 2)
+            unit = limits.unit_up_to(max(common, suited))
         elif not (unit := max((n for n in limits.row_shots if common % n == 0), default=0)):
             raise _unfit(limits)
-        jobs += _jobs_of(left // unit, unit, limits)
-        left %= unit
-    return jobs
+        rows = np.repeat(np.arange(len(left)), left // unit)
+        if level and limits.copies > 1:
+            rows = _without_waiting(rows, unit, left, limits)
+        left -= unit * np.bincount(rows, minlength=len(left))
+        yield rows, unit
 
 
-def _pack_rounded(needed: Shortfall, spare: int, limits: Limits) -> list[Job]:
-    """Jobs of one unit that spend at most `spare`, with a row for each unmeasured patch."""
-    patches, first_rows = np.count_nonzero(needed.missing), needed.unmeasured.astype(np.int64)
-    most_rows = int(np.clip(_FEW_ROWS, _COARSEST_ROWS * patches, _FINEST_ROWS * patches))
-    unit = limits.unit_up_to(-(-spare // most_rows))
-    further = spare // unit - int(first_rows.sum())
+def _without_waiting(rows: Array, unit: int, left: Array, limits: Limits) -> Array:
+    """Those of `rows` that fit without a circuit running more often than its busiest copy needs."""
+    stations, copies = limits.station_of[rows], limits.copies
+    work = np.bincount(limits.station_of, left, len(limits.rows) * copies).reshape(-1, copies)
+    filled = np.bincount(stations, minlength=work.size).reshape(-1, copies)
+    may_idle = (work.max(axis=1, keepdims=True) - work) // unit
+    return rows[_ranks(stations) < (filled + may_idle).min(axis=1)[stations // copies]]
+
+
+def _rounded_rows(needed: Shortfall, unit: int, limits: Limits, ties: Array | None = None) -> Array:
+    """Rows that spend at most what is spare, with one for each unmeasured patch.
+
+    The others go by what each patch still lacks, and the last by the largest remainder. Between
+    equal remainders, the patch with the lower number in `ties` wins, or else the first.
+    """
+    first_rows, patches = needed.unmeasured.astype(np.int64), np.arange(len(needed.missing))
+    further = (needed.spare or 0) // unit - int(first_rows.sum())
     if further < 0:
         raise _unfit(limits)
-    # The further rows go by what each patch still lacks, and the last by the largest remainder.
     lacking = np.maximum(needed.missing / unit - first_rows, 0)
     shares = lacking * (further / lacking.sum()) if further else np.zeros_like(lacking)
     rows = shares.astype(np.int64)
-    rows[np.argsort(rows - shares, kind="stable")[: further - rows.sum()]] += 1
-    return _jobs_of(first_rows + rows, unit, limits)
+    order = np.lexsort((patches if ties is None else ties, rows - shares))
+    rows[order[: further - rows.sum()]] += 1
+    return np.repeat(patches, first_rows + rows)
 
 
-def _jobs_of(rows_by_patch: Array, unit: int, limits: Limits) -> list[Job]:
-    rows = np.repeat(np.arange(len(rows_by_patch)), rows_by_patch)
-    if limits.copy_of is not None:
-        rows = _side_by_side(rows, limits.copy_of[rows], limits.copies)
-    size = max(1, min(limits.executions // unit, MAX_JOB_ANGLES // limits.parameters))
-    return [Job(rows[start : start + size], unit) for start in range(0, len(rows), size)]
+def _ranks(labels: Array) -> Array:
+    """For each entry, how many before it have the same label."""
+    order, sizes = np.argsort(labels, kind="stable"), np.bincount(labels)
+    ranks = np.empty(len(labels), np.int64)
+    ranks[order] = np.arange(len(labels)) - np.repeat(sizes.cumsum() - sizes, sizes)
+    return ranks
 
 
-def _side_by_side(patches: Array, copy_of: Array, copies: int) -> Array:
-    """Each copy's patches as one column of (rows, copies)."""
-    seats = np.full((np.bincount(copy_of).max(initial=0), copies), IDLE)
-    for copy in range(copies):
-        own = patches[copy_of == copy]
-        seats[: len(own), copy] = own
-    return seats
+def _shuffled_together(lists: list[Array], station_of: Array) -> Array:
+    """Lists of rows as one, in which each is spread evenly along every station's rows."""
+    stations = [station_of[rows] for rows in lists]
+    places = np.concatenate([(_ranks(own) + 0.5) / np.bincount(own)[own] for own in stations])
+    return np.concatenate(lists)[np.argsort(places, kind="stable")]
+
+
+def _jobs_of(patches: Array, unit: int, limits: Limits) -> Iterator[Job]:
+    """Seat each patch in its copy's column, circuit by circuit, and cut the rows into jobs."""
+    stations = limits.station_of[patches]
+    (circuit, copy), rank = np.divmod(stations, limits.copies), _ranks(stations)
+    lengths = np.zeros(len(limits.rows), np.int64)
+    np.maximum.at(lengths, circuit, rank + 1)
+    seats = np.full((lengths.sum(), limits.copies), IDLE)
+    seats[(lengths.cumsum() - lengths)[circuit] + rank, copy] = patches
+    sizes = np.maximum(1, np.minimum(limits.executions // unit, limits.rows))
+    shares = np.repeat(1 / sizes, lengths)  # of a job, that each row takes
+    while len(seats):
+        size = np.searchsorted(shares[: sizes.max()].cumsum(), 1 + 1e-9)
+        yield Job(seats[:size] if limits.copies > 1 else seats[:size, 0], unit)
+        seats, shares = seats[size:], shares[size:]
 
 
 def _unfit(limits: Limits) -> InputError:

@@ -1,16 +1,22 @@
 """What `Hardware` asks of a service that runs jobs."""
 
+from collections.abc import Sequence
 from contextlib import AbstractContextManager
 from typing import Literal, Protocol
 
+import numpy as np
 from qiskit import QuantumCircuit
 from qiskit.providers import BackendV2
 
+from qfres_cli.backends.devices import timing
 from qfres_cli.backends.devices.jobs import Job, Limits, Shortfall
 from qfres_cli.backends.devices.records import JobRecord
-from qfres_cli.backends.protocol import Device
+from qfres_cli.backends.protocol import Demand, Device
 from qfres_cli.core.frozen import frozen
 from qfres_cli.core.signals import Array
+
+Work = Sequence[tuple[QuantumCircuit, Array]]
+"""A job's circuits in order, each with the angles of its rows, as (rows, parameters)."""
 
 
 class JobFailed(Exception):
@@ -21,18 +27,26 @@ class JobFailed(Exception):
 class Order:
     """Shots that are about to be bought."""
 
+    demand: Demand
     needed: Shortfall | None
-    """For the user's patches."""
+    """For the user's patches, and if the demand is exact for the known states too."""
     calibration: Shortfall | None
-    """For the known states of --calibrate, which get jobs of their own."""
-    device: Device
+    """For the known states of --calibrate."""
+    devices: Sequence[Device]
+    """One for each circuit."""
     limits: Limits
-    """What the circuit asks of a job. A queue adds the limits of its own."""
+    """What the circuits ask of a job. A queue adds the limits of its own."""
     first_number: int
     """The number that the first new job gets."""
     pending_seconds: float
     """The device time of the run's earlier jobs that have not ended yet."""
     warnings: list[str]
+
+
+def job_seconds(job: Job, demand: Demand, devices: Sequence[Device]) -> float:
+    """The estimated device time of one job."""
+    each = np.array([device.shot_seconds for device in devices])
+    return timing.JOB_SECONDS + job.shots * float(each[job.circuits(demand.circuit_of)].sum())
 
 
 Found = Literal["pending", "ended", "missing"]
@@ -61,8 +75,8 @@ class Queue(Protocol):
     def sending(self) -> AbstractContextManager[None]:
         """The block within which jobs are sent."""
 
-    def send(self, record: JobRecord, circuit: QuantumCircuit, angles: Array) -> str:
-        """Send a job, with angles of shape (rows, parameters), and return its id."""
+    def send(self, record: JobRecord, work: Work) -> str:
+        """Send a job, and return its id."""
 
     def find(self, record: JobRecord) -> Found:
         """Look for an earlier run's job, and fill in its id if it is there."""

@@ -55,9 +55,13 @@ class JobRecord:
         return records
 
 
+def _device_record(number: int) -> str:
+    return f"device-{number:04}" if number else "device"
+
+
 @dataclass
 class DeviceRecord:
-    """The compiled circuit that all of a run's jobs share, and the device as it was then."""
+    """One of a run's compiled circuits, and its place on the device as that was then."""
 
     device: Device
     circuit_qpy: bytes
@@ -84,18 +88,21 @@ class DeviceRecord:
                 "with another --checkpoint"
             ) from error
 
-    def save(self, checkpoint: Checkpoint) -> None:
-        """Replace the run's device record."""
+    def save(self, checkpoint: Checkpoint, number: int) -> None:
+        """Replace the record of the run's circuit with this number."""
         names = ("readout", "shot_seconds", "fidelity", "warnings", "summary")
         record = {name: getattr(self.device, name) for name in names}
-        circuit = np.frombuffer(self.circuit_qpy, np.uint8)
-        checkpoint.save("device", record | {"circuit": circuit, "instance": self.instance})
+        record |= {"circuit": np.frombuffer(self.circuit_qpy, np.uint8), "instance": self.instance}
+        checkpoint.save(_device_record(number), record)
 
     @classmethod
-    def load(cls, checkpoint: Checkpoint) -> "DeviceRecord | None":
-        """The stored record. Only its summary and its circuit have always been written."""
-        if not (stored := checkpoint.load("device")):
-            return None
+    def load(cls, checkpoint: Checkpoint, number: int) -> "DeviceRecord":
+        """A stored record. Only its summary and its circuit have always been written."""
+        if not (stored := checkpoint.load(_device_record(number))):
+            raise QfresError(
+                f"the checkpoint {checkpoint.folder} lacks {_device_record(number)}.npz: restore "
+                "it, or start afresh with another --checkpoint"
+            )
         summary = stored["summary"]
         name, gates = summary["name"], summary["two_qubit_gates"]
         device = Device(

@@ -26,11 +26,6 @@ def shot_seconds(backend: object, circuit_seconds: float) -> float:
     return (getattr(backend, "default_rep_delay", None) or _HERON_DELAY) + circuit_seconds
 
 
-def device_seconds(jobs: int, shots: float, each: float) -> float:
-    """The billed time, for shots that take `each` seconds."""
-    return jobs * JOB_SECONDS + shots * each
-
-
 def executions_within(seconds: float, each: float) -> int:
     """The most shots of `each` seconds for one job that must end within `seconds`."""
     usable = USABLE_SHARE * min(seconds, MAX_JOB_SECONDS) - JOB_SECONDS
@@ -39,10 +34,9 @@ def executions_within(seconds: float, each: float) -> int:
 
 def run_seconds(executions: Iterable[float], each: Iterable[float]) -> float:
     """The billed time of circuits that run so often and take so long, in as few jobs as allowed."""
-    return sum(
-        device_seconds(math.ceil(n / executions_within(MAX_JOB_SECONDS, one)), float(n), one)
-        for n, one in zip(executions, each, strict=True)
-    )
+    circuits = [(float(count), one) for count, one in zip(executions, each, strict=True)]
+    jobs = sum(count / executions_within(MAX_JOB_SECONDS, one) for count, one in circuits)
+    return math.ceil(jobs) * JOB_SECONDS + sum(count * one for count, one in circuits)
 
 
 def guess_shot_seconds(device: str | None, cnots: int) -> tuple[float, bool]:

@@ -9,12 +9,11 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
-from qiskit import QuantumCircuit
 from qiskit.providers import BackendV2
 
 from qfres_cli.backends.devices import jobs
 from qfres_cli.backends.devices.jobs import IDLE, MAX_ROW_SHOTS, Job
-from qfres_cli.backends.devices.queues import Found, JobFailed, Order
+from qfres_cli.backends.devices.queues import Found, JobFailed, Order, Work
 from qfres_cli.backends.devices.records import JobRecord
 from qfres_cli.core.signals import Array
 
@@ -40,7 +39,7 @@ class VendorQueue:
         self.backend = backend
         self.warnings: list[str] = []
         self._seed = seed if "seed_simulator" in backend.options else None
-        self._waiting: dict[str, tuple[QuantumCircuit, Array]] = {}
+        self._waiting: dict[str, Work] = {}
 
     def approved_jobs(self, order: Order) -> list[Job]:
         """Passing the backend is the approval. Each job is one call of its `run`."""
@@ -49,7 +48,7 @@ class VendorQueue:
         for needed in filter(None, (order.calibration, order.needed)):
             if self._seed is not None and limits.takes_any_remainder:
                 # A simulator's jobs cost nothing, so a budget's shares need no rounding.
-                packed += jobs.pack_exactly(needed.missing, limits)
+                packed += jobs.pack_exactly(needed.missing, limits, few_rows=order.demand.exact)
             else:
                 packed += jobs.pack(needed, limits)
         numbered = enumerate(packed, order.first_number)
@@ -85,9 +84,9 @@ class VendorQueue:
         """Jobs run one by one."""
         return contextlib.nullcontext()
 
-    def send(self, record: JobRecord, circuit: QuantumCircuit, angles: Array) -> str:
+    def send(self, record: JobRecord, work: Work) -> str:
         """Hold the job until `fetch`."""
-        self._waiting[record.tag] = circuit, angles
+        self._waiting[record.tag] = work
         return record.tag
 
     def find(self, record: JobRecord) -> Found:
@@ -97,10 +96,10 @@ class VendorQueue:
 
     def fetch(self, record: JobRecord) -> Array:
         """Run the job."""
-        (circuit, angles), job = self._waiting.pop(record.tag), record.job
+        work, job = self._waiting.pop(record.tag), record.job
         seed = {} if job.seed is None else {"seed_simulator": job.seed}
-        circuits = [circuit.assign_parameters(row) for row in angles]
-        distinct, bits = np.unique(job.measured), circuit.num_clbits // job.seats.shape[1]
+        circuits = [circuit.assign_parameters(row) for circuit, angles in work for row in angles]
+        distinct, bits = np.unique(job.measured), circuits[0].num_clbits // job.seats.shape[1]
         counts = np.zeros((2**bits, len(distinct)), np.int64)
         try:
             result = self.backend.run(circuits, shots=job.shots, **seed).result()

@@ -35,15 +35,15 @@ def test_calibration_is_quoted_survives_a_kill_and_is_not_bought_twice(qfres, cl
     killed = stand_in.process("cloud", buy, {"accepted": ["kill"]}, capture_output=True)
     assert killed.returncode == -signal.SIGKILL
     first = qfres.report(*buy)["shots"]
-    assert first["reused"] == first["calibration"] == 2 * service.accepted[0].shots
+    assert first["reused"] == first["total"] == pytest.approx(395_000, abs=5000)
     assert f"({first['calibration']:,} for" in refusal
-    assert (len(service.accepted), first["total"]) == (2, pytest.approx(395_000, abs=5000))
+    assert len(service.accepted) == 1  # for the patches and the known states
 
-    again = qfres.report(*buy)["shots"]
-    assert (again["reused"], len(service.accepted)) == (first["total"], 2)
     report = qfres.report(*words, "--budget", 1_200_000, "--yes")
     assert report["shots"]["reused"] == first["total"] < report["shots"]["total"] <= 1_200_000
-    assert report["shots"]["calibration"] == 2 * sum(job.shots for job in service.accepted[::2])
+    assert report["shots"]["calibration"] == pytest.approx(3 * first["calibration"], rel=0.02)
+    qfres(*words, "--budget", 1_200_000)  # nothing is left to ask about
+    assert len(service.accepted) == 2
     assert halving_error() < 2 * report["error"]["shot"]["predicted_rmse"] < 0.003
 
 

@@ -11,22 +11,70 @@ SHOTS = st.lists(st.integers(0, 30_000_000) | st.integers(0, 20), min_size=1, ma
 def given_by(packed, patches):
     shots = np.zeros(patches, int)
     for job in packed:
-        np.add.at(shots, job.patches, job.shots)
+        np.add.at(shots, job.measured, job.shots)
         assert 0 < len(job.patches) * job.shots <= 10_000_000
         assert job.shots <= 100_000
     return shots
 
 
+def limits(patches, angles=15, circuits=1, copies=1, station_of=None):
+    """Those of IBM, for circuits with so many angles for each copy."""
+    rows = np.full(circuits, 10**6 // (angles * copies))
+    station_of = np.arange(patches) % (circuits * copies) if station_of is None else station_of
+    return jobs.Limits(rows, np.full(circuits, 10**7), station_of, copies)
+
+
 def buy(wanted, bought, unit=1):
     needed = jobs.shortfall(wanted, bought, unit)
-    packed = jobs.pack(needed, jobs.Limits(parameters=15)) if needed else []
+    packed = jobs.pack(needed, limits(len(wanted))) if needed else []
     return packed, bought + given_by(packed, len(wanted))
 
 
-@given(SHOTS, st.integers(1, 4000))
-def test_exact_jobs_give_each_patch_its_shots_within_the_limits(shots, parameters):
-    packed = jobs.pack_exactly(np.array(shots), jobs.Limits(parameters))
+def executions(packed):
+    return sum(len(job.patches) * job.shots for job in packed)
+
+
+@given(SHOTS, st.integers(1, 4000), st.integers(1, 4), st.integers(1, 4), st.booleans())
+def test_exact_jobs_give_each_patch_its_shots_at_its_station(shots, angles, circuits, copies, few):
+    allowed = limits(len(shots), angles, circuits, copies)
+    packed = jobs.pack_exactly(np.array(shots), allowed, few_rows=few)
     assert given_by(packed, len(shots)).tolist() == shots
+    for job in packed:
+        assert len(job.patches) <= allowed.rows[0]
+        circuit_of_row = job.circuits(allowed.station_of // copies)
+        assert (np.diff(circuit_of_row) >= 0).all()
+        seated = circuit_of_row[:, None] * copies + np.arange(copies)
+        assert (allowed.station_of[job.measured] == seated[job.seats != jobs.IDLE]).all()
+    if few:
+        work = np.bincount(allowed.station_of, shots, circuits * copies).reshape(-1, copies)
+        assert executions(packed) == work.max(axis=1).sum()
+
+
+def test_half_a_million_unequal_columns_take_few_jobs_and_no_idle_time(random):
+    circuit_of = random.integers(45, size=500_000)
+    wanted = (random.lognormal(0, 0.5, 500_000) * (15 + 3 * circuit_of)).astype(int)
+    station_of = circuit_of * 40 + random.integers(40, size=500_000)
+    needed = jobs.shortfall(wanted, 0 * wanted, None)
+    packed = jobs.pack(needed, limits(0, 3, 45, 40, station_of))
+    np.testing.assert_array_equal(given_by(packed, 500_000), wanted)
+    assert executions(packed) == np.bincount(station_of, wanted).reshape(45, 40).max(axis=1).sum()
+    assert max(job.patches.size for job in packed) * 3 <= 10**6
+    assert len(packed) <= 16
+
+
+@pytest.mark.parametrize("budget", [False, True])
+def test_every_full_job_holds_its_share_of_the_known_states(budget, random):
+    known = np.arange(2160) >= 2000
+    wanted = np.where(known, 30_000, random.integers(1, 60_000, 2160) if budget else 30_011)
+    needed = jobs.shortfall(wanted * ~known, 0 * wanted, 1 if budget else None)
+    packed = jobs.pack(needed, limits(2160, copies=2), jobs.shortfall(wanted * known, 0 * known, 1))
+    bought = given_by(packed, 2160)
+    assert budget or (bought[~known] == 30_011).all()
+    assert 0.99 * wanted.sum() < bought.sum() <= wanted.sum()
+    assert bought.min() > 0
+    shares = [known[job.measured].mean() for job in packed if job.patch_shots > 10**6]
+    assert len(shares) >= 3
+    np.testing.assert_allclose(shares, wanted[known].sum() / wanted.sum(), rtol=0.1)
 
 
 @given(SHOTS, st.integers(2, 5))

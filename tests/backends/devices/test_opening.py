@@ -3,7 +3,8 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from qfres_cli.backends.devices.opening import checkpoint_exists, open_checkpoint
+from qfres_cli.backends.devices.checkpoint import opened
+from qfres_cli.backends.devices.opening import checkpoint_exists, folder_for
 from qfres_cli.core.signals import array_source
 from qfres_cli.options import read_options
 
@@ -14,6 +15,10 @@ FEZ = ["ibm:fez", "ibm:ibm_fez", "ibm:least-busy"]
 def run_on(backend, source=SOURCE):
     options = read_options("down", 1, backend=backend, shots=10, checkpoint="kept")
     return source, {"method": "qft", "backend": backend}, options
+
+
+def open_checkpoint(*run):
+    return opened(folder_for(*run))
 
 
 def store(backend, device):
