@@ -61,7 +61,9 @@ def resample_file(
     Raises:
         QfresError: With the cause and the way out. Wrong options and files are also ValueErrors.
     """
-    with naming_keywords():
+    paths: tuple[object, ...] = (input, output, options.get("checkpoint"))
+    paths += tuple(report) if isinstance(report, list | tuple) else (report,)
+    with naming_keywords(*paths):
         checked = read_options(*one_of(discard, pad, size=size, rate=rate, scale=scale), **options)
         source = Path(path_text("--input", input))
         named = None if output is None else path_text("--output", output)
@@ -73,4 +75,4 @@ def resample_file(
         except InputError as error:
             error.args = (f"{source}: {error}",)
             raise
-    return {**found, "warnings": list(map(with_keywords, found["warnings"]))}
+    return {**found, "warnings": [with_keywords(text, *paths) for text in found["warnings"]]}

@@ -13,6 +13,7 @@ from qfres_cli.core.signals import Array
 from qfres_cli.files import unchanged
 from qfres_cli.files.earlier import outdated_reports
 from qfres_cli.files.naming import Conversion, is_copied, keeps_its_size, suited_to
+from qfres_cli.media.formats import for_output
 from qfres_cli.media.transfer import Transfer
 from qfres_cli.options import Options
 from qfres_cli.pipeline.plan import make_plan
@@ -28,8 +29,9 @@ def _open(conversion: Conversion, options: Options) -> tuple[Transfer, Options]:
     if keeps_its_size(conversion.file, options):
         options = unchanged.lossless(options)
         notices.append(unchanged.CONVERTED)
-    options = suited_to(conversion.target, options)
-    transfer = conversion.file.open_transfer(conversion.target, options.geometry, options.quality)
+    target = for_output(conversion.output.suffix, conversion.file.format, conversion.format_chosen)
+    options = suited_to(target, options)
+    transfer = conversion.file.open_transfer(target, options.geometry, options.quality)
     require_disk(transfer.disk_bytes, conversion.output)
     if transfer.source.kind == "video" and "rate" in options.operation.keywords():
         notices.append("--rate does not apply to a video's sound: -o with .wav resamples it alone")

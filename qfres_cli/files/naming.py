@@ -44,11 +44,6 @@ class Conversion:
         """The file to read."""
         return self.file.path
 
-    @property
-    def target(self) -> Format:
-        """The format to write."""
-        return formats.for_output(self.output.suffix, self.file.format, self.format_chosen)
-
 
 def identity(path: Path) -> object:
     """Equal for all names of one file, whether it exists yet or not."""
@@ -229,7 +224,7 @@ def _format_suffix(given: str, file: Path | None) -> str:
     """The extension that --format stands for. It must agree with an output that is named."""
     suffix = f".{given.strip().lower().removeprefix('.')}"
     target = formats.by_suffix(Path(f"output{suffix}"))
-    if not (target and target.writable):
+    if not (target and target.writable and suffix in target.suffixes):
         names = ", ".join(known.suffixes[0][1:] for known in formats.writable())
         raise UsageError(f"--format {given} cannot be written: use one of {names}")
     if file and formats.by_suffix(file) is not target:

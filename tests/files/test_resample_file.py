@@ -71,3 +71,8 @@ def test_wrong_usage_names_keywords_and_writes_nothing(arguments, keywords, mess
 def test_a_bad_input_is_named():
     with pytest.raises(InputError, match=r"gone\.png: there is no such file"):
         resample_file("gone.png", discard=1)
+
+
+def test_a_flag_inside_a_files_name_stays_as_it_is():
+    with pytest.raises(InputError, match=r"^take --patch 8\.png: there is no such file"):
+        resample_file("take --patch 8.png", discard=1)
