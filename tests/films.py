@@ -1,6 +1,7 @@
 """Small videos for tests, written and read with PyAV alone."""
 
 from fractions import Fraction
+from types import SimpleNamespace
 
 import av
 import numpy as np
@@ -26,20 +27,26 @@ def save(
     subtitle=None,
     turn=None,
     muxing=None,
+    tags=None,
+    track_tags=None,
+    rate=48_000,
+    tick=TICK,
+    layout="mono",
     **settings,
 ):
     """`frames` are arrays in the pixel format `given`, at 30 a second or at `times`, in ticks."""
     frames = [av.VideoFrame.from_ndarray(f, given) for f in (noise() if frames is None else frames)]
     times = times or range(0, 100 * len(frames), 100)
     with av.open(str(path), "w", container_options=muxing) as container:
-        container.metadata["title"] = "Holiday"
+        container.metadata.update(tags or {"title": "Holiday"})
         size = {"width": frames[0].width, "height": frames[0].height}
         video = container.add_stream(
-            codec, 30, time_base=TICK, pix_fmt=stored or given, **size, **settings
+            codec, 30, time_base=tick, pix_fmt=stored or given, **size, **settings
         )
+        video.metadata.update(track_tags or {})
         if turn:
             video.set_display_rotation(*turn)
-        audio = sound and container.add_stream(sound, 48_000, layout="mono")
+        audio = sound and container.add_stream(sound, rate, layout=layout, bit_rate=64_000)
         text = subtitle and container.add_mux_stream(subtitle)
         if audio:
             audio.metadata["language"] = "fra"
@@ -49,11 +56,11 @@ def save(
             packets += video.encode(frame)
         packets += video.encode(None)
         for packet in packets:
-            packet.duration = 100
+            packet.duration = int(100 * TICK / tick)
         if audio:
-            tone = np.sin(np.arange(16 * (times[-1] + 100), dtype="f4") / 20)[None] / 2
+            tone = np.sin(np.arange(16 * (times[-1] - times[0] + 100), dtype="f4") / 20)[None] / 2
             frame = av.AudioFrame.from_ndarray(tone, "fltp", "mono")
-            frame.sample_rate, frame.pts = 48_000, 0
+            frame.sample_rate, frame.pts = 48_000, 16 * times[0]
             packets += audio.encode(frame) + audio.encode(None)
         if text:
             packet = av.Packet(b"\0\5Hello" if subtitle == "mov_text" else b"Hello")
@@ -93,6 +100,24 @@ def packets(path, kind):
     with av.open(str(path)) as container:
         found = container.demux(**{kind: 0})
         return [(float(p.pts * p.time_base), bytes(p)) for p in found if p.size]
+
+
+def sound(path):
+    """The first channel, as a player that ignores timestamps gives it."""
+    return np.hstack([frame.to_ndarray()[0] for frame in decoded(path, "audio")])
+
+
+def stream(path, kind="video"):
+    """What the header says of the first stream of a kind."""
+    with av.open(str(path)) as container:
+        found = getattr(container.streams, kind)[0]
+        return SimpleNamespace(
+            codec=found.codec_context.codec.canonical_name,
+            profile=found.profile,
+            tag=found.codec_context.codec_tag,
+            tags=dict(container.metadata) | dict(found.metadata),
+            pixel_aspect=found.sample_aspect_ratio if kind == "video" else None,
+        )
 
 
 def seconds(path):

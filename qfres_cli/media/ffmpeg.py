@@ -7,7 +7,6 @@ to open another, and none of the demuxers that would try. PyAV keeps FFmpeg's lo
 
 import contextlib
 import functools
-import re
 from collections.abc import Iterator
 from types import SimpleNamespace
 from typing import Any
@@ -21,10 +20,6 @@ _SCRIPTS = {"avisynth", "lavfi", "sbg", "vapoursynth"}
 _TEXT_AND_STILLS = {"adf", "bin", "fits", "ico", "idf", "image2", "image2pipe", "tty", "xbin"}
 _HEADERLESS = {"amrnb", "amrwb", "bit", "g723_1", "g729", "h261", "h263", "mjpeg", "sbc"}
 """Told by statistics alone, which other data often matches."""
-_STORAGE_TAG = re.compile(
-    "(?i)major_brand|minor_version|compatible_brands|encoder|vendor_id|alpha_mode|duration|bps"
-    "|number_of_|_statistics_"
-)
 _LENIENT_TAGS: Any = {"metadata_errors": "replace"} if av.__version__.startswith("18.") else {}
 """PyAV 18 refuses a file whose tags are not UTF-8. Later versions escape those bytes unasked."""
 
@@ -87,8 +82,3 @@ def tags(tagged: InputContainer | Stream) -> dict[str, str]:
         return text.encode(errors="surrogateescape").decode(errors="replace")
 
     return {valid(key): valid(text) for key, text in tagged.metadata.items()}
-
-
-def lasting_tags(tagged: InputContainer | Stream) -> dict[str, str]:
-    """The same, but for those about how it was stored."""
-    return {key: text for key, text in tags(tagged).items() if not _STORAGE_TAG.match(key)}

@@ -4,6 +4,7 @@ The samples are the decoder's own, usually Y, U and V, so that no conversion of 
 range or depth. Only an array gets RGB.
 """
 
+from fractions import Fraction
 from functools import partial
 from pathlib import Path
 
@@ -11,7 +12,7 @@ import av
 
 from qfres_cli.core.geometry import Dimensions, Sizing
 from qfres_cli.core.signals import Signal, Source
-from qfres_cli.media import arrays
+from qfres_cli.media import arrays, metadata
 from qfres_cli.media.formats import video as formats
 from qfres_cli.media.formats.base import Format
 from qfres_cli.media.formats.video import VideoFormat
@@ -66,25 +67,30 @@ def open_transfer(
     path: Path, found: VideoFormat, target: Format, sizing: Sizing, quality: int | None
 ) -> Transfer:
     """Open a video, and prepare the output that it is resampled into."""
-    video_target = target if isinstance(target, VideoFormat) else None
     with opened(path) as (container, stream):
         clip = scan(path, container, stream)
-        kept = tracks.choose(container, stream, video_target, clip.warnings)
-    pixels = clip.picture.pixels if video_target else clip.picture.pixels.as_rgb()
+        geometry = sizing(Dimensions("video", (clip.frames, *clip.picture.size)))
+        time_ratio, pixels, warnings = geometry.ratios[0], clip.picture.pixels, clip.warnings
+        if isinstance(target, VideoFormat):
+            carried = tracks.choose(container, stream, target, clip, retimed=time_ratio != 1)
+        else:
+            clip.lost.extend(
+                tracks.name(other) for other in container.streams if other is not stream
+            )
+            pixels = pixels.as_rgb()
     source = _source(clip, pixels)
-    geometry, warnings = sizing(source.dimensions), source.warnings
-    shape, time_ratio = geometry.out_shape(source.shape), geometry.ratios[0]
+    shape = geometry.out_shape(source.shape)
     if time_ratio != 1 and clip.timing.uneven:
         warnings.append(
             "the frames are unevenly timed, but the circuit takes them as evenly spaced, so the "
             "output is uneven too: convert to a constant rate first, or leave time as it is"
         )
-    if clip.picture.lost:
-        warnings.append(f"the output does not keep {', '.join(clip.picture.lost)}")
-    if not video_target:
+    warnings.extend(metadata.loss_warnings(clip.lost))
+    if not isinstance(target, VideoFormat):
         return arrays.to_array(source, geometry, shape)
     timing = clip.timing.resampled(time_ratio, shape[0])
-    encoder = Encoder(clip, video_target, shape[1:3], timing, kept)
+    aspect = Fraction(1) if geometry.reshapes else clip.picture.pixel_aspect
+    encoder = Encoder(clip, target, shape[1:3], timing, carried, aspect, quality)
     warnings.extend(encoder.warnings())
     written = (shape[0], *encoder.padded, shape[3])
     return Transfer(

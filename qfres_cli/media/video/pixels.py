@@ -7,22 +7,32 @@ from typing import Any
 
 import av
 import numpy as np
-from av.video.reformatter import ColorRange
+from av.video.reformatter import ColorRange, VideoReformatter
 
 from qfres_cli.core.frozen import frozen
 from qfres_cli.core.signals import Array
 
+COLOUR_TAGS = ("color_range", "colorspace", "color_primaries", "color_trc")
 _PLANAR = {"yuv": "yuv444p", "rgb": "gbrp", "grey": "gray"}
 _PLANE_OF_CHANNEL = {"yuv": (0, 1, 2), "rgb": (2, 0, 1), "grey": (0,)}
 _DEPTHS = (8, 10, 12, 16)
 """Those that FFV1 holds in all three colour models."""
-_BT709, _UNSPECIFIED = 1, 2
+_BT709, _UNSPECIFIED, _BT601 = 1, 2, 6
 _CONVERTIBLE = (1, 4, 5, 6, 7, 9)
 """The YUV matrices that FFmpeg turns into RGB. All codes are those of ITU-T H.273."""
 
 
 def _suffix(bits: int) -> str:
     return "" if bits == 8 else f"{bits}le"
+
+
+def converted(frame: av.VideoFrame, pixel_format: str, **how: Any) -> av.VideoFrame:
+    """`frame.reformat` shares one converter, for whose threads a forked worker waits for ever."""
+    return VideoReformatter().reformat(frame, format=pixel_format, threads=1, **how)
+
+
+def _looks_hd(height: int, width: int) -> bool:
+    return width >= 1280 or height > 576
 
 
 @frozen
@@ -68,6 +78,17 @@ class Pixels:
         """The same depth in RGB. Grey stays grey."""
         return replace(self, model="rgb") if self.model == "yuv" else self
 
+    def as_assumed(self, size: tuple[int, ...], new_size: tuple[int, ...]) -> "Pixels":
+        """With the tags that players assume at `size`, where they may not at `new_size`.
+
+        They take untagged colours for BT.709 in HD pictures, and for BT.601 in smaller ones.
+        """
+        untagged = self.model == "yuv" and self.colorspace == _UNSPECIFIED
+        if untagged and _looks_hd(*size):
+            missing = [tag for tag in COLOUR_TAGS[1:] if getattr(self, tag) == _UNSPECIFIED]
+            return replace(self, **dict.fromkeys(missing, _BT709))  # type: ignore[arg-type]
+        return replace(self, colorspace=_BT601) if untagged and _looks_hd(*new_size) else self
+
     def lossy_tags(self) -> "Pixels":
         """The tags of the frames that `subsampled_frame` makes."""
         if self.model == "rgb":
@@ -90,12 +111,12 @@ class Pixels:
     def samples(self, frame: av.VideoFrame, height: int, width: int) -> Array:
         """A frame at this size. Subsampled colour is repeated over the pixels that share it."""
         if (self.model, self.bits) == ("rgb", 8):  # FFmpeg's way to planar RGB rounds differently
-            return frame.to_ndarray(width=width, height=height, format="rgb24")
+            return converted(frame, "rgb24", width=width, height=height).to_ndarray()
         planar_yuv = re.fullmatch(rf"yuv[aj]?4\d\dp{_suffix(self.bits)}", frame.format.name)
         if not (
             planar_yuv and self.model == "yuv" and frame.width == width and frame.height == height
         ):
-            frame = frame.reformat(width, height, self.planar)
+            frame = converted(frame, self.planar, width=width, height=height)
         down, across = 4 // frame.format.chroma_height(4), 4 // frame.format.chroma_width(4)
         samples = np.empty((self.channels, height, width), self.dtype)
         samples[0], *colours = self._planes(frame)
@@ -118,9 +139,8 @@ class Pixels:
         if self.model == "grey":  # FFmpeg would squeeze it into the limited range
             neutral = np.full_like(levels, 2 ** (self.bits - 1))
             pixels, levels = replace(self, model="yuv"), np.dstack([levels, neutral, neutral])
-        return pixels.frame(levels).reformat(
-            format=pixel_format, dst_colorspace=matrix, interpolation="AREA", threads=1
-        )
+        frame = pixels.frame(levels)
+        return converted(frame, pixel_format, dst_colorspace=matrix, interpolation="AREA")
 
     def shown(self, samples: Array) -> Array:
         """Samples as 8-bit RGB, for a page."""
@@ -128,4 +148,4 @@ class Pixels:
         if self.model == "yuv":
             frame.color_range = self.color_range
             frame.colorspace = self.colorspace if self.colorspace in _CONVERTIBLE else _UNSPECIFIED
-        return frame.to_ndarray(format="rgb24")
+        return converted(frame, "rgb24").to_ndarray()

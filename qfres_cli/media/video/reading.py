@@ -24,6 +24,8 @@ _USUAL_RATE = Fraction(25)
 """FFmpeg's own guess, for a file that states none."""
 _SLACK_SECONDS = 0.25
 """A whole file may end this much, and one frame, before the duration in its header."""
+_LONGEST_STEP_BACK, _LONGEST_PAUSE = 0.1, 10
+"""In seconds. Beyond these, a broadcast's clock has jumped. FFmpeg's command takes the same."""
 _LOST_SIDE_DATA = {
     "MASTERING_DISPLAY_METADATA": "HDR mastering data",
     "CONTENT_LIGHT_LEVEL": "HDR light levels",
@@ -46,24 +48,67 @@ def opened(path: Path) -> Iterator[tuple[InputContainer, Any]]:
         yield container, stream
 
 
+def _length(packet: Any) -> Fraction:
+    """In seconds. Where a packet does not say, a frame is taken to last as long as most."""
+    rate = getattr(packet.stream, "guessed_rate", None) or _USUAL_RATE
+    return (packet.duration or 0) * packet.time_base or 1 / rate
+
+
 @dataclass
 class Pass:
     """One pass over a file, which goes on after a frame that cannot be decoded."""
 
-    damaged: bool = False
+    undecodable: bool = False
     seconds: float = 0
     """Where the last packet of any stream ends."""
-    packets: int = 0
-    """Of the video stream."""
+    video_packets: int = 0
+    corrupt_packets: int = 0
+    jumps: int = 0
+    """Of the clock. Each leaves one good packet marked as corrupt."""
+
+    def packets(self, container: InputContainer) -> Iterator[Any]:
+        """All packets. Where a broadcast's clock jumps, their times go on as if it had not.
+
+        The first stream to jump sets a shift, and the others take it when they do, to stay in step.
+        """
+        name = container.format.name  # in FLV with no sound, a pause may be a still picture
+        if not (name in ("mpegts", "mpeg") or (name == "flv" and container.streams.audio)):
+            yield from ffmpeg.packets(container)
+            return
+        newest_shift = Fraction(0)
+        previous: dict[int, tuple[Fraction, Fraction]] = {}  # each stream's last time and shift
+        ends: dict[int, Fraction] = {}
+        for packet in ffmpeg.packets(container):
+            index, kind, shift = packet.stream.index, packet.stream.type, newest_shift
+            if kind in ("video", "audio") and packet.dts is not None:
+                time, length = packet.dts * packet.time_base, _length(packet)
+                before, shift = previous.get(index, (time, shift))
+                end = max(ends.values(), default=time)
+                leaps = min(time - before, time + shift - end) > _LONGEST_PAUSE
+                if leaps or time < before - _LONGEST_STEP_BACK:
+                    if shift == newest_shift or abs(time + newest_shift - end) > _LONGEST_PAUSE:
+                        newest_shift = (ends[index] if kind == "video" else end) - time
+                        self.jumps += 1
+                    shift = newest_shift
+                previous[index] = time, shift
+                if shift and kind == "audio" and time + shift + length / 2 < ends.get(index, 0):
+                    continue  # the sound before the jump still plays
+                ends[index] = time + shift + length
+            ticks = round(shift / packet.time_base)
+            packet.pts, packet.dts = (
+                t if t is None else t + ticks for t in (packet.pts, packet.dts)
+            )
+            yield packet
 
     def frames(self, container: InputContainer, stream: Any) -> Iterator[av.VideoFrame]:
-        for packet in ffmpeg.packets(container):
+        """Those of one video stream."""
+        for packet in self.packets(container):
             if packet.pts is not None:
                 end = float((packet.pts + (packet.duration or 0)) * packet.time_base)
                 self.seconds = max(self.seconds, end)
             if packet.stream.index == stream.index:
-                self.packets += 1
-                self.damaged |= packet.is_corrupt
+                self.video_packets += 1
+                self.corrupt_packets += packet.is_corrupt
                 yield from self._decoded(stream, packet)
         yield from self._decoded(stream, None)
 
@@ -71,9 +116,9 @@ class Pass:
         try:
             frames = stream.decode(packet)
         except av.FFmpegError:
-            self.damaged = True
+            self.undecodable = True
             return []
-        self.damaged |= any(frame.is_corrupt for frame in frames)
+        self.undecodable |= any(frame.is_corrupt for frame in frames)
         return frames
 
 
@@ -166,6 +211,8 @@ class Clip:
     path: Path
     picture: FirstFrame
     timing: Timing
+    lost: list[str]
+    """The names of all that the output will lack."""
     warnings: list[str] = field(default_factory=list)
 
     @property
@@ -185,7 +232,7 @@ class Clip:
 
 def _is_cut(container: InputContainer, stream: Any, seen: Pass) -> bool:
     """Whether the header promises more than the file holds."""
-    if "mov" in container.format.name and seen.packets < len(stream.index_entries):
+    if "mov" in container.format.name and seen.video_packets < len(stream.index_entries):
         return True
     slack = _SLACK_SECONDS + 1 / (stream.guessed_rate or _USUAL_RATE)
     return seen.seconds + slack < (container.duration or 0) / av.time_base
@@ -202,13 +249,22 @@ def scan(path: Path, container: InputContainer, stream: Any) -> Clip:
         for frame in itertools.chain([first], frames):
             start = frame.best_effort_timestamp
             if start is None or (starts and start <= starts[-1]):
-                start = starts[-1] + length if starts else 0
+                # Frames that overlap at a jump are hurried, so that they catch up with the sound.
+                start = starts[-1] + (length // 2 + 1 if seen.jumps else length) if starts else 0
             starts.append(start)
             length = frame.duration if frame.duration > 0 else length
             rescaled += (frame.height, frame.width) != picture.stored
-        cut = _is_cut(container, stream, seen)
-    clip = Clip(path, picture, Timing(np.append(starts, starts[-1] + length), tick, rate))
-    if cut or seen.damaged:
+        cut = not seen.jumps and _is_cut(container, stream, seen)
+    clip = Clip(
+        path,
+        picture,
+        Timing(np.append(starts, starts[-1] + length), tick, rate),
+        list(picture.lost),
+    )
+    if seen.jumps:
+        jumps = counted(seen.jumps, "jump")
+        clip.warnings.append(f"the output plays straight on over {jumps} in the file's clock")
+    if cut or seen.undecodable or seen.corrupt_packets > seen.jumps:
         clip.warnings.append(
             f"the file is {'cut short' if cut else 'damaged or cut short'}: what could be decoded "
             f"is resampled, which is {counted(clip.frames, 'frame')}"

@@ -3,6 +3,7 @@
 import io
 import math
 import re
+from collections import defaultdict
 from collections.abc import Iterator
 from fractions import Fraction
 from typing import Any
@@ -10,15 +11,23 @@ from typing import Any
 import av
 from av.container import InputContainer, OutputContainer
 
+from qfres_cli.core.frozen import frozen
 from qfres_cli.media import ffmpeg
 from qfres_cli.media.formats.video import VideoFormat
+from qfres_cli.media.video import tags
+from qfres_cli.media.video.reading import Clip, Pass
 
 _TEXT_CODECS = ("mov_text", "subrip", "webvtt", "ass")
 _RATE, _BITS_A_CHANNEL = 48_000, 96_000
 """For sound that is encoded again. Every encoder takes this rate."""
 _LEAD_IN_SECONDS = 0.1
 """Of the sound that a trimmed MP4 hides before its start, a decoder needs no more than this."""
-_NAMES = {"audio": "sound", "subtitle": "subtitle"}
+
+
+def name(stream: Any) -> str:
+    """What a warning calls a stream."""
+    kind = "sound" if stream.type == "audio" else stream.type
+    return "cover art" if ffmpeg.is_cover_art(stream) else f"{kind} track {stream.index}"
 
 
 def _codec(stream: Any) -> str:
@@ -38,7 +47,6 @@ def _add(output: OutputContainer, stream: Any, target: VideoFormat, copied: bool
         added = output.add_mux_stream(target.text_codec, time_base=stream.time_base)
     else:
         raise ValueError
-    added.metadata.update(ffmpeg.lasting_tags(stream))
     added.disposition = stream.disposition
     return added
 
@@ -51,30 +59,46 @@ def _fits(stream: Any, target: VideoFormat, copied: bool) -> bool:
             trial.start_encoding()
     except (av.FFmpegError, ValueError):
         return False
-    return stream.type != "attachment" or target.muxer == "matroska"
+    return stream.type != "attachment" or target.holds_attachments
+
+
+@frozen
+class Carried:
+    """What the output takes over from the input. Streams go by their index there."""
+
+    copied: dict[int, bool]
+    """For each stream beside the pictures, whether it is copied and not converted."""
+    stream_tags: dict[int, dict[str, str]]
+    file_tags: dict[str, str]
 
 
 def choose(
-    container: InputContainer, video: Any, target: VideoFormat | None, warnings: list[str]
-) -> dict[int, bool]:
-    """For the index of each stream that is kept, whether it is copied and not converted."""
-    kept, dropped = {}, []
+    container: InputContainer, video: Any, target: VideoFormat, clip: Clip, retimed: bool
+) -> Carried:
+    """What the output can hold. The rest joins `clip.lost`."""
+    copied = {}
     for stream in container.streams:
-        is_chapters = stream.type == "data" and stream.name == "bin_data"  # they are kept apart
-        if stream.index == video.index or is_chapters:
+        # The muxer makes the tracks of chapters and timecodes anew.
+        remade = stream.type == "data" and (
+            stream.name == "bin_data" or "timecode" in stream.metadata
+        )
+        if stream.index == video.index or remade:
             continue
-        name = f"{_NAMES.get(stream.type, stream.type)} track {stream.index}"
-        if target and _fits(stream, target, copied=True):
-            kept[stream.index] = True
-        elif target and _fits(stream, target, copied=False):
-            kept[stream.index] = False
+        plays = stream.type != "audio" or re.fullmatch(target.playable_sound, _codec(stream))
+        way = next((way for way in (bool(plays), not plays) if _fits(stream, target, way)), None)
+        if way is None:
+            clip.lost.append(name(stream))
+            continue
+        copied[stream.index] = way
+        if not way:
             change = "encoded again" if stream.type == "audio" else "kept as plain text"
-            warnings.append(f"{target.name} cannot hold {_codec(stream)}, so {name} is {change}")
-        else:
-            dropped.append("cover art" if ffmpeg.is_cover_art(stream) else name)
-    if dropped:
-        warnings.append(f"the output leaves out {', '.join(dropped)}")
-    return kept
+            problem = f"{_codec(stream)} does not play in {target.name}"
+            clip.warnings.append(f"{problem}, so {name(stream)} is {change}")
+    stream_tags = {
+        index: tags.carried(container.streams[index], target, retimed, clip.lost)
+        for index in (video.index, *copied)
+    }
+    return Carried(copied, stream_tags, tags.carried(container, target, retimed, clip.lost))
 
 
 def _as_text(packet: Any, codec: str) -> list[Any]:
@@ -89,8 +113,8 @@ def _as_text(packet: Any, codec: str) -> list[Any]:
     if not text:
         return []
     converted = av.Packet(len(text).to_bytes(2) + text if codec == "mov_text" else text)
-    for name in ("time_base", "pts", "dts", "duration"):
-        setattr(converted, name, getattr(packet, name))
+    for field in ("time_base", "pts", "dts", "duration"):
+        setattr(converted, field, getattr(packet, field))
     return [converted]
 
 
@@ -98,45 +122,62 @@ class Tracks:
     """Writes the streams that `choose` kept, in step with the pictures."""
 
     def __init__(
-        self,
-        container: InputContainer,
-        output: OutputContainer,
-        target: VideoFormat,
-        kept: dict[int, bool],
+        self, container: InputContainer, output: OutputContainer, target: VideoFormat, kept: Carried
     ) -> None:
-        self._output, self._target, self._kept = output, target, kept
-        self._streams = {i: _add(output, container.streams[i], target, kept[i]) for i in kept}
-        self._packets = self._converted(container) if kept else iter(())
+        self._output, self._target, self._copied = output, target, kept.copied
+        self._streams = {
+            i: _add(output, container.streams[i], target, kept.copied[i]) for i in kept.copied
+        }
+        for index, stream in self._streams.items():
+            stream.metadata.update(kept.stream_tags[index])
+        self._packets = self._converted(container) if kept.copied else iter(())
+        self._resamplers: dict[tuple[object, ...], av.AudioResampler] = {}
+        self._sound_ends: dict[int, Fraction] = defaultdict(Fraction)
         self._reached: Fraction | float = -math.inf
         self.skipped = 0
         """How many packets were too damaged to write."""
 
     def _converted(self, container: InputContainer) -> Iterator[Any]:
-        for packet in ffmpeg.packets(container):
-            if (index := packet.stream.index) in self._kept:
+        for packet in Pass().packets(container):
+            if (index := packet.stream.index) in self._copied:
                 for result in self._convert(packet):
                     result.stream = self._streams[index]
                     yield result
         for index, stream in self._streams.items():
-            if stream.type == "audio" and not self._kept[index]:
+            if stream.type == "audio" and not self._copied[index]:
                 yield from stream.encode(None)
 
     def _convert(self, packet: Any) -> list[Any]:
         index, stream = packet.stream.index, self._streams[packet.stream.index]
-        if packet.is_corrupt or packet.pts is None:
+        if packet.is_corrupt or (
+            packet.pts is None and (self._copied[index] or stream.type != "audio")
+        ):
             self.skipped += 1
             return []
         if packet.is_discard and packet.pts * packet.time_base < -_LEAD_IN_SECONDS:
             return []
-        if self._kept[index]:
+        if self._copied[index]:
             return [packet]
         if stream.type == "subtitle":
             return _as_text(packet, self._target.text_codec)
         try:
-            return [new for frame in packet.decode() for new in stream.encode(frame)]
+            return [new for frame in self._sound(packet, stream) for new in stream.encode(frame)]
         except av.FFmpegError:
             self.skipped += 1
             return []
+
+    def _sound(self, packet: Any, encoder: Any) -> Iterator[av.AudioFrame]:
+        """A packet's frames, timed and in one form. WMA omits times, and broadcasts change form."""
+        for frame in packet.decode():
+            form = (encoder.index, frame.format.name, frame.layout.name, frame.sample_rate)
+            if form not in self._resamplers:
+                self._resamplers[form] = av.AudioResampler(encoder.format, encoder.layout, _RATE)
+            if frame.pts is not None:
+                self._sound_ends[encoder.index] = frame.pts * packet.time_base
+            frame.time_base = Fraction(1, frame.sample_rate)
+            frame.pts = round(self._sound_ends[encoder.index] * frame.sample_rate)
+            self._sound_ends[encoder.index] += frame.samples * frame.time_base
+            yield from self._resamplers[form].resample(frame)
 
     def write_until(self, seconds: Fraction | float) -> None:
         """Write packets until one starts after this time."""

@@ -16,15 +16,15 @@ from av.filter import Graph
 
 from qfres_cli.core.frozen import frozen
 from qfres_cli.core.signals import Array
-from qfres_cli.core.wording import counted
+from qfres_cli.core.wording import counted, size_text
 from qfres_cli.errors import InputError
-from qfres_cli.media import ffmpeg
-from qfres_cli.media.formats.video import MKV, MOV, MP4, WEBM, VideoFormat
+from qfres_cli.media.formats.video import Codec, VideoFormat
 from qfres_cli.media.transfer import Rounder, Store
+from qfres_cli.media.video import tags
+from qfres_cli.media.video.pixels import COLOUR_TAGS, converted
 from qfres_cli.media.video.reading import Clip, Timing, opened
-from qfres_cli.media.video.tracks import Tracks
+from qfres_cli.media.video.tracks import Carried, Tracks
 
-_COLOUR_TAGS = ("color_range", "colorspace", "color_primaries", "color_trc")
 _UNSEEN_STRETCH = 0.005
 """Scalers leave pixel aspects such as 2001:2000, whose loss deserves no warning."""
 _WAIT_MICROSECONDS = 500_000
@@ -50,8 +50,9 @@ class Encoder:
     target: VideoFormat
     size: tuple[int, ...]
     timing: Timing
-    tracks: dict[int, bool]
-    """As `tracks.choose` gives them."""
+    carried: Carried
+    pixel_aspect: Fraction
+    quality: int | None
     rounder: Rounder = field(default_factory=Rounder)
 
     @property
@@ -60,10 +61,14 @@ class Encoder:
         return self.target.padded(self.size)
 
     @property
+    def _codec(self) -> Codec:
+        return self.target.codec_for(self.clip.picture.pixels.bits, self.padded)
+
+    @property
     def _pixel_format(self) -> str:
         pixels = self.clip.picture.pixels
         if self.target.lossy:
-            return "yuv420p" if min(pixels.bits, self.target.most_bits) == 8 else "yuv420p10le"
+            return "yuv420p" if min(pixels.bits, self._codec.most_bits) == 8 else "yuv420p10le"
         return "bgr0" if pixels.planar == "gbrp" else pixels.planar  # FFV1 packs 8-bit RGB
 
     def warnings(self) -> Iterator[str]:
@@ -71,15 +76,14 @@ class Encoder:
         picture, (height, width) = self.clip.picture, self.padded
         if self.padded != self.size:
             yield (
-                f"H.264 players need even sides, so the last row or column is repeated to give "
+                f"players need even sides, so the last row or column is repeated to give "
                 f"{width}x{height}: -o with .mkv or .webm keeps an odd size"
             )
-        if (bits := picture.pixels.bits) > self.target.most_bits:
-            yield f"{bits} bits are reduced to {self.target.most_bits}: -o with .mkv keeps them"
-        aspect = picture.pixel_aspect
-        if self.target in (WEBM, MKV) and abs(aspect - 1) > _UNSEEN_STRETCH:
-            # PyAV cannot put it in their header, and VP9 has no place of its own for it.
-            fate = "lost" if self.target is WEBM else "kept only in the frames, not in the header"
+        if (bits := picture.pixels.bits) > self._codec.most_bits:
+            yield f"{bits} bits are reduced to {self._codec.most_bits}: -o with .mkv keeps them"
+        aspect = self.pixel_aspect
+        if not self.target.holds_pixel_aspect and abs(aspect - 1) > _UNSEEN_STRETCH:
+            fate = "lost" if self.target.lossy else "kept only in the frames, not in the header"
             yield (
                 f"the pixel aspect {aspect.numerator}:{aspect.denominator} is {fate}, so a player "
                 "may stretch the picture: -o with .mp4 keeps it"
@@ -90,27 +94,34 @@ class Encoder:
             "max_interleave_delta": str(_WAIT_MICROSECONDS),
             "avoid_negative_ts": "disabled",  # a sound's lead-in must not shift all other times
         }
-        if self.target in (MP4, MOV):
+        if self.target.quicktime_tags:
+            keys = (
+                "+use_metadata_tags" if tags.need_keys(self.carried.file_tags, self.target) else ""
+            )
             timescale = max(1000, self.timing.tick.denominator)
-            options |= {"movflags": "faststart", "movie_timescale": str(timescale)}
-        flags = av.format.Flags(container.format.flags)
-        if av.format.Flags.ts_discont in flags:  # a broadcast's clock
-            options["output_ts_offset"] = f"{-(container.start_time or 0)}us"
+            options |= {"movflags": f"faststart{keys}", "movie_timescale": str(timescale)}
+        start, flags = container.start_time or 0, av.format.Flags(container.format.flags)
+        if start > av.time_base or av.format.Flags.ts_discont in flags:  # a broadcast's clock
+            options["output_ts_offset"] = f"{-start}us"
         return options
 
     def _add_video(self, output: OutputContainer, original: Any) -> Any:
-        (name, options), pixels = self.target.encoder, self.clip.picture.pixels
-        settings = dict(option.split("=") for option in options.split())
+        settings = dict(option.split("=", 1) for option in self._codec.options.split())
+        if self.quality and self._codec.crf_range:
+            settings["crf"] = f"{np.interp(self.quality, (1, 100), self._codec.crf_range):.0f}"
         stream: Any = output.add_stream(
-            name, self.timing.rate, settings, time_base=self.timing.tick
+            self._codec.encoder, self.timing.rate, settings, time_base=self.timing.tick
         )
         codec = stream.codec_context
         codec.height, codec.width = self.padded
         codec.pix_fmt = self._pixel_format
-        codec.sample_aspect_ratio = self.clip.picture.pixel_aspect
-        for tag in _COLOUR_TAGS:
+        codec.sample_aspect_ratio = self.pixel_aspect
+        if self.target.quicktime_tags and self._codec.mp4_tag:
+            codec.codec_tag = self._codec.mp4_tag
+        pixels = self.clip.picture.pixels.as_assumed(self.clip.picture.stored, self.padded)
+        for tag in COLOUR_TAGS:
             setattr(codec, tag, getattr(pixels.lossy_tags() if self.target.lossy else pixels, tag))
-        stream.metadata.update(ffmpeg.lasting_tags(original))
+        stream.metadata.update(self.carried.stream_tags[original.index])
         stream.disposition = original.disposition
         return stream
 
@@ -120,7 +131,7 @@ class Encoder:
             levels = np.pad(levels, [*((0, side % 2) for side in self.size), (0, 0)], "edge")
         if self.target.lossy:
             return pixels.subsampled_frame(levels, self._pixel_format)
-        return pixels.frame(levels).reformat(format=self._pixel_format)
+        return converted(pixels.frame(levels), self._pixel_format)
 
     @contextlib.contextmanager
     def _encoding(self, path: Path) -> Iterator[Store]:
@@ -131,9 +142,9 @@ class Encoder:
             av.open(name, "w", self.target.muxer, None, self._muxer_options(container)) as output,
         ):
             stream = self._add_video(output, original)
-            with_aspect = _aspect_filter(stream.codec_context, self.clip.picture.pixel_aspect)
-            tracks = Tracks(container, output, self.target, self.tracks)
-            output.metadata.update(ffmpeg.lasting_tags(container))
+            with_aspect = _aspect_filter(stream.codec_context, self.pixel_aspect)
+            tracks = Tracks(container, output, self.target, self.carried)
+            output.metadata.update(self.carried.file_tags)
             output.set_chapters(container.chapters())
             output.start_encoding()
 
@@ -159,6 +170,13 @@ class Encoder:
             if tracks.skipped:
                 packets = counted(tracks.skipped, "damaged packet")
                 self.clip.warnings.append(f"the output leaves out {packets} of sound or subtitles")
+        before, after = self.clip.path.stat().st_size, path.stat().st_size
+        shrunk = math.prod(self.size) < math.prod(self.clip.picture.size)
+        if self.target.lossy and shrunk and after > before:
+            self.clip.warnings.append(
+                f"the picture is smaller but the file is larger ({size_text(before)} became "
+                f"{size_text(after)}): a lower --quality, from 1 to 100, makes it smaller"
+            )
 
     @contextlib.contextmanager
     def writing(self, path: Path) -> Iterator[Store]:

@@ -97,3 +97,19 @@ def test_transparency_is_not_dropped_in_silence(qfres):
     save("in.mov", np.full((2, 8, 8, 4), 99, "u1"), codec="png", given="rgba")
     assert "transparency" in qfres.warnings("down", "in.mov", "-o", "out.mkv")
     assert (rgb("out.mkv") == 99).all()
+
+
+@pytest.mark.parametrize(
+    ("size", "words", "given", "expected"),
+    [
+        ((16, 1280), "down", {}, (1, 1, 1)),
+        ((16, 1280), "down", {"colorspace": 6}, (6, 2, 2)),
+        ((16, 640), "up", {}, (6, 2, 2)),
+        ((16, 640), "down", {}, (2, 2, 2)),
+    ],
+)
+def test_untagged_colours_look_the_same_at_another_size(qfres, size, words, given, expected):
+    """The codes are those of ITU-T H.273: 1 is BT.709, 6 is BT.601 and 2 is untagged."""
+    qfres(words, save("in.mp4", noise(1, *size), **given), "-o", "out.mp4", "--exact")
+    (frame,) = decoded("out.mp4")
+    assert (frame.colorspace, frame.color_primaries, frame.color_trc) == expected

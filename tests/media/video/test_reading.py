@@ -78,6 +78,17 @@ def test_a_playlist_of_video_is_not_followed(qfres):
     assert "not recognised" in qfres.refusal("down", "list.mp4")
 
 
+def test_a_folder_search_knows_broadcasts_from_typescript(qfres):
+    Path("folder").mkdir()
+    save("folder/a.ts")
+    save("folder/b.vob")
+    rgb("folder/a.ts")  # PyAV's converter now has threads, which forked workers must not wait for
+    Path("folder/code.ts").write_text("export const one = 1;\n")
+    summary = qfres("down", "folder", "-o", "out/", "--no-report", "--videos").stderr
+    assert "2 done, 1 other file passed over" in summary
+    assert len(decoded("out/a.down1.mp4")) == len(decoded("out/b.down1.mp4")) == 6
+
+
 def test_a_folder_search_takes_videos_only_when_asked(qfres):
     Path("folder").mkdir()
     np.save("folder/a.npy", np.arange(8.0))

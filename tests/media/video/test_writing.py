@@ -6,11 +6,13 @@ from pathlib import Path
 import av
 import numpy as np
 import pytest
-from films import decoded, noise, packets, rgb, save, seconds
+from films import decoded, noise, packets, rgb, save, seconds, sound, stream, yuv
 from oracles import block_mean
 
+from qfres_cli.media import ffmpeg
 from qfres_cli.media.video import writing
 
+TONE = np.sin(np.arange(48_000) / 20) / 2
 UNEVEN = [0, 100, 150, 600, 700, 1300]
 
 
@@ -19,8 +21,7 @@ def starts(path):
 
 
 def video_codec(path):
-    with av.open(path) as container:
-        return container.streams.video[0].name
+    return stream(path).codec
 
 
 def test_a_phone_clip_comes_out_upright_with_its_sound(qfres):
@@ -110,10 +111,11 @@ def test_sound_that_does_not_fit_is_encoded_again_in_step(qfres):
     save("in.mp4", sound="aac")
     assert "encoded again" in qfres.warnings("down", "in.mp4", "-o", "out.webm")
     frames = decoded("out.webm", "audio")
-    sound = np.hstack([frame.to_ndarray()[0] for frame in frames])
     assert frames[0].time == pytest.approx(0, abs=2e-3)
-    assert sound[2000:8000] == pytest.approx(np.sin(np.arange(2000, 8000) / 20) / 2, abs=0.05)
-    assert "leaves out sound track 1" in qfres.warnings("down", "in.mp4", "-o", "out.npy")
+    assert sound("out.webm")[2000:8000] == pytest.approx(TONE[2000:8000], abs=0.05)
+    assert "not carried into the output: sound track 1" in qfres.warnings(
+        "down", "in.mp4", "-o", "out.npy"
+    )
 
 
 @pytest.mark.parametrize("output", ["out.mp4", "out.mkv"])
@@ -132,11 +134,131 @@ def test_skip_existing_knows_a_videos_options(qfres):
     assert "other options" in qfres("down", "in.mp4", "--skip-existing", "--patch", 8).stderr
 
 
-def test_sound_whose_time_runs_backwards_does_not_lose_the_run(qfres):
-    content = Path(save("part.ts", sound="aac")).read_bytes()
-    Path("twice.ts").write_bytes(content * 2)
-    assert "damaged packets of sound" in qfres.warnings("down", "twice.ts", "-o", "out.mp4")
-    assert len(decoded("out.mp4")) == 12
+@pytest.mark.parametrize(
+    ("suffix", "sound_codec", "second_start"),
+    [
+        ("ts", "aac", 2),
+        ("ts", "aac", 600),
+        ("ts", "mp2", 0.5),
+        ("vob", "ac3", 2),
+        ("flv", "aac", 600),
+    ],
+)
+def test_a_clock_that_jumps_plays_straight_on(qfres, suffix, sound_codec, second_start):
+    parts, mpeg = [], {"codec": "mpeg2video", "tick": Fraction(1, 30)} if suffix == "vob" else {}
+    for start in (6000, int(3000 * second_start)):
+        times = range(start, start + 3000, 100)
+        part = save(f"part.{suffix}", noise(30), times=times, sound=sound_codec, **mpeg)
+        parts.append(Path(part).read_bytes())
+    header = 13 if suffix == "flv" else 0
+    Path(f"in.{suffix}").write_bytes(parts[0] + parts[1][header:])
+    warnings = qfres.warnings("down", f"in.{suffix}", "-o", "out.mp4", "--exact")
+    assert ("over 1 jump" in warnings, "damaged" in warnings) == (True, False)
+    shown = np.array(starts("out.mp4"))
+    assert shown == pytest.approx(np.arange(60) / 30, abs=0.1)
+    assert seconds("out.mp4") == pytest.approx(2, abs=0.1)
+    assert len(sound("out.mp4")) / 48_000 == pytest.approx(2, abs=0.1)
+    # The second part's sound ends as long after its last frame as it did.
+    overhang = decoded(part, "audio")[-1].time - starts(part)[-1]
+    assert decoded("out.mp4", "audio")[-1].time - shown[-1] == pytest.approx(overhang, abs=0.03)
+
+
+def test_a_long_still_picture_over_sound_is_no_jump(qfres):
+    save("in.flv", noise(3), times=[0, 100, 36_000], sound="aac", rate=8000, options={"bf": "0"})
+    assert "jump" not in qfres.warnings("down", "in.flv", "-o", "out.mp4")
+    assert np.diff(starts("out.mp4")) == pytest.approx([1 / 30, 12 - 1 / 30], abs=2e-3)
+
+
+@pytest.mark.parametrize("suffix", ["flv", "mkv", "ts"])
+def test_a_recording_that_starts_late_starts_at_zero(qfres, suffix):
+    save(f"in.{suffix}", times=range(10_800_000, 10_800_600, 100), sound="aac")
+    qfres("down", f"in.{suffix}", "-o", "out.mp4")
+    assert starts("out.mp4") == pytest.approx(np.arange(6) / 30, abs=0.03)
+    assert decoded("out.mp4", "audio")[0].time == pytest.approx(0, abs=0.03)
+
+
+def test_sound_frames_with_no_timestamp_follow_each_other(qfres, monkeypatch):
+    """Microsoft's encoder puts several frames in a packet, and only the first has a time."""
+    save("in.wmv", noise(15), codec="wmv2", sound="wmav2")
+    demux = ffmpeg.packets
+
+    def grouped(container):
+        for number, packet in enumerate(demux(container)):
+            if packet.stream.type == "audio" and number % 4:
+                packet.pts = packet.dts = None
+            yield packet
+
+    monkeypatch.setattr(ffmpeg, "packets", grouped)
+    assert "damaged" not in qfres.warnings("down", "in.wmv", "-o", "out.mp4")
+    assert len(sound("out.mp4")) == pytest.approx(len(sound("in.wmv")), abs=1024)
+    assert sound("out.mp4").std() == pytest.approx(sound("in.wmv").std(), rel=0.1)
+
+
+def test_sound_may_change_its_channels_and_rate(qfres):
+    parts = [
+        Path(save("part.ts", noise(15), sound="mp2", rate=rate, layout=layout)).read_bytes()
+        for rate, layout in ((48_000, "stereo"), (32_000, "mono"))
+    ]
+    Path("in.ts").write_bytes(b"".join(parts))
+    qfres("down", "in.ts", "-o", "out.mp4")
+    assert len(sound("out.mp4")) / 48_000 == pytest.approx(1, abs=0.1)
+
+
+@pytest.mark.parametrize(
+    ("given", "output", "written"),
+    [
+        ("pcm_s16le", "out.mp4", "aac"),
+        ("mp2", "out.mp4", "aac"),
+        ("mp2", "out.mov", "aac"),
+        ("pcm_s16le", "out.mov", "pcm_s16le"),
+        ("ac3", "out.mp4", "ac3"),
+        ("mp2", "out.mkv", "mp2"),
+    ],
+)
+def test_sound_is_copied_only_where_players_take_it(qfres, given, output, written):
+    qfres("down", save("in.mkv", sound=given), "-o", output)
+    assert stream(output, "audio").codec == written
+
+
+@pytest.mark.parametrize("output", ["out.mp4", "out.mov"])
+def test_deep_video_is_hevc_as_phones_write_it(qfres, output):
+    qfres("down", save("in.mov", noise(2, 32, 32, bits=10), given="yuv420p10le"), "-o", output)
+    found = stream(output)
+    assert (found.codec, found.profile, found.tag) == ("hevc", "Main 10", "hvc1")
+
+
+@pytest.mark.parametrize(
+    ("words", "aspect"),
+    [
+        ("resize --size 32x16!", 1),
+        ("resize --size 12x8!", Fraction(4, 3)),
+        ("down", Fraction(4, 3)),
+    ],
+)
+def test_a_forced_shape_has_square_pixels(qfres, words, aspect):
+    save("in.mp4", sample_aspect_ratio=Fraction(4, 3))
+    qfres(*words.split(), "in.mp4", "-o", "out.mp4")
+    assert stream("out.mp4").pixel_aspect == aspect
+
+
+@pytest.mark.parametrize(("output", "bits"), [("out.mp4", 8), ("out.mp4", 10), ("out.webm", 8)])
+def test_quality_trades_size_for_error(qfres, output, bits):
+    save("in.mp4", noise(2, 32, 32, bits), given="yuv420p" if bits == 8 else "yuv420p10le")
+    sizes, errors = [], []
+    for quality in (1, 50, 100):  # at the same size too, where the file is otherwise copied
+        qfres("resize", "in.mp4", "--scale", 1, "-o", output, "--quality", quality)
+        sizes.append(Path(output).stat().st_size)
+        errors.append(np.abs(yuv(output) - yuv("in.mp4").astype(float)).mean())
+    assert sizes[0] < sizes[1] < sizes[2]
+    assert errors[0] > errors[1] > errors[2]
+
+
+def test_a_smaller_picture_in_a_larger_file_names_the_flag(qfres):
+    save("in.mp4", noise(6, 64, 64), options={"crf": "40"})
+    words = ("resize", "in.mp4", "--scale", "7/8", "--exact")
+    assert "a lower --quality" in qfres.warnings(*words)
+    assert qfres.warnings(*words, "--quality", 1) == ""
+    assert qfres.warnings("up", "in.mp4") == ""
 
 
 @pytest.mark.parametrize("discard", ["1", "1,0", "1,1,1"])
