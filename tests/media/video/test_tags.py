@@ -1,0 +1,72 @@
+"""Tags that stay true are carried, and one warning names all else."""
+
+from pathlib import Path
+
+import av
+import pytest
+from films import noise, save, stream
+
+PHONE = {
+    "com.apple.quicktime.location.ISO6709": "+45.1800+009.1500/",
+    "com.apple.quicktime.model": "Phone",
+    "com.apple.quicktime.creationdate": "2021-06-01T12:00:00+0200",
+    "com.android.version": "13",
+}
+AS_KEYS = {"movflags": "use_metadata_tags"}
+
+
+def losses(qfres, *words):
+    return [text for text in qfres.report(*words)["warnings"] if "not carried" in text]
+
+
+@pytest.mark.parametrize("output", ["out.mov", "out.mp4", "out.mkv", "out.webm"])
+def test_a_phones_place_model_and_date_are_kept(qfres, output):
+    assert losses(qfres, "down", save("in.mov", tags=PHONE, muxing=AS_KEYS), "-o", output) == []
+    kept = {key.lower(): text for key, text in stream(output).tags.items()}
+    assert {key: kept.get(key.lower()) for key in PHONE} == PHONE
+
+
+def test_common_tags_stay_where_most_players_look(qfres):
+    qfres("down", save("in.mp4"), "-o", "out.mp4")
+    assert b"\xa9nam" in Path("out.mp4").read_bytes()
+
+
+@pytest.mark.parametrize("output", ["out.mov", "out.mp4", "out.mkv"])
+def test_a_timecode_is_true_or_named(qfres, output):
+    save("in.mov", tags={"timecode": "01:00:00:20"})
+    assert losses(qfres, "down", "in.mov", "-o", output) == []
+    assert "01:00:00:20" in stream(output).tags.values()
+    (warning,) = losses(qfres, "down", "in.mov", "-o", output, "--discard", "1,0,0")
+    assert warning == "not carried into the output: timecode"
+    assert "01:00:00:20" not in stream(output).tags.values()
+
+
+def test_one_warning_names_all_that_is_lost(qfres):
+    tags = {"title": "Holiday", "CROP_LEFT": "8"}
+    frames = noise(2, 16, 24).repeat(4).reshape(2, 24, 24, 4)
+    save("in.mkv", frames, codec="ffv1", given="bgra", tags=tags, track_tags={"COMMENT": "Wide"})
+    (warning,) = losses(qfres, "down", "in.mkv", "-o", "out.mp4")
+    assert warning.endswith(": any transparency, COMMENT, CROP_LEFT")
+    (warning,) = losses(qfres, "down", "in.mkv", "-o", "out.mkv")
+    assert warning.endswith(": any transparency, CROP_LEFT")
+    kept = stream("out.mkv").tags
+    assert (kept["title"], kept["COMMENT"], "CROP_LEFT" in kept) == ("Holiday", "Wide", False)
+
+
+@pytest.mark.parametrize("output", ["out.mov", "out.mp4", "out.mkv"])
+def test_tags_that_make_no_sense_do_not_stop_a_run(qfres, output):
+    tags = {"TIMECODE": "soon", "location": "here", "creation_time": "then", "track": "last"}
+    save("part.mkv", tags=tags)
+    with av.open("part.mkv") as part, av.open("in.mkv", "w") as container:
+        copy = container.add_stream_from_template(part.streams[0])
+        container.metadata.update(tags)
+        chapter = {"id": 1, "start": 0, "end": 100, "time_base": part.streams[0].time_base}
+        container.set_chapters([chapter | {"metadata": {"title": "Caf#"}}])
+        for packet in part.demux():
+            if packet.size:
+                packet.stream = copy
+                container.mux(packet)
+    Path("in.mkv").write_bytes(Path("in.mkv").read_bytes().replace(b"Caf#", b"Caf\xe9"))
+    qfres("down", "in.mkv", "-o", output)
+    with av.open(output) as container:
+        assert container.chapters()[0]["metadata"]["title"] == "Caf\N{REPLACEMENT CHARACTER}"
