@@ -22,8 +22,9 @@ class Codec:
 # fmt: off
 # With no B-frames, packets are stored in the order shown, so MP4 keeps every frame's duration.
 _H264 = Codec("libx264", "crf=16 preset=veryfast bf=0", 10, (45, 10))
-_HEVC = Codec("libx265", "crf=16 preset=superfast x265-params=bframes=0:log-level=none", 10,
-    (45, 10), "hvc1")
+# x265's cutree writes past its buffers in narrow pictures, which crashes the process.
+_HEVC = Codec("libx265", "crf=16 preset=superfast x265-params=bframes=0:cutree=0:log-level=none",
+    10, (45, 10), "hvc1")
 _VP9 = Codec("libvpx-vp9", "crf=18 cpu-used=5 row-mt=1", 8, (63, 4))
 _FFV1 = Codec("ffv1", "level=3 g=1", 16)
 _SMALLEST_HEVC_SIDE = 16

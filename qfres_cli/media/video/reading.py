@@ -235,7 +235,9 @@ def _is_cut(container: InputContainer, stream: Any, seen: Pass) -> bool:
     if "mov" in container.format.name and seen.video_packets < len(stream.index_entries):
         return True
     slack = _SLACK_SECONDS + 1 / (stream.guessed_rate or _USUAL_RATE)
-    return seen.seconds + slack < (container.duration or 0) / av.time_base
+    # A broadcast's clock starts below zero if it is about to wrap.
+    promised = (container.duration or 0) + min(0, container.start_time or 0)
+    return seen.seconds + slack < promised / av.time_base
 
 
 def scan(path: Path, container: InputContainer, stream: Any) -> Clip:

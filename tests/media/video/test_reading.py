@@ -54,6 +54,12 @@ def test_a_cut_file_is_resampled_as_far_as_it_goes(qfres, name, codec):
     assert np.array_equal(cut[:8], np.load("whole.npy")[:8])
 
 
+def test_a_clock_that_is_about_to_wrap_is_no_cut(qfres):
+    start = (2**33 // 90_000 - 3) * 3000
+    save("in.ts", noise(30), times=range(start, start + 3000, 100))
+    assert "cut short" not in qfres.warnings("down", "in.ts")
+
+
 def test_a_file_with_no_frame_left_is_refused(qfres):
     for muxing in ({}, {"movflags": "faststart"}):
         content = Path(save("in.mp4", muxing=muxing)).read_bytes()

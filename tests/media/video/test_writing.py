@@ -227,6 +227,13 @@ def test_deep_video_is_hevc_as_phones_write_it(qfres, output):
     assert (found.codec, found.profile, found.tag) == ("hevc", "Main 10", "hvc1")
 
 
+def test_narrow_hevc_does_not_crash_its_encoder(qfres):
+    save("in.mov", noise(50, 64, 96, bits=10), given="yuv420p10le")
+    process = qfres.process("down", "in.mov", "--exact")
+    process.communicate()
+    assert (process.returncode, len(decoded("in.down1.mov"))) == (0, 50)
+
+
 @pytest.mark.parametrize(
     ("words", "aspect"),
     [
