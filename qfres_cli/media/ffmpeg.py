@@ -75,10 +75,11 @@ def is_lossless(container: InputContainer, stream: Stream) -> bool:
     return codec.lossless and not codec.lossy
 
 
+def valid_text(text: str) -> str:
+    """Text from a file, with a replacement character for bytes that are not UTF-8."""
+    return text.encode(errors="surrogateescape").decode(errors="replace")
+
+
 def tags(tagged: InputContainer | Stream) -> dict[str, str]:
-    """The tags of a file or stream, with a replacement character for bytes that are not UTF-8."""
-
-    def valid(text: str) -> str:
-        return text.encode(errors="surrogateescape").decode(errors="replace")
-
-    return {valid(key): valid(text) for key, text in tagged.metadata.items()}
+    """The tags of a file or stream."""
+    return {valid_text(key): valid_text(text) for key, text in tagged.metadata.items()}

@@ -166,17 +166,18 @@ class Tracks:
             self.skipped += 1
             return []
 
-    def _sound(self, packet: Any, encoder: Any) -> Iterator[av.AudioFrame]:
+    def _sound(self, packet: Any, stream: Any) -> Iterator[av.AudioFrame]:
         """A packet's frames, timed and in one form. WMA omits times, and broadcasts change form."""
+        encoder = stream.codec_context
         for frame in packet.decode():
-            form = (encoder.index, frame.format.name, frame.layout.name, frame.sample_rate)
+            form = (stream.index, frame.format.name, frame.layout.name, frame.sample_rate)
             if form not in self._resamplers:
                 self._resamplers[form] = av.AudioResampler(encoder.format, encoder.layout, _RATE)
             if frame.pts is not None:
-                self._sound_ends[encoder.index] = frame.pts * packet.time_base
+                self._sound_ends[stream.index] = frame.pts * packet.time_base
             frame.time_base = Fraction(1, frame.sample_rate)
-            frame.pts = round(self._sound_ends[encoder.index] * frame.sample_rate)
-            self._sound_ends[encoder.index] += frame.samples * frame.time_base
+            frame.pts = round(self._sound_ends[stream.index] * frame.sample_rate)
+            self._sound_ends[stream.index] += frame.samples * frame.time_base
             yield from self._resamplers[form].resample(frame)
 
     def write_until(self, seconds: Fraction | float) -> None:

@@ -18,6 +18,7 @@ from qfres_cli.core.frozen import frozen
 from qfres_cli.core.signals import Array
 from qfres_cli.core.wording import counted, size_text
 from qfres_cli.errors import InputError
+from qfres_cli.media import ffmpeg
 from qfres_cli.media.formats.video import Codec, VideoFormat
 from qfres_cli.media.transfer import Rounder, Store
 from qfres_cli.media.video import tags
@@ -145,7 +146,10 @@ class Encoder:
             with_aspect = _aspect_filter(stream.codec_context, self.pixel_aspect)
             tracks = Tracks(container, output, self.target, self.carried)
             output.metadata.update(self.carried.file_tags)
-            output.set_chapters(container.chapters())
+            chapters = container.chapters()
+            for said in (chapter["metadata"] for chapter in chapters):
+                said.update({key: ffmpeg.valid_text(text) for key, text in said.items()})
+            output.set_chapters(chapters)
             output.start_encoding()
 
             def encode(frame: av.VideoFrame | None) -> None:
