@@ -15,11 +15,11 @@ from qfres_cli.options.values import switch
 
 _SWITCHES = {field.name for field in fields(Options) if field.metadata.get("read") is switch}
 _NAMES = [*METHODS, *ENCODINGS, *OFFSETS, *RESCALES, "full", "auto", "numpy", "aer"]
-_WORDS = "|".join(sorted(_NAMES, reverse=True))
+_WORDS = "|".join(sorted([*_NAMES, "verbatim=true"], reverse=True))
 _OPTION = (
     r"(?P<flag>(?<!\S)-o\b|(?<![^\s(])--(?P<negated>no-)?(?P<name>[a-z][a-z-]*))"
     # What follows is the value if it is a number, quoted, a known word, a backend, or refused.
-    rf"(?: (?P<value>-?\d(?:[\w.,/+-]*\w)?%?|'[^']*'|(?:{_WORDS})\b|\w+:[\w-]+"
+    rf"(?: (?P<value>-?\d(?:[\w.,/+-]*\w)?%?|'[^']*'|(?:{_WORDS})\b|\S+\.py:\w+|[\w.]+:[\w-]+"
     r"|\S+(?= is (?:not|out of) )))?|(?P<command>qfres resize)"
 )
 _QUOTED_OR_TAGS = r"(?<!\w)'[^']*'|not carried into the output: .*"
@@ -31,6 +31,8 @@ def _keyword(found: re.Match[str]) -> str:
     name, value = (found["name"] or "output").replace("-", "_"), found["value"] or ""
     if name in _SWITCHES and not value.startswith("'"):
         return f"{name}={not found['negated']}" + (f" {value}" if value else "")
+    if value == "verbatim=true":
+        return f"{name}={{'verbatim': True}}"
     if re.fullmatch(r"\d+(,\d+)+", value):
         return f"{name}=({value.replace(',', ', ')})"
     return f"{name}={value}" if re.match(r"[-\d']|$", value) else f"{name}={value!r}"
