@@ -25,7 +25,7 @@ from qfres_cli.pipeline.plan import make_plan
 from qfres_cli.pipeline.run import started
 from qfres_cli.pipeline.totals import Band
 from qfres_cli.report import document, explain, figures
-from qfres_cli.report.schema import Output, Report
+from qfres_cli.report.schema import Forecast, Outline, Output, Report
 from qfres_cli.studies import sweep as sweeps
 from qfres_cli.studies.combinations import Choices
 
@@ -47,6 +47,9 @@ class Result:
     """The report that the command line writes as JSON."""
 
     def __repr__(self) -> str:
+        if self.report.get("dry_run"):
+            lines = explain.forecast(cast(Forecast, self.report))
+            return f"<Result: a dry run, {lines.get('quote') or lines['shots'] + ' shots'}>"
         facts = [f"samples of shape {np.shape(self.samples)}"]
         if "error" in self.report:  # a Result can also be made by hand
             report = cast(Report, self.report)
@@ -72,6 +75,7 @@ def downsample(
     *,
     channel_axis: int | None = None,
     full_scale: float | None = None,
+    dry_run: bool = False,
     **options: Unpack[Keywords],
 ) -> Result:
     """Shrink each axis of `array` from n to ceil(n / 2^discard) samples.
@@ -83,13 +87,16 @@ def downsample(
             is resampled, with a warning if the last one looks like channels.
         full_scale: What `target_psnr` and the report measure against. The default is max - min.
             With 255 for an 8-bit image or 2 for audio, the samples equal the command line's.
+        dry_run: Run and send nothing. The result has no samples, and its report gives the cost,
+            with the "quote" of a backend that runs every shot.
         options: Those of `qfres down`, with underscores. `backend` also takes a Qiskit BackendV2.
 
     Raises:
         QfresError: With the cause and the way out. Wrong options and samples are also ValueErrors.
     """
     with naming_keywords(options.get("checkpoint")):
-        return _resample(array, read_options("down", discard, **options), channel_axis, full_scale)
+        checked = read_options("down", discard, **options)
+        return _resample(array, checked, channel_axis, full_scale, dry_run)
 
 
 def upsample(
@@ -98,11 +105,13 @@ def upsample(
     *,
     channel_axis: int | None = None,
     full_scale: float | None = None,
+    dry_run: bool = False,
     **options: Unpack[Keywords],
 ) -> Result:
     """Grow each axis of `array` from n to n * 2^pad samples. The rest is as in `downsample`."""
     with naming_keywords(options.get("checkpoint")):
-        return _resample(array, read_options("up", pad, **options), channel_axis, full_scale)
+        checked = read_options("up", pad, **options)
+        return _resample(array, checked, channel_axis, full_scale, dry_run)
 
 
 def resize(
@@ -112,6 +121,7 @@ def resize(
     scale: Scale | Sequence[Scale] | None = None,
     channel_axis: int | None = None,
     full_scale: float | None = None,
+    dry_run: bool = False,
     **options: Unpack[Keywords],
 ) -> Result:
     """Resample `array` to any shape. The default method is "cosine"; use "fourier" for sound.
@@ -122,13 +132,13 @@ def resize(
         scale: In place of `shape`, outputs for each input: one ratio, or one for each axis. On a
             single axis it is exact, so that Fraction(147, 160) keeps a sound's pitch. On several,
             each length is rounded to the nearest, so that a picture keeps its edges.
-        channel_axis, full_scale, options: As in `downsample`.
+        channel_axis, full_scale, dry_run, options: As in `downsample`.
     """
     with naming_keywords(options.get("checkpoint")):
         if shape is None and scale is None:
             raise UsageError("the size is missing: give shape=(600, 800) or scale=0.75")
         checked = read_options("resize", Resize.read(shape=shape, scale=scale), **options)
-        return _resample(array, checked, channel_axis, full_scale)
+        return _resample(array, checked, channel_axis, full_scale, dry_run)
 
 
 def sweep(
@@ -226,7 +236,11 @@ def _source(
 
 
 def _resample(
-    array: ArrayLike, options: Options, channel_axis: int | None, full_scale: float | None
+    array: ArrayLike,
+    options: Options,
+    channel_axis: int | None,
+    full_scale: float | None,
+    dry_run: bool,
 ) -> Result:
     begun = time.perf_counter()
     source = _source(array, channel_axis, full_scale, options)
@@ -234,6 +248,15 @@ def _resample(
         warnings.warn(warning, stacklevel=3)  # at the line that called the public function
     plan = make_plan(source, options)
     shape = plan.tiling.geometry.out_shape(source.signals[0].shape)
+    if values.switch("--dry-run", dry_run):
+        from qfres_cli.studies import cost
+
+        lengths = list(shape[:-1])
+        if channel_axis is not None:
+            lengths.insert(channel_axis % len(shape), shape[-1])
+        output = Output(path=None, shape=lengths, sample_rate=None, pages=1)
+        expected = cost.dry_run(source, plan, None, output, 16 * math.prod(shape))
+        return Result(np.empty(0), np.empty(0), _for_python(expected, channel_axis, full_scale))
     require_memory(16 * math.prod(shape), "the result", f"use another {options.operation.flag}")
     samples, stderr, row = np.empty(shape), np.zeros(shape), 0
 
@@ -255,9 +278,16 @@ def _resample(
         path=None, shape=list(samples.shape), sample_rate=None, pages=1, clipped=0, lossy=False
     )
     report = document.finished(run, totals, None, output, time.perf_counter() - begun)
+    return Result(samples, stderr, _for_python(report, channel_axis, full_scale))
+
+
+def _for_python(
+    report: Outline, channel_axis: int | None, full_scale: float | None
+) -> dict[str, Any]:
+    """The report with keywords in its warnings, and with the options that only arrays have."""
     report["warnings"] = list(map(with_keywords, report["warnings"]))
     if full_scale is not None:
         report["options"]["full_scale"] = float(full_scale)
     if channel_axis is not None:
         report["options"]["channel_axis"] = int(channel_axis)
-    return Result(samples, stderr, dict(report))
+    return dict(report)

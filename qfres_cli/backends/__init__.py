@@ -7,6 +7,7 @@ from qfres_cli.backends.protocol import Copies, Device, Simulator
 from qfres_cli.backends.simulators.numpy_engine import NumpyBackend
 from qfres_cli.core.limits import MAX_DEVICE_QUBITS, MAX_NOISY_QUBITS
 from qfres_cli.methods.stages import Program
+from qfres_cli.options import Options
 from qfres_cli.options.backend import BackendChoice
 
 _ROUTING_QUBITS = 3
@@ -40,12 +41,13 @@ def spreads_too_far(backend: BackendChoice, program: Program) -> bool:
 
 
 def open_simulators(
-    backend: BackendChoice, programs: Sequence[Program], threads: int, copies: Copies
+    options: Options, programs: Sequence[Program], threads: int, copies: Copies
 ) -> tuple[Sequence[Simulator], list[Device]]:
     """A simulator for each copy of each program, and on a modelled device each program's place.
 
     An ideal backend gets one program, and is told each column's variant of it as it runs.
     """
+    backend = options.backend
     if backend.kind == "numpy":
         return [NumpyBackend(programs[0], threads)], []
     if backend.kind == "aer":
@@ -54,11 +56,11 @@ def open_simulators(
         return [AerBackend(programs[0])], []
     from qfres_cli.backends.simulators.fake import open_fake
 
-    return open_fake(snapshots.require(backend.name), programs, copies)
+    return open_fake(snapshots.require(backend.name), programs, copies, options.rep_delay)
 
 
 def expected_devices(
-    backend: BackendChoice, programs: Sequence[Program], copies: Copies
+    options: Options, programs: Sequence[Program], copies: Copies
 ) -> tuple[list[Device], list[str]]:
     """For a dry run: each program's place, found with no service, and any warning about that.
 
@@ -66,6 +68,7 @@ def expected_devices(
     """
     from qfres_cli.backends.devices import placement
 
+    backend = options.backend
     chip, warnings = backend.given or snapshots.find(backend.device_name), []
     if chip is None:
         if not copies.auto:
@@ -74,5 +77,6 @@ def expected_devices(
         warnings = [
             f"the number of copies is a guess for ibm_fez, as {backend.device_name} has no snapshot"
         ]
-    placed = placement.placed_all(chip, programs, copies, ibm=backend.given is None)
+    ibm, pause = backend.kind != "vendor", options.rep_delay
+    placed = placement.placed_all(chip, programs, copies, ibm=ibm, rep_delay=pause)
     return [each.device for each in placed], warnings

@@ -7,6 +7,7 @@ from typing import Any, Protocol
 from qfres_cli.core.frozen import frozen
 from qfres_cli.core.signals import Array
 from qfres_cli.core.wording import counted, duration_text, printable
+from qfres_cli.errors import QfresError
 
 
 @frozen
@@ -105,13 +106,19 @@ class Instance:
     plan: str
     free: bool
     seconds_left: float | None
-    """The device time that it may still use, or None if IBM reports no limit."""
+    """The device time that it may still use, if IBM reports such a limit."""
+    units_left: float | None = None
+    """The same in resource units, which have no fixed rate to time."""
+    past_allocation: bool = False
+    """Whether it has used its allocation. That lowers its priority, but does not stop it."""
 
     def __str__(self) -> str:
-        left = self.seconds_left
-        limit = "no time limit" if left is None else f"{duration_text(left)} left"
-        price = "free" if self.free else "PAID"
-        return printable(f"the instance {self.name} ({self.plan} plan, {price}, {limit})")
+        limits = [] if self.seconds_left is None else [f"{duration_text(self.seconds_left)} left"]
+        if self.units_left is not None:
+            limits.append(f"{self.units_left:,.4g} resource units left")
+        facts = [f"{self.plan} plan", "free" if self.free else "PAID"]
+        facts += limits or ["IBM reports no limit"]
+        return printable(f"the instance {self.name} ({', '.join(facts)})")
 
 
 @frozen
@@ -120,25 +127,34 @@ class Quote:
 
     device: str
     jobs: int
+    circuits: int
+    """Each set of angles counts as one."""
     shots: int
-    seconds: float
-    instance: Instance | None = None
-    warnings: tuple[str, ...] = ()
-    """What the user should know before saying yes."""
-    copies: int = 1
-    calibration: int = 0
+    calibration: int
     """How many of the shots are for --calibrate."""
+    copies: int
+    warnings: tuple[str, ...]
+    """What the user should know before saying yes."""
+    seconds: float | None = None
+    """The device time. Only IBM's is known."""
+    instance: Instance | None = None
 
     def __str__(self) -> str:
+        details = [f"{self.calibration:,} for calibration"] if self.calibration else []
+        if self.copies > 1:
+            details.append(f"{self.copies} side by side")
+        shots = counted(self.shots, "shot") + (f" ({', '.join(details)})" if details else "")
+        work = f"{counted(self.jobs, 'job')} with {counted(self.circuits, 'circuit')} and {shots}"
+        price = "at its vendor's prices"
+        if self.seconds is not None:
+            price = f"about {duration_text(self.seconds)} of device time"
         payer = f" on {self.instance}" if self.instance else ""
-        warnings = "".join(f" [warning: {printable(warning)}]" for warning in self.warnings)
-        details = [f"{self.calibration:,} for calibration"] * (self.calibration > 0)
-        details += [f"{self.copies} side by side"] * (self.copies > 1)
-        shots = f"{self.shots:,} shots" + (f" ({', '.join(details)})" if details else "")
-        return (
-            f"{counted(self.jobs, 'job')} with {shots} to {self.device}, about "
-            f"{duration_text(self.seconds)} of device time{payer}{warnings}"
-        )
+        warnings = "".join(f" [warning: {warning}]" for warning in self.warnings)
+        return printable(f"{work} to {self.device}, {price}{payer}{warnings}")
+
+
+class StopSending(QfresError):
+    """A vendor's job met an error, so a batch must send none for its other inputs either."""
 
 
 Confirm = Callable[[Quote], None]

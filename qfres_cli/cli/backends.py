@@ -14,6 +14,7 @@ def backends() -> None:
     lines = {
         "numpy": "ideal, and the fastest (default)",
         "aer": "ideal: the Qiskit circuit on Aer's statevector simulator",
+        "FILE.py:NAME": "any Qiskit backend, from your own file or from module:NAME",
     }
     with terminal.reporting():
         try:
@@ -24,7 +25,7 @@ def backends() -> None:
         from qfres_cli.backends.devices.ibm import saved_accounts
 
         account = "your saved account" if saved_accounts() else "an account, and none is saved yet"
-        lines["fake:NAME"] = f"Aer with a device's noise, on up to {MAX_NOISY_QUBITS} qubits"
+        lines["fake:NAME"] = f"a model of an IBM device's noise, on up to {MAX_NOISY_QUBITS} qubits"
         lines["ibm:NAME"] = f"IBM's hardware, with {account}"
         lines["ibm:least-busy"] = "the same, on the device with the shortest queue"
         terminal.labelled(lines)

@@ -132,21 +132,28 @@ _TABLE = (
          "at 54 for 8-bit data and 96 for the rest.", SHOTS),
     Flag("exact", None, "The infinite-shot limit.", SHOTS),
 
-    Flag("backend", "NAME", "numpy (default), aer, fake:NAME or ibm:NAME.", RUNNING,
-         ("numpy", "aer", "fake:fez", "ibm:least-busy")),
+    Flag("backend", "NAME", "numpy (default), aer, fake:NAME, ibm:NAME, or FILE.py:NAME for any "
+         "Qiskit backend.", RUNNING, ("numpy", "aer", "fake:fez", "ibm:least-busy")),
     Flag("mitigate", None, "Correct a device's readout error. Default: on.", RUNNING,
          spelling="--mitigate/--no-mitigate"),
     Flag("calibrate", None, "Learn a device's gate noise from known states, and correct it. Their "
          "shots come out of a --budget.", RUNNING),
     Flag("copies", "N", "Run N patches side by side on a device, or auto for all that fit well. "
          "Default: 1.", RUNNING, ("auto",)),
+    Flag("rep_delay", "MICROSECONDS", "IBM's pause between shots. Shorter is cheaper and noisier. "
+         "Default: the device's.", RUNNING),
+    Flag("max_shots", "N", "Another vendor's limit for one circuit, if its backend does not say.",
+         RUNNING),
+    Flag("max_circuits", "N", "The same for the circuits of one job.", RUNNING),
+    Flag("run_options", "KEY=VALUE", "An option of that backend's run method. Repeatable.", RUNNING,
+         repeatable=True),
     Flag("seed", "N", "Same seed and options, same samples.", RUNNING),
     Flag("sampler", "NAME", "How a simulator draws shots: inverse, or numpy. Default: inverse, but "
          "numpy with a --seed of your own.", RUNNING, SAMPLERS),
     Flag("jobs", "N", "Local workers. Default: all cores.", RUNNING),
     Flag("scheduler", "ADDRESS", "Use this Dask cluster.", RUNNING),
     Flag("checkpoint", "DIR", "Keep job ids and counts, to resume or to add shots. Always on for "
-         "ibm backends.", RUNNING),
+         "hardware.", RUNNING),
     Flag("yes", None, "Spend device time without asking.", RUNNING),
     Flag("dry_run", None, "Show the cost and write nothing.", RUNNING),
 

@@ -10,7 +10,7 @@ from dataclasses import replace
 from functools import partial
 
 from qfres_cli import media
-from qfres_cli.backends.protocol import Quote
+from qfres_cli.backends.protocol import Quote, StopSending
 from qfres_cli.cli import terminal
 from qfres_cli.cli.batch import Batch, passed_over_text
 from qfres_cli.cli.outcomes import Done, Estimated, Outcome, Settings, Skipped, show
@@ -32,19 +32,31 @@ Beyond that it has enough chunks for threads. The bytes stand in for its channel
 _OUTCOME_WORDS = {Done: "done", Estimated: "estimated", Skipped: "skipped", Failure: "failed"}
 
 
-def _ask(options: Options, quote: Quote) -> None:
-    if options.yes:
-        terminal.note(f"Submitting {quote}.")
-        return
-    if not (sys.stdin and sys.stdin.isatty() and sys.stderr.isatty()):
-        require_yes(options, quote)
-    terminal.note(f"Submit {quote}? [y/N]")
-    if sys.stdin.readline().strip().lower() not in ("y", "yes"):
-        raise QfresError("nothing was submitted, as you chose")
+class _Asker:
+    """Asks the user about each quote of a batch."""
+
+    def __init__(self, options: Options) -> None:
+        self._options, self.stopped = options, False
+
+    def __call__(self, quote: Quote) -> None:
+        if self.stopped:
+            raise QfresError("nothing was sent after an earlier input's error: run the batch again")
+        if self._options.yes:
+            terminal.note(f"Submitting {quote}.")
+            return
+        if not (sys.stdin and sys.stdin.isatty() and sys.stderr.isatty()):
+            require_yes(self._options, quote)
+        terminal.note(f"Submit {quote}? [y/N]")
+        if sys.stdin.readline().strip().lower() not in ("y", "yes"):
+            raise QfresError("nothing was submitted, as you chose")
 
 
 def _attempt(
-    item: Conversion | Failure, options: Options, settings: Settings, progress: Progress
+    item: Conversion | Failure,
+    options: Options,
+    settings: Settings,
+    ask: _Asker,
+    progress: Progress,
 ) -> Outcome:
     """Deal with one input. Nothing is printed, but for a device's quote."""
     if isinstance(item, Failure):
@@ -55,9 +67,10 @@ def _attempt(
         if settings.dry_run:
             return Estimated(converting.forecast(item, options))
         outdated = earlier.outdated_reports(item)
-        report = converting.convert(item, options, partial(_ask, options), progress)
+        report = converting.convert(item, options, ask, progress)
         return Done(item, report, outdated)
     except Exception as problem:
+        ask.stopped |= isinstance(problem, StopSending)
         return Failure.of(item.input_label, problem)
 
 
@@ -104,7 +117,7 @@ def _side_by_side(
         if isinstance(item, Failure) or not _is_small(item.file, options):
             return None
         _free_earlier_inputs()
-        return _attempt(item, each, settings, lambda share: None)
+        return _attempt(item, each, settings, _Asker(each), lambda share: None)
 
     def lost(number: int, pid: int) -> Outcome:
         item = items[number]
@@ -119,7 +132,7 @@ def _side_by_side(
 
 def _outcomes(batch: Batch, options: Options, settings: Settings) -> Generator[Outcome, None, None]:
     """The outcome of each input, in order. A large one runs here, with all cores for itself."""
-    count = len(batch.items)
+    count, ask = len(batch.items), _Asker(options)
     bar = terminal.Bar(count, settings.quiet)
 
     def show_progress(number: int, share: float) -> None:
@@ -134,7 +147,8 @@ def _outcomes(batch: Batch, options: Options, settings: Settings) -> Generator[O
                 show_progress(number, 0)
                 if number and outcome is None:
                     _free_earlier_inputs()
-                yield outcome or _attempt(item, options, settings, partial(show_progress, number))
+                progress = partial(show_progress, number)
+                yield outcome or _attempt(item, options, settings, ask, progress)
         finally:
             bar.hide()
 

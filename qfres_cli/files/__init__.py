@@ -6,13 +6,13 @@ from pathlib import Path
 from typing import Any, Unpack
 
 from qfres_cli.errors import InputError
-from qfres_cli.files.converting import convert
+from qfres_cli.files.converting import convert, forecast
 from qfres_cli.files.naming import Destination, refuse_collisions
 from qfres_cli.media import InputFile
 from qfres_cli.options import Keywords, read_options
 from qfres_cli.options.operations import one_of
 from qfres_cli.options.spelling import naming_keywords, with_keywords
-from qfres_cli.options.values import PerAxis, Scale, path_text
+from qfres_cli.options.values import PerAxis, Scale, path_text, switch
 
 Name = str | os.PathLike[str]
 
@@ -35,6 +35,7 @@ def resample_file(
     rate: int | str | None = None,
     scale: Scale | Sequence[Scale] | None = None,
     report: bool | Name | Sequence[Name] | None = True,
+    dry_run: bool = False,
     **options: Unpack[Keywords],
 ) -> dict[str, Any]:
     """Resample an image, a recording, a video or a .npy file as the command does, silently.
@@ -53,6 +54,7 @@ def resample_file(
         scale: For any file, outputs for each input: one ratio, or one for each axis.
         report: True writes OUTPUT.report.json, and False no report. Otherwise one or more paths
             that end in .json or .html, or just those extensions for reports beside the output.
+        dry_run: Send and write nothing, and return the cost, with the "quote" of any hardware.
         options: The command's other options, with underscores. Device time needs `yes=True`.
 
     Returns:
@@ -71,7 +73,7 @@ def resample_file(
         try:
             conversion = destination.conversion(InputFile(source), checked)
             refuse_collisions([conversion], [source])
-            found = convert(conversion, checked)
+            found = (forecast if switch("--dry-run", dry_run) else convert)(conversion, checked)
         except InputError as error:
             error.args = (f"{source}: {error}",)
             raise

@@ -4,7 +4,7 @@ A new option is a field of `Options`, which checks it, and a key of `Keywords`, 
 to Python callers. Messages name flags, and `spelling` turns those into keywords for Python.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import field, fields
 from functools import partial
 from os import PathLike
@@ -46,6 +46,10 @@ class Keywords(TypedDict, total=False):
     mitigate: bool
     calibrate: bool
     copies: int | str
+    rep_delay: float | str | None
+    max_shots: int | str | None
+    max_circuits: int | str | None
+    run_options: Mapping[str, Any] | None
     quality: int | str | None
     seed: int | str | None
     sampler: str | None
@@ -93,6 +97,11 @@ class Options:
     mitigate: bool = _option(switch, True)
     calibrate: bool = _option(switch, False)
     copies: int | Literal["auto"] = _option(_copies, 1)
+    rep_delay: float | None = _option(values.microseconds)
+    max_shots: int | None = _option(partial(values.integer, least=1))
+    max_circuits: int | None = _option(partial(values.integer, least=1))
+    # These may hold secrets or objects, so reports leave them out.
+    run_options: dict[str, Any] | None = _option(values.keywords, repeats=False)
     quality: int | None = _option(partial(values.integer, least=1, most=100))
     seed: int | None = _option(partial(values.integer, least=0, most=2**128))
     sampler: str | None = _option(partial(values.choice, choices=SAMPLERS))
@@ -105,8 +114,8 @@ class Options:
 
     @property
     def keeps_checkpoint(self) -> bool:
-        """Whether the run's counts are stored. Those that cost money always are."""
-        return self.checkpoint is not None or self.backend.costs_money
+        """Whether the run's counts are stored. Those that need approval always are."""
+        return self.checkpoint is not None or self.backend.needs_approval
 
     @property
     def has_value_register(self) -> bool:
@@ -131,7 +140,8 @@ class Options:
     def repeatable(self) -> dict[str, Any]:
         """The options that decide the samples, as keywords of the function that ran."""
         chosen = {f.name: getattr(self, f.name) for f in fields(self) if f.metadata.get("repeats")}
-        chosen = {**self.operation.keywords(), **chosen, "backend": self.backend.name}
+        backend = self.backend.code or self.backend.name
+        chosen = {**self.operation.keywords(), **chosen, "backend": backend}
         return {name: list(v) if isinstance(v, tuple) else v for name, v in chosen.items()}
 
 
@@ -158,15 +168,25 @@ def _refuse_clashes(options: Options) -> None:
             f"--rescale peak stretches intensities, which --encoding {options.encoding} does not "
             "measure: use --encoding probability or amplitude"
         )
-    if options.backend.runs_every_shot:
-        name = options.backend.name
-        if not (options.shots or options.budget):
-            raise UsageError(
-                f"{name} really runs every shot, so it needs a limit: give --shots or --budget"
-                + (f" in place of {given[0]}" if given else "")
-            )
-        if options.scheduler:
-            raise UsageError(f"{name} runs its own jobs, which need no cluster: drop --scheduler")
+    _refuse_for_backend(options, given)
+
+
+def _refuse_for_backend(options: Options, spending: list[str]) -> None:
+    backend = options.backend
+    if backend.runs_every_shot and not (options.shots or options.budget):
+        raise UsageError(
+            f"{backend} really runs every shot, so it needs a limit: give --shots or --budget"
+            + (f" in place of {spending[0]}" if spending else "")
+        )
+    if backend.runs_every_shot and options.scheduler:
+        raise UsageError(f"{backend} runs its own jobs, which need no cluster: drop --scheduler")
+    for name in ("max_shots", "max_circuits", "run_options"):
+        if getattr(options, name) and backend.kind != "vendor":
+            raise UsageError(f"{flag_of(name)} is for other vendors' backends: drop it")
+    if options.rep_delay and backend.kind == "vendor":
+        raise UsageError("--rep-delay is for IBM's devices: give others theirs with --run-options")
+    if taken := {"shots", "seed_simulator"}.intersection(options.run_options or ()):
+        raise UsageError(f"qfres sets {min(taken)} itself: use --shots, --budget or --seed")
 
 
 def read_options(operation: str, size: PerAxis | Resize, **given: Unpack[Keywords]) -> Options:

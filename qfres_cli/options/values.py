@@ -1,13 +1,14 @@
 """Read one option's value. Each reader takes the flag to name in its message, and the value."""
 
+import json
 import math
 import os
 import re
-from collections.abc import Collection, Iterable, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from decimal import Decimal, InvalidOperation
 from fractions import Fraction
 from pathlib import Path
-from typing import TypeVar
+from typing import Any, TypeVar
 
 from qfres_cli.errors import UsageError
 
@@ -98,15 +99,40 @@ def per_axis(flag: str, values: tuple[T, ...], axes: int) -> tuple[T, ...]:
     return values * (axes // len(values))
 
 
-def decibels(flag: str, value: object) -> float:
-    """A level below full scale."""
+def _positive(flag: str, value: object, unit: str, most: float) -> float:
     try:
         number = float(str(value))
     except ValueError:
         number = math.nan
-    if not 0 < number <= 200:
-        raise UsageError(f"{flag} {value} is out of range: give decibels above 0, up to 200")
+    if not 0 < number <= most:
+        raise UsageError(f"{flag} {value} is out of range: give {unit} above 0, up to {most:g}")
     return number
+
+
+def decibels(flag: str, value: object) -> float:
+    """A level below full scale."""
+    return _positive(flag, value, "decibels", 200)
+
+
+def microseconds(flag: str, value: object) -> float:
+    """A short pause."""
+    return _positive(flag, value, "microseconds", 1e5)
+
+
+def keywords(flag: str, value: object) -> dict[str, Any]:
+    """A dict, or texts like KEY=VALUE. A value is read as JSON, and failing that as text."""
+    if isinstance(value, Mapping):
+        return dict(value)
+    found = {}
+    for text in map(str, value if isinstance(value, list | tuple) else [value]):
+        key, equals, given = (part.strip() for part in text.partition("="))
+        if not (equals and key.isidentifier()):
+            raise UsageError(f"{flag} {text!r} is not KEY=VALUE: write it like verbatim=true")
+        try:
+            found[key] = json.loads(given.lower() if given.lower() in ("true", "false") else given)
+        except ValueError:
+            found[key] = given
+    return found
 
 
 def path_text(flag: str, value: object) -> str:

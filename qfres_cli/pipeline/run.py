@@ -60,6 +60,8 @@ class Run:
         self._counting = self._open(checkpoint, confirm or partial(require_yes, plan.options))
         self._chunk_patches = stored.get("chunk_patches", self._counting.chunk_patches)
         self.warnings: list[str] = []
+        if options.rep_delay and self.device is None:
+            self.warnings.append("--rep-delay has no effect on an ideal simulator")
         if checkpoint.active:
             task = plan.checkpoint_key()
             if not stored:
@@ -96,7 +98,7 @@ class Run:
             return Submitting(hardware, stations, plan)
         alone = self._workers == 1 or plan.patch_count(self.source) == 1
         threads = (options.jobs or cores()) if alone and not options.scheduler else 1
-        simulators, devices = backends.open_simulators(options.backend, programs, threads, copies)
+        simulators, devices = backends.open_simulators(options, programs, threads, copies)
         return Simulating(simulators, devices, stations, checkpoint)
 
     def _bit_mitigators(self) -> list[Mitigator]:

@@ -6,7 +6,15 @@ from typing import Any, Literal
 from qfres_cli.core.wording import count_text, counted, duration_text, shape_text, size_text
 from qfres_cli.encodings import ENCODINGS
 from qfres_cli.methods import METHODS
-from qfres_cli.report.schema import Error, Forecast, Outline, Patches, Report, ShotError
+from qfres_cli.report.schema import (
+    Error,
+    ExpectedJobs,
+    Forecast,
+    Outline,
+    Patches,
+    Report,
+    ShotError,
+)
 
 SOURCES = {
     "circuit": "the ideal circuit against the classical reference; no number of shots removes it",
@@ -167,7 +175,7 @@ def resources(report: Report) -> dict[str, str]:
             where = f"{copies} copies on {len(qubits)} qubits"
         lines["device"] = (
             f"{device['name']}, {where}, depth {device['depth']}, "
-            f"{counted(device['two_qubit_gates'], 'two-qubit gate')}{' each' * (copies > 1)}"
+            f"{counted(device['two_qubit_gates'], 'two-qubit gate')}{' each' if copies > 1 else ''}"
         )
         if seconds := device["seconds"]:
             lines["device"] += f", about {duration_text(seconds)} of its time"
@@ -199,6 +207,12 @@ def summary(report: Report) -> dict[str, str]:
     return lines
 
 
+def quote(expected: ExpectedJobs) -> str:
+    """What a dry run would send."""
+    jobs, circuits = counted(expected["jobs"], "job"), counted(expected["circuits"], "circuit")
+    return f"{jobs} with {circuits} and {counted(expected['shots'], 'shot')}"
+
+
 def forecast(report: Forecast) -> dict[str, str]:
     """A dry run in a few labelled lines."""
     gates, bounds = report["gates"], report["shots"]["paper_bounds"]
@@ -219,6 +233,8 @@ def forecast(report: Forecast) -> dict[str, str]:
             f"shot noise of RMSE {shot['predicted_rmse']:.3g} ({shot['predicted_psnr']:.1f} dB); "
             "circuit and device error need a run"
         )
+    if report["quote"]:
+        lines["quote"] = quote(report["quote"])
     if bounds and report["device_seconds"]:
         device = "IBM hardware" if report["device_known"] else "an IBM Heron, as a guess"
         lines["device"] = f"about {duration_text(report['device_seconds'])} on {device}"

@@ -120,6 +120,14 @@ class ExpectedErrors(TypedDict):
     shot: dict[str, Any]
 
 
+class ExpectedJobs(TypedDict):
+    """What a backend that runs every shot would be sent, if no checkpoint held any of it."""
+
+    jobs: int
+    circuits: int
+    shots: int
+
+
 class Forecast(Outline):
     """A dry run."""
 
@@ -131,3 +139,4 @@ class Forecast(Outline):
     device_known: bool
     device_copies: int
     device_seconds: float | None
+    quote: ExpectedJobs | None

@@ -7,11 +7,17 @@ import numpy as np
 
 from qfres_cli import backends
 from qfres_cli.backends.devices import timing
-from qfres_cli.backends.protocol import Device, overall
+from qfres_cli.backends.devices.checkpoint import Checkpoint
+from qfres_cli.backends.devices.opening import open_hardware
+from qfres_cli.backends.protocol import Device, Quote, overall
+from qfres_cli.backends.simulators.numpy_engine import chunk_patches
 from qfres_cli.circuits import export
+from qfres_cli.core.limits import require_memory
 from qfres_cli.core.signals import Array, Source
+from qfres_cli.errors import QfresError
 from qfres_cli.pipeline import capacity
-from qfres_cli.pipeline.calibrating import patches_to_learn_from, with_calibration
+from qfres_cli.pipeline.calibrating import Calibration, patches_to_learn_from, with_calibration
+from qfres_cli.pipeline.counting import demand
 from qfres_cli.pipeline.plan import Plan, encoded_chunks, stations_for, wanted_copies
 from qfres_cli.pipeline.totals import psnr
 from qfres_cli.report import document
@@ -24,15 +30,27 @@ _PYTHON_BYTES = 50_000_000
 """The interpreter with NumPy and a decoder loaded."""
 
 
-def _chip(source: Source, plan: Plan) -> tuple[Stations, Device | None, list[str]]:
-    """The stations that would run and their device, by its snapshot, and any warning."""
+def _chip(source: Source, plan: Plan) -> tuple[Stations, list[Device], list[str]]:
+    """The stations that would run, their places by the device's snapshot, and any warning."""
     options, stations = plan.options, stations_for(source, plan)
-    if options.copies == 1 and not (options.calibrate and options.target_psnr):
-        return stations, None, []
+    if stations.circuits == options.copies == 1 and not (options.calibrate and options.target_psnr):
+        return stations, [], []
     wanted, programs = wanted_copies(source, plan), stations.programs(plan.program)
-    devices, warnings = backends.expected_devices(options.backend, programs, wanted)
-    device = overall(devices) if devices else None
-    return replace(stations, copies=device.copies if device else wanted.most), device, warnings
+    devices, warnings = backends.expected_devices(options, programs, wanted)
+    copies = devices[0].copies if devices else wanted.most
+    return replace(stations, copies=copies), devices, warnings
+
+
+def _quote(
+    source: Source, plan: Plan, stations: Stations, calibration: Calibration | None
+) -> Quote | None:
+    """The jobs of a backend that runs every shot, packed as a real run packs them."""
+    size = 16 * plan.program.amplitudes * plan.patch_count(source)
+    require_memory(size, "holding every state", "use a smaller input")
+    programs, copies = stations.programs(plan.program), wanted_copies(source, plan)
+    hardware = open_hardware(plan.options, programs, Checkpoint(), None, copies)
+    wanted, _ = demand(source, plan, chunk_patches(plan.program), stations, calibration)
+    return hardware.quote(wanted)
 
 
 def _shots_and_noise(source: Source, plan: Plan, stations: Stations) -> tuple[int, Array, float]:
@@ -59,8 +77,9 @@ def dry_run(
     source: Source, plan: Plan, path: str | None, output: Output, held_bytes: int
 ) -> Forecast:
     """The report of a run that is not made. The files themselves keep `held_bytes` in memory."""
-    stations, device, warnings = _chip(source, plan)
-    known_shots, added_variance = 0, 0.0
+    stations, devices, warnings = _chip(source, plan)
+    backend, device = plan.options.backend, overall(devices) if devices else None
+    calibration, known_shots, added_variance = None, 0, 0.0
     if plan.options.calibrate:
         known = patches_to_learn_from(source, plan)
         plan, calibration = with_calibration(source, plan, known, stations, device)
@@ -76,12 +95,20 @@ def dry_run(
     shot = {"predicted_rmse": rmse, "predicted_psnr": psnr(rmse, source.full_scale)}
     workers = capacity.workers(plan.options, plan.program)
     working = capacity.working_memory(source, plan.tiling, plan.program, workers)
-    seconds, is_known = None, False
-    if gates:
-        backend, cnots = plan.options.backend, gates["with_preparation_cnots"]
-        each, is_known = timing.guess_shot_seconds(backend.device_name, cnots)
-        executions = stations.executions(by_station, known_shots)
-        seconds = timing.run_seconds(executions, [each] * stations.circuits)
+    seconds, is_known, quote = None, False, None
+    try:
+        quote = _quote(source, plan, stations, calibration) if backend.runs_every_shot else None
+    except QfresError as refusal:
+        warnings.append(f"there is no quote, as the run would stop: {refusal}")
+    if gates and backend.kind != "vendor":
+        name, cnots = (
+            backend.name if backend.given else backend.device_name,
+            gates["with_preparation_cnots"],
+        )
+        guess, is_known = timing.guess_shot_seconds(name, cnots, plan.options.rep_delay)
+        each = [device.shot_seconds for device in devices] or [guess] * stations.circuits
+        seconds = timing.run_seconds(stations.executions(by_station, known_shots), each)
+        seconds = quote.seconds if quote else seconds
         if backend.is_device and not is_known:
             warnings.append(
                 f"the device time is a guess for an IBM Heron, as no device is known for "
@@ -97,4 +124,7 @@ def dry_run(
         "device_known": is_known,
         "device_copies": stations.copies,
         "device_seconds": seconds,
+        "quote": {"jobs": quote.jobs, "circuits": quote.circuits, "shots": quote.shots}
+        if quote
+        else None,
     }

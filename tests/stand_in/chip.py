@@ -2,6 +2,7 @@
 
 import numpy as np
 from qiskit.circuit import ParameterExpression
+from qiskit.circuit.library import RXGate, RZZGate
 
 
 class Calibration:
@@ -64,7 +65,13 @@ def _angles(angle, values):
     return np.atleast_1d(found)
 
 
-def _probabilities(group, instructions, values, rows):
+def _matrix(item, twist):
+    """A gate, then `twist` times an error that is the same in every shot."""
+    error = RXGate(0.02 * twist) if len(item.qubits) == 1 else RZZGate(0.05 * twist)
+    return error.to_matrix() @ item.matrix if twist else item.matrix
+
+
+def _probabilities(group, instructions, values, rows, twist):
     """Of shape (rows, 2^qubits). The group's first qubit is the top bit."""
     state = np.zeros((2,) * len(group) + (rows,), complex)
     state[(0,) * len(group)] = 1
@@ -74,24 +81,26 @@ def _probabilities(group, instructions, values, rows):
             np.moveaxis(state, axes[0], 0)[1] *= np.exp(1j * _angles(item.params[0], values))
         elif item.name != "measure":
             front = np.moveaxis(state, axes, range(len(axes)))
-            turned = item.matrix @ front.reshape(len(item.matrix), -1)
+            turned = _matrix(item, twist) @ front.reshape(len(item.matrix), -1)
             state = np.moveaxis(turned.reshape(front.shape), range(len(axes)), axes)
     return (np.abs(state) ** 2).reshape(-1, rows).T
 
 
-def run(circuit, arguments, shots, calibration, errors, random):
+def run(circuit, arguments, shots, calibration, errors, random, strength=1):
     """Each classical register's bits by its name, of shape (rows, shots, bits).
 
     `arguments` is (rows, parameters). With "gates" among `errors`, a group gives a random outcome
     whenever one of its gates fails. With "readout", bits are misread as the calibration says.
+    With "coherent", gates turn too far. `strength` multiplies both kinds of gate error.
     """
     rows, values = len(arguments), dict(zip(circuit.parameters, arguments.T, strict=True))
     bits = np.zeros((rows, shots, circuit.num_clbits), bool)
+    twist = strength if "coherent" in errors else 0
     for group, instructions in _groups(circuit):
-        chances = _probabilities(group, instructions, values, rows)
+        chances = _probabilities(group, instructions, values, rows, twist)
         if "gates" in errors:
             gates = (calibration.gates[i.name, q] for i, q in instructions if i.name != "measure")
-            fidelity = np.prod([1 - gate.get("gate_error", 0) for gate in gates])
+            fidelity = np.prod([1 - strength * gate.get("gate_error", 0) for gate in gates])
             chances = fidelity * chances + (1 - fidelity) / chances.shape[1]
         counts = random.multinomial(shots, chances / chances.sum(axis=1, keepdims=True))
         outcomes = np.tile(np.arange(counts.shape[1], dtype=np.uint16), rows).repeat(counts.ravel())

@@ -28,6 +28,7 @@ from qfres_cli.backends.devices import ibm, ibm_queue
 from stand_in import chip
 
 TOKEN = "SECRET"
+MAX_INSTRUCTIONS = 26.8e6
 _SNAPSHOTS = Path(runtime.__file__).parent / "fake_provider" / "backends"
 _JOB_SECONDS = 3 * 3600
 _BATCH_SECONDS = {"open": 600}  # and 8 hours on other plans
@@ -69,6 +70,8 @@ class Job:
     seconds: float
     """What is billed."""
     circuits: int = 1
+    cap: int | None = None
+    """The seconds after which the client wants it ended."""
     reason: str | None = None
     """Why it fails, if it does."""
     cancelled: bool = False
@@ -100,6 +103,8 @@ def _no_network(*arguments, **options):
 class Service:
     """`instances` and `errors` (see `chip.run`) count only when `folder` is new.
 
+    With "drift" among the errors, gate errors are 30% higher and lower in turn from job to job.
+
     `faults` maps an event to what happens at its first, second, ... occurrence. The events are
     "posting" and "accepted" (before and after a job is taken), "running", "listing", "polling"
     and "results". What may happen is None, an HTTP status, "drop" (the connection),
@@ -109,6 +114,8 @@ class Service:
     def __init__(self, folder, patched, instances=(OPEN,), errors=()):
         self.folder, self.faults = Path(folder).absolute(), {}
         self.queue_seconds = 3
+        self.usage = None
+        """What to report of the instance in place of its seconds."""
         self.requests = []
         self._served = {}
         if not (self.folder / "state.json").exists():
@@ -256,6 +263,8 @@ class Service:
         return sum(job.seconds for job in own if job.start + job.seconds <= until)
 
     def _usage(self, request):
+        if self.usage is not None:
+            return self.usage
         used, limit = self._billed(request, request.state.clock), request.instance.limit_seconds
         if limit is None:
             return {"usage_consumed_seconds": used}
@@ -279,9 +288,13 @@ class Service:
         rows, device = sum(len(arguments) for _, arguments in work), body["backend"]
         if shots > 100_000 or rows * shots > 10_000_000:
             raise _Reply(400, "too many executions")
-        if sum(len(arguments) * chip.instructions(c) for c, arguments in work).max() > 26.8e6:
+        if (
+            sum(len(arguments) * chip.instructions(c) for c, arguments in work).max()
+            > MAX_INSTRUCTIONS
+        ):
             raise _Reply(400, "too many instructions for a qubit")
-        pause = self.served(device, "conf")["default_rep_delay"] * 1e-6
+        pause = body["params"]["options"].get("rep_delay")
+        pause = pause or self.served(device, "conf")["default_rep_delay"] * 1e-6
         calibration = chip.Calibration(self.served(device, "props"))
         each = sum(len(a) * (pause + chip.duration(c, calibration)) for c, a in work)
         job = Job(
@@ -295,6 +308,7 @@ class Service:
             start=state.clock + self.queue_seconds,
             seconds=2 + shots * each,
             circuits=len(work),
+            cap=body.get("cost"),
         )
         self._schedule(job, request)
         (self.folder / f"{job.id}.json").write_text(json.dumps(body["params"]))
@@ -313,8 +327,8 @@ class Service:
             job.seconds, job.reason = 0, "its batch has ended"
         elif self._billed(request, math.inf) + job.seconds > (instance.limit_seconds or math.inf):
             job.start = _NEVER
-        elif job.seconds > _JOB_SECONDS:
-            job.seconds, job.reason = _JOB_SECONDS, "it ran too long"
+        elif job.seconds > (cap := job.cap or _JOB_SECONDS):
+            job.seconds, job.reason = cap, "it ran too long"
         elif self._event("running"):
             job.reason = "a qubit caught fire"
 
@@ -364,10 +378,12 @@ class Service:
             return ""
         params = json.loads((self.folder / f"{job.id}.json").read_text())
         calibration = chip.Calibration(self.served(job.device, "props"))
-        random = np.random.default_rng(int(job.id.removeprefix("job")))
+        number, errors = int(job.id.removeprefix("job")), request.state.errors
+        random = np.random.default_rng(number)
+        strength = 1 + 0.3 * (-1) ** number if "drift" in errors else 1
         (work, shots), data = _program(params), []
         for circuit, arguments in work:
-            bits = chip.run(circuit, arguments, shots, calibration, request.state.errors, random)
+            bits = chip.run(circuit, arguments, shots, calibration, errors, random, strength)
             packed = {name: models.CompressedTensorModel.from_numpy(v) for name, v in bits.items()}
             data.append({"results": packed, "metadata": {}})
         return models.QuantumProgramResultModel(

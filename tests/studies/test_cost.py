@@ -1,9 +1,11 @@
 import os
+from pathlib import Path
 
 import numpy as np
 import pytest
 from oracles import AUDIO, IMAGE
 
+import qfres_cli
 from qfres_cli.backends.simulators.numpy_engine import NumpyBackend
 
 
@@ -50,3 +52,29 @@ def test_a_dry_run_says_when_it_guesses_the_device(qfres):
     words = ("down", IMAGE, "--shots", 100, "--dry-run", "--backend")
     assert "guess" in qfres.warnings(*words, "ibm:least-busy")
     assert "guess" not in qfres.warnings(*words, "ibm:fez")
+
+
+@pytest.mark.parametrize(
+    ("function", "size", "shape"),
+    [
+        (qfres_cli.downsample, 1, [4, 3, 8]),
+        (qfres_cli.upsample, 1, [16, 3, 32]),
+        (qfres_cli.resize, (6, 12), [6, 3, 12]),
+    ],
+)
+def test_pythons_dry_run_gives_the_cost_and_no_samples(function, size, shape, random):
+    array, options = random.random((8, 3, 16)), {"channel_axis": -2, "shots": 10}
+    expected = function(array, size, dry_run=True, checkpoint="kept", **options)
+    shots = function(array, size, **options).report["shots"]["total"]
+    assert (expected.samples.size, expected.report["output"]["shape"]) == (0, shape)
+    assert (expected.report["shots"]["total"], expected.report["quote"]) == (shots, None)
+    assert repr(expected) == f"<Result: a dry run, {shots:,} shots>"
+    assert not any(Path().iterdir())
+
+
+def test_a_files_dry_run_quotes_with_no_account_and_writes_nothing():
+    np.save("in.npy", np.arange(32.0))
+    options = {"pad": 1, "patch": 2, "backend": "ibm:manila", "shots": 10}
+    report = qfres_cli.resample_file("in.npy", dry_run=True, **options)
+    assert report["quote"] == {"jobs": 1, "circuits": 16, "shots": 160}
+    assert [path.name for path in Path().iterdir()] == ["in.npy"]

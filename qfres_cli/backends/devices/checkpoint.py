@@ -7,7 +7,7 @@ import os
 import sys
 from collections.abc import Iterator
 from pathlib import Path
-from typing import Any
+from typing import IO, Any
 
 import numpy as np
 
@@ -65,7 +65,7 @@ class Checkpoint:
 
 
 def default_root() -> Path:
-    """Where IBM runs are kept unless told: one place, so that a rerun from anywhere finds them."""
+    """Where paid runs are kept unless told: one place, so that a rerun from anywhere finds them."""
     state = os.environ.get("XDG_STATE_HOME") or Path.home() / ".local" / "state"
     return Path(state) / "qfres" / "checkpoints"
 
@@ -82,25 +82,34 @@ def task_hash(source: Source, task: Record) -> str:
     return digest.hexdigest()[:32]
 
 
+def _lock(file: IO[str]) -> None:
+    """Hold a lock until the file is closed or the process ends. Raises if another has it."""
+    if sys.platform == "win32":
+        import msvcrt
+
+        msvcrt.locking(file.fileno(), msvcrt.LK_NBLCK, 1)
+    else:
+        import fcntl
+
+        fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
+
+
 @contextlib.contextmanager
 def opened(folder: Path) -> Iterator[Checkpoint]:
     """The checkpoint in `folder`, locked so that two runs cannot both buy what it lacks."""
     try:
         folder.mkdir(parents=True, exist_ok=True)
-        lock = (folder / "lock").open("w")
+        lock = (folder / "lock").open("a")
     except OSError as error:
         raise InputError(
             f"cannot keep a checkpoint in {folder} ({error.strerror}): give --checkpoint a folder "
             "that you may write to"
         ) from error
     with lock:
-        if sys.platform != "win32":
-            import fcntl
-
-            try:
-                fcntl.flock(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
-            except BlockingIOError:
-                raise InputError(
-                    f"another qfres is using the checkpoint {folder}: wait for it to finish"
-                ) from None
+        try:
+            _lock(lock)
+        except (BlockingIOError, PermissionError):  # the second is Windows's
+            raise InputError(
+                f"another qfres is using the checkpoint {folder}: wait for it to finish"
+            ) from None
         yield Checkpoint(folder)

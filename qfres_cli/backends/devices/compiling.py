@@ -132,13 +132,16 @@ def _readout(backend: BackendV2, qubits: list[int], ibm: bool) -> Array | None:
     return np.array(matrices, float)
 
 
-def expected_fidelity(backend: BackendV2, circuit: QuantumCircuit) -> float:
+def expected_fidelity(backend: BackendV2, circuit: QuantumCircuit) -> float | None:
     """The chance that no gate fails: the product of 1 - error over a compiled circuit's gates.
 
     Readout errors are left out, as they can be corrected. The result is 0 if the backend does
-    not offer one of the instructions on its qubits.
+    not offer one of the instructions on its qubits. It is None if the provider's compiler used a
+    gate that the target does not list at all, as IQM's does to move a state into a resonator.
     """
     target, uses = backend.target, instruction_counts(circuit)
+    if any(name not in target for name, _ in uses):
+        return None
     if not all(target.instruction_supported(name, qubits) for name, qubits in uses):
         return 0.0
     return math.prod(
@@ -161,7 +164,8 @@ def describe(backend: BackendV2, circuit: QuantumCircuit, *, ibm: bool, copies: 
 
     Of several copies side by side, the gates and the fidelity are those of the mean one.
     """
-    fidelity = expected_fidelity(backend, circuit) ** (1 / copies)
+    together = expected_fidelity(backend, circuit)
+    fidelity = together and together ** (1 / copies)
     gates = round(circuit.num_nonlocal_gates() / copies)
     device = Device(
         name=backend.name,
@@ -173,7 +177,7 @@ def describe(backend: BackendV2, circuit: QuantumCircuit, *, ibm: bool, copies: 
         fidelity=fidelity,
         copies=copies,
     )
-    if fidelity < HOPELESS_FIDELITY:
+    if fidelity is not None and fidelity < HOPELESS_FIDELITY:
         device.warnings.append(
             f"with {counted(gates, 'two-qubit gate')} on {backend.name} the expected fidelity is "
             f"{fidelity:.2g}, so the result is mostly noise: use --method haar or a smaller --patch"
@@ -201,7 +205,8 @@ def recheck(backend: BackendV2, circuit: QuantumCircuit, stored: Device, *, ibm:
         changes.append(
             f"the fidelity has fallen from {stored.fidelity:.2g} to {today.fidelity:.2g}"
         )
-    warnings = [] if stored.warnings else today.warnings
+    was_hopeless = stored.fidelity is not None and stored.fidelity < HOPELESS_FIDELITY
+    warnings = [] if was_hopeless else today.warnings
     if changes:
         warnings.append(
             f"{qubits} have drifted since its first shots ({'; '.join(changes)}): another "

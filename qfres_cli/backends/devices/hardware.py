@@ -3,28 +3,39 @@
 A job is written down before it is sent, again when it has an id, and again with its counts.
 """
 
+import contextlib
 import uuid
-from collections.abc import Callable, Sequence
-from dataclasses import replace
+from collections.abc import Callable, Iterator, Sequence
 from functools import cached_property
 
 import numpy as np
 from qiskit import QuantumCircuit
 
-from qfres_cli.backends.devices import compiling, placement, timing
+from qfres_cli.backends.devices import compiling, placement, providers, timing
 from qfres_cli.backends.devices.checkpoint import Checkpoint
 from qfres_cli.backends.devices.jobs import IDLE, MAX_JOB_ANGLES, Job, Limits, Shortfall, shortfall
-from qfres_cli.backends.devices.queues import JobFailed, Order, Queue, Work, job_seconds
+from qfres_cli.backends.devices.queues import (
+    JobFailed,
+    JobOutOfReach,
+    Order,
+    Queue,
+    Work,
+    job_seconds,
+)
 from qfres_cli.backends.devices.records import DeviceRecord, JobRecord
-from qfres_cli.backends.protocol import ONE_COPY, Copies, Demand, overall
+from qfres_cli.backends.protocol import Confirm, Copies, Demand, Quote, StopSending, overall
 from qfres_cli.circuits.preparation import angles
-from qfres_cli.core.limits import MAX_NOISY_QUBITS
 from qfres_cli.core.signals import Array
 from qfres_cli.core.wording import counted
 from qfres_cli.errors import QfresError
 from qfres_cli.methods.stages import Program
+from qfres_cli.options import Options
 
 _FAILURES_SHOWN = 3
+_MOVED = (
+    "the service may move the circuit to other qubits, so their readout errors are not known: "
+    "--run-options verbatim=true forbids that"
+)
 
 
 class Hardware:
@@ -39,27 +50,37 @@ class Hardware:
         connect: Callable[[], Queue],
         programs: Sequence[Program],
         checkpoint: Checkpoint,
-        copies: Copies = ONE_COPY,
+        copies: Copies,
+        options: Options,
+        confirm: Confirm,
     ) -> None:
         self._connect, self._programs, self._checkpoint = connect, programs, checkpoint
+        self._confirm = confirm
         self._circuits: list[QuantumCircuit] = []
         if checkpoint.load("device"):
             self._stored = [DeviceRecord.load(checkpoint, n) for n in range(len(programs))]
         else:
             backend, ibm = self._queue.backend, self._queue.ibm
-            if copies.auto and not ibm and "seed_simulator" in backend.options:
-                # A simulator holds all copies in one state, so a full chip would never finish.
-                most = max(1, MAX_NOISY_QUBITS // programs[0].width)
-                copies = replace(copies, most=min(copies.most, most))
-            placed = placement.placed_all(backend, programs, copies, ibm=ibm)
+            pause = options.rep_delay
+            placed = placement.placed_all(backend, programs, copies, ibm=ibm, rep_delay=pause)
             self._circuits = [place.together for place in placed]
             self._stored = [DeviceRecord.of(place.device, place.together) for place in placed]
         self.devices = [stored.device for stored in self._stored]
         self.device = overall(self.devices)
+        given = options.backend.given
+        moves = given is not None and providers.may_move_qubits(given, options.run_options or {})
+        if moves and self.device.readout is not None:
+            for device in (self.device, *self.devices):
+                device.readout = None
+            self._warn([_MOVED])
 
     @cached_property
     def _queue(self) -> Queue:
         return self._connect()
+
+    def quote(self, demand: Demand) -> Quote | None:
+        """What `measure` would send if nothing were stored, or None if no shot is wanted."""
+        return self._queue.offer(self._order(demand, [], []))[1] if demand.wanted.any() else None
 
     def measure(self, demand: Demand) -> tuple[Array, int]:
         """Counts of shape (outcomes, patches), and how many of their shots earlier runs bought."""
@@ -92,19 +113,22 @@ class Hardware:
 
         Failed jobs are looked for too. One that was only missed must not be bought again.
         """
-        instance, notes, unexplained = self._stored[0].instance, [], []
+        instance, notes, unexplained, untraced = self._stored[0].instance, [], [], []
         if instance and _in_state(records, "sent") and not self._queue.has_instance(instance):
             raise QfresError(
                 "the checkpoint's unfinished jobs were sent from another IBM account: use that "
                 "account, or start afresh with another --checkpoint"
             )
         for record in _in_state(records, "sent") + _in_state(records, "failed"):
-            found = self._queue.find(record)
+            with self._reaching(record):
+                found = self._queue.find(record)
+            if found == "untraceable" and record.state == "sent":
+                untraced.append(f"job {record.job_id}" if record.job_id else "its last job")
             if found == "missing" and record.job_id:
                 notes.append(f"job {record.job_id} is gone from the account")
                 if record.state == "sent" and not instance:
                     unexplained.append(record.job_id)
-            record.state = "failed" if found == "missing" else "sent"
+            record.state = "sent" if found in ("pending", "ended") else "failed"
             if found != "ended":
                 record.save(self._checkpoint)
             elif failure := self._fetch(record):
@@ -115,7 +139,31 @@ class Hardware:
                 f"this account has no job {', '.join(unexplained)}: if another account sent it, "
                 "use that one; if it was deleted, run the same command to buy its shots again"
             )
+        if untraced:
+            raise QfresError(
+                f"an earlier run left {untraced[-1]} unfinished, and it cannot be found again, but "
+                "may have been paid for: check with the vendor, then run the same command to buy "
+                "its shots anew"
+            )
         return notes
+
+    def _order(self, demand: Demand, records: list[JobRecord], notes: list[str]) -> Order:
+        copies = self.device.copies
+        limits = Limits(
+            rows=np.array([MAX_JOB_ANGLES // each.num_parameters for each in self._circuits]),
+            executions=np.full(len(self._circuits), timing.MAX_EXECUTIONS),
+            station_of=demand.circuit_of * copies + demand.copy_of,
+            copies=copies,
+        )
+        return Order(
+            demand,
+            *_shortfalls(records, demand),
+            devices=self.devices,
+            limits=limits,
+            first_number=1 + max((record.number for record in records), default=-1),
+            pending_seconds=self._seconds(_in_state(records, "sent"), demand),
+            warnings=self.device.warnings + notes[-_FAILURES_SHOWN:],
+        )
 
     def _buy(self, demand: Demand, records: list[JobRecord], notes: list[str]) -> None:
         """Send jobs for the shortfall, once they are approved, and add them to `records`."""
@@ -125,23 +173,9 @@ class Hardware:
             pairs = zip(self._circuits, self.devices, strict=True)
             changes = [compiling.recheck(queue.backend, *pair, ibm=queue.ibm) for pair in pairs]
             self._warn(max(changes, key=len))  # one circuit's warnings stand for all
-        copies = self.device.copies
-        limits = Limits(
-            rows=np.array([MAX_JOB_ANGLES // each.num_parameters for each in self._circuits]),
-            executions=np.full(len(self._circuits), timing.MAX_EXECUTIONS),
-            station_of=demand.circuit_of * copies + demand.copy_of,
-            copies=copies,
-        )
-        order = Order(
-            demand,
-            *_shortfalls(records, demand),
-            devices=self.devices,
-            limits=limits,
-            first_number=1 + max((record.number for record in records), default=-1),
-            pending_seconds=self._seconds(_in_state(records, "sent"), demand),
-            warnings=self.device.warnings + notes[-_FAILURES_SHOWN:],
-        )
-        jobs = queue.approved_jobs(order)
+        order = self._order(demand, records, notes)
+        jobs, quote = queue.offer(order)
+        self._confirm(quote)
         self._stored[0].instance = queue.instance()
         for number in reversed(range(len(self._stored))):  # the first says that all are there
             self._stored[number].save(self._checkpoint, number)
@@ -158,6 +192,8 @@ class Hardware:
                     raise self._stopped_by([f"a job was refused ({error})"]) from None
                 finally:
                     record.save(self._checkpoint)
+                if queue.one_at_a_time and (failure := self._fetch(record)):
+                    raise self._stopped_by([failure])
 
     def _work(self, job: Job, demand: Demand) -> Work:
         """The job's circuits and angles. An idle copy repeats the job's first patch."""
@@ -174,22 +210,42 @@ class Hardware:
         """Store a job's counts, or say why it has none."""
         failure = None
         try:
-            record.counts, record.state = self._queue.fetch(record), "done"
+            with self._reaching(record):
+                record.counts = self._queue.fetch(record, self._programs[0].measured_qubits)
+            record.state = "done"
         except JobFailed as error:
             record.state, failure = "failed", f"job {record.job_id} failed ({error})"
         record.save(self._checkpoint)
         return failure
+
+    @contextlib.contextmanager
+    def _reaching(self, record: JobRecord) -> Iterator[None]:
+        """Stop the run if the job is out of reach. Its record stays as it is."""
+        try:
+            yield
+        except JobOutOfReach as error:
+            remedy = "give --checkpoint so that a rerun can look for such a job"
+            if folder := self._checkpoint.folder:
+                remedy = (
+                    "the same command looks for it again. If the vendor has lost it, delete "
+                    f"{folder / record.name}.npz to buy its shots anew"
+                )
+            raise StopSending(
+                f"job {record.job_id} may have been paid for, but cannot be fetched ({error}), so "
+                f"nothing more was sent: {remedy}"
+            ) from error
 
     def _stopped_by(self, failures: list[str]) -> QfresError:
         shown = failures[:_FAILURES_SHOWN]
         if others := len(failures) - len(shown):
             shown.append(f"and {counted(others, 'more job')}")
         remedy = (
-            "the other jobs are kept, so the same command repeats only what failed"
+            "the other jobs are kept, so the same command buys only what is missing"
             if self._checkpoint.active
             else "give --checkpoint so that a rerun keeps the jobs that succeed"
         )
-        return QfresError(f"{'; '.join(shown)}: {remedy}")
+        kind = StopSending if self._queue.one_at_a_time else QfresError
+        return kind(f"{'; '.join(shown)}: {remedy}")
 
 
 def _in_state(records: list[JobRecord], state: str) -> list[JobRecord]:

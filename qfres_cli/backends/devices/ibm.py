@@ -13,14 +13,12 @@ from qiskit.providers import BackendV2
 from qiskit.providers.exceptions import QiskitBackendNotFoundError
 from qiskit_ibm_runtime.accounts import AccountNotFoundError
 
-from qfres_cli.backends.devices.queues import JobFailed
+from qfres_cli.backends.devices.queues import RETRY_SECONDS, JobFailed
 from qfres_cli.backends.protocol import Instance
 from qfres_cli.errors import QfresError, UsageError
 
 T = TypeVar("T")
 
-RETRY_SECONDS = (1, 4, 15)
-"""The pauses before each new try of a call that failed."""
 RATE_LIMITED = 429
 RATE_WINDOW_SECONDS = 60
 """IBM counts requests by the minute."""
@@ -45,13 +43,31 @@ def without_tokens(error: BaseException) -> str:
     return text
 
 
-def http_status(error: BaseException | None) -> int | None:
-    """The status of the reply behind an error. The runtime keeps it only in the error's causes."""
+def _causes(error: BaseException | None) -> Iterator[BaseException]:
     while error is not None:
-        if (response := getattr(error, "response", None)) is not None:
-            return response.status_code
+        yield error
         error = error.__cause__ or error.__context__
-    return None
+
+
+def http_status(error: BaseException) -> int | None:
+    """The status of the reply behind an error. The runtime keeps it only in the error's causes."""
+    replies = (getattr(cause, "response", None) for cause in _causes(error))
+    return next((reply.status_code for reply in replies if reply is not None), None)
+
+
+def is_local(error: BaseException) -> bool:
+    """Whether an error arose on this machine, with no request or connection behind it."""
+    return not any(isinstance(cause, OSError) for cause in _causes(error))
+
+
+def private(owner: object, name: str) -> Any:
+    """An attribute for which the runtime has no public name, and which may therefore go."""
+    if not hasattr(owner, name):
+        raise QfresError(
+            f"qiskit-ibm-runtime {runtime.__version__} has no {name}, which qfres needs so as not "
+            'to pay twice: in your clone of qfres, run pip install ".[ibm]" for a version that has'
+        )
+    return getattr(owner, name)
 
 
 def service_failure(doing: str, error: Exception) -> QfresError:
@@ -124,19 +140,25 @@ def find_backend(service: Any, name: str | None, qubits: int) -> BackendV2:
 
 
 def read_instance(service: Any, device: str, crn: str) -> Instance:
-    """The plan and the remaining time of the instance with this id."""
+    """The plan of the instance with this id, and what it has left."""
 
     def attempt() -> Instance:
         listed = {found["crn"]: found for found in service.instances()}.get(crn, {})
         service.backend(device, instance=crn)  # `usage` is that of the instance last used
         usage = service.usage()
+
+        def left(bound: str, unit: str) -> float | None:
+            most = usage.get(f"usage_{bound}_{unit}")
+            used = usage.get(f"usage_consumed_{unit}") or 0
+            return None if most is None else max(most - used, 0)
+
         return Instance(
             name=listed.get("name", crn),
             plan=listed.get("plan", "unknown"),
             free=listed.get("pricing_type") in ("free", "trial"),
-            seconds_left=0
-            if usage.get("usage_limit_reached")
-            else usage.get("usage_remaining_seconds"),
+            seconds_left=0 if usage.get("usage_limit_reached") else left("limit", "seconds"),
+            units_left=left("limit", "ru"),
+            past_allocation=0 in (left("allocation", "seconds"), left("allocation", "ru")),
         )
 
     return with_retries("reading the time left", attempt)

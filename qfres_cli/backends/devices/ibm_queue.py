@@ -1,6 +1,7 @@
 """Run jobs on IBM's hardware, through the runtime's Sampler in batches."""
 
 import contextlib
+import math
 import time
 from collections.abc import Callable, Iterator
 from dataclasses import replace
@@ -16,9 +17,16 @@ from requests.adapters import HTTPAdapter
 
 from qfres_cli.backends.devices import ibm, timing
 from qfres_cli.backends.devices.jobs import IDLE, Job, pack
-from qfres_cli.backends.devices.queues import Found, JobFailed, Order, Work, job_seconds
+from qfres_cli.backends.devices.queues import (
+    RETRY_SECONDS,
+    Found,
+    JobFailed,
+    Order,
+    Work,
+    job_seconds,
+)
 from qfres_cli.backends.devices.records import JobRecord
-from qfres_cli.backends.protocol import Confirm, Quote
+from qfres_cli.backends.protocol import Quote
 from qfres_cli.core.signals import Array
 from qfres_cli.core.wording import count_text, duration_text
 from qfres_cli.errors import QfresError
@@ -41,6 +49,8 @@ _MAX_INSTRUCTIONS = 26_800_000
 """IBM's limit on a job's low-level instructions for one qubit. qfres counts them for every row."""
 _GATE_INSTRUCTIONS, _ROW_INSTRUCTIONS = 5, 60
 """The most for one gate, and those to initialise and to measure a qubit."""
+_CAP_FACTOR, _CAP_SECONDS = 2, 60
+"""IBM is told to end a job after this many times its estimate, plus these seconds."""
 _ENDED_BADLY = (
     runtime.RuntimeJobFailureError,
     runtime.RuntimeJobMaxTimeoutError,
@@ -49,13 +59,22 @@ _ENDED_BADLY = (
 
 
 class IbmQueue:
-    """Each job carries a tag of its own, which finds it if its id never comes back."""
+    """Each job carries a tag of its own, which finds it if its id never comes back.
 
-    ibm = True
+    Args:
+        service: The runtime's. A dry run has None, and can only `offer`.
+        find_backend: Gives the device, once it is needed.
+        rep_delay: The microseconds between shots, if not the device's own.
+    """
 
-    def __init__(self, service: Any, find_backend: Callable[[], BackendV2], confirm: Confirm):
+    ibm, one_at_a_time = True, False
+
+    def __init__(
+        self, service: Any, find_backend: Callable[[], BackendV2], rep_delay: float | None
+    ) -> None:
         self.warnings: list[str] = []
-        self._service, self._find_backend, self._confirm = service, find_backend, confirm
+        self._service, self._find_backend, self._rep_delay = service, find_backend, rep_delay
+        self._session: Any = None  # the runtime's HTTP session, unless it runs locally
         self._jobs: dict[str, Any] = {}  # the runtime's job objects, by tag
         self._reposted: set[str] = set()  # the tags of jobs that may have arrived twice
         self._batch: Any = None
@@ -70,8 +89,9 @@ class IbmQueue:
         return backend
 
     def instance(self) -> str | None:
-        """The runtime has no public name for this. Its local mode has no instance."""
-        return None if self._service.is_local else self.backend._instance
+        """The runtime's local mode has no instance."""
+        offline = self._service is None or self._service.is_local
+        return None if offline else ibm.private(self.backend, "_instance")
 
     def has_instance(self, instance: str) -> bool:
         """Whether the account lists this instance."""
@@ -81,27 +101,20 @@ class IbmQueue:
         listed = ibm.with_retries("listing the instances", self._service.instances)
         return [instance["crn"] for instance in listed]
 
-    def approved_jobs(self, order: Order) -> list[Job]:
-        """Size the jobs to fit a batch, check them against the time left, and ask."""
-        crn, name = self.instance(), self.backend.name
-        payer = ibm.read_instance(self._service, name, crn) if crn else None
+    def offer(self, order: Order) -> tuple[list[Job], Quote]:
+        """Size the jobs to fit a batch, and check them against what the instance has left."""
+        payer = None
+        if crn := self.instance():
+            client = ibm.private(self._service, "_get_api_client")(crn)
+            self._session = ibm.private(client, "_session")
+            payer = ibm.read_instance(self._service, self.backend.name, crn)
         long_lived = payer is not None and payer.plan not in ("open", "unknown")
         self._batch_life = _LONG_BATCH_SECONDS if long_lived else _SHORT_BATCH_SECONDS
         self._seconds = lambda job: job_seconds(job, order.demand, order.devices)
-        jobs = packed(order, self._batch_life)
-        first_known = len(order.demand.wanted) - order.demand.known
-        quote = Quote(
-            device=name,
-            jobs=len(jobs),
-            shots=sum(job.patch_shots for job in jobs),
-            seconds=sum(map(self._seconds, jobs)),
-            instance=payer,
-            copies=order.limits.copies,
-            calibration=sum(job.shots * int((job.patches >= first_known).sum()) for job in jobs),
-        )
-        warnings = order.warnings + _check_time_left(quote, order.pending_seconds)
-        self._confirm(replace(quote, warnings=tuple(warnings)))
-        return jobs
+        jobs = _packed(order, self._batch_life)
+        quote = replace(order.quote(jobs), seconds=sum(map(self._seconds, jobs)), instance=payer)
+        warnings = (*quote.warnings, *_check_what_is_left(quote, order.pending_seconds))
+        return jobs, replace(quote, warnings=warnings)
 
     @contextlib.contextmanager
     def sending(self) -> Iterator[None]:
@@ -132,6 +145,10 @@ class IbmQueue:
         """Submit one job. Unless IBM clearly refused it, it may have arrived despite an error."""
         sampler = runtime.Sampler(mode=self._batch_for(record.job))
         sampler.options.environment.job_tags = ["qfres", record.tag]
+        cap = _CAP_FACTOR * self._seconds(record.job) + _CAP_SECONDS
+        sampler.options.max_execution_time = min(math.ceil(cap), timing.MAX_JOB_SECONDS)
+        if self._rep_delay is not None:
+            sampler.options.execution.rep_delay = self._rep_delay / 1e6
         posts = waits = 0
         while record.tag not in self._jobs:
             try:
@@ -141,6 +158,10 @@ class IbmQueue:
                 status = ibm.http_status(error)
                 if status == ibm.RATE_LIMITED and (waits := waits + 1) <= _RATE_WAITS:
                     time.sleep(ibm.RATE_WINDOW_SECONDS)
+                elif ibm.is_local(error):
+                    raise JobFailed(
+                        f"by IBM's runtime, here: {ibm.without_tokens(error)}"
+                    ) from None
                 elif status and status < 500 and status != 408:  # 408 is a timeout
                     raise JobFailed(ibm.without_tokens(error)) from None
                 elif not self._find_by_tag(record.tag, _LOOK_UP_SECONDS):
@@ -155,10 +176,9 @@ class IbmQueue:
 
         It has no option for that, so its HTTP session gets an adapter that never retries.
         """
-        if self._service.is_local:
+        if (session := self._session) is None:
             yield
             return
-        session = self._service._get_api_client(self.instance())._session
         prefix = f"{session.base_url}/jobs"
         session.mount(prefix, HTTPAdapter(max_retries=0))
         try:
@@ -222,7 +242,7 @@ class IbmQueue:
         record.job_id = job.job_id()
         return "ended" if ibm.with_retries("looking for a job", job.in_final_state) else "pending"
 
-    def fetch(self, record: JobRecord) -> Array:
+    def fetch(self, record: JobRecord, bits: int) -> Array:
         """Wait for the job. Each poll has its own retries, so scattered errors do not add up."""
         job, pause = self._jobs[record.tag], 1.0
         while True:
@@ -233,17 +253,17 @@ class IbmQueue:
                 break
             time.sleep(pause)
             pause = min(1.5 * pause, _LONGEST_POLL_SECONDS)
-        for pause in (0, *ibm.RETRY_SECONDS):  # a result may come a little after the status
+        for pause in (0, *RETRY_SECONDS):  # a result may come a little after the status
             time.sleep(pause)
             parts = [getattr(part.data, "c", None) for part in _ask_about(job, job.result) or ()]
             if parts and all(part is not None and part.num_shots for part in parts):
-                bits = BitArray.concatenate(parts)
-                if bits.shape == record.job.patches.shape[:1]:
-                    return _tally(bits, record.job)
+                rows = BitArray.concatenate(parts)
+                if rows.shape == record.job.patches.shape[:1]:
+                    return _tally(rows, record.job)
         raise JobFailed("its result is empty")
 
 
-def packed(order: Order, batch_life: float) -> list[Job]:
+def _packed(order: Order, batch_life: float) -> list[Job]:
     """Jobs within IBM's limits. The known states go into the patches' jobs, to share any drift."""
     depths = np.array([device.depth for device in order.devices])
     rows = _MAX_INSTRUCTIONS // (_GATE_INSTRUCTIONS * depths + _ROW_INSTRUCTIONS)
@@ -254,11 +274,19 @@ def packed(order: Order, batch_life: float) -> list[Job]:
     return pack(needed, limits, *known)
 
 
-def _check_time_left(quote: Quote, pending_seconds: float) -> list[str]:
-    """Refuse jobs that the instance cannot finish, and warn if it would be close."""
-    payer, seconds = quote.instance, quote.seconds
-    if payer is None or payer.seconds_left is None:
-        return []
+def _check_what_is_left(quote: Quote, pending_seconds: float) -> Iterator[str]:
+    """Refuse jobs that the instance cannot finish, and warn if that is close or unknown."""
+    payer, seconds = quote.instance, quote.seconds or 0
+    if payer is None:
+        return
+    if payer.units_left == 0:
+        raise QfresError(f"no new job was sent, as {payer} is used up: raise its limit, or wait")
+    if payer.past_allocation:
+        yield "the instance has used its allocation, so these jobs may wait longer"
+    if payer.seconds_left is None:
+        if payer.units_left is not None:
+            yield "resource units have no fixed rate to time, so qfres cannot tell if this fits"
+        return
     left = payer.seconds_left - pending_seconds
     if seconds > left:
         loading = quote.jobs * timing.JOB_SECONDS
@@ -271,10 +299,7 @@ def _check_time_left(quote: Quote, pending_seconds: float) -> list[str]:
             f"new job was sent: {remedy if fitting >= 1 else ''}wait until it has more time"
         )
     if seconds > timing.USABLE_SHARE * left:
-        return [
-            "that is nearly all the time left, and a low estimate would leave the last job waiting"
-        ]
-    return []
+        yield "that is nearly all the time left, so a low estimate would leave a job waiting"
 
 
 def _ask_about(job: Any, call: Callable[[], Any]) -> Any:

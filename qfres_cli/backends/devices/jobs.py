@@ -5,6 +5,7 @@ several copies. All rows of a job get the same number of shots, its unit. So a p
 than others fills several rows. Rows are sorted by their circuit.
 """
 
+import math
 from bisect import bisect_right
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
@@ -29,6 +30,8 @@ _COARSEST_ROWS = 3
 """Rows for the mean patch in a large file. docs/devices.md gives what that costs in error."""
 _FEW_ROWS = 4096
 """A number of rows that is quick to upload, however few patches they serve."""
+_LOWEST_LEVEL = 1 / 8
+"""Of the mean share. Smaller shares are not told apart, as each level is a job."""
 IDLE = -1
 """In place of a patch, where a copy has less to do than the others. Its bits are dropped."""
 Rows = tuple[Array, int]
@@ -130,14 +133,14 @@ def pack(needed: Shortfall, limits: Limits, known: Shortfall | None = None) -> l
     even = np.ptp(missing[missing > 0]) == 0 and needed.spare == total(missing)
     if known and known.unmeasured.any():  # each needs a row, which bounds the unit
         largest = int(missing.max())
-        parts = -(-largest * int(known.unmeasured.sum()) // (known.spare or 1))
+        parts = math.ceil(largest * int(known.unmeasured.sum()) / (known.spare or 1))
         limits = replace(limits, row_shots=limits.row_shots[: max(1, largest // parts)])
     if needed.spare is None or (even and limits.takes_any_remainder):
         rows_each = np.clip(limits.rows.min() * limits.copies // patches, 1, _FINEST_ROWS)
         groups = list(_exact_rows(missing, limits, int(rows_each)))
     else:
         most_rows = int(np.clip(_FEW_ROWS, _COARSEST_ROWS * patches, _FINEST_ROWS * patches))
-        unit = limits.unit_up_to(-(-needed.spare // most_rows))
+        unit = limits.unit_up_to(math.ceil(needed.spare / most_rows))
         groups = [(_rounded_rows(needed, unit, limits), unit)]
     if known:
         rows, unit = groups[0]
@@ -150,6 +153,30 @@ def pack_exactly(shots: Array, limits: Limits, *, few_rows: bool) -> list[Job]:
     """Jobs that give every patch exactly its shots, in few rows or else in few jobs."""
     groups = _exact_rows(shots, limits, 1 if few_rows else _FINEST_ROWS, level=few_rows)
     return [job for group in groups for job in _jobs_of(*group, limits)]
+
+
+def pack_in_levels(needed: Shortfall, limits: Limits) -> list[Job]:
+    """A budget in about one row for each patch. Shares within a factor of two get their mean."""
+    patches, spare = np.flatnonzero(needed.missing), needed.spare or 0
+    least = limits.row_shots[0] * needed.unmeasured[patches]
+    if least.sum() > spare:
+        raise _unfit(limits)
+    lacking = np.maximum(needed.missing[patches] - least, 0)
+    shares = least + lacking * ((spare - least.sum()) / max(lacking.sum(), 1))
+    levels = np.rint(np.log2(np.maximum(shares / shares.mean(), _LOWEST_LEVEL)))
+    jobs: list[Job] = []
+    for level in np.unique(levels):
+        own, mean = patches[levels == level], int(shares[levels == level].mean())
+        rows_each = max(1, math.ceil(mean / limits.row_shots[-1]))
+        unit = limits.unit_up_to(mean // rows_each)
+        # The top level also takes what rounding the others has left over.
+        rows = spare // unit if level == levels.max() else len(own) * (mean // unit)
+        jobs += _jobs_of(np.resize(own, rows), unit, limits)
+        spare -= rows * unit
+    if spare >= max(limits.row_shots[0], shares.sum() / 32):  # few accepted units can leave much
+        unit = limits.unit_up_to(spare)
+        jobs += _jobs_of(np.resize(own, spare // unit), unit, limits)
+    return jobs
 
 
 def _exact_rows(

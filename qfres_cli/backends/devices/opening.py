@@ -5,9 +5,9 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from qfres_cli.backends.devices import checkpoint
+from qfres_cli.backends.devices import checkpoint, snapshots
 from qfres_cli.backends.devices.checkpoint import Checkpoint, Record
-from qfres_cli.backends.protocol import Confirm, Copies
+from qfres_cli.backends.protocol import Confirm, Copies, Quote
 from qfres_cli.core.signals import Source
 from qfres_cli.errors import InputError, import_extra
 from qfres_cli.methods.stages import Program
@@ -60,6 +60,9 @@ def folder_for(source: Source, key: Record, options: Options) -> Path:
     """
     backend, root = options.backend, options.checkpoint or checkpoint.default_root()
 
+    if options.rep_delay is not None and backend.runs_every_shot:  # no noise model has its error
+        key = key | {"rep_delay": options.rep_delay}
+
     def folder_of(key: Record) -> Path:
         own = root / checkpoint.task_hash(source, key)
         if backend.kind == "ibm" and not _stored_device(Checkpoint(own)):
@@ -83,29 +86,40 @@ def open_hardware(
     options: Options,
     programs: Sequence[Program],
     checkpoint: Checkpoint,
-    confirm: Confirm,
+    confirm: Confirm | None,
     copies: Copies,
 ) -> "Hardware":
-    """The backend that runs every shot, ready for a run's distinct circuits."""
+    """The backend that runs every shot, ready for a run's distinct circuits.
+
+    A dry run has no `confirm`. It contacts no IBM service, and takes Fez for an unknown device.
+    """
     from qfres_cli.backends.devices.hardware import Hardware
     from qfres_cli.backends.devices.vendor_queue import VendorQueue
 
-    backend, width = options.backend, programs[0].width
+    backend, width, pause = options.backend, programs[0].width, options.rep_delay
 
     def connect() -> "Queue":
         if backend.kind == "vendor":
-            return VendorQueue(backend.given, options.seed or 0)
+            return VendorQueue(options)
         import_extra("qiskit_ibm_runtime", "ibm", "an ibm: backend")
         from qfres_cli.backends.devices import ibm
         from qfres_cli.backends.devices.ibm_queue import IbmQueue
 
+        if confirm is None:
+            chip = backend.given or snapshots.find(backend.device_name) or snapshots.require("fez")
+            return IbmQueue(None, lambda: chip, pause)
         if backend.given is not None:
-            return IbmQueue(backend.given.service, lambda: backend.given, confirm)
+            return IbmQueue(backend.given.service, lambda: backend.given, pause)
         # A resumed run keeps its device, though the least busy one may be another by now.
         name = _stored_device(checkpoint)
         if name is None and backend.name != LEAST_BUSY:
             name = _device_name(backend.name)
         service = ibm.sign_in()
-        return IbmQueue(service, lambda: ibm.find_backend(service, name, width), confirm)
+        return IbmQueue(service, lambda: ibm.find_backend(service, name, width), pause)
 
-    return Hardware(connect, programs, checkpoint, copies)
+    def approve(quote: Quote) -> None:
+        if backend.needs_approval:
+            assert confirm is not None
+            confirm(quote)
+
+    return Hardware(connect, programs, checkpoint, copies, options, approve)

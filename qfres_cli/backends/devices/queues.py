@@ -11,16 +11,22 @@ from qiskit.providers import BackendV2
 from qfres_cli.backends.devices import timing
 from qfres_cli.backends.devices.jobs import Job, Limits, Shortfall
 from qfres_cli.backends.devices.records import JobRecord
-from qfres_cli.backends.protocol import Demand, Device
+from qfres_cli.backends.protocol import Demand, Device, Quote
 from qfres_cli.core.frozen import frozen
 from qfres_cli.core.signals import Array
 
+RETRY_SECONDS = (1, 4, 15)
+"""The pauses before each new try of a call that failed."""
 Work = Sequence[tuple[QuantumCircuit, Array]]
 """A job's circuits in order, each with the angles of its rows, as (rows, parameters)."""
 
 
 class JobFailed(Exception):
     """A job was refused or has ended without counts, so its shots may be bought again."""
+
+
+class JobOutOfReach(Exception):
+    """A job cannot be asked about. It may still give counts, so it must not be bought again."""
 
 
 @frozen
@@ -42,6 +48,19 @@ class Order:
     """The device time of the run's earlier jobs that have not ended yet."""
     warnings: list[str]
 
+    def quote(self, jobs: list[Job]) -> Quote:
+        """What these jobs hold."""
+        first_known = len(self.demand.wanted) - self.demand.known
+        return Quote(
+            device=self.devices[0].name,
+            jobs=len(jobs),
+            circuits=sum(len(job.patches) for job in jobs),
+            shots=sum(job.patch_shots for job in jobs),
+            calibration=sum(job.shots * int((job.patches >= first_known).sum()) for job in jobs),
+            copies=self.limits.copies,
+            warnings=tuple(self.warnings),
+        )
+
 
 def job_seconds(job: Job, demand: Demand, devices: Sequence[Device]) -> float:
     """The estimated device time of one job."""
@@ -49,13 +68,16 @@ def job_seconds(job: Job, demand: Demand, devices: Sequence[Device]) -> float:
     return timing.JOB_SECONDS + job.shots * float(each[job.circuits(demand.circuit_of)].sum())
 
 
-Found = Literal["pending", "ended", "missing"]
+Found = Literal["pending", "ended", "missing", "untraceable"]
+"""The service knows of no `missing` job. Of an `untraceable` one, it cannot be asked."""
 
 
 class Queue(Protocol):
     """A way to run jobs on one backend."""
 
     ibm: bool
+    one_at_a_time: bool
+    """Whether a job must give its counts before the next is sent."""
     warnings: list[str]
     """What happened to the jobs that the report should mention."""
 
@@ -63,8 +85,8 @@ class Queue(Protocol):
     def backend(self) -> BackendV2:
         """Needed only to send jobs. Those of a retired device can still be fetched."""
 
-    def approved_jobs(self, order: Order) -> list[Job]:
-        """The jobs for an order. Raises unless they can all finish and may be sent."""
+    def offer(self, order: Order) -> tuple[list[Job], Quote]:
+        """The jobs for an order, and their quote. Raises unless they can all finish."""
 
     def instance(self) -> str | None:
         """The id of whatever pays for new jobs, if the service has such a thing."""
@@ -76,10 +98,13 @@ class Queue(Protocol):
         """The block within which jobs are sent."""
 
     def send(self, record: JobRecord, work: Work) -> str:
-        """Send a job, and return its id."""
+        """Send the job of `record`, which runs `work`, and return its id, or raise `JobFailed`."""
 
     def find(self, record: JobRecord) -> Found:
         """Look for an earlier run's job, and fill in its id if it is there."""
 
-    def fetch(self, record: JobRecord) -> Array:
-        """Wait for a job's counts, of shape (outcomes, distinct patches), or raise `JobFailed`."""
+    def fetch(self, record: JobRecord, bits: int) -> Array:
+        """Wait for a job that was sent or found, whose patches each measure so many `bits`.
+
+        Returns its counts as (outcomes, distinct patches). Raises `JobFailed` or `JobOutOfReach`.
+        """

@@ -29,6 +29,11 @@ class JobRecord:
     counts: Array | None = None
     """Once it is done, of shape (outcomes, distinct patches)."""
 
+    @property
+    def name(self) -> str:
+        """That of its record in a checkpoint."""
+        return f"job-{self.number:06}"
+
     def shots_by_patch(self, patches: int) -> Array:
         """What this job has measured, or is going to, of each of a run's patches."""
         shots = np.zeros(patches, np.int64)
@@ -42,7 +47,7 @@ class JobRecord:
         """Replace this job's record."""
         progress = {name: getattr(self, name) for name in ("tag", "job_id", "state", "counts")}
         rows = {"patches": self.job.patches, "shots": self.job.shots}
-        checkpoint.save(f"job-{self.number:06}", rows | progress)
+        checkpoint.save(self.name, rows | progress)
 
     @classmethod
     def load_all(cls, checkpoint: Checkpoint) -> list["JobRecord"]:

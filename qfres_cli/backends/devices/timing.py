@@ -26,6 +26,18 @@ def shot_seconds(backend: object, circuit_seconds: float) -> float:
     return (getattr(backend, "default_rep_delay", None) or _HERON_DELAY) + circuit_seconds
 
 
+def seconds_saved(backend: object, rep_delay: float | None) -> float:
+    """How much shorter a shot is with a pause of `rep_delay` microseconds, if that is allowed."""
+    if rep_delay is None:
+        return 0.0
+    least, most = (round(1e6 * s, 3) for s in getattr(backend, "rep_delay_range", (0, math.inf)))
+    if not least <= rep_delay <= most:
+        raise UsageError(
+            f"--rep-delay {rep_delay:g} is out of range for this device: use {least:g} to {most:g}"
+        )
+    return shot_seconds(backend, 0) - rep_delay / 1e6
+
+
 def executions_within(seconds: float, each: float) -> int:
     """The most shots of `each` seconds for one job that must end within `seconds`."""
     usable = USABLE_SHARE * min(seconds, MAX_JOB_SECONDS) - JOB_SECONDS
@@ -39,10 +51,13 @@ def run_seconds(executions: Iterable[float], each: Iterable[float]) -> float:
     return math.ceil(jobs) * JOB_SECONDS + sum(count * one for count, one in circuits)
 
 
-def guess_shot_seconds(device: str | None, cnots: int) -> tuple[float, bool]:
+def guess_shot_seconds(
+    device: str | None, cnots: int, rep_delay: float | None = None
+) -> tuple[float, bool]:
     """One shot's time with no service to ask, and whether a snapshot of the device gave it."""
     snapshot = None
     if device:
         with contextlib.suppress(UsageError):  # the snapshots are an optional extra
             snapshot = snapshots.find(device)
-    return shot_seconds(snapshot, cnots * CNOT_SECONDS), snapshot is not None
+    each = shot_seconds(snapshot, cnots * CNOT_SECONDS) - seconds_saved(snapshot, rep_delay)
+    return each, snapshot is not None

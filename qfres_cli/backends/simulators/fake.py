@@ -19,10 +19,13 @@ from qfres_cli.methods.stages import Program
 
 
 def open_fake(
-    snapshot: BackendV2, programs: Sequence[Program], copies: Copies = ONE_COPY
+    snapshot: BackendV2,
+    programs: Sequence[Program],
+    copies: Copies = ONE_COPY,
+    rep_delay: float | None = None,
 ) -> tuple[list["FakeBackend"], list[Device]]:
     """A simulator for each copy of each program, and each program's place."""
-    placed = placement.placed_all(snapshot, programs, copies, ibm=True)
+    placed = placement.placed_all(snapshot, programs, copies, ibm=True, rep_delay=rep_delay)
     simulators = [
         FakeBackend(snapshot, program, compiled, place.device.readout_of(copy))
         for program, place in zip(programs, placed, strict=True)
@@ -32,7 +35,7 @@ def open_fake(
 
 
 class FakeBackend:
-    """Gate noise from Aer, then the calibration's readout error, which Aer would make symmetric.
+    """Aer's gate errors, then the calibration's readout error, which Aer would make symmetric.
 
     Copies side by side do not disturb each other here.
     """

@@ -1,5 +1,9 @@
+import errno
 import json
+import os
+import sys
 from pathlib import Path
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -98,6 +102,24 @@ def test_two_runs_cannot_share_a_checkpoint():
         pytest.raises(QfresError, match="another"),
     ):
         downsample(SIGNAL, checkpoint="kept")
+
+
+def test_windows_locks_a_checkpoint_too(monkeypatch):
+    locked = set()
+
+    def locking(descriptor, mode, length):
+        """As Windows's does, for files that stay open."""
+        assert (mode, length) == ("without waiting", 1)
+        if (file := os.fstat(descriptor).st_ino) in locked:
+            raise OSError(errno.EACCES, "Permission denied")
+        locked.add(file)
+
+    msvcrt = SimpleNamespace(locking=locking, LK_NBLCK="without waiting")
+    monkeypatch.setitem(sys.modules, "msvcrt", msvcrt)
+    monkeypatch.setitem(sys.modules, "fcntl", None)
+    monkeypatch.setattr(checkpoint, "sys", SimpleNamespace(platform="win32"))
+    with checkpoint.opened(Path("kept")), pytest.raises(QfresError, match="another"):
+        checkpoint.opened(Path("kept")).__enter__()
 
 
 def test_counts_on_another_scale_are_not_reused():

@@ -17,7 +17,7 @@ from qiskit_ibm_runtime.fake_provider.local_service import QiskitRuntimeLocalSer
 from stand_in import OPEN, PAID, Interrupted
 
 from qfres_cli import QfresError, downsample
-from qfres_cli.backends.devices import timing
+from qfres_cli.backends.devices import ibm_queue, timing
 from qfres_cli.backends.devices.checkpoint import Checkpoint
 
 DOWN = ("down", "in.npy", "--checkpoint", "kept", "--backend")
@@ -82,7 +82,9 @@ def test_it_needs_a_limit_and_consent(qfres, service):
     assert "--shots or --budget" in qfres.refusal(*RUN, "--yes", status=2)
     assert "in place of --exact" in qfres.refusal(*RUN, "--yes", "--exact", status=2)
     refusal = qfres(*RUN, "--shots", 1000, status=2).stderr
-    assert "1 job with 8,000 shots to ibm_manila, about 4.0" in refusal  # 2 s, and 250 us a shot
+    assert (
+        "1 job with 8 circuits and 8,000 shots to ibm_manila, about 4.0" in refusal
+    )  # 2 s, and 250 us a shot
     assert "on the instance lab (open plan, free, 10 min left)" in refusal
     assert "--yes" in refusal
     with pytest.raises(QfresError, match="yes=True"):
@@ -99,7 +101,7 @@ def test_it_asks_on_a_terminal(service):
         os.write(ours, answer)
         streams = {"stdin": theirs, "stderr": theirs, "stdout": subprocess.DEVNULL}
         stand_in.process("cloud", [*RUN, "--shots", 10], **streams)
-        assert b"Submit 1 job with 80 shots" in os.read(ours, 4096)
+        assert b"Submit 1 job with 8 circuits and 80 shots" in os.read(ours, 4096)
         assert len(service.accepted) == submitted
 
 
@@ -107,7 +109,7 @@ def test_the_quote_shows_that_the_least_busy_device_is_a_paid_one(qfres, cloud):
     service = cloud(replace(PAID, devices=["ibm_manila"]), replace(OPEN, devices=["ibm_lima"]))
     service.faults = {"accepted": [504]}  # and its tag is looked for in each instance
     quote = qfres(*DOWN, "ibm:least-busy", "--shots", 10, "--yes").stderr
-    assert "on the instance company (pay-as-you-go plan, PAID, no time limit)" in quote
+    assert "on the instance company (pay-as-you-go plan, PAID, IBM reports no limit)" in quote
     assert [job.instance for job in service.accepted] == ["company"]
 
 
@@ -126,7 +128,75 @@ def test_a_missing_account_or_device_is_explained(qfres, service, monkeypatch):
     assert "save_account" in qfres(*BUY, status=2).stderr
 
 
+def test_the_quote_shows_resource_units_and_an_allocation_that_is_used_up(qfres, service):
+    service.usage = {"usage_consumed_ru": 9.5, "usage_limit_ru": 10}
+    quote = qfres(*BUY[:-1], status=2).stderr
+    assert "free, 0.5 resource units left) [warning: resource units have no fixed rate" in quote
+    service.usage["usage_consumed_ru"] = 10
+    assert "is used up" in qfres(*BUY, status=1).stderr
+    for unit in ("ru", "seconds"):
+        service.usage = {f"usage_consumed_{unit}": 12, f"usage_allocation_{unit}": 10}
+        assert "has used its allocation" in qfres(*BUY[:-1], status=2).stderr
+    assert_finishes(qfres, service)
+
+
+def test_a_dry_run_quotes_what_is_then_sent(qfres, service):
+    words = (*RUN, "--budget", 100_000, "--calibrate", "--copies", 2)
+    expected, report = qfres.report(*words, "--dry-run"), qfres.report(*words, "--yes")
+    (job,) = service.accepted
+    assert expected["quote"] == {"jobs": 1, "circuits": job.rows, "shots": report["shots"]["total"]}
+    assert expected["device_seconds"] == pytest.approx(job.seconds, rel=0.002)
+    assert f"1 job with {job.rows:,} circuits" in qfres(*words, "--dry-run").stdout
+
+
+def test_a_shorter_pause_is_sent_billed_and_warned_of(qfres, service):
+    assert "error in preparing each state" in qfres(*BUY, "--rep-delay", 20).stderr
+    assert service.accepted[0].seconds == pytest.approx(2 + 24_000 * 26e-6, abs=0.05)
+    for words in (BUY, (*DOWN, "fake:manila", "--shots", 3000)):
+        seconds = qfres.report(*words, "--rep-delay", 20)["device"]["seconds"]
+        assert seconds == pytest.approx(service.accepted[0].seconds, rel=0.01)
+        expected = qfres.report(*words, "--rep-delay", 20, "--dry-run")["device_seconds"]
+        assert expected == pytest.approx(seconds, rel=0.06)
+    assert qfres.report(*BUY)["shots"]["reused"] == 0  # shots with other errors are not mixed in
+    assert "no effect" in qfres.warnings("down", "in.npy", "--rep-delay", 20)
+    assert "use 0 to 500" in qfres(*BUY, "--rep-delay", 501, status=2).stderr
+
+
 # Sending only what can finish.
+
+
+def test_each_job_is_capped_a_little_above_its_time(qfres, three_jobs):
+    assert_finishes(qfres, three_jobs)
+    assert all(job.seconds < job.cap < 70 for job in three_jobs.accepted)
+
+
+def test_many_rows_of_a_deep_circuit_keep_to_the_limit_on_instructions(qfres, service, monkeypatch):
+    monkeypatch.setattr(ibm_queue, "_MAX_INSTRUCTIONS", 500)
+    monkeypatch.setattr(stand_in.service, "MAX_INSTRUCTIONS", 500)
+    assert_finishes(qfres, service)
+    assert len(service.accepted) > 1
+
+
+def test_a_refusal_by_the_runtime_itself_fails_at_once(qfres, service, monkeypatch):
+    def refuse(*arguments, **options):
+        raise runtime.IBMInputValueError("no such option")
+
+    with monkeypatch.context() as patched:
+        patched.setattr(runtime.Sampler, "run", refuse)
+        message = qfres(*BUY, status=1).stderr
+    assert "no such option" in message
+    assert "connection" not in message
+    assert service.state.clock == 0
+    assert_finishes(qfres, service)
+
+
+def test_a_runtime_without_a_private_attribute_fails_before_the_quote(qfres, service, monkeypatch):
+    backend = runtime.QiskitRuntimeService().backend("ibm_manila")
+    assert backend.target
+    monkeypatch.delattr(runtime.QiskitRuntimeService, "_get_api_client")
+    with pytest.raises(QfresError, match="has no _get_api_client"):
+        downsample(np.load("in.npy"), backend=backend, shots=10)
+    assert (service.state.clock, service.accepted) == (0, [])
 
 
 @pytest.mark.parametrize("device", ["fez", "miami"])
@@ -196,6 +266,7 @@ def test_a_small_budget_is_one_job_and_more_adds_only_the_rest(qfres, service):
         {"accepted": repeat(504)},
         {"accepted": [503, 500, "drop"], "listing": cycle(["nothing", "nothing", None])},
         {"posting": [504, None, "drop"]},
+        {"accepted": [408], "posting": [None, 408]},
     ],
 )
 def test_errors_while_posting_make_no_second_job(qfres, three_jobs, faults):

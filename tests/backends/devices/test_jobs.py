@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from hypothesis import given
@@ -97,6 +99,31 @@ def test_a_pictures_budget_takes_few_jobs_and_rows_for_little_more_noise(budget,
     assert sum(len(job.patches) for job in packed) <= 3 * 18_000
     # The best shares are proportional to the weights when a patch's variance is weight^2 / shots.
     assert np.sqrt(np.sum(weights**2 / bought) / np.sum(weights**2 / wanted)) < 1.06
+
+
+@given(SHOTS, st.sampled_from([range(1, 2001), range(10, 100_001), [50, 250, 2000]]))
+def test_levels_keep_to_a_budget_and_to_the_accepted_shots(shares, accepted):
+    wanted = np.array(shares) // 100
+    wanted, bought, unit = wanted + 50 * (wanted > 0), 0 * wanted, 1
+    for budget in (wanted, 3 * wanted):
+        if needed := jobs.shortfall(budget, bought, unit):
+            packed = jobs.pack_in_levels(needed, replace(limits(len(shares)), row_shots=accepted))
+            assert all(job.shots in accepted for job in packed)
+            bought = bought + given_by(packed, len(shares))
+            unit = max([unit, *(job.shots for job in packed)])
+        assert bought.sum() <= budget.sum()
+        assert ((bought > 0) == (wanted > 0)).all()
+        assert jobs.shortfall(budget, bought, unit) is None
+
+
+def test_levels_take_a_row_for_each_patch_and_add_little_noise(random):
+    weights = random.exponential(size=255)
+    wanted = 1 + (weights / weights.sum() * 255_000).astype(int)
+    packed = jobs.pack_in_levels(jobs.shortfall(wanted, 0 * wanted, 1), limits(255))
+    assert sum(len(job.patches) for job in packed) == 255
+    assert len(packed) <= 7
+    bought = given_by(packed, 255)
+    assert np.sqrt(np.sum(weights**2 / bought) / np.sum(weights**2 / wanted)) < 1.03
 
 
 def test_a_dry_run_says_when_it_guesses_the_device(qfres):

@@ -1,14 +1,21 @@
 """Any Qiskit backend runs every shot, within its own rules."""
 
+import sys
+from pathlib import Path
+from types import SimpleNamespace
+
 import numpy as np
 import pytest
 from oracles import block_mean, rmse
-from qiskit.providers import Options
+from qiskit import QuantumCircuit
+from qiskit.circuit import Gate
+from qiskit.providers import JobStatus, Options
 from qiskit.providers.basic_provider import BasicSimulator
 from qiskit.providers.fake_provider import GenericBackendV2
 from qiskit_aer import AerSimulator
 
 from qfres_cli import QfresError, downsample, upsample
+from qfres_cli.backends.devices import compiling, vendor_queue
 
 SIGNAL = np.random.default_rng(0).random(32)
 
@@ -113,12 +120,12 @@ def test_too_few_shots_for_the_backend_are_refused_and_never_rounded_up(amount):
     assert not backend.calls
 
 
-def test_good_parts_are_kept_under_max_circuits():
+def test_good_parts_are_kept_and_nothing_is_sent_after_an_error():
     backend, options = Strict(max_circuits=3, failing_call=2), {"shots": 100, "checkpoint": "kept"}
-    with pytest.raises(QfresError, match="the laser is off"):
+    with pytest.raises(QfresError, match=r"the laser is off.* may have been paid for"):
         downsample(SIGNAL, backend=backend, **options)
-    assert downsample(SIGNAL, backend=backend, **options).report["shots"]["reused"] == 500
-    assert backend.calls == [(3, 100), (3, 100), (2, 100), (3, 100)]
+    assert downsample(SIGNAL, backend=backend, **options).report["shots"]["reused"] == 300
+    assert backend.calls == [(3, 100), (3, 100), (3, 100), (2, 100)]
 
 
 @pytest.mark.parametrize("most_circuits", [None, 1])
@@ -137,3 +144,122 @@ def test_no_patch_gets_the_same_seed_twice(most_circuits):
         downsample(SIGNAL[:4], backend=backend, shots=shots, seed=1, checkpoint="kept")
     assert len(set(seeds)) == len(seeds) >= 3
     assert np.diff(sorted(seeds)).min() > 1000  # Aer gives close seeds the same shots
+
+
+class Cloud(Strict):
+    """Its second job meets a `fault` while it is awaited, and no job can be found again."""
+
+    fault = None
+    status = JobStatus.RUNNING
+
+    def run(self, circuits, shots, **options):
+        job, number = super().run(circuits, shots), len(self.calls)
+        self.run_options = options
+
+        def result():
+            if number == 2 and self.fault:
+                raise self.fault
+            return job.result()
+
+        return SimpleNamespace(
+            job_id=lambda: f"j{number}", result=result, status=lambda: self.status
+        )
+
+
+BUY = ("down", "in.npy", "--backend", "lab:backend", "--shots", 100, "--max-circuits", 3, "--yes")
+
+
+@pytest.fixture
+def lab(monkeypatch):
+    """The backend that `BUY` names."""
+    np.save("in.npy", SIGNAL)
+    monkeypatch.setitem(sys.modules, "lab", SimpleNamespace(backend=Cloud(name="cloud")))
+    monkeypatch.setattr(vendor_queue, "time", SimpleNamespace(sleep=lambda seconds: None))
+    return sys.modules["lab"].backend
+
+
+def test_a_named_backend_is_quoted_and_keeps_a_checkpoint(qfres, lab):
+    assert "3 jobs with 8 circuits and 800 shots to cloud" in qfres(*BUY[:-1], status=2).stderr
+    with pytest.raises(QfresError, match="yes=True"):
+        downsample(SIGNAL, backend="lab:backend", shots=100)
+    assert not lab.calls
+    report = qfres.report(*BUY, "--max-shots", 50, "--run-options=a=True", "--run-options", "b = x")
+    assert (lab.run_options, {shots for _, shots in lab.calls}) == ({"a": True, "b": "x"}, {50})
+    assert (report["backend"], report["options"]["backend"]) == ("cloud", "lab:backend")
+    assert "run_options" not in report["options"]
+    assert qfres.repeat(report)["shots"]["reused"] == lab.shots_run == 800
+
+
+def test_a_named_simulator_needs_no_yes(qfres):
+    np.save("in.npy", SIGNAL)
+    words = ("down", "in.npy", "--backend", "qiskit_aer:AerSimulator", "--shots", 100)
+    assert [qfres.report(*words)["shots"]["reused"] for _ in range(2)] == [0, 0]
+
+
+def test_a_job_that_cannot_be_found_again_is_named_before_it_is_bought_anew(qfres, lab):
+    lab.fault = ConnectionError("no route")
+    assert "job j2 may have been paid for" in qfres(*BUY, status=1).stderr
+    assert "job j2 unfinished, and it cannot be found again" in qfres(*BUY, status=1).stderr
+    assert len(lab.calls) == 2
+    shots = qfres.report(*BUY)["shots"]
+    assert (shots["total"], shots["reused"]) == (800, 300)
+    assert lab.shots_run == 1100
+
+
+def test_a_job_that_the_vendor_has_lost_is_bought_only_once_its_record_is_deleted(qfres, lab):
+    lab.fault, lab.retrieve_job = ConnectionError("no route"), {}.__getitem__
+    for _ in range(3):
+        message = qfres(*BUY, status=1).stderr
+    assert len(lab.calls) == 2
+    Path(message.partition("delete ")[2].partition(" to buy")[0]).unlink()
+    assert qfres.report(*BUY)["shots"]["reused"] == 300
+
+
+def test_a_batch_sends_nothing_for_later_inputs_after_an_error(qfres, lab):
+    np.save("other.npy", SIGNAL[::-1])
+    lab.fault = ConnectionError("no route")
+    assert "other.npy: nothing was sent" in qfres(*BUY, "other.npy", status=1).stderr
+    assert len(lab.calls) == 2
+
+
+def test_a_job_that_has_failed_is_bought_again_by_a_rerun(qfres, lab):
+    lab.fault, lab.status = RuntimeError("an ion left"), JobStatus.ERROR
+    assert "job j2 failed (an ion left)" in qfres(*BUY, status=1).stderr
+    assert len(lab.calls) == 2
+    assert qfres.report(*BUY)["shots"]["reused"] == 300
+
+
+@pytest.mark.parametrize("more", [{}, {"calibrate": True}, {"max_shots": 70}])
+def test_a_dry_run_quotes_what_is_then_sent(more):
+    backend, options = Strict(max_circuits=5), {"budget": 4000, **more}
+    result = downsample(SIGNAL, backend=backend, dry_run=True, **options)
+    assert (backend.calls, result.samples.size, result.report["device_seconds"]) == ([], 0, None)
+    downsample(SIGNAL, backend=backend, **options)
+    circuits = sum(circuits for circuits, _ in backend.calls)
+    sent = {"jobs": len(backend.calls), "circuits": circuits, "shots": backend.shots_run}
+    assert result.report["quote"] == sent
+    assert f"a dry run, {len(backend.calls)} jobs with" in repr(result)
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ({"max_shots": 5}, "other vendors' backends"),
+        ({"backend": Strict(), "rep_delay": 20}, "for IBM's devices"),
+        ({"backend": Strict(), "run_options": {"shots": 1}}, "sets shots itself"),
+        ({"backend": Strict(), "run_options": "verbatim"}, "is not KEY=VALUE"),
+    ],
+)
+def test_an_option_for_another_backend_is_refused(options, message):
+    with pytest.raises(QfresError, match=message):
+        downsample(SIGNAL, shots=10, **options)
+
+
+def test_a_gate_that_the_target_does_not_list_leaves_the_fidelity_unknown():
+    backend = GenericBackendV2(2, seed=0)
+    circuit = QuantumCircuit(2, 1)
+    circuit.append(Gate("move", 2, []), [0, 1])
+    circuit.measure(0, 0)
+    device = compiling.describe(backend, circuit, ibm=False)
+    assert (device.fidelity, device.warnings) == (None, [])
+    assert compiling.recheck(backend, circuit, device, ibm=False) == []
