@@ -2,7 +2,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: demo test bench paper figures
+.PHONY: demo test test-vendors bench paper figures
 
 demo: $(VENV)/installed
 	$(BIN)/qfres down sample_data/image.png --discard 2 -o out/ --report .json --report .html
@@ -14,6 +14,15 @@ test: $(VENV)/installed-dev
 	$(BIN)/mypy
 	$(BIN)/lint-imports --no-cache
 	$(BIN)/pytest -n auto -q
+
+# The providers need an older Qiskit than the other tests, so they get an environment of their own.
+test-vendors: .venv-vendors/installed
+	.venv-vendors/bin/pytest -q tests/vendors
+
+.venv-vendors/installed: pyproject.toml
+	$(PYTHON) -m venv $(@D)
+	$(@D)/bin/python -m pip install --quiet --editable ".[test-vendors]"
+	@touch $@
 
 bench: $(VENV)/installed-dev
 	$(BIN)/python -m benchmarks.speed

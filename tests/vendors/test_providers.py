@@ -1,0 +1,124 @@
+"""The providers' real cloud classes, with no socket open. `make test-vendors` runs these."""
+
+import shutil
+import socket
+import sys
+from pathlib import Path
+from types import SimpleNamespace
+
+import numpy as np
+import pytest
+
+pytest.importorskip("qiskit_aqt_provider")
+pytestmark = pytest.mark.filterwarnings("ignore")
+
+from qiskit_braket_provider import BraketLocalBackend  # noqa: E402
+from vendors.services import Aqt, Braket, Ionq, Killed  # noqa: E402
+
+from qfres_cli import downsample  # noqa: E402
+
+SIGNAL = np.random.default_rng(0).random(32)
+MEANS = SIGNAL.reshape(-1, 2).mean(axis=1)
+RUN = ("down", "in.npy", "--backend", "lab:backend", "--checkpoint", "kept", "--method", "haar")
+BUY = (*RUN, "--shots", 1500, "--max-circuits", 3, "--yes")  # 8 patches, so 3 jobs
+
+
+@pytest.fixture(autouse=True)
+def _no_network(monkeypatch):
+    def refuse(*arguments, **options):
+        pytest.fail("something tried to open a socket or to look up a name")
+
+    monkeypatch.setattr(socket.socket, "__init__", refuse)
+    monkeypatch.setattr(socket, "getaddrinfo", refuse)
+    monkeypatch.setenv("no_proxy", "*")
+
+
+@pytest.fixture(params=[Aqt, Braket, Ionq])
+def service(request, monkeypatch):
+    np.save("in.npy", SIGNAL)
+    made = request.param(monkeypatch)
+    monkeypatch.setitem(sys.modules, "lab", SimpleNamespace(backend=made.backend))
+    no_pauses = SimpleNamespace(sleep=lambda seconds: None)
+    monkeypatch.setattr("qfres_cli.backends.devices.vendor_queue.time", no_pauses)
+    return made
+
+
+def only(kind):
+    return pytest.mark.parametrize("service", [kind], indirect=True)
+
+
+def assert_finishes(qfres, service):
+    assert qfres.report(*BUY)["shots"]["total"] == service.shots == 12_000
+    np.testing.assert_allclose(np.load("in.down1.npy"), MEANS, 0, 0.04)
+
+
+def test_it_quotes_and_sends_nothing_unasked(qfres, service):
+    assert "3 jobs with 8 circuits and 12,000 shots" in qfres(*BUY[:-1], status=2).stderr
+    assert not service.posted
+    assert_finishes(qfres, service)
+    assert service.posted == [(3, 1500), (3, 1500), (2, 1500)]
+
+
+def test_a_run_killed_while_it_waits_buys_nothing_twice(qfres, service):
+    service.after_jobs, service.fault = 1, "kill"
+    with pytest.raises(Killed):
+        qfres(*BUY)
+    shutil.rmtree("kept")
+    Path("at_kill").rename("kept")
+    service.fault = None
+    assert_finishes(qfres, service)
+
+
+def test_failing_polls_post_nothing_more_and_buy_nothing_twice(qfres, service):
+    service.after_jobs, service.fault = 1, "outage"
+    for _ in range(3):
+        assert "may have been paid for, but cannot be fetched" in qfres(*BUY, status=1).stderr
+        assert len(service.posted) == 2
+    service.fault = None
+    assert_finishes(qfres, service)
+
+
+def test_the_limits_on_shots_and_circuits_are_found(service):
+    downsample(SIGNAL[:4], backend=service.backend(), shots=22_000)
+    assert service.shots == 22_000
+    assert max(shots for _, shots in service.posted) == service.most_shots
+    many = downsample(np.tile(SIGNAL, 25), backend=service.backend(), shots=10, dry_run=True)
+    assert many.report["quote"]["jobs"] == max(1, 200 // service.most_circuits)
+
+
+def test_a_budget_takes_one_circuit_for_each_patch(service):
+    fading = SIGNAL * np.linspace(1, 0.1, 32)
+    result = downsample(fading, backend=service.backend(), budget=4000)
+    assert 3900 < result.report["shots"]["total"] == service.shots <= 4000
+    assert sum(circuits for circuits, _ in service.posted) == 8
+    assert np.all(np.abs(result.samples - fading.reshape(-1, 2).mean(1)) < 4 * result.stderr)
+
+
+@only(Aqt)
+@pytest.mark.parametrize("method", ["haar", "qft"])
+def test_copies_of_a_pictures_circuit_have_their_measurements_last(service, method):
+    picture = SIGNAL.reshape(4, 8)
+    result = downsample(picture, backend=service.backend(), method=method, shots=2000, copies=2)
+    assert service.posted == [(1, 2000)]
+    np.testing.assert_allclose(result.samples, picture.reshape(2, 2, 4, 2).mean((1, 3)), 0, 0.06)
+
+
+@only(Braket)
+def test_readout_is_corrected_only_where_the_qubits_stay(qfres, service):
+    assert "verbatim=true" in qfres.warnings(*BUY)
+    assert_finishes(qfres, service)  # the stub reads every bit right, so nothing was corrected
+    shutil.rmtree("kept")
+    assert not qfres.warnings(*BUY, "--run-options", "verbatim=true")
+    assert np.abs(np.load("in.down1.npy") - MEANS).max() > 0.1
+
+
+@only(Braket)
+def test_without_program_sets_each_circuit_is_a_job(qfres, service):
+    service.program_sets = False
+    assert "8 jobs with 8 circuits" in qfres(*BUY).stderr
+    assert_finishes(qfres, service)
+
+
+def test_auto_copies_stay_few_on_brakets_simulator():
+    report = downsample(SIGNAL, backend=BraketLocalBackend(), shots=10, copies="auto").report
+    assert report["device"]["copies"] == 5
