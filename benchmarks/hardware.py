@@ -1,4 +1,4 @@
-"""The `ibm:` backend on the tests' stand-in for IBM's service: two tables of docs/devices.md."""
+"""The `ibm:` backend on the tests' stand-in for IBM's service: three tables of docs/devices.md."""
 
 import tempfile
 from pathlib import Path
@@ -7,8 +7,9 @@ from typing import Any
 import pytest
 import stand_in
 
+from benchmarks.devices import CROP
 from benchmarks.publishing import SAMPLES, table
-from qfres_cli import resample_file
+from qfres_cli import downsample, resample_file
 
 
 def halved(backend: str, errors: tuple[str, ...] = (), **options: Any) -> tuple[Any, list[Any]]:
@@ -23,11 +24,37 @@ def halved(backend: str, errors: tuple[str, ...] = (), **options: Any) -> tuple[
 
 def whole_picture() -> None:
     """With copies and calibration, on a chip that has gate and readout errors."""
-    errors = ("gates", "readout")
-    report, jobs = halved("ibm:fez", errors, budget=1.5e7, calibrate=True, copies="auto")
-    billed, rmse = sum(job.seconds for job in jobs), report["error"]["total"]["rmse"]
-    row = [report["device"]["copies"], len(jobs), f"{billed:.0f} s", f"{rmse:.2f}"]
-    table("devices.md", ["copies", "jobs", "billed time", "RMSE of the PNG"], [row])
+    options: dict[str, Any] = {"budget": 1.5e7, "calibrate": True, "copies": "auto"}
+    rows = []
+    for pause in (None, 20):
+        report, jobs = halved("ibm:fez", ("gates", "readout"), rep_delay=pause, **options)
+        billed, rmse = sum(job.seconds for job in jobs), report["error"]["total"]["rmse"]
+        rows.append([pause or "none", len(jobs), f"{billed:.0f} s", f"{rmse:.2f}"])
+    table("devices.md", ["`--rep-delay`", "jobs", "billed time", "RMSE of the PNG"], rows)
+
+
+def bias(errors: tuple[str, ...], calibrate: bool) -> float:
+    """The RMSE of a small picture, less the shot noise that its report predicts."""
+    with tempfile.TemporaryDirectory() as name, pytest.MonkeyPatch.context() as patched:
+        stand_in.Service(Path(name) / "cloud", patched, [stand_in.PAID], errors)
+        options: dict[str, Any] = {"method": "haar", "backend": "ibm:fez", "budget": 4e7}
+        result = downsample(CROP, calibrate=calibrate, checkpoint=name, yes=True, **options)
+    error = result.report["error"]
+    return max(0, error["total"]["rmse"] ** 2 - error["shot"]["predicted_rmse"] ** 2) ** 0.5
+
+
+def calibration_under_worse_errors() -> None:
+    """How much of the gain of --calibrate survives errors that the noise models lack."""
+    cases = {
+        "random gate and readout errors": ("gates", "readout"),
+        "those and coherent errors": ("gates", "readout", "coherent"),
+        "all of those and drift": ("gates", "readout", "coherent", "drift"),
+    }
+    rows = [
+        [name, *(f"{bias(errors, calibrate):.2f}" for calibrate in (False, True))]
+        for name, errors in cases.items()
+    ]
+    table("devices.md", ["the chip has", "bias", "with `--calibrate`"], rows)
 
 
 def rounded_shares() -> None:
@@ -44,3 +71,4 @@ def rounded_shares() -> None:
 if __name__ == "__main__":
     whole_picture()
     rounded_shares()
+    calibration_under_worse_errors()
