@@ -31,14 +31,16 @@ def draws(
     places = key + np.arange(probabilities.shape[1], dtype=np.uint64) * _PATCH
 
     def draw(which: Array | slice, shots: Array) -> Array:
-        shape, active = (len(probabilities), len(shots)), shots > 0
-        if np.count_nonzero(active) < 0.75 * len(shots):  # leaving the rest out only saves time
-            counts, some = np.zeros(shape, np.int64), np.flatnonzero(active)
-            counts[:, some] = draw(np.arange(len(places))[which][some], shots[some])
-            return counts
-        counts = np.empty(shape, np.int64)
+        if np.count_nonzero(shots) >= 0.75 * len(shots):  # leaving the rest out only saves time
+            return draw_all(which, shots)
+        counts, some = np.zeros((len(probabilities), len(shots)), np.int64), np.flatnonzero(shots)
+        counts[:, some] = draw_all(np.arange(len(places))[which][some], shots[some])
+        return counts
+
+    def draw_all(which: Array | slice, shots: Array) -> Array:
+        counts = np.empty((len(probabilities), len(shots)), np.int64)
         counts[0] = shots
-        places[which] += active * _ROUND
+        places[which] += (shots > 0) * _ROUND
         here, p = places[which], probabilities
         p = p[:, which] if isinstance(which, slice) else p.take(which, axis=1)  # take is quicker
         for start in range(0, len(shots), _BLOCK):

@@ -1,10 +1,13 @@
 """A seed names its sampler, and the default one keeps patches apart."""
 
+import weakref
+
 import numpy as np
 import pytest
 from cases import CAMERA, CROP
 
 from qfres_cli import downsample
+from qfres_cli.shots import samplers
 
 BAND = 2**52
 
@@ -43,3 +46,11 @@ def test_changing_one_patch_changes_only_its_outputs(corner):
     before, after = (downsample(picture, seed=BAND).samples for picture in (CAMERA, changed))
     expected = [[top // 2 + row, left // 2 + column] for row in (0, 1) for column in (0, 1)]
     assert np.argwhere(before != after).tolist() == expected
+
+
+def test_a_chunks_probabilities_are_freed_without_the_collector():
+    probabilities = np.ones((2, 4))
+    alive, draw = weakref.ref(probabilities), samplers.draws("inverse", 0, (), probabilities)
+    assert draw(slice(None), np.array([5, 0, 0, 0])).sum() == 5
+    del probabilities, draw
+    assert alive() is None
