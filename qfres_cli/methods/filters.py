@@ -1,0 +1,123 @@
+"""Any kernel at any ratio, as a corner of a unitary (a block encoding).
+
+On one axis, a patch is T outputs and the W inputs that they touch. Its weights are a T x W matrix
+A, each of whose rows adds up to 1. With g the largest singular value of A, the T rows
+
+    [ A / g | sqrt(I - A A^T / g^2) | 0 ]
+
+are orthonormal, and so the first rows of a unitary on ceil(log2(W + T)) qubits. The shots that end
+in one of its first T states see A / g. A depends on the patch's place, so each axis has variants.
+"""
+
+import math
+from collections.abc import Callable, Sequence
+from fractions import Fraction
+from functools import lru_cache
+
+import numpy as np
+
+from qfres_cli.core.axis import FilterAxis
+from qfres_cli.core.frozen import frozen
+from qfres_cli.core.signals import Array
+from qfres_cli.methods.kernels import Kernel
+
+_CACHED_ENTRIES = 2**22
+"""Of one axis's matrices together: 32 MB."""
+_WORTH_GATHERING = 8
+"""A copy of its matrix for each patch pays while it is at most this many times the patch's size."""
+
+
+@frozen
+class Filter:
+    """The stage that applies the unitary of one variant to all qubits of its register."""
+
+    kernel: Kernel
+    axis: FilterAxis
+    variant: int = 0
+
+    @classmethod
+    def along(cls, kernel: Kernel, ratio: Fraction, outputs: int, lengths: set[int]) -> "Filter":
+        """For patches of so many outputs, on signals of these lengths."""
+        reach = kernel.reach(float(1 / ratio))
+        return cls(kernel, FilterAxis.of(ratio, outputs, reach, kernel.centred, lengths))
+
+    @property
+    def qubits(self) -> int:
+        """Those of the unitary."""
+        return (self.axis.side + self.axis.outputs - 1).bit_length()
+
+    def corner(self) -> tuple[Array, float]:
+        """A / g, and g."""
+        return _corners(self.kernel, self.axis)(self.variant)
+
+    def rows(self) -> Array:
+        """The first T rows of the unitary."""
+        corner, _ = self.corner()
+        squares, vectors = np.linalg.eigh(np.eye(len(corner)) - corner @ corner.T)
+        rows = np.hstack([corner, vectors * np.sqrt(squares.clip(0)) @ vectors.T])
+        return np.pad(rows, ((0, 0), (0, 2**self.qubits - rows.shape[1])))
+
+    def norms(self, variants: Array) -> Array:
+        """g for each of these variants."""
+        distinct, which = np.unique(variants, return_inverse=True)
+        corner_of = _corners(self.kernel, self.axis)
+        return np.array([corner_of(variant)[1] for variant in distinct.tolist()])[which]
+
+    def apply(self, samples: Array, variants: Array) -> Array:
+        """Each patch's own A / g on the third axis of (patches, before, W, after)."""
+        distinct, which = np.unique(variants, return_inverse=True)
+        corner_of = _corners(self.kernel, self.axis)
+        corners = (corner_of(variant)[0] for variant in distinct.tolist())
+        patches, before, _, after = samples.shape
+        if self.axis.outputs <= _WORTH_GATHERING * before * after:
+            matrices = np.stack(list(corners), dtype=samples.dtype)
+            if after == 1:
+                return (samples[..., 0] @ np.ascontiguousarray(matrices.mT)[which])[..., None]
+            return matrices[which, None] @ samples
+        result = np.empty((patches, before, self.axis.outputs, after), samples.dtype)
+        for number, corner in enumerate(corners):
+            own = slice(None) if len(distinct) == 1 else which == number
+            result[own] = np.tensordot(samples[own], corner, (2, 1)).swapaxes(2, 3)
+        return result
+
+
+@lru_cache(maxsize=8)
+def _corners(kernel: Kernel, axis: FilterAxis) -> Callable[[int], tuple[Array, float]]:
+    """From a variant to its A / g and g. The latest are kept, as rows of patches share them."""
+
+    @lru_cache(maxsize=max(4, _CACHED_ENTRIES // (axis.side * axis.outputs)))
+    def corner_of(variant: int) -> tuple[Array, float]:
+        places, inputs = axis.places(variant)
+        weights = np.zeros((axis.outputs, axis.side))
+        weights[:, :inputs] = kernel.weights(places, inputs, float(1 / axis.ratio))
+        weights /= weights.sum(axis=1, keepdims=True)
+        norm = math.sqrt(np.linalg.eigvalsh(weights @ weights.T)[-1])
+        return weights / norm, norm
+
+    return corner_of
+
+
+def filtered(
+    columns: Array, sides: Sequence[int], filters: Sequence[Filter | None], variants: Array
+) -> Array:
+    """Apply A / g along each axis that has a filter.
+
+    Args:
+        columns: Of shape (branches * inputs, patches). They are quickest in Fortran order.
+        sides: The shape of a patch.
+        filters: One for each axis, or None where it stays as it is.
+        variants: Of shape (filters that are not None, patches).
+    """
+    samples, before, rows = columns.T, len(columns) // math.prod(sides), iter(variants)
+    for side, stage in zip(sides, filters, strict=True):
+        samples = samples.reshape(len(samples), before, side, -1)
+        if stage:
+            samples = stage.apply(samples, next(rows))
+        before *= samples.shape[2]
+    return np.ascontiguousarray(samples.reshape(len(samples), -1).T)
+
+
+def norms(filters: Sequence[Filter | None], variants: Array) -> Array:
+    """The product of each patch's g over the axes."""
+    pairs = zip(filter(None, filters), variants, strict=True)
+    return np.prod([stage.norms(row) for stage, row in pairs], axis=0)
