@@ -1,34 +1,22 @@
 """Prepare a patch's state with multiplexed RY rotations, whose angles are the only parameters.
 
-A multiplexer turns its target from |0> by one of 2^k angles, chosen by k control qubits. In
-Gray-code order that takes 2^k rotations with a CNOT after each. The last CNOT is left out: it would
-only swap |0> and |1> where the top control is set, and the angles there allow for that.
+A multiplexer's target starts in |0>, so its last CNOT is left out: it would only swap |0> and |1>
+where the top control is set, and the angles there allow for that.
 
 Positions are prepared by a tree, in which each qubit is controlled by all those above it, or by H
 gates if they are equally likely. Each value qubit is then controlled by all position qubits.
 """
 
-from collections.abc import Iterator, Sequence
-
 import numpy as np
 from numpy.typing import ArrayLike
 from qiskit import ClassicalRegister, QuantumCircuit
-from qiskit.circuit import Parameter, ParameterVector
+from qiskit.circuit import ParameterVector
 
 from qfres_cli.circuits.blocks import build
-from qfres_cli.core.bitwise import per_bit
+from qfres_cli.circuits.multiplexers import gray_angles, multiplex
 from qfres_cli.core.signals import Array, as_array
 from qfres_cli.errors import InputError
 from qfres_cli.methods.stages import Program, Register
-
-
-def _multiplex(
-    circuit: QuantumCircuit, target: int, controls: Sequence[int], parameters: Iterator[Parameter]
-) -> None:
-    for step in range(2 ** len(controls)):
-        if step:  # the bit that the Gray code flips; most often the lowest
-            circuit.cx(controls[(step & -step).bit_length() - 1], target)
-        circuit.ry(next(parameters), target)
 
 
 def _multiplexer_angles(zero: Array, one: Array) -> Array:
@@ -37,9 +25,7 @@ def _multiplexer_angles(zero: Array, one: Array) -> Array:
     count = len(turns)
     if count > 1:
         turns[count // 2 :] = np.pi - turns[count // 2 :]
-    halves = np.tile([[0.5, 0.5], [0.5, -0.5]], (count.bit_length() - 1, 1, 1))
-    steps = np.arange(count)
-    return per_bit(halves, turns)[steps ^ steps >> 1]
+    return gray_angles(turns)
 
 
 def _rotations(program: Program) -> int:
@@ -63,9 +49,9 @@ def prepare(program: Program) -> QuantumCircuit:
         if program.value.uniform:
             circuit.h(target)
         else:
-            _multiplex(circuit, target, positions[target + 1 :], parameters)
+            multiplex(circuit, target, positions[target + 1 :], parameters, closed=False)
     for target in range(len(positions), circuit.num_qubits):
-        _multiplex(circuit, target, positions, parameters)
+        multiplex(circuit, target, positions, parameters, closed=False)
     return circuit
 
 
