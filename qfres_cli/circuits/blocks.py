@@ -7,13 +7,15 @@ import numpy as np
 from qiskit import QuantumCircuit
 
 from qfres_cli.circuits import digits
+from qfres_cli.circuits.isometry import FilterGate
 from qfres_cli.core.geometry import Dimensions, nearest
-from qfres_cli.core.limits import MAX_DIGIT_QUBITS
+from qfres_cli.core.limits import MAX_DIGIT_QUBITS, require_weights
 from qfres_cli.core.signals import array_source
 from qfres_cli.encodings import ENCODINGS
 from qfres_cli.errors import UsageError
 from qfres_cli.methods import METHODS, fill_registers, require_up
 from qfres_cli.methods import stages as st
+from qfres_cli.methods.filters import Filter
 from qfres_cli.options import Options, read_options
 from qfres_cli.options.operations import Resize
 from qfres_cli.options.spelling import naming_keywords
@@ -47,6 +49,8 @@ class ResamplingCircuit:
     All other states must have no amplitude. None means that state i holds sample i."""
     output_states: list[int] | None = None
     """The same for `output_qubits`. A shot that gives any other state is rejected."""
+    norm: float | None = None
+    """For a filter such as `lanczos`: the output's amplitudes are its result divided by this."""
 
     @property
     def measured_qubits(self) -> list[int]:
@@ -89,6 +93,8 @@ def build(program: st.Program) -> ResamplingCircuit:
                             circuit.cp(angle * 2**bit, wire, digit_wire)
                 case st.Reverse(control):
                     digits.reverse(circuit, wires[control], digit, radix)
+                case Filter():
+                    circuit.append(FilterGate(stage), wires)
                 case st.ChangeRadix(_, radix, _):
                     kept = st.digit_qubits(radix)
                     digit += [next(fresh) for _ in range(kept - len(digit))]
@@ -96,7 +102,8 @@ def build(program: st.Program) -> ResamplingCircuit:
                     block.postselected_qubits.extend(digit[kept:])
                     del digit[kept:]
         block.output_qubits.extend(digit + wires)
-    return block
+    norms = [stage.corner()[1] for stage in program.filters if stage]
+    return replace(block, norm=math.prod(norms)) if norms else block
 
 
 def with_states(program: st.Program) -> ResamplingCircuit:
@@ -113,6 +120,8 @@ def _require_circuit(name: str, side: int, out_side: int) -> None:
             f"--method {name} takes 2, 4, 8, ... samples, not {side} and {out_side}: use --method "
             "cosine or fourier"
         )
+    if method.kernel and side != out_side:
+        require_weights(side, out_side, "use fewer samples")
     if out_side > side:
         require_up(name)
     if not method.register(side, out_side).has_gates:

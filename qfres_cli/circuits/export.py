@@ -6,21 +6,21 @@ from typing import Any, TypedDict
 from qiskit import QuantumCircuit, qasm3, qpy, transpile
 from qiskit.transpiler.passes import UnitarySynthesis
 
-from qfres_cli.circuits import preparation
+from qfres_cli.circuits import isometry, preparation
 from qfres_cli.circuits.blocks import build
 from qfres_cli.methods.stages import Program
 
 SUFFIXES = (".qasm", ".qasm3", ".qpy")
 
 
-def without_qfts(circuit: QuantumCircuit) -> QuantumCircuit:
-    """The circuit with each QFT as H, controlled phases and swaps. Transpiling may drop swaps."""
-    return circuit.decompose(["qft", "qft_dg"])
+def opened(circuit: QuantumCircuit) -> QuantumCircuit:
+    """The circuit with each QFT and filter as its gates. Transpiling may drop a QFT's swaps."""
+    return circuit.decompose(["qft", "qft_dg", "filter"])
 
 
 def _elementary(circuit: QuantumCircuit) -> QuantumCircuit:
     """The circuit with no QFT, and any general unitary as U and CX gates."""
-    gates = without_qfts(circuit)
+    gates = opened(circuit)
     return UnitarySynthesis(["u", "cx"])(gates) if "unitary" in gates.count_ops() else gates
 
 
@@ -48,7 +48,11 @@ class Gates(TypedDict):
 
 def gate_counts(program: Program) -> Gates:
     """The gates of one patch, without and with the preparation of its state."""
-    block, (one_qubit, cnots) = size(build(program).circuit), preparation.size(program)
+    one_qubit, cnots = preparation.size(program)
+    if sizes := [isometry.size(stage) for stage in program.filters if stage]:
+        block = {"gates": sum(map(sum, sizes)), "cnots": sum(count for _, count in sizes)}
+    else:
+        block = size(build(program).circuit)
     return Gates(
         resampling=block["gates"],
         resampling_cnots=block["cnots"],
@@ -62,5 +66,5 @@ def as_file(circuit: QuantumCircuit, suffix: str) -> bytes:
     if suffix.startswith(".qasm"):
         return qasm3.dumps(_elementary(circuit)).encode()
     content = io.BytesIO()
-    qpy.dump(circuit, content)
+    qpy.dump(circuit.decompose("filter"), content)
     return content.getvalue()

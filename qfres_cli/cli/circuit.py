@@ -67,7 +67,8 @@ def _patch_lines(patch: "PatchFacts") -> dict[str, str]:
 
 def _with_released_encoding(options: Options, method: str) -> Options:
     """Scripts read the bits that `down` and `up` export, to which `balanced` would add one."""
-    if METHODS[method].smooth and not options.encoding and options.operation.name != "resize":
+    plain = not options.encoding and options.operation.name != "resize"
+    if plain and "amplitude" in METHODS[method].encodings:
         return replace(options, encoding="amplitude")
     return options
 

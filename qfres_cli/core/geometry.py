@@ -1,6 +1,7 @@
 """By how much each axis of a signal is resampled, and the shapes that follow."""
 
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from fractions import Fraction
 
 from qfres_cli.core.frozen import frozen
@@ -32,6 +33,12 @@ class Geometry:
         """A shape after resampling. Axes beyond the ratios, such as channels, stay as they are."""
         resampled = map(out_length, shape, self.ratios)
         return (*resampled, *shape[len(self.ratios) :])
+
+    def edge_to_edge(self, dimensions: Dimensions) -> "Geometry":
+        """The same output, stretched to end where the input does. Time keeps its pace."""
+        ratios = tuple(map(Fraction, self.out_shape(dimensions.lengths), dimensions.lengths))
+        timed = dimensions.kind in ("audio", "video")
+        return replace(self, ratios=(self.ratios[0], *ratios[1:]) if timed else ratios)
 
 
 Sizing = Callable[[Dimensions], Geometry]

@@ -21,6 +21,12 @@ MAX_DIGIT_QUBITS = 8
 """In the one general unitary of a ratio that is no power of two. It then takes 30,000 CNOTs, and
 four times as many for each further qubit."""
 
+MAX_WEIGHTS = 2**24
+"""In a filter's matrix for one axis of a patch. Its unitary takes about as many CNOTs."""
+
+MAX_CIRCUITS = 64
+"""Distinct ones in a run on a device, real or modelled. Each is compiled by itself."""
+
 MAX_PIXELS = 1_100_000_000
 """In all frames of one image, before or after resampling."""
 
@@ -74,6 +80,15 @@ def require_disk(size: int, output: Path) -> None:
         raise InputError(
             f"the output needs {size_text(size)} and its disk has {size_text(free)} free: "
             "make room, write elsewhere with -o, or use a smaller --pad"
+        )
+
+
+def require_weights(inputs: int, outputs: int, remedy: str) -> None:
+    """Refuse a filter's matrix beyond `MAX_WEIGHTS`."""
+    if inputs * outputs > MAX_WEIGHTS:
+        raise InputError(
+            f"a filter from {inputs:,} to {outputs:,} samples has more than {MAX_WEIGHTS:,} "
+            f"weights: {remedy}"
         )
 
 

@@ -16,6 +16,6 @@ class Medium:
 MEDIUMS = {
     "array": Medium(("cosine",)),
     "audio": Medium(("fourier",)),
-    "image": Medium(("cosine",)),
-    "video": Medium(("cosine",), has_frames=True),
+    "image": Medium(("lanczos", "cosine")),
+    "video": Medium(("lanczos", "cosine"), has_frames=True),
 }

@@ -15,7 +15,7 @@ class Stitcher:
     def __init__(self, tiling: Tiling, shape: tuple[int, ...]) -> None:
         self._grid = tiling.grid(shape)
         self._shape = tiling.geometry.out_shape(shape)
-        self._steps = [axis.out(axis.step) for axis in tiling.axes]
+        self._steps = [axis.out_step for axis in tiling.axes]
         self._fades = [axis.out(axis.fade) for axis in tiling.axes]
         self._rows: Layers = {}
         """The rows under the chunks that lie side by side, as far as they have come."""

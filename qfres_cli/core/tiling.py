@@ -8,69 +8,18 @@ that every step works on long contiguous rows however small a patch is. A column
 import itertools
 import math
 from collections.abc import Iterator
-from fractions import Fraction
 from typing import Any
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
+from qfres_cli.core.axis import Axis, FilterAxis
 from qfres_cli.core.frozen import frozen
-from qfres_cli.core.geometry import Geometry, out_length
+from qfres_cli.core.geometry import Geometry
 from qfres_cli.core.signals import Array, Signal
 
 Box = tuple[range, ...]
 """A chunk: a range of patches along each axis, then a range of channels."""
-
-_KAISER_SHAPE = 14
-"""Spreads a tone by 4.6 cycles in a fade's length, and leaks less than -105 dB beyond that."""
-
-
-@frozen
-class Axis:
-    """How one axis is cut. Patch j covers `side` input samples, starting at j * step - margin.
-
-    `side` and `margin` must both give a whole number of output samples.
-    """
-
-    side: int
-    ratio: Fraction
-    margin: int = 0
-    blend: bool = False
-    """Whether neighbours fade into each other over one margin. If not, each end's is cropped."""
-
-    @property
-    def step(self) -> int:
-        """The distance between neighbouring patches, in input samples."""
-        return self.side - (1 if self.blend else 2) * self.margin
-
-    @property
-    def fade(self) -> int:
-        """How many input samples at each end of a patch are added to its neighbour's."""
-        return self.margin * self.blend
-
-    def out(self, length: int) -> int:
-        """A length in input samples as one in output samples."""
-        return out_length(length, self.ratio)
-
-    def count(self, length: int) -> int:
-        """How many patches cover `length` samples."""
-        return -(-(length + self.fade) // self.step)
-
-    def window(self) -> Array:
-        """The weight of each sample in a patch. Those of neighbouring patches add up to one."""
-        if not self.blend:
-            return np.ones(self.side)
-        if 2 * self.fade == self.side:
-            return np.sin(np.pi * (np.arange(self.side) + 0.5) / self.side) ** 2  # Hann's
-        # A shorter fade must be smoother: it is the running sum of a Kaiser window.
-        rise = np.cumsum(np.kaiser(self.fade + 1, _KAISER_SHAPE))
-        rise = rise[:-1] / rise[-1]
-        return np.r_[rise, np.ones(self.side - 2 * self.fade), rise[::-1]]
-
-    def span(self, patches: range) -> tuple[int, int]:
-        """The first input sample under some patches, and the one after their last."""
-        start = patches.start * self.step - self.margin
-        return start, start + (len(patches) - 1) * self.step + self.side
 
 
 @frozen
@@ -94,9 +43,19 @@ class Tiling:
         return tuple(axis.side for axis in self.axes)
 
     @property
+    def patch(self) -> tuple[int, ...]:
+        """The value of --patch that gives this tiling."""
+        return tuple(axis.patch for axis in self.axes)
+
+    @property
+    def has_variants(self) -> bool:
+        """Whether a patch's circuit depends on its place, as with a filter."""
+        return any(isinstance(axis, FilterAxis) for axis in self.axes)
+
+    @property
     def out_sides(self) -> tuple[int, ...]:
         """The shape of a resampled patch."""
-        return tuple(axis.out(axis.side) for axis in self.axes)
+        return tuple(axis.out_side for axis in self.axes)
 
     @property
     def blends(self) -> bool:
@@ -110,7 +69,7 @@ class Tiling:
 
     def grid(self, shape: tuple[int, ...]) -> tuple[int, ...]:
         """The patches along each axis of a signal, then its channels."""
-        return (*map(Axis.count, self.axes, shape), shape[-1])
+        return (*(axis.count(n) for axis, n in zip(self.axes, shape, strict=False)), shape[-1])
 
     def window(self) -> Array | None:
         """The weights of a whole patch as one column, if any axis blends."""
@@ -136,10 +95,10 @@ class Tiling:
         blocks = signal.blocks()
         rows, origin = next(blocks), 0
         first, count = self.axes[0], signal.shape[0]
-        overhang = first.span(range(first.count(count)))[1] - count
+        overhang = first.span(range(first.count(count)), count)[1] - count
         mirrored_from = count - overhang * self.mirror  # the last patch reaches back to this row
         for box in self.boxes(signal.shape, patches):
-            start, stop = first.span(box[0])
+            start, stop = first.span(box[0], count)
             needed = min(max(stop, first.side), count)
             if origin + len(rows) < needed:
                 dropped = min(max(0, min(start, mirrored_from) - origin), len(rows))
@@ -158,7 +117,7 @@ class Tiling:
         The axis has `length` samples, and `samples` holds it from sample `origin` on.
         """
         axis, lead = self.axes[index], (slice(None),) * index
-        start, stop = axis.span(span)
+        start, stop = axis.span(span, length)
         if start >= 0 and stop <= length:
             return samples[(*lead, slice(start - origin, stop - origin))]
         wanted = np.arange(start, stop)
@@ -175,9 +134,26 @@ class Tiling:
             region[(*lead, slice(length - start, None))] = real.mean(index, keepdims=True)
         return region
 
-    def split(self, region: Array) -> Array:
-        """A region's patches as columns, by channel and then in C order."""
+    def variants(self, box: Box, shape: tuple[int, ...]) -> Array:
+        """The variant of each patch along each filtered axis, in the order of `split`."""
+        _, *places = np.indices((len(box[-1]), *map(len, box[:-1])))
+        return np.stack(
+            [
+                axis.variants(span, length)[place.ravel()]
+                for axis, span, length, place in zip(self.axes, box, shape, places, strict=False)
+                if isinstance(axis, FilterAxis)
+            ]
+        )
+
+    def split(self, region: Array, box: Box, shape: tuple[int, ...]) -> Array:
+        """A chunk's patches as columns, by channel and then in C order. `shape` is its signal's."""
         d = len(self.axes)
+        if self.has_variants:  # each patch has a matrix of its own, so its samples stay together
+            planes = np.moveaxis(region, -1, 0).astype(self.dtype, order="C")
+            starts = (a.starts(span, n) for a, span, n in zip(self.axes, box, shape, strict=False))
+            corners = np.ix_(range(len(planes)), *(each - each[0] for each in starts))
+            windows = sliding_window_view(planes, self.sides, tuple(range(1, d + 1)))
+            return windows[corners].reshape(-1, math.prod(self.sides)).T
         windows = sliding_window_view(region, self.sides, tuple(range(d)))
         windows = windows[tuple(slice(None, None, axis.step) for axis in self.axes)]
         columns = windows.transpose(*range(d + 1, 2 * d + 1), d, *range(d))
@@ -190,7 +166,7 @@ class Tiling:
         """
         by_axis = []
         for axis, span, length in zip(self.axes, box, shape, strict=False):
-            step, margin = axis.out(axis.step), axis.out(axis.margin)
+            step, margin = axis.out_step, axis.out(axis.margin)
             whole, rest = divmod(min(axis.out(length) - span.start * step, len(span) * step), step)
             parts = ((step, slice(whole)), (rest, slice(whole, whole + 1)))
             by_axis.append([(slice(margin, margin + n), at) for n, at in parts if n and at.stop])
@@ -213,7 +189,7 @@ class Tiling:
         )
         for index, axis in enumerate(self.axes):
             lead, count = (slice(None),) * index, len(box[index])
-            step, margin, fade = map(axis.out, (axis.step, axis.margin, axis.fade))
+            step, margin, fade = axis.out_step, axis.out(axis.margin), axis.out(axis.fade)
             before, after = region.shape[:index], region.shape[index + 2 :]
             if axis.blend:
                 merged = np.zeros((*before, count + 1, step, *after), region.dtype)

@@ -37,9 +37,10 @@ class Balanced(Encoding):
 
     def encode(self, patches: Array) -> Encoded:
         """Under a window, the mean is weighted by it, and d is faded by it."""
-        window, states = self.setting.reference.window, np.empty((2, *patches.shape))
+        window = self.setting.reference.window
+        states = np.empty_like(patches, shape=(2 * self.inputs, patches.shape[1]))
         if self.setting.extremes:
-            detail, mean = patches.copy(), np.zeros(patches.shape[1])
+            detail, mean = patches.copy("K"), np.zeros_like(patches[0])
         else:
             detail = patches - patches[0]  # so that a flat patch is exactly zero
             rest = detail.mean(axis=0) if window is None else window[:, 0] @ detail / window.sum()
@@ -49,11 +50,11 @@ class Balanced(Encoding):
             detail *= window
         norm = np.sqrt(np.einsum("sp,sp->p", detail, detail))  # c sqrt(N)
         detail /= np.where(norm > 0, 2 * norm, 1)
-        constant = (norm > 0) / (2 * math.sqrt(self.inputs))
-        np.add(constant, detail, out=states[0])
-        np.subtract(constant, detail, out=states[1])
+        constant = ((norm > 0) / (2 * math.sqrt(self.inputs))).astype(states.dtype)
+        np.add(constant, detail, out=states[: self.inputs])
+        np.subtract(constant, detail, out=states[self.inputs :])
         gain = norm * (self.outputs / math.sqrt(self.inputs))
-        return Encoded(states.reshape(-1, len(gain)), gain, mean, mean)
+        return Encoded(states, gain, mean, mean)
 
     def decode(self, encoded: Encoded, shares: Array) -> Array:
         """mean + gain (f0 - f1)."""
@@ -79,17 +80,22 @@ class Balanced(Encoding):
 
     def sure_shots(self, encoded: Encoded, tolerance: float) -> Array:
         """f0 + f1 sums to at most 1 over the outputs."""
-        return np.ceil(encoded.gain**2 / (self.outputs * tolerance))
+        return np.ceil(np.square(encoded.gain, dtype=float) / (self.outputs * tolerance))
 
     def first_shots(self, encoded: Encoded, tolerance: float) -> Array:
-        """All that are needed."""
-        return self.sure_shots(encoded, tolerance)
+        """All that are needed, or under a filter those that are sure to be.
+
+        Rejected shots add no noise, and a filter is only sure to accept the constant's half.
+        """
+        sure = self.sure_shots(encoded, tolerance)
+        return sure if encoded.passing is None else np.ceil(sure * encoded.passing / 2)
 
     def guess_shares(self, encoded: Encoded, patches: Array) -> Array:
         """(c + y)^2 and (c - y)^2 for the reference y. Block methods also keep what y lacks."""
-        lifted = self.setting.reference(patches) - self.baseline(encoded)
+        lifted = self.setting.reference(patches, encoded.variants) - self.baseline(encoded)
         difference = lifted / np.where(encoded.gain > 0, encoded.gain, 1)
-        both = (1 / self.outputs + self.outputs * difference**2) / 2
+        even = (1 if encoded.passing is None else encoded.passing) / self.outputs
+        both = (even + difference**2 / even) / 2
         if not self.setting.reference.smooth:
             both += (1 - both.sum(axis=0)) / self.outputs
         return np.stack([both + difference, both - difference]) / 2

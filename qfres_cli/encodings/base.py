@@ -34,6 +34,10 @@ class Encoded:
     """For `neqr`, what the value register holds in each branch, as (branches, patches)."""
     largest: Array | None = None
     """For --rescale peak, the largest level that the classical reference expects."""
+    variants: Array | None = None
+    """Under a filter, each patch's numbers for `Program.variant`, as (numbers, patches)."""
+    passing: Array | None = None
+    """Under a filter, the share of a constant's shots that are accepted. It is in the gain."""
 
     def subset(self, patches: Array) -> "Encoded":
         """The numbers of some patches, without their states."""

@@ -22,6 +22,9 @@ from qfres_cli.pipeline.totals import Band
 from qfres_cli.report import aliasing, document
 from qfres_cli.report.schema import Forecast, Output, Report
 
+_FAINT = 0.01
+"""Of full scale: an alpha that nobody sees. At the default target it is five standard errors."""
+
 
 def _open(conversion: Conversion, options: Options) -> tuple[Transfer, Options]:
     """The way from the input to the output, and the options to run it with."""
@@ -111,6 +114,9 @@ def _resample(
     transfer, options = _open(conversion, options)
     source, meter = aliasing.metered(transfer.source, transfer.geometry, options)
     plan = make_plan(source, options)
+    if plan.method.kernel and (target := plan.options.target_psnr):
+        # Shot noise would leave a faint haze over each patch that a logo's edge passes through.
+        transfer.rounder.noise = min(5 * 10 ** (-target / 20), _FAINT)
     excerpts = None
     if any(map(_is_page, conversion.reports)):
         from qfres_cli.report.excerpts import Excerpts

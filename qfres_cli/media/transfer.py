@@ -22,6 +22,8 @@ class Rounder:
     """Rounds to whole levels, and counts the samples that lay outside them."""
 
     clipped: int = 0
+    noise: float = 0.0
+    """Of full scale. An alpha that is this near to clear or opaque is taken to be so."""
 
     def __call__(self, values: Array, low: float, high: float) -> Array:
         """`values` as whole numbers from `low` to `high`, still in floating point."""

@@ -9,10 +9,14 @@ from collections.abc import Callable, Sequence
 from fractions import Fraction
 from functools import lru_cache
 
+from qfres_cli.core.axis import FilterAxis
 from qfres_cli.core.frozen import frozen
 from qfres_cli.core.geometry import is_power_of_two
+from qfres_cli.core.tiling import Tiling
 from qfres_cli.errors import UsageError
 from qfres_cli.methods import any_ratio, classical
+from qfres_cli.methods.filters import Filter
+from qfres_cli.methods.kernels import KERNELS, Kernel
 from qfres_cli.methods.stages import (
     Discard,
     FanOut,
@@ -91,13 +95,15 @@ def fill_registers(side: int, out_side: int) -> bool:
 class Method:
     """A method's stages in each direction, and the classical filter that it should equal."""
 
-    down: Stages
-    up: Stages | None
-    reference: classical.Filter = classical.boxes
+    down: Stages | None = None
+    up: Stages | None = None
+    reference: classical.Resample = classical.boxes
     smooth_name: str | None = None
     """What a filter that is linear in the amplitudes is called. Block methods have none."""
     mirrored: bool = False
     """Whether the circuit follows a patch by its mirror image, and so aligns the centres."""
+    kernel: Kernel | None = None
+    """A filter has this in place of stages, and its weights are its own reference."""
 
     @property
     def smooth(self) -> bool:
@@ -107,6 +113,8 @@ class Method:
     @property
     def encodings(self) -> tuple[str, ...]:
         """Those to try when none is named. The further qubit of `balanced` may pass a limit."""
+        if self.kernel:
+            return ("balanced",)
         return ("balanced", "amplitude") if self.smooth else ("probability",)
 
     def reference_name(self, ratios: Sequence[Fraction], operation: str) -> str:
@@ -118,26 +126,33 @@ class Method:
 
     def register(self, side: int, out_side: int) -> Register:
         """The register that turns `side` samples into `out_side`."""
+        if self.kernel and side != out_side:
+            whole = Filter.along(self.kernel, Fraction(out_side, side), out_side, {side})
+            return Register.of_filter(whole)
         if not fill_registers(side, out_side):
             assert self.smooth or side == out_side
             return any_ratio.register(side, out_side, self.mirrored)
         n, k = side.bit_length() - 1, out_side.bit_length() - side.bit_length()
         stages = self.up if k > 0 else self.down
-        assert stages is not None
-        return Register(n, tuple(stages(n, abs(k))) if k else ())
+        return Register(n, tuple(stages(n, abs(k))) if k and stages else ())
 
     def program(
         self, sides: Sequence[int], out_sides: Sequence[int], value: ValueRegister | None = None
     ) -> Program:
         """The circuit that turns a patch of shape `sides` into one of `out_sides`."""
-        return _program(self, tuple(sides), tuple(out_sides), value or ValueRegister())
+        return Program(tuple(map(self.register, sides, out_sides)), value or ValueRegister())
 
 
 @lru_cache(maxsize=32)  # the files of a batch share a program, and all that it has worked out
-def _program(
-    method: Method, sides: tuple[int, ...], out_sides: tuple[int, ...], value: ValueRegister
-) -> Program:
-    return Program(tuple(map(method.register, sides, out_sides)), value)
+def program_for(method: Method, tiling: Tiling, value: ValueRegister) -> Program:
+    """The circuit of a tiling's patches."""
+    registers = (
+        Register.of_filter(Filter(method.kernel, axis))
+        if method.kernel and isinstance(axis, FilterAxis)
+        else method.register(axis.side, axis.out_side)
+        for axis in tiling.axes
+    )
+    return Program(tuple(registers), value)
 
 
 METHODS = {
@@ -157,10 +172,11 @@ METHODS = {
         "DCT-II resampling of each patch",
         mirrored=True,
     ),
+    **{name: Method(smooth_name=f"{name} filter", kernel=k) for name, k in KERNELS.items()},
 }
 
 
 def require_up(name: str) -> None:
     """Refuse a method that cannot make an axis longer."""
-    if not METHODS[name].up:
+    if not (METHODS[name].up or METHODS[name].kernel):
         raise UsageError(f"--method {name} only goes down: use --method qft to go up")

@@ -4,7 +4,7 @@ A filter takes samples of shape (before, n, after) and returns `size` samples on
 """
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import cached_property, lru_cache
 
 import numpy as np
@@ -13,11 +13,12 @@ from qfres_cli.core.geometry import is_power_of_two
 from qfres_cli.core.matrices import along_middle
 from qfres_cli.core.signals import Array
 from qfres_cli.core.tiling import Tiling
+from qfres_cli.methods.filters import Filter, filtered, norms
 
 _UNEVEN = 1.25
 """An allowance for ratios that are not whole. The tests hold it to the exact worst case."""
 
-Filter = Callable[[Array, int], Array]
+Resample = Callable[[Array, int], Array]
 
 _MATRIX_ENTRIES = 2**16
 """Up to this size, a filter is faster as one matrix product than as transforms."""
@@ -54,22 +55,27 @@ def cosine_series(samples: Array, size: int) -> Array:
 
 
 @lru_cache(maxsize=32)
-def _matrix(resample: Filter, n: int, size: int) -> Array:
+def _matrix(resample: Resample, n: int, size: int) -> Array:
     return resample(np.eye(n)[None], size)[0]
 
 
 class Reference:
     """A filter on the patches of a tiling, which are the columns of (samples, patches) arrays."""
 
-    def __init__(self, resample: Filter, tiling: Tiling) -> None:
-        self._resample, self._tiling = resample, tiling
+    def __init__(
+        self, resample: Resample, tiling: Tiling, filters: Sequence[Filter | None] = ()
+    ) -> None:
+        self._resample, self._tiling, self._filters = resample, tiling, filters
         self.inputs, self.outputs = math.prod(tiling.sides), math.prod(tiling.out_sides)
-        self.sharing, self.smooth = tiling.sharing, resample is not boxes
+        self.sharing, self.smooth = tiling.sharing, resample is not boxes or any(filters)
         self.window = tiling.window()
         self.out_window = None if self.window is None else self.unwindowed(self.window)
 
-    def __call__(self, patches: Array) -> Array:
-        """What the circuit should make of these patches."""
+    def __call__(self, patches: Array, variants: Array | None = None) -> Array:
+        """What the circuit should make of these patches, whose `variants` a kernel needs."""
+        if variants is not None:
+            outputs = filtered(patches, self._tiling.sides, self._filters, variants)
+            return outputs * norms(self._filters, variants).astype(outputs.dtype)
         return self.unwindowed(patches if self.window is None else patches * self.window)
 
     def unwindowed(self, patches: Array) -> Array:

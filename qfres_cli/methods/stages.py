@@ -8,6 +8,8 @@ the qubits that the stages name, and s below the radix on further, lower qubits.
 """
 
 import math
+from collections.abc import Iterable
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
@@ -16,6 +18,7 @@ from qfres_cli.core.frozen import frozen
 from qfres_cli.core.geometry import is_power_of_two
 from qfres_cli.core.limits import MAX_DIGIT_QUBITS
 from qfres_cli.core.signals import Array
+from qfres_cli.methods.filters import Filter
 
 
 @frozen
@@ -104,7 +107,7 @@ class Reverse:
 
 
 QubitStage = Hadamard | Fourier | FanOut | Phases | Insert | Discard | PostSelect
-Stage = QubitStage | Twiddle | ChangeRadix | Reverse
+Stage = QubitStage | Twiddle | ChangeRadix | Reverse | Filter
 
 
 def digit_qubits(radix: int) -> int:
@@ -112,13 +115,12 @@ def digit_qubits(radix: int) -> int:
     return (radix - 1).bit_length()
 
 
-def _basis_states(lengths: list[int], radices: list[int]) -> Array:
-    """For each sample of a patch in C order, the basis state that holds it."""
+def _basis_states(axes: Iterable[tuple[int, int, int]]) -> Array:
+    """The basis state of each sample in C order, from each axis's length, radix and qubits."""
     states = np.zeros(1, np.int64)
-    for length, radix in zip(lengths, radices, strict=True):
+    for length, radix, qubits in axes:
         high, digit = np.divmod(np.arange(length), radix)
-        size = length // radix << digit_qubits(radix)
-        states = (states[:, None] * size + (high << digit_qubits(radix) | digit)).ravel()
+        states = (states[:, None] << qubits | high << digit_qubits(radix) | digit).ravel()
     return states
 
 
@@ -130,6 +132,21 @@ class Register:
     stages: tuple[Stage, ...]
     radix: int = 1
     """Of the digit below the qubits. 1 means that there is none."""
+
+    @classmethod
+    def of_filter(cls, stage: Filter) -> "Register":
+        """Inputs and outputs lie in the lowest states, and need not fill their qubits."""
+        before, after = digit_qubits(stage.axis.side), digit_qubits(stage.axis.outputs)
+        grow, shrink = (
+            Insert(before, stage.qubits - before),
+            PostSelect(after, stage.qubits - after),
+        )
+        return cls(before, (grow, stage, shrink))
+
+    @cached_property
+    def filter(self) -> Filter | None:
+        """The filter among the stages, if there is one."""
+        return next((stage for stage in self.stages if isinstance(stage, Filter)), None)
 
     def count(self, kind: type[Insert | Discard | PostSelect]) -> int:
         """How many qubits all stages of this kind touch."""
@@ -169,11 +186,13 @@ class Register:
     @cached_property
     def inputs(self) -> int:
         """The samples along this axis of a patch."""
-        return self.radix << self.qubits
+        return self.filter.axis.side if self.filter else self.radix << self.qubits
 
     @cached_property
     def outputs(self) -> int:
         """The same after resampling."""
+        if self.filter:
+            return self.filter.axis.outputs
         return self.out_radix << self.output_qubits - digit_qubits(self.out_radix)
 
     @cached_property
@@ -204,7 +223,19 @@ class Program:
 
     def variant(self, numbers: tuple[int, ...]) -> "Program":
         """One of the circuits that this program stands for. Most have only one, with no numbers."""
-        return self
+        if not numbers:
+            return self
+        left = iter(numbers)
+        registers = (
+            Register.of_filter(replace(r.filter, variant=next(left))) if r.filter else r
+            for r in self.registers
+        )
+        return replace(self, registers=tuple(registers))
+
+    @cached_property
+    def filters(self) -> list[Filter | None]:
+        """Each axis's filter, if it has one. `variant` takes a number for each that has."""
+        return [register.filter for register in self.registers]
 
     @cached_property
     def inputs(self) -> int:
@@ -266,12 +297,11 @@ class Program:
 
     def input_states(self) -> Array:
         """For each input in C order, the basis state of the position qubits that holds it."""
-        return _basis_states([r.inputs for r in self.registers], [r.radix for r in self.registers])
+        return _basis_states((r.inputs, r.radix, r.input_qubits) for r in self.registers)
 
     def output_states(self) -> Array:
         """The same for the outputs."""
-        registers = self.registers
-        return _basis_states([r.outputs for r in registers], [r.out_radix for r in registers])
+        return _basis_states((r.outputs, r.out_radix, r.output_qubits) for r in self.registers)
 
     @cached_property
     def has_gates(self) -> bool:

@@ -124,8 +124,11 @@ class Options:
 
     def geometry(self, dimensions: Dimensions) -> Geometry:
         """The ratios that these options give an input."""
-        smooth = METHODS[self.method_for(dimensions.kind)].smooth
-        return self.operation.geometry(dimensions, block_method=not smooth)
+        method = METHODS[self.method_for(dimensions.kind)]
+        geometry = self.operation.geometry(dimensions, block_method=not method.smooth)
+        if method.kernel and method.kernel.centred and isinstance(self.operation, PowerOfTwo):
+            return geometry.edge_to_edge(dimensions)
+        return geometry
 
     def methods_for(self, kind: str) -> tuple[str, ...]:
         """The methods to try on an input of this kind, the best first."""
@@ -153,7 +156,12 @@ def flag_of(name: str) -> str:
 def _refuse_clashes(options: Options) -> None:
     if options.method and options.operation.name == "up":
         require_up(options.method)
-    if isinstance(options.patch, tuple) and isinstance(options.operation, PowerOfTwo):
+    is_filter = options.method and METHODS[options.method].kernel  # which takes any patch
+    if (
+        isinstance(options.patch, tuple)
+        and isinstance(options.operation, PowerOfTwo)
+        and not is_filter
+    ):
         patches.check_for_qubits(options.patch, options.operation)
     spending = ("shots", "budget", "target_psnr", "exact")
     given = [flag_of(name) for name in spending if getattr(options, name)]

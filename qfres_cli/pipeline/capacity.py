@@ -1,24 +1,25 @@
 """Whether a patch fits the backend and the memory, and how many chunks can run at once."""
 
 import math
-from collections.abc import Callable
+from dataclasses import replace
 from fractions import Fraction
 
 import numpy as np
 
 from qfres_cli import backends
 from qfres_cli.backends.simulators.numpy_engine import CHUNK_AMPLITUDES, chunk_patches
+from qfres_cli.core.axis import Axis, FilterAxis
 from qfres_cli.core.limits import MAX_QUBITS, cores, require_memory
 from qfres_cli.core.signals import Source
 from qfres_cli.core.tiling import Tiling
 from qfres_cli.core.wording import shape_text
 from qfres_cli.errors import InputError
-from qfres_cli.methods import METHODS
-from qfres_cli.methods.stages import Program
+from qfres_cli.methods import METHODS, program_for
+from qfres_cli.methods.stages import Program, ValueRegister
 from qfres_cli.options import Options
 from qfres_cli.options.nearest import nearest_that_works
 from qfres_cli.options.patches import least_side
-from qfres_cli.pipeline.layout import default_side
+from qfres_cli.pipeline.layout import default_side, tiling_for
 
 _SHARED_CHUNKS = 16
 """Workers together hold at most this many chunks' worth of patches, unless one patch is more."""
@@ -26,8 +27,12 @@ _COPIES = 5
 """Of a patch's inputs and outputs that are alive at once, measured on large patches."""
 
 
-def _halved(side: int, ratio: Fraction) -> int:
-    return min(side, max(side // (2 * ratio.denominator) * ratio.denominator, least_side(ratio)))
+def _halved(axis: Axis) -> int:
+    """A smaller value of --patch for this axis, if there is one."""
+    if isinstance(axis, FilterAxis):
+        return max(1, axis.outputs // 2)
+    q = axis.ratio.denominator
+    return min(axis.side, max(axis.side // (2 * q) * q, least_side(axis.ratio)))
 
 
 def too_wide_for_gates(source: Source, options: Options) -> str:
@@ -41,34 +46,32 @@ def too_wide_for_gates(source: Source, options: Options) -> str:
     near = nearest_that_works(dimensions, options.geometry(dimensions), works)
     return (
         "this ratio is too wide to turn into gates, so only --backend numpy can apply it; with "
-        f"the default --patch, {near}"
+        f"the default --patch, {near}, and --method lanczos or sinc has gates at any ratio"
     )
 
 
-def require_qubits(
-    options: Options, tiling: Tiling, program_for: Callable[[tuple[int, ...]], Program]
-) -> None:
+def require_qubits(source: Source, options: Options, tiling: Tiling, value: ValueRegister) -> None:
     """Refuse a patch that is too wide for the backend, and name one that fits."""
-    limit = backends.max_width(options.backend)
+    limit, method = backends.max_width(options.backend), METHODS[str(options.method)]
 
-    def qubits(sides: tuple[int, ...]) -> int:
-        program = program_for(sides)
-        return program.width if limit else (program.amplitudes - 1).bit_length()
+    def qubits(tiling: Tiling) -> int:
+        program = program_for(method, tiling, value)
+        return program.width if limit or method.kernel else (program.amplitudes - 1).bit_length()
 
-    most, fitting = limit or MAX_QUBITS, tiling.sides
+    most, fitting = limit or MAX_QUBITS, tiling
     if qubits(fitting) <= most:
         return
-    while qubits(fitting) > most:
-        halved = tuple(map(_halved, fitting, tiling.geometry.ratios))
-        if halved == fitting:
-            break
-        fitting = halved
+    while qubits(fitting) > most and (halved := tuple(map(_halved, fitting.axes))) != fitting.patch:
+        fitting = tiling_for(source, replace(options, patch=halved))
     simpler = "a simpler ratio for" if options.operation.name == "resize" else "a smaller"
     remedy = f"use {simpler} {options.operation.flag}"
     if qubits(fitting) <= most:
-        remedy = f"--patch {','.join(map(str, fitting))} fits"
+        remedy = f"--patch {','.join(map(str, fitting.patch))} fits"
+        remedy += f" with --method {options.method}" if method.kernel else ""
+    elif method.kernel:
+        remedy = "use --method area, which touches the fewest inputs, or resample in two steps"
     raise InputError(
-        f"a patch of {shape_text(tiling.sides)} takes {qubits(tiling.sides)} qubits, and the limit "
+        f"a patch of {shape_text(tiling.sides)} takes {qubits(tiling)} qubits, and the limit "
         f"on {options.backend.name} is {most}: {remedy}"
     )
 

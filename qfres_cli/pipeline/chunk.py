@@ -105,9 +105,8 @@ class Worker:
     def _resampled(self, chunk: Chunk) -> tuple[Layers, Outcomes, Spent]:
         """Encode, run, measure and decode. Each layer has the shape (outputs, patches)."""
         plan, readout = self.plan, self.plan.readout
-        patches = plan.tiling.split(chunk.region)
-        columns = {"reference": plan.encoding.setting.reference(patches)}
-        encoded = plan.encoding.encode(patches)
+        patches, encoded = plan.encode(chunk.region, chunk.box, chunk.signal_shape)
+        columns = {"reference": plan.encoding.setting.reference(patches, encoded.variants)}
         del patches
         circuits = readout.circuits(encoded)
         mitigator = self.stations.mitigator(self.mitigators, circuits)

@@ -19,8 +19,8 @@ from qfres_cli.pipeline.totals import Spent
 from qfres_cli.shots import policies, samplers
 from qfres_cli.shots.counts import total
 from qfres_cli.shots.mitigation import Mitigator
-from qfres_cli.shots.readout import Circuits, Measured
-from qfres_cli.shots.stations import Stations, by_station
+from qfres_cli.shots.readout import Circuits, Measured, Shots
+from qfres_cli.shots.stations import Stations, by_group
 
 if TYPE_CHECKING:
     from qfres_cli.backends.devices.hardware import Hardware
@@ -136,7 +136,7 @@ def _simulate(
     if probabilities is None and len(simulators) == 1:
         probabilities = simulators[0].probabilities(circuits.states, circuits.variants)
     elif probabilities is None:
-        probabilities = by_station(
+        probabilities = by_group(
             stations.of(circuits),
             lambda station, own: simulators[station].probabilities(circuits.states[:, own]),
         )
@@ -144,8 +144,9 @@ def _simulate(
         return replace(stored, probabilities=probabilities)
     reused = 0 if stored.counts is None else total(stored.counts)
     # Each chunk has a random stream of its own, and so have the shots added to a checkpoint.
-    draw = _draws(plan, (chunk.signal, chunk.number, reused), probabilities)
-    found = plan.readout.measure(mitigator, encoded, Measured(stored.counts, stored.spread), draw)
+    stream = (chunk.signal, chunk.number, reused)
+    shots = Shots(probabilities, lambda given, part: _draws(plan, (*stream, *part), given))
+    found = plan.readout.measure(mitigator, encoded, Measured(stored.counts, stored.spread), shots)
     return Outcomes(probabilities, stored.ideal, found.counts, found.spread, reused)
 
 

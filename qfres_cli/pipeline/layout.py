@@ -9,11 +9,15 @@ from fractions import Fraction
 
 import numpy as np
 
+from qfres_cli.core.axis import Axis
 from qfres_cli.core.geometry import is_power_of_two
+from qfres_cli.core.limits import require_weights
 from qfres_cli.core.signals import Source
-from qfres_cli.core.tiling import Axis, Tiling
+from qfres_cli.core.tiling import Tiling
 from qfres_cli.errors import UsageError
 from qfres_cli.methods import METHODS, Method, require_up
+from qfres_cli.methods.filters import Filter
+from qfres_cli.methods.kernels import Kernel
 from qfres_cli.options import Options
 from qfres_cli.options.patches import check_for_ratio, least_side
 from qfres_cli.options.values import per_axis
@@ -27,6 +31,12 @@ _FADE = 256
 """In samples at the lower rate. It keeps tones 4% from the Nyquist frequency clean to -120 dB."""
 _COARSE_FRAMES = 8
 """A smooth filter's patch along time. It is short, as all its frames are held at once."""
+_FILTER_OUTPUTS = {1: 16, 2: 16, 3: 4}
+"""Along each axis of a filter's patch, by the number of filtered axes. More axes get 2."""
+_FILTER_INPUTS = 2**18
+"""A filter's patch gets fewer outputs, down to one, while it would have more inputs than this."""
+_LONGEST_PERIOD = 1024
+"""In outputs. On one axis, patches of whole periods up to this length all share one matrix."""
 _SMALL_PATCH = 4096
 """In samples. A chunk holds many such patches, so doubling it costs little memory."""
 _SINGLE_PRECISION_DB = 130
@@ -83,52 +93,77 @@ def _check_ratios(name: str, ratios: tuple[Fraction, ...]) -> None:
     if not METHODS[name].smooth and not all(map(is_power_of_two, ratios)):
         raise UsageError(
             f"--method {name} changes sizes only by powers of two, not by "
-            f"{' and '.join(map(str, dict.fromkeys(ratios)))}: use --method cosine or fourier"
+            f"{' and '.join(map(str, dict.fromkeys(ratios)))}: "
+            "use --method lanczos, cosine or fourier"
         )
     if max(ratios) > 1:
         require_up(name)
 
 
-def _time_side(options: Options, method: Method, ratio: Fraction, frames: int) -> int | None:
-    """The frames in a patch, or None if --patch decides that as for any other axis."""
-    given = len(options.patch) if isinstance(options.patch, tuple) else 0
-    if ratio == 1:  # frames stay apart, so that they stream one by one
-        return None if given == 3 else 1
-    if options.patch == "full" or given in (1, 3):
-        return None
-    periods = max(4, _power_of_two_from(_periods(ratio, _COARSE_FRAMES)))  # 4 can still overlap
-    return min(default_side(method, ratio, 3, frames), periods * ratio.denominator)
+def _given_side(source: Source, options: Options, ratio: Fraction, axis: int) -> int | str | None:
+    """What --patch says of an axis: a number, "full" or nothing."""
+    patch, has_frames = options.patch, source.medium.has_frames
+    count = len(patch) if isinstance(patch, tuple) else 0
+    if has_frames and axis == 0 and count != 3 and (ratio == 1 or count == 2):
+        return 1 if ratio == 1 else None  # frames that stay apart stream one by one
+    if not isinstance(patch, tuple):
+        return patch
+    if has_frames and count == 2:
+        return patch[axis - 1]
+    return per_axis("--patch", patch, len(source.dimensions.lengths))[axis]
 
 
 def _side(
     source: Source, options: Options, method: Method, ratio: Fraction, axis: int, length: int
 ) -> int:
-    axes = len(source.dimensions.lengths)
-    has_frames = source.medium.has_frames
-    if has_frames and axis == 0 and (frames := _time_side(options, method, ratio, length)):
-        return frames
-    if isinstance(options.patch, tuple):
-        without_time = has_frames and len(options.patch) == 2
-        side = (
-            options.patch[axis - 1]
-            if without_time
-            else per_axis("--patch", options.patch, axes)[axis]
-        )
-        check_for_ratio(side, ratio, method.smooth)
-        return side
-    if options.patch != "full":
-        return default_side(method, ratio, axes, length)
-    if options.operation.name == "resize" and method.smooth and ratio != 1:
+    given = _given_side(source, options, ratio, axis)
+    if isinstance(given, int):
+        check_for_ratio(given, ratio, method.smooth)
+        return given
+    if given and options.operation.name == "resize" and method.smooth and ratio != 1:
         return _whole_axis(ratio, length)
-    return max(_power_of_two_from(length), least_side(ratio))
+    if given:
+        return max(_power_of_two_from(length), least_side(ratio))
+    side = default_side(method, ratio, len(source.dimensions.lengths), length)
+    if source.medium.has_frames and axis == 0:
+        periods = max(4, _power_of_two_from(_periods(ratio, _COARSE_FRAMES)))  # 4 can still overlap
+        return min(side, periods * ratio.denominator)
+    return side
+
+
+def _default_outputs(kernel: Kernel, ratio: Fraction, axes: int) -> int:
+    """The outputs along one of a patch's filtered `axes`."""
+    outputs, margins = _FILTER_OUTPUTS.get(axes, 2), 2 * kernel.reach(float(1 / ratio))
+    if axes == 1:  # a wide kernel needs a long patch, or most shots would go to its margins
+        outputs = max(outputs, _power_of_two_from(math.ceil(2 * kernel.support)))
+        if ratio.numerator <= _LONGEST_PERIOD:
+            outputs = ratio.numerator * max(1, outputs // ratio.numerator)
+    while outputs > 1 and (outputs / ratio + margins) ** axes > _FILTER_INPUTS:
+        outputs //= 2
+    return outputs
+
+
+def _filter_axis(
+    source: Source, options: Options, kernel: Kernel, ratios: tuple[Fraction, ...], axis: int
+) -> Axis:
+    ratio, lengths = ratios[axis], {signal.shape[axis] for signal in source.signals}
+    given = _given_side(source, options, ratio, axis)
+    if ratio == 1:
+        return Axis(given if isinstance(given, int) else max(lengths) if given else 1, ratio)
+    if given is None:
+        given = _default_outputs(kernel, ratio, sum(each != 1 for each in ratios))
+    outputs = given if isinstance(given, int) else math.ceil(max(lengths) * ratio)
+    cut = Filter.along(kernel, ratio, outputs, lengths).axis
+    require_weights(cut.side, cut.outputs, "use a smaller --patch")
+    return cut
 
 
 def _dtype(source: Source, options: Options, method: Method) -> type[np.floating]:
-    """Single precision is faster, and enough for block methods on 8-bit data."""
+    """Single precision is faster, and enough for block methods and filters on 8-bit data."""
     single = (
         source.eight_bit
-        and not options.backend.needs_gates
-        and not (options.exact or method.smooth or options.has_value_register)
+        and not (options.backend.needs_gates or options.exact)
+        and (method.kernel or not (method.smooth or options.has_value_register))
         and (options.target_psnr or 0) <= _SINGLE_PRECISION_DB
     )
     return np.float32 if single else np.float64
@@ -141,6 +176,9 @@ def tiling_for(source: Source, options: Options) -> Tiling:
     method, axes = METHODS[name], []
     overlap = method.smooth if options.overlap is None else options.overlap
     for index, ratio in enumerate(ratios):
+        if method.kernel and set(ratios) != {1}:
+            axes.append(_filter_axis(source, options, method.kernel, ratios, index))
+            continue
         length = max(signal.shape[index] for signal in source.signals)
         side = _side(source, options, method, ratio, index, length)
         overlapping = overlap and options.patch != "full"
@@ -151,5 +189,5 @@ def tiling_for(source: Source, options: Options) -> Tiling:
     # Threads wait less for each other on doubled chunks, which in single precision still suit the
     # cache: frames of 720p run a seventh faster. Others keep their chunks, as seeds depend on them.
     small = math.prod(axis.side for axis in axes) <= _SMALL_PATCH
-    doubled = source.medium.has_frames and dtype is np.float32 and small
+    doubled = source.medium.has_frames and dtype is np.float32 and small and not method.kernel
     return Tiling(tuple(axes), method.smooth, dtype, chunk_scale=2 if doubled else 1)

@@ -1,5 +1,6 @@
 """Settle everything about a run that depends on its input, before any circuit is applied."""
 
+import itertools
 import math
 from collections.abc import Iterator
 from dataclasses import replace
@@ -13,17 +14,20 @@ from qfres_cli.backends.devices.identity import noise_digest
 from qfres_cli.backends.devices.opening import checkpoint_exists
 from qfres_cli.backends.protocol import ONE_COPY, Copies
 from qfres_cli.backends.simulators.numpy_engine import chunk_patches
+from qfres_cli.core.axis import FilterAxis
 from qfres_cli.core.frozen import frozen
 from qfres_cli.core.geometry import is_power_of_two
+from qfres_cli.core.limits import MAX_CIRCUITS
 from qfres_cli.core.signals import Array, Source, extent
-from qfres_cli.core.tiling import Tiling
+from qfres_cli.core.tiling import Box, Tiling
 from qfres_cli.encodings import ENCODINGS
 from qfres_cli.encodings.base import Encoded, Encoding, Setting
 from qfres_cli.encodings.lifted import Lifted
 from qfres_cli.encodings.peak import Peak
 from qfres_cli.errors import InputError, QfresError, UsageError
-from qfres_cli.methods import METHODS, Method
+from qfres_cli.methods import METHODS, Method, program_for
 from qfres_cli.methods.classical import Reference
+from qfres_cli.methods.filters import norms
 from qfres_cli.methods.stages import Program
 from qfres_cli.options import Options
 from qfres_cli.pipeline import capacity
@@ -68,6 +72,17 @@ class Plan:
         """How a patch becomes a state."""
         return self.readout.encoding
 
+    def encode(self, region: Array, box: Box, shape: tuple[int, ...]) -> tuple[Array, Encoded]:
+        """The patches and states of a chunk, from the samples under it and its signal's shape."""
+        patches = self.tiling.split(region, box, shape)
+        encoded = self.encoding.encode(patches)
+        if not self.tiling.has_variants:
+            return patches, encoded
+        variants, program = self.tiling.variants(box, shape), self.program
+        passing = program.outputs / program.inputs / norms(program.filters, variants) ** 2
+        gain = (encoded.gain / passing).astype(patches.dtype)
+        return patches, replace(encoded, gain=gain, variants=variants, passing=passing)
+
     def patch_count(self, source: Source) -> int:
         """The patches of all channels and signals."""
         return sum(math.prod(self.tiling.grid(signal.shape)) for signal in source.signals)
@@ -77,6 +92,8 @@ class Plan:
         options = self.options
         key = {name: getattr(options, name) for name in ("method", "offset", "encoding")}
         key["axes"] = [[a.side, _stored(a.ratio), a.margin, a.blend] for a in self.tiling.axes]
+        if self.tiling.has_variants:
+            key["outputs"] = list(self.tiling.out_sides)
         key["backend"] = options.backend.name
         key["precision"] = np.dtype(self.tiling.dtype).name
         key["seed"] = None if options.backend.runs_every_shot else options.seed
@@ -99,9 +116,8 @@ def encoded_chunks(
 ) -> Iterator[tuple[Array, Encoded]]:
     """The patches and states of every chunk of at most so many patches, in the order of a run."""
     for signal in source.signals:
-        for _, region in plan.tiling.regions(signal, patches or chunk_patches(plan.program)):
-            columns = plan.tiling.split(region)
-            yield columns, plan.encoding.encode(columns)
+        for box, region in plan.tiling.regions(signal, patches or chunk_patches(plan.program)):
+            yield plan.encode(region, box, signal.shape)
 
 
 def survey(source: Source, plan: Plan) -> Survey:
@@ -124,7 +140,23 @@ def wanted_copies(source: Source, plan: Plan) -> Copies:
 
 def stations_for(source: Source, plan: Plan) -> Stations:
     """The distinct circuits that a device would run, with one copy of each."""
-    return Stations()
+    if not (plan.options.backend.is_device and plan.tiling.has_variants):
+        return Stations()
+    found: set[tuple[int, ...]] = set()
+    for shape in {signal.shape for signal in source.signals}:
+        along = [
+            np.unique(axis.variants(range(axis.count(length)), length)).tolist()
+            for axis, length in zip(plan.tiling.axes, shape, strict=False)
+            if isinstance(axis, FilterAxis)
+        ]
+        if (count := max(len(found), math.prod(map(len, along)))) > MAX_CIRCUITS:
+            raise InputError(
+                f"the filter's weights depend on a patch's place, which makes {count:,} distinct "
+                f"circuits, and a device takes {MAX_CIRCUITS}: use a simple ratio such as 1/2 or "
+                "2/3 with a --patch that is a multiple of its numerator, or --backend aer"
+            )
+        found.update(itertools.product(*along))
+    return Stations(tuple(sorted(found)))
 
 
 def with_shots(source: Source, plan: Plan, live: Survey | None = None) -> Plan:
@@ -187,25 +219,32 @@ def _planned(source: Source, options: Options) -> Plan:
             f"--encoding {name} suits only the block methods, which change sizes by powers of two: "
             "use --method haar or qft, or --encoding balanced"
         )
+    if method.kernel and (name != "balanced" or options.overlap is not None):
+        raise UsageError(
+            f"--method {options.method} is read by --encoding balanced, and its patches always "
+            "share their inputs: drop --encoding and --overlap, or use --method cosine"
+        )
     value = ENCODINGS[name].value_register(source)
 
-    def program_for(sides: tuple[int, ...]) -> Program:
-        return method.program(sides, tiling.geometry.out_shape(sides), value)
-
-    program = program_for(tiling.sides)
+    program = program_for(method, tiling, value)
     if not program.has_gates and options.backend.needs_gates:
         raise InputError(capacity.too_wide_for_gates(source, options))
-    capacity.require_qubits(options, tiling, program_for)
+    capacity.require_qubits(source, options, tiling, value)
     capacity.require_working_memory(source, options, tiling, program)
     extremes = extent(source.signals) if options.offset == "global" else None
-    reference, on_device = Reference(method.reference, tiling), options.backend.is_device
+    reference, on_device = (
+        Reference(method.reference, tiling, program.filters),
+        options.backend.is_device,
+    )
     setting = Setting(reference, source.low, source.high, extremes, on_device)
     encoding = ENCODINGS[name](setting, source)
     if options.rescale == "peak":
-        assert isinstance(encoding, Lifted)
+        if not isinstance(encoding, Lifted):
+            raise UsageError(f"--rescale peak does not suit --method {options.method}: use cosine")
         encoding = Peak(encoding, source)
-    patch = options.patch if options.patch == "full" else tiling.sides
-    settled = replace(options, patch=patch, overlap=any(axis.margin for axis in tiling.axes))
+    patch = options.patch if options.patch == "full" else tiling.patch
+    overlap = None if method.kernel else any(axis.margin for axis in tiling.axes)
+    settled = replace(options, patch=patch, overlap=overlap)
     if not on_device:
         settled = replace(settled, calibrate=False, copies=1)
     warnings = tuple(_warnings(source, options, tiling, program))
@@ -216,15 +255,17 @@ def _planned(source: Source, options: Options) -> Plan:
             f"--calibrate can learn the noise of {_MOST_CALIBRATED_BITS} measured qubits, and this "
             f"circuit has {program.measured_qubits}: use {fewer}, or drop --calibrate"
         )
+    stations_for(source, plan)  # which refuses too many
     return plan
 
 
 def _candidates(source: Source, options: Options) -> Iterator[Options]:
     """The options with each method and encoding that they leave open, the best first."""
     for method in options.methods_for(source.kind):
+        if METHODS[method].kernel and options.patch and not options.method:
+            continue  # a filter's --patch counts outputs, and with no --method it counts inputs
         for encoding in [options.encoding] if options.encoding else METHODS[method].encodings:
-            if options.rescale != "peak" or issubclass(ENCODINGS[encoding], Lifted):
-                yield replace(options, method=method, encoding=encoding)
+            yield replace(options, method=method, encoding=encoding)
 
 
 def make_plan(source: Source, options: Options) -> Plan:

@@ -188,6 +188,19 @@ class Target(Policy):
             self.go_on(estimator.subset(few), encoded.subset(few), held, among)
             counts[:, few] = held
 
+    @staticmethod
+    def until_enough_pass(if_all_pass: Array | float, tally: Array, draw: Draw) -> None:
+        """Add rounds to the (accepted, rejected) shots, where noise grows with the share accepted.
+
+        `if_all_pass` are the shots that each patch would need if none were rejected.
+        """
+        while True:
+            shots = tally.sum(axis=0)
+            needed = if_all_pass * (tally[0] + 1) / (shots + 1)
+            if not (short := (needed > shots) & (shots < MAX_SHOTS * _SHORT_OF_BUDGET)).any():
+                return
+            tally += draw(slice(None), (as_counts(needed * 1.01 + 1) - shots) * short)
+
 
 def _draw_among(draw: Draw, patches: Array, which: Patches, shots: Array) -> Array:
     return draw(patches[which], shots)

@@ -12,7 +12,7 @@ from qfres_cli.methods.stages import Program
 from qfres_cli.shots.counts import as_counts
 from qfres_cli.shots.estimation import Estimator
 from qfres_cli.shots.mitigation import Mitigator
-from qfres_cli.shots.policies import Draw, Policy, fill, total_spread
+from qfres_cli.shots.policies import Draw, Policy, Target, fill, total_spread
 
 
 @frozen
@@ -25,6 +25,22 @@ class Circuits:
     """In proportion to each one's shots, roughly. It decides which copy runs it."""
     variants: Array | None = None
     """Which variant of the program each runs, as (numbers, columns). None if it has only one."""
+
+
+@frozen
+class Shots:
+    """A simulator's shots for a chunk. No policy gets to see the probabilities."""
+
+    probabilities: Array
+    """Of shape (outcomes, columns)."""
+    draws: Callable[[Array, tuple[int, ...]], Draw]
+    """Draws from such probabilities. Other numbers give another random stream."""
+
+
+def _expected(probabilities: Array, stream: tuple[int, ...]) -> Draw:
+    """The mean counts, in place of random ones."""
+    shares = probabilities / np.maximum(probabilities.sum(axis=0), np.finfo(float).tiny)
+    return lambda which, shots: shares[:, which] * shots
 
 
 @frozen
@@ -62,7 +78,7 @@ class Readout:
 
     def circuits(self, encoded: Encoded) -> Circuits:
         """The circuits that these patches need."""
-        return Circuits(encoded.states, encoded.gain)
+        return Circuits(encoded.states, encoded.gain, encoded.variants)
 
     def first_shots(self, encoded: Encoded) -> Array:
         """Each circuit's shots before any is seen. Hardware gets no further round."""
@@ -70,13 +86,33 @@ class Readout:
         return self.policy.first(self.encoding, encoded)
 
     def measure(
-        self, mitigator: Mitigator, encoded: Encoded, earlier: Measured, draw: Draw
+        self, mitigator: Mitigator, encoded: Encoded, earlier: Measured, shots: Shots
     ) -> Measured:
         """Add to an earlier run's counts what the policy asks for, in all its rounds."""
         assert self.policy is not None
+        ideal_filter = encoded.passing is not None and not mitigator.every_outcome
+        if ideal_filter and isinstance(self.policy, Target):
+            return Measured(self._until_enough_pass(self.policy, encoded, earlier.counts, shots))
+        draw = shots.draws(shots.probabilities, ())
         counts = fill(earlier.counts, self.first_shots(encoded), draw)
         estimator = Estimator(self.encoding, mitigator)
         return Measured(counts, self.policy.go_on(estimator, encoded, counts, draw, earlier.spread))
+
+    def _until_enough_pass(
+        self, target: Target, encoded: Encoded, earlier: Array | None, shots: Shots
+    ) -> Array:
+        """The rounds of an ideal filter, whose noise depends only on how many shots it accepts.
+
+        So they draw only that. Which outcomes those shots gave is drawn once, at the end.
+        """
+        accepted, rejected = shots.probabilities[:-1], shots.probabilities[-1]
+        draw = shots.draws(np.stack([accepted.sum(axis=0, dtype=float), rejected]), (1,))
+        before = None if earlier is None else np.stack([earlier[:-1].sum(axis=0), earlier[-1]])
+        tally = fill(before, self.first_shots(encoded), draw)
+        target.until_enough_pass(self.encoding.sure_shots(encoded, target.tolerance), tally, draw)
+        new = tally if before is None else tally - before
+        counts = np.vstack([shots.draws(accepted, ())(slice(None), new[0]), new[1]])
+        return counts if earlier is None else counts + earlier
 
     def after_pilot(self, spreads: Callable[[], float]) -> "Readout":
         """The readout to run. A policy with a pilot first gets the sum of all patches' spreads."""
@@ -106,7 +142,7 @@ class Readout:
             guess = np.vstack([guess, np.maximum(1 - guess.sum(axis=0), 0)])
         guess = guess / np.maximum(guess.sum(axis=0, dtype=float), np.finfo(float).tiny)
         ideal = Mitigator(self.program)
-        found = self.measure(ideal, encoded, Measured(), lambda which, n: guess[:, which] * n)
+        found = self.measure(ideal, encoded, Measured(), Shots(guess, _expected))
         assert found.counts is not None
         shots = as_counts(np.rint(found.counts.sum(axis=0)))
         at_one_shot = Estimator(self.encoding, ideal).variance(encoded, guess, shots)

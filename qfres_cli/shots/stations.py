@@ -81,10 +81,10 @@ class Stations:
         return mitigators[0] if self.count == 1 else _ByStation(mitigators, self.of(circuits))
 
 
-def by_station(station_of: Array, work: Callable[[int, Array], Array]) -> Array:
-    """The columns that `work` gives for each station and its own columns, in their first order."""
-    parts = [work(number, np.flatnonzero(station_of == number)) for number in np.unique(station_of)]
-    return np.hstack(parts)[:, np.argsort(np.argsort(station_of, kind="stable"))]
+def by_group(group_of: Array, work: Callable[[int, Array], Array]) -> Array:
+    """What `work` makes of each group's number and columns, with the columns back in order."""
+    parts = [work(number, np.flatnonzero(group_of == number)) for number in np.unique(group_of)]
+    return np.hstack(parts)[:, np.argsort(np.argsort(group_of, kind="stable"))]
 
 
 class _ByStation(Mitigator):

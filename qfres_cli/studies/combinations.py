@@ -139,8 +139,9 @@ class Choices:
 
 def larger_patches(source: Source, candidate: Candidate) -> list[Candidate]:
     """The same run with larger patches. `resize` starts large, so its must fit inside the input."""
-    options, lengths = candidate.options, source.dimensions.lengths
-    own = tiling_for(source, options).sides
+    options = replace(candidate.options, method=candidate.options.method_for(source.kind))
+    lengths = source.dimensions.lengths
+    own = tiling_for(source, options).patch
     if len(own) > _MOST_AXES_TO_ENLARGE:
         return []
     patches = [tuple(side * factor for side in own) for factor in _LARGER]

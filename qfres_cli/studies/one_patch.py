@@ -1,7 +1,7 @@
 """One patch of a real input as a complete experiment: preparation, resampling and measurement."""
 
-import itertools
 import math
+from dataclasses import replace
 
 import numpy as np
 from qiskit import QuantumCircuit
@@ -25,6 +25,7 @@ from qfres_cli.shots.mitigation import Mitigator
 class PatchFacts:
     """What `qfres circuit --json` says about a patch, beside the qubits and the gates."""
 
+    method: str
     patch_index: int
     encoding: str
     floor: float
@@ -46,16 +47,17 @@ class PatchFacts:
     """For each output, its weight w where patches fade into each other."""
 
 
-def _patch(source: Source, plan: Plan, index: int) -> Array:
-    """One patch as (samples, 1). Patches are counted in C order over frames, axes and channels."""
-    tiling, size, left = plan.tiling, chunk_patches(plan.program), index
-    chunks = itertools.chain.from_iterable(tiling.regions(s, size) for s in source.signals)
-    for box, region in chunks:
-        sizes = list(map(len, box))
-        if left < math.prod(sizes):
-            by_channel = tiling.split(region).reshape(-1, sizes[-1], math.prod(sizes[:-1]))
-            return by_channel[:, left % sizes[-1], left // sizes[-1], None]
-        left -= math.prod(sizes)
+def _patch(source: Source, plan: Plan, index: int) -> Encoded:
+    """One patch's state. Patches are counted in C order over frames, axes and channels."""
+    left = index
+    for signal in source.signals:
+        for box, region in plan.tiling.regions(signal, chunk_patches(plan.program)):
+            *_, channels = sizes = list(map(len, box))
+            if left < math.prod(sizes):  # within a chunk, patches go by channel first
+                own = np.array([left % channels * math.prod(sizes[:-1]) + left // channels])
+                encoded = plan.encode(region, box, signal.shape)[1]
+                return replace(encoded.subset(own), states=encoded.states[:, own])
+            left -= math.prod(sizes)
     raise UsageError(f"--patch-index {index} is out of range: use 0 to {index - left - 1}")
 
 
@@ -84,7 +86,9 @@ def patch_experiment(
             f"many gates or outcomes to write down: use a --patch of at most "
             f"{2**MAX_DEVICE_QUBITS:,} samples, and neqr for at most {MAX_DEVICE_QUBITS} bits"
         )
-    encoded = encoding.encode(_patch(source, plan, index))
+    encoded = _patch(source, plan, index)
+    if encoded.variants is not None:
+        program = program.variant(tuple(encoded.variants[:, 0].tolist()))
     if not encoded.gain[0]:
         raise InputError(
             f"patch {index} is flat, so it has no state and takes no shots: choose another "
@@ -93,6 +97,7 @@ def patch_experiment(
     shares, window = _probabilities(program, encoded), encoding.setting.reference.out_window
     axes = plan.tiling.axes
     facts = PatchFacts(
+        method=str(plan.options.method),
         patch_index=index,
         encoding=str(plan.options.encoding),
         floor=float(encoded.offset[0]),
@@ -108,5 +113,9 @@ def patch_experiment(
     circuit = experiment(program).assign_parameters(
         angles(program, encoded.states, encoded.values)[0]
     )
-    block = with_states(program) if options.operation.name == "resize" else build(program)
+    block = (
+        with_states(program)
+        if options.operation.name == "resize" or any(program.filters)
+        else build(program)
+    )
     return block, circuit, facts

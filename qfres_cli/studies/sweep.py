@@ -152,7 +152,7 @@ class _Curve:
             shots, errors = self._measure(drawn := crops("estimate"))
             point = Point(
                 method=str(options.method),
-                patch=shape_text(self._plan.tiling.sides),
+                patch=shape_text(self._plan.tiling.patch),
                 backend=options.backend.name,
                 shots=shots,
                 total_rmse=errors["total"]["rmse"],

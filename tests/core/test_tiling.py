@@ -39,7 +39,9 @@ def test_streamed_blocks_give_mirrored_patches(length, block, patches, margin):
     )
     axis = Axis(8, Fraction(1, 2), margin, blend=margin == 4)
     tiling = Tiling((axis,), mirror=True, dtype=np.float64)
-    found = np.hstack([tiling.split(region) for _, region in tiling.regions(signal, patches)])
+    found = np.hstack(
+        [tiling.split(region, box, signal.shape) for box, region in tiling.regions(signal, patches)]
+    )
     padded = np.pad(samples[:, 0], (margin, 16), "symmetric")
     expected = [padded[j * axis.step :][:8] for j in range(found.shape[1])]
     np.testing.assert_array_equal(found.T, expected)

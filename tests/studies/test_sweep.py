@@ -107,6 +107,6 @@ def test_a_sweep_of_resize_starts_from_its_own_method_and_patch(qfres, random, w
     common = (*words.split(), "--budget", "1e6", "--seed", 2)
     first = points(qfres("sweep", "resize", *common, "--json"))[0]
     report = qfres.report("resize", *common, "-o", "out.npy")
-    assert first["method"] == report["method"] == ("cosine" if "png" in words else "fourier")
+    assert first["method"] == report["method"] == ("lanczos" if "png" in words else "fourier")
     assert first["patch"] == "x".join(map(str, report["patches"]["shape"]))
     assert first["total_rmse"] == pytest.approx(report["error"]["total"]["rmse"])

@@ -5,6 +5,7 @@ belongs to; no gate touches them, so each patch evolves as it would alone.
 """
 
 from dataclasses import replace
+from functools import lru_cache
 
 import numpy as np
 from qiskit import QuantumCircuit
@@ -17,9 +18,16 @@ from qfres_cli.circuits.blocks import build
 from qfres_cli.core.limits import require_memory
 from qfres_cli.core.signals import Array
 from qfres_cli.methods.stages import Program, ValueRegister
+from qfres_cli.shots.stations import by_group
 
 _BYTES_AN_AMPLITUDE = 112
 """Seven complex copies are alive while a state is handed to Aer."""
+
+
+@lru_cache(maxsize=8)
+def _circuit(program: Program) -> tuple[list[int], QuantumCircuit]:
+    block = build(program)
+    return block.measured_qubits, export.opened(block.circuit)
 
 
 class AerBackend:
@@ -29,14 +37,20 @@ class AerBackend:
         # Only as many value qubits are simulated as it takes to tell the branches apart.
         program = replace(program, value=ValueRegister((program.branches - 1).bit_length()))
         require_memory(_BYTES_AN_AMPLITUDE << program.width, "Aer's state", "use a smaller --patch")
-        block = build(program)
         self._program = program
-        self._measured = block.measured_qubits
-        self._circuit = export.without_qfts(block.circuit)
         self.chunk_patches = max(1, 2**16 >> program.width)
 
     def probabilities(self, states: Array, variants: Array | None = None) -> Array:
-        """Run the circuit on all columns in one job."""
+        """Run one job for each variant."""
+        if variants is None:
+            return self._run(states, ())
+        distinct, which = np.unique(variants, axis=1, return_inverse=True)
+        return by_group(
+            which.ravel(), lambda n, own: self._run(states[:, own], tuple(distinct[:, n].tolist()))
+        )
+
+    def _run(self, states: Array, variant: tuple[int, ...]) -> Array:
+        measured, gates = _circuit(self._program.variant(variant))
         patches = states.shape[1]
         program, width = self._program, self._program.width
         index = (patches - 1).bit_length()
@@ -48,8 +62,8 @@ class AerBackend:
             joint[:patches, (branches | program.input_states()).ravel()] = states.T / norm
             circuit = QuantumCircuit(width + index)
             circuit.append(SetStatevector(joint.ravel()), circuit.qubits)
-            circuit.compose(self._circuit, range(width), inplace=True)
-            kept = [*self._measured, *range(width, width + index)]
+            circuit.compose(gates, range(width), inplace=True)
+            kept = [*measured, *range(width, width + index)]
             circuit.append(SaveProbabilities(len(kept)), kept)
             by_patch = simulate(circuit).reshape(2**index, -1)[:patches]
             accepted = by_patch[:, program.accepted_outcomes()].T * norm**2

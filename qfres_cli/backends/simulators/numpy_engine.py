@@ -4,6 +4,7 @@ Small registers go through the stages once, as the columns of an identity matrix
 that comes out is applied to every patch. Large registers go through them directly, by FFT and fast
 Walsh-Hadamard transform. Discarded qubits stay in the state until probabilities are summed.
 No stage touches the value register, so each of its branches goes through them by itself.
+Of a filter's unitary, only the corner that leads from the inputs to the outputs is applied.
 """
 
 import math
@@ -18,9 +19,12 @@ from qfres_cli.core.geometry import is_power_of_two
 from qfres_cli.core.matrices import along_middle
 from qfres_cli.core.signals import Array
 from qfres_cli.methods import stages as st
+from qfres_cli.methods.filters import filtered
 
 CHUNK_AMPLITUDES = 2**18
 """A chunk of this size stays near the processor's cache. Changing it changes what a seed gives."""
+_FILTER_AMPLITUDES = 2**20
+"""A filter's patches have few outputs for their inputs, and a draw needs many to be quick."""
 _LONG_ROW = 16
 """NumPy is slow on shorter rows, so middling patches come this many at a time, past the cache."""
 _MATRIX_ENTRIES = 2**13
@@ -106,6 +110,11 @@ class NumpyBackend:
     def probabilities(self, states: Array, variants: Array | None = None) -> Array:
         """Apply the circuit to each column and measure it."""
         registers, patches = self._program.registers, states.shape[1]
+        if any(filters := self._program.filters):
+            if variants is None:
+                variants = np.array([[each.variant] * patches for each in filters if each])
+            final = filtered(states, [r.inputs for r in registers], filters, variants)
+            return with_rejected(self._program, np.square(final, out=final), states)
         branches = len(states) // self._program.inputs
         outcomes = branches * self._program.outputs
         if _entries(registers) <= _MATRIX_ENTRIES:
@@ -162,6 +171,8 @@ class NumpyBackend:
 def chunk_patches(program: st.Program) -> int:
     """How many patches make a chunk."""
     patch = program.amplitudes
+    if any(program.filters):
+        return max(1, _FILTER_AMPLITUDES // patch)
     # Without a value register or a digit, stored seeds depend on the plain rule.
     free = program.value.qubits or not is_power_of_two(program.inputs * program.outputs)
     least = _LONG_ROW if free and patch <= CHUNK_AMPLITUDES // 2 else 1

@@ -7,6 +7,7 @@ import numpy as np
 
 from qfres_cli.core.signals import Array
 from qfres_cli.methods import stages as st
+from qfres_cli.methods.filters import Filter
 
 
 @cache
@@ -94,5 +95,6 @@ def evolve(register: st.Register, rows: Array) -> Array:
                 halves = rows.reshape(count, radix, -1, 2, 2**control)
                 rows = np.stack([halves[:, :, :, 0], halves[:, ::-1, :, 1]], 3).reshape(-1, size)
             case _:
+                assert not isinstance(stage, Filter)
                 rows = _apply(stage, rows)
     return rows.reshape(count, radix, -1).swapaxes(1, 2).reshape(count, -1)

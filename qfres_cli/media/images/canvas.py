@@ -107,6 +107,11 @@ class Canvas:
     ) -> Array:
         """Round rows into `output` from `row` on, and return the signal that they stand for."""
         levels = output.levels
+        if self._translucent and rounder.noise and not self._common.floating:
+            estimate, scale = estimate.copy(), self._common.of_alpha
+            alpha = estimate[..., self._channels - 1]
+            for end in (scale.low, scale.high):
+                alpha[np.abs(alpha - end) < rounder.noise * (scale.high - scale.low)] = end
         pixels = self._pixels(self._values(estimate, row, geometry), levels, output.premultiplied)
         if self._gaps:
             missing = np.isnan(pixels)
