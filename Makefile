@@ -25,7 +25,7 @@ test-vendors: .venv-vendors/installed
 	@touch $@
 
 bench: $(VENV)/installed-dev
-	$(BIN)/python -m benchmarks.speed
+	$(BIN)/python -m benchmarks.speed --release
 
 paper: $(VENV)/installed-dev
 	$(BIN)/python -m benchmarks.paper

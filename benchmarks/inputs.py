@@ -16,8 +16,8 @@ PHOTOS = {
     "tiny.png": ((64, 64), "RGB"),
     "12mp.jpg": ((4000, 3000), "RGB"),
     "4032x3024.jpg": ((4032, 3024), "RGB"),
-    "4001x3001.jpg": ((4001, 3001), "RGB"),
-    **{f"grey{side}.png": ((side, side), "L") for side in (8, 128, 256, 1024, 2048)},
+    "6001x4201.jpg": ((6001, 4201), "RGB"),
+    **{f"grey{side}.png": ((side, side), "L") for side in (8, 1024, 2048)},
     "4096.png": ((4096, 4096), "L"),
 }
 RECORDINGS = {

@@ -1,6 +1,6 @@
-"""The methods beside Lanczos and soxr: the tables and pictures of docs/methods.md."""
+"""The methods beside soxr: the tables and pictures of docs/methods.md."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from fractions import Fraction
 from functools import partial
 from typing import Any
@@ -29,13 +29,6 @@ def photograph(name: str) -> Array:
     return grey[: len(grey) // 2 * 2, : grey.shape[1] // 2 * 2]
 
 
-def lanczos(image: Array, shape: Sequence[int]) -> Array:
-    """An image taken to `shape` and back by Pillow."""
-    full = Image.fromarray(image).convert("F")
-    small = full.resize((shape[1], shape[0]), Image.Resampling.LANCZOS)
-    return np.asarray(small.resize(full.size, Image.Resampling.LANCZOS))
-
-
 def decibels(found: Array, image: Array) -> str:
     """The PSNR of a result, clipped as a file would be."""
     return f"{10 * np.log10(255**2 / np.mean((found.clip(0, 255) - image) ** 2)):.2f}"
@@ -43,8 +36,6 @@ def decibels(found: Array, image: Array) -> str:
 
 def there_and_back(image: Array, method: str, side: int | None = None) -> Array:
     """An image halved and doubled at infinite shots, with `side` as the coarse patch."""
-    if method == "Lanczos":
-        return lanczos(image, [n // 2 for n in image.shape])
     coarse = downsample(image, method=method, patch=side and 2 * side, exact=True).samples
     return upsample(coarse, method=method, patch=side, exact=True).samples
 
@@ -65,9 +56,8 @@ def images() -> None:
     camera = photographs[0]
     rows = [
         [f"`{m}`", *(psnr(image, m) for image in photographs), shots(downsample, camera, method=m)]
-        for m in METHODS
+        for m in (*METHODS, "lanczos")
     ]
-    rows.append(["Pillow's Lanczos", *(psnr(image, "Lanczos") for image in photographs), "none"])
     table("methods.md", ["halved and doubled, dB", *PHOTOGRAPHS, "shots to halve camera"], rows)
     rows = [
         [
@@ -84,7 +74,7 @@ def images() -> None:
         rows,
     )
     figure, panels = plt.subplots(1, 5, figsize=(11, 2.5), layout="constrained")
-    for panel, name in zip(panels, ("original", *METHODS, "Lanczos"), strict=True):
+    for panel, name in zip(panels, ("original", *METHODS, "lanczos"), strict=True):
         shown = camera if name == "original" else there_and_back(camera, name)
         panel.imshow(shown[100:196, 230:326], "gray", vmin=0, vmax=255, interpolation="nearest")
         panel.set(title=name, xticks=[], yticks=[])
@@ -167,15 +157,31 @@ def nyquist_error() -> None:
 
 
 def any_size() -> None:
-    """Photographs taken to other sizes and back, beside Lanczos."""
-    rows = []
-    for name in PHOTOGRAPHS:
-        image, cells = photograph(name), []
-        for shape in ([round(n * 2 / 3) for n in image.shape], (139, 293)):
-            ours = resize(resize(image, shape, exact=True).samples, image.shape, exact=True).samples
-            cells += [decibels(ours, image), decibels(lanczos(image, shape), image)]
-        rows.append([name, *cells])
-    header = ["there and back, dB", "2/3", "2/3, Lanczos", "293x139", "293x139, Lanczos"]
+    """Photographs taken to two thirds of their size and back, and what each method costs."""
+    photographs, rows = [photograph(name) for name in PHOTOGRAPHS], []
+    for method in ("area", "linear", "cubic", "lanczos", "cosine"):
+        exactly, cells = partial(resize, method=method, exact=True), []
+        for image in photographs:
+            small = exactly(image, scale="2/3").samples
+            cells.append(decibels(exactly(small, image.shape).samples, image))
+        cost = shots(resize, photographs[0], scale="2/3", method=method)
+        rows.append([f"`{method}`", *cells, cost])
+    table("resize.md", ["to 2/3 and back, dB", *PHOTOGRAPHS, "shots for camera"], rows)
+
+
+def filter_patches() -> None:
+    """What the outputs of a filter's patch do to its shots."""
+    camera, chimes = photograph("camera"), soundfile.read(SAMPLES / "audio.wav")[0]
+    shapes = ((256, 256), (139, 293), (700, 700))
+    rows = [
+        [
+            f"{side}; {16 * side}",
+            *(shots(resize, camera, shape=shape, method="lanczos", patch=side) for shape in shapes),
+            shots(downsample, chimes, method="sinc", patch=16 * side, full_scale=2),
+        ]
+        for side in (4, 8, 16, 32)
+    ]
+    header = ["T for `lanczos`; `sinc`", "256x256", "293x139", "700x700", "audio.wav halved"]
     table("resize.md", header, rows)
 
 
@@ -187,18 +193,19 @@ def any_rate() -> None:
         passed = np.linspace(20, 0.9 * nyquist, 40)
         stopped = np.linspace(1.04 * nyquist, before / 2 - 20, 40 if after < before else 0)
         for convert in (
-            partial(_resized, Fraction(after, before)),
+            partial(_resized, "fourier", Fraction(after, before)),
+            partial(_resized, "sinc", Fraction(after, before)),
             partial(soxr.resample, in_rate=before, out_rate=after, quality="HQ"),
         ):
             errors = [level(convert(tone(h, before)) - tone(h, after)) for h in passed]
             aliases = [level(convert(tone(h, before))) for h in stopped]
-            cells += [f"{max(errors):.0f}", f"{max(aliases):.0f}" if aliases else "none"]
-        rows.append([f"{before} to {after}", *cells])
-    table("resize.md", ["Hz", "error, dB", "alias, dB", "soxr HQ error", "soxr HQ alias"], rows)
+            cells.append(f"{max(errors):.0f}; " + (f"{max(aliases):.0f}" if aliases else "none"))
+        rows.append([f"{before} to {after} Hz", *cells])
+    table("resize.md", ["error; alias, dB", "`fourier`", "`sinc`", "soxr HQ"], rows)
 
 
-def _resized(scale: Fraction, samples: Array) -> Array:
-    return resize(samples, scale=scale, method="fourier", exact=True).samples
+def _resized(method: str, scale: Fraction, samples: Array) -> Array:
+    return resize(samples, scale=scale, method=method, exact=True).samples
 
 
 def before_and_after() -> None:
@@ -224,5 +231,6 @@ if __name__ == "__main__":
     patch_lengths()
     nyquist_error()
     any_size()
+    filter_patches()
     any_rate()
     before_and_after()

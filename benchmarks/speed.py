@@ -17,7 +17,7 @@ import numpy as np
 from PIL import Image
 
 import qfres_cli
-from benchmarks import inputs, plain_qiskit
+from benchmarks import draws, inputs, plain_qiskit
 from benchmarks.timing import RELEASE, Measure, call, per_patch, pillow, process, released
 from qfres_cli import downsample
 
@@ -92,6 +92,11 @@ def power_of_two_cases() -> list[Case]:
                 "--exact": process("qfres down 12mp.jpg --exact"),
             },
         ),
+        Case(
+            "12 MP JPEG, up 1",
+            "qfres up 12mp.jpg",
+            {"vips": process("vips zoom 12mp.jpg v.jpg 2 2")},
+        ),
         *(
             Case(
                 f"300 PNGs of {side}x{side}",
@@ -138,35 +143,34 @@ def encoding_cases() -> Iterator[Case]:
 
 
 def noise_cases() -> Iterator[Case]:
-    """The time for one more patch on fake:fez. The release is slower, so it gets fewer."""
-    for qubits, side, ours, theirs in ((4, 4, 2048, 256), (6, 8, 1024, 128)):
+    """The time for one more patch on fake:fez."""
+    for qubits, side, width in ((4, 4, 2048), (6, 8, 1024)):
         command = f"qfres down grey{{}}.png --backend fake:fez --patch {side}"
-        now, then = (
-            per_patch(run(command.format(n)), run(command.format(8)), (n**2 - 64) // side**2)
-            for run, n in ((process, ours), (released, theirs))
-        )
-        yield Case(f"fake:fez, one patch of {qubits} qubits", now, {RELEASE: then})
+        many, few = (process(command.format(n)) for n in (width, 8))
+        each = per_patch(many, few, (width**2 - 64) // side**2)
+        yield Case(f"fake:fez, one patch of {qubits} qubits", each, {})
 
 
 def resize_cases() -> Iterator[Case]:
     """Other ratios, and video."""
     sox = {"SoX": process("sox 10min48k.wav -r 44100 s.wav")}
-    yield Case(
-        "resize 10 min, 48 to 44.1 kHz", process("qfres resize 10min48k.wav --rate 44100"), sox, 600
-    )
-    for name, width in (("4032x3024", 1920), ("4001x3001", 800)):
+    sound = "qfres resize 10min48k.wav --rate 44100"
+    yield Case("resize 10 min, 48 to 44.1 kHz", sound, sox, 600)
+    yield Case("resize 10 min, with sinc", process(f"{sound} --method sinc"), sox, 600)
+    for name, width in (("4032x3024", 1000), ("4032x3024", 1920), ("6001x4201", 800)):
         baselines = {
+            "convert": process(f"convert {name}.jpg -resize {width}x c.jpg"),
             "vips": process(f"vips thumbnail {name}.jpg v.jpg {width}"),
-            "cosine down": process(f"qfres down {name}.jpg --method cosine"),
         }
-        ours = process(f"qfres resize {name}.jpg --size {width}x")
+        ours = f"qfres resize {name}.jpg --size {width}x"
         yield Case(f"resize {name} to {width} wide", ours, baselines)
+    scaler = "ffmpeg -y -i 5s.mp4 -vf scale=854:480:flags=lanczos -crf 16 -preset veryfast f.mp4"
+    ours = "qfres resize 5s.mp4 --size x480"
+    yield Case("resize video, 720p to 480p", ours, {"ffmpeg": process(scaler)}, frames=150)
     for name, seconds in inputs.CLIPS.items():
         scaler = f"ffmpeg -y -i {name} -vf scale=640:360:flags=area -crf 16 -preset veryfast f.mp4"
-        ours = process(f"qfres down {name}")
-        yield Case(
-            f"video, 720p, {seconds} s", ours, {"ffmpeg": process(scaler)}, frames=30 * seconds
-        )
+        baselines, ours = {"ffmpeg": process(scaler)}, f"qfres down {name}"
+        yield Case(f"video, 720p, {seconds} s", ours, baselines, frames=30 * seconds)
 
 
 def run(case: Case, with_release: bool) -> None:
@@ -202,3 +206,5 @@ if __name__ == "__main__":
         for case in (*power_of_two_cases(), *encoding_cases(), *noise_cases(), *resize_cases()):
             if all(word in case.name for word in words):
                 run(case, "--release" in sys.argv)
+    if all(word in "draws" for word in words):
+        print(f"\n{draws.table()}")

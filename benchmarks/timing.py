@@ -19,7 +19,7 @@ from PIL import Image
 from benchmarks import inputs
 from benchmarks.publishing import DOCS
 
-RELEASE = "d6534f4"
+RELEASE = "fe9e326"
 """The commit of the latest release."""
 
 _LAUNCHER = """import os, sys, time
