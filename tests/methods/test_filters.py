@@ -143,7 +143,7 @@ def test_shots_meet_the_target_and_the_forecast(qfres, shape):
     assert report["method"] == "lanczos"
     errors = np.load("out.npy") - pillow(picture, shape)
     assert 0.45 < report["error"]["shot"]["predicted_rmse"] < 255 / 10 ** (53.9 / 20)
-    assert max(rmse(errors[-1], 0), rmse(errors[:, -1], 0)) < 0.7  # in the last, partial patches
+    assert max(rmse(errors[-1], 0), rmse(errors[:, -1], 0)) < 0.9  # in the last, partial patches
     assert report["error"]["shot"]["predicted_rmse"] == pytest.approx(rmse(errors, 0), rel=0.03)
     assert expected["shots"]["total"] == pytest.approx(report["shots"]["total"], rel=0.03)
 

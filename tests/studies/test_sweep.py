@@ -108,5 +108,5 @@ def test_a_sweep_of_resize_starts_from_its_own_method_and_patch(qfres, random, w
     first = points(qfres("sweep", "resize", *common, "--json"))[0]
     report = qfres.report("resize", *common, "-o", "out.npy")
     assert first["method"] == report["method"] == ("lanczos" if "png" in words else "fourier")
-    assert first["patch"] == "x".join(map(str, report["patches"]["shape"]))
+    assert first["patch"] == "x".join(map(str, report["options"]["patch"]))
     assert first["total_rmse"] == pytest.approx(report["error"]["total"]["rmse"])
