@@ -32,6 +32,7 @@ _FEW_ROWS = 4096
 """A number of rows that is quick to upload, however few patches they serve."""
 _LOWEST_LEVEL = 1 / 8
 """Of the mean share. Smaller shares are not told apart, as each level is a job."""
+_GOLDEN_RATIO = (1 + 5**0.5) / 2
 IDLE = -1
 """In place of a patch, where a copy has less to do than the others. Its bits are dropped."""
 Rows = tuple[Array, int]
@@ -145,7 +146,7 @@ def pack(needed: Shortfall, limits: Limits, known: Shortfall | None = None) -> l
     if known:
         rows, unit = groups[0]
         known_rows = _rounded_rows(known, unit, limits, _ranks(limits.station_of))
-        groups[0] = _shuffled_together([rows, known_rows], limits.station_of), unit
+        groups[0] = _spread_out(np.concatenate([rows, known_rows])), unit
     return [job for group in groups for job in _jobs_of(*group, limits)]
 
 
@@ -240,11 +241,10 @@ def _ranks(labels: Array) -> Array:
     return ranks
 
 
-def _shuffled_together(lists: list[Array], station_of: Array) -> Array:
-    """Lists of rows as one, in which each is spread evenly along every station's rows."""
-    stations = [station_of[rows] for rows in lists]
-    places = np.concatenate([(_ranks(own) + 0.5) / np.bincount(own)[own] for own in stations])
-    return np.concatenate(lists)[np.argsort(places, kind="stable")]
+def _spread_out(rows: Array) -> Array:
+    """The rows with each patch's evenly apart, so that all patches meet the same mix of jobs."""
+    start = rows * _GOLDEN_RATIO % 1  # spreads the patches that have a single row
+    return rows[np.argsort((_ranks(rows) + start) / np.bincount(rows)[rows])]
 
 
 def _jobs_of(patches: Array, unit: int, limits: Limits) -> Iterator[Job]:

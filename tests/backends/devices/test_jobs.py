@@ -76,6 +76,7 @@ def test_every_full_job_holds_its_share_of_the_known_states(budget, random):
     assert bought.min() > 0
     shares = [known[job.measured].mean() for job in packed if job.patch_shots > 10**6]
     assert len(shares) >= 3
+    assert all(np.bincount(job.measured).max() <= 3 for job in packed)  # no patch is bunched
     np.testing.assert_allclose(shares, wanted[known].sum() / wanted.sum(), rtol=0.1)
 
 
