@@ -1,29 +1,53 @@
 """Open the backend that the options name. Qiskit loads only for those that use it."""
 
+import warnings
 from collections.abc import Sequence
+from typing import Any
 
 from qfres_cli.backends.devices import snapshots
 from qfres_cli.backends.protocol import Copies, Device, Simulator
 from qfres_cli.backends.simulators.numpy_engine import NumpyBackend
 from qfres_cli.core.limits import MAX_DEVICE_QUBITS, MAX_NOISY_QUBITS
+from qfres_cli.core.wording import duration_text
 from qfres_cli.methods.stages import Program
 from qfres_cli.options import Options
 from qfres_cli.options.backend import BackendChoice
 
 _ROUTING_QUBITS = 3
 """The most spare qubits that routing was seen to pass through. Narrow circuits need no trial."""
+_LONG_WAIT = 30
+"""Seconds of simulation that are announced."""
+
+
+class SlowSimulation(UserWarning):
+    """A simulation with noise is about to take a long time."""
+
+
+def _model(backend: BackendChoice) -> Any:
+    """The snapshot of a `fake:` device, or else the user's own noise."""
+    if backend.kind == "fake":
+        return snapshots.require(backend.name)
+    from qfres_cli.backends.simulators.own_noise import own_noise
+
+    return own_noise(backend)
+
+
+def _chip(backend: BackendChoice) -> Any:
+    """What a simulated circuit is routed on, unless all its qubits are connected."""
+    if backend.kind == "noise":
+        return _model(backend).chip
+    return _model(backend) if backend.kind == "fake" else None
 
 
 def require_known(backend: BackendChoice) -> None:
-    """Refuse a modelled device that has no snapshot, before any input is opened."""
-    if backend.kind == "fake":
-        snapshots.require(backend.name)
+    """Refuse a missing snapshot or noise that cannot be modelled, before any input is opened."""
+    _chip(backend)
 
 
 def max_width(backend: BackendChoice) -> int | None:
     """The most qubits that a circuit may have here, if the backend sets a limit of its own."""
-    if backend.kind == "fake":
-        return min(MAX_NOISY_QUBITS, snapshots.require(backend.name).num_qubits)
+    if backend.kind in ("fake", "noise"):
+        return min(MAX_NOISY_QUBITS, getattr(_chip(backend), "num_qubits", MAX_NOISY_QUBITS))
     if backend.runs_every_shot:
         own = getattr(backend.given, "num_qubits", None)
         return min(MAX_DEVICE_QUBITS, own or MAX_DEVICE_QUBITS)
@@ -31,13 +55,12 @@ def max_width(backend: BackendChoice) -> int | None:
 
 
 def spreads_too_far(backend: BackendChoice, program: Program) -> bool:
-    """Whether routing on a `fake:` device touches more qubits than can be simulated with noise."""
-    if backend.kind != "fake" or program.width + _ROUTING_QUBITS <= MAX_NOISY_QUBITS:
+    """Whether routing on a modelled chip touches more qubits than can be simulated with noise."""
+    if program.width + _ROUTING_QUBITS <= MAX_NOISY_QUBITS or not (chip := _chip(backend)):
         return False
     from qfres_cli.backends.devices import compiling
 
-    compiled = compiling.compile_for(snapshots.require(backend.name), program)
-    return len(compiling.used_qubits(compiled)) > MAX_NOISY_QUBITS
+    return len(compiling.used_qubits(compiling.compile_for(chip, program))) > MAX_NOISY_QUBITS
 
 
 def open_simulators(
@@ -56,7 +79,16 @@ def open_simulators(
         return [AerBackend(programs[0])], []
     from qfres_cli.backends.simulators.fake import open_fake
 
-    return open_fake(snapshots.require(backend.name), programs, copies, options.rep_delay)
+    return open_fake(_model(backend), programs, copies, options.rep_delay)
+
+
+def warn_if_slow(simulators: Sequence[Any], columns: int, workers: int) -> None:
+    """Announce a long wait for noisy simulators that share so many states equally."""
+    each = [one.circuit.seconds_a_patch() for one in simulators if hasattr(one, "circuit")]
+    if each and (seconds := sum(each) / len(each) * columns / workers) >= _LONG_WAIT:
+        wait = duration_text(float(f"{seconds:.1g}"))
+        remedy = "a smaller patch or a shorter input is quicker"
+        warnings.warn(f"simulating the noise will take about {wait}: {remedy}", SlowSimulation, 2)
 
 
 def expected_devices(
@@ -69,14 +101,18 @@ def expected_devices(
     from qfres_cli.backends.devices import placement
 
     backend = options.backend
-    chip, warnings = backend.given or snapshots.find(backend.device_name), []
+    if backend.kind == "noise":
+        return [
+            p.device for p in _model(backend).placed_all(programs, copies, options.rep_delay)
+        ], []
+    chip, notes = backend.given or snapshots.find(backend.device_name), []
     if chip is None:
         if not copies.auto:
             return [], []
         chip = snapshots.require("fez")
-        warnings = [
+        notes = [
             f"the number of copies is a guess for ibm_fez, as {backend.device_name} has no snapshot"
         ]
     ibm, pause = backend.kind != "vendor", options.rep_delay
     placed = placement.placed_all(chip, programs, copies, ibm=ibm, rep_delay=pause)
-    return [each.device for each in placed], warnings
+    return [each.device for each in placed], notes

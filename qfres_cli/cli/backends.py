@@ -14,7 +14,9 @@ def backends() -> None:
     lines = {
         "numpy": "ideal, and the fastest (default)",
         "aer": "ideal: the Qiskit circuit on Aer's statevector simulator",
-        "FILE.py:NAME": "any Qiskit backend, from your own file or from module:NAME",
+        "noise:1e-3": "that depolarising error after each CNOT. In full, "
+        "noise:cx=1e-3:single=1e-4:readout=0.02",
+        "FILE.py:NAME": "any Qiskit backend or Aer noise model, from your file or module:NAME",
     }
     with terminal.reporting():
         try:

@@ -132,8 +132,9 @@ _TABLE = (
          "at 54 for 8-bit data and 96 for the rest.", SHOTS),
     Flag("exact", None, "The infinite-shot limit.", SHOTS),
 
-    Flag("backend", "NAME", "numpy (default), aer, fake:NAME, ibm:NAME, or FILE.py:NAME for any "
-         "Qiskit backend.", RUNNING, ("numpy", "aer", "fake:fez", "ibm:least-busy")),
+    Flag("backend", "NAME", "numpy (default), aer, noise:1e-3, fake:NAME, ibm:NAME, or "
+         "FILE.py:NAME for any Qiskit backend or noise model.", RUNNING,
+         ("numpy", "aer", "noise:1e-3", "fake:fez", "ibm:least-busy")),
     Flag("mitigate", None, "Correct a device's readout error. Default: on.", RUNNING,
          spelling="--mitigate/--no-mitigate"),
     Flag("calibrate", None, "Learn a device's gate noise from known states, and correct it. Their "

@@ -158,7 +158,7 @@ def run_batch(batch: Batch, options: Options, settings: Settings) -> int:
     several = len(batch.items) > 1
     tally: Counter[str] = Counter()
     shots = status = 0
-    with contextlib.closing(_outcomes(batch, options, settings)) as outcomes:
+    with terminal.announcing(), contextlib.closing(_outcomes(batch, options, settings)) as outcomes:
         for outcome in outcomes:
             show(outcome, settings, brief=several)
             tally[_OUTCOME_WORDS[type(outcome)]] += 1

@@ -44,7 +44,7 @@ def _as_list(name: str, about: str) -> Flag:
         "Such as 8,16,8x32,full. Default: each method's own, and on numpy alone twice and four "
         "times that.",
     ),
-    _as_list("backend", "Such as numpy,fake:fez. Default: numpy."),
+    _as_list("backend", "Such as numpy,fake:fez or noise:1e-3,noise:1e-2. Default: numpy."),
     *("offset", "overlap", "mitigate", "calibrate", "copies", "seed", "sampler", "jobs"),
     flags.saving("Write every point as .csv, or a plot as .png, .pdf or .svg."),
     _SHEET,
@@ -65,7 +65,7 @@ def sweep(
     from qfres_cli.studies import sweep as study
     from qfres_cli.studies.combinations import Choices
 
-    with terminal.reporting(source), pipes.Spool() as spool:
+    with terminal.reporting(source), terminal.announcing(), pipes.Spool() as spool:
         output_suffix("-o", output, study.SUFFIXES, source)
         output_suffix("--sheet", sheet, figures.SUFFIXES, source)
         if output and sheet and identity(output) == identity(sheet):

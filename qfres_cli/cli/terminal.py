@@ -7,6 +7,7 @@ import sys
 import textwrap
 import time
 import traceback
+import warnings
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from functools import partial
 from typing import Any, ClassVar, TextIO
@@ -114,6 +115,20 @@ class Failure:
         for line in self.traceback.splitlines():
             note(line)
         error(f"{self.subject}: {self.message}" if self.subject else self.message)
+
+
+@contextlib.contextmanager
+def announcing() -> Iterator[None]:
+    """Print the notice of a long wait at once. Other warnings of Python's go their usual way."""
+    from qfres_cli.backends import SlowSimulation
+
+    with warnings.catch_warnings():
+        warnings.simplefilter("always", SlowSimulation)
+        usual = warnings.showwarning
+        warnings.showwarning = lambda text, kind, *place: (
+            warning(str(text)) if kind is SlowSimulation else usual(text, kind, *place)
+        )
+        yield
 
 
 @contextlib.contextmanager

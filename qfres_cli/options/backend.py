@@ -1,14 +1,28 @@
 """What --backend names. It is read once, and the rest of qfres asks it what it needs to know."""
 
+import hashlib
+import json
+import math
 import re
 import sys
+from dataclasses import dataclass, field
 from typing import Any, Literal
 
 from qfres_cli.core.frozen import frozen
 from qfres_cli.errors import UsageError
 from qfres_cli.options import user_code
 
-Kind = Literal["numpy", "aer", "fake", "ibm", "vendor"]
+Kind = Literal["numpy", "aer", "fake", "noise", "ibm", "vendor"]
+_OBJECTS = "a Qiskit BackendV2 or an Aer NoiseModel"
+_STRENGTHS = ("cx", "single", "readout")
+
+
+@dataclass(frozen=True)
+class GivenNoise:
+    """An Aer NoiseModel. It can be changed, so it is known by a digest of what it held."""
+
+    model: Any = field(compare=False)
+    digest: str
 
 
 @frozen
@@ -22,14 +36,25 @@ class BackendChoice:
     """The Qiskit backend, if the user gave one and not a name."""
     code: str | None = None
     """The FILE.py:NAME or module:NAME that gave it."""
+    noise: GivenNoise | None = None
 
     def __str__(self) -> str:
         return self.name
 
     @property
     def device_name(self) -> str:
-        """What follows the colon, such as "fez". A given backend has none."""
-        return "" if self.given is not None else self.name.partition(":")[2]
+        """What follows the colon, such as "fez". A given backend or noise has none."""
+        return "" if self.given or self.kind == "noise" else self.name.partition(":")[2]
+
+    @property
+    def digest(self) -> str | None:
+        """What tells apart two noise models of one name."""
+        return self.noise.digest if self.noise else None
+
+    @property
+    def strengths(self) -> dict[str, float]:
+        """The numbers of `noise:...`. Any other backend has none."""
+        return strengths_of(self.name) if self.kind == "noise" else {}
 
     @property
     def needs_gates(self) -> bool:
@@ -52,7 +77,8 @@ class BackendChoice:
 
         To pass another vendor's backend itself in Python is to approve its jobs.
         """
-        return self.kind == "ibm" or (self.code is not None and not self.is_given_simulator)
+        named = self.kind == "vendor" and self.code is not None
+        return self.kind == "ibm" or (named and not self.is_given_simulator)
 
     @property
     def is_given_simulator(self) -> bool:
@@ -63,31 +89,69 @@ class BackendChoice:
 NUMPY = BackendChoice("numpy", "numpy")
 
 
+def strengths_of(name: str) -> dict[str, float]:
+    """The strengths that a backend's name lists, or none if it is no well-formed `noise:...`."""
+    kind, *parts = name.replace(" ", "").split(":")
+    pairs = (part.split("=") if "=" in part else ("cx", part) for part in parts)
+    try:
+        found = {key: float(number) for key, number in pairs}
+    except ValueError:
+        return {}
+    usable = {key: abs(found[key]) for key in _STRENGTHS if 0 <= found.get(key, math.nan) <= 1}
+    return usable if kind == "noise" and len(usable) == len(parts) else {}
+
+
+def _noise(flag: str, name: str) -> BackendChoice:
+    """Every spelling of the same noise gets the same name, and so the same checkpoint."""
+    if not (strengths := strengths_of(name)):
+        raise UsageError(
+            f"{flag} {name!r} is not a noise: write noise:1e-3, or any of the parts of "
+            "noise:cx=1e-3:single=1e-4:readout=0.02, each once and from 0 to 1"
+        )
+    parts = ":".join(f"{key}={size!r}" for key, size in strengths.items() if size) or "0"
+    return BackendChoice("noise", f"noise:{parts if ':' in parts else parts.removeprefix('cx=')}")
+
+
 def read_backend(flag: str, value: object) -> BackendChoice:
-    """From a backend's name, a Qiskit BackendV2, or the name of code that gives one."""
+    """From a backend's name, a Qiskit BackendV2, an Aer NoiseModel, or the name of code for one."""
     if isinstance(value, BackendChoice):
         return value
-    if _is_qiskit_backend(value):
+    if _can_be_given(value):
         return _given(value)
     if not isinstance(value, str):
-        raise UsageError(f"backend={value!r} is not known: give a name or a Qiskit BackendV2")
+        raise UsageError(f"backend={value!r} is not known: give a name, {_OBJECTS}")
     name = value.strip().lower()
     kind: Any = name.partition(":")[0]
     if re.fullmatch(r"numpy|aer|(fake|ibm):[\w-]+", name):
         return BackendChoice(kind, name)
+    if re.match(r"['\"]?noise *($|[:=\d])", name) and ".py" not in name:
+        return _noise(flag, name.strip("'\""))  # cmd.exe hands on single quotes
     if kind not in ("numpy", "aer", "fake", "ibm") and user_code.names_code(value):
-        return _given(user_code.load(flag, value, "a Qiskit BackendV2", _is_qiskit_backend), value)
+        return _given(user_code.load(flag, value, _OBJECTS, _can_be_given), value)
     raise UsageError(
-        f"{flag} {value} is not known: use numpy, aer, fake:NAME, ibm:NAME or FILE.py:NAME "
-        "(qfres backends lists them)"
+        f"{flag} {value} is not known: use numpy, aer, noise:1e-3, fake:NAME, ibm:NAME or "
+        "FILE.py:NAME (qfres backends lists them)"
     )
 
 
-def _is_qiskit_backend(value: object) -> bool:
-    return getattr(value, "version", None) == 2 and not isinstance(value, type)
+def _is_instance(value: object, module: str, name: str) -> bool:
+    """This loads no module: one that is not loaded has made no object."""
+    return isinstance(value, getattr(sys.modules.get(module), name, ()))
 
 
-def _given(backend: Any, code: str | None = None) -> BackendChoice:
-    runtime = sys.modules.get("qiskit_ibm_runtime")
-    on_ibm = runtime is not None and isinstance(backend, runtime.IBMBackend)
-    return BackendChoice("ibm" if on_ibm else "vendor", str(backend.name), backend, code)
+def _can_be_given(value: object) -> bool:
+    is_backend = getattr(value, "version", None) == 2 and not isinstance(value, type)
+    return is_backend or _is_instance(value, "qiskit_aer.noise", "NoiseModel")
+
+
+def _given(given: Any, code: str | None = None) -> BackendChoice:
+    if not _is_instance(given, "qiskit_aer.noise", "NoiseModel"):
+        on_ibm = _is_instance(given, "qiskit_ibm_runtime", "IBMBackend")
+        return BackendChoice("ibm" if on_ibm else "vendor", str(given.name), given, code)
+    # Aer gives each error a random id, which says nothing about it.
+    errors = [error | {"id": None} for error in given.to_dict()["errors"]]
+    content = [errors, given.basis_gates, len(given._custom_noise_passes)]
+    text = json.dumps(content, default=lambda part: repr(getattr(part, "tolist", part.__repr__)()))
+    digest = hashlib.sha256(text.encode()).hexdigest()[:16]
+    name = code.strip() if code else f"NoiseModel-{digest[:8]}"
+    return BackendChoice("noise", name, code=code, noise=GivenNoise(given, digest))

@@ -75,7 +75,7 @@ def _name(keywords: dict[str, Any]) -> str:
 def _backend(given: object) -> BackendChoice:
     backend = read_backend("--backend", given)
     if backend.runs_every_shot:
-        raise UsageError("a sweep redraws shots from a simulation: use fake:NAME, not ibm:NAME")
+        raise UsageError("a sweep redraws shots from a simulation: use fake:NAME or noise:1e-3")
     backends.require_known(backend)
     return backend
 

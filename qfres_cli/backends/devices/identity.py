@@ -15,7 +15,7 @@ def _without_ids(model: Any) -> list[dict[str, Any]]:
 def noise_digest(backend: BackendChoice) -> str | None:
     """A digest of a given simulator's noise. A real device drifts, and is known by its name."""
     if not backend.is_given_simulator:
-        return None
+        return backend.digest
     from qiskit_aer.backends.aerbackend import AerBackend
 
     # Qiskit's and IBM's fake backends make a model from their target when they first run.

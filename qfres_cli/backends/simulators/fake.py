@@ -1,4 +1,4 @@
-"""A device's noise, simulated on just the qubits that the circuit uses."""
+"""A device's noise or the user's own, simulated on just the qubits that the circuit uses."""
 
 from collections.abc import Sequence
 
@@ -9,6 +9,7 @@ from qiskit.providers import BackendV2
 from qfres_cli.backends.devices import compiling, placement
 from qfres_cli.backends.protocol import ONE_COPY, Copies, Device
 from qfres_cli.backends.simulators.gate_noise import gate_noise
+from qfres_cli.backends.simulators.own_noise import OwnNoise
 from qfres_cli.backends.simulators.pauli_vectors import NoisyCircuit
 from qfres_cli.circuits.preparation import angles
 from qfres_cli.core.bitwise import per_bit
@@ -19,15 +20,18 @@ from qfres_cli.methods.stages import Program
 
 
 def open_fake(
-    snapshot: BackendV2,
+    model: BackendV2 | OwnNoise,
     programs: Sequence[Program],
     copies: Copies = ONE_COPY,
     rep_delay: float | None = None,
 ) -> tuple[list["FakeBackend"], list[Device]]:
     """A simulator for each copy of each program, and each program's place."""
-    placed = placement.placed_all(snapshot, programs, copies, ibm=True, rep_delay=rep_delay)
+    if isinstance(model, OwnNoise):
+        placed = model.placed_all(programs, copies, rep_delay)
+    else:
+        placed = placement.placed_all(model, programs, copies, ibm=True, rep_delay=rep_delay)
     simulators = [
-        FakeBackend(snapshot, program, compiled, place.device.readout_of(copy))
+        FakeBackend(model, program, compiled, place.device.readout_of(copy))
         for program, place in zip(programs, placed, strict=True)
         for copy, compiled in enumerate(place.each)
     ]
@@ -35,25 +39,32 @@ def open_fake(
 
 
 class FakeBackend:
-    """Aer's gate errors, then the calibration's readout error, which Aer would make symmetric.
+    """The gates' errors, then the readout's, which Aer would make symmetric for a device.
 
     Copies side by side do not disturb each other here.
     """
 
     def __init__(
-        self, snapshot: BackendV2, program: Program, compiled: QuantumCircuit, readout: Array | None
+        self,
+        model: BackendV2 | OwnNoise,
+        program: Program,
+        compiled: QuantumCircuit,
+        readout: Array | None,
     ) -> None:
         used, measured = compiling.used_qubits(compiled), compiling.measured_qubits(compiled)
         if len(used) > MAX_NOISY_QUBITS:
             raise QfresError(
-                f"routing on {snapshot.name} spreads the circuit over {len(used)} qubits, and at "
+                f"routing on {model.name} spreads the circuit over {len(used)} qubits, and at "
                 f"most {MAX_NOISY_QUBITS} can be simulated with noise: halve --patch"
             )
         self._program, self._readout = program, readout
         circuit = compiling.on_used_qubits(compiled)
         circuit.remove_final_measurements()
-        noise = gate_noise(snapshot.target, circuit, used)
-        self._circuit = NoisyCircuit(circuit, noise, [used.index(qubit) for qubit in measured])
+        if isinstance(model, OwnNoise):
+            noise = model.errors_on(used)
+        else:
+            noise = gate_noise(model.target, circuit, used)
+        self.circuit = NoisyCircuit(circuit, noise, [used.index(qubit) for qubit in measured])
         self._outcomes = 2 ** len(measured)
         # Larger chunks would be quicker, but would change what a seed gives.
         self.chunk_patches = min(128, max(1, 2**21 >> 3 * program.width))
@@ -63,5 +74,5 @@ class FakeBackend:
         live = states.any(axis=0)
         found = np.zeros((self._outcomes, states.shape[1]))
         if live.any():
-            found[:, live] = self._circuit.probabilities(angles(self._program, states[:, live]))
+            found[:, live] = self.circuit.probabilities(angles(self._program, states[:, live]))
         return found if self._readout is None else per_bit(self._readout, found)

@@ -1,11 +1,11 @@
 """The errors that Aer's noise model gives a device's gates, as Pauli transfer matrices."""
 
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 from qiskit import QuantumCircuit
 from qiskit.transpiler import Target
-from qiskit_aer.noise import QuantumError
 from qiskit_aer.noise.device import basic_device_gate_errors
 
 from qfres_cli.backends.simulators.pauli_vectors import Noise, transfer_matrix
@@ -32,16 +32,19 @@ def gate_noise(target: Target, circuit: QuantumCircuit, physical: Sequence[int])
         properties = {qubits: target[name][tuple(physical[q] for q in qubits)] for qubits in used}
         small.add_instruction(target.operation_from_name(name), properties)
     errors = basic_device_gate_errors(target=small)
-    return {(name, tuple(qubits)): _mixture(error) for name, qubits, error in errors}
+    found = {(name, tuple(on)): error_matrix(error, _NEGLIGIBLE) for name, on, error in errors}
+    return lambda name, qubits: found.get((name, qubits))
 
 
-def _mixture(error: QuantumError) -> Array:
-    """The mean of an error's circuits. Aer's `to_quantumchannel` takes ten times as long."""
+def error_matrix(error: Any, negligible: float = 0) -> Array:
+    """The mean of an Aer error's circuits. Aer's `to_quantumchannel` takes ten times as long."""
+    if not hasattr(error, "circuits"):  # such as a PauliLindbladError
+        return transfer_matrix(error.to_quantumchannel())
     size = 4**error.num_qubits
     mean = np.zeros((size, size))
     known: dict[tuple[object, ...], Array] = {}
     for circuit, probability in zip(error.circuits, error.probabilities, strict=True):
-        if probability <= _NEGLIGIBLE:
+        if probability <= negligible:
             continue
         matrix = np.eye(size)
         for item in circuit.data:

@@ -10,7 +10,8 @@ steps. After the last it is 2 if the qubit is measured, and otherwise 1 again.
 """
 
 import math
-from collections.abc import Iterator, Mapping, Sequence
+import time
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import cache
 
@@ -23,8 +24,9 @@ from qiskit.quantum_info import PTM
 from qfres_cli.core.frozen import frozen
 from qfres_cli.core.signals import Array
 
-Noise = Mapping[tuple[str, tuple[int, ...]], Array]
-"""The Pauli transfer matrix of the error that follows a gate, by the gate's name and qubits."""
+Noise = Callable[[str, tuple[int, ...]], Array | None]
+"""The Pauli transfer matrix of any error of an instruction, given its name and qubits. It follows a
+gate, and comes before a measurement."""
 
 _START = np.array([[1.0], [0], [0], [1]])
 _MEASURE = np.array([[0.5, 0, 0, 0.5], [0.5, 0, 0, -0.5]])
@@ -33,6 +35,7 @@ _MOST_ROTATIONS = 3
 """In one step. Each one triples the step's terms."""
 _SLAB_NUMBERS = 2**15
 """So many numbers go through the steps together, which keeps them in the processor's cache."""
+_TIMED_STEPS = 100
 
 
 @frozen
@@ -115,13 +118,15 @@ def _rotation_terms(axis: str) -> Array:
 def _rotations(gate: Gate) -> list[tuple[str, float | ParameterExpression]]:
     """The gate as rotations in the order of time, if a device may use it for a patch's angle."""
     match gate.name, gate.params:
-        case "rz" | "u1", [angle]:
+        case "rz" | "u1" | "p", [angle]:
             return [("z", angle)]
-        case "rx", [angle]:
-            return [("x", angle)]
+        case "rx" | "ry", [angle]:
+            return [(gate.name[1], angle)]
+        case "r", [angle, axis]:
+            return [("z", -axis), ("x", angle), ("z", axis)]
         case "u2", [last, first]:
             return [("z", first), ("y", math.pi / 2), ("z", last)]
-        case "u3", [middle, last, first]:
+        case "u3" | "u", [middle, last, first]:
             return [("z", first), ("y", middle), ("z", last)]
     return []
 
@@ -146,9 +151,11 @@ def _single_steps(circuit: QuantumCircuit, noise: Noise, measured: list[int]) ->
             if (gate := (item.name, *item.params)) not in known:
                 known[gate] = transfer_matrix(item.operation)
             yield _Step.fixed(qubits, known[gate])
-        if (item.name, qubits) in noise:
-            yield _Step.fixed(qubits, noise[item.name, qubits])
+        if (error := noise(item.name, qubits)) is not None:
+            yield _Step.fixed(qubits, error)
     for qubit in range(circuit.num_qubits):
+        if (error := noise("measure", (qubit,))) is not None:
+            yield _Step.fixed([qubit], error)
         yield _Step.fixed([qubit], _MEASURE if qubit in measured else _DISCARD)
 
 
@@ -171,6 +178,7 @@ class NoisyCircuit:
 
     def __init__(self, circuit: QuantumCircuit, noise: Noise, measured: list[int]) -> None:
         self._qubits, self._measured = circuit.num_qubits, measured
+        self._slab = max(1, _SLAB_NUMBERS // 4**self._qubits)
         steps = _fused(_single_steps(circuit, noise, measured))
         # A qubit joins the state as late as it can, since it makes the state four times as large.
         waiting = {step.qubits[0]: step for step in steps[: self._qubits]}
@@ -182,14 +190,23 @@ class NoisyCircuit:
 
     def probabilities(self, values: Array) -> Array:
         """Map (patches, parameters) to (outcomes, patches). Bit b is the b-th measured qubit."""
-        patches = max(1, _SLAB_NUMBERS // 4**self._qubits)
-        slabs = (values[start : start + patches] for start in range(0, len(values), patches))
-        return np.maximum(np.vstack([self._evolve(slab) for slab in slabs]).T, 0)
+        slabs = np.split(values, range(self._slab, len(values), self._slab))
+        return np.maximum(np.vstack([self._evolve(slab, self._steps) for slab in slabs]).T, 0)
 
-    def _evolve(self, values: Array) -> Array:
+    def seconds_a_patch(self) -> float:
+        """An estimate from timing some of the steps, with all that add or remove a qubit."""
+        steps, stride = self._steps, math.ceil(len(self._steps) / _TIMED_STEPS)
+        is_square = [step.terms[0].size == step.terms.shape[-1] ** 2 for step in steps]
+        sample = [step for n, step in enumerate(steps) if n % stride == 0 or not is_square[n]]
+        last = max((n for s in sample for angle in s.angles for n in angle.parameters), default=0)
+        begun = time.perf_counter()
+        self._evolve(np.ones((self._slab, last + 1)), sample)
+        return (time.perf_counter() - begun) * len(steps) / len(sample) / self._slab
+
+    def _evolve(self, values: Array, steps: list[_Step]) -> Array:
         patches, order = len(values), list(range(self._qubits))
         state = np.ones((patches, *[1] * self._qubits))
-        for step in self._steps:
+        for step in steps:
             # The step's qubits move to the front and stay there, as they are soon needed again.
             wanted = [*step.qubits, *(qubit for qubit in order if qubit not in step.qubits)]
             state, order = state.transpose(0, *(1 + order.index(q) for q in wanted)), wanted

@@ -1,4 +1,8 @@
 import functools
+import itertools
+import warnings
+from pathlib import Path
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -11,6 +15,7 @@ from qiskit_ibm_runtime.fake_provider import FakeManilaV2
 
 from qfres_cli import QfresError, downsample, upsample
 from qfres_cli.backends.devices import compiling, snapshots
+from qfres_cli.backends.simulators import pauli_vectors
 from qfres_cli.backends.simulators.fake import open_fake
 from qfres_cli.circuits import preparation
 from qfres_cli.methods import METHODS
@@ -92,3 +97,19 @@ def test_a_patch_too_wide_for_noise_is_refused_with_one_that_fits():
         downsample(CROP, backend="fake:fez", patch=64)
     with pytest.raises(QfresError, match=r"is 5: patch=\(4, 4\) fits"):
         downsample(CROP, backend=FakeManilaV2(), patch=8, shots=1)
+
+
+def test_a_long_simulation_is_announced_before_it_starts(qfres, monkeypatch):
+    """With a clock that gives every timing one second, the estimate follows the patches."""
+    clock = SimpleNamespace(perf_counter=itertools.count().__next__)
+    monkeypatch.setattr(pauli_vectors, "time", clock)
+    with warnings.catch_warnings(action="error"):
+        downsample(np.arange(320), backend="fake:manila", patch=32, exact=True)
+        with pytest.raises(UserWarning, match=r"will take about \d+ (s|min): a smaller patch"):
+            downsample(np.arange(128_000), backend="fake:manila", patch=32, checkpoint="b")
+    assert not list(Path("b").rglob("chunk*"))
+    monkeypatch.setattr("qfres_cli.backends._LONG_WAIT", 0)
+    np.save("a.npy", np.arange(8))
+    for command in (["down"], ["sweep", "down"]):
+        printed = qfres(*command, "a.npy", "--backend", "noise:0.1").stderr
+        assert printed.startswith("warning: simulating the noise will take about")
