@@ -77,21 +77,6 @@ class InputFile:
         return self.path.suffix if keeps_name else target.suffixes[0], notice
 
 
-def dimensions(path: Path) -> Dimensions:
-    """A file's kind, lengths and rate."""
-    return InputFile(path).dimensions
-
-
 def read_source(path: Path) -> Source:
     """Open a file whose samples are studied and not written."""
     return InputFile(path).read_source()
-
-
-def open_transfer(
-    path: Path, output: Path, sizing: Sizing, chosen: bool = True, quality: int | None = None
-) -> Transfer:
-    """Open a file that is to be resampled into `output`."""
-    file = InputFile(path)
-    return file.open_transfer(
-        formats.for_output(output.suffix, file.format, chosen), sizing, quality
-    )

@@ -126,7 +126,7 @@ def test_lossless_codecs_give_their_samples(qfres, random, name, codec, settings
 )
 def test_lossy_codecs_keep_pitch_and_level(qfres, name, codec):
     encode(name, codec, bit_rate=128_000)
-    assert media.dimensions(Path(name)).sample_rate == 48_000
+    assert media.InputFile(Path(name)).dimensions.sample_rate == 48_000
     assert media.read_source(Path(name)).integer_bits is None
     samples, warnings = read(qfres, name)
     assert (len(samples), warnings) == (pytest.approx(48_000, abs=2500), "")

@@ -51,7 +51,9 @@ def resize(source, output, height, width):
     def sizing(dimensions):
         return Geometry(tuple(map(Fraction, (height, width), dimensions.lengths)))
 
-    transfer = media.open_transfer(Path(source), Path(output), sizing)
+    transfer = media.InputFile(Path(source)).open_transfer(
+        media.formats.by_suffix(Path(output)), sizing
+    )
     with transfer.writing(Path(output)) as store:
         for part, signal in enumerate(transfer.source.signals):
             estimate = area_means(np.concatenate(list(signal.blocks())), (height, width))

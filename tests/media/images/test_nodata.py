@@ -111,7 +111,9 @@ def test_other_outputs_say_what_stands_for_no_data(qfres):
 def test_a_report_shows_gaps_as_black():
     write_raster(np.array([[90, 255]], "u1"), "255")
     same = Geometry((Fraction(1), Fraction(1)))
-    transfer = media.open_transfer(Path("in.tif"), Path("out.tif"), lambda dimensions: same)
+    transfer = media.InputFile(Path("in.tif")).open_transfer(
+        media.formats.by_suffix(Path("out.tif")), lambda dimensions: same
+    )
     assert transfer.source.shown(next(transfer.source.signals[0].blocks())).tolist() == [
         [[90], [0]]
     ]

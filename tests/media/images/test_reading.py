@@ -32,7 +32,7 @@ def test_dimensions_are_upright_and_need_no_samples(monkeypatch, suffix):
     upright = (24, 40) if suffix in ("gif", "bmp", "ppm", "jp2") else (40, 24)
     assert media.read_source(path).dimensions.lengths == upright
     monkeypatch.setattr("qfres_cli.media.images.open_frames", None)
-    assert media.dimensions(path).lengths == upright
+    assert media.InputFile(path).dimensions.lengths == upright
 
 
 def test_sizing_sees_the_upright_first_page_and_its_error_passes_unchanged():
@@ -45,7 +45,9 @@ def test_sizing_sees_the_upright_first_page_and_its_error_passes_unchanged():
         raise refusal
 
     with pytest.raises(UsageError) as raised:
-        media.open_transfer(Path("in.tif"), Path("out.tif"), sizing)
+        media.InputFile(Path("in.tif")).open_transfer(
+            media.formats.by_suffix(Path("out.tif")), sizing
+        )
     assert (seen, raised.value) == ([(40, 24)], refusal)
 
 
@@ -78,7 +80,9 @@ def test_a_stack_is_never_held_whole(monkeypatch):
     resize("in.tif", "warm.npy", 2, 2)  # loads the modules
     same = Geometry((Fraction(1), Fraction(1)))
     tracemalloc.start()
-    transfer = media.open_transfer(Path("in.tif"), Path("out.tif"), lambda dimensions: same)
+    transfer = media.InputFile(Path("in.tif")).open_transfer(
+        media.formats.by_suffix(Path("out.tif")), lambda dimensions: same
+    )
     with transfer.writing(Path("out.tif")) as store:
         for part, signal in enumerate(transfer.source.signals):
             store(part, next(signal.blocks()).astype(float))

@@ -22,7 +22,7 @@ def test_frames_are_upright(qfres, quarters, mirrored):
     turned = np.rot90(rgb("in.mov"), quarters, (1, 2))
     upright = turned[:, :, ::-1] if mirrored else turned
     assert np.load("out.npy") == pytest.approx(block_mean(upright, 0, 1, 1))
-    assert media.dimensions(Path("in.mov")).lengths == upright.shape[:3]
+    assert media.InputFile(Path("in.mov")).dimensions.lengths == upright.shape[:3]
 
 
 @pytest.mark.parametrize("method", ["qft", "cosine"])

@@ -76,7 +76,7 @@ def test_a_change_of_rate_keeps_pitch_and_duration(qfres):
     assert len(samples) == pytest.approx(len(reference(first)) + 2 * len(reference(second)), abs=2)
     assert pitches(samples[-20_000:], 44_100) == pytest.approx([1000], abs=3)
     assert "22050 Hz" in warnings
-    assert media.dimensions(Path("in.mp3")).sample_rate == 44_100
+    assert media.InputFile(Path("in.mp3")).dimensions.sample_rate == 44_100
 
 
 def test_joined_files_with_their_tags(qfres, random):

@@ -97,7 +97,9 @@ def test_loops_cues_and_the_time_reference_of_wav(ratio, first, last, cue, regio
             + struct.pack("<QH64x5h180x", 48_000 * 86_000, 2, *[-2300] * 5),
         ),
     )
-    transfer = media.open_transfer(Path("in.wav"), Path("out.wav"), lambda _: Geometry((ratio,)))
+    transfer = media.InputFile(Path("in.wav")).open_transfer(
+        media.formats.by_suffix(Path("out.wav")), lambda _: Geometry((ratio,))
+    )
     with transfer.writing(Path("out.wav")) as store:
         store(0, np.zeros(transfer.shape))
     rate = soundfile.info("out.wav").samplerate

@@ -43,7 +43,7 @@ def test_only_the_clean_aperture_is_read(qfres, bits):
     Path("in.avif").write_bytes(with_aperture(content, 16, 8, 4, -2))
     halve(qfres, "in.avif", "out.npy")
     assert_halved(np.load("out.npy"), samples[6:14, 16:32], within=0)
-    assert media.dimensions(Path("in.avif")).lengths == (8, 16)
+    assert media.InputFile(Path("in.avif")).dimensions.lengths == (8, 16)
 
 
 @pytest.mark.parametrize(("bits", "codes"), [(8, (12, 13)), (10, (9, 16))])

@@ -35,7 +35,7 @@ def test_a_phones_photo_is_turned_once_and_stays_heic(qfres):
     exif[Tag.Orientation], exif[Tag.Make] = 6, "Phone"
     write_heic(RAMP, exif=exif.tobytes(), icc_profile=SRGB)
     assert b"irot" in Path("in.heic").read_bytes()
-    assert media.dimensions(Path("in.heic")).lengths == (40, 24)
+    assert media.InputFile(Path("in.heic")).dimensions.lengths == (40, 24)
     output, error = qfres.process("down", "in.heic", "--exact", "--json").communicate()
     assert (json.loads(output)["output"]["lossy"], error) == (True, "")
     found = opened("in.down1.heic")

@@ -28,7 +28,7 @@ def test_8_bits_stay_jpeg_xl(qfres, random, channels):
 def test_the_size_is_in_the_header(monkeypatch, shape):
     write_jxl(np.zeros(shape, "u1"), usecontainer=shape[0] > 9)
     monkeypatch.setattr(imagecodecs, "jpegxl_decode", None)
-    assert media.dimensions(Path("in.jxl")).lengths == shape
+    assert media.InputFile(Path("in.jxl")).dimensions.lengths == shape
 
 
 def test_deep_samples_become_png_with_their_colour_codes(qfres, random):
@@ -62,7 +62,7 @@ def test_a_repacked_jpeg_keeps_its_turn_profile_and_exif(qfres):
     profile = SRGB.replace(b"para\0\0\0\0\0\3\0\0\0\2\x66", b"para\0\0\0\0\0\3\0\0\0\2\x11")
     Image.fromarray(RAMP).save("in.jpg", exif=exif, icc_profile=profile, subsampling=0)
     Path("in.jxl").write_bytes(imagecodecs.jpegxl_encode_jpeg(Path("in.jpg").read_bytes()))
-    assert media.dimensions(Path("in.jxl")).lengths == (40, 24)
+    assert media.InputFile(Path("in.jxl")).dimensions.lengths == (40, 24)
     halve(qfres, "in.jxl", "out.png")
     found = Image.open("out.png")
     assert_halved(found, np.rot90(Image.open("in.jpg"), -1), within=6)
