@@ -4,6 +4,7 @@ import contextlib
 import shutil
 import time
 from collections.abc import Iterator
+from dataclasses import replace
 from pathlib import Path
 
 from qfres_cli.backends.protocol import Confirm
@@ -34,11 +35,13 @@ def _open(conversion: Conversion, options: Options) -> tuple[Transfer, Options]:
         notices.append(unchanged.CONVERTED)
     target = for_output(conversion.output.suffix, conversion.file.format, conversion.format_chosen)
     options = suited_to(target, options)
-    transfer = conversion.file.open_transfer(target, options.geometry, options.quality)
+    if options.quality and target.quality:
+        target = replace(target, quality=options.quality, lossy=True)
+    transfer = conversion.file.open_transfer(target, options.geometry)
     require_disk(transfer.disk_bytes, conversion.output)
     if transfer.source.kind == "video" and "rate" in options.operation.keywords():
         notices.append("--rate does not apply to a video's sound: -o with .wav resamples it alone")
-    if options.quality and (transfer.sample_rate or not transfer.lossy):
+    if options.quality and not target.quality:
         notices.append("--quality does not apply: it is for lossy pictures and video")
     transfer.source.warnings.extend(notices)
     return transfer, options

@@ -19,7 +19,7 @@ class _Kind(Protocol):
     """What the module of each kind of media offers.
 
     `path` is the input and `found` its format. `sizing` turns its dimensions into the ratios that
-    the user asked for. `target` is the output's format, and `quality` the value of --quality.
+    the user asked for. `target` is the output's format, with this run's `quality`.
     """
 
     def dimensions(self, path: Path, found: Format) -> Dimensions:
@@ -33,9 +33,7 @@ class _Kind(Protocol):
     ) -> tuple[Format, str | None]:
         """The format of an output that the user did not name, and why, if it is not `found`."""
 
-    def open_transfer(
-        self, path: Path, found: Format, target: Format, sizing: Sizing, quality: int | None
-    ) -> Transfer:
+    def open_transfer(self, path: Path, found: Format, target: Format, sizing: Sizing) -> Transfer:
         """The samples, and the way into `target`. What cannot be written is refused now."""
 
 
@@ -66,9 +64,9 @@ class InputFile:
         """The samples, to be studied and not written."""
         return self.module.read_source(self.path, self.format)
 
-    def open_transfer(self, target: Format, sizing: Sizing, quality: int | None = None) -> Transfer:
+    def open_transfer(self, target: Format, sizing: Sizing) -> Transfer:
         """The samples, and the way into `target`."""
-        return self.module.open_transfer(self.path, self.format, target, sizing, quality)
+        return self.module.open_transfer(self.path, self.format, target, sizing)
 
     def default_suffix(self, sizing: Sizing) -> tuple[str, str | None]:
         """The extension of an output that the user did not name, and why, if the format changes."""

@@ -61,9 +61,7 @@ def default_format(path: Path, found: Format, sizing: Sizing) -> tuple[Format, s
     return found, None
 
 
-def open_transfer(
-    path: Path, found: Format, target: Format, sizing: Sizing, quality: int | None
-) -> Transfer:
+def open_transfer(path: Path, found: Format, target: Format, sizing: Sizing) -> Transfer:
     """Map a .npy file, and prepare the one that it is resampled into."""
     source = read_source(path, found)
     geometry = sizing(source.dimensions)

@@ -57,9 +57,7 @@ def read_source(path: Path, found: AudioFormat) -> Source:
     return open_recording(path, found)[0]
 
 
-def open_transfer(
-    path: Path, found: AudioFormat, target: Format, sizing: Sizing, quality: int | None
-) -> Transfer:
+def open_transfer(path: Path, found: AudioFormat, target: Format, sizing: Sizing) -> Transfer:
     """Open a recording, and prepare the output that it is resampled into."""
     source, coding = open_recording(path, found)
     geometry = sizing(source.dimensions)

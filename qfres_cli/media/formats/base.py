@@ -12,6 +12,8 @@ class Format:
     """The first is given to outputs."""
     magic: bytes
     lossy: bool = False
+    quality: int = 0
+    """The default --quality, or 0 if the format takes none."""
     shared_suffixes: tuple[str, ...] = ()
     """Extensions that files of this format often have, but other files too."""
     writable: bool = True

@@ -27,8 +27,6 @@ class ImageFormat(Format):
     """Whether an animation can have a still image beside it."""
     metadata: tuple[str, ...] = ()
     """The fields of `media.images.metadata.Metadata` that it can hold."""
-    quality: int = 0
-    """The default --quality, or 0 if the format takes none."""
     max_side: int = 2**31 - 1
     max_dpi: int = 50_000_000
     usual_output: "ImageFormat | None" = None

@@ -21,11 +21,11 @@ class Codec:
 
 # fmt: off
 # With no B-frames, packets are stored in the order shown, so MP4 keeps every frame's duration.
-_H264 = Codec("libx264", "crf=16 preset=veryfast bf=0", 10, (45, 10))
+_H264 = Codec("libx264", "preset=veryfast bf=0", 10, (45, 10))
 # x265's cutree writes past its buffers in narrow pictures, which crashes the process.
-_HEVC = Codec("libx265", "crf=16 preset=superfast x265-params=bframes=0:cutree=0:log-level=none",
+_HEVC = Codec("libx265", "preset=superfast x265-params=bframes=0:cutree=0:log-level=none",
     10, (45, 10), "hvc1")
-_VP9 = Codec("libvpx-vp9", "crf=18 cpu-used=5 row-mt=1", 8, (63, 4))
+_VP9 = Codec("libvpx-vp9", "cpu-used=5 row-mt=1", 8, (63, 4))
 _FFV1 = Codec("ffv1", "level=3 g=1", 16)
 _SMALLEST_HEVC_SIDE = 16
 _MP4_SOUND = "aac|mp3|e?ac3|alac|flac|opus|dts|truehd"
@@ -63,19 +63,19 @@ class VideoFormat(Format):
 
 
 MP4 = VideoFormat("MP4", (".mp4", ".m4v"), rb"....ftyp(?!qt)", lossy=True, muxer="mp4",
-    even_sides=True, playable_sound=_MP4_SOUND, quicktime_tags=_QUICKTIME_TAGS
+    quality=83, even_sides=True, playable_sound=_MP4_SOUND, quicktime_tags=_QUICKTIME_TAGS
     + "|album_artist|composer|grouping|lyrics|synopsis|show|episode_id|network|track|disc")
 MOV = VideoFormat("MOV", (".mov", ".qt"), rb"....(ftypqt|moov|mdat|wide|free)", lossy=True,
     muxer="mov", even_sides=True, playable_sound=_MP4_SOUND + "|pcm_.*|adpcm_ima_qt",
-    quicktime_tags=_QUICKTIME_TAGS + "|author|make|model")
+    quality=83, quicktime_tags=_QUICKTIME_TAGS + "|author|make|model")
 WEBM = VideoFormat("WebM", (".webm",), rb"\x1aE\xdf\xa3.{,60}webm", lossy=True, muxer="webm",
     codec=_VP9, deep_codec=None, sound_encoder="libopus", text_codec="webvtt",
-    holds_pixel_aspect=False)
+    quality=76, holds_pixel_aspect=False)
 MKV = VideoFormat("MKV", (".mkv",), rb"\x1aE\xdf\xa3", muxer="matroska", codec=_FFV1,
     deep_codec=None, sound_encoder="flac", text_codec="subrip", holds_attachments=True,
     holds_pixel_aspect=False)
-LOSSY_MKV = replace(
-    MKV, lossy=True, codec=_H264, deep_codec=_HEVC, even_sides=True, holds_pixel_aspect=True)
+LOSSY_MKV = replace(MKV, lossy=True, quality=83, codec=_H264, deep_codec=_HEVC,
+    even_sides=True, holds_pixel_aspect=True)
 """An MKV file with a lossy codec. It stays lossy unless the user asks for .mkv."""
 OTHER = VideoFormat(
     "video", (".avi", ".mpg", ".mpeg", ".mts", ".m2ts", ".flv", ".wmv", ".ogv", ".mxf", ".y4m"),

@@ -105,9 +105,7 @@ def _to_array(
     return replace(transfer, writing=as_pixels, held_bytes=frames.held_bytes)
 
 
-def open_transfer(
-    path: Path, found: ImageFormat, target: Format, sizing: Sizing, quality: int | None
-) -> Transfer:
+def open_transfer(path: Path, found: ImageFormat, target: Format, sizing: Sizing) -> Transfer:
     """Open an image, and prepare the output that it is resampled into."""
     picture, in_file = open_frames(path, found)
     frames = fitted(in_file, picture, target) if isinstance(target, ImageFormat) else in_file
@@ -118,9 +116,7 @@ def open_transfer(
     require_pixels(sum(map(math.prod, sizes)), "the output", writing.SMALLER)
     if not isinstance(target, ImageFormat):
         return _to_array(frames, canvases, source, geometry)
-    if quality and target.quality:
-        target = replace(target, quality=quality, lossy=True)
-    elif picture.lossless and target is found:
+    if picture.lossless and target is found:  # --quality makes `target` a row of its own
         target = replace(target, lossy=False)
     output = writing.Output(frames, picture, target, geometry)
     return Transfer(

@@ -63,9 +63,7 @@ def read_source(path: Path, found: VideoFormat) -> Source:
     return _source(clip, clip.picture.pixels)
 
 
-def open_transfer(
-    path: Path, found: VideoFormat, target: Format, sizing: Sizing, quality: int | None
-) -> Transfer:
+def open_transfer(path: Path, found: VideoFormat, target: Format, sizing: Sizing) -> Transfer:
     """Open a video, and prepare the output that it is resampled into."""
     with opened(path) as (container, stream):
         clip = scan(path, container, stream)
@@ -90,7 +88,7 @@ def open_transfer(
         return arrays.to_array(source, geometry, shape)
     timing = clip.timing.resampled(time_ratio, shape[0])
     aspect = Fraction(1) if geometry.reshapes else clip.picture.pixel_aspect
-    encoder = Encoder(clip, target, shape[1:3], timing, carried, aspect, quality)
+    encoder = Encoder(clip, target, shape[1:3], timing, carried, aspect)
     warnings.extend(encoder.warnings())
     written = (shape[0], *encoder.padded, shape[3])
     return Transfer(

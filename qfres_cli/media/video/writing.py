@@ -53,7 +53,6 @@ class Encoder:
     timing: Timing
     carried: Carried
     pixel_aspect: Fraction
-    quality: int | None
     rounder: Rounder = field(default_factory=Rounder)
 
     @property
@@ -108,8 +107,8 @@ class Encoder:
 
     def _add_video(self, output: OutputContainer, original: Any) -> Any:
         settings = dict(option.split("=", 1) for option in self._codec.options.split())
-        if self.quality and self._codec.crf_range:
-            settings["crf"] = f"{np.interp(self.quality, (1, 100), self._codec.crf_range):.0f}"
+        if crf_range := self._codec.crf_range:
+            settings["crf"] = f"{np.interp(self.target.quality, (1, 100), crf_range):.0f}"
         stream: Any = output.add_stream(
             self._codec.encoder, self.timing.rate, settings, time_base=self.timing.tick
         )
