@@ -97,3 +97,18 @@ def decoding(format_name: str) -> Iterator[None]:
         if isinstance(error, OSError) and error.errno in (errno.EACCES, errno.ENOENT):
             raise unreadable(error) from error
         raise undecodable(format_name) from error
+
+
+@contextlib.contextmanager
+def encoding(format_name: str, way_out: str, *refusals: type[Exception]) -> Iterator[None]:
+    """Turn an encoder's `refusals` into one message, which ends "write `way_out` with -o"."""
+    try:
+        yield
+    except refusals as error:
+        disk_failed = isinstance(error, OSError) and error.errno
+        if disk_failed or isinstance(error, QfresError | MemoryError):
+            raise
+        raise InputError(
+            f"the {format_name} encoder refused the output's size, its rate or something that is "
+            f"carried into it: write {way_out} with -o"
+        ) from error

@@ -11,11 +11,11 @@ import numpy as np
 from mutagen.flac import StreamInfo
 
 from qfres_cli.core.signals import Array
-from qfres_cli.errors import InputError
 from qfres_cli.media import ffmpeg
 from qfres_cli.media.audio import speakers
 from qfres_cli.media.audio.containers.span import CUT_SHORT, DAMAGED, Span
 from qfres_cli.media.audio.decoders import LOSSY, PCM_BITS, Block, Coding
+from qfres_cli.media.transfer import encoding
 
 _STATE_THEIR_LENGTH = {"mov", "flac", "wv", "ape", "tta", "tak", "matroska", "nistsphere"}
 """For other containers, FFmpeg may estimate the length from the bit rate."""
@@ -174,7 +174,7 @@ def converted(blocks: Iterable[Block], rate: int) -> Iterator[Array]:
 
 
 @contextlib.contextmanager
-def encoding(file: Any, coding: Coding) -> Iterator[Callable[[Array], None]]:
+def encoder(file: Any, coding: Coding) -> Iterator[Callable[[Array], None]]:
     """Yields a function that encodes (frames, channels) samples as AAC, ALAC or discrete Opus."""
     rate, channels, written = coding.rate, coding.channels, 0
     bit_rate = channels * min(_BITS_PER_SAMPLE * rate, _MOST_OPUS_BITS)
@@ -189,19 +189,17 @@ def encoding(file: Any, coding: Coding) -> Iterator[Callable[[Array], None]]:
         codec, settings = "aac", {"bit_rate": bit_rate}
         if bits := PCM_BITS.get(coding.subtype):
             codec, settings = "alac", {"format": "s16p" if bits == 16 else "s32p"}
-    try:
-        with av.open(file, "w", muxer, container_options=muxer_options) as container:
-            stream: Any = container.add_stream(codec, rate, layout=layout, **settings)
+    with (
+        encoding(codec, ".wav", av.FFmpegError),
+        av.open(file, "w", muxer, container_options=muxer_options) as container,
+    ):
+        stream: Any = container.add_stream(codec, rate, layout=layout, **settings)
 
-            def write(samples: Array) -> None:
-                nonlocal written
-                frame = _frame(samples, rate, layout)
-                frame.pts, written = written, written + len(samples)
-                container.mux(stream.encode(frame))
+        def write(samples: Array) -> None:
+            nonlocal written
+            frame = _frame(samples, rate, layout)
+            frame.pts, written = written, written + len(samples)
+            container.mux(stream.encode(frame))
 
-            yield write
-            container.mux(stream.encode(None))
-    except av.FFmpegError as error:
-        raise InputError(
-            f"{channels} channels at {rate} Hz cannot be encoded in this format: write .wav with -o"
-        ) from error
+        yield write
+        container.mux(stream.encode(None))

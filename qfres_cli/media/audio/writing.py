@@ -18,7 +18,7 @@ from qfres_cli.media.audio.decoders import FLOAT_BITS, LOSSY, PCM_BITS, Coding, 
 from qfres_cli.media.audio.tags.model import CHANNEL_MASK, LAYOUT, Tags
 from qfres_cli.media.audio.tags.writing import write_tags
 from qfres_cli.media.formats.audio import WAV, AudioFormat
-from qfres_cli.media.transfer import Rounder, Store
+from qfres_cli.media.transfer import Rounder, Store, encoding
 
 _COMPANDED = ("ULAW", "ALAW", "IMA_ADPCM", "MS_ADPCM")
 """Lossy codes that take 16-bit samples, and wrap around if those are not clipped."""
@@ -50,18 +50,13 @@ class _FailureKeepingFile(io.FileIO):
 
 
 @contextlib.contextmanager
-def _libsndfile_encoding(file: Any, coding: Coding) -> Iterator[Callable[[Array], None]]:
+def _libsndfile_encoder(file: Any, coding: Coding) -> Iterator[Callable[[Array], None]]:
     """Yields a function that takes samples of shape (frames, channels)."""
     order = speakers.OGG_ORDER.get(coding.channels) if coding.container == "OGG" else None
     settings = coding.rate, coding.channels, coding.subtype, coding.endian, coding.container
     level = _COMPRESSION.get(coding.subtype)
-    try:
+    with encoding(coding.subtype, "another format", soundfile.SoundFileError, ValueError):
         stream = SequentialFile(file, "w", *settings, compression_level=level)
-    except (soundfile.SoundFileError, ValueError) as error:
-        raise InputError(
-            f"libsndfile cannot write {coding.channels} channels of {coding.subtype} at "
-            f"{coding.rate} Hz in this format: choose another with -o"
-        ) from error
     with stream:
         yield lambda samples: stream.write(samples[:, order] if order else samples)
         if coding.subtype == "OPUS":
@@ -142,14 +137,14 @@ class AudioWriter:
     @contextlib.contextmanager
     def writing(self, path: Path) -> Iterator[Store]:
         """Encode rows as they come, then add the speaker layout and the tags."""
-        coding, encoding = self._coding, _libsndfile_encoding
+        coding, encoder = self._coding, _libsndfile_encoder
         # libsndfile would take discrete channels for surround, and keep only the bass of one.
         discrete = coding.channel_mask == speakers.DISCRETE and coding.channels > 2
         if coding.container is None or (discrete and coding.subtype == "OPUS"):
             from qfres_cli.media.audio import ffmpeg_codecs
 
-            encoding = ffmpeg_codecs.encoding
-        with _FailureKeepingFile(path, "w+") as file, encoding(file, coding) as write:
+            encoder = ffmpeg_codecs.encoder
+        with _FailureKeepingFile(path, "w+") as file, encoder(file, coding) as write:
 
             def store(signal_index: int, rows: Array) -> Array:
                 samples, stored = self._quantised(rows)

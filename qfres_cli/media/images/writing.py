@@ -5,6 +5,7 @@ import itertools
 import math
 from collections.abc import Callable, Iterator
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -12,7 +13,7 @@ import numpy as np
 from qfres_cli.core.geometry import Geometry
 from qfres_cli.core.limits import require_memory
 from qfres_cli.core.signals import Array
-from qfres_cli.errors import InputError, QfresError
+from qfres_cli.errors import InputError
 from qfres_cli.media.formats.images import ImageFormat
 from qfres_cli.media.images import codecs, fitting
 from qfres_cli.media.images.canvas import Canvas
@@ -20,7 +21,7 @@ from qfres_cli.media.images.frame import Frame, Picture, blank_samples
 from qfres_cli.media.images.reading import FrameOutline, Frames
 from qfres_cli.media.images.resizing import Resizing
 from qfres_cli.media.metadata import loss_warnings
-from qfres_cli.media.transfer import Rounder, Store
+from qfres_cli.media.transfer import Rounder, Store, encoding
 
 SMALLER = "use a smaller --pad, --scale or --size"
 _FLICKER = 4
@@ -72,21 +73,6 @@ def _for_encoder(frame: Frame, target: ImageFormat, picture: Picture) -> Frame:
     return replace(frame, bilevel=False)
 
 
-@contextlib.contextmanager
-def _encoding(target: ImageFormat) -> Iterator[None]:
-    """Turn an encoder's refusal into one message. A disk's errors have a number, and pass."""
-    try:
-        with codecs.at_work():
-            yield
-    except (ValueError, RuntimeError, OSError) as error:
-        if isinstance(error, QfresError) or getattr(error, "errno", None):
-            raise
-        other = ".png or .npy" if target.any_samples else ".tif"
-        raise InputError(
-            f"the {target.name} encoder refused the image's size or metadata: write {other} with -o"
-        ) from error
-
-
 def _hold_still(inputs: Frames, outputs: list[Frame]) -> None:
     """Where nothing moved nearby in the input, let a pixel keep its colour in spite of noise."""
     from PIL import Image
@@ -136,6 +122,8 @@ class Output:
         """Take rows in order, frame after frame, and write them to `path`."""
         blanks, picture, target = self._blanks, self._picture, self._target
         frame, row, foreseen = blanks[0], 0, loss_warnings(picture.lost)
+        way_out = ".png or .npy" if target.any_samples else ".tif"
+        refusals = partial(encoding, target.name, way_out, ValueError, RuntimeError, OSError)
 
         def store(number: int, estimate: Array) -> Array:
             nonlocal frame, row
@@ -145,7 +133,7 @@ class Output:
             stored = canvases[number].store(estimate, frame, row, self._geometry, self.rounder)
             row = (row + len(estimate)) % len(frame.samples)
             if row == 0:
-                with _encoding(target):
+                with refusals(), codecs.at_work():
                     add(_for_encoder(frame, target, picture))
             return stored
 
@@ -156,7 +144,7 @@ class Output:
                 else self._all_at_once(path)
             )
             yield store
-            with _encoding(target):
+            with refusals(), codecs.at_work():
                 encoder.close()
         # The encoder may have lost more, and one warning names it all.
         others = [warning for warning in picture.warnings if warning not in foreseen]

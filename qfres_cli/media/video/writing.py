@@ -17,10 +17,9 @@ from av.filter import Graph
 from qfres_cli.core.frozen import frozen
 from qfres_cli.core.signals import Array
 from qfres_cli.core.wording import counted, size_text
-from qfres_cli.errors import InputError
 from qfres_cli.media import ffmpeg
 from qfres_cli.media.formats.video import Codec, VideoFormat
-from qfres_cli.media.transfer import Rounder, Store
+from qfres_cli.media.transfer import Rounder, Store, encoding
 from qfres_cli.media.video import tags
 from qfres_cli.media.video.pixels import COLOUR_TAGS, converted
 from qfres_cli.media.video.reading import Clip, Timing, opened
@@ -134,10 +133,12 @@ class Encoder:
         return converted(pixels.frame(levels), self._pixel_format)
 
     @contextlib.contextmanager
-    def _encoding(self, path: Path) -> Iterator[Store]:
+    def writing(self, path: Path) -> Iterator[Store]:
+        """Encode frames as they come."""
         edges, tick, numbers = self.timing.edges, self.timing.tick, itertools.count()
         name = f"file:{path}"  # whatever the path looks like, it is no URL
         with (
+            encoding(self.target.name, "another format, such as .npy,", av.FFmpegError),
             opened(self.clip.path) as (container, original),
             av.open(name, "w", self.target.muxer, None, self._muxer_options(container)) as output,
         ):
@@ -180,18 +181,3 @@ class Encoder:
                 f"the picture is smaller but the file is larger ({size_text(before)} became "
                 f"{size_text(after)}): a lower --quality, from 1 to 100, makes it smaller"
             )
-
-    @contextlib.contextmanager
-    def writing(self, path: Path) -> Iterator[Store]:
-        """Open the output. A disk's errors are left to the caller."""
-        try:
-            with self._encoding(path) as store:
-                yield store
-        except av.FFmpegError as error:
-            if isinstance(error, OSError | MemoryError):
-                raise
-            raise InputError(
-                f"this video cannot be written as {self.target.name} at {self.size[1]}x"
-                f"{self.size[0]}, or one of its tracks is damaged: choose another format with -o, "
-                "such as .npy"
-            ) from error
