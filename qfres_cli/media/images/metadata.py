@@ -26,7 +26,7 @@ class Metadata:
 
     icc: bytes | None = None
     exif: bytes | None = None
-    """With the `EXIF_HEADER` that JPEG puts before it."""
+    """Pillow reads it with or without `EXIF_HEADER`. An output's has that header."""
     xmp: bytes | None = None
     dpi: tuple[float, float] | None = None
     """Across and down."""
@@ -121,8 +121,3 @@ def decoded_text(text: bytes) -> str:
         return text.decode()
     except UnicodeDecodeError:
         return text.decode("latin-1")
-
-
-def with_exif_header(block: bytes | None) -> bytes | None:
-    """EXIF as `Metadata` holds it. Some formats store it without the header."""
-    return EXIF_HEADER + block.removeprefix(EXIF_HEADER) if block else None

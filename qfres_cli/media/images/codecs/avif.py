@@ -84,7 +84,7 @@ def _at_full_depth(content: bytes, picture: Picture, found: metadata.Metadata) -
 def read(content: bytes, picture: Picture) -> Iterator[Frame]:
     """A still image at its full depth, or an animation."""
     with Image.open(io.BytesIO(content)) as image:
-        found = pillow.metadata_of(image)
+        found = pillow.metadata_of(image.info)
         rows, columns = _crop(content, image.height, image.width)
         size = found.upright_size(rows.stop - rows.start, columns.stop - columns.start)
         picture.admit(*size, pillow.PIXEL_BYTES)

@@ -1,15 +1,11 @@
 """The nested boxes that AVIF, HEIF, JPEG XL and JPEG 2000 files are made of."""
 
+import re
 import struct
 from collections.abc import Iterator
 
-_BESIDE_THE_PICTURE = {
-    "gain map": (b"tmap", b"gainmap"),
-    "depth map": (b"auxiliary:depth", b"auxid:2"),
-    "HDR light levels": (b"clli", b"mdcv", b"amve"),
-    "the maker's camera matrices or notes": (b"cmin", b"cmex", b"uri "),
-}
-"""The words by which each shows in the header of an AVIF or HEIF."""
+_EXTRAS = re.compile(b"tmap|gainmap|auxiliary:depth|auxid:2|clli|mdcv|amve|cmin|cmex|uri ")
+"""The words by which extras beside the picture show in the header of an AVIF or HEIF."""
 
 
 def boxes(content: bytes | memoryview) -> Iterator[tuple[bytes, memoryview]]:
@@ -45,6 +41,6 @@ def unknown(content: bytes | memoryview, known: tuple[bytes, ...]) -> list[str]:
 
 def beside_the_picture(content: bytes) -> list[str]:
     """A warning's names for what an AVIF or HEIF holds that no output gets."""
-    header = bytes(find(content, b"meta"))
-    names = [name for name, words in _BESIDE_THE_PICTURE.items() if any(w in header for w in words)]
+    extras = "extras beside the picture (such as a gain map, a depth map or HDR light levels)"
+    names = [extras] if _EXTRAS.search(find(content, b"meta")) else []
     return names + unknown(content, (b"ftyp", b"meta", b"mdat", b"moov"))

@@ -48,7 +48,7 @@ def read(content: bytes, picture: Picture) -> Iterator[Frame]:
     image: Any = Image.open(io.BytesIO(content))
     picture.admit(image.height, image.width, pillow.PIXEL_BYTES)
     picture.lost += [name for label, name in _EXTENSIONS.items() if label in content]
-    picture.loop, found = image.info.get("loop"), pillow.metadata_of(image)
+    picture.loop, found = image.info.get("loop"), pillow.metadata_of(image.info)
     flags = [ord(flag) for flag in _CONTROL_BLOCK.findall(content)]
     clears = any(flag >> 2 & 7 > _LEAVE for flag in flags[:-1])
     uncovers = clears or image.tile[0].extents != (0, 0, *image.size)

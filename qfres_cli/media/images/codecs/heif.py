@@ -2,6 +2,7 @@
 
 import io
 from collections.abc import Iterator
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -9,7 +10,7 @@ import pillow_heif
 
 from qfres_cli.media.formats.images import ImageFormat
 from qfres_cli.media.images import metadata
-from qfres_cli.media.images.codecs import boxes
+from qfres_cli.media.images.codecs import boxes, pillow
 from qfres_cli.media.images.frame import Frame, Levels, Picture, plain_frame
 from qfres_cli.media.images.metadata import Metadata
 
@@ -20,13 +21,8 @@ def _metadata(info: dict[str, Any]) -> Metadata:
     codes = None
     if colour := info.get("nclx_profile"):
         codes = metadata.colour_codes(colour["color_primaries"], colour["transfer_characteristics"])
-    found = Metadata(
-        icc=info.get("icc_profile"),
-        exif=metadata.with_exif_header(info.get("exif")),
-        xmp=info.get("xmp"),
-        colour_codes=codes,
-    )
-    return found.with_orientation().upright()  # EXIF only repeats the rotation that was applied
+    # EXIF only repeats the rotation that was applied.
+    return replace(pillow.metadata_of(info), colour_codes=codes).upright()
 
 
 def read(content: bytes, picture: Picture) -> Iterator[Frame]:

@@ -88,7 +88,7 @@ def metadata_in(content: bytes, lost: list[str]) -> Metadata:
     resources = _photoshop_resources(b"".join(bodies["IPTC"]))
     if resources.keys() - {_IPTC_RESOURCE, _IPTC_DIGEST}:
         lost.append("Photoshop's resources (such as paths and a thumbnail)")
-    block = metadata.with_exif_header(b"".join(bodies["EXIF"]))
+    block = b"".join(bodies["EXIF"])
     unit, across, down = struct.unpack_from(">BHH", b"".join(bodies["DPI"]).ljust(7, b"\0"), 2)
     scale = {1: 1, 2: 2.54}.get(unit, 0)  # inch, centimetre, or only the pixels' shape
     dpi = metadata.positive_pair(across * scale, down * scale)

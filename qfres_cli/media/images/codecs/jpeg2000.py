@@ -13,7 +13,6 @@ from qfres_cli.media.images.metadata import Metadata
 _CODESTREAM = b"\xff\x4f\xff\x51"
 _KNOWN_BOXES = (b"jP  ", b"ftyp", b"rreq", b"jp2h", b"jp2c", b"uuid")
 _XMP_UUID = bytes.fromhex("be7acfcb97a942e89c71999491e3afac")
-_GEOJP2_UUID = bytes.fromhex("b14bf8bd083d4b43a5ae8cd7d5a6ce03")
 _CMYK = b"\1\0\0\0\0\0\x0c"
 """The body of a colour box that names CMYK."""
 
@@ -44,7 +43,7 @@ def _metadata(content: bytes, lost: list[str]) -> Metadata:
         lost.append("resolution")
     extras = {bytes(body[:16]): body[16:] for name, body in boxes.boxes(content) if name == b"uuid"}
     xmp, colour = bytes(extras.pop(_XMP_UUID, b"")), bytes(header.get(b"colr", b""))
-    lost += ["georeference" if uuid == _GEOJP2_UUID else "box 'uuid'" for uuid in extras]
+    lost += ["box 'uuid' (such as a georeference)" for _ in extras]
     has_profile = colour[:1] in (b"\2", b"\3") and b"pclr" not in header  # a palette's is applied
     return Metadata(icc=colour[3:] if has_profile else None, xmp=xmp)
 

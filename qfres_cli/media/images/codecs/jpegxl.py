@@ -47,7 +47,7 @@ def _metadata(content: bytes, header: jpegxl_header.Header, lost: list[str]) -> 
     exif = found.get(b"Exif", b"")
     return Metadata(
         icc=icc,
-        exif=metadata.with_exif_header(exif[4 + int.from_bytes(exif[:4]) :]),
+        exif=exif[4 + int.from_bytes(exif[:4]) :],
         xmp=found.get(b"xml "),
         colour_codes=header.colour_codes and metadata.colour_codes(*header.colour_codes),
         orientation=header.orientation,

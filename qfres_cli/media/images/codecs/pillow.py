@@ -54,13 +54,12 @@ def to_image(frame: Frame) -> Image.Image:
     return Image.frombytes(mode, (width, height), np.ascontiguousarray(samples).data)
 
 
-def metadata_of(image: Image.Image) -> Metadata:
-    """The metadata that Pillow found in the header."""
-    info = image.info
+def metadata_of(info: dict[Any, Any]) -> Metadata:
+    """The metadata in the `info` of an image from Pillow or pillow-heif."""
     comment = info.get("comment")
     return Metadata(
         icc=info.get("icc_profile"),
-        exif=metadata.with_exif_header(info.get("exif")),
+        exif=info.get("exif"),
         xmp=info.get("xmp"),
         dpi=metadata.positive_pair(*info.get("dpi", (0, 0))),
         comment=metadata.decoded_text(comment) if isinstance(comment, bytes) else comment,
@@ -90,7 +89,7 @@ def read(
 ) -> Iterator[Frame]:
     """Every frame. A caller that has read the header gives the metadata `found` and the `bits`."""
     with Image.open(io.BytesIO(content)) as image:
-        for frame in frames_of(image, picture, found or metadata_of(image)):
+        for frame in frames_of(image, picture, found or metadata_of(image.info)):
             if frame.levels.bits < bits and not frame.levels.floating:
                 picture.warn(f"these {bits}-bit samples can only be read at 8 bits")
             yield frame

@@ -75,7 +75,7 @@ def _add_text(fields: dict[str, Any], key: str, text: str, lost: list[str]) -> N
         fields["comment"] = text
     # ImageMagick stores other formats' metadata as text: in hexadecimal, or one tag to a key.
     elif key in ("Raw profile type exif", "Raw profile type APP1"):
-        fields.setdefault("exif", metadata.with_exif_header(bytes.fromhex(text.split("\n", 3)[3])))
+        fields.setdefault("exif", bytes.fromhex(text.split("\n", 3)[3]))
     elif key.startswith(("Raw profile type", "exif:", "tiff:", "Thumb::")):
         lost.append(f"PNG text {key.partition(':')[0]!a}")
     else:
@@ -96,7 +96,7 @@ def _metadata(content: bytes, picture: Picture) -> Metadata:
             elif name == b"iCCP":
                 fields["icc"] = _unpacked(body.split(b"\0", 1)[1][1:])
             elif name == b"eXIf":
-                fields["exif"] = metadata.with_exif_header(body)
+                fields["exif"] = body
             elif name == b"pHYs":
                 across, down, metric = struct.unpack(">IIB", body)
                 if metric:

@@ -1,6 +1,6 @@
 """WebP through Pillow. A lossless file stays lossless, unless --quality is given."""
 
-import struct
+import re
 from collections.abc import Iterator
 
 import imagecodecs
@@ -10,17 +10,12 @@ from qfres_cli.media.images.codecs import pillow
 from qfres_cli.media.images.frame import Frame, Picture, plain_frame
 
 _PACKING_EFFORT = 50
+_FIRST_FRAME = re.compile(rb"VP8(L)....\x2f|VP8 .{7}\x9d\x01\x2a", re.DOTALL)
+"""The name of a lossless or a lossy frame's chunk, and the signature of its coding."""
 
 
 def _is_lossless(content: bytes) -> bool:
-    """Whether the first frame is."""
-    place = 12
-    while place + 8 <= len(content):
-        name, length = struct.unpack_from("<4sI", content, place)
-        if name in (b"VP8L", b"VP8 "):
-            return name == b"VP8L"
-        place += 24 if name == b"ANMF" else 8 + length + length % 2  # step into a frame
-    return False
+    return bool((found := _FIRST_FRAME.search(content)) and found[1])
 
 
 def read(content: bytes, picture: Picture) -> Iterator[Frame]:
