@@ -3,7 +3,6 @@
 import contextlib
 import math
 from collections.abc import Iterator
-from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -15,25 +14,27 @@ from qfres_cli.media.formats.base import Format
 from qfres_cli.media.transfer import Store, Transfer, decoding
 
 
-@contextlib.contextmanager
-def writing(shape: tuple[int, ...], path: Path) -> Iterator[Store]:
-    """Write unrounded samples as float64."""
-    with path.open("wb") as file:
-        header = {"descr": "<f8", "fortran_order": False, "shape": shape}
-        np.lib.format.write_array_header_1_0(file, header)
+def to_array(
+    source: Source, geometry: Geometry, shape: tuple[int, ...], to_samples: Store | None = None
+) -> Transfer:
+    """The way from any source into a .npy file of this shape, which holds unrounded float64.
 
+    `to_samples` turns a signal's rows into those of the file, where they differ.
+    """
+
+    @contextlib.contextmanager
+    def writing(path: Path) -> Iterator[Store]:
         def store(signal_index: int, rows: Array) -> Array:
-            file.write(np.ascontiguousarray(rows, "<f8").data)
+            samples = to_samples(signal_index, rows) if to_samples else rows
+            file.write(np.ascontiguousarray(samples, "<f8").data)
             return rows
 
-        yield store
+        with path.open("wb") as file:
+            header = {"descr": "<f8", "fortran_order": False, "shape": shape}
+            np.lib.format.write_array_header_1_0(file, header)
+            yield store
 
-
-def to_array(source: Source, geometry: Geometry, shape: tuple[int, ...]) -> Transfer:
-    """The way from any source into a .npy file of this shape."""
-    return Transfer(
-        source, geometry, shape, partial(writing, shape), disk_bytes=8 * math.prod(shape)
-    )
+    return Transfer(source, geometry, shape, writing, disk_bytes=8 * math.prod(shape))
 
 
 def read_source(path: Path, found: Format) -> Source:

@@ -82,29 +82,6 @@ def default_format(path: Path, found: ImageFormat, sizing: Sizing) -> tuple[Form
     return found.usual_output or found, None
 
 
-def _to_array(
-    frames: Frames, canvases: list[Canvas], source: Source, geometry: Geometry
-) -> Transfer:
-    writing.require_alike(frames, ".npy")
-    if any(outline.gaps for outline in frames.outlines):
-        source.warnings.append(".npy has no nodata value: cells without data are NaN")
-    transfer = arrays.to_array(source, geometry, _report_shape(frames, geometry))
-
-    @contextlib.contextmanager
-    def as_pixels(path: Path) -> Iterator[Store]:
-        rows = [0] * len(canvases)
-        with transfer.writing(path) as append:
-
-            def store(number: int, estimate: Array) -> Array:
-                append(number, canvases[number].unrounded(estimate, rows[number], geometry))
-                rows[number] += len(estimate)
-                return estimate
-
-            yield store
-
-    return replace(transfer, writing=as_pixels, held_bytes=frames.held_bytes)
-
-
 def open_transfer(path: Path, found: ImageFormat, target: Format, sizing: Sizing) -> Transfer:
     """Open an image, and prepare the output that it is resampled into."""
     picture, in_file = open_frames(path, found)
@@ -114,17 +91,19 @@ def open_transfer(path: Path, found: ImageFormat, target: Format, sizing: Sizing
     geometry = sizing(source.dimensions)
     sizes = (geometry.out_shape(canvas.frame.samples.shape[:2]) for canvas in canvases)
     require_pixels(sum(map(math.prod, sizes)), "the output", writing.SMALLER)
+    shape = _report_shape(frames, geometry)
     if not isinstance(target, ImageFormat):
-        return _to_array(frames, canvases, source, geometry)
+        writing.require_alike(frames, ".npy")
+        if source.has_gaps:
+            picture.warn(".npy has no nodata value: cells without data are NaN")
+        transfer = arrays.to_array(
+            source, geometry, shape, lambda number, rows: canvases[number].unrounded(rows, geometry)
+        )
+        return replace(transfer, held_bytes=frames.held_bytes)
     if picture.lossless and target is found:  # --quality makes `target` a row of its own
         target = replace(target, lossy=False)
     output = writing.Output(frames, picture, target, geometry)
-    return Transfer(
-        source,
-        geometry,
-        _report_shape(frames, geometry),
-        partial(output.writing, canvases),
-        lossy=target.lossy,
-        rounder=output.rounder,
-        held_bytes=output.held_bytes,
+    transfer = Transfer(source, geometry, shape, partial(output.writing, canvases))
+    return replace(
+        transfer, lossy=target.lossy, rounder=output.rounder, held_bytes=output.held_bytes
     )

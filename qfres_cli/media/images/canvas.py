@@ -34,8 +34,10 @@ class Canvas:
         self._common = frame.levels if frame.levels.floating and common.floating else common
         height, width, channels = frame.samples.shape
         self._channels = channels - (frame.alpha and not self._translucent)
-        weights = self._gaps.mask.shape[2] if self._gaps else 0
+        weights = self._gaps.known.shape[2] if self._gaps else 0
         self._shape = (height, width, self._channels + weights)
+        self.rows_done = 0
+        """Of the output, whose rows come in order."""
 
     @property
     def signal(self) -> Signal:
@@ -54,7 +56,7 @@ class Canvas:
         for start in range(0, len(samples), step):
             rows = samples[start : start + step]
             if self._gaps:
-                rows = self._gaps.joined(rows, self._gaps.known(start, start + step))
+                rows = self._gaps.joined(rows, self._gaps.known[start : start + step])
             yield self._to_signal(rows, levels, self.frame.premultiplied)
 
     def _to_signal(self, rows: Array, levels: Levels, premultiplied: bool) -> Array:
@@ -89,30 +91,29 @@ class Canvas:
             rows = np.dstack([rows, np.full(rows.shape[:2], levels.of_alpha.high)])
         return rows
 
-    def _values(self, estimate: Array, row: int, geometry: Geometry) -> Array:
-        """Rows of the signal without their weights, and with NaN for no data."""
+    def _values(self, estimate: Array, geometry: Geometry) -> Array:
+        """The output's next rows without their weights, and with NaN for no data."""
+        row, self.rows_done = self.rows_done, self.rows_done + len(estimate)
         if not self._gaps:
             return estimate
         own = self._common.mapped(estimate, self.frame.levels)
         values = self._gaps.values(own, self._gaps.usable(own, row, geometry))
         return self.frame.levels.mapped(values, self._common)
 
-    def unrounded(self, estimate: Array, row: int, geometry: Geometry) -> Array:
-        """The output's rows from `row` on, on the frame's own scale, with NaN for no data."""
-        values = self._values(estimate, row, geometry)
+    def unrounded(self, estimate: Array, geometry: Geometry) -> Array:
+        """The output's next rows, on the frame's own scale, with NaN for no data."""
+        values = self._values(estimate, geometry)
         return self._pixels(values, self.frame.levels, self.frame.premultiplied)
 
-    def store(
-        self, estimate: Array, output: Frame, row: int, geometry: Geometry, rounder: Rounder
-    ) -> Array:
-        """Round rows into `output` from `row` on, and return the signal that they stand for."""
-        levels = output.levels
+    def store(self, estimate: Array, output: Frame, geometry: Geometry, rounder: Rounder) -> Array:
+        """Round the next rows into `output`, and return the signal that they stand for."""
+        levels, written = output.levels, output.samples[self.rows_done :][: len(estimate)]
         if self._translucent and rounder.noise and not self._common.floating:
             estimate, scale = estimate.copy(), self._common.of_alpha
             alpha = estimate[..., self._channels - 1]
             for end in (scale.low, scale.high):
                 alpha[np.abs(alpha - end) < rounder.noise * (scale.high - scale.low)] = end
-        pixels = self._pixels(self._values(estimate, row, geometry), levels, output.premultiplied)
+        pixels = self._pixels(self._values(estimate, geometry), levels, output.premultiplied)
         if self._gaps:
             missing = np.isnan(pixels)
             pixels[missing] = levels.low
@@ -123,7 +124,6 @@ class Canvas:
         values = pixels[..., : self._channels]
         if output.nodata is not None and not self._translucent:
             nodata.avoid_marker(values, output.nodata, levels)
-        written = output.samples[row : row + len(pixels)]
         written[...] = pixels
         if not self._gaps:
             return self._to_signal(values, levels, output.premultiplied)

@@ -4,7 +4,6 @@ Colour and alpha are converted before resampling, so that the report is about th
 """
 
 import io
-import itertools
 from collections.abc import Iterator
 from dataclasses import replace
 
@@ -110,9 +109,8 @@ def fitted(frames: Frames, picture: Picture, target: ImageFormat) -> Frames:
         target = replace(target, colours=("rgb",))
 
     def converted() -> Iterator[Frame]:
-        chosen = [frames[0]] if wanted == range(1) else itertools.islice(frames, wanted.start, None)
-        for frame in chosen:
-            frame = _recoloured(frame, target, picture)
+        for number in wanted:
+            frame = _recoloured(frames[number], target, picture)
             if not target.alpha:
                 frame = _flattened(frame, target, picture)
             elif mixed and any_alpha and not frame.alpha:  # an animation's frames are all alike

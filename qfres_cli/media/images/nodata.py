@@ -57,9 +57,8 @@ def _mean_under(cells: Array, outputs: range, ratio: Fraction, origin: int = 0) 
 class Gaps:
     """Where a frame has no measurement, and how its values and weights become one signal."""
 
-    mask: Array
-    """Bits packed along the width: (height, width / 8, weights). A set bit is a measured cell."""
-    width: int
+    known: Array
+    """Which cells were measured, as (height, width, weights). These are the input's weights."""
     centres: Array
     """c for each band."""
     low: float
@@ -77,8 +76,8 @@ class Gaps:
         sums = samples.sum(axis=(0, 1), dtype=float, where=known)
         centres = np.where(counts, sums / np.maximum(counts, 1), low)
         if (known == known[..., :1]).all():  # one weight serves all bands
-            known = known[..., :1]
-        return cls(np.packbits(known, axis=1), samples.shape[1], centres, low, high)
+            known = known[..., :1].copy()
+        return cls(known, centres, low, high)
 
     @property
     def _weight_ends(self) -> tuple[float, float]:
@@ -86,10 +85,6 @@ class Gaps:
         if self.low < self.high:
             return self.low, self.high
         return (0, self.high or 1) if self.high >= 0 else (self.low, 0)
-
-    def known(self, start: int, stop: int) -> Array:
-        """Which cells of these rows were measured. These are the input's weights."""
-        return np.unpackbits(self.mask[start:stop], axis=1, count=self.width).view(bool)
 
     def joined(self, values: Array, weights: Array) -> Array:
         """Rows of the signal for rows of values and their weights."""
@@ -118,7 +113,7 @@ class Gaps:
         """
         down, across = geometry.ratios
         first = int(row / down)
-        share = self.known(first, out_length(row + len(signal), 1 / down))
+        share = self.known[first : out_length(row + len(signal), 1 / down)]
         share = _mean_under(share, range(row, row + len(signal)), down, first)
         share = _mean_under(share.swapaxes(0, 1), range(signal.shape[1]), across).swapaxes(0, 1)
         one_cell = min(float(down), 1) * min(float(across), 1)

@@ -121,18 +121,18 @@ class Output:
     def writing(self, canvases: list[Canvas], path: Path) -> Iterator[Store]:
         """Take rows in order, frame after frame, and write them to `path`."""
         blanks, picture, target = self._blanks, self._picture, self._target
-        frame, row, foreseen = blanks[0], 0, loss_warnings(picture.lost)
+        frame, foreseen = blanks[0], loss_warnings(picture.lost)
         way_out = ".png or .npy" if target.any_samples else ".tif"
         refusals = partial(encoding, target.name, way_out, ValueError, RuntimeError, OSError)
 
         def store(number: int, estimate: Array) -> Array:
-            nonlocal frame, row
-            if row == 0:
+            nonlocal frame
+            canvas = canvases[number]
+            if canvas.rows_done == 0:
                 samples = np.empty_like(blanks[number].samples, order="C")
                 frame = replace(blanks[number], samples=samples)
-            stored = canvases[number].store(estimate, frame, row, self._geometry, self.rounder)
-            row = (row + len(estimate)) % len(frame.samples)
-            if row == 0:
+            stored = canvas.store(estimate, frame, self._geometry, self.rounder)
+            if canvas.rows_done == len(frame.samples):
                 with refusals(), codecs.at_work():
                     add(_for_encoder(frame, target, picture))
             return stored
