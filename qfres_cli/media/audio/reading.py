@@ -161,8 +161,6 @@ def open_recording(path: Path, found: AudioFormat) -> tuple[Source, Coding]:
         if not parts:
             raise undecodable(found.name)
         coding = _joint_coding(parts, rate, warnings)
-        if found.structure == "chunks" and (mask := chunks.channel_mask(path)) is not None:
-            coding = replace(coding, channel_mask=mask)
     warnings = list(dict.fromkeys(warnings))
 
     def blocks() -> Iterator[Array]:

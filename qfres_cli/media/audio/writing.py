@@ -83,7 +83,7 @@ def _subtype(old: str, target: AudioFormat, warnings: list[str]) -> str:
 
 def _implies_speakers(target: AudioFormat, mask: int, channels: int) -> bool:
     """Whether players will give the channels their speakers though the file does not state them."""
-    by_count = target.speakers in ("implied", "comment") or channels <= 2
+    by_count = bool(target.speakers) or channels <= 2
     if mask == speakers.DISCRETE:
         return not (by_count and 2 < channels <= 8) or "OPUS" in target.subtypes
     return by_count and mask == speakers.USUAL_MASKS.get(channels)
@@ -157,6 +157,6 @@ class AudioWriter:
             yield store
         if file.failure:
             raise file.failure
-        if self._target.speakers == "mask" and coding.channel_mask is not None:
+        if coding.container in ("WAVEX", "RF64") and coding.channel_mask is not None:
             chunks.set_channel_mask(path, coding.channel_mask)
         write_tags(path, self._target, self._tags, self._warnings)

@@ -22,8 +22,8 @@ class AudioFormat(Format):
     """The rates of its lossless codec, if `rates` are those of its lossy one."""
     channels: Sequence[int] = range(1, 1025)
     stops_at_4_gb: bool = False
-    speakers: Literal["mask", "comment", "implied", None] = None
-    """Where the layout is stated. Without a comment, it too is implied by the channel count."""
+    speakers: Literal["comment", "implied", None] = None
+    """Whether the channel count implies a layout, and whether a comment can state another."""
     structure: Literal["chunks", "ogg", "mpeg", "flac", "au", "sphere", "packets", None] = None
     """How to find its streams and their damage, by a module in `media/audio/containers/`."""
     tags: Literal["riff", "aiff", "caf", "id3", "comments", "atoms", None] = None
@@ -53,7 +53,7 @@ def _read_only(name: str, suffixes: str, magic: bytes, **fields: Any) -> AudioFo
 # fmt: off
 WAV = AudioFormat(
     "WAV", (".wav", ".wave", ".rf64"), rb"(RIF[FX]|RF64|BW64)....WAVE", container="WAV",
-    speakers="mask", structure="chunks", tags="riff", outer_tags=True)
+    structure="chunks", tags="riff", outer_tags=True)
 FLAC = AudioFormat(
     "FLAC", (".flac",), rb"fLaC", container="FLAC", subtypes=("PCM_S8", "PCM_16", "PCM_24"),
     rates=range(1, 655351), high_rate_step=10, channels=range(1, 9), speakers="comment",

@@ -113,25 +113,11 @@ def spans(path: Path, warnings: list[str]) -> list[Span]:
     return [Span(path, pieces)]
 
 
-def _seek_mask(file: BinaryIO) -> int | None:
-    chunked = ChunkedFile(file)
-    for name, start, size in chunked:
-        if name == b"fmt " and size >= 40 and chunked.read(start, 2) == b"\xfe\xff":
-            return file.seek(start + 20)
-    return None
-
-
-def channel_mask(path: Path) -> int | None:
-    """The speaker layout of an extensible WAV or W64 file."""
-    with path.open("rb") as file:
-        return int.from_bytes(file.read(4), "little") if _seek_mask(file) else None
-
-
 def set_channel_mask(path: Path, mask: int) -> None:
     """Put a speaker layout into an extensible WAV file, in place of libsndfile's guess."""
     with path.open("r+b") as file:
-        if _seek_mask(file):
-            file.write(mask.to_bytes(4, "little"))
+        file.seek(next(start for name, start, _ in ChunkedFile(file) if name == b"fmt ") + 20)
+        file.write(mask.to_bytes(4, "little"))
 
 
 def packed(name: bytes, body: bytes, order: ByteOrder) -> bytes:

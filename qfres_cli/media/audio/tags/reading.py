@@ -18,7 +18,7 @@ from qfres_cli.media.metadata import guarded
 
 # fmt: off
 _STRUCTURAL_CHUNKS = {
-    b"fmt ", b"fact", b"ds64", b"COMM", b"FVER", b"desc", b"kuki", b"pakt", b"PEAK", b"peak",
+    b"fact", b"ds64", b"COMM", b"FVER", b"desc", b"kuki", b"pakt", b"PEAK", b"peak",
     b"JUNK", b"junk", b"PAD ", b"FLLR", b"free", b"RIFF", b"FORM", *chunks.SAMPLE_CHUNKS,
 }
 """Padding, and chunks that describe the samples and that the encoder writes anew."""
@@ -128,7 +128,10 @@ def _read_chunks(tags: Tags, path: Path) -> None:
             if name in _STRUCTURAL_CHUNKS or not size or (overruns and name != b"LIST"):
                 continue
             body = chunked.read(start, min(size, _LARGEST_CHUNK))
-            if name == b"CSET":
+            if name == b"fmt ":
+                if size >= 40 and body.startswith(b"\xfe\xff"):  # the extensible kind
+                    tags.add_text(model.CHANNEL_MASK, [hex(int.from_bytes(body[20:24], "little"))])
+            elif name == b"CSET":
                 code_page = f"cp{int.from_bytes(body[:2], chunked.order)}"
             elif name.lower() == b"id3 ":
                 _read_id3(tags, io.BytesIO(body))
