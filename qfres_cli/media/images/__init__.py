@@ -2,14 +2,13 @@
 
 import contextlib
 import math
-from collections.abc import Iterator
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
 from qfres_cli.core.geometry import Dimensions, Geometry, Sizing
 from qfres_cli.core.limits import require_pixels
-from qfres_cli.core.signals import Array, Source, extent
+from qfres_cli.core.signals import Source, extent
 from qfres_cli.errors import InputError
 from qfres_cli.media import arrays
 from qfres_cli.media.formats.base import Format
@@ -19,7 +18,7 @@ from qfres_cli.media.images.canvas import Canvas
 from qfres_cli.media.images.fitting import fitted
 from qfres_cli.media.images.frame import Picture
 from qfres_cli.media.images.reading import Frames, Header, open_frames
-from qfres_cli.media.transfer import Store, Transfer
+from qfres_cli.media.transfer import Transfer
 
 
 def _report_shape(frames: Frames, geometry: Geometry | None = None) -> tuple[int, ...]:
