@@ -4,7 +4,6 @@ The samples are the decoder's own, usually Y, U and V, so that no conversion of 
 range or depth. Only an array gets RGB.
 """
 
-from fractions import Fraction
 from functools import partial
 from pathlib import Path
 
@@ -28,7 +27,7 @@ def dimensions(path: Path, found: VideoFormat) -> Dimensions:
     with opened(path) as (container, stream), decoding("video"):
         seconds = (container.duration or 0) / av.time_base
         frames = stream.frames or round(seconds * (stream.guessed_rate or 0))
-        picture = first_frame(next(Pass().frames(container, stream)), stream)
+        picture = first_frame(next(Pass().frames(container, stream)), stream, lost=[])
         return Dimensions("video", (max(1, frames), *picture.size))
 
 
@@ -42,7 +41,7 @@ def default_format(path: Path, found: VideoFormat, sizing: Sizing) -> tuple[Form
 
 
 def _source(clip: Clip, pixels: Pixels) -> Source:
-    shape = (clip.frames, *clip.picture.size, pixels.channels)
+    shape = (*clip.lengths, pixels.channels)
     return Source(
         "video",
         shape,
@@ -67,18 +66,16 @@ def open_transfer(path: Path, found: VideoFormat, target: Format, sizing: Sizing
     """Open a video, and prepare the output that it is resampled into."""
     with opened(path) as (container, stream):
         clip = scan(path, container, stream)
-        geometry = sizing(Dimensions("video", (clip.frames, *clip.picture.size)))
-        time_ratio, pixels, warnings = geometry.ratios[0], clip.picture.pixels, clip.warnings
+        geometry = sizing(Dimensions("video", clip.lengths))
+        retimed, pixels, warnings = geometry.ratios[0] != 1, clip.picture.pixels, clip.warnings
         if isinstance(target, VideoFormat):
-            carried = tracks.choose(container, stream, target, clip, retimed=time_ratio != 1)
+            carried = tracks.Tracks(container, stream, target, clip, retimed)
         else:
-            clip.lost.extend(
-                tracks.name(other) for other in container.streams if other is not stream
-            )
+            clip.lost.extend(tracks.name(each) for each in container.streams if each is not stream)
             pixels = pixels.as_rgb()
     source = _source(clip, pixels)
     shape = geometry.out_shape(source.shape)
-    if time_ratio != 1 and clip.timing.uneven:
+    if retimed and clip.timing.uneven:
         warnings.append(
             "the frames are unevenly timed, but the circuit takes them as evenly spaced, so the "
             "output is uneven too: convert to a constant rate first, or leave time as it is"
@@ -86,9 +83,7 @@ def open_transfer(path: Path, found: VideoFormat, target: Format, sizing: Sizing
     warnings.extend(metadata.loss_warnings(clip.lost))
     if not isinstance(target, VideoFormat):
         return arrays.to_array(source, geometry, shape)
-    timing = clip.timing.resampled(time_ratio, shape[0])
-    aspect = Fraction(1) if geometry.reshapes else clip.picture.pixel_aspect
-    encoder = Encoder(clip, target, shape[1:3], timing, carried, aspect)
+    encoder = Encoder(clip, target, geometry, carried)
     warnings.extend(encoder.warnings())
     written = (shape[0], *encoder.padded, shape[3])
     return Transfer(

@@ -134,8 +134,6 @@ class FirstFrame:
     """Along the rows and columns after any transposition: -1 where they are flipped."""
     pixel_aspect: Fraction
     """Width over height, upright."""
-    lost: tuple[str, ...]
-    """What no output keeps."""
 
     @property
     def size(self) -> tuple[int, int]:
@@ -148,10 +146,10 @@ class FirstFrame:
         return turned[:: self.steps[0], :: self.steps[1]]
 
 
-def first_frame(frame: av.VideoFrame, stream: Any) -> FirstFrame:
-    """Describe a stream by its first frame."""
+def first_frame(frame: av.VideoFrame, stream: Any, lost: list[str]) -> FirstFrame:
+    """Describe a stream by its first frame. What no output keeps is added to `lost`."""
     side_data: Any = frame.side_data
-    lost = [name for key, name in _LOST_SIDE_DATA.items() if key in side_data]
+    lost += [name for key, name in _LOST_SIDE_DATA.items() if key in side_data]
     # A player shows the stored point (x, y) at (a x + c y, b x + d y).
     a, b, c, d = 1, 0, 0, 1
     if "DISPLAYMATRIX" in side_data:
@@ -165,14 +163,8 @@ def first_frame(frame: av.VideoFrame, stream: Any) -> FirstFrame:
         lost.append("interlacing (the two fields are resampled as one picture)")
     transposed, aspect = abs(b) > abs(a), stream.sample_aspect_ratio or Fraction(1)
     down, across = (-1 if sign < 0 else 1 for sign in ((b, c) if transposed else (d, a)))
-    return FirstFrame(
-        Pixels.of(frame),
-        (frame.height, frame.width),
-        transposed,
-        (down, across),
-        1 / aspect if transposed else aspect,
-        tuple(lost),
-    )
+    stored, aspect = (frame.height, frame.width), 1 / aspect if transposed else aspect
+    return FirstFrame(Pixels.of(frame), stored, transposed, (down, across), aspect)
 
 
 @frozen
@@ -216,15 +208,15 @@ class Clip:
     warnings: list[str] = field(default_factory=list)
 
     @property
-    def frames(self) -> int:
-        """How many can be decoded."""
-        return len(self.timing.edges) - 1
+    def lengths(self) -> tuple[int, int, int]:
+        """The frames that can be decoded, and their upright height and width."""
+        return len(self.timing.edges) - 1, *self.picture.size
 
     def blocks(self, pixels: Pixels) -> Iterator[Array]:
         """Each frame, with shape (1, height, width, channels)."""
         with opened(self.path) as (container, stream), decoding("video"):
             frames = Pass().frames(container, stream)
-            for _ in range(self.frames):
+            for _ in range(self.lengths[0]):
                 if (frame := next(frames, None)) is None:
                     raise changed()
                 yield self.picture.upright(pixels.samples(frame, *self.picture.stored))[None]
@@ -242,12 +234,13 @@ def _is_cut(container: InputContainer, stream: Any, seen: Pass) -> bool:
 
 def scan(path: Path, container: InputContainer, stream: Any) -> Clip:
     """Decode a video that was just opened, to count its frames and note their times."""
+    lost: list[str] = []
     with decoding("video"):
         stream.codec_context.options = {"skip_loop_filter": "all"}  # no sample is used yet
         tick, rate = stream.time_base, stream.guessed_rate or _USUAL_RATE
         seen, starts, length, rescaled = Pass(), array("q"), max(1, round(1 / rate / tick)), 0
         frames = seen.frames(container, stream)
-        picture = first_frame(first := next(frames), stream)
+        picture = first_frame(first := next(frames), stream, lost)
         for frame in itertools.chain([first], frames):
             start = frame.best_effort_timestamp
             if start is None or (starts and start <= starts[-1]):
@@ -257,19 +250,14 @@ def scan(path: Path, container: InputContainer, stream: Any) -> Clip:
             length = frame.duration if frame.duration > 0 else length
             rescaled += (frame.height, frame.width) != picture.stored
         cut = not seen.jumps and _is_cut(container, stream, seen)
-    clip = Clip(
-        path,
-        picture,
-        Timing(np.append(starts, starts[-1] + length), tick, rate),
-        list(picture.lost),
-    )
+    clip = Clip(path, picture, Timing(np.append(starts, starts[-1] + length), tick, rate), lost)
     if seen.jumps:
         jumps = counted(seen.jumps, "jump")
         clip.warnings.append(f"the output plays straight on over {jumps} in the file's clock")
     if cut or seen.undecodable or seen.corrupt_packets > seen.jumps:
         clip.warnings.append(
             f"the file is {'cut short' if cut else 'damaged or cut short'}: what could be decoded "
-            f"is resampled, which is {counted(clip.frames, 'frame')}"
+            f"is resampled, which is {counted(len(starts), 'frame')}"
         )
     if rescaled:
         clip.warnings.append(

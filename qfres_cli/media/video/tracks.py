@@ -11,7 +11,6 @@ from typing import Any
 import av
 from av.container import InputContainer, OutputContainer
 
-from qfres_cli.core.frozen import frozen
 from qfres_cli.media import ffmpeg
 from qfres_cli.media.formats.video import VideoFormat
 from qfres_cli.media.video import tags
@@ -62,45 +61,6 @@ def _fits(stream: Any, target: VideoFormat, copied: bool) -> bool:
     return stream.type != "attachment" or target.holds_attachments
 
 
-@frozen
-class Carried:
-    """What the output takes over from the input. Streams go by their index there."""
-
-    copied: dict[int, bool]
-    """For each stream beside the pictures, whether it is copied and not converted."""
-    stream_tags: dict[int, dict[str, str]]
-    file_tags: dict[str, str]
-
-
-def choose(
-    container: InputContainer, video: Any, target: VideoFormat, clip: Clip, retimed: bool
-) -> Carried:
-    """What the output can hold. The rest joins `clip.lost`."""
-    copied = {}
-    for stream in container.streams:
-        # The muxer makes the tracks of chapters and timecodes anew.
-        remade = stream.type == "data" and (
-            stream.name == "bin_data" or "timecode" in stream.metadata
-        )
-        if stream.index == video.index or remade:
-            continue
-        plays = stream.type != "audio" or re.fullmatch(target.playable_sound, _codec(stream))
-        way = next((way for way in (bool(plays), not plays) if _fits(stream, target, way)), None)
-        if way is None:
-            clip.lost.append(name(stream))
-            continue
-        copied[stream.index] = way
-        if not way:
-            change = "encoded again" if stream.type == "audio" else "kept as plain text"
-            problem = f"{_codec(stream)} does not play in {target.name}"
-            clip.warnings.append(f"{problem}, so {name(stream)} is {change}")
-    stream_tags = {
-        index: tags.carried(container.streams[index], target, retimed, clip.lost)
-        for index in (video.index, *copied)
-    }
-    return Carried(copied, stream_tags, tags.carried(container, target, retimed, clip.lost))
-
-
 def _as_text(packet: Any, codec: str) -> list[Any]:
     """A subtitle as plain text in `codec`. mov_text holds a length, the text, and then styles."""
     text = bytes(packet)
@@ -119,23 +79,57 @@ def _as_text(packet: Any, codec: str) -> list[Any]:
 
 
 class Tracks:
-    """Writes the streams that `choose` kept, in step with the pictures."""
+    """The tags, and the streams beside `video`, that `target` can hold. The rest joins `clip.lost`.
+
+    Streams go by their index in the input. `retimed` says whether time is resampled.
+    """
 
     def __init__(
-        self, container: InputContainer, output: OutputContainer, target: VideoFormat, kept: Carried
+        self, container: InputContainer, video: Any, target: VideoFormat, clip: Clip, retimed: bool
     ) -> None:
-        self._output, self._target, self._copied = output, target, kept.copied
-        self._streams = {
-            i: _add(output, container.streams[i], target, kept.copied[i]) for i in kept.copied
+        self._target = target
+        self._copied: dict[int, bool] = {}
+        """For each stream that is kept, whether it is copied and not converted."""
+        for stream in container.streams:
+            # The muxer makes the tracks of chapters and timecodes anew.
+            remade = stream.type == "data" and (
+                stream.name == "bin_data" or "timecode" in stream.metadata
+            )
+            if stream.index == video.index or remade:
+                continue
+            plays = stream.type != "audio" or re.fullmatch(target.playable_sound, _codec(stream))
+            if plays and _fits(stream, target, copied=True):
+                self._copied[stream.index] = True
+            elif _fits(stream, target, copied=False):
+                self._copied[stream.index] = False
+                change = "encoded again" if stream.type == "audio" else "kept as plain text"
+                problem = f"{_codec(stream)} does not play in {target.name}"
+                clip.warnings.append(f"{problem}, so {name(stream)} is {change}")
+            else:
+                clip.lost.append(name(stream))
+        self.stream_tags = {
+            index: tags.carried(container.streams[index], target, retimed, clip.lost)
+            for index in (video.index, *self._copied)
         }
-        for index, stream in self._streams.items():
-            stream.metadata.update(kept.stream_tags[index])
-        self._packets = self._converted(container) if kept.copied else iter(())
+        self.file_tags = tags.carried(container, target, retimed, clip.lost)
         self._resamplers: dict[tuple[object, ...], av.AudioResampler] = {}
         self._sound_ends: dict[int, Fraction] = defaultdict(Fraction)
         self._reached: Fraction | float = -math.inf
         self.skipped = 0
         """How many packets were too damaged to write."""
+
+    def add_to(self, output: OutputContainer, container: InputContainer) -> None:
+        """Give `output` its streams, tags and chapters. `container` is the input, opened anew."""
+        self._output, self._streams = output, {}
+        for index, copied in self._copied.items():
+            self._streams[index] = _add(output, container.streams[index], self._target, copied)
+            self._streams[index].metadata.update(self.stream_tags[index])
+        self._packets = self._converted(container) if self._copied else iter(())
+        output.metadata.update(self.file_tags)
+        chapters = container.chapters()
+        for said in (chapter["metadata"] for chapter in chapters):
+            said.update({key: ffmpeg.valid_text(text) for key, text in said.items()})
+        output.set_chapters(chapters)
 
     def _converted(self, container: InputContainer) -> Iterator[Any]:
         for packet in Pass().packets(container):

@@ -4,7 +4,6 @@ import contextlib
 import itertools
 import math
 from collections.abc import Iterator
-from dataclasses import field
 from fractions import Fraction
 from pathlib import Path
 from typing import Any
@@ -14,16 +13,15 @@ import numpy as np
 from av.container import InputContainer, OutputContainer
 from av.filter import Graph
 
-from qfres_cli.core.frozen import frozen
+from qfres_cli.core.geometry import Geometry
 from qfres_cli.core.signals import Array
 from qfres_cli.core.wording import counted, size_text
-from qfres_cli.media import ffmpeg
-from qfres_cli.media.formats.video import Codec, VideoFormat
+from qfres_cli.media.formats.video import VideoFormat
 from qfres_cli.media.transfer import Rounder, Store, encoding
-from qfres_cli.media.video import tags
 from qfres_cli.media.video.pixels import COLOUR_TAGS, converted
-from qfres_cli.media.video.reading import Clip, Timing, opened
-from qfres_cli.media.video.tracks import Carried, Tracks
+from qfres_cli.media.video.reading import Clip, opened
+from qfres_cli.media.video.tags import need_keys
+from qfres_cli.media.video.tracks import Tracks
 
 _UNSEEN_STRETCH = 0.005
 """Scalers leave pixel aspects such as 2001:2000, whose loss deserves no warning."""
@@ -42,33 +40,22 @@ def _aspect_filter(codec: Any, aspect: Fraction) -> Any:
     return graph
 
 
-@frozen
 class Encoder:
-    """Writes frames of `size`, which is (height, width), at the times of `timing`."""
+    """Writes the frames that `geometry` makes of a clip, with its `tracks` beside them."""
 
-    clip: Clip
-    target: VideoFormat
-    size: tuple[int, ...]
-    timing: Timing
-    carried: Carried
-    pixel_aspect: Fraction
-    rounder: Rounder = field(default_factory=Rounder)
-
-    @property
-    def padded(self) -> tuple[int, ...]:
-        """The size in the file."""
-        return self.target.padded(self.size)
-
-    @property
-    def _codec(self) -> Codec:
-        return self.target.codec_for(self.clip.picture.pixels.bits, self.padded)
-
-    @property
-    def _pixel_format(self) -> str:
-        pixels = self.clip.picture.pixels
-        if self.target.lossy:
-            return "yuv420p" if min(pixels.bits, self._codec.most_bits) == 8 else "yuv420p10le"
-        return "bgr0" if pixels.planar == "gbrp" else pixels.planar  # FFV1 packs 8-bit RGB
+    def __init__(self, clip: Clip, target: VideoFormat, geometry: Geometry, tracks: Tracks) -> None:
+        self.clip, self.target, self.tracks, self.rounder = clip, target, tracks, Rounder()
+        shape, pixels = geometry.out_shape(clip.lengths), clip.picture.pixels
+        self.size, self.padded = shape[1:], target.padded(shape[1:])
+        """The height and width that are resampled to, and those in the file."""
+        self.timing = clip.timing.resampled(geometry.ratios[0], shape[0])
+        self.pixel_aspect = Fraction(1) if geometry.reshapes else clip.picture.pixel_aspect
+        self._codec = target.codec_for(pixels.bits, self.padded)
+        if target.lossy:
+            deep = min(pixels.bits, self._codec.most_bits) > 8
+            self._pixel_format = "yuv420p10le" if deep else "yuv420p"
+        else:  # FFV1 packs 8-bit RGB
+            self._pixel_format = "bgr0" if pixels.planar == "gbrp" else pixels.planar
 
     def warnings(self) -> Iterator[str]:
         """What the format does to the pictures."""
@@ -82,10 +69,9 @@ class Encoder:
             yield f"{bits} bits are reduced to {self._codec.most_bits}: -o with .mkv keeps them"
         aspect = self.pixel_aspect
         if not self.target.holds_pixel_aspect and abs(aspect - 1) > _UNSEEN_STRETCH:
-            fate = "lost" if self.target.lossy else "kept only in the frames, not in the header"
             yield (
-                f"the pixel aspect {aspect.numerator}:{aspect.denominator} is {fate}, so a player "
-                "may stretch the picture: -o with .mp4 keeps it"
+                f"the pixel aspect {aspect.numerator}:{aspect.denominator} is not in the header, "
+                "so a player may stretch the picture: -o with .mp4 keeps it"
             )
 
     def _muxer_options(self, container: InputContainer) -> dict[str, str]:
@@ -94,9 +80,7 @@ class Encoder:
             "avoid_negative_ts": "disabled",  # a sound's lead-in must not shift all other times
         }
         if self.target.quicktime_tags:
-            keys = (
-                "+use_metadata_tags" if tags.need_keys(self.carried.file_tags, self.target) else ""
-            )
+            keys = "+use_metadata_tags" if need_keys(self.tracks.file_tags, self.target) else ""
             timescale = max(1000, self.timing.tick.denominator)
             options |= {"movflags": f"faststart{keys}", "movie_timescale": str(timescale)}
         start, flags = container.start_time or 0, av.format.Flags(container.format.flags)
@@ -120,7 +104,7 @@ class Encoder:
         pixels = self.clip.picture.pixels.as_assumed(self.clip.picture.stored, self.padded)
         for tag in COLOUR_TAGS:
             setattr(codec, tag, getattr(pixels.lossy_tags() if self.target.lossy else pixels, tag))
-        stream.metadata.update(self.carried.stream_tags[original.index])
+        stream.metadata.update(self.tracks.stream_tags[original.index])
         stream.disposition = original.disposition
         return stream
 
@@ -136,6 +120,7 @@ class Encoder:
     def writing(self, path: Path) -> Iterator[Store]:
         """Encode frames as they come."""
         edges, tick, numbers = self.timing.edges, self.timing.tick, itertools.count()
+        tracks = self.tracks
         name = f"file:{path}"  # whatever the path looks like, it is no URL
         with (
             encoding(self.target.name, "another format, such as .npy,", av.FFmpegError),
@@ -144,12 +129,7 @@ class Encoder:
         ):
             stream = self._add_video(output, original)
             with_aspect = _aspect_filter(stream.codec_context, self.pixel_aspect)
-            tracks = Tracks(container, output, self.target, self.carried)
-            output.metadata.update(self.carried.file_tags)
-            chapters = container.chapters()
-            for said in (chapter["metadata"] for chapter in chapters):
-                said.update({key: ffmpeg.valid_text(text) for key, text in said.items()})
-            output.set_chapters(chapters)
+            tracks.add_to(output, container)
             output.start_encoding()
 
             def encode(frame: av.VideoFrame | None) -> None:
