@@ -109,6 +109,6 @@ def encoding(format_name: str, way_out: str, *refusals: type[Exception]) -> Iter
         if disk_failed or isinstance(error, QfresError | MemoryError):
             raise
         raise InputError(
-            f"the {format_name} encoder refused the output's size, its rate or something that is "
-            f"carried into it: write {way_out} with -o"
+            f"the {format_name} encoder refused the output's rate, tracks, size or metadata: "
+            f"write {way_out} with -o"
         ) from error

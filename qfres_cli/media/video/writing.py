@@ -69,9 +69,10 @@ class Encoder:
             yield f"{bits} bits are reduced to {self._codec.most_bits}: -o with .mkv keeps them"
         aspect = self.pixel_aspect
         if not self.target.holds_pixel_aspect and abs(aspect - 1) > _UNSEEN_STRETCH:
+            fate = "lost" if self.target.lossy else "kept only in the frames, not in the header"
             yield (
-                f"the pixel aspect {aspect.numerator}:{aspect.denominator} is not in the header, "
-                "so a player may stretch the picture: -o with .mp4 keeps it"
+                f"the pixel aspect {aspect.numerator}:{aspect.denominator} is {fate}, so a player "
+                "may stretch the picture: -o with .mp4 keeps it"
             )
 
     def _muxer_options(self, container: InputContainer) -> dict[str, str]:

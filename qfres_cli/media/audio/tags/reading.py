@@ -167,7 +167,7 @@ def _read_comments(tags: Tags, file: Any) -> None:
     blocks = getattr(file, "metadata_blocks", [])
     tags.lost += [_FLAC_BLOCKS[block.code] for block in blocks if block.code in _FLAC_BLOCKS]
     tags.spellings = {name.lower(): name for name, _ in file.tags or []}
-    for name, values in (file.tags.as_dict() if file.tags else {}).items():
+    for name, values in sorted(file.tags.as_dict().items() if file.tags else ()):
         if name == model.PICTURE:
             with guarded(tags.lost, _DAMAGED):
                 tags.pictures += [flac.Picture(base64.b64decode(value)) for value in values]
