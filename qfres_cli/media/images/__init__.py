@@ -14,7 +14,6 @@ from qfres_cli.media import arrays
 from qfres_cli.media.formats.base import Format
 from qfres_cli.media.formats.images import ImageFormat
 from qfres_cli.media.images import writing
-from qfres_cli.media.images.canvas import Canvas
 from qfres_cli.media.images.fitting import fitted
 from qfres_cli.media.images.frame import Picture
 from qfres_cli.media.images.reading import Frames, Header, open_frames
@@ -23,24 +22,16 @@ from qfres_cli.media.transfer import Transfer
 
 def _report_shape(frames: Frames, geometry: Geometry | None = None) -> tuple[int, ...]:
     """The first frame's shape, after the number of frames if several. Grey has no last axis."""
-    *size, channels = frames.outlines[0].frame.samples.shape
+    *size, channels = frames.canvases[0].frame.samples.shape
     shape = geometry.out_shape(size) if geometry else tuple(size)
     shape = (len(frames), *shape) if len(frames) > 1 else shape
     return (*shape, channels) if channels > 1 else shape
 
 
-def _canvases(frames: Frames) -> list[Canvas]:
-    common = frames.outlines[0].frame.levels
-    return [
-        Canvas(outline, common, partial(frames.__getitem__, number))
-        for number, outline in enumerate(frames.outlines)
-    ]
-
-
-def _source(in_file: Frames, canvases: list[Canvas], picture: Picture) -> Source:
-    """The canvases may be fewer than the frames in the file, and have other channels."""
-    levels = canvases[0].frame.levels
-    signals = [canvas.signal for canvas in canvases]
+def _source(in_file: Frames, frames: Frames, picture: Picture) -> Source:
+    """`frames` may be fewer than those in the file, and have other channels."""
+    canvases, levels = frames.canvases, frames.canvases[0].frame.levels
+    signals = [canvas.signal(partial(frames.__getitem__, n)) for n, canvas in enumerate(canvases)]
     low, high = extent(signals) if levels.floating else (levels.low, levels.high)
     whole = not levels.floating and all(canvas.as_stored for canvas in canvases)
     return Source(
@@ -53,7 +44,7 @@ def _source(in_file: Frames, canvases: list[Canvas], picture: Picture) -> Source
         warnings=picture.warnings,
         pages=len(in_file),
         integer_bits=levels.bits if whole and high - low + 1 == 2**levels.bits else None,
-        has_gaps=any(outline.gaps for outline in in_file.outlines),
+        has_gaps=any(canvas.gaps for canvas in in_file.canvases),
         shown=canvases[0].shown,
     )
 
@@ -61,7 +52,7 @@ def _source(in_file: Frames, canvases: list[Canvas], picture: Picture) -> Source
 def read_source(path: Path, found: ImageFormat) -> Source:
     """An image with a signal for each frame or page."""
     picture, frames = open_frames(path, found)
-    return _source(frames, _canvases(frames), picture)
+    return _source(frames, frames, picture)
 
 
 def dimensions(path: Path, found: ImageFormat) -> Dimensions:
@@ -85,8 +76,7 @@ def open_transfer(path: Path, found: ImageFormat, target: Format, sizing: Sizing
     """Open an image, and prepare the output that it is resampled into."""
     picture, in_file = open_frames(path, found)
     frames = fitted(in_file, picture, target) if isinstance(target, ImageFormat) else in_file
-    canvases = _canvases(frames)
-    source = _source(in_file, canvases, picture)
+    source, canvases = _source(in_file, frames, picture), frames.canvases
     geometry = sizing(source.dimensions)
     sizes = (geometry.out_shape(canvas.frame.samples.shape[:2]) for canvas in canvases)
     require_pixels(sum(map(math.prod, sizes)), "the output", writing.SMALLER)
@@ -102,7 +92,7 @@ def open_transfer(path: Path, found: ImageFormat, target: Format, sizing: Sizing
     if picture.lossless and target is found:  # --quality makes `target` a row of its own
         target = replace(target, lossy=False)
     output = writing.Output(frames, picture, target, geometry)
-    transfer = Transfer(source, geometry, shape, partial(output.writing, canvases))
+    transfer = Transfer(source, geometry, shape, output.writing)
     return replace(
         transfer, lossy=target.lossy, rounder=output.rounder, held_bytes=output.held_bytes
     )

@@ -12,9 +12,8 @@ import numpy as np
 
 from qfres_cli.core.geometry import Geometry
 from qfres_cli.core.signals import Array, Signal
-from qfres_cli.media.images import fitting, nodata
-from qfres_cli.media.images.frame import EIGHT_BIT, UNIT, Frame, Levels
-from qfres_cli.media.images.reading import FrameOutline
+from qfres_cli.media.images import nodata
+from qfres_cli.media.images.frame import EIGHT_BIT, UNIT, Frame, Levels, blank_samples
 from qfres_cli.media.transfer import Rounder
 
 _BLOCK_SAMPLES = 2**20
@@ -22,41 +21,43 @@ _BLOCK_SAMPLES = 2**20
 
 
 class Canvas:
-    """A frame whose signal is on the `common` scale of its file. `fetch` decodes the frame.
+    """What must be known of a frame before any is resampled, and how its rows are converted.
 
-    All rows here have the shape (rows, width, channels).
+    Its signal is on the `common` scale of its file. Rows have the shape (rows, width, channels).
     """
 
-    def __init__(self, outline: FrameOutline, common: Levels, fetch: Callable[[], Frame]) -> None:
-        self.frame = frame = outline.frame
-        self._fetch, self._gaps, self._translucent = fetch, outline.gaps, outline.translucent
-        self._alpha_peak = max(1, outline.alpha_peak) if frame.levels.floating else 1
-        self._common = frame.levels if frame.levels.floating and common.floating else common
+    def __init__(self, frame: Frame, common: Levels) -> None:
         height, width, channels = frame.samples.shape
+        self.frame = replace(frame, samples=blank_samples(frame.samples.shape, frame.samples.dtype))
+        self._translucent, (colour, alpha) = not frame.opaque, frame.colour_and_alpha
+        self.gaps = None
+        if frame.nodata is not None and not self._translucent:  # or alpha says what is missing
+            self.gaps = nodata.Gaps.find(colour, frame.nodata)
+        self._alpha_peak = float(alpha.max(initial=1)) if frame.levels.floating else 1
+        self._common = frame.levels if frame.levels.floating and common.floating else common
         self._channels = channels - (frame.alpha and not self._translucent)
-        weights = self._gaps.known.shape[2] if self._gaps else 0
+        weights = self.gaps.known.shape[2] if self.gaps else 0
         self._shape = (height, width, self._channels + weights)
         self.rows_done = 0
         """Of the output, whose rows come in order."""
 
-    @property
-    def signal(self) -> Signal:
-        """Made anew each time: a stored one would form a cycle that holds the decoded frame."""
-        return Signal(self._shape, self._blocks)
+    def signal(self, fetch: Callable[[], Frame]) -> Signal:
+        """`fetch` decodes the frame. To store it would form a cycle that holds decoded frames."""
+        return Signal(self._shape, lambda: self._blocks(fetch))
 
     @property
     def as_stored(self) -> bool:
         """Whether the signal is the file's own samples."""
-        weighted = self._gaps or (self._translucent and not self.frame.premultiplied)
+        weighted = self.gaps or (self._translucent and not self.frame.premultiplied)
         return not weighted and self.frame.levels == self._common
 
-    def _blocks(self) -> Iterator[Array]:
-        samples, levels = self._fetch().samples[..., : self._channels], self.frame.levels
+    def _blocks(self, fetch: Callable[[], Frame]) -> Iterator[Array]:
+        samples, levels = fetch().samples[..., : self._channels], self.frame.levels
         step = len(samples) if self.as_stored else max(1, _BLOCK_SAMPLES // samples[0].size)
         for start in range(0, len(samples), step):
             rows = samples[start : start + step]
-            if self._gaps:
-                rows = self._gaps.joined(rows, self._gaps.known[start : start + step])
+            if self.gaps:
+                rows = self.gaps.joined(rows, self.gaps.known[start : start + step])
             yield self._to_signal(rows, levels, self.frame.premultiplied)
 
     def _to_signal(self, rows: Array, levels: Levels, premultiplied: bool) -> Array:
@@ -94,10 +95,10 @@ class Canvas:
     def _values(self, estimate: Array, geometry: Geometry) -> Array:
         """The output's next rows without their weights, and with NaN for no data."""
         row, self.rows_done = self.rows_done, self.rows_done + len(estimate)
-        if not self._gaps:
+        if not self.gaps:
             return estimate
         own = self._common.mapped(estimate, self.frame.levels)
-        values = self._gaps.values(own, self._gaps.usable(own, row, geometry))
+        values = self.gaps.values(own, self.gaps.usable(own, row, geometry))
         return self.frame.levels.mapped(values, self._common)
 
     def unrounded(self, estimate: Array, geometry: Geometry) -> Array:
@@ -114,7 +115,7 @@ class Canvas:
             for end in (scale.low, scale.high):
                 alpha[np.abs(alpha - end) < rounder.noise * (scale.high - scale.low)] = end
         pixels = self._pixels(self._values(estimate, geometry), levels, output.premultiplied)
-        if self._gaps:
+        if self.gaps:
             missing = np.isnan(pixels)
             pixels[missing] = levels.low
         if levels.floating:
@@ -125,24 +126,26 @@ class Canvas:
         if output.nodata is not None and not self._translucent:
             nodata.avoid_marker(values, output.nodata, levels)
         written[...] = pixels
-        if not self._gaps:
+        if not self.gaps:
             return self._to_signal(values, levels, output.premultiplied)
         if output.nodata is not None:
             written[missing] = output.nodata
         # The estimate, changed as rounding changed its values. No weight is ever written.
         own = self.frame.levels
-        weights = self._gaps.weights(self._common.mapped(estimate, own))
-        signal = own.mapped(self._gaps.joined(levels.mapped(values, own), weights), self._common)
+        weights = self.gaps.weights(self._common.mapped(estimate, own))
+        signal = own.mapped(self.gaps.joined(levels.mapped(values, own), weights), self._common)
         bands = np.s_[..., : self._channels]
         np.copyto(signal[bands], estimate[bands], where=missing[bands])
         return signal
 
     def shown(self, rows: Array) -> Array:
         """Rows of the signal as 8-bit grey or RGB, with alpha if the frame has it."""
-        if self._gaps:  # the common scale is the first frame's, and only that one is shown
-            values = self._gaps.values(rows, self._gaps.weights(rows) > 0.5)
+        if self.gaps:  # the common scale is the first frame's, and only that one is shown
+            values = self.gaps.values(rows, self.gaps.weights(rows) > 0.5)
             rows = np.nan_to_num(values, nan=self._common.low)
         samples = EIGHT_BIT.cast(self._pixels(rows, EIGHT_BIT, False))
         if self.frame.colour in ("cmyk", "lab"):
-            return fitting.to_srgb(replace(self.frame, samples=samples, levels=EIGHT_BIT)).samples
+            from qfres_cli.media.images.codecs.pillow import to_srgb
+
+            return to_srgb(replace(self.frame, samples=samples, levels=EIGHT_BIT)).samples
         return samples[..., :1] if self.frame.colour == "multichannel" else samples

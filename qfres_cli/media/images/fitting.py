@@ -3,45 +3,18 @@
 Colour and alpha are converted before resampling, so that the report is about the samples written.
 """
 
-import io
 from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
 
-from qfres_cli.core.signals import Array
 from qfres_cli.errors import InputError
 from qfres_cli.media.formats.images import ImageFormat
-from qfres_cli.media.images.frame import EIGHT_BIT, UNIT, Frame, Levels, Picture
+from qfres_cli.media.images.frame import UNIT, Frame, Levels, Picture
 from qfres_cli.media.images.reading import Frames
 
 _LUMA = (0.299, 0.587, 0.114)
 """The shares of red, green and blue in grey, from ITU-R BT.601."""
-
-
-def _colour_and_alpha(frame: Frame) -> tuple[Array, Array]:
-    colours = frame.samples.shape[2] - frame.alpha
-    return frame.samples[..., :colours], frame.samples[..., colours:]
-
-
-def to_srgb(frame: Frame) -> Frame:
-    """A CMYK or Lab frame as 8-bit sRGB, through its profile if it has a usable one."""
-    from PIL import ImageCms
-
-    from qfres_cli.media.images.codecs import pillow
-
-    eight_bit = EIGHT_BIT.cast(frame.levels.mapped(frame.samples, EIGHT_BIT))
-    colour, alpha = _colour_and_alpha(replace(frame, samples=eight_bit))
-    image = pillow.to_image(Frame(colour, EIGHT_BIT, frame.colour))
-    try:
-        profile = ImageCms.ImageCmsProfile(io.BytesIO(frame.metadata.icc or b""))
-        srgb = ImageCms.createProfile("sRGB")
-        converted = ImageCms.profileToProfile(image, profile, srgb, outputMode="RGB")
-    except (OSError, ImageCms.PyCMSError):
-        converted = image.convert("RGB")
-    samples = np.dstack([np.asarray(converted), alpha])
-    untagged = replace(frame.metadata, icc=None)
-    return replace(frame, samples=samples, levels=EIGHT_BIT, colour="rgb", metadata=untagged)
 
 
 def _recoloured(frame: Frame, target: ImageFormat, picture: Picture) -> Frame:
@@ -55,11 +28,13 @@ def _recoloured(frame: Frame, target: ImageFormat, picture: Picture) -> Frame:
     if frame.colour in ("cmyk", "lab"):
         name = {"cmyk": "CMYK", "lab": "Lab"}[frame.colour]
         picture.warn(f"{target.name} cannot hold {name}: converted to 8-bit sRGB")
+        from qfres_cli.media.images.codecs.pillow import to_srgb
+
         return _recoloured(to_srgb(frame), target, picture)
     if frame.metadata.icc:
         picture.lost.append("ICC profile")
         frame = replace(frame, metadata=replace(frame.metadata, icc=None))
-    colour, alpha = _colour_and_alpha(frame)
+    colour, alpha = frame.colour_and_alpha
     if frame.colour == "grey":
         return replace(frame, samples=np.dstack([colour] * 3 + [alpha]), colour="rgb")
     picture.warn(f"{target.name} cannot hold colour: converted to grey")
@@ -68,7 +43,7 @@ def _recoloured(frame: Frame, target: ImageFormat, picture: Picture) -> Frame:
 
 
 def _flattened(frame: Frame, target: ImageFormat, picture: Picture) -> Frame:
-    colour, alpha = _colour_and_alpha(frame)
+    colour, alpha = frame.colour_and_alpha
     if not frame.opaque:
         picture.warn(f"{target.name} cannot hold alpha: the image is laid on white")
         cover = frame.levels.of_alpha.mapped(alpha, UNIT)
@@ -96,7 +71,7 @@ def _wanted(frames: Frames, picture: Picture, target: ImageFormat) -> range:
 def fitted(frames: Frames, picture: Picture, target: ImageFormat) -> Frames:
     """Only the frames, colours and alpha that the format can hold."""
     wanted = _wanted(frames, picture, target)
-    kept = [frames.outlines[number].frame for number in wanted]
+    kept = [frames.canvases[number].frame for number in wanted]
     if len(kept) > 1 and target.frames == "pages" and kept[-1].milliseconds is not None:
         picture.lost.append("the frames' timing and loop count")
     kinds = {(frame.colour, frame.alpha) for frame in kept}

@@ -102,6 +102,12 @@ class Frame:
         alpha = self.samples[..., -1]
         return not self.alpha or bool(alpha.min() == alpha.max() >= self.levels.of_alpha.high)
 
+    @property
+    def colour_and_alpha(self) -> tuple[Array, Array]:
+        """The samples in two parts. The second has one channel or none."""
+        colours = self.samples.shape[2] - self.alpha
+        return self.samples[..., :colours], self.samples[..., colours:]
+
     def as_cmyk(self) -> "Frame":
         """The samples as inks, where a header says so. One with too few or too many is wrong."""
         channels = self.samples.shape[2]

@@ -2,16 +2,14 @@
 
 import contextlib
 from collections.abc import Callable, Iterator
-from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
-from qfres_cli.core.frozen import frozen
 from qfres_cli.errors import InputError, QfresError
 from qfres_cli.media.formats.images import ImageFormat
 from qfres_cli.media.images import codecs
-from qfres_cli.media.images.frame import Frame, Picture, blank_samples, require_input_pixels
-from qfres_cli.media.images.nodata import Gaps
+from qfres_cli.media.images.canvas import Canvas
+from qfres_cli.media.images.frame import Frame, Picture, require_input_pixels
 from qfres_cli.media.transfer import changed, decoding
 
 KEPT_BYTES = 2**25
@@ -22,30 +20,8 @@ _SPARE_USED = (
 )
 
 
-@frozen
-class FrameOutline:
-    """What must be known of a frame before any is resampled."""
-
-    frame: Frame
-    """With `blank_samples`."""
-    translucent: bool
-    alpha_peak: float
-    gaps: Gaps | None
-
-    @classmethod
-    def of(cls, frame: Frame) -> "FrameOutline":
-        """The outline of a decoded frame. If it has alpha in use, that says what is missing."""
-        samples, translucent = frame.samples, not frame.opaque
-        gaps = None
-        if frame.nodata is not None and not translucent:
-            gaps = Gaps.find(samples[..., : samples.shape[2] - frame.alpha], frame.nodata)
-        blank = blank_samples(samples.shape, samples.dtype)
-        peak = float(samples[..., -1].max()) if translucent else 0
-        return cls(replace(frame, samples=blank), translucent, peak, gaps)
-
-
 class Frames:
-    """A file's frames. One pass finds their outlines and any damage before the work begins.
+    """A file's frames. One pass makes their canvases, and finds any damage before work begins.
 
     Frames beyond `KEPT_BYTES` are then decoded again when they are asked for, which is quick only
     in their order.
@@ -56,16 +32,17 @@ class Frames:
         self._stream, self._position = decode(), -1
         self._current: Frame | None = None
         self._kept: list[Frame] = []
-        self.outlines: list[FrameOutline] = []
+        self.canvases: list[Canvas] = []
         size = 0
         for frame in decode():
-            self.outlines.append(FrameOutline.of(frame))
+            first = self._kept[0] if self._kept else frame
+            self.canvases.append(Canvas(frame, first.levels))
             size += frame.samples.nbytes
             if size <= KEPT_BYTES or not self._kept:
                 self._kept.append(frame)
 
     def __len__(self) -> int:
-        return len(self.outlines)
+        return len(self.canvases)
 
     def __iter__(self) -> Iterator[Frame]:
         return iter(self._kept) if len(self._kept) == len(self) else self._decode()
@@ -77,7 +54,7 @@ class Frames:
             self._stream, self._position = self._decode(), -1
         while self._position < number:
             self._current, self._position = next(self._stream, None), self._position + 1
-        shape = self.outlines[number].frame.samples.shape
+        shape = self.canvases[number].frame.samples.shape
         if self._current is None or self._current.samples.shape != shape:
             raise changed()
         return self._current
@@ -85,7 +62,7 @@ class Frames:
     @property
     def held_bytes(self) -> int:
         """The most that the decoded frames take at once."""
-        sizes = [outline.frame.samples.nbytes for outline in self.outlines]
+        sizes = [canvas.frame.samples.nbytes for canvas in self.canvases]
         return sum(sizes[: len(self._kept)]) + max(sizes[len(self._kept) :], default=0)
 
 

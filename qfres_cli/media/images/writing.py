@@ -18,7 +18,7 @@ from qfres_cli.media.formats.images import ImageFormat
 from qfres_cli.media.images import codecs, fitting
 from qfres_cli.media.images.canvas import Canvas
 from qfres_cli.media.images.frame import Frame, Picture, blank_samples
-from qfres_cli.media.images.reading import FrameOutline, Frames
+from qfres_cli.media.images.reading import Frames
 from qfres_cli.media.images.resizing import Resizing
 from qfres_cli.media.metadata import loss_warnings
 from qfres_cli.media.transfer import Rounder, Store, encoding
@@ -30,15 +30,13 @@ _FLICKER = 4
 
 def require_alike(frames: Frames, holder: str) -> None:
     """Refuse frames of several shapes where `holder` has room for only one."""
-    if len({outline.frame.samples.shape for outline in frames.outlines}) > 1:
+    if len({canvas.frame.samples.shape for canvas in frames.canvases}) > 1:
         raise InputError(f"the pages differ in shape, which {holder} cannot hold: write .tif")
 
 
-def _blank(
-    outline: FrameOutline, target: ImageFormat, geometry: Geometry, picture: Picture
-) -> Frame:
+def _blank(canvas: Canvas, target: ImageFormat, geometry: Geometry, picture: Picture) -> Frame:
     """The output of one frame, with samples that take no memory yet."""
-    frame = outline.frame
+    frame = canvas.frame
     height, width, channels = geometry.out_shape(frame.samples.shape)
     if max(height, width) > target.max_side:
         raise InputError(
@@ -47,7 +45,7 @@ def _blank(
         )
     levels = fitting.output_levels(frame.levels, target, picture)
     marker = frame.nodata if target.any_samples else None if target.peaks else math.nan
-    if outline.gaps and not target.any_samples:
+    if canvas.gaps and not target.any_samples:
         stand_in = "black" if marker is None else "NaN"
         picture.warn(f"{target.name} has no nodata value: cells without data are {stand_in}")
     down, across = geometry.ratios
@@ -96,11 +94,11 @@ class Output:
         if self._animated:
             require_alike(inputs, "an animation")
             target = replace(target, peaks=(255,), one_bit=False)
-        elif inputs.outlines[0].frame.levels.high in target.deep_peaks:
+        elif inputs.canvases[0].frame.levels.high in target.deep_peaks:
             target = replace(target, peaks=target.deep_peaks, metadata=("colour_codes",))
         self._inputs, self._picture = inputs, picture
         self._target, self._geometry = target, geometry
-        self._blanks = [_blank(outline, target, geometry, picture) for outline in inputs.outlines]
+        self._blanks = [_blank(canvas, target, geometry, picture) for canvas in inputs.canvases]
         picture.warnings += loss_warnings(picture.lost)
         self.rounder = Rounder()
         sizes = [blank.samples.nbytes for blank in self._blanks]
@@ -118,7 +116,7 @@ class Output:
         path.write_bytes(codecs.codec_for(self._target).encode(frames, self._picture, self._target))
 
     @contextlib.contextmanager
-    def writing(self, canvases: list[Canvas], path: Path) -> Iterator[Store]:
+    def writing(self, path: Path) -> Iterator[Store]:
         """Take rows in order, frame after frame, and write them to `path`."""
         blanks, picture, target = self._blanks, self._picture, self._target
         frame, foreseen = blanks[0], loss_warnings(picture.lost)
@@ -127,7 +125,7 @@ class Output:
 
         def store(number: int, estimate: Array) -> Array:
             nonlocal frame
-            canvas = canvases[number]
+            canvas = self._inputs.canvases[number]
             if canvas.rows_done == 0:
                 samples = np.empty_like(blanks[number].samples, order="C")
                 frame = replace(blanks[number], samples=samples)

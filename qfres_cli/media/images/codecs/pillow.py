@@ -54,6 +54,24 @@ def to_image(frame: Frame) -> Image.Image:
     return Image.frombytes(mode, (width, height), np.ascontiguousarray(samples).data)
 
 
+def to_srgb(frame: Frame) -> Frame:
+    """A CMYK or Lab frame as 8-bit sRGB, through its profile if it has a usable one."""
+    from PIL import ImageCms
+
+    eight_bit = EIGHT_BIT.cast(frame.levels.mapped(frame.samples, EIGHT_BIT))
+    colour, alpha = replace(frame, samples=eight_bit).colour_and_alpha
+    image = to_image(Frame(colour, EIGHT_BIT, frame.colour))
+    try:
+        profile = ImageCms.ImageCmsProfile(io.BytesIO(frame.metadata.icc or b""))
+        srgb = ImageCms.createProfile("sRGB")
+        converted = ImageCms.profileToProfile(image, profile, srgb, outputMode="RGB")
+    except (OSError, ImageCms.PyCMSError):
+        converted = image.convert("RGB")
+    samples = np.dstack([np.asarray(converted), alpha])
+    untagged = replace(frame.metadata, icc=None)
+    return replace(frame, samples=samples, levels=EIGHT_BIT, colour="rgb", metadata=untagged)
+
+
 def metadata_of(info: dict[Any, Any]) -> Metadata:
     """The metadata in the `info` of an image from Pillow or pillow-heif."""
     comment = info.get("comment")

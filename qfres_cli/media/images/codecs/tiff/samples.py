@@ -58,9 +58,8 @@ def _by_libtiff(page: Any) -> Frame:
 def with_mask(frame: Frame, shown: Array) -> Frame:
     """A frame with alpha that hides the pixels which are not `shown`."""
     levels = frame.levels.of_alpha
-    colour = frame.samples[..., : frame.samples.shape[2] - frame.alpha]
     alpha = np.where(shown, frame.samples[..., -1] if frame.alpha else levels.high, levels.low)
-    colour = np.where(shown[..., None], colour, 0)
+    colour = np.where(shown[..., None], frame.colour_and_alpha[0], 0)
     samples = np.dstack([colour, alpha]).astype(frame.samples.dtype)
     return replace(frame, samples=samples, alpha=True, bilevel=False, nodata=None)
 
