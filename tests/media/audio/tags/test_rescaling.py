@@ -135,6 +135,7 @@ def test_ordinary_tags_are_carried_and_unknown_numbers_are_named(qfres):
     warning = qfres.warnings("down", "in.flac", "--exact")
     assert warning == f"not carried into the output: {', '.join(sorted(stale))}"
     assert {name: text for name, (text,) in flac.FLAC("in.down1.flac").items()} == carried
+    assert [name for name, _ in flac.FLAC("in.down1.flac").tags] == sorted(carried)  # in every run
 
 
 def test_chunks_that_cannot_be_carried_are_named(qfres):
