@@ -93,11 +93,36 @@ def preparation_circuit(amplitudes: ArrayLike) -> QuantumCircuit:
     return prepare(program).assign_parameters(angles(program, state)[0])
 
 
+def _round(once: QuantumCircuit, signed: list[int]) -> QuantumCircuit:
+    """One of `Rounds`. Without its barriers, a compiler would multiply the rounds out itself."""
+    circuit, (target, *controls) = once.copy_empty_like(), once.qubits
+    circuit.barrier()
+    circuit.z(signed)
+    circuit.compose(once.inverse(), inplace=True)
+    circuit.barrier()
+    circuit.x(circuit.qubits)
+    if controls:
+        circuit.h(target)
+        circuit.mcx(controls, target)
+        circuit.h(target)
+    else:
+        circuit.z(target)
+    circuit.x(circuit.qubits)
+    return circuit.compose(once)
+
+
 def experiment(program: Program) -> QuantumCircuit:
-    """Preparation, resampling and measurement, with outcomes as `Program` lays them out."""
+    """Preparation, resampling, any rounds and measurement, with outcomes as `Program` has them."""
     block = build(program)
     prepared = block.input_qubits + block.value_qubits
     circuit = block.circuit.compose(prepare(program), prepared, front=True)
+    if program.rounds.count:
+        signed = [
+            q for bit, q in enumerate(block.output_qubits) if program.rounds.parity >> bit & 1
+        ]
+        one_round = _round(circuit, signed)
+        for _ in range(program.rounds.count):
+            circuit.compose(one_round, inplace=True)
     circuit.add_register(ClassicalRegister(len(block.measured_qubits), "c"))
     circuit.measure(block.measured_qubits, range(circuit.num_clbits))
     return circuit

@@ -211,6 +211,18 @@ class ValueRegister:
 
 
 @frozen
+class Rounds:
+    """Grover rounds that follow A, the preparation and the stages together.
+
+    A round is Z on some output qubits, the inverse of A, a sign flip of |0...0>, and A again.
+    """
+
+    parity: int = 0
+    """The bits of an outcome whose qubits get a Z."""
+    count: int = 0
+
+
+@frozen
 class Program:
     """A patch's whole circuit: a position register for each axis, in array order, and its values.
 
@@ -220,11 +232,15 @@ class Program:
 
     registers: tuple[Register, ...]
     value: ValueRegister = ValueRegister()
+    rounds: Rounds = Rounds()
 
     def variant(self, numbers: tuple[int, ...]) -> "Program":
-        """One of the circuits that this program stands for. Most have only one, with no numbers."""
-        if not numbers:
-            return self
+        """One of the circuits that this program stands for.
+
+        The numbers are each filter's variant. With no filter they are those of `Rounds`, or none.
+        """
+        if not (numbers and any(self.filters)):
+            return replace(self, rounds=Rounds(*numbers)) if numbers else self
         left = iter(numbers)
         registers = (
             Register.of_filter(replace(r.filter, variant=next(left))) if r.filter else r

@@ -86,8 +86,8 @@ def used_qubits(circuit: QuantumCircuit) -> list[int]:
     return sorted({circuit.find_bit(qubit).index for item in gates for qubit in item.qubits})
 
 
-def on_used_qubits(circuit: QuantumCircuit) -> QuantumCircuit:
-    """The circuit on its `used_qubits` alone, which are numbered from 0."""
+def on_used_qubits(circuit: QuantumCircuit, *, barriers: bool = False) -> QuantumCircuit:
+    """The circuit on its `used_qubits` alone, numbered from 0, with or without its barriers."""
     used = used_qubits(circuit)
     narrow = QuantumCircuit(len(used))
     narrow.add_register(*circuit.cregs)
@@ -95,6 +95,8 @@ def on_used_qubits(circuit: QuantumCircuit) -> QuantumCircuit:
         if item.name != "barrier":
             wires = [used.index(circuit.find_bit(qubit).index) for qubit in item.qubits]
             narrow.append(item.operation, wires, item.clbits)
+        elif barriers:
+            narrow.barrier()
     return narrow
 
 

@@ -141,7 +141,7 @@ def compile_copies(backend: BackendV2, program: Program, copies: Copies) -> list
     attempts = compiling.attempts(backend, program)
     width = backend.num_qubits or attempts[0].num_qubits
     chip = _Chip(backend.target, width)
-    routed = [compiling.on_used_qubits(circuit) for circuit in attempts]
+    routed = [compiling.on_used_qubits(circuit, barriers=True) for circuit in attempts]
     packings = (packing[: copies.most] for packing in _packings(chip, routed, copies.auto))
     places = min(packings, key=lambda taken: (-len(taken), sum(place.cost for place in taken)))
     if len(places) < copies.most and not copies.auto:

@@ -2,6 +2,7 @@
 
 A whole chunk goes into one state. Index qubits above the circuit's own say which patch an amplitude
 belongs to; no gate touches them, so each patch evolves as it would alone.
+Grover rounds undo each patch's own preparation, so they take one run of Aer for each patch.
 """
 
 from dataclasses import replace
@@ -15,6 +16,7 @@ from qfres_cli.backends.simulators.aer_jobs import simulate
 from qfres_cli.backends.simulators.numpy_engine import with_rejected
 from qfres_cli.circuits import export
 from qfres_cli.circuits.blocks import build
+from qfres_cli.circuits.preparation import angles, experiment
 from qfres_cli.core.limits import require_memory
 from qfres_cli.core.signals import Array
 from qfres_cli.methods.stages import Program, ValueRegister
@@ -28,6 +30,12 @@ _BYTES_AN_AMPLITUDE = 112
 def _circuit(program: Program) -> tuple[list[int], QuantumCircuit]:
     block = build(program)
     return block.measured_qubits, export.opened(block.circuit)
+
+
+def _with_rounds(program: Program, states: Array) -> Array:
+    circuit = export.opened(experiment(program).remove_final_measurements(inplace=False))
+    circuit.append(SaveProbabilities(program.measured_qubits), build(program).measured_qubits)
+    return simulate(circuit, angles(program, states)).T * states.any(axis=0)
 
 
 class AerBackend:
@@ -50,9 +58,11 @@ class AerBackend:
         )
 
     def _run(self, states: Array, variant: tuple[int, ...]) -> Array:
-        measured, gates = _circuit(self._program.variant(variant))
+        if (program := self._program.variant(variant)).rounds.count:
+            return _with_rounds(program, states)
+        measured, gates = _circuit(program)
         patches = states.shape[1]
-        program, width = self._program, self._program.width
+        width = program.width
         index = (patches - 1).bit_length()
         norm = np.linalg.norm(states)
         accepted = np.zeros((program.branches * program.outputs, patches))

@@ -5,6 +5,7 @@ that comes out is applied to every patch. Large registers go through them direct
 Walsh-Hadamard transform. Discarded qubits stay in the state until probabilities are summed.
 No stage touches the value register, so each of its branches goes through them by itself.
 Of a filter's unitary, only the corner that leads from the inputs to the outputs is applied.
+Grover rounds are applied by their formula, `_after_rounds`.
 """
 
 import math
@@ -99,6 +100,20 @@ def _squares(amplitudes: Array) -> Array:
     return squares
 
 
+def _after_rounds(probabilities: Array, parity: Array | int, count: Array | int) -> Array:
+    """The outcomes after each column's `Rounds`.
+
+    Rounds turn a state in the plane of its even part and its odd part. So an angle a from the even
+    part becomes (2 count + 1) a, and within each part the outcomes keep their proportions.
+    """
+    odd = np.bitwise_count(np.arange(len(probabilities))[:, None] & parity) % 2 == 1
+    parts = np.stack([(probabilities * own).sum(axis=0, dtype=float) for own in (~odd, odd)])
+    angle = (2 * count + 1) * np.arctan2(*np.sqrt(parts[::-1]))
+    after = parts.sum(axis=0) * np.square([np.cos(angle), np.sin(angle)])
+    growth = after / np.where(parts > 0, parts, 1)
+    return probabilities * np.where(odd, growth[1], growth[0])
+
+
 class NumpyBackend:
     """An ideal simulator. `threads` work together on a chunk that is one large patch."""
 
@@ -109,6 +124,12 @@ class NumpyBackend:
 
     def probabilities(self, states: Array, variants: Array | None = None) -> Array:
         """Apply the circuit to each column and measure it."""
+        found, rounds = self._without_rounds(states, variants), self._program.rounds
+        if variants is not None and not any(self._program.filters):
+            return _after_rounds(found, *variants)
+        return _after_rounds(found, rounds.parity, rounds.count) if rounds.count else found
+
+    def _without_rounds(self, states: Array, variants: Array | None) -> Array:
         registers, patches = self._program.registers, states.shape[1]
         if any(filters := self._program.filters):
             if variants is None:
