@@ -135,6 +135,8 @@ _TABLE = (
     Flag("backend", "NAME", "numpy (default), aer, noise:1e-3, fake:NAME, ibm:NAME, or "
          "FILE.py:NAME for any Qiskit backend or noise model.", RUNNING,
          ("numpy", "aer", "noise:1e-3", "fake:fez", "ibm:least-busy")),
+    Flag("amplify", "N", "Amplitude estimation, for far fewer shots of longer circuits: at most N "
+         "Grover rounds, or auto for as many as pay.", RUNNING, ("auto",)),
     Flag("mitigate", None, "Correct a device's readout error. Default: on.", RUNNING,
          spelling="--mitigate/--no-mitigate"),
     Flag("calibrate", None, "Learn a device's gate noise from known states, and correct it. Their "

@@ -42,6 +42,7 @@ class Keywords(TypedDict, total=False):
     budget: int | float | str | None
     target_psnr: float | str | None
     exact: bool
+    amplify: int | str | None
     backend: Any
     mitigate: bool
     calibrate: bool
@@ -69,12 +70,12 @@ def _patch(flag: str, value: object) -> tuple[int, ...] | str:
     return "full" if full else values.integers(flag, value, 1, 2**MAX_QUBITS)
 
 
-def _copies(flag: str, value: object) -> int | str:
+def _count_or_auto(flag: str, value: object, things: str) -> int | str:
     text = str(value).strip().lower()
     if text == "auto":
         return text
     if not (text.isdecimal() and text.strip("0")):
-        raise UsageError(f"{flag} {value} is not a number of copies: give 1, 2, ... or auto")
+        raise UsageError(f"{flag} {value} is not a number of {things}: give 1, 2, ... or auto")
     return values.integer(flag, value, 1, 10**6)
 
 
@@ -93,10 +94,11 @@ class Options:
     budget: int | None = _option(partial(values.integer, least=1))
     target_psnr: float | None = _option(values.decibels)
     exact: bool = _option(switch, False)
+    amplify: int | Literal["auto"] | None = _option(partial(_count_or_auto, things="rounds"))
     backend: BackendChoice = _option(read_backend, NUMPY)
     mitigate: bool = _option(switch, True)
     calibrate: bool = _option(switch, False)
-    copies: int | Literal["auto"] = _option(_copies, 1)
+    copies: int | Literal["auto"] = _option(partial(_count_or_auto, things="copies"), 1)
     rep_delay: float | None = _option(values.microseconds)
     max_shots: int | None = _option(partial(values.integer, least=1))
     max_circuits: int | None = _option(partial(values.integer, least=1))
@@ -167,6 +169,11 @@ def _refuse_clashes(options: Options) -> None:
     given = [flag_of(name) for name in spending if getattr(options, name)]
     if len(given) > 1:
         raise UsageError(f"{' and '.join(given)} exclude each other: keep one")
+    if options.amplify and (options.shots or options.exact):
+        raise UsageError(
+            f"--amplify shares out the shots itself: give --budget or --target-psnr in place of "
+            f"{given[0]}, or drop --amplify"
+        )
     if options.rescale == "peak" and options.patch != "full":
         raise UsageError(
             "--rescale peak would stretch every patch to full scale by itself: add --patch full"

@@ -1,6 +1,7 @@
 """Plan --calibrate: the known states that each station measures, and their shots."""
 
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -53,11 +54,12 @@ def with_calibration(
     if plan.readout.policy is None:
         return plan, Calibration(states, ideal, None)
     outcomes = 2**plan.program.measured_qubits
-    noise = RandomBits(_intact_share(device), outcomes)
+    noise = RandomBits(intact_share(device), outcomes)
 
     def expected(target: Target) -> float:
+        readout, plain = replace(plan.readout, policy=target), partial(shots_under_noise, target)
         return sum(
-            shots_under_noise(target, plan.encoding, encoded, patches, noise)
+            readout.shots_on_device(encoded, partial(plain, plan.encoding, encoded, patches, noise))
             for patches, encoded in encoded_chunks(source, plan)
         )
 
@@ -68,7 +70,7 @@ def with_calibration(
     return plan, Calibration(states, ideal, each, added)
 
 
-def _intact_share(device: Device | None) -> float:
+def intact_share(device: Device | None) -> float:
     """The share of shots in which no gate and no readout fails, as far as it is known."""
     intact = (device and device.fidelity) or 1.0
     if device and device.readout is not None:

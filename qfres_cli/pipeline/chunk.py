@@ -161,4 +161,5 @@ class Worker:
             most=int(each.max()),
             spread=total_spread(found.spread),
             by_station=self.stations.shots(circuits, each),
+            runs=plan.readout.runs(each),
         )

@@ -107,7 +107,7 @@ class Simulating:
         """What a modelled device would have taken."""
         if self.device and spent.shots:
             each = [device.shot_seconds for device in self.devices]
-            executions = self.stations.executions(np.asarray(spent.by_station), spent.calibration)
+            executions = self.stations.executions(spent.by_station, spent.calibration)
             self.device.seconds = timing.run_seconds(executions, each)
 
 
@@ -132,14 +132,25 @@ def _simulate(
     encoded: Encoded,
     circuits: Circuits,
 ) -> Outcomes:
-    stored, probabilities = chunk.stored, chunk.stored.probabilities
-    if probabilities is None and len(simulators) == 1:
-        probabilities = simulators[0].probabilities(circuits.states, circuits.variants)
-    elif probabilities is None:
-        probabilities = by_group(
-            stations.of(circuits),
-            lambda station, own: simulators[station].probabilities(circuits.states[:, own]),
+    def simulated(which: Array | slice) -> Array:
+        states, variants = circuits.states[:, which], circuits.variants
+        if len(simulators) == 1:
+            return simulators[0].probabilities(
+                states, None if variants is None else variants[:, which]
+            )
+        return by_group(
+            stations.of(circuits)[which],
+            lambda station, own: simulators[station].probabilities(states[:, own]),
         )
+
+    stored, probabilities = chunk.stored, chunk.stored.probabilities
+    if circuits.needed is not None:
+        if probabilities is None:
+            probabilities = np.zeros((2**plan.program.measured_qubits, len(circuits.needed)))
+        if (missing := circuits.needed & ~probabilities.any(axis=0)).any():
+            probabilities[:, missing] = simulated(missing)
+    elif probabilities is None:
+        probabilities = simulated(slice(None))
     if plan.readout.policy is None:
         return replace(stored, probabilities=probabilities)
     reused = 0 if stored.counts is None else total(stored.counts)
@@ -208,4 +219,7 @@ def demand(
         parts.append((states, np.full(known, calibration.each), station_of))
     states, wanted, station_of = map(np.hstack, zip(*parts, strict=True))
     circuit_of, copy_of = np.divmod(station_of, stations.copies)
-    return Demand(states, wanted, circuit_of, copy_of, known), np.cumsum([len(p[1]) for p in parts])
+    exact = bool(plan.options.amplify)  # a rung that is rounded away leaves a wrong answer
+    return Demand(states, wanted, circuit_of, copy_of, known, exact), np.cumsum(
+        [len(p[1]) for p in parts]
+    )

@@ -24,6 +24,7 @@ from qfres_cli.encodings import ENCODINGS
 from qfres_cli.encodings.base import Encoded, Encoding, Setting
 from qfres_cli.encodings.lifted import Lifted
 from qfres_cli.encodings.peak import Peak
+from qfres_cli.encodings.probability import Probability
 from qfres_cli.errors import InputError, QfresError, UsageError
 from qfres_cli.methods import METHODS, Method, program_for
 from qfres_cli.methods.classical import Reference
@@ -100,6 +101,8 @@ class Plan:
         # The rest are left out where they are not used, so that older checkpoints are found.
         if options.calibrate:
             key["calibrate"] = True
+        if options.amplify:
+            key["amplify"] = options.amplify
         if options.copies != 1:
             key["copies"] = options.copies
         implied = None if options.seed is None else sampler_of(options.seed)
@@ -115,8 +118,9 @@ def encoded_chunks(
     source: Source, plan: Plan, patches: int | None = None
 ) -> Iterator[tuple[Array, Encoded]]:
     """The patches and states of every chunk of at most so many patches, in the order of a run."""
+    patches = patches or plan.readout.chunk_patches(chunk_patches(plan.program))
     for signal in source.signals:
-        for box, region in plan.tiling.regions(signal, patches or chunk_patches(plan.program)):
+        for box, region in plan.tiling.regions(signal, patches):
             yield plan.encode(region, box, signal.shape)
 
 
@@ -140,8 +144,10 @@ def wanted_copies(source: Source, plan: Plan) -> Copies:
 
 def stations_for(source: Source, plan: Plan) -> Stations:
     """The distinct circuits that a device would run, with one copy of each."""
-    if not (plan.options.backend.is_device and plan.tiling.has_variants):
+    if not plan.options.backend.is_device:
         return Stations()
+    if not plan.tiling.has_variants:
+        return Stations(plan.readout.variants)
     found: set[tuple[int, ...]] = set()
     for shape in {signal.shape for signal in source.signals}:
         along = [
@@ -176,7 +182,7 @@ def with_shots(source: Source, plan: Plan, live: Survey | None = None) -> Plan:
         options = replace(options, target_psnr=target)
         # The variances of patches that are added together add up too.
         policy = Target(source.full_scale**2 / 10 ** (target / 10) / plan.tiling.sharing)
-    return replace(plan, options=options, readout=Readout(plan.program, encoding, policy))
+    return replace(plan, options=options, readout=replace(plan.readout, policy=policy))
 
 
 def _warnings(source: Source, options: Options, tiling: Tiling, program: Program) -> Iterator[str]:
@@ -208,6 +214,20 @@ def _warnings(source: Source, options: Options, tiling: Tiling, program: Program
         yield warning
     if resizing and len({signal.shape[:-1] for signal in source.signals}) > 1:
         yield "the pages differ in size, and all are scaled by the ratios of the first"
+
+
+def require_amplifiable(plan: Plan) -> None:
+    """Rounds need every shot to count, and an output that is a plain probability."""
+    if plan.program.rejects or not isinstance(plan.encoding, Probability):
+        raise UsageError(
+            "--amplify needs --encoding probability, --rescale intensity and a circuit that "
+            "rejects no shots: use --method haar or qft, or drop --amplify"
+        )
+    if not 2 <= plan.program.outputs <= 2**_MOST_CALIBRATED_BITS:
+        raise InputError(
+            f"--amplify takes patches of 2 to {2**_MOST_CALIBRATED_BITS} outputs, and these have "
+            f"{plan.program.outputs:,}: change --patch, or drop --amplify"
+        )
 
 
 def _planned(source: Source, options: Options) -> Plan:
@@ -247,8 +267,12 @@ def _planned(source: Source, options: Options) -> Plan:
     settled = replace(options, patch=patch, overlap=overlap)
     if not on_device:
         settled = replace(settled, calibrate=False, copies=1)
+    elif options.amplify:
+        settled = replace(settled, calibrate=True)
     warnings = tuple(_warnings(source, options, tiling, program))
     plan = Plan(settled, method, tiling, Readout(program, encoding), warnings)
+    if options.amplify:
+        require_amplifiable(plan)
     if settled.calibrate and program.measured_qubits > _MOST_CALIBRATED_BITS:
         fewer = "another --encoding" if value.qubits > 1 else "a smaller --patch"
         raise InputError(

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from qfres_cli import backends
-from qfres_cli.backends.devices.checkpoint import Checkpoint, opened
+from qfres_cli.backends.devices.checkpoint import Checkpoint, Record, opened
 from qfres_cli.backends.devices.opening import folder_for, open_hardware
 from qfres_cli.backends.protocol import Confirm, Device, Quote
 from qfres_cli.core.limits import cores
@@ -56,17 +56,23 @@ class Run:
         seed = next(seed for seed in seeds if seed is not None)
         options = replace(plan.options, seed=seed, sampler=plan.options.sampler or sampler_of(seed))
         self.source, self.plan = source, replace(plan, options=options)
+        record: Record = {"task": plan.checkpoint_key(), "seed": seed} if checkpoint.active else {}
+        if options.amplify:  # the rungs name the columns, so a later calibration may not move them
+            from qfres_cli.pipeline.amplifying import amplified, rungs_for
+
+            rungs = record["rungs"] = stored.get("rungs") or rungs_for(source, plan)
+            self.plan = amplified(source, self.plan, rungs)
         self._workers = capacity.workers(plan.options, plan.program)
         self._counting = self._open(checkpoint, confirm or partial(require_yes, plan.options))
-        self._chunk_patches = stored.get("chunk_patches", self._counting.chunk_patches)
+        patches = self.plan.readout.chunk_patches(self._counting.chunk_patches)
+        self._chunk_patches = stored.get("chunk_patches", patches)
         self.warnings: list[str] = []
         if options.rep_delay and self.device is None:
             self.warnings.append("--rep-delay has no effect on an ideal simulator")
         if checkpoint.active:
-            task = plan.checkpoint_key()
+            task = record["task"]
             if not stored:
-                record = {"task": task, "seed": seed, "chunk_patches": self._chunk_patches}
-                checkpoint.save("run", record)
+                checkpoint.save("run", record | {"chunk_patches": patches})
             elif stored.get("task", {}).get("conditions") != task.get("conditions"):
                 self.warnings.append(
                     "the checkpoint's counts are used, but an earlier qfres stored them without "
@@ -147,7 +153,8 @@ class Run:
         if found.counts is None:
             return Spent()
         self.mitigators, shots = fitted(found.counts, True), total(found.counts)
-        return Spent(shots, found.reused, calibration=shots)
+        runs = self.plan.readout.runs(found.counts.sum(axis=0))
+        return Spent(shots, found.reused, calibration=shots, runs=runs)
 
     def _chunks(self, stored: Iterator[Outcomes]) -> Iterator[Chunk]:
         for index, signal in enumerate(self.source.signals):

@@ -52,6 +52,8 @@ class Spent:
     """The patches' shots at each station."""
     calibration: int = 0
     """How many of the shots went to known states."""
+    runs: int = 0
+    """Of the circuit or its inverse, in all shots."""
 
     def __add__(self, other: "Spent") -> "Spent":
         sums = {name: value + getattr(other, name) for name, value in vars(self).items()}

@@ -81,7 +81,9 @@ def _past_learning(run: Run) -> str | None:
         return None
     from qfres_cli.shots.calibration import LEAST_CONTRAST, Learned
 
-    contrasts = [m.contrast for m in run.mitigators if isinstance(m, Learned)]
+    # Rounds are expected to fade, and the standard errors allow for that.
+    plain = run.mitigators[: len(run.mitigators) // len(run.plan.readout.variants)]
+    contrasts = [m.contrast for m in plain if isinstance(m, Learned)]
     if not (poor := sum(contrast < LEAST_CONTRAST for contrast in contrasts)):
         return None
     where = f" on {poor} of {len(contrasts)} copies" if len(contrasts) > 1 else ""
@@ -111,6 +113,8 @@ def after_run(run: Run, totals: Totals) -> Iterator[str]:
             f"no shot reached {counted(totals.unreached, 'output sample')}, which took the mean of "
             "their patch's shots instead: spend more shots"
         )
+    if options.amplify and spent.runs == spent.shots > 0:
+        yield "--amplify made no round, as every patch is cheaper measured plainly here"
     yield from run.warnings
     yield from device.warnings if device else ()
     if poor := _past_learning(run):

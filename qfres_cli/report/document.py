@@ -98,6 +98,7 @@ def finished(
         **outline(run.source, run.plan, path, output, warnings),
         "shots": {
             "total": spent.shots,
+            "circuit_runs": spent.runs,
             "reused": spent.reused,
             "calibration": spent.calibration,
             "acceptance_rate": rate,

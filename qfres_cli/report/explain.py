@@ -78,6 +78,7 @@ def _shot_remedy(report: Report) -> str:
         (ENCODINGS[options["encoding"]].linear or each_output >= _MANY_AN_OUTPUT)
         and (name == "shots" or shots["total"] >= _MANY_A_PATCH * report["patches"]["count"])
         and options["rescale"] != "peak"
+        and not options.get("amplify")
         and shots["total"] > shots["reused"]
     )
     if not regular:
@@ -156,6 +157,8 @@ def _shots(report: Report | Forecast) -> str:
     text = "infinite (--exact)" if exact else count_text(report["shots"]["total"])
     if calibration := report["shots"]["calibration"]:
         text += f", {count_text(calibration)} of them for calibration"
+    if report["options"].get("amplify"):
+        text += f", with {count_text(report['shots']['circuit_runs'])} runs of the circuit"
     return text
 
 

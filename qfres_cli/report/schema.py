@@ -91,6 +91,7 @@ class Shots(TypedDict):
     """What was measured."""
 
     total: int
+    circuit_runs: int
     reused: int
     calibration: int
     acceptance_rate: float
@@ -109,6 +110,7 @@ class ExpectedShots(TypedDict):
     """What a run would measure, and what the paper's bounds ask for the same error."""
 
     total: int
+    circuit_runs: int
     calibration: int
     paper_bounds: dict[str, float] | None
 

@@ -29,6 +29,8 @@ _SIZES = np.geomspace(0.01, 1, 21)
 """The lengths that D may give a unit vector. All are held equally likely before any shot."""
 _ROUNDING = 1e-9
 """A pattern that is this much weaker than the strongest does not occur in the ideal states."""
+_MISFIT = 0.005
+"""By about so much, a mean parity is taken to stray from any one straight line."""
 
 
 class Learned(Mitigator):
@@ -64,11 +66,23 @@ class Learned(Mitigator):
         """The fit's variance at frequencies f is f.leverage.f times that of one known state."""
         self.influence = ideal.T @ leverage @ inverse
         """From frequencies to the weight that each known state has in their correction."""
-        self.known, self.known_shots = measured, shots if counted else None
+        self.ideal, self.known, self.known_shots = ideal, measured, shots if counted else None
 
     def correct(self, frequencies: Array, shots: Array | None = None) -> Frequencies:
         """Take frequencies of shape (2^bits, patches)."""
         return _Corrected(self, frequencies, shots)
+
+    def response(self, signs: Array, columns: Array) -> Array:
+        """A straight line through the known states' mean parities."""
+        true, seen = signs @ self.ideal, signs @ self.known
+        centred = true - true.mean(axis=1, keepdims=True)
+        # The 0.01 decides only for a parity that is the same in all states, as some are going up.
+        slope = (np.vecdot(centred, seen) + 0.01 * self.contrast) / (
+            np.vecdot(centred, true) + 0.01
+        )
+        doubt = _MISFIT**2 + (0 if self.known_shots is None else 2 / self.known_shots.sum())
+        line = [seen.mean(axis=1) - slope * true.mean(axis=1), slope, np.full(len(signs), doubt)]
+        return np.reshape(line, (3, 1, -1, 1)) * np.ones(columns.shape)
 
 
 def _fit(ideal: Array, found: Array, random_bits: Array) -> tuple[Array, Array]:

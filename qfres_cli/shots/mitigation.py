@@ -61,6 +61,17 @@ class Mitigator:
         """The mitigator for some of a chunk's patches."""
         return self
 
+    def response(self, signs: Array, columns: Array) -> Array:
+        """How measured mean parities follow the true ones: offset, contrast, and doubt about both.
+
+        The doubt is one over the number of shots that would leave as much.
+
+        Args:
+            signs: Each parity's sign for each outcome, as (parities, outcomes).
+            columns: Of shape (depths, parities, patches), as is each of the three results.
+        """
+        return np.multiply.outer([0, 1, 0], np.ones(columns.shape))
+
 
 class BitErrors(Mitigator):
     """Undoes each measured bit's errors, given P(read | true) of shape (bits, 2, 2)."""

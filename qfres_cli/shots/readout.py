@@ -9,7 +9,7 @@ from qfres_cli.core.frozen import frozen
 from qfres_cli.core.signals import Array
 from qfres_cli.encodings.base import Encoded, Encoding
 from qfres_cli.methods.stages import Program
-from qfres_cli.shots.counts import as_counts
+from qfres_cli.shots.counts import as_counts, total
 from qfres_cli.shots.estimation import Estimator
 from qfres_cli.shots.mitigation import Mitigator
 from qfres_cli.shots.policies import Draw, Policy, Target, fill, total_spread
@@ -25,6 +25,8 @@ class Circuits:
     """In proportion to each one's shots, roughly. It decides which copy runs it."""
     variants: Array | None = None
     """Which variant of the program each runs, as (numbers, columns). None if it has only one."""
+    needed: Array | None = None
+    """Which of them get shots, if so many get none that a simulator should leave those out."""
 
 
 @frozen
@@ -76,6 +78,15 @@ class Readout:
     policy: Policy | None = None
     """None for the infinite-shot limit."""
 
+    @property
+    def variants(self) -> tuple[tuple[int, ...], ...]:
+        """The program's variants that the readout itself needs."""
+        return ((),)
+
+    def chunk_patches(self, plain: int) -> int:
+        """How many patches make a chunk, given how many would with one column each."""
+        return plain
+
     def circuits(self, encoded: Encoded) -> Circuits:
         """The circuits that these patches need."""
         return Circuits(encoded.states, encoded.gain, encoded.variants)
@@ -84,6 +95,14 @@ class Readout:
         """Each circuit's shots before any is seen. Hardware gets no further round."""
         assert self.policy is not None
         return self.policy.first(self.encoding, encoded)
+
+    def runs(self, shots: Array) -> int:
+        """How often these shots run the circuit. They are of columns that go by `variants`."""
+        return total(shots)
+
+    def shots_on_device(self, encoded: Encoded, plain: Callable[[], float]) -> float:
+        """Roughly the shots that meet the target under noise. `plain` works out this readout's."""
+        return plain()
 
     def measure(
         self, mitigator: Mitigator, encoded: Encoded, earlier: Measured, shots: Shots

@@ -67,14 +67,14 @@ class Stations:
             return shots.sum(dtype=float, keepdims=True)
         return np.bincount(self.of(circuits), shots, self.count)
 
-    def executions(self, shots: Array, calibration: int) -> Array:
+    def executions(self, shots: Array | float, calibration: int) -> Array:
         """How often the device runs each circuit: as often as its busiest copy needs.
 
         Args:
             shots: The patches' shots at each station.
             calibration: The known states' shots, which all stations share equally.
         """
-        return shots.reshape(-1, self.copies).max(axis=1) + calibration / self.count
+        return np.reshape(shots, (-1, self.copies)).max(axis=1) + calibration / self.count
 
     def mitigator(self, mitigators: Sequence[Mitigator], circuits: Circuits) -> Mitigator:
         """One mitigator for a chunk's columns, given one for each station."""
@@ -94,6 +94,11 @@ class _ByStation(Mitigator):
 
     def subset(self, patches: Array) -> Mitigator:
         return _ByStation(self._mitigators, self._station_of[patches])
+
+    def response(self, signs: Array, columns: Array) -> Array:
+        one = np.zeros((1, len(signs), 1), int)
+        each = np.concatenate([own.response(signs, one) for own in self._mitigators], axis=3)
+        return np.take_along_axis(each, self._station_of[columns][None], axis=3)
 
     def correct(self, frequencies: Array, shots: Array | None = None) -> Frequencies:
         def parts() -> Iterator[tuple[Array, Frequencies]]:

@@ -12,14 +12,16 @@ from qfres_cli.backends.devices.opening import open_hardware
 from qfres_cli.backends.protocol import Device, Quote, overall
 from qfres_cli.backends.simulators.numpy_engine import chunk_patches
 from qfres_cli.circuits import export
+from qfres_cli.circuits.preparation import experiment
 from qfres_cli.core.limits import require_memory
-from qfres_cli.core.signals import Array, Source
+from qfres_cli.core.signals import Source
 from qfres_cli.errors import QfresError
 from qfres_cli.pipeline import capacity
+from qfres_cli.pipeline.amplifying import amplified, rungs_for
 from qfres_cli.pipeline.calibrating import Calibration, patches_to_learn_from, with_calibration
 from qfres_cli.pipeline.counting import demand
 from qfres_cli.pipeline.plan import Plan, encoded_chunks, stations_for, wanted_copies
-from qfres_cli.pipeline.totals import psnr
+from qfres_cli.pipeline.totals import Spent, psnr
 from qfres_cli.report import document
 from qfres_cli.report.schema import Forecast, Output
 from qfres_cli.shots.counts import total
@@ -49,15 +51,16 @@ def _quote(
     require_memory(size, "holding every state", "use a smaller input")
     programs, copies = stations.programs(plan.program), wanted_copies(source, plan)
     hardware = open_hardware(plan.options, programs, Checkpoint(), None, copies)
-    wanted, _ = demand(source, plan, chunk_patches(plan.program), stations, calibration)
+    patches = plan.readout.chunk_patches(chunk_patches(plan.program))
+    wanted, _ = demand(source, plan, patches, stations, calibration)
     return hardware.quote(wanted)
 
 
-def _shots_and_noise(source: Source, plan: Plan, stations: Stations) -> tuple[int, Array, float]:
-    """The shots that the patches would take, those of each station, and the RMSE left."""
-    shots, by_station, variance = 0, np.zeros(stations.count), 0.0
+def _shots_and_noise(source: Source, plan: Plan, stations: Stations) -> tuple[Spent, float]:
+    """What the patches would take, and the RMSE left."""
+    spent, variance = Spent(by_station=np.zeros(stations.count)), 0.0
     if plan.readout.policy is None:
-        return shots, by_station, variance
+        return spent, variance
 
     def spreads() -> float:
         chunks = encoded_chunks(source, plan)
@@ -66,27 +69,31 @@ def _shots_and_noise(source: Source, plan: Plan, stations: Stations) -> tuple[in
     readout = plan.readout.after_pilot(spreads)
     for patches, encoded in encoded_chunks(source, plan):
         each, variances, _ = readout.forecast(encoded, patches)
-        shots += total(each)
-        by_station += stations.shots(readout.circuits(encoded), each)
+        by_station = stations.shots(readout.circuits(encoded), each)
+        spent += Spent(total(each), by_station=by_station, runs=readout.runs(each))
         variance += float(variances.sum())
     outputs = plan.patch_count(source) * plan.encoding.outputs / plan.tiling.sharing
-    return shots, by_station, math.sqrt(variance / outputs)
+    return spent, math.sqrt(variance / outputs)
 
 
 def dry_run(
     source: Source, plan: Plan, path: str | None, output: Output, held_bytes: int
 ) -> Forecast:
     """The report of a run that is not made. The files themselves keep `held_bytes` in memory."""
+    if plan.options.amplify:
+        plan = amplified(source, plan, rungs_for(source, plan))
     stations, devices, warnings = _chip(source, plan)
     backend, device = plan.options.backend, overall(devices) if devices else None
-    calibration, known_shots, added_variance = None, 0, 0.0
+    calibration, spent, added_variance = None, Spent(), 0.0
     if plan.options.calibrate:
         known = patches_to_learn_from(source, plan)
         plan, calibration = with_calibration(source, plan, known, stations, device)
         if calibration and calibration.each:
-            known_shots = calibration.each * known.shape[1] * stations.count
+            shots = np.full(stations.count * known.shape[1], calibration.each)
+            spent = Spent(total(shots), calibration=total(shots), runs=plan.readout.runs(shots))
             added_variance = calibration.added_variance
-    shots, by_station, rmse = _shots_and_noise(source, plan, stations)
+    on_patches, rmse = _shots_and_noise(source, plan, stations)
+    spent += on_patches
     rmse *= math.sqrt(1 + added_variance)
     gates = export.gate_counts(plan.program) if plan.program.has_gates else None
     bounds = None
@@ -101,13 +108,14 @@ def dry_run(
     except QfresError as refusal:
         warnings.append(f"there is no quote, as the run would stop: {refusal}")
     if gates and backend.kind != "vendor":
-        name, cnots = (
-            backend.name if backend.given else backend.device_name,
-            gates["with_preparation_cnots"],
-        )
+        name = backend.name if backend.given else backend.device_name
+        cnots = float(gates["with_preparation_cnots"])
+        if spent.runs > spent.shots:  # the mean shot has half a round for each further run
+            with_round = export.size(experiment(plan.program.variant((1, 1))))["cnots"]
+            cnots += (with_round - cnots) * (spent.runs / spent.shots - 1) / 2
         guess, is_known = timing.guess_shot_seconds(name, cnots, plan.options.rep_delay)
         each = [device.shot_seconds for device in devices] or [guess] * stations.circuits
-        seconds = timing.run_seconds(stations.executions(by_station, known_shots), each)
+        seconds = timing.run_seconds(stations.executions(spent.by_station, spent.calibration), each)
         seconds = quote.seconds if quote else seconds
         if backend.is_device and not is_known:
             warnings.append(
@@ -118,7 +126,12 @@ def dry_run(
         **document.outline(source, plan, path, output, warnings),
         "dry_run": True,
         "gates": gates,
-        "shots": {"total": shots + known_shots, "calibration": known_shots, "paper_bounds": bounds},
+        "shots": {
+            "total": spent.shots,
+            "circuit_runs": spent.runs,
+            "calibration": spent.calibration,
+            "paper_bounds": bounds,
+        },
         "error": {"full_scale": source.full_scale, "shot": shot},
         "memory_bytes": _PYTHON_BYTES + held_bytes + working,
         "device_known": is_known,

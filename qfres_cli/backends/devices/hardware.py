@@ -73,6 +73,8 @@ class Hardware:
             for device in (self.device, *self.devices):
                 device.readout = None
             self._warn([_MOVED])
+        if moves and len(programs) > 1 and options.amplify:
+            self._warn(["the service compiles again, and may merge the rounds of --amplify"])
 
     @cached_property
     def _queue(self) -> Queue:

@@ -52,7 +52,7 @@ def run_seconds(executions: Iterable[float], each: Iterable[float]) -> float:
 
 
 def guess_shot_seconds(
-    device: str | None, cnots: int, rep_delay: float | None = None
+    device: str | None, cnots: float, rep_delay: float | None = None
 ) -> tuple[float, bool]:
     """One shot's time with no service to ask, and whether a snapshot of the device gave it."""
     snapshot = None
