@@ -46,7 +46,7 @@ def _as_list(name: str, about: str) -> Flag:
     ),
     _as_list("backend", "Such as numpy,fake:fez or noise:1e-3,noise:1e-2. Default: numpy."),
     *("offset", "overlap", "mitigate", "calibrate", "copies", "seed", "sampler", "jobs"),
-    flags.saving("Write every point as .csv, or a plot as .png, .pdf or .svg."),
+    flags.saving("Write every point as .csv, a plot as .png, .pdf or .svg, or a page as .html."),
     _SHEET,
     "as_json",
 )
@@ -59,14 +59,14 @@ def sweep(
     as_json: bool,
     **given: Any,
 ) -> None:
-    """Measure the error against total shots, by method, encoding, patch and backend."""
+    """Measure the error against shots or noise, by method, encoding, patch and backend."""
     from qfres_cli.files.naming import identity
     from qfres_cli.report import document, figures, sweep_table
     from qfres_cli.studies import sweep as study
     from qfres_cli.studies.combinations import Choices
 
     with terminal.reporting(source), terminal.announcing(), pipes.Spool() as spool:
-        output_suffix("-o", output, study.SUFFIXES, source)
+        for_page = output_suffix("-o", output, study.SUFFIXES, source) == ".html"
         output_suffix("--sheet", sheet, figures.SUFFIXES, source)
         if output and sheet and identity(output) == identity(sheet):
             raise UsageError(f"-o and --sheet both name {output}: give each a file of its own")
@@ -80,7 +80,9 @@ def sweep(
             bar.show(done, f"{point.method} {point.patch} on {point.backend}")
 
         try:
-            found = study.measure(spool.readable(source), source.name, choices, sheet, progress)
+            found = study.measure(
+                spool.readable(source), source.name, choices, sheet, progress, for_page
+            )
         finally:
             bar.hide()
         for note in found.notes:

@@ -21,18 +21,19 @@ _OPEN_GATES = 50
 _POLICY = "default-src 'none'; img-src data:; media-src data:; style-src 'unsafe-inline'"
 
 
-def _text(text: object) -> str:
+def as_text(text: object) -> str:
+    """Anything as HTML in which it can only be text."""
     return escape(printable(str(text)))
 
 
 def _with_numbers(text: str) -> str:
     """Text in which a number such as 1.5e-05 is never broken at its hyphen."""
-    return re.sub(r"[\d.]+e-\d+", r'<span class="number">\g<0></span>', _text(text))
+    return re.sub(r"[\d.]+e-\d+", r'<span class="number">\g<0></span>', as_text(text))
 
 
 def _with_flags(text: str) -> str:
     """Text whose flags are set as code, which is never broken at a hyphen."""
-    return re.sub(r"(?<!\S)--?[a-z][a-z-]*", r"<code>\g<0></code>", _text(text))
+    return re.sub(r"(?<!\S)--?[a-z][a-z-]*", r"<code>\g<0></code>", as_text(text))
 
 
 def _signal(report: Report, excerpts: Excerpts) -> str:
@@ -65,15 +66,15 @@ def style(*names: str) -> str:
     return f"<style>{''.join(folder.joinpath(name).read_text('utf-8') for name in names)}</style>"
 
 
-def warning_list(report: Report) -> str:
-    """The report's warnings, or nothing."""
-    items = "".join(f"<li>Warning: {_with_flags(warning)}</li>" for warning in report["warnings"])
+def warning_list(warnings: list[str]) -> str:
+    """The warnings, or nothing."""
+    items = "".join(f"<li>Warning: {_with_flags(warning)}</li>" for warning in warnings)
     return items and f'<ul class="warnings">{items}</ul>'
 
 
 def _error_row(name: str, meaning: str, error: Error | ShotError, bar: float) -> str:
     return (
-        f"<tr><th>{name.capitalize()}<small>{_text(meaning)}</small></th>"
+        f"<tr><th>{name.capitalize()}<small>{as_text(meaning)}</small></th>"
         f'<td class="number">{explain.level(error)}'
         f'<div class="bar" style="width:{bar:.1%}"></div></td></tr>'
     )
@@ -137,29 +138,35 @@ def _resources(report: Report, program: Program) -> str:
     kept = counted(report["patches"]["classical_values"], "number")
     facts["classical"] = f"{kept} for each patch, kept outside the circuit"
     facts["time"] = f"{report['seconds']:.2f} s with qfres {report['version']}"
-    rows = (f"<tr><th>{k.capitalize()}</th><td>{_text(v)}</td></tr>" for k, v in facts.items())
+    rows = (f"<tr><th>{k.capitalize()}</th><td>{as_text(v)}</td></tr>" for k, v in facts.items())
     return f'<table class="facts">{"".join(rows)}</table>'
 
 
-def render(report: Report, plan: Plan, excerpts: Excerpts) -> str:
-    """The page for a finished run."""
-    name = _text(PurePath(report["input"]["path"] or "array").name)
+def whole(title: str, body: str) -> str:
+    """A page around some HTML."""
     return f"""<!doctype html>
 <html lang="en"><head><meta charset="utf-8">
 <meta name="viewport" content="width=device-width, initial-scale=1">
 <meta http-equiv="Content-Security-Policy" content="{_POLICY}">
-<link rel="icon" href="data:,"><title>{name}: qfres {report["operation"]}</title>
+<link rel="icon" href="data:,"><title>{as_text(title)}</title>
 {style("page.css", "panels.css")}</head><body class="qfres">
-<h1>{name}, {_DONE[report["operation"]]} with {report["method"]}</h1>
+{body}</body></html>
+"""
+
+
+def render(report: Report, plan: Plan, excerpts: Excerpts) -> str:
+    """The page for a finished run."""
+    name = PurePath(report["input"]["path"] or "array").name
+    body = f"""<h1>{as_text(name)}, {_DONE[report["operation"]]} with {report["method"]}</h1>
 <p>From {explain.size_of(report, "input")} to {explain.size_of(report, "output")}, with an
 RMSE of {_with_numbers(explain.level(report["error"]["total"]))} against the
 {report["error"]["reference"]}.</p>
-{warning_list(report)}
+{warning_list(report["warnings"])}
 <h2>Signal</h2>{_signal(report, excerpts)}
 <h2>Error</h2><p class="verdict">{_with_flags(explain.verdict(report))}</p>{error_table(report)}
 <h2>Circuit</h2>{_circuit(plan.program)}
 <h2>Resources</h2>{_resources(report, plan.program)}
 <h2>Repeat this run</h2><pre>{_with_flags(document.command(report))}</pre>
 <p class="soft">A classical resizer is faster than this circuit on any real file.</p>
-</body></html>
 """
+    return whole(f"{name}: qfres {report['operation']}", body)

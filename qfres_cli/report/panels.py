@@ -44,7 +44,8 @@ def grid(panels: list[str], wide: bool = False) -> str:
     return f'<div class="grid{" wide" * wide}">{"".join(panels)}</div>'
 
 
-def _panel(content: str, title: str, note: str = "") -> str:
+def panel(content: str, title: str, note: str = "") -> str:
+    """Some HTML above its caption."""
     caption = f"<figcaption><b>{escape(title)}</b> {escape(note)}</figcaption>"
     return f"<figure>{content}{caption}</figure>"
 
@@ -56,20 +57,21 @@ def _plotted(figure: Figure, description: str) -> str:
 
 def plot(figure: Figure, title: str, note: str = "") -> str:
     """A panel of a matplotlib figure."""
-    return _panel(_plotted(figure, title), title, note)
+    return panel(_plotted(figure, title), title, note)
 
 
-def _image(pixels: Array, excerpt: Excerpt, title: str) -> str:
-    image = Image.fromarray(pixels[..., 0] if pixels.shape[2] == 1 else pixels)
+def image(pixels: Array, excerpt: Excerpt | None, title: str) -> str:
+    """8-bit pixels, in their own proportions or in those of the excerpt that they show."""
+    drawn = Image.fromarray(pixels[..., 0] if pixels.shape[2] == 1 else pixels)
     content, kind = io.BytesIO(), "png"
-    image.save(content, kind)
+    drawn.save(content, kind)
     if content.tell() > _LOSSLESS_BYTES:
         content, kind = io.BytesIO(), "webp"
-        image.save(content, kind, quality=88, alpha_quality=50)
+        drawn.save(content, kind, quality=88, alpha_quality=50)
     url = data_url(content.getvalue(), f"image/{kind}")
-    look = "pixels" if max(image.size) < _SHARP_PIXELS else "photo"
-    proportions = np.clip(len(excerpt.box[-1]) / len(excerpt.box[-2]), *_PROPORTIONS)
-    style = f"aspect-ratio:{proportions:.4f}"
+    look = "pixels" if max(drawn.size) < _SHARP_PIXELS else "photo"
+    rows, columns = map(len, excerpt.box[-2:]) if excerpt else pixels.shape[:2]
+    style = f"aspect-ratio:{np.clip(columns / rows, *_PROPORTIONS):.4f}"
     return f'<img class="{look}" style="{style}" src="{url}" alt="{escape(title)}">'
 
 
@@ -81,16 +83,16 @@ def _coloured(values: Array, low: float, high: float, colours: str) -> Array:
 def picture(pixels: Array, excerpt: Excerpt, title: str, note: str) -> str:
     """A panel of 8-bit pixels that show `excerpt`, in its proportions."""
     reduced = ", reduced for display" * (max(excerpt.bins[-2:]) > 1)
-    return _panel(_image(pixels, excerpt, title), title, note + reduced)
+    return panel(image(pixels, excerpt, title), title, note + reduced)
 
 
 def heat_map(squares: Excerpt, title: str) -> str:
     """A panel of the root of `squares`, after their mean over the channels."""
     roots = np.sqrt(squares.plane.mean(axis=-1))
-    image = _image(_coloured(roots, 0, roots.max(), _HEAT), squares, f"{title} as a heat map")
+    colours = image(_coloured(roots, 0, roots.max(), _HEAT), squares, f"{title} as a heat map")
     stops = ",".join(map(matplotlib.colors.to_hex, matplotlib.colormaps[_HEAT](np.arange(9) / 8)))
     scale = f'<div class="scale" style="background:linear-gradient(90deg,{stops})"></div>'
-    return _panel(image + scale, title, f"0 to {roots.max():.3g}, RMS")
+    return panel(colours + scale, title, f"0 to {roots.max():.3g}, RMS")
 
 
 def _versions(view: View) -> dict[str, Excerpt]:
@@ -164,8 +166,8 @@ def curves(view: View, report: Report, moment: Moment | None = None) -> str:
     return grid([plot(left, "Samples"), plot(right, "Error", note)], wide=True)
 
 
-def _player(samples: Array, rate: float) -> str:
-    """16-bit WAV, at a rate that browsers play."""
+def player(samples: Array, rate: float) -> str:
+    """The start of one channel as 16-bit WAV, at a rate that browsers play."""
     playable = int(np.clip(rate, *_PLAYABLE_HZ))
     count = min(max(1, round(len(samples) * playable / rate)), _PLAYED_SAMPLES)
     samples = np.interp(np.arange(count) * rate / playable, np.arange(len(samples)), samples)
@@ -209,6 +211,6 @@ def sounds(view: View, report: Report) -> str:
     for (title, excerpt), rate in zip(_versions(view).items(), rates, strict=True):
         samples = excerpt.samples[:, 0]
         figure = _spectrogram(samples, rate, start, max(rates))
-        content = _plotted(figure, f"Waveform and spectrogram: {title}") + _player(samples, rate)
-        panels.append(_panel(content, title, f"{rate:g} Hz"))
+        content = _plotted(figure, f"Waveform and spectrogram: {title}") + player(samples, rate)
+        panels.append(panel(content, title, f"{rate:g} Hz"))
     return grid(panels, wide=True)

@@ -4,8 +4,10 @@ import csv
 import io
 import math
 from collections.abc import Iterable, Sequence
-from dataclasses import asdict, dataclass, fields
+from dataclasses import astuple, dataclass, fields
 from typing import NamedTuple
+
+from qfres_cli.core.wording import printable
 
 _COLUMN_WIDTH = 10
 """Characters for a number such as 1.23e-05 and the gap before it."""
@@ -68,7 +70,8 @@ def varying(combinations: Iterable[Combination]) -> list[str]:
 
 def described(combination: Combination, names: Iterable[str]) -> list[str]:
     """These fields of a combination, in words."""
-    return [f"{'patch ' * (name == 'patch')}{getattr(combination, name)}" for name in names]
+    words = {**combination._asdict(), "patch": f"patch {combination.patch}"}
+    return [printable(words[name]) for name in names]
 
 
 def short_count(count: int) -> str:
@@ -111,7 +114,7 @@ def _by_combination(curves: Curves, width: int) -> Table:
     rows = []
     for combination, curve in curves.items():
         totals = {point.budget: f"{point.total_rmse:.3g}" for point in curve}
-        words = [getattr(combination, name) for name in names]
+        words = [printable(getattr(combination, name)) for name in names]
         flat, floor = f"{curve[0].without_shots_rmse:.3g}", f"{curve[0].floor_rmse:.3g}"
         rows.append([*words, flat, *(totals.get(budget, "-") for budget in budgets), floor])
     some = f"{len(budgets)} of {len(every)} budgets" if budgets != every else "each budget"
@@ -132,7 +135,8 @@ def as_table(points: Sequence[Point], width: int) -> Table:
 def as_csv(points: Iterable[Point]) -> bytes:
     """A header and a row for each point."""
     text = io.StringIO()
-    writer = csv.DictWriter(text, [field.name for field in fields(Point)])
-    writer.writeheader()
-    writer.writerows(map(asdict, points))
-    return text.getvalue().encode()
+    writer = csv.writer(text)
+    writer.writerow(field.name for field in fields(Point))
+    for point in points:  # a spreadsheet would take the name of the file "=a.py" for a formula
+        writer.writerow(f"./{v}" if str(v)[0] in "=+-@" else v for v in astuple(point))
+    return text.getvalue().encode(errors="backslashreplace")

@@ -3,7 +3,7 @@
 import math
 import os
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 from qfres_cli import media
@@ -18,14 +18,14 @@ from qfres_cli.pipeline.plan import make_plan, survey, with_shots
 from qfres_cli.pipeline.run import Run
 from qfres_cli.pipeline.totals import Band
 from qfres_cli.report import document, figures, sweep_table
-from qfres_cli.report.contact_sheet import ContactSheet, Row
+from qfres_cli.report.contact_sheet import Cropper, Row, figure_of
 from qfres_cli.report.excerpts import Excerpt
 from qfres_cli.report.schema import Errors
 from qfres_cli.report.sweep_table import Point
 from qfres_cli.studies.bounds import shot_bounds
 from qfres_cli.studies.combinations import Candidate, Choices, PassedOver, larger_patches
 
-SUFFIXES = (".csv", *figures.SUFFIXES)
+SUFFIXES = (".csv", ".html", *figures.SUFFIXES)
 
 _LAST_PSNR = 90
 """The default budgets end where the paper's bound reaches this."""
@@ -43,13 +43,19 @@ class Sweep:
     """One for each combination and budget: the rows of the CSV."""
     notes: list[str]
     """What was passed over and why, and any warnings about the input."""
+    _rows: list[Row] = field(default_factory=list, compare=False)
 
     @naming_keywords()
     def save(self, path: str | os.PathLike[str]) -> None:
-        """Write the points as .csv, or their plot as .png, .pdf or .svg."""
+        """Write the points as .csv, their plot as .png, .pdf or .svg, or a page as .html."""
         file = Path(path_text("--path", path))
         suffix = output_suffix("--path", file, SUFFIXES)
-        content = sweep_table.as_csv(self.points) if suffix == ".csv" else self._plot(suffix)
+        if suffix == ".html":
+            from qfres_cli.report import sweep_page
+
+            content = sweep_page.render(self.title, self.points, self.notes, self._rows).encode()
+        else:
+            content = sweep_table.as_csv(self.points) if suffix == ".csv" else self._plot(suffix)
         atomic.write_bytes(file, content)
 
     def _plot(self, suffix: str, dpi: int = figures.PRINT_DPI) -> bytes:
@@ -123,9 +129,9 @@ class _Curve:
         return totals.spent.shots, document.errors(self._run, totals)
 
     def points(
-        self, chosen: list[int] | None, passed_over: PassedOver, sheet: ContactSheet | None
+        self, chosen: list[int] | None, passed_over: PassedOver, rows: list[Row] | None
     ) -> Iterator[Point]:
-        """A point for each budget that is large enough. Their outputs are added to `sheet`."""
+        """A point for each budget that is large enough. Any `rows` get one of the outputs."""
         budgets, affordable = chosen or self._default_budgets(), []
         for number, budget in enumerate(budgets):
             try:
@@ -136,16 +142,15 @@ class _Curve:
                     passed_over.add(f"a point of {self._name}", refusal)
         if not affordable:
             return
+        cropper = None if rows is None else Cropper(self._source, self._plan.tiling)
 
         def crops(*names: str) -> dict[str, Excerpt]:
-            return {name: sheet.crop(self._plan.tiling) for name in names} if sheet else {}
+            return {name: cropper.empty() for name in names} if cropper else {}
 
         self._spend(None)
         _, limit = self._measure(fixed := crops("without_shots", "reference"))
-        if sheet:
-            sheet.rows.append(
-                Row(sheet.cell(fixed["without_shots"]), sheet.cell(fixed["reference"]))
-            )
+        if cropper and rows is not None:
+            rows.append(row := cropper.row(**fixed))
         options = self._plan.options
         for number in affordable:
             self._spend(budgets[number], number)
@@ -166,8 +171,8 @@ class _Curve:
                 without_shots_rmse=limit["without_shots"]["rmse"],
                 budget=budgets[number],
             )
-            if sheet:
-                sheet.rows[-1].outputs[point] = sheet.cell(drawn["estimate"])
+            if cropper:
+                row.outputs[point] = cropper.cell(drawn["estimate"])
             yield point
 
 
@@ -181,6 +186,7 @@ def measure(
     choices: Choices,
     sheet_path: Path | None = None,
     progress: Callable[[float, Point], None] = lambda done, point: None,
+    for_page: bool = True,
 ) -> Sweep:
     """Run every combination that can run, or raise the first refusal if none can.
 
@@ -189,9 +195,10 @@ def measure(
         name: What titles call the input.
         sheet_path: Where to write a contact sheet, with one of `figures.SUFFIXES`.
         progress: Told the share of the combinations that are done, and each new point.
+        for_page: Whether to keep a crop of each output, which a page shows.
     """
     source = media.read_source(given) if isinstance(given, Path) else given
-    sheet = ContactSheet(source) if sheet_path else None
+    rows, on_sheet = list[Row](), list[Row]()
     points, passed_over = list[Point](), choices.passed_over
     warnings: list[tuple[str, ...]] = []
     for number, listed in enumerate(choices.candidates):
@@ -206,10 +213,12 @@ def measure(
             if choices.enlarging and not candidate.enlarged:
                 waiting = larger_patches(source, candidate)
             warnings.append(curve.warnings)
-            drawn_on = None if candidate.enlarged else sheet
-            for point in curve.points(choices.budgets, passed_over, drawn_on):
+            own: list[Row] | None = [] if sheet_path or for_page else None
+            for point in curve.points(choices.budgets, passed_over, own):
                 points.append(point)
                 progress(number / len(choices.candidates), point)
+            rows += own or []
+            on_sheet += own if own and not candidate.enlarged else []
     if passed_over.first and not points:
         raise passed_over.first
     options = choices.candidates[0].options
@@ -220,9 +229,9 @@ def measure(
     # An option may suit only some curves, as --calibrate does beside an ideal backend.
     for_all = [warning for warning in warnings[0] if all(warning in own for own in warnings)]
     notes = [*dict.fromkeys(source.warnings), *for_all, *passed_over.notes()]
-    if sheet and sheet_path and sheet.rows:
-        figure = sheet.figure(title, chosen_budgets=choices.budgets is not None)
+    if sheet_path and on_sheet:
+        figure = figure_of(on_sheet, title, chosen_budgets=choices.budgets is not None)
         atomic.write_bytes(sheet_path, figures.as_file(figure, sheet_path.suffix.lower()))
-    elif sheet:
+    elif sheet_path:
         notes.append("no contact sheet was written, as no method's own patch ran: give --patch")
-    return Sweep(title, points, notes)
+    return Sweep(title, points, notes, rows)

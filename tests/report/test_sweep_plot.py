@@ -40,3 +40,39 @@ def test_legends_name_every_curve_and_cover_nothing(patches):
     boxes = [part.get_window_extent() for part in (*figure.axes, *legends, *figure.legends)]
     assert not any(a.overlaps(b) for a, b in itertools.combinations(boxes, 2))
     assert all(figure.bbox.contains(*corner) for box in boxes for corner in box.corners())
+
+
+def at_one_budget(*backends):
+    """The n-th backend's error is n."""
+    return [
+        Point("haar", "4", backend, 999, n, 1, 1, n / 2, 5, 0, "probability", 30, 1000)
+        for n, backend in enumerate(backends, 1)
+    ]
+
+
+@pytest.mark.parametrize(
+    ("backends", "label", "curves"),
+    [
+        ("noise:0.1 noise:0 noise:0.01", "each CNOT", [[(0, 2), (0.01, 3), (0.1, 1)]]),
+        (
+            "noise:readout=0.1 noise:readout=0.2 _$^$.py:model",
+            "misreading",
+            [[(0.1, 1), (0.2, 2)], [(0.1, 3), (0.2, 3)]],
+        ),
+        ("noise:cx=0.1:single=0.01 noise:cx=0.2:single=0.02", "CNOT", [[(0.1, 1), (0.2, 2)]]),
+        (
+            "noise:0.1 noise:0.2 noise:cx=0.1:readout=0.3 noise:cx=0.2:readout=0.3",
+            "CNOT",
+            [[(0.1, 1), (0.2, 2)], [(0.1, 3), (0.2, 4)]],
+        ),
+        ("noise:0.1 numpy", "total shots", [[(999, 1)], [(999, 2)]]),
+    ],
+)
+def test_strengths_at_one_budget_are_the_x_axis(backends, label, curves):
+    figure = sweep_plot.plot(at_one_budget(*backends.split()), "title")
+    figure.draw_without_rendering()
+    (axes,) = figure.axes
+    assert label in axes.get_xlabel()
+    lines, _ = axes.get_legend_handles_labels()
+    assert [list(map(tuple, line.get_xydata())) for line in lines] == curves
+    assert axes.get_xlim()[0] <= curves[0][0][0]
