@@ -75,6 +75,7 @@ def downsample(
     *,
     channel_axis: int | None = None,
     full_scale: float | None = None,
+    sample_rate: int | None = None,
     dry_run: bool = False,
     **options: Unpack[Keywords],
 ) -> Result:
@@ -87,16 +88,18 @@ def downsample(
             is resampled, with a warning if the last one looks like channels.
         full_scale: What `target_psnr` and the report measure against. The default is max - min.
             With 255 for an 8-bit image or 2 for audio, the samples equal the command line's.
+        sample_rate: That of a sound, in Hz. It serves only the report and a notebook's player.
         dry_run: Run and send nothing. The result has no samples, and its report gives the cost,
             with the "quote" of a backend that runs every shot.
-        options: Those of `qfres down`, with underscores. `backend` also takes a Qiskit BackendV2.
+        options: Those of `qfres down`, with underscores. `backend` also takes a Qiskit BackendV2
+            or an Aer NoiseModel.
 
     Raises:
         QfresError: With the cause and the way out. Wrong options and samples are also ValueErrors.
     """
     with naming_keywords(options.get("checkpoint")):
         checked = read_options("down", discard, **options)
-        return _resample(array, checked, channel_axis, full_scale, dry_run)
+        return _resample(array, checked, channel_axis, full_scale, sample_rate, dry_run)
 
 
 def upsample(
@@ -105,13 +108,14 @@ def upsample(
     *,
     channel_axis: int | None = None,
     full_scale: float | None = None,
+    sample_rate: int | None = None,
     dry_run: bool = False,
     **options: Unpack[Keywords],
 ) -> Result:
     """Grow each axis of `array` from n to n * 2^pad samples. The rest is as in `downsample`."""
     with naming_keywords(options.get("checkpoint")):
         checked = read_options("up", pad, **options)
-        return _resample(array, checked, channel_axis, full_scale, dry_run)
+        return _resample(array, checked, channel_axis, full_scale, sample_rate, dry_run)
 
 
 def resize(
@@ -121,6 +125,7 @@ def resize(
     scale: Scale | Sequence[Scale] | None = None,
     channel_axis: int | None = None,
     full_scale: float | None = None,
+    sample_rate: int | None = None,
     dry_run: bool = False,
     **options: Unpack[Keywords],
 ) -> Result:
@@ -132,13 +137,13 @@ def resize(
         scale: In place of `shape`, outputs for each input: one ratio, or one for each axis. On a
             single axis it is exact, so that Fraction(147, 160) keeps a sound's pitch. On several,
             each length is rounded to the nearest, so that a picture keeps its edges.
-        channel_axis, full_scale, dry_run, options: As in `downsample`.
+        channel_axis, full_scale, sample_rate, dry_run, options: As in `downsample`.
     """
     with naming_keywords(options.get("checkpoint")):
         if shape is None and scale is None:
             raise UsageError("the size is missing: give shape=(600, 800) or scale=0.75")
         checked = read_options("resize", Resize.read(shape=shape, scale=scale), **options)
-        return _resample(array, checked, channel_axis, full_scale, dry_run)
+        return _resample(array, checked, channel_axis, full_scale, sample_rate, dry_run)
 
 
 def sweep(
@@ -154,7 +159,7 @@ def sweep(
     method: str | Sequence[str] | None = None,
     encoding: str | Sequence[str] | None = None,
     patch: int | str | Sequence[PerAxis] | None = None,
-    backend: str | Sequence[str] | None = None,
+    backend: Any = None,
     sheet: str | os.PathLike[str] | None = None,
     channel_axis: int | None = None,
     full_scale: float | None = None,
@@ -174,7 +179,7 @@ def sweep(
         options: `offset`, `overlap`, `mitigate`, `calibrate`, `copies`, `seed`, `sampler`, `jobs`.
 
     Returns:
-        The `points`, the `notes` on what was passed over, and a `save` method for tables and plots.
+        The `points`, the `notes` on what was passed over, and `save` for a table, a plot or a page.
     """
     if unknown := options.keys() - set(_SWEEP_OPTIONS):
         raise TypeError(f"{min(unknown)!r} is not an option of a sweep: see help(sweep)")
@@ -240,6 +245,7 @@ def _resample(
     options: Options,
     channel_axis: int | None,
     full_scale: float | None,
+    sample_rate: int | None,
     dry_run: bool,
 ) -> Result:
     begun = time.perf_counter()
@@ -248,13 +254,17 @@ def _resample(
         warnings.warn(warning, stacklevel=3)  # at the line that called the public function
     plan = make_plan(source, options)
     shape = plan.tiling.geometry.out_shape(source.signals[0].shape)
+    lengths = list(shape[:-1])
+    if channel_axis is not None:
+        lengths.insert(channel_axis % len(shape), shape[-1])
+    output = Output(path=None, shape=lengths, sample_rate=None, pages=1)
+    if sample_rate is not None:
+        rate = values.integer("--sample-rate", sample_rate, 1)
+        source = replace(source, sample_rate=rate)
+        output["sample_rate"] = max(1, round(rate * plan.tiling.axes[0].ratio))
     if values.switch("--dry-run", dry_run):
         from qfres_cli.studies import cost
 
-        lengths = list(shape[:-1])
-        if channel_axis is not None:
-            lengths.insert(channel_axis % len(shape), shape[-1])
-        output = Output(path=None, shape=lengths, sample_rate=None, pages=1)
         expected = cost.dry_run(source, plan, None, output, 16 * math.prod(shape))
         return Result(np.empty(0), np.empty(0), _for_python(expected, channel_axis, full_scale))
     require_memory(16 * math.prod(shape), "the result", f"use another {options.operation.flag}")
@@ -274,9 +284,7 @@ def _resample(
         layer[..., 0] if channel_axis is None else np.moveaxis(layer, -1, channel_axis)
         for layer in (samples, stderr)
     )
-    output = Output(
-        path=None, shape=list(samples.shape), sample_rate=None, pages=1, clipped=0, lossy=False
-    )
+    output["clipped"], output["lossy"] = 0, False
     report = document.finished(run, totals, None, output, time.perf_counter() - begun)
     return Result(samples, stderr, _for_python(report, channel_axis, full_scale))
 

@@ -142,6 +142,23 @@ def test_a_notebook_shows_any_shape(random, shape, options, panels):
     assert downsample(random.random(shape), **options)._repr_html_().count("<img") == panels
 
 
+def test_a_notebook_plays_a_sound(random):
+    def played(array, **options):
+        html = downsample(array, exact=True, **options)._repr_html_()
+        found = re.findall(r'audio/wav;base64,([^"]+)', html)
+        return [soundfile.read(io.BytesIO(b64decode(data))) for data in found]
+
+    tone = np.sin(np.arange(4000) / 5) / 2
+    stereo = np.stack([tone / 10, tone]) * 2**15
+    for [(sound, rate)], expected in (
+        (played(tone), 22_050),
+        (played(stereo, channel_axis=0, full_scale=2**16, sample_rate=48_000), 24_000),
+    ):
+        assert rate == expected
+        np.testing.assert_allclose(sound, tone.reshape(-1, 2).mean(axis=1), atol=1e-4)
+    assert played(random.random(4000)) == played(tone[:100]) == []
+
+
 @pytest.mark.parametrize("shape", [(8, 8, 3), (6, 9, 4), (100, 2), (2, 8, 8, 3)])
 @pytest.mark.parametrize("function", [downsample, upsample, lambda a: resize(a, scale=0.5)])
 def test_a_last_axis_that_looks_like_channels_is_warned_of(random, function, shape):

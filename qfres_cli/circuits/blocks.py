@@ -57,6 +57,14 @@ class ResamplingCircuit:
         """The qubit behind each bit of an outcome, from the lowest bit."""
         return self.output_qubits + self.value_qubits + self.postselected_qubits
 
+    def _repr_svg_(self) -> str | None:
+        """A notebook shows the drawing, with each wire's role, unless it would be too large."""
+        from qfres_cli.report import drawings
+
+        if self.circuit.size() > drawings.MAX_DRAWN_GATES:
+            return None
+        return drawings.as_picture(self.circuit, self, ".svg").decode()
+
 
 def build(program: st.Program) -> ResamplingCircuit:
     """The circuit that applies each register's stages."""

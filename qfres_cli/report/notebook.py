@@ -1,5 +1,6 @@
 """A result from Python as HTML for a notebook, made of the page's panels."""
 
+import math
 from html import escape
 
 import numpy as np
@@ -15,6 +16,9 @@ from qfres_cli.report.schema import Report
 _MOST_CHANNELS = 4
 _COLUMNS = 600
 """A long waveform is drawn as the range of its samples in so many columns."""
+_SHORTEST_SOUND = 2000
+"""In samples. An array with no `sample_rate` is played if it is as long and swings about zero."""
+_USUAL_RATE = 44_100
 
 
 def _pictures(samples: Array, stderr: Array, report: Report) -> list[str]:
@@ -61,13 +65,29 @@ def _curves(values: Array, title: str, band: Array | None = None) -> str:
     return panels.plot(figure, title, note)
 
 
+def _player(samples: Array, report: Report) -> str:
+    """The loudest channel of what is or looks like a sound, never above full scale."""
+    rate, note, options = report["output"]["sample_rate"], "", report["options"]
+    if not rate:
+        inputs = math.prod(report["input"]["shape"]) // samples.shape[1]
+        if inputs < _SHORTEST_SOUND or abs(samples.mean()) > samples.std() / 2:
+            return ""
+        rate = max(1, round(_USUAL_RATE * len(samples) / inputs))
+        note = f", if the input was at {_USUAL_RATE} Hz: give sample_rate= otherwise"
+    channel = int(samples.std(axis=0).argmax())
+    sound = samples[:, channel] / max(options.get("full_scale", 2) / 2, np.abs(samples).max())
+    title = "Sound" if samples.shape[1] == 1 else f"Channel {channel}"
+    return panels.panel(panels.player(sound, rate), title, f"from its start, at {rate} Hz{note}")
+
+
 def render(samples: Array, stderr: Array, report: Report) -> str:
-    """The picture or the waveform, its shot noise, and the table of errors."""
+    """The picture or the waveform, its shot noise, any player, and the table of errors."""
     axis = report["options"].get("channel_axis")
     samples, stderr = (
         values[..., None] if axis is None else np.moveaxis(values, axis, -1)
         for values in (samples, stderr)
     )
+    player = _player(samples, report) if samples.ndim == 2 else ""
     if samples.ndim > 2:
         shown = _pictures(samples, stderr, report)
     else:
@@ -76,6 +96,6 @@ def render(samples: Array, stderr: Array, report: Report) -> str:
     verdict = escape(with_keywords(explain.verdict(report)))
     return (
         '<div class="qfres" style="max-width:48rem;padding:.75rem">'
-        f"{page.style('panels.css')}{page.warning_list(report)}{panels.grid(shown, wide=True)}"
-        f"<p>{verdict}</p>{page.error_table(report)}</div>"
+        f"{page.style('panels.css')}{page.warning_list(report['warnings'])}"
+        f"{panels.grid(shown, wide=True)}{player}<p>{verdict}</p>{page.error_table(report)}</div>"
     )

@@ -62,3 +62,11 @@ def test_a_resize_block_that_has_no_gates_is_refused():
         resize_circuit(640, 401)
     with pytest.raises(ValueError, match="use method='cosine' or fourier"):
         resize_circuit(48, 32, method="haar")
+
+
+def test_a_notebook_draws_a_block_unless_it_is_huge():
+    block = downsample_circuit(2)
+    assert all(text in block._repr_svg_() for text in ("<svg", "QFT", "discarded", "output 0"))
+    for _ in range(600):
+        block.circuit.x(0)
+    assert block._repr_svg_() is None
