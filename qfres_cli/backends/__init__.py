@@ -82,10 +82,12 @@ def open_simulators(
     return open_fake(_model(backend), programs, copies, options.rep_delay)
 
 
-def warn_if_slow(simulators: Sequence[Any], columns: int, workers: int) -> None:
-    """Announce a long wait for noisy simulators that share so many states equally."""
-    each = [one.circuit.seconds_a_patch() for one in simulators if hasattr(one, "circuit")]
-    if each and (seconds := sum(each) / len(each) * columns / workers) >= _LONG_WAIT:
+def warn_if_slow(programs: Sequence[Program], columns: int, workers: int) -> None:
+    """Announce a long wait for a simulation with noise, of so many states in all programs."""
+    from qfres_cli.backends.simulators.fake import seconds_a_patch
+
+    each = [seconds_a_patch(program) for program in programs[:: 1 + len(programs) // 12]]
+    if (seconds := sum(each) / len(each) * columns / min(workers, columns)) >= _LONG_WAIT:
         wait = duration_text(float(f"{seconds:.1g}"))
         remedy = "a smaller patch or a shorter input is quicker"
         warnings.warn(f"simulating the noise will take about {wait}: {remedy}", SlowSimulation, 2)

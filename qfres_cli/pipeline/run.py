@@ -104,14 +104,14 @@ class Run:
             return Submitting(hardware, stations, plan)
         alone = self._workers == 1 or plan.patch_count(self.source) == 1
         threads = (options.jobs or cores()) if alone and not options.scheduler else 1
-        simulators, devices = backends.open_simulators(options, programs, threads, copies)
-        if devices and not checkpoint.load("run"):  # a resumed run may have nothing to simulate
-            columns = plan.patch_count(self.source)
+        if options.backend.is_device and not checkpoint.load("run"):  # or it may all be stored
+            columns = plan.patch_count(self.source) * (len(programs) if options.amplify else 1)
             if options.calibrate:
                 from qfres_cli.pipeline.calibrating import patches_to_learn_from
 
-                columns += len(simulators) * patches_to_learn_from(self.source, plan).shape[1]
-            backends.warn_if_slow(simulators, columns, 1 if alone else self._workers)
+                columns += len(programs) * patches_to_learn_from(self.source, plan).shape[1]
+            backends.warn_if_slow(programs, columns, self._workers)
+        simulators, devices = backends.open_simulators(options, programs, threads, copies)
         return Simulating(simulators, devices, stations, checkpoint)
 
     def _bit_mitigators(self) -> list[Mitigator]:

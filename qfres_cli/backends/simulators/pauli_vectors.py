@@ -10,7 +10,6 @@ steps. After the last it is 2 if the qubit is measured, and otherwise 1 again.
 """
 
 import math
-import time
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import cache
@@ -35,7 +34,6 @@ _MOST_ROTATIONS = 3
 """In one step. Each one triples the step's terms."""
 _SLAB_NUMBERS = 2**15
 """So many numbers go through the steps together, which keeps them in the processor's cache."""
-_TIMED_STEPS = 100
 
 
 @frozen
@@ -178,7 +176,8 @@ class NoisyCircuit:
 
     def __init__(self, circuit: QuantumCircuit, noise: Noise, measured: list[int]) -> None:
         self._qubits, self._measured = circuit.num_qubits, measured
-        self._slab = max(1, _SLAB_NUMBERS // 4**self._qubits)
+        self.slab = max(1, _SLAB_NUMBERS // 4**self._qubits)
+        """How many patches go through the steps together."""
         steps = _fused(_single_steps(circuit, noise, measured))
         # A qubit joins the state as late as it can, since it makes the state four times as large.
         waiting = {step.qubits[0]: step for step in steps[: self._qubits]}
@@ -190,23 +189,13 @@ class NoisyCircuit:
 
     def probabilities(self, values: Array) -> Array:
         """Map (patches, parameters) to (outcomes, patches). Bit b is the b-th measured qubit."""
-        slabs = np.split(values, range(self._slab, len(values), self._slab))
-        return np.maximum(np.vstack([self._evolve(slab, self._steps) for slab in slabs]).T, 0)
+        slabs = np.split(values, range(self.slab, len(values), self.slab))
+        return np.maximum(np.vstack([self._evolve(slab) for slab in slabs]).T, 0)
 
-    def seconds_a_patch(self) -> float:
-        """An estimate from timing some of the steps, with all that add or remove a qubit."""
-        steps, stride = self._steps, math.ceil(len(self._steps) / _TIMED_STEPS)
-        is_square = [step.terms[0].size == step.terms.shape[-1] ** 2 for step in steps]
-        sample = [step for n, step in enumerate(steps) if n % stride == 0 or not is_square[n]]
-        last = max((n for s in sample for angle in s.angles for n in angle.parameters), default=0)
-        begun = time.perf_counter()
-        self._evolve(np.ones((self._slab, last + 1)), sample)
-        return (time.perf_counter() - begun) * len(steps) / len(sample) / self._slab
-
-    def _evolve(self, values: Array, steps: list[_Step]) -> Array:
+    def _evolve(self, values: Array) -> Array:
         patches, order = len(values), list(range(self._qubits))
         state = np.ones((patches, *[1] * self._qubits))
-        for step in steps:
+        for step in self._steps:
             # The step's qubits move to the front and stay there, as they are soon needed again.
             wanted = [*step.qubits, *(qubit for qubit in order if qubit not in step.qubits)]
             state, order = state.transpose(0, *(1 + order.index(q) for q in wanted)), wanted

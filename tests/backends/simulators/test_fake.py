@@ -15,7 +15,7 @@ from qiskit_ibm_runtime.fake_provider import FakeManilaV2
 
 from qfres_cli import QfresError, downsample, upsample
 from qfres_cli.backends.devices import compiling, snapshots
-from qfres_cli.backends.simulators import pauli_vectors
+from qfres_cli.backends.simulators import fake
 from qfres_cli.backends.simulators.fake import open_fake
 from qfres_cli.circuits import preparation
 from qfres_cli.methods import METHODS
@@ -102,7 +102,7 @@ def test_a_patch_too_wide_for_noise_is_refused_with_one_that_fits():
 def test_a_long_simulation_is_announced_before_it_starts(qfres, monkeypatch):
     """With a clock that gives every timing one second, the estimate follows the patches."""
     clock = SimpleNamespace(perf_counter=itertools.count().__next__)
-    monkeypatch.setattr(pauli_vectors, "time", clock)
+    monkeypatch.setattr(fake, "time", clock)
     with warnings.catch_warnings(action="error"):
         downsample(np.arange(320), backend="fake:manila", patch=32, exact=True)
         with pytest.raises(UserWarning, match=r"will take about \d+ (s|min): a smaller patch"):
