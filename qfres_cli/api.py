@@ -160,6 +160,7 @@ def sweep(
     encoding: str | Sequence[str] | None = None,
     patch: int | str | Sequence[PerAxis] | None = None,
     backend: Any = None,
+    amplify: int | str | Sequence[int | str | None] | None = None,
     sheet: str | os.PathLike[str] | None = None,
     channel_axis: int | None = None,
     full_scale: float | None = None,
@@ -174,6 +175,7 @@ def sweep(
         budget: The total shots of each point. The default is powers of ten.
         method, encoding, patch, backend: One value or a list. Each combination is a curve, and one
             that cannot run is passed over with a warning. patch=[8, (8, 32)] is two patches.
+        amplify: Likewise, with "off" or None for plain shots.
         sheet: A .png, .pdf or .svg file in which to draw the outputs by method and budget.
         channel_axis, full_scale: For an array, as in `downsample`.
         options: `offset`, `overlap`, `mitigate`, `calibrate`, `copies`, `seed`, `sampler`, `jobs`.
@@ -189,7 +191,7 @@ def sweep(
             discard = 1
         reader = partial(read_options, *one_of(discard, pad, **sizes), **options)
         lists = {"method": method, "encoding": encoding, "patch": patch, "backend": backend}
-        choices = Choices.read(reader, budget=budget, **lists)
+        choices = Choices.read(reader, amplify=amplify, budget=budget, **lists)
         file = Path(input) if isinstance(input, str | os.PathLike) else None
         sheet_path = None if sheet is None else Path(values.path_text("--sheet", sheet))
         values.output_suffix("--sheet", sheet_path, figures.SUFFIXES, file)

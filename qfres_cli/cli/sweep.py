@@ -45,6 +45,7 @@ def _as_list(name: str, about: str) -> Flag:
         "times that.",
     ),
     _as_list("backend", "Such as numpy,fake:fez or noise:1e-3,noise:1e-2. Default: numpy."),
+    _as_list("amplify", "Such as off,4,auto. Default: off."),
     *("offset", "overlap", "mitigate", "calibrate", "copies", "seed", "sampler", "jobs"),
     flags.saving("Write every point as .csv, a plot as .png, .pdf or .svg, or a page as .html."),
     _SHEET,
@@ -70,9 +71,8 @@ def sweep(
         output_suffix("--sheet", sheet, figures.SUFFIXES, source)
         if output and sheet and identity(output) == identity(sheet):
             raise UsageError(f"-o and --sheet both name {output}: give each a file of its own")
-        lists = {
-            key: given.pop(key) for key in ("method", "encoding", "patch", "backend", "budget")
-        }
+        listed = ("method", "encoding", "patch", "backend", "amplify", "budget")
+        lists = {key: given.pop(key) for key in listed}
         choices = Choices.read(partial(flags.options_of, operation, **given), **lists)
         bar = terminal.Bar(1)
 

@@ -32,6 +32,8 @@ def _section(heading: str, rows: list[Row]) -> str:
     for row in rows:
         for point, cell in row.outputs.items():
             title = point.backend if len(rows) > 1 else f"{short_count(point.budget)} shots"
+            if point.circuit_runs > point.shots:
+                title += f", {short_count(point.circuit_runs)} circuit runs"
             shown.append(_output(row, cell, printable(title), point.total_rmse))
     shown.append(_output(rows[0], rows[0].reference, "Classical reference", None))
     return f"<h2>{page.as_text(heading)}</h2>{panels.grid(shown, wide=bool(rows[0].rate))}"

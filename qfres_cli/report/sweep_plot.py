@@ -99,7 +99,7 @@ def _draw(axes: Axes, panel: Curves) -> None:
         colour, shape, dashes = _LOOKS[number]
         above = len(panel) - 1 - number
         marker: dict[str, Any] = {"color": colour, "marker": shape, "ms": 4.5 + 2.2 * above}
-        label = _as_text(", ".join(described(combination, names)))
+        label = _as_text(", ".join(described(combination, names)) or "plain shots")
         label += " (0 where not drawn)" * any(not point.total_rmse for point in curve)
         axes.plot(*_totals(curve), ls=dashes, lw=1.2 + 0.3 * above, mfc="w", label=label, **marker)
         if len({point.floor_rmse for point in curve}) > 1:
@@ -117,7 +117,8 @@ def _draw(axes: Axes, panel: Curves) -> None:
 
 def _guides(points: Sequence[Point], several_panels: bool) -> list[Line2D]:
     """The legend's entries for the lines that are no curve of the panel."""
-    guides = [Line2D([], [], label="the paper's bound on shot noise", **_BOUND)]
+    noise = "shot noise" if all(point.amplify == "off" for point in points) else "plain shots"
+    guides = [Line2D([], [], label=f"the paper's bound on {noise}", **_BOUND)]
     if any(point.floor_rmse for point in points):
         guides.append(Line2D([], [], color="0.3", label="floor at infinite shots", **_FLOOR))
     if any(point.without_shots_rmse for point in points):

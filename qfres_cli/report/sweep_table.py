@@ -21,6 +21,7 @@ class Combination(NamedTuple):
     patch: str
     encoding: str
     backend: str
+    amplify: str
 
 
 @dataclass(frozen=True)
@@ -44,11 +45,14 @@ class Point:
     without_shots_rmse: float
     """What the classical numbers give alone."""
     budget: int
+    amplify: str = "off"
+    circuit_runs: int = 0
+    """Of the preparation and circuit, or their inverse. It is `shots` unless they are amplified."""
 
     @property
     def combination(self) -> Combination:
         """The curve that it lies on."""
-        return Combination(self.method, self.patch, self.encoding, self.backend)
+        return Combination(self.method, self.patch, self.encoding, self.backend, self.amplify)
 
 
 Curves = dict[Combination, list[Point]]
@@ -69,9 +73,10 @@ def varying(combinations: Iterable[Combination]) -> list[str]:
 
 
 def described(combination: Combination, names: Iterable[str]) -> list[str]:
-    """These fields of a combination, in words."""
+    """These fields of a combination, in words. Plain shots need none."""
     words = {**combination._asdict(), "patch": f"patch {combination.patch}"}
-    return [printable(words[name]) for name in names]
+    words["amplify"] = "" if combination.amplify == "off" else f"amplified ({combination.amplify})"
+    return [printable(words[name]) for name in names if words[name]]
 
 
 def short_count(count: int) -> str:
@@ -96,6 +101,9 @@ def _by_budget(curve: list[Point]) -> Table:
         numbers = p.shots, p.total_rmse, p.shot_rmse, p.predicted_rmse, p.floor_rmse
         rows.append([f"{n:.3g}" for n in (*numbers, p.without_shots_rmse, p.paper_bound_rmse)])
     header = ["shots", "total", "shot", "predicted", "floor", "no shots", "bound"]
+    if first.amplify != "off":
+        header.append("circuit runs")
+        rows = [[*row, f"{p.circuit_runs:.3g}"] for row, p in zip(rows, curve, strict=True)]
     what = ", ".join(described(first.combination, Combination._fields))
     return Table(header, rows, 0, f"RMSE for {what}, at seed {first.seed}. Bound: the paper's.")
 
@@ -105,7 +113,8 @@ def _by_combination(curves: Curves, width: int) -> Table:
     # An encoding that follows from the method needs no column.
     if len({(c.method, c.encoding) for c in curves}) == len({c.method for c in curves}):
         differing = [name for name in differing if name != "encoding"]
-    names = list(dict.fromkeys(["method", "patch", *differing]))
+    amplified = ["amplify" for combination in curves if combination.amplify != "off"]
+    names = list(dict.fromkeys(["method", "patch", *differing, *amplified]))
     used = sum(2 + max(len(name), *(len(getattr(c, name)) for c in curves)) for name in names)
     room = max(_FEWEST_COLUMNS, (width + 2 - used) // _COLUMN_WIDTH - 2)
     every = sorted({point.budget for curve in curves.values() for point in curve})
@@ -120,7 +129,7 @@ def _by_combination(curves: Curves, width: int) -> Table:
     some = f"{len(budgets)} of {len(every)} budgets" if budgets != every else "each budget"
     legend = (
         f"Total RMSE for {some}, at seed {curve[0].seed}. --json or -o sweep.csv gives every point "
-        "with its shot noise and the paper's bound."
+        "with its shot noise, its circuit runs and the paper's bound."
     )
     header = [*names, "no shots", *map(short_count, budgets), "floor"]
     return Table(header, rows, len(names), legend)

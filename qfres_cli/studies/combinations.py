@@ -65,11 +65,12 @@ def _listed(given: Any) -> list[Any]:
 
 def _name(keywords: dict[str, Any]) -> str:
     """A combination in words, from the values that set it apart from the others."""
-    words = (
-        f"patch {value if value == 'full' else shape_text(value)}" if key == "patch" else str(value)
-        for key, value in keywords.items()
-    )
-    return " with ".join(words) or "the curve"
+    words = {key: str(value) for key, value in keywords.items()}
+    if patch := keywords.get("patch"):
+        words["patch"] = f"patch {patch if patch == 'full' else shape_text(patch)}"
+    if "amplify" in keywords:
+        words["amplify"] = f"amplify {keywords['amplify'] or 'off'}"
+    return " with ".join(words.values()) or "the curve"
 
 
 def _backend(given: object) -> BackendChoice:
@@ -100,6 +101,7 @@ class Choices:
         encoding: object,
         patch: object,
         backend: object,
+        amplify: object,
         budget: object,
     ) -> "Choices":
         """A value that is wrong by itself is refused. One that clashes with another is passed over.
@@ -113,6 +115,10 @@ class Choices:
             "encoding": [values.choice("--encoding", e, ENCODINGS) for e in _listed(encoding)],
             "patch": [options_for(patch=side).patch for side in sides],
             "backend": [_backend(name) for name in _listed(backend)],
+            "amplify": [
+                None if str(n).lower() in ("off", "none") else options_for(amplify=n).amplify
+                for n in _listed(amplify)
+            ],
         }
         lists = {key: list(dict.fromkeys(listed)) for key, listed in lists.items() if listed}
         budgets = None if budget is None else values.integers("--budget", budget, 1)

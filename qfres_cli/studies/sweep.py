@@ -16,7 +16,7 @@ from qfres_cli.options.spelling import naming_keywords
 from qfres_cli.options.values import output_suffix, path_text
 from qfres_cli.pipeline.plan import make_plan, survey, with_shots
 from qfres_cli.pipeline.run import Run
-from qfres_cli.pipeline.totals import Band
+from qfres_cli.pipeline.totals import Band, Spent
 from qfres_cli.report import document, figures, sweep_table
 from qfres_cli.report.contact_sheet import Cropper, Row, figure_of
 from qfres_cli.report.excerpts import Excerpt
@@ -117,7 +117,7 @@ class _Curve:
         options = replace(plan.options, budget=budget, exact=not budget, seed=seed)
         self._run.spend(with_shots(self._source, replace(plan, options=options), self._live))
 
-    def _measure(self, crops: dict[str, Excerpt]) -> tuple[int, Errors]:
+    def _measure(self, crops: dict[str, Excerpt]) -> tuple[Spent, Errors]:
         """The shots and errors of one run. A crop takes the field of `Band` that names it."""
 
         def write(signal: int, band: Band) -> Array:
@@ -126,7 +126,7 @@ class _Curve:
             return band.estimate
 
         totals = self._run.execute(write, extra_layers=list(crops))
-        return totals.spent.shots, document.errors(self._run, totals)
+        return totals.spent, document.errors(self._run, totals)
 
     def points(
         self, chosen: list[int] | None, passed_over: PassedOver, rows: list[Row] | None
@@ -154,22 +154,24 @@ class _Curve:
         options = self._plan.options
         for number in affordable:
             self._spend(budgets[number], number)
-            shots, errors = self._measure(drawn := crops("estimate"))
+            spent, errors = self._measure(drawn := crops("estimate"))
             point = Point(
                 method=str(options.method),
                 patch=shape_text(self._plan.tiling.patch),
                 backend=options.backend.name,
-                shots=shots,
+                shots=spent.shots,
                 total_rmse=errors["total"]["rmse"],
                 shot_rmse=errors["shot"]["rmse"] or 0.0,
                 predicted_rmse=errors["shot"]["predicted_rmse"],
                 # Without either error, what is left of the total is the arithmetic's rounding.
                 floor_rmse=limit["total"]["rmse"] if _has_floor(limit) else 0.0,
-                paper_bound_rmse=math.sqrt(self._bound / shots),
+                paper_bound_rmse=math.sqrt(self._bound / spent.shots),
                 seed=options.seed or 0,
                 encoding=str(options.encoding),
                 without_shots_rmse=limit["without_shots"]["rmse"],
                 budget=budgets[number],
+                amplify=str(options.amplify or "off"),
+                circuit_runs=spent.runs,
             )
             if cropper:
                 row.outputs[point] = cropper.cell(drawn["estimate"])

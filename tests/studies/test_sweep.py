@@ -110,3 +110,15 @@ def test_a_sweep_of_resize_starts_from_its_own_method_and_patch(qfres, random, w
     assert first["method"] == report["method"] == ("lanczos" if "png" in words else "fourier")
     assert first["patch"] == "x".join(map(str, report["options"]["patch"]))
     assert first["total_rmse"] == pytest.approx(report["error"]["total"]["rmse"])
+
+
+@pytest.mark.parametrize("backend", ["numpy", "noise:1e-3"])
+def test_amplified_curves_stand_beside_plain_ones(qfres, random, backend):
+    np.save("a.npy", random.random(256))
+    words = ("down", "a.npy", "--patch", 4, "--budget", "1e6", "--seed", 1, "--backend", backend)
+    plain, amplified = points(qfres("sweep", *words, "--amplify", "off,4", "--json"))
+    assert (plain["amplify"], plain["circuit_runs"]) == ("off", plain["shots"])
+    assert amplified["total_rmse"] < plain["total_rmse"] / 2
+    report = qfres.report(*words, "--amplify", 4)
+    assert amplified["circuit_runs"] == report["shots"]["circuit_runs"] > amplified["shots"]
+    assert "circuit runs" in qfres("sweep", *words, "--amplify", 4).stdout
