@@ -124,7 +124,7 @@ def read_backend(flag: str, value: object) -> BackendChoice:
     kind: Any = name.partition(":")[0]
     if re.fullmatch(r"numpy|aer|(fake|ibm):[\w-]+", name):
         return BackendChoice(kind, name)
-    if re.match(r"['\"]?noise *($|[:=\d])", name) and ".py" not in name:
+    if re.match(r"['\"]?noise *([:=]|[\d.e-]*$)", name):
         return _noise(flag, name.strip("'\""))  # cmd.exe hands on single quotes
     if kind not in ("numpy", "aer", "fake", "ibm") and user_code.names_code(value):
         return _given(user_code.load(flag, value, _OBJECTS, _can_be_given), value)

@@ -205,6 +205,12 @@ def test_a_bad_spelling_gets_one_message(qfres, text):
     assert f"--backend '{text}' is not a noise: write noise:1e-3" in message
 
 
+def test_a_module_may_have_a_name_like_noise(monkeypatch):
+    Path("noise2.py").write_text(LAB.format(0.1))
+    monkeypatch.syspath_prepend(Path.cwd())
+    assert downsample(FOUR, backend="noise2:noisy").report["backend"] == "noise2:noisy"
+
+
 def test_what_cannot_be_modelled_is_refused():
     tied, with_pass = NoiseModel(), NoiseModel()
     tied.add_readout_error(MISREAD.tensor(MISREAD), [0, 1])
