@@ -88,7 +88,7 @@ def warn_if_slow(programs: Sequence[Program], columns: int, workers: int) -> Non
 
     each = [seconds_a_patch(program) for program in programs[:: 1 + len(programs) // 12]]
     if (seconds := sum(each) / len(each) * columns / min(workers, columns)) >= _LONG_WAIT:
-        wait = duration_text(float(f"{seconds:.1g}"))
+        wait = duration_text(60 * max(1, round(seconds / 60)))
         remedy = "a smaller patch or a shorter input is quicker"
         warnings.warn(f"simulating the noise will take about {wait}: {remedy}", SlowSimulation, 2)
 
