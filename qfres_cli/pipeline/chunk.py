@@ -11,6 +11,7 @@ from qfres_cli.core.signals import Array
 from qfres_cli.core.stitching import Layers
 from qfres_cli.core.tiling import Box
 from qfres_cli.encodings.base import Encoded
+from qfres_cli.pipeline import raw_counts
 from qfres_cli.pipeline.plan import Plan
 from qfres_cli.pipeline.totals import Band, Spent, Totals
 from qfres_cli.shots.counts import total
@@ -85,12 +86,13 @@ class Worker:
     exact_mitigators: Sequence[Mitigator] = ()
     """What learned mitigators would be at infinite shots, where a simulator can tell."""
     extra_layers: Collection[str] = ()
-    """The fields of a `Band` that the output needs, besides the estimate and the reference."""
+    """The fields of a `Band` that the output needs, besides the estimate and the reference.
+    With "counts" among them, the totals keep the raw counts."""
 
     def __call__(self, chunk: Chunk) -> Resampled:
         """Joining patches is slow, so errors are counted before it where possible."""
         tiling, sources = self.plan.tiling, Totals()
-        columns, found, spent = self._resampled(chunk)
+        columns, found, spent = self._resampled(chunk, sources)
         if "without_shots" not in self.extra_layers and not tiling.blends:
             patches = {name: tiling.by_patch(values, chunk.box) for name, values in columns.items()}
             for part in tiling.real_parts(chunk.box, chunk.signal_shape):
@@ -102,7 +104,7 @@ class Worker:
         to_keep = found if self.keeping and new else None
         return Resampled(chunk.signal, chunk.number, chunk.box, layers, sources, spent, to_keep)
 
-    def _resampled(self, chunk: Chunk) -> tuple[Layers, Outcomes, Spent]:
+    def _resampled(self, chunk: Chunk, sources: Totals) -> tuple[Layers, Outcomes, Spent]:
         """Encode, run, measure and decode. Each layer has the shape (outputs, patches)."""
         plan, readout = self.plan, self.plan.readout
         patches, encoded = plan.encode(chunk.region, chunk.box, chunk.signal_shape)
@@ -111,6 +113,8 @@ class Worker:
         circuits = readout.circuits(encoded)
         mitigator = self.stations.mitigator(self.mitigators, circuits)
         found = self.measure(plan, mitigator, chunk, encoded, circuits)
+        if "counts" in self.extra_layers and found.counts is not None:
+            sources.counts.append(raw_counts.labelled(found.counts, chunk.box, encoded, circuits))
         on_device = plan.options.backend.is_device
         if on_device:
             ideal = found.ideal

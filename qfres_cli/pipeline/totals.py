@@ -106,6 +106,8 @@ class Totals:
     unreached: int = 0
     variance: float = 0.0
     spent: Spent = field(default_factory=Spent)
+    counts: list[dict[str, Array]] = field(default_factory=list)
+    """Each chunk's labelled counts, if they are to be kept."""
 
     @property
     def predicted_rmse(self) -> float:
@@ -133,6 +135,7 @@ class Totals:
             getattr(self, name).merge(getattr(other, name))
         self.unreached += other.unreached
         self.variance += other.variance
+        self.counts += other.counts
 
     def add(self, band: Band, stored: Array) -> None:
         """Count a band, and the samples that were stored for it."""
