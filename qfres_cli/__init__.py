@@ -8,8 +8,11 @@ from qfres_cli.errors import QfresError
 if TYPE_CHECKING:
     from qfres_cli.api import Result, downsample, resize, sweep, upsample
     from qfres_cli.files import resample_file
+    from qfres_cli.options.methods import CircuitMethod, KernelMethod
 
 __all__ = [
+    "CircuitMethod",
+    "KernelMethod",
     "QfresError",
     "Result",
     "__version__",
@@ -20,12 +23,16 @@ __all__ = [
     "upsample",
 ]
 __version__ = "0.2.0"
+_MODULES = {
+    "resample_file": "files",
+    **dict.fromkeys(("CircuitMethod", "KernelMethod"), "options.methods"),
+}
 
 
 def __getattr__(name: str) -> Any:
     # Loaded on first use: the command must set up its threads and signals before NumPy loads.
     if name in __all__:
-        module = "files" if name == "resample_file" else "api"
+        module = _MODULES.get(name, "api")
         return getattr(import_module(f"{__name__}.{module}"), name)
     raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
 

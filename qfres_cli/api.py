@@ -21,6 +21,7 @@ from qfres_cli.options import Keywords, Options, read_options, values
 from qfres_cli.options.operations import Resize, one_of
 from qfres_cli.options.spelling import naming_keywords, with_keywords
 from qfres_cli.options.values import PerAxis, Scale
+from qfres_cli.pipeline import raw_counts
 from qfres_cli.pipeline.plan import make_plan
 from qfres_cli.pipeline.run import started
 from qfres_cli.pipeline.totals import Band
@@ -35,6 +36,14 @@ _SHORTEST_SOUND, _SMALLEST_PICTURE = 32, 5
 _SWEEP_OPTIONS = ("offset", "overlap", "mitigate", "calibrate", "copies", "seed", "sampler", "jobs")
 
 
+class ArrayKeywords(Keywords, total=False):
+    """The options of the functions on arrays."""
+
+    sample_rate: int | None
+    dry_run: bool
+    keep_counts: bool
+
+
 @dataclass(frozen=True, repr=False)
 class Result:
     """What a run gives. A notebook shows it as its picture or waveform, with its errors."""
@@ -45,6 +54,8 @@ class Result:
     """One standard error of each sample's shot noise, from the counts alone."""
     report: dict[str, Any]
     """The report that the command line writes as JSON."""
+    counts = outcomes = patches = cast(Any, None)
+    """Only with `keep_counts`: the raw counts, and the labels of their rows and columns."""
 
     def __repr__(self) -> str:
         if self.report.get("dry_run"):
@@ -69,15 +80,22 @@ class Result:
         return notebook.render(self.samples, self.stderr, cast(Report, self.report))
 
 
+@dataclass(frozen=True, repr=False)
+class _WithCounts(Result):
+    """A class of its own, as programs may rely on a `Result` having three fields."""
+
+    counts: Any = None
+    outcomes: Any = None
+    patches: Any = None
+
+
 def downsample(
     array: ArrayLike,
     discard: PerAxis = 1,
     *,
     channel_axis: int | None = None,
     full_scale: float | None = None,
-    sample_rate: int | None = None,
-    dry_run: bool = False,
-    **options: Unpack[Keywords],
+    **options: Unpack[ArrayKeywords],
 ) -> Result:
     """Shrink each axis of `array` from n to ceil(n / 2^discard) samples.
 
@@ -88,18 +106,17 @@ def downsample(
             is resampled, with a warning if the last one looks like channels.
         full_scale: What `target_psnr` and the report measure against. The default is max - min.
             With 255 for an 8-bit image or 2 for audio, the samples equal the command line's.
-        sample_rate: That of a sound, in Hz. It serves only the report and a notebook's player.
-        dry_run: Run and send nothing. The result has no samples, and its report gives the cost,
-            with the "quote" of a backend that runs every shot.
-        options: Those of `qfres down`, with underscores. `backend` also takes a Qiskit BackendV2
-            or an Aer NoiseModel.
+        options: Those of `qfres down`, with underscores. `method` also takes a CircuitMethod or a
+            KernelMethod, and `backend` a Qiskit BackendV2 or an Aer NoiseModel. Arrays have three
+            more. `sample_rate` is a sound's, for the report and a notebook's player. `keep_counts`
+            fills in the result's raw counts. `dry_run` runs and sends nothing, and gives no
+            samples: the report has the cost, with the "quote" of a backend that runs every shot.
 
     Raises:
         QfresError: With the cause and the way out. Wrong options and samples are also ValueErrors.
     """
     with naming_keywords(options.get("checkpoint")):
-        checked = read_options("down", discard, **options)
-        return _resample(array, checked, channel_axis, full_scale, sample_rate, dry_run)
+        return _resample(array, "down", discard, channel_axis, full_scale, **options)
 
 
 def upsample(
@@ -108,14 +125,11 @@ def upsample(
     *,
     channel_axis: int | None = None,
     full_scale: float | None = None,
-    sample_rate: int | None = None,
-    dry_run: bool = False,
-    **options: Unpack[Keywords],
+    **options: Unpack[ArrayKeywords],
 ) -> Result:
     """Grow each axis of `array` from n to n * 2^pad samples. The rest is as in `downsample`."""
     with naming_keywords(options.get("checkpoint")):
-        checked = read_options("up", pad, **options)
-        return _resample(array, checked, channel_axis, full_scale, sample_rate, dry_run)
+        return _resample(array, "up", pad, channel_axis, full_scale, **options)
 
 
 def resize(
@@ -125,9 +139,7 @@ def resize(
     scale: Scale | Sequence[Scale] | None = None,
     channel_axis: int | None = None,
     full_scale: float | None = None,
-    sample_rate: int | None = None,
-    dry_run: bool = False,
-    **options: Unpack[Keywords],
+    **options: Unpack[ArrayKeywords],
 ) -> Result:
     """Resample `array` to any shape. The default method is "cosine"; use "fourier" for sound.
 
@@ -137,13 +149,13 @@ def resize(
         scale: In place of `shape`, outputs for each input: one ratio, or one for each axis. On a
             single axis it is exact, so that Fraction(147, 160) keeps a sound's pitch. On several,
             each length is rounded to the nearest, so that a picture keeps its edges.
-        channel_axis, full_scale, sample_rate, dry_run, options: As in `downsample`.
+        channel_axis, full_scale, options: As in `downsample`.
     """
     with naming_keywords(options.get("checkpoint")):
         if shape is None and scale is None:
             raise UsageError("the size is missing: give shape=(600, 800) or scale=0.75")
-        checked = read_options("resize", Resize.read(shape=shape, scale=scale), **options)
-        return _resample(array, checked, channel_axis, full_scale, sample_rate, dry_run)
+        size = Resize.read(shape=shape, scale=scale)
+        return _resample(array, "resize", size, channel_axis, full_scale, **options)
 
 
 def sweep(
@@ -156,7 +168,7 @@ def sweep(
     rate: int | str | None = None,
     scale: Scale | Sequence[Scale] | None = None,
     budget: float | str | Sequence[float] | None = None,
-    method: str | Sequence[str] | None = None,
+    method: Any = None,
     encoding: str | Sequence[str] | None = None,
     patch: int | str | Sequence[PerAxis] | None = None,
     backend: Any = None,
@@ -244,13 +256,19 @@ def _source(
 
 def _resample(
     array: ArrayLike,
-    options: Options,
+    operation: str,
+    size: PerAxis | Resize,
     channel_axis: int | None,
     full_scale: float | None,
-    sample_rate: int | None,
-    dry_run: bool,
+    *,
+    sample_rate: int | None = None,
+    dry_run: bool = False,
+    keep_counts: bool = False,
+    **given: Unpack[Keywords],
 ) -> Result:
-    begun = time.perf_counter()
+    begun, options = time.perf_counter(), read_options(operation, size, **given)
+    if values.switch("--keep-counts", keep_counts) and options.exact:
+        raise UsageError("--exact takes no shots, so there are no counts to keep: drop one of them")
     source = _source(array, channel_axis, full_scale, options)
     for warning in source.warnings:
         warnings.warn(warning, stacklevel=3)  # at the line that called the public function
@@ -280,15 +298,19 @@ def _resample(
             stderr[rows] = np.sqrt(band.squared_stderr)
         return band.estimate
 
+    kept_layers = ["counts"] if keep_counts else []
     with started(source, plan) as run:
-        totals = run.execute(write, extra_layers=["squared_stderr"])
+        totals = run.execute(write, extra_layers=["squared_stderr", *kept_layers])
     samples, stderr = (
         layer[..., 0] if channel_axis is None else np.moveaxis(layer, -1, channel_axis)
         for layer in (samples, stderr)
     )
     output["clipped"], output["lossy"] = 0, False
     report = document.finished(run, totals, None, output, time.perf_counter() - begun)
-    return Result(samples, stderr, _for_python(report, channel_axis, full_scale))
+    found = samples, stderr, _for_python(report, channel_axis, full_scale)
+    if keep_counts:
+        return _WithCounts(*found, *raw_counts.joined(plan, totals.counts))
+    return Result(*found)
 
 
 def _for_python(

@@ -19,6 +19,8 @@ from qfres_cli import QfresError, Result, downsample, resize, sweep, upsample
 
 def test_the_public_surface():
     assert qfres_cli.__all__ == [
+        "CircuitMethod",
+        "KernelMethod",
         "QfresError",
         "Result",
         "__version__",

@@ -13,7 +13,7 @@ from qfres_cli.core.limits import MAX_DIGIT_QUBITS, require_weights
 from qfres_cli.core.signals import array_source
 from qfres_cli.encodings import ENCODINGS
 from qfres_cli.errors import UsageError
-from qfres_cli.methods import METHODS, fill_registers, require_up
+from qfres_cli.methods import Method, fill_registers
 from qfres_cli.methods import stages as st
 from qfres_cli.methods.filters import Filter
 from qfres_cli.options import Options, read_options
@@ -101,6 +101,12 @@ def build(program: st.Program) -> ResamplingCircuit:
                             circuit.cp(angle * 2**bit, wire, digit_wire)
                 case st.Reverse(control):
                     digits.reverse(circuit, wires[control], digit, radix)
+                case st.Gates():
+                    wire_of = dict(zip(stage.starts, wires, strict=True))
+                    for item in stage.circuit.data:
+                        own = (stage.circuit.find_bit(qubit).index for qubit in item.qubits)
+                        circuit.append(item.operation, [wire_of[qubit] for qubit in own])
+                    wires = [wire_of[qubit] for qubit in stage.ends]
                 case Filter():
                     circuit.append(FilterGate(stage), wires)
                 case st.ChangeRadix(_, radix, _):
@@ -120,18 +126,17 @@ def with_states(program: st.Program) -> ResamplingCircuit:
     return replace(build(program), input_states=inputs, output_states=outputs)
 
 
-def _require_circuit(name: str, side: int, out_side: int) -> None:
+def _require_circuit(method: Method, side: int, out_side: int) -> None:
     """Refuse sizes that the method cannot join, or whose unitary is too wide."""
-    method = METHODS[name]
     if not (method.smooth or side == out_side or fill_registers(side, out_side)):
         raise UsageError(
-            f"--method {name} takes 2, 4, 8, ... samples, not {side} and {out_side}: use --method "
-            "cosine or fourier"
+            f"--method {method} takes 2, 4, 8, ... samples, not {side} and {out_side}: use "
+            "--method lanczos, cosine or fourier"
         )
     if method.kernel and side != out_side:
         require_weights(side, out_side, "use fewer samples")
     if out_side > side:
-        require_up(name)
+        method.require_up()
     if not method.register(side, out_side).has_gates:
         near = nearest(out_side, lambda size: method.register(side, size).has_gates, side)
         raise UsageError(
@@ -142,7 +147,7 @@ def _require_circuit(name: str, side: int, out_side: int) -> None:
 
 def patch_block(sides: tuple[int, ...], options: Options) -> ResamplingCircuit:
     """The circuit for one patch of this shape. No state is held, so it may be wide."""
-    name, resizing = options.method_for("array"), options.operation.name == "resize"
+    method, resizing = options.method_for("array"), options.operation.name == "resize"
     out_sides = options.geometry(Dimensions("array", sides)).out_shape(sides)
     if resizing and max(math.prod(sides), math.prod(out_sides)) > _MOST_LISTED:
         raise UsageError(f"a patch of more than {_MOST_LISTED:,} samples is too large: use fewer")
@@ -150,11 +155,11 @@ def patch_block(sides: tuple[int, ...], options: Options) -> ResamplingCircuit:
         if out_side < 2 and not resizing:
             n = side.bit_length() - 1
             raise UsageError(f"--discard leaves none of {n} qubits: discard at most {n - 1}")
-        _require_circuit(name, side, out_side)
+        _require_circuit(method, side, out_side)
     # With no samples to look at, neqr gets the 8 bits of an ordinary picture.
     eight_bits = array_source(np.array([0, 255]))
     value = ENCODINGS[options.encoding or "probability"].value_register(eight_bits)
-    program = METHODS[name].program(sides, out_sides, value)
+    program = method.program(sides, out_sides, value)
     return with_states(program) if resizing else build(program)
 
 

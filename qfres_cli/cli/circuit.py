@@ -13,7 +13,7 @@ from qfres_cli.cli.flags import Flag
 from qfres_cli.core import atomic
 from qfres_cli.core.wording import shape_text
 from qfres_cli.errors import UsageError
-from qfres_cli.methods import METHODS
+from qfres_cli.methods import Method
 from qfres_cli.options import Options
 from qfres_cli.options.values import integer, output_suffix
 
@@ -65,10 +65,10 @@ def _patch_lines(patch: "PatchFacts") -> dict[str, str]:
     return lines
 
 
-def _with_released_encoding(options: Options, method: str) -> Options:
+def _with_released_encoding(options: Options, method: Method) -> Options:
     """Scripts read the bits that `down` and `up` export, to which `balanced` would add one."""
     plain = not options.encoding and options.operation.name != "resize"
-    if plain and "amplitude" in METHODS[method].encodings:
+    if plain and "amplitude" in method.encodings:
         return replace(options, encoding="amplitude")
     return options
 
@@ -131,7 +131,7 @@ def circuit(
             atomic.write_bytes(output, drawings.as_picture(drawn, block, suffix))
         if as_json:
             roles = {name: wires for name, wires in vars(block).items() if name != "circuit"}
-            head = {"operation": options.operation.name, "method": method}
+            head = {"operation": options.operation.name, "method": method.name}
             facts = asdict(found) if found else {}
             terminal.out(to_json({**head, "qubits": drawn.num_qubits, **roles, **size, **facts}))
             return

@@ -113,8 +113,9 @@ _TABLE = (
     Flag("scale", "RATIO", "For any file: 2/3, 0.75 or 75%. One, or one for each axis in array "
          "order."),
 
-    Flag("method", "NAME", f"{', '.join(METHODS)}. Default: qft, the paper's; to resize, lanczos "
-         "for pictures and video, fourier for audio and cosine for arrays.", CIRCUIT, METHODS),
+    Flag("method", "NAME", f"{', '.join(METHODS)}, or your own as FILE.py:NAME. Default: qft, the "
+         "paper's; to resize, lanczos for pictures and video, fourier for audio and cosine for "
+         "arrays.", CIRCUIT, METHODS),
     Flag("patch", "N", "Patch side in input samples; N,M by axis; or full for one patch. A power "
          "of two, except to resize. For the filters, such as lanczos, in output samples.", CIRCUIT),
     Flag("offset", "NAME", "patch (default) subtracts each patch's floor; global is the paper's "

@@ -1,4 +1,7 @@
-"""Apply a matrix along the middle axis of an array."""
+"""Apply a matrix along the middle axis of an array, and tell matrices apart."""
+
+import numpy as np
+from numpy.typing import ArrayLike
 
 from qfres_cli.core.signals import Array
 
@@ -15,3 +18,11 @@ def along_middle(matrix: Array, samples: Array) -> Array:
         return matrix @ samples
     lines = samples.swapaxes(1, 2).reshape(-1, n) @ matrix.T
     return lines.reshape(before, after, -1).swapaxes(1, 2).copy()
+
+
+def digest(*arrays: ArrayLike) -> str:
+    """A name for these numbers, which another processor's rounding leaves as it is."""
+    import hashlib
+
+    rounded = (np.asarray(array, "<c16").round(10) + 0 for array in arrays)  # -0 becomes 0
+    return hashlib.sha256(b"|".join(each.tobytes() for each in rounded)).hexdigest()[:32]

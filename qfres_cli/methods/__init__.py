@@ -95,6 +95,7 @@ def fill_registers(side: int, out_side: int) -> bool:
 class Method:
     """A method's stages in each direction, and the classical filter that it should equal."""
 
+    name: str
     down: Stages | None = None
     up: Stages | None = None
     reference: classical.Resample = classical.boxes
@@ -104,6 +105,16 @@ class Method:
     """Whether the circuit follows a patch by its mirror image, and so aligns the centres."""
     kernel: Kernel | None = None
     """A filter has this in place of stages, and its weights are its own reference."""
+    own_register: Callable[[int, int], Register] | None = None
+    """Takes the place of the stages, if the user built the circuit."""
+
+    def __str__(self) -> str:
+        return self.name
+
+    def require_up(self) -> None:
+        """Refuse a method that cannot make an axis longer."""
+        if not (self.up or self.kernel or self.own_register):
+            raise UsageError(f"--method {self} only goes down: use --method qft to go up")
 
     @property
     def smooth(self) -> bool:
@@ -126,6 +137,8 @@ class Method:
 
     def register(self, side: int, out_side: int) -> Register:
         """The register that turns `side` samples into `out_side`."""
+        if self.own_register and side != out_side:
+            return self.own_register(side, out_side)
         if self.kernel and side != out_side:
             whole = Filter.along(self.kernel, Fraction(out_side, side), out_side, {side})
             return Register.of_filter(whole)
@@ -155,28 +168,15 @@ def program_for(method: Method, tiling: Tiling, value: ValueRegister) -> Program
     return Program(tuple(registers), value)
 
 
+_FFT, _DCT = "band-limited (FFT) resampling of each patch", "DCT-II resampling of each patch"
 METHODS = {
-    "qft": Method(_qft_down, _qft_up),
-    "qft-bare": Method(_bare_down, None),
-    "haar": Method(_haar_down, _haar_up),
-    "fourier": Method(
-        _fourier_down,
-        _fourier_up,
-        classical.band_limited,
-        "band-limited (FFT) resampling of each patch",
-    ),
-    "cosine": Method(
-        _cosine_down,
-        _cosine_up,
-        classical.cosine_series,
-        "DCT-II resampling of each patch",
-        mirrored=True,
-    ),
-    **{name: Method(smooth_name=f"{name} filter", kernel=k) for name, k in KERNELS.items()},
+    method.name: method
+    for method in (
+        Method("qft", _qft_down, _qft_up),
+        Method("qft-bare", _bare_down),
+        Method("haar", _haar_down, _haar_up),
+        Method("fourier", _fourier_down, _fourier_up, classical.band_limited, _FFT),
+        Method("cosine", _cosine_down, _cosine_up, classical.cosine_series, _DCT, mirrored=True),
+        *(Method(name, smooth_name=f"{name} filter", kernel=k) for name, k in KERNELS.items()),
+    )
 }
-
-
-def require_up(name: str) -> None:
-    """Refuse a method that cannot make an axis longer."""
-    if not (METHODS[name].up or METHODS[name].kernel):
-        raise UsageError(f"--method {name} only goes down: use --method qft to go up")

@@ -19,6 +19,7 @@ import numpy as np
 from qfres_cli.core.axis import FilterAxis
 from qfres_cli.core.frozen import frozen
 from qfres_cli.core.signals import Array
+from qfres_cli.errors import UsageError
 from qfres_cli.methods.kernels import Kernel
 
 _CACHED_ENTRIES = 2**22
@@ -90,7 +91,10 @@ def _corners(kernel: Kernel, axis: FilterAxis) -> Callable[[int], tuple[Array, f
         places, inputs = axis.places(variant)
         weights = np.zeros((axis.outputs, axis.side))
         weights[:, :inputs] = kernel.weights(places, inputs, float(1 / axis.ratio))
-        weights /= weights.sum(axis=1, keepdims=True)
+        sums = weights.sum(axis=1, keepdims=True)
+        if (np.abs(sums) <= 1e-9 * np.abs(weights).max()).any():
+            raise UsageError("the kernel's weights add up to 0 for some output: widen its support")
+        weights /= sums
         norm = math.sqrt(np.linalg.eigvalsh(weights @ weights.T)[-1])
         return weights / norm, norm
 

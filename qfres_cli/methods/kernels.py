@@ -5,6 +5,7 @@ from collections.abc import Callable
 import numpy as np
 
 from qfres_cli.core.frozen import frozen
+from qfres_cli.core.matrices import digest
 from qfres_cli.core.signals import Array
 
 _SINC_CUTOFF, _SINC_SHAPE, _SINC_SUPPORT = 0.957, 15, 112
@@ -23,6 +24,10 @@ class Kernel:
     """From this distance on, the weight is 0."""
     centred: bool = True
     """Whether the centres of input and output are aligned. If not, their first samples are."""
+
+    def digest(self) -> str:
+        """Changes when the kernel does."""
+        return digest([self.support], self.shape(np.linspace(-1, 1, 4099)[1:-1] * self.support))
 
     def reach(self, spacing: float) -> float:
         """The distance from which on the weight is 0."""

@@ -9,8 +9,9 @@ the qubits that the stages name, and s below the radix on further, lower qubits.
 
 import math
 from collections.abc import Iterable
-from dataclasses import replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -106,7 +107,21 @@ class Reverse:
     control: int
 
 
-QubitStage = Hadamard | Fourier | FanOut | Phases | Insert | Discard | PostSelect
+@dataclass(frozen=True)
+class Gates:
+    """The user's own circuit on all qubits of the register, which it may put into another order."""
+
+    digest: str
+    """Of all the rest, for which it stands in comparisons."""
+    circuit: Any = field(compare=False)
+    matrices: list[tuple[Array, list[int]]] = field(compare=False)
+    """Those of its gates, each with its qubits from the lowest bit."""
+    starts: list[int] = field(compare=False)
+    ends: list[int] = field(compare=False)
+    """The circuit's qubit at each place of the register, before and after."""
+
+
+QubitStage = Hadamard | Fourier | FanOut | Phases | Insert | Discard | PostSelect | Gates
 Stage = QubitStage | Twiddle | ChangeRadix | Reverse | Filter
 
 
@@ -247,6 +262,11 @@ class Program:
             for r in self.registers
         )
         return replace(self, registers=tuple(registers))
+
+    @cached_property
+    def own_gates(self) -> list[Gates]:
+        """The stages that the user built."""
+        return [s for register in self.registers for s in register.stages if isinstance(s, Gates)]
 
     @cached_property
     def filters(self) -> list[Filter | None]:

@@ -18,9 +18,10 @@ from qfres_cli.core.mediums import MEDIUMS
 from qfres_cli.encodings import ENCODINGS
 from qfres_cli.encodings.lifted import Lifted
 from qfres_cli.errors import UsageError
-from qfres_cli.methods import METHODS, require_up
+from qfres_cli.methods import METHODS, Method
 from qfres_cli.options import patches, values
 from qfres_cli.options.backend import NUMPY, BackendChoice, read_backend
+from qfres_cli.options.methods import CircuitMethod, KernelMethod, read_method
 from qfres_cli.options.operations import Operation, PowerOfTwo, Resize
 from qfres_cli.options.values import PerAxis, switch
 from qfres_cli.shots.samplers import SAMPLERS
@@ -32,7 +33,7 @@ RESCALES = ("intensity", "peak")
 class Keywords(TypedDict, total=False):
     """The options that Python's functions share with the commands."""
 
-    method: str | None
+    method: str | CircuitMethod | KernelMethod | None
     patch: PerAxis | None
     offset: str
     encoding: str | None
@@ -84,7 +85,7 @@ class Options:
     """Checked options. `None` leaves a choice that depends on the input to the plan."""
 
     operation: Operation
-    method: str | None = _option(partial(values.choice, choices=METHODS))
+    method: Method | None = _option(read_method)
     patch: tuple[int, ...] | Literal["full"] | None = _option(_patch)
     offset: str = _option(partial(values.choice, choices=OFFSETS), "patch")
     encoding: str | None = _option(partial(values.choice, choices=ENCODINGS))
@@ -126,27 +127,30 @@ class Options:
 
     def geometry(self, dimensions: Dimensions) -> Geometry:
         """The ratios that these options give an input."""
-        method = METHODS[self.method_for(dimensions.kind)]
-        geometry = self.operation.geometry(dimensions, block_method=not method.smooth)
+        method = self.method_for(dimensions.kind)
+        powers_of_two = not method.smooth or method.own_register is not None
+        geometry = self.operation.geometry(dimensions, block_method=powers_of_two)
         if method.kernel and method.kernel.centred and isinstance(self.operation, PowerOfTwo):
             return geometry.edge_to_edge(dimensions)
         return geometry
 
-    def methods_for(self, kind: str) -> tuple[str, ...]:
+    def methods_for(self, kind: str) -> list[Method]:
         """The methods to try on an input of this kind, the best first."""
         if self.method:
-            return (self.method,)
-        return MEDIUMS[kind].resize_methods if isinstance(self.operation, Resize) else ("qft",)
+            return [self.method]
+        names = MEDIUMS[kind].resize_methods if isinstance(self.operation, Resize) else ["qft"]
+        return [METHODS[name] for name in names]
 
-    def method_for(self, kind: str) -> str:
+    def method_for(self, kind: str) -> Method:
         """The first of `methods_for`."""
         return self.methods_for(kind)[0]
 
     def repeatable(self) -> dict[str, Any]:
         """The options that decide the samples, as keywords of the function that ran."""
         chosen = {f.name: getattr(self, f.name) for f in fields(self) if f.metadata.get("repeats")}
-        backend = self.backend.code or self.backend.name
-        chosen = {**self.operation.keywords(), **chosen, "backend": backend}
+        chosen["method"] = self.method and self.method.name
+        chosen["backend"] = self.backend.code or self.backend.name
+        chosen = self.operation.keywords() | chosen
         return {name: list(v) if isinstance(v, tuple) else v for name, v in chosen.items()}
 
 
@@ -157,14 +161,10 @@ def flag_of(name: str) -> str:
 
 def _refuse_clashes(options: Options) -> None:
     if options.method and options.operation.name == "up":
-        require_up(options.method)
-    is_filter = options.method and METHODS[options.method].kernel  # which takes any patch
-    if (
-        isinstance(options.patch, tuple)
-        and isinstance(options.operation, PowerOfTwo)
-        and not is_filter
-    ):
-        patches.check_for_qubits(options.patch, options.operation)
+        options.method.require_up()
+    sides = None if options.method and options.method.kernel else options.patch  # any suits those
+    if isinstance(sides, tuple) and isinstance(options.operation, PowerOfTwo):
+        patches.check_for_qubits(sides, options.operation)
     spending = ("shots", "budget", "target_psnr", "exact")
     given = [flag_of(name) for name in spending if getattr(options, name)]
     if len(given) > 1:

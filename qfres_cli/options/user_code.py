@@ -34,6 +34,13 @@ def names_code(text: str) -> bool:
 
 @contextlib.contextmanager
 def running(option: str, file: object = None) -> Iterator[None]:
+    """`blamed`, with what the code prints sent to stderr, as stdout may be carrying the output."""
+    with blamed(option, file), contextlib.redirect_stdout(sys.stderr):
+        yield
+
+
+@contextlib.contextmanager
+def blamed(option: str, file: object) -> Iterator[None]:
     """Turn an exception in the user's code into a message with its file and line.
 
     Args:
@@ -41,8 +48,7 @@ def running(option: str, file: object = None) -> Iterator[None]:
         file: The user's file, whose last line to run is shown in place of a library's.
     """
     try:
-        with contextlib.redirect_stdout(sys.stderr):  # stdout may be carrying the output
-            yield
+        yield
     except (Exception, SystemExit) as error:
         lines = [(at.filename, at.lineno) for at in traceback.extract_tb(error.__traceback__)]
         own = [line for line in lines if line[0] == str(file)]

@@ -14,7 +14,7 @@ from qfres_cli.core.signals import Source
 from qfres_cli.core.tiling import Tiling
 from qfres_cli.core.wording import shape_text
 from qfres_cli.errors import InputError
-from qfres_cli.methods import METHODS, program_for
+from qfres_cli.methods import program_for
 from qfres_cli.methods.stages import Program, ValueRegister
 from qfres_cli.options import Options
 from qfres_cli.options.nearest import nearest_that_works
@@ -37,7 +37,7 @@ def _halved(axis: Axis) -> int:
 
 def too_wide_for_gates(source: Source, options: Options) -> str:
     """Why a run has no gates, with the nearest size or rate that has."""
-    method, dimensions = METHODS[options.method_for(source.kind)], source.dimensions
+    method, dimensions = options.method_for(source.kind), source.dimensions
 
     def works(ratio: Fraction, length: int) -> bool:
         side = default_side(method, ratio, len(dimensions.lengths), length)
@@ -52,11 +52,15 @@ def too_wide_for_gates(source: Source, options: Options) -> str:
 
 def require_qubits(source: Source, options: Options, tiling: Tiling, value: ValueRegister) -> None:
     """Refuse a patch that is too wide for the backend, and name one that fits."""
-    limit, method = backends.max_width(options.backend), METHODS[str(options.method)]
+    limit, method = backends.max_width(options.backend), options.method_for(source.kind)
 
     def qubits(tiling: Tiling) -> int:
         program = program_for(method, tiling, value)
-        return program.width if limit or method.kernel else (program.amplitudes - 1).bit_length()
+        return (
+            program.width
+            if limit or method.kernel or method.own_register
+            else (program.amplitudes - 1).bit_length()
+        )
 
     most, fitting = limit or MAX_QUBITS, tiling
     if qubits(fitting) <= most:

@@ -15,7 +15,7 @@ from qfres_cli.core.limits import require_weights
 from qfres_cli.core.signals import Source
 from qfres_cli.core.tiling import Tiling
 from qfres_cli.errors import UsageError
-from qfres_cli.methods import METHODS, Method, require_up
+from qfres_cli.methods import Method
 from qfres_cli.methods.filters import Filter
 from qfres_cli.methods.kernels import Kernel
 from qfres_cli.options import Options
@@ -89,15 +89,15 @@ def _axis(side: int, ratio: Fraction, length: int, method: Method, axes: int) ->
     return Axis(side, ratio, margin * q, blend) if possible else Axis(side, ratio)
 
 
-def _check_ratios(name: str, ratios: tuple[Fraction, ...]) -> None:
-    if not METHODS[name].smooth and not all(map(is_power_of_two, ratios)):
+def _check_ratios(method: Method, ratios: tuple[Fraction, ...]) -> None:
+    if not method.smooth and not all(map(is_power_of_two, ratios)):
         raise UsageError(
-            f"--method {name} changes sizes only by powers of two, not by "
+            f"--method {method} changes sizes only by powers of two, not by "
             f"{' and '.join(map(str, dict.fromkeys(ratios)))}: "
             "use --method lanczos, cosine or fourier"
         )
     if max(ratios) > 1:
-        require_up(name)
+        method.require_up()
 
 
 def _given_side(source: Source, options: Options, ratio: Fraction, axis: int) -> int | str | None:
@@ -171,9 +171,9 @@ def _dtype(source: Source, options: Options, method: Method) -> type[np.floating
 
 def tiling_for(source: Source, options: Options) -> Tiling:
     """How the source is cut. This reads no samples."""
-    name, ratios = options.method_for(source.kind), options.geometry(source.dimensions).ratios
-    _check_ratios(name, ratios)
-    method, axes = METHODS[name], []
+    method, ratios = options.method_for(source.kind), options.geometry(source.dimensions).ratios
+    _check_ratios(method, ratios)
+    axes = []
     overlap = method.smooth if options.overlap is None else options.overlap
     for index, ratio in enumerate(ratios):
         if method.kernel and set(ratios) != {1}:

@@ -13,7 +13,7 @@ from qfres_cli import backends
 from qfres_cli.backends.devices.identity import noise_digest
 from qfres_cli.backends.devices.opening import checkpoint_exists
 from qfres_cli.backends.protocol import ONE_COPY, Copies
-from qfres_cli.backends.simulators.numpy_engine import chunk_patches
+from qfres_cli.backends.simulators.numpy_engine import NumpyBackend, chunk_patches
 from qfres_cli.core.axis import FilterAxis
 from qfres_cli.core.frozen import frozen
 from qfres_cli.core.geometry import is_power_of_two
@@ -26,7 +26,7 @@ from qfres_cli.encodings.lifted import Lifted
 from qfres_cli.encodings.peak import Peak
 from qfres_cli.encodings.probability import Probability
 from qfres_cli.errors import InputError, QfresError, UsageError
-from qfres_cli.methods import METHODS, Method, program_for
+from qfres_cli.methods import Method, program_for
 from qfres_cli.methods.classical import Reference
 from qfres_cli.methods.filters import norms
 from qfres_cli.methods.stages import Program
@@ -91,7 +91,8 @@ class Plan:
     def checkpoint_key(self) -> dict[str, Any]:
         """All that decides what a shot measures, besides the samples. The shots are not in it."""
         options = self.options
-        key = {name: getattr(options, name) for name in ("method", "offset", "encoding")}
+        key: dict[str, Any] = {"method": self.method.name, "offset": options.offset}
+        key["encoding"] = options.encoding
         key["axes"] = [[a.side, _stored(a.ratio), a.margin, a.blend] for a in self.tiling.axes]
         if self.tiling.has_variants:
             key["outputs"] = list(self.tiling.out_sides)
@@ -99,6 +100,10 @@ class Plan:
         key["precision"] = np.dtype(self.tiling.dtype).name
         key["seed"] = None if options.backend.runs_every_shot else options.seed
         # The rest are left out where they are not used, so that older checkpoints are found.
+        if digests := [gates.digest for gates in self.program.own_gates]:
+            key["gates"] = digests
+        if self.method.kernel:
+            key["kernel"] = self.method.kernel.digest()
         if options.calibrate:
             key["calibrate"] = True
         if options.amplify:
@@ -198,7 +203,7 @@ def _warnings(source: Source, options: Options, tiling: Tiling, program: Program
             if given:
                 yield f"{flag} has no effect on an ideal simulator: try --backend fake:fez"
     resampling = any(axis.ratio != 1 for axis in tiling.axes)
-    if source.has_gaps and resampling and METHODS[str(options.method)].smooth:
+    if source.has_gaps and resampling and options.method_for(source.kind).smooth:
         yield (
             f"--method {options.method} is less exact beside cells with no data, which the "
             "report's errors leave out: --method haar gives plain means at powers of two"
@@ -230,10 +235,26 @@ def require_amplifiable(plan: Plan) -> None:
         )
 
 
+def _require_readable(method: Method, program: Program, encoding: str) -> None:
+    """Refuse a circuit of the user's whose outcomes would mean nothing to this encoding."""
+    flat = np.full((program.inputs, 1), program.inputs**-0.5)
+    shares = NumpyBackend(program).probabilities(flat)[: program.outputs]
+    if encoding == "balanced" and not np.allclose(shares * program.outputs, 1, 0, 1e-6):
+        raise UsageError(
+            f"--encoding balanced cannot read the method {method}, as a flat patch does not stay "
+            "flat in it: use --encoding amplitude or probability"
+        )
+    if program.rejects and not method.smooth and encoding != "balanced":
+        raise UsageError(
+            f"--encoding {encoding} cannot read the method {method}, which rejects shots: use "
+            '--encoding balanced or like="fourier", or discard those qubits'
+        )
+
+
 def _planned(source: Source, options: Options) -> Plan:
     """A plan with no policy yet, for options that name the method and the encoding."""
     name = str(options.encoding)
-    method, tiling = METHODS[str(options.method)], tiling_for(source, options)
+    method, tiling = options.method_for(source.kind), tiling_for(source, options)
     if method.smooth and ENCODINGS[name].block_methods_only:
         raise UsageError(
             f"--encoding {name} suits only the block methods, which change sizes by powers of two: "
@@ -251,6 +272,8 @@ def _planned(source: Source, options: Options) -> Plan:
         raise InputError(capacity.too_wide_for_gates(source, options))
     capacity.require_qubits(source, options, tiling, value)
     capacity.require_working_memory(source, options, tiling, program)
+    if program.own_gates:
+        _require_readable(method, program, name)
     extremes = extent(source.signals) if options.offset == "global" else None
     reference, on_device = (
         Reference(method.reference, tiling, program.filters),
@@ -286,9 +309,9 @@ def _planned(source: Source, options: Options) -> Plan:
 def _candidates(source: Source, options: Options) -> Iterator[Options]:
     """The options with each method and encoding that they leave open, the best first."""
     for method in options.methods_for(source.kind):
-        if METHODS[method].kernel and options.patch and not options.method:
+        if method.kernel and options.patch and not options.method:
             continue  # a filter's --patch counts outputs, and with no --method it counts inputs
-        for encoding in [options.encoding] if options.encoding else METHODS[method].encodings:
+        for encoding in [options.encoding] if options.encoding else method.encodings:
             yield replace(options, method=method, encoding=encoding)
 
 
@@ -301,7 +324,7 @@ def make_plan(source: Source, options: Options) -> Plan:
     candidates, backend = list(_candidates(source, options)), options.backend
     may_resume = len(candidates) > 1 and options.keeps_checkpoint
     plans: list[Plan] = []
-    refusals: dict[str | None, QfresError] = {}
+    refusals: dict[Method | None, QfresError] = {}
     for candidate in candidates:
         try:
             plan = _planned(source, candidate)

@@ -59,7 +59,7 @@ def metered(
 ) -> tuple[Source, AliasMeter | None]:
     """The source with a meter on it, if this run takes block means of audio."""
     (ratio, *_), method = geometry.ratios, options.method_for(source.kind)
-    if source.kind != "audio" or method not in ("qft", "haar") or ratio >= 1:
+    if source.kind != "audio" or method.name not in ("qft", "haar") or ratio >= 1:
         return source, None
     meter = AliasMeter(source, ratio.denominator)
     return replace(source, signals=[Signal(source.signals[0].shape, meter.blocks)]), meter

@@ -57,7 +57,7 @@ def outline(
         "schema": SCHEMA,
         "version": __version__,
         "operation": options.operation.name,
-        "method": options.method_for(source.kind),
+        "method": plan.method.name,
         "backend": options.backend.name,
         "seed": options.seed,
         "options": options.repeatable(),

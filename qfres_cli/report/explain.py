@@ -54,6 +54,8 @@ def sizes(report: Report) -> dict[str, float]:
 
 
 def _circuit_remedy(options: dict[str, Any]) -> str:
+    if options["method"] not in METHODS:
+        return "it is how far your own circuit is from the classical reference"
     smooth = METHODS[options["method"]].smooth
     if options["rescale"] == "peak":
         return "--rescale intensity restores the true brightness"

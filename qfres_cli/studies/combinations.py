@@ -11,9 +11,9 @@ from qfres_cli.core.signals import Source
 from qfres_cli.core.wording import shape_text
 from qfres_cli.encodings import ENCODINGS
 from qfres_cli.errors import QfresError, UsageError
-from qfres_cli.methods import METHODS
 from qfres_cli.options import Options, values
 from qfres_cli.options.backend import BackendChoice, read_backend
+from qfres_cli.options.methods import read_method
 from qfres_cli.pipeline.layout import tiling_for
 from qfres_cli.shots.samplers import fresh_seed
 
@@ -111,7 +111,7 @@ class Choices:
         """
         sides = (p.lower().replace("x", ",") if isinstance(p, str) else p for p in _listed(patch))
         lists: dict[str, list[Any]] = {
-            "method": [values.choice("--method", name, METHODS) for name in _listed(method)],
+            "method": [read_method("--method", each) for each in _listed(method)],
             "encoding": [values.choice("--encoding", e, ENCODINGS) for e in _listed(encoding)],
             "patch": [options_for(patch=side).patch for side in sides],
             "backend": [_backend(name) for name in _listed(backend)],
@@ -121,6 +121,9 @@ class Choices:
             ],
         }
         lists = {key: list(dict.fromkeys(listed)) for key, listed in lists.items() if listed}
+        names = [str(each) for each in lists.get("method", ())]
+        if len(set(names)) < len(names):
+            raise UsageError("two methods have the same name: give each its own with name=")
         budgets = None if budget is None else values.integers("--budget", budget, 1)
         candidates, passed_over = [], PassedOver()
         drawn_seed = None  # one for all curves

@@ -60,7 +60,7 @@ def test_a_resize_block_tells_which_state_holds_which_sample(before, after, rand
 def test_a_resize_block_that_has_no_gates_is_refused():
     with pytest.raises(ValueError, match="nearest size that works is 400"):
         resize_circuit(640, 401)
-    with pytest.raises(ValueError, match="use method='cosine' or fourier"):
+    with pytest.raises(ValueError, match="use method='lanczos', cosine or fourier"):
         resize_circuit(48, 32, method="haar")
 
 

@@ -6,13 +6,14 @@ from oracles import IMAGE
 
 from qfres_cli.cli import flags
 from qfres_cli.encodings import ENCODINGS
+from qfres_cli.methods import METHODS
 from qfres_cli.options import Options, flag_of, read_options
 from qfres_cli.options.backend import BackendChoice
 
 # Each option as it is typed, with a value that is not its default.
 
 TYPED = {
-    "--method haar": {"method": "haar"},
+    "--method haar": {"method": METHODS["haar"]},
     "--patch 4,16": {"patch": (4, 16)},
     "--offset global": {"offset": "global"},
     "--encoding amplitude": {"encoding": "amplitude"},

@@ -180,7 +180,9 @@ def test_time_is_filtered_like_any_axis():
 
 
 @pytest.mark.parametrize("size", ["800x", "300x300", "1920x1080"])
-@pytest.mark.parametrize("shape", [(768, 1366), (2556, 1179), (3472, 4624), (4000, 6000)])
+@pytest.mark.parametrize(
+    "shape", [(768, 1366), (2556, 1179), (3024, 4032), (3472, 4624), (4000, 6000)]
+)
 def test_cameras_and_screens_have_gates(shape, size):
     from qfres_cli.core.signals import Signal, Source
     from qfres_cli.options import read_options
@@ -189,7 +191,7 @@ def test_cameras_and_screens_have_gates(shape, size):
 
     source = Source("image", shape, [Signal((*shape, 3), None)], 0, 255, eight_bit=True)
     plan = make_plan(source, read_options("resize", Resize.read(size=size)))
-    assert (plan.options.method, plan.program.has_gates) == ("lanczos", True)
+    assert (plan.method.name, plan.program.has_gates) == ("lanczos", True)
     assert plan.program.width <= 19
 
 

@@ -9,7 +9,7 @@ from dataclasses import replace
 from functools import lru_cache
 
 import numpy as np
-from qiskit import QuantumCircuit
+from qiskit import QuantumCircuit, transpile
 from qiskit_aer.library import SaveProbabilities, SetStatevector
 
 from qfres_cli.backends.simulators.aer_jobs import simulate
@@ -29,7 +29,13 @@ _BYTES_AN_AMPLITUDE = 112
 @lru_cache(maxsize=8)
 def _circuit(program: Program) -> tuple[list[int], QuantumCircuit]:
     block = build(program)
-    return block.measured_qubits, export.opened(block.circuit)
+    gates = export.opened(block.circuit)
+    if program.own_gates:  # Aer lacks some of Qiskit's gates
+        basis = ["u", "cx", "cp", "swap"]
+        gates = transpile(
+            gates, basis_gates=basis, optimization_level=0, qubits_initially_zero=False
+        )
+    return block.measured_qubits, gates
 
 
 def _with_rounds(program: Program, states: Array) -> Array:

@@ -47,10 +47,15 @@ def _entries(registers: Sequence[st.Register]) -> int:
     return math.prod(r.inputs * math.prod(_final_shape(r)) for r in registers)
 
 
+def _own_size(register: st.Register) -> int:
+    """The amplitudes inside a circuit of the user's, which may have any number of ancillas."""
+    return sum(2 ** len(stage.starts) for stage in register.stages if isinstance(stage, st.Gates))
+
+
 def _columns(register: st.Register) -> Array:
     """What the stages make of each input's basis state."""
     size = register.inputs
-    lines = max(1, _SLAB_AMPLITUDES // size)
+    lines = max(1, _SLAB_AMPLITUDES // max(size, _own_size(register)))
     slabs = (np.eye(min(lines, size - first), size, first) for first in range(0, size, lines))
     return np.vstack([evolve(register, slab) for slab in slabs]).T
 
@@ -171,7 +176,7 @@ class NumpyBackend:
         final_size = math.prod(_final_shape(register))
         dtype = state.real.dtype if squared else np.result_type(state, np.complex64)
         result = np.empty((before, final_size, after), dtype)
-        lines = max(1, _SLAB_AMPLITUDES // max(size, final_size))  # a slab stays in the cache
+        lines = max(1, _SLAB_AMPLITUDES // max(size, final_size, _own_size(register)))
         wide, tall = min(after, lines), max(1, lines // after)
 
         def slab(corner: tuple[int, int]) -> None:

@@ -44,6 +44,16 @@ def _apply(stage: st.QubitStage, rows: Array) -> Array:
         case st.Phases(angles):
             diagonal = reduce(np.kron, np.exp(np.outer(angles[::-1], [0, 1j])))
             return rows * diagonal.astype(np.result_type(rows, np.complex64))
+        case st.Gates():
+            # After the rows, an array's axes are the qubits from the highest down.
+            state, order = rows.reshape(count, *[2] * len(stage.starts)), stage.starts[::-1]
+            for matrix, own in stage.matrices:
+                axes, last = [1 + order.index(q) for q in own[::-1]], range(-len(own), 0)
+                state = np.moveaxis(state, axes, last)
+                state = (state.reshape(-1, len(matrix)) @ matrix.T).reshape(state.shape)
+                order = [q for q in order if q not in own] + own[::-1]
+            final = state.transpose(0, *(1 + order.index(q) for q in stage.ends[::-1]))
+            return final.reshape(count, size)
         case st.Insert(start, qubits):
             grown = np.zeros((count, size >> start, 2**qubits, 2**start), rows.dtype)
             grown[:, :, 0] = rows.reshape(count, -1, 2**start)
