@@ -1,4 +1,4 @@
-"""The pictures of docs/tutorial.md, made from the outputs of its own commands."""
+"""The pictures of docs/tutorial.md and docs/extending.md, made by their own commands."""
 
 import contextlib
 import json
@@ -77,9 +77,18 @@ def grain() -> None:
     figure.savefig(FIGURES / "grain.png", dpi=100)
 
 
+def extending() -> None:
+    """The page's circuit beside the paper's."""
+    page = DOCS / "extending.md"
+    Path("mine.py").write_text(re.findall(r"```python\n(.*?)```", page.read_text(), re.DOTALL)[0])
+    run_commands(page)
+    Image.open("noise.png").reduce(3).save(FIGURES / "extending.png")
+
+
 if __name__ == "__main__":
     with tempfile.TemporaryDirectory() as folder, contextlib.chdir(folder):
         run_commands(DOCS / "tutorial.md")
         budgets()
         calibration()
         grain()
+        extending()

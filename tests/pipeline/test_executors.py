@@ -3,6 +3,7 @@ import signal
 import socket
 import threading
 import time
+from pathlib import Path
 
 import dask
 import numpy as np
@@ -57,6 +58,18 @@ def test_noisy_chunks_and_checkpoints_travel_too(cluster):
     remote = downsample(small, scheduler=cluster.scheduler_address, checkpoint="kept", **options)
     np.testing.assert_array_equal(remote.samples, downsample(small, **options).samples)
     assert downsample(small, checkpoint="kept", **options).report["shots"]["reused"]
+
+
+def test_the_users_own_methods_travel_too(cluster):
+    Path("mine.py").write_text(
+        "from qfres_cli import CircuitMethod, KernelMethod, circuits\n"
+        "block = CircuitMethod(lambda n, m: circuits.downsample_circuit(n, n - m))\n"
+        "tent = KernelMethod(lambda x: 1 - abs(x), 1)\n"
+    )
+    for own, built_in in (("mine.py:block", "qft"), ("mine.py:tent", "linear")):
+        remote = downsample(SIGNAL[0], method=own, exact=True, scheduler=cluster.scheduler_address)
+        local = downsample(SIGNAL[0], method=built_in, exact=True)
+        np.testing.assert_allclose(remote.samples, local.samples, 0, 1e-9)
 
 
 def test_few_tasks_are_in_flight(cluster):
