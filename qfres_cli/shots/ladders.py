@@ -53,9 +53,9 @@ class Ladders:
         for top in range(1, len(depths)):
             ratio = depths[:, None] / depths[top]
             halvings = np.log2(np.sqrt(1 + further / _TOP_SHOTS) / ratio)
-            least = (_TOP_SHOTS + _SHOTS_A_HALVING * halvings) / use
-            least[0] *= 2
-            shots.append(np.where(ratio <= 1, np.rint(least + further * ratio**2), 0))
+            wanted = (_TOP_SHOTS + _SHOTS_A_HALVING * halvings) / use + further * ratio**2
+            wanted[0] *= 2
+            shots.append(np.where(ratio <= 1, np.rint(wanted), 0))
             told = shots[-1] * use * depths[:, None] ** 2
             # The estimate falls short of the Fisher information, most where the lower rungs cannot
             # tell the top one's answer from its mirror image. The numbers are fits to trials.
