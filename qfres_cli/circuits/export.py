@@ -33,7 +33,7 @@ def size(circuit: QuantumCircuit) -> dict[str, Any]:
         "two_qubit_gates": gates.num_nonlocal_gates(),
         "cnots": with_cnots.num_nonlocal_gates(),
         "depth": gates.depth(),
-        "counts": dict(gates.count_ops()),
+        "counts": {name: n for name, n in gates.count_ops().items() if name != "barrier"},
     }
 
 

@@ -14,8 +14,9 @@ from qfres_cli.core import atomic
 from qfres_cli.core.wording import shape_text
 from qfres_cli.errors import UsageError
 from qfres_cli.methods import Method
+from qfres_cli.methods.stages import Rounds
 from qfres_cli.options import Options
-from qfres_cli.options.values import integer, output_suffix
+from qfres_cli.options.values import integer, integers, output_suffix
 
 if TYPE_CHECKING:
     from qfres_cli.circuits.blocks import ResamplingCircuit
@@ -32,6 +33,10 @@ _PATCH_INDEX = Flag(
     "patch_index",
     "I",
     "Which patch of INPUT, counted from 0 by frame, row, column and channel. Default: 0.",
+)
+_AMPLIFY = Flag("amplify", "N", "Follow the patch of INPUT by N Grover rounds.")
+_PARITY = Flag(
+    "parity", "BITS", "The output bits that those rounds put Z on, as in 0,1. Default: 0."
 )
 
 _SHOWN_NUMBERS = 16
@@ -77,6 +82,8 @@ def _with_released_encoding(options: Options, method: Method) -> Options:
     _QUBITS,
     *flags.EVERY_SIZE,
     _PATCH_INDEX,
+    _AMPLIFY,
+    _PARITY,
     *("method", "patch", "offset", "encoding", "overlap"),
     flags.saving("Write .qasm (OpenQASM 3), .qpy, .png, .pdf or .svg."),
     "as_json",
@@ -87,6 +94,8 @@ def circuit(
     *,
     qubits: str | None,
     patch_index: str | None,
+    amplify: str | None,
+    parity: str | None,
     patch: str | None,
     output: Path | None,
     as_json: bool,
@@ -103,8 +112,11 @@ def circuit(
         suffix = output_suffix("-o", output, (*export.SUFFIXES, *figures.SUFFIXES), source)
         if qubits and patch:
             raise UsageError("--qubits and --patch both set the patch's size: keep one")
-        if source is None and patch_index:
-            raise UsageError("--patch-index needs an INPUT: name a file, or drop the flag")
+        if source is None and (patch_index or amplify):
+            flag = "--amplify" if amplify else "--patch-index"
+            raise UsageError(f"{flag} needs an INPUT: name a file, or drop the flag")
+        if parity and not amplify:
+            raise UsageError("--parity is for Grover rounds: add --amplify N, or drop the flag")
         sides = blocks.sides_of(qubits) if qubits else None
         # A circuit alone holds no state, so its qubits are not bound by the limits of a patch.
         patch_sides = sides if source and sides else patch
@@ -123,7 +135,11 @@ def circuit(
             signals = media.read_source(spool.readable(source))
             method = options.method_for(signals.kind)
             options = _with_released_encoding(options, method)
-            block, drawn, found = patch_experiment(signals, options, index)
+            bits = set(integers("--parity", parity or 0, 0, 64))
+            rounds = Rounds(
+                sum(2**bit for bit in bits), integer("--amplify", amplify or 0, 0, 1000)
+            )
+            block, drawn, found = patch_experiment(signals, options, index, rounds)
         size = export.size(drawn)
         if output and suffix in export.SUFFIXES:
             atomic.write_bytes(output, export.as_file(drawn, suffix))

@@ -53,7 +53,7 @@ def _labelled(circuit: QuantumCircuit, block: ResamplingCircuit) -> QuantumCircu
     drawn = circuit.copy_empty_like()
     drawn.global_phase = 0  # no measurement can see it
     for step in circuit.data:
-        if step.name not in ("measure", "barrier"):
+        if step.name != "measure":
             drawn.append(step)
     drawn.barrier()
     for qubit, (_, label) in _labels(block).items():

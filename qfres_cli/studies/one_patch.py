@@ -14,10 +14,10 @@ from qfres_cli.core.limits import MAX_DEVICE_QUBITS
 from qfres_cli.core.signals import Array, Source
 from qfres_cli.encodings.base import Encoded
 from qfres_cli.errors import InputError, UsageError
-from qfres_cli.methods.stages import Program
+from qfres_cli.methods.stages import Program, Rounds
 from qfres_cli.options import Options
 from qfres_cli.pipeline.capacity import too_wide_for_gates
-from qfres_cli.pipeline.plan import Plan, make_plan
+from qfres_cli.pipeline.plan import Plan, make_plan, require_amplifiable
 from qfres_cli.shots.mitigation import Mitigator
 
 
@@ -73,7 +73,7 @@ def _probabilities(program: Program, encoded: Encoded) -> Array:
 
 
 def patch_experiment(
-    source: Source, options: Options, index: int
+    source: Source, options: Options, index: int, rounds: Rounds
 ) -> tuple[ResamplingCircuit, QuantumCircuit, PatchFacts]:
     """The block, the whole circuit with its angles, and what its outcomes should be and mean."""
     plan = make_plan(source, options)
@@ -87,6 +87,15 @@ def patch_experiment(
             f"{2**MAX_DEVICE_QUBITS:,} samples, and neqr for at most {MAX_DEVICE_QUBITS} bits"
         )
     encoded = _patch(source, plan, index)
+    formula = encoding.formula(encoded)
+    if rounds.count:
+        require_amplifiable(plan)
+        if rounds.parity >= program.outputs:
+            raise UsageError(
+                f"--parity takes the output bits 0 to {program.output_qubits - 1} here"
+            )
+        program = replace(program, rounds=rounds)
+        formula += f" before the rounds, which turn <Z> into cos({2 * rounds.count + 1} arccos <Z>)"
     if encoded.variants is not None:
         program = program.variant(tuple(encoded.variants[:, 0].tolist()))
     if not encoded.gain[0]:
@@ -103,7 +112,7 @@ def patch_experiment(
         floor=float(encoded.offset[0]),
         gain=float(encoded.gain[0]),
         centre=float(encoded.centre[0]),
-        formula=encoding.formula(encoded),
+        formula=formula,
         output_shape=list(plan.tiling.out_sides),
         margins=[axis.out(axis.margin) for axis in axes],
         acceptance_rate=min(1.0, float(shares.sum())),
