@@ -30,10 +30,12 @@ from qfres_cli.methods import METHODS
         ("london", "cosine", (4,), (8,)),  # u1, u2 and u3
         ("fractional", "qft", (8,), (4,)),  # rx and rzz
         ("peekskill", "qft", (8, 8), (4, 4)),  # ecr, and six qubits
+        ("manila", "qft 3 2", (8,), (4,)),  # two Grover rounds on the parity of both outputs
     ],
 )
 def test_probabilities_are_those_of_aers_density_matrix(device, method, sides, out_sides, random):
-    snapshot, program = snapshots.require(device), METHODS[method].program(sides, out_sides)
+    snapshot, (method, *rounds) = snapshots.require(device), method.split()
+    program = METHODS[method].program(sides, out_sides).variant(tuple(map(int, rounds)))
     states = random.random((program.inputs, 11)) ** 3
     states[:, 4] = 0
     (backend,), (place,) = open_fake(snapshot, [program])
