@@ -33,7 +33,7 @@ def advantage(*, dims: str | None, bits: str | None, output: Path | None, as_jso
         terminal.out(json.dumps(asdict(found)))
         return
     terminal.table(
-        ["qubits an axis", "discard at least", "at most", "classical / quantum cost at most"],
+        ["qubits an axis", "discard at least", "at most", "best cost ratio", "amplified, at least"],
         ([f"{value:.4g}" for value in astuple(row)] for row in found.rows),
     )
     terminal.out("\n" + textwrap.fill(f"{found.headline()} {found.note}", 80))

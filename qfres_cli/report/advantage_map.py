@@ -11,7 +11,7 @@ from qfres_cli.report import figures
 def plot(
     qubits: range,
     log_ratios: Sequence[Sequence[float]],
-    least_discards: Sequence[float],
+    least_discards: Sequence[Sequence[float]],
     first: tuple[int, int],
     title: str,
 ) -> Figure:
@@ -20,7 +20,7 @@ def plot(
     Args:
         qubits: The columns: n0, the qubits of an axis.
         log_ratios: log10 of classical over quantum cost, in rows for a discard of K = 1, 2, ...
-        least_discards: The lower bound on K for each column.
+        least_discards: The lower bound on K for each column: the paper's, then with --amplify.
         first: The smallest n0 with an advantage, and its K.
     """
     figure = figures.new(6.2, 5.4)
@@ -31,9 +31,10 @@ def plot(
         qubits, discards, log_ratios, cmap="PuOr", norm=TwoSlopeNorm(0), rasterized=True
     )
     figure.colorbar(mesh, label="log10 of classical cost / quantum cost")
-    axes.plot(qubits, least_discards, "r:", lw=2, label="lower bound")
+    axes.plot(qubits, least_discards[0], "r:", lw=2, label="lower bound")
+    axes.plot(qubits, least_discards[1], "b--", label="lower bound with --amplify")
     axes.plot(qubits, qubits, "k", label="upper bound, K < n0")
     axes.plot(*first, "ko", mfc="w", label=f"first case: n0 = {first[0]}, K = {first[1]}")
     axes.set(xlabel="qubits an axis, n0", ylabel="discarded qubits an axis, K", title=title)
-    figure.legend(loc="outside lower center", ncols=3, frameon=False, fontsize="small")
+    figure.legend(loc="outside lower center", ncols=2, frameon=False, fontsize="small")
     return figure

@@ -6,10 +6,14 @@ is M = <O>^2 N / sigma^2 here.
 
 import itertools
 import math
+from collections.abc import Callable
 
 from qfres_cli.core.frozen import frozen
 from qfres_cli.core.signals import Source
 from qfres_cli.core.tiling import Tiling
+
+_RUNS_A_PARITY = 12
+"""With --amplify, the runs that a parity takes times the error that they leave, as measured."""
 
 
 @frozen
@@ -38,12 +42,19 @@ def least_discard(qubits: int, dims: int, bits: int) -> float:
     return (4 * bits + 3 + math.log2(dims * qubits**2)) / dims
 
 
+def least_amplified_discard(qubits: int, dims: int, bits: int) -> float:
+    """The same with the readout of --amplify. docs/paper.md derives it."""
+    return qubits / 3 + (2 * bits + 2 + math.log2(_RUNS_A_PARITY * dims * qubits**2)) / (1.5 * dims)
+
+
 def log2_ratio(qubits: int, discard: int, dims: int, bits: int) -> float:
     """Classical cost 2^(d n0) over quantum cost 8 d L^2 delta^-2 n0^2 2^(d (n0 - K))."""
     return dims * (discard - least_discard(qubits, dims, bits))
 
 
-def first_advantage(dims: int, bits: int) -> tuple[int, int]:
-    """The smallest n0, and its K, at which the bound holds."""
-    qubits = next(n for n in itertools.count(2) if least_discard(n, dims, bits) <= n - 1)
-    return qubits, math.ceil(least_discard(qubits, dims, bits))
+def first_advantage(
+    least: Callable[[int, int, int], float], dims: int, bits: int
+) -> tuple[int, int]:
+    """The smallest n0, and its K, at which one of the two bounds holds."""
+    qubits = next(n for n in itertools.count(2) if least(n, dims, bits) <= n - 1)
+    return qubits, math.ceil(least(qubits, dims, bits))
