@@ -1,0 +1,109 @@
+"""--amplify beside the plain readout: the tables of docs/amplify.md and one of docs/paper.md."""
+
+import sys
+import tempfile
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pytest
+import skimage.data
+import soundfile
+import stand_in
+
+from benchmarks.publishing import SAMPLES, table
+from qfres_cli import downsample, resample_file
+
+AUDIO, CAMERA = SAMPLES / "audio.wav", skimage.data.camera()
+SOUND = soundfile.read(AUDIO, dtype="int16")[0]
+COSTS = ["shots", "runs of the circuit"]
+ON_FEZ: dict[str, Any] = {"method": "haar", "calibrate": True, "copies": "auto", "budget": 5e7}
+
+
+def _costs(report: Any) -> list[str]:
+    return [f"{report['shots'][name]:.2e}" for name in ("total", "circuit_runs")]
+
+
+def _halved(path: Path, **options: Any) -> Any:
+    with tempfile.TemporaryDirectory() as folder:
+        return resample_file(path, folder, discard=1, **{"seed": 1} | options)
+
+
+def savings() -> None:
+    """Sound at the default target, in the worst of ten seeds, and a picture on a budget."""
+    rows = []
+    for amplify in (None, "auto"):
+        reports = [_halved(AUDIO, amplify=amplify, seed=seed) for seed in range(10)]
+        worst = min(reports, key=lambda report: report["error"]["shot"]["psnr"])
+        noise = f"{worst['error']['shot']['psnr']:.1f} dB"
+        rows.append(["`audio.wav`, default target", amplify or "off", *_costs(worst), noise])
+    for name, options in (("`--budget 1e6`", {"budget": 1e6}), ("`--patch 32`", {"patch": 32})):
+        for amplify in (None, "auto"):
+            report: Any = downsample(CAMERA, 2, amplify=amplify, seed=1, **options).report
+            noise = f"RMSE {report['error']['shot']['rmse']:.2f}"
+            rows.append([f"`camera`, {name}", amplify or "off", *_costs(report), noise])
+    table("amplify.md", ["input", "`--amplify`", *COSTS, "shot noise"], rows)
+
+
+def error_bars() -> None:
+    """Against the ideal circuit, so that on a device its bias counts too."""
+    fez = {"backend": "fake:fez", "method": "haar"}
+    cases: dict[str, tuple[Any, int, dict[str, Any]]] = {
+        "`audio.wav`": (SOUND, 1, {}),
+        "`camera`, `--budget 1e6`": (CAMERA, 2, {"budget": 1e6}),
+        "`coins`": (skimage.data.coins(), 2, {}),
+        "uniform noise, `--patch 16`": (np.random.default_rng(0).random(2**15), 1, {"patch": 16}),
+        "`audio.wav` on `fake:fez`, `--budget 5e7`": (SOUND, 1, fez | {"budget": 5e7}),
+        "`camera` on `fake:fez`, `--budget 1e8`": (CAMERA, 1, fez | {"budget": 1e8}),
+    }
+    rows = []
+    for name, (samples, discard, options) in cases.items():
+        found = downsample(samples, discard, amplify="auto", seed=1, **options)
+        circuit = {name: options[name] for name in ("method", "patch") if name in options}
+        error = found.samples - downsample(samples, discard, exact=True, **circuit).samples
+        covered = np.mean(np.abs(error) <= 2 * found.stderr + 1e-4 * error.std())
+        ratio = found.report["error"]["shot"]["predicted_rmse"] / np.sqrt(np.mean(error**2))
+        rows.append([name, f"{covered:.1%}", f"{ratio:.2f}"])
+    table("amplify.md", ["input", "within two standard errors", "predicted / true RMSE"], rows)
+
+
+def on_devices() -> None:
+    """Fez's model, and the tests' stand-in for IBM's service with and without coherent errors."""
+    rows = []
+    for name, path, errors in (
+        ("`audio.wav` on `fake:fez`", AUDIO, ()),
+        ("on the stand-in", AUDIO, ("gates", "readout")),
+        ("with coherent errors too", AUDIO, ("gates", "readout", "coherent")),
+        ("`image.png` on `fake:fez`", SAMPLES / "image.png", ()),
+    ):
+        for amplify in (None, "auto"):
+            with tempfile.TemporaryDirectory() as folder, pytest.MonkeyPatch.context() as patched:
+                stand_in.Service(Path(folder) / "cloud", patched, [stand_in.PAID], errors)
+                where: dict[str, Any] = {"backend": "fake:fez"}
+                if errors:
+                    where = {"backend": "ibm:fez", "checkpoint": folder, "yes": True}
+                report = _halved(path, amplify=amplify, **ON_FEZ, **where)
+            seconds, psnr = report["device"]["seconds"], report["error"]["total"]["psnr"]
+            runs = _costs(report)[1]
+            rows.append([name, amplify or "off", runs, f"{seconds:.0f} s", f"{psnr:.1f} dB"])
+            print(rows[-1], f"{report['seconds']:.0f} s", report["warnings"])
+    table("amplify.md", ["input", "`--amplify`", COSTS[1], "device time", "total error"], rows)
+
+
+def constant() -> None:
+    """The runs for one parity times its error, where that is largest: at a mean parity near 0."""
+    sawtooth = np.tile([0.0, 1.0], 2**13) * np.random.default_rng(0).uniform(0.8, 1, 2**14)
+    targets, row = [50, 60, 70, 80], []
+    for target in targets:
+        found = downsample(sawtooth, method="haar", amplify="auto", target_psnr=target, seed=1)
+        report: Any = found.report
+        parity_error = report["error"]["shot"]["rmse"] / sawtooth.mean()
+        each = report["shots"]["circuit_runs"] / report["patches"]["count"]
+        row.append(f"{each * parity_error:.1f}")
+    table("paper.md", ["`--target-psnr`", *map(str, targets)], [["c", *row]])
+
+
+if __name__ == "__main__":
+    for part in (savings, error_bars, on_devices, constant):
+        if part.__name__ in sys.argv[1:] or not sys.argv[1:]:
+            part()
