@@ -29,8 +29,10 @@ _SIZES = np.geomspace(0.01, 1, 21)
 """The lengths that D may give a unit vector. All are held equally likely before any shot."""
 _ROUNDING = 1e-9
 """A pattern that is this much weaker than the strongest does not occur in the ideal states."""
-_MISFIT = 0.005
-"""By about so much, a mean parity is taken to stray from any one straight line."""
+_LEAST_MISFIT = 0.005
+"""A mean parity is taken to stray from any one straight line by at least so much."""
+_BY_CHANCE = 1.3
+"""Up to this many times their shot variance, the known states' scatter is put down to chance."""
 
 
 class Learned(Mitigator):
@@ -80,9 +82,11 @@ class Learned(Mitigator):
         slope = (np.vecdot(centred, seen) + 0.01 * self.contrast) / (
             np.vecdot(centred, true) + 0.01
         )
-        doubt = _MISFIT**2 + (0 if self.known_shots is None else 2 / self.known_shots.sum())
-        line = [seen.mean(axis=1) - slope * true.mean(axis=1), slope, np.full(len(signs), doubt)]
-        return np.reshape(line, (3, 1, -1, 1)) * np.ones(columns.shape)
+        offset = seen.mean(axis=1) - slope * true.mean(axis=1)
+        noise = 0 if self.known_shots is None else np.mean(1 / self.known_shots)
+        misfit = np.var(seen - slope[:, None] * true, axis=1) - _BY_CHANCE * noise
+        doubt = np.maximum(misfit, _LEAST_MISFIT**2) + 2 * noise / true.shape[1]
+        return np.reshape([offset, slope, doubt], (3, 1, -1, 1)) * np.ones(columns.shape)
 
 
 def _fit(ideal: Array, found: Array, random_bits: Array) -> tuple[Array, Array]:

@@ -10,7 +10,8 @@ import numpy as np
 
 from qfres_cli.core.signals import Array
 
-_CELLS = 32
+_CELLS = 64
+"""With half as many, about one parity in 50,000 lost its true answer."""
 _WIDEST = 0.8
 """Of a cell, in standard errors. Cells so wide lose about 2% of what the shots tell."""
 _SLAB = 512
@@ -36,14 +37,21 @@ def _log_likelihood(phases: Array, facts: Array) -> Array:
     return even * np.log(chance) + odd * np.log(1 - chance)
 
 
+def _information(even: Array, odd: Array, offset: Array, contrast: Array) -> Array:
+    """One over the variance that shots leave of a phase. Under noise, it is least at a crest."""
+    shots = even + odd
+    mean = (even - odd) / (shots + 1)
+    squared_slope = np.maximum(contrast**2 - (mean - offset) ** 2, 0)
+    return np.maximum(shots * squared_slope / (1 - mean**2 + _NEVER), np.sqrt(shots))
+
+
 def _moments(depths: Array, facts: Array) -> Array:
     count = facts.shape[2]
     width, information = np.full(count, np.pi / _CELLS), np.zeros(count)
     angles = np.outer(width, np.arange(_CELLS) + 0.5)
     weights = np.zeros_like(angles)  # as logarithms
     for depth, seen in zip(depths, facts.swapaxes(0, 1), strict=True):
-        even, odd, _, contrast = seen
-        information += (even + odd) * (depth * contrast) ** 2
+        information += depth**2 * _information(*seen)
         while len(wide := np.flatnonzero(information * width**2 > _WIDEST**2)):
             width[wide] /= 2
             step = width[wide, None] / 2
@@ -53,7 +61,7 @@ def _moments(depths: Array, facts: Array) -> Array:
             best = np.argsort(after, axis=1, kind="stable")[:, _CELLS:]
             angles[wide] = np.take_along_axis(halves, best, 1)
             weights[wide] = np.take_along_axis(before, best, 1)
-        own = np.flatnonzero(even + odd)
+        own = np.flatnonzero(seen[:2].any(axis=0))
         weights[own] += _log_likelihood(depth * angles[own], seen[:, own])
     weights, z = np.exp(weights - weights.max(axis=1, keepdims=True)), np.cos(angles)
     weights /= weights.sum(axis=1, keepdims=True)

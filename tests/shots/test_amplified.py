@@ -40,6 +40,15 @@ def test_the_posterior_is_that_of_a_fine_grid(random):
     assert variance.sum() == pytest.approx((second - first**2).sum(), rel=0.05)
 
 
+def test_many_noisy_shots_near_a_crest_keep_the_true_answer(random):
+    depths, shots = np.array([[1, 3, 5, 7, 11]]).T, 100 * np.array([[7, 25, 70, 100, 200]]).T
+    z, contrast = random.uniform(0.35, 0.6, 2000), 0.9 ** (depths // 2)
+    even = random.binomial(shots, (1 + contrast * np.cos(depths * np.arccos(z))) / 2)
+    facts = np.stack(np.broadcast_arrays(even, shots - even, 0, contrast))
+    mean, variance = posterior.parities(depths.ravel(), facts)
+    assert (np.abs(mean - z) < 6 * np.sqrt(variance)).all()
+
+
 def test_sound_meets_its_target_with_far_less():
     plain, found = (downsample(SOUND, target_psnr=96, amplify=a) for a in (None, "auto"))
     before, after = plain.report["shots"], found.report["shots"]
