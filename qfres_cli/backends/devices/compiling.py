@@ -44,6 +44,8 @@ def attempts(backend: BackendV2, program: Program) -> list[QuantumCircuit]:
         try:
             return [_transpile(circuit, seed, backend=backend) for seed in seeds]
         except TranspilerError:
+            if backend.coupling_map is None:  # then no gate has a direction
+                raise
             return [_transpile_two_way(circuit, seed, backend.target) for seed in seeds]
     except QiskitError as error:
         raise QfresError(
