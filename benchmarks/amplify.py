@@ -24,9 +24,9 @@ def _costs(report: Any) -> list[str]:
     return [f"{report['shots'][name]:.2e}" for name in ("total", "circuit_runs")]
 
 
-def _halved(path: Path, **options: Any) -> Any:
+def _halved(path: Path, seed: int = 1, **options: Any) -> Any:
     with tempfile.TemporaryDirectory() as folder:
-        return resample_file(path, folder, discard=1, **{"seed": 1} | options)
+        return resample_file(path, folder, discard=1, seed=seed, **options)
 
 
 def savings() -> None:
