@@ -39,20 +39,20 @@ class Balanced(Encoding):
         """Under a window, the mean is weighted by it, and d is faded by it."""
         window = self.setting.reference.window
         states = np.empty_like(patches, shape=(2 * self.inputs, patches.shape[1]))
-        if self.setting.extremes:
-            detail, mean = patches.copy("K"), np.zeros_like(patches[0])
-        else:
-            detail = patches - patches[0]  # so that a flat patch is exactly zero
+        mean = np.zeros_like(patches[0]) if self.setting.extremes else patches[0]
+        # Taking the first sample off first leaves a flat patch exactly zero.
+        detail = np.subtract(patches, mean, out=states[self.inputs :])
+        if not self.setting.extremes:
             rest = detail.mean(axis=0) if window is None else window[:, 0] @ detail / window.sum()
             detail -= rest
-            mean = patches[0] + rest
+            mean = mean + rest
         if window is not None:
             detail *= window
         norm = np.sqrt(np.einsum("sp,sp->p", detail, detail))  # c sqrt(N)
         detail /= np.where(norm > 0, 2 * norm, 1)
         constant = ((norm > 0) / (2 * math.sqrt(self.inputs))).astype(states.dtype)
         np.add(constant, detail, out=states[: self.inputs])
-        np.subtract(constant, detail, out=states[self.inputs :])
+        np.subtract(constant, detail, out=detail)
         gain = norm * (self.outputs / math.sqrt(self.inputs))
         return Encoded(states, gain, mean, mean)
 

@@ -118,7 +118,11 @@ def filtered(
         if stage:
             samples = stage.apply(samples, next(rows))
         before *= samples.shape[2]
-    return np.ascontiguousarray(samples.reshape(len(samples), -1).T)
+    by_patch = samples.reshape(len(samples), -1)
+    result = np.empty(by_patch.shape[::-1], by_patch.dtype)
+    for start in range(0, len(by_patch), 16):  # all at once would miss the cache
+        result[:, start : start + 16] = by_patch[start : start + 16].T
+    return result
 
 
 def norms(filters: Sequence[Filter | None], variants: Array) -> Array:

@@ -16,6 +16,8 @@ from qfres_cli.core.signals import Array
 
 _LARGE = 2**38
 """Shots past which n p has too few digits left for the fraction of a shot."""
+_FEW = 6
+"""So many quantiles are quicker one by one than as arrays."""
 _PHI = np.array([math.erfc(-step / 128 / math.sqrt(2)) / 2 for step in range(-1152, 1153)])
 
 
@@ -58,11 +60,11 @@ class Quantiles:
 
 def _by_sums(n: Array, p: Array, q: Array, w: Array, guess: Array) -> Array | list[int]:
     """Quantiles by sums of probabilities: in arrays while many are left, and then one by one."""
-    if len(n) <= 40:
+    if len(n) <= _FEW:
         return list(map(_one, *(each.tolist() for each in (n, p, q, w, guess))))
     sign, rare = 1 - 2 * (q < p), np.minimum(p, q)
     u, counts, left = _phi(w * sign), np.zeros_like(n), np.arange(len(n))
-    for length, worthwhile in ((3, 300), (14, 20), (40, 40)):
+    for length, worthwhile in ((3, 300), (14, 100), (48, _FEW), (192, _FEW)):
         if len(left) > worthwhile:
             counts[left] = found = _from_zero(n[left].astype(float), rare[left], u[left], length)
             left = left[found == length]
@@ -85,10 +87,13 @@ def _from_zero(n: Array, p: Array, u: Array, length: int) -> Array:
     terms, k = np.empty((length, len(n))), np.arange(length - 1.0)[:, None]
     terms[0] = np.exp(n * np.log1p(-p))
     np.divide((n - k) * (p / (1 - p)), k + 1, out=terms[1:])
-    for operation in (np.multiply, np.add):  # cumprod and cumsum, which are slow across rows
-        for before, row in pairwise(terms):
+    for operation in (np.multiply, np.add):
+        if len(n) < 256:
+            operation.accumulate(terms, out=terms)
+            continue
+        for before, row in pairwise(terms):  # the same, and quicker on long rows
             operation(before, row, row)
-    return (terms < u).sum(axis=0, dtype=np.int8)
+    return (terms < u).sum(axis=0, dtype=np.uint8)
 
 
 def _one(n: int, p: float, q: float, w: float, guess: int) -> int:

@@ -24,7 +24,7 @@ from qfres_cli.methods.filters import filtered
 
 CHUNK_AMPLITUDES = 2**18
 """A chunk of this size stays near the processor's cache. Changing it changes what a seed gives."""
-_FILTER_AMPLITUDES = 2**20
+_FILTER_AMPLITUDES = 2**21
 """A filter's patches have few outputs for their inputs, and a draw needs many to be quick."""
 _LONG_ROW = 16
 """NumPy is slow on shorter rows, so middling patches come this many at a time, past the cache."""
