@@ -2,7 +2,7 @@
 
 import math
 import shutil
-from dataclasses import asdict, replace
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -20,7 +20,6 @@ from qfres_cli.options.values import integer, integers, output_suffix
 
 if TYPE_CHECKING:
     from qfres_cli.circuits.blocks import ResamplingCircuit
-    from qfres_cli.studies.one_patch import PatchFacts
 
 Input = Annotated[
     Path | None,
@@ -44,7 +43,7 @@ _SHOWN_NUMBERS = 16
 
 def _listed(numbers: list[float] | list[int]) -> str:
     shown = " ".join(str(n) if isinstance(n, int) else f"{n:.6g}" for n in numbers[:_SHOWN_NUMBERS])
-    return shown + " ... (--json lists all)" * (len(numbers) > _SHOWN_NUMBERS)
+    return f"{shown} ... (--json lists all)" if len(numbers) > _SHOWN_NUMBERS else shown
 
 
 def _state_lines(block: "ResamplingCircuit") -> dict[str, str]:
@@ -57,16 +56,16 @@ def _state_lines(block: "ResamplingCircuit") -> dict[str, str]:
     }
 
 
-def _patch_lines(patch: "PatchFacts") -> dict[str, str]:
-    outputs = math.prod(patch.output_shape)
-    lines = {"outcomes": _listed(patch.probabilities), "samples": patch.formula}
-    if len(patch.probabilities) > outputs:
+def _patch_lines(patch: dict[str, Any]) -> dict[str, str]:
+    outputs = math.prod(patch["output_shape"])
+    lines = {"outcomes": _listed(patch["probabilities"]), "samples": patch["formula"]}
+    if len(patch["probabilities"]) > outputs:
         lines["where"] = f"entry {outputs} v + j of outcomes is output j with value v; p0 has v = 0"
-    if patch.window:
-        lines["w"] = _listed(patch.window)
-    if any(patch.margins):
-        fate = "are added to its neighbours'" if patch.window else "are cropped"
-        lines["overlap"] = f"{shape_text(patch.margins)} outputs at each end of a patch {fate}"
+    if patch["window"]:
+        lines["w"] = _listed(patch["window"])
+    if any(patch["margins"]):
+        fate = "are added to its neighbours'" if patch["window"] else "are cropped"
+        lines["overlap"] = f"{shape_text(patch['margins'])} outputs at each end of a patch {fate}"
     return lines
 
 
@@ -121,7 +120,7 @@ def circuit(
         # A circuit alone holds no state, so its qubits are not bound by the limits of a patch.
         patch_sides = sides if source and sides else patch
         options = flags.options_of(operation, patch=patch_sides, exact=True, **given)
-        found = None
+        facts: dict[str, Any] = {}
         if source is None:
             sides = sides or (options.patch if isinstance(options.patch, tuple) else None)
             if sides is None:
@@ -139,7 +138,7 @@ def circuit(
             rounds = Rounds(
                 sum(2**bit for bit in bits), integer("--amplify", amplify or 0, 0, 1000)
             )
-            block, drawn, found = patch_experiment(signals, options, index, rounds)
+            block, drawn, facts = patch_experiment(signals, options, index, rounds)
         size = export.size(drawn)
         if output and suffix in export.SUFFIXES:
             atomic.write_bytes(output, export.as_file(drawn, suffix))
@@ -148,7 +147,6 @@ def circuit(
         if as_json:
             roles = {name: wires for name, wires in vars(block).items() if name != "circuit"}
             head = {"operation": options.operation.name, "method": method.name}
-            facts = asdict(found) if found else {}
             terminal.out(to_json({**head, "qubits": drawn.num_qubits, **roles, **size, **facts}))
             return
         terminal.out(drawings.as_text(drawn, block, shutil.get_terminal_size().columns))
@@ -159,5 +157,5 @@ def circuit(
             "two-qubit": f"{size['two_qubit_gates']}, or {size['cnots']} as CNOTs",
             "depth": str(size["depth"]),
         }
-        lines |= _patch_lines(found) if found else {}
+        lines |= _patch_lines(facts) if facts else {}
         terminal.labelled(lines | ({"written": str(output)} if output else {}))

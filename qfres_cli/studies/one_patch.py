@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 from qiskit import QuantumCircuit
@@ -9,7 +10,6 @@ from qiskit import QuantumCircuit
 from qfres_cli.backends.simulators.numpy_engine import NumpyBackend, chunk_patches
 from qfres_cli.circuits.blocks import ResamplingCircuit, build, with_states
 from qfres_cli.circuits.preparation import angles, experiment
-from qfres_cli.core.frozen import frozen
 from qfres_cli.core.limits import MAX_DEVICE_QUBITS
 from qfres_cli.core.signals import Array, Source
 from qfres_cli.encodings.base import Encoded
@@ -19,32 +19,6 @@ from qfres_cli.options import Options
 from qfres_cli.pipeline.capacity import too_wide_for_gates
 from qfres_cli.pipeline.plan import Plan, make_plan, require_amplifiable
 from qfres_cli.shots.mitigation import Mitigator
-
-
-@frozen
-class PatchFacts:
-    """What `qfres circuit --json` says about a patch, beside the qubits and the gates."""
-
-    method: str
-    patch_index: int
-    encoding: str
-    floor: float
-    """What was subtracted from the samples before they were encoded."""
-    gain: float
-    """The factor that takes the encoding's probabilities back to the samples' units."""
-    centre: float
-    """The level to which a window fades the patch."""
-    formula: str
-    """An output sample in terms of its probabilities p and its window w."""
-    output_shape: list[int]
-    margins: list[int]
-    """For each axis, the outputs at each end that overlap the next patch."""
-    acceptance_rate: float
-    """The share of shots that pass post-selection."""
-    probabilities: list[float]
-    """Of the accepted outcomes: all outputs in C order for the value 0, then for 1, and so on."""
-    window: list[float] | None
-    """For each output, its weight w where patches fade into each other."""
 
 
 def _patch(source: Source, plan: Plan, index: int) -> Encoded:
@@ -74,8 +48,11 @@ def _probabilities(program: Program, encoded: Encoded) -> Array:
 
 def patch_experiment(
     source: Source, options: Options, index: int, rounds: Rounds
-) -> tuple[ResamplingCircuit, QuantumCircuit, PatchFacts]:
-    """The block, the whole circuit with its angles, and what its outcomes should be and mean."""
+) -> tuple[ResamplingCircuit, QuantumCircuit, dict[str, Any]]:
+    """The block, the whole circuit with its angles, and what its outcomes should be and mean.
+
+    The last holds fields of `qfres circuit --json`, which docs/studies.md describes.
+    """
     plan = make_plan(source, options)
     program, encoding = plan.program, plan.encoding
     if not program.has_gates:
@@ -104,27 +81,21 @@ def patch_experiment(
             "--patch-index"
         )
     shares, window = _probabilities(program, encoded), encoding.setting.reference.out_window
-    axes = plan.tiling.axes
-    facts = PatchFacts(
-        method=str(plan.options.method),
-        patch_index=index,
-        encoding=str(plan.options.encoding),
-        floor=float(encoded.offset[0]),
-        gain=float(encoded.gain[0]),
-        centre=float(encoded.centre[0]),
-        formula=formula,
-        output_shape=list(plan.tiling.out_sides),
-        margins=[axis.out(axis.margin) for axis in axes],
-        acceptance_rate=min(1.0, float(shares.sum())),
-        probabilities=shares.ravel().tolist(),
-        window=None if window is None else window[:, 0].tolist(),
-    )
-    circuit = experiment(program).assign_parameters(
-        angles(program, encoded.states, encoded.values)[0]
-    )
-    block = (
-        with_states(program)
-        if options.operation.name == "resize" or any(program.filters)
-        else build(program)
-    )
-    return block, circuit, facts
+    facts = {
+        "method": str(plan.options.method),
+        "patch_index": index,
+        "encoding": str(plan.options.encoding),
+        "floor": float(encoded.offset[0]),
+        "gain": float(encoded.gain[0]),
+        "centre": float(encoded.centre[0]),
+        "formula": formula,
+        "output_shape": list(plan.tiling.out_sides),
+        "margins": [axis.out(axis.margin) for axis in plan.tiling.axes],
+        "acceptance_rate": min(1.0, float(shares.sum())),
+        "probabilities": shares.ravel().tolist(),
+        "window": None if window is None else window[:, 0].tolist(),
+    }
+    values = angles(program, encoded.states, encoded.values)[0]
+    lists_states = options.operation.name == "resize" or any(program.filters)
+    block = with_states(program) if lists_states else build(program)
+    return block, experiment(program).assign_parameters(values), facts
