@@ -6,7 +6,7 @@ text, and `read_options` checks them.
 
 import functools
 import inspect
-from collections.abc import Callable, Collection, Iterable
+from collections.abc import Callable, Collection
 from dataclasses import replace
 from pathlib import Path
 from typing import Annotated, Any
@@ -70,19 +70,12 @@ class Flag:
             rich_help_panel=self.panel,
             show_default=False,
             hidden=self.hidden,
-            autocompletion=_completing(self.words) if self.words else None,
+            autocompletion=(lambda: list(self.words)) if self.words else None,
         )
         kind = list[str] if self.repeatable else str if self.metavar else bool
         annotation = Annotated[kind | None, option]  # type: ignore[valid-type]
         keyword = inspect.Parameter.KEYWORD_ONLY
         return inspect.Parameter(self.name, keyword, default=None, annotation=annotation)
-
-
-def _completing(words: Iterable[str]) -> Callable[[str], list[str]]:
-    def complete(incomplete: str) -> list[str]:
-        return [word for word in words if word.startswith(incomplete.lower())]
-
-    return complete
 
 
 def input_path(text: str) -> Path:
@@ -186,7 +179,7 @@ EVERY_SIZE = tuple(name for names in SIZE_FLAGS.values() for name in names)
 Operation = Annotated[
     str,
     typer.Argument(
-        metavar="|".join(SIZE_FLAGS), autocompletion=_completing(SIZE_FLAGS), help="What to do."
+        metavar="|".join(SIZE_FLAGS), autocompletion=lambda: list(SIZE_FLAGS), help="What to do."
     ),
 ]
 

@@ -8,89 +8,31 @@ import contextlib
 import gc
 import os
 import signal
-from collections.abc import Callable, Generator
-from dataclasses import dataclass
+from collections.abc import Callable, Generator, Iterable
 from multiprocessing.connection import Connection, Pipe, wait
-from typing import Generic, TypeVar
+from typing import TypeVar
 
 from qfres_cli.core import atomic
 
 Result = TypeVar("Result")
 
 
-@dataclass
-class _Worker:
-    pid: int
-    number: int | None = None
-    """What it is working on."""
-
-
-class _Pool(Generic[Result]):
-    """The live workers, each under this process's end of its connection."""
-
-    def __init__(self, work: Callable[[int], Result], lost: Callable[[int, int], Result]) -> None:
-        self._work, self._lost = work, lost
-        self._workers: dict[Connection, _Worker] = {}
-
-    def _serve(self, parent: Connection) -> None:
-        """The life of a worker. If the parent is killed, its connection fails and ends this."""
-        for sent_to_all in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
-            signal.signal(sent_to_all, signal.SIG_IGN)  # the parent stops its workers itself
-        for sibling in self._workers:
-            sibling.close()
-        gc.freeze()  # a search for garbage would copy the parent's pages
-        while True:
-            parent.send(self._work(parent.recv()))
-
-    def _fork(self) -> Connection:
-        ours, theirs = Pipe()
-        with theirs:
-            pid = os.fork()
-            if pid == 0:
-                try:
-                    ours.close()
-                    self._serve(theirs)
-                finally:
-                    os._exit(0)
-        self._workers[ours] = _Worker(pid)
-        return ours
-
-    def offer(self, number: int, most: int) -> bool:
-        """Hand a number to an idle or new worker. False if `most` are busy, or none can start."""
-        idle = next((end for end, worker in self._workers.items() if worker.number is None), None)
-        if idle is None and len(self._workers) >= most:
-            return False
+def _fork(work: Callable[[int], object], siblings: Iterable[Connection]) -> tuple[Connection, int]:
+    """Start a worker, and give this process's end of its connection and its process id."""
+    ours, theirs = Pipe()
+    with theirs:
+        if pid := os.fork():
+            return ours, pid
         try:
-            connection = idle or self._fork()
-        except OSError:  # the system allows no more processes
-            return False
-        self._workers[connection].number = number
-        with contextlib.suppress(OSError):  # `collect` will find that it has died
-            connection.send(number)
-        return True
-
-    def collect(self) -> dict[int, Result]:
-        """Wait until a worker has finished, and return the new results by number."""
-        busy = {end: w.number for end, w in self._workers.items() if w.number is not None}
-        ready, results = wait(busy), {}
-        for connection, number in busy.items():
-            if connection in ready:
-                try:
-                    results[number] = connection.recv()
-                    self._workers[connection].number = None
-                except (EOFError, OSError):
-                    pid = self._workers[connection].pid
-                    _kill(pid)
-                    results[number] = self._lost(number, pid)
-                    del self._workers[connection]
-        return results
-
-    def stop(self) -> None:
-        """End all workers now. After a signal, this runs beside a thread that is in `collect`."""
-        for worker in list(self._workers.values()):
-            _kill(worker.pid)
-            if (number := worker.number) is not None:
-                self._lost(number, worker.pid)
+            for sent_to_all in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
+                signal.signal(sent_to_all, signal.SIG_IGN)  # the parent stops its workers itself
+            for end in (ours, *siblings):
+                end.close()
+            gc.freeze()  # a search for garbage would copy the parent's pages
+            while True:  # until the connection fails, as it does if the parent is killed
+                theirs.send(work(theirs.recv()))
+        finally:
+            os._exit(0)
 
 
 def _kill(pid: int) -> None:
@@ -110,15 +52,53 @@ def in_order(
         lost: Called here with a number and its worker's process id if that worker died or was
             stopped. It cleans up, and gives what stands for the result.
     """
-    pool, offered = _Pool(work, lost), 0
+    pids: dict[Connection, int] = {}
+    busy: dict[Connection, int] = {}
     results: dict[int, Result] = {}
-    with atomic.cleaning_up(pool.stop):
+
+    def offer(number: int) -> bool:
+        """Hand a number to an idle or new worker. False if all are busy, or none can start."""
+        if len(busy) >= processes:
+            return False
+        worker = next((end for end in pids if end not in busy), None)
+        if worker is None:
+            try:
+                worker, pid = _fork(work, pids)
+            except OSError:  # the system allows no more processes
+                return False
+            pids[worker] = pid
+        busy[worker] = number
+        with contextlib.suppress(OSError):  # `collect` will find that it has died
+            worker.send(number)
+        return True
+
+    def collect() -> None:
+        """Wait until some workers have finished, and take their results."""
+        ready = wait(busy)
+        for worker in [end for end in busy if end in ready]:
+            try:
+                results[busy[worker]] = worker.recv()
+            except (EOFError, OSError):
+                _kill(pids[worker])
+                results[busy[worker]] = lost(busy[worker], pids[worker])
+                del pids[worker]
+            del busy[worker]
+
+    def stop() -> None:
+        """End all workers now. After a signal, this runs beside a thread that is in `collect`."""
+        for worker, pid in list(pids.items()):
+            _kill(pid)
+            if (number := busy.get(worker)) is not None:
+                lost(number, pid)
+
+    offered = 0
+    with atomic.cleaning_up(stop):
         for number in range(count):
             while True:
-                while offered < count and pool.offer(offered, processes):
+                while offered < count and offer(offered):
                     offered += 1
                 if number in results or offered == number:
                     break
-                results |= pool.collect()
+                collect()
             offered = max(offered, number + 1)
             yield results.pop(number, None)
