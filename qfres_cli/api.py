@@ -64,9 +64,8 @@ class Result:
         facts = [f"samples of shape {np.shape(self.samples)}"]
         if "error" in self.report:  # a Result can also be made by hand
             report = cast(Report, self.report)
-            shots = (
-                "infinite" if report["options"]["exact"] else count_text(report["shots"]["total"])
-            )
+            exact, total = report["options"]["exact"], report["shots"]["total"]
+            shots = "infinite" if exact else count_text(total)
             facts += [f"{report['method']} {report['operation']}", f"{shots} shots"]
             facts += [f"RMSE {explain.level(report['error']['total'])}"]
             facts += [counted(len(report["warnings"]), "warning")] if report["warnings"] else []

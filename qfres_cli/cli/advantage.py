@@ -1,13 +1,12 @@
 """`qfres advantage`."""
 
 import json
-import textwrap
-from dataclasses import asdict, astuple
 from pathlib import Path
 
 from qfres_cli.cli import flags, terminal
 from qfres_cli.cli.flags import Flag
 from qfres_cli.core import atomic
+from qfres_cli.core.wording import count_text
 from qfres_cli.options.values import integer, output_suffix
 
 
@@ -20,20 +19,30 @@ from qfres_cli.options.values import integer, output_suffix
 def advantage(*, dims: str | None, bits: str | None, output: Path | None, as_json: bool) -> None:
     """Show where the paper's cost bound would favour quantum downsampling."""
     from qfres_cli.report import figures
-    from qfres_cli.studies.advantage import Advantage
+    from qfres_cli.studies import advantage as study
 
     suffix = output_suffix("-o", output, figures.SUFFIXES)
-    found = Advantage.of(
+    found = study.first_advantage(
         2 if dims is None else integer("--dims", dims, 1, 16),
         8 if bits is None else integer("--bits", bits, 1, 64),
     )
     if output:
-        atomic.write_bytes(output, found.as_map(suffix))
+        atomic.write_bytes(output, figures.as_file(study.cost_map(found), suffix))
     if as_json:
-        terminal.out(json.dumps(asdict(found)))
+        terminal.out(json.dumps(found))
         return
-    terminal.table(
-        ["qubits an axis", "discard at least", "at most", "best cost ratio", "amplified, at least"],
-        ([f"{value:.4g}" for value in astuple(row)] for row in found.rows),
+    header = [
+        "qubits an axis",
+        "discard at least",
+        "at most",
+        "best cost ratio",
+        "amplified, at least",
+    ]
+    terminal.table([header, *([f"{n:.4g}" for n in row.values()] for row in found["rows"])])
+    qubits, discard = found["first"]["qubits"], found["first"]["discard"]
+    terminal.paragraph(
+        f"The paper's bound first holds at {qubits} qubits an axis with {discard} discarded: a "
+        f"signal of {count_text(2**qubits)} samples a side ({count_text(found['samples'])} in "
+        f"all), shrunk to {2 ** (qubits - discard)} a side. With --amplify it first holds at "
+        f"{count_text(2 ** found['first_amplified']['qubits'])} a side. {found['note']}"
     )
-    terminal.out("\n" + textwrap.fill(f"{found.headline()} {found.note}", 80))

@@ -1,7 +1,5 @@
 """`qfres backends`."""
 
-import textwrap
-
 from qfres_cli.cli import terminal
 from qfres_cli.core.limits import MAX_NOISY_QUBITS
 from qfres_cli.errors import UsageError
@@ -31,4 +29,4 @@ def backends() -> None:
         lines["ibm:NAME"] = f"IBM's hardware, with {account}"
         lines["ibm:least-busy"] = "the same, on the device with the shortest queue"
         terminal.labelled(lines)
-        terminal.out("\n" + textwrap.fill(" ".join(f"fake:{name}" for name in names), 80))
+        terminal.paragraph(" ".join(f"fake:{name}" for name in names))

@@ -1,7 +1,6 @@
 """`qfres sweep`."""
 
 import shutil
-import textwrap
 from dataclasses import asdict, replace
 from functools import partial
 from pathlib import Path
@@ -67,33 +66,23 @@ def sweep(
     from qfres_cli.studies.combinations import Choices
 
     with terminal.reporting(source), terminal.announcing(), pipes.Spool() as spool:
-        for_page = output_suffix("-o", output, study.SUFFIXES, source) == ".html"
+        output_suffix("-o", output, study.SUFFIXES, source)
         output_suffix("--sheet", sheet, figures.SUFFIXES, source)
         if output and sheet and identity(output) == identity(sheet):
             raise UsageError(f"-o and --sheet both name {output}: give each a file of its own")
         listed = ("method", "encoding", "patch", "backend", "amplify", "budget")
         lists = {key: given.pop(key) for key in listed}
         choices = Choices.read(partial(flags.options_of, operation, **given), **lists)
-        bar = terminal.Bar(1)
-
-        def progress(done: float, point: sweep_table.Point) -> None:
-            bar.show(done, f"{point.method} {point.patch} on {point.backend}")
-
-        try:
-            found = study.measure(
-                spool.readable(source), source.name, choices, sheet, progress, for_page
-            )
-        finally:
-            bar.hide()
+        with terminal.Bar(1) as bar:
+            found = study.measure(spool.readable(source), source.name, choices, sheet, bar.show)
         for note in found.notes:
             terminal.warning(f"{source}: {note}")
         if as_json:
             terminal.out("\n".join(document.as_json(asdict(point)) for point in found.points))
         else:
             width = shutil.get_terminal_size().columns
-            table = sweep_table.as_table(found.points, width)
-            terminal.table(table.header, table.rows, table.word_columns)
-            legend = f"{table.legend} {_WORDS_ON_TERMS}"
-            terminal.out("\n" + textwrap.fill(legend, min(width, 80), break_on_hyphens=False))
+            rows, legend = sweep_table.as_table(found.points, width)
+            terminal.table(rows)
+            terminal.paragraph(f"{legend} {_WORDS_ON_TERMS}")
         if output:
             found.save(output)

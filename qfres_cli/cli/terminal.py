@@ -8,7 +8,7 @@ import textwrap
 import time
 import traceback
 import warnings
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from functools import partial
 from typing import Any, ClassVar, TextIO
 
@@ -74,13 +74,17 @@ def labelled(lines: Mapping[str, str], heading: str | None = None) -> None:
     out("\n".join(_fitted(sys.stdout, row, len(indent) + width) for row in rows if row))
 
 
-def table(header: Sequence[str], rows: Iterable[Sequence[str]], left: int = 0) -> None:
-    """Columns, of which the first `left` hold words and the rest numbers. No cell is ever cut."""
-    cells = [header, *rows]
-    widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
-    for row in cells:
-        sized = enumerate(zip(row, widths, strict=True))
-        out("  ".join(c.ljust(w) if i < left else c.rjust(w) for i, (c, w) in sized).rstrip())
+def paragraph(text: str) -> None:
+    """Prose on stdout, after an empty line."""
+    width = min(80, shutil.get_terminal_size().columns)
+    out("\n" + textwrap.fill(text, width, break_on_hyphens=False))
+
+
+def table(rows: Sequence[Sequence[str]]) -> None:
+    """Columns, of which the first is set left and the rest right. No cell is ever cut."""
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    for first, *rest in rows:
+        out("  ".join([first.ljust(widths[0]), *map(str.rjust, rest, widths[1:])]))
 
 
 @frozen
@@ -144,7 +148,7 @@ def reporting(subject: object = None) -> Iterator[None]:
         raise typer.Exit(failure.status) from problem
 
 
-class Bar:
+class Bar(contextlib.AbstractContextManager["Bar"]):
     """One progress bar for a whole command, shown only on a terminal."""
 
     visible: ClassVar["Bar | None"] = None
@@ -154,6 +158,9 @@ class Bar:
         self._total, self._due = total, time.monotonic() + _BAR_DELAY
         self._wanted = not quiet and bool(sys.stderr) and sys.stderr.isatty()
         self._progress: Any = None
+
+    def __exit__(self, *exception: object) -> None:
+        self.hide()
 
     def show(self, done: float, label: str) -> None:
         """Move the bar, and bring it back if it was hidden."""

@@ -110,52 +110,6 @@ def _copy(conversion: Conversion, options: Options) -> Report:
     return report
 
 
-def _resample(
-    conversion: Conversion, options: Options, confirm: Confirm | None, progress: Progress
-) -> Report:
-    begun = time.perf_counter()
-    transfer, options = _open(conversion, options)
-    source, meter = aliasing.metered(transfer.source, transfer.geometry, options)
-    plan = make_plan(source, options)
-    if plan.method.kernel and (target := plan.options.target_psnr):
-        # Shot noise would leave a faint haze over each patch that a logo's edge passes through.
-        transfer.rounder.noise = min(5 * 10 ** (-target / 20), _FAINT)
-    excerpts = None
-    if any(map(_is_page, conversion.reports)):
-        from qfres_cli.report.excerpts import Excerpts
-        from qfres_cli.report.video_excerpts import VideoExcerpts
-
-        kind = VideoExcerpts if source.kind == "video" else Excerpts
-        excerpts = kind(transfer.source, plan.tiling)
-    with _staged(conversion) as (output, reports):
-        with (
-            started(source, plan, confirm) as run,
-            atomic.writing(conversion.output),
-            transfer.writing(output) as store,
-        ):
-
-            def write(signal: int, band: Band) -> Array:
-                stored = store(signal, band.estimate)
-                if excerpts and signal == 0:
-                    excerpts.add(band, stored)
-                return stored
-
-            totals = run.execute(
-                write, progress, extra_layers=["squared_stderr"] if excerpts else []
-            )
-        written = _output(conversion, transfer)
-        written["clipped"], written["lossy"] = transfer.rounder.clipped, transfer.lossy
-        seconds, warnings = time.perf_counter() - begun, meter.warnings() if meter else []
-        report = document.finished(run, totals, conversion.input_label, written, seconds, warnings)
-        page = ""
-        if excerpts:
-            from qfres_cli.report.page import render
-
-            page = render(report, run.plan, excerpts)
-        _write_reports(reports, report, page)
-    return report
-
-
 def convert(
     conversion: Conversion,
     options: Options,
@@ -165,4 +119,36 @@ def convert(
     """Write the output and its reports. Any other report beside the output is removed."""
     if is_copied(conversion.file, conversion.output.suffix, options):
         return _copy(conversion, options)
-    return _resample(conversion, options, confirm, progress)
+    begun = time.perf_counter()
+    transfer, options = _open(conversion, options)
+    source, meter = aliasing.metered(transfer.source, transfer.geometry, options)
+    plan = make_plan(source, options)
+    if plan.method.kernel and (target := plan.options.target_psnr):
+        # Shot noise would leave a faint haze over each patch that a logo's edge passes through.
+        transfer.rounder.noise = min(5 * 10 ** (-target / 20), _FAINT)
+    views = {}
+    if any(map(_is_page, conversion.reports)):
+        from qfres_cli.report import excerpts, page
+
+        views = excerpts.page_views(transfer.source, plan.tiling)
+    with _staged(conversion) as (output, reports):
+        with (
+            started(source, plan, confirm) as run,
+            atomic.writing(conversion.output),
+            transfer.writing(output) as store,
+        ):
+
+            def write(signal: int, band: Band) -> Array:
+                stored = store(signal, band.estimate)
+                for view in views.values() if signal == 0 else ():
+                    view.add(band, stored)
+                return stored
+
+            totals = run.execute(write, progress, extra_layers=["squared_stderr"] if views else [])
+        written = _output(conversion, transfer)
+        written["clipped"], written["lossy"] = transfer.rounder.clipped, transfer.lossy
+        seconds, warnings = time.perf_counter() - begun, meter.warnings() if meter else []
+        report = document.finished(run, totals, conversion.input_label, written, seconds, warnings)
+        html = page.render(report, transfer.source, run.plan, views) if views else ""
+        _write_reports(reports, report, html)
+    return report

@@ -1,20 +1,11 @@
 """A report in plain words, for the terminal and the HTML page."""
 
-import math
+from collections.abc import Mapping
 from typing import Any, Literal
 
 from qfres_cli.core.wording import count_text, counted, duration_text, shape_text, size_text
-from qfres_cli.encodings import ENCODINGS
 from qfres_cli.methods import METHODS
-from qfres_cli.report.schema import (
-    Error,
-    ExpectedJobs,
-    Forecast,
-    Outline,
-    Patches,
-    Report,
-    ShotError,
-)
+from qfres_cli.report.schema import Error, Forecast, Outline, Report, ShotError
 
 SOURCES = {
     "circuit": "the ideal circuit against the classical reference; no number of shots removes it",
@@ -22,11 +13,6 @@ SOURCES = {
     "shot": "the spread of a finite number of shots",
     "rounding": "rounding the estimate to the output's levels, and clipping it to their range",
 }
-WITHOUT_SHOTS = "what the classical numbers would give alone, with each patch flat"
-_MANY_AN_OUTPUT = 30
-"""With fewer shots, an estimate that is not linear in the counts is biased."""
-_MANY_A_PATCH = 8
-"""With fewer, the one shot that a budget gives to every patch is a large part of it."""
 LOSSY = "the output's codec is lossy and adds its own error, which these figures leave out"
 
 
@@ -42,15 +28,10 @@ def _size(error: Any) -> float:
     return error["predicted_rmse"] if error["rmse"] is None else error["rmse"]
 
 
-def sources(report: Report) -> dict[str, Error | ShotError]:
-    """The errors that a run has, by the names in `SOURCES`."""
-    errors: Any = report["error"]
-    return {name: errors[name] for name in SOURCES if errors[name]}
-
-
 def sizes(report: Report) -> dict[str, float]:
-    """The RMSE of each source of error."""
-    return {name: _size(error) for name, error in sources(report).items()}
+    """The RMSE of each source of error that a run has, by the names in `SOURCES`."""
+    errors: Any = report["error"]
+    return {name: _size(errors[name]) for name in SOURCES if errors[name]}
 
 
 def _circuit_remedy(options: dict[str, Any]) -> str:
@@ -68,43 +49,10 @@ def _circuit_remedy(options: dict[str, Any]) -> str:
     return "--method haar gives the block mean exactly, as does qft with its default --patch"
 
 
-def _shot_remedy(report: Report) -> str:
-    """Noise halves at four times the shots only if there are enough, and the flag buys them."""
-    options, shots = report["options"], report["shots"]
-    if options["target_psnr"]:  # a run often passes its target, so start from what it reached
-        reached = report["error"]["shot"]["psnr"] or options["target_psnr"]
-        return f"--target-psnr {min(200, math.ceil(reached + 6))} at least halves it"
-    name = "shots" if options["shots"] else "budget"
-    each_output = shots["total"] / math.prod(report["output"]["shape"])
-    regular = (
-        (ENCODINGS[options["encoding"]].linear or each_output >= _MANY_AN_OUTPUT)
-        and (name == "shots" or shots["total"] >= _MANY_A_PATCH * report["patches"]["count"])
-        and options["rescale"] != "peak"
-        and not options.get("amplify")
-        and shots["total"] > shots["reused"]
-    )
-    if not regular:
-        return f"raise --{name}, though here four times the shots need not give half the noise"
-    return f"--{name} {4 * options[name]}, four times the shots, halves it"
-
-
-def _has_smaller_patch(patches: Patches) -> bool:
-    """Whether some axis has more than two samples at the lower rate, which is the least."""
-    shrinking = 2 ** max(0, patches["input_qubits"] - patches["output_qubits"])
-    return math.prod(patches["shape"]) > shrinking * 2 ** sum(n > 1 for n in patches["shape"])
-
-
-def _device_remedy(report: Report) -> str:
-    """Only what the run does not have yet."""
-    options = report["options"]
-    remedies = {
-        "--calibrate learns and corrects most of it": not options["calibrate"],
-        "--mitigate corrects the readout": not (options["calibrate"] or options["mitigate"]),
-        "--method haar needs fewer gates": options["method"] != "haar",
-        "a smaller --patch needs fewer gates": _has_smaller_patch(report["patches"]),
-    }
-    left = [remedy for remedy, applies in remedies.items() if applies]
-    return "; ".join(left) or "only a less noisy --backend lowers it"
+def _device_remedy(options: dict[str, Any]) -> str:
+    if options["calibrate"]:
+        return "it takes fewer gates or a less noisy --backend to lower it"
+    return "--calibrate learns and corrects most of it"
 
 
 def _dominant(report: Report) -> str | None:
@@ -119,10 +67,12 @@ def verdict(report: Report) -> str:
     """Which source of error dominates, and which option reduces it."""
     if (worst := _dominant(report)) is None:
         return "The output equals the classical reference."
+    options = report["options"]
+    policy = next((name for name in ("shots", "budget") if options[name]), "target-psnr")
     return {
-        "circuit": f"The circuit's own error dominates: {_circuit_remedy(report['options'])}.",
-        "device": f"Device noise dominates: {_device_remedy(report)}.",
-        "shot": f"Shot noise dominates: {_shot_remedy(report)}.",
+        "circuit": f"The circuit's own error dominates: {_circuit_remedy(options)}.",
+        "device": f"Device noise dominates: {_device_remedy(options)}.",
+        "shot": f"Shot noise dominates: a higher --{policy} lowers it.",
         "rounding": "Rounding and clipping dominate: -o with .npy keeps the unrounded estimate.",
     }[worst]
 
@@ -137,6 +87,12 @@ def size_of(report: Outline, side: Literal["input", "output"]) -> str:
     if kind == "video" or report[side]["pages"] > 1:
         return f"{counted(shape[0], 'frame')} of {shape[2]}x{shape[1]}"
     return f"{shape[1]}x{shape[0]}"
+
+
+def heading(report: Outline) -> str:
+    """The input and the output, each with its size."""
+    before, after = size_of(report, "input"), _size_of(report, "output")
+    return f"{report['input']['path']} ({before}) -> {report['output']['path']} ({after})"
 
 
 def _circuit(report: Outline) -> str:
@@ -212,21 +168,19 @@ def summary(report: Report) -> dict[str, str]:
     return lines
 
 
-def quote(expected: ExpectedJobs) -> str:
-    """What a dry run would send."""
-    jobs, circuits = counted(expected["jobs"], "job"), counted(expected["circuits"], "circuit")
-    return f"{jobs} with {circuits} and {counted(expected['shots'], 'shot')}"
+def gate_lines(gates: Mapping[str, Any]) -> dict[str, str]:
+    """The gates of one patch, by label."""
+    alone, prepared = gates["resampling"], gates["with_preparation"]
+    return {
+        "gates": f"{alone:,} a patch, or {prepared:,} with preparation",
+        "CNOTs": f"{gates['resampling_cnots']:,}, or {gates['with_preparation_cnots']:,}",
+    }
 
 
 def forecast(report: Forecast) -> dict[str, str]:
     """A dry run in a few labelled lines."""
     gates, bounds = report["gates"], report["shots"]["paper_bounds"]
-    lines = {"circuit": _circuit(report)}
-    if gates:
-        lines["gates"] = (
-            f"{gates['resampling']:,} a patch, or {gates['with_preparation']:,} with preparation"
-        )
-        lines["CNOTs"] = f"{gates['resampling_cnots']:,}, or {gates['with_preparation_cnots']:,}"
+    lines = {"circuit": _circuit(report), **(gate_lines(gates) if gates else {})}
     lines["shots"] = _shots(report)
     if bounds:
         lines["paper"] = (
@@ -238,8 +192,9 @@ def forecast(report: Forecast) -> dict[str, str]:
             f"shot noise of RMSE {shot['predicted_rmse']:.3g} ({shot['predicted_psnr']:.1f} dB); "
             "circuit and device error need a run"
         )
-    if report["quote"]:
-        lines["quote"] = quote(report["quote"])
+    if quote := report["quote"]:
+        jobs, circuits = counted(quote["jobs"], "job"), counted(quote["circuits"], "circuit")
+        lines["quote"] = f"{jobs} with {circuits} and {counted(quote['shots'], 'shot')}"
     if bounds and report["device_seconds"]:
         device = "IBM hardware" if report["device_known"] else "an IBM Heron, as a guess"
         lines["device"] = f"about {duration_text(report['device_seconds'])} on {device}"

@@ -9,13 +9,10 @@ from qfres_cli.core.signals import Array
 from qfres_cli.core.wording import shape_text
 from qfres_cli.options.spelling import with_keywords
 from qfres_cli.report import explain, figures, page, panels
-from qfres_cli.report.excerpts import CURVE_SAMPLES, PICTURE_SIDE, Excerpt
-from qfres_cli.report.pixels import as_pixels
+from qfres_cli.report.excerpts import PICTURE_SIDE, Excerpt, as_pixels
 from qfres_cli.report.schema import Report
 
 _MOST_CHANNELS = 4
-_COLUMNS = 600
-"""A long waveform is drawn as the range of its samples in so many columns."""
 _SHORTEST_SOUND = 2000
 """In samples. An array with no `sample_rate` is played if it is as long and swings about zero."""
 _USUAL_RATE = 44_100
@@ -27,10 +24,8 @@ def _pictures(samples: Array, stderr: Array, report: Report) -> list[str]:
     samples, stderr = (np.moveaxis(values, longest, (-3, -2)) for values in (samples, stderr))
     *sliced, rows, columns, channels = samples.shape
     centre = tuple(length // 2 for length in sliced)
-    picture, variance = (
-        Excerpt([range(rows), range(columns)], [PICTURE_SIDE] * 2, range(channels))
-        for _ in range(2)
-    )
+    box = [range(rows), range(columns)]
+    picture, variance = (Excerpt(box, range(channels), PICTURE_SIDE) for _ in range(2))
     picture.add(samples[centre])
     variance.add(stderr[centre] ** 2)
     low, high = float(samples[centre].min()), float(samples[centre].max())
@@ -38,30 +33,18 @@ def _pictures(samples: Array, stderr: Array, report: Report) -> list[str]:
     if full_scale and low > -full_scale / 4:  # a filter's undershoot does not make it signed
         low, high = 0, full_scale
     note = f"{shape_text((rows, columns))}, from {low:.3g} (dark) to {high:.3g}"
-    note += ", the central slice" * bool(sliced)
+    note += ", the central slice" if sliced else ""
     shown = [panels.picture(as_pixels(picture.samples, low, high), picture, "Samples", note)]
     return [*shown, panels.heat_map(variance, "Standard error")] if stderr.any() else shown
 
 
-def _curves(values: Array, title: str, band: Array | None = None) -> str:
-    """`values` has shape (samples, channels). A `band` is drawn on both sides of them."""
+def _curves(values: Array, title: str) -> str:
+    """`values` has shape (samples, channels)."""
     figure = figures.new(5, 3.2)
-    axes, places, note = figure.subplots(), np.arange(len(values)), ""
+    axes = figure.add_subplot(xlabel="output sample")
     for channel, curve in enumerate(values.T[:_MOST_CHANNELS]):
-        colour, label = f"C{channel}", f"channel {channel}"
-        if len(curve) > 4 * _COLUMNS:
-            edges = places[:: len(curve) // _COLUMNS]
-            lows, highs = np.minimum.reduceat(curve, edges), np.maximum.reduceat(curve, edges)
-            axes.fill_between(edges, lows, highs, color=colour, alpha=0.6, lw=0.6, label=label)
-            continue
-        axes.plot(curve, ".-" if len(curve) <= CURVE_SAMPLES else "-", lw=1, ms=4, label=label)
-        if band is not None and band.any():
-            low, high = curve - band[:, channel], curve + band[:, channel]
-            axes.fill_between(places, low, high, color=colour, alpha=0.3, lw=0)
-            note = "The band is two standard errors on each side."
-    axes.set_xlabel("output sample")
-    if values.shape[1] > 1:
-        figure.legend(loc="outside upper center", ncols=_MOST_CHANNELS, frameon=False)
+        panels.waveform(axes, np.arange(len(curve)), curve, f"C{channel}")
+    note = "of channels 0, 1, ... in blue, orange, green and red" if values.shape[1] > 1 else ""
     return panels.plot(figure, title, note)
 
 
@@ -91,7 +74,7 @@ def render(samples: Array, stderr: Array, report: Report) -> str:
     if samples.ndim > 2:
         shown = _pictures(samples, stderr, report)
     else:
-        shown = [_curves(samples, "Samples", 2 * stderr)]
+        shown = [_curves(samples, "Samples")]
         shown += [_curves(stderr, "Standard error")] if stderr.any() else []
     verdict = escape(with_keywords(explain.verdict(report)))
     return (

@@ -4,20 +4,19 @@ import re
 from html import escape
 from importlib import resources
 from pathlib import PurePath
+from typing import Any
 
 from qfres_cli.circuits import export
 from qfres_cli.circuits.blocks import build
+from qfres_cli.core.signals import Source
 from qfres_cli.core.wording import counted, printable
 from qfres_cli.methods.stages import Program
 from qfres_cli.pipeline.plan import Plan
 from qfres_cli.report import document, drawings, explain, panels
-from qfres_cli.report.excerpts import Excerpts
-from qfres_cli.report.schema import Error, Report, ShotError
-from qfres_cli.report.video_excerpts import VideoExcerpts
+from qfres_cli.report.excerpts import View
+from qfres_cli.report.schema import Report
 
 _DONE = {"down": "downsampled", "up": "upsampled", "resize": "resized"}
-_OPEN_GATES = 50
-"""A longer circuit would fill several screens, so its drawing starts closed."""
 _POLICY = "default-src 'none'; img-src data:; media-src data:; style-src 'unsafe-inline'"
 
 
@@ -26,38 +25,25 @@ def as_text(text: object) -> str:
     return escape(printable(str(text)))
 
 
-def _with_numbers(text: str) -> str:
-    """Text in which a number such as 1.5e-05 is never broken at its hyphen."""
-    return re.sub(r"[\d.]+e-\d+", r'<span class="number">\g<0></span>', as_text(text))
-
-
 def _with_flags(text: str) -> str:
     """Text whose flags are set as code, which is never broken at a hyphen."""
     return re.sub(r"(?<!\S)--?[a-z][a-z-]*", r"<code>\g<0></code>", as_text(text))
 
 
-def _signal(report: Report, excerpts: Excerpts) -> str:
-    excerpts.read_input()
-    view, loudest, shown = excerpts.main, excerpts.loudest, excerpts.source.shown
-    axes = len(view.input.box)
-    if loudest:
-        note = f"Channel {loudest.channel + 1}, around the input's loudest moment."
-        body = f"{panels.sounds(view, report)}<h3>The loudest moment</h3>"
-        body += panels.curves(view, report, loudest)
-    elif isinstance(excerpts, VideoExcerpts):
-        note = "The output's first, middle and last frame, before any lossy codec."
-        body = "".join(
-            f"<h3>Frame {number + 1:,}</h3>{panels.pictures(frame, shown)}"
-            for number, frame in excerpts.frames.items()
-        )
-    elif axes == 1:
-        note, body = "The middle of the array.", panels.curves(view, report)
-    else:
-        note = "The central slice through the last two axes." if axes > 2 else ""
-        body = panels.pictures(view, shown)
-    if excerpts.detail:
-        body += f"<h3>The centre, enlarged</h3>{panels.pictures(excerpts.detail, shown)}"
-    return f'<p class="soft">{note}</p>{body}'
+def _signal(source: Source, plan: Plan, views: dict[str, View]) -> str:
+    for block in source.signals[0].blocks():
+        for view in views.values():
+            view.input.add(block)
+    body, rate, ratio = "", source.sample_rate, float(plan.tiling.axes[0].ratio)
+    for number, (heading, view) in enumerate(views.items()):
+        body += f"<h3>{heading}</h3>"
+        if len(view.input.box) > 1:
+            body += panels.pictures(view, source)
+        elif rate and number == 0:
+            body += panels.sounds(view, rate, rate * ratio)
+        else:
+            body += panels.curves(view, rate, ratio, plan.method.name)
+    return body
 
 
 def style(*names: str) -> str:
@@ -72,36 +58,32 @@ def warning_list(warnings: list[str]) -> str:
     return items and f'<ul class="warnings">{items}</ul>'
 
 
-def _error_row(name: str, meaning: str, error: Error | ShotError, bar: float) -> str:
-    return (
-        f"<tr><th>{name.capitalize()}<small>{as_text(meaning)}</small></th>"
-        f'<td class="number">{explain.level(error)}'
-        f'<div class="bar" style="width:{bar:.1%}"></div></td></tr>'
-    )
-
-
 def error_table(report: Report) -> str:
     """Each source of error with a bar for its size, and notes on how to read them."""
-    errors = report["error"]
-    entries = {**explain.sources(report), "total": errors["total"]}
+    errors: Any = report["error"]
     sizes = explain.sizes(report) | {"total": errors["total"]["rmse"]}
-    meanings = {**explain.SOURCES, "total": f"the output against the {errors['reference']}"}
+    meanings = explain.SOURCES | {
+        "total": f"the output against the {errors['reference']}",
+        "without_shots": "what the classical numbers would give alone, with each patch flat",
+    }
+    # The last is no part of the total, and its bar would dwarf the others.
     rows = "".join(
-        _error_row(name, meanings[name], entries[name], size / (max(sizes.values()) or 1))
-        for name, size in sizes.items()
+        f"<tr><th>{name.capitalize().replace('_', ' ')}<small>{as_text(meaning)}</small></th>"
+        f'<td class="number">{explain.level(errors[name])}<div class="bar" '
+        f'style="width:{sizes.get(name, 0) / (max(sizes.values()) or 1):.1%}"></div></td></tr>'
+        for name, meaning in meanings.items()
+        if errors[name]
     )
-    # This one is no part of the total, and its bar would dwarf the others.
-    rows += _error_row("without shots", explain.WITHOUT_SHOTS, errors["without_shots"], 0)
     notes = [
         f"Full scale is {errors['full_scale']:g}.",
         f"The largest single error is {errors['total']['max']:.3g}.",
         f"The counts alone predicted shot noise of {errors['shot']['predicted_rmse']:.3g}.",
         f"Samples clipped: {report['output']['clipped']:,}.",
-        f"{explain.LOSSY.capitalize()}." * report["output"]["lossy"],
+        f"{explain.LOSSY.capitalize()}." if report["output"]["lossy"] else "",
     ]
     return (
         f"<table><tr><th>Source</th><th class='number'>RMSE (PSNR)</th></tr>{rows}</table>"
-        f'<p class="soft">{_with_numbers(" ".join(notes))}</p>'
+        f'<p class="soft">{as_text(" ".join(notes))}</p>'
     )
 
 
@@ -120,25 +102,17 @@ def _circuit(program: Program) -> str:
     else:
         url = panels.data_url(drawings.as_picture(block.circuit, block, ".svg"), "image/svg+xml")
         drawing = f'<div class="scroll"><img src="{url}" alt="The circuit for one patch"></div>'
-        if block.circuit.size() > _OPEN_GATES:
-            drawing = f"<details><summary>Show the drawing</summary>{drawing}</details>"
     return f'<p class="soft">For one patch, after its state is prepared.{roles}</p>{drawing}'
 
 
 def _resources(report: Report, program: Program) -> str:
     facts = explain.resources(report)
     if program.has_gates:
-        gates = export.gate_counts(program)
-        facts["gates"] = (
-            f"{gates['resampling']:,} to resample a patch "
-            f"({counted(gates['resampling_cnots'], 'CNOT')}), or {gates['with_preparation']:,} "
-            "with the preparation of its state "
-            f"({counted(gates['with_preparation_cnots'], 'CNOT')})"
-        )
+        facts |= explain.gate_lines(export.gate_counts(program))
     kept = counted(report["patches"]["classical_values"], "number")
     facts["classical"] = f"{kept} for each patch, kept outside the circuit"
     facts["time"] = f"{report['seconds']:.2f} s with qfres {report['version']}"
-    rows = (f"<tr><th>{k.capitalize()}</th><td>{as_text(v)}</td></tr>" for k, v in facts.items())
+    rows = (f"<tr><th>{k}</th><td>{as_text(v)}</td></tr>" for k, v in facts.items())
     return f'<table class="facts">{"".join(rows)}</table>'
 
 
@@ -154,15 +128,14 @@ def whole(title: str, body: str) -> str:
 """
 
 
-def render(report: Report, plan: Plan, excerpts: Excerpts) -> str:
-    """The page for a finished run."""
+def render(report: Report, source: Source, plan: Plan, views: dict[str, View]) -> str:
+    """The page for a finished run, whose output has been added to the `views`."""
     name = PurePath(report["input"]["path"] or "array").name
-    body = f"""<h1>{as_text(name)}, {_DONE[report["operation"]]} with {report["method"]}</h1>
-<p>From {explain.size_of(report, "input")} to {explain.size_of(report, "output")}, with an
-RMSE of {_with_numbers(explain.level(report["error"]["total"]))} against the
-{report["error"]["reference"]}.</p>
+    heading = f"{name}, {_DONE[report['operation']]} with {report['method']}"
+    body = f"""<h1>{as_text(heading)}</h1>
+<p>{as_text(explain.heading(report))}</p>
 {warning_list(report["warnings"])}
-<h2>Signal</h2>{_signal(report, excerpts)}
+<h2>Signal</h2>{_signal(source, plan, views)}
 <h2>Error</h2><p class="verdict">{_with_flags(explain.verdict(report))}</p>{error_table(report)}
 <h2>Circuit</h2>{_circuit(plan.program)}
 <h2>Resources</h2>{_resources(report, plan.program)}

@@ -106,39 +106,15 @@ class Report(Outline):
     seconds: float
 
 
-class ExpectedShots(TypedDict):
-    """What a run would measure, and what the paper's bounds ask for the same error."""
-
-    total: int
-    circuit_runs: int
-    calibration: int
-    paper_bounds: dict[str, float] | None
-
-
-class ExpectedErrors(TypedDict):
-    """`shot` holds `predicted_rmse` and `predicted_psnr`."""
-
-    full_scale: float
-    shot: dict[str, Any]
-
-
-class ExpectedJobs(TypedDict):
-    """What a backend that runs every shot would be sent, if no checkpoint held any of it."""
-
-    jobs: int
-    circuits: int
-    shots: int
-
-
 class Forecast(Outline):
-    """A dry run."""
+    """A dry run. Its `shots` and `error` hold only what can be foreseen."""
 
     dry_run: bool
     gates: "Gates | None"
-    shots: ExpectedShots
-    error: ExpectedErrors
+    shots: dict[str, Any]
+    error: dict[str, Any]
     memory_bytes: int
     device_known: bool
     device_copies: int
     device_seconds: float | None
-    quote: ExpectedJobs | None
+    quote: dict[str, int] | None

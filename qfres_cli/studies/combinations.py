@@ -2,7 +2,7 @@
 
 import itertools
 from collections.abc import Callable, Iterable
-from dataclasses import dataclass, field, replace
+from dataclasses import replace
 from typing import Any
 
 from qfres_cli import backends
@@ -21,27 +21,6 @@ _LARGER = (2, 4)
 """By default a sweep also tries patches with sides so many times a method's own."""
 _MOST_AXES_TO_ENLARGE = 3
 """Four times the side is two more qubits for each axis, which soon grows too slow."""
-
-
-@dataclass
-class PassedOver:
-    """What could not run, and why. One refusal often covers several combinations."""
-
-    _names: dict[str, list[str]] = field(default_factory=dict)
-    first: QfresError | None = None
-    """What to raise if nothing can run."""
-
-    def add(self, name: str, refusal: QfresError) -> None:
-        """Remember one refusal."""
-        self.first = self.first or refusal
-        self._names.setdefault(str(refusal), []).append(name)
-
-    def notes(self) -> list[str]:
-        """A sentence for each reason."""
-        return [
-            f"passed over {', '.join(dict.fromkeys(names))}, as {reason}"
-            for reason, names in self._names.items()
-        ]
 
 
 @frozen
@@ -90,7 +69,8 @@ class Choices:
     """None leaves them to the sweep."""
     enlarging: bool
     """Whether larger patches are added to each method's own."""
-    passed_over: PassedOver
+    passed_over: list[tuple[str, QfresError]]
+    """What cannot run, by name, and why."""
 
     @classmethod
     def read(
@@ -125,7 +105,7 @@ class Choices:
         if len(set(names)) < len(names):
             raise UsageError("two methods have the same name: give each its own with name=")
         budgets = None if budget is None else values.integers("--budget", budget, 1)
-        candidates, passed_over = [], PassedOver()
+        candidates, passed_over = [], list[tuple[str, QfresError]]()
         drawn_seed = None  # one for all curves
         for chosen in itertools.product(*lists.values()):
             keywords = dict(zip(lists, chosen, strict=True))
@@ -133,16 +113,15 @@ class Choices:
             try:
                 options = options_for(**keywords)
             except UsageError as refusal:
-                passed_over.add(name, refusal)
+                passed_over.append((name, refusal))
                 continue
             drawn_seed = drawn_seed or fresh_seed(options.sampler)
             seed = drawn_seed if options.seed is None else options.seed
             candidates.append(Candidate(name, replace(options, seed=seed)))
-        if passed_over.first and not candidates:
-            raise passed_over.first
-        enlarging = "patch" not in lists and not any(
-            b.needs_gates for b in lists.get("backend", ())
-        )
+        if not candidates:
+            raise passed_over[0][1]
+        on_numpy = not any(each.needs_gates for each in lists.get("backend", ()))
+        enlarging = on_numpy and "patch" not in lists
         return cls(candidates, sorted(budgets) if budgets else None, enlarging, passed_over)
 
 

@@ -98,7 +98,7 @@ def dry_run(
     gates = export.gate_counts(plan.program) if plan.program.has_gates else None
     bounds = None
     if rmse:
-        bounds = {name: v / rmse**2 for name, v in vars(shot_bounds(source, plan.tiling)).items()}
+        bounds = {name: v / rmse**2 for name, v in shot_bounds(source, plan.tiling).items()}
     shot = {"predicted_rmse": rmse, "predicted_psnr": psnr(rmse, source.full_scale)}
     workers = capacity.workers(plan.options, plan.program)
     working = capacity.working_memory(source, plan.tiling, plan.program, workers)

@@ -2,7 +2,7 @@
 
 import math
 import os
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 
@@ -18,12 +18,12 @@ from qfres_cli.pipeline.plan import make_plan, survey, with_shots
 from qfres_cli.pipeline.run import Run
 from qfres_cli.pipeline.totals import Band, Spent
 from qfres_cli.report import document, figures, sweep_table
-from qfres_cli.report.contact_sheet import Cropper, Row, figure_of
+from qfres_cli.report.contact_sheet import Crops, figure_of
 from qfres_cli.report.excerpts import Excerpt
 from qfres_cli.report.schema import Errors
 from qfres_cli.report.sweep_table import Point
 from qfres_cli.studies.bounds import shot_bounds
-from qfres_cli.studies.combinations import Candidate, Choices, PassedOver, larger_patches
+from qfres_cli.studies.combinations import Candidate, Choices, larger_patches
 
 SUFFIXES = (".csv", ".html", *figures.SUFFIXES)
 
@@ -43,7 +43,7 @@ class Sweep:
     """One for each combination and budget: the rows of the CSV."""
     notes: list[str]
     """What was passed over and why, and any warnings about the input."""
-    _rows: list[Row] = field(default_factory=list, compare=False)
+    _rows: list[Crops] = field(default_factory=list, compare=False)
 
     @naming_keywords()
     def save(self, path: str | os.PathLike[str]) -> None:
@@ -96,9 +96,10 @@ class _Curve:
         self._live = survey(source, plan)
         if not self._live.patches:
             raise InputError("every patch is flat, so no shot is needed: sweep another input")
-        self._bound = shot_bounds(source, plan.tiling).signal
+        self._bound = shot_bounds(source, plan.tiling)["signal"]
         self._run = Run(source, plan, _Distributions())
         self._plan, self.warnings = self._run.plan, plan.warnings
+        self.crops = Crops(source, plan.tiling)
 
     def _default_budgets(self) -> list[int]:
         """Powers of ten, from the first that gives each patch a shot."""
@@ -117,44 +118,38 @@ class _Curve:
         options = replace(plan.options, budget=budget, exact=not budget, seed=seed)
         self._run.spend(with_shots(self._source, replace(plan, options=options), self._live))
 
-    def _measure(self, crops: dict[str, Excerpt]) -> tuple[Spent, Errors]:
-        """The shots and errors of one run. A crop takes the field of `Band` that names it."""
+    def _measure(self, *layers: str) -> tuple[Spent, Errors, list[Array]]:
+        """The shots and errors of one run, and a crop of each of these fields of `Band`."""
+        excerpts = {name: Excerpt(self.crops.box, self.crops.channels) for name in layers}
 
         def write(signal: int, band: Band) -> Array:
-            for name, crop in crops.items() if signal == 0 else ():
-                crop.add(getattr(band, name))
+            for name, excerpt in excerpts.items() if signal == 0 else ():
+                excerpt.add(getattr(band, name))
             return band.estimate
 
-        totals = self._run.execute(write, extra_layers=list(crops))
-        return totals.spent, document.errors(self._run, totals)
+        totals = self._run.execute(write, extra_layers=layers)
+        crops = [
+            each.pixels(self._source) if len(each.box) > 1 else each.samples[:, 0]
+            for each in excerpts.values()
+        ]
+        return totals.spent, document.errors(self._run, totals), crops
 
-    def points(
-        self, chosen: list[int] | None, passed_over: PassedOver, rows: list[Row] | None
-    ) -> Iterator[Point]:
-        """A point for each budget that is large enough. Any `rows` get one of the outputs."""
-        budgets, affordable = chosen or self._default_budgets(), []
-        for number, budget in enumerate(budgets):
+    def run(self, chosen: list[int] | None, passed_over: list[tuple[str, QfresError]]) -> None:
+        """Fill `crops` with a point for each budget that is large enough."""
+        self._spend(None)
+        _, limit, fixed = self._measure("without_shots", "reference")
+        self.crops.without_shots, self.crops.reference = fixed
+        # Without either error, what is left of the total is the arithmetic's rounding.
+        floor = limit["total"]["rmse"] if limit["circuit"]["rmse"] or limit["device"] else 0.0
+        options = self._plan.options
+        for number, budget in enumerate(chosen or self._default_budgets()):
             try:
-                self._spend(budget)
-                affordable.append(number)
+                self._spend(budget, number)
             except InputError as refusal:
                 if chosen:
-                    passed_over.add(f"a point of {self._name}", refusal)
-        if not affordable:
-            return
-        cropper = None if rows is None else Cropper(self._source, self._plan.tiling)
-
-        def crops(*names: str) -> dict[str, Excerpt]:
-            return {name: cropper.empty() for name in names} if cropper else {}
-
-        self._spend(None)
-        _, limit = self._measure(fixed := crops("without_shots", "reference"))
-        if cropper and rows is not None:
-            rows.append(row := cropper.row(**fixed))
-        options = self._plan.options
-        for number in affordable:
-            self._spend(budgets[number], number)
-            spent, errors = self._measure(drawn := crops("estimate"))
+                    passed_over.append((f"a point of {self._name}", refusal))
+                continue
+            spent, errors, (crop,) = self._measure("estimate")
             point = Point(
                 method=str(options.method),
                 patch=shape_text(self._plan.tiling.patch),
@@ -163,23 +158,16 @@ class _Curve:
                 total_rmse=errors["total"]["rmse"],
                 shot_rmse=errors["shot"]["rmse"] or 0.0,
                 predicted_rmse=errors["shot"]["predicted_rmse"],
-                # Without either error, what is left of the total is the arithmetic's rounding.
-                floor_rmse=limit["total"]["rmse"] if _has_floor(limit) else 0.0,
+                floor_rmse=floor,
                 paper_bound_rmse=math.sqrt(self._bound / spent.shots),
                 seed=options.seed or 0,
                 encoding=str(options.encoding),
                 without_shots_rmse=limit["without_shots"]["rmse"],
-                budget=budgets[number],
+                budget=budget,
                 amplify=str(options.amplify or "off"),
                 circuit_runs=spent.runs,
             )
-            if cropper:
-                row.outputs[point] = cropper.cell(drawn["estimate"])
-            yield point
-
-
-def _has_floor(errors: Errors) -> bool:
-    return bool(errors["circuit"]["rmse"] or errors["device"])
+            self.crops.outputs[point] = crop
 
 
 def measure(
@@ -187,8 +175,7 @@ def measure(
     name: str,
     choices: Choices,
     sheet_path: Path | None = None,
-    progress: Callable[[float, Point], None] = lambda done, point: None,
-    for_page: bool = True,
+    progress: Callable[[float, str], None] = lambda done, name: None,
 ) -> Sweep:
     """Run every combination that can run, or raise the first refusal if none can.
 
@@ -196,44 +183,39 @@ def measure(
         given: The samples, or the file that holds them.
         name: What titles call the input.
         sheet_path: Where to write a contact sheet, with one of `figures.SUFFIXES`.
-        progress: Told the share of the combinations that are done, and each new point.
-        for_page: Whether to keep a crop of each output, which a page shows.
+        progress: Told the share of the combinations that are done, and the next one's name.
     """
     source = media.read_source(given) if isinstance(given, Path) else given
-    rows, on_sheet = list[Row](), list[Row]()
-    points, passed_over = list[Point](), choices.passed_over
-    warnings: list[tuple[str, ...]] = []
-    for number, listed in enumerate(choices.candidates):
-        waiting = [listed]
-        while waiting:
-            candidate = waiting.pop(0)
-            try:
-                curve = _Curve(source, candidate)
-            except QfresError as refusal:
-                passed_over.add(candidate.name, refusal)
-                continue
-            if choices.enlarging and not candidate.enlarged:
-                waiting = larger_patches(source, candidate)
-            warnings.append(curve.warnings)
-            own: list[Row] | None = [] if sheet_path or for_page else None
-            for point in curve.points(choices.budgets, passed_over, own):
-                points.append(point)
-                progress(number / len(choices.candidates), point)
-            rows += own or []
-            on_sheet += own if own and not candidate.enlarged else []
-    if passed_over.first and not points:
-        raise passed_over.first
-    options = choices.candidates[0].options
-    calibrated = options.calibrate and any(
-        each.options.backend.is_device for each in choices.candidates
-    )
+    rows, on_sheet, warnings = list[Crops](), list[Crops](), list[tuple[str, ...]]()
+    queue, passed_over = list(choices.candidates), list(choices.passed_over)
+    for number, candidate in enumerate(queue):
+        progress(number / len(queue), candidate.name)
+        try:
+            curve = _Curve(source, candidate)
+        except QfresError as refusal:
+            passed_over.append((candidate.name, refusal))
+            continue
+        if choices.enlarging and not candidate.enlarged:
+            queue[number + 1 : number + 1] = larger_patches(source, candidate)
+        curve.run(choices.budgets, passed_over)
+        warnings.append(curve.warnings)
+        if curve.crops.outputs:
+            rows.append(curve.crops)
+            on_sheet += [] if candidate.enlarged else [curve.crops]
+    if not rows:
+        raise passed_over[0][1]
+    options = queue[0].options
+    calibrated = options.calibrate and any(each.options.backend.is_device for each in queue)
     title = f"{name}, {options.operation}{', calibrated' if calibrated else ''}"
     # An option may suit only some curves, as --calibrate does beside an ideal backend.
     for_all = [warning for warning in warnings[0] if all(warning in own for own in warnings)]
-    notes = [*dict.fromkeys(source.warnings), *for_all, *passed_over.notes()]
+    notes = [*dict.fromkeys(source.warnings), *for_all]
+    for reason in dict.fromkeys(str(refusal) for _, refusal in passed_over):
+        names = dict.fromkeys(name for name, refusal in passed_over if str(refusal) == reason)
+        notes.append(f"passed over {', '.join(names)}, as {reason}")
     if sheet_path and on_sheet:
         figure = figure_of(on_sheet, title, chosen_budgets=choices.budgets is not None)
         atomic.write_bytes(sheet_path, figures.as_file(figure, sheet_path.suffix.lower()))
     elif sheet_path:
         notes.append("no contact sheet was written, as no method's own patch ran: give --patch")
-    return Sweep(title, points, notes, rows)
+    return Sweep(title, [point for row in rows for point in row.outputs], notes, rows)

@@ -39,31 +39,13 @@ def test_sound_that_comes_out_much_louder_is_pointed_out(qfres):
     assert "louder" not in qfres.warnings(*words, "--shots", 10**5)
 
 
-@pytest.mark.parametrize(
-    ("options", "advised"),
-    [
-        ({"shots": 1}, True),
-        ({"budget": 10**6, "method": "cosine"}, True),
-        ({"target_psnr": 40}, True),
-        ({"shots": 500, "encoding": "frqi"}, True),
-        ({"budget": 10**6, "encoding": "neqr"}, True),
-        ({"budget": 5000}, False),
-        ({"target_psnr": 10, "encoding": "frqi"}, True),
-        ({"shots": 9, "method": "cosine", "encoding": "amplitude"}, False),
-        ({"shots": 2, "encoding": "neqr"}, False),
-    ],
-)
-def test_the_advice_on_shots_holds_for_its_run(options, advised):
-    report = downsample(CAMERA[:256, 128:384], seed=0, **options).report
-    verdict = explain.verdict(report)
-    assert ("halves it" in verdict) == advised
-    if advised:
-        flag, value = verdict.split(": ")[1].replace(",", "").split()[:2]
-        more = downsample(
-            CAMERA[:256, 128:384], seed=1, **options | {flag[2:].replace("-", "_"): value}
-        )
-        ratio = more.report["error"]["shot"]["rmse"] / report["error"]["shot"]["rmse"]
-        assert ratio < 0.505 if "at least" in verdict else ratio == pytest.approx(0.5, rel=0.1)
+@pytest.mark.parametrize(("name", "value"), [("shots", 1), ("budget", 5000), ("target_psnr", 30)])
+def test_the_advice_on_shots_holds_for_its_run(name, value):
+    first, second = (
+        downsample(CAMERA[:256, 128:384], seed=0, **{name: n}).report for n in (value, 2 * value)
+    )
+    assert explain.verdict(first).endswith(f"a higher --{name.replace('_', '-')} lowers it.")
+    assert second["error"]["shot"]["rmse"] < first["error"]["shot"]["rmse"]
 
 
 def test_more_shots_are_not_advised_where_none_would_be_exact():

@@ -9,9 +9,7 @@ from qfres_cli.report import explain
 @pytest.mark.parametrize(
     ("options", "named"),
     [
-        ({}, ["--calibrate", "--method"]),
-        ({"method": "haar", "patch": (4, 8)}, ["--calibrate", "--patch"]),
-        ({"method": "haar", "mitigate": False}, ["--calibrate", "--mitigate"]),
+        ({}, ["--calibrate"]),
         ({"method": "haar", "calibrate": True}, ["--backend"]),
     ],
 )

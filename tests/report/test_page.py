@@ -10,6 +10,7 @@ from oracles import AUDIO, IMAGE, block_mean
 from PIL import Image
 from playwright.sync_api import sync_playwright
 
+from qfres_cli import KernelMethod, resample_file
 from qfres_cli.report import drawings, panels
 from qfres_cli.report.excerpts import Excerpt
 
@@ -27,7 +28,7 @@ def browser():
 
 
 @pytest.mark.parametrize(
-    ("name", "pictures", "players"), [(HOSTILE, 9, 0), ("in.wav", 6, 3), ("in.npy", 5, 0)]
+    ("name", "pictures", "players"), [(HOSTILE, 9, 0), ("in.wav", 5, 3), ("in.npy", 5, 0)]
 )
 def test_the_page_works_in_a_browser(qfres, browser, random, name, pictures, players):
     shutil.copy(IMAGE, HOSTILE)
@@ -89,13 +90,21 @@ def test_the_page_finds_the_loudest_moment_in_any_channel_and_far_from_the_middl
     soundfile.write("late.wav", sound, 8000)
     drawn, plot = {}, panels.plot
     monkeypatch.setattr(
-        panels, "plot", lambda f, title, *a: plot(drawn.setdefault(title, f), title)
+        panels, "plot", lambda f, title, *a, **k: plot(drawn.setdefault(title, f), title)
     )
     qfres("down", "late.wav", "--seed", 0, "--report", "page.html")
-    (axes,) = drawn["Samples"].axes
-    assert axes.get_xlabel() == "milliseconds from 25.050 s"
+    axes, _ = drawn["Samples and errors"].axes
+    for line in axes.lines:
+        assert line.get_xdata()[line.get_ydata().argmax()] == pytest.approx(25.05, abs=2e-4)
     assert [line.get_ydata().max() for line in axes.lines] == pytest.approx([0.5] * 3, abs=0.02)
     assert "Channel 2" in Path("page.html").read_text()
+
+
+def test_a_methods_name_stays_text(random):
+    np.save("in.npy", random.random(16))
+    method = KernelMethod(lambda x: 1 - abs(x), support=1, name="<script>")
+    resample_file("in.npy", discard=1, method=method, report="page.html")
+    assert "<script>" not in Path("page.html").read_text()
 
 
 def test_each_picture_has_its_own_proportions(qfres, random):
@@ -114,7 +123,7 @@ def test_a_circuit_that_is_too_long_to_draw_does_not_cost_the_run(qfres, random,
 
 def test_an_excerpt_is_the_mean_of_its_bins(random):
     samples = random.random((40, 30, 3))
-    excerpt = Excerpt([range(3, 34), range(5, 20)], [8, 8], range(2))
+    excerpt = Excerpt([range(3, 34), range(5, 20)], range(2), 8)
     for rows in np.array_split(samples, 7):
         excerpt.add(rows)
     np.testing.assert_allclose(excerpt.samples, block_mean(samples[3:34, 5:20, :2], 2, 1))

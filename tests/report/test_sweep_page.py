@@ -24,7 +24,8 @@ def test_the_page_shows_the_plot_and_each_strengths_output():
     options = {"method": "haar", "patch": [(2, 4)], "budget": 1e14, "full_scale": 255}
     found = sweep(grey, discard=(0, 1), backend="noise:0,noise:1", **options)
     pickle.loads(pickle.dumps(found)).save("s.html")
-    _, flat, clean, noisy, reference = (np.asarray(Image.open(f)) for f in embedded("image/png"))
+    shown = [np.asarray(Image.open(file)) for file in embedded("image/png")]
+    _, flat, clean, reference, _, noisy, _ = shown
     assert clean.tolist() == reference.tolist() == block_mean(grey, 0, 1).tolist()
     assert noisy.tolist() == flat.tolist() == [[70, 70]] * 2
 

@@ -1,5 +1,6 @@
 import csv
 import json
+import re
 from pathlib import Path
 
 import numpy as np
@@ -65,7 +66,7 @@ def test_five_methods_fit_a_terminal_and_the_csv_keeps_every_point(qfres, random
     assert list(rows[0])[:10] == [*released.split(), "paper_bound_rmse", "seed"]
     assert len({(row["method"], row["patch"]) for row in rows}) == 15
     assert len(rows) >= 15 * 5  # each curve spans at least four powers of ten
-    header, first = lines[0].replace("no shots", "flat").split(), lines[1].split()
+    header, first = lines[0].replace("no shots", "flat").split(), re.split(" {2,}", lines[1])
     shown = dict(zip(header, first, strict=True))
     (same,) = (r for r in rows[:15] if r["patch"] == "4" and float(r["budget"]) == float(header[3]))
     assert shown[header[3]] == f"{float(same['total_rmse']):.3g}"
