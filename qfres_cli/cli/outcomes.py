@@ -1,13 +1,14 @@
 """What can become of one input, and how the user is told."""
 
-from pathlib import Path
+from collections.abc import Mapping
+from dataclasses import field
+from typing import Any
 
 from qfres_cli.cli import terminal
 from qfres_cli.cli.terminal import Failure
 from qfres_cli.core.frozen import frozen
-from qfres_cli.files.naming import Conversion
 from qfres_cli.report import document, explain
-from qfres_cli.report.schema import Forecast, Outline, Report
+from qfres_cli.report.schema import SCHEMA
 
 
 @frozen
@@ -21,73 +22,44 @@ class Settings:
 
 
 @frozen
-class Done:
-    """An input whose output was written."""
+class Handled:
+    """An input that did not fail."""
 
-    conversion: Conversion
-    report: Report
-    removed: list[Path]
-    """The reports of the output that was replaced."""
-
-
-@frozen
-class Estimated:
-    """An input of a dry run."""
-
-    report: Forecast
+    how: str
+    """It was "done", "estimated" in a dry run, or "skipped"."""
+    report: Any
+    """What --json prints."""
+    files: Mapping[str, str] = field(default_factory=dict)
+    """Labelled lines on the reports that were written or removed."""
 
 
-@frozen
-class Skipped:
-    """An input whose output was kept."""
-
-    conversion: Conversion
-    warnings: list[str]
-
-
-Outcome = Done | Estimated | Skipped | Failure
-
-
-def _heading(report: Outline) -> str:
-    before, after = explain.size_of(report, "input"), explain.size_of(report, "output")
-    return f"{report['input']['path']} ({before}) -> {report['output']['path']} ({after})"
-
-
-def _summary(done: Done, brief: bool) -> dict[str, str]:
-    lines = explain.summary(done.report) if done.report["patches"]["count"] else {}  # or a copy
-    if brief:
-        without_gates = [] if done.report["patches"]["has_gates"] else ["circuit"]
-        lines = {k: lines[k] for k in (*without_gates, "error", "clipped", "note") if k in lines}
-    elif done.conversion.reports:
-        lines["report"] = ", ".join(map(str, done.conversion.reports))
-    if done.removed:
-        lines["removed"] = f"{', '.join(map(str, done.removed))}, which told of an earlier output"
-    return lines
-
-
-def show(outcome: Outcome, settings: Settings, brief: bool) -> None:
-    """Print one input's outcome. A `brief` summary keeps only what is amiss."""
-    if isinstance(outcome, Failure):
-        outcome.show()
+def show(handled: Handled | Failure, settings: Settings, brief: bool) -> None:
+    """Print what became of one input. A `brief` summary keeps only what is amiss."""
+    if isinstance(handled, Failure):
+        handled.show()
         if settings.as_json:
-            terminal.out(document.as_json(document.failure(str(outcome.subject), outcome.message)))
+            line = {
+                "schema": SCHEMA,
+                "input": {"path": handled.subject},
+                "failure": handled.message,
+            }
+            terminal.out(document.as_json(line))
         return
-    if isinstance(outcome, Skipped):
-        source, output = outcome.conversion.input_label, outcome.conversion.output_label
-        warnings = outcome.warnings
-        if settings.as_json:
-            record = document.skipped(source, output)
-            terminal.out(document.as_json(record | ({"warnings": warnings} if warnings else {})))
-        elif not settings.quiet:
-            terminal.note(f"{source}: skipped, as {output} exists")
-    else:
-        source, warnings = str(outcome.report["input"]["path"]), outcome.report["warnings"]
-        if settings.as_json:
-            terminal.out(document.as_json(outcome.report))
-        elif isinstance(outcome, Estimated):
-            lines = explain.forecast(outcome.report) if outcome.report["patches"]["count"] else {}
-            terminal.labelled(lines, f"dry run: {_heading(outcome.report)}")
-        elif not settings.quiet:
-            terminal.labelled(_summary(outcome, brief), _heading(outcome.report))
-    for warning in warnings:
+    report = handled.report
+    source, output = report["input"]["path"], report["output"]["path"]
+    if settings.as_json:
+        terminal.out(document.as_json(report))
+    elif handled.how == "estimated":
+        lines = explain.forecast(report) if report["patches"]["count"] else {}  # a copy has none
+        terminal.labelled(lines, f"dry run: {explain.heading(report)}")
+    elif handled.how == "skipped" and not settings.quiet:
+        terminal.note(f"{source}: skipped, as {output} exists")
+    elif not settings.quiet:
+        lines = {**(explain.summary(report) if report["patches"]["count"] else {}), **handled.files}
+        if brief:
+            amiss = ["error", "clipped", "note", "removed"]
+            amiss += [] if report["patches"]["has_gates"] else ["circuit"]
+            lines = {label: text for label, text in lines.items() if label in amiss}
+        terminal.labelled(lines, explain.heading(report))
+    for warning in report.get("warnings", ()):
         terminal.warning(f"{source}: {warning}")

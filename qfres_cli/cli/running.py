@@ -7,13 +7,12 @@ import sys
 from collections import Counter
 from collections.abc import Generator
 from dataclasses import replace
-from functools import partial
 
 from qfres_cli import media
 from qfres_cli.backends.protocol import Quote, StopSending
 from qfres_cli.cli import terminal
 from qfres_cli.cli.batch import Batch, passed_over_text
-from qfres_cli.cli.outcomes import Done, Estimated, Outcome, Settings, Skipped, show
+from qfres_cli.cli.outcomes import Handled, Settings, show
 from qfres_cli.cli.terminal import Failure
 from qfres_cli.core import atomic
 from qfres_cli.core.limits import cores
@@ -29,17 +28,16 @@ _CAN_FORK = sys.platform == "linux"
 _SMALL_SAMPLES, _SMALL_BYTES = 2**21, 2**22
 """A small file has at most so many pixels or audio frames, before and after together, and bytes.
 Beyond that it has enough chunks for threads. The bytes stand in for its channels and pages."""
-_OUTCOME_WORDS = {Done: "done", Estimated: "estimated", Skipped: "skipped", Failure: "failed"}
 
 
-class _Asker:
-    """Asks the user about each quote of a batch."""
+class _Converter:
+    """Deals with the inputs of a batch, one at a time. It prints nothing but a device's quote."""
 
-    def __init__(self, options: Options) -> None:
-        self._options, self.stopped = options, False
+    def __init__(self, options: Options, settings: Settings) -> None:
+        self._options, self._settings, self._stopped = options, settings, False
 
-    def __call__(self, quote: Quote) -> None:
-        if self.stopped:
+    def _ask(self, quote: Quote) -> None:
+        if self._stopped:
             raise QfresError("nothing was sent after an earlier input's error: run the batch again")
         if self._options.yes:
             terminal.note(f"Submitting {quote}.")
@@ -50,28 +48,21 @@ class _Asker:
         if sys.stdin.readline().strip().lower() not in ("y", "yes"):
             raise QfresError("nothing was submitted, as you chose")
 
-
-def _attempt(
-    item: Conversion | Failure,
-    options: Options,
-    settings: Settings,
-    ask: _Asker,
-    progress: Progress,
-) -> Outcome:
-    """Deal with one input. Nothing is printed, but for a device's quote."""
-    if isinstance(item, Failure):
-        return item
-    try:
-        if settings.skip_existing and earlier.is_finished(item.output):
-            return Skipped(item, list(earlier.doubts(item, options)))
-        if settings.dry_run:
-            return Estimated(converting.forecast(item, options))
-        outdated = earlier.outdated_reports(item)
-        report = converting.convert(item, options, ask, progress)
-        return Done(item, report, outdated)
-    except Exception as problem:
-        ask.stopped |= isinstance(problem, StopSending)
-        return Failure.of(item.input_label, problem)
+    def attempt(self, item: Conversion, progress: Progress) -> Handled | Failure:
+        """Skip, estimate or convert one input."""
+        try:
+            if self._settings.skip_existing and earlier.is_finished(item.output):
+                return Handled("skipped", earlier.skip_report(item, self._options))
+            if self._settings.dry_run:
+                return Handled("estimated", converting.forecast(item, self._options))
+            files = {"report": ", ".join(map(str, item.reports))} if item.reports else {}
+            if outdated := ", ".join(map(str, earlier.outdated_reports(item))):
+                files["removed"] = f"{outdated}, which told of an earlier output"
+            report = converting.convert(item, self._options, self._ask, progress)
+            return Handled("done", report, files)
+        except Exception as problem:
+            self._stopped |= isinstance(problem, StopSending)
+            return Failure.of(item.input_label, problem)
 
 
 def _free_earlier_inputs() -> None:
@@ -95,14 +86,14 @@ def _is_small(file: media.InputFile, options: Options) -> bool:
 
 
 def _side_by_side(
-    batch: Batch, options: Options, settings: Settings
-) -> Generator[Outcome | None, None, None]:
-    """The outcomes of small inputs, from worker processes. None stands for each other input.
+    items: list[Conversion], options: Options, settings: Settings
+) -> Generator[Handled | Failure | None, None, None]:
+    """What worker processes made of the small inputs. None stands for each other input.
 
     Only `numpy` runs this way. Other backends are slow to load in each process, devices must be
     asked one at a time, and two equal files would compete for one checkpoint.
     """
-    items, jobs = batch.items, options.jobs or cores()
+    jobs = options.jobs or cores()
     processes = min(jobs, len(items))
     shared = options.backend.needs_gates or options.scheduler or options.checkpoint
     if processes < 2 or shared or settings.dry_run or not _CAN_FORK:
@@ -110,19 +101,16 @@ def _side_by_side(
         return
     from qfres_cli.cli import workers
 
-    each = replace(options, jobs=jobs // processes)
+    converter = _Converter(replace(options, jobs=jobs // processes), settings)
 
-    def work(number: int) -> Outcome | None:
-        item = items[number]
-        if isinstance(item, Failure) or not _is_small(item.file, options):
+    def work(number: int) -> Handled | Failure | None:
+        if not _is_small(items[number].file, options):
             return None
         _free_earlier_inputs()
-        return _attempt(item, each, settings, _Asker(each), lambda share: None)
+        return converter.attempt(items[number], lambda share: None)
 
-    def lost(number: int, pid: int) -> Outcome:
+    def lost(number: int, pid: int) -> Failure:
         item = items[number]
-        if isinstance(item, Failure):
-            return item
         atomic.remove_left_by(pid, [item.output, *item.reports])
         message = "its process crashed or was killed, perhaps for lack of memory: try --jobs 1"
         return Failure.of(item.input_label, QfresError(message))
@@ -130,44 +118,35 @@ def _side_by_side(
     yield from workers.in_order(work, len(items), processes, lost)
 
 
-def _outcomes(batch: Batch, options: Options, settings: Settings) -> Generator[Outcome, None, None]:
-    """The outcome of each input, in order. A large one runs here, with all cores for itself."""
-    count, ask = len(batch.items), _Asker(options)
-    bar = terminal.Bar(count, settings.quiet)
-
-    def show_progress(number: int, share: float) -> None:
-        item = batch.items[number]
-        if isinstance(item, Conversion):
-            place = f" ({number + 1}/{count})" if count > 1 else ""
-            bar.show(number + share, item.input.name + place)
-
-    with contextlib.closing(_side_by_side(batch, options, settings)) as small:
-        try:
-            for number, (item, outcome) in enumerate(zip(batch.items, small, strict=True)):
-                show_progress(number, 0)
-                if number and outcome is None:
-                    _free_earlier_inputs()
-                progress = partial(show_progress, number)
-                yield outcome or _attempt(item, options, settings, ask, progress)
-        finally:
-            bar.hide()
-
-
 def run_batch(batch: Batch, options: Options, settings: Settings) -> int:
     """Return the exit status. An input that fails does not stop the others."""
-    several = len(batch.items) > 1
-    tally: Counter[str] = Counter()
-    shots = status = 0
-    with terminal.announcing(), contextlib.closing(_outcomes(batch, options, settings)) as outcomes:
-        for outcome in outcomes:
-            show(outcome, settings, brief=several)
-            tally[_OUTCOME_WORDS[type(outcome)]] += 1
-            if isinstance(outcome, Failure):
-                status = 1 if several else outcome.status
-            elif not isinstance(outcome, Skipped):
-                shots += outcome.report["shots"]["total"]
-    if (several or (batch.passed_over and not status)) and not settings.quiet:
-        parts = [f"{count} {word}" for word, count in tally.items()]
+    count, converter = len(batch.items), _Converter(options, settings)
+    small = _side_by_side([i for i in batch.items if isinstance(i, Conversion)], options, settings)
+    tally, shots, status = Counter[str](), 0, 0
+    bar = terminal.Bar(count, settings.quiet)
+
+    def result(number: int, item: Conversion) -> Handled | Failure:
+        label = item.input.name + (f" ({number + 1}/{count})" if count > 1 else "")
+        bar.show(number, label)
+        if from_worker := next(small):
+            return from_worker
+        if number:
+            _free_earlier_inputs()
+        # A large input runs here, with all cores for itself.
+        return converter.attempt(item, lambda share: bar.show(number + share, label))
+
+    with terminal.announcing(), bar, contextlib.closing(small):
+        for number, item in enumerate(batch.items):
+            handled = item if isinstance(item, Failure) else result(number, item)
+            show(handled, settings, brief=count > 1)
+            if isinstance(handled, Failure):
+                tally["failed"] += 1
+                status = 1 if count > 1 else handled.status
+            else:
+                tally[handled.how] += 1
+                shots += handled.report.get("shots", {}).get("total", 0)
+    if (count > 1 or (batch.passed_over and not status)) and not settings.quiet:
+        parts = [f"{times} {word}" for word, times in tally.items()]
         parts += passed_over_text(batch.passed_over)
         terminal.note(f"{', '.join(parts)}; {counted(shots, 'shot')} in all")
     return status

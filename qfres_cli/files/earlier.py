@@ -15,7 +15,8 @@ from qfres_cli.files.unchanged import lossless
 from qfres_cli.media.formats import by_suffix
 from qfres_cli.options import Options, flag_of
 from qfres_cli.pipeline.plan import make_plan
-from qfres_cli.report.schema import Input, Report
+from qfres_cli.report.document import as_flag
+from qfres_cli.report.schema import SCHEMA, Input, Report
 
 
 def _stored_report(path: Path) -> Report | None:
@@ -92,15 +93,7 @@ def _changed_options(report: Report, options: Options) -> list[str]:
     return [name for name in given if all(each[name] != earlier[name] for each in settled)]
 
 
-def _as_typed(name: str, value: Any) -> str:
-    if value is True:
-        return flag_of(name)
-    if value is None or value is False:
-        return f"no {flag_of(name)}"
-    return f"{flag_of(name)} {','.join(map(str, value)) if isinstance(value, list) else value}"
-
-
-def doubts(conversion: Conversion, options: Options) -> Iterator[str]:
+def _doubts(conversion: Conversion, options: Options) -> Iterator[str]:
     """Warnings that an existing output may not be what the conversion would now give."""
     output, remedy = conversion.output, "run without --skip-existing to make it again"
     piped = conversion.input_label != str(conversion.input)
@@ -118,5 +111,16 @@ def doubts(conversion: Conversion, options: Options) -> Iterator[str]:
     elif report.get("operation") != options.operation.name:
         yield f"{output} was made by qfres {report.get('operation')}: {remedy}"
     elif changed := _changed_options(report, suited_to(by_suffix(output), options)):
-        typed = ", ".join(_as_typed(name, report["options"].get(name)) for name in changed)
+        stored = {name: as_flag(name, report["options"].get(name)) for name in changed}
+        typed = ", ".join(
+            " ".join(words) or f"no {flag_of(name)}" for name, words in stored.items()
+        )
         yield f"{output} was made with other options ({typed}): {remedy}"
+
+
+def skip_report(conversion: Conversion, options: Options) -> dict[str, Any]:
+    """What stands for the report of an input whose output is left alone."""
+    paths = {"input": {"path": conversion.input_label}, "output": {"path": conversion.output_label}}
+    report = {"schema": SCHEMA, **paths, "skipped": True}
+    warnings = list(_doubts(conversion, options))
+    return report | {"warnings": warnings} if warnings else report

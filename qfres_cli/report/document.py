@@ -109,34 +109,27 @@ def finished(
     }
 
 
-def failure(path: str, message: str) -> dict[str, Any]:
-    """What stands for the report of an input that failed."""
-    return {"schema": SCHEMA, "input": {"path": path}, "failure": message}
-
-
-def skipped(path: str, output: str) -> dict[str, Any]:
-    """What stands for the report of an input whose output was left alone."""
-    return {"schema": SCHEMA, "input": {"path": path}, "output": {"path": output}, "skipped": True}
-
-
 def as_json(report: Mapping[str, Any], indent: int | None = None) -> str:
     """Strict JSON, on one line unless indented."""
     return json.dumps(report, indent=indent, allow_nan=False)
 
 
+def as_flag(name: str, value: Any) -> list[str]:
+    """An option of a report as it is typed, or nothing if it is typed by leaving it out."""
+    if value is False:  # only a switch that can be on by default has a --no- form
+        return [] if getattr(Options, name) is False else [flag_of(f"no_{name}")]
+    if value is True or value is None:
+        return [flag_of(name)] if value else []
+    values = value if isinstance(value, list | tuple) else [value]
+    return [flag_of(name), ",".join(map(str, values))]
+
+
 def command(report: Report) -> str:
     """The shell command that repeats a run."""
-
     source, output = (
         f"./{path}" if path.startswith("-") and path != "-" else path
         for path in (str(report["input"]["path"]), str(report["output"]["path"]))
     )
     words = ["qfres", report["operation"], source, "-o", output]
-    for name, value in report["options"].items():
-        if value is True:
-            words.append(flag_of(name))
-        elif value is False:  # only a switch that can be on by default has a --no- form
-            words += [] if getattr(Options, name) is False else [flag_of(f"no_{name}")]
-        elif value is not None:
-            words += [flag_of(name), ",".join(map(str, np.atleast_1d(value).tolist()))]
+    words += [word for option in report["options"].items() for word in as_flag(*option)]
     return shlex.join(words)

@@ -77,7 +77,7 @@ def verdict(report: Report) -> str:
     }[worst]
 
 
-def size_of(report: Outline, side: Literal["input", "output"]) -> str:
+def _size_of(report: Outline, side: Literal["input", "output"]) -> str:
     """The size of the "input" or the "output". An image's is its width by its height."""
     shape, kind = report[side]["shape"], report["input"]["kind"]
     if kind == "audio":
@@ -91,7 +91,7 @@ def size_of(report: Outline, side: Literal["input", "output"]) -> str:
 
 def heading(report: Outline) -> str:
     """The input and the output, each with its size."""
-    before, after = size_of(report, "input"), _size_of(report, "output")
+    before, after = _size_of(report, "input"), _size_of(report, "output")
     return f"{report['input']['path']} ({before}) -> {report['output']['path']} ({after})"
 
 

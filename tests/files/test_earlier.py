@@ -42,7 +42,7 @@ def test_the_same_command_keeps_its_output_without_a_warning(qfres, name, words)
         ("--patch 16", "", "(--patch 16,16)"),
         ("--encoding amplitude", "", "(--encoding amplitude)"),
         ("--target-psnr 20", "", "(--target-psnr 20"),
-        ("--method cosine --no-overlap", "--method cosine", "no --overlap"),
+        ("--method cosine --no-overlap", "--method cosine", "--no-overlap"),
         ("--seed 1", "--seed 2", "(--seed 1)"),
         ("--discard 1", "--discard 2", "--discard 1"),
     ],
