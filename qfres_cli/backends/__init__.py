@@ -2,16 +2,20 @@
 
 import warnings
 from collections.abc import Sequence
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from qfres_cli.backends.devices import snapshots
-from qfres_cli.backends.protocol import Copies, Device, Simulator
+from qfres_cli.backends.devices.checkpoint import Checkpoint
+from qfres_cli.backends.protocol import Confirm, Copies, Device, Simulator
 from qfres_cli.backends.simulators.numpy_engine import NumpyBackend
 from qfres_cli.core.limits import MAX_DEVICE_QUBITS, MAX_NOISY_QUBITS
 from qfres_cli.core.wording import duration_text
 from qfres_cli.methods.stages import Program
 from qfres_cli.options import Options
 from qfres_cli.options.backend import BackendChoice
+
+if TYPE_CHECKING:
+    from qfres_cli.backends.devices.hardware import Hardware
 
 _ROUTING_QUBITS = 3
 """The most spare qubits that routing was seen to pass through. Narrow circuits need no trial."""
@@ -79,7 +83,22 @@ def open_simulators(
         return [AerBackend(programs[0])], []
     from qfres_cli.backends.simulators.fake import open_fake
 
-    return open_fake(_model(backend), programs, copies, options.rep_delay)
+    return open_fake(_model(backend), programs, copies, options)
+
+
+def open_hardware(
+    options: Options,
+    programs: Sequence[Program],
+    checkpoint: Checkpoint,
+    confirm: Confirm | None,
+    copies: Copies,
+) -> "Hardware":
+    """The backend that runs every shot, ready for a run's distinct circuits."""
+    from qfres_cli.backends.devices.ibm_hardware import IbmHardware
+    from qfres_cli.backends.devices.vendor_hardware import VendorHardware
+
+    kind = VendorHardware if options.backend.kind == "vendor" else IbmHardware
+    return kind(options, programs, checkpoint, confirm, copies)
 
 
 def warn_if_slow(programs: Sequence[Program], columns: int, workers: int) -> None:
@@ -104,9 +123,7 @@ def expected_devices(
 
     backend = options.backend
     if backend.kind == "noise":
-        return [
-            p.device for p in _model(backend).placed_all(programs, copies, options.rep_delay)
-        ], []
+        return [p.device for p in _model(backend).placed_all(programs, copies, options)], []
     chip, notes = backend.given or snapshots.find(backend.device_name), []
     if chip is None:
         if not copies.auto:
@@ -115,6 +132,4 @@ def expected_devices(
         notes = [
             f"the number of copies is a guess for ibm_fez, as {backend.device_name} has no snapshot"
         ]
-    ibm, pause = backend.kind != "vendor", options.rep_delay
-    placed = placement.placed_all(chip, programs, copies, ibm=ibm, rep_delay=pause)
-    return [each.device for each in placed], notes
+    return [p.device for p in placement.placed_all(chip, programs, copies, options)], notes

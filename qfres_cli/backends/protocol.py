@@ -6,7 +6,6 @@ from typing import Any, Protocol
 
 from qfres_cli.core.frozen import frozen
 from qfres_cli.core.signals import Array
-from qfres_cli.core.wording import counted, duration_text, printable
 from qfres_cli.errors import QfresError
 
 
@@ -99,58 +98,20 @@ class Simulator(Protocol):
 
 
 @frozen
-class Instance:
-    """The part of an IBM account that pays for a job."""
-
-    name: str
-    plan: str
-    free: bool
-    seconds_left: float | None
-    """The device time that it may still use, if IBM reports such a limit."""
-    units_left: float | None = None
-    """The same in resource units, which have no fixed rate to time."""
-    past_allocation: bool = False
-    """Whether it has used its allocation. That lowers its priority, but does not stop it."""
-
-    def __str__(self) -> str:
-        limits = [] if self.seconds_left is None else [f"{duration_text(self.seconds_left)} left"]
-        if self.units_left is not None:
-            limits.append(f"{self.units_left:,.4g} resource units left")
-        facts = [f"{self.plan} plan", "free" if self.free else "PAID"]
-        facts += limits or ["IBM reports no limit"]
-        return printable(f"the instance {self.name} ({', '.join(facts)})")
-
-
-@frozen
 class Quote:
     """Device work that is about to be submitted."""
 
-    device: str
     jobs: int
     circuits: int
     """Each set of angles counts as one."""
     shots: int
-    calibration: int
-    """How many of the shots are for --calibrate."""
-    copies: int
-    warnings: tuple[str, ...]
-    """What the user should know before saying yes."""
-    seconds: float | None = None
-    """The device time. Only IBM's is known."""
-    instance: Instance | None = None
+    seconds: float
+    """The device time, by IBM's formula."""
+    text: str
+    """All that the user should know before saying yes."""
 
     def __str__(self) -> str:
-        details = [f"{self.calibration:,} for calibration"] if self.calibration else []
-        if self.copies > 1:
-            details.append(f"{self.copies} side by side")
-        shots = counted(self.shots, "shot") + (f" ({', '.join(details)})" if details else "")
-        work = f"{counted(self.jobs, 'job')} with {counted(self.circuits, 'circuit')} and {shots}"
-        price = "at its vendor's prices"
-        if self.seconds is not None:
-            price = f"about {duration_text(self.seconds)} of device time"
-        payer = f" on {self.instance}" if self.instance else ""
-        warnings = "".join(f" [warning: {warning}]" for warning in self.warnings)
-        return printable(f"{work} to {self.device}, {price}{payer}{warnings}")
+        return self.text
 
 
 class StopSending(QfresError):

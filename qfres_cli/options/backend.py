@@ -5,10 +5,9 @@ import json
 import math
 import re
 import sys
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any, Literal
 
-from qfres_cli.core.frozen import frozen
 from qfres_cli.errors import UsageError
 from qfres_cli.options import user_code
 
@@ -18,14 +17,6 @@ _STRENGTHS = ("cx", "single", "readout")
 
 
 @dataclass(frozen=True)
-class GivenNoise:
-    """An Aer NoiseModel. It can be changed, so it is known by a digest of what it held."""
-
-    model: Any = field(compare=False)
-    digest: str
-
-
-@frozen
 class BackendChoice:
     """Where the circuits run."""
 
@@ -36,7 +27,10 @@ class BackendChoice:
     """The Qiskit backend, if the user gave one and not a name."""
     code: str | None = None
     """The FILE.py:NAME or module:NAME that gave it."""
-    noise: GivenNoise | None = None
+    noise: Any = field(default=None, compare=False)
+    """The Aer NoiseModel, if the user gave one."""
+    digest: str | None = None
+    """What tells apart simulators that share a name and differ in their noise."""
 
     def __str__(self) -> str:
         return self.name
@@ -47,16 +41,6 @@ class BackendChoice:
         return "" if self.given or self.kind == "noise" else self.name.partition(":")[2]
 
     @property
-    def digest(self) -> str | None:
-        """What tells apart two noise models of one name."""
-        return self.noise.digest if self.noise else None
-
-    @property
-    def strengths(self) -> dict[str, float]:
-        """The numbers of `noise:...`. Any other backend has none."""
-        return strengths_of(self.name) if self.kind == "noise" else {}
-
-    @property
     def needs_gates(self) -> bool:
         """Whether it runs Qiskit's circuits. Only the default simulator applies the stages."""
         return self.kind != "numpy"
@@ -65,6 +49,11 @@ class BackendChoice:
     def is_device(self) -> bool:
         """Whether it is a machine, real or modelled. Noise can then give any outcome."""
         return self.kind not in ("numpy", "aer")
+
+    @property
+    def made_by_ibm(self) -> bool:
+        """Whether it is one of IBM's devices, or a snapshot of one."""
+        return self.kind in ("ibm", "fake")
 
     @property
     def runs_every_shot(self) -> bool:
@@ -145,13 +134,28 @@ def _can_be_given(value: object) -> bool:
 
 
 def _given(given: Any, code: str | None = None) -> BackendChoice:
-    if not _is_instance(given, "qiskit_aer.noise", "NoiseModel"):
-        on_ibm = _is_instance(given, "qiskit_ibm_runtime", "IBMBackend")
-        return BackendChoice("ibm" if on_ibm else "vendor", str(given.name), given, code)
-    # Aer gives each error a random id, which says nothing about it.
-    errors = [error | {"id": None} for error in given.to_dict()["errors"]]
-    content = [errors, given.basis_gates, len(given._custom_noise_passes)]
-    text = json.dumps(content, default=lambda part: repr(getattr(part, "tolist", part.__repr__)()))
-    digest = hashlib.sha256(text.encode()).hexdigest()[:16]
-    name = code.strip() if code else f"NoiseModel-{digest[:8]}"
-    return BackendChoice("noise", name, code=code, noise=GivenNoise(given, digest))
+    if _is_instance(given, "qiskit_aer.noise", "NoiseModel"):
+        digest = _digest(given, given.basis_gates, len(given._custom_noise_passes))
+        name = code.strip() if code else f"NoiseModel-{digest[:8]}"
+        return BackendChoice("noise", name, None, code, given, digest)
+    on_ibm = _is_instance(given, "qiskit_ibm_runtime", "IBMBackend")
+    choice = BackendChoice("ibm" if on_ibm else "vendor", str(given.name), given, code)
+    if not choice.is_given_simulator:  # a real device drifts, and is known by its name
+        return choice
+    # Qiskit's and IBM's fake backends make a model from their target when they first run.
+    on_aer = _is_instance(given, "qiskit_aer.backends.aerbackend", "AerBackend")
+    gates = sorted(
+        (name, qubits or (), known.error or 0, known.duration or 0)
+        for name, places in given.target.items()
+        for qubits, known in places.items()
+        if known is not None
+    )
+    decay = [known and (known.t1, known.t2) for known in given.target.qubit_properties or ()]
+    return replace(choice, digest=_digest(on_aer and given.options.noise_model, gates, decay))
+
+
+def _digest(model: Any, *more: object) -> str:
+    """Of any noise model's errors, less the random ids that Aer gives them, and of `more`."""
+    errors = [error | {"id": None} for error in model.to_dict()["errors"]] if model else []
+    text = json.dumps([errors, more], default=lambda x: repr(getattr(x, "tolist", x.__repr__)()))
+    return hashlib.sha256(text.encode()).hexdigest()[:16]

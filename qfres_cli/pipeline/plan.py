@@ -10,8 +10,7 @@ from typing import Any
 import numpy as np
 
 from qfres_cli import backends
-from qfres_cli.backends.devices.identity import noise_digest
-from qfres_cli.backends.devices.opening import checkpoint_exists
+from qfres_cli.backends.devices.folders import checkpoint_exists
 from qfres_cli.backends.protocol import ONE_COPY, Copies
 from qfres_cli.backends.simulators.numpy_engine import NumpyBackend, chunk_patches
 from qfres_cli.core.axis import FilterAxis
@@ -113,7 +112,7 @@ class Plan:
         implied = None if options.seed is None else sampler_of(options.seed)
         if options.sampler not in (None, implied) and not options.backend.runs_every_shot:
             key["sampler"] = options.sampler
-        conditions = {"scale": self.encoding.scale, "noise": noise_digest(options.backend)}
+        conditions = {"scale": self.encoding.scale, "noise": options.backend.digest}
         if any(conditions.values()):
             key["conditions"] = {name: value for name, value in conditions.items() if value}
         return key

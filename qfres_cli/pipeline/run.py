@@ -11,7 +11,7 @@ import numpy as np
 
 from qfres_cli import backends
 from qfres_cli.backends.devices.checkpoint import Checkpoint, Record, opened
-from qfres_cli.backends.devices.opening import folder_for, open_hardware
+from qfres_cli.backends.devices.folders import folder_for
 from qfres_cli.backends.protocol import Confirm, Device, Quote
 from qfres_cli.core.limits import cores
 from qfres_cli.core.signals import Array, Source
@@ -100,7 +100,7 @@ class Run:
         copies, stations = wanted_copies(self.source, plan), stations_for(self.source, plan)
         programs = stations.programs(plan.program)
         if options.backend.runs_every_shot:
-            hardware = open_hardware(options, programs, checkpoint, confirm, copies)
+            hardware = backends.open_hardware(options, programs, checkpoint, confirm, copies)
             return Submitting(hardware, stations, plan)
         alone = self._workers == 1 or plan.patch_count(self.source) == 1
         threads = (options.jobs or cores()) if alone and not options.scheduler else 1

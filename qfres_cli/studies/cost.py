@@ -8,7 +8,6 @@ import numpy as np
 from qfres_cli import backends
 from qfres_cli.backends.devices import timing
 from qfres_cli.backends.devices.checkpoint import Checkpoint
-from qfres_cli.backends.devices.opening import open_hardware
 from qfres_cli.backends.protocol import Device, Quote, overall
 from qfres_cli.backends.simulators.numpy_engine import chunk_patches
 from qfres_cli.circuits import export
@@ -50,7 +49,7 @@ def _quote(
     size = 16 * plan.program.amplitudes * plan.patch_count(source)
     require_memory(size, "holding every state", "use a smaller input")
     programs, copies = stations.programs(plan.program), wanted_copies(source, plan)
-    hardware = open_hardware(plan.options, programs, Checkpoint(), None, copies)
+    hardware = backends.open_hardware(plan.options, programs, Checkpoint(), None, copies)
     patches = plan.readout.chunk_patches(chunk_patches(plan.program))
     wanted, _ = demand(source, plan, patches, stations, calibration)
     return hardware.quote(wanted)

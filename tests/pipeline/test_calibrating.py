@@ -13,18 +13,20 @@ from qfres_cli.backends.devices import compiling, placement, snapshots
 from qfres_cli.backends.protocol import Copies
 from qfres_cli.backends.simulators import fake
 from qfres_cli.methods import METHODS
+from qfres_cli.options import read_options
 
 PICTURE = CAMERA[128:160, 240:272]
 LINE = PICTURE.ravel()[:240]
 BOTH = {"backend": "fake:guadalupe", "calibrate": True, "copies": 2}
 FLAGS = ("--backend", "fake:guadalupe", "--calibrate", "--copies", 2)
+ON_FAKE = read_options("down", 1, backend="fake:guadalupe")
 _require, _open_fake = functools.cache(snapshots.require), functools.cache(fake.open_fake)
 
 
 @pytest.fixture(autouse=True)
 def _compile_once(monkeypatch):
     monkeypatch.setattr(snapshots, "require", _require)
-    monkeypatch.setattr(fake, "open_fake", _open_fake)
+    monkeypatch.setattr(fake, "open_fake", lambda *given: _open_fake(*given[:-1], ON_FAKE))
 
 
 @pytest.mark.parametrize(
@@ -164,7 +166,7 @@ def test_the_fit_gets_its_part_of_a_target():
 
 def test_each_copy_is_simulated_and_corrected_with_its_own_qubits_readout():
     snapshot, program = snapshots.require("guadalupe"), METHODS["haar"].program((4,), (2,))
-    (placed,) = placement.placed_all(snapshot, [program], Copies(3), ibm=True)
+    (placed,) = placement.placed_all(snapshot, [program], Copies(3), ON_FAKE)
     for copy, compiled in enumerate(placed.each):
         (qubit,) = compiling.measured_qubits(compiled)
         misread = snapshot.properties().qubit_property(qubit)["prob_meas1_prep0"][0]

@@ -39,7 +39,7 @@ def service(request, monkeypatch):
     made = request.param(monkeypatch)
     monkeypatch.setitem(sys.modules, "lab", SimpleNamespace(backend=made.backend))
     no_pauses = SimpleNamespace(sleep=lambda seconds: None)
-    monkeypatch.setattr("qfres_cli.backends.devices.vendor_queue.time", no_pauses)
+    monkeypatch.setattr("qfres_cli.backends.devices.vendor_hardware.time", no_pauses)
     return made
 
 

@@ -1,1 +1,1 @@
-"""Compiling for a device, and the jobs, queues and checkpoints of backends that run every shot."""
+"""Compiling for a device, and the jobs and checkpoints of backends that run every shot."""

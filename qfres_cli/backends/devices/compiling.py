@@ -18,6 +18,7 @@ from qfres_cli.core.signals import Array
 from qfres_cli.core.wording import counted
 from qfres_cli.errors import QfresError
 from qfres_cli.methods.stages import Program
+from qfres_cli.options import Options
 
 _ATTEMPTS = 4
 """Routing is random. The best of a few fixed seeds is shorter and the same in every run."""
@@ -155,15 +156,7 @@ def expected_fidelity(backend: BackendV2, circuit: QuantumCircuit) -> float | No
     )
 
 
-def _shot_seconds(backend: BackendV2, circuit: QuantumCircuit, two_qubit_gates: int) -> float:
-    try:
-        length = circuit.estimate_duration(backend.target)
-    except QiskitError:  # the backend does not say how long its gates take
-        length = two_qubit_gates * timing.CNOT_SECONDS
-    return timing.shot_seconds(backend, length)
-
-
-def describe(backend: BackendV2, circuit: QuantumCircuit, *, ibm: bool, copies: int = 1) -> Device:
+def describe(backend: BackendV2, circuit: QuantumCircuit, options: Options, copies: int) -> Device:
     """Where a compiled circuit runs, how large and how noisy it is, and how long a shot takes.
 
     Of several copies side by side, the gates and the fidelity are those of the mean one.
@@ -171,13 +164,18 @@ def describe(backend: BackendV2, circuit: QuantumCircuit, *, ibm: bool, copies: 
     together = expected_fidelity(backend, circuit)
     fidelity = together and together ** (1 / copies)
     gates = round(circuit.num_nonlocal_gates() / copies)
+    pause, on_ibm = timing.pause_seconds(backend, options.rep_delay), options.backend.made_by_ibm
+    try:
+        length = circuit.estimate_duration(backend.target)
+    except QiskitError:  # the backend does not say how long its gates take
+        length = gates * timing.CNOT_SECONDS
     device = Device(
         name=backend.name,
         physical_qubits=used_qubits(circuit),
         depth=circuit.depth(),
         two_qubit_gates=gates,
-        readout=_readout(backend, measured_qubits(circuit), ibm),
-        shot_seconds=_shot_seconds(backend, circuit, gates),
+        readout=_readout(backend, measured_qubits(circuit), on_ibm),
+        shot_seconds=pause + length,
         fidelity=fidelity,
         copies=copies,
     )
@@ -186,20 +184,26 @@ def describe(backend: BackendV2, circuit: QuantumCircuit, *, ibm: bool, copies: 
             f"with {counted(gates, 'two-qubit gate')} on {backend.name} the expected fidelity is "
             f"{fidelity:.2g}, so the result is mostly noise: use --method haar or a smaller --patch"
         )
+    if pause < timing.pause_seconds(backend, None):
+        device.warnings.append(
+            f"--rep-delay {options.rep_delay:g} leaves the qubits less time to relax, which raises "
+            "an error in preparing each state that no noise model of qfres has"
+        )
     return device
 
 
-def recheck(backend: BackendV2, circuit: QuantumCircuit, stored: Device, *, ibm: bool) -> list[str]:
+def recheck(
+    backend: BackendV2, circuit: QuantumCircuit, stored: Device, options: Options
+) -> list[str]:
     """Warnings on adding shots today to a circuit compiled earlier. Raises if it cannot run."""
-    qubits = (
-        f"the checkpoint's qubits on {stored.name} ({' '.join(map(str, stored.physical_qubits))})"
-    )
+    numbers = " ".join(map(str, stored.physical_qubits))
+    qubits = f"the checkpoint's qubits on {stored.name} ({numbers})"
     if expected_fidelity(backend, circuit) == 0 and stored.fidelity != 0:
         raise QfresError(
             f"today's calibration says that {qubits} do not all work, so no shots were added: "
             "try again after the next calibration, or start afresh with another --checkpoint"
         )
-    today, changes = describe(backend, circuit, ibm=ibm, copies=stored.copies), []
+    today, changes = describe(backend, circuit, options, stored.copies), []
     if stored.readout is not None and today.readout is not None:
         drift = np.abs(today.readout - stored.readout).max()
         if drift > _READOUT_DRIFT:

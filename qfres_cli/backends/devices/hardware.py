@@ -3,203 +3,199 @@
 A job is written down before it is sent, again when it has an id, and again with its counts.
 """
 
-import contextlib
 import uuid
-from collections.abc import Callable, Iterator, Sequence
-from functools import cached_property
+from abc import ABC, abstractmethod
+from collections.abc import Iterable, Sequence
+from typing import Any, Literal
 
 import numpy as np
 from qiskit import QuantumCircuit
+from qiskit.providers import BackendV2
 
-from qfres_cli.backends.devices import compiling, placement, providers, timing
+from qfres_cli.backends.devices import compiling, placement, timing
 from qfres_cli.backends.devices.checkpoint import Checkpoint
 from qfres_cli.backends.devices.jobs import IDLE, MAX_JOB_ANGLES, Job, Limits, Shortfall, shortfall
-from qfres_cli.backends.devices.queues import (
-    JobFailed,
-    JobOutOfReach,
-    Order,
-    Queue,
-    Work,
-    job_seconds,
-)
-from qfres_cli.backends.devices.records import DeviceRecord, JobRecord
-from qfres_cli.backends.protocol import Confirm, Copies, Demand, Quote, StopSending, overall
+from qfres_cli.backends.devices.records import JobRecord, load_circuit, load_device, save_device
+from qfres_cli.backends.protocol import Confirm, Copies, Demand, Quote, overall
 from qfres_cli.circuits.preparation import angles
 from qfres_cli.core.signals import Array
-from qfres_cli.core.wording import counted
+from qfres_cli.core.wording import counted, printable
 from qfres_cli.errors import QfresError
 from qfres_cli.methods.stages import Program
 from qfres_cli.options import Options
 
+RETRY_SECONDS = (1, 4, 15)
+"""The pauses before each new try of a call that failed."""
 _FAILURES_SHOWN = 3
-_MOVED = (
-    "the service may move the circuit to other qubits, so their readout errors are not known: "
-    "--run-options verbatim=true forbids that"
-)
+Found = Literal["pending", "ended", "missing"]
 
 
-class Hardware:
-    """Compiled circuits on a queue. A resumed run keeps the first one's qubits and calibration.
+class JobFailed(Exception):
+    """A job was refused or has ended without counts, so its shots may be bought again."""
 
-    `connect` is called only when there is a job to send or to fetch, so finished counts open
-    with no service.
+
+class Hardware(ABC):
+    """A run's circuits and jobs. A resumed run keeps the first one's qubits and calibration.
+
+    A subclass talks to one kind of service. It is asked only when there is a job to send or to
+    fetch, so finished counts open with none. A dry run has no `confirm`, and can only `quote`.
     """
+
+    _stop = QfresError
+    """What a job's failure raises."""
 
     def __init__(
         self,
-        connect: Callable[[], Queue],
+        options: Options,
         programs: Sequence[Program],
         checkpoint: Checkpoint,
+        confirm: Confirm | None,
         copies: Copies,
-        options: Options,
-        confirm: Confirm,
     ) -> None:
-        self._connect, self._programs, self._checkpoint = connect, programs, checkpoint
-        self._confirm = confirm
+        self._options, self._programs = options, programs
+        self._checkpoint, self._confirm = checkpoint, confirm
+        self._records = JobRecord.load_all(checkpoint)
+        self._jobs: dict[str, Any] = {}  # the service's objects for the records, by tag
+        self._notes: list[str] = []  # for the quote, on earlier jobs that gave nothing
         self._circuits: list[QuantumCircuit] = []
-        if checkpoint.load("device"):
-            self._stored = [DeviceRecord.load(checkpoint, n) for n in range(len(programs))]
+        stored = checkpoint.load("device")
+        self._instance: str | None = stored.get("instance")  # IBM's id of what paid last
+        if stored:
+            self.devices = [load_device(checkpoint, n) for n in range(len(programs))]
         else:
-            backend, ibm = self._queue.backend, self._queue.ibm
-            pause = options.rep_delay
-            placed = placement.placed_all(backend, programs, copies, ibm=ibm, rep_delay=pause)
+            placed = placement.placed_all(self._backend, programs, copies, options)
             self._circuits = [place.together for place in placed]
-            self._stored = [DeviceRecord.of(place.device, place.together) for place in placed]
-        self.devices = [stored.device for stored in self._stored]
+            self.devices = [place.device for place in placed]
         self.device = overall(self.devices)
-        given = options.backend.given
-        moves = given is not None and providers.may_move_qubits(given, options.run_options or {})
-        if moves and self.device.readout is not None:
-            for device in (self.device, *self.devices):
-                device.readout = None
-            self._warn([_MOVED])
-        if moves and len(programs) > 1 and options.amplify:
-            self._warn(["the service compiles again, and may merge the rounds of --amplify"])
 
-    @cached_property
-    def _queue(self) -> Queue:
-        return self._connect()
+    @property
+    @abstractmethod
+    def _backend(self) -> BackendV2:
+        """Needed only to send jobs. Those of a retired device can still be fetched."""
+
+    @abstractmethod
+    def _offer(self, demand: Demand) -> tuple[list[Job], Quote]:
+        """The jobs for what `demand` still lacks, and their quote. Raises unless all can finish."""
+
+    @abstractmethod
+    def _send(self, record: JobRecord, demand: Demand) -> str:
+        """Send the job of `record`, a part of `demand`. Return its id, or raise `JobFailed`."""
+
+    @abstractmethod
+    def _find(self, record: JobRecord) -> Found:
+        """Look for the job of an earlier run's `record`, and fill in its id if it is there."""
+
+    @abstractmethod
+    def _counts(self, record: JobRecord) -> Array:
+        """Wait for a job that was sent or found, and give its `counts`, or raise `JobFailed`."""
 
     def quote(self, demand: Demand) -> Quote | None:
-        """What `measure` would send if nothing were stored, or None if no shot is wanted."""
-        return self._queue.offer(self._order(demand, [], []))[1] if demand.wanted.any() else None
+        """What `measure` would send, or None if no shot is wanted."""
+        return self._offer(demand)[1] if any(self._shortfalls(demand)) else None
 
     def measure(self, demand: Demand) -> tuple[Array, int]:
         """Counts of shape (outcomes, patches), and how many of their shots earlier runs bought."""
-        records, patches = JobRecord.load_all(self._checkpoint), len(demand.wanted)
-        notes = []
-        if any(_shortfalls(records, demand)) or _in_state(records, "sent"):
-            notes = self._catch_up(records)
-        reused = int(_bought(records, patches).sum())
-        if any(_shortfalls(records, demand)):
-            self._buy(demand, records, notes)
-        if pending := _in_state(records, "sent"):
-            failures = [failure for record in pending if (failure := self._fetch(record))]
-            self._warn(self._queue.warnings)
-            if failures:
-                raise self._stopped_by(failures)
-        counts = np.zeros((2 ** self._programs[0].measured_qubits, patches), np.int64)
-        for record in _in_state(records, "done"):
+        if any(self._shortfalls(demand)) or self._in_state("sent"):
+            self._catch_up()
+        reused = int(self._bought(demand).sum())
+        if any(self._shortfalls(demand)):
+            self._buy(demand)
+        if failures := [text for record in self._in_state("sent") if (text := self._fetch(record))]:
+            raise self._stopped_by(failures)
+        counts = np.zeros((2 ** self._programs[0].measured_qubits, len(demand.wanted)), np.int64)
+        for record in self._in_state("done"):
             counts[:, np.unique(record.job.measured)] += record.counts
-        self.device.seconds = self._seconds(_in_state(records, "done"), demand)
+        self.device.seconds = self._seconds((r.job for r in self._in_state("done")), demand)
         return counts, reused
 
-    def _seconds(self, records: list[JobRecord], demand: Demand) -> float:
-        return sum((job_seconds(record.job, demand, self.devices) for record in records), 0.0)
+    def _in_state(self, state: str) -> list[JobRecord]:
+        return [record for record in self._records if record.state == state]
 
-    def _warn(self, warnings: list[str]) -> None:
+    def _next_number(self) -> int:
+        return 1 + max((record.number for record in self._records), default=-1)
+
+    def _seconds(self, jobs: Iterable[Job], demand: Demand) -> float:
+        """The estimated device time of these jobs."""
+        each = np.array([device.shot_seconds for device in self.devices])
+        running = (job.shots * each[job.circuits(demand.circuit_of)].sum() for job in jobs)
+        return float(sum(timing.JOB_SECONDS + seconds for seconds in running))
+
+    def _warn(self, *warnings: str) -> None:
         self.device.warnings += [text for text in warnings if text not in self.device.warnings]
 
-    def _catch_up(self, records: list[JobRecord]) -> list[str]:
-        """Find out what became of earlier jobs, and return warnings on those that gave nothing.
+    def _catch_up(self) -> list[JobRecord]:
+        """Find out what became of earlier jobs, and return the unfinished ones that are missing.
 
         Failed jobs are looked for too. One that was only missed must not be bought again.
         """
-        instance, notes, unexplained, untraced = self._stored[0].instance, [], [], []
-        if instance and _in_state(records, "sent") and not self._queue.has_instance(instance):
-            raise QfresError(
-                "the checkpoint's unfinished jobs were sent from another IBM account: use that "
-                "account, or start afresh with another --checkpoint"
-            )
-        for record in _in_state(records, "sent") + _in_state(records, "failed"):
-            with self._reaching(record):
-                found = self._queue.find(record)
-            if found == "untraceable" and record.state == "sent":
-                untraced.append(f"job {record.job_id}" if record.job_id else "its last job")
-            if found == "missing" and record.job_id:
-                notes.append(f"job {record.job_id} is gone from the account")
-                if record.state == "sent" and not instance:
-                    unexplained.append(record.job_id)
-            record.state = "sent" if found in ("pending", "ended") else "failed"
+        lost = []
+        for record in self._in_state("sent") + self._in_state("failed"):
+            found = self._find(record)
+            if found == "missing" and record.state == "sent":
+                lost.append(record)
+            record.state = "failed" if found == "missing" else "sent"
             if found != "ended":
                 record.save(self._checkpoint)
             elif failure := self._fetch(record):
-                notes.append(failure)
-        self._warn(self._queue.warnings)
-        if unexplained:  # without the instance, a deleted job looks like another account's
-            raise QfresError(
-                f"this account has no job {', '.join(unexplained)}: if another account sent it, "
-                "use that one; if it was deleted, run the same command to buy its shots again"
-            )
-        if untraced:
-            raise QfresError(
-                f"an earlier run left {untraced[-1]} unfinished, and it cannot be found again, but "
-                "may have been paid for: check with the vendor, then run the same command to buy "
-                "its shots anew"
-            )
-        return notes
+                self._notes.append(failure)
+        return lost
 
-    def _order(self, demand: Demand, records: list[JobRecord], notes: list[str]) -> Order:
-        copies = self.device.copies
-        limits = Limits(
-            rows=np.array([MAX_JOB_ANGLES // each.num_parameters for each in self._circuits]),
-            executions=np.full(len(self._circuits), timing.MAX_EXECUTIONS),
-            station_of=demand.circuit_of * copies + demand.copy_of,
-            copies=copies,
-        )
-        return Order(
-            demand,
-            *_shortfalls(records, demand),
-            devices=self.devices,
-            limits=limits,
-            first_number=1 + max((record.number for record in records), default=-1),
-            pending_seconds=self._seconds(_in_state(records, "sent"), demand),
-            warnings=self.device.warnings + notes[-_FAILURES_SHOWN:],
-        )
+    def _limits(self, demand: Demand, executions: Sequence[int]) -> Limits:
+        """What one job may hold, if it may run each circuit for so many `executions`."""
+        rows = np.array([MAX_JOB_ANGLES // each.num_parameters for each in self._circuits])
+        station_of = demand.circuit_of * self.device.copies + demand.copy_of
+        return Limits(rows, np.array(executions), station_of, self.device.copies)
 
-    def _buy(self, demand: Demand, records: list[JobRecord], notes: list[str]) -> None:
-        """Send jobs for the shortfall, once they are approved, and add them to `records`."""
-        queue = self._queue
+    def _quote(
+        self, jobs: list[Job], demand: Demand, price: str, warnings: Iterable[str] = ()
+    ) -> Quote:
+        """What these jobs hold, with their `price` in words and the service's own `warnings`."""
+        circuits, shots = sum(len(j.patches) for j in jobs), sum(j.patch_shots for j in jobs)
+        first_known = len(demand.wanted) - demand.known
+        known = sum(job.shots * (job.patches >= first_known).sum() for job in jobs)
+        details = [f"{known:,} for calibration"] if known else []
+        if self.device.copies > 1:
+            details.append(f"{self.device.copies} side by side")
+        aside = f" ({', '.join(details)})" if details else ""
+        text = (
+            f"{counted(len(jobs), 'job')} with {counted(circuits, 'circuit')} and "
+            f"{counted(shots, 'shot')}{aside} to {self.device.name}, {price}"
+        )
+        for warning in (*self.device.warnings, *self._notes[-_FAILURES_SHOWN:], *warnings):
+            text += f" [warning: {warning}]"
+        return Quote(len(jobs), circuits, shots, self._seconds(jobs, demand), printable(text))
+
+    def _buy(self, demand: Demand) -> None:
+        """Send jobs for the shortfall, once they are approved."""
+        numbers = range(len(self.devices))
         if not self._circuits:
-            self._circuits = [stored.circuit() for stored in self._stored]
+            self._circuits = [load_circuit(self._checkpoint, n) for n in numbers]
             pairs = zip(self._circuits, self.devices, strict=True)
-            changes = [compiling.recheck(queue.backend, *pair, ibm=queue.ibm) for pair in pairs]
-            self._warn(max(changes, key=len))  # one circuit's warnings stand for all
-        order = self._order(demand, records, notes)
-        jobs, quote = queue.offer(order)
-        self._confirm(quote)
-        self._stored[0].instance = queue.instance()
-        for number in reversed(range(len(self._stored))):  # the first says that all are there
-            self._stored[number].save(self._checkpoint, number)
-        with queue.sending():
-            for number, job in enumerate(jobs, order.first_number):
-                work = self._work(job, demand)
-                record = JobRecord(number, job, f"qfres-{uuid.uuid4().hex}")
-                records.append(record)
-                record.save(self._checkpoint)
-                try:
-                    record.job_id = queue.send(record, work)
-                except JobFailed as error:
-                    record.state = "failed"
-                    raise self._stopped_by([f"a job was refused ({error})"]) from None
-                finally:
-                    record.save(self._checkpoint)
-                if queue.one_at_a_time and (failure := self._fetch(record)):
-                    raise self._stopped_by([failure])
+            changes = [compiling.recheck(self._backend, *pair, self._options) for pair in pairs]
+            self._warn(*max(changes, key=len))  # one circuit's warnings stand for all
+        jobs, quote = self._offer(demand)
+        assert self._confirm is not None
+        if self._options.backend.needs_approval:
+            self._confirm(quote)
+        for n in reversed(numbers):  # the first record says that all are there
+            save_device(self._checkpoint, n, self.devices[n], self._circuits[n], self._instance)
+        for number, job in enumerate(jobs, self._next_number()):
+            self._submit(JobRecord(number, job, f"qfres-{uuid.uuid4().hex}"), demand)
 
-    def _work(self, job: Job, demand: Demand) -> Work:
-        """The job's circuits and angles. An idle copy repeats the job's first patch."""
-        seats = np.where(job.seats == IDLE, job.measured[0], job.seats)
+    def _submit(self, record: JobRecord, demand: Demand) -> None:
+        self._records.append(record)
+        record.save(self._checkpoint)
+        try:
+            record.job_id = self._send(record, demand)
+        except JobFailed as error:
+            record.state = "failed"
+            raise self._stopped_by([f"a job was refused ({error})"]) from None
+        finally:
+            record.save(self._checkpoint)
+
+    def _work(self, job: Job, demand: Demand) -> list[tuple[QuantumCircuit, Array]]:
+        """The job's circuits, each with its angles as (rows, parameters)."""
+        seats = np.where(job.seats == IDLE, job.measured[0], job.seats)  # any patch will do
         circuit_of_row, work = job.circuits(demand.circuit_of), []
         for number in np.unique(circuit_of_row):
             circuit, rows = self._circuits[number], seats[circuit_of_row == number]
@@ -212,66 +208,42 @@ class Hardware:
         """Store a job's counts, or say why it has none."""
         failure = None
         try:
-            with self._reaching(record):
-                record.counts = self._queue.fetch(record, self._programs[0].measured_qubits)
-            record.state = "done"
+            record.counts, record.state = self._counts(record), "done"
         except JobFailed as error:
             record.state, failure = "failed", f"job {record.job_id} failed ({error})"
         record.save(self._checkpoint)
         return failure
 
-    @contextlib.contextmanager
-    def _reaching(self, record: JobRecord) -> Iterator[None]:
-        """Stop the run if the job is out of reach. Its record stays as it is."""
-        try:
-            yield
-        except JobOutOfReach as error:
-            remedy = "give --checkpoint so that a rerun can look for such a job"
-            if folder := self._checkpoint.folder:
-                remedy = (
-                    "the same command looks for it again. If the vendor has lost it, delete "
-                    f"{folder / record.name}.npz to buy its shots anew"
-                )
-            raise StopSending(
-                f"job {record.job_id} may have been paid for, but cannot be fetched ({error}), so "
-                f"nothing more was sent: {remedy}"
-            ) from error
-
     def _stopped_by(self, failures: list[str]) -> QfresError:
         shown = failures[:_FAILURES_SHOWN]
         if others := len(failures) - len(shown):
             shown.append(f"and {counted(others, 'more job')}")
-        remedy = (
-            "the other jobs are kept, so the same command buys only what is missing"
-            if self._checkpoint.active
-            else "give --checkpoint so that a rerun keeps the jobs that succeed"
+        remedy = "give --checkpoint so that a rerun keeps the jobs that succeed"
+        if self._checkpoint.active:
+            remedy = "the other jobs are kept, so the same command buys only what is missing"
+        return self._stop(f"{'; '.join(shown)}: {remedy}")
+
+    def _bought(self, demand: Demand) -> Array:
+        """Each patch's shots in the jobs that are done or under way."""
+        shots = np.zeros(len(demand.wanted), np.int64)
+        for record in self._records:
+            if record.counts is not None:
+                shots[np.unique(record.job.measured)] += record.counts.sum(axis=0)
+            elif record.state == "sent":
+                np.add.at(shots, record.job.measured, record.job.shots)
+        return shots
+
+    def _shortfalls(self, demand: Demand) -> tuple[Shortfall | None, Shortfall | None]:
+        """What the user's patches lack, and what the known states lack unless that is included."""
+        wanted, bought = demand.wanted, self._bought(demand)
+        if demand.exact:
+            return shortfall(wanted, bought, None), None
+        known = np.arange(len(wanted)) >= len(wanted) - demand.known
+        jobs = [record.job for record in self._records if record.state != "failed"]
+        any_unit = max((job.shots for job in jobs), default=1)
+        unit = max((job.shots for job in jobs if not known[job.measured].all()), default=1)
+        is_budget = len(np.unique(wanted[~known & (wanted > 0)])) > 1  # equal shots are met exactly
+        return (
+            shortfall(wanted * ~known, bought * ~known, unit if is_budget else None),
+            shortfall(wanted * known, bought * known, any_unit),
         )
-        kind = StopSending if self._queue.one_at_a_time else QfresError
-        return kind(f"{'; '.join(shown)}: {remedy}")
-
-
-def _in_state(records: list[JobRecord], state: str) -> list[JobRecord]:
-    return [record for record in records if record.state == state]
-
-
-def _bought(records: list[JobRecord], patches: int) -> Array:
-    """Each patch's shots in the jobs that are done or under way."""
-    return sum((r.shots_by_patch(patches) for r in records), np.zeros(patches, np.int64))
-
-
-def _shortfalls(
-    records: list[JobRecord], demand: Demand
-) -> tuple[Shortfall | None, Shortfall | None]:
-    """What the user's patches lack, and what the known states lack."""
-    wanted, patches = demand.wanted, len(demand.wanted)
-    bought, known = _bought(records, patches), np.arange(patches) >= patches - demand.known
-    if demand.exact:
-        return shortfall(wanted, bought, None), None
-    jobs = [record.job for record in records if record.state != "failed"]
-    any_unit = max((job.shots for job in jobs), default=1)
-    unit = max((job.shots for job in jobs if not known[job.measured].all()), default=1)
-    is_budget = len(np.unique(wanted[~known & (wanted > 0)])) > 1  # equal shots are met exactly
-    return (
-        shortfall(wanted * ~known, bought * ~known, unit if is_budget else None),
-        shortfall(wanted * known, bought * known, any_unit),
-    )

@@ -7,15 +7,13 @@ import time
 from collections.abc import Callable, Iterator
 from typing import Any, TypeVar
 
-import qiskit_ibm_runtime as runtime
 from qiskit.exceptions import QiskitError
 from qiskit.providers import BackendV2
 from qiskit.providers.exceptions import QiskitBackendNotFoundError
-from qiskit_ibm_runtime.accounts import AccountNotFoundError
 
-from qfres_cli.backends.devices.queues import RETRY_SECONDS, JobFailed
-from qfres_cli.backends.protocol import Instance
-from qfres_cli.errors import QfresError, UsageError
+from qfres_cli.backends.devices.hardware import RETRY_SECONDS, JobFailed
+from qfres_cli.core.wording import duration_text, printable
+from qfres_cli.errors import QfresError, UsageError, import_extra
 
 T = TypeVar("T")
 
@@ -24,13 +22,17 @@ RATE_WINDOW_SECONDS = 60
 """IBM counts requests by the minute."""
 
 
+def runtime() -> Any:
+    """IBM's package. Finished counts open without it."""
+    return import_extra("qiskit_ibm_runtime", "ibm", "an ibm: backend")
+
+
 def saved_accounts() -> dict[str, Any]:
     """The accounts on this machine, by name. Reading them needs no network."""
     # Asked for a file that is missing, the runtime would create it.
-    if not os.path.exists(os.path.expanduser("~/.qiskit/qiskit-ibm.json")):
-        return {}
-    with contextlib.suppress(QiskitError, OSError, ValueError):
-        return runtime.QiskitRuntimeService.saved_accounts()
+    if os.path.exists(os.path.expanduser("~/.qiskit/qiskit-ibm.json")):
+        with contextlib.suppress(QiskitError, OSError, ValueError):
+            return runtime().QiskitRuntimeService.saved_accounts()
     return {}
 
 
@@ -64,7 +66,7 @@ def private(owner: object, name: str) -> Any:
     """An attribute for which the runtime has no public name, and which may therefore go."""
     if not hasattr(owner, name):
         raise QfresError(
-            f"qiskit-ibm-runtime {runtime.__version__} has no {name}, which qfres needs so as not "
+            f"qiskit-ibm-runtime {runtime().__version__} has no {name}, which qfres needs not "
             'to pay twice: in your clone of qfres, run pip install ".[ibm]" for a version that has'
         )
     return getattr(owner, name)
@@ -78,34 +80,26 @@ def service_failure(doing: str, error: Exception) -> QfresError:
     )
 
 
-@contextlib.contextmanager
-def _without_instance_notes() -> Iterator[None]:
-    """Hide the runtime's repeated notes on which instance it chose. The quote names that."""
-    logger = logging.getLogger(runtime.qiskit_runtime_service.__name__)
-
-    def is_news(note: logging.LogRecord) -> bool:
-        return not note.getMessage().startswith(("Instance was not set", "Using instance"))
-
-    logger.addFilter(is_news)
-    try:
-        yield
-    finally:
-        logger.removeFilter(is_news)
+def _is_news(note: logging.LogRecord) -> bool:
+    """The runtime keeps noting which instance it chose. The quote names that."""
+    return not note.getMessage().startswith(("Instance was not set", "Using instance"))
 
 
 def with_retries(doing: str, call: Callable[[], T]) -> T:
     """Make a call that is safe to repeat, and try it again if the service fails."""
-    pauses = iter(RETRY_SECONDS)
+    pauses, logger = iter(RETRY_SECONDS), runtime().qiskit_runtime_service.logger
     while True:
+        logger.addFilter(_is_news)
         try:
-            with _without_instance_notes():
-                return call()
+            return call()
         except (QfresError, JobFailed):
             raise
         except Exception as error:  # signing in goes through libraries with errors of their own
             if (pause := next(pauses, None)) is None:
                 raise service_failure(doing, error) from None
             time.sleep(RATE_WINDOW_SECONDS if http_status(error) == RATE_LIMITED else pause)
+        finally:
+            logger.removeFilter(_is_news)
 
 
 def sign_in() -> Any:
@@ -113,8 +107,8 @@ def sign_in() -> Any:
 
     def attempt() -> Any:
         try:
-            return runtime.QiskitRuntimeService()
-        except AccountNotFoundError:
+            return runtime().QiskitRuntimeService()
+        except runtime().accounts.AccountNotFoundError:
             raise UsageError(
                 "no IBM Quantum account is saved: save yours once in Python with "
                 "qiskit_ibm_runtime.QiskitRuntimeService.save_account(token=...)"
@@ -139,10 +133,10 @@ def find_backend(service: Any, name: str | None, qubits: int) -> BackendV2:
     return with_retries("looking for the device", attempt)
 
 
-def read_instance(service: Any, device: str, crn: str) -> Instance:
-    """The plan of the instance with this id, and what it has left."""
+class Instance:
+    """The part of an account that pays for jobs on a `device`, by its id, and what it has left."""
 
-    def attempt() -> Instance:
+    def __init__(self, service: Any, device: str, crn: str) -> None:
         listed = {found["crn"]: found for found in service.instances()}.get(crn, {})
         service.backend(device, instance=crn)  # `usage` is that of the instance last used
         usage = service.usage()
@@ -152,13 +146,17 @@ def read_instance(service: Any, device: str, crn: str) -> Instance:
             used = usage.get(f"usage_consumed_{unit}") or 0
             return None if most is None else max(most - used, 0)
 
-        return Instance(
-            name=listed.get("name", crn),
-            plan=listed.get("plan", "unknown"),
-            free=listed.get("pricing_type") in ("free", "trial"),
-            seconds_left=0 if usage.get("usage_limit_reached") else left("limit", "seconds"),
-            units_left=left("limit", "ru"),
-            past_allocation=0 in (left("allocation", "seconds"), left("allocation", "ru")),
-        )
+        self.name, self.plan = listed.get("name", crn), listed.get("plan", "unknown")
+        self.free = listed.get("pricing_type") in ("free", "trial")
+        # IBM may report a limit in device time, one in resource units, both or neither.
+        self.seconds_left = 0 if usage.get("usage_limit_reached") else left("limit", "seconds")
+        self.units_left = left("limit", "ru")
+        self.past_allocation = 0 in (left("allocation", "seconds"), left("allocation", "ru"))
 
-    return with_retries("reading the time left", attempt)
+    def __str__(self) -> str:
+        limits = [] if self.seconds_left is None else [f"{duration_text(self.seconds_left)} left"]
+        if self.units_left is not None:
+            limits.append(f"{self.units_left:,.4g} resource units left")
+        facts = [f"{self.plan} plan", "free" if self.free else "PAID"]
+        facts += limits or ["IBM reports no limit"]
+        return printable(f"the instance {self.name} ({', '.join(facts)})")

@@ -18,13 +18,14 @@ from qiskit.circuit import ParameterVector
 from qiskit.providers import BackendV2
 from qiskit.transpiler import Target
 
-from qfres_cli.backends.devices import compiling, timing
+from qfres_cli.backends.devices import compiling
 from qfres_cli.backends.protocol import Copies, Device
 from qfres_cli.circuits.preparation import experiment
 from qfres_cli.core.frozen import frozen
 from qfres_cli.core.limits import MAX_NOISY_QUBITS
 from qfres_cli.errors import InputError
 from qfres_cli.methods.stages import Program
+from qfres_cli.options import Options
 
 _PLACES_AT_ONCE = 5_000
 """For one routing. A heavy-hex chip has fewer. Denser ones are searched again in the gaps."""
@@ -190,11 +191,10 @@ class Placement:
     device: Device
 
 
-def _placed(backend: BackendV2, program: Program, copies: Copies, ibm: bool) -> Placement:
+def _placed(backend: BackendV2, program: Program, copies: Copies, options: Options) -> Placement:
     each = compile_copies(backend, program, copies)
     together = _side_by_side(each, program)
-    device = compiling.describe(backend, together, ibm=ibm, copies=len(each))
-    return Placement(each, together, device)
+    return Placement(each, together, compiling.describe(backend, together, options, len(each)))
 
 
 def _may_be_simulator(backend: BackendV2) -> bool:
@@ -204,35 +204,15 @@ def _may_be_simulator(backend: BackendV2) -> bool:
 
 
 def placed_all(
-    backend: BackendV2,
-    programs: Sequence[Program],
-    copies: Copies,
-    *,
-    ibm: bool,
-    rep_delay: float | None = None,
+    backend: BackendV2, programs: Sequence[Program], copies: Copies, options: Options
 ) -> list[Placement]:
-    """Compile a run's distinct circuits, which take turns on the chip. All get as many copies.
-
-    Args:
-        backend: The chip.
-        programs: The circuits.
-        copies: How many of each are wanted side by side.
-        ibm: Whether it is one of IBM's devices, or a snapshot of one.
-        rep_delay: The microseconds between shots, if not the device's own.
-    """
-    saved = timing.seconds_saved(backend, rep_delay)
-    if copies.auto and not ibm and _may_be_simulator(backend):
+    """Compile a run's distinct circuits, which take turns on the chip. All get as many copies."""
+    if copies.auto and not options.backend.made_by_ibm and _may_be_simulator(backend):
         # A simulator holds all copies in one state, so a full chip would never finish.
         most = max(1, MAX_NOISY_QUBITS // programs[0].width)
         copies = replace(copies, most=min(copies.most, most))
-    found = [_placed(backend, program, copies, ibm) for program in programs]
-    while len(counts := {place.device.copies for place in found}) > 1:
-        found = [_placed(backend, p, replace(copies, most=min(counts)), ibm) for p in programs]
-    for place in found:
-        place.device.shot_seconds -= saved
-        if saved > 0:
-            place.device.warnings.append(
-                f"--rep-delay {rep_delay:g} leaves the qubits less time to relax, which raises an "
-                "error in preparing each state that no noise model of qfres has"
-            )
-    return found
+    while True:
+        found = [_placed(backend, program, copies, options) for program in programs]
+        if len(counts := {place.device.copies for place in found}) == 1:
+            return found
+        copies = replace(copies, most=min(counts))

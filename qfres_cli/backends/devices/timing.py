@@ -21,21 +21,16 @@ _HERON_DELAY = 250e-6
 """The pause between two shots, in seconds, on most of IBM's devices."""
 
 
-def shot_seconds(backend: object, circuit_seconds: float) -> float:
-    """One shot takes the device's repetition delay, Heron's if it gives none, and the circuit."""
-    return (getattr(backend, "default_rep_delay", None) or _HERON_DELAY) + circuit_seconds
-
-
-def seconds_saved(backend: object, rep_delay: float | None) -> float:
-    """How much shorter a shot is with a pause of `rep_delay` microseconds, if that is allowed."""
+def pause_seconds(backend: object, rep_delay: float | None) -> float:
+    """The pause between shots: `rep_delay` microseconds, or else the device's, or else Heron's."""
     if rep_delay is None:
-        return 0.0
+        return getattr(backend, "default_rep_delay", None) or _HERON_DELAY
     least, most = (round(1e6 * s, 3) for s in getattr(backend, "rep_delay_range", (0, math.inf)))
     if not least <= rep_delay <= most:
         raise UsageError(
             f"--rep-delay {rep_delay:g} is out of range for this device: use {least:g} to {most:g}"
         )
-    return shot_seconds(backend, 0) - rep_delay / 1e6
+    return rep_delay / 1e6
 
 
 def executions_within(seconds: float, each: float) -> int:
@@ -59,5 +54,4 @@ def guess_shot_seconds(
     if device:
         with contextlib.suppress(UsageError):  # the snapshots are an optional extra
             snapshot = snapshots.find(device)
-    each = shot_seconds(snapshot, cnots * CNOT_SECONDS) - seconds_saved(snapshot, rep_delay)
-    return each, snapshot is not None
+    return pause_seconds(snapshot, rep_delay) + cnots * CNOT_SECONDS, snapshot is not None

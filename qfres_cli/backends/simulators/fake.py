@@ -8,7 +8,7 @@ from qiskit import QuantumCircuit, transpile
 from qiskit.providers import BackendV2
 
 from qfres_cli.backends.devices import compiling, placement
-from qfres_cli.backends.protocol import ONE_COPY, Copies, Device
+from qfres_cli.backends.protocol import Copies, Device
 from qfres_cli.backends.simulators.gate_noise import gate_noise
 from qfres_cli.backends.simulators.own_noise import OwnNoise
 from qfres_cli.backends.simulators.pauli_vectors import NoisyCircuit
@@ -18,6 +18,7 @@ from qfres_cli.core.limits import MAX_NOISY_QUBITS
 from qfres_cli.core.signals import Array
 from qfres_cli.errors import QfresError
 from qfres_cli.methods.stages import Program
+from qfres_cli.options import Options
 
 _TIMED_GATES = 300
 
@@ -42,16 +43,13 @@ def seconds_a_patch(program: Program) -> float:
 
 
 def open_fake(
-    model: BackendV2 | OwnNoise,
-    programs: Sequence[Program],
-    copies: Copies = ONE_COPY,
-    rep_delay: float | None = None,
+    model: BackendV2 | OwnNoise, programs: Sequence[Program], copies: Copies, options: Options
 ) -> tuple[list["FakeBackend"], list[Device]]:
     """A simulator for each copy of each program, and each program's place."""
     if isinstance(model, OwnNoise):
-        placed = model.placed_all(programs, copies, rep_delay)
+        placed = model.placed_all(programs, copies, options)
     else:
-        placed = placement.placed_all(model, programs, copies, ibm=True, rep_delay=rep_delay)
+        placed = placement.placed_all(model, programs, copies, options)
     simulators = [
         FakeBackend(model, program, compiled, place.device.readout_of(copy))
         for program, place in zip(programs, placed, strict=True)

@@ -15,17 +15,20 @@ from qiskit import QuantumCircuit, transpile
 from qiskit.circuit import Gate, Parameter
 from qiskit.circuit.library import get_standard_gate_name_mapping
 from qiskit.exceptions import QiskitError
-from qiskit.providers import BackendV2, Options
+from qiskit.providers import BackendV2
+from qiskit.providers import Options as RunOptions
 from qiskit.transpiler import InstructionProperties, Target
 
-from qfres_cli.backends.devices import compiling, placement, timing
+from qfres_cli.backends.devices import compiling, placement
+from qfres_cli.backends.devices.placement import Placement
 from qfres_cli.backends.protocol import Copies
 from qfres_cli.backends.simulators.gate_noise import error_matrix
 from qfres_cli.backends.simulators.pauli_vectors import Noise
 from qfres_cli.core.signals import Array
 from qfres_cli.errors import InputError, UsageError
 from qfres_cli.methods.stages import Program
-from qfres_cli.options.backend import BackendChoice
+from qfres_cli.options import Options
+from qfres_cli.options.backend import BackendChoice, strengths_of
 
 _STANDARD = get_standard_gate_name_mapping()
 _ROOM = 100
@@ -45,8 +48,8 @@ class _Chip(BackendV2):
         self.target = target
 
     @classmethod
-    def _default_options(cls) -> Options:
-        return Options()
+    def _default_options(cls) -> RunOptions:
+        return RunOptions()
 
 
 class OwnNoise:
@@ -58,18 +61,19 @@ class OwnNoise:
         """Pauli transfer matrices, by instruction and qubits."""
         self._readout: dict[int | None, Array] = {None: np.eye(2)}
         """P(read | true), by qubit."""
+        strengths = strengths_of(backend.name)
         if backend.noise:
-            self._read(backend.noise.model)
+            self._read(backend.noise)
         for name, size, key in (("u", 4, "single"), ("cx", 16, "cx")):
-            if strength := backend.strengths.get(key):  # it shrinks every Pauli but the identity
+            if strength := strengths.get(key):  # it shrinks every Pauli but the identity
                 self._errors[name] = {None: np.diag([1] + [1 - strength] * (size - 1))}
-        if flip := backend.strengths.get("readout"):
+        if flip := strengths.get("readout"):
             self._readout[None] = np.array([[1 - flip, flip], [flip, 1 - flip]])
         pairs = [places for name, places in self._errors.items() if _STANDARD[name].num_qubits == 2]
         self.chip = None
         """The device, unless all qubits are connected."""
         if backend.noise and pairs and not any(None in places for places in pairs):
-            self.chip = self._chip(max(backend.noise.model.noise_qubits) + 1, coupled=True)
+            self.chip = self._chip(max(backend.noise.noise_qubits) + 1, coupled=True)
 
     def _refusal(self, what: str) -> UsageError:
         return UsageError(
@@ -147,29 +151,24 @@ class OwnNoise:
             target.add_instruction(_STANDARD[name], {q: self._properties(name, q) for q in places})
         return _Chip(self.name, target)
 
-    def _all_connected(
-        self, program: Program, copies: int, rep_delay: float | None
-    ) -> placement.Placement:
+    def _all_connected(self, program: Program, copies: int, options: Options) -> Placement:
         """A target that lists no places leaves the qubits as they are. All copies are alike."""
         bare = _Chip(self.name, Target.from_configuration([*self._gates(), "measure"]))
         circuit = compiling.compile_for(bare, program)
-        one = compiling.describe(self._chip(circuit.num_qubits), circuit, ibm=False)
-        one.shot_seconds -= timing.seconds_saved(bare, rep_delay)
+        one = compiling.describe(self._chip(circuit.num_qubits), circuit, options, 1)
         qubits = [c * circuit.num_qubits + q for c in range(copies) for q in one.physical_qubits]
         device = replace(one, copies=copies, physical_qubits=qubits)
-        return placement.Placement([circuit] * copies, circuit, device)
+        return Placement([circuit] * copies, circuit, device)
 
     def placed_all(
-        self, programs: Sequence[Program], copies: Copies, rep_delay: float | None
-    ) -> list[placement.Placement]:
+        self, programs: Sequence[Program], copies: Copies, options: Options
+    ) -> list[Placement]:
         """As `placement.placed_all`, with the model's own readout errors."""
         room = _ROOM // max(program.width for program in programs)
         if self.chip:
-            found = placement.placed_all(
-                self.chip, programs, copies, ibm=False, rep_delay=rep_delay
-            )
+            found = placement.placed_all(self.chip, programs, copies, options)
         elif copies.auto or copies.most <= room:
-            found = [self._all_connected(p, min(copies.most, room), rep_delay) for p in programs]
+            found = [self._all_connected(p, min(copies.most, room), options) for p in programs]
         else:
             raise InputError(f"{_ROOM} qubits hold {room} copies: use --copies {room} or auto")
         for place in found:

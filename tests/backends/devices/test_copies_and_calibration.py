@@ -10,7 +10,7 @@ from qiskit.primitives import BitArray
 from qiskit.providers.fake_provider import GenericBackendV2
 
 from qfres_cli import downsample
-from qfres_cli.backends.devices.ibm_queue import _tally
+from qfres_cli.backends.devices.ibm_hardware import _tally
 from qfres_cli.backends.devices.jobs import IDLE, Job
 
 RUN = ("down", "in.npy", "--checkpoint", "kept", "--backend", "ibm:manila", "--copies", "auto")

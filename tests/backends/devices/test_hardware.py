@@ -17,7 +17,7 @@ from qiskit_ibm_runtime.fake_provider.local_service import QiskitRuntimeLocalSer
 from stand_in import OPEN, PAID, Interrupted
 
 from qfres_cli import QfresError, downsample
-from qfres_cli.backends.devices import ibm_queue, timing
+from qfres_cli.backends.devices import ibm_hardware, timing
 from qfres_cli.backends.devices.checkpoint import Checkpoint
 
 DOWN = ("down", "in.npy", "--checkpoint", "kept", "--backend")
@@ -171,7 +171,7 @@ def test_each_job_is_capped_a_little_above_its_time(qfres, three_jobs):
 
 
 def test_many_rows_of_a_deep_circuit_keep_to_the_limit_on_instructions(qfres, service, monkeypatch):
-    monkeypatch.setattr(ibm_queue, "_MAX_INSTRUCTIONS", 500)
+    monkeypatch.setattr(ibm_hardware, "_MAX_INSTRUCTIONS", 500)
     monkeypatch.setattr(stand_in.service, "MAX_INSTRUCTIONS", 500)
     assert_finishes(qfres, service)
     assert len(service.accepted) > 1

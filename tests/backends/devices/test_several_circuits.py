@@ -9,9 +9,9 @@ from qiskit.quantum_info import Statevector
 from stand_in import Interrupted
 
 from qfres_cli import QfresError
+from qfres_cli.backends import open_hardware
 from qfres_cli.backends.devices import timing
 from qfres_cli.backends.devices.checkpoint import opened
-from qfres_cli.backends.devices.opening import open_hardware
 from qfres_cli.backends.protocol import Copies, Demand
 from qfres_cli.circuits.blocks import build
 from qfres_cli.methods import METHODS

@@ -14,11 +14,13 @@ from qiskit_aer.noise import NoiseModel, ReadoutError
 from qiskit_ibm_runtime.fake_provider import FakeManilaV2
 
 from qfres_cli import QfresError, downsample, upsample
+from qfres_cli.backends import open_simulators
 from qfres_cli.backends.devices import compiling, snapshots
+from qfres_cli.backends.protocol import ONE_COPY
 from qfres_cli.backends.simulators import fake
-from qfres_cli.backends.simulators.fake import open_fake
 from qfres_cli.circuits import preparation
 from qfres_cli.methods import METHODS
+from qfres_cli.options import read_options
 
 
 @pytest.mark.parametrize(
@@ -38,7 +40,8 @@ def test_probabilities_are_those_of_aers_density_matrix(device, method, sides, o
     program = METHODS[method].program(sides, out_sides).variant(tuple(map(int, rounds)))
     states = random.random((program.inputs, 11)) ** 3
     states[:, 4] = 0
-    (backend,), (place,) = open_fake(snapshot, [program])
+    options = read_options("down", 1, backend=f"fake:{device}")
+    (backend,), (place,) = open_simulators(options, [program], 1, ONE_COPY)
     found = backend.probabilities(states)
     assert not found[:, 4].any()
 

@@ -20,13 +20,13 @@ from qiskit_aer.noise import (
 from qiskit_ibm_runtime.fake_provider import FakeManilaV2
 
 from qfres_cli import QfresError, downsample, resize
+from qfres_cli.backends import open_simulators
 from qfres_cli.backends.devices import compiling
 from qfres_cli.backends.protocol import ONE_COPY
-from qfres_cli.backends.simulators.fake import open_fake
 from qfres_cli.backends.simulators.own_noise import own_noise
 from qfres_cli.circuits import preparation
 from qfres_cli.methods import METHODS
-from qfres_cli.options.backend import read_backend
+from qfres_cli.options import read_options
 
 FOUR = [10, 200, 30, 40]
 MISREAD = ReadoutError([[0.98, 0.02], [0.07, 0.93]])
@@ -74,12 +74,12 @@ MODELS = {
 @pytest.mark.parametrize("name", MODELS)
 def test_probabilities_are_those_of_aers_density_matrix(name, random):
     model, program = MODELS[name](), METHODS["fourier"].program((8,), (4,))
-    noise = own_noise(read_backend("--backend", name if ":" in name else model))
+    options = read_options("down", 1, backend=name if ":" in name else model)
     states = random.random((program.inputs, 2)) ** 3
-    (backend,), (device,) = open_fake(noise, [program])
+    (backend,), (device,) = open_simulators(options, [program], 1, ONE_COPY)
     assert device.warnings == [] or name == "rotations"
 
-    compiled = noise.placed_all([program], ONE_COPY, None)[0].each[0]
+    compiled = own_noise(options.backend).placed_all([program], ONE_COPY, options)[0].each[0]
     measured = compiling.measured_qubits(compiled)
     compiled = compiled.remove_final_measurements(inplace=False)
     misread = dict.fromkeys(measured, np.eye(2))

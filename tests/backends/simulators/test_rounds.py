@@ -13,6 +13,7 @@ from qfres_cli.backends.simulators.aer import AerBackend
 from qfres_cli.backends.simulators.numpy_engine import NumpyBackend
 from qfres_cli.circuits.blocks import build
 from qfres_cli.methods import METHODS
+from qfres_cli.options import read_options
 
 CASES = [
     ("haar", (2,), (2,)),
@@ -73,7 +74,8 @@ def test_rounds_are_those_of_a_statevector(case, count, data):
 @pytest.mark.parametrize("copies", [1, 2])
 def test_every_round_is_compiled(copies):
     programs = [METHODS["haar"].program((4,), (2,)).variant((1, k)) for k in (0, 1, 5)]
-    placed = placement.placed_all(snapshots.require("manila"), programs, Copies(copies), ibm=True)
+    options = read_options("down", 1, backend="fake:manila")
+    placed = placement.placed_all(snapshots.require("manila"), programs, Copies(copies), options)
     assert [place.device.two_qubit_gates for place in placed] == [1, 4, 16]
     assert placed[2].together.count_ops()["barrier"] == 10 * copies
     assert placed[2].device.shot_seconds > placed[1].device.shot_seconds

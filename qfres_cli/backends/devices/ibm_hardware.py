@@ -5,28 +5,20 @@ import math
 import time
 from collections.abc import Callable, Iterator
 from dataclasses import replace
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
-import qiskit_ibm_runtime as runtime
 from qiskit.exceptions import QiskitError
 from qiskit.primitives import BitArray
 from qiskit.providers import BackendV2
-from requests.adapters import HTTPAdapter
 
-from qfres_cli.backends.devices import ibm, timing
+from qfres_cli.backends.devices import ibm, snapshots, timing
+from qfres_cli.backends.devices.folders import LEAST_BUSY, ibm_name, stored_device
+from qfres_cli.backends.devices.hardware import RETRY_SECONDS, Found, Hardware, JobFailed
 from qfres_cli.backends.devices.jobs import IDLE, Job, pack
-from qfres_cli.backends.devices.queues import (
-    RETRY_SECONDS,
-    Found,
-    JobFailed,
-    Order,
-    Work,
-    job_seconds,
-)
 from qfres_cli.backends.devices.records import JobRecord
-from qfres_cli.backends.protocol import Quote
+from qfres_cli.backends.protocol import Demand, Quote
 from qfres_cli.core.signals import Array
 from qfres_cli.core.wording import count_text, duration_text
 from qfres_cli.errors import QfresError
@@ -51,76 +43,94 @@ _GATE_INSTRUCTIONS, _ROW_INSTRUCTIONS = 5, 60
 """The most for one gate, and those to initialise and to measure a qubit."""
 _CAP_FACTOR, _CAP_SECONDS = 2, 60
 """IBM is told to end a job after this many times its estimate, plus these seconds."""
-_ENDED_BADLY = (
-    runtime.RuntimeJobFailureError,
-    runtime.RuntimeJobMaxTimeoutError,
-    runtime.RuntimeInvalidStateError,
-)
 
 
-class IbmQueue:
-    """Each job carries a tag of its own, which finds it if its id never comes back.
+class IbmHardware(Hardware):
+    """Each job carries a tag of its own, which finds it if its id never comes back."""
 
-    Args:
-        service: The runtime's. A dry run has None, and can only `offer`.
-        find_backend: Gives the device, once it is needed.
-        rep_delay: The microseconds between shots, if not the device's own.
-    """
-
-    ibm, one_at_a_time = True, False
-
-    def __init__(
-        self, service: Any, find_backend: Callable[[], BackendV2], rep_delay: float | None
-    ) -> None:
-        self.warnings: list[str] = []
-        self._service, self._find_backend, self._rep_delay = service, find_backend, rep_delay
+    def __init__(self, *arguments: Any) -> None:
+        super().__init__(*arguments)
         self._session: Any = None  # the runtime's HTTP session, unless it runs locally
-        self._jobs: dict[str, Any] = {}  # the runtime's job objects, by tag
         self._reposted: set[str] = set()  # the tags of jobs that may have arrived twice
         self._batch: Any = None
-        self._batch_life = self._batch_room = 0.0
-        self._seconds: Callable[[Job], float] = lambda job: 0.0  # set by the order
+        self._batch_life, self._batch_room = _SHORT_BATCH_SECONDS, 0.0
 
     @cached_property
-    def backend(self) -> BackendV2:
-        """The device, with today's calibration."""
-        backend = self._find_backend()
+    def _service(self) -> Any:
+        given = self._options.backend.given
+        return given.service if given else ibm.sign_in()
+
+    @cached_property
+    def _backend(self) -> BackendV2:
+        """A dry run contacts no service, and takes Fez for an unknown device."""
+        choice = self._options.backend
+        if self._confirm is None:
+            return choice.given or snapshots.find(choice.device_name) or snapshots.require("fez")
+        # A resumed run keeps its device, though the least busy one may be another by now.
+        name = stored_device(self._checkpoint)
+        if name is None and choice.name != LEAST_BUSY:
+            name = ibm_name(choice.name)
+        backend = choice.given or ibm.find_backend(self._service, name, self._programs[0].width)
         ibm.with_retries("reading the calibration", lambda: backend.target)
         return backend
-
-    def instance(self) -> str | None:
-        """The runtime's local mode has no instance."""
-        offline = self._service is None or self._service.is_local
-        return None if offline else ibm.private(self.backend, "_instance")
-
-    def has_instance(self, instance: str) -> bool:
-        """Whether the account lists this instance."""
-        return instance in self._instances()
 
     def _instances(self) -> list[str]:
         listed = ibm.with_retries("listing the instances", self._service.instances)
         return [instance["crn"] for instance in listed]
 
-    def offer(self, order: Order) -> tuple[list[Job], Quote]:
-        """Size the jobs to fit a batch, and check them against what the instance has left."""
-        payer = None
-        if crn := self.instance():
-            client = ibm.private(self._service, "_get_api_client")(crn)
-            self._session = ibm.private(client, "_session")
-            payer = ibm.read_instance(self._service, self.backend.name, crn)
-        long_lived = payer is not None and payer.plan not in ("open", "unknown")
-        self._batch_life = _LONG_BATCH_SECONDS if long_lived else _SHORT_BATCH_SECONDS
-        self._seconds = lambda job: job_seconds(job, order.demand, order.devices)
-        jobs = _packed(order, self._batch_life)
-        quote = replace(order.quote(jobs), seconds=sum(map(self._seconds, jobs)), instance=payer)
-        warnings = (*quote.warnings, *_check_what_is_left(quote, order.pending_seconds))
-        return jobs, replace(quote, warnings=warnings)
+    def _offer(self, demand: Demand) -> tuple[list[Job], Quote]:
+        """The known states go into the patches' jobs, to share any drift."""
+        payer = None if self._confirm is None or self._service.is_local else self._payer()
+        if payer and payer.plan not in ("open", "unknown"):
+            self._batch_life = _LONG_BATCH_SECONDS
+        most = [timing.executions_within(self._batch_life, d.shot_seconds) for d in self.devices]
+        limits, depths = self._limits(demand, most), np.array([d.depth for d in self.devices])
+        rows = _MAX_INSTRUCTIONS // (_GATE_INSTRUCTIONS * depths + _ROW_INSTRUCTIONS)
+        needed, *known = filter(None, self._shortfalls(demand))
+        jobs = pack(needed, replace(limits, rows=np.minimum(rows, limits.rows)), *known)
+        price = f"about {duration_text(self._seconds(jobs, demand))} of device time"
+        if payer is None:
+            return jobs, self._quote(jobs, demand, price)
+        warnings = self._check_what_is_left(payer, jobs, demand)
+        return jobs, self._quote(jobs, demand, f"{price} on {payer}", warnings)
 
-    @contextlib.contextmanager
-    def sending(self) -> Iterator[None]:
-        """Batches are opened as they are needed, and the last is closed at the end."""
+    def _payer(self) -> ibm.Instance:
+        """The instance that takes new jobs. A runtime that cannot post them safely fails here."""
+        crn = self._instance = ibm.private(self._backend, "_instance")
+        self._session = ibm.private(ibm.private(self._service, "_get_api_client")(crn), "_session")
+        read = partial(ibm.Instance, self._service, self._backend.name, crn)
+        return ibm.with_retries("reading the time left", read)
+
+    def _check_what_is_left(
+        self, payer: ibm.Instance, jobs: list[Job], demand: Demand
+    ) -> Iterator[str]:
+        """Refuse jobs that the instance cannot finish, and warn if that is close or unknown."""
+        if payer.units_left == 0:
+            raise QfresError(f"no job was sent, as {payer} is used up: raise its limit, or wait")
+        if payer.past_allocation:
+            yield "the instance has used its allocation, so these jobs may wait longer"
+        if payer.seconds_left is None:
+            if payer.units_left is not None:
+                yield "resource units have no fixed rate to time, so qfres cannot tell if this fits"
+            return
+        pending = self._seconds((record.job for record in self._in_state("sent")), demand)
+        seconds, left = self._seconds(jobs, demand), payer.seconds_left - pending
+        if seconds > left:
+            loading = len(jobs) * timing.JOB_SECONDS
+            fitting = sum(job.patch_shots for job in jobs) * (left - loading) / (seconds - loading)
+            fewer = f"about {count_text(fitting)} more shots fit, so lower --shots or --budget, or "
+            earlier = f", after {duration_text(pending)} for jobs already sent" if pending else ""
+            raise QfresError(
+                f"this needs about {duration_text(seconds)} on {self.device.name}{earlier}, which "
+                f"is more than {payer} has, so no new job was sent: "
+                f"{fewer if fitting >= 1 else ''}wait until it has more time"
+            )
+        if seconds > timing.USABLE_SHARE * left:
+            yield "that is nearly all the time left, so a low estimate would leave a job waiting"
+
+    def _buy(self, demand: Demand) -> None:
         try:
-            yield
+            super()._buy(demand)
         finally:
             self._close_batch()
 
@@ -131,24 +141,25 @@ class IbmQueue:
                 self._batch.close()
         self._batch, self._batch_room = None, 0.0
 
-    def _batch_for(self, job: Job) -> Any:
-        """A batch that will live until this job has run."""
-        seconds = max(self._seconds(job), _SECONDS_BETWEEN_JOBS)
+    def _batch_for(self, seconds: float) -> Any:
+        """A batch that will live so many seconds more."""
         if seconds > self._batch_room:
             self._close_batch()
-            self._batch = ibm.with_retries("opening a batch", lambda: runtime.Batch(self.backend))
+            opening = partial(ibm.runtime().Batch, self._backend)
+            self._batch = ibm.with_retries("opening a batch", opening)
             self._batch_room = timing.USABLE_SHARE * self._batch_life
         self._batch_room -= seconds
         return self._batch
 
-    def send(self, record: JobRecord, work: Work) -> str:
-        """Submit one job. Unless IBM clearly refused it, it may have arrived despite an error."""
-        sampler = runtime.Sampler(mode=self._batch_for(record.job))
+    def _send(self, record: JobRecord, demand: Demand) -> str:
+        """Unless IBM clearly refused the job, it may have arrived despite an error."""
+        work, seconds = self._work(record.job, demand), self._seconds([record.job], demand)
+        sampler = ibm.runtime().Sampler(mode=self._batch_for(max(seconds, _SECONDS_BETWEEN_JOBS)))
         sampler.options.environment.job_tags = ["qfres", record.tag]
-        cap = _CAP_FACTOR * self._seconds(record.job) + _CAP_SECONDS
-        sampler.options.max_execution_time = min(math.ceil(cap), timing.MAX_JOB_SECONDS)
-        if self._rep_delay is not None:
-            sampler.options.execution.rep_delay = self._rep_delay / 1e6
+        cap = math.ceil(_CAP_FACTOR * seconds + _CAP_SECONDS)
+        sampler.options.max_execution_time = min(cap, timing.MAX_JOB_SECONDS)
+        if self._options.rep_delay is not None:
+            sampler.options.execution.rep_delay = self._options.rep_delay / 1e6
         posts = waits = 0
         while record.tag not in self._jobs:
             try:
@@ -159,9 +170,7 @@ class IbmQueue:
                 if status == ibm.RATE_LIMITED and (waits := waits + 1) <= _RATE_WAITS:
                     time.sleep(ibm.RATE_WINDOW_SECONDS)
                 elif ibm.is_local(error):
-                    raise JobFailed(
-                        f"by IBM's runtime, here: {ibm.without_tokens(error)}"
-                    ) from None
+                    raise JobFailed(f"by the runtime, here: {ibm.without_tokens(error)}") from None
                 elif status and status < 500 and status != 408:  # 408 is a timeout
                     raise JobFailed(ibm.without_tokens(error)) from None
                 elif not self._find_by_tag(record.tag, _LOOK_UP_SECONDS):
@@ -176,6 +185,8 @@ class IbmQueue:
 
         It has no option for that, so its HTTP session gets an adapter that never retries.
         """
+        from requests.adapters import HTTPAdapter  # it comes with the runtime
+
         if (session := self._session) is None:
             yield
             return
@@ -217,18 +228,33 @@ class IbmQueue:
             with contextlib.suppress(QiskitError):  # it may have run already
                 twin.cancel()
             self._reposted.discard(tag)
-            self.warnings.append(
+            self._warn(
                 f"IBM took job {kept} twice, also as {twin.job_id()}, which qfres tried to cancel: "
                 "check on IBM's platform whether it was billed"
             )
 
-    def find(self, record: JobRecord) -> Found:
+    def _catch_up(self) -> list[JobRecord]:
+        if self._instance and self._in_state("sent") and self._instance not in self._instances():
+            raise QfresError(
+                "the checkpoint's unfinished jobs were sent from another IBM account: use that "
+                "account, or start afresh with another --checkpoint"
+            )
+        lost = super()._catch_up()
+        # Without the instance, a deleted job looks like another account's.
+        if not self._instance and (ids := [record.job_id for record in lost if record.job_id]):
+            raise QfresError(
+                f"this account has no job {', '.join(ids)}: if another account sent it, use that "
+                "one; if it was deleted, run the same command to buy its shots again"
+            )
+        return lost
+
+    def _find(self, record: JobRecord) -> Found:
         """Look a job up by its id, and failing that by its tag."""
         if self._service.is_local:
             return "missing"
 
         def by_id() -> bool:
-            with contextlib.suppress(runtime.RuntimeJobNotFound):
+            with contextlib.suppress(ibm.runtime().RuntimeJobNotFound):
                 self._jobs[record.tag] = self._service.job(record.job_id)
             return record.tag in self._jobs
 
@@ -237,13 +263,15 @@ class IbmQueue:
             (record.job_id and ibm.with_retries("looking for a job", by_id))
             or self._find_by_tag(record.tag, _LOOK_UP_SECONDS if unconfirmed else (0,))
         ):
+            if record.job_id:
+                self._notes.append(f"job {record.job_id} is gone from the account")
             return "missing"
         job = self._jobs[record.tag]
         record.job_id = job.job_id()
         return "ended" if ibm.with_retries("looking for a job", job.in_final_state) else "pending"
 
-    def fetch(self, record: JobRecord, bits: int) -> Array:
-        """Wait for the job. Each poll has its own retries, so scattered errors do not add up."""
+    def _counts(self, record: JobRecord) -> Array:
+        """Each poll has its own retries, so scattered errors do not add up."""
         job, pause = self._jobs[record.tag], 1.0
         while True:
             ended = _ask_about(job, job.in_final_state)
@@ -263,52 +291,15 @@ class IbmQueue:
         raise JobFailed("its result is empty")
 
 
-def _packed(order: Order, batch_life: float) -> list[Job]:
-    """Jobs within IBM's limits. The known states go into the patches' jobs, to share any drift."""
-    depths = np.array([device.depth for device in order.devices])
-    rows = _MAX_INSTRUCTIONS // (_GATE_INSTRUCTIONS * depths + _ROW_INSTRUCTIONS)
-    executions = [timing.executions_within(batch_life, d.shot_seconds) for d in order.devices]
-    rows = np.minimum(rows, order.limits.rows)
-    limits = replace(order.limits, rows=rows, executions=np.array(executions))
-    needed, *known = filter(None, (order.needed, order.calibration))
-    return pack(needed, limits, *known)
-
-
-def _check_what_is_left(quote: Quote, pending_seconds: float) -> Iterator[str]:
-    """Refuse jobs that the instance cannot finish, and warn if that is close or unknown."""
-    payer, seconds = quote.instance, quote.seconds or 0
-    if payer is None:
-        return
-    if payer.units_left == 0:
-        raise QfresError(f"no new job was sent, as {payer} is used up: raise its limit, or wait")
-    if payer.past_allocation:
-        yield "the instance has used its allocation, so these jobs may wait longer"
-    if payer.seconds_left is None:
-        if payer.units_left is not None:
-            yield "resource units have no fixed rate to time, so qfres cannot tell if this fits"
-        return
-    left = payer.seconds_left - pending_seconds
-    if seconds > left:
-        loading = quote.jobs * timing.JOB_SECONDS
-        fitting = quote.shots * (left - loading) / (seconds - loading)
-        remedy = f"about {count_text(fitting)} more shots fit, so lower --shots or --budget, or "
-        earlier = f", after {duration_text(pending_seconds)} for jobs already sent"
-        raise QfresError(
-            f"this needs about {duration_text(seconds)} on {quote.device}"
-            f"{earlier if pending_seconds else ''}, which is more than {payer} has, so no "
-            f"new job was sent: {remedy if fitting >= 1 else ''}wait until it has more time"
-        )
-    if seconds > timing.USABLE_SHARE * left:
-        yield "that is nearly all the time left, so a low estimate would leave a job waiting"
-
-
 def _ask_about(job: Any, call: Callable[[], Any]) -> Any:
     """Make a call on a job, with retries. Raises `JobFailed` if the job has failed or is gone."""
+    runtime = ibm.runtime()
+    failures = runtime.RuntimeJobFailureError, runtime.RuntimeJobMaxTimeoutError
 
     def attempt() -> Any:
         try:
             return call()
-        except _ENDED_BADLY as error:
+        except (*failures, runtime.RuntimeInvalidStateError) as error:
             raise JobFailed(ibm.without_tokens(error)) from None
 
     try:

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from qfres_cli.backends.devices.checkpoint import opened
-from qfres_cli.backends.devices.opening import checkpoint_exists, folder_for
+from qfres_cli.backends.devices.folders import checkpoint_exists, folder_for
 from qfres_cli.core.signals import array_source
 from qfres_cli.options import read_options
 

@@ -15,7 +15,8 @@ from qiskit.providers.fake_provider import GenericBackendV2
 from qiskit_aer import AerSimulator
 
 from qfres_cli import QfresError, downsample, upsample
-from qfres_cli.backends.devices import compiling, vendor_queue
+from qfres_cli.backends.devices import compiling, vendor_hardware
+from qfres_cli.options import read_options
 
 SIGNAL = np.random.default_rng(0).random(32)
 
@@ -174,7 +175,7 @@ def lab(monkeypatch):
     """The backend that `BUY` names."""
     np.save("in.npy", SIGNAL)
     monkeypatch.setitem(sys.modules, "lab", SimpleNamespace(backend=Cloud(name="cloud")))
-    monkeypatch.setattr(vendor_queue, "time", SimpleNamespace(sleep=lambda seconds: None))
+    monkeypatch.setattr(vendor_hardware, "time", SimpleNamespace(sleep=lambda seconds: None))
     return sys.modules["lab"].backend
 
 
@@ -260,6 +261,7 @@ def test_a_gate_that_the_target_does_not_list_leaves_the_fidelity_unknown():
     circuit = QuantumCircuit(2, 1)
     circuit.append(Gate("move", 2, []), [0, 1])
     circuit.measure(0, 0)
-    device = compiling.describe(backend, circuit, ibm=False)
+    options = read_options("down", 1, backend=backend, shots=1)
+    device = compiling.describe(backend, circuit, options, 1)
     assert (device.fidelity, device.warnings) == (None, [])
-    assert compiling.recheck(backend, circuit, device, ibm=False) == []
+    assert compiling.recheck(backend, circuit, device, options) == []
