@@ -18,9 +18,6 @@ class Copies:
     """Whether fewer will do, so that poor qubits can be left out."""
 
 
-ONE_COPY = Copies()
-
-
 @dataclass
 class Device:
     """The machine, real or modelled, that a circuit was compiled for."""

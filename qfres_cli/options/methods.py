@@ -42,11 +42,11 @@ class KernelMethod:
 
 def read_method(flag: str, value: object) -> Method:
     """From a built-in method's name, FILE.py:NAME, a `CircuitMethod` or a `KernelMethod`."""
-    code = None
+    code, kinds = None, (CircuitMethod, KernelMethod)
     if isinstance(value, str) and user_code.names_code(value):
         wanted, code = "a CircuitMethod or a KernelMethod", value.strip()
-        value = user_code.load(flag, code, wanted, _is_own)
-    if not isinstance(value, CircuitMethod | KernelMethod):
+        value = user_code.load(flag, code, wanted, lambda found: isinstance(found, kinds))
+    if not isinstance(value, kinds):
         if callable(value):
             raise UsageError(
                 "a function is no method yet: give CircuitMethod(f) or KernelMethod(f)"
@@ -60,10 +60,6 @@ def read_method(flag: str, value: object) -> Method:
         return own.filter(name, value.support)
     like = values.choice("like", value.like, [n for n, m in METHODS.items() if not m.kernel])
     return replace(METHODS[like], name=name, own_register=own.register)
-
-
-def _is_own(value: object) -> bool:
-    return isinstance(value, CircuitMethod | KernelMethod)
 
 
 class _OwnCode:

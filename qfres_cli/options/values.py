@@ -99,7 +99,8 @@ def per_axis(flag: str, values: tuple[T, ...], axes: int) -> tuple[T, ...]:
     return values * (axes // len(values))
 
 
-def _positive(flag: str, value: object, unit: str, most: float) -> float:
+def positive(flag: str, value: object, unit: str, most: float) -> float:
+    """A number of some `unit` above 0, up to `most`."""
     try:
         number = float(str(value))
     except ValueError:
@@ -107,16 +108,6 @@ def _positive(flag: str, value: object, unit: str, most: float) -> float:
     if not 0 < number <= most:
         raise UsageError(f"{flag} {value} is out of range: give {unit} above 0, up to {most:g}")
     return number
-
-
-def decibels(flag: str, value: object) -> float:
-    """A level below full scale."""
-    return _positive(flag, value, "decibels", 200)
-
-
-def microseconds(flag: str, value: object) -> float:
-    """A short pause."""
-    return _positive(flag, value, "microseconds", 1e5)
 
 
 def keywords(flag: str, value: object) -> dict[str, Any]:

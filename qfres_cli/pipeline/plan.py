@@ -11,7 +11,7 @@ import numpy as np
 
 from qfres_cli import backends
 from qfres_cli.backends.devices.folders import checkpoint_exists
-from qfres_cli.backends.protocol import ONE_COPY, Copies
+from qfres_cli.backends.protocol import Copies
 from qfres_cli.backends.simulators.numpy_engine import NumpyBackend, chunk_patches
 from qfres_cli.core.axis import FilterAxis
 from qfres_cli.core.frozen import frozen
@@ -141,7 +141,7 @@ def survey(source: Source, plan: Plan) -> Survey:
 def wanted_copies(source: Source, plan: Plan) -> Copies:
     """What --copies asks for, up to one copy for each patch that has a state."""
     if (asked := plan.options.copies) == 1:
-        return ONE_COPY
+        return Copies()
     live = max(survey(source, plan).patches, 1)
     return Copies(live, auto=True) if asked == "auto" else Copies(min(asked, live))
 

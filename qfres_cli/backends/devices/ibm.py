@@ -5,13 +5,14 @@ import logging
 import os
 import time
 from collections.abc import Callable, Iterator
+from functools import partial
 from typing import Any, TypeVar
 
 from qiskit.exceptions import QiskitError
 from qiskit.providers import BackendV2
 from qiskit.providers.exceptions import QiskitBackendNotFoundError
 
-from qfres_cli.backends.devices.hardware import RETRY_SECONDS, JobFailed
+from qfres_cli.backends.devices.hardware import RETRY_SECONDS
 from qfres_cli.core.wording import duration_text, printable
 from qfres_cli.errors import QfresError, UsageError, import_extra
 
@@ -85,16 +86,16 @@ def _is_news(note: logging.LogRecord) -> bool:
     return not note.getMessage().startswith(("Instance was not set", "Using instance"))
 
 
-def with_retries(doing: str, call: Callable[[], T]) -> T:
-    """Make a call that is safe to repeat, and try it again if the service fails."""
+def with_retries(doing: str, call: Callable[[], T], *answers: type[Exception]) -> T:
+    """Make a call that is safe to repeat, and try it again after any error but these `answers`."""
     pauses, logger = iter(RETRY_SECONDS), runtime().qiskit_runtime_service.logger
     while True:
         logger.addFilter(_is_news)
         try:
             return call()
-        except (QfresError, JobFailed):
-            raise
         except Exception as error:  # signing in goes through libraries with errors of their own
+            if isinstance(error, (QfresError, *answers)):
+                raise
             if (pause := next(pauses, None)) is None:
                 raise service_failure(doing, error) from None
             time.sleep(RATE_WINDOW_SECONDS if http_status(error) == RATE_LIMITED else pause)
@@ -104,33 +105,26 @@ def with_retries(doing: str, call: Callable[[], T]) -> T:
 
 def sign_in() -> Any:
     """The service of the saved account."""
-
-    def attempt() -> Any:
-        try:
-            return runtime().QiskitRuntimeService()
-        except runtime().accounts.AccountNotFoundError:
-            raise UsageError(
-                "no IBM Quantum account is saved: save yours once in Python with "
-                "qiskit_ibm_runtime.QiskitRuntimeService.save_account(token=...)"
-            ) from None
-
-    return with_retries("signing in", attempt)
+    no_account = runtime().accounts.AccountNotFoundError
+    try:
+        return with_retries("signing in", runtime().QiskitRuntimeService, no_account)
+    except no_account:
+        raise UsageError(
+            "no IBM Quantum account is saved: save yours once in Python with "
+            "qiskit_ibm_runtime.QiskitRuntimeService.save_account(token=...)"
+        ) from None
 
 
 def find_backend(service: Any, name: str | None, qubits: int) -> BackendV2:
     """The device of this name, or else the least busy one that has enough qubits."""
-
-    def attempt() -> BackendV2:
-        try:
-            return service.backend(name) if name else service.least_busy(min_num_qubits=qubits)
-        except QiskitBackendNotFoundError:
-            raise UsageError(
-                f"your account has no device {name or 'that is online and large enough'}: check "
-                "the name on IBM's platform. If it was retired, choose another device and another "
-                "--checkpoint"
-            ) from None
-
-    return with_retries("looking for the device", attempt)
+    find = partial(service.backend, name) if name else partial(service.least_busy, qubits)
+    try:
+        return with_retries("looking for the device", find, QiskitBackendNotFoundError)
+    except QiskitBackendNotFoundError:
+        raise UsageError(
+            f"your account has no device {name or 'that is online and large enough'}: check the "
+            "name on IBM's platform. If it was retired, choose another device and --checkpoint"
+        ) from None
 
 
 class Instance:

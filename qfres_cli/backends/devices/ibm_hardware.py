@@ -252,17 +252,12 @@ class IbmHardware(Hardware):
         """Look a job up by its id, and failing that by its tag."""
         if self._service.is_local:
             return "missing"
-
-        def by_id() -> bool:
-            with contextlib.suppress(ibm.runtime().RuntimeJobNotFound):
-                self._jobs[record.tag] = self._service.job(record.job_id)
-            return record.tag in self._jobs
-
-        unconfirmed = record.state == "sent" and record.job_id is None
-        if not (
-            (record.job_id and ibm.with_retries("looking for a job", by_id))
-            or self._find_by_tag(record.tag, _LOOK_UP_SECONDS if unconfirmed else (0,))
-        ):
+        unknown, by_id = ibm.runtime().RuntimeJobNotFound, partial(self._service.job, record.job_id)
+        if record.job_id:
+            with contextlib.suppress(unknown):
+                self._jobs[record.tag] = ibm.with_retries("looking for a job", by_id, unknown)
+        pauses = _LOOK_UP_SECONDS if record.state == "sent" and not record.job_id else (0,)
+        if record.tag not in self._jobs and not self._find_by_tag(record.tag, pauses):
             if record.job_id:
                 self._notes.append(f"job {record.job_id} is gone from the account")
             return "missing"
@@ -295,15 +290,11 @@ def _ask_about(job: Any, call: Callable[[], Any]) -> Any:
     """Make a call on a job, with retries. Raises `JobFailed` if the job has failed or is gone."""
     runtime = ibm.runtime()
     failures = runtime.RuntimeJobFailureError, runtime.RuntimeJobMaxTimeoutError
-
-    def attempt() -> Any:
-        try:
-            return call()
-        except (*failures, runtime.RuntimeInvalidStateError) as error:
-            raise JobFailed(ibm.without_tokens(error)) from None
-
+    ended_badly = (*failures, runtime.RuntimeInvalidStateError)
     try:
-        return ibm.with_retries(f"fetching job {job.job_id()}", attempt)
+        return ibm.with_retries(f"fetching job {job.job_id()}", call, *ended_badly)
+    except ended_badly as error:
+        raise JobFailed(ibm.without_tokens(error)) from None
     except QfresError as error:
         if ibm.http_status(error) == 404:
             raise JobFailed("it is gone from the account") from None

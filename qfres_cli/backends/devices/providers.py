@@ -4,7 +4,7 @@ docs/devices.md lists the providers that were tried. None of their packages is i
 """
 
 import inspect
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 from qiskit import QuantumCircuit, transpile
@@ -78,11 +78,6 @@ def in_accepted_form(backend: BackendV2, circuit: QuantumCircuit) -> QuantumCirc
     for item in circuit.get_instructions("measure"):
         ordered.append(item)
     return transpile(ordered, backend, optimization_level=0) if compiles_again else ordered
-
-
-def job_finder(backend: BackendV2) -> Callable[[str], Any] | None:
-    """The backend's way from an id to its job, if it has one."""
-    return getattr(backend, "retrieve_job", None) or getattr(backend, "restore_job", None)
 
 
 def make_readable(found_job: Any, circuits: int) -> None:

@@ -115,8 +115,10 @@ class VendorHardware(Hardware):
 
     def _find(self, record: JobRecord) -> Found:
         """A job that is found counts as ended, so that it is awaited before any other is sent."""
-        finder = None if self._is_simulator else providers.job_finder(self._backend)
-        if finder is None or record.job_id in (None, record.tag):  # 0.1.0 stored the tag as an id
+        backend = self._backend
+        has_id = record.job_id not in (None, record.tag)  # 0.1.0 stored the tag as an id
+        finder = getattr(backend, "retrieve_job", None) or getattr(backend, "restore_job", None)
+        if self._is_simulator or not (finder and has_id):
             return "missing"
         try:
             self._jobs[record.tag] = finder(str(record.job_id))

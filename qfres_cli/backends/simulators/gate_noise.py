@@ -8,6 +8,7 @@ from qiskit import QuantumCircuit
 from qiskit.transpiler import Target
 from qiskit_aer.noise.device import basic_device_gate_errors
 
+from qfres_cli.backends.devices.compiling import instruction_counts
 from qfres_cli.backends.simulators.pauli_vectors import Noise, transfer_matrix
 from qfres_cli.core.signals import Array
 
@@ -21,9 +22,8 @@ def gate_noise(target: Target, circuit: QuantumCircuit, physical: Sequence[int])
     Only the gates that it uses are modelled, as a whole device takes seconds.
     """
     places: dict[str, set[tuple[int, ...]]] = {}
-    for item in circuit.data:
-        qubits = tuple(circuit.find_bit(qubit).index for qubit in item.qubits)
-        places.setdefault(item.name, set()).add(qubits)
+    for name, qubits in instruction_counts(circuit):
+        places.setdefault(name, set()).add(qubits)
     known = target.qubit_properties
     small = Target(
         num_qubits=len(physical), qubit_properties=known and [known[q] for q in physical]

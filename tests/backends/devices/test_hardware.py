@@ -3,7 +3,7 @@
 import os
 import pty
 import signal
-import subprocess
+import sys
 from dataclasses import replace
 from itertools import cycle, repeat
 from pathlib import Path
@@ -19,6 +19,7 @@ from stand_in import OPEN, PAID, Interrupted
 from qfres_cli import QfresError, downsample
 from qfres_cli.backends.devices import ibm_hardware, timing
 from qfres_cli.backends.devices.checkpoint import Checkpoint
+from qfres_cli.cli import app
 
 DOWN = ("down", "in.npy", "--checkpoint", "kept", "--backend")
 RUN = (*DOWN, "ibm:manila", "--no-mitigate")
@@ -95,13 +96,19 @@ def test_it_needs_a_limit_and_consent(qfres, service):
     assert not service.accepted
 
 
-def test_it_asks_on_a_terminal(service):
+def test_it_asks_on_a_terminal(service, monkeypatch):
     for answer, submitted in ((b"\n", 0), (b"y\n", 1)):
         ours, theirs = pty.openpty()
         os.write(ours, answer)
-        streams = {"stdin": theirs, "stderr": theirs, "stdout": subprocess.DEVNULL}
-        stand_in.process("cloud", [*RUN, "--shots", 10], **streams)
-        assert b"Submit 1 job with 8 circuits and 80 shots" in os.read(ours, 4096)
+        with open(theirs, closefd=False) as keys, open(theirs, "w") as screen:
+            with monkeypatch.context() as patched:
+                patched.setattr(sys, "stdin", keys)
+                patched.setattr(sys, "stderr", screen)
+                with pytest.raises(SystemExit) as ended:
+                    app([*RUN, "--shots", "10"])
+            assert ended.value.code == 1 - submitted
+            assert b"Submit 1 job with 8 circuits and 80 shots" in os.read(ours, 4096)
+        os.close(ours)
         assert len(service.accepted) == submitted
 
 
@@ -159,6 +166,7 @@ def test_a_shorter_pause_is_sent_billed_and_warned_of(qfres, service):
         assert expected == pytest.approx(seconds, rel=0.06)
     assert qfres.report(*BUY)["shots"]["reused"] == 0  # shots with other errors are not mixed in
     assert "no effect" in qfres.warnings("down", "in.npy", "--rep-delay", 20)
+    assert "less time to relax" in qfres.warnings(*DOWN, "noise:0", "--rep-delay", 20)
     assert "use 0 to 500" in qfres(*BUY, "--rep-delay", 501, status=2).stderr
 
 
@@ -401,13 +409,15 @@ def test_another_input_is_never_mixed_in(qfres, service):
     assert service.shots == 48_000
 
 
-def test_finished_counts_need_no_service_and_no_readable_circuit(qfres, service):
+def test_finished_counts_need_no_service_and_no_readable_circuit(qfres, service, monkeypatch):
     qfres(*BUY)
     stored = kept().load("device")
     stored["circuit"][6] = 200  # the QPY version
     kept().save("device", stored)
     service.requests.clear()
-    assert_finishes(qfres, service)
+    with monkeypatch.context() as patched:
+        patched.setitem(sys.modules, "qiskit_ibm_runtime", None)
+        assert_finishes(qfres, service)
     assert not service.requests
     assert "upgrade Qiskit" in qfres(*RUN, "--shots", 4000, "--yes", status=1).stderr
 

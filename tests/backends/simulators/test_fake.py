@@ -16,7 +16,7 @@ from qiskit_ibm_runtime.fake_provider import FakeManilaV2
 from qfres_cli import QfresError, downsample, upsample
 from qfres_cli.backends import open_simulators
 from qfres_cli.backends.devices import compiling, snapshots
-from qfres_cli.backends.protocol import ONE_COPY
+from qfres_cli.backends.protocol import Copies
 from qfres_cli.backends.simulators import fake
 from qfres_cli.circuits import preparation
 from qfres_cli.methods import METHODS
@@ -41,7 +41,7 @@ def test_probabilities_are_those_of_aers_density_matrix(device, method, sides, o
     states = random.random((program.inputs, 11)) ** 3
     states[:, 4] = 0
     options = read_options("down", 1, backend=f"fake:{device}")
-    (backend,), (place,) = open_simulators(options, [program], 1, ONE_COPY)
+    (backend,), (place,) = open_simulators(options, [program], 1, Copies())
     found = backend.probabilities(states)
     assert not found[:, 4].any()
 

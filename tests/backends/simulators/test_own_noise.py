@@ -22,7 +22,7 @@ from qiskit_ibm_runtime.fake_provider import FakeManilaV2
 from qfres_cli import QfresError, downsample, resize
 from qfres_cli.backends import open_simulators
 from qfres_cli.backends.devices import compiling
-from qfres_cli.backends.protocol import ONE_COPY
+from qfres_cli.backends.protocol import Copies
 from qfres_cli.backends.simulators.own_noise import own_noise
 from qfres_cli.circuits import preparation
 from qfres_cli.methods import METHODS
@@ -76,10 +76,10 @@ def test_probabilities_are_those_of_aers_density_matrix(name, random):
     model, program = MODELS[name](), METHODS["fourier"].program((8,), (4,))
     options = read_options("down", 1, backend=name if ":" in name else model)
     states = random.random((program.inputs, 2)) ** 3
-    (backend,), (device,) = open_simulators(options, [program], 1, ONE_COPY)
+    (backend,), (device,) = open_simulators(options, [program], 1, Copies())
     assert device.warnings == [] or name == "rotations"
 
-    compiled = own_noise(options.backend).placed_all([program], ONE_COPY, options)[0].each[0]
+    compiled = own_noise(options.backend).placed_all([program], Copies(), options)[0].each[0]
     measured = compiling.measured_qubits(compiled)
     compiled = compiled.remove_final_measurements(inplace=False)
     misread = dict.fromkeys(measured, np.eye(2))
