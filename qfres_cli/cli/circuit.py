@@ -134,10 +134,8 @@ def circuit(
             signals = media.read_source(spool.readable(source))
             method = options.method_for(signals.kind)
             options = _with_released_encoding(options, method)
-            bits = set(integers("--parity", parity or 0, 0, 64))
-            rounds = Rounds(
-                sum(2**bit for bit in bits), integer("--amplify", amplify or 0, 0, 1000)
-            )
+            mask = sum(2**bit for bit in set(integers("--parity", parity or 0, 0, 64)))
+            rounds = Rounds(mask, integer("--amplify", amplify or 0, 0, 1000))
             block, drawn, facts = patch_experiment(signals, options, index, rounds)
         size = export.size(drawn)
         if output and suffix in export.SUFFIXES:

@@ -14,12 +14,8 @@ _COLUMNS = 24
 _INCHES_A_GATE = 0.55
 _MOST_PIXELS = 40e6
 """A large PNG gets a lower resolution, to stay within this."""
-_LABEL_COLOURS = {
-    "output": "#c9ecd0",
-    "value": "#d9d2f5",
-    "discarded": "#e2e2e2",
-    "must read 0": "#ffe2a8",
-}
+_LABEL_COLOURS = ("#e2e2e2", "#000000")
+"""Black on grey, which no gate has."""
 
 
 def _roles(block: ResamplingCircuit) -> dict[str, list[int]]:
@@ -38,10 +34,10 @@ def roles(block: ResamplingCircuit) -> dict[str, str]:
     return {role: " ".join(f"q{q}" for q in qubits) for role, qubits in named if qubits}
 
 
-def _labels(block: ResamplingCircuit) -> dict[int, tuple[str, str]]:
-    """Each qubit's last role and its label. Bits of a number are counted from the lowest."""
+def _labels(block: ResamplingCircuit) -> dict[int, str]:
+    """Each qubit's last role. Bits of a number are counted from the lowest."""
     return {
-        qubit: (role, f"{role} {bit}" if role in ("output", "value") else role)
+        qubit: f"{role} {bit}" if role in ("output", "value") else role
         for role, qubits in _roles(block).items()
         if role != "input"
         for bit, qubit in enumerate(qubits)
@@ -56,7 +52,7 @@ def _labelled(circuit: QuantumCircuit, block: ResamplingCircuit) -> QuantumCircu
         if step.name != "measure":
             drawn.append(step)
     drawn.barrier()
-    for qubit, (_, label) in _labels(block).items():
+    for qubit, label in _labels(block).items():
         drawn.append(Instruction(label, 1, 0, [], label=label), [qubit])
     for step in circuit.data:
         if step.name == "measure":
@@ -79,7 +75,7 @@ def as_picture(circuit: QuantumCircuit, block: ResamplingCircuit, suffix: str) -
             "use fewer qubits, or write .qasm or .qpy"
         )
     drawn = _labelled(circuit, block)
-    colours = {label: (_LABEL_COLOURS[role], "#000000") for role, label in _labels(block).values()}
+    colours = dict.fromkeys(_labels(block).values(), _LABEL_COLOURS)
     look = {"fold": _COLUMNS, "style": {"name": "clifford", "displaycolor": colours}}
     # Qiskit fits its text to the axes, so a first drawing only finds the size that they need.
     trial = figures.new(7, 4.5).subplots()

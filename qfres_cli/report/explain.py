@@ -5,7 +5,7 @@ from typing import Any, Literal
 
 from qfres_cli.core.wording import count_text, counted, duration_text, shape_text, size_text
 from qfres_cli.methods import METHODS
-from qfres_cli.report.schema import Error, Forecast, Outline, Report, ShotError
+from qfres_cli.report.schema import Forecast, Outline, Report
 
 SOURCES = {
     "circuit": "the ideal circuit against the classical reference; no number of shots removes it",
@@ -16,22 +16,18 @@ SOURCES = {
 LOSSY = "the output's codec is lossy and adds its own error, which these figures leave out"
 
 
-def level(error: Error | ShotError) -> str:
-    """An error as its RMSE and PSNR."""
+def level(error: Mapping[str, Any]) -> str:
+    """An error as its RMSE and PSNR. Hardware gives only a prediction of its shot noise."""
     if error["rmse"] is None:
-        return f"about {_size(error):.3g}"
+        return f"about {error['predicted_rmse']:.3g}"
     return f"{error['rmse']:.3g} ({error['psnr']:.1f} dB)" if error["rmse"] else "0"
-
-
-def _size(error: Any) -> float:
-    """The RMSE. Hardware gives only a prediction of its shot noise."""
-    return error["predicted_rmse"] if error["rmse"] is None else error["rmse"]
 
 
 def sizes(report: Report) -> dict[str, float]:
     """The RMSE of each source of error that a run has, by the names in `SOURCES`."""
     errors: Any = report["error"]
-    return {name: _size(errors[name]) for name in SOURCES if errors[name]}
+    found = {name: errors[name]["rmse"] for name in SOURCES if errors[name]}
+    return found | {"shot": errors["shot"]["predicted_rmse"]} if found["shot"] is None else found
 
 
 def _circuit_remedy(options: dict[str, Any]) -> str:

@@ -16,7 +16,6 @@ from qfres_cli.report import document, drawings, explain, panels
 from qfres_cli.report.excerpts import View
 from qfres_cli.report.schema import Report
 
-_DONE = {"down": "downsampled", "up": "upsampled", "resize": "resized"}
 _POLICY = "default-src 'none'; img-src data:; media-src data:; style-src 'unsafe-inline'"
 
 
@@ -130,9 +129,8 @@ def whole(title: str, body: str) -> str:
 
 def render(report: Report, source: Source, plan: Plan, views: dict[str, View]) -> str:
     """The page for a finished run, whose output has been added to the `views`."""
-    name = PurePath(report["input"]["path"] or "array").name
-    heading = f"{name}, {_DONE[report['operation']]} with {report['method']}"
-    body = f"""<h1>{as_text(heading)}</h1>
+    title = f"{PurePath(str(report['input']['path'])).name}: qfres {report['operation']}"
+    body = f"""<h1>{as_text(title)} with {as_text(report["method"])}</h1>
 <p>{as_text(explain.heading(report))}</p>
 {warning_list(report["warnings"])}
 <h2>Signal</h2>{_signal(source, plan, views)}
@@ -142,4 +140,4 @@ def render(report: Report, source: Source, plan: Plan, views: dict[str, View]) -
 <h2>Repeat this run</h2><pre>{_with_flags(document.command(report))}</pre>
 <p class="soft">A classical resizer is faster than this circuit on any real file.</p>
 """
-    return whole(f"{name}: qfres {report['operation']}", body)
+    return whole(title, body)

@@ -35,21 +35,19 @@ def test_the_page_works_in_a_browser(qfres, browser, random, name, pictures, pla
     shutil.copy(AUDIO, "in.wav")
     np.save("in.npy", random.random((6, 20, 30)))
     qfres("down", name, "--report", "page.html")
+    page, trouble = browser.new_page(), []
+    for event in ("console", "pageerror", "dialog"):
+        page.on(event, lambda message: trouble.append(message))
+    page.goto(Path("page.html").absolute().as_uri())  # waits for the pictures and sounds' lengths
+    assert page.evaluate("[...document.images].map(i => i.naturalWidth > 0)") == [True] * pictures
+    lengths = page.evaluate("[...document.querySelectorAll('audio')].map(a => a.duration)")
+    assert lengths == pytest.approx([3] * players)
+    assert name in page.inner_text("h1")
     for width in (1280, 375):
-        page, trouble = browser.new_page(viewport={"width": width, "height": 800}), []
-        for event in ("console", "pageerror", "dialog"):
-            page.on(event, lambda message, trouble=trouble: trouble.append(message))
-        page.goto(Path("page.html").absolute().as_uri())
-        page.wait_for_load_state("networkidle")
-        assert (
-            page.evaluate("[...document.images].map(i => i.naturalWidth > 0)") == [True] * pictures
-        )
-        lengths = page.evaluate("[...document.querySelectorAll('audio')].map(a => a.duration)")
-        assert lengths == pytest.approx([3] * players)
+        page.set_viewport_size({"width": width, "height": 800})
         assert page.evaluate("document.documentElement.scrollWidth") <= width
-        assert name in page.inner_text("h1")
-        assert trouble == []
-        page.close()
+    assert trouble == []
+    page.close()
 
 
 @pytest.mark.parametrize("name", ["noise.png", "noise.wav"])
@@ -72,11 +70,12 @@ def test_the_page_stays_small_for_noise(qfres, random, name):
         ("down tiny.wav --discard 5 --shots 1", "dominates"),
     ],
 )
-def test_the_page_names_the_dominant_error(qfres, random, words, verdict):
+def test_the_page_names_the_dominant_error(qfres, random, monkeypatch, words, verdict):
     np.save("one.npy", [1.0])
     np.save("line.npy", random.random(100))
     Image.open(IMAGE).convert("CMYK").resize((9, 1)).save("cmyk.tif")
     soundfile.write("tiny.wav", random.uniform(-1, 1, 70), 8000)
+    monkeypatch.setattr(drawings, "MAX_DRAWN_GATES", 0)  # other tests draw the circuit
     qfres(*words.split(), "--report", "page.html")
     assert verdict in Path("page.html").read_text()
 
@@ -102,7 +101,7 @@ def test_the_page_finds_the_loudest_moment_in_any_channel_and_far_from_the_middl
 
 def test_a_methods_name_stays_text(random):
     np.save("in.npy", random.random(16))
-    method = KernelMethod(lambda x: 1 - abs(x), support=1, name="<script>")
+    method = KernelMethod(lambda x: 1 - abs(x), support=1, name="a<script>b")
     resample_file("in.npy", discard=1, method=method, report="page.html")
     assert "<script>" not in Path("page.html").read_text()
 
