@@ -79,7 +79,7 @@ class Difference:
         if first is not second:
             difference = (first - second).ravel("K")
             self.largest = max(self.largest, float(difference.max()), -float(difference.min()))
-            self.squares += float(difference @ difference)
+            self.squares += float(np.square(difference, out=difference).sum())
 
     def merge(self, other: "Difference") -> None:
         """Count what another has counted."""
