@@ -66,7 +66,7 @@ class FilterGate(Gate):
     def __init__(self, stage: Filter) -> None:
         label = f" {stage.axis.side} to {stage.axis.outputs} "
         super().__init__("filter", stage.qubits, [], label)
-        self._stage = stage
+        self.stage = stage
 
     def _define(self) -> None:
-        self.definition = _definition(self._stage)
+        self.definition = _definition(self.stage)

@@ -108,11 +108,14 @@ def load(flag: str, text: str, wanted: str, fits: Callable[[Any], bool]) -> Any:
         remedy = f"use {' or '.join(fitting)}" if fitting else f"name {wanted} or a function"
         raise UsageError(f"{option} is not known, as {place} defines no {name}: {remedy}")
     found = names[name]
-    if callable(found) and not fits(found):
+    code = getattr(found, "__code__", None)
+    needs_arguments = code and code.co_argcount > len(found.__defaults__ or ())
+    if callable(found) and not fits(found) and not needs_arguments:
         with running(option, names.get("__file__")):
             found = found()
     if not fits(found):
         raise UsageError(
-            f"{option} gives {type(found).__name__}: name {wanted}, or a function that returns one"
+            f"{option} gives {type(found).__name__}: name {wanted}, or a function that returns one "
+            "with no arguments"
         )
     return found

@@ -31,8 +31,8 @@ _FADE = 256
 """In samples at the lower rate. It keeps tones 4% from the Nyquist frequency clean to -120 dB."""
 _COARSE_FRAMES = 8
 """A smooth filter's patch along time. It is short, as all its frames are held at once."""
-_FILTER_OUTPUTS = {1: 16, 2: 16, 3: 4}
-"""Along each axis of a filter's patch, by the number of filtered axes. More axes get 2."""
+_FILTER_OUTPUTS = {1: 16, 2: 16, 3: 8}
+"""Along each axis of a filter's patch, by the number of filtered axes. More axes get 4."""
 _FILTER_INPUTS = 2**18
 """A filter's patch gets fewer outputs, down to one, while it would have more inputs than this."""
 _LONGEST_PERIOD = 1024
@@ -133,7 +133,7 @@ def _side(
 
 def _default_outputs(kernel: Kernel, ratio: Fraction, axes: int) -> int:
     """The outputs along one of a patch's filtered `axes`."""
-    outputs, margins = _FILTER_OUTPUTS.get(axes, 2), 2 * kernel.reach(float(1 / ratio))
+    outputs, margins = _FILTER_OUTPUTS.get(axes, 4), 2 * kernel.reach(float(1 / ratio))
     if axes == 1:  # a wide kernel needs a long patch, or most shots would go to its margins
         outputs = max(outputs, _power_of_two_from(math.ceil(2 * kernel.support)))
         if ratio.numerator <= _LONGEST_PERIOD:

@@ -112,6 +112,12 @@ def test_a_file_works_in_every_command_and_an_edit_starts_afresh(qfres):
     assert qasm3.load("patch.qasm").num_nonlocal_gates() == cnots == 3
 
 
+def test_naming_the_bare_function_says_what_to_name(qfres):
+    Path("mine.py").write_text(HAAR)
+    message = qfres.refusal("down", "in.npy", "--method", "mine.py:build", status=2)
+    assert "gives function: name a CircuitMethod" in message
+
+
 def test_a_function_that_changes_in_a_session_starts_afresh():
     names, widths = ["haar"], [1]
     for method in (

@@ -10,25 +10,39 @@ from functools import lru_cache
 
 import numpy as np
 from qiskit import QuantumCircuit, transpile
+from qiskit.circuit.library import UnitaryGate
+from qiskit.quantum_info import Operator
 from qiskit_aer.library import SaveProbabilities, SetStatevector
 
 from qfres_cli.backends.simulators.aer_jobs import simulate
 from qfres_cli.backends.simulators.numpy_engine import with_rejected
 from qfres_cli.circuits import export
 from qfres_cli.circuits.blocks import build
+from qfres_cli.circuits.isometry import FilterGate
 from qfres_cli.circuits.preparation import angles, experiment
 from qfres_cli.core.limits import require_memory
 from qfres_cli.core.signals import Array
+from qfres_cli.methods.filters import Filter
 from qfres_cli.methods.stages import Program, ValueRegister
 from qfres_cli.shots.stations import by_group
 
 _BYTES_AN_AMPLITUDE = 112
 """Seven complex copies are alive while a state is handed to Aer."""
+_MERGED_QUBITS = 8
+
+
+@lru_cache(maxsize=64)
+def _merged(stage: Filter) -> UnitaryGate:
+    """Qiskit's product of a filter's gates. A whole row or column of patches shares it."""
+    return UnitaryGate(Operator(FilterGate(stage)), check_input=False)
 
 
 @lru_cache(maxsize=8)
 def _circuit(program: Program) -> tuple[list[int], QuantumCircuit]:
     block = build(program)
+    for place, item in enumerate(block.circuit.data if any(program.filters) else ()):
+        if item.operation.num_qubits <= _MERGED_QUBITS:
+            block.circuit.data[place] = item.replace(operation=_merged(item.operation.stage))
     gates = export.opened(block.circuit)
     if program.own_gates:  # Aer lacks some of Qiskit's gates
         basis = ["u", "cx", "cp", "swap"]
