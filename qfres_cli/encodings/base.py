@@ -7,8 +7,9 @@ f the share of all M shots, rejected ones too, that gave an outcome.
 """
 
 from abc import ABC, abstractmethod
+from collections.abc import Callable
 from dataclasses import fields, replace
-from typing import ClassVar, Protocol
+from typing import ClassVar
 
 import numpy as np
 
@@ -46,16 +47,14 @@ class Encoded:
         return replace(self, states=np.empty(0), **picked)
 
 
-class Frequencies(Protocol):
+@frozen
+class Frequencies:
     """Measured frequencies, after any correction of a device's errors."""
 
-    @property
-    def shares(self) -> Array:
-        """The accepted outcomes' f, as (branches, outputs, patches). Corrected ones may be < 0."""
-
-    @property
-    def corrected(self) -> bool:
-        """Whether a correction was applied, which adds to the noise."""
+    shares: Array
+    """The accepted outcomes' f, as (branches, outputs, patches). Corrected ones may be < 0."""
+    corrected: Callable[[Array, Array], Array] | None = None
+    """If a correction was applied, which adds to the noise, this works out `product`."""
 
     def product(self, first: Array, second: Array) -> Array:
         """The mean over single shots of (first . shares) * (second . shares), for each output.
@@ -63,6 +62,12 @@ class Frequencies(Protocol):
         The weights have shape (branches, 1) or (branches, patches). A weighted sum s of the shares
         has the variance (product(weights, weights) - s^2) / M.
         """
+        if self.corrected:
+            return self.corrected(first, second)
+        if len(self.shares) == 1:
+            return self.shares[0]  # a single branch always has the weight 1
+        # A shot falls into one branch only, so no two branches multiply.
+        return np.einsum("bp,bop->op", first * second, self.shares)
 
 
 @frozen

@@ -56,6 +56,11 @@ class BackendChoice:
         return self.kind in ("ibm", "fake")
 
     @property
+    def is_from_other_vendor(self) -> bool:
+        """Whether it is a Qiskit backend that is not IBM's, whose pace qfres does not know."""
+        return self.kind == "vendor"
+
+    @property
     def runs_every_shot(self) -> bool:
         """Whether it gives only counts. Otherwise shots are drawn from its probabilities."""
         return self.kind in ("ibm", "vendor")

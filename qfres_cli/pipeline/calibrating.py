@@ -1,18 +1,23 @@
-"""Plan --calibrate: the known states that each station measures, and their shots."""
+"""--calibrate: the known states that each station measures, their shots, and the fit to them."""
 
+from collections.abc import Sequence
 from dataclasses import replace
-from functools import partial
 
 import numpy as np
 
-from qfres_cli.backends.protocol import Device
+from qfres_cli.backends.devices.checkpoint import Checkpoint
+from qfres_cli.backends.protocol import Device, Simulator
 from qfres_cli.backends.simulators.numpy_engine import NumpyBackend
 from qfres_cli.core.frozen import frozen
 from qfres_cli.core.signals import Array, Source, extent
 from qfres_cli.pipeline.plan import Plan, encoded_chunks, survey
-from qfres_cli.shots.calibration_shots import RandomBits, shots_under_noise, split_shots
+from qfres_cli.shots.calibration import LEAST_CONTRAST, Learned
+from qfres_cli.shots.calibration_shots import split_shots
+from qfres_cli.shots.counts import total
 from qfres_cli.shots.known_patches import known_patches
-from qfres_cli.shots.policies import Target
+from qfres_cli.shots.mitigation import Mitigator
+from qfres_cli.shots.policies import Target, fill
+from qfres_cli.shots.readout import Outcomes
 from qfres_cli.shots.stations import Stations
 
 _LEAST_STATES, _STATES_AN_OUTCOME = 64, 4
@@ -31,20 +36,45 @@ class Calibration:
     added_variance: float = 0
     """What the fit is expected to add, as a share of the patches' own shot variance."""
 
+    def simulate(
+        self, plan: Plan, simulators: Sequence[Simulator], checkpoint: Checkpoint
+    ) -> Outcomes:
+        """Simulate and draw what the checkpoint lacks. The columns go by station, then by state."""
+        stored = Outcomes(**checkpoint.load("known-outcomes"))
+        probabilities, counts, reused = stored.probabilities, None, 0
+        if probabilities is None:
+            probabilities = np.hstack([each.probabilities(self.states) for each in simulators])
+        if self.each:
+            reused = 0 if stored.counts is None else total(stored.counts)
+            wanted = np.full(probabilities.shape[1], self.each)
+            counts = fill(stored.counts, wanted, plan.draws((reused,), probabilities))
+        found = Outcomes(probabilities, counts=counts, reused=reused)
+        if stored.probabilities is None or (counts is not None and total(counts) > reused):
+            checkpoint.save("known-outcomes", found.arrays())
+        return found
 
-def patches_to_learn_from(source: Source, plan: Plan) -> Array:
-    """Made-up patches within the source's range, which the plan's encoding can take."""
-    count = _LEAST_STATES + _STATES_AN_OUTCOME * 2**plan.program.measured_qubits
-    return known_patches(plan.tiling.sides, count, *extent(source.signals))
+    def fit(self, bases: list[Mitigator], outcomes: Array, *, counted: bool) -> list[Mitigator]:
+        """Each station's correction, from the known states' counts or probabilities."""
+        parts = zip(bases, self.ideal, np.hsplit(outcomes, len(bases)), strict=True)
+        return [Learned(*part, counted=counted) for part in parts]
+
+
+def known_count(plan: Plan) -> int:
+    """How many known states each station measures."""
+    return _LEAST_STATES + _STATES_AN_OUTCOME * 2**plan.program.measured_qubits
 
 
 def with_calibration(
-    source: Source, plan: Plan, known: Array, stations: Stations, device: Device | None
+    source: Source, plan: Plan, stations: Stations, device: Device | None, checkpoint: Checkpoint
 ) -> tuple[Plan, Calibration | None]:
-    """The calibration on the patches `known`, and the plan with a policy that leaves room for it.
+    """The calibration, and the plan with a policy that leaves room for it.
 
-    A source whose patches are all flat needs none.
+    A source whose patches are all flat needs none. The known patches are stored, as another NumPy
+    or qfres might make up others.
     """
+    if (known := checkpoint.load("known-patches").get("patches")) is None:
+        known = known_patches(plan.tiling.sides, known_count(plan), *extent(source.signals))
+        checkpoint.save("known-patches", {"patches": known})
     live = survey(source, plan)
     if not live.patches:
         return plan, None
@@ -54,14 +84,11 @@ def with_calibration(
     if plan.readout.policy is None:
         return plan, Calibration(states, ideal, None)
     outcomes = 2**plan.program.measured_qubits
-    noise = RandomBits(intact_share(device), outcomes)
+    intact = max(intact_share(device), LEAST_CONTRAST)
 
     def expected(target: Target) -> float:
-        readout, plain = replace(plan.readout, policy=target), partial(shots_under_noise, target)
-        return sum(
-            readout.shots_on_device(encoded, partial(plain, plan.encoding, encoded, patches, noise))
-            for patches, encoded in encoded_chunks(source, plan)
-        )
+        readout, chunks = replace(plan.readout, policy=target), encoded_chunks(source, plan)
+        return sum(readout.shots_under_noise(state, patches, intact) for patches, state in chunks)
 
     policy, each, added = split_shots(
         plan.readout.policy, live, len(ideal) * known.shape[1], len(ideal) * outcomes, expected

@@ -1,10 +1,11 @@
 """One chunk's way from samples to estimates. This is all that a worker runs."""
 
-from collections.abc import Callable, Collection, Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import replace
 
 import numpy as np
 
+from qfres_cli.backends.protocol import Simulator
 from qfres_cli.backends.simulators.numpy_engine import NumpyBackend
 from qfres_cli.core.frozen import frozen
 from qfres_cli.core.signals import Array
@@ -16,24 +17,9 @@ from qfres_cli.pipeline.plan import Plan
 from qfres_cli.pipeline.totals import Band, Spent, Totals
 from qfres_cli.shots.counts import total
 from qfres_cli.shots.mitigation import Mitigator
-from qfres_cli.shots.policies import total_spread
-from qfres_cli.shots.readout import Circuits
-from qfres_cli.shots.stations import Stations
-
-
-@frozen
-class Outcomes:
-    """What a chunk's circuits gave, each as (outcomes, columns). A checkpoint keeps the arrays."""
-
-    probabilities: Array | None = None
-    """The backend's own. Hardware has none."""
-    ideal: Array | None = None
-    """The probabilities without noise, if the backend has noise."""
-    counts: Array | None = None
-    spread: Array | None = None
-    """As in `Measured`."""
-    reused: int = 0
-    """How many shots an earlier run measured."""
+from qfres_cli.shots.policies import Draw
+from qfres_cli.shots.readout import Circuits, Outcomes
+from qfres_cli.shots.stations import Stations, by_group
 
 
 @frozen
@@ -51,13 +37,6 @@ class Chunk:
     signal_shape: tuple[int, ...]
 
 
-Measure = Callable[[Plan, Mitigator, Chunk, Encoded, Circuits], Outcomes]
-"""Completes a chunk's outcomes, up to the counts that the plan's policy asks for.
-
-It gets the plan, the mitigator of the chunk's columns, the chunk, its states and their circuits.
-"""
-
-
 @frozen
 class Resampled:
     """A chunk's output, as layers that are named after the fields of a `Band`."""
@@ -66,9 +45,8 @@ class Resampled:
     number: int
     box: Box
     layers: Layers
-    sources: Totals
-    """The errors that were counted here, because their layers are not handed on."""
-    spent: Spent
+    totals: Totals
+    """Its shots, and the errors that were counted here because their layers are not handed on."""
     to_keep: Outcomes | None
     """The outcomes, if a checkpoint wants them and does not have them yet."""
 
@@ -79,32 +57,33 @@ class Worker:
 
     plan: Plan
     stations: Stations
+    simulators: Sequence[Simulator]
+    """One for each station. Hardware has none, as its chunks come with their counts."""
     mitigators: Sequence[Mitigator]
     """One for each station."""
-    measure: Measure
-    keeping: bool
-    exact_mitigators: Sequence[Mitigator] = ()
+    exact_mitigators: Sequence[Mitigator]
     """What learned mitigators would be at infinite shots, where a simulator can tell."""
-    extra_layers: Collection[str] = ()
+    keeping: bool
+    extra_layers: Collection[str]
     """The fields of a `Band` that the output needs, besides the estimate and the reference.
     With "counts" among them, the totals keep the raw counts."""
 
     def __call__(self, chunk: Chunk) -> Resampled:
         """Joining patches is slow, so errors are counted before it where possible."""
-        tiling, sources = self.plan.tiling, Totals()
-        columns, found, spent = self._resampled(chunk, sources)
+        tiling, totals = self.plan.tiling, Totals()
+        columns, found = self._resampled(chunk, totals)
         if "without_shots" not in self.extra_layers and not tiling.blends:
             patches = {name: tiling.by_patch(values, chunk.box) for name, values in columns.items()}
             for part in tiling.real_parts(chunk.box, chunk.signal_shape):
-                sources.add_sources(Band(**{name: v[part] for name, v in patches.items()}))
+                totals.add_sources(Band(**{name: v[part] for name, v in patches.items()}))
             wanted = ("estimate", "reference", *self.extra_layers)
             columns = {name: columns[name] for name in columns if name in wanted}
         layers = {name: tiling.join(values, chunk.box) for name, values in columns.items()}
-        new = spent.shots > spent.reused or chunk.stored.probabilities is None
+        new = totals.spent.shots > found.reused or chunk.stored.probabilities is None
         to_keep = found if self.keeping and new else None
-        return Resampled(chunk.signal, chunk.number, chunk.box, layers, sources, spent, to_keep)
+        return Resampled(chunk.signal, chunk.number, chunk.box, layers, totals, to_keep)
 
-    def _resampled(self, chunk: Chunk, sources: Totals) -> tuple[Layers, Outcomes, Spent]:
+    def _resampled(self, chunk: Chunk, totals: Totals) -> tuple[Layers, Outcomes]:
         """Encode, run, measure and decode. Each layer has the shape (outputs, patches)."""
         plan, readout = self.plan, self.plan.readout
         patches, encoded = plan.encode(chunk.region, chunk.box, chunk.signal_shape)
@@ -112,13 +91,16 @@ class Worker:
         del patches
         circuits = readout.circuits(encoded)
         mitigator = self.stations.mitigator(self.mitigators, circuits)
-        found = self.measure(plan, mitigator, chunk, encoded, circuits)
+        found = chunk.stored
+        if self.simulators:
+            found = replace(found, probabilities=self._simulated(circuits, found.probabilities))
+            if readout.policy:
+                found = self._drawn(chunk, mitigator, encoded, found)
         if "counts" in self.extra_layers and found.counts is not None:
-            sources.counts.append(raw_counts.labelled(found.counts, chunk.box, encoded, circuits))
+            totals.counts.append(raw_counts.labelled(found.counts, chunk.box, encoded, circuits))
         on_device = plan.options.backend.is_device
         if on_device:
-            ideal = found.ideal
-            if ideal is None:
+            if (ideal := found.ideal) is None:
                 ideal = NumpyBackend(plan.program).probabilities(circuits.states, circuits.variants)
                 found = replace(found, ideal=ideal)
             columns["ideal"] = readout.limit(Mitigator(plan.program), encoded, ideal)
@@ -129,14 +111,47 @@ class Worker:
         if readout.policy is None:
             assert found.probabilities is not None
             accepted = mitigator.accepted(found.probabilities).sum(dtype=float)
-            spent = Spent(trials=found.probabilities.sum(dtype=float), accepted=accepted)
+            totals.spent = Spent(trials=found.probabilities.sum(dtype=float), accepted=accepted)
         else:
-            spent = self._estimate(columns, mitigator, encoded, circuits, found)
+            totals.spent = self._estimate(columns, mitigator, encoded, circuits, found)
         flat = plan.encoding.without_shots(encoded)
         columns["without_shots"] = np.broadcast_to(flat, columns["reference"].shape)
         if columns["ideal"] is columns["estimate"]:  # with no noise and no shots
             del columns["ideal"]
-        return columns, found, spent
+        return columns, found
+
+    def _simulated(self, circuits: Circuits, stored: Array | None) -> Array:
+        """The columns' probabilities. Only those that are needed and not stored are worked out."""
+        simulators = self.simulators
+
+        def simulate(which: Array | slice) -> Array:
+            states = circuits.states[:, which]
+            if len(simulators) == 1:
+                variants = None if circuits.variants is None else circuits.variants[:, which]
+                return simulators[0].probabilities(states, variants)
+            return by_group(
+                self.stations.of(circuits)[which],
+                lambda station, own: simulators[station].probabilities(states[:, own]),
+            )
+
+        if circuits.needed is None:
+            return simulate(slice(None)) if stored is None else stored
+        if stored is None:
+            stored = np.zeros((2**self.plan.program.measured_qubits, len(circuits.needed)))
+        if (missing := circuits.needed & ~stored.any(axis=0)).any():
+            stored[:, missing] = simulate(missing)
+        return stored
+
+    def _drawn(
+        self, chunk: Chunk, mitigator: Mitigator, encoded: Encoded, found: Outcomes
+    ) -> Outcomes:
+        """Each chunk has a random stream of its own, and so have shots added to a checkpoint."""
+        plan, reused = self.plan, 0 if found.counts is None else total(found.counts)
+
+        def draws(part: tuple[int, ...], probabilities: Array) -> Draw:
+            return plan.draws((chunk.signal, chunk.number, reused, *part), probabilities)
+
+        return plan.readout.measure(mitigator, encoded, replace(found, reused=reused), draws)
 
     def _estimate(
         self,
@@ -150,9 +165,10 @@ class Worker:
         assert found.counts is not None
         plan, each = self.plan, found.counts.sum(axis=0)
         estimate = plan.readout.estimate(mitigator, encoded, found.counts, each)
-        columns["estimate"], columns["variance"] = estimate.samples, estimate.variance
+        columns["estimate"], columns["variance"] = estimate
         if "squared_stderr" in self.extra_layers:
-            columns["squared_stderr"] = estimate.squared_stderr()
+            squares = plan.readout.squared_stderr(mitigator, encoded, found.counts, *estimate)
+            columns["squared_stderr"] = squares
         accepted, shots = mitigator.accepted(found.counts), total(each)
         unreached = plan.encoding.unreached(accepted)
         if unreached is not None and unreached.any():
@@ -163,7 +179,7 @@ class Worker:
             trials=shots,
             accepted=total(accepted) if plan.program.rejects else shots,
             most=int(each.max()),
-            spread=total_spread(found.spread),
+            spread=found.total_spread,
             by_station=self.stations.shots(circuits, each),
             runs=plan.readout.runs(each),
         )

@@ -32,9 +32,9 @@ from qfres_cli.methods.stages import Program
 from qfres_cli.options import Options
 from qfres_cli.pipeline import capacity
 from qfres_cli.pipeline.layout import tiling_for
-from qfres_cli.shots.policies import Budget, Fixed, Policy, Survey, Target
+from qfres_cli.shots.policies import Budget, Draw, Fixed, Policy, Survey, Target
 from qfres_cli.shots.readout import Readout
-from qfres_cli.shots.samplers import sampler_of
+from qfres_cli.shots.samplers import draws, sampler_of
 from qfres_cli.shots.stations import Stations
 
 _EIGHT_BIT_TARGET, _OTHER_TARGET = 54.0, 96.0
@@ -45,11 +45,9 @@ _MOST_CALIBRATED_BITS = 8
 
 def _stored(ratio: Fraction) -> int | str:
     """A ratio as a checkpoint's key has it: k for 2^k, and otherwise "p/q"."""
-    return (
-        round(math.log2(ratio))
-        if is_power_of_two(ratio)
-        else f"{ratio.numerator}/{ratio.denominator}"
-    )
+    if is_power_of_two(ratio):
+        return round(math.log2(ratio))
+    return f"{ratio.numerator}/{ratio.denominator}"
 
 
 @frozen
@@ -82,6 +80,10 @@ class Plan:
         passing = program.outputs / program.inputs / norms(program.filters, variants) ** 2
         gain = (encoded.gain / passing).astype(patches.dtype)
         return patches, replace(encoded, gain=gain, variants=variants, passing=passing)
+
+    def draws(self, stream: tuple[int, ...], probabilities: Array) -> Draw:
+        """A simulator's shots, from the run's seed and a random stream of their own."""
+        return draws(str(self.options.sampler), self.options.seed or 0, stream, probabilities)
 
     def patch_count(self, source: Source) -> int:
         """The patches of all channels and signals."""
@@ -274,10 +276,8 @@ def _planned(source: Source, options: Options) -> Plan:
     if program.own_gates:
         _require_readable(method, program, name)
     extremes = extent(source.signals) if options.offset == "global" else None
-    reference, on_device = (
-        Reference(method.reference, tiling, program.filters),
-        options.backend.is_device,
-    )
+    reference = Reference(method.reference, tiling, program.filters)
+    on_device = options.backend.is_device
     setting = Setting(reference, source.low, source.high, extremes, on_device)
     encoding = ENCODINGS[name](setting, source)
     if options.rescale == "peak":

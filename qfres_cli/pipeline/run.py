@@ -2,7 +2,7 @@
 
 import contextlib
 import math
-from collections.abc import Callable, Collection, Generator, Iterator
+from collections.abc import Callable, Collection, Generator, Iterator, Sequence
 from dataclasses import replace
 from functools import partial
 from typing import TYPE_CHECKING
@@ -10,25 +10,29 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from qfres_cli import backends
+from qfres_cli.backends.devices import timing
 from qfres_cli.backends.devices.checkpoint import Checkpoint, Record, opened
 from qfres_cli.backends.devices.folders import folder_for
-from qfres_cli.backends.protocol import Confirm, Device, Quote
+from qfres_cli.backends.protocol import Confirm, Device, Quote, Simulator, overall
+from qfres_cli.backends.simulators.numpy_engine import chunk_patches
 from qfres_cli.core.limits import cores
 from qfres_cli.core.signals import Array, Source
 from qfres_cli.core.stitching import Stitcher
 from qfres_cli.errors import UsageError
 from qfres_cli.options import Options
 from qfres_cli.pipeline import capacity
-from qfres_cli.pipeline.chunk import Chunk, Outcomes, Resampled, Worker
-from qfres_cli.pipeline.counting import Counting, Simulating, Submitting
+from qfres_cli.pipeline.chunk import Chunk, Resampled, Worker
+from qfres_cli.pipeline.demand import demand
 from qfres_cli.pipeline.executors import map_in_order
 from qfres_cli.pipeline.plan import Plan, stations_for, wanted_copies
 from qfres_cli.pipeline.totals import Band, Spent, Totals
 from qfres_cli.shots.counts import total
 from qfres_cli.shots.mitigation import BitErrors, Mitigator
+from qfres_cli.shots.readout import Outcomes
 from qfres_cli.shots.samplers import fresh_seed, sampler_of
 
 if TYPE_CHECKING:
+    from qfres_cli.backends.devices.hardware import Hardware
     from qfres_cli.pipeline.calibrating import Calibration
 
 Write = Callable[[int, Band], Array]
@@ -45,8 +49,21 @@ def require_yes(options: Options, quote: Quote) -> None:
         )
 
 
+def _record_name(signal: int, chunk: int) -> str:
+    return f"chunk-{signal:04}-{chunk:08}"
+
+
 class Run:
     """A plan with its backend. `execute` may be called again after `spend`."""
+
+    device: Device | None
+    """The machine, real or modelled, if there is one. It stands for all of `_devices`."""
+    _devices: Sequence[Device]
+    """Where each distinct circuit runs. An ideal simulator has none."""
+    _hardware: "Hardware | None" = None
+    _simulators: Sequence[Simulator] = ()
+    """One for each station, unless hardware gives the counts."""
+    _calibration: "Calibration | None" = None
 
     def __init__(
         self, source: Source, plan: Plan, checkpoint: Checkpoint, confirm: Confirm | None = None
@@ -63,8 +80,8 @@ class Run:
             rungs = record["rungs"] = stored.get("rungs") or rungs_for(source, plan)
             self.plan = amplified(source, self.plan, rungs)
         self._workers = capacity.workers(plan.options, plan.program)
-        self._counting = self._open(checkpoint, confirm or partial(require_yes, plan.options))
-        patches = self.plan.readout.chunk_patches(self._counting.chunk_patches)
+        self._checkpoint = checkpoint
+        patches = self.plan.readout.chunk_patches(self._open(confirm))
         self._chunk_patches = stored.get("chunk_patches", patches)
         self.warnings: list[str] = []
         if options.rep_delay and self.device is None:
@@ -82,100 +99,92 @@ class Run:
         self.mitigators = self._bit_mitigators()
         """One for each station. With --calibrate, `execute` replaces them by learned ones."""
         self._exact_mitigators: list[Mitigator] = []
-        self._checkpoint = checkpoint
         self.spend(self.plan)
 
     def spend(self, plan: Plan) -> None:
         """Take the seed and shots of an otherwise equal plan, and give calibration its share."""
         self.plan = plan
-        self._calibration = self._plan_calibration() if plan.options.calibrate else None
+        if plan.options.calibrate:
+            from qfres_cli.pipeline.calibrating import with_calibration
 
-    @property
-    def device(self) -> Device | None:
-        """The machine, real or modelled, if there is one."""
-        return self._counting.device
+            self.plan, self._calibration = with_calibration(
+                self.source, plan, self._stations, self.device, self._checkpoint
+            )
 
-    def _open(self, checkpoint: Checkpoint, confirm: Confirm) -> Counting:
-        plan, options = self.plan, self.plan.options
+    def _open(self, confirm: Confirm | None) -> int:
+        """Open the backend, and tell how many patches it would take at once."""
+        plan, options, checkpoint = self.plan, self.plan.options, self._checkpoint
         copies, stations = wanted_copies(self.source, plan), stations_for(self.source, plan)
         programs = stations.programs(plan.program)
         if options.backend.runs_every_shot:
-            hardware = backends.open_hardware(options, programs, checkpoint, confirm, copies)
-            return Submitting(hardware, stations, plan)
+            confirm = confirm or partial(require_yes, options)
+            self._hardware = backends.open_hardware(options, programs, checkpoint, confirm, copies)
+            self._devices, self.device = self._hardware.devices, self._hardware.device
+            self._stations = replace(stations, copies=self.device.copies)
+            return chunk_patches(plan.program)
         alone = self._workers == 1 or plan.patch_count(self.source) == 1
         threads = (options.jobs or cores()) if alone and not options.scheduler else 1
         if options.backend.is_device and not checkpoint.load("run"):  # or it may all be stored
-            columns = plan.patch_count(self.source) * (len(programs) if options.amplify else 1)
-            if options.calibrate:
-                from qfres_cli.pipeline.calibrating import patches_to_learn_from
+            from qfres_cli.pipeline.calibrating import known_count
 
-                columns += len(programs) * patches_to_learn_from(self.source, plan).shape[1]
-            backends.warn_if_slow(programs, columns, self._workers)
+            columns = plan.patch_count(self.source) * (len(programs) if options.amplify else 1)
+            known = len(programs) * known_count(plan) if options.calibrate else 0
+            backends.warn_if_slow(programs, columns + known, self._workers)
         simulators, devices = backends.open_simulators(options, programs, threads, copies)
-        return Simulating(simulators, devices, stations, checkpoint)
+        self._simulators, self._devices = simulators, devices
+        self.device = overall(devices) if devices else None
+        self._stations = replace(stations, copies=len(simulators) // stations.circuits)
+        return simulators[0].chunk_patches * self._stations.copies
 
     def _bit_mitigators(self) -> list[Mitigator]:
         """For each station, the correction of misread bits, if that is wanted and known."""
-        devices, program = self._counting.devices, self.plan.program
+        devices, program = self._devices, self.plan.program
         if not devices:
             return [Mitigator(program)]
         plain, mitigate = Mitigator(program, every_outcome=True), self.plan.options.mitigate
         readouts = (device.readout_of(copy) for device in devices for copy in range(device.copies))
         return [BitErrors(program, r) if mitigate and r is not None else plain for r in readouts]
 
-    def _plan_calibration(self) -> "Calibration | None":
-        """The known patches are stored, as another NumPy or qfres might make up others."""
-        from qfres_cli.pipeline.calibrating import patches_to_learn_from, with_calibration
+    def _buy(self, hardware: "Hardware") -> list[Outcomes]:
+        """Each chunk's counts, then any known states'. All jobs go out before any worker starts.
 
-        assert self.device is not None
-        known = self._checkpoint.load("known-patches").get("patches")
-        if known is None:
-            known = patches_to_learn_from(self.source, self.plan)
-            self._checkpoint.save("known-patches", {"patches": known})
-        self.plan, calibration = with_calibration(
-            self.source, self.plan, known, self._counting.stations, self.device
-        )
-        return calibration
+        The hardware tells only its reused shots in all, so the first chunk gets that number.
+        """
+        plan, patches = self.plan, self._chunk_patches
+        wanted, ends = demand(self.source, plan, self._stations, self._calibration, patches)
+        counts, reused = hardware.measure(wanted)
+        split = enumerate(np.hsplit(counts, ends[:-1]))
+        return [Outcomes(counts=part, reused=0 if number else reused) for number, part in split]
 
-    def _learn(self, calibration: "Calibration") -> Spent:
-        """Measure the known states, and fit each station's correction."""
-        from qfres_cli.shots.calibration import Learned
-
-        found = self._counting.calibrate(self.source, self.plan, self._chunk_patches, calibration)
-        bases = self._bit_mitigators()
-
-        def fitted(outcomes: Array, counted: bool) -> list[Mitigator]:
-            parts = zip(bases, calibration.ideal, np.hsplit(outcomes, len(bases)), strict=True)
-            return [Learned(*part, counted=counted) for part in parts]
-
+    def _learn(self, calibration: "Calibration", bought: list[Outcomes]) -> Spent:
+        """Fit each station's correction to the known states."""
+        plan, kept, bases = self.plan, self._checkpoint, self._bit_mitigators()
+        found = bought[-1] if bought else calibration.simulate(plan, self._simulators, kept)
         if found.probabilities is not None:
-            self.mitigators = self._exact_mitigators = fitted(found.probabilities, False)
+            exact = calibration.fit(bases, found.probabilities, counted=False)
+            self.mitigators = self._exact_mitigators = exact
         if found.counts is None:
             return Spent()
-        self.mitigators, shots = fitted(found.counts, True), total(found.counts)
-        runs = self.plan.readout.runs(found.counts.sum(axis=0))
+        self.mitigators = calibration.fit(bases, found.counts, counted=True)
+        shots, runs = total(found.counts), plan.readout.runs(found.counts.sum(axis=0))
         return Spent(shots, found.reused, calibration=shots, runs=runs)
 
-    def _chunks(self, stored: Iterator[Outcomes]) -> Iterator[Chunk]:
+    def _chunks(self, bought: list[Outcomes]) -> Iterator[Chunk]:
+        """Each chunk with what was bought for it, or else with what the checkpoint holds."""
+        counts, load = iter(bought), self._checkpoint.load
         for index, signal in enumerate(self.source.signals):
             regions = self.plan.tiling.regions(signal, self._chunk_patches)
             for number, (box, region) in enumerate(regions):
-                yield Chunk(index, number, box, region, next(stored), signal.shape)
+                stored = next(counts) if bought else Outcomes(**load(_record_name(index, number)))
+                yield Chunk(index, number, box, region, stored, signal.shape)
 
     def _results(
-        self, plan: Plan, extra_layers: Collection[str] = ()
+        self, plan: Plan, bought: list[Outcomes], extra_layers: Collection[str] = ()
     ) -> contextlib.closing[Generator[Resampled, None, None]]:
-        counting = self._counting
-        chunks = self._chunks(counting.stored(self.source, plan, self._chunk_patches))
-        work = Worker(
-            plan,
-            counting.stations,
-            self.mitigators,
-            counting.measure,
-            counting.keeping,
-            self._exact_mitigators,
-            extra_layers,
-        )
+        keeping = self._checkpoint.active and not bought  # hardware keeps its own jobs
+        mitigators = self.mitigators, self._exact_mitigators
+        work = Worker(plan, self._stations, self._simulators, *mitigators, keeping, extra_layers)
+        chunks = self._chunks(bought)
         return contextlib.closing(map_in_order(work, chunks, self._workers, plan.options.scheduler))
 
     def execute(
@@ -189,28 +198,32 @@ class Run:
 
         A band is sure to have only its estimate, its reference and the `extra_layers`.
         """
-        plan, totals = self.plan, Totals(sound=self.source.signed_about_zero)
+        plan, totals = self.plan, Totals(measures_loudness=self.source.signed_about_zero)
+        bought = self._buy(self._hardware) if self._hardware else []
         if self._calibration:
-            totals.spent = self._learn(self._calibration)
+            totals.spent = self._learn(self._calibration, bought)
 
         def spreads() -> float:
-            with self._results(self.plan) as results:
-                return sum(result.spent.spread for result in results)
+            with self._results(self.plan, bought) as results:
+                return sum(result.totals.spent.spread for result in results)
 
         plan = replace(plan, readout=plan.readout.after_pilot(spreads))
         stitchers = [Stitcher(plan.tiling, signal.shape) for signal in self.source.signals]
         patches, done = plan.patch_count(self.source), 0
-        with self._results(plan, extra_layers) as results:
+        with self._results(plan, bought, extra_layers) as results:
             for result in results:
-                self._counting.keep(result)
-                totals.spent += result.spent
-                totals.merge_sources(result.sources)
+                if result.to_keep:
+                    name = _record_name(result.signal, result.number)
+                    self._checkpoint.save(name, result.to_keep.arrays())
+                totals.merge(result.totals)
                 if layers := stitchers[result.signal].add(result.box, result.layers):
                     band = Band(**layers)
                     totals.add(band, write(result.signal, band))
                 done += math.prod(map(len, result.box))
                 progress(done / patches)
-        self._counting.finish(totals.spent)
+        if self.device and totals.spent.shots and not bought:  # hardware times its own jobs
+            runs = self._stations.executions(totals.spent.by_station, totals.spent.calibration)
+            self.device.seconds = timing.run_seconds(runs, [d.shot_seconds for d in self._devices])
         return totals
 
 

@@ -92,8 +92,8 @@ class Difference:
 class Totals:
     """Everything that a report says about the outputs so far."""
 
-    sound: bool = False
-    """Whether the output's loudness is wanted, as `stored_squares`."""
+    measures_loudness: bool = False
+    """Whether `stored_squares` is to sum the squares of the output's samples."""
     stored_squares: float = 0.0
     circuit: Difference = field(default_factory=Difference)
     device: Difference = field(default_factory=Difference)
@@ -129,12 +129,13 @@ class Totals:
         if band.variance is not None:
             self.variance += float(band.variance.sum(dtype=float))
 
-    def merge_sources(self, other: "Totals") -> None:
-        """Take over what a worker counted with `add_sources`."""
+    def merge(self, other: "Totals") -> None:
+        """Take over a worker's shots, and what it counted with `add_sources`."""
         for name in ("circuit", "device", "shot", "without_shots"):
             getattr(self, name).merge(getattr(other, name))
         self.unreached += other.unreached
         self.variance += other.variance
+        self.spent += other.spent
         self.counts += other.counts
 
     def add(self, band: Band, stored: Array) -> None:
@@ -143,5 +144,5 @@ class Totals:
             self.add_sources(band)
         self.rounding.add(stored, band.estimate)
         self.total.add(stored, band.reference)
-        if self.sound:
+        if self.measures_loudness:
             self.stored_squares += float(np.vdot(stored, stored))

@@ -65,7 +65,7 @@ def _louder(run: Run, totals: Totals) -> str | None:
     """Only a large error can make sound louder, so only then is the input read once more."""
     after = totals.stored_squares / totals.total.samples
     audible = after > (run.source.full_scale * _AUDIBLE) ** 2
-    if not (totals.sound and audible and totals.total.rmse**2 > after / 8):
+    if not (totals.measures_loudness and audible and totals.total.rmse**2 > after / 8):
         return None
     signals = run.source.signals
     blocks = (block.astype(float) for signal in signals for block in signal.blocks())

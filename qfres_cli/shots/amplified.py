@@ -9,7 +9,7 @@ measures every parity at once. The others go by depth and then by parity. The co
 for any budget, so that a checkpoint can take more shots, but most of them get none.
 """
 
-from collections.abc import Callable
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
@@ -17,16 +17,21 @@ import numpy as np
 from qfres_cli.core.frozen import frozen
 from qfres_cli.core.limits import MAX_SHOTS
 from qfres_cli.core.signals import Array
-from qfres_cli.encodings.base import Encoded
+from qfres_cli.encodings.base import Encoded, Frequencies
 from qfres_cli.shots import posterior
 from qfres_cli.shots.counts import total
 from qfres_cli.shots.ladders import Ladders, levels
-from qfres_cli.shots.mitigation import Mitigator, Plain
+from qfres_cli.shots.mitigation import Mitigator
 from qfres_cli.shots.policies import Budget, Target, fill
-from qfres_cli.shots.readout import Circuits, Estimate, Measured, Readout, Shots
+from qfres_cli.shots.readout import Circuits, Draws, Outcomes, Readout
 
 _CHUNK_AMPLITUDES = 2**20
 """In all columns of a chunk."""
+
+
+def _has_rounds(counts: Array, patches: int) -> Array:
+    """For each patch, whether any of its shots had rounds."""
+    return np.asarray(counts[:, patches:].reshape(-1, patches).any(axis=0))
 
 
 @frozen
@@ -95,16 +100,17 @@ class Amplified(Readout):
         by_variant = zip(self.variants, shots.reshape(len(self.variants), -1), strict=True)
         return sum((2 * rounds + 1) * total(own) for (_, rounds), own in by_variant)
 
-    def shots_on_device(self, encoded: Encoded, plain: Callable[[], float]) -> float:
+    def shots_under_noise(self, encoded: Encoded, patches: Array, intact: float) -> float:
         """The ladders allow for the noise already."""
         return total(self.first_shots(encoded))
 
     def measure(
-        self, mitigator: Mitigator, encoded: Encoded, earlier: Measured, shots: Shots
-    ) -> Measured:
+        self, mitigator: Mitigator, encoded: Encoded, found: Outcomes, draws: Draws
+    ) -> Outcomes:
         """There is one round of shots."""
-        draw = shots.draws(shots.probabilities, ())
-        return Measured(fill(earlier.counts, self.first_shots(encoded), draw))
+        assert found.probabilities is not None
+        draw = draws((), found.probabilities)
+        return replace(found, counts=fill(found.counts, self.first_shots(encoded), draw))
 
     def limit(self, mitigator: Mitigator, encoded: Encoded, probabilities: Array) -> Array:
         """Without noise the plain circuit tells all. With it, each patch climbs its own ladder."""
@@ -118,22 +124,30 @@ class Amplified(Readout):
 
     def estimate(
         self, mitigator: Mitigator, encoded: Encoded, counts: Array, shots: Array
-    ) -> Estimate:
+    ) -> tuple[Array, Array]:
         """Posterior means and variances, for the patches that have any shot with rounds."""
         plain = np.arange(len(encoded.gain))
-        found = super().estimate(mitigator.subset(plain), encoded, counts[:, plain], shots[plain])
-        squared_stderr = found.squared_stderr()
-        deep, samples, variance = self._from_ladders(mitigator, encoded, counts)
-        found.samples[:, deep] = samples
-        found.variance[:, deep] = squared_stderr[:, deep] = variance
-        return Estimate(found.samples, found.variance, lambda: squared_stderr)
+        own = mitigator.subset(plain)
+        samples, variance = super().estimate(own, encoded, counts[:, plain], shots[plain])
+        deep, *found = self._from_ladders(mitigator, encoded, counts)
+        samples[:, deep], variance[:, deep] = found
+        return samples, variance
+
+    def squared_stderr(
+        self, mitigator: Mitigator, encoded: Encoded, counts: Array, samples: Array, variance: Array
+    ) -> Array:
+        """A posterior's variance already allows for few counts."""
+        plain = np.arange(len(encoded.gain))
+        own = mitigator.subset(plain)
+        squares = super().squared_stderr(own, encoded, counts[:, plain], samples, variance)
+        return np.where(_has_rounds(counts, len(plain)), variance, squares)
 
     def _from_ladders(
         self, mitigator: Mitigator, encoded: Encoded, counts: Array
     ) -> tuple[Array, Array, Array]:
         """The patches that have shots with rounds, their outputs, and the variance of those."""
         signs, outputs, patches = self._signs, self.program.outputs, len(encoded.gain)
-        deep = np.flatnonzero(counts[:, patches:].reshape(-1, patches).any(axis=0))
+        deep = np.flatnonzero(_has_rounds(counts, patches))
         variant = np.arange(1 - len(signs), len(self.variants)).clip(0).reshape(-1, len(signs), 1)
         columns = variant * patches + deep  # of shape (depths, parities, patches)
         even, odd = np.einsum("eso,odsp->edsp", [signs > 0, signs < 0], 1.0 * counts[:, columns])
@@ -141,15 +155,14 @@ class Amplified(Readout):
         # Shots count for less once they are so many that the device's response is what is in doubt.
         trust = 1 / (1 + (even + odd) * doubt)
         facts = np.reshape([even * trust, odd * trust, offset, contrast], (4, len(columns), -1))
-        means, variances = posterior.parities(np.array(self.depths), facts).reshape(
-            2, len(signs), -1
-        )
+        moments = posterior.parities(np.array(self.depths), facts)
+        means, variances = moments.reshape(2, len(signs), -1)
         shares, encoded = (1 + signs.T @ means) / outputs, encoded.subset(deep)
         variance = variances.sum(axis=0) * (encoded.gain / outputs) ** 2
         return deep, self.encoding.decode(encoded, shares[None]), variance
 
     def forecast(self, encoded: Encoded, patches: Array) -> tuple[Array, Array, float]:
         """The variances are those of as many plain shots as a ladder is worth."""
-        guess = Plain(self.encoding.guess_shares(encoded, patches))
+        guess = Frequencies(self.encoding.guess_shares(encoded, patches))
         worth = self._ladders.worth[self._ladder_of(encoded)]
         return self.first_shots(encoded), self.encoding.variance(encoded, guess, worth) / worth, 0

@@ -13,11 +13,10 @@ A distribution here has a row for each accepted outcome, and one more for all re
 can be any. Each state is a column.
 """
 
-from functools import cached_property
+from functools import partial
 
 import numpy as np
 
-from qfres_cli.core.frozen import frozen
 from qfres_cli.core.signals import Array
 from qfres_cli.encodings.base import Frequencies
 from qfres_cli.shots.mitigation import Mitigator
@@ -71,17 +70,46 @@ class Learned(Mitigator):
         self.ideal, self.known, self.known_shots = ideal, measured, shots if counted else None
 
     def correct(self, frequencies: Array, shots: Array | None = None) -> Frequencies:
-        """Take frequencies of shape (2^bits, patches)."""
-        return _Corrected(self, frequencies, shots)
+        borrowed = self._borrowed(frequencies, shots)
+        return Frequencies(self.matrix @ frequencies, partial(self._product, frequencies, borrowed))
+
+    def _borrowed(self, measured: Array, shots: Array | None) -> Array | None:
+        """The noise that the fit passes on to the patches, as weights of (known states, patches).
+
+        Each known state has a variance at one shot. Summed with these weights, they give the fit's
+        part of a patch's variance, times that patch's shots M.
+        """
+        if shots is None or self.known_shots is None:
+            return None
+        # M times the leverage, less what the patch's own shot noise adds to it.
+        shots = shots.astype(float)
+        leverage = shots * np.einsum("jp,jp->p", self.leverage @ measured, measured)
+        leverage -= self.leverage.diagonal() @ measured
+        leverage = np.maximum(leverage, 0) * shots / np.maximum(shots - 1, 1)
+        squares = np.square(self.influence @ measured)
+        sums = squares.sum(axis=0)
+        return squares * (leverage / np.where(sums > 0, sums, 1)) / self.known_shots[:, None]
+
+    def _product(
+        self, measured: Array, borrowed: Array | None, first: Array, second: Array
+    ) -> Array:
+        def mean(matrix: Array, weights: Array) -> Array:
+            left, right = (np.einsum("bp,boj->ojp", w, matrix) for w in (first, second))
+            return np.einsum("ojp,jp->op", left * right, weights)
+
+        matrix, known = self.matrix, self.known
+        if borrowed is None:
+            return mean(matrix, measured)
+        # A known state's variance is the mean of a square less the square of the mean.
+        return mean(matrix, measured + known @ borrowed) - mean(matrix @ known, borrowed)
 
     def response(self, signs: Array, columns: Array) -> Array:
         """A straight line through the known states' mean parities."""
         true, seen = signs @ self.ideal, signs @ self.known
         centred = true - true.mean(axis=1, keepdims=True)
         # The 0.01 decides only for a parity that is the same in all states, as some are going up.
-        slope = (np.vecdot(centred, seen) + 0.01 * self.contrast) / (
-            np.vecdot(centred, true) + 0.01
-        )
+        covariance = np.vecdot(centred, seen) + 0.01 * self.contrast
+        slope = covariance / (np.vecdot(centred, true) + 0.01)
         offset = seen.mean(axis=1) - slope * true.mean(axis=1)
         noise = 0 if self.known_shots is None else np.mean(1 / self.known_shots)
         misfit = np.var(seen - slope[:, None] * true, axis=1) - _BY_CHANCE * noise
@@ -115,45 +143,3 @@ def _fit(ideal: Array, found: Array, random_bits: Array) -> tuple[Array, Array]:
     kept = np.average(signal / (signal + noise), axis=0, weights=likelihood)
     forward = depolarising + along * (kept / strengths) @ directions.T
     return forward, directions * (kept / strengths**2) @ directions.T
-
-
-@frozen
-class _Corrected:
-    mitigator: Learned
-    measured: Array
-    shots: Array | None
-    corrected = True
-
-    @cached_property
-    def shares(self) -> Array:
-        return self.mitigator.matrix @ self.measured
-
-    @cached_property
-    def _borrowed(self) -> Array | None:
-        """The noise that the fit passes on to the patches, as weights of (known states, patches).
-
-        Each known state has a variance at one shot. Summed with these weights, they give the fit's
-        part of a patch's variance, times that patch's shots M.
-        """
-        learned, measured = self.mitigator, self.measured
-        if self.shots is None or learned.known_shots is None:
-            return None
-        # M times the leverage, less what the patch's own shot noise adds to it.
-        shots = self.shots.astype(float)
-        leverage = shots * np.einsum("jp,jp->p", learned.leverage @ measured, measured)
-        leverage -= learned.leverage.diagonal() @ measured
-        leverage = np.maximum(leverage, 0) * shots / np.maximum(shots - 1, 1)
-        squares = np.square(learned.influence @ measured)
-        sums = squares.sum(axis=0)
-        return squares * (leverage / np.where(sums > 0, sums, 1)) / learned.known_shots[:, None]
-
-    def product(self, first: Array, second: Array) -> Array:
-        def mean(matrix: Array, weights: Array) -> Array:
-            left, right = (np.einsum("bp,boj->ojp", w, matrix) for w in (first, second))
-            return np.einsum("ojp,jp->op", left * right, weights)
-
-        matrix, known, borrowed = self.mitigator.matrix, self.mitigator.known, self._borrowed
-        if borrowed is None:
-            return mean(matrix, self.measured)
-        # A known state's variance is the mean of a square less the square of the mean.
-        return mean(matrix, self.measured + known @ borrowed) - mean(matrix @ known, borrowed)

@@ -7,16 +7,10 @@ least at N / S = sqrt(m C / P). Unequal patches count as fewer: P = sum(gain)^2 
 
 import math
 from collections.abc import Callable
+from dataclasses import replace
 
-import numpy as np
-
-from qfres_cli.core.frozen import frozen
 from qfres_cli.core.limits import MAX_SHOTS
-from qfres_cli.core.signals import Array
-from qfres_cli.encodings.base import Encoded, Encoding
 from qfres_cli.errors import InputError
-from qfres_cli.shots.calibration import LEAST_CONTRAST
-from qfres_cli.shots.mitigation import Plain
 from qfres_cli.shots.policies import Budget, Fixed, Policy, Survey, Target
 
 _LEAST_SHOTS = 16
@@ -54,42 +48,8 @@ def split_shots(
                 f"--budget {policy.total} is too small for --calibrate: use at least "
                 f"{max(2 * live.patches, live.patches + _LEAST_SHOTS * rows)}, or drop --calibrate"
             )
-        policy = Budget(policy.total - each * rows, live, policy.outputs_to_pilot)
+        policy = replace(policy, total=policy.total - each * rows)
     else:
-        assert isinstance(policy, Fixed)
         shots = policy.each * live.patches
         each = each_of(ratio * shots)
     return policy, each, best**2 * shots / (each * rows)
-
-
-def shots_under_noise(
-    target: Target, encoding: Encoding, encoded: Encoded, patches: Array, noise: "RandomBits"
-) -> float:
-    """Roughly what a chunk needs once noise is undone. The classical filter gives the guess."""
-    guessed = _Restored(encoding.guess_shares(encoded, patches), noise)
-    each = target.first(encoding, encoded)
-    for _ in range(3):  # the variance of a small share depends on the shots
-        each = np.maximum(each, target.needed(encoding.variance(encoded, guessed, each)))
-    return each.sum()
-
-
-@frozen
-class RandomBits:
-    """Noise that leaves the share `intact` of shots alone, and gives any outcome in the rest."""
-
-    intact: float
-    outcomes: int
-
-
-@frozen
-class _Restored:
-    """Frequencies after such noise was undone."""
-
-    shares: Array
-    noise: RandomBits
-    corrected = True
-
-    def product(self, first: Array, second: Array) -> Array:
-        intact = max(self.noise.intact, LEAST_CONTRAST)
-        measured = intact * self.shares + (1 - intact) / self.noise.outcomes
-        return Plain(measured).product(first, second) / intact**2

@@ -4,7 +4,7 @@ A mitigator drops the rejected outcomes, and may undo a device's errors with a l
 also says how much noise that adds, through `Frequencies.product`.
 """
 
-from functools import cached_property
+from functools import partial
 
 import numpy as np
 
@@ -17,20 +17,6 @@ from qfres_cli.methods.stages import Program
 
 _LEAST_READABLE = 0.05
 """Of P(1 | 1) - P(1 | 0). Below it, undoing a bit's errors multiplies its noise by over 20."""
-
-
-@frozen
-class Plain:
-    """Frequencies as they were measured."""
-
-    shares: Array
-    corrected = False
-
-    def product(self, first: Array, second: Array) -> Array:
-        """A shot falls into one branch only, so no two branches multiply."""
-        if len(self.shares) == 1:
-            return self.shares[0]  # a single branch always has the weight 1
-        return np.einsum("bp,bop->op", first * second, self.shares)
 
 
 @frozen
@@ -55,7 +41,7 @@ class Mitigator:
 
         Given each patch's shots, the variances also hold any noise in the correction itself.
         """
-        return Plain(self.accepted(frequencies))
+        return Frequencies(self.accepted(frequencies))
 
     def subset(self, patches: Array) -> "Mitigator":
         """The mitigator for some of a chunk's patches."""
@@ -86,27 +72,16 @@ class BitErrors(Mitigator):
         self.inverses = np.linalg.inv(readout)
 
     def correct(self, frequencies: Array, shots: Array | None = None) -> Frequencies:
-        """Take frequencies of shape (2^bits, patches)."""
-        return _BitsCorrected(self, frequencies)
+        shares = self.accepted(per_bit(self.inverses, frequencies))
+        return Frequencies(shares, partial(self._product, frequencies))
 
-
-@frozen
-class _BitsCorrected:
-    mitigator: BitErrors
-    measured: Array
-    corrected = True
-
-    @cached_property
-    def shares(self) -> Array:
-        return self.mitigator.accepted(per_bit(self.mitigator.inverses, self.measured))
-
-    def product(self, first: Array, second: Array) -> Array:
-        program, inverses = self.mitigator.program, self.mitigator.inverses
+    def _product(self, measured: Array, first: Array, second: Array) -> Array:
+        program, inverses = self.program, self.inverses
         value_bits = slice(program.output_qubits, program.output_qubits + program.value.qubits)
         # A shot adds the product of its bits' entries, so the squares go bit by bit too. Only the
         # value bits are summed with the weights before they are squared.
         squares = inverses**2
         squares[value_bits] = np.eye(2)
-        by_value_read = self.mitigator.accepted(per_bit(squares, self.measured))
+        by_value_read = self.accepted(per_bit(squares, measured))
         first, second = (per_bit(inverses[value_bits].mT, weights) for weights in (first, second))
         return np.einsum("bp,bop->op", first * second, by_value_read)

@@ -1,13 +1,10 @@
 """How many shots each patch gets.
 
-A policy sees the classical numbers and the counts so far. It never sees the probabilities, which a
-device would not give.
+A policy's `first` gives the shots of a chunk's first round. It sees the classical numbers and the
+counts so far. It never sees the probabilities, which a device would not give.
 """
 
-from abc import ABC, abstractmethod
 from collections.abc import Callable
-from dataclasses import replace
-from functools import partial
 
 import numpy as np
 
@@ -17,10 +14,9 @@ from qfres_cli.core.signals import Array
 from qfres_cli.encodings.base import Encoded, Encoding
 from qfres_cli.errors import InputError
 from qfres_cli.shots.counts import as_counts
-from qfres_cli.shots.estimation import Estimator
+from qfres_cli.shots.mitigation import Mitigator
 
-Patches = Array | slice
-Draw = Callable[[Patches, Array], Array]
+Draw = Callable[[Array | slice, Array], Array]
 """Measures some patches, each for its number of shots, and returns (outcomes, patches) counts."""
 
 _SHORT_OF_BUDGET = 1 - 1e-11
@@ -42,45 +38,18 @@ class Survey:
     """The sum of the gains' squares."""
 
 
-class Policy(ABC):
-    """Gives each patch of a chunk its shots, in one round or several."""
-
-    @abstractmethod
-    def first(self, encoding: Encoding, encoded: Encoded) -> Array:
-        """The shots of the first round."""
-
-    def go_on(
-        self,
-        estimator: Estimator,
-        encoded: Encoded,
-        counts: Array,
-        draw: Draw,
-        spread: Array | None,
-    ) -> Array | None:
-        """Add any further rounds to `counts`.
-
-        A policy with a pilot returns each patch's `spread`, and is given it again on resuming.
-        """
-        return spread
-
-    def after_pilot(self, spreads: Callable[[], float]) -> "Policy":
-        """The policy to run. `spreads` runs this one on all patches, and sums their spreads."""
-        return self
-
-
 @frozen
-class Fixed(Policy):
+class Fixed:
     """The same shots for every patch that has a state."""
 
     each: int
 
     def first(self, encoding: Encoding, encoded: Encoded) -> Array:
-        """The shots of the only round."""
         return (encoded.gain > 0) * np.int64(self.each)
 
 
 @frozen
-class Budget(Policy):
+class Budget:
     """At most `total` shots: one for each patch, and the rest in proportion to the gains.
 
     A patch's squared error is proportional to gain^2 / M, whose sum is least at M ~ gain. Where the
@@ -102,7 +71,7 @@ class Budget(Policy):
             )
 
     @property
-    def _pilot(self) -> int:
+    def pilot(self) -> int:
         """The pilot's shots for each patch, or 0 if it would be too small to learn from."""
         if not self.outputs_to_pilot:
             return 0
@@ -116,42 +85,24 @@ class Budget(Policy):
 
     def first(self, encoding: Encoding, encoded: Encoded) -> Array:
         """The shots of the pilot, or else of the only round."""
-        if self._pilot:
-            return np.full(len(encoded.gain), self._pilot)
+        if self.pilot:
+            return np.full(len(encoded.gain), self.pilot)
         shares = np.floor(encoded.gain.astype(float) * self._rate(1, self.live.gain))
         return as_counts(shares + (encoded.gain > 0))
 
-    def go_on(
-        self,
-        estimator: Estimator,
-        encoded: Encoded,
-        counts: Array,
-        draw: Draw,
-        spread: Array | None,
-    ) -> Array | None:
-        """After a pilot, share the rest by each patch's standard deviation at one shot."""
-        if not self._pilot:
-            return spread
-        if spread is None:
-            shots = counts.sum(axis=0)
-            spread = np.sqrt(estimator.variance(encoded, counts / shots, shots).sum(axis=0))
-        shares = as_counts(spread * self._rate(self._pilot, self.spreads))
-        counts[:] = fill(counts, np.minimum(self._pilot + shares, MAX_SHOTS), draw)
-        return spread
-
-    def after_pilot(self, spreads: Callable[[], float]) -> "Budget":
-        """The second pass draws the very same pilot again, so no counts are held in between."""
-        return replace(self, spreads=spreads()) if self._pilot else self
+    def after_pilot(self, spread: Array) -> Array:
+        """Each patch's shots in all. The rest goes by `spread`, its deviation at one shot."""
+        shares = as_counts(spread * self._rate(self.pilot, self.spreads))
+        return np.minimum(self.pilot + shares, MAX_SHOTS)
 
 
 @frozen
-class Target(Policy):
+class Target:
     """Rounds of shots, until each patch's mean variance is down to `tolerance`."""
 
     tolerance: float
 
     def first(self, encoding: Encoding, encoded: Encoded) -> Array:
-        """The shots of the first round."""
         return as_counts(encoding.first_shots(encoded, self.tolerance))
 
     def needed(self, variance: Array) -> Array:
@@ -160,22 +111,17 @@ class Target(Policy):
         return variance.sum(axis=0) / (self.tolerance * len(variance) * (1 + 1e-6))
 
     def go_on(
-        self,
-        estimator: Estimator,
-        encoded: Encoded,
-        counts: Array,
-        draw: Draw,
-        spread: Array | None = None,
+        self, encoding: Encoding, mitigator: Mitigator, encoded: Encoded, counts: Array, draw: Draw
     ) -> None:
         """Add rounds to `counts` until every patch has met the target."""
-        encoding, noisy = estimator.encoding, estimator.mitigator.every_outcome
+        noisy = mitigator.every_outcome
         # A device's noise can give any outcome, also one that the encoding would rule out.
         imagined = max(encoding.imagined_counts, int(noisy))
         shots = counts.sum(axis=0)
         short = shots < (np.inf if noisy else encoding.sure_shots(encoded, self.tolerance))
         while short.mean() >= 0.5:
             frequencies = (counts + float(imagined)) / (shots + imagined * len(counts))
-            needed = self.needed(estimator.variance(encoded, frequencies, shots))
+            needed = self.needed(encoding.variance(encoded, mitigator.correct(frequencies), shots))
             short = (needed > shots) & (shots > 0) & (shots < MAX_SHOTS * _SHORT_OF_BUDGET)
             if short.mean() < 0.5:
                 break
@@ -184,8 +130,8 @@ class Target(Policy):
             shots = counts.sum(axis=0)
         if short.any():  # the few that are left go on by themselves
             few = np.flatnonzero(short)
-            held, among = counts.take(few, axis=1), partial(_draw_among, draw, few)
-            self.go_on(estimator.subset(few), encoded.subset(few), held, among)
+            held, among = counts.take(few, axis=1), lambda which, each: draw(few[which], each)
+            self.go_on(encoding, mitigator.subset(few), encoded.subset(few), held, among)
             counts[:, few] = held
 
     @staticmethod
@@ -202,13 +148,7 @@ class Target(Policy):
             tally += draw(slice(None), (as_counts(needed * 1.01 + 1) - shots) * short)
 
 
-def _draw_among(draw: Draw, patches: Array, which: Patches, shots: Array) -> Array:
-    return draw(patches[which], shots)
-
-
-def total_spread(spread: Array | None) -> float:
-    """The sum of what `Policy.go_on` gave for a chunk."""
-    return 0.0 if spread is None else float(spread.sum())
+Policy = Fixed | Budget | Target
 
 
 def fill(counts: Array | None, wanted: Array, draw: Draw) -> Array:

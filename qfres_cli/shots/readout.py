@@ -7,12 +7,17 @@ import numpy as np
 
 from qfres_cli.core.frozen import frozen
 from qfres_cli.core.signals import Array
-from qfres_cli.encodings.base import Encoded, Encoding
+from qfres_cli.encodings.base import Encoded, Encoding, Frequencies
 from qfres_cli.methods.stages import Program
 from qfres_cli.shots.counts import as_counts, total
-from qfres_cli.shots.estimation import Estimator
 from qfres_cli.shots.mitigation import Mitigator
-from qfres_cli.shots.policies import Draw, Policy, Target, fill, total_spread
+from qfres_cli.shots.policies import Budget, Draw, Policy, Target, fill
+
+Draws = Callable[[tuple[int, ...], Array], Draw]
+"""A simulator's shots from (outcomes, columns) probabilities. The numbers name a random stream."""
+
+_PLENTY = 10
+"""From this many counts on, an outcome's own count tells its spread well enough."""
 
 
 @frozen
@@ -30,40 +35,33 @@ class Circuits:
 
 
 @frozen
-class Shots:
-    """A simulator's shots for a chunk. No policy gets to see the probabilities."""
+class Outcomes:
+    """What a chunk's circuits gave, each as (outcomes, columns). A checkpoint keeps the arrays."""
 
-    probabilities: Array
-    """Of shape (outcomes, columns)."""
-    draws: Callable[[Array, tuple[int, ...]], Draw]
-    """Draws from such probabilities. Other numbers give another random stream."""
+    probabilities: Array | None = None
+    """The backend's own. Hardware has none, and no policy gets to see them."""
+    ideal: Array | None = None
+    """The probabilities without noise, if the backend has noise."""
+    counts: Array | None = None
+    spread: Array | None = None
+    """What a pilot round found for each patch. A resumed run shares out its budget alike."""
+    reused: int = 0
+    """How many shots an earlier run measured."""
+
+    @property
+    def total_spread(self) -> float:
+        """Of all patches."""
+        return 0.0 if self.spread is None else float(self.spread.sum())
+
+    def arrays(self) -> dict[str, Array]:
+        """What a checkpoint keeps."""
+        return {name: v for name, v in vars(self).items() if isinstance(v, np.ndarray)}
 
 
-def _expected(probabilities: Array, stream: tuple[int, ...]) -> Draw:
+def _expected(stream: tuple[int, ...], probabilities: Array) -> Draw:
     """The mean counts, in place of random ones."""
     shares = probabilities / np.maximum(probabilities.sum(axis=0), np.finfo(float).tiny)
     return lambda which, shots: shares[:, which] * shots
-
-
-@frozen
-class Measured:
-    """What a chunk's shots gave."""
-
-    counts: Array | None = None
-    """Of shape (outcomes, columns)."""
-    spread: Array | None = None
-    """What a pilot round found for each patch. A resumed run shares out its budget alike."""
-
-
-@frozen
-class Estimate:
-    """A chunk's outputs, each array of shape (outputs, patches)."""
-
-    samples: Array
-    variance: Array
-    """Right on average, so that its sum predicts the run's error."""
-    squared_stderr: Callable[[], Array]
-    """Works out how far each single output may be off, which few runs need."""
 
 
 @frozen
@@ -100,56 +98,112 @@ class Readout:
         """How often these shots run the circuit. They are of columns that go by `variants`."""
         return total(shots)
 
-    def shots_on_device(self, encoded: Encoded, plain: Callable[[], float]) -> float:
-        """Roughly the shots that meet the target under noise. `plain` works out this readout's."""
-        return plain()
+    def shots_under_noise(self, encoded: Encoded, patches: Array, intact: float) -> float:
+        """Roughly the shots that meet the target, by what the classical filter gives.
+
+        The noise leaves the share `intact` of shots alone, gives any outcome in the rest, and is
+        then undone.
+        """
+        assert isinstance(self.policy, Target)
+        shares = self.encoding.guess_shares(encoded, patches)
+        noisy = Frequencies(intact * shares + (1 - intact) / 2**self.program.measured_qubits)
+        undone = Frequencies(shares, lambda first, second: noisy.product(first, second) / intact**2)
+        each = self.first_shots(encoded)
+        for _ in range(3):  # the variance of a small share depends on the shots
+            needed = self.policy.needed(self.encoding.variance(encoded, undone, each))
+            each = np.maximum(each, needed)
+        return each.sum()
 
     def measure(
-        self, mitigator: Mitigator, encoded: Encoded, earlier: Measured, shots: Shots
-    ) -> Measured:
-        """Add to an earlier run's counts what the policy asks for, in all its rounds."""
-        assert self.policy is not None
+        self, mitigator: Mitigator, encoded: Encoded, found: Outcomes, draws: Draws
+    ) -> Outcomes:
+        """Add to any earlier run's counts what the policy asks for, in all its rounds."""
+        assert found.probabilities is not None
+        policy, spread = self.policy, found.spread
         ideal_filter = encoded.passing is not None and not mitigator.every_outcome
-        if ideal_filter and isinstance(self.policy, Target):
-            return Measured(self._until_enough_pass(self.policy, encoded, earlier.counts, shots))
-        draw = shots.draws(shots.probabilities, ())
-        counts = fill(earlier.counts, self.first_shots(encoded), draw)
-        estimator = Estimator(self.encoding, mitigator)
-        return Measured(counts, self.policy.go_on(estimator, encoded, counts, draw, earlier.spread))
+        if ideal_filter and isinstance(policy, Target):
+            return replace(found, counts=self._until_enough_pass(policy, encoded, found, draws))
+        draw = draws((), found.probabilities)
+        counts = fill(found.counts, self.first_shots(encoded), draw)
+        if isinstance(policy, Target):
+            policy.go_on(self.encoding, mitigator, encoded, counts, draw)
+        elif isinstance(policy, Budget) and policy.pilot:
+            if spread is None:
+                shots = counts.sum(axis=0)
+                variance = self.encoding.variance(encoded, mitigator.correct(counts / shots), shots)
+                spread = np.sqrt(variance.sum(axis=0))
+            counts = fill(counts, policy.after_pilot(spread), draw)
+        return replace(found, counts=counts, spread=spread)
 
     def _until_enough_pass(
-        self, target: Target, encoded: Encoded, earlier: Array | None, shots: Shots
+        self, target: Target, encoded: Encoded, found: Outcomes, draws: Draws
     ) -> Array:
         """The rounds of an ideal filter, whose noise depends only on how many shots it accepts.
 
         So they draw only that. Which outcomes those shots gave is drawn once, at the end.
         """
-        accepted, rejected = shots.probabilities[:-1], shots.probabilities[-1]
-        draw = shots.draws(np.stack([accepted.sum(axis=0, dtype=float), rejected]), (1,))
+        assert found.probabilities is not None
+        accepted, rejected = found.probabilities[:-1], found.probabilities[-1]
+        draw = draws((1,), np.stack([accepted.sum(axis=0, dtype=float), rejected]))
+        earlier = found.counts
         before = None if earlier is None else np.stack([earlier[:-1].sum(axis=0), earlier[-1]])
         tally = fill(before, self.first_shots(encoded), draw)
         target.until_enough_pass(self.encoding.sure_shots(encoded, target.tolerance), tally, draw)
         new = tally if before is None else tally - before
-        counts = np.vstack([shots.draws(accepted, ())(slice(None), new[0]), new[1]])
+        counts = np.vstack([draws((), accepted)(slice(None), new[0]), new[1]])
         return counts if earlier is None else counts + earlier
 
     def after_pilot(self, spreads: Callable[[], float]) -> "Readout":
-        """The readout to run. A policy with a pilot first gets the sum of all patches' spreads."""
-        return replace(self, policy=self.policy and self.policy.after_pilot(spreads))
+        """The readout to run. `spreads` runs this one on all patches, and sums their spreads.
+
+        The second pass draws the very same pilot again, so no counts are held in between.
+        """
+        if isinstance(self.policy, Budget) and self.policy.pilot:
+            return replace(self, policy=replace(self.policy, spreads=spreads()))
+        return self
 
     def limit(self, mitigator: Mitigator, encoded: Encoded, probabilities: Array) -> Array:
         """The outputs at infinite shots."""
-        return Estimator(self.encoding, mitigator).samples(encoded, probabilities)
+        return self.encoding.decode(encoded, mitigator.correct(probabilities).shares)
 
     def estimate(
         self, mitigator: Mitigator, encoded: Encoded, counts: Array, shots: Array
-    ) -> Estimate:
-        """The outputs that counts stand for. `shots` is the sum of each column."""
-        estimator = Estimator(self.encoding, mitigator)
-        samples, variance = estimator.estimate(encoded, counts, shots)
-        return Estimate(
-            samples, variance, lambda: estimator.squared_stderr(encoded, counts, samples, variance)
-        )
+    ) -> tuple[Array, Array]:
+        """The outputs and their variances. `shots` is the sum of each column of counts.
+
+        The variances are right on average, so their sum predicts a run's error.
+        """
+        frequencies = np.divide(counts, np.maximum(shots, 1), dtype=encoded.offset.dtype)
+        samples = self.encoding.decode(encoded, mitigator.correct(frequencies).shares)
+        if self.encoding.linear:
+            frequencies[:, shots == 1] = 1 / len(counts)  # one shot shows no spread: assume most
+        corrected = mitigator.correct(frequencies, shots)
+        variance = self.encoding.variance(encoded, corrected, shots)
+        # A spread about the mean of the same M shots is too small by (M - 1) / M.
+        variance /= np.maximum(shots - self.encoding.linear, 1).astype(variance.dtype)
+        return samples, variance
+
+    def squared_stderr(
+        self, mitigator: Mitigator, encoded: Encoded, counts: Array, samples: Array, variance: Array
+    ) -> Array:
+        """How far each single output of `estimate` may be off, squared.
+
+        An outcome that never came shows no spread, though its output may be far off. So a patch
+        with a small count is judged as if each outcome had come a little more often. The error is
+        the spread that this leaves, plus the distance by which it would move the output.
+        """
+        accepted, shots = mitigator.accepted(counts), counts.sum(axis=0)
+        own = self.encoding.squared_stderr(encoded, accepted, variance)
+        few = np.flatnonzero((accepted.min(axis=(0, 1)) < _PLENTY) & (shots > 0))
+        if own is not None or not len(few):
+            return variance if own is None else own
+        encoded, padded = encoded.subset(few), counts[:, few] + self.encoding.prior_counts
+        imagined = padded.sum(axis=0)
+        corrected = mitigator.subset(few).correct(padded / imagined, shots[few])
+        moved = self.encoding.decode(encoded, corrected.shares) - samples[:, few]
+        squares = variance.copy()
+        squares[:, few] = self.encoding.variance(encoded, corrected, imagined) / imagined + moved**2
+        return squares
 
     def forecast(self, encoded: Encoded, patches: Array) -> tuple[Array, Array, float]:
         """Each circuit's shots, the outputs' variances and the sum of any pilot's spreads.
@@ -161,8 +215,8 @@ class Readout:
             guess = np.vstack([guess, np.maximum(1 - guess.sum(axis=0), 0)])
         guess = guess / np.maximum(guess.sum(axis=0, dtype=float), np.finfo(float).tiny)
         ideal = Mitigator(self.program)
-        found = self.measure(ideal, encoded, Measured(), Shots(guess, _expected))
+        found = self.measure(ideal, encoded, Outcomes(guess), _expected)
         assert found.counts is not None
         shots = as_counts(np.rint(found.counts.sum(axis=0)))
-        at_one_shot = Estimator(self.encoding, ideal).variance(encoded, guess, shots)
-        return shots, at_one_shot / np.maximum(shots, 1), total_spread(found.spread)
+        at_one_shot = self.encoding.variance(encoded, ideal.correct(guess), shots)
+        return shots, at_one_shot / np.maximum(shots, 1), found.total_spread

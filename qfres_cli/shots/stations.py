@@ -3,8 +3,7 @@
 A station is one of a run's distinct circuits at one place on a chip. Each has noise of its own.
 """
 
-from collections.abc import Callable, Iterator, Sequence
-from functools import cached_property
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
@@ -84,7 +83,7 @@ class Stations:
 def by_group(group_of: Array, work: Callable[[int, Array], Array]) -> Array:
     """What `work` makes of each group's number and columns, with the columns back in order."""
     parts = [work(number, np.flatnonzero(group_of == number)) for number in np.unique(group_of)]
-    return np.hstack(parts)[:, np.argsort(np.argsort(group_of, kind="stable"))]
+    return np.concatenate(parts, axis=-1)[..., np.argsort(np.argsort(group_of, kind="stable"))]
 
 
 class _ByStation(Mitigator):
@@ -101,34 +100,19 @@ class _ByStation(Mitigator):
         return np.take_along_axis(each, self._station_of[columns][None], axis=3)
 
     def correct(self, frequencies: Array, shots: Array | None = None) -> Frequencies:
-        def parts() -> Iterator[tuple[Array, Frequencies]]:
-            for station in np.unique(self._station_of):
-                own = np.flatnonzero(self._station_of == station)
-                own_shots = None if shots is None else shots[own]
-                yield own, self._mitigators[station].correct(frequencies[:, own], own_shots)
+        parts: dict[int, Frequencies] = {}
 
-        return _Merged(list(parts()))
+        def shares(station: int, own: Array) -> Array:
+            own_shots = None if shots is None else shots[own]
+            parts[station] = self._mitigators[station].correct(frequencies[:, own], own_shots)
+            return parts[station].shares
 
+        def product(*weights: Array) -> Array:
+            def at(station: int, own: Array) -> Array:
+                first, second = (w if w.shape[1] == 1 else w[:, own] for w in weights)
+                return parts[station].product(first, second)
 
-@frozen
-class _Merged:
-    parts: list[tuple[Array, Frequencies]]
-    """Each station's patches, and their frequencies."""
+            return by_group(self._station_of, at)
 
-    @property
-    def corrected(self) -> bool:
-        return self.parts[0][1].corrected
-
-    def _in_order(self, parts: list[Array]) -> Array:
-        patches = np.concatenate([own for own, _ in self.parts])
-        return np.concatenate(parts, axis=-1)[..., np.argsort(patches)]
-
-    @cached_property
-    def shares(self) -> Array:
-        return self._in_order([part.shares for _, part in self.parts])
-
-    def product(self, first: Array, second: Array) -> Array:
-        def of(own: Array) -> Iterator[Array]:
-            return (w if w.shape[1] == 1 else w[:, own] for w in (first, second))
-
-        return self._in_order([part.product(*of(own)) for own, part in self.parts])
+        merged = by_group(self._station_of, shares)
+        return Frequencies(merged, product if any(p.corrected for p in parts.values()) else None)

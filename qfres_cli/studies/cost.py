@@ -17,8 +17,8 @@ from qfres_cli.core.signals import Source
 from qfres_cli.errors import QfresError
 from qfres_cli.pipeline import capacity
 from qfres_cli.pipeline.amplifying import amplified, rungs_for
-from qfres_cli.pipeline.calibrating import Calibration, patches_to_learn_from, with_calibration
-from qfres_cli.pipeline.counting import demand
+from qfres_cli.pipeline.calibrating import Calibration, with_calibration
+from qfres_cli.pipeline.demand import demand
 from qfres_cli.pipeline.plan import Plan, encoded_chunks, stations_for, wanted_copies
 from qfres_cli.pipeline.totals import Spent, psnr
 from qfres_cli.report import document
@@ -51,7 +51,7 @@ def _quote(
     programs, copies = stations.programs(plan.program), wanted_copies(source, plan)
     hardware = backends.open_hardware(plan.options, programs, Checkpoint(), None, copies)
     patches = plan.readout.chunk_patches(chunk_patches(plan.program))
-    wanted, _ = demand(source, plan, patches, stations, calibration)
+    wanted, _ = demand(source, plan, stations, calibration, patches)
     return hardware.quote(wanted)
 
 
@@ -85,10 +85,9 @@ def dry_run(
     backend, device = plan.options.backend, overall(devices) if devices else None
     calibration, spent, added_variance = None, Spent(), 0.0
     if plan.options.calibrate:
-        known = patches_to_learn_from(source, plan)
-        plan, calibration = with_calibration(source, plan, known, stations, device)
+        plan, calibration = with_calibration(source, plan, stations, device, Checkpoint())
         if calibration and calibration.each:
-            shots = np.full(stations.count * known.shape[1], calibration.each)
+            shots = np.full(stations.count * calibration.states.shape[1], calibration.each)
             spent = Spent(total(shots), calibration=total(shots), runs=plan.readout.runs(shots))
             added_variance = calibration.added_variance
     on_patches, rmse = _shots_and_noise(source, plan, stations)
@@ -106,7 +105,7 @@ def dry_run(
         quote = _quote(source, plan, stations, calibration) if backend.runs_every_shot else None
     except QfresError as refusal:
         warnings.append(f"there is no quote, as the run would stop: {refusal}")
-    if gates and backend.kind != "vendor":
+    if gates and not backend.is_from_other_vendor:
         name = backend.name if backend.given else backend.device_name
         cnots = float(gates["with_preparation_cnots"])
         if spent.runs > spent.shots:  # the mean shot has half a round for each further run
