@@ -190,8 +190,6 @@ def resize_circuit(before: PerAxis, after: PerAxis, *, method: str = "cosine") -
 
     Its `input_states` and `output_states` tell which basis state holds which sample.
     """
-    sides, shape = (
-        integers(name, v, 1, _MOST_LISTED) for name, v in (("--before", before), ("--after", after))
-    )
-    out_sides = per_axis("--after", shape, len(sides))
+    sides = integers("--before", before, 1, _MOST_LISTED)
+    out_sides = per_axis("--after", integers("--after", after, 1, _MOST_LISTED), len(sides))
     return patch_block(sides, read_options("resize", Resize(shape=out_sides), method=method))

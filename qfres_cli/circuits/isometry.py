@@ -14,7 +14,6 @@ from qiskit import QuantumCircuit
 from qiskit.circuit import Gate
 
 from qfres_cli.circuits.multiplexers import gray_angles, multiplex
-from qfres_cli.core.signals import Array
 from qfres_cli.methods.filters import Filter
 
 
@@ -34,10 +33,11 @@ def size(stage: Filter) -> tuple[int, int]:
     return sum(steps), sum(count for count in steps if count > 1)
 
 
-def _gates(rows: Array) -> QuantumCircuit:
-    qubits, states = rows.shape[1].bit_length() - 1, rows.copy()
+@lru_cache(maxsize=64)
+def _gates(stage: Filter) -> QuantumCircuit:
+    qubits, states = stage.qubits, stage.rows()
     circuit, index = QuantumCircuit(qubits), np.arange(2**qubits)
-    for row, target, controls, own_pair in _multiplexers(len(rows), qubits):
+    for row, target, controls, own_pair in _multiplexers(len(states), qubits):
         # By now, only basis states that share the row's bits below the target are left of it.
         zero, one = states[row].reshape(-1, 2, 2**target)[..., row % 2**target].T
         turns = np.arctan2(zero, one) if row >> target & 1 else np.arctan2(-one, zero)
@@ -46,18 +46,15 @@ def _gates(rows: Array) -> QuantumCircuit:
             turns = np.r_[np.zeros(2 ** len(controls) - 1), turns[upper]]
         else:
             turns[: upper + bool(row % 2 ** (target + 1))] = 0
-        multiplex(circuit, target, controls, gray_angles(2 * turns[:, None])[:, 0], closed=True)
+        multiplex(circuit, target, controls, gray_angles(2 * turns[:, None])[:, 0])
+        if controls:
+            circuit.cx(controls[-1], target)
         chosen = sum(((index >> c & 1) << bit for bit, c in enumerate(controls)), 0 * index)
         turn = turns[chosen].reshape(-1, 2, 2**target)[:, 0]
         pairs = states[row:].reshape(len(states) - row, -1, 2, 2**target)
         turned = (pairs[:, :, 0] + 1j * pairs[:, :, 1]) * np.exp(1j * turn)
         pairs[:, :, 0], pairs[:, :, 1] = turned.real, turned.imag
     return circuit
-
-
-@lru_cache(maxsize=64)
-def _definition(stage: Filter) -> QuantumCircuit:
-    return _gates(stage.rows())
 
 
 class FilterGate(Gate):
@@ -69,4 +66,4 @@ class FilterGate(Gate):
         self.stage = stage
 
     def _define(self) -> None:
-        self.definition = _definition(self.stage)
+        self.definition = _gates(self.stage)

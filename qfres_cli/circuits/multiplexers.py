@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from qiskit import QuantumCircuit
 
-from qfres_cli.core.bitwise import per_bit
+from qfres_cli.core.matrices import per_bit
 from qfres_cli.core.signals import Array
 
 
@@ -21,16 +21,10 @@ def gray_angles(turns: Array) -> Array:
 
 
 def multiplex(
-    circuit: QuantumCircuit,
-    target: int,
-    controls: Sequence[int],
-    angles: Iterable[Any],
-    closed: bool,
+    circuit: QuantumCircuit, target: int, controls: Sequence[int], angles: Iterable[Any]
 ) -> None:
-    """Append the gates, with the next 2^k `angles`. The last CNOT is left out unless `closed`."""
+    """Append the gates with the next 2^k `angles`, but for the last CNOT, from the top control."""
     for step, angle in zip(range(2 ** len(controls)), angles, strict=False):
         if step:  # the bit that the Gray code flips; most often the lowest
             circuit.cx(controls[(step & -step).bit_length() - 1], target)
         circuit.ry(angle, target)
-    if closed and controls:
-        circuit.cx(controls[-1], target)

@@ -49,9 +49,9 @@ def prepare(program: Program) -> QuantumCircuit:
         if program.value.uniform:
             circuit.h(target)
         else:
-            multiplex(circuit, target, positions[target + 1 :], parameters, closed=False)
+            multiplex(circuit, target, positions[target + 1 :], parameters)
     for target in range(len(positions), circuit.num_qubits):
-        multiplex(circuit, target, positions, parameters, closed=False)
+        multiplex(circuit, target, positions, parameters)
     return circuit
 
 
@@ -117,9 +117,8 @@ def experiment(program: Program) -> QuantumCircuit:
     prepared = block.input_qubits + block.value_qubits
     circuit = block.circuit.compose(prepare(program), prepared, front=True)
     if program.rounds.count:
-        signed = [
-            q for bit, q in enumerate(block.output_qubits) if program.rounds.parity >> bit & 1
-        ]
+        parity = program.rounds.parity
+        signed = [qubit for bit, qubit in enumerate(block.output_qubits) if parity >> bit & 1]
         one_round = _round(circuit, signed)
         for _ in range(program.rounds.count):
             circuit.compose(one_round, inplace=True)

@@ -110,10 +110,8 @@ class FilterAxis(Axis):
         outputs, far = min(outputs, out_length(longest, ratio)), math.ceil(reach * ticks - 1e-3)
         axis = cls(0, ratio, 0, False, outputs, far, centred, tuple(sorted(lengths)))
         first = np.arange(min(ratio.numerator, _MOST_PHASES))
-        side = int(
-            np.max((axis._tick(first + outputs - 1) + far - 1) // ticks - axis._first(first))
-        )
-        side += 1 + (ratio.numerator > _MOST_PHASES)
+        last = (axis._tick(first + outputs - 1) + far - 1) // ticks
+        side = int(np.max(last - axis._first(first))) + 1 + (ratio.numerator > _MOST_PHASES)
         return replace(axis, side=min(side, longest))
 
     @property
@@ -133,11 +131,9 @@ class FilterAxis(Axis):
         return (self._tick(outputs) - self.reach) // (2 * self.ratio.numerator) + 1
 
     def count(self, length: int) -> int:
-        """How many patches cover `length` samples."""
         return -(-self.out(length) // self.outputs)
 
     def starts(self, patches: range, length: int) -> Array:
-        """The first input sample of each patch."""
         first = np.arange(patches.start, patches.stop, patches.step) * self.outputs
         first = self._first(np.minimum(first, self.out(length) - self.outputs))
         return np.maximum(np.minimum(first, length - self.side), 0)
@@ -149,9 +145,8 @@ class FilterAxis(Axis):
         period = self.ratio.numerator // math.gcd(self.outputs, self.ratio.numerator)
         periods = starts // int(period * self.outputs / self.ratio)
         inside = (starts + self.side < length) & (numbers + 1 < self.count(length))
-        return (numbers - period * periods * inside) * len(self.lengths) + self.lengths.index(
-            length
-        )
+        earliest = numbers - period * periods * inside
+        return earliest * len(self.lengths) + self.lengths.index(length)
 
     def places(self, variant: int) -> tuple[Array, int]:
         """Where a variant's outputs lie among its inputs, and how many of those the signal has."""

@@ -19,10 +19,10 @@ def frozen(cls: type[T]) -> type[T]:
     values = attrgetter("__class__", *names)
 
     def show(self: T) -> str:
-        return f"{cls.__name__}({', '.join(f'{n}={getattr(self, n)!r}' for n in names)})"
+        return f"{type(self).__name__}({', '.join(f'{n}={getattr(self, n)!r}' for n in names)})"
 
     def refuse(self: T, name: str) -> None:
-        raise FrozenInstanceError(f"{cls.__name__}.{name} cannot be changed")
+        raise FrozenInstanceError(f"{type(self).__name__}.{name} cannot be changed")
 
     def set_once(self: T, name: str, value: object) -> None:
         if name in self.__dict__:

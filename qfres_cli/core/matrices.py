@@ -1,4 +1,4 @@
-"""Apply a matrix along the middle axis of an array, and tell matrices apart."""
+"""Apply matrices to arrays, and tell matrices apart."""
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -18,6 +18,14 @@ def along_middle(matrix: Array, samples: Array) -> Array:
         return matrix @ samples
     lines = samples.swapaxes(1, 2).reshape(-1, n) @ matrix.T
     return lines.reshape(before, after, -1).swapaxes(1, 2).copy()
+
+
+def per_bit(matrices: Array, columns: Array) -> Array:
+    """Apply `matrices[b]` to bit b of the row index of `columns`, forming no tensor product."""
+    rows, width = columns.shape
+    for bit, matrix in enumerate(matrices):
+        columns = matrix @ columns.reshape(-1, 2, width << bit)
+    return columns.reshape(rows, width)
 
 
 def digest(*arrays: ArrayLike) -> str:

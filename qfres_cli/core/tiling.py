@@ -8,6 +8,7 @@ that every step works on long contiguous rows however small a patch is. A column
 import itertools
 import math
 from collections.abc import Iterator
+from functools import reduce
 from typing import Any
 
 import numpy as np
@@ -75,10 +76,7 @@ class Tiling:
         """The weights of a whole patch as one column, if any axis blends."""
         if not self.blends:
             return None
-        weights = np.ones(1)
-        for axis in self.axes:
-            weights = np.outer(weights, axis.window()).ravel()
-        return weights[:, None]
+        return reduce(np.kron, (axis.window() for axis in self.axes))[:, None]
 
     def boxes(self, shape: tuple[int, ...], patches: int) -> Iterator[Box]:
         """A signal's chunks of up to `patches` * `chunk_scale`. Each fills the last axes first."""
@@ -137,13 +135,12 @@ class Tiling:
     def variants(self, box: Box, shape: tuple[int, ...]) -> Array:
         """The variant of each patch along each filtered axis, in the order of `split`."""
         _, *places = np.indices((len(box[-1]), *map(len, box[:-1])))
-        return np.stack(
-            [
-                axis.variants(span, length)[place.ravel()]
-                for axis, span, length, place in zip(self.axes, box, shape, places, strict=False)
-                if isinstance(axis, FilterAxis)
-            ]
-        )
+        rows = [
+            axis.variants(span, length)[place.ravel()]
+            for axis, span, length, place in zip(self.axes, box, shape, places, strict=False)
+            if isinstance(axis, FilterAxis)
+        ]
+        return np.stack(rows)
 
     def split(self, region: Array, box: Box, shape: tuple[int, ...]) -> Array:
         """A chunk's patches as columns, by channel and then in C order. `shape` is its signal's."""
@@ -184,9 +181,8 @@ class Tiling:
         A blended axis still has a fade at each end, to which the neighbouring chunks must be added.
         """
         d = len(self.axes)
-        region = self.by_patch(columns, box).transpose(
-            *(i for j in range(d) for i in (d + 1 + j, j)), d
-        )
+        interleaved = (i for j in range(d) for i in (d + 1 + j, j))
+        region = self.by_patch(columns, box).transpose(*interleaved, d)
         for index, axis in enumerate(self.axes):
             lead, count = (slice(None),) * index, len(box[index])
             step, margin, fade = axis.out_step, axis.out(axis.margin), axis.out(axis.fade)

@@ -84,9 +84,8 @@ class Reference:
         for n, size in zip(self._tiling.sides, self._tiling.out_sides, strict=True):
             samples = samples.reshape(before, n, -1)
             if n != size and n * size <= (_MATRIX_ENTRIES if self.smooth else _BOX_ENTRIES):
-                samples = along_middle(
-                    _matrix(self._resample, n, size).astype(patches.dtype), samples
-                )
+                matrix = _matrix(self._resample, n, size).astype(patches.dtype)
+                samples = along_middle(matrix, samples)
             elif n != size:
                 samples = self._resample(samples, size)
             before *= size
@@ -111,13 +110,10 @@ def peak_gain(n: int, size: int, mirrored: bool) -> float:
     at the lower rate, B kept frequencies and a distance t.
     """
     coarse, fine = sorted((n, size))
+    allowance, ratio, up = 1.0, fine // coarse, size > n
     if not is_power_of_two(n * size):
         # Outputs then fall at every phase, and the kernel is sampled unevenly going down.
-        return _UNEVEN * _whole_ratio_gain(coarse, 64, mirrored, up=True)
-    return _whole_ratio_gain(coarse, fine // coarse, mirrored, up=size > n)
-
-
-def _whole_ratio_gain(coarse: int, ratio: int, mirrored: bool, *, up: bool) -> float:
+        allowance, ratio, up = _UNEVEN, 64, True
     period = coarse * (1 + mirrored)
     summed = min(period, 4096)  # beyond this the sum grows by less than (2 / pi) ln L
     ratio = min(ratio, 64)  # finer phases add less than the last line's 0.1%
@@ -127,4 +123,4 @@ def _whole_ratio_gain(coarse: int, ratio: int, mirrored: bool, *, up: bool) -> f
     weights = np.abs(np.sinc(bins * t / summed) / np.sinc(t / summed)) * bins / summed
     by_phase = weights.sum(axis=0)
     gain = by_phase.max() if up else by_phase.mean()
-    return 1.001 * float(gain + 2 / np.pi * np.log(period / summed))
+    return 1.001 * float(gain + 2 / np.pi * np.log(period / summed)) * allowance

@@ -58,12 +58,6 @@ class Filter:
         rows = np.hstack([corner, vectors * np.sqrt(squares.clip(0)) @ vectors.T])
         return np.pad(rows, ((0, 0), (0, 2**self.qubits - rows.shape[1])))
 
-    def norms(self, variants: Array) -> Array:
-        """g for each of these variants."""
-        distinct, which = np.unique(variants, return_inverse=True)
-        corner_of = _corners(self.kernel, self.axis)
-        return np.array([corner_of(variant)[1] for variant in distinct.tolist()])[which]
-
     def apply(self, samples: Array, variants: Array) -> Array:
         """Each patch's own A / g on the third axis of (patches, before, W, after)."""
         distinct, which = np.unique(variants, return_inverse=True)
@@ -127,5 +121,9 @@ def filtered(
 
 def norms(filters: Sequence[Filter | None], variants: Array) -> Array:
     """The product of each patch's g over the axes."""
-    pairs = zip(filter(None, filters), variants, strict=True)
-    return np.prod([stage.norms(row) for stage, row in pairs], axis=0)
+    product = np.ones(variants.shape[1])
+    for stage, row in zip(filter(None, filters), variants, strict=True):
+        distinct, which = np.unique(row, return_inverse=True)
+        corner_of = _corners(stage.kernel, stage.axis)
+        product *= np.array([corner_of(variant)[1] for variant in distinct.tolist()])[which]
+    return product

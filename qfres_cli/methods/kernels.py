@@ -36,9 +36,8 @@ class Kernel:
     def weights(self, outputs: Array, inputs: int, spacing: float) -> Array:
         """Of shape (outputs, inputs), for outputs at these places and inputs at 0, 1, 2, ..."""
         # Past the end of a signal, so few weights are left that they may add up to nothing.
-        distances = (np.arange(inputs) - outputs.clip(-0.5, inputs - 0.5)[:, None]) / max(
-            spacing, 1
-        )
+        places = outputs.clip(-0.5, inputs - 0.5)
+        distances = (np.arange(inputs) - places[:, None]) / max(spacing, 1)
         weights, near = np.zeros_like(distances), np.abs(distances) < self.support
         weights[near] = self.shape(distances[near])
         return weights

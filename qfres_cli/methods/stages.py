@@ -23,11 +23,15 @@ from qfres_cli.methods.filters import Filter
 
 
 @frozen
-class Hadamard:
-    """H on each qubit of the run."""
+class _OnRun:
+    """A stage that names a run of qubits and nothing else."""
 
     start: int
     count: int
+
+
+class Hadamard(_OnRun):
+    """H on each qubit of the run."""
 
 
 @frozen
@@ -54,28 +58,16 @@ class Phases:
     angles: tuple[float, ...]
 
 
-@frozen
-class Insert:
+class Insert(_OnRun):
     """New qubits in |0> take the place of the run; those above move up."""
 
-    start: int
-    count: int
 
-
-@frozen
-class Discard:
+class Discard(_OnRun):
     """The run leaves the register and is never looked at."""
 
-    start: int
-    count: int
 
-
-@frozen
-class PostSelect:
+class PostSelect(_OnRun):
     """The run leaves the register, and a shot counts only if all of it reads 0."""
-
-    start: int
-    count: int
 
 
 @frozen
@@ -152,10 +144,8 @@ class Register:
     def of_filter(cls, stage: Filter) -> "Register":
         """Inputs and outputs lie in the lowest states, and need not fill their qubits."""
         before, after = digit_qubits(stage.axis.side), digit_qubits(stage.axis.outputs)
-        grow, shrink = (
-            Insert(before, stage.qubits - before),
-            PostSelect(after, stage.qubits - after),
-        )
+        grow = Insert(before, stage.qubits - before)
+        shrink = PostSelect(after, stage.qubits - after)
         return cls(before, (grow, stage, shrink))
 
     @cached_property
@@ -174,29 +164,20 @@ class Register:
         return next(changes, self.radix)
 
     @cached_property
-    def _digit_growth(self) -> int:
-        return digit_qubits(self.out_radix) - digit_qubits(self.radix)
-
-    @cached_property
     def input_qubits(self) -> int:
         """The qubits that hold the axis, its digit included."""
         return self.qubits + digit_qubits(self.radix)
 
     @cached_property
-    def added_qubits(self) -> int:
-        """The further qubits, which start in |0>."""
-        return self.count(Insert) + max(0, self._digit_growth)
-
-    @cached_property
-    def postselected_qubits(self) -> int:
-        """The qubits that must read 0."""
-        return self.count(PostSelect) + max(0, -self._digit_growth)
+    def width(self) -> int:
+        """Those, and the further qubits that start in |0>."""
+        return self.qubits + self.count(Insert) + digit_qubits(max(self.radix, self.out_radix))
 
     @cached_property
     def output_qubits(self) -> int:
         """The qubits that hold the resampled axis."""
-        gone = self.count(Discard) + self.postselected_qubits
-        return self.input_qubits + self.added_qubits - gone
+        gone = self.count(Discard) + self.count(PostSelect)
+        return self.qubits + self.count(Insert) - gone + digit_qubits(self.out_radix)
 
     @cached_property
     def inputs(self) -> int:
@@ -304,25 +285,19 @@ class Program:
         return sum(register.output_qubits for register in self.registers)
 
     @cached_property
-    def postselected_qubits(self) -> int:
-        """The qubits that must read 0."""
-        return sum(register.postselected_qubits for register in self.registers)
-
-    @cached_property
     def measured_qubits(self) -> int:
         """The bits of an outcome on a device."""
-        return self.output_qubits + self.value.qubits + self.postselected_qubits
+        return self.width - sum(register.count(Discard) for register in self.registers)
 
     @cached_property
     def width(self) -> int:
         """All qubits of the circuit."""
-        added = sum(register.added_qubits for register in self.registers)
-        return self.input_qubits + self.value.qubits + added
+        return sum(register.width for register in self.registers) + self.value.qubits
 
     @cached_property
     def rejects(self) -> bool:
         """Whether a shot can give an outcome that stands for no output."""
-        return self.postselected_qubits > 0 or not is_power_of_two(self.outputs)
+        return 2**self.measured_qubits > self.outputs * 2**self.value.qubits
 
     def accepted_outcomes(self) -> Array | slice:
         """The measured outcomes that count, by value and then by output in C order."""

@@ -56,11 +56,9 @@ def require_qubits(source: Source, options: Options, tiling: Tiling, value: Valu
 
     def qubits(tiling: Tiling) -> int:
         program = program_for(method, tiling, value)
-        return (
-            program.width
-            if limit or method.kernel or method.own_register
-            else (program.amplitudes - 1).bit_length()
-        )
+        if limit or method.kernel or method.own_register:
+            return program.width
+        return (program.amplitudes - 1).bit_length()
 
     most, fitting = limit or MAX_QUBITS, tiling
     if qubits(fitting) <= most:
@@ -82,9 +80,8 @@ def require_qubits(source: Source, options: Options, tiling: Tiling, value: Valu
 
 def workers(options: Options, program: Program) -> int:
     """How many chunks run at once. Huge patches take turns, and share the cores inside."""
-    return max(
-        1, min(options.jobs or cores(), _SHARED_CHUNKS * CHUNK_AMPLITUDES // program.amplitudes)
-    )
+    room = _SHARED_CHUNKS * CHUNK_AMPLITUDES // program.amplitudes
+    return max(1, min(options.jobs or cores(), room))
 
 
 def working_memory(source: Source, tiling: Tiling, program: Program, workers: int) -> int:

@@ -174,17 +174,16 @@ def tiling_for(source: Source, options: Options) -> Tiling:
     method, ratios = options.method_for(source.kind), options.geometry(source.dimensions).ratios
     _check_ratios(method, ratios)
     axes = []
-    overlap = method.smooth if options.overlap is None else options.overlap
+    wanted = method.smooth if options.overlap is None else options.overlap
+    overlap = wanted and options.patch != "full"
     for index, ratio in enumerate(ratios):
         if method.kernel and set(ratios) != {1}:
             axes.append(_filter_axis(source, options, method.kernel, ratios, index))
             continue
         length = max(signal.shape[index] for signal in source.signals)
         side = _side(source, options, method, ratio, index, length)
-        overlapping = overlap and options.patch != "full"
-        axes.append(
-            _axis(side, ratio, length, method, len(ratios)) if overlapping else Axis(side, ratio)
-        )
+        cut = _axis(side, ratio, length, method, len(ratios)) if overlap else Axis(side, ratio)
+        axes.append(cut)
     dtype = _dtype(source, options, method)
     # Threads wait less for each other on doubled chunks, which in single precision still suit the
     # cache: frames of 720p run a seventh faster. Others keep their chunks, as seeds depend on them.

@@ -128,7 +128,6 @@ class NumpyBackend:
         self.chunk_patches = chunk_patches(program)
 
     def probabilities(self, states: Array, variants: Array | None = None) -> Array:
-        """Apply the circuit to each column and measure it."""
         found, rounds = self._without_rounds(states, variants), self._program.rounds
         if variants is not None and not any(self._program.filters):
             return _after_rounds(found, *variants)

@@ -95,9 +95,8 @@ def evolve(register: st.Register, rows: Array) -> Array:
         size = rows.shape[1]
         match stage:
             case st.Twiddle(angles):
-                rows = (rows.reshape(count, radix, size) * _twiddles(angles, radix)).reshape(
-                    -1, size
-                )
+                phases = _twiddles(angles, radix)
+                rows = (rows.reshape(count, radix, size) * phases).reshape(-1, size)
             case st.ChangeRadix():
                 rows = _change_radix(stage, rows.reshape(count, radix, size)).reshape(-1, size)
                 radix = stage.out_radix
