@@ -35,8 +35,7 @@ class _Patch:
         tiling = Tiling((Axis(inputs, Fraction(outputs, inputs)),), False, np.float64)
         extremes = extent(source.signals) if self.offset == "global" else None
         reference = classical.Reference(classical.boxes, tiling)
-        setting = Setting(reference, source.low, source.high, extremes, every_value)
-        return ENCODINGS[self.encoding](setting, source)
+        return ENCODINGS[self.encoding](Setting(reference, extremes, every_value), source)
 
 
 @dataclass(frozen=True)
@@ -91,9 +90,8 @@ def encoding_circuit(
             f"an array of shape {array.shape} does not fill a register: give 2, 4, 8, ... samples, "
             f"up to {2**MAX_DEVICE_QUBITS:,}"
         )
-    patch = _Patch(
-        source, array.reshape(-1, 1).astype(float), str(options.encoding), options.offset
-    )
+    column = array.reshape(-1, 1).astype(float)
+    patch = _Patch(source, column, str(options.encoding), options.offset)
     chosen = patch.encoded_for(array.size, every_value=False)
     encoded = chosen.encode(patch.column)
     if not encoded.gain[0]:

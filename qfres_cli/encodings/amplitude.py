@@ -10,9 +10,9 @@ import math
 
 import numpy as np
 
-from qfres_cli.core.signals import Array
+from qfres_cli.core.signals import Array, Source
 from qfres_cli.encodings import root_counts
-from qfres_cli.encodings.base import Encoded, Frequencies
+from qfres_cli.encodings.base import Encoded, Frequencies, Setting
 from qfres_cli.encodings.lifted import ONE_BRANCH, Lifted
 
 _PRIOR_WITH_HEADROOM, _PRIOR_WITHOUT = 4, 0.7
@@ -28,25 +28,17 @@ class Amplitude(Lifted):
     """Suits the smooth filters, which are linear in the amplitudes."""
 
     level_formula = "sqrt(p)"
+    power = 2
 
-    @property
-    def headroom(self) -> float:
-        """A measurement loses an amplitude's sign, so no output may fall below the floor."""
-        return self.setting.reference.overshoot
+    def __init__(self, setting: Setting, source: Source) -> None:
+        super().__init__(setting, source)
+        # A measurement loses an amplitude's sign, so no output may fall below the floor.
+        self.headroom = setting.reference.overshoot
 
     def normalise(self, lifted: Array) -> tuple[Array, Array]:
-        """x / |x| and sqrt(r) |x|."""
         norm = np.sqrt(np.einsum("sp,sp->p", lifted, lifted))
         lifted /= np.where(norm > 0, norm, 1).astype(lifted.dtype, copy=False)
         return lifted, norm * math.sqrt(self.outputs / self.inputs)
-
-    def levels(self, shares: Array) -> Array:
-        """sqrt(f)."""
-        return np.sqrt(np.maximum(shares, 0))
-
-    def shares_of(self, levels: Array) -> Array:
-        """The level squared."""
-        return levels**2
 
     def level_variance(self, frequencies: Frequencies, shots: Array) -> Array:
         """(1 - f) / 4, and more for small counts or after a correction."""

@@ -14,7 +14,7 @@ import math
 import numpy as np
 
 from qfres_cli.core.signals import Array, Source
-from qfres_cli.encodings.base import Encoded, Encoding, Frequencies
+from qfres_cli.encodings.base import Encoded, Encoding, Frequencies, Setting
 from qfres_cli.methods.stages import ValueRegister
 
 _SIGNS = np.array([[1.0], [-1.0]])
@@ -24,16 +24,15 @@ class Balanced(Encoding):
     """Suits every method. It needs no headroom and never loses a sign."""
 
     linear = True
+    level_formula = "(p0 - p1)"
+
+    def __init__(self, setting: Setting, source: Source) -> None:
+        super().__init__(setting, source)
+        self.classical_values = 1 if setting.extremes else 2  # c, and any mean that is subtracted
 
     @classmethod
     def value_register(cls, source: Source) -> ValueRegister:
-        """One qubit."""
         return ValueRegister(1)
-
-    @property
-    def classical_values(self) -> int:
-        """c, and the mean unless nothing is subtracted."""
-        return 1 if self.setting.extremes else 2
 
     def encode(self, patches: Array) -> Encoded:
         """Under a window, the mean is weighted by it, and d is faded by it."""
@@ -57,15 +56,10 @@ class Balanced(Encoding):
         return Encoded(states, gain, mean, mean)
 
     def decode(self, encoded: Encoded, shares: Array) -> Array:
-        """mean + gain (f0 - f1)."""
         samples = shares[0] - shares[1]
         samples *= encoded.gain
         samples += self.baseline(encoded)
         return samples
-
-    def formula(self, encoded: Encoded) -> str:
-        """Of the first patch."""
-        return f"{self.baseline_formula(encoded)} + {encoded.gain[0]:.9g} * (p0 - p1)"
 
     def variance(self, encoded: Encoded, frequencies: Frequencies, shots: Array) -> Array:
         """gain^2 (f0 + f1 - (f0 - f1)^2), and more after a correction."""
@@ -92,8 +86,7 @@ class Balanced(Encoding):
 
     def guess_shares(self, encoded: Encoded, patches: Array) -> Array:
         """(c + y)^2 and (c - y)^2 for the reference y. Block methods also keep what y lacks."""
-        lifted = self.setting.reference(patches, encoded.variants) - self.baseline(encoded)
-        difference = lifted / np.where(encoded.gain > 0, encoded.gain, 1)
+        difference = self.reference_levels(encoded, patches)
         even = (1 if encoded.passing is None else encoded.passing) / self.outputs
         both = (even + difference**2 / even) / 2
         if not self.setting.reference.smooth:
@@ -104,7 +97,3 @@ class Balanced(Encoding):
         """The mean, under the window if there is one."""
         window = self.setting.reference.out_window
         return encoded.offset if window is None else encoded.offset * window
-
-    def without_shots(self, encoded: Encoded) -> Array:
-        """The mean."""
-        return self.baseline(encoded)

@@ -76,9 +76,6 @@ class Setting:
 
     reference: Reference
     """The classical filter, which knows the patches' sizes and window. No output is made of it."""
-    low: float
-    high: float
-    """The nominal range of the samples."""
     extremes: tuple[float, float] | None = None
     """The signal's least and greatest sample with --offset global, and otherwise None."""
     on_device: bool = False
@@ -98,29 +95,24 @@ class Encoding(ABC):
     prior_counts: ClassVar[float] = 0.5
     """Added to each outcome for the standard errors, where counts are few."""
 
+    classical_values: int
+    """How many numbers stay outside the circuit for each patch."""
+    level_formula: str
+    """What the gain multiplies, for people, in terms of an output's probabilities p."""
+    headroom: float = 1.0
+    """By what factor a patch's range is widened, to keep every amplitude above zero."""
+    scale: list[float] | None = None
+    """The numbers besides the samples and the options that decide a state, if there are any."""
+
     def __init__(self, setting: Setting, source: Source) -> None:
         self.setting = setting
         self.inputs, self.outputs = setting.reference.inputs, setting.reference.outputs
+        self.low, self.high, self.full_scale = source.low, source.high, source.full_scale
 
     @classmethod
     def value_register(cls, source: Source) -> ValueRegister:
         """The qubits beside the position registers. Raises if the source cannot be encoded."""
         return ValueRegister()
-
-    @property
-    def headroom(self) -> float:
-        """By what factor a patch's range is widened, to keep every amplitude above zero."""
-        return 1.0
-
-    @property
-    def scale(self) -> list[float] | None:
-        """The numbers besides the samples and the options that decide a state, if there are any."""
-        return None
-
-    @property
-    @abstractmethod
-    def classical_values(self) -> int:
-        """How many numbers stay outside the circuit for each patch."""
 
     @abstractmethod
     def encode(self, patches: Array) -> Encoded:
@@ -129,10 +121,6 @@ class Encoding(ABC):
     @abstractmethod
     def decode(self, encoded: Encoded, shares: Array) -> Array:
         """The (outputs, patches) samples that `Frequencies.shares` stand for."""
-
-    @abstractmethod
-    def formula(self, encoded: Encoded) -> str:
-        """`decode` for people, in terms of an output's probabilities p and its window w."""
 
     @abstractmethod
     def variance(self, encoded: Encoded, frequencies: Frequencies, shots: Array) -> Array:
@@ -146,16 +134,21 @@ class Encoding(ABC):
     def guess_shares(self, encoded: Encoded, patches: Array) -> Array:
         """The shares that the classical filter suggests. A dry run uses them."""
 
-    @abstractmethod
     def without_shots(self, encoded: Encoded) -> Array:
         """What the classical numbers give alone. It broadcasts to (outputs, patches)."""
+        return self.baseline(encoded)
+
+    def reference_levels(self, encoded: Encoded, patches: Array) -> Array:
+        """What the gain would have to multiply to give the classical reference."""
+        lifted = self.setting.reference(patches, encoded.variants) - self.baseline(encoded)
+        return lifted / np.where(encoded.gain > 0, encoded.gain, 1)
 
     def sure_shots(self, encoded: Encoded, tolerance: float) -> Array | float:
         """The shots that meet `tolerance` whatever they show, as long as no error is corrected."""
         return np.inf
 
     def squared_stderr(self, encoded: Encoded, counts: Array, variance: Array) -> Array | None:
-        """The variances, widened where counts are few. None leaves that to the estimator's rule.
+        """The variances, widened where counts are few. None leaves that to the readout's rule.
 
         `counts` are those of the accepted outcomes, as (branches, outputs, patches).
         """
@@ -165,12 +158,15 @@ class Encoding(ABC):
         """Which outputs had no shot to be read from, if that can happen."""
         return None
 
-    def baseline_formula(self, encoded: Encoded) -> str:
-        """`baseline` for people, for the first patch."""
+    def formula(self, encoded: Encoded) -> str:
+        """`decode` for people, for the first patch. w is an output's window."""
         offset, centre = encoded.offset[0], encoded.centre[0]
         if self.setting.reference.window is None:
-            return f"{offset:.9g}"
-        return (f"{offset - centre:.9g} + " if offset != centre else "") + f"{centre:.9g} * w"
+            terms = [f"{offset:.9g}"]
+        else:
+            terms = [f"{offset - centre:.9g}"] if offset != centre else []
+            terms.append(f"{centre:.9g} * w")
+        return " + ".join([*terms, f"{encoded.gain[0]:.9g} * {self.level_formula}"])
 
     def baseline(self, encoded: Encoded) -> Array:
         """What is added back after the circuit: the offset, and the known shape of a window."""

@@ -14,7 +14,7 @@ import numpy as np
 
 from qfres_cli.core.signals import Array, Source
 from qfres_cli.encodings import root_counts
-from qfres_cli.encodings.base import Encoded, Frequencies
+from qfres_cli.encodings.base import Encoded, Frequencies, Setting
 from qfres_cli.encodings.positional import Positional
 from qfres_cli.methods.stages import ValueRegister
 
@@ -26,31 +26,26 @@ _LEAST_SHOTS = 16
 class Frqi(Positional):
     """One value qubit. Samples outside the nominal range are clipped to it."""
 
+    level_formula = "atan2(sqrt(p1), sqrt(p0))"
+
+    def __init__(self, setting: Setting, source: Source) -> None:
+        super().__init__(setting, source)
+        # The sample at the angle 0, and the distance to that at pi/2.
+        self.scale = [float(self.low), float(self.full_scale)]
+
     @classmethod
     def value_register(cls, source: Source) -> ValueRegister:
-        """One qubit."""
         return ValueRegister(1, uniform=True)
 
-    @property
-    def scale(self) -> list[float]:
-        """The sample at the angle 0, and the distance to that at pi/2."""
-        return [float(self.setting.low), float(self.full_scale)]
-
     def encode(self, patches: Array) -> Encoded:
-        """cos t and sin t."""
-        gain, low = self.full_scale / (math.pi / 2), self.setting.low
+        gain, low = self.full_scale / (math.pi / 2), self.low
         angles = ((patches - low) / gain).clip(0, math.pi / 2)
         states = np.stack([np.cos(angles), np.sin(angles)]) / math.sqrt(self.inputs)
         return self.encoded(states, gain, low)
 
     def read(self, encoded: Encoded, shares: Array) -> Array:
-        """low + gain atan2(sqrt(f1), sqrt(f0))."""
         cosine, sine = np.sqrt(np.maximum(shares, 0))
         return encoded.offset + encoded.gain * np.arctan2(sine, cosine)
-
-    def formula(self, encoded: Encoded) -> str:
-        """Of the first patch."""
-        return f"{encoded.offset[0]:.9g} + {encoded.gain[0]:.9g} * atan2(sqrt(p1), sqrt(p0))"
 
     def variance(self, encoded: Encoded, frequencies: Frequencies, shots: Array) -> Array:
         """Near black or white, t is the root of the rarer count over sqrt(n)."""

@@ -8,12 +8,12 @@ where the level is f or sqrt(f), and the gain is the one number that restores th
 """
 
 from abc import abstractmethod
-from typing import ClassVar
+from typing import ClassVar, Literal
 
 import numpy as np
 
-from qfres_cli.core.signals import Array
-from qfres_cli.encodings.base import Encoded, Encoding, Frequencies
+from qfres_cli.core.signals import Array, Source
+from qfres_cli.encodings.base import Encoded, Encoding, Frequencies, Setting
 
 ONE_BRANCH = np.ones((1, 1))
 
@@ -21,26 +21,22 @@ ONE_BRANCH = np.ones((1, 1))
 class Lifted(Encoding):
     """An encoding with no value register."""
 
-    level_formula: ClassVar[str]
+    power: ClassVar[Literal[1, 2]]
+    """A frequency is its level to this power."""
 
-    @property
-    def classical_values(self) -> int:
-        """The gain, and unless all patches share them, the floor and a window's centre."""
-        if self.setting.extremes:
-            return 1
-        return 2 if self.setting.reference.window is None else 3
+    def __init__(self, setting: Setting, source: Source) -> None:
+        super().__init__(setting, source)
+        # The gain, and unless all patches share them, the floor and a window's centre.
+        own = 2 if setting.reference.window is None else 3
+        self.classical_values = 1 if setting.extremes else own
 
     @abstractmethod
     def normalise(self, lifted: Array) -> tuple[Array, Array]:
         """The states and gains of non-negative patches, which may be overwritten."""
 
-    @abstractmethod
     def levels(self, shares: Array) -> Array:
         """What the gain multiplies, from frequencies."""
-
-    @abstractmethod
-    def shares_of(self, levels: Array) -> Array:
-        """The inverse of `levels`."""
+        return shares if self.power == 1 else np.sqrt(np.maximum(shares, 0))
 
     @abstractmethod
     def level_variance(self, frequencies: Frequencies, shots: Array) -> Array:
@@ -70,29 +66,17 @@ class Lifted(Encoding):
         return Encoded(*self.normalise(lifted), floor, centre)
 
     def decode(self, encoded: Encoded, shares: Array) -> Array:
-        """floor + gain * level."""
         samples = self.levels(shares[0]) * encoded.gain
         samples += self.baseline(encoded)
         return samples
 
-    def formula(self, encoded: Encoded) -> str:
-        """Of the first patch."""
-        return f"{self.baseline_formula(encoded)} + {encoded.gain[0]:.9g} * {self.level_formula}"
-
     def variance(self, encoded: Encoded, frequencies: Frequencies, shots: Array) -> Array:
-        """gain^2 times that of the level."""
         spread = self.level_variance(frequencies, shots)
         spread *= encoded.gain**2
         return spread
 
-    def reference_levels(self, encoded: Encoded, patches: Array) -> Array:
-        """The levels that would decode to the classical reference."""
-        lifted = self.setting.reference(patches) - self.baseline(encoded)
-        return lifted / np.where(encoded.gain > 0, encoded.gain, 1)
-
     def guess_shares(self, encoded: Encoded, patches: Array) -> Array:
-        """Those of the reference's levels."""
-        return self.shares_of(self.reference_levels(encoded, patches)).clip(0, 1)[None]
+        return (self.reference_levels(encoded, patches) ** self.power).clip(0, 1)[None]
 
     def without_shots(self, encoded: Encoded) -> Array:
         """As if all outcomes were equally likely."""

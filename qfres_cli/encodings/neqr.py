@@ -44,20 +44,17 @@ class Neqr(Positional):
     """The gain is the step between two levels."""
 
     noise_unknown = True
+    level_formula = "sum(v * p) / sum(p)"  # over the values v
 
     def __init__(self, setting: Setting, source: Source) -> None:
         super().__init__(setting, source)
         self._low, self._step, self._bits = _levels(source)
+        self.scale = [float(self._low), float(self._step), self._bits]
 
     @classmethod
     def value_register(cls, source: Source) -> ValueRegister:
         """One qubit for each bit."""
         return ValueRegister(_levels(source)[2], uniform=True)
-
-    @property
-    def scale(self) -> list[float]:
-        """The lowest level, the step between levels, and their bits."""
-        return [float(self._low), float(self._step), self._bits]
 
     def encode(self, patches: Array) -> Encoded:
         """The made-up samples that fill a partial block are rounded to whole levels."""
@@ -81,13 +78,8 @@ class Neqr(Positional):
         return np.einsum("bp,bop->op", values, shares) / np.where(reach > 0, reach, 1)
 
     def read(self, encoded: Encoded, shares: Array) -> Array:
-        """low + step * the mean value."""
         assert encoded.values is not None
         return encoded.offset + encoded.gain * self._mean_value(encoded.values, shares)
-
-    def formula(self, encoded: Encoded) -> str:
-        """Of the first patch. The sums run over the values v."""
-        return f"{encoded.offset[0]:.9g} + {encoded.gain[0]:.9g} * sum(v * p) / sum(p)"
 
     def variance(self, encoded: Encoded, frequencies: Frequencies, shots: Array) -> Array:
         """The spread of the values about their mean, over the share of shots that saw them."""

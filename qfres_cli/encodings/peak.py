@@ -21,11 +21,8 @@ class Peak(Encoding):
     def __init__(self, inner: Lifted, source: Source) -> None:
         super().__init__(inner.setting, source)
         self._inner, self._about_zero = inner, source.signed_about_zero
-
-    @property
-    def classical_values(self) -> int:
-        """One fewer than `inner` keeps, except for sound."""
-        return self._inner.classical_values - (not self._about_zero)
+        self.classical_values = inner.classical_values - (0 if self._about_zero else 1)
+        self.level_formula = inner.level_formula  # before the stretch
 
     def _from_origin(self, encoded: Encoded, levels: Array) -> Array:
         """u, which is zero where the output does not move when it is stretched."""
@@ -35,7 +32,7 @@ class Peak(Encoding):
 
     def _stretch(self, encoded: Encoded, largest: Array) -> Array:
         """The factor that takes a u of this size to full scale."""
-        reach = self.setting.high - (0 if self._about_zero else encoded.offset)
+        reach = self.high - (0 if self._about_zero else encoded.offset)
         return np.where(largest > 0, reach, 0) / np.where(largest > 0, largest, 1)
 
     def encode(self, patches: Array) -> Encoded:
@@ -51,17 +48,11 @@ class Peak(Encoding):
         samples += encoded.offset * ((encoded.gain == 0) if self._about_zero else 1)
         return samples
 
-    def formula(self, encoded: Encoded) -> str:
-        """That of `inner`, before the stretch."""
-        return self._inner.formula(encoded)
-
     def variance(self, encoded: Encoded, frequencies: Frequencies, shots: Array) -> Array:
         """The error of a ratio to the largest u, which is noisy and, as a maximum, too high."""
         plain = self._inner.levels(frequencies.shares[0])
-        levels, noise = (
-            self._from_origin(encoded, plain),
-            self._inner.level_variance(frequencies, shots),
-        )
+        levels = self._from_origin(encoded, plain)
+        noise = self._inner.level_variance(frequencies, shots)
         sizes, runs = np.abs(levels), np.maximum(shots, 1)
         top = sizes.argmax(axis=0)[None]
         peak, peak_level, peak_plain, peak_noise = (
@@ -70,7 +61,7 @@ class Peak(Encoding):
         true_peak = self._true_peak(encoded, sizes, peak, np.sqrt(peak_noise / runs))
         stretch, true_stretch = self._stretch(encoded, peak), self._stretch(encoded, true_peak)
         # Two outcomes compete for the same shots: cov(f1, f2) = -f1 f2, a quarter of it for roots.
-        covariance = -plain * peak_plain / (1 if self._inner.linear else 4)
+        covariance = -plain * peak_plain / self._inner.power**2
         relative = levels / np.where(peak > 0, peak_level, 1)
         # Where the maximum is known to be too high, that is the error of the scale. Otherwise the
         # scale's error is the peak's own noise.
@@ -99,7 +90,6 @@ class Peak(Encoding):
         return self._inner.first_shots(encoded, tolerance)
 
     def guess_shares(self, encoded: Encoded, patches: Array) -> Array:
-        """As for `inner`."""
         return self._inner.guess_shares(encoded, patches)
 
     def without_shots(self, encoded: Encoded) -> Array:

@@ -8,8 +8,8 @@ from abc import abstractmethod
 
 import numpy as np
 
-from qfres_cli.core.signals import Array, Source
-from qfres_cli.encodings.base import Encoded, Encoding, Setting
+from qfres_cli.core.signals import Array
+from qfres_cli.encodings.base import Encoded, Encoding
 
 _NEVER = 1e-24
 """A probability below this is rounding error, and the position counts as not reached."""
@@ -19,16 +19,8 @@ class Positional(Encoding):
     """Suits the block methods only: a smooth filter would mix amplitudes of different values."""
 
     block_methods_only = True
+    classical_values = 0
     imagined_counts = 0  # they would stand for values that the patch may not hold
-
-    def __init__(self, setting: Setting, source: Source) -> None:
-        super().__init__(setting, source)
-        self.full_scale = source.full_scale
-
-    @property
-    def classical_values(self) -> int:
-        """None."""
-        return 0
 
     @abstractmethod
     def read(self, encoded: Encoded, shares: Array) -> Array:
@@ -42,7 +34,6 @@ class Positional(Encoding):
         return Encoded(states.reshape(-1, len(ones)), scale * ones, low * ones, low * ones, values)
 
     def unreached(self, shares: Array) -> Array:
-        """Which outputs no shot reached."""
         return shares.sum(axis=0) < _NEVER
 
     def decode(self, encoded: Encoded, shares: Array) -> Array:
@@ -71,4 +62,4 @@ class Positional(Encoding):
 
     def without_shots(self, encoded: Encoded) -> Array:
         """The middle of the scale."""
-        return np.full(len(encoded.gain), (self.setting.low + self.setting.high) / 2)
+        return np.full(len(encoded.gain), (self.low + self.high) / 2)

@@ -26,20 +26,12 @@ class Probability(Lifted):
     linear = True
     prior_counts = 1.0
     level_formula = "p"
+    power = 1
 
     def normalise(self, lifted: Array) -> tuple[Array, Array]:
-        """sqrt(x / sum(x)) and r sum(x)."""
         intensity = lifted.sum(axis=0, dtype=None if self.inputs <= _EXACT_IN_SINGLE else float)
         lifted /= np.where(intensity > 0, intensity, 1).astype(lifted.dtype, copy=False)
         return np.sqrt(lifted, out=lifted), intensity * (self.outputs / self.inputs)
-
-    def levels(self, shares: Array) -> Array:
-        """f itself."""
-        return shares
-
-    def shares_of(self, levels: Array) -> Array:
-        """The level itself."""
-        return levels
 
     def level_variance(self, frequencies: Frequencies, shots: Array) -> Array:
         """f (1 - f), and more after a correction."""

@@ -14,19 +14,13 @@ LARGE = 256
 
 
 @cache
-def _distributions() -> tuple[Array, Array]:
-    """sqrt(m) up to sqrt(LARGE), most finely near 0, and P(c) for each as (counts, means)."""
-    roots = np.linspace(1e-4, LARGE**0.25, 400) ** 2
+def errors_by_mean() -> tuple[Array, Array, Array]:
+    """sqrt(m) up to sqrt(LARGE), then the mean square and the mean of sqrt(c) - sqrt(m)."""
+    roots = np.linspace(1e-4, LARGE**0.25, 400) ** 2  # most finely near 0
     counts = np.arange(400)[:, None]  # nine standard deviations past the largest mean
     log_factorials = np.cumsum(np.log(np.maximum(counts, 1)), axis=0)
-    return roots, np.exp(2 * counts * np.log(roots) - roots**2 - log_factorials)
-
-
-@cache
-def errors_by_mean() -> tuple[Array, Array, Array]:
-    """sqrt(m), then the mean square and the mean of sqrt(c) - sqrt(m)."""
-    roots, poisson = _distributions()
-    errors = np.sqrt(np.arange(len(poisson)))[:, None] - roots
+    poisson = np.exp(2 * counts * np.log(roots) - roots**2 - log_factorials)
+    errors = np.sqrt(counts) - roots
     return roots, (poisson * errors**2).sum(axis=0), (poisson * errors).sum(axis=0)
 
 

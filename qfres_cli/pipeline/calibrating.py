@@ -47,7 +47,7 @@ class Calibration:
         if self.each:
             reused = 0 if stored.counts is None else total(stored.counts)
             wanted = np.full(probabilities.shape[1], self.each)
-            counts = fill(stored.counts, wanted, plan.draws((reused,), probabilities))
+            counts = fill(stored.counts, wanted, plan.draws((reused,), (), probabilities))
         found = Outcomes(probabilities, counts=counts, reused=reused)
         if stored.probabilities is None or (counts is not None and total(counts) > reused):
             checkpoint.save("known-outcomes", found.arrays())

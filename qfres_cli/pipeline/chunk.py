@@ -2,6 +2,7 @@
 
 from collections.abc import Collection, Sequence
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -17,7 +18,6 @@ from qfres_cli.pipeline.plan import Plan
 from qfres_cli.pipeline.totals import Band, Spent, Totals
 from qfres_cli.shots.counts import total
 from qfres_cli.shots.mitigation import Mitigator
-from qfres_cli.shots.policies import Draw
 from qfres_cli.shots.readout import Circuits, Outcomes
 from qfres_cli.shots.stations import Stations, by_group
 
@@ -94,8 +94,11 @@ class Worker:
         found = chunk.stored
         if self.simulators:
             found = replace(found, probabilities=self._simulated(circuits, found.probabilities))
-            if readout.policy:
-                found = self._drawn(chunk, mitigator, encoded, found)
+        if self.simulators and readout.policy:
+            reused = 0 if found.counts is None else total(found.counts)
+            # Each chunk has a random stream of its own, and so have shots added to a checkpoint.
+            draws = partial(plan.draws, (chunk.signal, chunk.number, reused))
+            found = readout.measure(mitigator, encoded, replace(found, reused=reused), draws)
         if "counts" in self.extra_layers and found.counts is not None:
             totals.counts.append(raw_counts.labelled(found.counts, chunk.box, encoded, circuits))
         on_device = plan.options.backend.is_device
@@ -141,17 +144,6 @@ class Worker:
         if (missing := circuits.needed & ~stored.any(axis=0)).any():
             stored[:, missing] = simulate(missing)
         return stored
-
-    def _drawn(
-        self, chunk: Chunk, mitigator: Mitigator, encoded: Encoded, found: Outcomes
-    ) -> Outcomes:
-        """Each chunk has a random stream of its own, and so have shots added to a checkpoint."""
-        plan, reused = self.plan, 0 if found.counts is None else total(found.counts)
-
-        def draws(part: tuple[int, ...], probabilities: Array) -> Draw:
-            return plan.draws((chunk.signal, chunk.number, reused, *part), probabilities)
-
-        return plan.readout.measure(mitigator, encoded, replace(found, reused=reused), draws)
 
     def _estimate(
         self,

@@ -1,22 +1,22 @@
 """Gather all that a run asks of hardware, so that one answer can approve all its jobs."""
 
-from typing import TYPE_CHECKING
-
 import numpy as np
 
 from qfres_cli.backends.protocol import Demand
 from qfres_cli.core.signals import Array, Source
+from qfres_cli.pipeline.calibrating import Calibration
 from qfres_cli.pipeline.plan import Plan, encoded_chunks
 from qfres_cli.shots.stations import Stations
 
-if TYPE_CHECKING:
-    from qfres_cli.pipeline.calibrating import Calibration
-
 
 def demand(
-    source: Source, plan: Plan, stations: Stations, calibration: "Calibration | None", patches: int
+    source: Source,
+    plan: Plan,
+    stations: Stations,
+    calibration: Calibration | None,
+    patches: int = 0,
 ) -> tuple[Demand, Array]:
-    """The demand, and the column at which each chunk of `patches` ends. Known states come last."""
+    """The demand, and the column at which each of `encoded_chunks` ends. Known states come last."""
     parts, known = [], 0
     for _, encoded in encoded_chunks(source, plan, patches):
         circuits = plan.readout.circuits(encoded)

@@ -81,9 +81,10 @@ class Plan:
         gain = (encoded.gain / passing).astype(patches.dtype)
         return patches, replace(encoded, gain=gain, variants=variants, passing=passing)
 
-    def draws(self, stream: tuple[int, ...], probabilities: Array) -> Draw:
-        """A simulator's shots, from the run's seed and a random stream of their own."""
-        return draws(str(self.options.sampler), self.options.seed or 0, stream, probabilities)
+    def draws(self, stream: tuple[int, ...], part: tuple[int, ...], probabilities: Array) -> Draw:
+        """A simulator's shots by the run's seed. Each part of each stream has its own luck."""
+        sampler, seed = str(self.options.sampler), self.options.seed or 0
+        return draws(sampler, seed, stream + part, probabilities)
 
     def patch_count(self, source: Source) -> int:
         """The patches of all channels and signals."""
@@ -278,8 +279,7 @@ def _planned(source: Source, options: Options) -> Plan:
     extremes = extent(source.signals) if options.offset == "global" else None
     reference = Reference(method.reference, tiling, program.filters)
     on_device = options.backend.is_device
-    setting = Setting(reference, source.low, source.high, extremes, on_device)
-    encoding = ENCODINGS[name](setting, source)
+    encoding = ENCODINGS[name](Setting(reference, extremes, on_device), source)
     if options.rescale == "peak":
         if not isinstance(encoding, Lifted):
             raise UsageError(f"--rescale peak does not suit --method {options.method}: use cosine")

@@ -22,7 +22,6 @@ from qfres_cli.errors import UsageError
 from qfres_cli.options import Options
 from qfres_cli.pipeline import capacity
 from qfres_cli.pipeline.chunk import Chunk, Resampled, Worker
-from qfres_cli.pipeline.demand import demand
 from qfres_cli.pipeline.executors import map_in_order
 from qfres_cli.pipeline.plan import Plan, stations_for, wanted_copies
 from qfres_cli.pipeline.totals import Band, Spent, Totals
@@ -150,6 +149,8 @@ class Run:
 
         The hardware tells only its reused shots in all, so the first chunk gets that number.
         """
+        from qfres_cli.pipeline.demand import demand
+
         plan, patches = self.plan, self._chunk_patches
         wanted, ends = demand(self.source, plan, self._stations, self._calibration, patches)
         counts, reused = hardware.measure(wanted)

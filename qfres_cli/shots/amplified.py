@@ -9,7 +9,6 @@ measures every parity at once. The others go by depth and then by parity. The co
 for any budget, so that a checkpoint can take more shots, but most of them get none.
 """
 
-from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
@@ -22,8 +21,8 @@ from qfres_cli.shots import posterior
 from qfres_cli.shots.counts import total
 from qfres_cli.shots.ladders import Ladders, levels
 from qfres_cli.shots.mitigation import Mitigator
-from qfres_cli.shots.policies import Budget, Target, fill
-from qfres_cli.shots.readout import Circuits, Draws, Outcomes, Readout
+from qfres_cli.shots.policies import Budget, Target
+from qfres_cli.shots.readout import Circuits, Readout
 
 _CHUNK_AMPLITUDES = 2**20
 """In all columns of a chunk."""
@@ -44,6 +43,7 @@ class Amplified(Readout):
     choice of ladders: estimates use what the mitigator has learned."""
     gains: tuple[tuple[float, int], ...] = ()
     """The `levels` of the whole source in rising order, each with its number of patches."""
+    tops_up = False
 
     @property
     def variants(self) -> tuple[tuple[int, ...], ...]:
@@ -103,14 +103,6 @@ class Amplified(Readout):
     def shots_under_noise(self, encoded: Encoded, patches: Array, intact: float) -> float:
         """The ladders allow for the noise already."""
         return total(self.first_shots(encoded))
-
-    def measure(
-        self, mitigator: Mitigator, encoded: Encoded, found: Outcomes, draws: Draws
-    ) -> Outcomes:
-        """There is one round of shots."""
-        assert found.probabilities is not None
-        draw = draws((), found.probabilities)
-        return replace(found, counts=fill(found.counts, self.first_shots(encoded), draw))
 
     def limit(self, mitigator: Mitigator, encoded: Encoded, probabilities: Array) -> Array:
         """Without noise the plain circuit tells all. With it, each patch climbs its own ladder."""

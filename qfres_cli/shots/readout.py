@@ -75,6 +75,8 @@ class Readout:
     encoding: Encoding
     policy: Policy | None = None
     """None for the infinite-shot limit."""
+    tops_up = True
+    """Whether the counts of `first_shots` may call for more shots, to meet a target."""
 
     @property
     def variants(self) -> tuple[tuple[int, ...], ...]:
@@ -125,7 +127,7 @@ class Readout:
             return replace(found, counts=self._until_enough_pass(policy, encoded, found, draws))
         draw = draws((), found.probabilities)
         counts = fill(found.counts, self.first_shots(encoded), draw)
-        if isinstance(policy, Target):
+        if isinstance(policy, Target) and self.tops_up:
             policy.go_on(self.encoding, mitigator, encoded, counts, draw)
         elif isinstance(policy, Budget) and policy.pilot:
             if spread is None:

@@ -9,7 +9,6 @@ from qfres_cli import backends
 from qfres_cli.backends.devices import timing
 from qfres_cli.backends.devices.checkpoint import Checkpoint
 from qfres_cli.backends.protocol import Device, Quote, overall
-from qfres_cli.backends.simulators.numpy_engine import chunk_patches
 from qfres_cli.circuits import export
 from qfres_cli.circuits.preparation import experiment
 from qfres_cli.core.limits import require_memory
@@ -50,8 +49,7 @@ def _quote(
     require_memory(size, "holding every state", "use a smaller input")
     programs, copies = stations.programs(plan.program), wanted_copies(source, plan)
     hardware = backends.open_hardware(plan.options, programs, Checkpoint(), None, copies)
-    patches = plan.readout.chunk_patches(chunk_patches(plan.program))
-    wanted, _ = demand(source, plan, stations, calibration, patches)
+    wanted, _ = demand(source, plan, stations, calibration)
     return hardware.quote(wanted)
 
 

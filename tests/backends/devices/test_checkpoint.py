@@ -143,7 +143,8 @@ def test_counts_under_other_noise_are_not_reused():
 def test_a_checkpoint_that_cannot_show_its_scale_is_used_with_a_warning(monkeypatch):
     options = {"encoding": "frqi", "shots": 100, "checkpoint": "kept"}
     with monkeypatch.context() as as_released:
-        as_released.setattr("qfres_cli.encodings.frqi.Frqi.scale", None)
+        always_none = property(lambda encoding: None, lambda encoding, scale: None)
+        as_released.setattr("qfres_cli.encodings.frqi.Frqi.scale", always_none)
         downsample(SIGNAL, **options)
     report = downsample(SIGNAL, **options).report
     assert report["shots"]["reused"] == report["shots"]["total"]
