@@ -58,12 +58,10 @@ def dimensions(path: Path, found: Format) -> Dimensions:
 
 
 def default_format(path: Path, found: Format, sizing: Sizing) -> tuple[Format, str | None]:
-    """An array stays an array."""
     return found, None
 
 
 def open_transfer(path: Path, found: Format, target: Format, sizing: Sizing) -> Transfer:
-    """Map a .npy file, and prepare the one that it is resampled into."""
     source = read_source(path, found)
     geometry = sizing(source.dimensions)
     return to_array(source, geometry, geometry.out_shape(source.shape))

@@ -6,7 +6,6 @@ to open another, and none of the demuxers that would try. PyAV keeps FFmpeg's lo
 """
 
 import contextlib
-import functools
 from collections.abc import Iterator
 from types import SimpleNamespace
 from typing import Any
@@ -20,15 +19,10 @@ _SCRIPTS = {"avisynth", "lavfi", "sbg", "vapoursynth"}
 _TEXT_AND_STILLS = {"adf", "bin", "fits", "ico", "idf", "image2", "image2pipe", "tty", "xbin"}
 _HEADERLESS = {"amrnb", "amrwb", "bit", "g723_1", "g729", "h261", "h263", "mjpeg", "sbc"}
 """Told by statistics alone, which other data often matches."""
+_BARRED = _POINT_ELSEWHERE | _SCRIPTS | _TEXT_AND_STILLS | _HEADERLESS
+_DEMUXERS = sorted(name for name in av.formats_available - _BARRED if not name.endswith("_pipe"))
 _LENIENT_TAGS: Any = {"metadata_errors": "replace"} if av.__version__.startswith("18.") else {}
 """PyAV 18 refuses a file whose tags are not UTF-8. Later versions escape those bytes unasked."""
-
-
-@functools.cache
-def _allowed_demuxers() -> str:
-    barred = _POINT_ELSEWHERE | _SCRIPTS | _TEXT_AND_STILLS | _HEADERLESS
-    names = (name for name in av.formats_available - barred if not name.endswith("_pipe"))
-    return ",".join(sorted(names))
 
 
 @contextlib.contextmanager
@@ -42,7 +36,7 @@ def opened(file: Any) -> Iterator[InputContainer]:
             return -1
 
     nameless: Any = SimpleNamespace(read=file.read, seek=seek, tell=file.tell)
-    options = {"protocol_whitelist": "none", "format_whitelist": _allowed_demuxers()}
+    options = {"protocol_whitelist": "none", "format_whitelist": ",".join(_DEMUXERS)}
     with av.open(nameless, "r", container_options=options, **_LENIENT_TAGS) as container:
         yield container
 

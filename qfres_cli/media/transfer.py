@@ -66,11 +66,6 @@ def undecodable(format_name: str) -> InputError:
     )
 
 
-def changed() -> InputError:
-    """The refusal of a file whose second pass differs from its first."""
-    return InputError("the file changed while it was read: run again once it is whole")
-
-
 def unreadable(error: OSError) -> InputError:
     """The refusal of a file that the operating system does not hand over."""
     return InputError(f"the file cannot be read ({error.strerror}): check its name and permissions")

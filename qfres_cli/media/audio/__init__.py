@@ -53,12 +53,10 @@ def default_format(path: Path, found: AudioFormat, sizing: Sizing) -> tuple[Form
 
 
 def read_source(path: Path, found: AudioFormat) -> Source:
-    """A recording as one streamed signal."""
     return open_recording(path, found)[0]
 
 
 def open_transfer(path: Path, found: AudioFormat, target: Format, sizing: Sizing) -> Transfer:
-    """Open a recording, and prepare the output that it is resampled into."""
     source, coding = open_recording(path, found)
     geometry = sizing(source.dimensions)
     (ratio,), shape = geometry.ratios, geometry.out_shape(source.shape)

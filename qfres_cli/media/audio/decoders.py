@@ -108,7 +108,6 @@ class Libsndfile:
                 yield stream
 
     def blocks(self, warnings: list[str]) -> Iterator[Block]:
-        """The samples from the start."""
         if self._family in (2, 3):
             warnings.append("the ambisonic channels keep their order, but are not marked as such")
         try:

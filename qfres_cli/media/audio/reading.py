@@ -2,7 +2,7 @@
 
 import contextlib
 import itertools
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 
@@ -11,22 +11,12 @@ import soundfile
 
 from qfres_cli.core.signals import Array, Signal, Source, extremes
 from qfres_cli.errors import InputError
-from qfres_cli.media.audio.containers import chunks, flac, mpeg, ogg, plain, trailers
+from qfres_cli.media.audio.containers import spans
 from qfres_cli.media.audio.containers.span import CUT_SHORT, DAMAGED, Span
 from qfres_cli.media.audio.decoders import FLOAT_BITS, LOSSY, Block, Coding, Decoder, Libsndfile
 from qfres_cli.media.formats.audio import AudioFormat
 from qfres_cli.media.transfer import decoding, undecodable
 
-_SPAN_FINDERS: dict[str | None, Callable[[Path, list[str]], list[Span]]] = {
-    "chunks": chunks.spans,
-    "ogg": ogg.spans,
-    "mpeg": mpeg.spans,
-    "flac": flac.spans,
-    "au": plain.au_spans,
-    "sphere": plain.sphere_spans,
-    "packets": lambda path, warnings: [Span(path, [trailers.between_tags(path)[0]])],
-    None: lambda path, warnings: [Span.whole(path)],
-}
 _CODEC_PADDING = 0.3
 """In seconds, the most by which a whole lossy stream differs from the length that it claims."""
 _LONGEST_PACKETS = 2 * 2048
@@ -136,7 +126,7 @@ def read_coding(path: Path, found: AudioFormat) -> Coding:
         if found.container and found.structure != "mpeg":  # where junk may look like a header
             with contextlib.suppress(soundfile.SoundFileError):  # this spares a pass over the file
                 return Libsndfile(Span.whole(path)).coding
-        for span in _SPAN_FINDERS[found.structure](path, []):
+        for span in spans(path, found.structure, []):
             for decoder in _decoders(span, libsndfile=bool(found.container)):
                 return replace(decoder.coding, frames=decoder.coding.frames or span.least_frames)
     raise undecodable(found.name)
@@ -148,7 +138,7 @@ def open_recording(path: Path, found: AudioFormat) -> tuple[Source, Coding]:
     warnings: list[str] = []
     rate = 0
     with decoding(found.name):
-        for span in _SPAN_FINDERS[found.structure](path, warnings):
+        for span in spans(path, found.structure, warnings):
             tried: list[_Part] = []
             for decoder in _decoders(span, libsndfile=bool(found.container)):
                 rate = rate or decoder.coding.rate

@@ -33,9 +33,8 @@ class ImageFormat(Format):
     """The default output's format, if it is not this one."""
     reads_more: bool = False
     """Whether more is read than can be written, so that the codec may name a `better_format`."""
-    spare_decoder: bool = False
     page_by_page: bool = False
-    """The last two say which functions of `media.images.codecs.Codec` the codec has."""
+    """Whether the codec reads and writes the file a page at a time."""
     kind = "image"
 
 
@@ -48,11 +47,11 @@ _ANY_BITS = tuple(2**bits - 1 for bits in range(1, 17))
 PNG = ImageFormat(
     "PNG", (".png", ".apng"), rb"\x89PNG", codec="png", alpha=True, peaks=(255, 65535),
     frames="animation", metadata=(*_PROFILES, "dpi", "comment", "text", "gamma", "colour_codes"),
-    one_bit=True, poster=True, max_side=1_000_000, spare_decoder=True)
+    one_bit=True, poster=True, max_side=1_000_000)
 JPEG = ImageFormat(
     "JPEG", (".jpg", ".jpeg", ".jpe", ".jfif"), rb"\xff\xd8\xff", lossy=True, codec="jpeg",
     colours=("grey", "rgb", "cmyk"), metadata=(*_PROFILES, "dpi", "comment", "iptc"),
-    max_side=65500, max_dpi=65535, quality=95, spare_decoder=True)
+    max_side=65500, max_dpi=65535, quality=95)
 TIFF = ImageFormat(
     "TIFF", (".tif", ".tiff"), rb"II[*+]\0|MM\0[*+]|" + CAMERA_RAW, codec="tiff", alpha=True,
     frames="pages", colours=("grey", "rgb", "cmyk", "lab", "multichannel"), max_dpi=2**32 - 1,
@@ -60,17 +59,17 @@ TIFF = ImageFormat(
     metadata=(*_PROFILES, "dpi", "density", "comment", "georeference", "stack"), page_by_page=True)
 WEBP = ImageFormat(
     "WebP", (".webp",), rb"RIFF....WEBP", lossy=True, codec="webp", colours=("rgb",), alpha=True,
-    frames="animation", metadata=_PROFILES, max_side=16383, quality=95, spare_decoder=True)
+    frames="animation", metadata=_PROFILES, max_side=16383, quality=95)
 GIF = ImageFormat(
     "GIF", (".gif",), rb"GIF8[79]a", lossy=True, codec="gif", alpha=True, frames="animation",
     metadata=("comment",), max_side=65535, quality=100)
 BMP = ImageFormat(
     "BMP", (".bmp",), rb"BM.{12}[\x0c-\x7c]\0\0\0", codec="bmp", one_bit=True, metadata=("dpi",),
-    max_side=32767, spare_decoder=True)
+    max_side=32767)
 AVIF = ImageFormat(
     "AVIF", (".avif",), rb"....ftyp(....){0,8}avi[fs]", lossy=True, codec="avif", alpha=True,
     deep_peaks=(1023, 4095), frames="animation", metadata=(*_PROFILES, "colour_codes"),
-    max_side=16384, quality=90, spare_decoder=True)
+    max_side=16384, quality=90)
 HEIF = ImageFormat(
     "HEIF", (".heic", ".heif", ".hif"), rb"....ftyp(hei[cxms]|hev[cxms]|m[is]f1)", lossy=True,
     codec="heif", alpha=True, peaks=(255, 1023, 4095), frames="pages",
@@ -80,12 +79,12 @@ JPEG_XL = ImageFormat(  # imagecodecs would label deeper samples as linear light
     metadata=("exif", "xmp"), max_side=2**30, quality=100, reads_more=True)
 JPEG_2000 = ImageFormat(
     "JPEG 2000", (".jp2", ".jpf", ".jpx"), rb"\0\0\0\x0cjP  ", codec="jpeg2000", alpha=True,
-    peaks=_ANY_BITS, reads_more=True, spare_decoder=True)
+    peaks=_ANY_BITS, reads_more=True)
 J2K = replace(
     JPEG_2000, name="JPEG 2000 codestream", suffixes=(".j2k", ".j2c", ".jpc"),
     magic=rb"\xff\x4f\xff\x51")
 PNM = ImageFormat(  # only written: its content is known as PBM, PGM or PPM
-    "PNM", (".pnm",), rb"(?!)", codec="netpbm", peaks=range(1, 65536), spare_decoder=True)
+    "PNM", (".pnm",), rb"(?!)", codec="netpbm", peaks=range(1, 65536))
 PGM = replace(
     PNM, name="PGM", suffixes=(".pgm",), magic=rb"P[25]\s+[#\d]", colours=("grey",),
     shared_suffixes=(".pnm",))

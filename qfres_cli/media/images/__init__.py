@@ -50,7 +50,6 @@ def _source(in_file: Frames, frames: Frames, picture: Picture) -> Source:
 
 
 def read_source(path: Path, found: ImageFormat) -> Source:
-    """An image with a signal for each frame or page."""
     picture, frames = open_frames(path, found)
     return _source(frames, frames, picture)
 
@@ -65,7 +64,6 @@ def dimensions(path: Path, found: ImageFormat) -> Dimensions:
 
 
 def default_format(path: Path, found: ImageFormat, sizing: Sizing) -> tuple[Format, str | None]:
-    """The input's format if that can hold the result, and otherwise another with the reason."""
     if found.reads_more and (better := Header(path, found).better_format):
         target, what = better
         return target, f"qfres cannot write {what} as {found.name}, so this is {target.name}"
@@ -73,7 +71,6 @@ def default_format(path: Path, found: ImageFormat, sizing: Sizing) -> tuple[Form
 
 
 def open_transfer(path: Path, found: ImageFormat, target: Format, sizing: Sizing) -> Transfer:
-    """Open an image, and prepare the output that it is resampled into."""
     picture, in_file = open_frames(path, found)
     frames = fitted(in_file, picture, target) if isinstance(target, ImageFormat) else in_file
     source, canvases = _source(in_file, frames, picture), frames.canvases

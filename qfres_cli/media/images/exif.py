@@ -6,7 +6,7 @@ from typing import Any
 from PIL import ExifTags, Image
 from PIL.TiffImagePlugin import IFDRational
 
-from qfres_cli.media.images.resizing import Resizing
+from qfres_cli.media.images.metadata import Resizing
 from qfres_cli.media.metadata import Rule, sift
 
 Tag, Directory = ExifTags.Base, ExifTags.IFD
@@ -30,6 +30,7 @@ _OF_THE_CODING = {
 _OF_THE_CAMERA = range(Tag.ExposureTime, Tag.Gamma + 1)
 """The numbers that the EXIF standard uses for a camera's settings."""
 _SUBJECT_AREA = 0x9214
+_NAMES = ExifTags.TAGS | {_SUBJECT_AREA: "SubjectArea"}
 _POSITIONAL = {Tag.MakerNote, Tag.SubjectLocation, _SUBJECT_AREA, Tag.ImageResources, Tag.IPTCNAA}
 """Those of them that hold offsets or pixel positions."""
 _DENSITIES = (
@@ -69,11 +70,6 @@ def writable(value: Any) -> Any:
     return value.encode("latin-1", "replace") if accented else value
 
 
-def orientation(content: bytes | None) -> int | None:
-    """The orientation tag's value."""
-    return whole_number(loaded(content).get(Tag.Orientation))
-
-
 def dpi(content: bytes) -> tuple[float, float]:
     """The pixels for each inch, across and down. They are 0 if the tags do not say."""
     tags = loaded(content)
@@ -83,10 +79,6 @@ def dpi(content: bytes) -> tuple[float, float]:
         return across * units, float(tags.get(Tag.YResolution, across)) * units
     except (KeyError, TypeError, ValueError):
         return 0, 0
-
-
-def _name(tag: int) -> str:
-    return f"EXIF {'SubjectArea' if tag == _SUBJECT_AREA else ExifTags.TAGS.get(tag, tag)}"
 
 
 def _resized_directory(tags: dict[int, Any], resizing: Resizing, lost: list[str]) -> dict[int, Any]:
@@ -105,7 +97,7 @@ def _resized_directory(tags: dict[int, Any], resizing: Resizing, lost: list[str]
         return writable if allowed else None
 
     found = {tag: value for tag, value in tags.items() if tag not in _OF_THE_CODING}
-    return sift(found, rule_for, lost, _name)
+    return sift(found, rule_for, lost, lambda tag: f"EXIF {_NAMES.get(tag, tag)}")
 
 
 def resized(content: bytes, resizing: Resizing, lost: list[str]) -> bytes:

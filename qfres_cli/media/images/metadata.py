@@ -3,18 +3,39 @@
 `Metadata` has a field for each thing that can be carried. Codecs name the rest in `Picture.lost`.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import replace
+from fractions import Fraction
 from typing import Any
 
 from qfres_cli.core.frozen import frozen
 from qfres_cli.media.formats.images import ImageFormat
-from qfres_cli.media.images.resizing import Resizing
 from qfres_cli.media.metadata import Rule, carry, sift
 
 SRGB_CODES = (1, 13)
 EXIF_HEADER = b"Exif\0\0"
 _UNSPECIFIED = 2
+
+
+@frozen
+class Resizing:
+    """The output's size, and its pixels for each input pixel, across (x) and down (y)."""
+
+    width: int
+    height: int
+    x: Fraction
+    y: Fraction
+    transposed: bool
+    """Whether across and down changed places as the input was turned upright."""
+
+    def density(self, stored: Sequence[float]) -> tuple[float, float]:
+        """Pixels for each unit of length, such that the image keeps its physical size.
+
+        `stored` is the input's density across and down, or one number for both.
+        """
+        across, down = (stored[-1], stored[0]) if self.transposed else (stored[0], stored[-1])
+        return float(across) * self.x, float(down) * self.y
+
 
 TagMaker = Callable[[Resizing, list[str]], list[Any]]
 """Gives tifffile's `extratags` for a resizing, and adds what could not follow it to a list."""
@@ -62,8 +83,8 @@ class Metadata:
             return self
         from qfres_cli.media.images import exif, xmp
 
-        stated = exif.orientation(self.exif) or xmp.orientation(decoded_text(self.xmp or b""))
-        return replace(self, orientation=stated or 1)
+        stated = exif.whole_number(exif.loaded(self.exif).get(exif.Tag.Orientation))
+        return replace(self, orientation=stated or xmp.orientation(decoded_text(self.xmp or b"")))
 
     def resized(self, resizing: Resizing, target: ImageFormat, lost: list[str]) -> "Metadata":
         """The metadata of the output. What `target` has no room for is added to `lost`."""
@@ -82,26 +103,20 @@ class Metadata:
             "stack": lambda make_tags: make_tags(resizing, lost),
         }
         rules = {name: scaled.get(name, carry) for name in target.metadata}
-        found = {name: getattr(self, name) for name in _NAMES if getattr(self, name)}
-        kept = sift(found, rules.get, lost, _NAMES.__getitem__)
+        fields = vars(self) | {"orientation": None, "transposed": None}  # both have been applied
+        found = {name: value for name, value in fields.items() if value}
+        kept = sift(found, rules.get, lost, lambda name: _NAMES.get(name, name))
         return Metadata(tiff_tags=(*kept.pop("georeference", ()), *kept.pop("stack", ())), **kept)
 
 
 _NAMES = {
+    **{name: name.upper() for name in ("exif", "xmp", "dpi", "iptc")},
     "icc": "ICC profile",
-    "exif": "EXIF",
-    "xmp": "XMP",
-    "dpi": "DPI",
     "density": "pixel size",
-    "comment": "comment",
-    "text": "text",
-    "iptc": "IPTC",
-    "gamma": "gamma",
     "colour_codes": "colour codes (wide gamut or HDR)",
-    "georeference": "georeference",
     "stack": "axes and calibration",
 }
-"""What a warning calls each field."""
+"""What a warning calls the fields whose own names would not do."""
 
 
 def colour_codes(primaries: int, transfer: int) -> tuple[int, int] | None:

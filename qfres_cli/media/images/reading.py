@@ -10,7 +10,7 @@ from qfres_cli.media.formats.images import ImageFormat
 from qfres_cli.media.images import codecs
 from qfres_cli.media.images.canvas import Canvas
 from qfres_cli.media.images.frame import Frame, Picture, require_input_pixels
-from qfres_cli.media.transfer import changed, decoding
+from qfres_cli.media.transfer import decoding
 
 KEPT_BYTES = 2**25
 """The first frames stay decoded up to this size, which spares small animations a second pass."""
@@ -56,7 +56,7 @@ class Frames:
             self._current, self._position = next(self._stream, None), self._position + 1
         shape = self.canvases[number].frame.samples.shape
         if self._current is None or self._current.samples.shape != shape:
-            raise changed()
+            raise InputError("the file changed while it was read: run again once it is whole")
         return self._current
 
     @property
@@ -69,16 +69,15 @@ class Frames:
 def _upright(path: Path, found: ImageFormat, picture: Picture, spare: bool) -> Iterator[Frame]:
     """One pass over a file, by its format's usual or `spare` decoder."""
 
-    def stored() -> Iterator[Frame]:
-        codec = codecs.codec_for(found)
+    def stored(codec: codecs.Codec) -> Iterator[Frame]:
         if found.page_by_page:
             yield from codec.read_pages(path, picture)
         else:
             yield from (codec.read_spare if spare else codec.read)(path.read_bytes(), picture)
 
-    frames, pixels = stored(), 0
+    frames, pixels = stored(codecs.codec_for(found)), 0
     while True:
-        with decoding(found.name), codecs.at_work():
+        with decoding(found.name), codecs.at_work(picture):
             frame = next(frames, None)
         if frame is None and pixels:
             return
@@ -112,7 +111,8 @@ def open_frames(path: Path, found: ImageFormat) -> tuple[Picture, Frames]:
         picture = Picture()
         return picture, Frames(partial(_upright, path, found, picture, spare=False))
     except InputError as refusal:
-        if refusal.__cause__ is None or not found.spare_decoder:  # no cause: qfres itself refused
+        # A refusal with no cause is qfres's own, and not the decoder's.
+        if refusal.__cause__ is None or not hasattr(codecs.codec_for(found), "read_spare"):
             raise
         picture = Picture(warnings=[_SPARE_USED.format(found.name)])
         with contextlib.suppress(InputError):

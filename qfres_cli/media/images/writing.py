@@ -18,8 +18,8 @@ from qfres_cli.media.formats.images import ImageFormat
 from qfres_cli.media.images import codecs, fitting
 from qfres_cli.media.images.canvas import Canvas
 from qfres_cli.media.images.frame import Frame, Picture, blank_samples
+from qfres_cli.media.images.metadata import Resizing
 from qfres_cli.media.images.reading import Frames
-from qfres_cli.media.images.resizing import Resizing
 from qfres_cli.media.metadata import loss_warnings
 from qfres_cli.media.transfer import Rounder, Store, encoding
 
@@ -131,7 +131,7 @@ class Output:
                 frame = replace(blanks[number], samples=samples)
             stored = canvas.store(estimate, frame, self._geometry, self.rounder)
             if canvas.rows_done == len(frame.samples):
-                with refusals(), codecs.at_work():
+                with refusals(), codecs.at_work(picture):
                     add(_for_encoder(frame, target, picture))
             return stored
 
@@ -142,7 +142,7 @@ class Output:
                 else self._all_at_once(path)
             )
             yield store
-            with refusals(), codecs.at_work():
+            with refusals(), codecs.at_work(picture):
                 encoder.close()
         # The encoder may have lost more, and one warning names it all.
         others = [warning for warning in picture.warnings if warning not in foreseen]

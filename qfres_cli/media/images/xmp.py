@@ -10,7 +10,7 @@ from xml.etree.ElementTree import Element, TreeBuilder, tostring
 from xml.parsers import expat
 
 from qfres_cli.core.geometry import out_length
-from qfres_cli.media.images.resizing import Resizing
+from qfres_cli.media.images.metadata import Resizing
 from qfres_cli.media.metadata import Rule, carry, sift
 
 # fmt: off
@@ -34,10 +34,10 @@ _ORIENTATION = re.compile(r"""(tiff:Orientation(?:=["']|>))(\d)""")
 _WRAPPER = '<?xpacket begin="\ufeff" id="W5M0MpCehiHzreSzNTczkc9d"?>{}<?xpacket end="w"?>'
 
 
-def orientation(packet: str) -> int | None:
-    """The orientation that the packet states."""
+def orientation(packet: str) -> int:
+    """The orientation that the packet states, or 1."""
     found = _ORIENTATION.search(packet)
-    return int(found[2]) if found else None
+    return int(found[2]) if found else 1
 
 
 def _prefix(name: str) -> str:

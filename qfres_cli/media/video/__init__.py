@@ -56,14 +56,12 @@ def _source(clip: Clip, pixels: Pixels) -> Source:
 
 
 def read_source(path: Path, found: VideoFormat) -> Source:
-    """A video's frames as one streamed signal."""
     with opened(path) as (container, stream):
         clip = scan(path, container, stream)
     return _source(clip, clip.picture.pixels)
 
 
 def open_transfer(path: Path, found: VideoFormat, target: Format, sizing: Sizing) -> Transfer:
-    """Open a video, and prepare the output that it is resampled into."""
     with opened(path) as (container, stream):
         clip = scan(path, container, stream)
         geometry = sizing(Dimensions("video", clip.lengths))

@@ -17,7 +17,7 @@ from qfres_cli.core.frozen import frozen
 from qfres_cli.core.signals import Array
 from qfres_cli.core.wording import counted
 from qfres_cli.media import ffmpeg
-from qfres_cli.media.transfer import changed, decoding
+from qfres_cli.media.transfer import decoding
 from qfres_cli.media.video.pixels import Pixels
 
 _USUAL_RATE = Fraction(25)
@@ -217,8 +217,7 @@ class Clip:
         with opened(self.path) as (container, stream), decoding("video"):
             frames = Pass().frames(container, stream)
             for _ in range(self.lengths[0]):
-                if (frame := next(frames, None)) is None:
-                    raise changed()
+                frame = next(frames)  # which fails if the file has been cut since it was scanned
                 yield self.picture.upright(pixels.samples(frame, *self.picture.stored))[None]
 
 

@@ -1,4 +1,4 @@
-"""Carry a video's sound, subtitles and attachments over to the output, with their timestamps."""
+"""Carry a video's tags, sound, subtitles and attachments over to the output."""
 
 import io
 import math
@@ -11,9 +11,8 @@ from typing import Any
 import av
 from av.container import InputContainer, OutputContainer
 
-from qfres_cli.media import ffmpeg
-from qfres_cli.media.formats.video import VideoFormat
-from qfres_cli.media.video import tags
+from qfres_cli.media import ffmpeg, metadata
+from qfres_cli.media.formats.video import MOV, MP4, VideoFormat
 from qfres_cli.media.video.reading import Clip, Pass
 
 _TEXT_CODECS = ("mov_text", "subrip", "webvtt", "ass")
@@ -21,6 +20,39 @@ _RATE, _BITS_A_CHANNEL = 48_000, 96_000
 """For sound that is encoded again. Every encoder takes this rate."""
 _LEAD_IN_SECONDS = 0.1
 """Of the sound that a trimmed MP4 hides before its start, a decoder needs no more than this."""
+_CARRIED = re.compile(
+    f"{MP4.quicktime_tags}|{MOV.quicktime_tags}|creation_?(time|date)|date_.*|location.*|language"
+    "|manufacturer|version|camera.*|capture.fps|displayname|director|producer|publisher|performer"
+    "|actor|written_by|encoded_by|subject|summary|p?url|rating|season_number|episode_sort"
+    "|media_type|part_number|(handler_|reel_)?name|filename|mimetype|stereo_mode|replaygain_.*"
+)
+_ABOUT_STORAGE = re.compile(
+    "major_brand|minor_version|compatible_brands|encoder.*|software|vendor_id|handler_name|language"
+    "|alpha_mode|duration|bps|number_of_.*|_statistics_.*|itunsmpb|service_(name|provider)"
+)
+"""These are in nearly every file and say little of what it shows, so no warning names them."""
+_QUICKTIME_TRACK_TAGS = ("language", "title", "name", "handler_name", "creation_time", "timecode")
+
+
+def _plain(key: str) -> str:
+    """A tag's name without its maker's prefix or its language."""
+    return re.sub(r"^com\.(apple\.quicktime|\w+)\.|-[a-z]{3}$", "", key.lower())
+
+
+def _carried(tagged: Any, target: VideoFormat, retimed: bool, lost: list[str]) -> dict[str, str]:
+    """The tags that the output gets of a container or stream. The others are added to `lost`."""
+
+    def rule_for(key: str) -> metadata.Rule | None:
+        name = _plain(key)
+        true = not retimed if name == "timecode" else _CARRIED.fullmatch(name)
+        few_places = target.quicktime_tags and hasattr(tagged, "index")
+        held = not few_places or name in _QUICKTIME_TRACK_TAGS
+        return metadata.carry if true and held else None
+
+    dropped: list[str] = []
+    kept = metadata.sift(ffmpeg.tags(tagged), rule_for, dropped)
+    lost.extend(key for key in dropped if not _ABOUT_STORAGE.fullmatch(_plain(key)))
+    return kept
 
 
 def name(stream: Any) -> str:
@@ -108,10 +140,10 @@ class Tracks:
             else:
                 clip.lost.append(name(stream))
         self.stream_tags = {
-            index: tags.carried(container.streams[index], target, retimed, clip.lost)
+            index: _carried(container.streams[index], target, retimed, clip.lost)
             for index in (video.index, *self._copied)
         }
-        self.file_tags = tags.carried(container, target, retimed, clip.lost)
+        self.file_tags = _carried(container, target, retimed, clip.lost)
         self._resamplers: dict[tuple[object, ...], av.AudioResampler] = {}
         self._sound_ends: dict[int, Fraction] = defaultdict(Fraction)
         self._reached: Fraction | float = -math.inf

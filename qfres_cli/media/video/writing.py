@@ -3,6 +3,7 @@
 import contextlib
 import itertools
 import math
+import re
 from collections.abc import Iterator
 from fractions import Fraction
 from pathlib import Path
@@ -20,7 +21,6 @@ from qfres_cli.media.formats.video import VideoFormat
 from qfres_cli.media.transfer import Rounder, Store, encoding
 from qfres_cli.media.video.pixels import COLOUR_TAGS, converted
 from qfres_cli.media.video.reading import Clip, opened
-from qfres_cli.media.video.tags import need_keys
 from qfres_cli.media.video.tracks import Tracks
 
 _UNSEEN_STRETCH = 0.005
@@ -81,7 +81,9 @@ class Encoder:
             "avoid_negative_ts": "disabled",  # a sound's lead-in must not shift all other times
         }
         if self.target.quicktime_tags:
-            keys = "+use_metadata_tags" if need_keys(self.tracks.file_tags, self.target) else ""
+            # One tag with no box makes all of them keys, as on phones. Fewer players show those.
+            boxed = re.compile(f"(?i)({self.target.quicktime_tags}|creation_time|timecode)(-...)?")
+            keys = "" if all(map(boxed.fullmatch, self.tracks.file_tags)) else "+use_metadata_tags"
             timescale = max(1000, self.timing.tick.denominator)
             options |= {"movflags": f"faststart{keys}", "movie_timescale": str(timescale)}
         start, flags = container.start_time or 0, av.format.Flags(container.format.flags)

@@ -92,9 +92,8 @@ def test_a_side_too_long_for_the_format_is_refused(qfres):
 @pytest.mark.parametrize("row", FORMATS, ids=lambda row: row.name)
 def test_a_codec_has_the_functions_that_its_row_promises(row):
     codec = codec_for(row)
-    assert hasattr(codec, "read_spare") == row.spare_decoder
     names = ["read_pages", "page_writer"] if row.page_by_page else ["read", "encode"]
-    for name in [*names, "read_spare"] if row.spare_decoder else names:
+    for name in names:
         _, *promised = signature(getattr(Codec, name)).parameters
         assert list(signature(getattr(codec, name)).parameters)[: len(promised)] == promised
 

@@ -9,7 +9,7 @@ from typing import Any
 
 from mutagen import apev2, flac, id3, mp4
 
-from qfres_cli.media.audio.containers import chunks, plain
+from qfres_cli.media.audio.containers import au_header, chunks
 from qfres_cli.media.audio.containers.trailers import between_tags
 from qfres_cli.media.audio.tags import model
 from qfres_cli.media.audio.tags.model import Tags
@@ -44,7 +44,7 @@ def read_tags(path: Path, found: AudioFormat) -> Tags:
         if found.structure == "chunks":
             _read_chunks(tags, path)
         elif found.structure == "au":
-            _add_bytes(tags, "comment", plain.au_header(path)[0])
+            _add_bytes(tags, "comment", au_header(path)[0])
         elif found.tags == "comments":
             _read_comments(tags, model.COMMENTED_FILES[found.name](path))
         elif found.tags != "id3":

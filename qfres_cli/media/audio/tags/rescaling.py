@@ -5,9 +5,9 @@ What counts seconds stays as it is, because the duration does not change.
 
 import math
 import re
-import struct
 from fractions import Fraction
 from functools import partial
+from struct import pack_into, unpack_from
 from typing import Any
 
 from mutagen import id3
@@ -46,6 +46,7 @@ _DESCRIBES = re.compile(f"(({_DESCRIBING_WORDS})s?){{1,6}}|i[a-z]{{3}}|(lyrics|l
 """The allow-list: a name of such words alone, an entry of WAV's INFO, or one with a language."""
 _OF_THE_CODING = re.compile("^tsiz|^tflt|bitrate|gapless|statistics|encod")
 """Any tag without a digit is carried too, as it counts and measures nothing, but for these."""
+_COUNT = re.compile(r"\s*[0-9]{1,20}\s*")
 _TIMELESS_FRAMES = {"APIC", "POPM", "PCNT", "UFID", "MCDI", "TIPL", "TMCL", "OWNE", "COMR", "CTOC"}
 """ID3 frames without plain text that stay true. All others index the old stream or are opaque."""
 _MILLISECONDS = 2
@@ -67,6 +68,10 @@ class Rescaling:
     def position(self, frame: int) -> int:
         """The nearest frame of the output."""
         return math.floor(frame * self.ratio + Fraction(1, 2))
+
+    def position_inside(self, frame: int) -> int:
+        """The same, but never beyond the end."""
+        return min(self.position(frame), self.frames)
 
     def time_of_day(self, frames: int) -> int:
         """A count since midnight. It is divided by the rate, so it follows the rounded rate."""
@@ -98,25 +103,21 @@ def _text(name: str, text: dict[str, list[str]], change: Rescaling, values: list
         is_wording = name.upper() in id3.Frames or not re.search(r"\d", "".join(values))
         is_harmless = is_wording and not _OF_THE_CODING.search(letters)
         return values if is_harmless or _DESCRIBES.fullmatch(letters) else None
-    if (letters, values) == ("loop", ["1"]) or not all(map(_is_count, values)):
+    if (letters, values) == ("loop", ["1"]) or not all(map(_COUNT.fullmatch, values)):
         # A switch, a time such as 1:02.5 or a word stays true. A list of counts would not.
         return None if any(re.search(r"\d[ ,;-]+\d", value) for value in values) else values
     if is_time_of_day:
         return [str(change.time_of_day(int(value))) for value in values]
     start = 0
     if letters in ("looplength", "looplen"):
-        starts = (v[0] for n, v in text.items() if _letters(n) == "loopstart" and _is_count(v[0]))
-        start = int(next(starts, 0))
+        starts = (found[0] for key, found in text.items() if _letters(key) == "loopstart")
+        start = int(next(filter(_COUNT.fullmatch, starts), 0))
     # Both ends of a loop move to the nearest frame.
     return [str(change.position(start + int(value)) - change.position(start)) for value in values]
 
 
 def _letters(name: str) -> str:
     return re.sub("[^a-z]", "", name)
-
-
-def _is_count(value: str) -> bool:
-    return bool(re.fullmatch(r"\s*[0-9]{1,20}\s*", value))
 
 
 def _update_frame(frame: Any, tags: Tags, changed: set[str]) -> bool:
@@ -133,54 +134,35 @@ def _update_frame(frame: Any, tags: Tags, changed: set[str]) -> bool:
     return True
 
 
-class _Fields:
-    """The 32-bit numbers in a chunk's body, by their offset in bytes."""
-
-    def __init__(self, body: bytes, order: chunks.ByteOrder) -> None:
-        self.body = bytearray(body)
-        self._number = struct.Struct("<I" if order == "little" else ">I")
-
-    def __getitem__(self, offset: int) -> int:
-        return self._number.unpack_from(self.body, offset)[0]
-
-    def __setitem__(self, offset: int, value: int) -> None:
-        self._number.pack_into(self.body, offset, value)
-
-
-def _chunk(name: bytes, body: bytes, change: Rescaling) -> bytes:
+def _chunk(name: bytes, old: bytes, change: Rescaling) -> bytes:
     """The new body of a WAV or AIFF chunk. Those not mentioned here count no samples."""
-    order: chunks.ByteOrder = "big" if name in model.CARRIED_CHUNKS["aiff"] else "little"
-    fields = _Fields(body, order)
+    body, inside = bytearray(old), change.position_inside
     if name == b"cue ":  # a count, then 24 bytes a point
-        for point in range(4, 4 + 24 * fields[0], 24):
-            for offset in (point + 4, point + 20):  # its place in the play order and in the data
-                fields[offset] = min(change.position(fields[offset]), change.frames)
-            fields[point + 16] = 0  # the byte offset of a compressed block
-    elif name == b"smpl":  # 36 bytes of header, then 24 a loop
-        fields[8] = round(1e9 / change.rate)  # nanoseconds a frame
-        end = 36 + 24 * fields[28]
-        for loop in range(36, end, 24):
-            first = min(change.position(fields[loop + 8]), change.frames - 1)
-            stop = min(change.position(fields[loop + 12] + 1), change.frames)
-            fields[loop + 8], fields[loop + 12] = first, max(first, stop - 1)  # both are played
+        for place in range(4, 4 + 24 * unpack_from("<I", old)[0], 24):
+            # The fifth is the byte offset of a compressed block.
+            label, order, chunk, start, _, frame = unpack_from("<6I", old, place)
+            pack_into("<6I", body, place, label, inside(order), chunk, start, 0, inside(frame))
+    elif name == b"smpl":  # 36 bytes of header, then 24 a loop, whose ends are both played
+        pack_into("<I", body, 8, round(1e9 / change.rate))  # nanoseconds a frame
+        for place in range(36, 36 + 24 * unpack_from("<I", old, 28)[0], 24):
+            first, last = unpack_from("<II", old, place + 8)
+            first = min(change.position(first), change.frames - 1)
+            pack_into("<II", body, place + 8, first, max(first, inside(last + 1) - 1))
     elif name == b"bext":  # EBU Tech 3285
-        count = change.time_of_day(fields[338] + (fields[342] << 32))
-        fields[342], fields[338] = divmod(count, 2**32)
-        if int.from_bytes(body[346:348], order) >= 2:  # this version has five loudness figures
-            fields.body[412:422] = (0x7FFF).to_bytes(2, order) * 5  # which means "not measured"
-        history = body[602:].rstrip(b"\0\r\n")
+        pack_into("<Q", body, 338, change.time_of_day(*unpack_from("<Q", old, 338)))
+        if int.from_bytes(old[346:348], "little") >= 2:  # this version has five loudness figures
+            body[412:422] = b"\xff\x7f" * 5  # which means "not measured"
+        history = old[602:].rstrip(b"\0\r\n")
         line = f"F={change.rate},T=resampled by qfres\r\n".encode()
-        fields.body[602:] = (history and history + b"\r\n") + line if len(body) >= 602 else b""
+        body[602:] = (history and history + b"\r\n") + line if len(old) >= 602 else b""
     elif name == b"MARK":  # a 16-bit count, then for each an id, a position and a counted name
         place = 2
-        for _ in range(int.from_bytes(body[:2])):
-            fields[place + 2] = min(change.position(fields[place + 2]), change.frames)
-            place += 6 + (body[place + 6] + 2) // 2 * 2
-    elif name == b"LIST":  # the labels of cue points, of which ltxt gives a region's length
-        del fields.body[4:]
-        for label, content in chunks.unpacked(body[4:], order):
-            region = _Fields(content, order)
-            if label == b"ltxt":
-                region[4] = change.position(region[4])
-            fields.body += chunks.packed(label, bytes(region.body), order)
-    return bytes(fields.body)
+        for _ in range(int.from_bytes(old[:2])):
+            pack_into(">I", body, place + 2, inside(*unpack_from(">I", old, place + 2)))
+            place += 6 + (old[place + 6] + 2) // 2 * 2
+    elif name == b"LIST":  # the labels of cue points, each a chunk of its own
+        labels = chunks.unpacked(old[4:], "little")
+        body[4:] = b"".join(chunks.packed(n, _chunk(n, b, change), "little") for n, b in labels)
+    elif name == b"ltxt":  # a label that gives a region's length
+        pack_into("<I", body, 4, change.position(*unpack_from("<I", old, 4)))
+    return bytes(body)

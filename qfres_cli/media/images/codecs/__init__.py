@@ -14,14 +14,14 @@ from qfres_cli.media.images.frame import Frame, Picture
 for _library in ("imagecodecs", "tifffile", "netpbmfile", "PIL"):
     logging.getLogger(_library).addHandler(logging.NullHandler())  # or they print on stderr
 
-AT_WORK = ContextVar("at_work", default=False)
-"""Whether this thread is inside a codec, where qfres's limits on size replace Pillow's."""
+AT_WORK: ContextVar[Picture | None] = ContextVar("at_work", default=None)
+"""The picture whose codec this thread is inside, where qfres's limits on size replace Pillow's."""
 
 
 @contextmanager
-def at_work() -> Iterator[None]:
+def at_work(picture: Picture) -> Iterator[None]:
     """Mark a call into a codec."""
-    token = AT_WORK.set(True)
+    token = AT_WORK.set(picture)
     try:
         yield
     finally:
@@ -29,7 +29,7 @@ def at_work() -> Iterator[None]:
 
 
 class Codec(Protocol):
-    """The functions of such a module. Its format's row says which of them it has.
+    """The functions of such a module. Its format's row says whether it is `page_by_page`.
 
     `content` is the whole input file. `picture` gathers what holds for all its frames, with the
     warnings. `target` is the output's row, with this run's `quality` and `lossy`.
@@ -39,7 +39,7 @@ class Codec(Protocol):
         """Yield the stored frames, after a call to `picture.admit`. It may raise any error."""
 
     def read_spare(self, content: bytes, picture: Picture) -> Iterator[Frame]:
-        """With `spare_decoder`: the same by another library, for files that `read` fails on."""
+        """Optional: the same by another library, for files that `read` fails on."""
 
     def encode(self, frames: list[Frame], picture: Picture, target: ImageFormat) -> bytes:
         """The file for finished `frames`, which hold only what `target` can."""

@@ -9,20 +9,11 @@ import numpy as np
 import pillow_heif
 
 from qfres_cli.media.formats.images import ImageFormat
-from qfres_cli.media.images import metadata
 from qfres_cli.media.images.codecs import boxes, pillow
 from qfres_cli.media.images.frame import Frame, Levels, Picture, plain_frame
-from qfres_cli.media.images.metadata import Metadata
+from qfres_cli.media.images.metadata import SRGB_CODES, colour_codes
 
 _FULL_RANGE_BT601 = {"matrix_coefficients": 6, "full_range_flag": 1}
-
-
-def _metadata(info: dict[str, Any]) -> Metadata:
-    codes = None
-    if colour := info.get("nclx_profile"):
-        codes = metadata.colour_codes(colour["color_primaries"], colour["transfer_characteristics"])
-    # EXIF only repeats the rotation that was applied.
-    return replace(pillow.metadata_of(info), colour_codes=codes).upright()
 
 
 def read(content: bytes, picture: Picture) -> Iterator[Frame]:
@@ -37,12 +28,12 @@ def read(content: bytes, picture: Picture) -> Iterator[Frame]:
         picture.lost += [f"auxiliary image {kind}" for kind in image.info.get("aux", ())]
         (width, height), bits = image.size, image.info["bit_depth"]
         picture.admit(height, width, 8 if bits == 8 else 16)  # up to 4 channels, and a copy
-        yield plain_frame(
-            np.asarray(image)[:, : image.size[0]],
-            Levels.up_to(2**bits - 1),
-            premultiplied=image.premultiplied_alpha,
-            metadata=_metadata(image.info),
-        )
+        found = pillow.metadata_of(image.info).upright()  # EXIF only repeats the applied rotation
+        if colour := image.info.get("nclx_profile"):
+            codes = colour_codes(colour["color_primaries"], colour["transfer_characteristics"])
+            found = replace(found, colour_codes=codes)
+        samples, levels = np.asarray(image)[:, : image.size[0]], Levels.up_to(2**bits - 1)
+        yield plain_frame(samples, levels, premultiplied=image.premultiplied_alpha, metadata=found)
 
 
 def encode(frames: list[Frame], picture: Picture, target: ImageFormat) -> bytes:
@@ -54,7 +45,7 @@ def encode(frames: list[Frame], picture: Picture, target: ImageFormat) -> bytes:
         mode, samples = ("L", "LA", "RGB", "RGBA")[channels - 1], frame.samples
         if bits > 8:  # the encoder takes deep samples in the top bits of 16
             mode, samples = f"{mode};16", samples.astype("<u2") << 16 - bits
-        primaries, transfer = found.colour_codes or metadata.SRGB_CODES
+        primaries, transfer = found.colour_codes or SRGB_CODES
         details = {"icc_profile": found.icc, "exif": found.exif, "xmp": found.xmp}
         image = file.add_frombytes(mode, (width, height), samples.tobytes())
         image.info |= {key: value for key, value in details.items() if value}

@@ -16,9 +16,8 @@ import numpy as np
 
 from qfres_cli.errors import InputError
 from qfres_cli.media.formats.images import ImageFormat
-from qfres_cli.media.images import metadata
 from qfres_cli.media.images.frame import Frame, Levels, Picture, plain_frame
-from qfres_cli.media.images.metadata import Metadata
+from qfres_cli.media.images.metadata import EXIF_HEADER, Metadata, decoded_text, positive_pair
 
 _START, _END = b"\xff\xd8", b"\xff\xd9"
 _MARKER = re.compile(rb"\xff[^\0\x01\xd0-\xd8\xff]")
@@ -27,7 +26,7 @@ _SCAN, _APP0 = 0xDA, 0xE0
 _FRAME_HEADERS = set(range(0xC0, 0xD0)) - {0xC4, 0xC8, 0xCC}
 _LABELS = {
     "DPI": b"\xe0JFIF\0",
-    "EXIF": b"\xe1" + metadata.EXIF_HEADER,
+    "EXIF": b"\xe1" + EXIF_HEADER,
     "XMP": b"\xe1http://ns.adobe.com/xap/1.0/\0",
     "ICC": b"\xe2ICC_PROFILE\0",
     "IPTC": b"\xedPhotoshop 3.0\0",
@@ -91,18 +90,18 @@ def metadata_in(content: bytes, lost: list[str]) -> Metadata:
     block = b"".join(bodies["EXIF"])
     unit, across, down = struct.unpack_from(">BHH", b"".join(bodies["DPI"]).ljust(7, b"\0"), 2)
     scale = {1: 1, 2: 2.54}.get(unit, 0)  # inch, centimetre, or only the pixels' shape
-    dpi = metadata.positive_pair(across * scale, down * scale)
+    dpi = positive_pair(across * scale, down * scale)
     if block and not dpi:
         from qfres_cli.media.images import exif
 
-        dpi = metadata.positive_pair(*exif.dpi(block))
+        dpi = positive_pair(*exif.dpi(block))
     return Metadata(
         icc=b"".join(part[2:] for part in sorted(bodies["ICC"])),  # each has its number first
         exif=block,
         xmp=next(iter(bodies["XMP"]), None),
         dpi=dpi,
         density=(across, down, 1) if unit == 0 and across != down else None,
-        comment=metadata.decoded_text(b"\n".join(body.rstrip(b"\0") for body in bodies["comment"])),
+        comment=decoded_text(b"\n".join(body.rstrip(b"\0") for body in bodies["comment"])),
         iptc=resources.get(_IPTC_RESOURCE),
     ).with_orientation()
 
@@ -163,7 +162,7 @@ def _metadata_bodies(found: Metadata, jfif: bool) -> Iterator[tuple[str, bytes]]
     if jfif or found.dpi:
         across, down = (max(round(dpi), 1) for dpi in found.dpi or (1, 1))
         yield "DPI", struct.pack(">BBBHHxx", 1, 1, bool(found.dpi), across, down)
-    yield "EXIF", (found.exif or b"").removeprefix(metadata.EXIF_HEADER)
+    yield "EXIF", (found.exif or b"").removeprefix(EXIF_HEADER)
     yield "XMP", found.xmp or b""
     icc, step = found.icc or b"", _MAX_BODY - len(_LABELS["ICC"]) - 1
     for number, start in enumerate(range(0, len(icc), step), 1):

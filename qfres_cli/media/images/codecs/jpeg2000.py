@@ -2,6 +2,7 @@
 
 import struct
 from collections.abc import Iterator
+from functools import partial
 
 import imagecodecs
 
@@ -17,27 +18,7 @@ _CMYK = b"\1\0\0\0\0\0\x0c"
 """The body of a colour box that names CMYK."""
 
 
-def _header_boxes(content: bytes) -> dict[bytes, memoryview]:
-    """The first of each name in JP2's header. A bare codestream has none."""
-    header = b"" if content.startswith(_CODESTREAM) else boxes.find(content, b"jp2h")
-    return dict(reversed(list(boxes.boxes(header))))
-
-
-def _layout(content: bytes) -> tuple[int, int, int, int, bool]:
-    """The height, the width, the channels, their bits, and whether they are signed."""
-    right, bottom, left, top, channels, depth = struct.unpack_from(">4I16xHB", _stream(content), 8)
-    if palette := _header_boxes(content).get(b"pclr"):
-        channels, depth = palette[2:4]
-    return bottom - top, right - left, channels, depth % 128 + 1, depth >= 128
-
-
-def _stream(content: bytes) -> bytes | memoryview:
-    return content if content.startswith(_CODESTREAM) else boxes.find(content, b"jp2c")
-
-
-def _metadata(content: bytes, lost: list[str]) -> Metadata:
-    if not (header := _header_boxes(content)):
-        return Metadata()
+def _metadata(content: bytes, header: dict[bytes, memoryview], lost: list[str]) -> Metadata:
     lost += boxes.unknown(content, _KNOWN_BOXES)
     if b"res " in header:
         lost.append("resolution")
@@ -48,18 +29,27 @@ def _metadata(content: bytes, lost: list[str]) -> Metadata:
     return Metadata(icc=colour[3:] if has_profile else None, xmp=xmp)
 
 
-def read(content: bytes, picture: Picture) -> Iterator[Frame]:
-    """The one frame at its own depth."""
-    height, width, channels, bits, signed = _layout(content)
-    found = _metadata(content, picture.lost)
-    cmyk = bytes(_header_boxes(content).get(b"colr", b"")) == _CMYK
+def read(content: bytes, picture: Picture, by_pillow: bool = False) -> Iterator[Frame]:
+    """Only Pillow knows channels that differ in depth or resolution."""
+    bare = content.startswith(_CODESTREAM)
+    stream = content if bare else boxes.find(content, b"jp2c")
+    in_header = [] if bare else list(boxes.boxes(boxes.find(content, b"jp2h")))
+    header = dict(reversed(in_header))  # the first of each name
+    found = _metadata(content, header, picture.lost) if header else Metadata()
+    right, bottom, left, top, channels, depth = struct.unpack_from(">4I16xHB", stream, 8)
+    if palette := header.get(b"pclr"):
+        channels, depth = palette[2:4]
+    bits, signed, cmyk = depth % 128 + 1, depth >= 128, header.get(b"colr", b"") == _CMYK
+    if by_pillow:
+        yield from pillow.read(content, picture, found, bits)
+        return
     if signed or bits > 16 or channels > 4 or cmyk:
         picture.better_format = formats.TIFF, "samples of this kind"
     elif found.icc:
         picture.better_format = formats.PNG, "an ICC profile"
-    picture.admit(height, width, 6 * channels)  # OpenJPEG holds 4 bytes a sample
+    picture.admit(bottom - top, right - left, 6 * channels)  # OpenJPEG holds 4 bytes a sample
     if found.icc or cmyk:  # given the boxes, imagecodecs would convert these colours to sRGB
-        content = bytes(_stream(content))
+        content = bytes(stream)
     samples = imagecodecs.jpeg2k_decode(content, planar=False)
     levels = Levels.of(samples) if signed else Levels.up_to(2**bits - 1)
     if bits < 8 and not signed:  # as in PNG and TIFF
@@ -68,10 +58,7 @@ def read(content: bytes, picture: Picture) -> Iterator[Frame]:
     yield frame.as_cmyk() if cmyk else frame
 
 
-def read_spare(content: bytes, picture: Picture) -> Iterator[Frame]:
-    """The frame from Pillow, which knows channels that differ in depth or resolution."""
-    *_, bits, _ = _layout(content)
-    return pillow.read(content, picture, _metadata(content, picture.lost), bits)
+read_spare = partial(read, by_pillow=True)
 
 
 def encode(frames: list[Frame], picture: Picture, target: formats.ImageFormat) -> bytes:

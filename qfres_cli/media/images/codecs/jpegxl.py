@@ -9,10 +9,9 @@ import imagecodecs
 import numpy as np
 
 from qfres_cli.media.formats import images as formats
-from qfres_cli.media.images import metadata
 from qfres_cli.media.images.codecs import boxes, jpeg, jpegxl_header
 from qfres_cli.media.images.frame import Frame, Levels, Picture, plain_frame
-from qfres_cli.media.images.metadata import Metadata
+from qfres_cli.media.images.metadata import EXIF_HEADER, SRGB_CODES, Metadata, colour_codes
 from qfres_cli.media.metadata import guarded
 
 _CODESTREAM = b"\xff\x0a"
@@ -49,27 +48,22 @@ def _metadata(content: bytes, header: jpegxl_header.Header, lost: list[str]) -> 
         icc=icc,
         exif=exif[4 + int.from_bytes(exif[:4]) :],
         xmp=found.get(b"xml "),
-        colour_codes=header.colour_codes and metadata.colour_codes(*header.colour_codes),
+        colour_codes=header.colour_codes and colour_codes(*header.colour_codes),
         orientation=header.orientation,
     ).upright()
 
 
 def read(content: bytes, picture: Picture) -> Iterator[Frame]:
-    """Every frame at its own depth."""
     header = _header(content)
     height, width = Metadata(orientation=header.orientation).upright_size(*header.size)
     if header.floating or header.extra_channels > header.alpha:
         picture.better_format = formats.TIFF, "floats and extra channels"
-    elif header.animated:
-        picture.better_format = formats.PNG, "an animation"
-    elif header.bits > 8:
-        picture.better_format = formats.PNG, f"{header.bits}-bit samples"
-    elif header.colour_codes != metadata.SRGB_CODES:
-        picture.better_format = formats.PNG, "colours other than sRGB"
+    elif header.loop is not None or header.bits > 8 or header.colour_codes != SRGB_CODES:
+        picture.better_format = formats.PNG, "animations, deep samples or colours other than sRGB"
     picture.admit(height, width, 6 * (3 + header.extra_channels))  # libjxl works in 32-bit floats
     found = _metadata(content, header, picture.lost)
     stack = imagecodecs.jpegxl_decode(content)
-    if not header.animated or stack.shape[1:3] != (height, width):
+    if header.loop is None or stack.shape[1:3] != (height, width):
         stack = stack[None]
     if len(stack) > 1:
         picture.loop = header.loop
@@ -86,7 +80,7 @@ def read(content: bytes, picture: Picture) -> Iterator[Frame]:
 
 def encode(frames: list[Frame], picture: Picture, target: formats.ImageFormat) -> bytes:
     (frame,) = frames
-    exif = frame.metadata.exif and bytes(4) + frame.metadata.exif.removeprefix(metadata.EXIF_HEADER)
+    exif = frame.metadata.exif and bytes(4) + frame.metadata.exif.removeprefix(EXIF_HEADER)
     bodies = {b"Exif": exif, b"xml ": frame.metadata.xmp}
     extras = [(8 + len(body)).to_bytes(4) + name + body for name, body in bodies.items() if body]
     # imagecodecs takes an array with one channel for many frames of one row.

@@ -9,11 +9,9 @@ from fractions import Fraction
 from qfres_cli.media.images.metadata import SRGB_CODES
 
 _ASPECTS = tuple(map(Fraction, ("1", "12/10", "4/3", "3/2", "16/9", "5/4", "2")))
-_ALPHA, _SPOT_COLOUR, _COLOUR_FILTER = 0, 2, 5
-"""Kinds of extra channel."""
 _GREY, _XYB = 1, 2
 """Colour spaces."""
-_D65, _CUSTOM, _DCI_WHITE = 1, 2, 11
+_D65, _DCI_WHITE = 1, 11
 _PRIMARIES = {(_D65, 1): 1, (_D65, 9): 9, (_D65, 11): 12, (_DCI_WHITE, 11): 11}
 """H.273's codes by white point and primaries: sRGB, BT.2100, Display P3 and DCI-P3."""
 _LINEAR_SRGB = (1, 8)
@@ -28,8 +26,8 @@ class Header:
     orientation: int = 1
     bits: int = 8
     floating: bool = False
-    animated: bool = False
     loop: int | None = None
+    """How often an animation plays. A still image has None."""
     extra_channels: int = 0
     alpha: bool = False
     """Whether the only extra channel is alpha."""
@@ -81,10 +79,6 @@ class _Bits:
         self.take(4)  # the bits of the exponent
         return bits, True
 
-    def skip_chromaticities(self, points: int) -> None:
-        for _ in range(2 * points):
-            self.choice((0, 19), (0, 19), (0, 20), (0, 21))
-
 
 def _read_presentation(bits: _Bits, header: Header) -> None:
     header.orientation = 1 + bits.take(3)
@@ -92,28 +86,23 @@ def _read_presentation(bits: _Bits, header: Header) -> None:
         bits.size()  # the size to show it at
     if bits.take():
         bits.size(preview=True)
-    header.animated = bool(bits.take())
-    if header.animated:
+    if bits.take():  # an animation
         bits.choice(100, 1000, (1, 10), (1, 30))  # ticks a second, as a fraction
         bits.choice(1, 1001, (1, 8), (1, 10))
         header.loop = bits.choice(0, (0, 3), (0, 16), (0, 32))
         bits.take()  # whether frames have time codes
 
 
-def _read_extra_channel(bits: _Bits, header: Header) -> None:
-    kind = _ALPHA
+def _read_alpha(bits: _Bits, header: Header) -> bool:
+    """Whether an extra channel is alpha. Any other kind is not read to its end."""
     if not bits.take():  # not the default, which is plain alpha
-        kind = bits.enum()
+        if bits.enum():  # the kind, where 0 is alpha
+            return False
         bits.depth()
         bits.choice(0, 3, 4, (1, 3))  # its subsampling
         bits.take(8 * bits.choice(0, (0, 4), (16, 5), (48, 10)))  # its name
-        if kind == _ALPHA:
-            header.premultiplied = bool(bits.take())
-        elif kind == _SPOT_COLOUR:
-            bits.take(4 * 16)
-        elif kind == _COLOUR_FILTER:
-            bits.choice(1, (0, 2), (3, 4), (19, 8))
-    header.alpha = kind == _ALPHA and header.extra_channels == 1
+        header.premultiplied = bool(bits.take())
+    return True
 
 
 def _read_colour(bits: _Bits, header: Header) -> None:
@@ -125,10 +114,8 @@ def _read_colour(bits: _Bits, header: Header) -> None:
         # libjxl can turn XYB into any named space, and falls back on linear sRGB for a profile.
         header.colour_codes = _LINEAR_SRGB if lossy else None
         return
-    white = bits.enum()
-    bits.skip_chromaticities(1 if white == _CUSTOM else 0)
+    white = bits.enum()  # a custom one is in no key of _PRIMARIES, so what follows it is unused
     primaries = 1 if space == _GREY else bits.enum()
-    bits.skip_chromaticities(3 if primaries == _CUSTOM else 0)
     code, plain_gamma = _PRIMARIES.get((white, primaries)), bits.take()
     header.colour_codes = (code, bits.enum()) if code and not plain_gamma else None
 
@@ -144,7 +131,9 @@ def parse(stream: bytes) -> Header:
     header.bits, header.floating = bits.depth()
     bits.take()  # whether 16-bit buffers suffice
     header.extra_channels = bits.choice(0, 1, (2, 4), (1, 12))
-    for _ in range(header.extra_channels):
-        _read_extra_channel(bits, header)
-    _read_colour(bits, header)
+    header.alpha = header.extra_channels == 1 and _read_alpha(bits, header)
+    if header.extra_channels > header.alpha:  # plain bands, which have no colours
+        header.colour_codes = None
+    else:
+        _read_colour(bits, header)
     return header

@@ -10,10 +10,9 @@ import numpy as np
 from PIL import Image
 
 from qfres_cli.media.formats.images import ImageFormat
-from qfres_cli.media.images import metadata
 from qfres_cli.media.images.codecs import AT_WORK
 from qfres_cli.media.images.frame import EIGHT_BIT, Frame, Picture, plain_frame
-from qfres_cli.media.images.metadata import Metadata
+from qfres_cli.media.images.metadata import Metadata, decoded_text, positive_pair
 
 PIXEL_BYTES = 12
 """Up to 4 each for Pillow's image, its bytes and the array."""
@@ -79,8 +78,8 @@ def metadata_of(info: dict[Any, Any]) -> Metadata:
         icc=info.get("icc_profile"),
         exif=info.get("exif"),
         xmp=info.get("xmp"),
-        dpi=metadata.positive_pair(*info.get("dpi", (0, 0))),
-        comment=metadata.decoded_text(comment) if isinstance(comment, bytes) else comment,
+        dpi=positive_pair(*info.get("dpi", (0, 0))),
+        comment=decoded_text(comment) if isinstance(comment, bytes) else comment,
     ).with_orientation()
 
 

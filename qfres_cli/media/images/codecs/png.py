@@ -13,9 +13,14 @@ from typing import Any
 import imagecodecs
 
 from qfres_cli.media.formats.images import ImageFormat
-from qfres_cli.media.images import metadata
 from qfres_cli.media.images.frame import Frame, Picture, plain_frame
-from qfres_cli.media.images.metadata import Metadata
+from qfres_cli.media.images.metadata import (
+    EXIF_HEADER,
+    Metadata,
+    colour_codes,
+    decoded_text,
+    positive_pair,
+)
 from qfres_cli.media.metadata import guarded
 
 _SIGNATURE_BYTES, _HEADER_BYTES = 8, 33
@@ -65,7 +70,7 @@ def _text(name: bytes, body: bytes) -> tuple[str, str]:
     elif name == b"iTXt":
         packed, text = text[0], text[2:].split(b"\0", 2)[2]  # after the language and the local key
         text = _unpacked(text) if packed else text
-    return key.decode("latin-1"), metadata.decoded_text(text)
+    return key.decode("latin-1"), decoded_text(text)
 
 
 def _add_text(fields: dict[str, Any], key: str, text: str, lost: list[str]) -> None:
@@ -92,7 +97,7 @@ def _metadata(content: bytes, picture: Picture) -> Metadata:
             elif name in _GAMMA:
                 fields.setdefault("gamma", {})[name] = body
             elif name == b"cICP":
-                fields["colour_codes"] = metadata.colour_codes(body[0], body[1])
+                fields["colour_codes"] = colour_codes(body[0], body[1])
             elif name == b"iCCP":
                 fields["icc"] = _unpacked(body.split(b"\0", 1)[1][1:])
             elif name == b"eXIf":
@@ -100,7 +105,7 @@ def _metadata(content: bytes, picture: Picture) -> Metadata:
             elif name == b"pHYs":
                 across, down, metric = struct.unpack(">IIB", body)
                 if metric:
-                    fields["dpi"] = metadata.positive_pair(across * _INCH, down * _INCH)
+                    fields["dpi"] = positive_pair(across * _INCH, down * _INCH)
                 elif across != down and across and down:  # FFmpeg writes 0:1 for "unknown"
                     fields["density"] = across, down, 1
             elif not name:
@@ -139,7 +144,7 @@ def _metadata_chunks(found: Metadata) -> Iterator[bytes]:
     if found.dpi:
         yield _chunk(b"pHYs", struct.pack(">IIB", *(round(dpi / _INCH) for dpi in found.dpi), 1))
     if found.exif:
-        yield _chunk(b"eXIf", found.exif.removeprefix(metadata.EXIF_HEADER))
+        yield _chunk(b"eXIf", found.exif.removeprefix(EXIF_HEADER))
     texts = ({"Comment": found.comment} if found.comment else {}) | (found.text or {})
     for key, text in texts.items():
         name, separator = (b"tEXt", b"\0") if text.isascii() else (b"iTXt", b"\0" * 5)
@@ -149,7 +154,6 @@ def _metadata_chunks(found: Metadata) -> Iterator[bytes]:
 
 
 def encode(frames: list[Frame], picture: Picture, target: ImageFormat) -> bytes:
-    """At 1, 8 or 16 bits."""
     first = frames[0]
     if len(frames) > 1 or first.bilevel:
         from qfres_cli.media.images.codecs import pillow

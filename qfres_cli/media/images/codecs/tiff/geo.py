@@ -6,8 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from qfres_cli.media.images.metadata import TagMaker
-from qfres_cli.media.images.resizing import Resizing
+from qfres_cli.media.images.metadata import Resizing, TagMaker
 
 _SCALE, _TIE_POINTS, _MATRIX = 33550, 33922, 34264
 _KEYS, _KEY_NUMBERS, _KEY_TEXTS, _GDAL_ITEMS = 34735, 34736, 34737, 42112

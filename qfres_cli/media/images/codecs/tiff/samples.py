@@ -1,5 +1,6 @@
 """A page's samples as frames of grey, RGB, CMYK, Lab or plain bands."""
 
+import itertools
 from collections.abc import Iterator
 from dataclasses import replace
 from typing import Any
@@ -9,7 +10,6 @@ import numpy as np
 from tifffile import COMPRESSION, EXTRASAMPLE, PHOTOMETRIC
 
 from qfres_cli.core.signals import Array
-from qfres_cli.errors import InputError
 from qfres_cli.media.images import exif, nodata
 from qfres_cli.media.images.codecs.tiff import tags
 from qfres_cli.media.images.frame import EIGHT_BIT, Frame, Levels, Picture, flipped, plain_frame
@@ -50,7 +50,7 @@ def _by_libtiff(page: Any) -> Frame:
     with mapped(page.parent.filehandle.path) as content:
         rgba = imagecodecs.tiff_decode(content, page.index, asrgb=True)
     rgba = flipped(rgba, exif.whole_number(page.tags.valueof(exif.Tag.Orientation)) or 1)
-    channels = [0] if _READ_AS.get(page.photometric) == "grey" else [0, 1, 2]
+    channels = [0] if _READ_AS[page.photometric] == "grey" else [0, 1, 2]
     alpha = bool(page.extrasamples)
     return plain_frame(rgba[..., [*channels, 3] if alpha else channels], premultiplied=alpha)
 
@@ -114,11 +114,6 @@ def _planes(page: Any, count: int) -> Iterator[Array]:
 
 def frames_of(page: Any, count: int, picture: Picture) -> Iterator[Frame]:
     """The frames of a page that stands for `count` pages, without their metadata."""
-    if page.photometric not in _READ_AS or (page.dtype and page.dtype.kind == "c"):
-        raise InputError(
-            "this TIFF holds complex numbers or a rare colour space: export it as an RGB or grey "
-            "TIFF, or as .npy"
-        )
     jpeg = page.compression == COMPRESSION.JPEG and page.planarconfig == 1
     if page.photometric == PHOTOMETRIC.YCBCR and not jpeg:  # tifffile would leave it unconverted
         yield _by_libtiff(page)
@@ -132,6 +127,5 @@ def frames_of(page: Any, count: int, picture: Picture) -> Iterator[Frame]:
         yield _by_libtiff(page)
         picture.warn("the TIFF is damaged or unusual: libtiff read it, so look at the result")
         return
-    yield _frame(first, page, picture)
-    for plane in planes:
+    for plane in itertools.chain([first], planes):
         yield _frame(plane, page, picture)

@@ -12,8 +12,7 @@ from xml.dom import minidom
 import tifffile
 
 from qfres_cli.core.geometry import out_length
-from qfres_cli.media.images.metadata import TagMaker
-from qfres_cli.media.images.resizing import Resizing
+from qfres_cli.media.images.metadata import Resizing, TagMaker
 from qfres_cli.media.metadata import carry, sift
 
 BYTE_ORDER: Final = "<"
@@ -73,20 +72,17 @@ def _shaped(series: Any, leading: int, resizing: Resizing, lost: list[str]) -> l
     return [_description(json.dumps({"shape": shape, "axes": axes}))]
 
 
-def _is_self_contained(ome: str) -> bool:
-    """A set of several files repeats one description, or points at the file that has it."""
-    files = set(re.findall(r"<(?:\w+:)?UUID\b[^>]*>([^<]*)", ome))
-    return len(files) <= 1 and "BinaryOnly" not in ome and "<!DOCTYPE" not in ome
-
-
 def described(tiff: Any, images: int, frames: int, lost: list[str]) -> TagMaker | None:
     """The description of a file with so many `images` and `frames`, if it can follow them."""
     first, all_pages = tiff.pages.first, images == len(tiff.pages)
     same_channels = first.photometric != tifffile.PHOTOMETRIC.PALETTE  # a palette triples them
     if first.is_shaped and tiff.shaped_metadata[0].keys() - {"shape", "axes", "truncated"}:
         lost.append("the notes in tifffile's description")
-    if all_pages and same_channels and first.is_ome and _is_self_contained(first.description):
-        return partial(_ome, first.description)
+    if all_pages and same_channels and first.is_ome:
+        # A set of several files repeats one description, or points at the file that has it.
+        files = set(re.findall(r"<(?:\w+:)?UUID\b[^>]*>([^<]*)", first.description))
+        if len(files) <= 1 and not re.search("BinaryOnly|<!DOCTYPE", first.description):
+            return partial(_ome, first.description)
     if all_pages and first.is_imagej and tiff.imagej_metadata.get("images", frames) == frames:
         entries = first.tags.valueof(IMAGEJ_TAGS[1])
         entries = entries if isinstance(entries, dict) else {}

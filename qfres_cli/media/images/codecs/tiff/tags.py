@@ -7,10 +7,10 @@ from typing import Any
 import tifffile
 from PIL import Image
 
-from qfres_cli.media.images import exif, metadata
+from qfres_cli.media.images import exif
 from qfres_cli.media.images.codecs.tiff import geo, stacks
 from qfres_cli.media.images.exif import Directory, Tag
-from qfres_cli.media.images.metadata import Metadata
+from qfres_cli.media.images.metadata import Metadata, positive_pair
 from qfres_cli.media.metadata import guarded
 
 # fmt: off
@@ -29,10 +29,6 @@ _READ = {
 }
 # fmt: on
 _BYTE_FIELDS = {Tag.XMLPacket: "xmp", Tag.InterColorProfile: "icc"}
-_SRGB_CHROMATICITIES: dict[int, tuple[float, ...]] = {
-    Tag.WhitePoint: (0.313, 0.329),
-    Tag.PrimaryChromaticities: (0.64, 0.33, 0.3, 0.6, 0.15, 0.06),
-}
 _STRUCTURED = re.compile(r"\A\s*[<{\[]|\w\s*=\s*-?\d")
 """XML, JSON or settings with numbers: an instrument's record, which may count the old pixels."""
 
@@ -72,7 +68,7 @@ def _exif(path: Path, page: Any) -> bytes | None:
 
 def _resolution(page: Any) -> dict[str, Any]:
     """The DPI, or the density in the page's own unit where a program depends on that unit."""
-    unit, stored = page.resolutionunit, metadata.positive_pair(*page.get_resolution())
+    unit, stored = page.resolutionunit, positive_pair(*page.get_resolution())
     if Tag.XResolution not in page.tags or not stored:
         return {}
     calibrated = page.parent.pages.first.is_imagej
@@ -80,13 +76,6 @@ def _resolution(page: Any) -> dict[str, Any]:
         return {"density": (*stored, int(unit))} if calibrated or stored != (1, 1) else {}
     dpi = page.get_resolution(tifffile.RESUNIT.INCH)
     return {"dpi": dpi, "density": (*stored, int(unit)) if calibrated else None}
-
-
-def _is_understood(tag: Any) -> bool:
-    if srgb := _SRGB_CHROMATICITIES.get(tag.code):  # ImageMagick spells these out in every file
-        pairs = zip(tag.value[::2], tag.value[1::2], strict=True)
-        return tuple(round(above / below, 3) for above, below in pairs) == srgb
-    return tag.code in _READ or tag.code in _OF_THE_CODING
 
 
 def metadata_of(path: Path, page: Any, lost: list[str]) -> Metadata:
@@ -97,7 +86,7 @@ def metadata_of(path: Path, page: Any, lost: list[str]) -> Metadata:
             if tag.code in _BYTE_FIELDS:
                 value = tag.value.encode() if isinstance(tag.value, str) else tag.value
                 fields[_BYTE_FIELDS[tag.code]] = bytes(iter(value))
-            elif not _is_understood(tag):
+            elif tag.code not in _READ and tag.code not in _OF_THE_CODING:
                 lost.append(name)
     with guarded(lost, "EXIF"):
         fields["exif"] = _exif(path, page)

@@ -31,36 +31,21 @@ def _as_bytes(text: str | bytes) -> bytes:
     return text if isinstance(text, bytes) else str(text).encode("latin-1", "replace")
 
 
-def _tag_arguments(frame: Frame, picture: Picture) -> dict[str, Any]:
-    """A frame's metadata as arguments of `TiffWriter.write`."""
-    found = frame.metadata
-    block = exif.loaded(found.exif)
-    texts = {code: _as_bytes(block[code]) for code in TEXT_TAGS if code in block}
-    description = found.comment.encode() if found.comment else None
-    if Tag.ImageDescription in block and not description:
-        description = _as_bytes(block.pop(Tag.ImageDescription))
+def _extra_tags(frame: Frame, picture: Picture) -> list[Any]:
+    """The metadata for which `TiffWriter.write` has no argument, or one that takes only ASCII."""
+    found, block = frame.metadata, exif.loaded(frame.metadata.exif)
+    codes = TEXT_TAGS if found.comment else (*TEXT_TAGS, Tag.ImageDescription)
+    texts: dict[int, bytes] = {code: _as_bytes(block[code]) for code in codes if code in block}
     if block.keys() - texts.keys() - _TAKEN_FROM_ELSEWHERE:
         picture.lost.append("EXIF's camera and GPS parts (only a plain 8-bit TIFF gets them)")
-    software = texts.pop(Tag.Software, False)
-    extra: list[Any] = [(code, "s", 0, text, False) for code, text in texts.items()]
-    if found.xmp:
-        extra.append((Tag.XMLPacket, "B", len(found.xmp), found.xmp, False))
+    if found.comment:
+        texts[Tag.ImageDescription] = found.comment.encode()
     if frame.nodata is not None:
-        extra.append((geo.NODATA_TAG, "s", 0, f"{frame.nodata:.17g}", False))
-    for tag in found.tiff_tags:
-        if tag[0] == Tag.ImageDescription:
-            description = tag[3]
-        else:
-            extra.append(tag)
-    *resolution, unit = found.density or (*(found.dpi or ()), "inch" if found.dpi else None)
-    return {
-        "iccprofile": found.icc or None,
-        "resolution": resolution or None,
-        "resolutionunit": unit,
-        "description": description,
-        "software": software,
-        "extratags": extra,
-    }
+        texts[geo.NODATA_TAG] = f"{frame.nodata:.17g}".encode()
+    tags = {code: (code, "s", 0, text, False) for code, text in texts.items()}
+    if found.xmp:
+        tags[Tag.XMLPacket] = (Tag.XMLPacket, "B", len(found.xmp), found.xmp, False)
+    return list((tags | {tag[0]: tag for tag in found.tiff_tags}).values())
 
 
 def _write_page(tiff: Any, picture: Picture, frame: Frame) -> None:
@@ -72,6 +57,8 @@ def _write_page(tiff: Any, picture: Picture, frame: Frame) -> None:
     packed = samples.dtype.kind == "u" and frame.levels.bits % 8 != 0
     if samples.shape[2] == 1:
         samples = samples[..., 0] > 0 if frame.bilevel else samples[..., 0]
+    found = frame.metadata
+    *resolution, unit = found.density or (*(found.dpi or ()), "inch" if found.dpi else None)
     tiff.write(
         samples,
         photometric=photometric,
@@ -80,7 +67,11 @@ def _write_page(tiff: Any, picture: Picture, frame: Frame) -> None:
         bitspersample=frame.levels.bits if packed else None,
         compression=None if packed else "zlib",
         metadata=None,
-        **_tag_arguments(frame, picture),
+        software=False,
+        iccprofile=found.icc or None,
+        resolution=resolution or None,
+        resolutionunit=unit,
+        extratags=_extra_tags(frame, picture),
     )
 
 
@@ -98,12 +89,8 @@ def _write_photograph(path: Path, picture: Picture, target: ImageFormat, frame: 
     block = exif.loaded(frame.metadata.exif)
     block.pop(Tag.YCbCrPositioning, None)  # it describes JPEG's coding
     block.update({code: exif.writable(value) for code, value in block.items()})
-    # Pillow would misplace this directory, which says no more than "R98" for sRGB.
-    camera = block.get_ifd(Directory.Exif)
-    if Directory.Interop in camera:
-        if block.get_ifd(Directory.Interop).get(1, "R98") != "R98":
-            picture.lost.append("EXIF's mark for Adobe RGB")
-        del camera[Directory.Interop]
+    if block.get_ifd(Directory.Exif).pop(Directory.Interop, None):  # Pillow would misplace it
+        picture.lost.append("EXIF's mark for sRGB or Adobe RGB")
     comment = (frame.metadata.comment or "").encode()
     described = {Tag.XMLPacket: frame.metadata.xmp, Tag.ImageDescription: comment}
     block.update({code: value for code, value in described.items() if value})
@@ -114,7 +101,6 @@ def _write_photograph(path: Path, picture: Picture, target: ImageFormat, frame: 
 def page_writer(
     path: Path, blanks: list[Frame], picture: Picture, target: ImageFormat
 ) -> Iterator[Callable[[Frame], None]]:
-    """Yield a function that writes the next page. `blanks` are the outlines of all pages."""
     if _suits_pillow(blanks):
         yield partial(_write_photograph, path, picture, target)
         return
