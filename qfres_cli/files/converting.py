@@ -15,6 +15,7 @@ from qfres_cli.files import unchanged
 from qfres_cli.files.earlier import outdated_reports
 from qfres_cli.files.naming import Conversion, is_copied, keeps_its_size, suited_to
 from qfres_cli.media.formats import for_output
+from qfres_cli.media.metadata import loss_warnings
 from qfres_cli.media.transfer import Transfer
 from qfres_cli.options import Options
 from qfres_cli.pipeline.plan import make_plan
@@ -67,6 +68,7 @@ def forecast(conversion: Conversion, options: Options) -> Forecast:
         expected["patches"]["count"] = 0
         return expected
     transfer, options = _open(conversion, options)
+    transfer.source.warnings.extend(loss_warnings(transfer.lost))
     plan = make_plan(transfer.source, options)
     return dry_run(transfer.source, plan, label, _output(conversion, transfer), transfer.held_bytes)
 
@@ -145,6 +147,7 @@ def convert(
                 return stored
 
             totals = run.execute(write, progress, extra_layers=["squared_stderr"] if views else [])
+        source.warnings.extend(loss_warnings(transfer.lost))
         written = _output(conversion, transfer)
         written["clipped"], written["lossy"] = transfer.rounder.clipped, transfer.lossy
         seconds, warnings = time.perf_counter() - begun, meter.warnings() if meter else []

@@ -39,7 +39,7 @@ class _Kind(Protocol):
 
 @dataclass
 class InputFile:
-    """A file that is probed at most once, when its format or dimensions are first needed."""
+    """A file that is probed at most once, and handed to the `_Kind` that its content shows."""
 
     path: Path
     sound_only: bool = False
@@ -47,7 +47,6 @@ class InputFile:
 
     @cached_property
     def format(self) -> Format:
-        """From the content."""
         return formats.recognise(self.path, sound_only=self.sound_only)
 
     @property
@@ -57,15 +56,12 @@ class InputFile:
 
     @cached_property
     def dimensions(self) -> Dimensions:
-        """From the header, where that can be trusted."""
         return self.module.dimensions(self.path, self.format)
 
     def read_source(self) -> Source:
-        """The samples, to be studied and not written."""
         return self.module.read_source(self.path, self.format)
 
     def open_transfer(self, target: Format, sizing: Sizing) -> Transfer:
-        """The samples, and the way into `target`."""
         return self.module.open_transfer(self.path, self.format, target, sizing)
 
     def default_suffix(self, sizing: Sizing) -> tuple[str, str | None]:

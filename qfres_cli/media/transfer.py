@@ -56,6 +56,8 @@ class Transfer:
     rounder: Rounder = field(default_factory=Rounder)
     held_bytes: int = 0
     """The decoded input and output that stay in memory."""
+    lost: list[str] = field(default_factory=list)
+    """The names of the metadata that the output does not get. Writing may add more."""
 
 
 def undecodable(format_name: str) -> InputError:

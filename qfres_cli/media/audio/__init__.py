@@ -18,7 +18,6 @@ from qfres_cli.media.audio.tags.writing import fit
 from qfres_cli.media.audio.writing import AudioWriter
 from qfres_cli.media.formats.audio import WAV, AudioFormat
 from qfres_cli.media.formats.base import Format
-from qfres_cli.media.metadata import loss_warnings
 from qfres_cli.media.transfer import Transfer
 
 
@@ -80,5 +79,5 @@ def open_transfer(path: Path, found: AudioFormat, target: Format, sizing: Sizing
     else:
         transfer = arrays.to_array(source, geometry, shape)
     fit(tags, target if isinstance(target, AudioFormat) else None)
-    source.warnings.extend(loss_warnings(sorted(tags.lost)))
-    return replace(transfer, sample_rate=rate)
+    tags.lost.sort()
+    return replace(transfer, sample_rate=rate, lost=tags.lost)

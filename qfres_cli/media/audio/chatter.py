@@ -6,34 +6,28 @@ Descriptor 2 is left alone, so that other threads can still draw progress and re
 
 import contextlib
 import ctypes
-import functools
 import os
 import sys
 import threading
 from collections.abc import Iterator
 
 _swapping = threading.RLock()
-
-
-@functools.cache
-def _streams() -> tuple[ctypes.c_void_p, int | None]:
-    """C's variable `stderr` and a stream that discards what it gets, or stand-ins for both."""
-    libc = ctypes.CDLL(None) if os.name == "posix" else None
-    if libc and (sys.platform == "darwin" or hasattr(libc, "gnu_get_libc_version")):
-        libc.fopen.restype = ctypes.c_void_p
-        if null := libc.fopen(os.fsencode(os.devnull), b"w"):
-            name = "__stderrp" if sys.platform == "darwin" else "stderr"
-            return ctypes.c_void_p.in_dll(libc, name), null
-    return ctypes.c_void_p(), None
+_stderr, _null = ctypes.c_void_p(), None
+"""C's variable `stderr` and a stream that discards what it gets, or stand-ins for both."""
+_libc = ctypes.CDLL(None) if os.name == "posix" else None
+if _libc and (sys.platform == "darwin" or hasattr(_libc, "gnu_get_libc_version")):
+    _libc.fopen.restype = ctypes.c_void_p
+    if _null := _libc.fopen(os.fsencode(os.devnull), b"w"):
+        _name = "__stderrp" if sys.platform == "darwin" else "stderr"
+        _stderr = ctypes.c_void_p.in_dll(_libc, _name)
 
 
 @contextlib.contextmanager
 def silenced() -> Iterator[None]:
     """Discard what C code prints to `stderr` within the block or the decorated function."""
-    stderr, null = _streams()
     with _swapping:
-        real, stderr.value = stderr.value, null
+        real, _stderr.value = _stderr.value, _null
         try:
             yield
         finally:
-            stderr.value = real
+            _stderr.value = real

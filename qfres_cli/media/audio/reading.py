@@ -48,8 +48,7 @@ def _samples(part: _Part, rate: int, warnings: list[str]) -> Iterator[Array]:
             yield fresh
             if done == part.frames:
                 return
-        if DAMAGED not in warnings:
-            warnings.append(DAMAGED)
+        warnings.append(DAMAGED)
     for start in range(done, part.frames, _LEAST_BLOCK):
         yield np.zeros((min(_LEAST_BLOCK, part.frames - start), 1))
 
@@ -151,7 +150,6 @@ def open_recording(path: Path, found: AudioFormat) -> tuple[Source, Coding]:
         if not parts:
             raise undecodable(found.name)
         coding = _joint_coding(parts, rate, warnings)
-    warnings = list(dict.fromkeys(warnings))
 
     def blocks() -> Iterator[Array]:
         pieces = (s for part in parts if part.frames for s in _samples(part, coding.rate, warnings))

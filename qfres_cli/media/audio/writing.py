@@ -99,15 +99,13 @@ class AudioWriter:
             remedy = lower if target is WAV else "write .wav with -o"
             raise InputError(f"the output cannot be written, as {problem}: {remedy}")
         subtype = _subtype(source.subtype, target, warnings)
-        self._tags, self._target, self._warnings, self.rounder = tags, target, warnings, Rounder()
+        self._tags, self._target, self.rounder = tags, target, Rounder()
         self.lossy = target.lossy or subtype in (*_COMPANDED, LOSSY)
         bits = 0 if target.subtypes else (PCM_BITS | FLOAT_BITS).get(subtype, 8)
         self.disk_bytes = source.frames * channels * bits // 8
         container, large = target.container, self.disk_bytes > _FOUR_GIGABYTES
         if large and target.stops_at_4_gb:
-            raise InputError(
-                f"{target.name} holds at most 4 GB: write .wav with -o, which has no such limit"
-            )
+            raise InputError(f"{target.name} holds at most 4 GB: write .wav with -o")
         if container == "WAV" and (large or source.container == "RF64"):
             container = "RF64"
         elif container == "WAV" and mask is not None and soundfile.check_format("WAVEX", subtype):
@@ -159,4 +157,4 @@ class AudioWriter:
             raise file.failure
         if coding.container in ("WAVEX", "RF64") and coding.channel_mask is not None:
             chunks.set_channel_mask(path, coding.channel_mask)
-        write_tags(path, self._target, self._tags, self._warnings)
+        write_tags(path, self._target, self._tags)

@@ -89,7 +89,7 @@ def open_transfer(path: Path, found: ImageFormat, target: Format, sizing: Sizing
     if picture.lossless and target is found:  # --quality makes `target` a row of its own
         target = replace(target, lossy=False)
     output = writing.Output(frames, picture, target, geometry)
-    transfer = Transfer(source, geometry, shape, output.writing)
+    transfer = Transfer(source, geometry, shape, output.writing, lost=picture.lost)
     return replace(
         transfer, lossy=target.lossy, rounder=output.rounder, held_bytes=output.held_bytes
     )

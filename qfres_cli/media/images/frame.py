@@ -150,6 +150,8 @@ def require_input_pixels(pixels: int) -> None:
 class Picture:
     """What holds for a whole file. Its reader fills this in as it goes."""
 
+    spare: bool = False
+    """Whether the usual decoder has failed on the file, so that a codec should try its other."""
     loop: int | None = None
     """How often an animation plays, where 0 is for ever."""
     poster: bool = False

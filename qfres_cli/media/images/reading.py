@@ -66,16 +66,14 @@ class Frames:
         return sum(sizes[: len(self._kept)]) + max(sizes[len(self._kept) :], default=0)
 
 
-def _upright(path: Path, found: ImageFormat, picture: Picture, spare: bool) -> Iterator[Frame]:
-    """One pass over a file, by its format's usual or `spare` decoder."""
-
-    def stored(codec: codecs.Codec) -> Iterator[Frame]:
+def _upright(path: Path, found: ImageFormat, picture: Picture) -> Iterator[Frame]:
+    """One pass over a file."""
+    codec, pixels = codecs.codec_for(found), 0
+    with decoding(found.name), codecs.at_work(picture):
         if found.page_by_page:
-            yield from codec.read_pages(path, picture)
+            frames = codec.read_pages(path, picture)
         else:
-            yield from (codec.read_spare if spare else codec.read)(path.read_bytes(), picture)
-
-    frames, pixels = stored(codecs.codec_for(found)), 0
+            frames = codec.read(path.read_bytes(), picture)
     while True:
         with decoding(found.name), codecs.at_work(picture):
             frame = next(frames, None)
@@ -98,7 +96,7 @@ class Header(Picture):
     def __init__(self, path: Path, found: ImageFormat) -> None:
         super().__init__()
         with contextlib.suppress(_HeaderRead):
-            next(_upright(path, found, self, spare=False))
+            next(_upright(path, found, self))
 
     def admit(self, height: int, width: int, pixel_bytes: int) -> None:
         self.size = (height, width)
@@ -109,12 +107,11 @@ def open_frames(path: Path, found: ImageFormat) -> tuple[Picture, Frames]:
     """The upright frames, from the format's usual decoder or else from its spare one."""
     try:
         picture = Picture()
-        return picture, Frames(partial(_upright, path, found, picture, spare=False))
+        return picture, Frames(partial(_upright, path, found, picture))
     except InputError as refusal:
-        # A refusal with no cause is qfres's own, and not the decoder's.
-        if refusal.__cause__ is None or not hasattr(codecs.codec_for(found), "read_spare"):
+        if refusal.__cause__ is None:  # qfres itself refused, and not the decoder
             raise
-        picture = Picture(warnings=[_SPARE_USED.format(found.name)])
+        picture = Picture(spare=True, warnings=[_SPARE_USED.format(found.name)])
         with contextlib.suppress(InputError):
-            return picture, Frames(partial(_upright, path, found, picture, spare=True))
+            return picture, Frames(partial(_upright, path, found, picture))
         raise

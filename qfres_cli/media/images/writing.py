@@ -20,7 +20,6 @@ from qfres_cli.media.images.canvas import Canvas
 from qfres_cli.media.images.frame import Frame, Picture, blank_samples
 from qfres_cli.media.images.metadata import Resizing
 from qfres_cli.media.images.reading import Frames
-from qfres_cli.media.metadata import loss_warnings
 from qfres_cli.media.transfer import Rounder, Store, encoding
 
 SMALLER = "use a smaller --pad, --scale or --size"
@@ -99,7 +98,6 @@ class Output:
         self._inputs, self._picture = inputs, picture
         self._target, self._geometry = target, geometry
         self._blanks = [_blank(canvas, target, geometry, picture) for canvas in inputs.canvases]
-        picture.warnings += loss_warnings(picture.lost)
         self.rounder = Rounder()
         sizes = [blank.samples.nbytes for blank in self._blanks]
         at_once = max(sizes) if target.page_by_page else sum(sizes)
@@ -119,7 +117,7 @@ class Output:
     def writing(self, path: Path) -> Iterator[Store]:
         """Take rows in order, frame after frame, and write them to `path`."""
         blanks, picture, target = self._blanks, self._picture, self._target
-        frame, foreseen = blanks[0], loss_warnings(picture.lost)
+        frame = blanks[0]
         way_out = ".png or .npy" if target.any_samples else ".tif"
         refusals = partial(encoding, target.name, way_out, ValueError, RuntimeError, OSError)
 
@@ -144,6 +142,3 @@ class Output:
             yield store
             with refusals(), codecs.at_work(picture):
                 encoder.close()
-        # The encoder may have lost more, and one warning names it all.
-        others = [warning for warning in picture.warnings if warning not in foreseen]
-        picture.warnings[:] = others + loss_warnings(picture.lost)

@@ -4,6 +4,7 @@ The samples are the decoder's own, usually Y, U and V, so that no conversion of 
 range or depth. Only an array gets RGB.
 """
 
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
@@ -11,7 +12,7 @@ import av
 
 from qfres_cli.core.geometry import Dimensions, Sizing
 from qfres_cli.core.signals import Signal, Source
-from qfres_cli.media import arrays, metadata
+from qfres_cli.media import arrays
 from qfres_cli.media.formats import video as formats
 from qfres_cli.media.formats.base import Format
 from qfres_cli.media.formats.video import VideoFormat
@@ -65,25 +66,21 @@ def open_transfer(path: Path, found: VideoFormat, target: Format, sizing: Sizing
     with opened(path) as (container, stream):
         clip = scan(path, container, stream)
         geometry = sizing(Dimensions("video", clip.lengths))
-        retimed, pixels, warnings = geometry.ratios[0] != 1, clip.picture.pixels, clip.warnings
+        retimed, pixels = geometry.ratios[0] != 1, clip.picture.pixels
         if isinstance(target, VideoFormat):
             carried = tracks.Tracks(container, stream, target, clip, retimed)
         else:
             clip.lost.extend(tracks.name(each) for each in container.streams if each is not stream)
-            pixels = pixels.as_rgb()
+            pixels = replace(pixels, model="rgb") if pixels.model == "yuv" else pixels
     source = _source(clip, pixels)
     shape = geometry.out_shape(source.shape)
     if retimed and clip.timing.uneven:
-        warnings.append(
+        clip.warnings.append(
             "the frames are unevenly timed, but the circuit takes them as evenly spaced, so the "
             "output is uneven too: convert to a constant rate first, or leave time as it is"
         )
-    warnings.extend(metadata.loss_warnings(clip.lost))
     if not isinstance(target, VideoFormat):
-        return arrays.to_array(source, geometry, shape)
+        return replace(arrays.to_array(source, geometry, shape), lost=clip.lost)
     encoder = Encoder(clip, target, geometry, carried)
-    warnings.extend(encoder.warnings())
-    written = (shape[0], *encoder.padded, shape[3])
-    return Transfer(
-        source, geometry, written, encoder.writing, lossy=target.lossy, rounder=encoder.rounder
-    )
+    transfer = Transfer(source, geometry, (shape[0], *encoder.padded, shape[3]), encoder.writing)
+    return replace(transfer, lossy=target.lossy, rounder=encoder.rounder, lost=clip.lost)

@@ -2,6 +2,7 @@
 
 import itertools
 import re
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -12,7 +13,7 @@ from av.video.reformatter import ColorRange, VideoReformatter
 from qfres_cli.core.frozen import frozen
 from qfres_cli.core.signals import Array
 
-COLOUR_TAGS = ("color_range", "colorspace", "color_primaries", "color_trc")
+_COLOUR_TAGS = ("color_range", "colorspace", "color_primaries", "color_trc")
 _PLANAR = {"yuv": "yuv444p", "rgb": "gbrp", "grey": "gray"}
 _PLANE_OF_CHANNEL = {"yuv": (0, 1, 2), "rgb": (2, 0, 1), "grey": (0,)}
 _DEPTHS = (8, 10, 12, 16)
@@ -29,10 +30,6 @@ def _suffix(bits: int) -> str:
 def converted(frame: av.VideoFrame, pixel_format: str, **how: Any) -> av.VideoFrame:
     """`frame.reformat` shares one converter, for whose threads a forked worker waits for ever."""
     return VideoReformatter().reformat(frame, format=pixel_format, threads=1, **how)
-
-
-def _looks_hd(height: int, width: int) -> bool:
-    return width >= 1280 or height > 576
 
 
 @frozen
@@ -74,29 +71,23 @@ class Pixels:
         """Of the samples."""
         return np.dtype("u1" if self.bits == 8 else "<u2")
 
-    def as_rgb(self) -> "Pixels":
-        """The same depth in RGB. Grey stays grey."""
-        return replace(self, model="rgb") if self.model == "yuv" else self
+    def output_tags(self, old: Sequence[int], new: Sequence[int], lossy: bool) -> dict[str, int]:
+        """The colour tags at a `new` size. A `lossy` output has the frames of `subsampled_frame`.
 
-    def as_assumed(self, size: tuple[int, ...], new_size: tuple[int, ...]) -> "Pixels":
-        """With the tags that players assume at `size`, where they may not at `new_size`.
-
-        They take untagged colours for BT.709 in HD pictures, and for BT.601 in smaller ones.
+        Players take untagged colours for BT.709 in HD pictures, and for BT.601 in smaller ones.
         """
+        tags = {tag: getattr(self, tag) for tag in _COLOUR_TAGS}
+        was_hd, is_hd = (width >= 1280 or height > 576 for height, width in (old, new))
         untagged = self.model == "yuv" and self.colorspace == _UNSPECIFIED
-        if untagged and _looks_hd(*size):
-            missing = [tag for tag in COLOUR_TAGS[1:] if getattr(self, tag) == _UNSPECIFIED]
-            return replace(self, **dict.fromkeys(missing, _BT709))  # type: ignore[arg-type]
-        return replace(self, colorspace=_BT601) if untagged and _looks_hd(*new_size) else self
-
-    def lossy_tags(self) -> "Pixels":
-        """The tags of the frames that `subsampled_frame` makes."""
-        if self.model == "rgb":
-            return replace(self, color_range=ColorRange.MPEG, colorspace=_BT709)
-        if self.model == "grey":
-            color_range = self.color_range or ColorRange.JPEG
-            return replace(self, color_range=color_range, colorspace=_UNSPECIFIED)
-        return self
+        if untagged and was_hd:
+            tags |= {tag: _BT709 for tag in _COLOUR_TAGS[1:] if tags[tag] == _UNSPECIFIED}
+        elif untagged and is_hd:
+            tags.update(colorspace=_BT601)
+        elif lossy and self.model == "rgb":
+            tags.update(color_range=ColorRange.MPEG, colorspace=_BT709)
+        elif lossy and self.model == "grey":
+            tags.update(color_range=self.color_range or ColorRange.JPEG, colorspace=_UNSPECIFIED)
+        return tags
 
     def _planes(self, frame: av.VideoFrame) -> list[Array]:
         """Views of a planar frame, one for each channel."""

@@ -19,7 +19,7 @@ from qfres_cli.core.signals import Array
 from qfres_cli.core.wording import counted, size_text
 from qfres_cli.media.formats.video import VideoFormat
 from qfres_cli.media.transfer import Rounder, Store, encoding
-from qfres_cli.media.video.pixels import COLOUR_TAGS, converted
+from qfres_cli.media.video.pixels import converted
 from qfres_cli.media.video.reading import Clip, opened
 from qfres_cli.media.video.tracks import Tracks
 
@@ -49,30 +49,24 @@ class Encoder:
         self.size, self.padded = shape[1:], target.padded(shape[1:])
         """The height and width that are resampled to, and those in the file."""
         self.timing = clip.timing.resampled(geometry.ratios[0], shape[0])
-        self.pixel_aspect = Fraction(1) if geometry.reshapes else clip.picture.pixel_aspect
+        aspect = self._aspect = Fraction(1) if geometry.reshapes else clip.picture.pixel_aspect
         self._codec = target.codec_for(pixels.bits, self.padded)
         if target.lossy:
             deep = min(pixels.bits, self._codec.most_bits) > 8
             self._pixel_format = "yuv420p10le" if deep else "yuv420p"
         else:  # FFV1 packs 8-bit RGB
             self._pixel_format = "bgr0" if pixels.planar == "gbrp" else pixels.planar
-
-    def warnings(self) -> Iterator[str]:
-        """What the format does to the pictures."""
-        picture, (height, width) = self.clip.picture, self.padded
         if self.padded != self.size:
-            yield (
+            clip.warnings.append(
                 f"players need even sides, so the last row or column is repeated to give "
-                f"{width}x{height}: -o with .mkv or .webm keeps an odd size"
+                f"{self.padded[1]}x{self.padded[0]}: -o with .mkv or .webm keeps an odd size"
             )
-        if (bits := picture.pixels.bits) > self._codec.most_bits:
-            yield f"{bits} bits are reduced to {self._codec.most_bits}: -o with .mkv keeps them"
-        aspect = self.pixel_aspect
-        if not self.target.holds_pixel_aspect and abs(aspect - 1) > _UNSEEN_STRETCH:
-            fate = "lost" if self.target.lossy else "kept only in the frames, not in the header"
-            yield (
-                f"the pixel aspect {aspect.numerator}:{aspect.denominator} is {fate}, so a player "
-                "may stretch the picture: -o with .mp4 keeps it"
+        if pixels.bits > (most := self._codec.most_bits):
+            clip.warnings.append(f"{pixels.bits} bits are reduced to {most}: .mkv would keep them")
+        if not target.holds_pixel_aspect and abs(aspect - 1) > _UNSEEN_STRETCH:
+            clip.warnings.append(
+                f"the header loses the pixel aspect {aspect.numerator}:{aspect.denominator}, so a "
+                "player may stretch the picture: -o with .mp4 keeps it"
             )
 
     def _muxer_options(self, container: InputContainer) -> dict[str, str]:
@@ -101,12 +95,12 @@ class Encoder:
         codec = stream.codec_context
         codec.height, codec.width = self.padded
         codec.pix_fmt = self._pixel_format
-        codec.sample_aspect_ratio = self.pixel_aspect
+        codec.sample_aspect_ratio = self._aspect
         if self.target.quicktime_tags and self._codec.mp4_tag:
             codec.codec_tag = self._codec.mp4_tag
-        pixels = self.clip.picture.pixels.as_assumed(self.clip.picture.stored, self.padded)
-        for tag in COLOUR_TAGS:
-            setattr(codec, tag, getattr(pixels.lossy_tags() if self.target.lossy else pixels, tag))
+        pixels, stored = self.clip.picture.pixels, self.clip.picture.stored
+        for tag, code in pixels.output_tags(stored, self.padded, self.target.lossy).items():
+            setattr(codec, tag, code)
         stream.metadata.update(self.tracks.stream_tags[original.index])
         stream.disposition = original.disposition
         return stream
@@ -131,7 +125,7 @@ class Encoder:
             av.open(name, "w", self.target.muxer, None, self._muxer_options(container)) as output,
         ):
             stream = self._add_video(output, original)
-            with_aspect = _aspect_filter(stream.codec_context, self.pixel_aspect)
+            with_aspect = _aspect_filter(stream.codec_context, self._aspect)
             tracks.add_to(output, container)
             output.start_encoding()
 

@@ -9,6 +9,7 @@ from PIL import ExifTags, ImageCms
 
 from qfres_cli import media
 from qfres_cli.core.geometry import Geometry
+from qfres_cli.media.metadata import loss_warnings
 
 Tag = ExifTags.Base
 SRGB = ImageCms.ImageCmsProfile(ImageCms.createProfile("sRGB")).tobytes()
@@ -59,4 +60,4 @@ def resize(source, output, height, width):
             estimate = area_means(np.concatenate(list(signal.blocks())), (height, width))
             for band in np.array_split(estimate, 2):
                 assert store(part, band).shape == band.shape
-    return " | ".join(transfer.source.warnings)
+    return " | ".join(transfer.source.warnings + loss_warnings(transfer.lost))

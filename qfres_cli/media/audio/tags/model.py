@@ -79,10 +79,6 @@ class Tags:
             self.text.setdefault(text_name(name), values)
             self.spellings.setdefault(name.lower(), name)
 
-    def spelled(self, name: str) -> str:
-        """A key of `text` with the capitals that it had in the input."""
-        return self.spellings.get(name, name)
-
 
 def text_name(name: str) -> str:
     """The key in `Tags.text` for a name that some container uses."""

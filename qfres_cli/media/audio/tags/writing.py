@@ -12,7 +12,6 @@ from qfres_cli.media.audio.containers import chunks
 from qfres_cli.media.audio.tags import model
 from qfres_cli.media.audio.tags.model import Tags
 from qfres_cli.media.formats.audio import AudioFormat
-from qfres_cli.media.metadata import loss_warnings
 
 _LONGEST_INFO = 2000
 """In bytes. libsndfile skips the rest of an INFO list at a longer entry, so ID3 takes those."""
@@ -50,8 +49,8 @@ def fit(tags: Tags, target: AudioFormat | None) -> None:
             del tags.text[name]
 
 
-def write_tags(path: Path, target: AudioFormat, tags: Tags, warnings: list[str]) -> None:
-    """Add tags that `fit` has passed. If mutagen refuses them, that is added to `warnings`."""
+def write_tags(path: Path, target: AudioFormat, tags: Tags) -> None:
+    """Add tags that `fit` has passed. If mutagen refuses them, that is added to `tags.lost`."""
     if not any((tags.text, tags.pictures, tags.id3_frames, tags.mp4_atoms, tags.info, tags.chunks)):
         return
     try:
@@ -68,7 +67,7 @@ def write_tags(path: Path, target: AudioFormat, tags: Tags, warnings: list[str])
     except Exception as error:
         if isinstance(cause := error.__context__ or error, OSError):  # which mutagen wraps
             raise cause from None
-        warnings += loss_warnings(["tags that cannot be written"])
+        tags.lost.append("tags that cannot be written")
 
 
 def _append_to_caf(path: Path, tags: Tags) -> None:
@@ -99,7 +98,7 @@ def _id3(tags: Tags) -> Any:
             text = "\n".join(values) if name == "lyrics" else values
             tag.add(id3.Frames[model.ID3_FRAMES[name]](encoding=utf8, text=text))
         else:
-            tag.add(id3.TXXX(encoding=utf8, desc=tags.spelled(name), text=values))
+            tag.add(id3.TXXX(encoding=utf8, desc=tags.spellings.get(name, name), text=values))
     return tag
 
 
@@ -130,7 +129,7 @@ def _write_comments(file: Any, tags: Tags) -> None:
     if file.tags is None:
         file.add_tags()
     for name, values in tags.text.items():
-        key = re.sub(r"[^ -<>-}]", "_", tags.spelled(name)) or "_"  # ASCII, without "="
+        key = re.sub(r"[^ -<>-}]", "_", tags.spellings.get(name, name)) or "_"  # ASCII, without "="
         file.tags[key] = values
     if isinstance(file, flac.FLAC):
         for picture in tags.pictures:
@@ -150,7 +149,7 @@ def _write_atoms(path: Path, tags: Tags) -> None:
         elif name in model.MP4_NUMBER_PAIRS and numbers:
             file[model.MP4_NUMBER_PAIRS[name]] = [(int(numbers[1]), int(numbers[2] or 0))]
         else:
-            key = re.sub(r"[^ -~]", "_", tags.spelled(name))
+            key = re.sub(r"[^ -~]", "_", tags.spellings.get(name, name))
             file[f"----:com.apple.iTunes:{key}"] = [value.encode() for value in values]
     if tags.pictures:
         kinds = {True: mp4.AtomDataType.PNG, False: mp4.AtomDataType.JPEG}

@@ -38,9 +38,6 @@ class Codec(Protocol):
     def read(self, content: bytes, picture: Picture) -> Iterator[Frame]:
         """Yield the stored frames, after a call to `picture.admit`. It may raise any error."""
 
-    def read_spare(self, content: bytes, picture: Picture) -> Iterator[Frame]:
-        """Optional: the same by another library, for files that `read` fails on."""
-
     def encode(self, frames: list[Frame], picture: Picture, target: ImageFormat) -> bytes:
         """The file for finished `frames`, which hold only what `target` can."""
 

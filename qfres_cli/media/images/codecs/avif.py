@@ -64,16 +64,6 @@ def _bits(content: bytes) -> int:
     return 8 if not flags & 0x40 else 12 if flags & 0x20 else 10
 
 
-def _finished(frames: Iterator[Frame], content: bytes, picture: Picture) -> Iterator[Frame]:
-    """The frames with their crop and colour codes."""
-    colour = _properties(content).get(b"colr")
-    codes = metadata.colour_codes(*struct.unpack_from(">HH", colour, 4)) if colour else None
-    picture.lost += boxes.beside_the_picture(content)
-    for frame in frames:
-        samples = frame.samples[_crop(content, *frame.samples.shape[:2])]
-        yield replace(frame, samples=samples, metadata=replace(frame.metadata, colour_codes=codes))
-
-
 def _at_full_depth(content: bytes, picture: Picture, found: metadata.Metadata) -> Iterator[Frame]:
     width, height = struct.unpack_from(">II", _properties(content)[b"ispe"], 4)
     picture.admit(height, width, pillow.PIXEL_BYTES)
@@ -83,23 +73,24 @@ def _at_full_depth(content: bytes, picture: Picture, found: metadata.Metadata) -
 
 def read(content: bytes, picture: Picture) -> Iterator[Frame]:
     """A still image at its full depth, or an animation."""
-    with Image.open(io.BytesIO(content)) as image:
+    if picture.spare:
+        picture.lost.append("any metadata, rotation and later frames")
+        frames = _at_full_depth(content, picture, metadata.Metadata())
+    else:
+        image = Image.open(io.BytesIO(content))
         found = pillow.metadata_of(image.info)
         rows, columns = _crop(content, image.height, image.width)
         size = found.upright_size(rows.stop - rows.start, columns.stop - columns.start)
         picture.admit(*size, pillow.PIXEL_BYTES)
-        frames = pillow.frames_of(image, picture, found)
-        if _bits(content) > 8 and getattr(image, "n_frames", 1) > 1:
-            picture.warn("an animation of 10 or 12 bits is read at 8 bits")
-        elif _bits(content) > 8:
+        frames = pillow.read(content, picture, found, _bits(content))
+        if _bits(content) > 8 and getattr(image, "n_frames", 1) == 1:
             frames = _at_full_depth(content, picture, found)
-        yield from _finished(frames, content, picture)
-
-
-def read_spare(content: bytes, picture: Picture) -> Iterator[Frame]:
-    """The first frame from imagecodecs."""
-    picture.lost.append("any metadata, rotation and later frames")
-    return _finished(_at_full_depth(content, picture, metadata.Metadata()), content, picture)
+    colour = _properties(content).get(b"colr")
+    codes = metadata.colour_codes(*struct.unpack_from(">HH", colour, 4)) if colour else None
+    picture.lost += boxes.beside_the_picture(content)
+    for frame in frames:
+        samples = frame.samples[_crop(content, *frame.samples.shape[:2])]
+        yield replace(frame, samples=samples, metadata=replace(frame.metadata, colour_codes=codes))
 
 
 def encode(frames: list[Frame], picture: Picture, target: ImageFormat) -> bytes:

@@ -17,14 +17,7 @@ _BIT_MASKS = 3
 """The code for them, in the place of a compression."""
 
 
-def read(content: bytes, picture: Picture) -> Iterator[Frame]:
-    """The one frame. Pillow passes over the colour profile that a header of version 5 can name."""
-    if content[14] == 124 and content[70:74] in (b"DEBM", b"KNIL"):  # embedded or linked
-        picture.lost.append("ICC profile")
-    return pillow.read(content, picture)
-
-
-def read_spare(content: bytes, picture: Picture) -> Iterator[Frame]:
+def _by_masks(content: bytes, picture: Picture) -> Iterator[Frame]:
     """The one frame of a file whose header says which bits of a pixel hold each channel."""
     start, header_bytes, width, height, bits, coding = struct.unpack_from("<IIii2xHI", content, 10)
     masks = struct.unpack_from("<4I", content, 54)
@@ -36,3 +29,10 @@ def read_spare(content: bytes, picture: Picture) -> Iterator[Frame]:
     pixels: Array = np.ndarray((abs(height), width), f"<u{bits // 8}", content, start, strides)
     samples = np.dstack([EIGHT_BIT.cast((pixels & mask) * (255 / mask)) for mask in masks])
     yield plain_frame(samples[::-1] if height > 0 else samples)
+
+
+def read(content: bytes, picture: Picture) -> Iterator[Frame]:
+    # Pillow passes over the profile, embedded or linked, that a header of version 5 can name.
+    if content[14] == 124 and content[70:74] in (b"DEBM", b"KNIL"):
+        picture.lost.append("ICC profile")
+    return _by_masks(content, picture) if picture.spare else pillow.read(content, picture)

@@ -35,7 +35,8 @@ _LABELS = {
 """The marker byte of each kind of metadata, and how its body starts."""
 _OF_THE_CODING = (b"\xeeAdobe", b"\xe2MPF\0")
 """The colour transform, and the index of the pictures that follow, which are named themselves."""
-_IPTC_RESOURCE, _IPTC_DIGEST = 0x0404, 0x0425
+_IPTC_RESOURCE, _OTHER_RESOURCE = b"8BIM\4\4", re.compile(rb"8BIM(?!\x04[\x04\x25])")
+"""How Photoshop's resources start. A padded name and a length follow. 0x425 is IPTC's digest."""
 _MAX_BODY = 2**16 - 3
 
 
@@ -63,18 +64,6 @@ def _layout(content: bytes) -> tuple[int, int, int, int]:
     return struct.unpack_from(">xBHHB", frame_headers[0])
 
 
-def _photoshop_resources(block: bytes) -> dict[int, bytes]:
-    """Each is "8BIM", a number, a padded name, a length and a padded body."""
-    resources, place = {}, 0
-    while block[place : place + 4] == b"8BIM" and place + 12 <= len(block):
-        number, name_length = struct.unpack_from(">HB", block, place + 4)
-        place += 12 + name_length - name_length % 2
-        length = int.from_bytes(block[place - 4 : place])
-        resources[number] = block[place : place + length]
-        place += length + length % 2
-    return resources
-
-
 def metadata_in(content: bytes, lost: list[str]) -> Metadata:
     """The metadata before a JPEG's first scan. The names of the rest are added to `lost`."""
     bodies: dict[str, list[bytes]] = {name: [] for name in _LABELS}
@@ -84,8 +73,10 @@ def metadata_in(content: bytes, lost: list[str]) -> Metadata:
         elif segment[0] >= _APP0 and not segment.startswith(_OF_THE_CODING) and any(segment[1:]):
             label = re.match(rb"[ -~]{3,40}", segment[1:])
             lost.append(f"APP{segment[0] - _APP0} segment ({label[0].decode() if label else '?'})")
-    resources = _photoshop_resources(b"".join(bodies["IPTC"]))
-    if resources.keys() - {_IPTC_RESOURCE, _IPTC_DIGEST}:
+    resources = b"".join(bodies["IPTC"])
+    named = resources.partition(_IPTC_RESOURCE)[2] or b"\0"
+    iptc = named[2 + named[0] // 2 * 2 :]
+    if _OTHER_RESOURCE.search(resources):
         lost.append("Photoshop's resources (such as paths and a thumbnail)")
     block = b"".join(bodies["EXIF"])
     unit, across, down = struct.unpack_from(">BHH", b"".join(bodies["DPI"]).ljust(7, b"\0"), 2)
@@ -102,22 +93,18 @@ def metadata_in(content: bytes, lost: list[str]) -> Metadata:
         dpi=dpi,
         density=(across, down, 1) if unit == 0 and across != down else None,
         comment=decoded_text(b"\n".join(body.rstrip(b"\0") for body in bodies["comment"])),
-        iptc=resources.get(_IPTC_RESOURCE),
+        iptc=iptc[4 : 4 + int.from_bytes(iptc[:4])],
     ).with_orientation()
 
 
-def _by_pillow(content: bytes) -> Frame:
-    from PIL import JpegImagePlugin
-
-    from qfres_cli.media.images.codecs import pillow
-
-    return pillow.to_frame(JpegImagePlugin.JpegImageFile(io.BytesIO(content)))
-
-
-def _decoded(content: bytes) -> Frame:
+def _decoded(content: bytes, by_pillow: bool = False) -> Frame:
     bits, _, _, channels = _layout(content)
-    if channels == 4:
-        return _by_pillow(content)
+    if by_pillow or channels == 4:
+        from PIL import JpegImagePlugin
+
+        from qfres_cli.media.images.codecs import pillow
+
+        return pillow.to_frame(JpegImagePlugin.JpegImageFile(io.BytesIO(content)))
     if (bits, channels) == (9, 3):  # libjpeg would return the colour differences as RGB
         raise InputError("this is FFmpeg's own lossless JPEG: first run `ffmpeg -i INPUT a.png`")
     return plain_frame(imagecodecs.jpeg8_decode(content), Levels.up_to(2**bits - 1))
@@ -139,8 +126,11 @@ def _rows_are_lost(frame: Frame, unended: bytes, picture: Picture) -> bool:
 def read(content: bytes, picture: Picture) -> Iterator[Frame]:
     """The first picture. A camera's others are previews, maps or a second view, and are named."""
     (bits, height, width, channels), found = _layout(content), metadata_in(content, picture.lost)
-    pixel_bytes = 12 if channels == 4 else channels * math.ceil(bits / 8)  # Pillow makes copies
-    picture.admit(*found.upright_size(height, width), pixel_bytes)
+    pixel_bytes = 12 if picture.spare or channels == 4 else channels * math.ceil(bits / 8)
+    picture.admit(*found.upright_size(height, width), pixel_bytes)  # Pillow makes copies
+    if picture.spare:  # Pillow overlooks damage after the last row
+        yield replace(_decoded(content, by_pillow=True), metadata=found)
+        return
     *_, (last_marker, last_start, end) = _segments(content)
     ended = last_marker == _END[1]
     frame = _decoded(content if ended else content + _END)
@@ -150,12 +140,6 @@ def read(content: bytes, picture: Picture) -> Iterator[Frame]:
         _rows_are_lost(frame, content[:last_start], picture)
     picture.note_trailing(content[end:] if ended else b"")
     yield replace(frame, metadata=found)
-
-
-def read_spare(content: bytes, picture: Picture) -> Iterator[Frame]:
-    """The first picture from Pillow, which overlooks damage after the last row."""
-    picture.admit(*_layout(content)[1:3], 12)
-    yield replace(_by_pillow(content), metadata=metadata_in(content, picture.lost))
 
 
 def _metadata_bodies(found: Metadata, jfif: bool) -> Iterator[tuple[str, bytes]]:
@@ -168,8 +152,7 @@ def _metadata_bodies(found: Metadata, jfif: bool) -> Iterator[tuple[str, bytes]]
     for number, start in enumerate(range(0, len(icc), step), 1):
         yield "ICC", bytes([number, math.ceil(len(icc) / step)]) + icc[start : start + step]
     if iptc := found.iptc:
-        resource = struct.pack(">4sHxxI", b"8BIM", _IPTC_RESOURCE, len(iptc))
-        yield "IPTC", resource + iptc + bytes(len(iptc) % 2)
+        yield "IPTC", _IPTC_RESOURCE + struct.pack(">xxI", len(iptc)) + iptc + bytes(len(iptc) % 2)
     yield "comment", (found.comment or "").encode()
 
 

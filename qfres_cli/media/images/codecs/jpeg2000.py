@@ -2,7 +2,6 @@
 
 import struct
 from collections.abc import Iterator
-from functools import partial
 
 import imagecodecs
 
@@ -29,8 +28,7 @@ def _metadata(content: bytes, header: dict[bytes, memoryview], lost: list[str]) 
     return Metadata(icc=colour[3:] if has_profile else None, xmp=xmp)
 
 
-def read(content: bytes, picture: Picture, by_pillow: bool = False) -> Iterator[Frame]:
-    """Only Pillow knows channels that differ in depth or resolution."""
+def read(content: bytes, picture: Picture) -> Iterator[Frame]:
     bare = content.startswith(_CODESTREAM)
     stream = content if bare else boxes.find(content, b"jp2c")
     in_header = [] if bare else list(boxes.boxes(boxes.find(content, b"jp2h")))
@@ -40,7 +38,7 @@ def read(content: bytes, picture: Picture, by_pillow: bool = False) -> Iterator[
     if palette := header.get(b"pclr"):
         channels, depth = palette[2:4]
     bits, signed, cmyk = depth % 128 + 1, depth >= 128, header.get(b"colr", b"") == _CMYK
-    if by_pillow:
+    if picture.spare:  # Pillow knows channels that differ in depth or resolution
         yield from pillow.read(content, picture, found, bits)
         return
     if signed or bits > 16 or channels > 4 or cmyk:
@@ -56,9 +54,6 @@ def read(content: bytes, picture: Picture, by_pillow: bool = False) -> Iterator[
         samples, levels = EIGHT_BIT.cast(levels.mapped(samples, EIGHT_BIT)), EIGHT_BIT
     frame = plain_frame(samples, levels, metadata=found)
     yield frame.as_cmyk() if cmyk else frame
-
-
-read_spare = partial(read, by_pillow=True)
 
 
 def encode(frames: list[Frame], picture: Picture, target: formats.ImageFormat) -> bytes:

@@ -14,22 +14,14 @@ from qfres_cli.media.images.frame import Frame, Levels, Picture, plain_frame
 from qfres_cli.media.images.metadata import EXIF_HEADER, SRGB_CODES, Metadata, colour_codes
 from qfres_cli.media.metadata import guarded
 
-_CODESTREAM = b"\xff\x0a"
 _OF_THE_CODING = (b"JXL ", b"ftyp", b"jxll", b"jxli", b"jxlc", b"jxlp")
 _EFFORT = 3
 """Of 10. The default of 7 takes many times as long for a few per cent of the size."""
 
 
-def _header(content: bytes) -> jpegxl_header.Header:
-    if content.startswith(_CODESTREAM):
-        return jpegxl_header.parse(content)
-    parts = [body[4:4096] for name, body in boxes.boxes(content) if name == b"jxlp"]
-    return jpegxl_header.parse(bytes(boxes.find(content, b"jxlc")[:4096]) or b"".join(parts))
-
-
 def _metadata(content: bytes, header: jpegxl_header.Header, lost: list[str]) -> Metadata:
     found, icc = {}, None
-    for name, body in () if content.startswith(_CODESTREAM) else boxes.boxes(content):
+    for name, body in () if content.startswith(jpegxl_header.SIGNATURE) else boxes.boxes(content):
         packed = name == b"brob"  # another box, packed with Brotli
         name = bytes(body[:4]) if packed else name
         if name in (b"Exif", b"xml ", b"jbrd"):
@@ -54,7 +46,7 @@ def _metadata(content: bytes, header: jpegxl_header.Header, lost: list[str]) -> 
 
 
 def read(content: bytes, picture: Picture) -> Iterator[Frame]:
-    header = _header(content)
+    header = jpegxl_header.parse(content)
     height, width = Metadata(orientation=header.orientation).upright_size(*header.size)
     if header.floating or header.extra_channels > header.alpha:
         picture.better_format = formats.TIFF, "floats and extra channels"

@@ -6,8 +6,10 @@ Without it, a picture could not be sized before it is decoded, and its colours w
 from dataclasses import dataclass
 from fractions import Fraction
 
+from qfres_cli.media.images.codecs import boxes
 from qfres_cli.media.images.metadata import SRGB_CODES
 
+SIGNATURE = b"\xff\x0a"
 _ASPECTS = tuple(map(Fraction, ("1", "12/10", "4/3", "3/2", "16/9", "5/4", "2")))
 _GREY, _XYB = 1, 2
 """Colour spaces."""
@@ -120,9 +122,12 @@ def _read_colour(bits: _Bits, header: Header) -> None:
     header.colour_codes = (code, bits.enum()) if code and not plain_gamma else None
 
 
-def parse(stream: bytes) -> Header:
-    """The header of a codestream, which starts with its two bytes of signature."""
-    bits = _Bits(stream[2:4096])
+def parse(content: bytes) -> Header:
+    """The header of a file's codestream, which is bare, or in one box, or split over several."""
+    if not content.startswith(SIGNATURE):
+        parts = [body[4:4096] for name, body in boxes.boxes(content) if name == b"jxlp"]
+        content = bytes(boxes.find(content, b"jxlc")[:4096]) or b"".join(parts)
+    bits = _Bits(content[len(SIGNATURE) : 4096])
     header = Header(bits.size())
     if bits.take():  # all else has its default
         return header

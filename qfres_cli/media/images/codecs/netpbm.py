@@ -13,6 +13,9 @@ from qfres_cli.media.images.frame import Frame, Levels, Picture, plain_frame
 
 def read(content: bytes, picture: Picture) -> Iterator[Frame]:
     """The images under a file's first header, with their own maximum value."""
+    if picture.spare:  # Pillow allows comments in more places
+        yield from pillow.read(content, picture)
+        return
     with netpbmfile.NetpbmFile(io.BytesIO(content)) as file:
         picture.admit(file.height, file.width, 2 * file.frames * file.depth * file.dtype.itemsize)
         stack = file.asarray().reshape(-1, file.height, file.width, file.depth)
@@ -25,10 +28,6 @@ def read(content: bytes, picture: Picture) -> Iterator[Frame]:
         else:
             frame = plain_frame(samples, Levels.up_to(file.maxval))
             yield frame.as_cmyk() if "CMYK" in file.tupltype else frame
-
-
-read_spare = pillow.read
-"""Pillow allows comments in more places."""
 
 
 def encode(frames: list[Frame], picture: Picture, target: ImageFormat) -> bytes:

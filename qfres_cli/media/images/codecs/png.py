@@ -1,13 +1,12 @@
 """PNG. imagecodecs handles the samples, as Pillow cuts 16-bit colour and misreads some tRNS chunks.
 
-Pillow is loaded only for animations and 1-bit output.
+Pillow is loaded only for animations, for 1-bit output and as the spare decoder.
 """
 
 import struct
 import zlib
 from collections.abc import Iterator
 from dataclasses import replace
-from functools import partial
 from typing import Any
 
 import imagecodecs
@@ -62,18 +61,15 @@ def _unpacked(packed: bytes) -> bytes:
     return body
 
 
-def _text(name: bytes, body: bytes) -> tuple[str, str]:
-    """The key and the text in a chunk of any of the three kinds."""
-    key, text = body.split(b"\0", 1)
+def _add_text(fields: dict[str, Any], name: bytes, body: bytes, lost: list[str]) -> None:
+    """Put a text chunk of any of the three kinds into the field of `Metadata` that it is for."""
+    label, stored = body.split(b"\0", 1)
     if name == b"zTXt":
-        text = _unpacked(text[1:])
+        stored = _unpacked(stored[1:])
     elif name == b"iTXt":
-        packed, text = text[0], text[2:].split(b"\0", 2)[2]  # after the language and the local key
-        text = _unpacked(text) if packed else text
-    return key.decode("latin-1"), decoded_text(text)
-
-
-def _add_text(fields: dict[str, Any], key: str, text: str, lost: list[str]) -> None:
+        packed, stored = stored[0], stored[2:].split(b"\0", 2)[2]  # after a language and local key
+        stored = _unpacked(stored) if packed else stored
+    key, text = label.decode("latin-1"), decoded_text(stored)
     if key == _XMP_KEY:
         fields["xmp"] = text.encode()
     elif key.lower() == "comment":
@@ -93,7 +89,7 @@ def _metadata(content: bytes, picture: Picture) -> Metadata:
     for name, body in chunks:
         with guarded(picture.lost, shown := f"PNG chunk {name.decode('latin-1')!a}"):
             if name in _TEXT:
-                _add_text(fields, *_text(name, body), picture.lost)
+                _add_text(fields, name, body, picture.lost)
             elif name in _GAMMA:
                 fields.setdefault("gamma", {})[name] = body
             elif name == b"cICP":
@@ -115,12 +111,12 @@ def _metadata(content: bytes, picture: Picture) -> Metadata:
     return Metadata(**fields).with_orientation()
 
 
-def read(content: bytes, picture: Picture, by_pillow: bool = False) -> Iterator[Frame]:
+def read(content: bytes, picture: Picture) -> Iterator[Frame]:
     """A still image at its full depth, or an animation."""
     width, height, depth, colour_type = struct.unpack_from(">IIBB", content, _SIGNATURE_BYTES + 8)
     found = _metadata(content, picture)
     picture.admit(*found.upright_size(height, width), _CHANNELS[colour_type] * max(1, depth // 8))
-    if by_pillow or any(name == b"acTL" for name, _ in _chunks(content)):
+    if picture.spare or any(name == b"acTL" for name, _ in _chunks(content)):
         from qfres_cli.media.images.codecs import pillow
 
         # Pillow is given only the samples, with their checksums made anew.
@@ -129,9 +125,6 @@ def read(content: bytes, picture: Picture, by_pillow: bool = False) -> Iterator[
     else:
         bilevel = (depth, colour_type) == (1, 0)
         yield plain_frame(imagecodecs.png_decode(content), bilevel=bilevel, metadata=found)
-
-
-read_spare = partial(read, by_pillow=True)
 
 
 def _metadata_chunks(found: Metadata) -> Iterator[bytes]:

@@ -14,23 +14,16 @@ _FIRST_FRAME = re.compile(rb"VP8(L)....\x2f|VP8 .{7}\x9d\x01\x2a", re.DOTALL)
 """The name of a lossless or a lossy frame's chunk, and the signature of its coding."""
 
 
-def _is_lossless(content: bytes) -> bool:
-    return bool((found := _FIRST_FRAME.search(content)) and found[1])
-
-
 def read(content: bytes, picture: Picture) -> Iterator[Frame]:
-    picture.lossless = _is_lossless(content)
-    picture.note_trailing(content[8 + int.from_bytes(content[4:8], "little") :])
-    return pillow.read(content, picture)
-
-
-def read_spare(content: bytes, picture: Picture) -> Iterator[Frame]:
-    """A still image from imagecodecs, which passes over the chunks around the samples."""
-    picture.lossless = _is_lossless(content)
+    picture.lossless = bool((first := _FIRST_FRAME.search(content)) and first[1])
+    if not picture.spare:
+        picture.note_trailing(content[8 + int.from_bytes(content[4:8], "little") :])
+        return pillow.read(content, picture)
+    # imagecodecs passes over the chunks around the samples.
     frame = plain_frame(imagecodecs.webp_decode(content, index=0))  # at most 1 GB
     picture.admit(*frame.samples.shape)
     picture.lost.append("any metadata and later frames")
-    yield frame
+    return iter([frame])
 
 
 def encode(frames: list[Frame], picture: Picture, target: ImageFormat) -> bytes:

@@ -33,9 +33,7 @@ def test_the_size_is_in_the_header(monkeypatch, shape):
 
 def test_deep_samples_become_png_with_their_colour_codes(qfres, random):
     write_jxl(samples := deep(random, 3))  # which imagecodecs labels as linear light
-    assert "as JPEG XL, so this is PNG" in qfres.warnings(
-        "down", "in.jxl", "--exact"
-    )
+    assert "as JPEG XL, so this is PNG" in qfres.warnings("down", "in.jxl", "--exact")
     assert_halved(read_png("in.down1.png")[0], samples)
     assert b"cICP\1\x08" in Path("in.down1.png").read_bytes()
 

@@ -15,14 +15,8 @@ from qfres_cli.media.images.codecs.tiff import tags
 from qfres_cli.media.images.frame import EIGHT_BIT, Frame, Levels, Picture, flipped, plain_frame
 from qfres_cli.media.transfer import mapped
 
-WRITTEN_AS = {
-    "grey": (PHOTOMETRIC.MINISBLACK, 1),
-    "rgb": (PHOTOMETRIC.RGB, 3),
-    "cmyk": (PHOTOMETRIC.SEPARATED, 4),
-    "lab": (PHOTOMETRIC.CIELAB, 3),
-    "multichannel": (PHOTOMETRIC.MINISBLACK, 1),
-}
-"""The photometric code of each, and how many channels that accounts for."""
+COLOUR_CHANNELS = {"grey": 1, "rgb": 3, "cmyk": 4, "lab": 3, "multichannel": 1}
+"""How many channels the photometric code accounts for. The others are extra samples."""
 _READ_AS = {
     PHOTOMETRIC.MINISBLACK: "grey",
     PHOTOMETRIC.MINISWHITE: "grey",
@@ -85,7 +79,7 @@ def _frame(stored: Array, page: Any, picture: Picture) -> Frame:
         samples = samples.copy()
         samples[..., 0] = levels.low + levels.high - samples[..., 0]
     colour = _READ_AS[photometric]
-    extra = samples.shape[2] - WRITTEN_AS[colour][1]
+    extra = samples.shape[2] - COLOUR_CHANNELS[colour]
     kind = (*page.extrasamples, EXTRASAMPLE.UNASSALPHA)[0]
     alpha = extra == 1 and kind != EXTRASAMPLE.UNSPECIFIED
     colour = "multichannel" if extra and not alpha else colour

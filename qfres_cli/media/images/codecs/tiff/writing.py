@@ -13,29 +13,26 @@ from qfres_cli.media.formats.images import ImageFormat
 from qfres_cli.media.images import exif
 from qfres_cli.media.images.codecs import pillow
 from qfres_cli.media.images.codecs.tiff import geo, stacks
-from qfres_cli.media.images.codecs.tiff.samples import WRITTEN_AS, with_ab_flipped
+from qfres_cli.media.images.codecs.tiff.samples import COLOUR_CHANNELS, with_ab_flipped
 from qfres_cli.media.images.codecs.tiff.tags import DIRECTORIES, TEXT_TAGS
 from qfres_cli.media.images.exif import Directory, Tag
 from qfres_cli.media.images.frame import EIGHT_BIT, Frame, Picture
 
 _CLASSIC_BYTES = 2**32 - 2**26
 """What fits under 32-bit offsets, with room for the tags. More needs BigTIFF."""
+_PHOTOMETRIC = {"rgb": "rgb", "cmyk": "separated", "lab": "cielab"}
 _TAKEN_FROM_ELSEWHERE = {
     *(Tag.ImageWidth, Tag.ImageLength, Tag.XResolution, Tag.YResolution, Tag.ResolutionUnit),
     Tag.YCbCrPositioning,
 }
 
 
-def _as_bytes(text: str | bytes) -> bytes:
-    """Pillow reads a tag's bytes as Latin-1, whatever they are."""
-    return text if isinstance(text, bytes) else str(text).encode("latin-1", "replace")
-
-
 def _extra_tags(frame: Frame, picture: Picture) -> list[Any]:
     """The metadata for which `TiffWriter.write` has no argument, or one that takes only ASCII."""
     found, block = frame.metadata, exif.loaded(frame.metadata.exif)
     codes = TEXT_TAGS if found.comment else (*TEXT_TAGS, Tag.ImageDescription)
-    texts: dict[int, bytes] = {code: _as_bytes(block[code]) for code in codes if code in block}
+    # Pillow reads a tag's bytes as Latin-1, whatever they are.
+    texts = {code: str(block[code]).encode("latin-1", "replace") for code in block.keys() & codes}
     if block.keys() - texts.keys() - _TAKEN_FROM_ELSEWHERE:
         picture.lost.append("EXIF's camera and GPS parts (only a plain 8-bit TIFF gets them)")
     if found.comment:
@@ -49,7 +46,7 @@ def _extra_tags(frame: Frame, picture: Picture) -> list[Any]:
 
 
 def _write_page(tiff: Any, picture: Picture, frame: Frame) -> None:
-    photometric, inks = WRITTEN_AS[frame.colour]
+    inks = COLOUR_CHANNELS[frame.colour]
     extra = [EXTRASAMPLE.UNSPECIFIED] * (frame.samples.shape[2] - inks - frame.alpha)
     if frame.alpha:
         extra.append(EXTRASAMPLE.ASSOCALPHA if frame.premultiplied else EXTRASAMPLE.UNASSALPHA)
@@ -61,7 +58,7 @@ def _write_page(tiff: Any, picture: Picture, frame: Frame) -> None:
     *resolution, unit = found.density or (*(found.dpi or ()), "inch" if found.dpi else None)
     tiff.write(
         samples,
-        photometric=photometric,
+        photometric=_PHOTOMETRIC.get(frame.colour, "minisblack"),
         planarconfig="contig" if samples.ndim == 3 else None,
         extrasamples=extra or None,
         bitspersample=frame.levels.bits if packed else None,
