@@ -22,7 +22,7 @@ from qfres_cli.options.operations import Resize, one_of
 from qfres_cli.options.spelling import naming_keywords, with_keywords
 from qfres_cli.options.values import PerAxis, Scale
 from qfres_cli.pipeline import raw_counts
-from qfres_cli.pipeline.plan import make_plan
+from qfres_cli.pipeline.choosing import make_plan
 from qfres_cli.pipeline.run import started
 from qfres_cli.pipeline.totals import Band
 from qfres_cli.report import document, explain, figures

@@ -18,7 +18,7 @@ from qfres_cli.media.formats import for_output
 from qfres_cli.media.metadata import loss_warnings
 from qfres_cli.media.transfer import Transfer
 from qfres_cli.options import Options
-from qfres_cli.pipeline.plan import make_plan
+from qfres_cli.pipeline.choosing import make_plan
 from qfres_cli.pipeline.run import Progress, started
 from qfres_cli.pipeline.totals import Band
 from qfres_cli.report import aliasing, document

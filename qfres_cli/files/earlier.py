@@ -14,7 +14,7 @@ from qfres_cli.files.naming import REPORT_SUFFIXES, Conversion, identity, report
 from qfres_cli.files.unchanged import lossless
 from qfres_cli.media.formats import by_suffix
 from qfres_cli.options import Options, flag_of
-from qfres_cli.pipeline.plan import make_plan
+from qfres_cli.pipeline.choosing import make_plan
 from qfres_cli.report.document import as_flag
 from qfres_cli.report.schema import SCHEMA, Input, Report
 

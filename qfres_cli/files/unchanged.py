@@ -8,7 +8,7 @@ from qfres_cli.core.signals import Source
 from qfres_cli.core.wording import printable
 from qfres_cli.files.naming import Conversion
 from qfres_cli.options import Options
-from qfres_cli.pipeline.plan import make_plan
+from qfres_cli.pipeline.choosing import make_plan
 from qfres_cli.pipeline.run import started
 from qfres_cli.pipeline.totals import Band, Totals
 from qfres_cli.report import document

@@ -140,7 +140,7 @@ def _can_be_given(value: object) -> bool:
 
 def _given(given: Any, code: str | None = None) -> BackendChoice:
     if _is_instance(given, "qiskit_aer.noise", "NoiseModel"):
-        digest = _digest(given, given.basis_gates, len(given._custom_noise_passes))
+        digest = noise_digest(given, given.basis_gates, len(given._custom_noise_passes))
         name = code.strip() if code else f"NoiseModel-{digest[:8]}"
         return BackendChoice("noise", name, None, code, given, digest)
     on_ibm = _is_instance(given, "qiskit_ibm_runtime", "IBMBackend")
@@ -156,10 +156,10 @@ def _given(given: Any, code: str | None = None) -> BackendChoice:
         if known is not None
     )
     decay = [known and (known.t1, known.t2) for known in given.target.qubit_properties or ()]
-    return replace(choice, digest=_digest(on_aer and given.options.noise_model, gates, decay))
+    return replace(choice, digest=noise_digest(on_aer and given.options.noise_model, gates, decay))
 
 
-def _digest(model: Any, *more: object) -> str:
+def noise_digest(model: Any, *more: object) -> str:
     """Of any noise model's errors, less the random ids that Aer gives them, and of `more`."""
     errors = [error | {"id": None} for error in model.to_dict()["errors"]] if model else []
     text = json.dumps([errors, more], default=lambda x: repr(getattr(x, "tolist", x.__repr__)()))

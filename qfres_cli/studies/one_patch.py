@@ -17,7 +17,8 @@ from qfres_cli.errors import InputError, UsageError
 from qfres_cli.methods.stages import Program, Rounds
 from qfres_cli.options import Options
 from qfres_cli.pipeline.capacity import too_wide_for_gates
-from qfres_cli.pipeline.plan import Plan, make_plan, require_amplifiable
+from qfres_cli.pipeline.choosing import make_plan, require_amplifiable
+from qfres_cli.pipeline.plan import Plan
 from qfres_cli.shots.mitigation import Mitigator
 
 

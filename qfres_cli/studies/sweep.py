@@ -14,7 +14,8 @@ from qfres_cli.core.wording import counted, shape_text
 from qfres_cli.errors import InputError, QfresError
 from qfres_cli.options.spelling import naming_keywords
 from qfres_cli.options.values import output_suffix, path_text
-from qfres_cli.pipeline.plan import make_plan, survey, with_shots
+from qfres_cli.pipeline.choosing import make_plan
+from qfres_cli.pipeline.plan import survey, with_shots
 from qfres_cli.pipeline.run import Run
 from qfres_cli.pipeline.totals import Band, Spent
 from qfres_cli.report import document, figures, sweep_table

@@ -187,7 +187,7 @@ def test_cameras_and_screens_have_gates(shape, size):
     from qfres_cli.core.signals import Signal, Source
     from qfres_cli.options import read_options
     from qfres_cli.options.operations import Resize
-    from qfres_cli.pipeline.plan import make_plan
+    from qfres_cli.pipeline.choosing import make_plan
 
     source = Source("image", shape, [Signal((*shape, 3), None)], 0, 255, eight_bit=True)
     plan = make_plan(source, read_options("resize", Resize.read(size=size)))

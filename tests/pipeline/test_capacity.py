@@ -4,7 +4,7 @@ import pytest
 from qfres_cli import QfresError, downsample
 from qfres_cli.core.signals import array_source
 from qfres_cli.options import read_options
-from qfres_cli.pipeline.plan import make_plan
+from qfres_cli.pipeline.choosing import make_plan
 
 
 def test_a_memory_refusal_names_the_workers_if_they_are_the_cause(monkeypatch):

@@ -14,7 +14,7 @@ from qfres_cli import QfresError, downsample
 from qfres_cli.core.signals import array_source
 from qfres_cli.options import read_options
 from qfres_cli.pipeline import executors
-from qfres_cli.pipeline.plan import make_plan
+from qfres_cli.pipeline.choosing import make_plan
 from qfres_cli.pipeline.run import started
 
 SIGNAL = np.random.default_rng(0).random((2048, 1536))

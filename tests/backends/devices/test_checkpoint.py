@@ -130,11 +130,14 @@ def test_counts_on_another_scale_are_not_reused():
     assert downsample(SIGNAL, full_scale=1, **options).report["shots"]["reused"]
 
 
-def test_counts_under_other_noise_are_not_reused():
+@pytest.mark.parametrize("at_run", [False, True])
+def test_counts_under_other_noise_are_not_reused(at_run):
     def reused(strength):
         noise = NoiseModel()
         noise.add_all_qubit_quantum_error(depolarizing_error(strength, 2), "cx")
         options = {"backend": AerSimulator(noise_model=noise), "shots": 10, "checkpoint": "kept"}
+        if at_run:
+            options |= {"backend": AerSimulator(), "run_options": {"noise_model": noise}}
         return downsample(SIGNAL[0, :8], **options).report["shots"]["reused"]
 
     assert [reused(0.1), reused(0.2), reused(0.1)] == [0, 0, 20]
