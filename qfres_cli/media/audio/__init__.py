@@ -38,7 +38,6 @@ def dimensions(path: Path, found: AudioFormat) -> Dimensions:
 
 
 def default_format(path: Path, found: AudioFormat, sizing: Sizing) -> tuple[Format, str | None]:
-    """The input's format if that holds the result, and otherwise WAV, with the reason."""
     if found is WAV:
         return found, None
     problem: str | None = "the input's format can be read but not written"

@@ -3,7 +3,7 @@
 import contextlib
 import itertools
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass, field, replace
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -25,16 +25,30 @@ _LEAST_BLOCK = 2**17
 """In samples. FFmpeg's short frames are joined into blocks that are worth a call to NumPy."""
 
 
-@dataclass
 class _Part:
-    """One span of a file, the decoder that reads it, and what that gives."""
+    """What a decoder gives for one span of a file, compared with what the span should hold."""
 
-    span: Span
-    decoder: Decoder
-    frames: int = 0
-    """At the rate of the recording."""
-    rates_and_channels: set[tuple[int, int]] = field(default_factory=set)
-    warnings: list[str] = field(default_factory=list)
+    def __init__(self, span: Span, decoder: Decoder, rate: int) -> None:
+        self.span, self.decoder, coding = span, decoder, decoder.coding
+        self.rates_and_channels: set[tuple[int, int]] = set()
+        self.warnings: list[str] = []
+        is_exact = isinstance(decoder, Libsndfile) and coding.rate == rate
+        if is_exact and coding.frames and coding.subtype != LOSSY:  # trusting this spares a pass
+            self.frames, self.rates_and_channels = coding.frames, {(rate, coding.channels)}
+        else:  # they are counted at the recording's `rate`
+            self.frames = sum(map(len, _at_rate(self._noted_blocks(), rate)))
+        expected = max(coding.frames, span.least_frames) * rate // coding.rate
+        # FFmpeg's lengths are rough: Matroska counts in milliseconds, and codecs add delay.
+        slack = 0 if is_exact else rate * (_CODEC_PADDING if coding.subtype == LOSSY else 0.002)
+        if self.frames < expected - slack:
+            self.warnings.append(DAMAGED if is_exact and coding.subtype == LOSSY else CUT_SHORT)
+        elif coding.padded and expected and 0 < self.frames - expected < _LONGEST_PACKETS:
+            self.frames = expected
+
+    def _noted_blocks(self) -> Iterator[Block]:
+        for samples, rate in self.decoder.blocks(self.warnings):
+            self.rates_and_channels.add((rate, samples.shape[1]))
+            yield samples, rate
 
 
 def _samples(part: _Part, rate: int, warnings: list[str]) -> Iterator[Array]:
@@ -95,30 +109,6 @@ def _decoders(span: Span, libsndfile: bool) -> Iterator[Decoder]:
         yield FFmpeg(span)
 
 
-def _measured(span: Span, decoder: Decoder, rate: int) -> _Part:
-    """Learn what a decoder gives for a span, and compare that with what the span should hold."""
-    part, coding = _Part(span, decoder), decoder.coding
-
-    def blocks() -> Iterator[Block]:
-        for samples, own_rate in decoder.blocks(part.warnings):
-            part.rates_and_channels.add((own_rate, samples.shape[1]))
-            yield samples, own_rate
-
-    is_exact = isinstance(decoder, Libsndfile) and coding.rate == rate
-    if is_exact and coding.frames and coding.subtype != LOSSY:  # trusting this spares a pass
-        part.frames, part.rates_and_channels = coding.frames, {(rate, coding.channels)}
-    else:
-        part.frames = sum(map(len, _at_rate(blocks(), rate)))
-    expected = max(coding.frames, span.least_frames) * rate // coding.rate
-    # FFmpeg's lengths are rough: Matroska counts in milliseconds, and codecs add delay.
-    slack = 0 if is_exact else rate * (_CODEC_PADDING if coding.subtype == LOSSY else 0.002)
-    if part.frames < expected - slack:
-        part.warnings.append(DAMAGED if is_exact and coding.subtype == LOSSY else CUT_SHORT)
-    elif coding.padded and expected and 0 < part.frames - expected < _LONGEST_PACKETS:
-        part.frames = expected
-    return part
-
-
 def read_coding(path: Path, found: AudioFormat) -> Coding:
     """What the header says. Its rate is the recording's, whatever follows."""
     with decoding(found.name):
@@ -141,7 +131,7 @@ def open_recording(path: Path, found: AudioFormat) -> tuple[Source, Coding]:
             tried: list[_Part] = []
             for decoder in _decoders(span, libsndfile=bool(found.container)):
                 rate = rate or decoder.coding.rate
-                tried.append(part := _measured(span, decoder, rate))
+                tried.append(part := _Part(span, decoder, rate))
                 if part.frames and not {DAMAGED, CUT_SHORT}.intersection(part.warnings):
                     break
             if tried:  # if no decoder reads all of the span, take the one that reads the most

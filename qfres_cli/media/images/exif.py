@@ -10,6 +10,7 @@ from qfres_cli.media.images.metadata import Resizing
 from qfres_cli.media.metadata import Rule, sift
 
 Tag, Directory = ExifTags.Base, ExifTags.IFD
+_SUBJECT_AREA, _WINDOWS_PADDING = 0x9214, 0xEA1C
 
 # fmt: off
 _DESCRIPTIVE = {
@@ -19,17 +20,16 @@ _DESCRIPTIVE = {
     Tag.TransferFunction, Tag.YCbCrPositioning, Tag.XPTitle, Tag.XPComment, Tag.XPAuthor,
     Tag.XPKeywords, Tag.XPSubject, Directory.Exif, Directory.GPSInfo,
 }
-_OF_THE_CODING = {
-    Tag.Orientation, Tag.BitsPerSample, Tag.Compression, Tag.PhotometricInterpretation,
-    Tag.SamplesPerPixel, Tag.PlanarConfiguration, Tag.YCbCrSubSampling, Tag.YCbCrCoefficients,
-    Tag.ReferenceBlackWhite, Tag.CompressedBitsPerPixel, Tag.TileWidth, Tag.TileLength,
-    Tag.RelatedImageWidth, Tag.RelatedImageLength, 0xEA1C,  # the last is Windows' padding
+OF_THE_CODING = {
+    254, 255, *range(258, 267), Tag.Orientation,  # the kind of page, depth, compression and colour
+    273, *range(277, 282), 284, 292, 293, 297, 317, *range(320, 329), 330, 332, *range(338, 342),
+    347, *range(512, 531), 532, 32995, 32996, 32997, 32998, 50674,  # strips, tiles, tables, ranges
+    Tag.CompressedBitsPerPixel, Tag.RelatedImageWidth, Tag.RelatedImageLength, _WINDOWS_PADDING,
 }
-"""These say how the input was stored, so they go without a warning."""
+"""These say how a TIFF or another input was stored, so they go without a warning."""
 # fmt: on
 _OF_THE_CAMERA = range(Tag.ExposureTime, Tag.Gamma + 1)
 """The numbers that the EXIF standard uses for a camera's settings."""
-_SUBJECT_AREA = 0x9214
 _NAMES = ExifTags.TAGS | {_SUBJECT_AREA: "SubjectArea"}
 _POSITIONAL = {Tag.MakerNote, Tag.SubjectLocation, _SUBJECT_AREA, Tag.ImageResources, Tag.IPTCNAA}
 """Those of them that hold offsets or pixel positions."""
@@ -96,7 +96,7 @@ def _resized_directory(tags: dict[int, Any], resizing: Resizing, lost: list[str]
         allowed = tag in _DESCRIPTIVE or (tag in _OF_THE_CAMERA and tag not in _POSITIONAL)
         return writable if allowed else None
 
-    found = {tag: value for tag, value in tags.items() if tag not in _OF_THE_CODING}
+    found = {tag: value for tag, value in tags.items() if tag not in OF_THE_CODING}
     return sift(found, rule_for, lost, lambda tag: f"EXIF {_NAMES.get(tag, tag)}")
 
 

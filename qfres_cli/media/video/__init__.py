@@ -19,7 +19,7 @@ from qfres_cli.media.formats.video import VideoFormat
 from qfres_cli.media.transfer import Transfer, decoding
 from qfres_cli.media.video import tracks
 from qfres_cli.media.video.pixels import Pixels
-from qfres_cli.media.video.reading import Clip, Pass, first_frame, opened, scan
+from qfres_cli.media.video.reading import Clip, FirstFrame, Pass, opened
 from qfres_cli.media.video.writing import Encoder
 
 
@@ -28,7 +28,7 @@ def dimensions(path: Path, found: VideoFormat) -> Dimensions:
     with opened(path) as (container, stream), decoding("video"):
         seconds = (container.duration or 0) / av.time_base
         frames = stream.frames or round(seconds * (stream.guessed_rate or 0))
-        picture = first_frame(next(Pass().frames(container, stream)), stream, lost=[])
+        picture = FirstFrame(next(Pass().frames(container, stream)), stream)
         return Dimensions("video", (max(1, frames), *picture.size))
 
 
@@ -58,13 +58,13 @@ def _source(clip: Clip, pixels: Pixels) -> Source:
 
 def read_source(path: Path, found: VideoFormat) -> Source:
     with opened(path) as (container, stream):
-        clip = scan(path, container, stream)
+        clip = Clip(path, container, stream)
     return _source(clip, clip.picture.pixels)
 
 
 def open_transfer(path: Path, found: VideoFormat, target: Format, sizing: Sizing) -> Transfer:
     with opened(path) as (container, stream):
-        clip = scan(path, container, stream)
+        clip = Clip(path, container, stream)
         geometry = sizing(Dimensions("video", clip.lengths))
         retimed, pixels = geometry.ratios[0] != 1, clip.picture.pixels
         if isinstance(target, VideoFormat):

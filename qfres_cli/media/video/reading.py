@@ -4,7 +4,7 @@ import contextlib
 import itertools
 from array import array
 from collections.abc import Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from fractions import Fraction
 from pathlib import Path
 from typing import Any
@@ -121,50 +121,46 @@ class Pass:
         self.undecodable |= any(frame.is_corrupt for frame in frames)
         return frames
 
+    def is_cut(self, container: InputContainer, stream: Any) -> bool:
+        """After the pass: whether the header promises more than the file holds."""
+        if "mov" in container.format.name and self.video_packets < len(stream.index_entries):
+            return True
+        slack = _SLACK_SECONDS + 1 / (stream.guessed_rate or _USUAL_RATE)
+        # A broadcast's clock starts below zero if it is about to wrap.
+        promised = (container.duration or 0) + min(0, container.start_time or 0)
+        return not self.jumps and self.seconds + slack < promised / av.time_base
 
-@frozen
+
 class FirstFrame:
-    """What the first frame says about all of them."""
+    """What the first frame of a stream says about all of them."""
 
-    pixels: Pixels
-    stored: tuple[int, int]
-    """Height and width, before turning."""
-    transposed: bool
-    steps: tuple[int, int]
-    """Along the rows and columns after any transposition: -1 where they are flipped."""
-    pixel_aspect: Fraction
-    """Width over height, upright."""
-
-    @property
-    def size(self) -> tuple[int, int]:
-        """Height and width, upright."""
-        return self.stored[::-1] if self.transposed else self.stored
+    def __init__(self, frame: av.VideoFrame, stream: Any) -> None:
+        side_data: Any = frame.side_data
+        # A player shows the stored point (x, y) at (a x + c y, b x + d y).
+        a, b, c, d = 1, 0, 0, 1
+        if "DISPLAYMATRIX" in side_data:
+            a, b, _, c, d = np.frombuffer(side_data["DISPLAYMATRIX"], np.int32)[:5].tolist()
+        self._transposed = abs(b) > abs(a)
+        self._steps = [-1 if sign < 0 else 1 for sign in ((b, c) if self._transposed else (d, a))]
+        self.pixels, self.stored = Pixels.of(frame), (frame.height, frame.width)
+        self.size = self.stored[::-1] if self._transposed else self.stored
+        """Height and width, upright, where `stored` has them before turning."""
+        aspect = stream.sample_aspect_ratio or Fraction(1)
+        self.pixel_aspect: Fraction = 1 / aspect if self._transposed else aspect
+        """Width over height, upright."""
+        self.lost = [name for key, name in _LOST_SIDE_DATA.items() if key in side_data]
+        if a and b:
+            self.lost.append("the part of its rotation that is no quarter turn")
+        stated_alpha = "1" in (stream.metadata.get(key) for key in ("alpha_mode", "ALPHA_MODE"))
+        if stated_alpha or any(part.is_alpha for part in frame.format.components):
+            self.lost.append("any transparency")
+        if frame.interlaced_frame:
+            self.lost.append("interlacing (the two fields are resampled as one picture)")
 
     def upright(self, samples: Array) -> Array:
         """A stored frame as a player shows it."""
-        turned = samples.swapaxes(0, 1) if self.transposed else samples
-        return turned[:: self.steps[0], :: self.steps[1]]
-
-
-def first_frame(frame: av.VideoFrame, stream: Any, lost: list[str]) -> FirstFrame:
-    """Describe a stream by its first frame. What no output keeps is added to `lost`."""
-    side_data: Any = frame.side_data
-    lost += [name for key, name in _LOST_SIDE_DATA.items() if key in side_data]
-    # A player shows the stored point (x, y) at (a x + c y, b x + d y).
-    a, b, c, d = 1, 0, 0, 1
-    if "DISPLAYMATRIX" in side_data:
-        a, b, _, c, d = np.frombuffer(side_data["DISPLAYMATRIX"], np.int32)[:5].tolist()
-    if a and b:
-        lost.append("the part of its rotation that is no quarter turn")
-    stated_alpha = "1" in (stream.metadata.get(key) for key in ("alpha_mode", "ALPHA_MODE"))
-    if stated_alpha or any(part.is_alpha for part in frame.format.components):
-        lost.append("any transparency")
-    if frame.interlaced_frame:
-        lost.append("interlacing (the two fields are resampled as one picture)")
-    transposed, aspect = abs(b) > abs(a), stream.sample_aspect_ratio or Fraction(1)
-    down, across = (-1 if sign < 0 else 1 for sign in ((b, c) if transposed else (d, a)))
-    stored, aspect = (frame.height, frame.width), 1 / aspect if transposed else aspect
-    return FirstFrame(Pixels.of(frame), stored, transposed, (down, across), aspect)
+        turned = samples.swapaxes(0, 1) if self._transposed else samples
+        return turned[:: self._steps[0], :: self._steps[1]]
 
 
 @frozen
@@ -196,71 +192,49 @@ class Timing:
         return Timing(np.rint(edges).astype(np.int64), tick, rate)
 
 
-@frozen
 class Clip:
-    """A video that was decoded once, since only that tells how many frames it really has."""
+    """A video that is decoded once when it is opened, as only that counts and times its frames."""
 
-    path: Path
-    picture: FirstFrame
-    timing: Timing
-    lost: list[str]
-    """The names of all that the output will lack."""
-    warnings: list[str] = field(default_factory=list)
-
-    @property
-    def lengths(self) -> tuple[int, int, int]:
+    def __init__(self, path: Path, container: InputContainer, stream: Any) -> None:
+        with decoding("video"):
+            stream.codec_context.options = {"skip_loop_filter": "all"}  # no sample is used yet
+            tick, rate = stream.time_base, stream.guessed_rate or _USUAL_RATE
+            seen, starts, length, rescaled = Pass(), array("q"), max(1, round(1 / rate / tick)), 0
+            frames = seen.frames(container, stream)
+            self.picture = FirstFrame(first := next(frames), stream)
+            for frame in itertools.chain([first], frames):
+                start = frame.best_effort_timestamp
+                if start is None or (starts and start <= starts[-1]):
+                    # Frames that overlap at a jump are hurried, to catch up with the sound.
+                    step = length // 2 + 1 if seen.jumps else length
+                    start = starts[-1] + step if starts else 0
+                starts.append(start)
+                length = frame.duration if frame.duration > 0 else length
+                rescaled += (frame.height, frame.width) != self.picture.stored
+            cut = seen.is_cut(container, stream)
+        self.path, self.timing = path, Timing(np.append(starts, starts[-1] + length), tick, rate)
+        self.lengths = (len(starts), *self.picture.size)
         """The frames that can be decoded, and their upright height and width."""
-        return len(self.timing.edges) - 1, *self.picture.size
+        self.lost, self.warnings = self.picture.lost, list[str]()
+        """The names of all that the output will lack, and what else the user is told."""
+        if seen.jumps:
+            jumps = counted(seen.jumps, "jump")
+            self.warnings.append(f"the output plays straight on over {jumps} in the file's clock")
+        if cut or seen.undecodable or seen.corrupt_packets > seen.jumps:
+            self.warnings.append(
+                f"the file is {'cut short' if cut else 'damaged or cut short'}: what could be "
+                f"decoded is resampled, which is {counted(len(starts), 'frame')}"
+            )
+        if rescaled:
+            self.warnings.append(
+                f"the picture changes size, so FFmpeg's classical scaler first brought "
+                f"{counted(rescaled, 'frame')} to the size of the first"
+            )
 
     def blocks(self, pixels: Pixels) -> Iterator[Array]:
         """Each frame, with shape (1, height, width, channels)."""
         with opened(self.path) as (container, stream), decoding("video"):
             frames = Pass().frames(container, stream)
             for _ in range(self.lengths[0]):
-                frame = next(frames)  # which fails if the file has been cut since it was scanned
+                frame = next(frames)  # which fails if the file has been cut in the meantime
                 yield self.picture.upright(pixels.samples(frame, *self.picture.stored))[None]
-
-
-def _is_cut(container: InputContainer, stream: Any, seen: Pass) -> bool:
-    """Whether the header promises more than the file holds."""
-    if "mov" in container.format.name and seen.video_packets < len(stream.index_entries):
-        return True
-    slack = _SLACK_SECONDS + 1 / (stream.guessed_rate or _USUAL_RATE)
-    # A broadcast's clock starts below zero if it is about to wrap.
-    promised = (container.duration or 0) + min(0, container.start_time or 0)
-    return seen.seconds + slack < promised / av.time_base
-
-
-def scan(path: Path, container: InputContainer, stream: Any) -> Clip:
-    """Decode a video that was just opened, to count its frames and note their times."""
-    lost: list[str] = []
-    with decoding("video"):
-        stream.codec_context.options = {"skip_loop_filter": "all"}  # no sample is used yet
-        tick, rate = stream.time_base, stream.guessed_rate or _USUAL_RATE
-        seen, starts, length, rescaled = Pass(), array("q"), max(1, round(1 / rate / tick)), 0
-        frames = seen.frames(container, stream)
-        picture = first_frame(first := next(frames), stream, lost)
-        for frame in itertools.chain([first], frames):
-            start = frame.best_effort_timestamp
-            if start is None or (starts and start <= starts[-1]):
-                # Frames that overlap at a jump are hurried, so that they catch up with the sound.
-                start = starts[-1] + (length // 2 + 1 if seen.jumps else length) if starts else 0
-            starts.append(start)
-            length = frame.duration if frame.duration > 0 else length
-            rescaled += (frame.height, frame.width) != picture.stored
-        cut = not seen.jumps and _is_cut(container, stream, seen)
-    clip = Clip(path, picture, Timing(np.append(starts, starts[-1] + length), tick, rate), lost)
-    if seen.jumps:
-        jumps = counted(seen.jumps, "jump")
-        clip.warnings.append(f"the output plays straight on over {jumps} in the file's clock")
-    if cut or seen.undecodable or seen.corrupt_packets > seen.jumps:
-        clip.warnings.append(
-            f"the file is {'cut short' if cut else 'damaged or cut short'}: what could be decoded "
-            f"is resampled, which is {counted(len(starts), 'frame')}"
-        )
-    if rescaled:
-        clip.warnings.append(
-            f"the picture changes size, so FFmpeg's classical scaler first brought "
-            f"{counted(rescaled, 'frame')} to the size of the first"
-        )
-    return clip

@@ -36,7 +36,10 @@ class Codec(Protocol):
     """
 
     def read(self, content: bytes, picture: Picture) -> Iterator[Frame]:
-        """Yield the stored frames, after a call to `picture.admit`. It may raise any error."""
+        """Yield the stored frames, after a call to `picture.admit`.
+
+        It may raise any error, and is then called once more with `picture.spare` set.
+        """
 
     def encode(self, frames: list[Frame], picture: Picture, target: ImageFormat) -> bytes:
         """The file for finished `frames`, which hold only what `target` can."""

@@ -72,7 +72,6 @@ def _at_full_depth(content: bytes, picture: Picture, found: metadata.Metadata) -
 
 
 def read(content: bytes, picture: Picture) -> Iterator[Frame]:
-    """A still image at its full depth, or an animation."""
     if picture.spare:
         picture.lost.append("any metadata, rotation and later frames")
         frames = _at_full_depth(content, picture, metadata.Metadata())

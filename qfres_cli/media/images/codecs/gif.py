@@ -44,7 +44,7 @@ def _on_clear_ground(content: bytes, picture: Picture, found: Metadata) -> Itera
 
 
 def read(content: bytes, picture: Picture) -> Iterator[Frame]:
-    """Every frame. A GIF in which nothing ever shows through gets no alpha."""
+    """A GIF in which nothing ever shows through gets no alpha."""
     image: Any = Image.open(io.BytesIO(content))
     picture.admit(image.height, image.width, pillow.PIXEL_BYTES)
     picture.lost += [name for label, name in _EXTENSIONS.items() if label in content]

@@ -46,9 +46,9 @@ def _metadata(content: bytes, header: jpegxl_header.Header, lost: list[str]) -> 
 
 
 def read(content: bytes, picture: Picture) -> Iterator[Frame]:
-    header = jpegxl_header.parse(content)
-    height, width = Metadata(orientation=header.orientation).upright_size(*header.size)
-    if header.floating or header.extra_channels > header.alpha:
+    header = jpegxl_header.Header(content)
+    height, width = Metadata(orientation=header.orientation).upright_size(*header.stored_size)
+    if header.floating or header.multichannel:
         picture.better_format = formats.TIFF, "floats and extra channels"
     elif header.loop is not None or header.bits > 8 or header.colour_codes != SRGB_CODES:
         picture.better_format = formats.PNG, "animations, deep samples or colours other than sRGB"
@@ -65,7 +65,7 @@ def read(content: bytes, picture: Picture) -> Iterator[Frame]:
             samples = np.moveaxis(samples, 0, -1)
         levels = None if samples.dtype.kind == "f" else Levels.up_to(2**header.bits - 1)
         frame = plain_frame(samples, levels, premultiplied=header.premultiplied, metadata=found)
-        if header.extra_channels > header.alpha:
+        if header.multichannel:
             frame = replace(frame, colour="multichannel", alpha=False, premultiplied=False)
         yield frame
 

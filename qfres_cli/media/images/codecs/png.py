@@ -112,7 +112,6 @@ def _metadata(content: bytes, picture: Picture) -> Metadata:
 
 
 def read(content: bytes, picture: Picture) -> Iterator[Frame]:
-    """A still image at its full depth, or an animation."""
     width, height, depth, colour_type = struct.unpack_from(">IIBB", content, _SIGNATURE_BYTES + 8)
     found = _metadata(content, picture)
     picture.admit(*found.upright_size(height, width), _CHANNELS[colour_type] * max(1, depth // 8))

@@ -26,7 +26,8 @@ from qfres_cli.media.metadata import guarded
 
 __all__ = ["page_writer", "read_pages"]
 
-_DNG_VERSION_TAG, _CANON_SLICES_TAG = 50706, 50752
+_RAW_TAGS = {50706, 50752}  # DNG's version and Canon's slices
+_OF_A_SENSOR = (PHOTOMETRIC.CFA, PHOTOMETRIC.LINEAR_RAW)
 _RAW_REFUSAL = (
     "this is a camera raw file, whose picture is only a preview: develop it first, for example "
     "with darktable or `dcraw -T`"
@@ -44,17 +45,12 @@ class _DamageLog(logging.Handler):
 logging.getLogger("tifffile").addHandler(_DamageLog(logging.ERROR))
 
 
-def _is_raw(page: Any) -> bool:
-    sensor = page.photometric in (PHOTOMETRIC.CFA, PHOTOMETRIC.LINEAR_RAW)
-    return sensor or _DNG_VERSION_TAG in page.tags or _CANON_SLICES_TAG in page.tags
-
-
 def _pages(tiff: Any) -> Iterator[tuple[Any, bool]]:
     """Each page and then its children, with whether it is an image in its own right."""
     for entry in tiff.pages:
         page = entry.aspage()
         family = [page, *(child.aspage() for child in page.pages or ())]
-        if any(map(_is_raw, family)):
+        if any(p.photometric in _OF_A_SENSOR or _RAW_TAGS & set(p.tags.keys()) for p in family):
             raise InputError(_RAW_REFUSAL)
         for member in family:
             smaller = member.imagewidth < page.imagewidth
@@ -84,7 +80,7 @@ def _admit(page: Any, picture: Picture) -> None:
 
 
 def read_pages(path: Path, picture: Picture) -> Iterator[Frame]:
-    """Every image. A page's mask becomes its alpha, and previews are named."""
+    """A page's mask becomes its alpha, and previews are named."""
     with path.open("rb") as file:
         if re.match(CAMERA_RAW, file.read(16), re.DOTALL):
             raise InputError(_RAW_REFUSAL)

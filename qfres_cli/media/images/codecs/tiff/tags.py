@@ -18,15 +18,12 @@ TEXT_TAGS = (
     Tag.DocumentName, Tag.Make, Tag.Model, Tag.Software, Tag.DateTime, Tag.Artist,
     Tag.HostComputer, Tag.Copyright)
 DIRECTORIES = (Directory.Exif, Directory.GPSInfo)
-_OF_THE_CODING = {
-    *range(254, 267),  # the kind of page, its size, depth, compression and colour space
-    273, *range(277, 282), 284, 292, 293, 297, 317, *range(320, 329), 330, 332, *range(338, 342),
-    347, *range(512, 533), 32995, 32996, 32997, 32998, 50674,  # strips, tiles, tables, ranges
-}
-_READ = {
-    *TEXT_TAGS, *DIRECTORIES, *geo.TAGS, geo.NODATA_TAG, *stacks.IMAGEJ_TAGS, Tag.Orientation,
-    Tag.ImageDescription, Tag.XResolution, Tag.YResolution, Tag.ResolutionUnit,
-}
+GRID_TAGS = {
+    Tag.ImageWidth, Tag.ImageLength, Tag.XResolution, Tag.YResolution, Tag.ResolutionUnit,
+    Tag.YCbCrPositioning}
+"""A page has these itself, and takes none of them from EXIF."""
+_READ = {*TEXT_TAGS, *DIRECTORIES, *GRID_TAGS, *geo.TAGS, *stacks.IMAGEJ_TAGS}
+_READ |= {geo.NODATA_TAG, Tag.ImageDescription}
 # fmt: on
 _BYTE_FIELDS = {Tag.XMLPacket: "xmp", Tag.InterColorProfile: "icc"}
 _STRUCTURED = re.compile(r"\A\s*[<{\[]|\w\s*=\s*-?\d")
@@ -86,7 +83,7 @@ def metadata_of(path: Path, page: Any, lost: list[str]) -> Metadata:
             if tag.code in _BYTE_FIELDS:
                 value = tag.value.encode() if isinstance(tag.value, str) else tag.value
                 fields[_BYTE_FIELDS[tag.code]] = bytes(iter(value))
-            elif tag.code not in _READ and tag.code not in _OF_THE_CODING:
+            elif tag.code not in _READ and tag.code not in exif.OF_THE_CODING:
                 lost.append(name)
     with guarded(lost, "EXIF"):
         fields["exif"] = _exif(path, page)

@@ -14,17 +14,13 @@ from qfres_cli.media.images import exif
 from qfres_cli.media.images.codecs import pillow
 from qfres_cli.media.images.codecs.tiff import geo, stacks
 from qfres_cli.media.images.codecs.tiff.samples import COLOUR_CHANNELS, with_ab_flipped
-from qfres_cli.media.images.codecs.tiff.tags import DIRECTORIES, TEXT_TAGS
+from qfres_cli.media.images.codecs.tiff.tags import DIRECTORIES, GRID_TAGS, TEXT_TAGS
 from qfres_cli.media.images.exif import Directory, Tag
 from qfres_cli.media.images.frame import EIGHT_BIT, Frame, Picture
 
 _CLASSIC_BYTES = 2**32 - 2**26
 """What fits under 32-bit offsets, with room for the tags. More needs BigTIFF."""
 _PHOTOMETRIC = {"rgb": "rgb", "cmyk": "separated", "lab": "cielab"}
-_TAKEN_FROM_ELSEWHERE = {
-    *(Tag.ImageWidth, Tag.ImageLength, Tag.XResolution, Tag.YResolution, Tag.ResolutionUnit),
-    Tag.YCbCrPositioning,
-}
 
 
 def _extra_tags(frame: Frame, picture: Picture) -> list[Any]:
@@ -33,7 +29,7 @@ def _extra_tags(frame: Frame, picture: Picture) -> list[Any]:
     codes = TEXT_TAGS if found.comment else (*TEXT_TAGS, Tag.ImageDescription)
     # Pillow reads a tag's bytes as Latin-1, whatever they are.
     texts = {code: str(block[code]).encode("latin-1", "replace") for code in block.keys() & codes}
-    if block.keys() - texts.keys() - _TAKEN_FROM_ELSEWHERE:
+    if block.keys() - texts.keys() - GRID_TAGS:
         picture.lost.append("EXIF's camera and GPS parts (only a plain 8-bit TIFF gets them)")
     if found.comment:
         texts[Tag.ImageDescription] = found.comment.encode()
