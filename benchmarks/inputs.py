@@ -24,10 +24,10 @@ RECORDINGS = {
     "1min.wav": (1, 44_100),
     "10min.wav": (10, 44_100),
     "10min48k.wav": (10, 48_000),
-    "100min.wav": (100, 44_100),
+    "30min.wav": (30, 44_100),
 }
 """Minutes, and the rate."""
-CLIPS = {"5s.mp4": 5, "50s.mp4": 50}
+CLIPS = {"5s.mp4": 5, "20s.mp4": 20}
 CROPS = {f"crops{side}": side for side in (64, 128, 256)}
 """Folders of 300 small pictures."""
 

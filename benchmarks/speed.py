@@ -21,8 +21,8 @@ from benchmarks import draws, inputs, plain_qiskit
 from benchmarks.timing import RELEASE, Measure, call, per_patch, pillow, process, released
 from qfres_cli import downsample
 
-RUNS = 5
-_LONG_ROUND = 20
+RUNS = 7
+_LONG_ROUND = 3
 """A case whose round takes more seconds than this is run only three times."""
 
 
@@ -112,7 +112,7 @@ def power_of_two_cases() -> list[Case]:
             sox | {"amplitude": process(f"{ten} --method fourier --encoding amplitude")},
             600,
         ),
-        Case("100 min, down 1", "qfres down 100min.wav", {"10 min": process(ten)}, 6000),
+        Case("30 min, down 1", process("qfres down 30min.wav"), {}, 1800),
         Case("start: --version", "qfres --version", imports),
         Case("start: 64x64", "qfres down tiny.png", imports),
         Case("one patch, numpy", patches("numpy", 4096), {"plain loop": loop}),
@@ -169,8 +169,9 @@ def resize_cases() -> Iterator[Case]:
     yield Case("resize video, 720p to 480p", ours, {"ffmpeg": process(scaler)}, frames=150)
     for name, seconds in inputs.CLIPS.items():
         scaler = f"ffmpeg -y -i {name} -vf scale=640:360:flags=area -crf 16 -preset veryfast f.mp4"
-        baselines, ours = {"ffmpeg": process(scaler)}, f"qfres down {name}"
-        yield Case(f"video, 720p, {seconds} s", ours, baselines, frames=30 * seconds)
+        baselines, command = {"ffmpeg": process(scaler)}, f"qfres down {name}"
+        timed = command if seconds <= 5 else process(command)  # the long one shows the memory
+        yield Case(f"video, 720p, {seconds} s", timed, baselines, frames=30 * seconds)
 
 
 def run(case: Case, with_release: bool) -> None:

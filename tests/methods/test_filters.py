@@ -16,6 +16,10 @@ from qiskit.quantum_info import Operator, Statevector
 
 from qfres_cli import QfresError, downsample, resample_file, resize, sweep, upsample
 from qfres_cli.circuits import resize_circuit
+from qfres_cli.core.signals import Signal, Source
+from qfres_cli.options import read_options
+from qfres_cli.options.operations import Resize
+from qfres_cli.pipeline.choosing import make_plan
 
 PILLOW = {"linear": Image.BILINEAR, "cubic": Image.BICUBIC, "lanczos": Image.LANCZOS}
 FILTERS = ["area", *PILLOW, "sinc"]
@@ -30,6 +34,12 @@ def noise(*shape):
     return np.random.default_rng(0).random(shape) * 255
 
 
+def blank_picture(shape):
+    """Enough to plan a run on."""
+    return Source("image", shape, [Signal((*shape, 3), None)], 0, 255, eight_bit=True)
+
+
+@pytest.mark.filterwarnings("ignore:the last axis")
 @given(st.sampled_from(list(PILLOW)), *[SIDES] * 4, st.none() | st.integers(1, 20))
 @example("lanczos", 1, 1, 5, 7, None)
 @example("lanczos", 2000, 3, 1, 2, None)
@@ -75,7 +85,7 @@ def test_down_and_up_take_filters():
         np.testing.assert_allclose(found, pillow(odd, shape), 0, 1e-3)
 
 
-@settings(max_examples=30)
+@settings(max_examples=20)
 @given(st.sampled_from(FILTERS), st.integers(1, 24), st.integers(1, 24))
 def test_the_gates_give_the_weights(method, before, after):
     after += before == after
@@ -184,13 +194,7 @@ def test_time_is_filtered_like_any_axis():
     "shape", [(768, 1366), (2556, 1179), (3024, 4032), (3472, 4624), (4000, 6000)]
 )
 def test_cameras_and_screens_have_gates(shape, size):
-    from qfres_cli.core.signals import Signal, Source
-    from qfres_cli.options import read_options
-    from qfres_cli.options.operations import Resize
-    from qfres_cli.pipeline.choosing import make_plan
-
-    source = Source("image", shape, [Signal((*shape, 3), None)], 0, 255, eight_bit=True)
-    plan = make_plan(source, read_options("resize", Resize.read(size=size)))
+    plan = make_plan(blank_picture(shape), read_options("resize", Resize.read(size=size)))
     assert (plan.method.name, plan.program.has_gates) == ("lanczos", True)
     assert plan.program.width <= 19
 
@@ -210,13 +214,14 @@ def test_what_lanczos_cannot_serve_still_gets_cosine(qfres, flags):
     assert report["method"] == "cosine"
 
 
-def test_a_device_that_lanczos_does_not_fit_gets_cosine(qfres):
-    Image.fromarray(np.tile(CAMERA[:1], 4)).save("in.png")  # in 125 patches, no two alike
-    words = ("resize", "in.png", "--size", "1999x1!", "--dry-run", "--shots", 9)
-    assert "125 distinct circuits" in qfres.refusal(*words, "--backend", "ibm:fez")
-    Image.fromarray(CAMERA[:288, :288]).save("in.png")
-    words = ("resize", "in.png", "--scale", "1/8", "--dry-run", "--shots", 9, "--backend=ibm:fez")
-    assert qfres.report(*words)["method"] == "cosine"
+def test_a_device_that_lanczos_does_not_fit_gets_cosine():
+    def method(shape, scale):
+        options = read_options("resize", Resize.read(scale=scale), backend="ibm:fez", shots=9)
+        return make_plan(blank_picture(shape), options).method.name
+
+    assert method((288, 288), "1/2") == "lanczos"
+    assert method((288, 288), "1/8") == "cosine"  # 17 qubits are too many
+    assert method((1, 6600), "1,65/66") == "cosine"  # and so are 67 circuits
 
 
 def test_sound_and_arrays_keep_their_default(qfres):

@@ -215,7 +215,7 @@ def test_kept_counts_give_the_samples(backend):
     rebuilt[at] = patches["offset"] + patches["gain"] * result.counts / 99
     np.testing.assert_allclose(rebuilt, result.samples, 0, 1e-4)
     assert patches["place"][1, :4].tolist() == [0, 0, 1, 1]
-    assert downsample(picture).counts is None
+    assert downsample(LINE).counts is None
 
 
 def test_kept_counts_mark_rejected_shots_and_each_circuit():
