@@ -15,7 +15,7 @@ from qfres_cli.cli.batch import Batch, passed_over_text
 from qfres_cli.cli.outcomes import Handled, Settings, show
 from qfres_cli.cli.terminal import Failure
 from qfres_cli.core import atomic
-from qfres_cli.core.limits import cores
+from qfres_cli.core.limits import CAN_FORK, cores
 from qfres_cli.core.wording import counted
 from qfres_cli.errors import QfresError
 from qfres_cli.files import converting, earlier
@@ -23,8 +23,6 @@ from qfres_cli.files.naming import Conversion
 from qfres_cli.options import Options
 from qfres_cli.pipeline.run import Progress, require_yes
 
-_CAN_FORK = sys.platform == "linux"
-"""Windows has no fork, and the system libraries of macOS do not survive one."""
 _SMALL_SAMPLES, _SMALL_BYTES = 2**21, 2**22
 """A small file has at most so many pixels or audio frames, before and after together, and bytes.
 Beyond that it has enough chunks for threads. The bytes stand in for its channels and pages."""
@@ -96,7 +94,7 @@ def _side_by_side(
     jobs = options.jobs or cores()
     processes = min(jobs, len(items))
     shared = options.backend.needs_gates or options.scheduler or options.checkpoint
-    if processes < 2 or shared or settings.dry_run or not _CAN_FORK:
+    if processes < 2 or shared or settings.dry_run or not CAN_FORK:
         yield from [None] * len(items)
         return
     from qfres_cli.cli import workers

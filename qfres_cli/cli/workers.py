@@ -5,41 +5,14 @@ are not used, because one worker that dies takes all their pending work with it.
 """
 
 import contextlib
-import gc
-import os
-import signal
-from collections.abc import Callable, Generator, Iterable
-from multiprocessing.connection import Connection, Pipe, wait
+from collections.abc import Callable, Generator
+from multiprocessing.connection import Connection, wait
 from typing import TypeVar
 
 from qfres_cli.core import atomic
+from qfres_cli.core.forking import fork, kill
 
 Result = TypeVar("Result")
-
-
-def _fork(work: Callable[[int], object], siblings: Iterable[Connection]) -> tuple[Connection, int]:
-    """Start a worker, and give this process's end of its connection and its process id."""
-    ours, theirs = Pipe()
-    with theirs:
-        if pid := os.fork():
-            return ours, pid
-        try:
-            for sent_to_all in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
-                signal.signal(sent_to_all, signal.SIG_IGN)  # the parent stops its workers itself
-            for end in (ours, *siblings):
-                end.close()
-            gc.freeze()  # a search for garbage would copy the parent's pages
-            while True:  # until the connection fails, as it does if the parent is killed
-                theirs.send(work(theirs.recv()))
-        finally:
-            os._exit(0)
-
-
-def _kill(pid: int) -> None:
-    """Return once the process can touch no file any more."""
-    with contextlib.suppress(ProcessLookupError, ChildProcessError):
-        os.kill(pid, signal.SIGKILL)
-        os.waitpid(pid, 0)
 
 
 def in_order(
@@ -63,7 +36,7 @@ def in_order(
         worker = next((end for end in pids if end not in busy), None)
         if worker is None:
             try:
-                worker, pid = _fork(work, pids)
+                worker, pid = fork(work, pids)
             except OSError:  # the system allows no more processes
                 return False
             pids[worker] = pid
@@ -79,7 +52,7 @@ def in_order(
             try:
                 results[busy[worker]] = worker.recv()
             except (EOFError, OSError):
-                _kill(pids[worker])
+                kill(pids[worker])
                 results[busy[worker]] = lost(busy[worker], pids[worker])
                 del pids[worker]
             del busy[worker]
@@ -87,7 +60,7 @@ def in_order(
     def stop() -> None:
         """End all workers now. After a signal, this runs beside a thread that is in `collect`."""
         for worker, pid in list(pids.items()):
-            _kill(pid)
+            kill(pid)
             if (number := busy.get(worker)) is not None:
                 lost(number, pid)
 

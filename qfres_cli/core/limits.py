@@ -36,6 +36,9 @@ MAX_SHOTS = 10**18
 MAX_MAGNITUDE = 1e100
 """Of a sample, and its inverse of a signal's range, so that squared errors stay finite."""
 
+CAN_FORK = sys.platform == "linux"
+"""Windows has no fork, and the system libraries of macOS do not survive one."""
+
 blas_has_one_thread = False
 """Set by the command, which limits the threads of NumPy's matrix products before NumPy loads."""
 

@@ -136,9 +136,16 @@ def _cluster(address: str) -> Iterator[tuple[Submit, int]]:
 
 
 def map_in_order(
-    work: Callable[[Task], Done], tasks: Iterable[Task], workers: int, scheduler: str | None
+    work: Callable[[Task], Done],
+    tasks: Iterable[Task],
+    workers: int,
+    scheduler: str | None,
+    forked: bool = False,
 ) -> Generator[Done, None, None]:
-    """The result of each task. Tasks are only read as there is room for them."""
+    """The result of each task. Tasks are only read as there is room for them.
+
+    If `forked`, the command runs them in processes: threads would mostly wait for Python's lock.
+    """
     rest = iter(tasks)
     first = deque(itertools.islice(rest, min(workers, 2)))
     alone = len(first) < 2  # one worker or one task, so a thread would only cost time
@@ -147,7 +154,12 @@ def map_in_order(
         with _locally():
             yield from map(work, tasks)
         return
-    with _cluster(scheduler) if scheduler else _threads(workers) as (submit, room):
+    with contextlib.ExitStack() as stack:
+        submit, room = stack.enter_context(_cluster(scheduler) if scheduler else _threads(workers))
+        if forked and limits.blas_has_one_thread and limits.CAN_FORK and not scheduler:
+            from qfres_cli.core.forking import elsewhere
+
+            work = stack.enter_context(elsewhere(work, workers))
         flying: deque[Future[Done]] = deque()
         for task in tasks:
             flying.append(submit(work, task))

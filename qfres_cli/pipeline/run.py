@@ -38,6 +38,8 @@ Write = Callable[[int, Band], Array]
 """Takes a signal's number and its next rows, and returns their samples as they were stored."""
 Progress = Callable[[float], None]
 """Told the share of the work that is done."""
+_WORTH_FORKING = 8
+"""Chunks, which together take longer than it does to start processes for them."""
 
 
 def require_yes(options: Options, quote: Quote) -> None:
@@ -185,8 +187,12 @@ class Run:
         keeping = self._checkpoint.active and not bought  # hardware keeps its own jobs
         mitigators = self.mitigators, self._exact_mitigators
         work = Worker(plan, self._stations, self._simulators, *mitigators, keeping, extra_layers)
-        chunks = self._chunks(bought)
-        return contextlib.closing(map_in_order(work, chunks, self._workers, plan.options.scheduler))
+        chunks, options = self._chunks(bought), plan.options
+        long = plan.patch_count(self.source) >= _WORTH_FORKING * self._chunk_patches
+        forked = long and not options.backend.needs_gates  # Qiskit's threads do not survive a fork
+        return contextlib.closing(
+            map_in_order(work, chunks, self._workers, options.scheduler, forked)
+        )
 
     def execute(
         self,

@@ -13,7 +13,7 @@ import numpy as np
 from qfres_cli.core.signals import Array
 from qfres_cli.shots.binomial import Quantiles
 
-_BLOCK = 2**16
+_BLOCK = 2**15
 """Binomials that are worked on together. It changes the speed, and never the counts."""
 _STEPS = np.array([math.isqrt(n << 128) % 2**64 | 1 for n in (2, 3, 5, 7, 11, 13)], np.uint64)
 """What one step of each kind adds to a place: the fractions of square roots, made odd."""

@@ -36,7 +36,8 @@ def noise(*shape):
 
 def blank_picture(shape):
     """Enough to plan a run on."""
-    return Source("image", shape, [Signal((*shape, 3), None)], 0, 255, eight_bit=True)
+    signal = Signal((*shape, 3), lambda: iter([np.zeros((*shape, 3), np.uint8)]))
+    return Source("image", shape, [signal], 0, 255, eight_bit=True)
 
 
 @pytest.mark.filterwarnings("ignore:the last axis")
