@@ -1,7 +1,5 @@
 """What --backend names. It is read once, and the rest of qfres asks it what it needs to know."""
 
-import hashlib
-import json
 import math
 import re
 import sys
@@ -161,6 +159,9 @@ def _given(given: Any, code: str | None = None) -> BackendChoice:
 
 def noise_digest(model: Any, *more: object) -> str:
     """Of any noise model's errors, less the random ids that Aer gives them, and of `more`."""
+    import hashlib  # slow to load, and few runs need it
+    import json
+
     errors = [error | {"id": None} for error in model.to_dict()["errors"]] if model else []
     text = json.dumps([errors, more], default=lambda x: repr(getattr(x, "tolist", x.__repr__)()))
     return hashlib.sha256(text.encode()).hexdigest()[:16]

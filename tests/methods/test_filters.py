@@ -222,7 +222,7 @@ def test_a_device_that_lanczos_does_not_fit_gets_cosine():
 
     assert method((288, 288), "1/2") == "lanczos"
     assert method((288, 288), "1/8") == "cosine"  # 17 qubits are too many
-    assert method((1, 6600), "1,65/66") == "cosine"  # and so are 67 circuits
+    assert method((2, 6600), "1/2,65/66") == "cosine"  # and so are 67 circuits
 
 
 def test_sound_and_arrays_keep_their_default(qfres):
