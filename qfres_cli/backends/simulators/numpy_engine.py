@@ -25,7 +25,8 @@ from qfres_cli.methods.filters import filtered
 CHUNK_AMPLITUDES = 2**18
 """A chunk of this size stays near the processor's cache. Changing it changes what a seed gives."""
 _FILTER_AMPLITUDES = 2**21
-"""A filter's patches have few outputs for their inputs, and a draw needs many to be quick."""
+"""A filter's patches have few outputs for their inputs, and a draw needs many to be quick.
+On several axes they have fewer still, and a chunk is twice as large."""
 _LONG_ROW = 16
 """NumPy is slow on shorter rows, so middling patches come this many at a time, past the cache."""
 _MATRIX_ENTRIES = 2**13
@@ -197,7 +198,7 @@ def chunk_patches(program: st.Program) -> int:
     """How many patches make a chunk."""
     patch = program.amplitudes
     if any(program.filters):
-        return max(1, _FILTER_AMPLITUDES // patch)
+        return max(1, _FILTER_AMPLITUDES * min(len(program.registers), 2) // patch)
     # Without a value register or a digit, stored seeds depend on the plain rule.
     free = program.value.qubits or not is_power_of_two(program.inputs * program.outputs)
     least = _LONG_ROW if free and patch <= CHUNK_AMPLITUDES // 2 else 1
