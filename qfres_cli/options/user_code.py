@@ -6,6 +6,7 @@ Only text from the command line or from a call comes here, never from a report o
 import contextlib
 import functools
 import importlib
+import inspect
 import re
 import runpy
 import sys
@@ -108,8 +109,8 @@ def load(flag: str, text: str, wanted: str, fits: Callable[[Any], bool]) -> Any:
         remedy = f"use {' or '.join(fitting)}" if fitting else f"name {wanted} or a function"
         raise UsageError(f"{option} is not known, as {place} defines no {name}: {remedy}")
     found = names[name]
-    code = getattr(found, "__code__", None)
-    needs_arguments = code and code.co_argcount > len(found.__defaults__ or ())
+    own = inspect.signature(found).parameters.values() if inspect.isfunction(found) else ()
+    needs_arguments = any(p.default is p.empty and p.kind is p.POSITIONAL_OR_KEYWORD for p in own)
     if callable(found) and not fits(found) and not needs_arguments:
         with running(option, names.get("__file__")):
             found = found()
