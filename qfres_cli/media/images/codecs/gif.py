@@ -70,7 +70,7 @@ def _palette(pixels: Array, size: int) -> tuple[Array, Array]:
 
     def assign(members: Array, index: int) -> None:
         indices[members], own, weights = index, colours[members], counts[members]
-        means[index] = weights @ own / max(1, weights.sum())
+        means[index] = weights @ own / max(1, int(weights.sum()))
         spreads[index] = np.sqrt(weights) @ np.square(np.square(own - means[index]))
 
     assign(np.arange(len(packed)), 0)
