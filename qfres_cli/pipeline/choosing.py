@@ -1,11 +1,12 @@
 """Choose a run's method and encoding, and make its plan or refuse it."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import replace
 
 import numpy as np
 
 from qfres_cli import backends
+from qfres_cli.backends.devices.checkpoint import Checkpoint
 from qfres_cli.backends.devices.folders import checkpoint_exists
 from qfres_cli.backends.simulators.numpy_engine import NumpyBackend
 from qfres_cli.core.signals import Source, extent
@@ -22,7 +23,7 @@ from qfres_cli.methods.stages import Program
 from qfres_cli.options import Options
 from qfres_cli.pipeline import capacity
 from qfres_cli.pipeline.layout import tiling_for
-from qfres_cli.pipeline.plan import Plan, stations_for, with_shots
+from qfres_cli.pipeline.plan import Plan, stations_for, survey, wanted_copies, with_shots
 from qfres_cli.shots.readout import Readout
 
 _MOST_CALIBRATED_BITS = 8
@@ -151,27 +152,74 @@ def _candidates(source: Source, options: Options) -> Iterator[Options]:
             yield replace(options, method=method, encoding=encoding)
 
 
-def make_plan(source: Source, options: Options) -> Plan:
-    """Plan a run, or refuse it.
+def _require_shots_to_calibrate(source: Source, plan: Plan) -> None:
+    """Refuse a budget that cannot serve the known states too, as the run itself would."""
+    from qfres_cli.pipeline.calibrating import with_calibration
 
-    The first candidate that can run is taken, unless a later one has left a checkpoint. So a
-    command that an earlier release ran still works, and still resumes.
-    """
-    candidates, backend = list(_candidates(source, options)), options.backend
-    may_resume = len(candidates) > 1 and options.keeps_checkpoint
-    plans: list[Plan] = []
+    stations = stations_for(source, plan)
+    wanted = wanted_copies(source, plan)
+    if not wanted.auto:
+        stations = replace(stations, copies=wanted.most)
+    elif not plan.options.backend.runs_every_shot:  # hardware is only known to fit one copy
+        programs = stations.programs(plan.program)
+        devices, _ = backends.expected_devices(plan.options, programs, wanted)
+        stations = replace(stations, copies=devices[0].copies)
+    with_calibration(source, plan, stations, None, Checkpoint())
+
+
+def _possible_plans(source: Source, candidates: list[Options]) -> Iterator[Plan]:
+    """The plan of each candidate that can run, with no policy yet. If none can, this raises."""
     refusals: dict[Method | None, QfresError] = {}
+    any_possible = False
     for candidate in candidates:
         try:
             plan = _planned(source, candidate)
         except (InputError, UsageError) as refusal:
             refusals[candidate.method] = refusal  # a method's last encoding needs least
             continue
-        if candidate is not candidates[-1] and backends.spreads_too_far(backend, plan.program):
-            continue
-        if not may_resume or checkpoint_exists(source, plan.checkpoint_key(), options):
-            return with_shots(source, plan)
-        plans.append(plan)
-    if not plans:
+        is_last = candidate is candidates[-1]
+        if is_last or not backends.spreads_too_far(candidate.backend, plan.program):
+            any_possible = True
+            yield plan
+    if not any_possible:
         raise next(iter(refusals.values()))
-    return with_shots(source, plans[0])
+
+
+def _resumable_first(source: Source, options: Options, plans: Iterable[Plan]) -> Iterator[Plan]:
+    """The plans that have left a checkpoint, and then the others."""
+    others = []
+    for plan in plans:
+        if checkpoint_exists(source, plan.checkpoint_key(), options):
+            yield plan
+        else:
+            others.append(plan)
+    yield from others
+
+
+def make_plan(source: Source, options: Options) -> Plan:
+    """Plan a run, or refuse it.
+
+    The first candidate that can run within the budget is taken, unless a later one has left a
+    checkpoint. So a command that an earlier release ran still works, and still resumes.
+    """
+    candidates = list(_candidates(source, options))
+    has_choice = len(candidates) > 1
+    plans = _possible_plans(source, candidates)
+    if has_choice and options.keeps_checkpoint:
+        plans = _resumable_first(source, options, plans)
+    if not options.budget:
+        return with_shots(source, next(plans))
+
+    refusal_by_patches: dict[int, InputError] = {}
+    for plan in plans:
+        live = survey(source, plan)
+        try:
+            plan = with_shots(source, plan, live)
+            if has_choice and plan.options.calibrate:
+                _require_shots_to_calibrate(source, plan)
+        except InputError as refusal:
+            refusal_by_patches[live.patches] = refusal
+        else:
+            return plan
+    # The plan with the fewest patches names the least budget that would do.
+    raise refusal_by_patches[min(refusal_by_patches)]
