@@ -16,7 +16,7 @@ from av.filter import Graph
 
 from qfres_cli.core.geometry import Geometry
 from qfres_cli.core.signals import Array
-from qfres_cli.core.wording import counted, size_text
+from qfres_cli.core.wording import counted
 from qfres_cli.media.formats.video import VideoFormat
 from qfres_cli.media.transfer import Rounder, Store, encoding
 from qfres_cli.media.video.pixels import converted
@@ -151,10 +151,3 @@ class Encoder:
             if tracks.skipped:
                 packets = counted(tracks.skipped, "damaged packet")
                 self.clip.warnings.append(f"the output leaves out {packets} of sound or subtitles")
-        before, after = self.clip.path.stat().st_size, path.stat().st_size
-        shrunk = math.prod(self.size) < math.prod(self.clip.picture.size)
-        if self.target.lossy and shrunk and after > before:
-            self.clip.warnings.append(
-                f"the picture is smaller but the file is larger ({size_text(before)} became "
-                f"{size_text(after)}): a lower --quality, from 1 to 100, makes it smaller"
-            )

@@ -260,14 +260,6 @@ def test_quality_trades_size_for_error(qfres, output, bits):
     assert errors[0] > errors[1] > errors[2]
 
 
-def test_a_smaller_picture_in_a_larger_file_names_the_flag(qfres):
-    save("in.mp4", noise(6, 64, 64), options={"crf": "40"})
-    words = ("resize", "in.mp4", "--scale", "7/8", "--exact")
-    assert "a lower --quality" in qfres.warnings(*words)
-    assert qfres.warnings(*words, "--quality", 1) == ""
-    assert qfres.warnings("up", "in.mp4") == ""
-
-
 @pytest.mark.parametrize("discard", ["1", "1,0", "1,1,1"])
 def test_the_reports_command_repeats_the_run(qfres, discard):
     report = qfres.report("down", save("in.mp4"), "-o", "out.npy", "--discard", discard)
