@@ -30,6 +30,11 @@ _FFV1 = Codec("ffv1", "level=3 g=1", 16)
 _SMALLEST_HEVC_SIDE = 16
 _MP4_SOUND = "aac|mp3|e?ac3|alac|flac|opus|dts|truehd"
 _QUICKTIME_TAGS = "title|artist|album|date|comment|description|genre|copyright|keywords|location"
+ITUNES_ITEMS = (
+    "title|artist|album_artist|composer|album|date|comment|genre|copyright|grouping|lyrics"
+    "|description|synopsis|show|episode_id|network|keywords|episode_sort|season_number|media_type"
+    "|hd_video|gapless_playback|compilation|track|disc")
+"""FFmpeg's names for the tags that it both reads and writes as iTunes items."""
 
 
 @frozen
@@ -63,8 +68,8 @@ class VideoFormat(Format):
 
 
 MP4 = VideoFormat("MP4", (".mp4", ".m4v"), rb"....ftyp(?!qt)", lossy=True, muxer="mp4",
-    quality=83, even_sides=True, playable_sound=_MP4_SOUND, quicktime_tags=_QUICKTIME_TAGS
-    + "|album_artist|composer|grouping|lyrics|synopsis|show|episode_id|network|track|disc")
+    quality=83, even_sides=True, playable_sound=_MP4_SOUND,
+    quicktime_tags=ITUNES_ITEMS + "|location")
 MOV = VideoFormat("MOV", (".mov", ".qt"), rb"....(ftypqt|moov|mdat|wide|free)", lossy=True,
     muxer="mov", even_sides=True, playable_sound=_MP4_SOUND + "|pcm_.*|adpcm_ima_qt",
     quality=83, quicktime_tags=_QUICKTIME_TAGS + "|author|make|model")

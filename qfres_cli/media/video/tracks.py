@@ -23,8 +23,8 @@ _LEAD_IN_SECONDS = 0.1
 _CARRIED = re.compile(
     f"{MP4.quicktime_tags}|{MOV.quicktime_tags}|creation_?(time|date)|date_.*|location.*|language"
     "|manufacturer|version|camera.*|capture.fps|displayname|director|producer|publisher|performer"
-    "|actor|written_by|encoded_by|subject|summary|p?url|rating|season_number|episode_sort"
-    "|media_type|part_number|(handler_|reel_)?name|filename|mimetype|stereo_mode|replaygain_.*"
+    "|actor|written_by|encoded_by|subject|summary|p?url|rating"
+    "|part_number|(handler_|reel_)?name|filename|mimetype|stereo_mode|replaygain_.*"
 )
 _ABOUT_STORAGE = re.compile(
     "major_brand|minor_version|compatible_brands|encoder.*|software|vendor_id|handler_name|language"

@@ -3,7 +3,6 @@
 import contextlib
 import itertools
 import math
-import re
 from collections.abc import Iterator
 from fractions import Fraction
 from pathlib import Path
@@ -19,6 +18,7 @@ from qfres_cli.core.signals import Array
 from qfres_cli.core.wording import counted
 from qfres_cli.media.formats.video import VideoFormat
 from qfres_cli.media.transfer import Rounder, Store, encoding
+from qfres_cli.media.video import quicktime
 from qfres_cli.media.video.pixels import converted
 from qfres_cli.media.video.reading import Clip, opened
 from qfres_cli.media.video.tracks import Tracks
@@ -75,9 +75,8 @@ class Encoder:
             "avoid_negative_ts": "disabled",  # a sound's lead-in must not shift all other times
         }
         if self.target.quicktime_tags:
-            # One tag with no box makes all of them keys, as on phones. Fewer players show those.
-            boxed = re.compile(f"(?i)({self.target.quicktime_tags}|creation_time|timecode)(-...)?")
-            keys = "" if all(map(boxed.fullmatch, self.tracks.file_tags)) else "+use_metadata_tags"
+            needs_keys = quicktime.needs_keys(self.tracks.file_tags, self.target)
+            keys = "+use_metadata_tags" if needs_keys else ""
             timescale = max(1000, self.timing.tick.denominator)
             options |= {"movflags": f"faststart{keys}", "movie_timescale": str(timescale)}
         start, flags = container.start_time or 0, av.format.Flags(container.format.flags)
@@ -151,3 +150,5 @@ class Encoder:
             if tracks.skipped:
                 packets = counted(tracks.skipped, "damaged packet")
                 self.clip.warnings.append(f"the output leaves out {packets} of sound or subtitles")
+        if self.target.quicktime_tags:
+            quicktime.add_itunes_items(path, tracks.file_tags, self.target)

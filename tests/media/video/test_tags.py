@@ -1,10 +1,12 @@
 """Tags that stay true are carried, and one warning names all else."""
 
+import errno
 from pathlib import Path
 
 import av
+import mutagen.mp4
 import pytest
-from films import noise, save, stream
+from films import noise, packets, rgb, save, stream
 
 PHONE = {
     "com.apple.quicktime.location.ISO6709": "+45.1800+009.1500/",
@@ -13,6 +15,18 @@ PHONE = {
     "com.android.version": "13",
 }
 AS_KEYS = {"movflags": "use_metadata_tags"}
+TEXT_ITEMS = "©nam ©ART aART ©wrt ©alb ©day ©cmt ©gen cprt ©grp ©lyr desc ldes tvsh tven tvnn keyw"
+ITEMS = {name: [f"Café {name}"] for name in TEXT_ITEMS.split()} | {
+    "tves": [4],
+    "tvsn": [2],
+    "stik": [10],
+    "hdvd": [1],
+    "pgap": True,
+    "cpil": True,
+    "trkn": [(3, 12)],
+    "disk": [(1, 2)],
+}
+QUICKTIME_OUTPUTS = ["out.mp4", "out.m4v", "out.mov"]
 
 
 def losses(qfres, *words):
@@ -24,6 +38,57 @@ def test_a_phones_place_model_and_date_are_kept(qfres, output):
     assert losses(qfres, "down", save("in.mov", tags=PHONE, muxing=AS_KEYS), "-o", output) == []
     kept = {key.lower(): text for key, text in stream(output).tags.items()}
     assert {key: kept.get(key.lower()) for key in PHONE} == PHONE
+
+
+def save_with_items(path, items):
+    file = mutagen.mp4.MP4(save(path))
+    file.update(items)
+    file.save()
+    return path
+
+
+def items_of(path):
+    return {name: value for name, value in mutagen.mp4.MP4(path).tags.items() if name != "©too"}
+
+
+@pytest.mark.parametrize("output", QUICKTIME_OUTPUTS)
+def test_itunes_items_stay_itunes_items(qfres, output):
+    assert losses(qfres, "down", save_with_items("in.mp4", ITEMS), "-o", output) == []
+    assert items_of(output) == ITEMS
+
+
+@pytest.mark.parametrize("output", QUICKTIME_OUTPUTS)
+def test_an_item_that_ffmpeg_cannot_write_displaces_no_other(qfres, output):
+    qfres("down", save_with_items("in.mp4", ITEMS | {"rtng": [2]}), "-o", output)
+    assert items_of(output) == ITEMS
+
+
+@pytest.mark.parametrize("output", QUICKTIME_OUTPUTS)
+def test_itunes_items_and_a_phones_keys_are_kept_side_by_side(qfres, output):
+    tags = PHONE | {"title": "Pilot", "season_number": "2", "location": "+45.1800+009.1500/"}
+    qfres("down", save("in.mov", tags=tags, muxing=AS_KEYS), "-o", "first.mp4")
+    qfres("down", "first.mp4", "-o", output)  # an input that has both
+    assert items_of(output) == {"©nam": ["Pilot"], "tvsn": [2]}
+    assert tags.items() <= stream(output).tags.items()
+
+
+@pytest.mark.parametrize("output", ["out.mp4", "out.mov"])
+def test_adding_items_leaves_the_pictures_and_sound_alone(qfres, output):
+    save("plain.mov", sound="aac", tags={"creation_time": "2021-06-01T12:00:00Z"})
+    save("tagged.mov", sound="aac", tags=PHONE | {"title": "Pilot"}, muxing=AS_KEYS)
+    qfres("down", "plain.mov", "-o", f"plain-{output}", "--exact")
+    qfres("down", "tagged.mov", "-o", output, "--exact")
+    assert (rgb(output) == rgb(f"plain-{output}")).all()
+    assert packets(output, "audio") == packets("tagged.mov", "audio")
+
+
+def test_a_disk_that_fills_while_items_are_added_is_named(qfres, monkeypatch):
+    def fail(*arguments):
+        raise OSError(errno.ENOSPC, "No space left on device")
+
+    monkeypatch.setattr(mutagen.mp4, "insert_bytes", fail)
+    assert "No space left" in qfres.refusal("down", save("in.mov"), "-o", "out.mov")
+    assert not Path("out.mov").exists()
 
 
 def test_common_tags_stay_where_most_players_look(qfres):
