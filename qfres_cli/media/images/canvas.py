@@ -14,6 +14,7 @@ from qfres_cli.core.geometry import Geometry
 from qfres_cli.core.signals import Array, Signal
 from qfres_cli.media.images import nodata
 from qfres_cli.media.images.frame import EIGHT_BIT, UNIT, Frame, Levels, blank_samples
+from qfres_cli.media.images.stillness import StillArea
 from qfres_cli.media.transfer import Rounder
 
 _BLOCK_SAMPLES = 2**20
@@ -106,9 +107,17 @@ class Canvas:
         values = self._values(estimate, geometry)
         return self._pixels(values, self.frame.levels, self.frame.premultiplied)
 
-    def store(self, estimate: Array, output: Frame, geometry: Geometry, rounder: Rounder) -> Array:
+    def store(
+        self,
+        estimate: Array,
+        output: Frame,
+        geometry: Geometry,
+        rounder: Rounder,
+        still: StillArea | None,
+    ) -> Array:
         """Round the next rows into `output`, and return the signal that they stand for."""
-        levels, written = output.levels, output.samples[self.rows_done :][: len(estimate)]
+        rows = slice(self.rows_done, self.rows_done + len(estimate))
+        levels, written = output.levels, output.samples[rows]
         if self._translucent and rounder.noise and not self._common.floating:
             estimate, scale = estimate.copy(), self._common.of_alpha
             alpha = estimate[..., self._channels - 1]
@@ -122,6 +131,8 @@ class Canvas:
             pixels = pixels.astype(levels.dtype)
         else:
             pixels = rounder(pixels, levels.low, levels.high)
+        if still is not None:
+            still.hold(pixels, rows)
         values = pixels[..., : self._channels]
         if output.nodata is not None and not self._translucent:
             nodata.avoid_marker(values, output.nodata, levels)

@@ -1,7 +1,6 @@
 """Prepare the output's frames, and hand each to its encoder as it is finished."""
 
 import contextlib
-import itertools
 import math
 from collections.abc import Callable, Iterator
 from dataclasses import replace
@@ -20,11 +19,10 @@ from qfres_cli.media.images.canvas import Canvas
 from qfres_cli.media.images.frame import Frame, Picture, blank_samples
 from qfres_cli.media.images.metadata import Resizing
 from qfres_cli.media.images.reading import Frames
+from qfres_cli.media.images.stillness import StillArea, tolerances
 from qfres_cli.media.transfer import Rounder, Store, encoding
 
 SMALLER = "use a smaller --pad, --scale or --size"
-_FLICKER = 4
-"""The levels by which the shot noise of two frames may differ, at the default precision."""
 
 
 def require_alike(frames: Frames, holder: str) -> None:
@@ -70,19 +68,6 @@ def _for_encoder(frame: Frame, target: ImageFormat, picture: Picture) -> Frame:
     return replace(frame, bilevel=False)
 
 
-def _hold_still(inputs: Frames, outputs: list[Frame]) -> None:
-    """Where nothing moved nearby in the input, let a pixel keep its colour in spite of noise."""
-    from PIL import Image
-
-    pairs = zip(itertools.pairwise(inputs), itertools.pairwise(outputs), strict=True)
-    for (before, after), (shown, frame) in pairs:
-        moved = Image.fromarray((before.samples != after.samples).any(axis=2).astype(np.float32))
-        height, width, _ = frame.samples.shape
-        still = np.asarray(moved.resize((width, height), Image.Resampling.LANCZOS)) == 0
-        still &= np.abs(frame.samples.astype(np.int16) - shown.samples).max(axis=2) <= _FLICKER
-        np.copyto(frame.samples, shown.samples, where=still[..., None])
-
-
 class Output:
     """An output that is yet to be filled. What its format cannot hold is refused at once."""
 
@@ -109,25 +94,36 @@ class Output:
     def _all_at_once(self, path: Path) -> Iterator[Callable[[Frame], None]]:
         frames: list[Frame] = []
         yield frames.append
-        if self._animated and self._target.lossy:
-            _hold_still(self._inputs, frames)
         path.write_bytes(codecs.codec_for(self._target).encode(frames, self._picture, self._target))
+
+    def _tolerances(self) -> list[Array]:
+        """Those of `stillness` for each frame after the first, or none if no pixel is held."""
+        # Without shot noise there is no flicker to cure, and a lossless output holds every sample.
+        has_shot_noise = self.rounder.noise > 0
+        if not (self._animated and (has_shot_noise or self._target.lossy)):
+            return []
+        height, width, _ = self._blanks[0].samples.shape
+        return tolerances(self._inputs, height, width, lossy=self._target.lossy)
 
     @contextlib.contextmanager
     def writing(self, path: Path) -> Iterator[Store]:
         """Take rows in order, frame after frame, and write them to `path`."""
         blanks, picture, target = self._blanks, self._picture, self._target
         frame = blanks[0]
+        masks = self._tolerances()
+        still = None
         way_out = ".png or .npy" if target.any_samples else ".tif"
         refusals = partial(encoding, target.name, way_out, ValueError, RuntimeError, OSError)
 
         def store(number: int, estimate: Array) -> Array:
-            nonlocal frame
+            nonlocal frame, still
             canvas = self._inputs.canvases[number]
             if canvas.rows_done == 0:
+                if number > 0 and masks:
+                    still = StillArea(masks.pop(0), frame.samples)
                 samples = np.empty_like(blanks[number].samples, order="C")
                 frame = replace(blanks[number], samples=samples)
-            stored = canvas.store(estimate, frame, self._geometry, self.rounder)
+            stored = canvas.store(estimate, frame, self._geometry, self.rounder, still)
             if canvas.rows_done == len(frame.samples):
                 with refusals(), codecs.at_work(picture):
                     add(_for_encoder(frame, target, picture))
