@@ -31,10 +31,11 @@ def release(tmp_path_factory):
         each.close()
 
 
-def entries(name):
+def entries(name, only=lambda stored: True):
     cases = []
     for commit in record.RELEASES:
-        for stored in map(json.loads, (DATA / commit / name).read_text().splitlines()):
+        lines = (DATA / commit / name).read_text().splitlines()
+        for stored in filter(only, map(json.loads, lines)):
             title = f"{commit} {stored['report']['operation']} {stored['signal']} {stored['given']}"
             cases.append(pytest.param(commit, stored, id=title))
     return pytest.mark.parametrize(("commit", "stored"), cases)
@@ -54,6 +55,45 @@ def assert_has_fields(report, stored):
             assert type(report[name]) is type(value), name
 
 
+def prediction_was_wrong(report):
+    """Whether the release's `predicted_rmse` for this run has since been corrected."""
+    return report["options"]["rescale"] == "peak"
+
+
+def assert_same_errors(report, released):
+    # A difference that is only rounding, such as an exact circuit's, may change freely.
+    rounding = 1e-7 * released["error"]["full_scale"]
+    for source, figures in released["error"].items():
+        if not isinstance(figures, dict):
+            assert report["error"][source] == pytest.approx(figures), source
+        elif figures["rmse"] is None:  # hardware's shot noise is not known
+            assert report["error"][source]["rmse"] is None
+        else:
+            for name in ("rmse", "max"):
+                expected = pytest.approx(figures[name], rel=1e-4, abs=rounding)
+                assert report["error"][source][name] == expected, source
+
+
+def assert_same_run(result, samples, released):
+    """Holds today's result to the samples and the report that the release gave."""
+    report = result.report
+    # Sums may be taken in another order. One shot more is far larger than that.
+    np.testing.assert_allclose(result.samples, samples, 0, 1e-10)
+    assert report["method"] == released["method"]
+    assert report["options"].items() >= released["options"].items()
+    for name, value in released["shots"].items():
+        assert report["shots"][name] == pytest.approx(value, rel=0, abs=1e-6), name
+    device = dict(released["device"] or {})
+    if released["version"] == "0.1.0":
+        device.pop("seconds", None)  # its estimate was 2 s too long with --calibrate
+    for name, value in device.items():
+        assert report["device"][name] == pytest.approx(value), name
+    assert_same_errors(report, released)
+    if not prediction_was_wrong(released):
+        predicted = released["error"]["shot"]["predicted_rmse"]
+        assert report["error"]["shot"]["predicted_rmse"] == pytest.approx(predicted, rel=1e-4)
+
+
 @entries("runs.jsonl")
 def test_a_report_repeats_its_run(commit, stored, release):
     call = stored["report"]["operation"], stored["signal"], stored["report"]["options"]
@@ -62,15 +102,7 @@ def test_a_report_repeats_its_run(commit, stored, release):
     assert result.report["patches"].items() >= stored["report"]["patches"].items()
     if stored["given"].get("exact"):
         assert_stored_samples(result, stored)
-    samples, report = release(commit).run(*call)
-    # Sums may be taken in another order. One shot more is far larger than that.
-    np.testing.assert_allclose(result.samples, samples, 0, 1e-10)
-    assert result.report["shots"]["total"] == report["shots"]["total"]
-    total = report["error"]["total"]["rmse"]
-    assert result.report["error"]["total"]["rmse"] == pytest.approx(total, rel=1e-4)
-    if report["options"]["rescale"] != "peak":  # whose predictions were too small
-        predicted = (each["error"]["shot"]["predicted_rmse"] for each in (result.report, report))
-        assert next(predicted) == pytest.approx(next(predicted), rel=1e-4)
+    assert_same_run(result, *release(commit).run(*call))
 
 
 @entries("checkpoints.jsonl")
@@ -82,10 +114,30 @@ def test_the_same_call_finds_its_checkpoint_and_buys_nothing(commit, stored):
     assert_stored_samples(result, stored)
 
 
+def needs_no_service(stored):
+    return not stored["given"].get("backend", "").startswith("ibm")
+
+
+@entries("checkpoints.jsonl", only=needs_no_service)
+def test_more_shots_are_added_to_a_checkpoint_as_the_release_adds_them(commit, stored, release):
+    options = dict(stored["given"])
+    for name, more in (("shots", 50), ("budget", 5000), ("target_psnr", 3)):
+        if name in options:
+            options[name] += more
+    call = stored["report"]["operation"], stored["signal"]
+    ours = shutil.copytree(DATA / commit / "kept", Path("ours").resolve())
+    theirs = shutil.copytree(DATA / commit / "kept", Path("theirs").resolve())
+
+    result = record.run(*call, options | {"checkpoint": ours})
+    assert 0 < result.report["shots"]["reused"] < result.report["shots"]["total"]
+    assert_same_run(result, *release(commit).run(*call, options | {"checkpoint": theirs}))
+
+
 def stored_file(path):
     """A report that a command left, with its input copied here, and the name of its output."""
     report = json.loads(path.read_text())
     shutil.copy(path.parent / report["input"]["path"], ".")
+    shutil.copy(record.OWN_CODE, ".")
     return report, Path(report["output"]["path"])
 
 
@@ -101,9 +153,15 @@ def test_a_reports_command_repeats_its_file(qfres, path, release):
     np.testing.assert_array_equal(record.decoded(output), expected)
 
 
-@pytest.mark.parametrize("words", [c for c in record.RELEASES["fe9e326"][2] if "kept" in c])
-def test_the_same_command_finds_its_checkpoint_and_buys_nothing(qfres, words):
-    shutil.copytree(DATA / "fe9e326", ".", dirs_exist_ok=True)
+def commands_with_checkpoints():
+    for commit, (_, _, commands) in record.RELEASES.items():
+        yield from ((commit, words) for words in commands if "--checkpoint" in words)
+
+
+@pytest.mark.parametrize(("commit", "words"), list(commands_with_checkpoints()))
+def test_the_same_command_finds_its_checkpoint_and_buys_nothing(qfres, commit, words):
+    shutil.copytree(DATA / commit, ".", dirs_exist_ok=True)
+    shutil.copy(record.OWN_CODE, ".")
     report = qfres.report(*words.split(), "-o", "again/")
     output = Path(report["output"]["path"])
     stored = json.loads(Path(f"{output.name}.report.json").read_text())
