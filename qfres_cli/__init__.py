@@ -22,7 +22,7 @@ __all__ = [
     "sweep",
     "upsample",
 ]
-__version__ = "0.2.0"
+__version__ = "0.3.0"
 _MODULES = {
     "resample_file": "files",
     **dict.fromkeys(("CircuitMethod", "KernelMethod"), "options.methods"),
