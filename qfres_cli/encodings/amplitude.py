@@ -69,6 +69,14 @@ class Amplitude(Lifted):
         """With headroom all outcomes are about as likely, which `variance` already allows for."""
         return variance if self.headroom > 1 else None
 
+    def corrected_stderr(self, encoded: Encoded, frequencies: Frequencies, shots: Array) -> Array:
+        """The noise of a corrected share, taken through the square root."""
+        shares = frequencies.shares[0]
+        at_one_shot = np.maximum(frequencies.product(ONE_BRANCH, ONE_BRANCH) - shares**2, 0)
+        # An outcome that never came shows no spread, so one count is added to the noise.
+        deviation = np.sqrt((at_one_shot + 1 / shots) / shots)
+        return encoded.gain * root_counts.stderr_through(np.sqrt, shares, deviation)
+
     def first_shots(self, encoded: Encoded, tolerance: float) -> Array:
         """All that are needed, and 1% more: the variance hardly depends on the distribution."""
         worst = np.square(encoded.gain, dtype=float) * (1 / 4 * (1 - 1 / self.outputs))

@@ -14,7 +14,7 @@ import math
 import numpy as np
 
 from qfres_cli.core.signals import Array, Source
-from qfres_cli.encodings.base import Encoded, Encoding, Frequencies, Setting
+from qfres_cli.encodings.base import Encoded, Encoding, Frequencies, Setting, pooled_variance
 from qfres_cli.methods.stages import ValueRegister
 
 _SIGNS = np.array([[1.0], [-1.0]])
@@ -71,6 +71,10 @@ class Balanced(Encoding):
             np.maximum(spread, 0, out=spread)
         spread *= encoded.gain**2
         return spread
+
+    def least_squared_stderr(self, encoded: Encoded, counts: Array, variance: Array) -> Array:
+        """The constant c reaches every output, so only chance leaves one with hardly any shots."""
+        return pooled_variance(counts, variance)
 
     def sure_shots(self, encoded: Encoded, tolerance: float) -> Array:
         """f0 + f1 sums to at most 1 over the outputs."""

@@ -18,6 +18,9 @@ from qfres_cli.core.signals import Array, Source
 from qfres_cli.methods.classical import Reference
 from qfres_cli.methods.stages import ValueRegister
 
+PLENTY = 10
+"""From this many counts on, an outcome or an output shows its own spread well enough."""
+
 
 @frozen
 class Encoded:
@@ -154,6 +157,22 @@ class Encoding(ABC):
         """
         return None
 
+    def least_squared_stderr(
+        self, encoded: Encoded, counts: Array, variance: Array
+    ) -> Array | float:
+        """A floor under the squared standard errors, for outputs whose counts can hide an error."""
+        return 0.0
+
+    def corrected_stderr(
+        self, encoded: Encoded, frequencies: Frequencies, shots: Array
+    ) -> Array | float:
+        """A floor under the standard errors, for frequencies that a mitigator has corrected.
+
+        Only an encoding that takes a root needs one. Noise can take a corrected share to zero or
+        below, where the root's slope says nothing about its error.
+        """
+        return 0.0
+
     def unreached(self, shares: Array) -> Array | None:
         """Which outputs had no shot to be read from, if that can happen."""
         return None
@@ -174,3 +193,13 @@ class Encoding(ABC):
         if window is None:
             return encoded.offset
         return encoded.centre * window + (encoded.offset - encoded.centre)
+
+
+def pooled_variance(counts: Array, variance: Array) -> Array:
+    """The mean variance of its patch for each output with few counts, and 0 for the others.
+
+    An output that got too few shots by chance also shows too little spread. So it is held to be no
+    surer than its patch's mean output. `counts` has the shape (branches, outputs, patches).
+    """
+    has_few = counts.sum(axis=0) < PLENTY
+    return np.where(has_few, variance.mean(axis=0), 0)

@@ -23,6 +23,10 @@ _LEAST_SHOTS = 16
 """For each output in a first round, so that about one position in ten million is not reached."""
 
 
+def _angle(squared_sine: Array) -> Array:
+    return np.arcsin(np.sqrt(squared_sine))
+
+
 class Frqi(Positional):
     """One value qubit. Samples outside the nominal range are clipped to it."""
 
@@ -64,6 +68,20 @@ class Frqi(Positional):
         if missing.any():
             return np.where(missing, shots * self.guessing_variance(encoded, shares), spread)
         return spread
+
+    def corrected_stderr(self, encoded: Encoded, frequencies: Frequencies, shots: Array) -> Array:
+        """The noise of the ratio sin^2 t = f1 / (f0 + f1), taken through to the angle t."""
+        f0, f1 = np.maximum(frequencies.shares, 0)
+        reach = np.maximum(f0 + f1, 1 / shots)
+        ratio = f1 / reach
+        # A change in the shares moves the ratio by ((1 - ratio) df1 - ratio df0) / reach.
+        at_one_shot = (
+            (1 - ratio) ** 2 * frequencies.product(_ONE, _ONE)
+            + ratio**2 * frequencies.product(_ZERO, _ZERO)
+            - 2 * ratio * (1 - ratio) * frequencies.product(_ZERO, _ONE)
+        )
+        deviation = np.sqrt(np.maximum(at_one_shot, 0) / shots) / reach
+        return encoded.gain * root_counts.stderr_through(_angle, ratio, deviation)
 
     def first_shots(self, encoded: Encoded, tolerance: float) -> Array:
         """All that large counts need, and 1% more."""

@@ -12,15 +12,17 @@ import math
 import numpy as np
 
 from qfres_cli.core.signals import Array, Source, extent
-from qfres_cli.encodings.base import Encoded, Frequencies, Setting
+from qfres_cli.encodings.base import PLENTY, Encoded, Frequencies, Setting
 from qfres_cli.encodings.positional import Positional
 from qfres_cli.errors import InputError
 from qfres_cli.methods.stages import ValueRegister
 
 _MISSED_SHARE = 0.1
 """Of the tolerance, for the error from samples that a first round never sees."""
-_PLENTY = 10
-"""Shots for an output, from which on they show its spread well enough."""
+_LOOKS = 3
+"""Shots for each sample of a block. So many miss a given sample one time in twenty."""
+_UNSEEN_FAULTS = 1.25
+"""Two standard errors allow for twice as many faulty shots. Where 2.5 are due, none comes in 8%."""
 _UNSEEN_DISTANCE = 1 / 16
 """Of full scale: how far a value that no shot saw is taken to lie from those that were seen."""
 
@@ -50,6 +52,9 @@ class Neqr(Positional):
         super().__init__(setting, source)
         self._low, self._step, self._bits = _levels(source)
         self.scale = [float(self._low), float(self._step), self._bits]
+        self._block = max(1, self.inputs // self.outputs)
+        # An output with fewer shots may have missed some of its block. Going up, one settles it.
+        self._plenty = max(PLENTY, _LOOKS * self._block) if self._block > 1 else 1
 
     @classmethod
     def value_register(cls, source: Source) -> ValueRegister:
@@ -105,9 +110,22 @@ class Neqr(Positional):
         Imagining one for every outcome would bring in values that the patch does not hold.
         """
         seen = counts.sum(axis=0)
-        # Going up, one shot settles an output.
-        unsure = seen < (_PLENTY if self.inputs > self.outputs else 1)
-        return variance + unsure * (_UNSEEN_DISTANCE * self.full_scale / (seen + 1)) ** 2
+        if self.setting.on_device:
+            # A fault can give any value of the register, and may be too rare to have come yet.
+            distance = _UNSEEN_FAULTS * self._step * (2**self._bits - 1)
+        else:
+            distance = np.where(seen < self._plenty, _UNSEEN_DISTANCE * self.full_scale, 0)
+        return variance + (distance / (seen + 1)) ** 2
+
+    def least_squared_stderr(self, encoded: Encoded, counts: Array, variance: Array) -> Array:
+        """Where few shots all saw one value, the block may vary as much as its patch was seen to."""
+        assert encoded.values is not None
+        seen = counts.sum(axis=0)
+        by_value = counts.sum(axis=1, keepdims=True)  # (branches, 1, patches)
+        patch_mean = self._mean_value(encoded.values, by_value)
+        patch_variance = self._mean_value((encoded.values - patch_mean) ** 2, by_value)
+        unsure = (seen < self._plenty) & (counts.max(axis=0) == seen)
+        return np.where(unsure, patch_variance * encoded.gain**2 / (seen + 1), 0)
 
     def first_shots(self, encoded: Encoded, tolerance: float) -> Array:
         """Enough to see every sample of a block, as the counts cannot show what they missed.
@@ -115,6 +133,6 @@ class Neqr(Positional):
         n shots miss one of B samples with probability exp(-n / B), which costs at most
         (full scale / B)^2.
         """
-        block = max(1, self.inputs // self.outputs)
+        block = self._block
         folds = math.log((self.full_scale / block) ** 2 / (tolerance * _MISSED_SHARE))
         return np.full(len(encoded.gain), math.ceil(self.outputs * block * max(folds, 1)))

@@ -11,8 +11,11 @@ from dataclasses import replace
 import numpy as np
 
 from qfres_cli.core.signals import Array, Source
-from qfres_cli.encodings.base import Encoded, Encoding, Frequencies
+from qfres_cli.encodings.base import Encoded, Encoding, Frequencies, pooled_variance
 from qfres_cli.encodings.lifted import Lifted
+
+_POOLED_SHARE = 0.5
+"""Of the patch's mean variance, which the too high maximum inflates for the largest outputs."""
 
 
 class Peak(Encoding):
@@ -84,6 +87,10 @@ class Peak(Encoding):
     def squared_stderr(self, encoded: Encoded, counts: Array, variance: Array) -> Array:
         """At few counts the noise of the peak dominates, and `variance` has that."""
         return variance
+
+    def least_squared_stderr(self, encoded: Encoded, counts: Array, variance: Array) -> Array:
+        """`variance` is 0 for an outcome that never came, however far off its output is."""
+        return _POOLED_SHARE * pooled_variance(counts, variance)
 
     def first_shots(self, encoded: Encoded, tolerance: float) -> Array:
         """As for `inner`. Later rounds find what the stretch adds."""

@@ -3,6 +3,7 @@
 For large m the mean squared error is 1/4, and there is no bias. Small counts need these tables.
 """
 
+from collections.abc import Callable
 from functools import cache
 
 import numpy as np
@@ -32,3 +33,16 @@ error to within an eighth, for any mean from 0.03 up. A count of 0 gives 0, as a
 def error_by_count(counts: Array) -> Array:
     """An estimate of the mean of (sqrt(c) - sqrt(m))^2 from c alone, right when many are summed."""
     return np.interp(counts, range(len(_SMALL_COUNTS) + 1), [*_SMALL_COUNTS, 0.25])
+
+
+def stderr_through(read: Callable[[Array], Array], share: Array, deviation: Array) -> Array:
+    """The standard error of `read(share)`, where `read` rises from a share of 0 to one of 1.
+
+    It is half of the farthest that the reading moves when the share moves by two deviations. So two
+    standard errors cover as much as two deviations do, however `read` bends.
+    """
+    share = np.clip(share, 0, 1)
+    reading = read(share)
+    below = reading - read(np.maximum(share - 2 * deviation, 0))
+    above = read(np.minimum(share + 2 * deviation, 1)) - reading
+    return np.maximum(below, above) / 2

@@ -7,7 +7,7 @@ import numpy as np
 
 from qfres_cli.core.frozen import frozen
 from qfres_cli.core.signals import Array
-from qfres_cli.encodings.base import Encoded, Encoding, Frequencies
+from qfres_cli.encodings.base import PLENTY, Encoded, Encoding, Frequencies
 from qfres_cli.methods.stages import Program
 from qfres_cli.shots.counts import as_counts, total
 from qfres_cli.shots.mitigation import Mitigator
@@ -15,9 +15,6 @@ from qfres_cli.shots.policies import Budget, Draw, Policy, Target, fill
 
 Draws = Callable[[tuple[int, ...], Array], Draw]
 """A simulator's shots from (outcomes, columns) probabilities. The numbers name a random stream."""
-
-_PLENTY = 10
-"""From this many counts on, an outcome's own count tells its spread well enough."""
 
 
 @frozen
@@ -188,7 +185,22 @@ class Readout:
     def squared_stderr(
         self, mitigator: Mitigator, encoded: Encoded, counts: Array, samples: Array, variance: Array
     ) -> Array:
-        """How far each single output of `estimate` may be off, squared.
+        """How far each single output of `estimate` may be off, squared."""
+        squares = self._widened_for_few_counts(mitigator, encoded, counts, samples, variance)
+        least = self.encoding.least_squared_stderr(encoded, mitigator.accepted(counts), variance)
+        squares = np.maximum(squares, least)
+        if mitigator.every_outcome:
+            shots = np.maximum(counts.sum(axis=0), 1)
+            frequencies = mitigator.correct(counts / shots, shots)
+            if frequencies.corrected:
+                stderr = self.encoding.corrected_stderr(encoded, frequencies, shots)
+                squares = np.maximum(squares, stderr**2)
+        return squares
+
+    def _widened_for_few_counts(
+        self, mitigator: Mitigator, encoded: Encoded, counts: Array, samples: Array, variance: Array
+    ) -> Array:
+        """The variances, by the encoding's own rule for few counts or else by this one.
 
         An outcome that never came shows no spread, though its output may be far off. So a patch
         with a small count is judged as if each outcome had come a little more often. The error is
@@ -196,7 +208,7 @@ class Readout:
         """
         accepted, shots = mitigator.accepted(counts), counts.sum(axis=0)
         own = self.encoding.squared_stderr(encoded, accepted, variance)
-        few = np.flatnonzero((accepted.min(axis=(0, 1)) < _PLENTY) & (shots > 0))
+        few = np.flatnonzero((accepted.min(axis=(0, 1)) < PLENTY) & (shots > 0))
         if own is not None or not len(few):
             return variance if own is None else own
         encoded, padded = encoded.subset(few), counts[:, few] + self.encoding.prior_counts
