@@ -106,8 +106,16 @@ class FilterAxis(Axis):
         cls, ratio: Fraction, outputs: int, reach: float, centred: bool, lengths: set[int]
     ) -> "FilterAxis":
         """The axis with the least side. Here `reach` is in input samples."""
-        ticks, longest = 2 * ratio.numerator, max(lengths)
-        outputs, far = min(outputs, out_length(longest, ratio)), math.ceil(reach * ticks - 1e-3)
+        ticks = 2 * ratio.numerator
+        longest = max(lengths)
+        outputs = min(outputs, out_length(longest, ratio))
+
+        # A reach beyond the whole signal touches nothing more, and its ticks could overflow.
+        reach = min(reach, longest + ratio.denominator)
+        far = math.ceil(reach * ticks - 1e-3)
+        has_midway_outputs = ratio.denominator % 2 == 0
+        if has_midway_outputs and 2 * far == ticks:
+            far += 1  # or those would touch no input
         axis = cls(0, ratio, 0, False, outputs, far, centred, tuple(sorted(lengths)))
         first = np.arange(min(ratio.numerator, _MOST_PHASES))
         last = (axis._tick(first + outputs - 1) + far - 1) // ticks

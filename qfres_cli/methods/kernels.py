@@ -8,6 +8,9 @@ from qfres_cli.core.frozen import frozen
 from qfres_cli.core.matrices import digest
 from qfres_cli.core.signals import Array
 
+LEAST_SUPPORT = 0.5
+"""With less, some outputs would lie beyond the reach of every input."""
+
 _SINC_CUTOFF, _SINC_SHAPE, _SINC_SUPPORT = 0.957, 15, 112
 """These pass 90% of the Nyquist frequency, and stop all above it, both to better than -140 dB."""
 
@@ -40,6 +43,13 @@ class Kernel:
         distances = (np.arange(inputs) - places[:, None]) / max(spacing, 1)
         weights, near = np.zeros_like(distances), np.abs(distances) < self.support
         weights[near] = self.shape(distances[near])
+
+        # At a support of 0.5, an output midway between two inputs is near to neither. It takes the
+        # later one, as in Pillow's box filter.
+        if self.support == LEAST_SUPPORT:
+            midway = np.flatnonzero(~near.any(axis=1))
+            later = np.ceil(places[midway]).astype(int)
+            weights[midway, np.minimum(later, inputs - 1)] = 1
         return weights
 
 

@@ -1,6 +1,5 @@
 """What --method names: a built-in method, or the user's own circuit or kernel."""
 
-import math
 import numbers
 from collections.abc import Callable
 from dataclasses import dataclass, replace
@@ -11,9 +10,14 @@ import numpy as np
 from qfres_cli.core.signals import Array
 from qfres_cli.errors import UsageError
 from qfres_cli.methods import METHODS, Method, fill_registers, own_circuits
-from qfres_cli.methods.kernels import Kernel
+from qfres_cli.methods.kernels import LEAST_SUPPORT, Kernel
 from qfres_cli.methods.stages import Register
 from qfres_cli.options import user_code, values
+
+_MOST_SUPPORT = 1e19
+"""No signal is as long, since NumPy counts samples in 64 bits."""
+_MOST_WEIGHT = np.float64(1e298)
+"""Sums of larger weights, and the rounding in a kernel's digest, would overflow."""
 
 
 @dataclass(frozen=True)
@@ -90,11 +94,19 @@ class _OwnCode:
         usable = found.dtype.kind in "biuf" and found.shape in (distances.shape, ())
         if not (usable and np.isfinite(found).all()):
             raise UsageError(f"{self._title} must give one finite, real weight for each distance")
+        if (np.abs(found) > _MOST_WEIGHT).any():
+            raise UsageError(
+                f"{self._title} gives weights above {_MOST_WEIGHT:g}, which are too large to add "
+                "up: scale them down, as only their proportions matter"
+            )
         return found
 
     def filter(self, name: str, support: float) -> Method:
-        if not (isinstance(support, numbers.Real) and 0.5 <= support < math.inf):
-            raise UsageError(f"support={support!r} is out of range: give a distance of 0.5 or more")
+        if not (isinstance(support, numbers.Real) and LEAST_SUPPORT <= support <= _MOST_SUPPORT):
+            raise UsageError(
+                f"support={support!r} is out of range: give a distance from {LEAST_SUPPORT} to "
+                f"{_MOST_SUPPORT:g}"
+            )
         kernel = Kernel(self.weights, float(support))
         kernel.digest()  # which calls the function, so that its faults show before any work
         return Method(name, smooth_name=f"{name} filter", kernel=kernel)
