@@ -97,7 +97,9 @@ class _Curve:
         self._live = survey(source, plan)
         if not self._live.patches:
             raise InputError("every patch is flat, so no shot is needed: sweep another input")
-        self._bound = shot_bounds(source, plan.tiling)["signal"]
+        self.bound = shot_bounds(source, plan.tiling)["signal"]
+        """The paper's bound on shots times variance, for this curve's patches."""
+        self.encoding = plan.options.encoding
         self._run = Run(source, plan, _Distributions())
         self._plan, self.warnings = self._run.plan, plan.warnings
         self.crops = Crops(source, plan.tiling)
@@ -106,7 +108,7 @@ class _Curve:
         """Powers of ten, from the first that gives each patch a shot."""
         first = math.ceil(math.log10(self._live.patches))
         # The bound is shots times variance, so it takes ten times the shots for each 10 dB.
-        shots_at_0_db = max(self._bound / self._source.full_scale**2, 1)
+        shots_at_0_db = max(self.bound / self._source.full_scale**2, 1)
         last = math.ceil(math.log10(shots_at_0_db) + _LAST_PSNR / 10)
         last = max(first + _FEWEST_DECADES, min(last, first + _MOST_DECADES))
         return [10**power for power in range(first, last + 1)]
@@ -160,7 +162,7 @@ class _Curve:
                 shot_rmse=errors["shot"]["rmse"] or 0.0,
                 predicted_rmse=errors["shot"]["predicted_rmse"],
                 floor_rmse=floor,
-                paper_bound_rmse=math.sqrt(self._bound / spent.shots),
+                paper_bound_rmse=math.sqrt(self.bound / spent.shots),
                 seed=options.seed or 0,
                 encoding=str(options.encoding),
                 without_shots_rmse=limit["without_shots"]["rmse"],
@@ -169,6 +171,24 @@ class _Curve:
                 circuit_runs=spent.runs,
             )
             self.crops.outputs[point] = crop
+
+
+def _share_one_bound(rows: list[Crops], bounds: list[tuple[str | None, float]]) -> None:
+    """Give every point the highest bound of the curves with the paper's encoding, or else of all.
+
+    A plot draws the bound as one line, which must hold for the curve with the most padding.
+
+    Args:
+        rows: Each curve's points, which are replaced.
+        bounds: Each curve's encoding, and its bound on shots times variance.
+    """
+    of_paper = [bound for encoding, bound in bounds if encoding == "probability"]
+    highest = max(of_paper or [bound for _, bound in bounds])
+    for row in rows:
+        row.outputs = {
+            replace(point, paper_bound_rmse=math.sqrt(highest / point.shots)): crop
+            for point, crop in row.outputs.items()
+        }
 
 
 def measure(
@@ -189,6 +209,7 @@ def measure(
     source = media.read_source(given) if isinstance(given, Path) else given
     rows, on_sheet, warnings = list[Crops](), list[Crops](), list[tuple[str, ...]]()
     queue, passed_over = list(choices.candidates), list(choices.passed_over)
+    bounds = []
     for number, candidate in enumerate(queue):
         progress(number / len(queue), candidate.name)
         try:
@@ -202,9 +223,11 @@ def measure(
         warnings.append(curve.warnings)
         if curve.crops.outputs:
             rows.append(curve.crops)
+            bounds.append((curve.encoding, curve.bound))
             on_sheet += [] if candidate.enlarged else [curve.crops]
     if not rows:
         raise passed_over[0][1]
+    _share_one_bound(rows, bounds)
     options = queue[0].options
     calibrated = options.calibrate and any(each.options.backend.is_device for each in queue)
     title = f"{name}, {options.operation}{', calibrated' if calibrated else ''}"
