@@ -22,6 +22,13 @@ def _stop(number: int, frame: FrameType | None) -> None:
     os._exit(128 + number)
 
 
+def _end_output() -> None:
+    """Send to stderr what a user's code prints as the process ends, or has left in C's buffer."""
+    with contextlib.suppress(AttributeError, OSError):  # a stream is closed
+        sys.stdout.flush()
+        os.dup2(2, 1)
+
+
 def main() -> None:
     """Run the command in a thread, so that the main one is always free to hear Ctrl-C."""
     for name in ("SIGINT", "SIGTERM", "SIGHUP"):
@@ -54,6 +61,7 @@ def main() -> None:
     command.start()
     while command.is_alive():
         command.join(0.2)  # a signal that reached another thread does not end the wait
+    _end_output()
     gc.freeze()  # spares a last search for garbage
     sys.exit(status)
 

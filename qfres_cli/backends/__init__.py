@@ -53,7 +53,8 @@ def max_width(backend: BackendChoice) -> int | None:
     if backend.kind in ("fake", "noise"):
         return min(MAX_NOISY_QUBITS, getattr(_chip(backend), "num_qubits", MAX_NOISY_QUBITS))
     if backend.runs_every_shot:
-        own = getattr(backend.given, "num_qubits", None)
+        with backend.isolated():
+            own = getattr(backend.given, "num_qubits", None)
         return min(MAX_DEVICE_QUBITS, own or MAX_DEVICE_QUBITS)
     return None
 
@@ -98,7 +99,8 @@ def open_hardware(
     from qfres_cli.backends.devices.vendor_hardware import VendorHardware
 
     kind = VendorHardware if options.backend.kind == "vendor" else IbmHardware
-    return kind(options, programs, checkpoint, confirm, copies)
+    with options.backend.isolated():
+        return kind(options, programs, checkpoint, confirm, copies)
 
 
 def warn_if_slow(programs: Sequence[Program], columns: int, workers: int) -> None:
@@ -132,4 +134,6 @@ def expected_devices(
         notes = [
             f"the number of copies is a guess for ibm_fez, as {backend.device_name} has no snapshot"
         ]
-    return [p.device for p in placement.placed_all(chip, programs, copies, options)], notes
+    with backend.isolated():
+        placed = placement.placed_all(chip, programs, copies, options)
+    return [place.device for place in placed], notes

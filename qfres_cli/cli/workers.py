@@ -11,6 +11,7 @@ from typing import TypeVar
 
 from qfres_cli.core import atomic
 from qfres_cli.core.forking import fork, kill
+from qfres_cli.options import isolation
 
 Result = TypeVar("Result")
 
@@ -35,6 +36,8 @@ def in_order(
             return False
         worker = next((end for end in pids if end not in busy), None)
         if worker is None:
+            if isolation.has_run_users_code():
+                return False
             try:
                 worker, pid = fork(work, pids)
             except OSError:  # the system allows no more processes

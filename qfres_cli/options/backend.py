@@ -3,6 +3,7 @@
 import math
 import re
 import sys
+from contextlib import AbstractContextManager
 from dataclasses import dataclass, field, replace
 from typing import Any, Literal
 
@@ -32,6 +33,10 @@ class BackendChoice:
 
     def __str__(self) -> str:
         return self.name
+
+    def isolated(self) -> AbstractContextManager[None]:
+        """The block in which the given backend is used, as that may run the user's code."""
+        return user_code.isolation_of(self.code)()
 
     @property
     def device_name(self) -> str:
@@ -75,7 +80,8 @@ class BackendChoice:
     @property
     def is_given_simulator(self) -> bool:
         """Whether it is a Qiskit backend that simulates its shots."""
-        return self.kind == "vendor" and "seed_simulator" in self.given.options
+        with self.isolated():
+            return self.kind == "vendor" and "seed_simulator" in self.given.options
 
 
 NUMPY = BackendChoice("numpy", "numpy")
@@ -119,7 +125,10 @@ def read_backend(flag: str, value: object) -> BackendChoice:
     if re.match(r"['\"]?noise *([:=]|[\d.e-]*$)", name):
         return _noise(flag, name.strip("'\""))  # cmd.exe hands on single quotes
     if kind not in ("numpy", "aer", "fake", "ibm") and user_code.names_code(value):
-        return _given(user_code.load(flag, value, _OBJECTS, _can_be_given), value)
+        given = user_code.load(flag, value, _OBJECTS, _can_be_given)
+        isolated = user_code.isolation_of(value)
+        with isolated():
+            return _given(given, value)
     raise UsageError(
         f"{flag} {value} is not known: use numpy, aer, noise:1e-3, fake:NAME, ibm:NAME or "
         "FILE.py:NAME (qfres backends lists them)"

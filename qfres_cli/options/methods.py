@@ -59,7 +59,7 @@ def read_method(flag: str, value: object) -> Method:
     function = value.build if isinstance(value, CircuitMethod) else value.kernel
     name = code or str(value.name or getattr(function, "__name__", "own")).strip("<>")
     name += " (own)" if name in METHODS else ""
-    own = _OwnCode(f"the method {name}", function)
+    own = _OwnCode(f"the method {name}", function, user_code.isolation_of(code))
     if isinstance(value, KernelMethod):
         return own.filter(name, value.support)
     like = values.choice("like", value.like, [n for n, m in METHODS.items() if not m.kernel])
@@ -69,8 +69,12 @@ def read_method(flag: str, value: object) -> Method:
 class _OwnCode:
     """Calls the user's function. Each run gets a new one, so no cache outlives an edit."""
 
-    def __init__(self, title: str, function: Callable[..., Any]) -> None:
-        self._title, self._function = title, function
+    def __init__(
+        self, title: str, function: Callable[..., Any], isolated: user_code.Isolation
+    ) -> None:
+        self._title = title
+        self._function = function
+        self._isolated = isolated
         self._file = getattr(getattr(function, "__code__", None), "co_filename", None)
 
     def register(self, side: int, out_side: int) -> Register:
@@ -80,12 +84,13 @@ class _OwnCode:
                 "size by a power of two, or use a KernelMethod"
             )
         qubits = side.bit_length() - 1, out_side.bit_length() - 1
-        with user_code.running(self._title, self._file):
-            block = self._function(*qubits)
-        return own_circuits.register(self._title, block, *qubits)
+        with self._isolated():  # the user's own gates may be defined only when they are read
+            with user_code.blamed(self._title, self._file):
+                block = self._function(*qubits)
+            return own_circuits.register(self._title, block, *qubits)
 
     def weights(self, distances: Array) -> Array:
-        with user_code.blamed(self._title, self._file):
+        with self._isolated(), user_code.blamed(self._title, self._file):
             try:
                 found = self._function(distances)
             except (TypeError, ValueError):  # it may take one number at a time

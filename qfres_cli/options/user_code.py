@@ -9,13 +9,16 @@ import importlib
 import inspect
 import re
 import runpy
-import sys
 import traceback
 from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any
 
 from qfres_cli.errors import UsageError
+from qfres_cli.options.isolation import isolated
+
+Isolation = Callable[[], contextlib.AbstractContextManager[None]]
+"""Makes the block in which a user's code may run."""
 
 _MODULE = r"[^\W\d]\w*(\.\w+)*"
 
@@ -33,11 +36,20 @@ def names_code(text: str) -> bool:
     return place.lower().endswith(".py") or bool(re.fullmatch(_MODULE, place))
 
 
-@contextlib.contextmanager
-def running(option: str, file: object = None) -> Iterator[None]:
-    """`blamed`, with what the code prints sent to stderr, as stdout may be carrying the output."""
-    with blamed(option, file), contextlib.redirect_stdout(sys.stderr):
-        yield
+def _file(place: str) -> Path | None:
+    """The file, unless the place is a module."""
+    return Path(place).expanduser().resolve() if place.lower().endswith(".py") else None
+
+
+def isolation_of(text: str | None) -> Isolation:
+    """What must surround each later call of the code that `load` gave for this text.
+
+    An object that Python's caller gave has no text. It is part of their program, and runs as is.
+    """
+    if text is None:
+        return contextlib.nullcontext
+    place, _ = _parts(text)
+    return functools.partial(isolated, _file(place))
 
 
 @contextlib.contextmanager
@@ -63,23 +75,20 @@ def blamed(option: str, file: object) -> Iterator[None]:
 
 @functools.cache
 def _names_in(path: Path, content: bytes) -> dict[str, Any]:
-    """Run a file, once for each `content`. As with a script, it can import the files beside it."""
-    if str(path.parent) not in sys.path:
-        sys.path.append(str(path.parent))
+    """Run a file, once for each `content`."""
     return runpy.run_path(str(path), run_name=path.stem + "_for_qfres")
 
 
 def _namespace(option: str, place: str) -> dict[str, Any]:
-    if place.lower().endswith(".py"):
-        try:
-            path = Path(place).expanduser().resolve()
-            content = path.read_bytes()
-        except (OSError, RuntimeError, ValueError) as error:
-            reason = getattr(error, "strerror", error)
-            raise UsageError(f"{option} cannot read {place} ({reason}): check the path") from None
-        with running(option, path):
+    try:
+        path = _file(place)
+        content = path.read_bytes() if path else b""
+    except (OSError, RuntimeError, ValueError) as error:
+        reason = getattr(error, "strerror", error)
+        raise UsageError(f"{option} cannot read {place} ({reason}): check the path") from None
+    with isolated(path), blamed(option, path):
+        if path:
             return _names_in(path, content)
-    with running(option):
         try:
             return vars(importlib.import_module(place))
         except ModuleNotFoundError as error:
@@ -112,7 +121,7 @@ def load(flag: str, text: str, wanted: str, fits: Callable[[Any], bool]) -> Any:
     own = inspect.signature(found).parameters.values() if inspect.isfunction(found) else ()
     needs_arguments = any(p.default is p.empty and p.kind is p.POSITIONAL_OR_KEYWORD for p in own)
     if callable(found) and not fits(found) and not needs_arguments:
-        with running(option, names.get("__file__")):
+        with isolated(_file(place)), blamed(option, names.get("__file__")):
             found = found()
     if not fits(found):
         raise UsageError(

@@ -19,7 +19,7 @@ from qfres_cli.core.limits import cores
 from qfres_cli.core.signals import Array, Source
 from qfres_cli.core.stitching import Stitcher
 from qfres_cli.errors import UsageError
-from qfres_cli.options import Options
+from qfres_cli.options import Options, isolation
 from qfres_cli.pipeline import capacity
 from qfres_cli.pipeline.chunk import Chunk, Resampled, Worker
 from qfres_cli.pipeline.executors import map_in_order
@@ -189,7 +189,8 @@ class Run:
         work = Worker(plan, self._stations, self._simulators, *mitigators, keeping, extra_layers)
         chunks, options = self._chunks(bought), plan.options
         long = plan.patch_count(self.source) >= _WORTH_FORKING * self._chunk_patches
-        forked = long and not options.backend.needs_gates  # Qiskit's threads do not survive a fork
+        # Qiskit's threads do not survive a fork, nor do any that the user's code has started.
+        forked = long and not options.backend.needs_gates and not isolation.has_run_users_code()
         return contextlib.closing(
             map_in_order(work, chunks, self._workers, options.scheduler, forked)
         )

@@ -91,16 +91,20 @@ class Hardware(ABC):
 
     def quote(self, demand: Demand) -> Quote | None:
         """What `measure` would send, or None if no shot is wanted."""
-        return self._offer(demand)[1] if any(self._shortfalls(demand)) else None
+        with self._options.backend.isolated():
+            return self._offer(demand)[1] if any(self._shortfalls(demand)) else None
 
     def measure(self, demand: Demand) -> tuple[Array, int]:
         """Counts of shape (outcomes, patches), and how many of their shots earlier runs bought."""
-        if any(self._shortfalls(demand)) or self._in_state("sent"):
-            self._catch_up()
-        reused = int(self._bought(demand).sum())
-        if any(self._shortfalls(demand)):
-            self._buy(demand)
-        if failures := [text for record in self._in_state("sent") if (text := self._fetch(record))]:
+        with self._options.backend.isolated():
+            if any(self._shortfalls(demand)) or self._in_state("sent"):
+                self._catch_up()
+            reused = int(self._bought(demand).sum())
+            if any(self._shortfalls(demand)):
+                self._buy(demand)
+            outcomes = [self._fetch(record) for record in self._in_state("sent")]
+        failures = [text for text in outcomes if text]
+        if failures:
             raise self._stopped_by(failures)
         counts = np.zeros((2 ** self._programs[0].measured_qubits, len(demand.wanted)), np.int64)
         for record in self._in_state("done"):
