@@ -1,10 +1,12 @@
 """How large a run may be. Every check here runs before the memory or disk space is taken."""
 
+import math
 import os
 import shutil
 import sys
 from pathlib import Path
 
+from qfres_cli.core import cgroups
 from qfres_cli.core.wording import size_text
 from qfres_cli.errors import InputError
 
@@ -44,19 +46,20 @@ blas_has_one_thread = False
 
 
 def cores() -> int:
-    """The number of cores that this process may use."""
+    """The number of cores that this process may use. A container's share is rounded up."""
     if hasattr(os, "sched_getaffinity"):
-        return len(os.sched_getaffinity(0))
+        return math.ceil(min(len(os.sched_getaffinity(0)), cgroups.core_limit()))
     return os.cpu_count() or 1
 
 
-def _usable_memory() -> float:
+def usable_memory() -> float:
+    """The bytes that the machine, a container and `ulimit -v` all allow."""
     if sys.platform == "win32":
         return float("inf")
     import resource
 
     page = os.sysconf("SC_PAGE_SIZE")
-    usable = page * os.sysconf("SC_PHYS_PAGES")
+    usable = min(page * os.sysconf("SC_PHYS_PAGES"), cgroups.memory_limit())
     limit = resource.getrlimit(resource.RLIMIT_AS)[0]
     if limit != resource.RLIM_INFINITY:
         statm = Path("/proc/self/statm")
@@ -66,8 +69,8 @@ def _usable_memory() -> float:
 
 
 def require_memory(size: int, what: str, remedy: str) -> None:
-    """Refuse work that needs more bytes than the machine or `ulimit -v` allows."""
-    usable = _usable_memory()
+    """Refuse work that needs more bytes than can be had."""
+    usable = usable_memory()
     if size > usable:
         raise InputError(
             f"{what} needs about {size_text(size)} of memory and {size_text(usable)} can be had: "

@@ -9,7 +9,7 @@ import numpy as np
 from qfres_cli import backends
 from qfres_cli.backends.simulators.numpy_engine import CHUNK_AMPLITUDES, chunk_patches
 from qfres_cli.core.axis import Axis, FilterAxis
-from qfres_cli.core.limits import MAX_QUBITS, cores, require_memory
+from qfres_cli.core.limits import MAX_QUBITS, cores, require_memory, usable_memory
 from qfres_cli.core.signals import Source
 from qfres_cli.core.tiling import Tiling
 from qfres_cli.core.wording import shape_text
@@ -25,6 +25,8 @@ _SHARED_CHUNKS = 16
 """Workers together hold at most this many chunks' worth of patches, unless one patch is more."""
 _COPIES = 5
 """Of a patch's inputs and outputs that are alive at once, measured on large patches."""
+_WORKERS_SHARE = 0.5
+"""Of the memory, unless --jobs is given. The rest is left for the input and the output."""
 
 
 def _halved(axis: Axis) -> int:
@@ -78,16 +80,24 @@ def require_qubits(source: Source, options: Options, tiling: Tiling, value: Valu
     )
 
 
+def _numbers_in_a_worker(program: Program) -> int:
+    patch = program.branches * (program.inputs + program.outputs)
+    return _COPIES * max(patch * chunk_patches(program), 2 * CHUNK_AMPLITUDES)
+
+
 def workers(options: Options, program: Program) -> int:
     """How many chunks run at once. Huge patches take turns, and share the cores inside."""
     room = _SHARED_CHUNKS * CHUNK_AMPLITUDES // program.amplitudes
-    return max(1, min(options.jobs or cores(), room))
+    if options.jobs:
+        return max(1, min(options.jobs, room))
+    worker_bytes = _numbers_in_a_worker(program) * np.dtype(np.float64).itemsize
+    affordable = _WORKERS_SHARE * usable_memory() / worker_bytes
+    return max(1, int(min(cores(), room, affordable)))
 
 
 def working_memory(source: Source, tiling: Tiling, program: Program, workers: int) -> int:
     """Roughly the bytes held at once for chunks and for the output rows that they fill."""
-    patch = program.branches * (program.inputs + program.outputs)
-    chunk = _COPIES * max(patch * chunk_patches(program), 2 * CHUNK_AMPLITUDES)
+    chunk = _numbers_in_a_worker(program)
     shapes = [tiling.geometry.out_shape(signal.shape) for signal in source.signals]
     row = max(math.prod(shape[1:]) for shape in shapes)
     rows = min(tiling.out_sides[0], max(shape[0] for shape in shapes))
