@@ -1,4 +1,13 @@
-"""Files to signals and back. Each kind's libraries load only when a file of that kind is opened."""
+"""Turn files into signals, and resampled signals into files.
+
+The rest of qfres comes in through `InputFile`. That asks `formats` what a file holds, and hands it
+to the module for that medium: `images`, `audio`, `video` or `arrays`. Each of the four offers the
+functions of `MediumModule`. It is imported only when a file of its medium is opened, as its
+libraries are slow to load.
+
+The media share `transfer` (what they give back), `metadata` (the rule for what is carried over) and
+`ffmpeg` (opening a file safely).
+"""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -12,65 +21,137 @@ from qfres_cli.media import formats
 from qfres_cli.media.formats.base import Format
 from qfres_cli.media.transfer import Transfer
 
-_MODULES = {"image": "images", "audio": "audio", "video": "video", "array": "arrays"}
+_MODULE_OF_KIND = {
+    "image": "qfres_cli.media.images",
+    "audio": "qfres_cli.media.audio",
+    "video": "qfres_cli.media.video",
+    "array": "qfres_cli.media.arrays",
+}
+"""The module that reads and writes the formats of each `Format.kind`."""
 
 
-class _Kind(Protocol):
-    """What the module of each kind of media offers.
+class MediumModule(Protocol):
+    """The functions that the module of each medium offers.
 
-    `path` is the input and `found` its format. `sizing` turns its dimensions into the ratios that
-    the user asked for. `target` is the output's format, with this run's `quality`.
+    Each takes the input's path, and the format that `formats.recognise` found in it. Each raises
+    `InputError` if it cannot decode as much of the file as it needs.
     """
 
-    def dimensions(self, path: Path, found: Format) -> Dimensions:
-        """The kind, lengths and rate, from the header where that can be trusted."""
+    def dimensions(self, path: Path, input_format: Format, /) -> Dimensions:
+        """Measure an input cheaply, from its header where that can be trusted.
 
-    def read_source(self, path: Path, found: Format) -> Source:
-        """The samples, to be studied and not written."""
+        Returns:
+            The medium, the lengths of the axes that can be resampled, and any sample rate.
+        """
+
+    def read_source(self, path: Path, input_format: Format, /) -> Source:
+        """Open an input that is studied and not written, as in a sweep.
+
+        Returns:
+            The signals, which may be decoded only as they are read.
+        """
 
     def default_format(
-        self, path: Path, found: Format, sizing: Sizing
+        self, path: Path, input_format: Format, sizing: Sizing, /
     ) -> tuple[Format, str | None]:
-        """The format of an output that the user did not name, and why, if it is not `found`."""
+        """Choose the format of an output that the user did not name.
 
-    def open_transfer(self, path: Path, found: Format, target: Format, sizing: Sizing) -> Transfer:
-        """The samples, and the way into `target`. What cannot be written is refused now."""
+        Args:
+            sizing: Gives the ratios that the user asked for. The input's format may be unable to
+                hold the new size or rate.
+
+        Returns:
+            The format, and any notice that says why it is not the input's.
+        """
+
+    def open_transfer(
+        self, path: Path, input_format: Format, target: Format, sizing: Sizing, /
+    ) -> Transfer:
+        """Open an input, and check that its output can be written. Nothing is written yet.
+
+        Args:
+            target: The output's format, with this run's `quality`.
+            sizing: Turns the input's dimensions into the ratios that the user asked for.
+
+        Returns:
+            The signals, and the way to write their resampled rows.
+
+        Raises:
+            InputError: If `target` cannot hold the output.
+        """
 
 
 @dataclass
 class InputFile:
-    """A file that is probed at most once, and handed to the `_Kind` that its content shows."""
+    """A file to resample. Its format and dimensions are probed when first needed, and only once."""
 
     path: Path
+
     sound_only: bool = False
-    """Whether a video stands for its sound."""
+    """Whether a video stands for its sound, as when the output is an audio file."""
 
     @cached_property
     def format(self) -> Format:
+        """The format that the file's content shows, whatever its name says."""
         return formats.recognise(self.path, sound_only=self.sound_only)
 
     @property
-    def module(self) -> _Kind:
-        """The code for this kind of media."""
-        return cast(_Kind, import_module(f"{__name__}.{_MODULES[self.format.kind]}"))
+    def module(self) -> MediumModule:
+        """The code for this file's medium."""
+        module_name = _MODULE_OF_KIND[self.format.kind]
+        return cast(MediumModule, import_module(module_name))
 
     @cached_property
     def dimensions(self) -> Dimensions:
+        """The medium, the lengths of the axes that can be resampled, and any sample rate."""
         return self.module.dimensions(self.path, self.format)
 
     def read_source(self) -> Source:
+        """Open the file's signals, to be studied and not written."""
         return self.module.read_source(self.path, self.format)
 
     def open_transfer(self, target: Format, sizing: Sizing) -> Transfer:
+        """Open the file, and check that its output can be written. Nothing is written yet.
+
+        Args:
+            target: The output's format, with this run's `quality`.
+            sizing: Turns the file's dimensions into the ratios that the user asked for.
+
+        Returns:
+            The signals, and the way to write their resampled rows.
+
+        Raises:
+            InputError: If the file cannot be decoded, or `target` cannot hold the output.
+        """
         return self.module.open_transfer(self.path, self.format, target, sizing)
 
     def default_suffix(self, sizing: Sizing) -> tuple[str, str | None]:
-        """The extension of an output that the user did not name, and why, if the format changes."""
+        """Choose the extension of an output that the user did not name.
+
+        Args:
+            sizing: Turns the file's dimensions into the ratios that the user asked for.
+
+        Returns:
+            The extension with its dot, and any notice that says why the format changes.
+        """
         target, notice = self.module.default_format(self.path, self.format, sizing)
-        keeps_name = target is self.format and target.is_named_by(self.path.suffix)
-        return self.path.suffix if keeps_name else target.suffixes[0], notice
+
+        # The input's own spelling stays, such as ".JPEG", unless it belies the content.
+        if target is self.format and target.is_named_by(self.path.suffix):
+            return self.path.suffix, notice
+        return target.suffixes[0], notice
 
 
 def read_source(path: Path) -> Source:
-    """Open a file whose samples are studied and not written."""
+    """Open a file whose samples are studied and not written.
+
+    Args:
+        path: An image, a recording, a video or a .npy file.
+
+    Returns:
+        Its signals, which may be decoded only as they are read.
+
+    Raises:
+        InputError: If the file is missing, not recognised or too damaged to decode.
+    """
     return InputFile(path).read_source()

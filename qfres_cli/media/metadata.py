@@ -2,6 +2,9 @@
 
 An allow-list says what is carried and what is scaled. All else may be false of the new samples, so
 its name goes on one list, `lost`, which becomes one warning. Metadata never stops a run.
+
+Each medium keeps its own allow-lists and applies them with `sift`. Once the output is written,
+`files.converting` words the warning with `loss_warnings`.
 """
 
 import contextlib
@@ -11,11 +14,15 @@ from typing import Any, TypeVar
 from qfres_cli.core.wording import printable
 
 Key = TypeVar("Key")
+
 Rule = Callable[[Any], Any]
 """Turns an item's value into the one that is true of the output, or None if there is none."""
 
 _LONGEST_NAME = 100
+"""The characters of a name that the warning shows. Names come from the file, at any length."""
+
 _MOST_NAMED = 40
+"""The items that the warning names before it only counts the rest. More would fill the screen."""
 
 
 def carry(value: Any) -> Any:
@@ -25,7 +32,12 @@ def carry(value: Any) -> Any:
 
 @contextlib.contextmanager
 def guarded(lost: list[str], name: str) -> Iterator[None]:
-    """If the block fails on metadata that it cannot understand, add `name` to `lost` and go on."""
+    """Go on after the block if it fails on metadata that it cannot understand.
+
+    Args:
+        lost: Gains `name` if the block raises anything but a lack of memory.
+        name: What the warning calls the metadata that the block handles.
+    """
     try:
         yield
     except MemoryError:
@@ -35,33 +47,51 @@ def guarded(lost: list[str], name: str) -> Iterator[None]:
 
 
 def sift(
-    found: Mapping[Key, Any],
+    items: Mapping[Key, Any],
     rule_for: Callable[[Key], Rule | None],
     lost: list[str],
     name_of: Callable[[Key], str] = str,
 ) -> dict[Key, Any]:
-    """The items that the output gets, with their new values.
+    """Apply an allow-list to some metadata.
 
     Args:
-        found: The input's items.
+        items: The input's items.
         rule_for: The allow-list, such as a dict's `get`. It gives None for a key that is not on it.
         lost: Gains the name of each item that has no rule, or whose rule fails or gives None.
         name_of: What the warning calls a key.
+
+    Returns:
+        The items that the output gets, with their new values, in the input's order.
     """
     kept = {}
-    for key, value in found.items():
-        with guarded(lost, name_of(key)):
+    for key, value in items.items():
+        name = name_of(key)
+        with guarded(lost, name):
             rule = rule_for(key)
-            if rule is None or (new := rule(value)) is None:
-                lost.append(name_of(key))
+            new_value = None if rule is None else rule(value)
+            if new_value is None:
+                lost.append(name)
             else:
-                kept[key] = new
+                kept[key] = new_value
     return kept
 
 
 def loss_warnings(lost: Iterable[str]) -> list[str]:
-    """One warning that names each lost item once, or no warning if nothing was lost."""
-    names = [printable(name[:_LONGEST_NAME]) for name in dict.fromkeys(lost)]
-    if len(names) > _MOST_NAMED:
-        names[_MOST_NAMED:] = [f"and {len(names) - _MOST_NAMED} more"]
-    return [f"not carried into the output: {', '.join(names)}"] if names else []
+    """Word the warning about all that an output lacks.
+
+    Args:
+        lost: The items' names. They may repeat, and may hold any text from the file.
+
+    Returns:
+        One warning that names each item once, or no warning if nothing was lost.
+    """
+    distinct_names = dict.fromkeys(lost)  # unlike a set, it keeps their order
+    names = [printable(name[:_LONGEST_NAME]) for name in distinct_names]
+    if not names:
+        return []
+
+    n_unnamed = len(names) - _MOST_NAMED
+    if n_unnamed > 0:
+        names = names[:_MOST_NAMED]
+        names.append(f"and {n_unnamed} more")
+    return [f"not carried into the output: {', '.join(names)}"]

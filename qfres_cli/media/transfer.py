@@ -1,4 +1,11 @@
-"""What every kind of media offers the rest of qfres."""
+"""What the module of every medium gives back, and how they all word their failures.
+
+A `Transfer` is an opened input with a checked way to its output. `files.converting` resamples its
+source, and hands each finished band to the `Store` that its `writing` yields.
+
+Decoders and encoders fail in many ways, and in their programmers' words. `decoding` and `encoding`
+turn those failures into one message each.
+"""
 
 import contextlib
 import errno
@@ -14,26 +21,54 @@ from qfres_cli.core.signals import Array, Source
 from qfres_cli.errors import InputError, QfresError
 
 Store = Callable[[int, Array], Array]
-"""Takes a signal's index and its next rows, and returns them as rounded for the encoder."""
+"""Writes one band. It takes the signal's index and the band, of shape (rows, ..., channels).
+
+It returns the band as it was rounded for the encoder, so that the report can measure that error.
+"""
 
 
 @dataclass
 class Rounder:
-    """Rounds to whole levels, and counts the samples that lay outside them."""
+    """Rounds samples to whole levels, and counts those that it has to clip."""
 
     clipped: int = 0
+    """How many samples have been clipped so far, for the report."""
+
     noise: float = 0.0
-    """Of full scale. An alpha that is this near to clear or opaque is taken to be so."""
+    """How far shot noise may move a sample, as a share of full scale.
+
+    An alpha that is this near to clear or opaque is taken to be so.
+    """
 
     def __call__(self, values: Array, low: float, high: float) -> Array:
-        """`values` as whole numbers from `low` to `high`, still in floating point."""
+        """Round samples to whole numbers, and clip them.
+
+        Args:
+            values: Samples of any shape, in levels. They are not changed.
+            low: The least level that the file can hold.
+            high: The greatest.
+
+        Returns:
+            Whole numbers of the same shape, still in floating point.
+        """
         return self.within(np.rint(values), low, high)
 
     def within(self, values: Array, low: float, high: float) -> Array:
-        """`values` clipped to a range, and not rounded."""
+        """Clip samples without rounding them, as for a file of floats.
+
+        Args:
+            values: Samples of any shape. They are not changed.
+            low: The least value that the file can hold.
+            high: The greatest.
+
+        Returns:
+            A clipped copy, or `values` itself if all lie within the range.
+        """
         if low <= values.min() and values.max() <= high:
             return values
-        self.clipped += int(np.count_nonzero((values < low) | (values > high)))
+
+        outside = (values < low) | (values > high)
+        self.clipped += int(np.count_nonzero(outside))
         return values.clip(low, high)
 
 
@@ -42,26 +77,45 @@ class Transfer:
     """An opened input, and the way into an output format that was checked against it."""
 
     source: Source
+    """The input's signals."""
+
     geometry: Geometry
+    """The ratios by which they are resampled."""
+
     shape: tuple[int, ...]
-    """Of the output, as the report gives it."""
+    """The output's shape, as the report gives it."""
+
     writing: Callable[[Path], contextlib.AbstractContextManager[Store]]
     """Opens the output at a path. The file is complete when the context ends."""
+
     disk_bytes: int = 0
-    """What the output is sure to take."""
+    """The space that the output is sure to take. It is 0 where compression leaves that open."""
+
     sample_rate: int | None = None
-    """Of the output, in Hz."""
+    """The output's rate in Hz, if it is sound."""
+
     lossy: bool = False
     """Whether the output's codec adds an error that the report does not measure."""
+
     rounder: Rounder = field(default_factory=Rounder)
+    """The one that `writing` uses, and so has counted the clipped samples afterwards."""
+
     held_bytes: int = 0
-    """The decoded input and output that stay in memory."""
+    """The size of the decoded input and output that stay in memory throughout the run."""
+
     lost: list[str] = field(default_factory=list)
     """The names of the metadata that the output does not get. Writing may add more."""
 
 
 def undecodable(format_name: str) -> InputError:
-    """The refusal of a file that no decoder can read."""
+    """Word the refusal of a file that no decoder can read.
+
+    Args:
+        format_name: What the message calls the file, such as "PNG" or "video".
+
+    Returns:
+        The error, for the caller to raise.
+    """
     return InputError(
         f"this {format_name} file cannot be decoded: it is damaged, cut short or of a rare kind, "
         "so export it again from its source"
@@ -69,14 +123,31 @@ def undecodable(format_name: str) -> InputError:
 
 
 def unreadable(error: OSError) -> InputError:
-    """The refusal of a file that the operating system does not hand over."""
+    """Word the refusal of a file that the operating system does not hand over.
+
+    Args:
+        error: The system's error, whose reason the message quotes.
+
+    Returns:
+        The error, for the caller to raise.
+    """
     return InputError(f"the file cannot be read ({error.strerror}): check its name and permissions")
 
 
 @contextlib.contextmanager
 def mapped(path: Path | str) -> Iterator[mmap.mmap]:
-    """A file's bytes, which are read only as they are used."""
-    with open(path, "rb") as file, mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ) as content:
+    """Map a file into memory, so that its bytes are read only as they are used.
+
+    Args:
+        path: A file that is not empty.
+
+    Yields:
+        Its bytes, which cannot be changed and last only as long as the context.
+    """
+    with (
+        open(path, "rb") as file,
+        mmap.mmap(file.fileno(), length=0, access=mmap.ACCESS_READ) as content,
+    ):
         yield content
 
 
@@ -85,12 +156,19 @@ def decoding(format_name: str) -> Iterator[None]:
     """Turn whatever a decoder raises about a bad file into one message.
 
     The decoder's own words are for its programmers, so they appear only in the traceback.
+
+    Args:
+        format_name: What the message calls the file, such as "PNG" or "video".
+
+    Raises:
+        InputError: In place of any error but qfres's own and a lack of memory.
     """
     try:
         yield
     except (QfresError, MemoryError):
         raise
     except Exception as error:
+        # Decoders raise OSError for bad data too, so only these two codes blame the system.
         if isinstance(error, OSError) and error.errno in (errno.EACCES, errno.ENOENT):
             raise unreadable(error) from error
         raise undecodable(format_name) from error
@@ -98,12 +176,23 @@ def decoding(format_name: str) -> Iterator[None]:
 
 @contextlib.contextmanager
 def encoding(format_name: str, way_out: str, *refusals: type[Exception]) -> Iterator[None]:
-    """Turn an encoder's `refusals` into one message, which ends "write `way_out` with -o"."""
+    """Turn an encoder's refusal into one message.
+
+    Args:
+        format_name: The output's format, such as "JPEG".
+        way_out: What to write in its place, such as ".tif". The message ends "write .tif with -o".
+        *refusals: The types of error by which this encoder refuses.
+
+    Raises:
+        InputError: In place of a refusal. A failed disk, a lack of memory and qfres's own errors
+            pass unchanged, as each has a better message.
+    """
     try:
         yield
     except refusals as error:
-        disk_failed = isinstance(error, OSError) and error.errno
-        if disk_failed or isinstance(error, QfresError | MemoryError):
+        if isinstance(error, OSError) and error.errno:
+            raise
+        if isinstance(error, QfresError | MemoryError):
             raise
         raise InputError(
             f"the {format_name} encoder refused the output's rate, tracks, size or metadata: "
