@@ -9,7 +9,8 @@ These files are trees of boxes, and their tags can lie in three places:
 FFmpeg puts the keys where the items belong, and writes no items into MOV. So the finished file is
 mended here: the keys move to where phones put them, and mutagen adds the items.
 
-The layouts are those of the chapter "Metadata" in Apple's QuickTime File Format Specification.
+A box is its size in four bytes, its type in four letters, and then its content or further boxes. A
+`meta` box begins with a handler (`hdlr`), which says whether items or keys follow.
 """
 
 import io
@@ -21,7 +22,23 @@ from typing import Any, BinaryIO
 
 import av
 
-from qfres_cli.media.formats.video import ITUNES_ITEMS, MP4, VideoFormat
+from qfres_cli.media.formats.video import MOV, MP4, VideoFormat
+
+ITUNES_ITEMS = (
+    "title|artist|album_artist|composer|album|date|comment|genre|copyright|grouping|lyrics"
+    "|description|synopsis|show|episode_id|network|keywords|episode_sort|season_number|media_type"
+    "|hd_video|gapless_playback|compilation|track|disc"
+)
+"""Matches FFmpeg's names for the tags that it both reads and writes as iTunes items."""
+
+_OTHER_BOXED_TAGS = {
+    MP4.muxer: "creation_time|timecode|location",
+    MOV.muxer: "creation_time|timecode|location|author|make|model",
+}
+"""For each muxer, the other tags of a file that have a place of their own, and need no key."""
+
+TRACK_TAGS = ("language", "title", "name", "handler_name", "creation_time", "timecode")
+"""The only tags that FFmpeg can give to a single track in these files."""
 
 _BOX_HEADER = struct.Struct(">I4s")
 """A box's size in bytes, with this header, and its type."""
@@ -43,7 +60,7 @@ def needs_keys(tags: dict[str, str], target: VideoFormat) -> bool:
     Returns:
         True if FFmpeg must be told to write keys.
     """
-    names = f"{ITUNES_ITEMS}|{target.quicktime_tags}|creation_time|timecode"
+    names = f"{ITUNES_ITEMS}|{_OTHER_BOXED_TAGS[target.muxer]}"
     has_a_box = re.compile(f"({names})(-...)?", re.IGNORECASE)
     return not all(has_a_box.fullmatch(name) for name in tags)
 
@@ -96,10 +113,13 @@ def _move_keys_out_of_user_data(path: Path) -> None:
         user_data_start = file.tell() - _BOX_HEADER.size
 
         # FFmpeg writes `meta` first in `udta`, and the handler first in `meta`.
-        meta = io.BytesIO(file.read(_enter_box(file, b"meta")))
-        other_user_data = file.read(user_data_size - _BOX_HEADER.size - len(meta.getvalue()))
+        meta_size = _enter_box(file, b"meta")
+        meta = io.BytesIO(file.read(meta_size))
+        other_user_data = file.read(user_data_size - _BOX_HEADER.size - meta_size)
+
         meta.seek(_VERSION_BYTES)
-        handler = meta.read(_enter_box(meta, b"hdlr"))
+        handler_size = _enter_box(meta, b"hdlr")
+        handler = meta.read(handler_size)
         keys_and_values = meta.read()
 
         # The handler ends in an empty name, whose padding takes up the bytes of the version.

@@ -1,10 +1,13 @@
-"""Find out what a video holds, and decode its frames upright, one at a time."""
+"""Find out what a video holds, and decode its frames upright, one at a time.
 
-import contextlib
+A header may misstate the number of frames, and a file may be cut short. So a `Clip` decodes the
+whole video once when it is opened, to count and time the frames, and again whenever its samples
+are read. The first frame sets the size, orientation and pixel format of them all.
+"""
+
 import itertools
 from array import array
 from collections.abc import Iterator
-from dataclasses import dataclass
 from fractions import Fraction
 from pathlib import Path
 from typing import Any
@@ -16,16 +19,11 @@ from av.container import InputContainer
 from qfres_cli.core.frozen import frozen
 from qfres_cli.core.signals import Array
 from qfres_cli.core.wording import counted
-from qfres_cli.media import ffmpeg
 from qfres_cli.media.transfer import decoding
-from qfres_cli.media.video.pixels import Pixels
+from qfres_cli.media.video.pixels import PixelFormat
+from qfres_cli.media.video.scanning import Scan, open_video
+from qfres_cli.media.video.timing import Timing, nominal_rate
 
-_USUAL_RATE = Fraction(25)
-"""FFmpeg's own guess, for a file that states none."""
-_SLACK_SECONDS = 0.25
-"""A whole file may end this much, and one frame, before the duration in its header."""
-_LONGEST_STEP_BACK, _LONGEST_PAUSE = 0.1, 10
-"""In seconds. Beyond these, a broadcast's clock has jumped. FFmpeg's command takes the same."""
 _LOST_SIDE_DATA = {
     "MASTERING_DISPLAY_METADATA": "HDR mastering data",
     "CONTENT_LIGHT_LEVEL": "HDR light levels",
@@ -36,205 +34,217 @@ _LOST_SIDE_DATA = {
     "SPHERICAL": "the 360-degree projection",
     "STEREO3D": "the 3D layout",
 }
+"""What a frame can carry that no output gets: FFmpeg's name for each, and the warning's."""
 
 
-@contextlib.contextmanager
-def opened(path: Path) -> Iterator[tuple[InputContainer, Any]]:
-    """A video's container, and its first stream of moving pictures."""
-    with contextlib.ExitStack() as stack:
-        with decoding("video"):
-            container = stack.enter_context(ffmpeg.opened(stack.enter_context(path.open("rb"))))
-            stream = ffmpeg.video_streams(container)[0]
-        yield container, stream
+@frozen
+class _Orientation:
+    """How a player turns and mirrors a stored frame: it transposes first, and then reverses."""
+
+    transposed: bool = False
+    rows_reversed: bool = False
+    columns_reversed: bool = False
+
+    oblique: bool = False
+    """Whether the true angle is no multiple of 90 degrees. The other fields give the nearest."""
 
 
-def _length(packet: Any) -> Fraction:
-    """In seconds. Where a packet does not say, a frame is taken to last as long as most."""
-    rate = getattr(packet.stream, "guessed_rate", None) or _USUAL_RATE
-    return (packet.duration or 0) * packet.time_base or 1 / rate
+def _read_orientation(frame: av.VideoFrame) -> _Orientation:
+    """Read a frame's display matrix, which has three rows of three 32-bit integers.
+
+    A player shows the stored point (x, y) at (a x + c y, b x + d y), where x counts columns, y
+    counts rows, and the matrix begins:
+
+        a  b  .
+        c  d  .
+    """
+    side_data: Any = frame.side_data
+    if "DISPLAYMATRIX" not in side_data:
+        return _Orientation()
+
+    matrix = np.frombuffer(side_data["DISPLAYMATRIX"], np.int32).tolist()
+    a, b = matrix[0:2]
+    c, d = matrix[3:5]
+
+    transposed = abs(b) > abs(a)
+    row_factor = b if transposed else d
+    column_factor = c if transposed else a
+    return _Orientation(
+        transposed=transposed,
+        rows_reversed=row_factor < 0,
+        columns_reversed=column_factor < 0,
+        oblique=a != 0 and b != 0,
+    )
 
 
-@dataclass
-class Pass:
-    """One pass over a file, which goes on after a frame that cannot be decoded."""
-
-    undecodable: bool = False
-    seconds: float = 0
-    """Where the last packet of any stream ends."""
-    video_packets: int = 0
-    corrupt_packets: int = 0
-    jumps: int = 0
-    """Of the clock. Each leaves one good packet marked as corrupt."""
-
-    def packets(self, container: InputContainer) -> Iterator[Any]:
-        """All packets. Where a broadcast's clock jumps, their times go on as if it had not.
-
-        The first stream to jump sets a shift, and the others take it when they do, to stay in step.
-        """
-        name = container.format.name  # in FLV with no sound, a pause may be a still picture
-        if not (name in ("mpegts", "mpeg") or (name == "flv" and container.streams.audio)):
-            yield from ffmpeg.packets(container)
-            return
-        newest_shift = Fraction(0)
-        previous: dict[int, tuple[Fraction, Fraction]] = {}  # each stream's last time and shift
-        ends: dict[int, Fraction] = {}
-        for packet in ffmpeg.packets(container):
-            index, kind, shift = packet.stream.index, packet.stream.type, newest_shift
-            if kind in ("video", "audio") and packet.dts is not None:
-                time, length = packet.dts * packet.time_base, _length(packet)
-                before, shift = previous.get(index, (time, shift))
-                end = max(ends.values(), default=time)
-                leaps = min(time - before, time + shift - end) > _LONGEST_PAUSE
-                if leaps or time < before - _LONGEST_STEP_BACK:
-                    if shift == newest_shift or abs(time + newest_shift - end) > _LONGEST_PAUSE:
-                        newest_shift = (ends[index] if kind == "video" else end) - time
-                        self.jumps += 1
-                    shift = newest_shift
-                previous[index] = time, shift
-                if shift and kind == "audio" and time + shift + length / 2 < ends.get(index, 0):
-                    continue  # the sound before the jump still plays
-                ends[index] = time + shift + length
-            ticks = round(shift / packet.time_base)
-            packet.pts, packet.dts = (
-                t if t is None else t + ticks for t in (packet.pts, packet.dts)
-            )
-            yield packet
-
-    def frames(self, container: InputContainer, stream: Any) -> Iterator[av.VideoFrame]:
-        """Those of one video stream."""
-        for packet in self.packets(container):
-            if packet.pts is not None:
-                end = float((packet.pts + (packet.duration or 0)) * packet.time_base)
-                self.seconds = max(self.seconds, end)
-            if packet.stream.index == stream.index:
-                self.video_packets += 1
-                self.corrupt_packets += packet.is_corrupt
-                yield from self._decoded(stream, packet)
-        yield from self._decoded(stream, None)
-
-    def _decoded(self, stream: Any, packet: Any) -> list[av.VideoFrame]:
-        try:
-            frames = stream.decode(packet)
-        except av.FFmpegError:
-            self.undecodable = True
-            return []
-        self.undecodable |= any(frame.is_corrupt for frame in frames)
-        return frames
-
-    def is_cut(self, container: InputContainer, stream: Any) -> bool:
-        """After the pass: whether the header promises more than the file holds."""
-        if "mov" in container.format.name and self.video_packets < len(stream.index_entries):
-            return True
-        slack = _SLACK_SECONDS + 1 / (stream.guessed_rate or _USUAL_RATE)
-        # A broadcast's clock starts below zero if it is about to wrap.
-        promised = (container.duration or 0) + min(0, container.start_time or 0)
-        return not self.jumps and self.seconds + slack < promised / av.time_base
+def _has_alpha(frame: av.VideoFrame, stream: Any) -> bool:
+    # WebM keeps its alpha beside the frames, where only this tag shows it.
+    if stream.metadata.get("alpha_mode") == "1" or stream.metadata.get("ALPHA_MODE") == "1":
+        return True
+    return any(component.is_alpha for component in frame.format.components)
 
 
 class FirstFrame:
-    """What the first frame of a stream says about all of them."""
+    """What the first frame of a stream says about all of them.
+
+    Args:
+        frame: The first frame that could be decoded.
+        stream: The video stream that it came from.
+
+    Attributes:
+        pixel_format: What the samples mean.
+        stored_size: The height and width as decoded, in pixels.
+        upright_size: The height and width as a player shows them.
+        pixel_aspect: The width of an upright pixel, divided by its height.
+        lost: The names of what the frame carries and no output gets.
+    """
 
     def __init__(self, frame: av.VideoFrame, stream: Any) -> None:
+        self._orientation = _read_orientation(frame)
+        self.pixel_format = PixelFormat.of(frame)
+        self.stored_size = (frame.height, frame.width)
+
+        self.upright_size = self.stored_size
+        self.pixel_aspect = Fraction(1)
+        if stream.sample_aspect_ratio:
+            self.pixel_aspect = stream.sample_aspect_ratio
+        if self._orientation.transposed:
+            self.upright_size = (frame.width, frame.height)
+            self.pixel_aspect = 1 / self.pixel_aspect
+
         side_data: Any = frame.side_data
-        # A player shows the stored point (x, y) at (a x + c y, b x + d y).
-        a, b, c, d = 1, 0, 0, 1
-        if "DISPLAYMATRIX" in side_data:
-            a, b, _, c, d = np.frombuffer(side_data["DISPLAYMATRIX"], np.int32)[:5].tolist()
-        self._transposed = abs(b) > abs(a)
-        self._steps = [-1 if sign < 0 else 1 for sign in ((b, c) if self._transposed else (d, a))]
-        self.pixels, self.stored = Pixels.of(frame), (frame.height, frame.width)
-        self.size = self.stored[::-1] if self._transposed else self.stored
-        """Height and width, upright, where `stored` has them before turning."""
-        aspect = stream.sample_aspect_ratio or Fraction(1)
-        self.pixel_aspect: Fraction = 1 / aspect if self._transposed else aspect
-        """Width over height, upright."""
         self.lost = [name for key, name in _LOST_SIDE_DATA.items() if key in side_data]
-        if a and b:
+        if self._orientation.oblique:
             self.lost.append("the part of its rotation that is no quarter turn")
-        stated_alpha = "1" in (stream.metadata.get(key) for key in ("alpha_mode", "ALPHA_MODE"))
-        if stated_alpha or any(part.is_alpha for part in frame.format.components):
+        if _has_alpha(frame, stream):
             self.lost.append("any transparency")
         if frame.interlaced_frame:
             self.lost.append("interlacing (the two fields are resampled as one picture)")
 
-    def upright(self, samples: Array) -> Array:
-        """A stored frame as a player shows it."""
-        turned = samples.swapaxes(0, 1) if self._transposed else samples
-        return turned[:: self._steps[0], :: self._steps[1]]
+    def turn_upright(self, samples: Array) -> Array:
+        """View a stored frame of shape (height, width, channels) as a player shows it."""
+        if self._orientation.transposed:
+            samples = samples.swapaxes(0, 1)
+        if self._orientation.rows_reversed:
+            samples = samples[::-1]
+        if self._orientation.columns_reversed:
+            samples = samples[:, ::-1]
+        return samples
 
 
-@frozen
-class Timing:
-    """When frames are shown."""
+class _FrameTimer:
+    """Collects the times of a stream's frames, and makes up those that are missing or do not rise.
 
-    edges: Array
-    """The start of each frame and the end of the last, in ticks."""
-    tick: Fraction
-    """In seconds."""
-    rate: Fraction
-    """The nominal frames a second."""
+    All times are in the stream's ticks.
+    """
 
-    @property
-    def uneven(self) -> bool:
-        """Whether frames differ in length by more than rounding, or a twentieth, explains."""
-        lengths = np.diff(self.edges[:-1])
-        return len(lengths) > 1 and np.ptp(lengths) > max(1, lengths.mean() / 20)
+    def __init__(self, stream: Any) -> None:
+        self._tick = stream.time_base
+        self._rate = nominal_rate(stream)
+        self._starts = array("q")  # 8 bytes a frame, where a list would take about 40
+        self._last_length = max(1, round(1 / self._rate / self._tick))
 
-    def resampled(self, ratio: Fraction, frames: int) -> "Timing":
-        """Output frame j starts where input frame j / ratio would, and both end together."""
-        if ratio == 1:
-            return self
-        # Finer ticks keep an even rate even. Microseconds are fine enough, and fit any container.
-        tick = max(self.tick / ratio.numerator, Fraction(1, 10**6))
-        places = np.arange(frames + 1) / float(ratio)
-        edges = np.interp(places, np.arange(len(self.edges)), self.edges) * float(self.tick / tick)
-        rate = (self.rate * ratio).limit_denominator(2**16)
-        return Timing(np.rint(edges).astype(np.int64), tick, rate)
+    def add(self, frame: av.VideoFrame, *, after_jump: bool) -> None:
+        """Time the next frame. `after_jump` says whether the clock has jumped before it."""
+        start = frame.best_effort_timestamp
+        if not self._starts:
+            if start is None:
+                start = 0
+        elif start is None or start <= self._starts[-1]:
+            step = self._last_length
+            if after_jump:
+                # Frames that overlap at a jump are hurried, to catch up with the sound.
+                step = self._last_length // 2 + 1
+            start = self._starts[-1] + step
+        self._starts.append(start)
+
+        if frame.duration > 0:
+            self._last_length = frame.duration
+
+    def timing(self) -> Timing:
+        """The times of all frames so far, of which there must be at least one."""
+        end = self._starts[-1] + self._last_length
+        return Timing(edges=np.append(self._starts, end), tick=self._tick, rate=self._rate)
 
 
 class Clip:
-    """A video that is decoded once when it is opened, as only that counts and times its frames."""
+    """A video whose frames have been counted and timed.
+
+    Args:
+        path: The file, which is opened again whenever its samples are read.
+        container: The same file, just opened. It is read to its end.
+        stream: The container's video stream.
+
+    Attributes:
+        first_frame: The size, orientation and pixel format of the frames.
+        timing: When each frame is shown.
+        lengths: How many frames can be decoded, and their upright height and width.
+        lost: The names of all that the output will lack. `Tracks` adds to them.
+        warnings: What else the user is told. `Tracks` and `Encoder` add to them.
+
+    Raises:
+        InputError: If not even one frame can be decoded.
+    """
 
     def __init__(self, path: Path, container: InputContainer, stream: Any) -> None:
+        self.path = path
+
         with decoding("video"):
-            stream.codec_context.options = {"skip_loop_filter": "all"}  # no sample is used yet
-            tick, rate = stream.time_base, stream.guessed_rate or _USUAL_RATE
-            seen, starts, length, rescaled = Pass(), array("q"), max(1, round(1 / rate / tick)), 0
-            frames = seen.frames(container, stream)
-            self.picture = FirstFrame(first := next(frames), stream)
+            # No sample is used yet, so the decoder may skip its slow deblocking filter.
+            stream.codec_context.options = {"skip_loop_filter": "all"}
+            timer = _FrameTimer(stream)
+            scan = Scan()
+            frames = scan.frames(container, stream)
+            first = next(frames)
+            self.first_frame = FirstFrame(first, stream)
+
+            n_frames = 0
+            n_other_size = 0
             for frame in itertools.chain([first], frames):
-                start = frame.best_effort_timestamp
-                if start is None or (starts and start <= starts[-1]):
-                    # Frames that overlap at a jump are hurried, to catch up with the sound.
-                    step = length // 2 + 1 if seen.jumps else length
-                    start = starts[-1] + step if starts else 0
-                starts.append(start)
-                length = frame.duration if frame.duration > 0 else length
-                rescaled += (frame.height, frame.width) != self.picture.stored
-            cut = seen.is_cut(container, stream)
-        self.path, self.timing = path, Timing(np.append(starts, starts[-1] + length), tick, rate)
-        self.lengths = (len(starts), *self.picture.size)
-        """The frames that can be decoded, and their upright height and width."""
-        self.lost, self.warnings = self.picture.lost, list[str]()
-        """The names of all that the output will lack, and what else the user is told."""
-        if seen.jumps:
-            jumps = counted(seen.jumps, "jump")
+                timer.add(frame, after_jump=scan.n_jumps > 0)
+                n_frames += 1
+                if (frame.height, frame.width) != self.first_frame.stored_size:
+                    n_other_size += 1
+            is_cut_short = scan.is_cut_short(container, stream)
+
+        self.timing = timer.timing()
+        self.lengths = (n_frames, *self.first_frame.upright_size)
+        self.lost = self.first_frame.lost
+
+        self.warnings: list[str] = []
+        if scan.n_jumps > 0:
+            jumps = counted(scan.n_jumps, "jump")
             self.warnings.append(f"the output plays straight on over {jumps} in the file's clock")
-        if cut or seen.undecodable or seen.corrupt_packets > seen.jumps:
+        if is_cut_short or scan.is_damaged:
+            fault = "cut short" if is_cut_short else "damaged or cut short"
             self.warnings.append(
-                f"the file is {'cut short' if cut else 'damaged or cut short'}: what could be "
-                f"decoded is resampled, which is {counted(len(starts), 'frame')}"
+                f"the file is {fault}: what could be decoded is resampled, which is "
+                f"{counted(n_frames, 'frame')}"
             )
-        if rescaled:
+        if n_other_size > 0:
             self.warnings.append(
-                f"the picture changes size, so FFmpeg's classical scaler first brought "
-                f"{counted(rescaled, 'frame')} to the size of the first"
+                "the picture changes size, so FFmpeg's classical scaler first brought "
+                f"{counted(n_other_size, 'frame')} to the size of the first"
             )
 
-    def blocks(self, pixels: Pixels) -> Iterator[Array]:
-        """Each frame, with shape (1, height, width, channels)."""
-        with opened(self.path) as (container, stream), decoding("video"):
-            frames = Pass().frames(container, stream)
-            for _ in range(self.lengths[0]):
-                frame = next(frames)  # which fails if the file has been cut in the meantime
-                yield self.picture.upright(pixels.samples(frame, *self.picture.stored))[None]
+    def strips(self, pixel_format: PixelFormat) -> Iterator[Array]:
+        """Decode the video again, for its samples.
+
+        Args:
+            pixel_format: The first frame's, or one with another colour model to convert to.
+
+        Yields:
+            Each upright frame as whole levels, with shape (1, height, width, channels).
+
+        Raises:
+            InputError: If the file has lost frames since they were counted.
+        """
+        n_frames = self.lengths[0]
+        height, width = self.first_frame.stored_size
+
+        with open_video(self.path) as (container, stream), decoding("video"):
+            frames = Scan().frames(container, stream)
+            for _ in range(n_frames):
+                frame = next(frames)  # `decoding` turns a StopIteration into the refusal
+                samples = pixel_format.to_samples(frame, height, width)
+                yield self.first_frame.turn_upright(samples)[np.newaxis]

@@ -1,9 +1,17 @@
-"""Carry a video's tags, sound, subtitles and attachments over to the output."""
+"""Carry a video's sound, subtitles, attachments, chapters and tags over to the output.
+
+None of these is resampled. A track is copied packet by packet, with its times, if the output's
+players take its codec. Otherwise sound is encoded again and subtitles become plain text, and any
+other track is lost.
+
+The work has two steps. `Tracks` decides all this when the input is opened, so that a dry run gives
+the warnings too. Later `writing` makes a `TrackWriter`, which puts the packets between the frames.
+Both know a stream by its index in the input, as the file is opened anew in between.
+"""
 
 import io
 import math
 import re
-from collections import defaultdict
 from collections.abc import Iterator
 from fractions import Fraction
 from typing import Any
@@ -11,206 +19,334 @@ from typing import Any
 import av
 from av.container import InputContainer, OutputContainer
 
-from qfres_cli.media import ffmpeg, metadata
-from qfres_cli.media.formats.video import MOV, MP4, VideoFormat
-from qfres_cli.media.video.reading import Clip, Pass
+from qfres_cli.media import ffmpeg
+from qfres_cli.media.formats.video import VideoFormat
+from qfres_cli.media.video.reading import Clip
+from qfres_cli.media.video.scanning import Scan
+from qfres_cli.media.video.tags import carried_tags
 
-_TEXT_CODECS = ("mov_text", "subrip", "webvtt", "ass")
-_RATE, _BITS_A_CHANNEL = 48_000, 96_000
-"""For sound that is encoded again. Every encoder takes this rate."""
+_SOUND_RATE = 48_000
+"""The sample rate, in Hz, of sound that is encoded again. Every encoder takes it."""
+
+_BIT_RATE_OF_A_CHANNEL = 96_000
+"""In bits a second, for sound that is encoded again. It is generous, and small beside the video."""
+
 _LEAD_IN_SECONDS = 0.1
 """Of the sound that a trimmed MP4 hides before its start, a decoder needs no more than this."""
-_CARRIED = re.compile(
-    f"{MP4.quicktime_tags}|{MOV.quicktime_tags}|creation_?(time|date)|date_.*|location.*|language"
-    "|manufacturer|version|camera.*|capture.fps|displayname|director|producer|publisher|performer"
-    "|actor|written_by|encoded_by|subject|summary|p?url|rating"
-    "|part_number|(handler_|reel_)?name|filename|mimetype|stereo_mode|replaygain_.*"
-)
-_ABOUT_STORAGE = re.compile(
-    "major_brand|minor_version|compatible_brands|encoder.*|software|vendor_id|handler_name|language"
-    "|alpha_mode|duration|bps|number_of_.*|_statistics_.*|itunsmpb|service_(name|provider)"
-)
-"""These are in nearly every file and say little of what it shows, so no warning names them."""
-_QUICKTIME_TRACK_TAGS = ("language", "title", "name", "handler_name", "creation_time", "timecode")
+
+_TEXT_CODECS = ("mov_text", "subrip", "webvtt", "ass")
+"""The subtitle codecs whose text can be taken from a packet without a decoder."""
+
+_MOV_TEXT_LENGTH_BYTES = 2
+"""A packet of mov_text holds the text's length in so many bytes, the text, and then styles."""
+
+_LONGEST_MOV_TEXT = 0xFFFF
+"""The most bytes that such a length can state."""
+
+_ASS_FIELDS_BEFORE_TEXT = 8
+"""A packet of ASS holds so many fields, each ended by a comma, and then the text."""
 
 
-def _plain(key: str) -> str:
-    """A tag's name without its maker's prefix or its language."""
-    return re.sub(r"^com\.(apple\.quicktime|\w+)\.|-[a-z]{3}$", "", key.lower())
-
-
-def _carried(tagged: Any, target: VideoFormat, retimed: bool, lost: list[str]) -> dict[str, str]:
-    """The tags that the output gets of a container or stream. The others are added to `lost`."""
-
-    def rule_for(key: str) -> metadata.Rule | None:
-        name = _plain(key)
-        true = not retimed if name == "timecode" else _CARRIED.fullmatch(name)
-        few_places = target.quicktime_tags and hasattr(tagged, "index")
-        held = not few_places or name in _QUICKTIME_TRACK_TAGS
-        return metadata.carry if true and held else None
-
-    dropped: list[str] = []
-    kept = metadata.sift(ffmpeg.tags(tagged), rule_for, dropped)
-    lost.extend(key for key in dropped if not _ABOUT_STORAGE.fullmatch(_plain(key)))
-    return kept
-
-
-def name(stream: Any) -> str:
-    """What a warning calls a stream."""
+def track_name(stream: Any) -> str:
+    """What a warning calls one of the input's streams, such as "sound track 1"."""
+    if ffmpeg.is_cover_art(stream):
+        return "cover art"
     kind = "sound" if stream.type == "audio" else stream.type
-    return "cover art" if ffmpeg.is_cover_art(stream) else f"{kind} track {stream.index}"
-
-
-def _codec(stream: Any) -> str:
-    return stream.codec_context.codec.canonical_name if stream.codec_context else "unknown"
-
-
-def _add(output: OutputContainer, stream: Any, target: VideoFormat, copied: bool) -> Any:
-    """The output's stream for one of the input's. Raises ValueError if there can be none."""
-    added: Any
-    if copied and stream.type in ("audio", "subtitle", "attachment"):
-        added = output.add_stream_from_template(stream)
-    elif stream.type == "audio" and stream.codec_context:
-        channels = stream.codec_context.layout.nb_channels
-        settings = {"layout": f"{channels}c", "bit_rate": channels * _BITS_A_CHANNEL}
-        added = output.add_stream(target.sound_encoder, _RATE, **settings)
-    elif _codec(stream) in _TEXT_CODECS:
-        added = output.add_mux_stream(target.text_codec, time_base=stream.time_base)
-    else:
-        raise ValueError
-    added.disposition = stream.disposition
-    return added
-
-
-def _fits(stream: Any, target: VideoFormat, copied: bool) -> bool:
-    """Only writing a header tells: a muxer refuses some codecs that it lists."""
-    try:
-        with av.open(io.BytesIO(), "w", target.muxer) as trial:
-            _add(trial, stream, target, copied)
-            trial.start_encoding()
-    except (av.FFmpegError, ValueError):
-        return False
-    return stream.type != "attachment" or target.holds_attachments
-
-
-def _as_text(packet: Any, codec: str) -> list[Any]:
-    """A subtitle as plain text in `codec`. mov_text holds a length, the text, and then styles."""
-    text = bytes(packet)
-    if _codec(packet.stream) == "mov_text":
-        text = text[2 : 2 + int.from_bytes(text[:2])]
-    elif _codec(packet.stream) == "ass":  # eight fields come first, and styles are in braces
-        text = re.sub(rb"{.*?}", b"", text.split(b",", 8)[-1]).replace(rb"\N", b"\n")
-    if codec == "mov_text":
-        text = re.sub(rb"</?[a-z][^>]*>", b"", text)[:0xFFFF]  # it would show HTML tags
-    if not text:
-        return []
-    converted = av.Packet(len(text).to_bytes(2) + text if codec == "mov_text" else text)
-    for field in ("time_base", "pts", "dts", "duration"):
-        setattr(converted, field, getattr(packet, field))
-    return [converted]
+    return f"{kind} track {stream.index}"
 
 
 class Tracks:
-    """The tags, and the streams beside `video`, that `target` can hold. The rest joins `clip.lost`.
+    """The decision of what an output gets beside its pictures.
 
-    Streams go by their index in the input. `retimed` says whether time is resampled.
+    Args:
+        container: The opened input.
+        video: Its stream that is resampled.
+        target: The output's format.
+        clip: Its `lost` gains all that is left out, and its `warnings` all that is converted.
+        resamples_time: Whether the frame rate changes.
+
+    Attributes:
+        is_copied: For each other stream that is kept, whether it is copied and not converted.
+        stream_tags: The tags of each stream that is kept, and of the video.
+        file_tags: The tags of the output as a whole.
     """
 
     def __init__(
-        self, container: InputContainer, video: Any, target: VideoFormat, clip: Clip, retimed: bool
+        self,
+        container: InputContainer,
+        video: Any,
+        target: VideoFormat,
+        clip: Clip,
+        *,
+        resamples_time: bool,
     ) -> None:
-        self._target = target
-        self._copied: dict[int, bool] = {}
-        """For each stream that is kept, whether it is copied and not converted."""
+        self.is_copied: dict[int, bool] = {}
         for stream in container.streams:
-            # The muxer makes the tracks of chapters and timecodes anew.
-            remade = stream.type == "data" and (
-                stream.name == "bin_data" or "timecode" in stream.metadata
-            )
-            if stream.index == video.index or remade:
+            if stream.index == video.index or _is_remade_by_muxer(stream):
                 continue
-            plays = stream.type != "audio" or re.fullmatch(target.playable_sound, _codec(stream))
-            if plays and _fits(stream, target, copied=True):
-                self._copied[stream.index] = True
+
+            if _is_playable(stream, target) and _fits(stream, target, copied=True):
+                self.is_copied[stream.index] = True
             elif _fits(stream, target, copied=False):
-                self._copied[stream.index] = False
-                change = "encoded again" if stream.type == "audio" else "kept as plain text"
-                problem = f"{_codec(stream)} does not play in {target.name}"
-                clip.warnings.append(f"{problem}, so {name(stream)} is {change}")
+                self.is_copied[stream.index] = False
+                clip.warnings.append(_conversion_warning(stream, target))
             else:
-                clip.lost.append(name(stream))
-        self.stream_tags = {
-            index: _carried(container.streams[index], target, retimed, clip.lost)
-            for index in (video.index, *self._copied)
-        }
-        self.file_tags = _carried(container, target, retimed, clip.lost)
-        self._resamplers: dict[tuple[object, ...], av.AudioResampler] = {}
-        self._sound_ends: dict[int, Fraction] = defaultdict(Fraction)
-        self._reached: Fraction | float = -math.inf
-        self.skipped = 0
-        """How many packets were too damaged to write."""
+                clip.lost.append(track_name(stream))
 
-    def add_to(self, output: OutputContainer, container: InputContainer) -> None:
-        """Give `output` its streams, tags and chapters. `container` is the input, opened anew."""
-        self._output, self._streams = output, {}
-        for index, copied in self._copied.items():
-            self._streams[index] = _add(output, container.streams[index], self._target, copied)
-            self._streams[index].metadata.update(self.stream_tags[index])
-        self._packets = self._converted(container) if self._copied else iter(())
-        output.metadata.update(self.file_tags)
-        chapters = container.chapters()
-        for said in (chapter["metadata"] for chapter in chapters):
-            said.update({key: ffmpeg.valid_text(text) for key, text in said.items()})
-        output.set_chapters(chapters)
+        self.stream_tags: dict[int, dict[str, str]] = {}
+        for index in (video.index, *self.is_copied):
+            self.stream_tags[index] = carried_tags(
+                container.streams[index], target, clip.lost, resamples_time=resamples_time
+            )
+        self.file_tags = carried_tags(container, target, clip.lost, resamples_time=resamples_time)
 
-    def _converted(self, container: InputContainer) -> Iterator[Any]:
-        for packet in Pass().packets(container):
-            if (index := packet.stream.index) in self._copied:
-                for result in self._convert(packet):
-                    result.stream = self._streams[index]
-                    yield result
-        for index, stream in self._streams.items():
-            if stream.type == "audio" and not self._copied[index]:
-                yield from stream.encode(None)
 
-    def _convert(self, packet: Any) -> list[Any]:
-        index, stream = packet.stream.index, self._streams[packet.stream.index]
-        if packet.is_corrupt or (
-            packet.pts is None and (self._copied[index] or stream.type != "audio")
-        ):
-            self.skipped += 1
-            return []
-        if packet.is_discard and packet.pts * packet.time_base < -_LEAD_IN_SECONDS:
-            return []
-        if self._copied[index]:
-            return [packet]
-        if stream.type == "subtitle":
-            return _as_text(packet, self._target.text_codec)
-        try:
-            return [new for frame in self._sound(packet, stream) for new in stream.encode(frame)]
-        except av.FFmpegError:
-            self.skipped += 1
-            return []
+def _codec_name(stream: Any) -> str:
+    if not stream.codec_context:
+        return "unknown"
+    return stream.codec_context.codec.canonical_name
 
-    def _sound(self, packet: Any, stream: Any) -> Iterator[av.AudioFrame]:
-        """A packet's frames, timed and in one form. WMA omits times, and broadcasts change form."""
-        encoder = stream.codec_context
-        for frame in packet.decode():
-            form = (stream.index, frame.format.name, frame.layout.name, frame.sample_rate)
-            if form not in self._resamplers:
-                self._resamplers[form] = av.AudioResampler(encoder.format, encoder.layout, _RATE)
-            if frame.pts is not None:
-                self._sound_ends[stream.index] = frame.pts * packet.time_base
-            frame.time_base = Fraction(1, frame.sample_rate)
-            frame.pts = round(self._sound_ends[stream.index] * frame.sample_rate)
-            self._sound_ends[stream.index] += frame.samples * frame.time_base
-            yield from self._resamplers[form].resample(frame)
+
+def _is_remade_by_muxer(stream: Any) -> bool:
+    """Whether a stream holds the chapters or the timecode, for which the muxer makes its own."""
+    if stream.type != "data":
+        return False
+    return stream.name == "bin_data" or "timecode" in stream.metadata
+
+
+def _is_playable(stream: Any, target: VideoFormat) -> bool:
+    """False for sound in a codec that the output's players do not take."""
+    if stream.type != "audio":
+        return True
+    return re.fullmatch(target.playable_sound, _codec_name(stream)) is not None
+
+
+def _fits(stream: Any, target: VideoFormat, *, copied: bool) -> bool:
+    """Whether the output can hold a stream, as a copy or converted.
+
+    Only writing a header tells, as a muxer refuses some codecs that it lists.
+    """
+    try:
+        with av.open(io.BytesIO(), "w", target.muxer) as trial:
+            _add_stream(trial, stream, target, copied=copied)
+            trial.start_encoding()
+    except (av.FFmpegError, ValueError):
+        return False
+
+    # The trial does not show whether an attachment would be written.
+    return stream.type != "attachment" or target.holds_attachments
+
+
+def _conversion_warning(stream: Any, target: VideoFormat) -> str:
+    change = "encoded again" if stream.type == "audio" else "kept as plain text"
+    problem = f"{_codec_name(stream)} does not play in {target.name}"
+    return f"{problem}, so {track_name(stream)} is {change}"
+
+
+def _add_stream(output: OutputContainer, stream: Any, target: VideoFormat, *, copied: bool) -> Any:
+    """Give the output a stream for one of the input's. Raises ValueError if there can be none."""
+    new_stream: Any
+    if copied and stream.type in ("audio", "subtitle", "attachment"):
+        new_stream = output.add_stream_from_template(stream)
+    elif stream.type == "audio" and stream.codec_context:
+        n_channels = stream.codec_context.layout.nb_channels
+        new_stream = output.add_stream(
+            target.sound_encoder,
+            rate=_SOUND_RATE,
+            layout=f"{n_channels}c",  # FFmpeg's usual speakers for so many channels
+            bit_rate=n_channels * _BIT_RATE_OF_A_CHANNEL,
+        )
+    elif _codec_name(stream) in _TEXT_CODECS:
+        new_stream = output.add_mux_stream(target.text_codec, time_base=stream.time_base)
+    else:
+        raise ValueError(f"{track_name(stream)} can be neither copied nor converted")
+
+    new_stream.disposition = stream.disposition
+    return new_stream
+
+
+class TrackWriter:
+    """Writes what `Tracks` has chosen into an output, in step with the pictures.
+
+    Making one gives the output its other streams, its tags and its chapters.
+
+    Args:
+        tracks: What the output gets.
+        container: The input, just opened.
+        output: The output, which has its video stream and has not started to encode.
+        target: The output's format.
+
+    Attributes:
+        n_skipped: How many packets have been too damaged to write.
+    """
+
+    def __init__(
+        self,
+        tracks: Tracks,
+        container: InputContainer,
+        output: OutputContainer,
+        target: VideoFormat,
+    ) -> None:
+        self.n_skipped = 0
+        self._output = output
+        self._text_codec = target.text_codec
+        self._is_copied = tracks.is_copied
+
+        self._output_streams: dict[int, Any] = {}
+        self._sound_encoders: dict[int, _SoundEncoder] = {}
+        for index, copied in tracks.is_copied.items():
+            new_stream = _add_stream(output, container.streams[index], target, copied=copied)
+            new_stream.metadata.update(tracks.stream_tags[index])
+            self._output_streams[index] = new_stream
+            if new_stream.type == "audio" and not copied:
+                self._sound_encoders[index] = _SoundEncoder(new_stream)
+
+        output.metadata.update(tracks.file_tags)
+        _copy_chapters(container, output)
+
+        self._pending = self._output_packets(container)
+        self._last_start: Fraction | float = -math.inf  # of the packets written, in seconds
 
     def write_until(self, seconds: Fraction | float) -> None:
-        """Write packets until one starts after this time."""
-        while self._reached <= seconds and (packet := next(self._packets, None)) is not None:
-            self._reached = packet.pts * packet.time_base
+        """Write packets until one of them starts after a time.
+
+        Args:
+            seconds: The time of the frame that is written next, or infinity to write all the rest.
+        """
+        while self._last_start <= seconds:
+            packet = next(self._pending, None)
+            if packet is None:
+                return
+
+            self._last_start = packet.pts * packet.time_base
             try:
                 self._output.mux(packet)
             except av.ArgumentError:  # its time runs backwards
-                self.skipped += 1
+                self.n_skipped += 1
+
+    def _output_packets(self, container: InputContainer) -> Iterator[Any]:
+        """The packets of all kept streams, in the input's order and ready for the output."""
+        if not self._output_streams:  # the file need not be read at all
+            return
+
+        for packet in Scan().packets(container):
+            index = packet.stream.index
+            if index not in self._output_streams:
+                continue
+            for new_packet in self._convert(packet):
+                new_packet.stream = self._output_streams[index]
+                yield new_packet
+
+        for encoder in self._sound_encoders.values():
+            yield from encoder.flush()
+
+    def _convert(self, packet: Any) -> list[Any]:
+        """The packets that the output gets for one of the input's, which may be none."""
+        index = packet.stream.index
+
+        # Only sound that is encoded again can do without a time, as it follows what came before.
+        lacks_time = packet.pts is None and index not in self._sound_encoders
+        if packet.is_corrupt or lacks_time:
+            self.n_skipped += 1
+            return []
+
+        if packet.is_discard and packet.pts * packet.time_base < -_LEAD_IN_SECONDS:
+            return []
+
+        if self._is_copied[index]:
+            return [packet]
+        if index not in self._sound_encoders:
+            return _convert_subtitle(packet, self._text_codec)
+
+        try:
+            return self._sound_encoders[index].encode(packet)
+        except av.FFmpegError:
+            self.n_skipped += 1
+            return []
+
+
+def _copy_chapters(container: InputContainer, output: OutputContainer) -> None:
+    chapters = container.chapters()
+    for chapter in chapters:
+        tags = chapter["metadata"]
+        chapter["metadata"] = {key: ffmpeg.valid_text(text) for key, text in tags.items()}
+    output.set_chapters(chapters)
+
+
+class _SoundEncoder:
+    """Decodes the packets of one sound track, and encodes them again for an output's stream."""
+
+    def __init__(self, output_stream: Any) -> None:
+        self._stream = output_stream
+        self._resamplers: dict[tuple[str, str, int], av.AudioResampler] = {}
+        self._next_start = Fraction(0)  # where the sound so far ends, in seconds
+
+    def encode(self, packet: Any) -> list[Any]:
+        """The new packets that are ready after this one. Raises FFmpeg's error if it is damaged."""
+        new_packets = []
+        for frame in packet.decode():
+            resampler = self._resampler_for(frame)
+            self._set_time(frame, packet.time_base)
+            for resampled in resampler.resample(frame):
+                new_packets.extend(self._stream.encode(resampled))
+        return new_packets
+
+    def flush(self) -> list[Any]:
+        """The packets that the encoder still holds at the end."""
+        return self._stream.encode(None)
+
+    def _resampler_for(self, frame: av.AudioFrame) -> av.AudioResampler:
+        """A broadcast may change its channels or rate midway, but a resampler takes one form."""
+        form = (frame.format.name, frame.layout.name, frame.sample_rate)
+        if form not in self._resamplers:
+            encoder = self._stream.codec_context
+            self._resamplers[form] = av.AudioResampler(encoder.format, encoder.layout, _SOUND_RATE)
+        return self._resamplers[form]
+
+    def _set_time(self, frame: av.AudioFrame, tick: Fraction) -> None:
+        """Count a frame's time in samples. One with no time, as in WMA, follows the one before."""
+        if frame.pts is not None:
+            self._next_start = frame.pts * tick
+
+        frame.time_base = Fraction(1, frame.sample_rate)
+        frame.pts = round(self._next_start * frame.sample_rate)
+        self._next_start += Fraction(frame.samples, frame.sample_rate)
+
+
+def _convert_subtitle(packet: Any, codec_name: str) -> list[Any]:
+    """A subtitle as one packet of plain text in another codec, or as none if it has no text."""
+    text = _subtitle_text(packet)
+    if codec_name == "mov_text":
+        text = re.sub(rb"</?[a-z][^>]*>", b"", text)  # its players would show HTML tags as text
+        text = text[:_LONGEST_MOV_TEXT]
+    if not text:
+        return []
+
+    content = text
+    if codec_name == "mov_text":
+        content = len(text).to_bytes(_MOV_TEXT_LENGTH_BYTES) + text
+
+    new_packet = av.Packet(content)
+    new_packet.time_base = packet.time_base
+    new_packet.pts = packet.pts
+    new_packet.dts = packet.dts
+    new_packet.duration = packet.duration
+    return [new_packet]
+
+
+def _subtitle_text(packet: Any) -> bytes:
+    """The UTF-8 text in a packet of one of `_TEXT_CODECS`."""
+    content = bytes(packet)
+    codec_name = _codec_name(packet.stream)
+
+    if codec_name == "mov_text":
+        length = int.from_bytes(content[:_MOV_TEXT_LENGTH_BYTES])
+        text_and_styles = content[_MOV_TEXT_LENGTH_BYTES:]
+        return text_and_styles[:length]
+
+    if codec_name == "ass":
+        styled_text = content.split(b",", maxsplit=_ASS_FIELDS_BEFORE_TEXT)[-1]
+        text = re.sub(rb"{.*?}", b"", styled_text)  # styles stand in braces
+        return text.replace(rb"\N", b"\n")
+
+    return content
