@@ -133,7 +133,7 @@ class Encoder:
             open_video(self._clip.path) as (container, input_stream),
             av.open(
                 f"file:{path}",  # whatever the path looks like, it is no URL
-                mode="w",
+                "w",
                 format=self._target.muxer,
                 container_options=self._muxer_options(container),
             ) as output,
