@@ -7,12 +7,20 @@ import av
 import numpy as np
 
 TICK = Fraction(1, 3000)
+"""The unit of the times that `save` takes, in seconds."""
+
+FRAME_TICKS = 100
+"""The length of a frame, at 30 a second."""
+
+TONE_RATE = 48_000
+TONE_SAMPLES_A_TICK = int(TONE_RATE * TICK)
 
 
 def noise(frames=6, height=16, width=24, bits=8):
     """Frames in the layout of PyAV's yuv420p arrays: Y, and below it U and V."""
     shape = (frames, height * 3 // 2, width)
-    return np.random.default_rng(0).integers(0, 2**bits, shape, "u1" if bits == 8 else "u2")
+    dtype = "u1" if bits == 8 else "u2"
+    return np.random.default_rng(0).integers(0, 2**bits, shape, dtype)
 
 
 def save(
@@ -29,77 +37,142 @@ def save(
     muxing=None,
     tags=None,
     track_tags=None,
-    rate=48_000,
+    rate=TONE_RATE,
     tick=TICK,
     layout="mono",
     **settings,
 ):
-    """`frames` are arrays in the pixel format `given`, at 30 a second or at `times`, in ticks."""
-    frames = [av.VideoFrame.from_ndarray(f, given) for f in (noise() if frames is None else frames)]
-    times = times or range(0, 100 * len(frames), 100)
+    """Write a video, and return its path.
+
+    Args:
+        path: Its extension chooses the container.
+        frames: One array for each frame. The default is `noise()`.
+        codec: The encoder of the pictures.
+        given: The pixel format of `frames`.
+        stored: The pixel format in the file, if it is another.
+        times: When each frame starts, in units of `TICK`. The default is 30 frames a second.
+        sound: The encoder of a French track that plays a tone throughout, if there is one.
+        subtitle: The codec of a track that says "Hello" from 0.05 to 0.15 s, if there is one.
+        turn: The display's rotation in degrees, and optionally whether it is mirrored.
+        muxing: FFmpeg's options for the container.
+        tags: The file's tags. The default is a title.
+        track_tags: The tags of the video stream.
+        rate: The sound's sample rate in the file.
+        tick: The video stream's time base.
+        layout: The sound's channels in the file.
+        **settings: Further attributes of the video stream.
+    """
+    if frames is None:
+        frames = noise()
+    frames = [av.VideoFrame.from_ndarray(samples, given) for samples in frames]
+    if times is None:
+        times = range(0, FRAME_TICKS * len(frames), FRAME_TICKS)
+
     with av.open(str(path), "w", container_options=muxing) as container:
-        container.metadata.update(tags or {"title": "Holiday"})
-        size = {"width": frames[0].width, "height": frames[0].height}
+        container.metadata.update(tags if tags else {"title": "Holiday"})
         video = container.add_stream(
-            codec, 30, time_base=tick, pix_fmt=stored or given, **size, **settings
+            codec,
+            rate=30,
+            time_base=tick,
+            pix_fmt=stored if stored else given,
+            width=frames[0].width,
+            height=frames[0].height,
+            **settings,
         )
-        video.metadata.update(track_tags or {})
+        if track_tags:
+            video.metadata.update(track_tags)
         if turn:
             video.set_display_rotation(*turn)
-        audio = sound and container.add_stream(sound, rate, layout=layout, bit_rate=64_000)
-        text = subtitle and container.add_mux_stream(subtitle)
-        if audio:
+
+        # Every stream must be added before any is encoded.
+        if sound:
+            audio = container.add_stream(sound, rate, layout=layout, bit_rate=64_000)
             audio.metadata["language"] = "fra"
-        packets = []
-        for frame, time in zip(frames, times, strict=True):
-            frame.pts, frame.time_base = time, TICK
-            packets += video.encode(frame)
-        packets += video.encode(None)
-        for packet in packets:
-            packet.duration = int(100 * TICK / tick)
-        if audio:
-            tone = np.sin(np.arange(16 * (times[-1] - times[0] + 100), dtype="f4") / 20)[None] / 2
-            frame = av.AudioFrame.from_ndarray(tone, "fltp", "mono")
-            frame.sample_rate, frame.pts = 48_000, 16 * times[0]
-            packets += audio.encode(frame) + audio.encode(None)
-        if text:
-            packet = av.Packet(b"\0\5Hello" if subtitle == "mov_text" else b"Hello")
-            packet.stream, packet.time_base = text, TICK
-            packet.pts, packet.dts, packet.duration = 150, 150, 300
-            packets.append(packet)
-        container.mux(sorted(packets, key=lambda packet: packet.dts * packet.time_base))
+        if subtitle:
+            text = container.add_mux_stream(subtitle)
+
+        all_packets = _picture_packets(video, frames, times, tick)
+        if sound:
+            all_packets += _tone_packets(audio, start=times[0], stop=times[-1] + FRAME_TICKS)
+        if subtitle:
+            all_packets.append(_subtitle_packet(text, subtitle))
+        container.mux(sorted(all_packets, key=lambda packet: packet.dts * packet.time_base))
     return path
 
 
+def _picture_packets(video, frames, times, tick):
+    encoded = []
+    for frame, time in zip(frames, times, strict=True):
+        frame.pts = time
+        frame.time_base = TICK
+        encoded += video.encode(frame)
+    encoded += video.encode(None)
+
+    for packet in encoded:
+        packet.duration = int(FRAME_TICKS * TICK / tick)
+    return encoded
+
+
+def _tone_packets(audio, start, stop):
+    sample_numbers = np.arange(TONE_SAMPLES_A_TICK * (stop - start), dtype="f4")
+    tone = np.sin(sample_numbers / 20) / 2
+    frame = av.AudioFrame.from_ndarray(tone[np.newaxis], "fltp", "mono")
+    frame.sample_rate = TONE_RATE
+    frame.pts = TONE_SAMPLES_A_TICK * start
+    return audio.encode(frame) + audio.encode(None)
+
+
+def _subtitle_packet(text, codec):
+    packet = av.Packet(b"\0\5Hello" if codec == "mov_text" else b"Hello")
+    packet.stream = text
+    packet.time_base = TICK
+    packet.pts = 150
+    packet.dts = 150
+    packet.duration = 300
+    return packet
+
+
 def decoded(path, kind="video"):
+    """The frames of the first stream of a kind."""
     with av.open(str(path)) as container:
         return list(container.decode(**{kind: 0}))
 
 
 def rgb(path):
+    """The pictures as 8-bit RGB of shape (frames, height, width, 3)."""
     return np.array([frame.to_ndarray(format="rgb24") for frame in decoded(path)])
+
+
+def planes(frame):
+    """Writable views of a planar frame, in its own order."""
+    dtype = "u1" if frame.format.components[0].bits == 8 else "<u2"
+    views = []
+    for plane in frame.planes:
+        padded_rows = np.frombuffer(plane, dtype).reshape(plane.height, -1)
+        views.append(padded_rows[:, : plane.width])
+    return views
 
 
 def yuv(path):
     """As (frames, height, width, 3). Each U and V of 4:2:0 is repeated over its four pixels."""
     frames = []
     for frame in decoded(path):
-        if "444" in frame.format.name:
-            dtype = "u1" if frame.format.components[0].bits == 8 else "u2"
-            rows = (np.frombuffer(p, dtype).reshape(frame.height, -1) for p in frame.planes)
-            frames.append(np.dstack([plane[:, : frame.width] for plane in rows]))
-        else:
-            y, uv = np.split(frame.to_ndarray(), [frame.height])
-            u, v = uv.reshape(2, frame.height // 2, -1).repeat(2, 1).repeat(2, 2)
-            frames.append(np.dstack([y, u, v]))
+        y, u, v = planes(frame)
+        if "444" not in frame.format.name:
+            u = u.repeat(2, axis=0).repeat(2, axis=1)
+            v = v.repeat(2, axis=0).repeat(2, axis=1)
+        frames.append(np.dstack([y, u, v]))
     return np.array(frames)
 
 
 def packets(path, kind):
-    """The start in seconds and the bytes of each."""
+    """The start in seconds and the bytes of each packet in the first stream of a kind."""
     with av.open(str(path)) as container:
-        found = container.demux(**{kind: 0})
-        return [(float(p.pts * p.time_base), bytes(p)) for p in found if p.size]
+        return [
+            (float(packet.pts * packet.time_base), bytes(packet))
+            for packet in container.demux(**{kind: 0})
+            if packet.size
+        ]
 
 
 def sound(path):
@@ -110,16 +183,22 @@ def sound(path):
 def stream(path, kind="video"):
     """What the header says of the first stream of a kind."""
     with av.open(str(path)) as container:
-        found = getattr(container.streams, kind)[0]
+        first = getattr(container.streams, kind)[0]
         return SimpleNamespace(
-            codec=found.codec_context.codec.canonical_name,
-            profile=found.profile,
-            tag=found.codec_context.codec_tag,
-            tags=dict(container.metadata) | dict(found.metadata),
-            pixel_aspect=found.sample_aspect_ratio if kind == "video" else None,
+            codec=first.codec_context.codec.canonical_name,
+            profile=first.profile,
+            tag=first.codec_context.codec_tag,
+            tags=dict(container.metadata) | dict(first.metadata),
+            pixel_aspect=first.sample_aspect_ratio if kind == "video" else None,
         )
 
 
+def starts(path):
+    """When each frame is shown, in seconds."""
+    return [frame.time for frame in decoded(path)]
+
+
 def seconds(path):
+    """The duration that the header states."""
     with av.open(str(path)) as container:
         return container.duration / av.time_base

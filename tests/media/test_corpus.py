@@ -40,9 +40,9 @@ def decode_audio(path):
     if samples.dtype.kind == "f":
         return samples, 2**-23
     scale = 2.0 ** (8 * samples.itemsize - 1)
-    return samples / scale - (
-        samples.dtype.kind == "u"
-    ), 2**-23 if "24bit" in path.name else 1 / scale
+    level = 2**-23 if "24bit" in path.name else 1 / scale
+    silence = scale if samples.dtype.kind == "u" else 0.0
+    return (samples - silence) / scale, level
 
 
 def decode_pages(path):
@@ -86,15 +86,18 @@ def test_a_real_file(qfres, path, operation, resample):
     output = Path(f"{path.stem}{LOSSLESS.get(path.suffix, path.suffix)}")
     qfres(operation, path, "--exact", "-o", output)
     if path.parent.name == "audio":
-        (before, level), (after, _) = decode_audio(path), decode_audio(output)
+        before, level = decode_audio(path)
+        after, _ = decode_audio(output)
         allowed = level if path.suffix == ".ogg" else level / 2  # that decoder rounds too
         assert np.abs(after.clip(-1, 1) - resample(before, 1)).max() <= allowed + 1e-7
         return
     for before, after in zip(decode_pages(path), decode_pages(output), strict=True):
-        expected, found = (
-            resample(comparable(*before, after[1]), 1, 1),
-            comparable(*after, after[1]),
-        )
-        translucent = after[2] and found[..., -1].min() < after[1]  # alpha's rounding counts too
-        allowed = 3 if path.suffix == ".heif" else 1 if translucent else 0.5
-        assert np.abs(found - expected).max() <= allowed + 1e-6
+        _, white, has_alpha = after
+        expected = resample(comparable(*before, scale=white), 1, 1)
+        actual = comparable(*after, scale=white)
+        allowed = 0.5
+        if path.suffix == ".heif":
+            allowed = 3
+        elif has_alpha and actual[..., -1].min() < white:  # alpha's rounding counts too
+            allowed = 1
+        assert np.abs(actual - expected).max() <= allowed + 1e-6

@@ -55,7 +55,9 @@ def test_common_files_do_not_load_ffmpeg(qfres):
     Path("folder/data.bin").write_bytes(bytes(range(256)))
     process = qfres.process("down", "folder", shell_setup="export PYTHONPROFILEIMPORTTIME=1")
     modules = {line.rpartition("|")[2].strip() for line in process.communicate()[1].splitlines()}
-    assert (process.returncode, "soundfile" in modules, "av" in modules) == (0, True, False)
+    assert process.returncode == 0
+    assert "soundfile" in modules
+    assert "av" not in modules
 
 
 @pytest.mark.parametrize(("kind", "suffix"), [("video", "mkv"), ("audio", "flac")])
@@ -63,11 +65,13 @@ def test_a_tag_that_is_not_utf_8(qfres, kind, suffix):
     with av.open("in.mkv", "w") as container:
         container.metadata["title"] = "Caf#"
         if kind == "video":
-            stream, frame = container.add_stream("ffv1", width=8, height=8), av.VideoFrame(8, 8)
+            stream = container.add_stream("ffv1", width=8, height=8)
+            frame = av.VideoFrame(8, 8)
         else:
             stream = container.add_stream("pcm_s16le", 8000, layout="mono")
             frame = av.AudioFrame.from_ndarray(np.zeros((1, 800), "i2"), layout="mono")
-            frame.sample_rate, frame.pts = 8000, 0
+            frame.sample_rate = 8000
+            frame.pts = 0
         container.mux([*stream.encode(frame), *stream.encode()])
     Path("in.mkv").write_bytes(Path("in.mkv").read_bytes().replace(b"Caf#", b"Caf\xe9"))
     qfres("down", "in.mkv", "--exact", "-o", f"out.{suffix}")

@@ -3,20 +3,14 @@
 import av
 import numpy as np
 import pytest
-from films import TICK, decoded
+from films import TICK, decoded, planes
 
 from qfres_cli.media.formats import video
 
-HEIGHT, WIDTH = 32, 48
+HEIGHT = 32
+WIDTH = 48
 OUTPUTS = [known.suffixes[0] for known in video.FORMATS if known.writable]
 MOST_BITS = {".mp4": 10, ".mov": 10, ".webm": 8, ".mkv": 16}
-
-
-def planes(frame):
-    """Writable views, in the frame's own order."""
-    dtype = "u1" if frame.format.components[0].bits == 8 else "<u2"
-    rows = [np.frombuffer(plane, dtype).reshape(plane.height, -1) for plane in frame.planes]
-    return [each[:, : plane.width] for each, plane in zip(rows, frame.planes, strict=True)]
 
 
 def ramps(channel, number, height=HEIGHT, width=WIDTH):
@@ -35,7 +29,8 @@ def write_input(model, bits):
             frame = av.VideoFrame(WIDTH, HEIGHT, name)
             for channel, plane in enumerate(planes(frame)):
                 plane[:] = np.rint(ramps(channel, number, *plane.shape) * (2**bits - 1))
-            frame.pts, frame.time_base = 100 * number, TICK
+            frame.pts = 100 * number
+            frame.time_base = TICK
             container.mux(stream.encode(frame))
     return "in.nut"
 
@@ -58,11 +53,11 @@ def test_shape_and_samples(qfres, suffix, model, bits):
             # Straight from 4:2:0, FFmpeg may leave the last columns of planar RGB blank.
             full = frame if suffix == ".mkv" else frame.reformat(format=f"yuv444p{depth}")
             as_planes = full.reformat(format=f"gbrp{depth}")
-        found = [plane / (2**kept_bits - 1) for plane in planes(as_planes)]
+        channels = [plane / (2**kept_bits - 1) for plane in planes(as_planes)]
         if model == "gray":
-            assert all(np.abs(colour - 0.5).max() < 0.01 for colour in found[1:])
-            del found[1:]
-        for channel, plane in enumerate(found):
+            assert all(np.abs(colour - 0.5).max() < 0.01 for colour in channels[1:])
+            del channels[1:]
+        for channel, plane in enumerate(channels):
             errors = np.abs(plane - ramps(channel, number, *plane.shape))
             if suffix == ".mkv":  # the input and the output are each rounded
                 assert errors.max() <= 1.01 / (2**bits - 1)

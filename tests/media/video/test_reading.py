@@ -28,7 +28,8 @@ def test_frames_are_upright(qfres, quarters, mirrored):
 @pytest.mark.parametrize("method", ["qft", "cosine"])
 def test_one_frame_is_held_and_it_is_not_copied(method):
     source = media.read_source(Path(save("in.mp4")))
-    tiling, read = tiling_for(source, read_options("down", 1, method=method)), []
+    tiling = tiling_for(source, read_options("down", 1, method=method))
+    read = []
 
     def blocks():
         for block in source.signals[0].blocks():

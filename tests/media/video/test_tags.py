@@ -97,10 +97,15 @@ def test_common_tags_stay_where_most_players_look(qfres):
 
 
 @pytest.mark.parametrize("output", ["out.mov", "out.mp4", "out.mkv"])
-def test_a_timecode_is_true_or_named(qfres, output):
+def test_a_timecode_is_kept(qfres, output):
     save("in.mov", tags={"timecode": "01:00:00:20"})
     assert losses(qfres, "down", "in.mov", "-o", output) == []
     assert "01:00:00:20" in stream(output).tags.values()
+
+
+@pytest.mark.parametrize("output", ["out.mov", "out.mp4", "out.mkv"])
+def test_a_timecode_is_lost_and_named_when_time_is_resampled(qfres, output):
+    save("in.mov", tags={"timecode": "01:00:00:20"})
     (warning,) = losses(qfres, "down", "in.mov", "-o", output, "--discard", "1,0,0")
     assert warning == "not carried into the output: timecode"
     assert "01:00:00:20" not in stream(output).tags.values()
@@ -115,7 +120,8 @@ def test_one_warning_names_all_that_is_lost(qfres):
     (warning,) = losses(qfres, "down", "in.mkv", "-o", "out.mkv")
     assert warning.endswith(": any transparency, CROP_LEFT")
     kept = stream("out.mkv").tags
-    assert (kept["title"], kept["COMMENT"], "CROP_LEFT" in kept) == ("Holiday", "Wide", False)
+    assert (kept["title"], kept["COMMENT"]) == ("Holiday", "Wide")
+    assert "CROP_LEFT" not in kept
 
 
 @pytest.mark.parametrize("output", ["out.mov", "out.mp4", "out.mkv"])
