@@ -12,7 +12,7 @@ from qfres_cli.core.frozen import frozen
 from qfres_cli.core.signals import Array
 from qfres_cli.media.audio import speakers
 from qfres_cli.media.audio.chatter import silenced
-from qfres_cli.media.audio.containers import ogg
+from qfres_cli.media.audio.containers import opus
 from qfres_cli.media.audio.containers.span import DAMAGED, Span
 
 _BLOCK_SAMPLES = 2**18
@@ -70,9 +70,9 @@ class Libsndfile:
         head = span.head(400)
         if (head[:4], head[28:32]) == (b"caff", b"alac"):
             raise soundfile.SoundFileError("it leaves ALAC in Apple's order, and prints its faults")
-        self._family = ogg.opus_mapping_family(head)
+        self._family = opus.mapping_family(head)
         self._mix: Array | None  # turns the decoded channels into those of WAV's order
-        self._span, self._mix = ogg.without_projection(span) if self._family == 3 else (span, None)
+        self._span, self._mix = opus.without_projection(span) if self._family == 3 else (span, None)
         with self._opened() as stream:
             subtype, channels, container = stream.subtype, stream.channels, stream.format
             rate, frames, endian = stream.samplerate, stream.frames, stream.endian

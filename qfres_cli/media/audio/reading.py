@@ -11,7 +11,7 @@ import soundfile
 
 from qfres_cli.core.signals import Array, Signal, Source, extremes
 from qfres_cli.errors import InputError
-from qfres_cli.media.audio.containers import spans
+from qfres_cli.media.audio.containers import find_spans
 from qfres_cli.media.audio.containers.span import CUT_SHORT, DAMAGED, Span
 from qfres_cli.media.audio.decoders import FLOAT_BITS, LOSSY, Block, Coding, Decoder, Libsndfile
 from qfres_cli.media.formats.audio import AudioFormat
@@ -37,7 +37,7 @@ class _Part:
             self.frames, self.rates_and_channels = coding.frames, {(rate, coding.channels)}
         else:  # they are counted at the recording's `rate`
             self.frames = sum(map(len, _at_rate(self._noted_blocks(), rate)))
-        expected = max(coding.frames, span.least_frames) * rate // coding.rate
+        expected = max(coding.frames, span.min_frames) * rate // coding.rate
         # FFmpeg's lengths are rough: Matroska counts in milliseconds, and codecs add delay.
         slack = 0 if is_exact else rate * (_CODEC_PADDING if coding.subtype == LOSSY else 0.002)
         if self.frames < expected - slack:
@@ -115,9 +115,9 @@ def read_coding(path: Path, found: AudioFormat) -> Coding:
         if found.container and found.structure != "mpeg":  # where junk may look like a header
             with contextlib.suppress(soundfile.SoundFileError):  # this spares a pass over the file
                 return Libsndfile(Span.whole(path)).coding
-        for span in spans(path, found.structure, []):
+        for span in find_spans(path, found.structure, []):
             for decoder in _decoders(span, libsndfile=bool(found.container)):
-                return replace(decoder.coding, frames=decoder.coding.frames or span.least_frames)
+                return replace(decoder.coding, frames=decoder.coding.frames or span.min_frames)
     raise undecodable(found.name)
 
 
@@ -127,7 +127,7 @@ def open_recording(path: Path, found: AudioFormat) -> tuple[Source, Coding]:
     warnings: list[str] = []
     rate = 0
     with decoding(found.name):
-        for span in spans(path, found.structure, warnings):
+        for span in find_spans(path, found.structure, warnings):
             tried: list[_Part] = []
             for decoder in _decoders(span, libsndfile=bool(found.container)):
                 rate = rate or decoder.coding.rate

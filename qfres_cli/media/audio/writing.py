@@ -13,7 +13,7 @@ import soundfile
 from qfres_cli.core.signals import Array
 from qfres_cli.errors import InputError
 from qfres_cli.media.audio import speakers
-from qfres_cli.media.audio.containers import chunks, ogg
+from qfres_cli.media.audio.containers import chunks, opus
 from qfres_cli.media.audio.decoders import FLOAT_BITS, LOSSY, PCM_BITS, Coding, SequentialFile
 from qfres_cli.media.audio.tags.model import CHANNEL_MASK, LAYOUT, Tags
 from qfres_cli.media.audio.tags.writing import write_tags
@@ -62,7 +62,7 @@ def _libsndfile_encoder(file: Any, coding: Coding) -> Iterator[Callable[[Array],
         if coding.subtype == "OPUS":
             stream.write(np.zeros((round(_OPUS_TAIL * coding.rate), coding.channels)))
     if coding.subtype == "OPUS" and not file.failure:
-        ogg.trim_opus(Path(file.name), _OPUS_TAIL)
+        opus.trim_end(Path(file.name), _OPUS_TAIL)
 
 
 def _subtype(old: str, target: AudioFormat, warnings: list[str]) -> str:
@@ -156,5 +156,5 @@ class AudioWriter:
         if file.failure:
             raise file.failure
         if coding.container in ("WAVEX", "RF64") and coding.channel_mask is not None:
-            chunks.set_channel_mask(path, coding.channel_mask)
+            chunks.write_channel_mask(path, coding.channel_mask)
         write_tags(path, self._target, self._tags)

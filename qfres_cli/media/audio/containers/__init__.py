@@ -1,39 +1,39 @@
 """Look inside audio containers for what the decoders pass over in silence.
 
 libsndfile reads a file that was cut short without a word, takes a WAV whose writer died for empty,
-and stops early in joined MP3s and chained Ogg streams. FFmpeg takes tags between frames for damage.
-So `spans` gives the streams to decode in turn, and warns of damage.
+and stops early in joined MP3s and chained Ogg streams. FFmpeg takes tags between MPEG frames for
+damage. So before a file is decoded, `find_spans` cuts it into spans that a decoder reads correctly,
+and warns of any damage. Each kind of container has a module here that does this for it.
 """
 
-import re
-import struct
 from pathlib import Path
 
-from qfres_cli.media.audio.containers import chunks, flac, mpeg, ogg, trailers
-from qfres_cli.media.audio.containers.span import CUT_SHORT, Span
+from qfres_cli.media.audio.containers import au, chunk_spans, flac, mpeg, ogg, sphere, trailers
+from qfres_cli.media.audio.containers.span import Span
 
-_FINDERS = {"chunks": chunks.spans, "ogg": ogg.spans, "mpeg": mpeg.spans, "flac": flac.spans}
-_LONGEST_HEADER = 2**16
-_AU_UNKNOWN_SIZE = 0xFFFFFFFF
+_SPAN_FINDERS = {
+    "au": au.find_spans,
+    "chunks": chunk_spans.find_spans,
+    "flac": flac.find_spans,
+    "mpeg": mpeg.find_spans,
+    "ogg": ogg.find_spans,
+    "packets": trailers.find_spans,
+    "sphere": sphere.find_spans,
+}
+"""The function for each value of `AudioFormat.structure`."""
 
 
-def au_header(path: Path) -> tuple[bytes, int]:
-    """The free text in the header of an AU file, and the size of file that it claims, or 0."""
-    head = Span.whole(path).head(_LONGEST_HEADER)
-    start, size = struct.unpack_from(">II" if head.startswith(b".snd") else "<II", head, 4)
-    return head[24:start], 0 if size == _AU_UNKNOWN_SIZE else start + size
+def find_spans(path: Path, structure: str | None, warnings: list[str]) -> list[Span]:
+    """Find the streams of a file, each of which a decoder can take for a whole file.
 
+    Args:
+        path: An audio file, which is only read.
+        structure: The `AudioFormat.structure` of its format. With None, the whole file is one span.
+        warnings: Gains a message for each fault that the container shows.
 
-def spans(path: Path, structure: str | None, warnings: list[str]) -> list[Span]:
-    """The streams of a file whose format has this `structure`."""
-    if structure in _FINDERS:
-        return _FINDERS[structure](path, warnings)
-    if structure == "packets":
-        return [Span(path, [trailers.between_tags(path)[0]])]
-    whole = Span.whole(path)
-    if structure == "au" and au_header(path)[1] > path.stat().st_size:
-        warnings.append(CUT_SHORT)
-    if structure == "sphere":
-        claimed = re.search(rb"\nsample_count -i (\d+)", whole.head(_LONGEST_HEADER))
-        return [Span(path, whole.pieces, int(claimed[1]) if claimed else 0)]
-    return [whole]
+    Returns:
+        At least one span, in the order in which they are played.
+    """
+    if structure is None:
+        return [Span.whole(path)]
+    return _SPAN_FINDERS[structure](path, warnings)

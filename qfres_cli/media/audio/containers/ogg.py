@@ -1,87 +1,95 @@
-"""The pages of an Ogg file: where its chained streams begin, and whether any page is lost."""
+"""Walk the pages of an Ogg file, to see where its streams begin and whether any page is lost.
 
-import contextlib
+An Ogg file (RFC 3533) is a sequence of *Ogg pages*. Each has a checksum, its number within its
+stream, and flags that mark the stream's first and last page. Streams that follow each other are
+*chained*, as in a radio capture or in joined files. Streams that play together are *interleaved*,
+and then all their first pages come first.
+
+What is special to Opus is in `opus`.
+"""
+
 import itertools
-from collections import deque
 from collections.abc import Iterator
-from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-import numpy as np
 from mutagen import MutagenError
 from mutagen.ogg import OggPage
 
-from qfres_cli.core.signals import Array
-from qfres_cli.media.audio.containers.span import CHAINED, CUT_SHORT, DAMAGED, Span
+from qfres_cli.media.audio.containers.span import CUT_SHORT, DAMAGED, Span, chain_warning
 from qfres_cli.media.transfer import mapped
 
-_OPUS_CLOCK = 48_000
-"""Opus counts time at this rate in Hz, whatever the rate of its samples."""
+_PAGE_START = b"OggS\0"
+"""The signature of an Ogg page, and the only version that there is."""
+
+_LAST_HEADER_PAGE = 2
+"""The number of the last page that usually holds a header. Vorbis has three, and Opus two."""
+
+
+def find_spans(path: Path, warnings: list[str]) -> list[Span]:
+    """Cut an Ogg file where each of its chained streams starts.
+
+    Args:
+        path: An Ogg file of any codec.
+        warnings: Gains a message for lost pages, for a missing end, and for a chain.
+
+    Returns:
+        One span for each link of the chain. Interleaved streams stay together in one.
+    """
+    stream_starts = []
+    is_interleaved = False
+    previous = OggPage()  # a blank page, which is neither the first nor the last of a stream
+    previous_stop = 0
+
+    for page in _intact_pages(path):
+        if page.first and previous.first:
+            is_interleaved = True
+
+        # Interleaved streams number their pages apart, so a jump says nothing there.
+        follows_lost_page = _skips_numbers(previous, page) and not is_interleaved
+        follows_junk = page.offset > previous_stop
+        if page.first and not previous.first:
+            stream_starts.append(page.offset)
+        elif follows_junk or follows_lost_page:
+            warnings.append(DAMAGED)
+
+        previous = page
+        previous_stop = page.offset + page.size
+
+    if not previous.last:
+        warnings.append(CUT_SHORT)
+    if len(stream_starts) > 1:
+        warnings.append(chain_warning(len(stream_starts)))
+
+    if not stream_starts:
+        return [Span(path, [range(previous_stop)])]
+    edges = [*stream_starts, previous_stop]
+    return [Span(path, [range(start, stop)]) for start, stop in itertools.pairwise(edges)]
+
+
+def _skips_numbers(previous: Any, page: Any) -> bool:
+    """Whether the numbers of two neighbouring Ogg pages show that some between them are lost."""
+    if previous.sequence <= _LAST_HEADER_PAGE:
+        return False  # a radio capture has the headers, and then joins a stream in progress
+    return page.sequence > previous.sequence + 1
 
 
 def _intact_pages(path: Path) -> Iterator[Any]:
+    """Each Ogg page whose checksum is right, as mutagen's `OggPage`."""
     with mapped(path) as content:
-        place = 0
-        while (start := content.find(b"OggS\0", place)) >= 0:
+        start = content.find(_PAGE_START, 0)
+        while start >= 0:
             content.seek(start)
-            place = start + 1
-            with contextlib.suppress(MutagenError):
+            try:
                 page = OggPage(content)
-                if page.write() == content[start : content.tell()]:  # with a fresh checksum
-                    place = content.tell()
-                    yield page
+                # mutagen does not test the checksum, but it computes a fresh one when it writes.
+                is_intact = page.write() == content[start : content.tell()]
+            except MutagenError:
+                is_intact = False
 
-
-def spans(path: Path, warnings: list[str]) -> list[Span]:
-    """One span for each stream of a chain, as radio captures and joined files hold."""
-    starts, stop, previous, interleaved = [], 0, OggPage(), False
-    for page in _intact_pages(path):
-        interleaved |= page.first and previous.first
-        # Numbers may jump after the headers, where a radio capture joins a stream in progress.
-        jumps = 2 < previous.sequence < page.sequence - 1 and not interleaved
-        if page.first and not previous.first:
-            starts.append(page.offset)
-        elif page.offset > stop or jumps:
-            warnings.append(DAMAGED)
-        stop, previous = page.offset + page.size, page
-    if not previous.last:
-        warnings.append(CUT_SHORT)
-    if len(starts) > 1:
-        warnings.append(f"{len(starts)} {CHAINED}")
-    return [Span(path, [range(*edge)]) for edge in itertools.pairwise([*(starts or [0]), stop])]
-
-
-def opus_mapping_family(head: bytes) -> int | None:
-    """0 for mono and stereo, 1 for surround, 2 and 3 for ambisonics, 255 for discrete channels."""
-    _, _, header = head.partition(b"OpusHead")
-    return header[10] if head.startswith(b"OggS") and len(header) > 10 else None
-
-
-def without_projection(span: Span) -> tuple[Span, Array]:
-    """Opus of mapping family 3 (RFC 8486), which neither decoder knows, as discrete channels.
-
-    Also returns the matrix of shape (coded channels, channels) that turns those into ambisonics.
-    """
-    with span.open() as file:
-        page = OggPage(file)
-    header = bytearray(page.packets[0])
-    channels, coded = header[9], header[19] + header[20]  # streams, and those that are stereo
-    matrix = np.frombuffer(page.packets[0], "<i2", coded * channels, 21).reshape(coded, -1) / 2**15
-    header[9], header[18], header[21:] = coded, 255, range(coded)
-    later_pages, page.packets[0] = span.pieces[0][page.size :], bytes(header)
-    return replace(span, pieces=[page.write(), later_pages]), matrix
-
-
-def trim_opus(path: Path, seconds: float) -> None:
-    """Tell decoders to leave out the end of an Opus stream."""
-    with path.open("r+b") as file:
-        pages: deque[Any] = deque(maxlen=2)
-        while file.peek(1):
-            pages.append(OggPage(file))
-        end = pages[-1].position - round(seconds * _OPUS_CLOCK)
-        last = pages[0] if pages[0].position >= end else pages[-1]
-        last.position, last.last = end, True
-        file.seek(last.offset)
-        file.write(last.write())
-        file.truncate()
+            if is_intact:
+                search_start = content.tell()
+                yield page
+            else:
+                search_start = start + 1
+            start = content.find(_PAGE_START, search_start)

@@ -9,8 +9,8 @@ from typing import Any
 
 from mutagen import apev2, flac, id3, mp4
 
-from qfres_cli.media.audio.containers import au_header, chunks
-from qfres_cli.media.audio.containers.trailers import between_tags
+from qfres_cli.media.audio.containers import au, chunks
+from qfres_cli.media.audio.containers.trailers import locate_audio
 from qfres_cli.media.audio.tags import model
 from qfres_cli.media.audio.tags.model import Tags
 from qfres_cli.media.formats.audio import AudioFormat
@@ -44,7 +44,7 @@ def read_tags(path: Path, found: AudioFormat) -> Tags:
         if found.structure == "chunks":
             _read_chunks(tags, path)
         elif found.structure == "au":
-            _add_bytes(tags, "comment", au_header(path)[0])
+            _add_bytes(tags, "comment", au.read_header(path).text)
         elif found.tags == "comments":
             _read_comments(tags, model.COMMENTED_FILES[found.name](path))
         elif found.tags != "id3":
@@ -100,7 +100,8 @@ def _read_id3(tags: Tags, source: Any) -> None:
 
 def _read_outer_tags(tags: Tags, path: Path) -> None:
     """ID3, APE and Lyrics3, which taggers put around files of any format."""
-    audio, trailing = between_tags(path)
+    tagged = locate_audio(path)
+    audio, trailing = tagged.audio, tagged.trailer_kinds
     if audio.start or "ID3" in trailing:
         _read_id3(tags, path)
     if "Lyrics3" in trailing:
@@ -122,8 +123,9 @@ def _read_chunks(tags: Tags, path: Path) -> None:
     with path.open("rb") as file:
         chunked = chunks.ChunkedFile(file)
         # The chunks of the rare big-endian WAV are not carried.
-        carried = model.CARRIED_CHUNKS["aiff" if chunked.order == "big" else "riff"]
-        for name, start, size in chunked:
+        carried = model.CARRIED_CHUNKS["aiff" if chunked.byte_order == "big" else "riff"]
+        for chunk in chunked:
+            name, start, size = chunk.name, chunk.start, chunk.size
             overruns = start + size > chunked.size
             if name in _STRUCTURAL_CHUNKS or not size or (overruns and name != b"LIST"):
                 continue
@@ -132,7 +134,7 @@ def _read_chunks(tags: Tags, path: Path) -> None:
                 if size >= 40 and body.startswith(b"\xfe\xff"):  # the extensible kind
                     tags.add_text(model.CHANNEL_MASK, [hex(int.from_bytes(body[20:24], "little"))])
             elif name == b"CSET":
-                code_page = f"cp{int.from_bytes(body[:2], chunked.order)}"
+                code_page = f"cp{int.from_bytes(body[:2], chunked.byte_order)}"
             elif name.lower() == b"id3 ":
                 _read_id3(tags, io.BytesIO(body))
             elif name == b"info":  # CAF: a count, then names and values
@@ -142,7 +144,7 @@ def _read_chunks(tags: Tags, path: Path) -> None:
             elif name in aiff_names:
                 entries.append((name, body))
             elif name == b"LIST" and body.startswith(b"INFO"):
-                entries += chunks.unpacked(body[4:], chunked.order)
+                entries += chunks.unpack_list(body, chunked.byte_order)
             elif name == b"LIST" and not body.startswith(b"adtl"):
                 tags.lost.append(f"the {body[:4].decode('latin-1')} list")
             elif name in carried:

@@ -161,8 +161,8 @@ def _chunk(name: bytes, old: bytes, change: Rescaling) -> bytes:
             pack_into(">I", body, place + 2, inside(*unpack_from(">I", old, place + 2)))
             place += 6 + (old[place + 6] + 2) // 2 * 2
     elif name == b"LIST":  # the labels of cue points, each a chunk of its own
-        labels = chunks.unpacked(old[4:], "little")
-        body[4:] = b"".join(chunks.packed(n, _chunk(n, b, change), "little") for n, b in labels)
+        labels = chunks.unpack_list(old, "little")
+        body[4:] = b"".join(chunks.pack(n, _chunk(n, b, change), "little") for n, b in labels)
     elif name == b"ltxt":  # a label that gives a region's length
         pack_into("<I", body, 4, change.position(*unpack_from("<I", old, 4)))
     return bytes(body)

@@ -73,10 +73,7 @@ def write_tags(path: Path, target: AudioFormat, tags: Tags) -> None:
 def _append_to_caf(path: Path, tags: Tags) -> None:
     pairs = "".join(f"{name}\0{'; '.join(values)}\0" for name, values in tags.text.items())
     body = len(tags.text).to_bytes(4) + pairs.encode()
-    with path.open("r+b") as file:
-        *_, (_, start, size) = chunks.ChunkedFile(file)
-        file.seek(start + size)  # libsndfile pads an odd size, which CAF does not allow
-        file.write(b"info" + len(body).to_bytes(8) + body)
+    chunks.append_to_caf(path, b"info", body)
 
 
 def _id3(tags: Tags) -> Any:
@@ -105,7 +102,7 @@ def _id3(tags: Tags) -> Any:
 def _append_chunks(path: Path, is_wav: bool, tags: Tags) -> None:
     """Write the container's own text chunks, and ID3 if they cannot hold everything."""
     with path.open("rb") as file:
-        order = chunks.ChunkedFile(file).order
+        order = chunks.ChunkedFile(file).byte_order
     entries = dict(tags.info) if is_wav else {}
     covered = set(map(model.info_name, entries))
     for name, key in (model.INFO_CHUNKS if is_wav else model.AIFF_CHUNKS).items():
@@ -115,13 +112,13 @@ def _append_chunks(path: Path, is_wav: bool, tags: Tags) -> None:
             if len(tags.text[name]) == 1:
                 covered.add(name)
     ending = b"\0" if is_wav else b""
-    content = b"".join(chunks.packed(key, text + ending, order) for key, text in entries.items())
+    content = b"".join(chunks.pack(key, text + ending, order) for key, text in entries.items())
     if content and is_wav:
-        content = chunks.packed(b"LIST", b"INFO" + content, order)
-    content = b"".join(chunks.packed(name, body, order) for name, body in tags.chunks) + content
+        content = chunks.pack(b"LIST", b"INFO" + content, order)
+    content = b"".join(chunks.pack(name, body, order) for name, body in tags.chunks) + content
     if tags.text.keys() - covered or tags.pictures or tags.id3_frames:
         _id3(tags).save(tag := io.BytesIO(), padding=lambda _: 0)
-        content += chunks.packed(b"id3 " if is_wav else b"ID3 ", tag.getvalue(), order)
+        content += chunks.pack(b"id3 " if is_wav else b"ID3 ", tag.getvalue(), order)
     chunks.append(path, content)
 
 
