@@ -11,9 +11,9 @@ from qfres_cli.errors import InputError
 from qfres_cli.media import arrays
 from qfres_cli.media.audio.decoders import LOSSY, Coding
 from qfres_cli.media.audio.reading import open_recording, read_coding
-from qfres_cli.media.audio.tags.model import CHANNEL_MASK, LAYOUT
+from qfres_cli.media.audio.tags.model import CHANNEL_MASK, LOST_LAYOUT, Rescaling
 from qfres_cli.media.audio.tags.reading import read_tags
-from qfres_cli.media.audio.tags.rescaling import Rescaling, rescale
+from qfres_cli.media.audio.tags.rescaling import rescale
 from qfres_cli.media.audio.tags.writing import fit
 from qfres_cli.media.audio.writing import AudioWriter
 from qfres_cli.media.formats.audio import WAV, AudioFormat
@@ -68,7 +68,9 @@ def open_transfer(path: Path, found: AudioFormat, target: Format, sizing: Sizing
     if stated := re.fullmatch(r"0[xX][0-9a-fA-F]{1,8}", tags.text.pop(CHANNEL_MASK, [""])[0]):
         coding = replace(coding, channel_mask=int(stated[0], 16))
     if coding.channels <= 2 or coding.channel_mask is not None:
-        tags.lost = [name for name in tags.lost if name != LAYOUT]  # its chunk says nothing new
+        tags.lost = [
+            name for name in tags.lost if name != LOST_LAYOUT
+        ]  # its chunk says nothing new
     rescale(tags, Rescaling(ratio, coding.rate, rate, shape[0]))
     if isinstance(target, AudioFormat):
         resampled = replace(coding, rate=rate, frames=shape[0])

@@ -15,7 +15,7 @@ from qfres_cli.errors import InputError
 from qfres_cli.media.audio import speakers
 from qfres_cli.media.audio.containers import chunks, opus
 from qfres_cli.media.audio.decoders import FLOAT_BITS, LOSSY, PCM_BITS, Coding, SequentialFile
-from qfres_cli.media.audio.tags.model import CHANNEL_MASK, LAYOUT, Tags
+from qfres_cli.media.audio.tags.model import CHANNEL_MASK, LOST_LAYOUT, Tags
 from qfres_cli.media.audio.tags.writing import write_tags
 from qfres_cli.media.formats.audio import WAV, AudioFormat
 from qfres_cli.media.transfer import Rounder, Store, encoding
@@ -114,7 +114,7 @@ class AudioWriter:
             if target.speakers == "comment":
                 tags.text[CHANNEL_MASK] = [f"0x{mask:04X}"]
             elif target.speakers != "implied" or mask != speakers.SIDE_MASKS.get(channels):
-                tags.lost.append(LAYOUT)
+                tags.lost.append(LOST_LAYOUT)
         endian = source.endian if source.container == container else None
         self._coding = replace(source, subtype=subtype, container=container, endian=endian)
 

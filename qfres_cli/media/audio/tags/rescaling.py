@@ -1,29 +1,41 @@
 """Make metadata true of the resampled audio: carry descriptions, and scale counts of samples.
 
-What counts seconds stays as it is, because the duration does not change.
+What counts seconds stays as it is, because the duration does not change. A tag of text can have any
+name, so its name and values decide what happens to it. The first rule that applies is taken:
+
+1. "TLEN", ID3's length in milliseconds, is computed anew.
+2. A tag whose name says that it counts samples, such as "LOOPSTART", is scaled.
+3. A tag whose name is made of known words, such as "ALBUMARTISTSORT", is carried.
+4. A standard ID3 frame, or a tag with no digit in it, is carried unless it is about the coding.
+5. Any other tag is lost, since its number may count the old samples or measure their loudness.
+
+The patterns below are tried on a name's *letters*: "Loop_End" is tried as "loopend".
+`chunk_rescaling` does the same job for the binary metadata of WAV and AIFF.
 """
 
-import math
 import re
-from fractions import Fraction
 from functools import partial
-from struct import pack_into, unpack_from
 from typing import Any
 
 from mutagen import id3
 
-from qfres_cli.core.frozen import frozen
-from qfres_cli.media.audio.containers import chunks
-from qfres_cli.media.audio.tags import model
-from qfres_cli.media.audio.tags.model import Tags
-from qfres_cli.media.metadata import guarded, sift
+from qfres_cli.media.audio.tags import chunk_tags, id3_frames
+from qfres_cli.media.audio.tags.chunk_rescaling import rescale_chunk
+from qfres_cli.media.audio.tags.model import Rescaling, Tags
+from qfres_cli.media.metadata import Rule, guarded, sift
 
-# These are tried on a tag's name, in lower case and with only its letters.
-_COUNTS_SAMPLES = re.compile(
-    r"^loop(start|begin|end|length|len|points?)?$|^cuepoints?$|samples$"
-    r"|sample(count|offset|start|end|length|position)|(start|end|first|last)sample$"
+_COUNTS_FROM_START = re.compile(
+    r"^loop(start|begin|end|length|len|points?)?$"
+    r"|^cuepoints?$"
+    r"|samples$"
+    r"|sample(count|offset|start|end|length|position)"
+    r"|(start|end|first|last)sample$"
 )
-_COUNTS_SINCE_MIDNIGHT = re.compile(r"timereference$|sincemidnight$")
+"""The names of positions and lengths within the recording, in audio frames."""
+
+_COUNTS_FROM_MIDNIGHT = re.compile(r"timereference$|sincemidnight$")
+"""The names of the time at which the recording starts, in audio frames."""
+
 _DESCRIBING_WORDS = (
     "acoustid|address|advisory|album|altitude|amazon|android|apple|application|arranger|artist|asin"
     "|author|bar|beat|bpm|by|cat|catalog|catalogue|category|cd|cddb|channel|chapter|city|client|code"
@@ -42,127 +54,175 @@ _DESCRIBING_WORDS = (
     "|take|tape|tempo|text|time|title|tool|total|track|transcript|type|umid|unique|unsynced|upc|url"
     "|user|utterance|uuid|venue|version|voice|volume|web|wm|work|writer|www|year|eng"
 )
-_DESCRIBES = re.compile(f"(({_DESCRIBING_WORDS})s?){{1,6}}|i[a-z]{{3}}|(lyrics|location)...")
-"""The allow-list: a name of such words alone, an entry of WAV's INFO, or one with a language."""
-_OF_THE_CODING = re.compile("^tsiz|^tflt|bitrate|gapless|statistics|encod")
-"""Any tag without a digit is carried too, as it counts and measures nothing, but for these."""
+"""The words of tags that describe a recording, its origin or its place in a catalogue."""
+
+_DESCRIBES = re.compile(
+    f"(({_DESCRIBING_WORDS})s?){{1,6}}"  # up to six such words, each perhaps in the plural
+    "|i[a-z]{3}"  # an entry of WAV's INFO list
+    "|(lyrics|location)..."  # with the code of a language, as in "lyrics-deu"
+)
+"""The allow-list of names."""
+
+_ABOUT_THE_CODING = re.compile("^tsiz|^tflt|bitrate|gapless|statistics|encod")
+"""The names of what is true only of the old file. ID3's "TSIZ" is its size, and "TFLT" its type."""
+
 _COUNT = re.compile(r"\s*[0-9]{1,20}\s*")
-_TIMELESS_FRAMES = {"APIC", "POPM", "PCNT", "UFID", "MCDI", "TIPL", "TMCL", "OWNE", "COMR", "CTOC"}
-"""ID3 frames without plain text that stay true. All others index the old stream or are opaque."""
-_MILLISECONDS = 2
-"""The value of an ID3 frame's `format` if it counts time, and not MPEG frames."""
-_NO_OFFSET = 0xFFFFFFFF
+"""A value that is one whole number. Twenty digits hold any number of 64 bits."""
 
+_SEVERAL_COUNTS = re.compile(r"\d[ ,;-]+\d")
+"""Part of a value that lists numbers, such as "100-200". A time such as "1:02.5" does not match."""
 
-@frozen
-class Rescaling:
-    """How the audio changes."""
+_TIMELESS_ID3_FRAMES = {
+    "APIC",  # a picture
+    "COMR",  # an offer for sale
+    "CTOC",  # the order of the chapters
+    "MCDI",  # the CD that it came from
+    "OWNE",  # the purchase
+    "PCNT",  # how often it was played
+    "POPM",  # a rating
+    "TIPL",  # the people involved
+    "TMCL",  # the musicians
+    "UFID",  # an identifier in a database
+}
+"""The ID3 frames without plain text that stay true. Others index the old stream or are opaque."""
 
-    ratio: Fraction
-    """Output frames for each input frame."""
-    old_rate: int
-    rate: int
-    frames: int
-    """Of the output."""
+_ID3_MILLISECONDS = 2
+"""The `format` of an ID3 frame whose times are in milliseconds, and not in MPEG frames."""
 
-    def position(self, frame: int) -> int:
-        """The nearest frame of the output."""
-        return math.floor(frame * self.ratio + Fraction(1, 2))
-
-    def position_inside(self, frame: int) -> int:
-        """The same, but never beyond the end."""
-        return min(self.position(frame), self.frames)
-
-    def time_of_day(self, frames: int) -> int:
-        """A count since midnight. It is divided by the rate, so it follows the rounded rate."""
-        return round(Fraction(frames * self.rate, self.old_rate))
+_ID3_NO_OFFSET = 0xFFFFFFFF
+"""The byte offset that tells a player to find a chapter by its time."""
 
 
 def rescale(tags: Tags, change: Rescaling) -> None:
-    """Change `tags` in place. What cannot be made true is named in `tags.lost`."""
-    before = tags.text
-    tags.text = sift(before, lambda name: partial(_text, name, before, change), tags.lost)
-    changed = {name for name in before if tags.text.get(name) != before[name]}
-    tags.info = {
-        key: text for key, text in tags.info.items() if model.info_name(key) not in changed
-    }
-    tags.id3_frames = [frame for frame in tags.id3_frames if _update_frame(frame, tags, changed)]
-    old_chunks, tags.chunks = tags.chunks, []
-    for chunk_name, body in old_chunks:
-        with guarded(tags.lost, model.CHUNK_NAMES[chunk_name]):
-            tags.chunks.append((chunk_name, _chunk(chunk_name, body, change)))
+    """Make all of a file's metadata true of its output.
+
+    Args:
+        tags: The input's metadata. It is changed in place, and its `lost` gains the names of what
+            cannot be made true.
+        change: The new rate and length.
+    """
+    old_text = tags.text
+
+    def rule_for(name: str) -> Rule:
+        return partial(_new_values, name, old_text=old_text, change=change)
+
+    tags.text = sift(old_text, rule_for, tags.lost)
+
+    # INFO entries and ID3 frames hold copies of the text, which must not keep an old value.
+    changed_names = {name for name in old_text if tags.text.get(name) != old_text[name]}
+    _drop_info_entries(tags, changed_names)
+    _update_id3_frames(tags, changed_names)
+
+    _rescale_container_chunks(tags, change)
 
 
-def _text(name: str, text: dict[str, list[str]], change: Rescaling, values: list[str]) -> Any:
-    """The new `values` of the tag `name` in `text`, or None if it must go."""
+def _new_values(
+    name: str, values: list[str], *, old_text: dict[str, list[str]], change: Rescaling
+) -> list[str] | None:
+    """The values that a tag of `old_text` has in the output, or None if it is lost."""
     letters = _letters(name)
     if letters == "tlen":
-        return [str(round(1000 * change.frames / change.rate))]
-    is_time_of_day = _COUNTS_SINCE_MIDNIGHT.search(letters)
-    if not (is_time_of_day or _COUNTS_SAMPLES.search(letters)):
-        is_wording = name.upper() in id3.Frames or not re.search(r"\d", "".join(values))
-        is_harmless = is_wording and not _OF_THE_CODING.search(letters)
-        return values if is_harmless or _DESCRIBES.fullmatch(letters) else None
-    if (letters, values) == ("loop", ["1"]) or not all(map(_COUNT.fullmatch, values)):
-        # A switch, a time such as 1:02.5 or a word stays true. A list of counts would not.
-        return None if any(re.search(r"\d[ ,;-]+\d", value) for value in values) else values
-    if is_time_of_day:
-        return [str(change.time_of_day(int(value))) for value in values]
-    start = 0
-    if letters in ("looplength", "looplen"):
-        starts = (found[0] for key, found in text.items() if _letters(key) == "loopstart")
-        start = int(next(filter(_COUNT.fullmatch, starts), 0))
-    # Both ends of a loop move to the nearest frame.
-    return [str(change.position(start + int(value)) - change.position(start)) for value in values]
+        milliseconds = round(1000 * change.n_frames / change.new_rate)
+        return [str(milliseconds)]
+
+    if _COUNTS_FROM_MIDNIGHT.search(letters) or _COUNTS_FROM_START.search(letters):
+        return _new_counts(letters, values, old_text, change)
+
+    if _stays_true(name, values):
+        return values
+    return None
+
+
+def _stays_true(name: str, values: list[str]) -> bool:
+    """Whether a tag that is not known to count samples can be carried as it is."""
+    letters = _letters(name)
+    if _DESCRIBES.fullmatch(letters):
+        return True
+    if _ABOUT_THE_CODING.search(letters):
+        return False
+
+    is_standard_id3 = name.upper() in id3.Frames
+    has_digit = any(re.search(r"\d", value) for value in values)
+    return is_standard_id3 or not has_digit
+
+
+def _new_counts(
+    letters: str, values: list[str], old_text: dict[str, list[str]], change: Rescaling
+) -> list[str] | None:
+    """The new values of a tag whose name says that it counts samples, or None if it is lost."""
+    if letters == "loop" and values == ["1"]:
+        return values  # this switches looping on, and is not a position
+
+    if not all(_COUNT.fullmatch(value) for value in values):
+        # A word or a time stays true. A list of counts would not.
+        if any(_SEVERAL_COUNTS.search(value) for value in values):
+            return None
+        return values
+
+    counts = [int(value) for value in values]
+    if _COUNTS_FROM_MIDNIGHT.search(letters):
+        return [str(change.time_of_day(count)) for count in counts]
+
+    # A loop's length is measured between its new ends, so that both are the nearest audio frame.
+    old_start = _loop_start(old_text) if letters in ("looplength", "looplen") else 0
+    new_start = change.position(old_start)
+    return [str(change.position(old_start + count) - new_start) for count in counts]
+
+
+def _loop_start(text: dict[str, list[str]]) -> int:
+    """The audio frame at which the tags say that the loop starts, or 0 if they do not say."""
+    for name, values in text.items():
+        if _letters(name) == "loopstart" and _COUNT.fullmatch(values[0]):
+            return int(values[0])
+    return 0
 
 
 def _letters(name: str) -> str:
+    """A common name without its digits, spaces and punctuation."""
     return re.sub("[^a-z]", "", name)
 
 
-def _update_frame(frame: Any, tags: Tags, changed: set[str]) -> bool:
-    """Bring an ID3 frame up to date, and say whether it is kept."""
-    if name := model.frame_name(frame):
-        if name in changed and name in tags.text and hasattr(frame, "text"):
-            frame.text = tags.text[name]
-        return name in tags.text
-    if frame.FrameID == "CHAP":  # its times suffice
-        frame.start_offset = frame.end_offset = _NO_OFFSET
-    elif frame.FrameID not in _TIMELESS_FRAMES and getattr(frame, "format", 0) != _MILLISECONDS:
-        tags.lost.append(f"ID3 {frame.FrameID}")
-        return False
-    return True
+def _drop_info_entries(tags: Tags, changed_names: set[str]) -> None:
+    """Remove the INFO entries of these tags. The writer makes new ones from `tags.text`."""
+    for entry_name in list(tags.info_entries):
+        if chunk_tags.info_name(entry_name) in changed_names:
+            del tags.info_entries[entry_name]
 
 
-def _chunk(name: bytes, old: bytes, change: Rescaling) -> bytes:
-    """The new body of a WAV or AIFF chunk. Those not mentioned here count no samples."""
-    body, inside = bytearray(old), change.position_inside
-    if name == b"cue ":  # a count, then 24 bytes a point
-        for place in range(4, 4 + 24 * unpack_from("<I", old)[0], 24):
-            # The fifth is the byte offset of a compressed block.
-            label, order, chunk, start, _, frame = unpack_from("<6I", old, place)
-            pack_into("<6I", body, place, label, inside(order), chunk, start, 0, inside(frame))
-    elif name == b"smpl":  # 36 bytes of header, then 24 a loop, whose ends are both played
-        pack_into("<I", body, 8, round(1e9 / change.rate))  # nanoseconds a frame
-        for place in range(36, 36 + 24 * unpack_from("<I", old, 28)[0], 24):
-            first, last = unpack_from("<II", old, place + 8)
-            first = min(change.position(first), change.frames - 1)
-            pack_into("<II", body, place + 8, first, max(first, inside(last + 1) - 1))
-    elif name == b"bext":  # EBU Tech 3285
-        pack_into("<Q", body, 338, change.time_of_day(*unpack_from("<Q", old, 338)))
-        if int.from_bytes(old[346:348], "little") >= 2:  # this version has five loudness figures
-            body[412:422] = b"\xff\x7f" * 5  # which means "not measured"
-        history = old[602:].rstrip(b"\0\r\n")
-        line = f"F={change.rate},T=resampled by qfres\r\n".encode()
-        body[602:] = (history and history + b"\r\n") + line if len(old) >= 602 else b""
-    elif name == b"MARK":  # a 16-bit count, then for each an id, a position and a counted name
-        place = 2
-        for _ in range(int.from_bytes(old[:2])):
-            pack_into(">I", body, place + 2, inside(*unpack_from(">I", old, place + 2)))
-            place += 6 + (old[place + 6] + 2) // 2 * 2
-    elif name == b"LIST":  # the labels of cue points, each a chunk of its own
-        labels = chunks.unpack_list(old, "little")
-        body[4:] = b"".join(chunks.pack(n, _chunk(n, b, change), "little") for n, b in labels)
-    elif name == b"ltxt":  # a label that gives a region's length
-        pack_into("<I", body, 4, change.position(*unpack_from("<I", old, 4)))
-    return bytes(body)
+def _update_id3_frames(tags: Tags, changed_names: set[str]) -> None:
+    """Make the ID3 frames agree with the new `tags.text`, and drop those that would be false."""
+    kept = []
+    for id3_frame in tags.id3_frames:
+        name = id3_frames.text_name(id3_frame)
+        if name is None:
+            if _carry_binary_frame(id3_frame):
+                kept.append(id3_frame)
+            else:
+                tags.lost.append(f"ID3 {id3_frame.FrameID}")
+        elif name in tags.text:  # otherwise it was blank, or has been named as lost
+            if name in changed_names and hasattr(id3_frame, "text"):
+                id3_frame.text = tags.text[name]
+            kept.append(id3_frame)
+    tags.id3_frames = kept
+
+
+def _carry_binary_frame(id3_frame: Any) -> bool:
+    """Make an ID3 frame without plain text true of the output, and say whether that can be done."""
+    if id3_frame.FrameID == "CHAP":
+        # A chapter has byte offsets into the old file, but its times are enough.
+        id3_frame.start_offset = _ID3_NO_OFFSET
+        id3_frame.end_offset = _ID3_NO_OFFSET
+        return True
+
+    counts_milliseconds = getattr(id3_frame, "format", None) == _ID3_MILLISECONDS
+    return id3_frame.FrameID in _TIMELESS_ID3_FRAMES or counts_milliseconds
+
+
+def _rescale_container_chunks(tags: Tags, change: Rescaling) -> None:
+    """Rescale each RIFF or AIFF chunk, and drop those that are damaged."""
+    rescaled = []
+    for name, body in tags.container_chunks:
+        with guarded(tags.lost, chunk_tags.name_in_warning(name)):
+            new_body = rescale_chunk(name, body, change)
+            rescaled.append((name, new_body))
+    tags.container_chunks = rescaled

@@ -1,154 +1,123 @@
-"""Add metadata to a finished audio file, and note what its format has no place for."""
+"""Fit metadata to the output's format, and add it to the finished file.
 
-import base64
-import io
-import re
+These are two steps because `fit` runs before any resampling, so that what will be lost is known
+from the start. `write_tags` runs when the encoder has closed the file.
+"""
+
 from pathlib import Path
-from typing import Any
 
-from mutagen import flac, id3, mp4
-
-from qfres_cli.media.audio.containers import chunks
-from qfres_cli.media.audio.tags import model
+from qfres_cli.media.audio.tags import chunk_tags, id3_frames, mp4_atoms, vorbis_comments
 from qfres_cli.media.audio.tags.model import Tags
 from qfres_cli.media.formats.audio import AudioFormat
 
-_LONGEST_INFO = 2000
-"""In bytes. libsndfile skips the rest of an INFO list at a longer entry, so ID3 takes those."""
+_HOLD_ID3 = ("riff", "aiff", "id3")
+"""The values of `AudioFormat.tags` whose files can hold an ID3 tag."""
+
+_BYTES_AROUND_TAG = 8
+"""An allowance for the lengths and separators that a format stores with each tag."""
 
 
-def fit(tags: Tags, target: AudioFormat | None) -> None:
-    """Remove from `tags` what `target` cannot hold, and name it in `tags.lost`.
+def fit(tags: Tags, output_format: AudioFormat | None) -> None:
+    """Remove what an output cannot hold, or leave it for the writer to pass over, and name it.
 
-    Nobody expects an array (`target` None) to hold titles and covers, so those are not named.
+    Args:
+        tags: Rescaled metadata. It is changed in place, and its `lost` gains the names.
+        output_format: None stands for an array. Nobody expects that to hold titles and covers, so
+            then only container chunks, such as cue points, are named.
     """
-    kind = target.tags if target else None
-    carried = model.CARRIED_CHUNKS.get(kind or "", {})
-    tags.lost += [model.CHUNK_NAMES[name] for name, _ in tags.chunks if name not in carried]
-    tags.chunks = [(name, body) for name, body in tags.chunks if name in carried]
-    if target is None:
+    if output_format is None:
+        _fit_container_chunks(tags, tag_kind=None)
         return
-    if kind != "riff":
-        unknown = set(map(model.info_name, tags.info)) - tags.text.keys()
-        tags.lost += [f"{name} (its code page is unknown)" for name in unknown]
-    if kind not in ("riff", "aiff", "id3"):
-        frames = (frame.FrameID for frame in tags.id3_frames if not model.frame_name(frame))
-        tags.lost += [f"ID3 {name}" for name in frames if name != "APIC"]
-    if kind != "atoms":
-        tags.lost += [f"MP4 {atom}" for atom in tags.mp4_atoms]
-    room = target.tag_bytes if kind else 0
-    pictures = [art for art in tags.pictures if len(art.data) < room and kind != "caf"]
-    if len(pictures) < len(tags.pictures):
-        tags.lost.append("cover art")
-        tags.pictures = pictures
-    for name, values in list(tags.text.items()):
-        if (size := len(name) + 8 + sum(len(value.encode()) for value in values)) < room:
-            room -= size
-        else:
-            tags.lost.append(name)
-            del tags.text[name]
+
+    _fit_container_chunks(tags, output_format.tags)
+    _name_foreign_items(tags, output_format.tags)
+
+    room = output_format.tag_bytes if output_format.tags else 0
+    _fit_pictures(tags, 0 if output_format.tags == "caf" else room)
+    _fit_text(tags, room)
 
 
-def write_tags(path: Path, target: AudioFormat, tags: Tags) -> None:
-    """Add tags that `fit` has passed. If mutagen refuses them, that is added to `tags.lost`."""
-    if not any((tags.text, tags.pictures, tags.id3_frames, tags.mp4_atoms, tags.info, tags.chunks)):
+def write_tags(path: Path, output_format: AudioFormat, tags: Tags) -> None:
+    """Add metadata to an audio file.
+
+    Args:
+        path: The finished output, which is changed in place.
+        output_format: Its format.
+        tags: Metadata that `fit` has passed. If mutagen refuses it, its `lost` says so.
+
+    Raises:
+        OSError: If the file cannot be written, as on a full disk.
+    """
+    if tags.is_empty:
         return
+
     try:
-        if target.tags in ("riff", "aiff"):
-            _append_chunks(path, target.tags == "riff", tags)
-        elif target.tags == "id3":
-            _id3(tags).save(path)
-        elif target.tags == "comments":
-            _write_comments(model.COMMENTED_FILES[target.name](path), tags)
-        elif target.tags == "atoms":
-            _write_atoms(path, tags)
-        elif target.tags == "caf":
-            _append_to_caf(path, tags)
+        if output_format.tags == "riff":
+            chunk_tags.write_wav(tags, path)
+        elif output_format.tags == "aiff":
+            chunk_tags.write_aiff(tags, path)
+        elif output_format.tags == "caf":
+            chunk_tags.write_caf(tags, path)
+        elif output_format.tags == "id3":
+            id3_frames.make_tag(tags).save(path)
+        elif output_format.tags == "comments":
+            vorbis_comments.write(tags, path, output_format)
+        elif output_format.tags == "atoms":
+            mp4_atoms.write(tags, path)
     except Exception as error:
-        if isinstance(cause := error.__context__ or error, OSError):  # which mutagen wraps
+        # A failure of the disk must stop the run, and mutagen wraps it in an error of its own.
+        cause = error if error.__context__ is None else error.__context__
+        if isinstance(cause, OSError):
             raise cause from None
         tags.lost.append("tags that cannot be written")
 
 
-def _append_to_caf(path: Path, tags: Tags) -> None:
-    pairs = "".join(f"{name}\0{'; '.join(values)}\0" for name, values in tags.text.items())
-    body = len(tags.text).to_bytes(4) + pairs.encode()
-    chunks.append_to_caf(path, b"info", body)
-
-
-def _id3(tags: Tags) -> Any:
-    """The input's own frames, and new ones for the text and pictures that came from elsewhere."""
-    tag, utf8 = id3.ID3(), id3.Encoding.UTF8
-    for frame in tags.id3_frames:
-        tag.add(frame)
-    for art in [] if tag.getall("APIC") else tags.pictures:
-        frame = id3.APIC(encoding=utf8, mime=art.mime, type=art.type, desc=art.desc, data=art.data)
-        while frame.HashKey in tag:  # ID3 tells pictures apart by their descriptions
-            frame.desc += " "
-        tag.add(frame)
-    present = set(map(model.frame_name, tags.id3_frames))
-    for name, values in tags.text.items():
-        if name in present:
-            continue
-        odd_date = name == "date" and any(str(id3.ID3TimeStamp(v)) != v for v in values)
-        if name in model.ID3_FRAMES and not odd_date:
-            text = "\n".join(values) if name == "lyrics" else values
-            tag.add(id3.Frames[model.ID3_FRAMES[name]](encoding=utf8, text=text))
+def _fit_container_chunks(tags: Tags, tag_kind: str | None) -> None:
+    """Keep RIFF chunks only for WAV, and AIFF chunks only for AIFF."""
+    carried = chunk_tags.CARRIED_CHUNKS.get(tag_kind, {}) if tag_kind else {}
+    kept = []
+    for name, body in tags.container_chunks:
+        if name in carried:
+            kept.append((name, body))
         else:
-            tag.add(id3.TXXX(encoding=utf8, desc=tags.spellings.get(name, name), text=values))
-    return tag
+            tags.lost.append(chunk_tags.name_in_warning(name))
+    tags.container_chunks = kept
 
 
-def _append_chunks(path: Path, is_wav: bool, tags: Tags) -> None:
-    """Write the container's own text chunks, and ID3 if they cannot hold everything."""
-    with path.open("rb") as file:
-        order = chunks.ChunkedFile(file).byte_order
-    entries = dict(tags.info) if is_wav else {}
-    covered = set(map(model.info_name, entries))
-    for name, key in (model.INFO_CHUNKS if is_wav else model.AIFF_CHUNKS).items():
-        text = "; ".join(tags.text.get(name, [])).encode()
-        if name not in covered and 0 < len(text) <= _LONGEST_INFO:
-            entries[key] = text
-            if len(tags.text[name]) == 1:
-                covered.add(name)
-    ending = b"\0" if is_wav else b""
-    content = b"".join(chunks.pack(key, text + ending, order) for key, text in entries.items())
-    if content and is_wav:
-        content = chunks.pack(b"LIST", b"INFO" + content, order)
-    content = b"".join(chunks.pack(name, body, order) for name, body in tags.chunks) + content
-    if tags.text.keys() - covered or tags.pictures or tags.id3_frames:
-        _id3(tags).save(tag := io.BytesIO(), padding=lambda _: 0)
-        content += chunks.pack(b"id3 " if is_wav else b"ID3 ", tag.getvalue(), order)
-    chunks.append(path, content)
+def _name_foreign_items(tags: Tags, tag_kind: str | None) -> None:
+    """Name what only the input's own kind of tags can hold, if the output has another kind."""
+    if tag_kind != "riff":
+        info_names = {chunk_tags.info_name(entry_name) for entry_name in tags.info_entries}
+        for name in info_names - tags.text.keys():
+            tags.lose_undecodable(name)
+
+    if tag_kind not in _HOLD_ID3:
+        for id3_frame in tags.id3_frames:
+            is_text = id3_frames.text_name(id3_frame) is not None
+            is_picture = id3_frame.FrameID == id3_frames.PICTURE
+            if not (is_text or is_picture):
+                tags.lost.append(f"ID3 {id3_frame.FrameID}")
+
+    if tag_kind != "atoms":
+        for atom in tags.mp4_atoms:
+            tags.lost.append(f"MP4 {atom}")
 
 
-def _write_comments(file: Any, tags: Tags) -> None:
-    if file.tags is None:
-        file.add_tags()
-    for name, values in tags.text.items():
-        key = re.sub(r"[^ -<>-}]", "_", tags.spellings.get(name, name)) or "_"  # ASCII, without "="
-        file.tags[key] = values
-    if isinstance(file, flac.FLAC):
-        for picture in tags.pictures:
-            file.add_picture(picture)
-    else:
-        file.tags[model.PICTURE] = [base64.b64encode(p.write()).decode() for p in tags.pictures]
-    file.save()
+def _fit_pictures(tags: Tags, room: int) -> None:
+    """Keep each picture that is smaller than `room` bytes."""
+    kept = [picture for picture in tags.pictures if len(picture.data) < room]
+    if len(kept) < len(tags.pictures):
+        tags.lost.append("cover art")
+        tags.pictures = kept
 
 
-def _write_atoms(path: Path, tags: Tags) -> None:
-    file = mp4.MP4(path)
-    file.update(tags.mp4_atoms)
-    for name, values in tags.text.items():
-        numbers = re.fullmatch(r"([0-9]{1,4})(?:/([0-9]{1,4}))?", values[0])
-        if name in model.MP4_ATOMS:
-            file[model.MP4_ATOMS[name]] = values
-        elif name in model.MP4_NUMBER_PAIRS and numbers:
-            file[model.MP4_NUMBER_PAIRS[name]] = [(int(numbers[1]), int(numbers[2] or 0))]
+def _fit_text(tags: Tags, room: int) -> None:
+    """Keep each tag that still fits into the `room` bytes that all text shares."""
+    for name, values in list(tags.text.items()):
+        value_bytes = sum(len(value.encode()) for value in values)
+        size = len(name) + value_bytes + _BYTES_AROUND_TAG
+        if size < room:
+            room -= size
         else:
-            key = re.sub(r"[^ -~]", "_", tags.spellings.get(name, name))
-            file[f"----:com.apple.iTunes:{key}"] = [value.encode() for value in values]
-    if tags.pictures:
-        kinds = {True: mp4.AtomDataType.PNG, False: mp4.AtomDataType.JPEG}
-        file["covr"] = [mp4.MP4Cover(art.data, kinds["png" in art.mime]) for art in tags.pictures]
-    file.save()
+            tags.lost.append(name)
+            del tags.text[name]
