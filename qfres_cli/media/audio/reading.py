@@ -1,7 +1,11 @@
-"""Choose a decoder for an audio file, and stream its samples at one rate and in one layout."""
+"""Read an audio file as one signal, with one rate and one number of channels.
+
+`containers` cuts the file into spans, and `parts` finds a decoder and a length for each. Here the
+parts are joined. The signal has the rate with which the file opens, and the most channels that it
+ever has. Its samples are streamed, so only a few strips are in memory at once.
+"""
 
 import contextlib
-import itertools
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
 from pathlib import Path
@@ -11,150 +15,74 @@ import soundfile
 
 from qfres_cli.core.signals import Array, Signal, Source, extremes
 from qfres_cli.errors import InputError
+from qfres_cli.media.audio import speakers
+from qfres_cli.media.audio.codecs.coding import FLOAT_BITS, LOSSY, Coding
+from qfres_cli.media.audio.codecs.libsndfile import LibsndfileDecoder
 from qfres_cli.media.audio.containers import find_spans
-from qfres_cli.media.audio.containers.span import CUT_SHORT, DAMAGED, Span
-from qfres_cli.media.audio.decoders import FLOAT_BITS, LOSSY, Block, Coding, Decoder, Libsndfile
+from qfres_cli.media.audio.containers.span import DAMAGED, Span
+from qfres_cli.media.audio.parts import MIN_STRIP_SAMPLES, Part, choose_part, open_decoders
 from qfres_cli.media.formats.audio import AudioFormat
 from qfres_cli.media.transfer import decoding, undecodable
 
-_CODEC_PADDING = 0.3
-"""In seconds, the most by which a whole lossy stream differs from the length that it claims."""
-_LONGEST_PACKETS = 2 * 2048
-"""In frames, two packets of HE-AAC. No encoder pads by more."""
-_LEAST_BLOCK = 2**17
-"""In samples. FFmpeg's short frames are joined into blocks that are worth a call to NumPy."""
+
+def read_coding(path: Path, input_format: AudioFormat) -> Coding:
+    """Read only the first header of a file, which is much quicker than `open_recording`.
+
+    Args:
+        path: The input.
+        input_format: Its format.
+
+    Returns:
+        The coding of its first stream. The rate is that of the whole recording, whatever follows.
+        The length and the number of channels may turn out to be greater.
+
+    Raises:
+        InputError: If no decoder accepts the file.
+    """
+    libsndfile_knows_format = input_format.container is not None
+    with decoding(input_format.name):
+        # This spares the search for spans. An MP3 needs that, as its junk may look like a header.
+        if libsndfile_knows_format and input_format.structure != "mpeg":
+            with contextlib.suppress(soundfile.SoundFileError):
+                return LibsndfileDecoder(Span.whole(path)).coding
+
+        for span in find_spans(path, input_format.structure, warnings=[]):
+            for decoder in open_decoders(span, try_libsndfile=libsndfile_knows_format):
+                if decoder.coding.n_frames == 0:
+                    return replace(decoder.coding, n_frames=span.min_frames)
+                return decoder.coding
+    raise undecodable(input_format.name)
 
 
-class _Part:
-    """What a decoder gives for one span of a file, compared with what the span should hold."""
+def open_recording(path: Path, input_format: AudioFormat) -> tuple[Source, Coding]:
+    """Open a file for resampling. If its length cannot be trusted, it is decoded once to count.
 
-    def __init__(self, span: Span, decoder: Decoder, rate: int) -> None:
-        self.span, self.decoder, coding = span, decoder, decoder.coding
-        self.rates_and_channels: set[tuple[int, int]] = set()
-        self.warnings: list[str] = []
-        is_exact = isinstance(decoder, Libsndfile) and coding.rate == rate
-        if is_exact and coding.frames and coding.subtype != LOSSY:  # trusting this spares a pass
-            self.frames, self.rates_and_channels = coding.frames, {(rate, coding.channels)}
-        else:  # they are counted at the recording's `rate`
-            self.frames = sum(map(len, _at_rate(self._noted_blocks(), rate)))
-        expected = max(coding.frames, span.min_frames) * rate // coding.rate
-        # FFmpeg's lengths are rough: Matroska counts in milliseconds, and codecs add delay.
-        slack = 0 if is_exact else rate * (_CODEC_PADDING if coding.subtype == LOSSY else 0.002)
-        if self.frames < expected - slack:
-            self.warnings.append(DAMAGED if is_exact and coding.subtype == LOSSY else CUT_SHORT)
-        elif coding.padded and expected and 0 < self.frames - expected < _LONGEST_PACKETS:
-            self.frames = expected
+    Args:
+        path: The input.
+        input_format: Its format.
 
-    def _noted_blocks(self) -> Iterator[Block]:
-        for samples, rate in self.decoder.blocks(self.warnings):
-            self.rates_and_channels.add((rate, samples.shape[1]))
-            yield samples, rate
+    Returns:
+        The source and its coding. The source has one signal, of shape (audio frames, channels).
+        Its `warnings` may grow while the samples are read.
 
-
-def _samples(part: _Part, rate: int, warnings: list[str]) -> Iterator[Array]:
-    """Exactly the frames that a part promised. FFmpeg takes over if libsndfile meets damage."""
-    done = 0
-    for decoder in itertools.chain([part.decoder], _decoders(part.span, libsndfile=False)):
-        position = 0
-        for samples in _at_rate(decoder.blocks([]), rate):
-            fresh = samples[max(0, done - position) : part.frames - position]
-            position, done = position + len(samples), done + len(fresh)
-            yield fresh
-            if done == part.frames:
-                return
-        warnings.append(DAMAGED)
-    for start in range(done, part.frames, _LEAST_BLOCK):
-        yield np.zeros((min(_LEAST_BLOCK, part.frames - start), 1))
-
-
-def _at_rate(blocks: Iterable[Block], rate: int) -> Iterator[Array]:
-    for (own_rate, _), run in itertools.groupby(blocks, lambda b: (b[1], b[0].shape[1])):
-        if own_rate == rate:
-            yield from (samples for samples, _ in run)
-        else:
-            from qfres_cli.media.audio.ffmpeg_codecs import converted
-
-            yield from converted(run, rate)
-
-
-def _widened(samples: Array, channels: int) -> Array:
-    """Mono goes to both left and right. Any other channel that is lacking is silent."""
-    if samples.shape[1] == channels:
-        return samples
-    if samples.shape[1] == 1:
-        samples = samples.repeat(2, axis=1)
-    return np.pad(samples, ((0, 0), (0, channels - samples.shape[1])))
-
-
-def _gathered(pieces: Iterable[Array]) -> Iterator[Array]:
-    held, size = [], 0
-    for piece in pieces:
-        held.append(piece)
-        size += piece.size
-        if size > _LEAST_BLOCK:
-            yield piece if len(held) == 1 else np.concatenate(held)
-            held, size = [], 0
-    if size:
-        yield np.concatenate(held)
-
-
-def _decoders(span: Span, libsndfile: bool) -> Iterator[Decoder]:
-    """Those that accept a span's header. Each library has its own ways to refuse one."""
-    if libsndfile and not span.needs_ffmpeg:
-        with contextlib.suppress(Exception):
-            yield Libsndfile(span)
-    from qfres_cli.media.audio.ffmpeg_codecs import FFmpeg
-
-    with contextlib.suppress(Exception):
-        yield FFmpeg(span)
-
-
-def read_coding(path: Path, found: AudioFormat) -> Coding:
-    """What the header says. Its rate is the recording's, whatever follows."""
-    with decoding(found.name):
-        if found.container and found.structure != "mpeg":  # where junk may look like a header
-            with contextlib.suppress(soundfile.SoundFileError):  # this spares a pass over the file
-                return Libsndfile(Span.whole(path)).coding
-        for span in find_spans(path, found.structure, []):
-            for decoder in _decoders(span, libsndfile=bool(found.container)):
-                return replace(decoder.coding, frames=decoder.coding.frames or span.min_frames)
-    raise undecodable(found.name)
-
-
-def open_recording(path: Path, found: AudioFormat) -> tuple[Source, Coding]:
-    """A file as one streamed signal. If its length cannot be trusted, it is decoded to count."""
-    parts: list[_Part] = []
+    Raises:
+        InputError: If no decoder accepts the file, or it holds no samples.
+    """
     warnings: list[str] = []
-    rate = 0
-    with decoding(found.name):
-        for span in find_spans(path, found.structure, warnings):
-            tried: list[_Part] = []
-            for decoder in _decoders(span, libsndfile=bool(found.container)):
-                rate = rate or decoder.coding.rate
-                tried.append(part := _Part(span, decoder, rate))
-                if part.frames and not {DAMAGED, CUT_SHORT}.intersection(part.warnings):
-                    break
-            if tried:  # if no decoder reads all of the span, take the one that reads the most
-                parts.append(max(tried, key=lambda part: part.frames))
-            warnings += parts[-1].warnings if tried else [DAMAGED]
-        if not parts:
-            raise undecodable(found.name)
-        coding = _joint_coding(parts, rate, warnings)
+    with decoding(input_format.name):
+        parts = _open_parts(path, input_format, warnings)
+        coding = _joint_coding(parts, warnings)
 
-    def blocks() -> Iterator[Array]:
-        pieces = (s for part in parts if part.frames for s in _samples(part, coding.rate, warnings))
-        with decoding(found.name):
-            for block in _gathered(_widened(piece, coding.channels) for piece in pieces):
-                if coding.subtype in (*FLOAT_BITS, LOSSY):
-                    # Refuse NaN and huge samples. Full scale is added, as tiny ones are no fault.
-                    extremes(np.array([block.min(), block.max(), 1]))
-                yield block
+    def strips() -> Iterator[Array]:
+        with decoding(input_format.name):
+            yield from _signal_strips(parts, coding, warnings)
 
-    signal = Signal((coding.frames, coding.channels), blocks)
-    return Source(
-        "audio",
-        signal.shape if coding.channels > 1 else signal.shape[:1],
-        [signal],
+    signal = Signal((coding.n_frames, coding.n_channels), strips)
+    is_mono = coding.n_channels == 1
+    source = Source(
+        kind="audio",
+        shape=(coding.n_frames,) if is_mono else signal.shape,
+        signals=[signal],
         low=-1,
         high=1,
         eight_bit=coding.integer_bits == 8,
@@ -162,23 +90,111 @@ def open_recording(path: Path, found: AudioFormat) -> tuple[Source, Coding]:
         warnings=warnings,
         integer_bits=coding.integer_bits,
         signed_about_zero=True,
-    ), coding
+    )
+    return source, coding
 
 
-def _joint_coding(parts: list[_Part], rate: int, warnings: list[str]) -> Coding:
-    """One coding for all of a file: its first rate, and the most channels that it ever has."""
-    if not (frames := sum(part.frames for part in parts)):
+def _open_parts(path: Path, input_format: AudioFormat, warnings: list[str]) -> list[Part]:
+    """A part for each span of a file that some decoder accepts. There must be at least one."""
+    parts: list[Part] = []
+    for span in find_spans(path, input_format.structure, warnings):
+        rate = parts[0].rate if parts else None
+        part = choose_part(span, rate, try_libsndfile=input_format.container is not None)
+        if part is None:
+            warnings.append(DAMAGED)
+        else:
+            parts.append(part)
+            warnings.extend(part.warnings)
+
+    if not parts:
+        raise undecodable(input_format.name)
+    return parts
+
+
+def _joint_coding(parts: list[Part], warnings: list[str]) -> Coding:
+    """One coding that holds all parts. Where they differ in rate or channels, the user is told."""
+    n_frames = sum(part.n_frames for part in parts)
+    if n_frames == 0:
         raise InputError("the file holds no audio samples: check how it was made")
-    found = set().union(*(part.rates_and_channels for part in parts))
-    rates, counts = map(set, zip(*found, strict=True))
-    coding = max((part.decoder.coding for part in parts), key=lambda coding: coding.channels)
-    if len(counts) > 1:
-        warnings.append(f"the number of channels changes within the file: all get {max(counts)}")
-    if others := sorted(rates - {rate}):
+
+    rates = set()
+    channel_counts = set()
+    for part in parts:
+        for rate, n_channels in part.rates_and_channels:
+            rates.add(rate)
+            channel_counts.add(n_channels)
+
+    most_channels = max(channel_counts)
+    if len(channel_counts) > 1:
+        warnings.append(f"the number of channels changes within the file: all get {most_channels}")
+
+    opening_rate = parts[0].rate
+    other_rates = sorted(rates - {opening_rate})
+    if other_rates:
+        listed_rates = " and ".join(str(rate) for rate in other_rates)
         warnings.append(
-            f"the parts of the file at {' and '.join(map(str, others))} Hz are first brought to "
-            f"its opening rate of {rate} Hz by a classical resampler"
+            f"the parts of the file at {listed_rates} Hz are first brought to "
+            f"its opening rate of {opening_rate} Hz by a classical resampler"
         )
-    if others or len({part.decoder.coding.subtype for part in parts}) > 1:
-        coding = replace(coding, subtype=LOSSY, integer_bits=None)
-    return replace(coding, rate=rate, channels=max(counts), frames=frames)
+
+    # The part with the most channels gives the speaker layout.
+    codings = [part.decoder.coding for part in parts]
+    joint = max(codings, key=lambda coding: coding.n_channels)
+
+    # Samples that were resampled, or that come from several codings, lie on no one set of levels.
+    subtypes = {coding.subtype for coding in codings}
+    if other_rates or len(subtypes) > 1:
+        joint = replace(joint, subtype=LOSSY, integer_bits=None)
+    return replace(joint, rate=opening_rate, n_channels=most_channels, n_frames=n_frames)
+
+
+def _signal_strips(parts: list[Part], coding: Coding, warnings: list[str]) -> Iterator[Array]:
+    """All samples of a recording, in strips of shape (audio frames, `coding.n_channels`)."""
+    has_floats = coding.subtype in FLOAT_BITS or coding.subtype == LOSSY
+    decoded_strips = _strips_of_parts(parts, coding.n_channels, warnings)
+    for strip in _join_short_strips(decoded_strips):
+        if has_floats:
+            _refuse_unusable_floats(strip)
+        yield strip
+
+
+def _strips_of_parts(parts: list[Part], n_channels: int, warnings: list[str]) -> Iterator[Array]:
+    """The strips of each part in turn, all with `n_channels`."""
+    for part in parts:
+        if part.n_frames == 0:
+            continue
+        for samples in part.strips(warnings):
+            yield _with_channels(samples, n_channels)
+
+
+def _with_channels(samples: Array, n_channels: int) -> Array:
+    """Add channels. Mono goes to both left and right, and any other that is lacking is silent."""
+    if samples.shape[1] == n_channels:
+        return samples
+    if samples.shape[1] == 1:
+        samples = samples.repeat(speakers.STEREO_CHANNELS, axis=1)
+    n_lacking = n_channels - samples.shape[1]
+    return np.pad(samples, ((0, 0), (0, n_lacking)))
+
+
+def _join_short_strips(strips: Iterable[Array]) -> Iterator[Array]:
+    """Join strips until they are worth a call to NumPy. FFmpeg's are only a packet long."""
+    waiting = []
+    n_samples = 0
+    for strip in strips:
+        waiting.append(strip)
+        n_samples += strip.size
+        if n_samples > MIN_STRIP_SAMPLES:
+            yield strip if len(waiting) == 1 else np.concatenate(waiting)  # no copy of a long one
+            waiting = []
+            n_samples = 0
+
+    if n_samples > 0:
+        yield np.concatenate(waiting)
+
+
+def _refuse_unusable_floats(samples: Array) -> None:
+    """Raise `InputError` if a sample is NaN, infinite or too large to square."""
+    # `extremes` also refuses samples that are all tiny. In sound those are only quiet, so it is
+    # shown a 1 as well.
+    extremes(np.array([samples.min(), samples.max(), 1]))

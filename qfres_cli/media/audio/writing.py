@@ -1,11 +1,15 @@
-"""Choose how resampled audio is coded, and stream it into a file."""
+"""Choose how resampled audio is coded, and stream it into a file.
+
+The output keeps the input's subtype, byte order and speaker layout as far as its format allows.
+All of that is settled when an `AudioWriter` is made, so that an impossible output is refused before
+any work. The writer then rounds the samples itself, hands them to an encoder from `codecs`, and
+lastly adds the tags.
+"""
 
 import contextlib
-import io
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 import soundfile
@@ -13,148 +17,251 @@ import soundfile
 from qfres_cli.core.signals import Array
 from qfres_cli.errors import InputError
 from qfres_cli.media.audio import speakers
-from qfres_cli.media.audio.containers import chunks, opus
-from qfres_cli.media.audio.decoders import FLOAT_BITS, LOSSY, PCM_BITS, Coding, SequentialFile
+from qfres_cli.media.audio.codecs import libsndfile
+from qfres_cli.media.audio.codecs.coding import FLOAT_BITS, LOSSY, PCM_BITS, Coding, Encode
+from qfres_cli.media.audio.containers import chunks
 from qfres_cli.media.audio.tags.model import CHANNEL_MASK, LOST_LAYOUT, Tags
 from qfres_cli.media.audio.tags.writing import write_tags
 from qfres_cli.media.formats.audio import WAV, AudioFormat
-from qfres_cli.media.transfer import Rounder, Store, encoding
+from qfres_cli.media.transfer import Rounder, Store
 
 _COMPANDED = ("ULAW", "ALAW", "IMA_ADPCM", "MS_ADPCM")
-"""Lossy codes that take 16-bit samples, and wrap around if those are not clipped."""
-_WRITE_FRAMES = 2**16
-"""The Vorbis encoder overflows the stack on some two million frames at once."""
-_OPUS_TAIL = 0.01
-"""In seconds. libsndfile garbles the last 6.5 ms of Opus, so silence is added and then trimmed."""
-_FOUR_GIGABYTES = 2**32 - 2**29
-"""What a 32-bit size can count, less room for tags."""
-_COMPRESSION = {"OPUS": 0.3, "VORBIS": 0.1, "MPEG_LAYER_III": 0.1}
-"""libsndfile's scale runs from 0, the best quality, to 1."""
-_LOUDEST_LOSSY = 256.0
-"""In full scales. Far louder samples turn Opus silent, and make the MP3 encoder end the process."""
+"""The lossy subtypes that take 16-bit samples, and wrap around if those are not clipped."""
 
+_COMPANDED_INPUT_BITS = 16
+"""The bit depth of the samples that their encoders take."""
 
-class _FailureKeepingFile(io.FileIO):
-    """Remembers a failed write, which libsndfile may not report when it closes a file."""
+_COMPANDED_STORED_BITS = 8
+"""The bits in which mu-law and A-law store a sample. ADPCM takes fewer, but is counted alike."""
 
-    failure: OSError | None = None
+_PLAIN_BITS = PCM_BITS | FLOAT_BITS
+"""The bit depth of each subtype that stores every sample as a plain number."""
 
-    def write(self, content: Any) -> int:
-        done = 0
-        try:
-            while done < len(content):
-                done += super().write(content[done:])
-        except OSError as error:
-            self.failure = error
-        return len(content)
+_CONTAINERS_WITH_MASK = ("WAVEX", "RF64")
+"""libsndfile's names for the kinds of WAV whose header has a channel mask."""
 
+_MAX_FRAMES_PER_WRITE = 2**16
+"""Far below the two million or so audio frames at which the Vorbis encoder overflows the stack."""
 
-@contextlib.contextmanager
-def _libsndfile_encoder(file: Any, coding: Coding) -> Iterator[Callable[[Array], None]]:
-    """Yields a function that takes samples of shape (frames, channels)."""
-    order = speakers.OGG_ORDER.get(coding.channels) if coding.container == "OGG" else None
-    settings = coding.rate, coding.channels, coding.subtype, coding.endian, coding.container
-    level = _COMPRESSION.get(coding.subtype)
-    with encoding(coding.subtype, "another format", soundfile.SoundFileError, ValueError):
-        stream = SequentialFile(file, "w", *settings, compression_level=level)
-    with stream:
-        yield lambda samples: stream.write(samples[:, order] if order else samples)
-        if coding.subtype == "OPUS":
-            stream.write(np.zeros((round(_OPUS_TAIL * coding.rate), coding.channels)))
-    if coding.subtype == "OPUS" and not file.failure:
-        opus.trim_end(Path(file.name), _OPUS_TAIL)
+_MAX_32_BIT_SAMPLE_BYTES = 2**32 - 2**29
+"""The samples that fit into a file whose size has 32 bits: 4 GB, less half a GB for tags."""
 
-
-def _subtype(old: str, target: AudioFormat, warnings: list[str]) -> str:
-    """The old subtype if the target holds it, and otherwise the nearest."""
-    if target.lossy:
-        return target.subtypes[0]
-    held = target.subtypes or soundfile.available_subtypes(target.container)
-    if old == LOSSY:
-        return next(subtype for subtype in (LOSSY, "FLOAT", "PCM_24") if subtype in held)
-    if old in (*PCM_BITS, *FLOAT_BITS, *_COMPANDED) and old in held:
-        return old
-    if PCM_BITS.get(old) == 8:
-        return next(subtype for subtype in ("PCM_S8", "PCM_U8", "PCM_16") if subtype in held)
-    new = "PCM_24" if old in (*PCM_BITS, *FLOAT_BITS) else "PCM_16"
-    warnings.append(f"{old} cannot be written to {target.name}: the output is {new}")
-    return new
-
-
-def _implies_speakers(target: AudioFormat, mask: int, channels: int) -> bool:
-    """Whether players will give the channels their speakers though the file does not state them."""
-    by_count = bool(target.speakers) or channels <= 2
-    if mask == speakers.DISCRETE:
-        return not (by_count and 2 < channels <= 8) or "OPUS" in target.subtypes
-    return by_count and mask == speakers.USUAL_MASKS.get(channels)
+_MAX_LOSSY_SAMPLE = 256.0
+"""Far louder samples turn Opus silent, and make the MP3 encoder end the process."""
 
 
 class AudioWriter:
-    """A checked way to write samples, which `source` describes with their new rate and length."""
+    """A way to write a recording into a format, which has been checked against it.
 
-    def __init__(self, source: Coding, tags: Tags, target: AudioFormat, warnings: list[str]):
-        channels, mask = source.channels, source.channel_mask
-        if problem := target.obstacle(source.rate, channels, source.subtype != LOSSY):
-            lower = "use a smaller --pad, --scale or --rate"
-            remedy = lower if target is WAV else "write .wav with -o"
-            raise InputError(f"the output cannot be written, as {problem}: {remedy}")
-        subtype = _subtype(source.subtype, target, warnings)
-        self._tags, self._target, self.rounder = tags, target, Rounder()
-        self.lossy = target.lossy or subtype in (*_COMPANDED, LOSSY)
-        bits = 0 if target.subtypes else (PCM_BITS | FLOAT_BITS).get(subtype, 8)
-        self.disk_bytes = source.frames * channels * bits // 8
-        container, large = target.container, self.disk_bytes > _FOUR_GIGABYTES
-        if large and target.stops_at_4_gb:
-            raise InputError(f"{target.name} holds at most 4 GB: write .wav with -o")
-        if container == "WAV" and (large or source.container == "RF64"):
-            container = "RF64"
-        elif container == "WAV" and mask is not None and soundfile.check_format("WAVEX", subtype):
-            container = "WAVEX"
-        elif mask is not None and not _implies_speakers(target, mask, channels):
-            if target.speakers == "comment":
-                tags.text[CHANNEL_MASK] = [f"0x{mask:04X}"]
-            elif target.speakers != "implied" or mask != speakers.SIDE_MASKS.get(channels):
-                tags.lost.append(LOST_LAYOUT)
-        endian = source.endian if source.container == container else None
-        self._coding = replace(source, subtype=subtype, container=container, endian=endian)
+    Args:
+        resampled: The input's coding, but with the output's rate and length.
+        tags: What is added to the file once its samples are written. If the header cannot state
+            the speaker layout, the layout is now added to them, or to their `lost`.
+        output_format: A format that can be written.
+        warnings: Gains a message if the subtype has to change.
 
-    def _quantised(self, rows: Array) -> tuple[Array, Array]:
-        """The samples for the encoder, and the values that they stand for."""
-        subtype = self._coding.subtype
-        bits = 16 if subtype in _COMPANDED else PCM_BITS.get(subtype)
-        if bits is None:
-            dtype = np.float64 if subtype == "DOUBLE" else np.float32
-            most = _LOUDEST_LOSSY if self.lossy else float(np.finfo(dtype).max)
-            samples = self.rounder.within(rows, -most, most).astype(dtype)
-            return samples, samples
-        # libsndfile would round down. Whole levels at the top of an integer pass unchanged.
-        scale, width = 2.0 ** (bits - 1), 16 if bits <= 16 else 32
-        levels = self.rounder(rows * scale, -scale, scale - 1)
-        return levels.astype(f"int{width}") << width - bits, levels / scale
+    Attributes:
+        lossy: Whether the encoder adds an error of its own.
+        disk_bytes: What the samples will take, or 0 if the format compresses them.
+        rounder: Counts the samples that are clipped.
+
+    Raises:
+        InputError: If the format cannot hold the rate, the channels or the size.
+    """
+
+    def __init__(
+        self, resampled: Coding, tags: Tags, output_format: AudioFormat, warnings: list[str]
+    ) -> None:
+        _check_rate_and_channels(resampled, output_format)
+        self._tags = tags
+        self._format = output_format
+        self.rounder = Rounder()
+
+        subtype = _choose_subtype(resampled.subtype, output_format, warnings)
+        self.lossy = output_format.lossy or subtype == LOSSY or subtype in _COMPANDED
+
+        self.disk_bytes = _disk_bytes(resampled, subtype, output_format)
+        is_large = self.disk_bytes > _MAX_32_BIT_SAMPLE_BYTES
+        if is_large and output_format.stops_at_4_gb:
+            raise InputError(f"{output_format.name} holds at most 4 GB: write .wav with -o")
+
+        container = _choose_container(resampled, subtype, output_format, is_large=is_large)
+        if container not in _CONTAINERS_WITH_MASK:
+            _put_layout_in_tags(resampled, output_format, tags)
+
+        endian = resampled.endian if container == resampled.container else None
+        self._coding = replace(resampled, subtype=subtype, container=container, endian=endian)
 
     @contextlib.contextmanager
     def writing(self, path: Path) -> Iterator[Store]:
-        """Encode rows as they come, then add the speaker layout and the tags."""
-        coding, encoder = self._coding, _libsndfile_encoder
-        # libsndfile would take discrete channels for surround, and keep only the bass of one.
-        discrete = coding.channel_mask == speakers.DISCRETE and coding.channels > 2
-        if coding.container is None or (discrete and coding.subtype == "OPUS"):
-            from qfres_cli.media.audio import ffmpeg_codecs
+        """Write the output. It is complete, with its tags, when the `with` statement ends.
 
-            encoder = ffmpeg_codecs.encoder
-        with _FailureKeepingFile(path, "w+") as file, encoder(file, coding) as write:
+        Args:
+            path: Where to write it. A file that is there is replaced.
 
-            def store(signal_index: int, rows: Array) -> Array:
-                samples, stored = self._quantised(rows)
-                for start in range(0, len(samples), _WRITE_FRAMES):
-                    write(samples[start : start + _WRITE_FRAMES])
-                if file.failure:
-                    raise file.failure
-                return stored
+        Yields:
+            The function that takes each band, of shape (audio frames, channels), and returns it
+            as rounded and clipped for the encoder.
+
+        Raises:
+            OSError: If the file cannot be written, as on a full disk.
+        """
+        with libsndfile.FailureKeepingFile(path, "w+") as file, self._encoder(file) as encode:
+
+            def store(signal_index: int, band: Array) -> Array:
+                encoder_samples, stored_values = self._quantise(band)
+                for start in range(0, len(encoder_samples), _MAX_FRAMES_PER_WRITE):
+                    encode(encoder_samples[start : start + _MAX_FRAMES_PER_WRITE])
+                file.raise_failure()
+                return stored_values
 
             yield store
-        if file.failure:
-            raise file.failure
-        if coding.container in ("WAVEX", "RF64") and coding.channel_mask is not None:
-            chunks.write_channel_mask(path, coding.channel_mask)
-        write_tags(path, self._target, self._tags)
+        file.raise_failure()
+
+        channel_mask = self._coding.channel_mask
+        if self._coding.container in _CONTAINERS_WITH_MASK and channel_mask is not None:
+            chunks.write_channel_mask(path, channel_mask)
+        write_tags(path, self._format, self._tags)
+
+    def _encoder(
+        self, file: libsndfile.FailureKeepingFile
+    ) -> contextlib.AbstractContextManager[Encode]:
+        """libsndfile's encoder where it does the job, and otherwise FFmpeg's."""
+        coding = self._coding
+
+        # libsndfile would take discrete channels of Opus for surround, and keep only one's bass.
+        is_discrete_opus = (
+            coding.subtype == "OPUS"
+            and coding.channel_mask == speakers.DISCRETE
+            and coding.n_channels > speakers.STEREO_CHANNELS
+        )
+        if coding.container is None or is_discrete_opus:
+            from qfres_cli.media.audio.codecs import ffmpeg_encoder  # PyAV is slow to load
+
+            return ffmpeg_encoder.encoder(file, coding)
+        return libsndfile.encoder(file, coding)
+
+    def _quantise(self, band: Array) -> tuple[Array, Array]:
+        """The samples for the encoder, and the values that they stand for on the band's scale."""
+        subtype = self._coding.subtype
+        if subtype in PCM_BITS:
+            return self._to_integers(band, PCM_BITS[subtype])
+        if subtype in _COMPANDED:
+            return self._to_integers(band, _COMPANDED_INPUT_BITS)
+
+        dtype = np.float64 if subtype == "DOUBLE" else np.float32
+        limit = _MAX_LOSSY_SAMPLE if self.lossy else float(np.finfo(dtype).max)
+        samples = self.rounder.within(band, -limit, limit).astype(dtype)
+        return samples, samples
+
+    def _to_integers(self, band: Array, bit_depth: int) -> tuple[Array, Array]:
+        """What `_quantise` gives for a subtype of integers."""
+        # Given floats, libsndfile would round down. So they are rounded to nearest here.
+        scale = 2.0 ** (bit_depth - 1)
+        levels = self.rounder(band * scale, -scale, scale - 1)
+
+        # The encoders take int16 or int32, and keep as many of the top bits as the subtype has.
+        width = 16 if bit_depth <= 16 else 32
+        integers = levels.astype(f"int{width}") << (width - bit_depth)
+        return integers, levels / scale
+
+
+def _check_rate_and_channels(resampled: Coding, output_format: AudioFormat) -> None:
+    """Refuse a recording whose rate or channels the format cannot hold."""
+    is_lossless = resampled.subtype != LOSSY
+    obstacle = output_format.obstacle(resampled.rate, resampled.n_channels, lossless=is_lossless)
+    if obstacle is None:
+        return
+
+    if output_format is WAV:
+        way_out = "use a smaller --pad, --scale or --rate"
+    else:
+        way_out = "write .wav with -o"
+    raise InputError(f"the output cannot be written, as {obstacle}: {way_out}")
+
+
+def _choose_subtype(old_subtype: str, output_format: AudioFormat, warnings: list[str]) -> str:
+    """The input's subtype if the format holds it, and otherwise the nearest."""
+    if output_format.lossy:
+        return output_format.subtypes[0]
+
+    available = output_format.subtypes
+    if not available:
+        available = tuple(soundfile.available_subtypes(output_format.container))
+
+    if old_subtype == LOSSY:
+        return _first_available((LOSSY, "FLOAT", "PCM_24"), available)
+
+    # libsndfile has further subtypes, such as GSM, which are read but not written.
+    is_plain = old_subtype in _PLAIN_BITS
+    if old_subtype in available and (is_plain or old_subtype in _COMPANDED):
+        return old_subtype
+
+    # Signed and unsigned bytes hold the same levels, so nothing is lost and nobody is warned.
+    if PCM_BITS.get(old_subtype) == 8:
+        return _first_available(("PCM_S8", "PCM_U8", "PCM_16"), available)
+
+    new_subtype = "PCM_24" if is_plain else "PCM_16"
+    warnings.append(
+        f"{old_subtype} cannot be written to {output_format.name}: the output is {new_subtype}"
+    )
+    return new_subtype
+
+
+def _first_available(preferred: tuple[str, ...], available: tuple[str, ...]) -> str:
+    return next(subtype for subtype in preferred if subtype in available)
+
+
+def _disk_bytes(resampled: Coding, subtype: str, output_format: AudioFormat) -> int:
+    """What the output's samples will take, or 0 if the format compresses them."""
+    is_compressed = len(output_format.subtypes) > 0
+    if is_compressed:
+        return 0
+    bits_per_sample = _PLAIN_BITS.get(subtype, _COMPANDED_STORED_BITS)
+    return resampled.n_frames * resampled.n_channels * bits_per_sample // 8
+
+
+def _choose_container(
+    resampled: Coding, subtype: str, output_format: AudioFormat, *, is_large: bool
+) -> str | None:
+    """libsndfile's name for the output's container. Only WAV has several to choose from."""
+    if output_format.container != "WAV":
+        return output_format.container
+    if is_large or resampled.container == "RF64":
+        return "RF64"
+    if resampled.channel_mask is not None and soundfile.check_format("WAVEX", subtype):
+        return "WAVEX"
+    return "WAV"
+
+
+def _put_layout_in_tags(resampled: Coding, output_format: AudioFormat, tags: Tags) -> None:
+    """For a header with no channel mask: state the layout in a tag, or name it as lost."""
+    channel_mask = resampled.channel_mask
+    n_channels = resampled.n_channels
+    if channel_mask is None or _layout_is_implied(channel_mask, n_channels, output_format):
+        return
+
+    if output_format.speakers == "comment":
+        tags.text[CHANNEL_MASK] = [f"0x{channel_mask:04X}"]
+        return
+
+    # Side speakers become the implied back ones, which is too small a change to warn of.
+    has_side_speakers = channel_mask == speakers.SIDE_MASKS.get(n_channels)
+    if not (has_side_speakers and output_format.speakers == "implied"):
+        tags.lost.append(LOST_LAYOUT)
+
+
+def _layout_is_implied(channel_mask: int, n_channels: int, output_format: AudioFormat) -> bool:
+    """Whether players will give the channels this layout, though the file does not state it."""
+    is_surround = n_channels > speakers.STEREO_CHANNELS
+    format_implies_layouts = output_format.speakers is not None
+
+    if channel_mask == speakers.DISCRETE:
+        if "OPUS" in output_format.subtypes:
+            return True  # its mapping family says that they are discrete
+        has_usual_layout = n_channels in speakers.USUAL_MASKS
+        return not (is_surround and format_implies_layouts and has_usual_layout)
+
+    if is_surround and not format_implies_layouts:
+        return False
+    return channel_mask == speakers.USUAL_MASKS.get(n_channels)
