@@ -25,7 +25,7 @@ MIN_STRIP_SAMPLES = 2**17
 _LOSSY_SLACK_SECONDS = 0.3
 """How much shorter than its claim a whole lossy stream may be, for its codec's delay and padding.
 
-Less would warn of sound files, and more would miss larger cuts.
+Less would warn of whole files, and more would miss larger cuts.
 """
 
 _LOSSLESS_SLACK_SECONDS = 0.002

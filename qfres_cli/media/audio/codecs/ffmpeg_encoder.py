@@ -20,7 +20,7 @@ _LOSSY_BITS_PER_SAMPLE = 3
 """This gives 132 kbit/s a channel at 44.1 kHz, which favours quality over size."""
 
 _MAX_CHANNEL_BIT_RATE = 192_000
-"""In bits a second. It keeps files of a high rate from growing without end."""
+"""In bits a second. It limits the size of files above 64 kHz, at some cost in quality."""
 
 _M4A_LAYOUTS = {1: "mono", 2: "stereo", 3: "3.0", 5: "5.0", 6: "5.1"}
 """FFmpeg's layout for each number of channels for which M4A has the same speakers as WAV."""

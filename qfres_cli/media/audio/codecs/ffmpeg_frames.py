@@ -1,7 +1,7 @@
 """Move samples between NumPy's arrays and FFmpeg's. Importing this loads PyAV.
 
-An *FFmpeg frame* (`av_frame` in the code) is a run of audio frames, usually those of one packet. It
-is *planar* if each channel has its own buffer, and otherwise its channels are interleaved in one.
+An *FFmpeg frame* (`av_frame` in the code) is many audio frames, usually those of one packet. It is
+*planar* if each channel has its own buffer, and otherwise its channels are interleaved in one.
 """
 
 from collections.abc import Iterable, Iterator

@@ -50,6 +50,7 @@ _RF64_FILE_SIZE_AT = 20
 """Where an RF64 file states its own size."""
 
 _RF64_SIGNATURES = (b"RF64", b"BW64")
+"""The first four bytes of a WAV file that has a "ds64" chunk."""
 
 _EXTENSIBLE_CODE = b"\xfe\xff"
 """The start of a "fmt " chunk of the kind WAVE_FORMAT_EXTENSIBLE, which has a channel mask."""
@@ -94,6 +95,7 @@ _FRAMINGS = {
         size_counts_header=True,
     ),
 }
+"""The framing that each signature stands for."""
 
 SIGNATURES = frozenset(_FRAMINGS)
 """The first four bytes of each kind of file that is made of container chunks."""

@@ -90,6 +90,7 @@ class _Header(NamedTuple):
 
 
 _NO_HEADER = _Header(size=0, coding=None)
+"""What junk, a tag or the end of the file gives."""
 
 
 @frozen

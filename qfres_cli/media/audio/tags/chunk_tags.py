@@ -72,18 +72,34 @@ _AIFF_ENTRIES = {
 """The same for the AIFF chunks of text."""
 
 _INFO_COMMON_NAMES = {entry: name for name, entry in _INFO_ENTRIES.items()}
+"""The common name of each entry of WAV's INFO list."""
+
 _AIFF_COMMON_NAMES = {entry: name for name, entry in _AIFF_ENTRIES.items()}
+"""The common name of each AIFF chunk of text."""
 
 _NOT_METADATA = {
     *chunks.SAMPLE_CHUNKS,
-    # These describe the samples of WAV, AIFF and CAF, and the encoder writes them anew.
-    *(b"fact", b"ds64", b"PEAK"),
-    *(b"COMM", b"FVER"),
-    *(b"desc", b"kuki", b"pakt", b"peak"),
+    # These describe the samples, and the encoder writes them anew. In WAV:
+    b"fact",
+    b"ds64",
+    b"PEAK",
+    # In AIFF:
+    b"COMM",
+    b"FVER",
+    # In CAF:
+    b"desc",
+    b"kuki",
+    b"pakt",
+    b"peak",
     # These are padding.
-    *(b"JUNK", b"junk", b"PAD ", b"FLLR", b"free"),
+    b"JUNK",
+    b"junk",
+    b"PAD ",
+    b"FLLR",
+    b"free",
     # These begin a second file that was joined on, which has its own warning.
-    *(b"RIFF", b"FORM"),
+    b"RIFF",
+    b"FORM",
 }
 """The container chunks that are dropped without a word."""
 

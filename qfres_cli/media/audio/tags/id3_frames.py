@@ -44,8 +44,10 @@ _IDENTIFIERS = {
 """The ID3 frame for each common name that has its own."""
 
 _COMMON_NAMES = {identifier: name for name, identifier in _IDENTIFIERS.items()}
+"""The same table, read the other way."""
 
 _IDENTIFIER_BYTES = 4
+"""The width of the identifier, with which an ID3 frame starts."""
 
 
 def text_name(id3_frame: Any) -> str | None:

@@ -30,6 +30,7 @@ _TEXT_ATOMS = {
 """The atom of text for each common name that has its own."""
 
 _COMMON_NAMES = {atom: name for name, atom in _TEXT_ATOMS.items()}
+"""The same table, read the other way."""
 
 _NUMBER_PAIR_ATOMS = {"tracknumber": "trkn", "discnumber": "disk"}
 """The atoms that hold a number and a total, as in track 3 of 12."""
@@ -38,9 +39,10 @@ _NUMBER_PAIR = re.compile(r"(?P<number>[0-9]{1,4})(?:/(?P<total>[0-9]{1,4}))?")
 """Such a pair as text: "3" or "3/12". Four digits always fit the atom's 16 bits."""
 
 _COVER_ATOM = "covr"
+"""The atom that holds all cover art."""
 
 _READ_BY_FFMPEG = (_COVER_ATOM, "pgap", *_NUMBER_PAIR_ATOMS.values())
-"""The atoms for which FFmpeg's reading stands. "pgap" is the flag for gapless playback."""
+"""The atoms that FFmpeg has already read in full. "pgap" is the flag for gapless playback."""
 
 _BARRED_IN_NAME = re.compile(r"[^ -~]")
 """All but printable ASCII, which is kept out of a freeform atom's name."""

@@ -18,7 +18,7 @@ _BYTES_AROUND_TAG = 8
 
 
 def fit(tags: Tags, output_format: AudioFormat | None) -> None:
-    """Remove what an output cannot hold, or leave it for the writer to pass over, and name it.
+    """Name all that an output cannot hold, and remove whatever of it would otherwise be written.
 
     Args:
         tags: Rescaled metadata. It is changed in place, and its `lost` gains the names.
@@ -33,7 +33,8 @@ def fit(tags: Tags, output_format: AudioFormat | None) -> None:
     _name_foreign_items(tags, output_format.tags)
 
     room = output_format.tag_bytes if output_format.tags else 0
-    _fit_pictures(tags, 0 if output_format.tags == "caf" else room)
+    picture_room = 0 if output_format.tags == "caf" else room  # CAF holds only text
+    _fit_pictures(tags, picture_room)
     _fit_text(tags, room)
 
 
