@@ -1,4 +1,4 @@
-"""Every format that can be written, in every depth and layout, read by a decoder of another make.
+"""Every format that can be written, in every subtype and layout, read by a decoder of another make.
 
 FFmpeg reads what libsndfile wrote, and libsndfile reads the discrete Opus that FFmpeg wrote.
 For M4A there is no other decoder here, so FFmpeg's reads it.
@@ -36,9 +36,13 @@ def decoded(name):
     with av.open(name) as container:
         stream = container.streams.audio[0]
         to_floats = av.AudioResampler("dbl")
-        frames = [out for frame in container.decode(stream) for out in to_floats.resample(frame)]
-        samples = np.concatenate([frame.to_ndarray()[0] for frame in frames])
-        samples, length = samples.reshape(-1, stream.channels), None
+        pieces = []
+        for av_frame in container.decode(stream):
+            for converted in to_floats.resample(av_frame):
+                pieces.append(converted.to_ndarray()[0])
+        samples = np.concatenate(pieces).reshape(-1, stream.channels)
+
+        length = None
         if stream.codec_context.name == "aac":  # whose last packet is padded
             length = stream.duration
         elif stream.codec_context.name == "vorbis":  # FFmpeg cuts the end off a stream of one page
@@ -51,18 +55,30 @@ def test_no_format_is_left_out():
     assert set(CLAIMS) == {known.suffixes[0] for known in audio.FORMATS if known.writable}
 
 
-@pytest.mark.parametrize(
-    ("suffix", "subtype"), [(suffix, depth) for suffix in CLAIMS for depth in CLAIMS[suffix][0]]
-)
-def test_shape_and_samples(suffix, subtype):
-    for channels in (1, 2) if "ADPCM" in subtype else CLAIMS[suffix][1]:
-        # Each channel has its own tone, low enough for the one that lossy codecs take for the bass.
-        time = np.arange(6001)[:, None] / 24_000
-        sound = (
-            0.4
-            * np.sin(2 * np.pi * time * (40 + 8 * np.arange(channels)))
-            * np.hanning(6001)[:, None]
-        )
+def claimed_pairs():
+    """Each output's extension, with each subtype of input that is claimed for it."""
+    pairs = []
+    for suffix, (subtypes, _) in CLAIMS.items():
+        pairs += [(suffix, subtype) for subtype in subtypes]
+    return pairs
+
+
+def low_tones(n_channels):
+    """A tone for each channel, low enough for the one that lossy codecs take for the bass."""
+    time = np.arange(6001)[:, None] / 24_000
+    hertz = 40 + 8 * np.arange(n_channels)
+    fade = np.hanning(6001)[:, None]
+    return 0.4 * np.sin(2 * np.pi * time * hertz) * fade
+
+
+@pytest.mark.parametrize(("suffix", "subtype"), claimed_pairs())
+def test_another_decoder_reads_the_right_shape_and_samples(suffix, subtype):
+    _, channel_counts = CLAIMS[suffix]
+    if "ADPCM" in subtype:
+        channel_counts = (1, 2)
+
+    for channels in channel_counts:
+        sound = low_tones(channels)
         name = "in.ogg" if subtype == "VORBIS" else "in.wav"
         save(name, sound, 24_000, subtype=subtype)
         expected = repeated(decoded(name)[0], 1)

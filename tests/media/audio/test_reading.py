@@ -48,11 +48,18 @@ def test_a_piped_flac_is_read_whole(qfres):
     assert rmse(soundfile.read("in.down1.flac")[0], block_mean(SOUND, 1)) < 1e-4
 
 
-def test_floats_beyond_full_scale_stay_and_nan_is_refused(qfres):
+def test_floats_beyond_full_scale_stay(qfres):
     save("in.wav", np.full(8, 1.5), subtype="FLOAT")
     qfres("down", "in.wav")
     assert soundfile.read("in.down1.wav")[0].tolist() == [1.5] * 4
+
+
+def test_floats_become_24_bits_in_flac_with_a_warning(qfres):
+    save("in.wav", np.full(8, 1.5), subtype="FLOAT")
     assert "the output is PCM_24" in qfres.warnings("down", "in.wav", "-o", "out.flac")
+
+
+def test_nan_is_refused_even_late_in_a_file(qfres):
     save("nan.wav", np.r_[np.zeros(600_000), np.nan], subtype="FLOAT")
     assert "NaN" in qfres.refusal("down", "nan.wav")
 
@@ -73,19 +80,19 @@ def test_aliasing_is_pointed_out(qfres, hertz, method, warned):
     assert ("at -25 dB; --method fourier" in message) == warned == bool(message)
 
 
-def test_empty_and_broken_files_are_refused_in_plain_words(qfres):
+def test_an_empty_recording_is_refused_in_plain_words(qfres):
     save("in.wav", np.zeros(0))
     assert "no audio samples" in qfres.refusal("down", "in.wav")
-    for head in (
-        b"\0\0\0\x1cftypM4A ",
-        b"RIFF....WAVE",
-        b"fLaC",
-        b"OggS\0",
-        b"caff\0\1",
-        b"NIST_1A\n",
-    ):
-        Path("broken").write_bytes(head + bytes(40))
-        assert "file cannot be decoded: it is damaged" in qfres.refusal("down", "broken")
+
+
+@pytest.mark.parametrize(
+    "head",
+    [b"\0\0\0\x1cftypM4A ", b"RIFF....WAVE", b"fLaC", b"OggS\0", b"caff\0\1", b"NIST_1A\n"],
+    ids=["M4A", "WAV", "FLAC", "Ogg", "CAF", "SPHERE"],
+)
+def test_a_broken_file_is_refused_in_plain_words(qfres, head):
+    Path("broken").write_bytes(head + bytes(40))
+    assert "file cannot be decoded: it is damaged" in qfres.refusal("down", "broken")
 
 
 @pytest.mark.parametrize(
@@ -102,7 +109,8 @@ def test_empty_and_broken_files_are_refused_in_plain_words(qfres):
     ],
 )
 def test_lossless_codecs_give_their_samples(qfres, random, name, codec, settings, output, bits):
-    samples = random.integers(-(2 ** (bits - 1)), 2 ** (bits - 1), (5001, 2)) / 2 ** (bits - 1)
+    scale = 2 ** (bits - 1)
+    samples = random.integers(-scale, scale, (5001, 2)) / scale
     encode(name, codec, samples, **settings)
     report = qfres.report("up", name, "--exact")
     assert (report["output"]["path"], report["output"]["lossy"]) == (output, False)
@@ -124,7 +132,7 @@ def test_lossless_codecs_give_their_samples(qfres, random, name, codec, settings
         ("in.ts", "aac"),
     ],
 )
-def test_lossy_codecs_keep_pitch_and_level(qfres, name, codec):
+def test_lossy_codecs_keep_pitch_and_loudness(qfres, name, codec):
     encode(name, codec, bit_rate=128_000)
     assert media.InputFile(Path(name)).dimensions.sample_rate == 48_000
     assert media.read_source(Path(name)).integer_bits is None
@@ -135,60 +143,85 @@ def test_lossy_codecs_keep_pitch_and_level(qfres, name, codec):
 
 
 def test_a_voice_memo_keeps_its_length_and_format(qfres):
-    encode("memo.m4a", "aac", sound := tones([440], 44_100)[:, 0], 44_100)
+    sound = tones([440], 44_100)[:, 0]
+    encode("memo.m4a", "aac", sound, 44_100)
     report = qfres.report("up", "memo.m4a", "--exact")
     assert (report["input"]["shape"], report["warnings"]) == ([22_050], [])
     with av.open("memo.up1.m4a") as container:
         (stream,) = container.streams
-        assert (stream.codec_context.name, stream.codec_context.sample_rate, stream.duration) == (
-            "aac",
-            88_200,
-            44_100,
-        )
+        assert stream.codec_context.name == "aac"
+        assert stream.codec_context.sample_rate == 88_200
+        assert stream.duration == 44_100
         samples = np.concatenate([frame.to_ndarray()[0] for frame in container.decode(stream)])
     assert rmse(samples[:44_100], repeated(sound, 1)) < 0.02
+
+
+def test_a_voice_memo_becomes_wav_at_a_rate_that_aac_lacks(qfres):
+    encode("memo.m4a", "aac", tones([440], 44_100), 44_100)
     assert "output is WAV because" in qfres.warnings("up", "memo.m4a", "--pad", 2)
 
 
+FLAC_FRAME_LENGTH = 192
+"""The audio frames in each FLAC frame that these tests make by hand. Its code is 1."""
+
+
 def crc(content, polynomial, bits):
-    value = 0
+    """A checksum as FLAC computes it, from the highest bit down."""
+    remainder = 0
     for byte in content:
-        value ^= byte << bits - 8
+        remainder ^= byte << (bits - 8)
         for _ in range(8):
-            value = (value << 1 ^ polynomial * (value >> bits - 1)) % 2**bits
-    return value.to_bytes(bits // 8)
+            overflows = remainder >> (bits - 1)
+            remainder = (remainder << 1) % 2**bits
+            if overflows:
+                remainder ^= polynomial
+    return remainder.to_bytes(bits // 8)
+
+
+def flac_header(rate, bits, n_frames):
+    """The marker and the STREAMINFO block of a mono stream, with no MD5 sum."""
+    frame_lengths = struct.pack(">HH6x", FLAC_FRAME_LENGTH, FLAC_FRAME_LENGTH)
+    coding = (rate << 44) | ((bits - 1) << 36) | n_frames
+    return b"fLaC\x80\0\0\x22" + frame_lengths + coding.to_bytes(8) + bytes(16)
+
+
+def flac_frame(packed_samples, number=0, rate_code=0, depth_code=0):
+    """One channel, stored verbatim. A code of 0 refers to the stream's header."""
+    header = b"\xff\xf8" + bytes([0x10 | rate_code, depth_code << 1, number])
+    content = header + crc(header, 7, 8) + b"\x02" + packed_samples
+    return content + crc(content, 0x8005, 16)
 
 
 @pytest.mark.parametrize(
     ("bits", "written"), [(4, "PCM_S8"), (12, "PCM_16"), (20, "PCM_24"), (32, "PCM_32")]
 )
-def test_flac_of_any_depth(qfres, random, bits, written):
-    levels = random.integers(-(2 ** (bits - 1)), 2 ** (bits - 1), 192)
-    coding = (48_000 << 44 | bits - 1 << 36 | len(levels)).to_bytes(8)
-    header = b"fLaC\x80\0\0\x22" + struct.pack(">HH6x", 192, 192) + coding + bytes(16)
-    frame = b"\xff\xf8\x10\x00\x00"  # 192 samples of one channel, stored verbatim
+def test_flac_of_any_bit_depth_gives_its_samples(qfres, random, bits, written):
+    scale = 2 ** (bits - 1)
+    levels = random.integers(-scale, scale, FLAC_FRAME_LENGTH)
     digits = "".join(f"{level % 2**bits:0{bits}b}" for level in levels.tolist())
-    frame += crc(frame, 7, 8) + b"\x02" + int(digits, 2).to_bytes(len(digits) // 8)
-    Path("in.flac").write_bytes(header + frame + crc(frame, 0x8005, 16))
+    packed_samples = int(digits, 2).to_bytes(len(digits) // 8)
+    Path("in.flac").write_bytes(flac_header(48_000, bits, len(levels)) + flac_frame(packed_samples))
+
     output = qfres.report("up", "in.flac", "--exact")["output"]["path"]
     assert soundfile.info(output).subtype == written
-    np.testing.assert_array_equal(soundfile.read(output)[0], repeated(levels, 1) / 2 ** (bits - 1))
+    np.testing.assert_array_equal(soundfile.read(output)[0], repeated(levels, 1) / scale)
 
 
 @pytest.mark.parametrize("states_length", [False, True])
 @pytest.mark.parametrize("slow_frames", [2, 30])
 def test_a_flac_whose_rate_changes_is_whole_or_warned_of(qfres, random, slow_frames, states_length):
-    codes = [8] * 20 + [5] * slow_frames  # 32 and 16 kHz
-    coding = (32_000 << 44 | 15 << 36 | 192 * len(codes) * states_length).to_bytes(8)
-    content = b"fLaC\x80\0\0\x22" + struct.pack(">HH6x", 192, 192) + coding + bytes(16)
-    for number, code in enumerate(codes):
-        frame = b"\xff\xf8" + bytes([0x10 | code, 0x08, number])  # 192 samples of 16 bits
-        frame += crc(frame, 7, 8) + b"\x02" + random.integers(0, 99, 192).astype(">i2").tobytes()
-        content += frame + crc(frame, 0x8005, 16)
+    rate_codes = [8] * 20 + [5] * slow_frames  # 32 and 16 kHz
+    claimed_frames = FLAC_FRAME_LENGTH * len(rate_codes) if states_length else 0
+    content = flac_header(32_000, 16, claimed_frames)
+    for number, rate_code in enumerate(rate_codes):
+        packed_samples = random.integers(0, 99, FLAC_FRAME_LENGTH).astype(">i2").tobytes()
+        content += flac_frame(packed_samples, number, rate_code, depth_code=4)  # 16 bits
     Path("in.flac").write_bytes(content)
+
     samples, warnings = read(qfres, "in.flac")
+    whole_length = FLAC_FRAME_LENGTH * (20 + 2 * slow_frames)
     assert "at 16000 Hz are first brought" in warnings
-    assert ("missing or wrong" in warnings) == (len(samples) != 192 * (20 + 2 * slow_frames))
+    assert ("missing or wrong" in warnings) == (len(samples) != whole_length)
 
 
 def test_damage_inside_a_flac_becomes_silence_and_the_rest_keeps_its_time(qfres, random):
@@ -211,7 +244,7 @@ def test_a_cut_m4a_says_so(qfres):
     assert "cut short" in warnings
 
 
-def test_sphere_under_the_name_of_wav(qfres):
+def test_sphere_under_the_name_of_wav_is_read_as_sphere(qfres):
     content = save("in.wav", format="NIST")
     edit("in.wav", content.index(b"end_head"), b"speaker_id -s4 cjf0\nend_head\n")
     assert qfres.warnings("down", "in.wav", "--exact") == "not carried into the output: speaker_id"

@@ -50,20 +50,23 @@ def test_lossy_formats_go_through_themselves(qfres, name):
 
 @pytest.mark.parametrize("frames", [300, 23_200, 23_700, 23_900, 24_000, 24_050, 24_500])
 def test_opus_keeps_its_length_and_ends_without_a_click(qfres, frames):
-    sound = (
-        SOUND[:frames]
-        * np.minimum(1, np.minimum(np.arange(frames), np.arange(frames)[::-1]) / 60)[:, None]
-    )
+    from_start = np.arange(frames)
+    from_nearest_end = np.minimum(from_start, from_start[::-1])
+    fade = np.minimum(1, from_nearest_end / 60)
+    sound = SOUND[:frames] * fade[:, None]
     save("in.wav", sound, 24_000)
     qfres("up", "in.wav", "--exact", "-o", "out.opus")
     assert np.abs(soundfile.read("out.opus")[0] - repeated(sound, 1)).max() < 0.1
     assert "cut short" not in qfres.warnings("down", "out.opus")
 
 
-def test_vorbis_does_not_crash_on_a_high_rate_or_a_long_block(qfres):
+def test_vorbis_does_not_crash_on_a_high_rate(qfres):
     save("in.ogg", SOUND[:, 0], 44_100)
     assert qfres.report("up", "in.ogg", "--pad", 3, "--exact")["output"]["path"] == "in.up3.wav"
     assert "352800 Hz" in qfres.refusal("up", "in.ogg", "--pad", 3, "-o", "out.ogg")
+
+
+def test_vorbis_does_not_crash_on_a_long_band(qfres):
     save("long.wav", np.tile(SOUND[:, 0], 23), 8000)
     process = qfres.process(
         "up", "long.wav", "--patch", "full", "--method", "haar", "--exact", "-o", "out.ogg"
@@ -72,15 +75,24 @@ def test_vorbis_does_not_crash_on_a_high_rate_or_a_long_block(qfres):
     assert soundfile.info("out.ogg").frames == 2 * 23 * 48_000
 
 
-@pytest.mark.parametrize(
+RATES_BEYOND_THE_CODEC = pytest.mark.parametrize(
     ("name", "rate", "pad"),
     [("in.mp3", 48_000, 1), ("in.opus", 16_000, 1), ("in.flac", 96_000, 3), ("in.flac", 44_101, 1)],
 )
-def test_a_rate_that_the_codec_cannot_hold(qfres, name, rate, pad):
+
+
+@RATES_BEYOND_THE_CODEC
+def test_a_rate_that_the_codec_cannot_hold_gives_wav(qfres, name, rate, pad):
     save(name, SOUND[:4000], rate)
     assert "the output is WAV because" in qfres.warnings("up", name, "--pad", pad)
-    assert soundfile.info(f"in.up{pad}.wav").samplerate == rate << pad
-    (earlier := Path(name).with_stem("out")).write_bytes(b"earlier")
+    assert soundfile.info(f"in.up{pad}.wav").samplerate == rate * 2**pad
+
+
+@RATES_BEYOND_THE_CODEC
+def test_asking_for_that_codec_is_refused_and_spares_an_earlier_file(qfres, name, rate, pad):
+    save(name, SOUND[:4000], rate)
+    earlier = Path(name).with_stem("out")
+    earlier.write_bytes(b"earlier")
     assert "write .wav" in qfres.refusal("up", name, "--pad", pad, "-o", earlier)
     assert earlier.read_bytes() == b"earlier"
 
@@ -88,6 +100,10 @@ def test_a_rate_that_the_codec_cannot_hold(qfres, name, rate, pad):
 def test_a_fractional_rate_is_rounded_with_a_warning(qfres):
     save("in.wav", SOUND[:100], 11_025)
     assert "5512.5 Hz is rounded to 5513" in qfres.warnings("down", "in.wav")
+
+
+def test_a_rate_that_no_file_can_hold_is_refused(qfres):
+    save("in.wav", SOUND[:100], 11_025)
     assert "smaller --discard" in qfres.refusal("down", "in.wav", "--discard", 14)
     assert "smaller --pad" in qfres.refusal("up", "in.wav", "--pad", 20)
 
@@ -97,17 +113,33 @@ def test_overshoot_is_clipped_and_counted_and_never_wraps(qfres, subtype):
     square = np.where(np.arange(4000) % 400 < 200, 0.98, -0.98)
     save("in.wav", square, 8000, subtype=subtype)
     assert qfres.report("up", "in.wav", "--method", "fourier", "--exact")["output"]["clipped"] > 0
-    inside = (np.arange(8000) % 400 > 40) & (np.arange(8000) % 400 < 396)
-    assert np.all((soundfile.read("in.up1.wav")[0][:8000] * repeated(square, 1))[inside] > 0)
+
+    # Away from the square wave's edges, a sample that wrapped around would have the wrong sign.
+    since_edge = np.arange(8000) % 400
+    away_from_edges = (since_edge > 40) & (since_edge < 396)
+    found = soundfile.read("in.up1.wav")[0][:8000]
+    has_right_sign = found * repeated(square, 1) > 0
+    assert has_right_sign[away_from_edges].all()
 
 
-def test_the_speaker_layout_is_kept_or_the_user_is_told(qfres):
+def save_unusual_layout():
+    """Write "in.wav" with left, right, centre and back. Returns the bytes of its channel mask."""
     save("in.wav", np.zeros((800, 4)), format="WAVEX")
-    edit("in.wav", 40, mask := struct.pack("<I", 0x107))  # left, right, centre and back
+    mask = struct.pack("<I", 0x107)
+    edit("in.wav", 40, mask)
+    return mask
+
+
+def test_wav_and_flac_keep_the_speaker_layout(qfres):
+    mask = save_unusual_layout()
     assert qfres.warnings("down", "in.wav", "-o", "out.flac") == ""
     for name in ("in.wav", "out.flac"):
         qfres("down", name, "-o", "out.wav")
         assert Path("out.wav").read_bytes()[40:44] == mask
+
+
+def test_a_speaker_layout_that_ogg_cannot_state_is_named(qfres):
+    save_unusual_layout()
     assert "speaker layout" in qfres.warnings("down", "in.wav", "-o", "out.ogg")
 
 
@@ -116,7 +148,9 @@ def test_lossy_and_float_outputs_repeat_sample_for_sample(qfres):
     for suffix in ("wav", "ogg", "opus"):
         for name in ("one", "two"):
             qfres("down", "in.wav", "--seed", 0, "-o", f"{name}.{suffix}")
-        np.testing.assert_array_equal(*(soundfile.read(f"{n}.{suffix}")[0] for n in ("one", "two")))
+        first, _ = soundfile.read(f"one.{suffix}")
+        second, _ = soundfile.read(f"two.{suffix}")
+        np.testing.assert_array_equal(first, second)
 
 
 @pytest.mark.parametrize(

@@ -30,7 +30,7 @@ def test_samples_beyond_the_claimed_length_are_pointed_out(qfres, fault):
     assert "audio may be missing" in read(qfres, "in.wav")[1]
 
 
-def test_id3_tags_around_a_wav(qfres):
+def test_id3_tags_around_a_wav_are_read_as_tags_and_not_as_sound(qfres):
     save("in.wav")
     tag = id3.ID3()
     tag.add(id3.TIT2(text="Tune"))

@@ -9,7 +9,7 @@ import pytest
 import soundfile
 from mutagen import apev2, id3
 from oracles import repeated
-from sounds import SOUND, bare_mp3, encode, pitches, read, save, tones
+from sounds import SOUND, bare_mp3, chunk, encode, pitches, read, save, tones
 
 from qfres_cli import media
 
@@ -23,7 +23,9 @@ def test_a_long_mp3_has_no_glitch_between_blocks(qfres):
 def test_a_variable_rate_mp3_without_a_xing_header_is_read_whole(qfres, random):
     save("in.mp3", np.r_[random.uniform(-0.5, 0.5, 20_000), np.zeros(200_000), SOUND[:, 0]])
     content = Path("in.mp3").read_bytes()
-    Path("in.mp3").write_bytes(content[content.index(content[:2], content.index(b"Xing")) :])
+    sync_bits = content[:2]
+    after_xing_frame = content.index(sync_bits, content.index(b"Xing"))
+    Path("in.mp3").write_bytes(content[after_xing_frame:])
     assert len(soundfile.read("in.mp3")[0]) < 200_000
     assert qfres.report("down", "in.mp3", "-o", "out.wav")["input"]["shape"][0] >= 268_000
     assert soundfile.read("out.wav")[0][-20_000:-2000].std() == pytest.approx(0.35, abs=0.02)
@@ -31,9 +33,11 @@ def test_a_variable_rate_mp3_without_a_xing_header_is_read_whole(qfres, random):
 
 def test_mp3_inside_wav_is_measured_by_decoding(qfres):
     save("in.mp3", bitrate_mode="CONSTANT", compression_level=0.5)
-    frames = Path("in.mp3").read_bytes()
+    mpeg_frames = Path("in.mp3").read_bytes()
+    # An MPEGLAYER3WAVEFORMAT for stereo at 48 kHz and 160 kbit/s.
     coding = struct.pack("<HHIIHHHHIHHH", 0x55, 2, 48_000, 20_000, 1, 0, 12, 1, 2, 480, 1, 0)
-    chunks = b"WAVEfmt \x1e\0\0\0" + coding + b"data" + struct.pack("<I", len(frames)) + frames
+    sample_chunk = b"data" + struct.pack("<I", len(mpeg_frames)) + mpeg_frames
+    chunks = b"WAVE" + chunk(b"fmt ", coding) + sample_chunk
     Path("in.wav").write_bytes(b"RIFF" + struct.pack("<I", len(chunks)) + chunks)
     assert qfres.report("down", "in.wav")["input"]["shape"][0] == len(soundfile.read("in.wav")[0])
 
@@ -60,8 +64,9 @@ def test_the_first_frame_need_not_follow_the_tag(qfres, tag, gap):
     assert qfres.report("down", "in.mp3", "--exact")["output"]["path"] == "in.down1.mp3"
 
 
-def test_mono_that_turns_to_stereo(qfres):
-    mono, stereo = bare_mp3(SOUND[:, 0]), bare_mp3()
+def test_mono_that_turns_to_stereo_goes_to_both_channels(qfres):
+    mono = bare_mp3(SOUND[:, 0])
+    stereo = bare_mp3()
     Path("in.mp3").write_bytes(mono + stereo)
     samples, warnings = read(qfres, "in.mp3")
     expected = np.r_[np.c_[reference(mono), reference(mono)], reference(stereo)]
@@ -70,7 +75,8 @@ def test_mono_that_turns_to_stereo(qfres):
 
 
 def test_a_change_of_rate_keeps_pitch_and_duration(qfres):
-    first, second = bare_mp3(tones([400], 44_100), 44_100), bare_mp3(tones([1000], 22_050), 22_050)
+    first = bare_mp3(tones([400], 44_100), 44_100)
+    second = bare_mp3(tones([1000], 22_050), 22_050)
     Path("in.mp3").write_bytes(first + second)
     samples, warnings = read(qfres, "in.mp3")
     assert len(samples) == pytest.approx(len(reference(first)) + 2 * len(reference(second)), abs=2)
@@ -79,10 +85,10 @@ def test_a_change_of_rate_keeps_pitch_and_duration(qfres):
     assert media.InputFile(Path("in.mp3")).dimensions.sample_rate == 44_100
 
 
-def test_joined_files_with_their_tags(qfres, random):
+def test_joined_files_are_read_whole_without_their_tags(qfres, random):
     save("in.mp3")
     tag = id3.ID3()
-    tag.add(id3.APIC(data=random.bytes(20_000) + bare_mp3()))  # frames inside a tag are no sound
+    tag.add(id3.APIC(data=random.bytes(20_000) + bare_mp3()))  # this only looks like sound
     tag.save("in.mp3", v1=2)
     Path("in.mp3").write_bytes(2 * Path("in.mp3").read_bytes())
     samples, warnings = read(qfres, "in.mp3")
@@ -109,16 +115,27 @@ def test_junk_between_frames_is_left_out_with_a_warning(qfres, random, size):
     assert f"{size:,} bytes between its frames" in warnings
 
 
-def test_tags_at_the_end_are_not_sound(qfres):
+def save_mp3_with_trailers():
+    """Write "bare.mp3" with APE, Lyrics3 and ID3v1 at its end. Returns it without them."""
     content = bare_mp3()
     ape = apev2.APEv2()
-    ape["Artist"], ape["Cover Art (Front)"] = "Ann", b"front.jpg\0" + content[:3000]
+    ape["Artist"] = "Ann"
+    ape["Cover Art (Front)"] = b"front.jpg\0" + content[:3000]  # this only looks like sound
     ape["MP3GAIN_MINMAX"] = "100,200"
     ape.save("bare.mp3")
     lyrics = b"LYRICSBEGININD0000210"
     with open("bare.mp3", "ab") as file:
         file.write(lyrics + b"%06dLYRICS200" % len(lyrics) + b"TAGTune".ljust(128, b"\0"))
+    return content
+
+
+def test_tags_at_the_end_are_not_sound(qfres):
+    content = save_mp3_with_trailers()
     np.testing.assert_allclose(read(qfres, "bare.mp3")[0], reference(content), atol=1e-4)
+
+
+def test_tags_at_the_end_are_carried_or_named(qfres):
+    content = save_mp3_with_trailers()
     warnings = qfres.warnings("down", "bare.mp3", "--exact")
     assert warnings == "not carried into the output: mp3gain_minmax, the Lyrics3 tag"
     tag = id3.ID3("bare.down1.mp3")

@@ -9,19 +9,13 @@ import numpy as np
 import pytest
 import soundfile
 from mutagen import flac, id3
-from sounds import (
-    body_of,
-    chunk,
-    edit,
-    save,
-    save_with_chunks,
-)
+from sounds import body_of, chunk, edit, save, save_with_chunks
 
 from qfres_cli import media
 from qfres_cli.core.geometry import Geometry
 
 
-def test_loop_comments(qfres):
+def test_loop_comments_are_scaled(qfres):
     save("in.ogg")
     tagged = mutagen.File("in.ogg")
     tagged.update({"LOOPSTART": "11024", "LOOPLENGTH": "8000", "Loop_End": "19024"})
@@ -36,7 +30,7 @@ def test_loop_comments(qfres):
     assert b"LOOPSTART=5512" in Path("in.down1.ogg").read_bytes()
 
 
-def test_stale_id3_frames(qfres):
+def test_id3_frames_are_made_true_or_named(qfres):
     save("in.mp3")
     tag = id3.ID3()
     tag.add(id3.COMM(desc="iTunSMPB", text=" 00000000 00000210"))
@@ -56,7 +50,7 @@ def test_stale_id3_frames(qfres):
     assert (found["CHAP:a"].end_time, found["CHAP:a"].end_offset) == (900, 2**32 - 1)
 
 
-def test_flac_blocks_that_index_the_old_stream(qfres):
+def test_flac_blocks_that_index_the_old_stream_are_named(qfres):
     save("in.flac")
     tagged = flac.FLAC("in.flac")
     lead_out = struct.pack(">QB27x", 48_000, 255)
@@ -70,47 +64,65 @@ def test_flac_blocks_that_index_the_old_stream(qfres):
     assert (found.cuesheet, found.seektable) == (None, None)
 
 
-@pytest.mark.parametrize(
-    ("ratio", "first", "last", "cue", "region"),
-    [
-        (Fraction(1, 2), 800, 3199, 1600, 240),
-        (Fraction(2), 3200, 12_799, 6400, 960),
-        (Fraction(147, 160), 1470, 5879, 2940, 441),
-    ],
-)
-def test_loops_cues_and_the_time_reference_of_wav(ratio, first, last, cue, region):
+HALF = Fraction(1, 2)
+DOUBLE = Fraction(2)
+TO_44100 = Fraction(147, 160)
+
+
+def rescale_wav_with_positions(ratio):
+    """Write "out.wav" from a WAV with a loop, a cue, a region and a time. Returns its rate."""
+    sampler_header = struct.pack("<9I", 0, 0, 20_833, 60, 0, 0, 0, 1, 0)  # note 60, one loop
+    loop = struct.pack("<6I", 1, 0, 1600, 6399, 0, 0)
+    cue_points = struct.pack("<3I4s3I", 1, 1, 3200, b"data", 0, 0, 3200)
+    label = chunk(b"labl", b"\1\0\0\0Hi\0")
+    region = chunk(b"ltxt", struct.pack("<II12x", 1, 480))
+    loudness = [-2300] * 5
+    time_and_loudness = struct.pack("<QH64x5h180x", 48_000 * 86_000, 2, *loudness)
     save_with_chunks(
         "in.wav",
-        chunk(
-            b"smpl", struct.pack("<15I", 0, 0, 20_833, 60, 0, 0, 0, 1, 0, 1, 0, 1600, 6399, 0, 0)
-        ),
-        chunk(b"cue ", struct.pack("<3I4s3I", 1, 1, 3200, b"data", 0, 0, 3200)),
-        chunk(
-            b"LIST",
-            b"adtl"
-            + chunk(b"labl", b"\1\0\0\0Hi\0")
-            + chunk(b"ltxt", struct.pack("<II12x", 1, 480)),
-        ),
-        chunk(
-            b"bext",
-            b"Dawn".ljust(338, b"\0")
-            + struct.pack("<QH64x5h180x", 48_000 * 86_000, 2, *[-2300] * 5),
-        ),
+        chunk(b"smpl", sampler_header + loop),
+        chunk(b"cue ", cue_points),
+        chunk(b"LIST", b"adtl" + label + region),
+        chunk(b"bext", b"Dawn".ljust(338, b"\0") + time_and_loudness),
     )
-    transfer = media.InputFile(Path("in.wav")).open_transfer(
-        media.formats.by_suffix(Path("out.wav")), lambda _: Geometry((ratio,))
-    )
+
+    wav = media.formats.by_suffix(Path("out.wav"))
+    transfer = media.InputFile(Path("in.wav")).open_transfer(wav, lambda _: Geometry((ratio,)))
     with transfer.writing(Path("out.wav")) as store:
         store(0, np.zeros(transfer.shape))
+
     rate = soundfile.info("out.wav").samplerate
-    assert (rate, transfer.source.warnings) == (48_000 * ratio, [])
-    sampler = struct.unpack("<15I", body_of("out.wav", b"smpl"))
-    assert (sampler[2], sampler[3], *sampler[11:13]) == (round(1e9 / rate), 60, first, last)
+    assert rate == 48_000 * ratio
+    assert transfer.source.warnings == []
+    return rate
+
+
+@pytest.mark.parametrize(
+    ("ratio", "first", "last"), [(HALF, 800, 3199), (DOUBLE, 3200, 12_799), (TO_44100, 1470, 5879)]
+)
+def test_sampler_loops_are_moved(ratio, first, last):
+    rate = rescale_wav_with_positions(ratio)
+    fields = struct.unpack("<15I", body_of("out.wav", b"smpl"))
+    assert fields[2:4] == (round(1e9 / rate), 60)  # the nanoseconds of an audio frame, and the note
+    assert fields[11:13] == (first, last)
+
+
+@pytest.mark.parametrize(
+    ("ratio", "cue", "region"), [(HALF, 1600, 240), (DOUBLE, 6400, 960), (TO_44100, 2940, 441)]
+)
+def test_cue_points_are_moved_with_their_labels(ratio, cue, region):
+    rescale_wav_with_positions(ratio)
     assert struct.unpack("<3I4s3I", body_of("out.wav", b"cue ")) == (1, 1, cue, b"data", 0, 0, cue)
     assert body_of("out.wav", b"labl") == b"\1\0\0\0Hi\0"
     assert struct.unpack("<II12x", body_of("out.wav", b"ltxt")) == (1, region)
+
+
+@pytest.mark.parametrize("ratio", [HALF, DOUBLE, TO_44100])
+def test_the_broadcast_extension_is_made_true(ratio):
+    rate = rescale_wav_with_positions(ratio)
     found = struct.unpack_from("<4s334xQH64x5h", body_of("out.wav", b"bext"))
-    assert found == (b"Dawn", rate * 86_000, 2, *[0x7FFF] * 5)
+    not_measured = [0x7FFF] * 5
+    assert found == (b"Dawn", rate * 86_000, 2, *not_measured)
 
 
 def test_the_time_of_day_follows_the_rounded_rate(qfres):
@@ -147,7 +159,7 @@ def test_chunks_that_cannot_be_carried_are_named(qfres):
     assert "cue points" in qfres.warnings("down", "in.wav", "-o", "out.flac")
 
 
-def test_aiff_markers(qfres):
+def test_aiff_markers_are_moved(qfres):
     markers = ">HHI4sHI2s"
     body = struct.pack(markers, 2, 1, 1000, b"\2in\0", 2, 5000, b"\1o")
     save_with_chunks("in.aiff", chunk(b"MARK", body, ">"), chunk(b"INST", bytes(range(20)), ">"))

@@ -8,22 +8,17 @@ import mutagen
 import pytest
 import soundfile
 from mutagen import flac, id3, mp4
-from sounds import (
-    SOUND,
-    body_of,
-    chunk,
-    encode,
-    save,
-    save_with_chunks,
-)
+from sounds import SOUND, body_of, chunk, encode, save, save_with_chunks
 
 
 @pytest.mark.parametrize("suffix", ["wav", "aiff", "flac", "ogg", "opus", "mp3"])
 def test_tags_and_cover_art_survive_any_format(qfres, suffix):
     text = {"title": ["Ærø 海"], "album": ["Tides"], "albumartist": ["A", "B"], "mood": ["calm"]}
     save("in.flac", SOUND[:9000])
-    tagged, cover = flac.FLAC("in.flac"), flac.Picture()
-    cover.data, cover.mime = b"picture", "image/png"
+    cover = flac.Picture()
+    cover.data = b"picture"
+    cover.mime = "image/png"
+    tagged = flac.FLAC("in.flac")
     tagged.update(text)
     tagged.add_picture(cover)
     tagged.save()
@@ -46,7 +41,7 @@ def test_id3_frames_are_copied_or_named(qfres):
 
 
 @pytest.mark.parametrize("suffix", ["wav", "aiff", "flac", "m4a", "caf"])
-def test_blank_fields_of_id3v1(qfres, suffix):
+def test_blank_fields_of_id3v1_are_left_out(qfres, suffix):
     Path("in.mp3").write_bytes(save("in.mp3") + b"TAGTune".ljust(127, b"\0") + b"\xff")
     assert qfres.warnings("up", "in.mp3", "--exact", "-o", f"out.{suffix}") == ""
     with av.open(f"out.{suffix}") as container:
@@ -54,9 +49,9 @@ def test_blank_fields_of_id3v1(qfres, suffix):
 
 
 def info(**entries):
-    return chunk(
-        b"LIST", b"INFO" + b"".join(chunk(k.encode(), v + b"\0") for k, v in entries.items())
-    )
+    """WAV's INFO list, with the bytes of each entry under its name."""
+    packed = [chunk(name.encode(), text + b"\0") for name, text in entries.items()]
+    return chunk(b"LIST", b"INFO" + b"".join(packed))
 
 
 def test_every_info_entry_is_carried(qfres):
@@ -71,11 +66,9 @@ def test_every_info_entry_is_carried(qfres):
             "IMED": "tape",
         }
     found = mutagen.File("out.flac")
-    assert [found[name] for name in ("keywords", "language", "tracknumber")] == [
-        ["birds"],
-        ["eng"],
-        ["3"],
-    ]
+    assert found["keywords"] == ["birds"]
+    assert found["language"] == ["eng"]
+    assert found["tracknumber"] == ["3"]
 
 
 @pytest.mark.parametrize(
@@ -87,7 +80,7 @@ def test_every_info_entry_is_carried(qfres):
         ("Жизнь", "cp1251", 1251),
     ],
 )
-def test_code_pages(qfres, title, encoding, stated):
+def test_text_in_a_known_code_page_becomes_utf8(qfres, title, encoding, stated):
     code_page = chunk(b"CSET", struct.pack("<H6x", stated))
     save_with_chunks(
         "in.wav", info(INAM=title.encode(encoding)), code_page, chunk(b"guan", b"GUANO")
@@ -105,7 +98,7 @@ def test_text_in_an_unknown_code_page_is_copied_or_named(qfres, title):
 
 
 @pytest.mark.parametrize("suffix", ["wav", "aiff", "mp3", "m4a", "ogg"])
-def test_huge_and_odd_tags(qfres, suffix):
+def test_huge_and_odd_tags_survive(qfres, suffix):
     text = {"comment": ["long " * 50_000], "date": ["Spring 1999"], "tracknumber": ["A1"]}
     save("in.flac", SOUND[:9000])
     tagged = flac.FLAC("in.flac")
@@ -140,7 +133,7 @@ def test_tags_that_cannot_be_written_do_not_stop_the_audio(qfres, monkeypatch):
     assert soundfile.info("in.down1.mp3").frames == 24_000
 
 
-def test_itunes_tags(qfres):
+def test_itunes_tags_are_carried_or_named(qfres):
     encode("in.m4a", "aac")
     kept = {
         "©nam": ["Tune"],
