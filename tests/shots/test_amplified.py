@@ -167,3 +167,9 @@ def test_refusals(qfres, words, way_out):
     np.save("in.npy", SOUND)
     status = 1 if "1024" in words else 2
     assert way_out in qfres.refusal("down", "in.npy", "--amplify", 3, *words.split(), status=status)
+
+
+def test_a_higher_target_cures_the_tail_of_large_errors():
+    samples = np.random.default_rng(0).integers(2**16, size=20_000, dtype=np.uint16)
+    result = downsample(samples, amplify="auto", target_psnr=120, seed=0)
+    assert np.abs(result.samples - samples.reshape(-1, 2).mean(axis=1)).max() < 1
