@@ -22,6 +22,8 @@ Without it, means run from zero upwards. Both were fitted to the errors measured
 _RULED_OUT_AFTER = 4
 """Without headroom some outcomes are impossible. One that has not come is believed to be so, more
 firmly by a factor of e for every this many counts that the usual outcome has."""
+_RELIABLE_COUNT = 16
+"""Without headroom, fewer shots an output cannot tell a rare outcome from an impossible one."""
 
 
 class Amplitude(Lifted):
@@ -34,6 +36,8 @@ class Amplitude(Lifted):
         super().__init__(setting, source)
         # A measurement loses an amplitude's sign, so no output may fall below the floor.
         self.headroom = setting.reference.overshoot
+        if self.headroom == 1:
+            self.reliable_shots = _RELIABLE_COUNT * self.outputs
 
     def normalise(self, lifted: Array) -> tuple[Array, Array]:
         norm = np.sqrt(np.einsum("sp,sp->p", lifted, lifted))
@@ -75,7 +79,7 @@ class Amplitude(Lifted):
         at_one_shot = np.maximum(frequencies.product(ONE_BRANCH, ONE_BRANCH) - shares**2, 0)
         # An outcome that never came shows no spread, so one count is added to the noise.
         deviation = np.sqrt((at_one_shot + 1 / shots) / shots)
-        return encoded.gain * root_counts.stderr_through(np.sqrt, shares, deviation)
+        return encoded.gain * root_counts.stderr_near_ends(np.sqrt, shares, deviation)
 
     def first_shots(self, encoded: Encoded, tolerance: float) -> Array:
         """All that are needed, and 1% more: the variance hardly depends on the distribution."""

@@ -102,6 +102,8 @@ class Encoding(ABC):
     """How many numbers stay outside the circuit for each patch."""
     level_formula: str
     """What the gain multiplies, for people, in terms of an output's probabilities p."""
+    reliable_shots: int = 0
+    """The shots of a patch below which `variance` can be far from right on average."""
     headroom: float = 1.0
     """By what factor a patch's range is widened, to keep every amplitude above zero."""
     scale: list[float] | None = None

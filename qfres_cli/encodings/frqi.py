@@ -14,7 +14,7 @@ import numpy as np
 
 from qfres_cli.core.signals import Array, Source
 from qfres_cli.encodings import root_counts
-from qfres_cli.encodings.base import Encoded, Frequencies, Setting
+from qfres_cli.encodings.base import PLENTY, Encoded, Frequencies, Setting
 from qfres_cli.encodings.positional import Positional
 from qfres_cli.methods.stages import ValueRegister
 
@@ -36,6 +36,7 @@ class Frqi(Positional):
         super().__init__(setting, source)
         # The sample at the angle 0, and the distance to that at pi/2.
         self.scale = [float(self.low), float(self.full_scale)]
+        self.reliable_shots = PLENTY * self.outputs
 
     @classmethod
     def value_register(cls, source: Source) -> ValueRegister:
@@ -81,7 +82,7 @@ class Frqi(Positional):
             - 2 * ratio * (1 - ratio) * frequencies.product(_ZERO, _ONE)
         )
         deviation = np.sqrt(np.maximum(at_one_shot, 0) / shots) / reach
-        return encoded.gain * root_counts.stderr_through(_angle, ratio, deviation)
+        return encoded.gain * root_counts.stderr_near_ends(_angle, ratio, deviation)
 
     def first_shots(self, encoded: Encoded, tolerance: float) -> Array:
         """All that large counts need, and 1% more."""

@@ -55,6 +55,7 @@ class Neqr(Positional):
         self._block = max(1, self.inputs // self.outputs)
         # An output with fewer shots may have missed some of its block. Going up, one settles it.
         self._plenty = max(PLENTY, _LOOKS * self._block) if self._block > 1 else 1
+        self.reliable_shots = max(PLENTY, self._plenty) * self.outputs
 
     @classmethod
     def value_register(cls, source: Source) -> ValueRegister:
@@ -118,7 +119,7 @@ class Neqr(Positional):
         return variance + (distance / (seen + 1)) ** 2
 
     def least_squared_stderr(self, encoded: Encoded, counts: Array, variance: Array) -> Array:
-        """Where few shots all saw one value, the block may vary as much as its patch was seen to."""
+        """Where few shots all saw one value, the block may vary as much as its patch."""
         assert encoded.values is not None
         seen = counts.sum(axis=0)
         by_value = counts.sum(axis=1, keepdims=True)  # (branches, 1, patches)

@@ -35,14 +35,15 @@ def error_by_count(counts: Array) -> Array:
     return np.interp(counts, range(len(_SMALL_COUNTS) + 1), [*_SMALL_COUNTS, 0.25])
 
 
-def stderr_through(read: Callable[[Array], Array], share: Array, deviation: Array) -> Array:
-    """The standard error of `read(share)`, where `read` rises from a share of 0 to one of 1.
+def stderr_near_ends(read: Callable[[Array], Array], share: Array, deviation: Array) -> Array:
+    """The standard error of `read(share)` where the share may well be 0 or 1, and elsewhere 0.
 
-    It is half of the farthest that the reading moves when the share moves by two deviations. So two
-    standard errors cover as much as two deviations do, however `read` bends.
+    `read` is a rising function, such as a root, whose slope at those ends is no guide. The error is
+    half of the farthest that the reading moves when the share moves by two deviations.
     """
     share = np.clip(share, 0, 1)
     reading = read(share)
     below = reading - read(np.maximum(share - 2 * deviation, 0))
     above = read(np.minimum(share + 2 * deviation, 1)) - reading
-    return np.maximum(below, above) / 2
+    near_an_end = np.minimum(share, 1 - share) < 2 * deviation
+    return np.where(near_an_end, np.maximum(below, above) / 2, 0)

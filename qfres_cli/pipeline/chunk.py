@@ -165,6 +165,7 @@ class Worker:
         unreached = plan.encoding.unreached(accepted)
         if unreached is not None and unreached.any():
             columns["unreached"] = unreached
+        unreliable, variance = plan.readout.unreliable_variance(each, columns["variance"])
         return Spent(
             shots,
             found.reused,
@@ -174,4 +175,6 @@ class Worker:
             spread=found.total_spread,
             by_station=self.stations.shots(circuits, each),
             runs=plan.readout.runs(each),
+            variance=variance,
+            unreliable_variance=unreliable,
         )

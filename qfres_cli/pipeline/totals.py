@@ -54,6 +54,10 @@ class Spent:
     """How many of the shots went to known states."""
     runs: int = 0
     """Of the circuit or its inverse, in all shots."""
+    variance: float = 0
+    """The predicted variances of all patches' outputs, summed before the patches are joined."""
+    unreliable_variance: float = 0
+    """The part of `variance` from patches with too few shots to predict it well."""
 
     def __add__(self, other: "Spent") -> "Spent":
         sums = {name: value + getattr(other, name) for name, value in vars(self).items()}

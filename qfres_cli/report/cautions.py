@@ -1,4 +1,4 @@
-"""The warnings that only a finished run can give."""
+"""The warnings that follow from a run's shots and errors."""
 
 import math
 from collections.abc import Iterator
@@ -7,8 +7,9 @@ import numpy as np
 
 from qfres_cli.core.limits import MAX_SHOTS
 from qfres_cli.core.wording import counted
+from qfres_cli.pipeline.plan import Plan
 from qfres_cli.pipeline.run import Run
-from qfres_cli.pipeline.totals import Totals, psnr
+from qfres_cli.pipeline.totals import Spent, Totals, psnr
 
 _TARGET_SLACK_DB = 0.5
 """A target is about the expected noise, so a run may miss it by this much without a warning."""
@@ -20,6 +21,25 @@ _AUDIBLE = 5e-4
 _CLEARLY_WORSE = 1.01
 _NEGLIGIBLE = 1e-5
 """Of full scale. An error below -100 dB deserves no warning, even if no shots would give less."""
+_UNRELIABLE_SHARE = 1 / 3
+"""Of the predicted variance. Were so much of it false, the RMSE would be a fifth too high."""
+
+
+def rough_prediction(plan: Plan, spent: Spent) -> str | None:
+    """Why the predicted shot noise of a run or a dry run cannot be relied on, if it cannot."""
+    if plan.options.rescale == "peak" and spent.shots:
+        return (
+            "with --rescale peak every output shares the error of the largest one, so the "
+            "predicted shot noise and the standard errors are only rough, and a dry run cannot "
+            "forecast the shots that a target takes: drop --rescale peak if you rely on them"
+        )
+    if spent.unreliable_variance <= _UNRELIABLE_SHARE * spent.variance:
+        return None
+    return (
+        "the predicted shot noise (predicted_rmse) and the standard errors are unreliable, and may "
+        f"be several times off, with so few shots: --encoding {plan.options.encoding} needs "
+        f"{plan.encoding.reliable_shots:,} for each patch here, so spend more shots"
+    )
 
 
 def _missed_target(run: Run, totals: Totals) -> str | None:
@@ -113,6 +133,9 @@ def after_run(run: Run, totals: Totals) -> Iterator[str]:
             f"no shot reached {counted(totals.unreached, 'output sample')}, which took the mean of "
             "their patch's shots instead: spend more shots"
         )
+    rough = rough_prediction(run.plan, spent)
+    if rough:
+        yield rough
     if options.amplify and spent.runs == spent.shots > 0:
         yield "--amplify made no round, as every patch is cheaper measured plainly here"
     yield from run.warnings

@@ -19,6 +19,7 @@ from qfres_cli.core.signals import Array
 from qfres_cli.encodings.base import Encoded, Frequencies
 from qfres_cli.shots import posterior
 from qfres_cli.shots.counts import total
+from qfres_cli.shots.expected_noise import ExpectedNoise
 from qfres_cli.shots.ladders import Ladders, levels
 from qfres_cli.shots.mitigation import Mitigator
 from qfres_cli.shots.policies import Budget, Target
@@ -153,8 +154,13 @@ class Amplified(Readout):
         variance = variances.sum(axis=0) * (encoded.gain / outputs) ** 2
         return deep, self.encoding.decode(encoded, shares[None]), variance
 
-    def forecast(self, encoded: Encoded, patches: Array) -> tuple[Array, Array, float]:
-        """The variances are those of as many plain shots as a ladder is worth."""
+    def forecast(
+        self, encoded: Encoded, patches: Array, noise: ExpectedNoise | None = None
+    ) -> tuple[Array, Array, float]:
+        """The variances are those of as many plain shots as a ladder is worth.
+
+        The ladders allow for a device's noise already.
+        """
         guess = Frequencies(self.encoding.guess_shares(encoded, patches))
         worth = self._ladders.worth[self._ladder_of(encoded)]
         return self.first_shots(encoded), self.encoding.variance(encoded, guess, worth) / worth, 0

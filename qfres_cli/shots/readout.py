@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import replace
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -12,6 +13,9 @@ from qfres_cli.methods.stages import Program
 from qfres_cli.shots.counts import as_counts, total
 from qfres_cli.shots.mitigation import Mitigator
 from qfres_cli.shots.policies import Budget, Draw, Policy, Target, fill
+
+if TYPE_CHECKING:
+    from qfres_cli.shots.expected_noise import ExpectedNoise
 
 Draws = Callable[[tuple[int, ...], Array], Draw]
 """A simulator's shots from (outcomes, columns) probabilities. The numbers name a random stream."""
@@ -219,18 +223,36 @@ class Readout:
         squares[:, few] = self.encoding.variance(encoded, corrected, imagined) / imagined + moved**2
         return squares
 
-    def forecast(self, encoded: Encoded, patches: Array) -> tuple[Array, Array, float]:
+    def unreliable_variance(self, shots: Array, variance: Array) -> tuple[float, float]:
+        """The summed variance of the patches with too few shots to predict it, and that of all.
+
+        Args:
+            shots: Those of each circuit, of which the patches' plain ones come first.
+            variance: Of shape (outputs, patches).
+        """
+        by_patch = variance.sum(axis=0)
+        has_few = shots[: len(by_patch)] < self.encoding.reliable_shots
+        return float(by_patch[has_few].sum(dtype=float)), float(by_patch.sum(dtype=float))
+
+    def forecast(
+        self, encoded: Encoded, patches: Array, noise: "ExpectedNoise | None" = None
+    ) -> tuple[Array, Array, float]:
         """Each circuit's shots, the outputs' variances and the sum of any pilot's spreads.
 
-        No circuit runs: it is `measure` on the counts that the classical filter makes one expect.
+        No circuit runs: it is `measure` on the counts that the classical filter makes one expect,
+        under any `noise`.
         """
         guess = self.encoding.guess_shares(encoded, patches).reshape(-1, len(encoded.gain))
+        n_accepted = len(guess)
         if self.program.rejects:
             guess = np.vstack([guess, np.maximum(1 - guess.sum(axis=0), 0)])
         guess = guess / np.maximum(guess.sum(axis=0, dtype=float), np.finfo(float).tiny)
-        ideal = Mitigator(self.program)
-        found = self.measure(ideal, encoded, Outcomes(guess), _expected)
-        assert found.counts is not None
-        shots = as_counts(np.rint(found.counts.sum(axis=0)))
-        at_one_shot = self.encoding.variance(encoded, ideal.correct(guess), shots)
-        return shots, at_one_shot / np.maximum(shots, 1), found.total_spread
+        mitigator = Mitigator(self.program)
+        if noise is not None:
+            guess = noise.probabilities(guess[:n_accepted])
+            mitigator = noise.mitigator()
+        expected = self.measure(mitigator, encoded, Outcomes(guess), _expected)
+        assert expected.counts is not None
+        shots = as_counts(np.rint(expected.counts.sum(axis=0)))
+        at_one_shot = self.encoding.variance(encoded, mitigator.correct(guess), shots)
+        return shots, at_one_shot / np.maximum(shots, 1), expected.total_spread

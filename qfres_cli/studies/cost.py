@@ -8,7 +8,7 @@ import numpy as np
 from qfres_cli import backends
 from qfres_cli.backends.devices import timing
 from qfres_cli.backends.devices.checkpoint import Checkpoint
-from qfres_cli.backends.protocol import Device, Quote, overall
+from qfres_cli.backends.protocol import Copies, Device, Quote, overall
 from qfres_cli.circuits import export
 from qfres_cli.circuits.preparation import experiment
 from qfres_cli.core.limits import require_memory
@@ -20,14 +20,17 @@ from qfres_cli.pipeline.calibrating import Calibration, with_calibration
 from qfres_cli.pipeline.demand import demand
 from qfres_cli.pipeline.plan import Plan, encoded_chunks, stations_for, wanted_copies
 from qfres_cli.pipeline.totals import Spent, psnr
-from qfres_cli.report import document
+from qfres_cli.report import cautions, document
 from qfres_cli.report.schema import Forecast, Output
 from qfres_cli.shots.counts import total
+from qfres_cli.shots.expected_noise import ExpectedNoise
 from qfres_cli.shots.stations import Stations
 from qfres_cli.studies.bounds import shot_bounds
 
 _PYTHON_BYTES = 50_000_000
 """The interpreter with NumPy and a decoder loaded."""
+_NOISE_DECIDES = 1.5
+"""A forecast that the device's noise changes by more than this factor is not relied on."""
 
 
 def _chip(source: Source, plan: Plan) -> tuple[Stations, list[Device], list[str]]:
@@ -53,24 +56,80 @@ def _quote(
     return hardware.quote(wanted)
 
 
-def _shots_and_noise(source: Source, plan: Plan, stations: Stations) -> tuple[Spent, float]:
+def _expected_noise(plan: Plan, stations: Stations, devices: list[Device]) -> ExpectedNoise | None:
+    """The errors that the device states, if any. One circuit and one copy stand for all."""
+    options = plan.options
+    if not devices:
+        first_program = stations.programs(plan.program)[:1]
+        devices, _ = backends.expected_devices(options, first_program, Copies())
+    if not devices:
+        return None
+    device = overall(devices)
+    fidelity = 1.0 if device.fidelity is None else device.fidelity
+    readout = device.readout_of(device.copies // 2)
+    return ExpectedNoise(plan.program, fidelity, readout, options.mitigate, options.calibrate)
+
+
+def _shots_and_noise(
+    source: Source, plan: Plan, stations: Stations, noise: ExpectedNoise | None = None
+) -> tuple[Spent, float]:
     """What the patches would take, and the RMSE left."""
-    spent, variance = Spent(by_station=np.zeros(stations.count)), 0.0
+    spent = Spent(by_station=np.zeros(stations.count))
     if plan.readout.policy is None:
-        return spent, variance
+        return spent, 0.0
 
     def spreads() -> float:
         chunks = encoded_chunks(source, plan)
-        return sum(plan.readout.forecast(encoded, patches)[2] for patches, encoded in chunks)
+        return sum(plan.readout.forecast(encoded, patches, noise)[2] for patches, encoded in chunks)
 
     readout = plan.readout.after_pilot(spreads)
     for patches, encoded in encoded_chunks(source, plan):
-        each, variances, _ = readout.forecast(encoded, patches)
-        by_station = stations.shots(readout.circuits(encoded), each)
-        spent += Spent(total(each), by_station=by_station, runs=readout.runs(each))
-        variance += float(variances.sum())
+        each, variances, _ = readout.forecast(encoded, patches, noise)
+        unreliable, variance = readout.unreliable_variance(each, variances)
+        spent += Spent(
+            total(each),
+            by_station=stations.shots(readout.circuits(encoded), each),
+            runs=readout.runs(each),
+            variance=variance,
+            unreliable_variance=unreliable,
+        )
     outputs = plan.patch_count(source) * plan.encoding.outputs / plan.tiling.sharing
-    return spent, math.sqrt(variance / outputs)
+    return spent, math.sqrt(spent.variance / outputs)
+
+
+def _forecast(
+    source: Source, plan: Plan, stations: Stations, devices: list[Device], added_variance: float
+) -> tuple[Spent, float, list[str]]:
+    """The patches' shots and their RMSE under any device's noise, and warnings about those.
+
+    The model of the noise is rough. So where it changes much, the forecast is said to be unknown.
+    `added_variance` is that of a calibration's fit, as a share of the patches' own.
+    """
+    ideal_spent, ideal_rmse = _shots_and_noise(source, plan, stations)
+    if not (plan.options.backend.is_device and ideal_spent.shots):
+        return ideal_spent, ideal_rmse, []
+    widening = math.sqrt(1 + added_variance)
+    unknown = "the shots that a target takes" if plan.options.target_psnr else "the shot noise"
+    try:
+        noise = _expected_noise(plan, stations, devices)
+        spent, rmse = _shots_and_noise(source, plan, stations, noise)
+    except QfresError as refusal:
+        warning = f"the forecast of {unknown} leaves out the device's noise, as {refusal}"
+        return ideal_spent, ideal_rmse * widening, [warning]
+    rmse *= widening
+    if noise is None:
+        warning = f"the forecast of {unknown} leaves out the device's noise, which is unknown"
+        return spent, rmse, [warning]
+    # A target fixes the RMSE and leaves the shots open. The other policies do the reverse.
+    noisy = spent.shots if plan.options.target_psnr else rmse
+    ideal = ideal_spent.shots if plan.options.target_psnr else ideal_rmse
+    if ideal / _NOISE_DECIDES <= noisy <= ideal * _NOISE_DECIDES:
+        return spent, rmse, []
+    warning = (
+        f"the device's noise decides {unknown}, so the true figure is unknown and the forecast "
+        "may be many times off: measure it with a run on a small part of the input"
+    )
+    return spent, rmse, [warning]
 
 
 def dry_run(
@@ -88,9 +147,12 @@ def dry_run(
             shots = np.full(stations.count * calibration.states.shape[1], calibration.each)
             spent = Spent(total(shots), calibration=total(shots), runs=plan.readout.runs(shots))
             added_variance = calibration.added_variance
-    on_patches, rmse = _shots_and_noise(source, plan, stations)
+    on_patches, rmse, doubts = _forecast(source, plan, stations, devices, added_variance)
     spent += on_patches
-    rmse *= math.sqrt(1 + added_variance)
+    warnings += doubts
+    rough = cautions.rough_prediction(plan, spent)
+    if rough:
+        warnings.append(rough)
     gates = export.gate_counts(plan.program) if plan.program.has_gates else None
     bounds = None
     if rmse:

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 import soundfile
-from cases import CAMERA
+from cases import CAMERA, CROP
 from oracles import AUDIO, block_mean, repeated, rmse
 
 from qfres_cli import downsample, resize
@@ -51,3 +51,20 @@ def test_the_advice_on_shots_holds_for_its_run(name, value):
 def test_more_shots_are_not_advised_where_none_would_be_exact():
     (warning,) = resize(np.arange(8), 1, shots=100, seed=0).report["warnings"]
     assert warning.endswith("alone would give next to none")
+
+
+@pytest.mark.parametrize("dry_run", [False, True])
+@pytest.mark.parametrize("encoding", ["amplitude", "frqi", "neqr"])
+def test_a_prediction_from_few_shots_is_said_to_be_unreliable(encoding, dry_run):
+    def warnings(shots_an_output):
+        options = {"encoding": encoding, "shots": 4 * shots_an_output, "dry_run": dry_run}
+        return " ".join(downsample(CROP, seed=0, **options).report["warnings"])
+
+    assert "(predicted_rmse) and the standard errors are unreliable" in warnings(2)
+    assert "unreliable" not in warnings(16)
+
+
+def test_peak_rescaling_says_that_its_shot_noise_is_rough():
+    options = {"rescale": "peak", "patch": "full"}
+    assert "only rough" in " ".join(downsample(CROP, shots=10**6, **options).report["warnings"])
+    assert downsample(CROP, exact=True, **options).report["warnings"] == []

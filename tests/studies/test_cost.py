@@ -41,11 +41,49 @@ def test_a_dry_run_foretells_the_real_one(qfres, monkeypatch, words):
 
 def test_a_dry_runs_figures_by_hand(qfres):
     np.save("in.npy", np.tile([0.0, 4], 4))  # two patches of gain 4, each with two equal outputs
-    dry = qfres.report("down", "in.npy", "--shots", 1e6, "--dry-run", "--backend", "ibm:miami")
+    words = ("down", "in.npy", "--shots", 1e6, "--dry-run")
+    dry = qfres.report(*words)
     assert dry["error"]["shot"]["predicted_rmse"] == pytest.approx(4 * 0.5 / 1000)
     assert dry["shots"]["paper_bounds"] == pytest.approx({"signal": 4e6, "worst_case": 16e6})
     assert dry["gates"]["with_preparation"] - dry["gates"]["resampling"] == 4
-    assert dry["device_seconds"] == pytest.approx(2 + 2e6 * 4e-3, rel=0.01)  # a Nighthawk
+    on_nighthawk = qfres.report(*words, "--backend", "ibm:miami")
+    assert on_nighthawk["device_seconds"] == pytest.approx(2 + 2e6 * 4e-3, rel=0.01)
+
+
+def test_a_dry_run_widens_the_noise_by_the_readout_correction():
+    # Misreading one bit in ten leaves 0.8 of the difference between the two outputs.
+    options = {"method": "haar", "shots": 1e6, "backend": "noise:cx=0:readout=0.1"}
+    dry = qfres_cli.downsample(np.tile([0.0, 4], 4), dry_run=True, **options).report
+    assert dry["error"]["shot"]["predicted_rmse"] == pytest.approx(4 * 0.5 / 1000 / 0.8)
+
+
+@pytest.mark.parametrize("backend", ["noise:1e-3", "noise:cx=1e-2:readout=0.1", "fake:manila"])
+@pytest.mark.parametrize("encoding", ["probability", "amplitude", "balanced", "frqi", "neqr"])
+def test_a_dry_run_foretells_the_shots_under_noise(encoding, backend):
+    options = {"encoding": encoding, "backend": backend, "seed": 0}
+    signal = [0, 0, 1, 1, 0, 0, 1, 1]
+    dry = qfres_cli.downsample(signal, dry_run=True, **options).report
+    real = qfres_cli.downsample(signal, **options).report
+    assert 0.5 < dry["shots"]["total"] / real["shots"]["total"] < 2
+
+
+@pytest.mark.parametrize(
+    ("options", "words"),
+    [
+        ({"encoding": "neqr", "backend": "noise:1e-3"}, "the true figure is unknown"),
+        ({"encoding": "amplitude", "backend": "noise:1e-3", "calibrate": True}, "is unknown"),
+        ({"rescale": "peak", "patch": "full"}, "cannot forecast the shots"),
+        ({"backend": "ibm:least-busy", "shots": 100}, "leaves out the device's noise"),
+    ],
+)
+def test_a_dry_run_says_what_it_cannot_foretell(options, words):
+    dry = qfres_cli.downsample([0, 0, 1, 1, 0, 0, 1, 1], dry_run=True, **options).report
+    assert words in " ".join(dry["warnings"])
+
+
+def test_a_dry_run_does_not_warn_of_noise_that_changes_little(random):
+    dry = qfres_cli.downsample(random.random(64), backend="noise:1e-3", dry_run=True).report
+    assert "forecast" not in " ".join(dry["warnings"])
 
 
 def test_a_dry_run_says_when_it_guesses_the_device(qfres):

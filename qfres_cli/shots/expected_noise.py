@@ -1,0 +1,77 @@
+"""A rough model of a device, from which a dry run forecasts counts without simulating anything.
+
+A shot in which a gate fails gives any outcome with equal chance. Then each bit may be misread.
+"""
+
+import numpy as np
+
+from qfres_cli.core.frozen import frozen
+from qfres_cli.core.matrices import per_bit
+from qfres_cli.core.signals import Array
+from qfres_cli.encodings.base import Frequencies
+from qfres_cli.methods.stages import Program
+from qfres_cli.shots.calibration import LEAST_CONTRAST
+from qfres_cli.shots.mitigation import BitErrors, Mitigator
+
+_LEFT_OVER = 0.05
+"""Of an impossible outcome's frequency, after a correction. No real one gives exactly 0, whose
+square root would take endless shots."""
+
+
+@frozen
+class ExpectedNoise:
+    """The errors that a device states, and which of them the run will undo."""
+
+    program: Program
+    fidelity: float
+    """The chance that no gate fails."""
+    readout: Array | None
+    """P(read | true) for each measured bit, as (bits, 2, 2), if it is known."""
+    mitigate: bool
+    calibrate: bool
+
+    def probabilities(self, ideal: Array) -> Array:
+        """Those of all values of the measured bits, from the accepted outcomes' ideal ones.
+
+        Both have a column for each patch. The rejected outcomes share the rest evenly.
+        """
+        n_outcomes = 2**self.program.measured_qubits
+        rejected = np.maximum(1 - ideal.sum(axis=0), 0)
+        n_rejected = max(n_outcomes - len(ideal), 1)
+        every = np.tile(rejected / n_rejected, (n_outcomes, 1))
+        every[self.program.accepted_outcomes()] = ideal
+        noisy = self.fidelity * every + (1 - self.fidelity) / n_outcomes
+        if self.readout is None:
+            return noisy
+        return per_bit(self.readout, noisy)
+
+    def mitigator(self) -> Mitigator:
+        """What the run is expected to correct its frequencies with."""
+        mitigator = Mitigator(self.program, every_outcome=True)
+        # Without readout mitigation, a calibration learns the misread bits as well.
+        if self.readout is not None and (self.mitigate or self.calibrate):
+            mitigator = BitErrors(self.program, self.readout)
+        elif not self.calibrate:
+            return mitigator
+        undone_fidelity = max(self.fidelity, LEAST_CONTRAST) if self.calibrate else 1.0
+        return _ExpectedCorrection(mitigator, undone_fidelity)
+
+
+class _ExpectedCorrection(Mitigator):
+    """After `base`, it takes out the shots that gates made random, as a calibration would."""
+
+    def __init__(self, base: Mitigator, fidelity: float) -> None:
+        super().__init__(base.program, every_outcome=True)
+        self._base = base
+        self._fidelity = fidelity
+
+    def correct(self, frequencies: Array, shots: Array | None = None) -> Frequencies:
+        noisy = self._base.correct(frequencies)
+        random_share = (1 - self._fidelity) / len(frequencies)
+        shares = (noisy.shares - random_share) / self._fidelity
+        shares = np.maximum(shares, _LEFT_OVER * self.accepted(frequencies))
+
+        def product(first: Array, second: Array) -> Array:
+            return noisy.product(first, second) / self._fidelity**2
+
+        return Frequencies(shares, product)
