@@ -23,6 +23,8 @@ _NEGLIGIBLE = 1e-5
 """Of full scale. An error below -100 dB deserves no warning, even if no shots would give less."""
 _UNRELIABLE_SHARE = 1 / 3
 """Of the predicted variance. Were so much of it false, the RMSE would be a fifth too high."""
+_FINE_TARGET_DB = 54
+"""Such a target leaves few shots only to patches that are nearly flat, whose noise is tiny."""
 
 
 def rough_prediction(plan: Plan, spent: Spent) -> str | None:
@@ -34,6 +36,8 @@ def rough_prediction(plan: Plan, spent: Spent) -> str | None:
             "forecast the shots that a target takes: drop --rescale peak if you rely on them"
         )
     if spent.unreliable_variance <= _UNRELIABLE_SHARE * spent.variance:
+        return None
+    if plan.options.target_psnr and plan.options.target_psnr >= _FINE_TARGET_DB:
         return None
     return (
         "the predicted shot noise (predicted_rmse) and the standard errors are unreliable, and may "

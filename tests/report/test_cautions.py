@@ -68,3 +68,7 @@ def test_peak_rescaling_says_that_its_shot_noise_is_rough():
     options = {"rescale": "peak", "patch": "full"}
     assert "only rough" in " ".join(downsample(CROP, shots=10**6, **options).report["warnings"])
     assert downsample(CROP, exact=True, **options).report["warnings"] == []
+
+
+def test_the_default_target_does_not_warn_of_its_flat_patches():
+    assert downsample(CAMERA[::2, ::2], encoding="amplitude", seed=0).report["warnings"] == []
