@@ -1,7 +1,8 @@
 """A decoded image, in terms that do not depend on its file format.
 
-A *frame* is one grid of pixels: a still image, a step of an animation, or a page of a TIFF.
-A *picture* is what the frames of one file have in common.
+A `Frame` is one grid of pixels: a still image, a step of an animation, or a page of a TIFF. Its
+`Levels` say which samples are black and white. A `Picture` is what the frames of one file have in
+common. Codecs make and take these three, and the rest of the package knows nothing else of a file.
 """
 
 from dataclasses import dataclass, field, replace
@@ -15,29 +16,68 @@ from qfres_cli.core.signals import Array, extremes
 from qfres_cli.media.formats.images import ImageFormat
 from qfres_cli.media.images.metadata import Metadata
 
+_USUAL_FLOAT_WHITES = (1, 255, 65535)
+"""Float images run to 1 by custom, or to the white of the integers that they were made from."""
+
+_FLIPS_ROWS = (3, 4, 7, 8)
+"""The EXIF orientations that put the last row first, after any change of rows to columns."""
+
+_FLIPS_COLUMNS = (2, 3, 6, 7)
+"""Those that put the last column first."""
+
+_PADDING = b"\0\xff\r\n "
+"""The bytes with which writers and transfers fill up the end of a file."""
+
 
 @frozen
 class Levels:
     """A sample type, with its values for black and white."""
 
     dtype: np.dtype
+    """The type in which samples are held."""
     low: float
+    """The value of black."""
     high: float
+    """The value of white, which may be below the type's limit, as with 10 bits held in 16."""
 
     @classmethod
     def up_to(cls, peak: int) -> "Levels":
-        """Unsigned levels in the smallest type that holds them."""
+        """Make unsigned levels.
+
+        Args:
+            peak: The value of white, such as 1023 for 10 bits.
+
+        Returns:
+            Levels from 0 to `peak`, in the smallest type that holds them.
+        """
         return cls(np.min_scalar_type(peak), 0, peak)
 
     @classmethod
     def of(cls, samples: Array) -> "Levels":
-        """An integer type's range. Floats get the first usual range that holds them."""
+        """Infer the levels of samples whose file does not state them.
+
+        Args:
+            samples: Integers or floats, in any shape and byte order.
+
+        Returns:
+            For integers, their type's range. For floats, the first usual range that holds them, or
+            else their own range, widened to include 0.
+
+        Raises:
+            InputError: If a float is not finite, or too large or too small to compute with.
+        """
         dtype = samples.dtype.newbyteorder("=")
         if dtype.kind != "f":
-            return cls(dtype, np.iinfo(dtype).min, np.iinfo(dtype).max)
-        low, high = extremes(samples) if samples.size else (0, 0)
-        white = next((usual for usual in (1, 255, 65535) if high <= usual), high)
-        return cls(dtype, 0, white) if low >= 0 else cls(dtype, low, max(high, 0))
+            limits = np.iinfo(dtype)
+            return cls(dtype, limits.min, limits.max)
+
+        least, greatest = extremes(samples) if samples.size else (0, 0)
+        if least < 0:
+            return cls(dtype, least, max(greatest, 0))
+        for white in _USUAL_FLOAT_WHITES:
+            if greatest <= white:
+                return cls(dtype, 0, white)
+        return cls(dtype, 0, greatest)
 
     @property
     def floating(self) -> bool:
@@ -45,104 +85,191 @@ class Levels:
         return self.dtype.kind == "f"
 
     @property
+    def full_scale(self) -> float:
+        """The distance from black to white."""
+        return self.high - self.low
+
+    @property
     def bits(self) -> int:
-        """The bits that integer levels need."""
-        return int(self.high - self.low).bit_length()
+        """The bit depth that integer levels need."""
+        return int(self.full_scale).bit_length()
 
     @property
     def of_alpha(self) -> "Levels":
-        """The scale of alpha among samples of these levels."""
+        """The scale of alpha among samples of these levels. Among floats it is always 0 to 1."""
         return UNIT if self.floating else self
 
     def mapped(self, values: Array, other: "Levels") -> Array:
-        """`values` on the scale of `other`, not rounded."""
-        if (self.low, self.high) == (other.low, other.high):
+        """Move values to another scale, so that black stays black and white stays white.
+
+        Args:
+            values: On this scale, in any shape.
+            other: The scale to move them to.
+
+        Returns:
+            New floats that are not rounded, or `values` itself if the scales are the same.
+        """
+        if self.low == other.low and self.high == other.high:
             return values
-        scale = (other.high - other.low) / (self.high - self.low)
+        scale = other.full_scale / self.full_scale
+        # A NumPy float widens the samples first, so that small integers cannot overflow.
         return (values - np.float64(self.low)) * scale + other.low
 
     def cast(self, values: Array) -> Array:
-        """Values on this scale as samples of this type."""
+        """Turn values into samples.
+
+        Args:
+            values: On this scale, in any shape.
+
+        Returns:
+            A new array of this type. Integers are rounded, and clipped to black and white.
+        """
         if not self.floating:
             values = np.rint(values).clip(self.low, self.high)
         return values.astype(self.dtype)
 
     def __str__(self) -> str:
+        """The levels as a warning names them."""
         if self.floating:
             return f"floats from {self.low:g} to {self.high:g}"
-        return f"{'signed ' if self.low else ''}{self.bits}-bit"
+        if self.low != 0:
+            return f"signed {self.bits}-bit"
+        return f"{self.bits}-bit"
 
 
 EIGHT_BIT = Levels.up_to(255)
+"""Bytes from 0 to 255."""
+
 UNIT = Levels(np.dtype(np.float32), 0, 1)
+"""Floats from 0 to 1."""
 
 
 @frozen
 class Frame:
-    """Samples of shape (height, width, channels), with alpha last if there is any."""
+    """One grid of pixels, with all that is needed to understand its samples."""
 
     samples: Array
+    """Of shape (height, width, channels), with alpha last if there is any."""
     levels: Levels
+    """The samples' type and scale."""
     colour: str
     """One of "grey", "rgb", "cmyk", "lab" and "multichannel". Lab's a and b are offset to the
     middle of the levels, so that they can be averaged."""
     alpha: bool = False
+    """Whether the last channel is alpha, which runs from clear to opaque."""
     premultiplied: bool = False
+    """Whether the colour is stored already multiplied by alpha."""
     bilevel: bool = False
-    """Whether the file held one bit a pixel."""
+    """Whether the file held one bit a pixel. The samples are then 0 and 255."""
     nodata: float | None = None
     """The value that marks a cell with no measurement."""
     metadata: Metadata = field(default_factory=Metadata)
+    """What the file says of this frame."""
     milliseconds: float | None = None
     """How long an animation shows the frame."""
 
     @property
     def opaque(self) -> bool:
         """Whether nothing shows through. Some float images have an alpha of 255 throughout."""
+        if not self.alpha:
+            return True
         alpha = self.samples[..., -1]
-        return not self.alpha or bool(alpha.min() == alpha.max() >= self.levels.of_alpha.high)
+        least = alpha.min()
+        return bool(least == alpha.max() and least >= self.levels.of_alpha.high)
 
     @property
     def colour_and_alpha(self) -> tuple[Array, Array]:
-        """The samples in two parts. The second has one channel or none."""
-        colours = self.samples.shape[2] - self.alpha
-        return self.samples[..., :colours], self.samples[..., colours:]
+        """Views of the samples in two parts. The second has one channel or none."""
+        n_colours = self.samples.shape[2]
+        if self.alpha:
+            n_colours -= 1
+        return self.samples[..., :n_colours], self.samples[..., n_colours:]
 
     def as_cmyk(self) -> "Frame":
-        """The samples as inks, where a header says so. One with too few or too many is wrong."""
-        channels = self.samples.shape[2]
-        return replace(self, colour="cmyk", alpha=channels == 5) if channels in (4, 5) else self
+        """Return the frame with its samples taken as inks, for a file whose header says so.
+
+        Without four channels, or five with alpha, the header is wrong and the frame stays as it is.
+        """
+        n_channels = self.samples.shape[2]
+        if n_channels not in (4, 5):
+            return self
+        return replace(self, colour="cmyk", alpha=n_channels == 5)
 
     def upright(self) -> "Frame":
-        """The frame as a viewer shows it, by its EXIF orientation from 1 to 8."""
-        orientation, turned = self.metadata.orientation, self.metadata.upright()
+        """Return the frame as a viewer shows it, by the orientation in its metadata."""
+        orientation = self.metadata.orientation
         if orientation == 1:
             return self
-        samples = self.samples.swapaxes(0, 1) if turned.transposed else self.samples
-        return replace(self, samples=flipped(samples, orientation), metadata=turned)
+        metadata = self.metadata.upright()
+        samples = self.samples
+        if metadata.transposed:
+            samples = samples.swapaxes(0, 1)
+        return replace(self, samples=flipped(samples, orientation), metadata=metadata)
 
 
 def flipped(samples: Array, orientation: int) -> Array:
-    """Samples with the flips of an EXIF orientation, which follow any change of rows to columns."""
-    down, across = (-1 if orientation in codes else 1 for codes in ((3, 4, 7, 8), (2, 3, 6, 7)))
-    return samples[::down, ::across]
+    """Apply the flips of an EXIF orientation, which follow any change of rows to columns.
+
+    Args:
+        samples: Of shape (height, width, ...).
+        orientation: EXIF's number, from 1 to 8. Any other flips nothing.
+
+    Returns:
+        A view of the samples.
+    """
+    row_step = -1 if orientation in _FLIPS_ROWS else 1
+    column_step = -1 if orientation in _FLIPS_COLUMNS else 1
+    return samples[::row_step, ::column_step]
 
 
 def blank_samples(shape: tuple[int, ...], dtype: np.dtype) -> Array:
-    """Samples that have a shape and a type, but take no memory and mean nothing."""
+    """Make samples that take no memory and mean nothing, for a frame that is only described.
+
+    Args:
+        shape: The (height, width, channels) that the real samples have.
+        dtype: Their type.
+
+    Returns:
+        A read-only array, whose `nbytes` is what the real samples take.
+    """
     return np.broadcast_to(np.zeros((), dtype), shape)
 
 
 def plain_frame(samples: Array, levels: Levels | None = None, **details: Any) -> Frame:
-    """A frame whose number of channels says whether it is grey or RGB, and whether it has alpha."""
+    """Make a frame whose number of channels says what they are.
+
+    Args:
+        samples: Of shape (height, width) or (height, width, channels). One channel is grey and
+            three are RGB. One more is alpha. Five or more are not colours.
+        levels: The samples' scale. By default it is inferred with `Levels.of`.
+        **details: Further fields of `Frame`, such as `metadata`.
+
+    Returns:
+        The frame, which shares the samples' memory.
+    """
     samples = np.atleast_3d(samples)
-    channels = samples.shape[2]
-    colour = "grey" if channels < 3 else "rgb" if channels < 5 else "multichannel"
-    return Frame(samples, levels or Levels.of(samples), colour, channels in (2, 4), **details)
+    n_channels = samples.shape[2]
+    if n_channels <= 2:
+        colour = "grey"
+    elif n_channels <= 4:
+        colour = "rgb"
+    else:
+        colour = "multichannel"
+
+    if levels is None:
+        levels = Levels.of(samples)
+    return Frame(samples, levels, colour, alpha=n_channels in (2, 4), **details)
 
 
 def require_input_pixels(pixels: int) -> None:
-    """Refuse an input with more pixels than an image may have."""
+    """Refuse an input that is too large.
+
+    Args:
+        pixels: Those of one frame, or of all frames so far.
+
+    Raises:
+        InputError: If they are more than an image may have.
+    """
     require_pixels(pixels, "the image", "cut it into tiles first, if its header is not damaged")
 
 
@@ -163,22 +290,41 @@ class Picture:
     lost: list[str] = field(default_factory=list)
     """The names of the metadata that the output does not get."""
     warnings: list[str] = field(default_factory=list)
+    """What the user is told. The source shares this list, so writing can still add to it."""
 
     def admit(self, height: int, width: int, pixel_bytes: int) -> None:
-        """Refuse a frame that is too large, if decoding takes `pixel_bytes` for each pixel.
+        """Refuse a frame that is too large, before it is decoded.
 
-        A reader's first call gives the upright size, and comes after `better_format` is set.
+        `reading.Header` stops a reader at its first call. So that call must give the upright size,
+        and come after `better_format` is set.
+
+        Args:
+            height: The frame's rows, as its header states them.
+            width: Its columns.
+            pixel_bytes: The memory that decoding takes for each pixel, copies included.
+
+        Raises:
+            InputError: If the frame has too many pixels, or would not fit in memory.
         """
-        require_input_pixels(height * width)
-        size = height * width * pixel_bytes
-        require_memory(size, f"an image of {width}x{height}", "cut it into tiles first")
+        n_pixels = height * width
+        require_input_pixels(n_pixels)
+        subject = f"an image of {width}x{height}"
+        require_memory(n_pixels * pixel_bytes, subject, "cut it into tiles first")
 
     def warn(self, message: str) -> None:
-        """Add a warning once, however many frames and passes meet its cause."""
+        """Add a warning once, however many frames and decodings meet its cause.
+
+        Args:
+            message: The words that the user sees.
+        """
         if message not in self.warnings:
             self.warnings.append(message)
 
     def note_trailing(self, rest: bytes) -> None:
-        """Name the bytes after the end of the picture as lost, unless they are only padding."""
-        if rest.strip(b"\0\xff\r\n "):
+        """Name the bytes after the end of the picture as lost, unless they are only padding.
+
+        Args:
+            rest: All of the file that follows the format's own end.
+        """
+        if rest.strip(_PADDING):
             self.lost.append(f"{len(rest):,} bytes after the picture (such as a gain map or video)")
