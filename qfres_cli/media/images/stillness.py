@@ -25,7 +25,7 @@ from qfres_cli.core.signals import Array
 from qfres_cli.media.images.frame import Frame
 
 _NEAR_TOLERANCE = 4
-"""The 8-bit levels by which the shot noise of two frames usually differs, at the default target."""
+"""At the default target, the shot noise of two frames seldom differs by more 8-bit levels."""
 
 _FAR_TOLERANCE = 32
 """Chosen well above the rarest shot noise of the default target, and below a plain feature.

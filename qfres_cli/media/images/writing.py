@@ -1,10 +1,14 @@
-"""Prepare the output's frames, and hand each to its encoder as it is finished."""
+"""Prepare the output's frames, and hand each to its encoder as it is finished.
+
+`Output` first describes every frame as a *blank*, which has its size, levels and metadata but no
+samples. So whatever the format cannot hold is refused before a shot is spent. During the run, each
+blank is given memory when its first band comes, and goes to the codec with its last.
+"""
 
 import contextlib
 import math
 from collections.abc import Callable, Iterator
 from dataclasses import replace
-from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -14,127 +18,218 @@ from qfres_cli.core.limits import require_memory
 from qfres_cli.core.signals import Array
 from qfres_cli.errors import InputError
 from qfres_cli.media.formats.images import ImageFormat
-from qfres_cli.media.images import codecs, fitting
+from qfres_cli.media.images import codecs, fitting, stillness
 from qfres_cli.media.images.canvas import Canvas
 from qfres_cli.media.images.frame import Frame, Picture, blank_samples
-from qfres_cli.media.images.metadata import Resizing
 from qfres_cli.media.images.reading import Frames
-from qfres_cli.media.images.stillness import StillArea, tolerances
+from qfres_cli.media.images.resizing import Resizing
 from qfres_cli.media.transfer import Rounder, Store, encoding
 
 SMALLER = "use a smaller --pad, --scale or --size"
+"""The way out of each refusal of an output that is too large."""
+
+AddFrame = Callable[[Frame], None]
+"""Takes the output's finished frames, in order."""
 
 
 def require_alike(frames: Frames, holder: str) -> None:
-    """Refuse frames of several shapes where `holder` has room for only one."""
-    if len({canvas.frame.samples.shape for canvas in frames.canvases}) > 1:
+    """Refuse frames of several shapes, for an output that has room for only one.
+
+    Args:
+        frames: The frames to be written.
+        holder: What the refusal calls the output, such as "an animation".
+
+    Raises:
+        InputError: If the frames differ in size or in their number of channels.
+    """
+    shapes = {canvas.frame.samples.shape for canvas in frames.canvases}
+    if len(shapes) > 1:
         raise InputError(f"the pages differ in shape, which {holder} cannot hold: write .tif")
 
 
-def _blank(canvas: Canvas, target: ImageFormat, geometry: Geometry, picture: Picture) -> Frame:
+def _output_nodata(canvas: Canvas, output_format: ImageFormat, picture: Picture) -> float | None:
+    """What the output holds in cells without data, where None is black."""
+    if output_format.any_samples:
+        return canvas.frame.nodata
+    holds_only_floats = not output_format.peaks
+    if canvas.gaps:
+        stand_in = "NaN" if holds_only_floats else "black"
+        picture.warn(f"{output_format.name} has no nodata value: cells without data are {stand_in}")
+    return math.nan if holds_only_floats else None
+
+
+def _blank(
+    canvas: Canvas, output_format: ImageFormat, geometry: Geometry, picture: Picture
+) -> Frame:
     """The output of one frame, with samples that take no memory yet."""
     frame = canvas.frame
     height, width, channels = geometry.out_shape(frame.samples.shape)
-    if max(height, width) > target.max_side:
+    if max(height, width) > output_format.max_side:
         raise InputError(
-            f"the output would be {width}x{height} and {target.name} stops at {target.max_side} "
-            "pixels a side: write .png or .tif with -o"
+            f"the output would be {width}x{height} and {output_format.name} stops at "
+            f"{output_format.max_side} pixels a side: write .png or .tif with -o"
         )
-    levels = fitting.output_levels(frame.levels, target, picture)
-    marker = frame.nodata if target.any_samples else None if target.peaks else math.nan
-    if canvas.gaps and not target.any_samples:
-        stand_in = "black" if marker is None else "NaN"
-        picture.warn(f"{target.name} has no nodata value: cells without data are {stand_in}")
+    levels = fitting.output_levels(frame.levels, output_format, picture)
+    marker = _output_nodata(canvas, output_format, picture)
+
     down, across = geometry.ratios
-    resizing = Resizing(width, height, across, down, frame.metadata.transposed)
+    resizing = Resizing(width, height, x=across, y=down, transposed=frame.metadata.transposed)
+    metadata = frame.metadata.resized(resizing, output_format, picture.lost)
     return replace(
         frame,
         samples=blank_samples((height, width, channels), levels.dtype),
         levels=levels,
-        premultiplied=frame.premultiplied and target.any_samples,
+        premultiplied=frame.premultiplied and output_format.any_samples,
         nodata=marker,
-        metadata=frame.metadata.resized(resizing, target, picture.lost),
+        metadata=metadata,
     )
 
 
-def _for_encoder(frame: Frame, target: ImageFormat, picture: Picture) -> Frame:
-    """A finished frame. One bit a pixel stays so if no grey has come of it."""
-    if target.peaks == (1,):
+def _with_bilevel_decided(frame: Frame, output_format: ImageFormat, picture: Picture) -> Frame:
+    """A finished frame. One bit a pixel stays so only if no grey has come of it."""
+    holds_only_one_bit = output_format.peaks == (1,)
+    if holds_only_one_bit:
         return replace(frame, bilevel=True)
-    one_bit = frame.bilevel and target.one_bit and frame.samples.shape[2] == 1
-    if not frame.bilevel or (one_bit and np.isin(frame.samples, (0, 255)).all()):
+    if not frame.bilevel:
+        return frame
+
+    can_stay = output_format.one_bit and frame.samples.shape[2] == 1
+    if can_stay and np.isin(frame.samples, (0, 255)).all():
         return frame
     picture.warn("the 1-bit image is written as 8-bit grey, which can hold its means")
     return replace(frame, bilevel=False)
 
 
 class Output:
-    """An output that is yet to be filled. What its format cannot hold is refused at once."""
+    """An image file that is yet to be written.
+
+    Attributes:
+        rounder: Rounds its samples, and counts those that are clipped.
+        held_bytes: The most memory that decoded input and finished output take at once.
+    """
 
     def __init__(
-        self, inputs: Frames, picture: Picture, target: ImageFormat, geometry: Geometry
+        self, inputs: Frames, picture: Picture, output_format: ImageFormat, geometry: Geometry
     ) -> None:
-        self._animated = len(inputs) > 1 and target.frames == "animation"
-        if self._animated:
+        """Describe the output's frames, and refuse what cannot be written.
+
+        Args:
+            inputs: The frames to be resampled, already `fitted` to the format.
+            picture: Gains the warnings, and the names of the metadata that is lost.
+            output_format: The format to be written, with this run's `quality` and `lossy`.
+            geometry: The ratios by which every frame is resampled.
+
+        Raises:
+            InputError: If the format or the memory cannot hold the output.
+        """
+        self._is_animation = len(inputs) > 1 and output_format.frames == "animation"
+        first_levels = inputs.canvases[0].frame.levels
+        if self._is_animation:
             require_alike(inputs, "an animation")
-            target = replace(target, peaks=(255,), one_bit=False)
-        elif inputs.canvases[0].frame.levels.high in target.deep_peaks:
-            target = replace(target, peaks=target.deep_peaks, metadata=("colour_codes",))
-        self._inputs, self._picture = inputs, picture
-        self._target, self._geometry = target, geometry
-        self._blanks = [_blank(canvas, target, geometry, picture) for canvas in inputs.canvases]
+            # Pillow writes all animations, and only at 8 bits.
+            output_format = replace(output_format, peaks=(255,), one_bit=False)
+        elif first_levels.high in output_format.deep_peaks:
+            # Another encoder writes these depths, and it has no room for other metadata.
+            output_format = replace(
+                output_format, peaks=output_format.deep_peaks, metadata=("colour_codes",)
+            )
+
+        self._inputs = inputs
+        self._picture = picture
+        self._format = output_format
+        self._geometry = geometry
         self.rounder = Rounder()
-        sizes = [blank.samples.nbytes for blank in self._blanks]
-        at_once = max(sizes) if target.page_by_page else sum(sizes)
-        self.held_bytes = inputs.held_bytes + at_once  # and the encoder makes a copy
-        height, width, _ = self._blanks[0].samples.shape
-        require_memory(self.held_bytes + at_once, f"an output of {width}x{height}", SMALLER)
+        with codecs.at_work(picture):
+            self._blanks = [
+                _blank(canvas, output_format, geometry, picture) for canvas in inputs.canvases
+            ]
 
-    @contextlib.contextmanager
-    def _all_at_once(self, path: Path) -> Iterator[Callable[[Frame], None]]:
-        frames: list[Frame] = []
-        yield frames.append
-        path.write_bytes(codecs.codec_for(self._target).encode(frames, self._picture, self._target))
-
-    def _tolerances(self) -> list[Array]:
-        """Those of `stillness` for each frame after the first, or none if no pixel is held."""
-        # Without shot noise there is no flicker to cure, and a lossless output holds every sample.
-        has_shot_noise = self.rounder.noise > 0
-        if not (self._animated and (has_shot_noise or self._target.lossy)):
-            return []
+        frame_bytes = [blank.samples.nbytes for blank in self._blanks]
+        output_bytes = max(frame_bytes) if output_format.page_by_page else sum(frame_bytes)
+        self.held_bytes = inputs.held_bytes + output_bytes
+        with_encoders_copy = self.held_bytes + output_bytes
         height, width, _ = self._blanks[0].samples.shape
-        return tolerances(self._inputs, height, width, lossy=self._target.lossy)
+        require_memory(with_encoders_copy, f"an output of {width}x{height}", SMALLER)
 
     @contextlib.contextmanager
     def writing(self, path: Path) -> Iterator[Store]:
-        """Take rows in order, frame after frame, and write them to `path`."""
-        blanks, picture, target = self._blanks, self._picture, self._target
-        frame = blanks[0]
-        masks = self._tolerances()
-        still = None
-        way_out = ".png or .npy" if target.any_samples else ".tif"
-        refusals = partial(encoding, target.name, way_out, ValueError, RuntimeError, OSError)
+        """Open the output. An `Output` can be written only once.
+
+        Args:
+            path: The file to write. It is complete when the context ends.
+
+        Yields:
+            A function that takes a frame's number and its next band, frame after frame. It returns
+            what `Canvas.store` does.
+
+        Raises:
+            InputError: If the encoder refuses the frames.
+        """
+        tolerances = self._flicker_tolerances()
+        frame = self._blanks[0]  # the one being filled
+        still_area = None
 
         def store(number: int, estimate: Array) -> Array:
-            nonlocal frame, still
+            nonlocal frame, still_area
             canvas = self._inputs.canvases[number]
             if canvas.rows_done == 0:
-                if number > 0 and masks:
-                    still = StillArea(masks.pop(0), frame.samples)
-                samples = np.empty_like(blanks[number].samples, order="C")
-                frame = replace(blanks[number], samples=samples)
-            stored = canvas.store(estimate, frame, self._geometry, self.rounder, still)
+                if number > 0 and tolerances:
+                    still_area = stillness.StillArea(tolerances.pop(0), last_samples=frame.samples)
+                blank = self._blanks[number]
+                frame = replace(blank, samples=np.empty_like(blank.samples, order="C"))
+
+            stored = canvas.store(
+                estimate,
+                frame,
+                geometry=self._geometry,
+                rounder=self.rounder,
+                still_area=still_area,
+            )
             if canvas.rows_done == len(frame.samples):
-                with refusals(), codecs.at_work(picture):
-                    add(_for_encoder(frame, target, picture))
+                with self._encoding():
+                    add_frame(_with_bilevel_decided(frame, self._format, self._picture))
             return stored
 
+        # The stack lets the encoder be closed inside `_encoding`, while the run stays outside it.
         with contextlib.ExitStack() as encoder:
-            add = encoder.enter_context(
-                codecs.codec_for(target).page_writer(path, blanks, picture, target)
-                if target.page_by_page
-                else self._all_at_once(path)
-            )
+            with codecs.at_work(self._picture):
+                add_frame = encoder.enter_context(self._encoder(path))
             yield store
-            with refusals(), codecs.at_work(picture):
+            with self._encoding():
                 encoder.close()
+
+    def _flicker_tolerances(self) -> list[Array]:
+        """Those of `stillness` for each frame after the first, or none if no pixel is held."""
+        if not self._is_animation:
+            return []
+        # Without shot noise there is no flicker to cure, and a lossless output holds every sample.
+        has_shot_noise = self.rounder.noise > 0
+        if not (has_shot_noise or self._format.lossy):
+            return []
+        height, width, _ = self._blanks[0].samples.shape
+        return stillness.tolerances(self._inputs, height, width, lossy=self._format.lossy)
+
+    def _encoder(self, path: Path) -> contextlib.AbstractContextManager[AddFrame]:
+        """The context that takes finished frames, and completes the file when it ends."""
+        if not self._format.page_by_page:
+            return self._whole_file_encoder(path)
+        codec = codecs.codec_for(self._format)
+        return codec.page_writer(path, self._blanks, self._picture, self._format)
+
+    @contextlib.contextmanager
+    def _whole_file_encoder(self, path: Path) -> Iterator[AddFrame]:
+        """Collect the frames for a codec that needs them all at once."""
+        frames: list[Frame] = []
+        yield frames.append
+        codec = codecs.codec_for(self._format)
+        path.write_bytes(codec.encode(frames, self._picture, self._format))
+
+    @contextlib.contextmanager
+    def _encoding(self) -> Iterator[None]:
+        """Guard a call into the encoder, and turn its refusals into one message."""
+        way_out = ".png or .npy" if self._format.any_samples else ".tif"
+        with (
+            encoding(self._format.name, way_out, ValueError, RuntimeError, OSError),
+            codecs.at_work(self._picture),
+        ):
+            yield
