@@ -1,58 +1,95 @@
-"""One module for each family of image files. It and its libraries load when they are first used."""
+"""One module for each family of image files, which turns its bytes into frames and back.
 
-import logging
+Each `ImageFormat` in `media.formats.images` names its codec. That module, with its libraries, loads
+when it is first used. `Codec` says what the module must offer. `reading` and `writing` make every
+call to it inside `at_work`.
+"""
+
 from collections.abc import Callable, Iterator
-from contextlib import AbstractContextManager, contextmanager
-from contextvars import ContextVar
+from contextlib import AbstractContextManager
 from importlib import import_module
 from pathlib import Path
 from typing import Protocol, cast
 
 from qfres_cli.media.formats.images import ImageFormat
+from qfres_cli.media.images.codecs.libraries import AT_WORK as AT_WORK
+from qfres_cli.media.images.codecs.libraries import at_work as at_work
 from qfres_cli.media.images.frame import Frame, Picture
-
-for _library in ("imagecodecs", "tifffile", "netpbmfile", "PIL"):
-    logging.getLogger(_library).addHandler(logging.NullHandler())  # or they print on stderr
-
-AT_WORK: ContextVar[Picture | None] = ContextVar("at_work", default=None)
-"""The picture whose codec this thread is inside, where qfres's limits on size replace Pillow's."""
-
-
-@contextmanager
-def at_work(picture: Picture) -> Iterator[None]:
-    """Mark a call into a codec."""
-    token = AT_WORK.set(picture)
-    try:
-        yield
-    finally:
-        AT_WORK.reset(token)
 
 
 class Codec(Protocol):
-    """The functions of such a module. Its format's row says whether it is `page_by_page`.
+    """The functions of a codec's module.
 
-    `content` is the whole input file. `picture` gathers what holds for all its frames, with the
-    warnings. `target` is the output's row, with this run's `quality` and `lossy`.
+    It has `read` and `encode`. If its format is `page_by_page`, it has `read_pages` and
+    `page_writer` in their place, so that a large stack is never in memory whole.
     """
 
     def read(self, content: bytes, picture: Picture) -> Iterator[Frame]:
-        """Yield the stored frames, after a call to `picture.admit`.
+        """Decode a file, after a call to `picture.admit` with the size that its header states.
 
-        It may raise any error, and is then called once more with `picture.spare` set.
+        Args:
+            content: The whole input file.
+            picture: Gathers what holds for all frames, the warnings, and the metadata that is lost.
+
+        Returns:
+            The frames as they are stored, in order. The caller turns them upright.
+
+        Raises:
+            Exception: Any error, for a file that cannot be decoded. The codec is then called once
+                more with `picture.spare` set, and may try another decoder.
         """
 
     def encode(self, frames: list[Frame], picture: Picture, target: ImageFormat) -> bytes:
-        """The file for finished `frames`, which hold only what `target` can."""
+        """Encode an output.
+
+        Args:
+            frames: The finished frames, which hold only what the format can.
+            picture: What reading the input has gathered. Encoding may add warnings and losses.
+            target: The output's format, with this run's `quality` and `lossy`.
+
+        Returns:
+            The whole file.
+
+        Raises:
+            ValueError: If the encoder refuses the frames. RuntimeError and OSError do as well.
+        """
 
     def read_pages(self, path: Path, picture: Picture) -> Iterator[Frame]:
-        """With `page_by_page`, in place of `read`: the frames of the file at `path`."""
+        """Do as `read` does, but fetch each page from the file as it is reached.
+
+        Args:
+            path: The input file.
+            picture: As for `read`.
+
+        Returns:
+            The frames as they are stored, in order.
+        """
 
     def page_writer(
         self, path: Path, blanks: list[Frame], picture: Picture, target: ImageFormat
     ) -> AbstractContextManager[Callable[[Frame], None]]:
-        """With `page_by_page`, in place of `encode`: what saves each of the `blanks`, once full."""
+        """Do as `encode` does, but write each page to the file as it is finished.
+
+        Args:
+            path: The file to write.
+            blanks: All frames to come, with their shapes and metadata but no real samples.
+            picture: As for `encode`.
+            target: As for `encode`.
+
+        Returns:
+            A context that gives a function, which takes the finished frames in order. The file is
+            complete when the context ends.
+        """
 
 
-def codec_for(known: ImageFormat) -> Codec:
-    """The module that handles a format."""
-    return cast(Codec, import_module(f"{__name__}.{known.codec}"))
+def codec_for(image_format: ImageFormat) -> Codec:
+    """Load the codec of a format.
+
+    Args:
+        image_format: One of `media.formats.images.FORMATS`.
+
+    Returns:
+        The module that its `codec` field names.
+    """
+    module = import_module(f"{__name__}.{image_format.codec}")
+    return cast(Codec, module)
