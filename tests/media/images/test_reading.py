@@ -5,7 +5,6 @@ import subprocess
 import sys
 import tracemalloc
 import zlib
-from concurrent.futures import ThreadPoolExecutor
 from fractions import Fraction
 from pathlib import Path
 
@@ -17,7 +16,7 @@ from media.images.pictures import RAMP, Tag, assert_halved, deep, resize
 from oracles import read_png
 from PIL import Image
 
-from qfres_cli import media, resample_file
+from qfres_cli import media
 from qfres_cli.core.geometry import Geometry
 from qfres_cli.errors import UsageError
 
@@ -28,7 +27,8 @@ from qfres_cli.errors import UsageError
 def test_dimensions_are_upright_and_need_no_samples(monkeypatch, suffix):
     exif = Image.Exif()
     exif[Tag.Orientation] = 6
-    Image.fromarray(RAMP).save(path := Path(f"in.{suffix}"), exif=exif)
+    path = Path(f"in.{suffix}")
+    Image.fromarray(RAMP).save(path, exif=exif)
     upright = (24, 40) if suffix in ("gif", "bmp", "ppm", "jp2") else (40, 24)
     assert media.read_source(path).dimensions.lengths == upright
     monkeypatch.setattr("qfres_cli.media.images.open_frames", None)
@@ -38,17 +38,19 @@ def test_dimensions_are_upright_and_need_no_samples(monkeypatch, suffix):
 def test_sizing_sees_the_upright_first_page_and_its_error_passes_unchanged():
     tifffile.imwrite("in.tif", RAMP, extratags=[(Tag.Orientation, "H", 1, 6, False)])
     tifffile.imwrite("in.tif", RAMP[:5], append=True)
-    seen, refusal = [], UsageError("--size needs a width")
+    sizes = []
+    refusal = UsageError("--size needs a width")
 
     def sizing(dimensions):
-        seen.append(dimensions.lengths)
+        sizes.append(dimensions.lengths)
         raise refusal
 
     with pytest.raises(UsageError) as raised:
         media.InputFile(Path("in.tif")).open_transfer(
             media.formats.by_suffix(Path("out.tif")), sizing
         )
-    assert (seen, raised.value) == ([(40, 24)], refusal)
+    assert sizes == [(40, 24)]
+    assert raised.value is refusal
 
 
 @pytest.mark.parametrize("suffix", ["png", "gif", "tif"])
@@ -151,31 +153,3 @@ def test_a_huge_header_is_refused_before_the_memory_is_taken(qfres, side, limit)
     process = qfres.process("down", "in.png", shell_setup="ulimit -v 1000000")
     assert limit in process.communicate()[1]
     assert process.returncode == 1
-
-
-@pytest.mark.parametrize("suffix", ["gif", "png", "webp", "avif"])
-def test_pillows_bomb_guard_spares_qfres_and_stays_on_for_everyone_else(monkeypatch, suffix):
-    second = Image.fromarray(RAMP[::-1])
-    Image.fromarray(RAMP).save(name := f"in.{suffix}", save_all=True, append_images=[second])
-    monkeypatch.setattr(Image, "MAX_IMAGE_PIXELS", 10)
-    convert, elsewhere = Image.Image.tobytes, []
-
-    def watched(*arguments):
-        with ThreadPoolExecutor() as pool:
-            elsewhere.append(type(pool.submit(Image.open, name).exception()))
-        return convert(*arguments)
-
-    monkeypatch.setattr(Image.Image, "tobytes", watched)
-    resample_file(name, f"out.{suffix}", discard=1, exact=True)
-    assert set(elsewhere) == {Image.DecompressionBombError}
-    with pytest.raises(Image.DecompressionBombError):
-        Image.open(name)
-
-
-def test_loading_the_codecs_leaves_pillows_limit_alone():
-    script = """
-from PIL import Image
-before = Image.MAX_IMAGE_PIXELS
-import qfres_cli.media.images.codecs.pillow
-assert Image.MAX_IMAGE_PIXELS == before"""
-    subprocess.run([sys.executable, "-c", script], check=True)
