@@ -1,4 +1,14 @@
-"""GIF through Pillow, with transparency that begins after an opaque first frame."""
+"""GIF through Pillow, with palettes from `palette` and transparency as browsers show it.
+
+A GIF's frame is drawn over what is already there. Each pixel is an index into a palette of up to
+256 colours, and one index may be *clear*, which draws nothing. A frame's *disposal* says what
+becomes of its area before the next frame is drawn. The layout is that of the GIF89a specification:
+
+    header (13 bytes) | global palette, if any | for each frame: control block, image | trailer
+
+Pillow composes the frames, but keeps alpha only if the first frame has some. For a file whose
+transparency begins later, this module puts a clear frame first.
+"""
 
 import io
 import itertools
@@ -12,112 +22,184 @@ from PIL import Image
 from qfres_cli.core.signals import Array
 from qfres_cli.media.formats.images import ImageFormat
 from qfres_cli.media.images.codecs import pillow
-from qfres_cli.media.images.frame import EIGHT_BIT, Frame, Picture
+from qfres_cli.media.images.frame import Frame, Picture
 from qfres_cli.media.images.metadata import Metadata
+from qfres_cli.media.images.palette import quantise
 
-_CONTROL_BLOCK = re.compile(rb"\x21\xf9\x04(.)...\0[\x21\x2c]", re.DOTALL)
-"""What comes before a frame. In its flags, bit 0 is transparency and bits 2 to 4 are disposal."""
-_EXTENSIONS = {b"\x0bXMP DataXMP": "XMP", b"\x0bICCRGBG1012": "ICC profile"}
-"""The metadata that Pillow passes over, by its label."""
-_LEAVE, _TO_BACKGROUND = 1, 2
-"""Disposals: what becomes of a frame's area before the next frame is drawn."""
-_PACKING = np.array([2**16, 2**8, 1], np.uint32)
+_HEADER_BYTES = 13
+
+_HEADER_FLAGS = 10
+"""The place of the header's flags. Bit 7 is set if a global palette follows, and bits 0 to 2 are a
+number n, for 2^(n + 1) colours of 3 bytes each."""
+
+_CONTROL_BLOCK = re.compile(rb"\x21\xf9\x04(?P<flags>.)...\0[\x21\x2c]", re.DOTALL)
+"""What comes before a frame. In its flags, bit 0 is set if the frame has a clear index, and bits 2
+to 4 are its disposal."""
+
+_LEAVE = 1
+"""The disposal that leaves the frame in place. Those above it take the frame away again."""
+
+_TO_BACKGROUND = 2
+"""The disposal that empties the frame's area."""
+
+_UNREAD_METADATA = {b"\x0bXMP DataXMP": "XMP", b"\x0bICCRGBG1012": "ICC profile"}
+"""The extension blocks that Pillow passes over, by the label that each starts with."""
+
 _CLEAR_FRAME = bytes.fromhex(
-    "21f904 01 0000 00 00  2c 0000 0000 0100 0100 80 010203 000000 02024401 00"
+    "21f904 01 0000 00 00"  # a control block with no delay, in which index 0 is clear
+    "2c 0000 0000 0100 0100 80"  # an image of one pixel at the top left, with its own palette
+    "010203 000000"  # that palette
+    "02 02 4401 00"  # index 0, compressed
 )
-"""A control block, and a frame of one transparent pixel with a palette of its own."""
+"""A frame that draws nothing."""
+
+_PALETTE_COLOURS = 256
+"""The most that a palette can hold."""
+
+_CLEAR_INDEX = 255
+"""The index that an output's frame keeps for the pixels that it does not draw."""
+
+_OPAQUE = 255
+"""The alpha of a pixel that hides all behind it."""
+
+_HALF_OPAQUE = 128
+"""The least alpha of a pixel that is drawn."""
 
 
-def _on_clear_ground(content: bytes, picture: Picture, found: Metadata) -> Iterator[Frame]:
-    """The frames as browsers compose them.
+def _first_block(content: bytes) -> int:
+    """Where the blocks start, after the header and any global palette."""
+    flags = content[_HEADER_FLAGS]
+    has_palette = flags & 0b1000_0000
+    if not has_palette:
+        return _HEADER_BYTES
+    n_colours = 2 ** (1 + (flags & 0b111))
+    return _HEADER_BYTES + 3 * n_colours
 
-    Pillow keeps alpha only if the first frame has some, so a clear frame is put first.
-    """
-    start = 13 + (3 * 2 ** (1 + (content[10] & 7)) if content[10] & 0x80 else 0)  # after a palette
-    image: Any = Image.open(io.BytesIO(content[:start] + _CLEAR_FRAME + content[start:]))
-    frames = pillow.frames_of(image, Picture(warnings=picture.warnings), found)
+
+def _frames_on_clear_ground(
+    content: bytes, picture: Picture, metadata: Metadata
+) -> Iterator[Frame]:
+    """The frames with alpha, as browsers compose them."""
+    start = _first_block(content)
+    with_clear_frame = content[:start] + _CLEAR_FRAME + content[start:]
+    image: Any = Image.open(io.BytesIO(with_clear_frame))
+
+    # Pillow looks for the loop count only before the first frame, so it now finds none. Another
+    # picture takes that answer, and shares the warnings.
+    stand_in = Picture(warnings=picture.warnings)
+    frames = pillow.frames_of(image, stand_in, metadata)
     for frame in itertools.islice(frames, 1, None):
-        if image.disposal_method == _TO_BACKGROUND:  # Pillow may paint it in a colour
+        if image.disposal_method == _TO_BACKGROUND:
+            # Pillow may paint the area in the background colour, where browsers clear it.
             left, top, right, bottom = image.dispose_extent
-            image.dispose = Image.new("RGBA", (right - left, bottom - top)).im
+            clear_area = Image.new("RGBA", (right - left, bottom - top))
+            image.dispose = clear_area.im
         yield frame
 
 
+def _may_have_late_alpha(content: bytes, image: Any) -> bool:
+    """Whether the ground may show through although the first frame has no clear index."""
+    if "transparency" in image.info:
+        return False
+    frame_flags = [ord(flags) for flags in _CONTROL_BLOCK.findall(content)]
+    has_clear_index = any(flags & 1 for flags in frame_flags)
+
+    disposals = [(flags >> 2) & 0b111 for flags in frame_flags]
+    takes_a_frame_away = any(disposal > _LEAVE for disposal in disposals[:-1])
+    first_covers_all = image.tile[0].extents == (0, 0, image.width, image.height)
+    return has_clear_index and (takes_a_frame_away or not first_covers_all)
+
+
 def read(content: bytes, picture: Picture) -> Iterator[Frame]:
-    """A GIF in which nothing ever shows through gets no alpha."""
-    image: Any = Image.open(io.BytesIO(content))
+    """Decode a GIF, as `Codec.read` describes. If nothing ever shows through, it gets no alpha."""
+    image = Image.open(io.BytesIO(content))
     picture.admit(image.height, image.width, pillow.PIXEL_BYTES)
-    picture.lost += [name for label, name in _EXTENSIONS.items() if label in content]
-    picture.loop, found = image.info.get("loop"), pillow.metadata_of(image.info)
-    flags = [ord(flag) for flag in _CONTROL_BLOCK.findall(content)]
-    clears = any(flag >> 2 & 7 > _LEAVE for flag in flags[:-1])
-    uncovers = clears or image.tile[0].extents != (0, 0, *image.size)
-    late_alpha = uncovers and any(flag & 1 for flag in flags) and "transparency" not in image.info
-    if late_alpha and not all(frame.opaque for frame in _on_clear_ground(content, picture, found)):
-        return _on_clear_ground(content, picture, found)
-    return pillow.frames_of(image, picture, found)
+    picture.loop = image.info.get("loop")
+    for label, name in _UNREAD_METADATA.items():
+        if label in content:
+            picture.lost.append(name)
+    metadata = pillow.metadata_of(image.info)
+
+    # Many files have a clear index only to spare pixels that do not change. A trial pass tells.
+    if _may_have_late_alpha(content, image):
+        trial = _frames_on_clear_ground(content, picture, metadata)
+        if not all(frame.opaque for frame in trial):
+            return _frames_on_clear_ground(content, picture, metadata)
+    return pillow.frames_of(image, picture, metadata)
 
 
-def _palette(pixels: Array, size: int) -> tuple[Array, Array]:
-    """At most `size` colours for pixels of shape (count, 3), and each pixel's index among them.
+def _with_one_palette(
+    frames: list[Frame], masks: list[Array], max_colours: int
+) -> Iterator[Image.Image]:
+    """Images that share a palette. Each is clear outside its mask, of shape (height, width)."""
+    drawn_pixels = [frame.samples[mask] for frame, mask in zip(frames, masks, strict=True)]
+    rgb_channels = [0, 1, 2] if frames[0].colour == "rgb" else [0, 0, 0]
+    all_pixels = np.concatenate(drawn_pixels)[:, rgb_channels]
 
-    The widest group of colours is split again and again. Pillow's median cut splits the most
-    frequent, which leaves a small area no colour of its own.
-    """
-    packed, inverse, counts = np.unique(pixels @ _PACKING, return_inverse=True, return_counts=True)
-    colours, indices = packed[:, None] // _PACKING % 256, np.zeros(len(packed), np.uint8)
-    means, spreads = np.zeros((size, 3)), np.zeros((size, 3))
+    needs_clear_index = not np.all(masks)
+    if needs_clear_index:
+        max_colours = min(max_colours, _PALETTE_COLOURS - 1)
+    palette, indices = quantise(all_pixels, max_colours)
+    palette_bytes = palette.tobytes().ljust(3 * _PALETTE_COLOURS, b"\0")
 
-    def assign(members: Array, index: int) -> None:
-        indices[members], own, weights = index, colours[members], counts[members]
-        means[index] = weights @ own / max(1, int(weights.sum()))
-        spreads[index] = np.sqrt(weights) @ np.square(np.square(own - means[index]))
+    start = 0
+    for mask, pixels in zip(masks, drawn_pixels, strict=True):
+        stop = start + len(pixels)
+        plane = np.full(mask.shape, _CLEAR_INDEX, np.uint8)
+        plane[mask] = indices[start:stop]
+        start = stop
 
-    assign(np.arange(len(packed)), 0)
-    for new in range(1, min(size, len(packed))):
-        widest, channel = divmod(int(spreads.argmax()), 3)
-        members = np.flatnonzero(indices == widest)
-        above = colours[members, channel] > means[widest, channel]
-        assign(members[above], new)
-        assign(members[~above], widest)
-    return EIGHT_BIT.cast(means), indices[inverse]
-
-
-def _drawn(frames: list[Frame], masks: list[Array], size: int) -> Iterator[Image.Image]:
-    """Frames that share a palette. Each is clear outside its mask, which takes the last colour."""
-    pixels = [frame.samples[mask] for frame, mask in zip(frames, masks, strict=True)]
-    rgb, partly_clear = [0, 1, 2] if frames[0].colour == "rgb" else [0, 0, 0], not np.all(masks)
-    palette, indices = _palette(np.concatenate(pixels)[:, rgb], min(size, 256 - partly_clear))
-    for mask, own in zip(masks, np.split(indices, np.cumsum(list(map(len, pixels)))), strict=False):
-        plane = np.full(mask.shape, 255, np.uint8)
-        plane[mask] = own
         image = Image.fromarray(plane)
-        image.putpalette(palette.tobytes().ljust(3 * 256, b"\0"))
-        image.info = {"transparency": 255} if partly_clear else {}
+        image.putpalette(palette_bytes)
+        if needs_clear_index:
+            image.info["transparency"] = _CLEAR_INDEX
         yield image
 
 
-def _with_palettes(frames: list[Frame], shown: list[Array], size: int) -> Iterator[Image.Image]:
-    """Frames that draw only what has changed, so that a new palette leaves the rest alone."""
-    yield from _drawn(frames[:1], shown[:1], size)
-    for (before, frame), mask in zip(itertools.pairwise(frames), shown[1:], strict=True):
-        if not pillow.to_image(frame).getcolors(size):  # with fewer colours, none is altered
-            mask = mask & (frame.samples != before.samples).any(axis=2)
-        yield from _drawn([frame], [mask], size)
+def _with_a_palette_each(
+    frames: list[Frame], masks: list[Array], max_colours: int
+) -> Iterator[Image.Image]:
+    """Images that draw only what has changed, so that a new palette leaves the rest alone."""
+    yield from _with_one_palette(frames[:1], masks[:1], max_colours)
+    for number in range(1, len(frames)):
+        frame = frames[number]
+        mask = masks[number]
+        # A frame whose colours all fit is drawn whole, as its palette alters none of them.
+        colours_fit = pillow.to_image(frame).getcolors(max_colours) is not None
+        if not colours_fit:
+            differs = frame.samples != frames[number - 1].samples
+            mask = mask & differs.any(axis=2)
+        yield from _with_one_palette([frame], [mask], max_colours)
+
+
+def _visible_pixels(frame: Frame, picture: Picture) -> Array:
+    """Which pixels are opaque enough to be drawn, of shape (height, width)."""
+    if not frame.alpha:
+        return np.ones(frame.samples.shape[:2], bool)
+    alpha = frame.samples[..., -1]
+    if not np.isin(alpha, (0, _OPAQUE)).all():
+        picture.warn("GIF has no partial transparency: alpha is cut at one half")
+    return alpha >= _HALF_OPAQUE
+
+
+def _any_pixel_turns_clear(masks: list[Array]) -> bool:
+    return any((before & ~after).any() for before, after in itertools.pairwise(masks))
 
 
 def encode(frames: list[Frame], picture: Picture, target: ImageFormat) -> bytes:
-    """With a palette for each frame, or with one for all if they are cleared in between."""
-    size = max(2, 256 * target.quality // 100)
-    alphas = [np.where(frame.alpha, frame.samples[..., -1], 255) for frame in frames]
-    if not all(np.isin(alpha, (0, 255)).all() for alpha in alphas):
-        picture.warn("GIF has no partial transparency: alpha is cut at one half")
-    shown = [alpha >= 128 for alpha in alphas]
-    settings: dict[str, Any] = {"loop": picture.loop, "disposal": _LEAVE}  # no count: play once
-    if any((before & ~after).any() for before, after in itertools.pairwise(shown)):
-        # Optimising drops an opaque first frame's clear colour, and then Pillow reads no alpha.
-        settings |= {"disposal": _TO_BACKGROUND, "optimize": False}
-        images = _drawn(frames, shown, size)
+    """Encode a GIF, as `Codec.encode` describes. The quality is a percentage of its 256 colours."""
+    max_colours = max(2, _PALETTE_COLOURS * target.quality // 100)
+    masks = [_visible_pixels(frame, picture) for frame in frames]
+
+    settings: dict[str, Any] = {"loop": picture.loop}  # with None, the file plays once
+    if _any_pixel_turns_clear(masks):
+        # Drawing cannot make a pixel clear, so each frame is taken away and the next drawn whole.
+        # They share a palette, or still areas would change their colours.
+        images = _with_one_palette(frames, masks, max_colours)
+        settings["disposal"] = _TO_BACKGROUND
+        # Optimising drops an opaque first frame's clear index, and then Pillow reads no alpha.
+        settings["optimize"] = False
     else:
-        images = _with_palettes(frames, shown, size)
+        images = _with_a_palette_each(frames, masks, max_colours)
+        settings["disposal"] = _LEAVE
     return pillow.encode(frames, picture, target, images=images, **settings)
