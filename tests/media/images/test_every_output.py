@@ -37,7 +37,8 @@ def write_input(target, colour, alpha, peak):
     cover = 1 if target is formats.GIF else 0.8
     samples = np.dstack(PLANES[: CHANNELS[colour]] + [np.full(X.shape, cover)] * alpha)
     if peak == 1:
-        samples, peak = (X[..., None] // 6 + Y[..., None] // 4) % 2, 255
+        samples = (X[..., None] // 6 + Y[..., None] // 4) % 2
+        peak = 255
     samples = np.rint(samples * peak).astype(np.min_scalar_type(peak)) if peak else samples
     samples = samples if peak else samples.astype("f4")
     if colour == "lab":  # a and b are signed, and these stay positive
@@ -56,18 +57,25 @@ def write_input(target, colour, alpha, peak):
 def by_hand(path):
     """Netpbm, as its manual describes it."""
     content = path.read_bytes()
-    if found := re.match(rb"P([fF])\n(\d+) (\d+)\n-1.0\n", content):
-        rows = np.frombuffer(content[found.end() :], "<f4")
-        return rows.reshape(int(found[3]), int(found[2]), 3 if found[1] == b"F" else 1)[::-1], 1
-    if found := re.match(rb"P([56])\s(\d+)\s(\d+)\s(\d+)\s", content):
-        kind, width, height, peak = map(int, found.groups())
-        depth, body = 1 if kind == 5 else 3, content[found.end() :]
+    pfm_header = re.match(rb"P([fF])\n(\d+) (\d+)\n-1.0\n", content)
+    if pfm_header:
+        kind, width, height = pfm_header.groups()
+        channels = 3 if kind == b"F" else 1
+        samples = np.frombuffer(content[pfm_header.end() :], "<f4")
+        return samples.reshape(int(height), int(width), channels)[::-1], 1
+
+    pnm_header = re.match(rb"P([56])\s(\d+)\s(\d+)\s(\d+)\s", content)
+    if pnm_header:
+        kind, width, height, peak = map(int, pnm_header.groups())
+        channels = 1 if kind == 5 else 3
+        body = content[pnm_header.end() :]
     else:
         header, body = content.split(b"ENDHDR\n")
         fields = dict(line.decode().split() for line in header.splitlines()[1:])
         names = ("WIDTH", "HEIGHT", "DEPTH", "MAXVAL")
-        width, height, depth, peak = (int(fields[name]) for name in names)
-    return np.frombuffer(body, ">u2" if peak > 255 else "u1").reshape(height, width, depth), peak
+        width, height, channels, peak = (int(fields[name]) for name in names)
+    samples = np.frombuffer(body, ">u2" if peak > 255 else "u1")
+    return samples.reshape(height, width, channels), peak
 
 
 def ffmpeg_frames(path):
@@ -79,7 +87,8 @@ def ffmpeg_frames(path):
 def by_ffmpeg_unconverted(path, peak):
     """FFmpeg's conversions round. Its decoder fills the top bits, but for grey with alpha."""
     (frame,) = ffmpeg_frames(path)
-    (plane,), components = frame.planes, frame.format.components
+    (plane,) = frame.planes
+    components = frame.format.components
     rows = np.frombuffer(plane, np.min_scalar_type(peak)).reshape(frame.height, -1)
     samples = rows[:, : frame.width * len(components)].reshape(frame.height, frame.width, -1)
     spare_bits = 0 if len(components) == 2 else components[0].bits - peak.bit_length()
@@ -126,7 +135,8 @@ def test_shape_and_samples(target, colour, alpha, peak):
     assert warnings == "" or peak == 1
     white = 255 if peak == 1 else peak or 1
     found, found_white = decoded(output, target, colour, alpha, peak)
-    found, expected = np.atleast_3d(found) / found_white, block_mean(samples, 1, 1) / white
+    found = np.atleast_3d(found) / found_white
+    expected = block_mean(samples, 1, 1) / white
     assert found.shape == expected.shape
     errors = np.abs(found - expected)
     if target.lossy:

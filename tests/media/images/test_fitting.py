@@ -8,13 +8,31 @@ from oracles import block_mean
 from PIL import Image
 
 
-def test_float_images(qfres):
-    Image.fromarray(samples := (RAMP[..., 1] / 255).astype(np.float32)).save("in.pfm")
+def write_floats():
+    samples = (RAMP[..., 1] / 255).astype(np.float32)
+    Image.fromarray(samples).save("in.pfm")
+    return samples
+
+
+def test_the_full_scale_of_floats_is_their_own_range(qfres):
+    write_floats()
     assert halve(qfres, "in.pfm", "out.pfm")["error"]["full_scale"] == pytest.approx(230 / 255)
+
+
+def test_floats_are_not_rounded_where_they_can_stay(qfres):
+    samples = write_floats()
+    halve(qfres, "in.pfm", "out.pfm")
     assert_halved(Image.open("out.pfm"), samples, within=0)
+
+
+def test_floats_are_scaled_with_a_warning_where_they_cannot_stay(qfres):
+    samples = write_floats()
     assert "floats from 0 to 1" in halve(qfres, "in.pfm", "out.png")["warnings"][0]
     assert_halved(Image.open("out.png"), samples * 65535.0, within=0.51)
-    tifffile.imwrite("nan.tif", samples * np.nan)
+
+
+def test_nan_without_a_nodata_tag_is_refused(qfres):
+    tifffile.imwrite("nan.tif", np.full((24, 40), np.nan, np.float32))
     assert "NaN" in qfres.refusal("down", "nan.tif")
 
 

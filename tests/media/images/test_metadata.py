@@ -38,7 +38,8 @@ def test_the_command_scales_each_axis_by_its_own_ratio(qfres):
 
 @pytest.mark.parametrize("suffix", ["jpg", "png", "webp"])
 def test_bytes_after_the_picture_are_named_unless_they_are_padding(qfres, suffix):
-    Image.fromarray(RAMP).save(path := Path(f"in.{suffix}"))
+    path = Path(f"in.{suffix}")
+    Image.fromarray(RAMP).save(path)
     content = path.read_bytes()
     path.write_bytes(content + bytes(100))
     assert warnings_of(qfres, path, "out.png") == ""
@@ -50,7 +51,8 @@ def test_bytes_after_the_picture_are_named_unless_they_are_padding(qfres, suffix
 @pytest.mark.parametrize("suffix", ["jpg", "webp", "avif", "tif", "png"])
 def test_the_output_is_upright_with_no_stale_tag(qfres, suffix, orientation):
     exif = Image.Exif()
-    exif[Tag.Orientation], exif[Tag.Artist] = orientation, "someone"
+    exif[Tag.Orientation] = orientation
+    exif[Tag.Artist] = "someone"
     Image.fromarray(RAMP).save(f"in.{suffix}", exif=exif)
     upright = ImageOps.exif_transpose(Image.open(io.BytesIO(Path(f"in.{suffix}").read_bytes())))
     halve(qfres, f"in.{suffix}", "out.png")
@@ -63,7 +65,8 @@ def test_the_output_is_upright_with_no_stale_tag(qfres, suffix, orientation):
 @pytest.mark.parametrize("output", ["jpg", "png", "tif", "webp", "avif"])
 @pytest.mark.parametrize("source", ["jpg", "tif"])
 def test_metadata_is_carried_and_kept_true(qfres, source, output):
-    exif, xmp = Image.Exif(), b'<x tiff:Orientation="3" a="b"/>'
+    exif = Image.Exif()
+    xmp = b'<x tiff:Orientation="3" a="b"/>'
     exif[ExifTags.IFD.Exif] = {Tag.ExifImageWidth: 40, Tag.ISOSpeedRatings: 200}
     if source == "tif":
         exif[Tag.XMLPacket] = xmp

@@ -41,13 +41,15 @@ def means_of_known(samples, known, shape):
     ],
 )
 def test_means_are_of_the_measured_cells(qfres, random, dtype, marker, stored):
-    values, known = random.integers(50, 200, (9, 12)), random.random((9, 12)) > 0.4
+    values = random.integers(50, 200, (9, 12))
+    known = random.random((9, 12)) > 0.4
     known[:2, :4] = False
     write_raster(np.where(known, values, stored).astype(dtype), marker)
     assert halve(qfres, "in.tif", "out.tif")["warnings"] == []
     with np.errstate(invalid="ignore"):
         expected = block_mean(values * known, 1, 1) / block_mean(known, 1, 1)
-    found, empty = tifffile.imread("out.tif"), np.isnan(expected)
+    found = tifffile.imread("out.tif")
+    empty = np.isnan(expected)
     np.testing.assert_allclose(found[~empty], expected[~empty], atol=0.5 + 1e-4)
     with tifffile.TiffFile("out.tif") as file:
         written = float(file.pages[0].tags[42113].value)
@@ -61,19 +63,22 @@ def test_noise_and_ringing_invent_no_data(qfres, operation, resample, words):
     known = (X < 18) & (Y >= 6)
     write_raster(np.where(known, 100, -9999).astype("i2"), "-9999")
     qfres(operation, "in.tif", "--seed", 1, *words, "-o", "out.tif")
-    found, covered = tifffile.imread("out.tif"), resample(known, 1, 1) > 0
+    found = tifffile.imread("out.tif")
+    covered = resample(known, 1, 1) > 0
     assert set(np.unique(found)) == {100, -9999}
     assert (found[~covered] == -9999).all()
     assert (found[covered] == 100).mean() > 0.98
 
 
 @pytest.mark.parametrize("shape", [(5, 7), (30, 9), (7, 31)])
-def test_each_band_has_its_own_gaps_at_any_ratio(random, shape):
-    values, known = random.normal(size=(12, 14, 3)), random.random((12, 14, 3)) > 0.3
+def test_each_channel_has_its_own_gaps_at_any_ratio(random, shape):
+    values = random.normal(size=(12, 14, 3))
+    known = random.random((12, 14, 3)) > 0.3
     known[:6, :6, 0] = False
     write_raster(np.where(known, values, np.nan), "nan", photometric="rgb")
     resize("in.tif", "out.tif", *shape)
-    found, expected = tifffile.imread("out.tif"), means_of_known(values, known, shape)
+    found = tifffile.imread("out.tif")
+    expected = means_of_known(values, known, shape)
     assert np.isnan(found[np.isnan(expected)]).all()
     assert not np.isnan(found[area_means(known, shape) > 0.51]).any()
     np.testing.assert_allclose(found[~np.isnan(found)], expected[~np.isnan(found)], atol=1e-9)

@@ -14,6 +14,8 @@ from PIL import Image, ImageSequence
 from qfres_cli.media.formats.images import FORMATS
 from qfres_cli.media.images.codecs import Codec, codec_for
 
+STRIPES = X % 3 == 0
+
 
 @pytest.mark.parametrize("suffix", ["png", "tif", "bmp", "ppm", "jp2", "jxl"])
 def test_one_axis_may_shrink_while_the_other_grows(suffix):
@@ -42,17 +44,28 @@ def test_each_format_goes_through_itself(qfres, suffix, mode):
     assert (after.format, report["output"]["lossy"]) == (before.format, lossy)
     errors = after.convert("RGB") - block_mean(before.convert("RGB"), 1, 1)
     assert np.abs(errors).mean() <= (4 if lossy else 0.5)
+
+
+@pytest.mark.parametrize("suffix", ["png", "jpg", "tif", "webp", "gif", "bmp", "avif", "pnm"])
+def test_the_summary_mentions_the_codec_only_if_it_is_lossy(qfres, suffix):
+    Image.fromarray(RAMP).save(f"in.{suffix}")
+    lossy = suffix in ("jpg", "webp", "gif", "avif")
     assert ("codec" in qfres("down", f"in.{suffix}").stdout) == lossy
 
 
 @pytest.mark.parametrize("suffix", ["png", "tif", "bmp"])
-def test_one_bit_stays_so_until_it_turns_grey(qfres, suffix):
-    Image.fromarray(bits := X % 3 == 0).save(f"in.{suffix}")
+def test_one_bit_stays_so_while_it_is_black_and_white(qfres, suffix):
+    Image.fromarray(STRIPES).save(f"in.{suffix}")
     qfres("up", f"in.{suffix}", "--exact")
     assert Image.open(f"in.up1.{suffix}").mode == "1"
-    np.testing.assert_array_equal(Image.open(f"in.up1.{suffix}"), repeated(bits, 1, 1))
+    np.testing.assert_array_equal(Image.open(f"in.up1.{suffix}"), repeated(STRIPES, 1, 1))
+
+
+@pytest.mark.parametrize("suffix", ["png", "tif", "bmp"])
+def test_one_bit_becomes_grey_to_hold_its_means(qfres, suffix):
+    Image.fromarray(STRIPES).save(f"in.{suffix}")
     assert "8-bit grey" in halve(qfres, f"in.{suffix}", f"out.{suffix}")["warnings"][0]
-    assert_halved(Image.open(f"out.{suffix}"), bits * 255)
+    assert_halved(Image.open(f"out.{suffix}"), STRIPES * 255)
 
 
 @pytest.mark.parametrize("output", ["gif", "png", "webp", "avif"])
@@ -64,7 +77,10 @@ def test_animations_keep_frames_timing_and_loops(qfres, source, output):
     first.save(f"in.{source}", save_all=True, append_images=rest, **timing)
     report = halve(qfres, f"in.{source}", f"out.{output}")
     found = Image.open(f"out.{output}")
-    assert "loop count" in report["warnings"][0] if output == "avif" else found.info["loop"] == 3
+    if output == "avif":
+        assert "loop count" in report["warnings"][0]
+    else:
+        assert found.info["loop"] == 3
     frames = [
         (np.asarray(f.convert("RGB")), f.info["duration"]) for f in ImageSequence.Iterator(found)
     ]
@@ -72,15 +88,32 @@ def test_animations_keep_frames_timing_and_loops(qfres, source, output):
     np.testing.assert_allclose([frame[3, 4] for frame, _ in frames], colours, atol=3)
 
 
-def test_pages_may_differ_in_size_and_depth(qfres, random):
+def write_unlike_pages(random):
     pages = [RAMP, deep(random, 1)[..., 0], RAMP[:5, :3, 0]]
     for page in pages:
         tifffile.imwrite("in.tif", page, append=True, metadata=None)
+    return pages
+
+
+def test_pages_may_differ_in_size_and_depth(qfres, random):
+    pages = write_unlike_pages(random)
     halve(qfres, "in.tif", "out.tif")
     for number, page in enumerate(pages):
         assert_halved(tifffile.imread("out.tif", key=number), page)
+
+
+def test_a_format_for_one_image_warns_of_the_other_pages(qfres, random):
+    write_unlike_pages(random)
     assert "only the first of 3" in halve(qfres, "in.tif", "out.jpg")["warnings"][0]
+
+
+def test_pages_that_differ_are_refused_as_an_animation(qfres, random):
+    write_unlike_pages(random)
     assert "differ in shape" in qfres.refusal("down", "in.tif", "-o", "out.gif")
+
+
+def test_a_budget_covers_all_pages(qfres, random):
+    write_unlike_pages(random)
     assert qfres.report("down", "in.tif", "--budget", 999)["shots"]["total"] <= 999
 
 
@@ -110,7 +143,8 @@ def test_quality_trades_size_for_error(qfres, random, source, suffix):
     if source == "ppm":
         ten_bit = (samples * np.uint16(4)).astype(">u2")
         Path("in.ppm").write_bytes(b"P6 40 24 1023 " + ten_bit.tobytes())
-    sizes, errors = [], []
+    sizes = []
+    errors = []
     for quality in (1, 50, 100):
         output = Path(f"{quality}.{suffix}")
         report = qfres.report("up", f"in.{source}", "--exact", "--quality", quality, "-o", output)

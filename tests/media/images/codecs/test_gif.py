@@ -21,7 +21,8 @@ def write_gif(*frames):
     Path("in.gif").write_bytes(content + b";")
 
 
-RED, HALVES = np.zeros((4, 8), int), (X[:4, :8] < 4) * 1
+RED = np.zeros((4, 8), int)
+HALVES = np.where(X[:4, :8] < 4, 1, 0)
 
 
 @pytest.mark.parametrize("output", ["gif", "png"])

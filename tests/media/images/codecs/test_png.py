@@ -47,7 +47,8 @@ def test_packed_text_and_imagemagicks_exif_are_read(qfres):
 
 @pytest.mark.parametrize("channels", [1, 2, 3, 4])
 def test_16_bit_png(qfres, random, channels):
-    write_png("in.png", samples := deep(random, channels))
+    samples = deep(random, channels)
+    write_png("in.png", samples)
     assert halve(qfres, "in.png", "out.png")["error"]["full_scale"] == 65535
     found, depth = read_png("out.png")
     assert depth == 16
@@ -63,14 +64,22 @@ def test_a_transparent_grey_level(qfres, depth, key):
     assert_halved(found[..., 1], (X >= 20) * (2**bits - 1))
 
 
-def test_png_keeps_gamma_and_text(qfres):
+def write_gamma_and_text():
     chunks = PngImagePlugin.PngInfo()
     chunks.add(b"gAMA", (35000).to_bytes(4))
     chunks.add_text("Title", "Ærø 海")
     chunks.add_text("Comment", "née")
     Image.fromarray(RAMP).save("in.png", pnginfo=chunks)
+
+
+def test_png_keeps_gamma_and_text(qfres):
+    write_gamma_and_text()
     halve(qfres, "in.png", "out.png")
     assert Image.open("out.png").info == {"gamma": 0.35, "Title": "Ærø 海", "Comment": "née"}
+
+
+def test_a_jpeg_keeps_the_comment_and_names_the_rest(qfres):
+    write_gamma_and_text()
     assert warnings_of(qfres, "in.png", "out.jpg") == "not carried into the output: text, gamma"
     assert Image.open("out.jpg").info["comment"].decode() == "née"
 
