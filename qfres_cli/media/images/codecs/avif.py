@@ -1,6 +1,14 @@
-"""AVIF. Pillow knows its metadata and animations, and imagecodecs its 10 and 12 bits.
+"""AVIF files. Pillow knows their metadata and animations, and imagecodecs their 10 and 12 bits.
 
-Neither tells the crop or the colour codes, which are read from the primary item's properties.
+Neither library tells the crop or the colour codes, so these are read from the file's boxes. An
+AVIF is a HEIF container (ISO/IEC 23008-12) of *items*, such as a picture and its alpha. Each item
+has *properties*, which are boxes too:
+
+    meta
+        pitm      the number of the primary item, which is the picture
+        iprp
+            ipco  the properties of all items, numbered from 1
+            ipma  a table that gives each item the numbers of its properties
 """
 
 import io
@@ -14,100 +22,215 @@ import imagecodecs
 from PIL import Image
 
 from qfres_cli.media.formats.images import ImageFormat
-from qfres_cli.media.images import metadata
 from qfres_cli.media.images.codecs import boxes, pillow
 from qfres_cli.media.images.frame import Frame, Levels, Picture, plain_frame
+from qfres_cli.media.images.metadata import Metadata, colour_codes
+
+_Properties = dict[bytes, memoryview]
+"""The bodies of an item's properties, by their names."""
+
+_IMAGE_SIZE = struct.Struct(">4xII")
+"""The property "ispe": the stored width and height, after a version and flags."""
+_CLEAN_APERTURE = struct.Struct(">8i")
+"""The property "clap": the crop's width and height, and how far right of the picture's centre
+and below it the crop's centre lies. Each is a numerator and a denominator."""
+_CODES_KIND = b"nclx"
+"""How a "colr" property starts if it holds colour codes, and not an ICC profile."""
+_COLOUR_CODES = struct.Struct(">HH")
+"""The primaries and the transfer curve, which follow that word."""
+
+_FIRST_ENTRY = boxes.VERSION_AND_FLAGS_BYTES + 4
+"""Where the entries of "ipma" start, after its count of them."""
+
+_DEPTH_FLAGS_OFFSET = 6
+"""From the name "av1C" to the third byte of its body, the AV1 configuration record."""
+_HIGH_BITDEPTH = 0x40
+"""The flag in that byte for more than 8 bits."""
+_TWELVE_BIT = 0x20
+"""The flag in that byte for 12 bits in place of 10."""
 
 _SPEED = 6
 """Of 10, as Pillow has it for 8 bits. imagecodecs would choose 0, which takes minutes."""
-_CODES = b"colrnclx"
-
-
-def _properties(content: bytes) -> dict[bytes, memoryview]:
-    """The primary item's properties by name. Of "colr", only that with the codes is kept."""
-    meta = boxes.find(content, b"meta")
-    primary = int.from_bytes(boxes.find(meta, b"pitm")[4:])
-    listed = list(boxes.boxes(boxes.find(meta, b"iprp", b"ipco")))
-    table = boxes.find(meta, b"iprp", b"ipma")
-    place = 8
-    while place < len(table):  # each row is an item, a count, and that many numbers from 1 up
-        id_bytes, number_bytes = 4 if table[0] else 2, 2 if table[3] & 1 else 1
-        item, start = int.from_bytes(table[place : place + id_bytes]), place + id_bytes + 1
-        place = start + table[start - 1] * number_bytes
-        if item == primary:
-            numbers = (
-                int.from_bytes(table[at : at + number_bytes]) % 2 ** (8 * number_bytes - 1)
-                for at in range(start, place, number_bytes)
-            )  # the top bit marks a property as essential
-            chosen = (listed[number - 1] for number in numbers if number)
-            return {name: body for name, body in chosen if name != b"colr" or body[:4] == b"nclx"}
-    return {}
-
-
-def _crop(content: bytes, height: int, width: int) -> tuple[slice, slice]:
-    """The rows and columns in the clean aperture: a size, and its offset from the centre."""
-    whole = slice(0, height), slice(0, width)
-    aperture = _properties(content).get(b"clap")
-    numbers = struct.unpack(">8i", aperture) if aperture else (0,) * 8
-    if not all(numbers[1::2]):
-        return whole
-    new_width, new_height, right, down = map(Fraction, numbers[::2], numbers[1::2])
-    top, left = int((height - new_height) / 2 + down), int((width - new_width) / 2 + right)
-    bottom, end = top + int(new_height), left + int(new_width)
-    if not (0 <= top < bottom <= height and 0 <= left < end <= width):
-        return whole  # as viewers do
-    return slice(top, bottom), slice(left, end)
-
-
-def _bits(content: bytes) -> int:
-    flags = content[content.index(b"av1C") + 6]  # the AV1 configuration record's third byte
-    return 8 if not flags & 0x40 else 12 if flags & 0x20 else 10
-
-
-def _at_full_depth(content: bytes, picture: Picture, found: metadata.Metadata) -> Iterator[Frame]:
-    width, height = struct.unpack_from(">II", _properties(content)[b"ispe"], 4)
-    picture.admit(height, width, pillow.PIXEL_BYTES)
-    levels = Levels.up_to(2 ** _bits(content) - 1)
-    yield plain_frame(imagecodecs.avif_decode(content, index=0), levels, metadata=found)
 
 
 def read(content: bytes, picture: Picture) -> Iterator[Frame]:
+    """Yield the cropped frames, as `Codec.read` describes. The spare decoder is imagecodecs."""
+    properties = _primary_properties(content)
     if picture.spare:
         picture.lost.append("any metadata, rotation and later frames")
-        frames = _at_full_depth(content, picture, metadata.Metadata())
+        frames = _first_frame_at_full_depth(content, properties, picture, Metadata())
     else:
-        image = Image.open(io.BytesIO(content))
-        found = pillow.metadata_of(image.info)
-        rows, columns = _crop(content, image.height, image.width)
-        size = found.upright_size(rows.stop - rows.start, columns.stop - columns.start)
-        picture.admit(*size, pillow.PIXEL_BYTES)
-        frames = pillow.read(content, picture, found, _bits(content))
-        if _bits(content) > 8 and getattr(image, "n_frames", 1) == 1:
-            frames = _at_full_depth(content, picture, found)
-    colour = _properties(content).get(b"colr")
-    codes = metadata.colour_codes(*struct.unpack_from(">HH", colour, 4)) if colour else None
-    picture.lost += boxes.beside_the_picture(content)
+        frames = _frames_with_metadata(content, properties, picture)
+
+    codes = None
+    colour_property = properties.get(b"colr")
+    if colour_property:
+        primaries, transfer = _COLOUR_CODES.unpack_from(colour_property, len(_CODES_KIND))
+        codes = colour_codes(primaries, transfer)
+    picture.lost += boxes.describe_heif_extras(content)
+
     for frame in frames:
-        samples = frame.samples[_crop(content, *frame.samples.shape[:2])]
-        yield replace(frame, samples=samples, metadata=replace(frame.metadata, colour_codes=codes))
+        height, width, _ = frame.samples.shape
+        rows, columns = _crop(properties, height, width)
+        metadata = replace(frame.metadata, colour_codes=codes)
+        yield replace(frame, samples=frame.samples[rows, columns], metadata=metadata)
+
+
+def _frames_with_metadata(
+    content: bytes, properties: _Properties, picture: Picture
+) -> Iterator[Frame]:
+    """The uncropped frames of a file that Pillow can open."""
+    image = Image.open(io.BytesIO(content))
+    metadata = pillow.metadata_of(image.info)
+
+    # The first call of `admit` must give the size that is shown, which is that of the crop.
+    rows, columns = _crop(properties, image.height, image.width)
+    height, width = metadata.upright_size(rows.stop - rows.start, columns.stop - columns.start)
+    picture.admit(height, width, pillow.PIXEL_BYTES)
+
+    bit_depth = _bit_depth(content)
+    if bit_depth > 8 and getattr(image, "n_frames", 1) == 1:
+        return _first_frame_at_full_depth(content, properties, picture, metadata)
+    return pillow.read(content, picture, metadata, bit_depth)
+
+
+def _first_frame_at_full_depth(
+    content: bytes, properties: _Properties, picture: Picture, metadata: Metadata
+) -> Iterator[Frame]:
+    """One uncropped frame, from imagecodecs."""
+    width, height = _IMAGE_SIZE.unpack_from(properties[b"ispe"])
+    picture.admit(height, width, pillow.PIXEL_BYTES)
+
+    levels = Levels.up_to(2 ** _bit_depth(content) - 1)
+    samples = imagecodecs.avif_decode(content, index=0)
+    yield plain_frame(samples, levels, metadata=metadata)
+
+
+def _bit_depth(content: bytes) -> int:
+    """8, 10 or 12, as the file's first AV1 configuration record says."""
+    flags = content[content.index(b"av1C") + _DEPTH_FLAGS_OFFSET]
+    if not flags & _HIGH_BITDEPTH:
+        return 8
+    return 12 if flags & _TWELVE_BIT else 10
+
+
+def _primary_properties(content: bytes) -> _Properties:
+    """The primary item's properties. Of two "colr", only that with the colour codes is kept."""
+    meta = boxes.find(content, b"meta")
+    primary_item = int.from_bytes(boxes.find(meta, b"pitm")[boxes.VERSION_AND_FLAGS_BYTES :])
+    all_properties = list(boxes.walk(boxes.find(meta, b"iprp", b"ipco")))
+    table = boxes.find(meta, b"iprp", b"ipma")
+
+    properties = {}
+    for number in _property_numbers(table, primary_item):
+        if number == 0:  # it stands for no property
+            continue
+        name, body = all_properties[number - 1]
+        if name != b"colr" or body[: len(_CODES_KIND)] == _CODES_KIND:
+            properties[name] = body
+    return properties
+
+
+def _property_numbers(table: memoryview, wanted_item: int) -> list[int]:
+    """The numbers of an item's properties, from the body of "ipma".
+
+    Each entry of that table is an item's number, a count in one byte, and that many numbers of
+    properties. The table's version and its lowest flag choose the sizes of the two kinds of number.
+    """
+    if len(table) <= _FIRST_ENTRY:
+        return []
+    version = table[0]
+    has_long_numbers = table[3] & 1
+    item_bytes = 2 if version == 0 else 4
+    number_bytes = 2 if has_long_numbers else 1
+    number_mask = 2 ** (8 * number_bytes - 1) - 1  # the top bit marks a property as essential
+
+    entry_start = _FIRST_ENTRY
+    while entry_start < len(table):
+        count_position = entry_start + item_bytes
+        item = int.from_bytes(table[entry_start:count_position])
+        numbers_start = count_position + 1
+        entry_stop = numbers_start + table[count_position] * number_bytes
+
+        if item == wanted_item:
+            numbers = []
+            for start in range(numbers_start, entry_stop, number_bytes):
+                stored = int.from_bytes(table[start : start + number_bytes])
+                numbers.append(stored & number_mask)
+            return numbers
+        entry_start = entry_stop
+    return []
+
+
+def _crop(properties: _Properties, height: int, width: int) -> tuple[slice, slice]:
+    """The rows and columns that are shown. Viewers show all if the crop makes no sense."""
+    uncropped = (slice(0, height), slice(0, width))
+    aperture = properties.get(b"clap")
+    if not aperture:
+        return uncropped
+
+    numbers = _CLEAN_APERTURE.unpack(aperture)
+    numerators = numbers[0::2]
+    denominators = numbers[1::2]
+    if 0 in denominators:
+        return uncropped
+    crop_width, crop_height, shift_right, shift_down = map(Fraction, numerators, denominators)
+
+    top = int((height - crop_height) / 2 + shift_down)
+    left = int((width - crop_width) / 2 + shift_right)
+    bottom = top + int(crop_height)
+    right = left + int(crop_width)
+    if 0 <= top < bottom <= height and 0 <= left < right <= width:
+        return slice(top, bottom), slice(left, right)
+    return uncropped
 
 
 def encode(frames: list[Frame], picture: Picture, target: ImageFormat) -> bytes:
-    """At 8, 10 or 12 bits, with the colour codes in both the container and the AV1 stream."""
-    samples, bits, codes = frames[0].samples, frames[0].levels.bits, frames[0].metadata.colour_codes
-    primaries, transfer = codes or (None, None)
+    """The file at 8, 10 or 12 bits, as `Codec.encode` describes.
+
+    Colour codes go into both the container and the AV1 stream, as a reader may look at either.
+    """
     if picture.loop:
         picture.lost.append("the loop count (this AVIF repeats for ever)")
-    if bits > 8:
-        settings: dict[str, Any] = {"level": target.quality, "speed": _SPEED, "bitspersample": bits}
-        settings |= {"primaries": primaries, "transfer": transfer}
-        return bytes(imagecodecs.avif_encode(samples, **settings))
-    stream = {"color-primaries": str(primaries), "transfer-characteristics": str(transfer)}
-    settings = {"quality": target.quality, "subsampling": "4:4:4", "advanced": codes and stream}
-    content = pillow.encode(frames, picture, target, **settings)
+    if frames[0].levels.bits > 8:
+        return _encode_deep(frames[0], target)
+
+    settings: dict[str, Any] = {"quality": target.quality, "subsampling": "4:4:4"}
+    codes = frames[0].metadata.colour_codes
     if not codes:
-        return content
-    header, *rest = content.partition(b"mdat")  # Pillow has no setting for the container's codes
-    before, *parts = header.split(_CODES)
-    fresh = (struct.pack(">HH", *codes) + part[4:] for part in parts)
-    return b"".join([_CODES.join([before, *fresh]), *rest])
+        return pillow.encode(frames, picture, target, **settings)
+
+    primaries, transfer = codes
+    settings["advanced"] = {
+        "color-primaries": str(primaries),
+        "transfer-characteristics": str(transfer),
+    }
+    content = pillow.encode(frames, picture, target, **settings)
+    return _with_container_codes(content, codes)
+
+
+def _encode_deep(frame: Frame, target: ImageFormat) -> bytes:
+    """A still picture of 10 or 12 bits. imagecodecs takes no metadata but the colour codes."""
+    settings: dict[str, Any] = {
+        "level": target.quality,
+        "speed": _SPEED,
+        "bitspersample": frame.levels.bits,
+    }
+    if frame.metadata.colour_codes:
+        primaries, transfer = frame.metadata.colour_codes
+        settings["primaries"] = primaries
+        settings["transfer"] = transfer
+    return bytes(imagecodecs.avif_encode(frame.samples, **settings))
+
+
+def _with_container_codes(content: bytes, codes: tuple[int, int]) -> bytes:
+    """A file with new colour codes in every "colr" box, for which Pillow has no setting."""
+    # The coded samples are left alone, as they could hold the box's name by chance.
+    header, data_box_name, coded_samples = content.partition(b"mdat")
+
+    label = b"colr" + _CODES_KIND
+    before_first_label, *after_labels = header.split(label)
+    pieces = [before_first_label]
+    for after_label in after_labels:
+        pieces += [label, _COLOUR_CODES.pack(*codes), after_label[_COLOUR_CODES.size :]]
+    return b"".join([*pieces, data_box_name, coded_samples])
