@@ -127,9 +127,8 @@ def _read_header(content: bytes) -> _Header:
         width, height, bits = _CORE_HEADER.unpack_from(content, _FILE_HEADER.size)
         return _Header(pixels_offset, width, height, bits)
 
-    _, width, height, _, bits, compression, *_ = _INFO_HEADER.unpack_from(
-        content, _FILE_HEADER.size
-    )
+    fields = _INFO_HEADER.unpack_from(content, _FILE_HEADER.size)
+    _, width, height, _, bits, compression, *_ = fields
     header = _Header(pixels_offset, width, height, bits, compression)
     if compression != _BIT_MASKS:
         return header
@@ -171,7 +170,7 @@ def _frame_by_masks(content: bytes, header: _Header, picture: Picture) -> Frame:
     """The frame of a file whose masks Pillow does not know."""
     masks = list(header.colour_masks)
     if header.compression != _BIT_MASKS or header.width < 0 or 0 in masks:
-        raise ValueError
+        raise ValueError("the BMP has no usable bit masks")
     if header.alpha_mask:
         masks.append(header.alpha_mask)
 
@@ -221,7 +220,8 @@ def _encode_with_alpha(frame: Frame) -> bytes:
     pixels = frame.samples[::-1, :, bgra_order].tobytes()
 
     dpi = frame.metadata.dpi or _DEFAULT_DPI
-    across, down = (round(dots / _METRES_PER_INCH) for dots in dpi)
+    across = round(dpi[0] / _METRES_PER_INCH)
+    down = round(dpi[1] / _METRES_PER_INCH)
     planes = 1
     bits = 32
     header = _INFO_HEADER.pack(
