@@ -1,5 +1,6 @@
 """Which of the pages in a TIFF are its images."""
 
+import logging
 from pathlib import Path
 
 import numpy as np
@@ -58,3 +59,26 @@ def test_an_image_under_its_preview_is_found_and_overviews_are_named(qfres):
         file.write(RAMP, metadata=None)
     assert "previews, overviews" in warnings_of(qfres, "in.tif", "out.tif")
     assert_halved(tifffile.imread("out.tif"), RAMP)
+
+
+def write_with_a_broken_chain():
+    """The second page points at a third that lies beyond the end of the file."""
+    with tifffile.TiffWriter("in.tif") as file:
+        for _ in range(3):
+            file.write(RAMP, metadata=None)
+    with tifffile.TiffFile("in.tif") as file:
+        third_page = file.pages[2].offset
+    Path("in.tif").write_bytes(Path("in.tif").read_bytes()[:third_page])
+
+
+def test_pages_that_tifffile_loses_give_a_warning(qfres):
+    write_with_a_broken_chain()
+    assert "pages or tags may be missing" in warnings_of(qfres, "in.tif", "out.tif")
+    assert tifffile.imread("out.tif").shape == (2, 12, 20, 3)
+
+
+def test_nothing_listens_to_tifffiles_log_once_the_file_is_read(qfres):
+    write_with_a_broken_chain()
+    halve(qfres, "in.tif", "out.tif")
+    handlers = logging.getLogger("tifffile").handlers
+    assert all(isinstance(handler, logging.NullHandler) for handler in handlers)
