@@ -6,14 +6,7 @@ from pathlib import Path
 import numpy as np
 import pillow_heif
 import pytest
-from media.images.pictures import (
-    RAMP,
-    SRGB,
-    Tag,
-    X,
-    halve,
-    warnings_of,
-)
+from media.images.pictures import RAMP, SRGB, Tag, X, halve, warnings_of
 from oracles import block_mean
 from PIL import Image
 
@@ -21,8 +14,11 @@ from qfres_cli import media
 
 
 def write_heic(samples, **settings):
-    mode = ("L", "LA", "RGB", "RGBA")[samples.shape[2] - 1] + ";16" * (samples.itemsize == 2)
-    file = pillow_heif.from_bytes(mode, samples.shape[1::-1], samples.tobytes())
+    height, width, channels = samples.shape
+    mode = {1: "L", 3: "RGB", 4: "RGBA"}[channels]
+    if samples.itemsize == 2:
+        mode += ";16"
+    file = pillow_heif.from_bytes(mode, (width, height), samples.tobytes())
     file.save("in.heic", quality=-1, chroma=444, **settings)
 
 
@@ -30,18 +26,39 @@ def opened(name):
     return pillow_heif.open_heif(name, convert_hdr_to_8bit=False, hdr_to_16bit=False)
 
 
-def test_a_phones_photo_is_turned_once_and_stays_heic(qfres):
+def write_phone_photo():
+    """Its turn is stated twice: by the container, and in its EXIF."""
     exif = Image.Exif()
-    exif[Tag.Orientation], exif[Tag.Make] = 6, "Phone"
+    exif[Tag.Orientation] = 6
+    exif[Tag.Make] = "Phone"
     write_heic(RAMP, exif=exif.tobytes(), icc_profile=SRGB)
     assert b"irot" in Path("in.heic").read_bytes()
+
+
+def test_a_phones_photo_is_turned_once(qfres):
+    write_phone_photo()
     assert media.InputFile(Path("in.heic")).dimensions.lengths == (40, 24)
+    halve(qfres, "in.heic", "out.heic")
+    expected = block_mean(np.rot90(RAMP, -1), 1, 1)
+    assert np.abs(np.asarray(opened("out.heic")) - expected).mean() < 2
+
+
+def test_a_phones_photo_stays_heic_and_the_encoder_prints_nothing(qfres):
+    write_phone_photo()
     output, error = qfres.process("down", "in.heic", "--exact", "--json").communicate()
-    assert (json.loads(output)["output"]["lossy"], error) == (True, "")
-    found = opened("in.down1.heic")
-    assert np.abs(np.asarray(found) - block_mean(np.rot90(RAMP, -1), 1, 1)).mean() < 2
-    exif.load(found.info["exif"])
-    assert (dict(exif), found.info["icc_profile"]) == ({Tag.Make: "Phone"}, SRGB)
+    assert json.loads(output)["output"]["lossy"] is True
+    assert error == ""
+    assert opened("in.down1.heic").size == (12, 20)
+
+
+def test_a_phones_photo_keeps_its_profile_and_exif(qfres):
+    write_phone_photo()
+    halve(qfres, "in.heic", "out.heic")
+    info = opened("out.heic").info
+    exif = Image.Exif()
+    exif.load(info["exif"])
+    assert dict(exif) == {Tag.Make: "Phone"}
+    assert info["icc_profile"] == SRGB
 
 
 @pytest.mark.parametrize("channels", [1, 3, 4])

@@ -13,7 +13,7 @@ from PIL import Image
 
 @pytest.mark.parametrize("mode", ["L", "LA", "RGB", "RGBA"])
 @pytest.mark.parametrize("suffix", ["jp2", "j2k"])
-def test_it_goes_through_itself(qfres, suffix, mode):
+def test_the_output_keeps_the_container_and_the_channels(qfres, suffix, mode):
     image = Image.fromarray(np.dstack([RAMP, 0 * X + 99]).astype("u1")).convert(mode)
     image.save(f"in.{suffix}")
     assert qfres.warnings("down", f"in.{suffix}", "--exact") == ""
@@ -30,23 +30,40 @@ def test_12_bits_stay_12(qfres, random):
 
 
 def test_signed_samples_become_tiff(qfres):
-    Path("in.jp2").write_bytes(imagecodecs.jpeg2k_encode(samples := (X * 9 - 99).astype("i2")))
+    samples = (X * 9 - 99).astype("i2")
+    Path("in.jp2").write_bytes(imagecodecs.jpeg2k_encode(samples))
     assert "so this is TIFF" in qfres.warnings("down", "in.jp2", "--exact")
     assert_halved(tifffile.imread("in.down1.tif"), samples)
 
 
-def test_a_profile_is_carried_into_png_and_other_boxes_are_named(qfres):
+def box(name, body):
+    return struct.pack(">I4s", 8 + len(body), name) + body
+
+
+def write_with_profile_and_xml():
+    """Pillow's colour box, which has 15 bytes and ends the header, is replaced."""
     Image.fromarray(RAMP).save("in.jp2")
     content = Path("in.jp2").read_bytes()
-    header, colour = content.index(b"jp2h") - 4, content.index(b"colr") - 4
-    inner = content[header + 8 : colour] + struct.pack(">I4sBxx", 11 + len(SRGB), b"colr", 2) + SRGB
-    boxes = struct.pack(">I4s", 8 + len(inner), b"jp2h") + inner + b"\0\0\0\x0cxml <a/>"
-    Path("in.jp2").write_bytes(content[:header] + boxes + content[colour + 15 :])
-    warnings = qfres.warnings("down", "in.jp2", "--exact")
-    assert "box 'xml '" in warnings
-    assert "so this is PNG" in warnings
+    header_start = content.index(b"jp2h") - 4
+    colour_start = content.index(b"colr") - 4
+    header_stop = colour_start + 15
+
+    size_box = content[header_start + 8 : colour_start]
+    header = box(b"jp2h", size_box + box(b"colr", b"\2\0\0" + SRGB))
+    xml = box(b"xml ", b"<a/>")
+    Path("in.jp2").write_bytes(content[:header_start] + header + xml + content[header_stop:])
+
+
+def test_a_profile_is_carried_into_png(qfres):
+    write_with_profile_and_xml()
+    assert "so this is PNG" in qfres.warnings("down", "in.jp2", "--exact")
     assert Image.open("in.down1.png").info["icc_profile"] == SRGB
     assert_halved(Image.open("in.down1.png"), RAMP)
+
+
+def test_an_unknown_box_is_named(qfres):
+    write_with_profile_and_xml()
+    assert "box 'xml '" in qfres.warnings("down", "in.jp2", "--exact")
 
 
 def test_a_cut_file_is_refused(qfres):

@@ -19,7 +19,8 @@ def write_jxl(samples, **settings):
 
 @pytest.mark.parametrize("channels", [1, 2, 3, 4])
 def test_8_bits_stay_jpeg_xl(qfres, random, channels):
-    write_jxl(samples := (deep(random, channels) >> 8).astype("u1"), planar=False)
+    samples = (deep(random, channels) >> 8).astype("u1")
+    write_jxl(samples, planar=False)
     assert qfres.warnings("down", "in.jxl", "--exact") == ""
     assert_halved(imagecodecs.imread("in.down1.jxl"), samples)
 
@@ -32,7 +33,8 @@ def test_the_size_is_in_the_header(monkeypatch, shape):
 
 
 def test_deep_samples_become_png_with_their_colour_codes(qfres, random):
-    write_jxl(samples := deep(random, 3))  # which imagecodecs labels as linear light
+    samples = deep(random, 3)
+    write_jxl(samples)  # which imagecodecs labels as linear light
     assert "as JPEG XL, so this is PNG" in qfres.warnings("down", "in.jxl", "--exact")
     assert_halved(read_png("in.down1.png")[0], samples)
     assert b"cICP\1\x08" in Path("in.down1.png").read_bytes()
@@ -46,27 +48,44 @@ def test_extra_channels_and_floats_become_tiff(qfres, random):
 
 
 def test_every_frame_of_an_animation_is_read(qfres):
-    write_jxl(frames := np.stack([RAMP, RAMP[::-1], 255 - RAMP]))
+    frames = np.stack([RAMP, RAMP[::-1], 255 - RAMP])
+    write_jxl(frames)
     assert "timing" in qfres.warnings("down", "in.jxl", "--exact")
-    for found, frame in zip(
-        ImageSequence.Iterator(Image.open("in.down1.png")), frames, strict=True
-    ):
-        assert_halved(found, frame)
+    output_frames = ImageSequence.Iterator(Image.open("in.down1.png"))
+    for output_frame, frame in zip(output_frames, frames, strict=True):
+        assert_halved(output_frame, frame)
 
 
-def test_a_repacked_jpeg_keeps_its_turn_profile_and_exif(qfres):
+def write_repacked_jpeg():
+    """Returns its profile, which has an odd gamma so that no colour codes can stand for it."""
     exif = Image.Exif()
-    exif[Tag.Orientation], exif[Tag.Make] = 6, "Phone"
+    exif[Tag.Orientation] = 6
+    exif[Tag.Make] = "Phone"
     profile = SRGB.replace(b"para\0\0\0\0\0\3\0\0\0\2\x66", b"para\0\0\0\0\0\3\0\0\0\2\x11")
     Image.fromarray(RAMP).save("in.jpg", exif=exif, icc_profile=profile, subsampling=0)
     Path("in.jxl").write_bytes(imagecodecs.jpegxl_encode_jpeg(Path("in.jpg").read_bytes()))
+    return profile
+
+
+def test_a_repacked_jpeg_is_turned_once(qfres):
+    write_repacked_jpeg()
     assert media.InputFile(Path("in.jxl")).dimensions.lengths == (40, 24)
     halve(qfres, "in.jxl", "out.png")
-    found = Image.open("out.png")
-    assert_halved(found, np.rot90(Image.open("in.jpg"), -1), within=6)
-    assert (dict(found.getexif()), found.info["icc_profile"]) == ({Tag.Make: "Phone"}, profile)
-    halve(qfres, "out.png", "again.jxl")
-    halve(qfres, "again.jxl", "again.png")
+    assert_halved(Image.open("out.png"), np.rot90(Image.open("in.jpg"), -1), within=6)
+
+
+def test_a_repacked_jpeg_keeps_its_profile_and_exif(qfres):
+    profile = write_repacked_jpeg()
+    halve(qfres, "in.jxl", "out.png")
+    output = Image.open("out.png")
+    assert dict(output.getexif()) == {Tag.Make: "Phone"}
+    assert output.info["icc_profile"] == profile
+
+
+def test_exif_is_written_and_read_again(qfres):
+    write_repacked_jpeg()
+    halve(qfres, "in.jpg", "out.jxl")
+    halve(qfres, "out.jxl", "again.png")
     assert Image.open("again.png").getexif()[Tag.Make] == "Phone"
 
 

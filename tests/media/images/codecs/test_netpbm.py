@@ -13,13 +13,18 @@ def test_pbm_is_written_with_one_for_black(qfres):
     Image.fromarray(np.where(X[:4, :20] < 6, 200, 40).astype("u1")).save("in.png")
     assert "scaled to 1-bit" in warnings_of(qfres, "in.png", "out.pbm")
     assert Path("out.pbm").read_bytes() == b"P4\n10 2\n" + bytes([0b00011111, 0b11000000]) * 2
-    qfres("down", "out.pbm", "--exact")
-    assert_halved(Image.open("out.down1.pgm"), 255 * (X[:2, :10] < 3))
+
+
+def test_pbm_becomes_pgm(qfres):
+    Path("in.pbm").write_bytes(b"P4\n10 2\n" + bytes([0b00011111, 0b11000000]) * 2)
+    qfres("down", "in.pbm", "--exact")
+    assert_halved(Image.open("in.down1.pgm"), 255 * (X[:2, :10] < 3))
 
 
 @pytest.mark.parametrize(("channels", "kind"), [(2, b"GRAYSCALE_ALPHA"), (4, b"RGB_ALPHA")])
 def test_pam_is_written_with_alpha_at_16_bits(qfres, random, channels, kind):
-    write_png("in.png", samples := deep(random, channels))
+    samples = deep(random, channels)
+    write_png("in.png", samples)
     halve(qfres, "in.png", "out.pam")
     header, body = Path("out.pam").read_bytes().split(b"ENDHDR\n")
     fields = dict(line.split() for line in header.splitlines()[1:])
@@ -34,7 +39,7 @@ def test_a_second_image_in_the_file_is_named(qfres):
 
 
 @pytest.mark.parametrize("peak", [1023, 65535])
-def test_deep_ppm(qfres, random, peak):
+def test_a_deep_ppm_keeps_its_maximum(qfres, random, peak):
     samples = deep(random, 3) % peak
     Path("in.ppm").write_bytes(b"P6\n# note\n9 6\n%d\n" % peak + samples.astype(">u2").tobytes())
     halve(qfres, "in.ppm", "out.ppm")

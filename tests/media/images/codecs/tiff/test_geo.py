@@ -4,7 +4,12 @@ import pytest
 import tifffile
 from media.images.pictures import X, resize
 
-SCALE, TIE_POINTS, MATRIX, KEYS, TEXTS, GDAL = 33550, 33922, 34264, 34735, 34737, 42112
+SCALE = 33550
+TIE_POINTS = 33922
+MATRIX = 34264
+KEYS = 34735
+TEXTS = 34737
+GDAL = 42112
 
 
 def resized_tags(grid, points=False, texts=None):
@@ -24,19 +29,20 @@ def resized_tags(grid, points=False, texts=None):
     ("points", "tie", "origin"),
     [(False, (0, 0), (5000, 9000)), (False, (2, 1), (4940, 9010)), (True, (0, 0), (5045, 8990))],
 )
-def test_scale_and_origin(points, tie, origin):
-    found, warnings = resized_tags(
-        {SCALE: (30, 10, 0), TIE_POINTS: (*tie, 0, 5000, 9000, 0)}, points
-    )
-    assert (found[SCALE], found[TIE_POINTS], warnings) == ((120, 30, 0), (0, 0, 0, *origin, 0), "")
+def test_the_pixel_scale_grows_and_the_tie_point_moves_to_the_origin(points, tie, origin):
+    grid = {SCALE: (30, 10, 0), TIE_POINTS: (*tie, 0, 5000, 9000, 0)}
+    found, warnings = resized_tags(grid, points)
+    assert found[SCALE] == (120, 30, 0)
+    assert found[TIE_POINTS] == (0, 0, 0, *origin, 0)
+    assert warnings == ""
 
 
-def test_a_turned_grid():
+def test_the_matrix_of_a_turned_grid_is_scaled():
     found, _ = resized_tags({MATRIX: (3, 1, 0, 500, 2, -5, 0, 900, 0, 0, 0, 0, 0, 0, 0, 1)})
     assert found[MATRIX][:8] == (12, 3, 0, 500, 8, -15, 0, 900)
 
 
-def test_control_points():
+def test_several_tie_points_follow_their_pixels():
     found, _ = resized_tags({TIE_POINTS: (0, 0, 0, 1, 2, 0, 40, 24, 0, 7, 8, 0)})
     assert found[TIE_POINTS] == (0, 0, 0, 1, 2, 0, 10, 8, 0, 7, 8, 0)
 
@@ -45,5 +51,6 @@ def test_units_stay_and_statistics_are_named():
     scale = '<Item name="SCALE" role="scale">0.1</Item>'
     items = f'<GDALMetadata><Item name="STATISTICS_MAXIMUM">39</Item>{scale}</GDALMetadata>'
     found, warnings = resized_tags({}, texts={GDAL: items, TEXTS: "WGS 84|"})
-    assert (found[GDAL], found[TEXTS]) == (f"<GDALMetadata>{scale}</GDALMetadata>", "WGS 84|")
+    assert found[GDAL] == f"<GDALMetadata>{scale}</GDALMetadata>"
+    assert found[TEXTS] == "WGS 84|"
     assert "statistics" in warnings

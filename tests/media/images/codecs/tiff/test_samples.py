@@ -55,11 +55,15 @@ def test_libtiff_reads_what_tifffile_refuses(qfres, monkeypatch):
 
 @pytest.mark.parametrize("planar", ["contig", "separate"])
 @pytest.mark.parametrize("channels", [2, 3, 4])
-def test_16_bit_tiff(qfres, random, channels, planar):
+def test_16_bits_are_kept_in_every_layout(qfres, random, channels, planar):
     samples = deep(random, channels)
-    stored = np.moveaxis(samples, -1, 0) if planar == "separate" else samples
-    colour = {"photometric": "rgb" if channels > 2 else "minisblack", "planarconfig": planar}
-    tifffile.imwrite("in.tif", stored, extrasamples=["unassalpha"] * (channels != 3), **colour)
+    tifffile.imwrite(
+        "in.tif",
+        np.moveaxis(samples, -1, 0) if planar == "separate" else samples,
+        photometric="rgb" if channels > 2 else "minisblack",
+        planarconfig=planar,
+        extrasamples=[] if channels == 3 else ["unassalpha"],
+    )
     halve(qfres, "in.tif", "out.tif")
     assert_halved(imagecodecs.tiff_decode(Path("out.tif").read_bytes()), samples)
 
