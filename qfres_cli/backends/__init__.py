@@ -1,6 +1,5 @@
 """Open the backend that the options name. Qiskit loads only for those that use it."""
 
-import warnings
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
@@ -9,7 +8,7 @@ from qfres_cli.backends.devices.checkpoint import Checkpoint
 from qfres_cli.backends.protocol import Confirm, Copies, Device, Simulator
 from qfres_cli.backends.simulators.numpy_engine import NumpyBackend
 from qfres_cli.core.limits import MAX_DEVICE_QUBITS, MAX_NOISY_QUBITS
-from qfres_cli.core.wording import duration_text
+from qfres_cli.core.pace import Pace
 from qfres_cli.methods.stages import Program
 from qfres_cli.options import Options
 from qfres_cli.options.backend import BackendChoice
@@ -19,12 +18,6 @@ if TYPE_CHECKING:
 
 _ROUTING_QUBITS = 3
 """The most spare qubits that routing was seen to pass through. Narrow circuits need no trial."""
-_LONG_WAIT = 30
-"""Seconds of simulation that are announced."""
-
-
-class SlowSimulation(UserWarning):
-    """A simulation with noise is about to take a long time."""
 
 
 def _model(backend: BackendChoice) -> Any:
@@ -103,15 +96,13 @@ def open_hardware(
         return kind(options, programs, checkpoint, confirm, copies)
 
 
-def warn_if_slow(programs: Sequence[Program], columns: int, workers: int) -> None:
+def warn_if_slow(programs: Sequence[Program], columns: int, workers: int, pace: Pace) -> None:
     """Announce a long wait for a simulation with noise, of so many states in all programs."""
     from qfres_cli.backends.simulators.fake import seconds_a_patch
 
     each = [seconds_a_patch(program) for program in programs[:: 1 + len(programs) // 12]]
-    if (seconds := sum(each) / len(each) * columns / min(workers, columns)) >= _LONG_WAIT:
-        wait = duration_text(60 * max(1, round(seconds / 60)))
-        remedy = "a smaller patch or a shorter input is quicker"
-        warnings.warn(f"simulating the noise will take about {wait}: {remedy}", SlowSimulation, 2)
+    seconds = sum(each) / len(each) * columns / min(workers, columns)
+    pace.expect(seconds, "simulating the noise", "a smaller patch or a shorter input is quicker")
 
 
 def expected_devices(

@@ -124,7 +124,7 @@ class Failure:
 @contextlib.contextmanager
 def announcing() -> Iterator[None]:
     """Print the notice of a long wait at once. Other warnings of Python's go their usual way."""
-    from qfres_cli.backends import SlowSimulation
+    from qfres_cli.core.pace import SlowSimulation
 
     with warnings.catch_warnings():
         warnings.simplefilter("always", SlowSimulation)
@@ -158,6 +158,7 @@ class Bar(contextlib.AbstractContextManager["Bar"]):
         self._total, self._due = total, time.monotonic() + _BAR_DELAY
         self._wanted = not quiet and bool(sys.stderr) and sys.stderr.isatty()
         self._progress: Any = None
+        self._process = os.getpid()
 
     def __exit__(self, *exception: object) -> None:
         self.hide()
@@ -183,7 +184,7 @@ class Bar(contextlib.AbstractContextManager["Bar"]):
         Bar.visible = self
 
     def hide(self) -> None:
-        """Clear the bar."""
-        if Bar.visible is self:
+        """Clear the bar. A forked worker cannot, as it lacks the thread that draws it."""
+        if Bar.visible is self and self._process == os.getpid():
             self._progress.stop()
             Bar.visible, self._due = None, time.monotonic() + _BAR_DELAY

@@ -7,7 +7,7 @@ that every step works on long contiguous rows however small a patch is. A column
 
 import itertools
 import math
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from functools import reduce
 from typing import Any
 
@@ -87,6 +87,10 @@ class Tiling:
             spans.insert(0, [range(at, min(at + size, count)) for at in range(0, count, size)])
             patches //= count
         return itertools.product(*spans)
+
+    def chunk_count(self, signals: Iterable[Signal], patches: int) -> int:
+        """How many `boxes` these signals have together."""
+        return sum(1 for signal in signals for _ in self.boxes(signal.shape, patches))
 
     def regions(self, signal: Signal, patches: int) -> Iterator[tuple[Box, Array]]:
         """Each chunk with the samples under it. Only the rows still needed stay in memory."""

@@ -16,6 +16,7 @@ from functools import lru_cache
 
 import numpy as np
 
+from qfres_cli.core import pace
 from qfres_cli.core.axis import FilterAxis
 from qfres_cli.core.frozen import frozen
 from qfres_cli.core.signals import Array
@@ -76,11 +77,15 @@ class Filter:
         return result
 
 
+def _cached_variants(axis: FilterAxis) -> int:
+    return max(4, _CACHED_ENTRIES // (axis.side * axis.outputs))
+
+
 @lru_cache(maxsize=8)
 def _corners(kernel: Kernel, axis: FilterAxis) -> Callable[[int], tuple[Array, float]]:
     """From a variant to its A / g and g. The latest are kept, as rows of patches share them."""
 
-    @lru_cache(maxsize=max(4, _CACHED_ENTRIES // (axis.side * axis.outputs)))
+    @lru_cache(maxsize=_cached_variants(axis))
     def corner_of(variant: int) -> tuple[Array, float]:
         places, inputs = axis.places(variant)
         weights = np.zeros((axis.outputs, axis.side))
@@ -125,5 +130,8 @@ def norms(filters: Sequence[Filter | None], variants: Array) -> Array:
     for stage, row in zip(filter(None, filters), variants, strict=True):
         distinct, which = np.unique(row, return_inverse=True)
         corner_of = _corners(stage.kernel, stage.axis)
-        product *= np.array([corner_of(variant)[1] for variant in distinct.tolist()])[which]
+        # Unless all stay cached, the reference and the circuit each compute the matrices again.
+        repeats = 1 if len(distinct) <= _cached_variants(stage.axis) else 3
+        steps = pace.timed(distinct.tolist(), costs=[1] * len(distinct), repeats=repeats)
+        product *= np.array([corner_of(variant)[1] for variant in steps])[which]
     return product

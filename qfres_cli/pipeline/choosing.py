@@ -8,7 +8,8 @@ import numpy as np
 from qfres_cli import backends
 from qfres_cli.backends.devices.checkpoint import Checkpoint
 from qfres_cli.backends.devices.folders import checkpoint_exists
-from qfres_cli.backends.simulators.numpy_engine import NumpyBackend
+from qfres_cli.backends.simulators.numpy_engine import NumpyBackend, chunk_patches
+from qfres_cli.core.pace import Pace
 from qfres_cli.core.signals import Source, extent
 from qfres_cli.core.tiling import Tiling
 from qfres_cli.encodings import ENCODINGS
@@ -24,6 +25,7 @@ from qfres_cli.options import Options
 from qfres_cli.pipeline import capacity
 from qfres_cli.pipeline.layout import tiling_for
 from qfres_cli.pipeline.plan import Plan, stations_for, survey, wanted_copies, with_shots
+from qfres_cli.shots.policies import Survey
 from qfres_cli.shots.readout import Readout
 
 _MOST_CALIBRATED_BITS = 8
@@ -167,6 +169,13 @@ def _require_shots_to_calibrate(source: Source, plan: Plan) -> None:
     with_calibration(source, plan, stations, None, Checkpoint())
 
 
+def _timed_survey(source: Source, plan: Plan) -> Survey:
+    """The survey comes before the run, and is long itself if a filter has many matrices."""
+    pace = Pace()
+    pace.start(plan.tiling.chunk_count(source.signals, chunk_patches(plan.program)), workers=1)
+    return pace.listening(survey, source, plan)
+
+
 def _possible_plans(source: Source, candidates: list[Options]) -> Iterator[Plan]:
     """The plan of each candidate that can run, with no policy yet. If none can, this raises."""
     refusals: dict[Method | None, QfresError] = {}
@@ -212,7 +221,7 @@ def make_plan(source: Source, options: Options) -> Plan:
 
     refusal_by_patches: dict[int, InputError] = {}
     for plan in plans:
-        live = survey(source, plan)
+        live = _timed_survey(source, plan)
         try:
             plan = with_shots(source, plan, live)
             if has_choice and plan.options.calibrate:

@@ -16,6 +16,7 @@ from qfres_cli.backends.devices.folders import folder_for
 from qfres_cli.backends.protocol import Confirm, Device, Quote, Simulator, overall
 from qfres_cli.backends.simulators.numpy_engine import chunk_patches
 from qfres_cli.core.limits import cores
+from qfres_cli.core.pace import Pace
 from qfres_cli.core.signals import Array, Source
 from qfres_cli.core.stitching import Stitcher
 from qfres_cli.errors import UsageError
@@ -27,6 +28,7 @@ from qfres_cli.pipeline.plan import Plan, stations_for, wanted_copies
 from qfres_cli.pipeline.totals import Band, Spent, Totals
 from qfres_cli.shots.counts import total
 from qfres_cli.shots.mitigation import BitErrors, Mitigator
+from qfres_cli.shots.policies import Budget
 from qfres_cli.shots.readout import Outcomes
 from qfres_cli.shots.samplers import fresh_seed, sampler_of
 
@@ -82,6 +84,7 @@ class Run:
             self.plan = amplified(source, self.plan, rungs)
         self._workers = capacity.workers(plan.options, plan.program)
         self._checkpoint = checkpoint
+        self._pace = Pace()
         patches = self.plan.readout.chunk_patches(self._open(confirm))
         self._chunk_patches = stored.get("chunk_patches", patches)
         self.warnings: list[str] = []
@@ -130,7 +133,7 @@ class Run:
 
             columns = plan.patch_count(self.source) * (len(programs) if options.amplify else 1)
             known = len(programs) * known_count(plan) if options.calibrate else 0
-            backends.warn_if_slow(programs, columns + known, self._workers)
+            backends.warn_if_slow(programs, columns + known, self._workers, self._pace)
         simulators, devices = backends.open_simulators(options, programs, threads, copies)
         self._simulators, self._devices = simulators, devices
         self.device = overall(devices) if devices else None
@@ -191,9 +194,18 @@ class Run:
         long = plan.patch_count(self.source) >= _WORTH_FORKING * self._chunk_patches
         # Qiskit's threads do not survive a fork, nor do any that the user's code has started.
         forked = long and not options.backend.needs_gates and not isolation.has_run_users_code()
+        # A cluster's workers have no way to the user.
+        heard = work if options.scheduler else partial(self._pace.listening, work)
         return contextlib.closing(
-            map_in_order(work, chunks, self._workers, options.scheduler, forked)
+            map_in_order(heard, chunks, self._workers, options.scheduler, forked)
         )
+
+    def _start_clock(self) -> None:
+        """A budget's pilot goes over all chunks once more."""
+        policy = self.plan.readout.policy
+        passes = 2 if isinstance(policy, Budget) and policy.pilot else 1
+        chunks = self.plan.tiling.chunk_count(self.source.signals, self._chunk_patches)
+        self._pace.start(passes * chunks, self._workers)
 
     def execute(
         self,
@@ -212,9 +224,14 @@ class Run:
             totals.spent = self._learn(self._calibration, bought)
 
         def spreads() -> float:
+            each = []
             with self._results(self.plan, bought) as results:
-                return sum(result.totals.spent.spread for result in results)
+                for result in results:
+                    each.append(result.totals.spent.spread)
+                    self._pace.chunk_done()
+            return sum(each)
 
+        self._start_clock()
         plan = replace(plan, readout=plan.readout.after_pilot(spreads))
         stitchers = [Stitcher(plan.tiling, signal.shape) for signal in self.source.signals]
         patches, done = plan.patch_count(self.source), 0
@@ -229,6 +246,8 @@ class Run:
                     totals.add(band, write(result.signal, band))
                 done += math.prod(map(len, result.box))
                 progress(done / patches)
+                self._pace.chunk_done()
+        self._pace = Pace()  # for a sweep's next point
         if self.device and totals.spent.shots and not bought:  # hardware times its own jobs
             runs = self._stations.executions(totals.spent.by_station, totals.spent.calibration)
             self.device.seconds = timing.run_seconds(runs, [d.shot_seconds for d in self._devices])

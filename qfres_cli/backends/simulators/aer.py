@@ -20,6 +20,7 @@ from qfres_cli.circuits import export
 from qfres_cli.circuits.blocks import build
 from qfres_cli.circuits.isometry import FilterGate
 from qfres_cli.circuits.preparation import angles, experiment
+from qfres_cli.core import pace
 from qfres_cli.core.limits import require_memory
 from qfres_cli.core.signals import Array
 from qfres_cli.methods.filters import Filter
@@ -29,6 +30,8 @@ from qfres_cli.shots.stations import by_group
 _BYTES_AN_AMPLITUDE = 112
 """Seven complex copies are alive while a state is handed to Aer."""
 _MERGED_QUBITS = 8
+_PATCHES_TO_BUILD = 30
+"""Building a circuit with rounds takes about as long as running it on so many patches."""
 
 
 @lru_cache(maxsize=64)
@@ -73,9 +76,19 @@ class AerBackend:
         if variants is None:
             return self._run(states, ())
         distinct, which = np.unique(variants, axis=1, return_inverse=True)
-        return by_group(
-            which.ravel(), lambda n, own: self._run(states[:, own], tuple(distinct[:, n].tolist()))
-        )
+        which = which.ravel()
+        jobs = [
+            (states[:, which == number], tuple(variant))
+            for number, variant in enumerate(distinct.T.tolist())
+        ]
+        costs = [self._cost(*job) for job in jobs]
+        results = [self._run(*job) for job in pace.timed(jobs, costs)]
+        return by_group(which, lambda number, columns: results[number])
+
+    def _cost(self, states: Array, variant: tuple[int, ...]) -> int:
+        """In proportion to a job's time. Each round runs the circuit backwards and forwards."""
+        runs = 1 + 2 * self._program.variant(variant).rounds.count
+        return runs * (_PATCHES_TO_BUILD + states.shape[1])
 
     def _run(self, states: Array, variant: tuple[int, ...]) -> Array:
         if (program := self._program.variant(variant)).rounds.count:

@@ -113,7 +113,7 @@ def test_a_long_simulation_is_announced_before_it_starts(qfres, monkeypatch):
         with pytest.raises(UserWarning, match=r"will take about \d+ (s|min): a smaller patch"):
             downsample(np.arange(128_000), backend="fake:manila", patch=32, checkpoint="b")
     assert not list(Path("b").rglob("chunk*"))
-    monkeypatch.setattr("qfres_cli.backends._LONG_WAIT", 0)
+    monkeypatch.setattr("qfres_cli.core.pace.LONG_WAIT", 0)
     np.save("a.npy", np.arange(8))
     for command in (["down"], ["sweep", "down"]):
         printed = qfres(*command, "a.npy", "--backend", "noise:0.1").stderr

@@ -1,0 +1,126 @@
+"""Announce a long run early, from the measured pace of its first work.
+
+Most chunks take under a second, so the finished ones soon tell how long the rest will take. A chunk
+with many distinct circuits can take minutes, so the loops over those time themselves too.
+"""
+
+import math
+import mmap
+import time
+import warnings
+from collections.abc import Callable, Iterator, Sequence
+from contextvars import ContextVar
+from typing import ParamSpec, TypeVar
+
+from qfres_cli.core.wording import duration_text
+
+Step = TypeVar("Step")
+Result = TypeVar("Result")
+Arguments = ParamSpec("Arguments")
+
+LONG_WAIT = 15
+"""Seconds of work that are announced."""
+_SECONDS_TO_MEASURE = 2
+"""A pace is trusted once it has been measured for so long."""
+_SLOW_FIRST_CHUNK = 5
+"""Seconds. A first chunk also sets things up, so it only counts if the next would come too late."""
+_CORRECTION_FACTOR = 3
+"""An announced time is corrected if it turns out so many times too long or too short."""
+
+
+class SlowSimulation(UserWarning):
+    """A simulation is about to take a long time."""
+
+
+def _rough_text(seconds: float) -> str:
+    unit = 5 if seconds < 120 else 60
+    return duration_text(unit * max(1, round(seconds / unit)))
+
+
+class Pace:
+    """Estimates how long one run takes, and warns with `SlowSimulation` if that is long."""
+
+    def __init__(self) -> None:
+        self._announced = memoryview(mmap.mmap(-1, 8)).cast("Q")
+        """One number: the seconds in all that were announced, or 0. Forked workers share it."""
+        self.start(chunks=1, workers=1)
+
+    def start(self, chunks: int, workers: int) -> None:
+        """Start the clock. The workers take the chunks in turns, one each."""
+        self._workers = workers
+        self._turns = math.ceil(chunks / workers)
+        self._chunks_done = 0
+        self._started = time.monotonic()
+        self._first_done = self._started
+
+    def expect(self, seconds: float, work: str = "resampling", remedy: str = "") -> None:
+        """Take a guess at the whole run's time, unless one has been announced."""
+        if not self._announced[0] and seconds >= LONG_WAIT:
+            self._announced[0] = math.ceil(seconds)
+            message = f"{work} will take about {_rough_text(seconds)}"
+            warnings.warn(f"{message}: {remedy}" if remedy else message, SlowSimulation, 2)
+
+    def expect_for_each_chunk(self, seconds: float) -> None:
+        """Take a guess at one chunk's time."""
+        self.expect(seconds * self._turns)
+
+    def chunk_done(self) -> None:
+        """Count a finished chunk."""
+        now = time.monotonic()
+        turn, place_in_turn = divmod(self._chunks_done, self._workers)
+        self._chunks_done += 1
+        turns_left = self._turns - turn - 1
+        if place_in_turn or not turns_left:
+            return
+        elapsed = now - self._started
+        if turn == 0:
+            self._first_done = now
+            if elapsed >= _SLOW_FIRST_CHUNK:
+                self.expect_for_each_chunk(elapsed)
+        elif now - self._first_done >= _SECONDS_TO_MEASURE:
+            seconds_a_turn = (now - self._first_done) / turn
+            self._measured(elapsed, remaining=seconds_a_turn * turns_left)
+
+    def _measured(self, elapsed: float, remaining: float) -> None:
+        seconds = elapsed + remaining
+        announced = self._announced[0]
+        if not announced:
+            if remaining >= LONG_WAIT / 2:  # or it is too late to be news
+                self.expect(seconds)
+        elif max(seconds, announced) > _CORRECTION_FACTOR * min(seconds, announced):
+            self._announced[0] = math.ceil(seconds)
+            message = f"resampling will now take about {_rough_text(remaining)} more"
+            warnings.warn(message, SlowSimulation, 2)
+
+    def listening(
+        self, work: Callable[Arguments, Result], *args: Arguments.args, **kwargs: Arguments.kwargs
+    ) -> Result:
+        """Call `work`, and hear from each `timed` loop in it."""
+        token = _listener.set(self)
+        try:
+            return work(*args, **kwargs)
+        finally:
+            _listener.reset(token)
+
+
+_listener: ContextVar[Pace | None] = ContextVar("listener", default=None)
+
+
+def timed(steps: Sequence[Step], costs: Sequence[float], repeats: int = 1) -> Iterator[Step]:
+    """The steps of a loop that takes most of a chunk's time. A listening `Pace` is told how much.
+
+    Args:
+        steps: What the loop goes over.
+        costs: In proportion to the time that each step takes.
+        repeats: How often the chunk does this work.
+    """
+    pace = _listener.get()
+    started = time.monotonic()
+    cost_done = 0.0
+    for step, cost in zip(steps, costs, strict=True):
+        yield step
+        cost_done += cost
+        elapsed = time.monotonic() - started
+        if pace and elapsed >= _SECONDS_TO_MEASURE:
+            pace.expect_for_each_chunk(repeats * elapsed * sum(costs) / cost_done)
+            pace = None
