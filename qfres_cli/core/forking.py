@@ -9,6 +9,8 @@ from multiprocessing.connection import Connection, Pipe
 from queue import SimpleQueue
 from typing import Any
 
+from qfres_cli.core import atomic
+
 
 def fork(work: Callable[[Any], object], siblings: Iterable[Connection]) -> tuple[Connection, int]:
     """Start a worker, and give this process's end of its connection and its process id."""
@@ -55,8 +57,10 @@ def elsewhere(work: Callable[[Any], Any], processes: int) -> Iterator[Callable[[
         while len(pids) < processes:
             worker, pids[worker] = fork(work, pids)
             idle.put(worker)
-    try:
-        yield call if pids else work
-    finally:
+
+    def stop() -> None:
         for pid in pids.values():
             kill(pid)
+
+    with atomic.cleaning_up(stop):  # after a signal too, as a chunk can take minutes
+        yield call if pids else work
