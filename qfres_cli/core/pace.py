@@ -92,15 +92,17 @@ class Pace:
             message = f"resampling will now take about {_rough_text(remaining)} more"
             warnings.warn(message, SlowSimulation, 2)
 
-    def listening(
-        self, work: Callable[Arguments, Result], *args: Arguments.args, **kwargs: Arguments.kwargs
-    ) -> Result:
-        """Call `work`, and hear from each `timed` loop in it."""
-        token = _listener.set(self)
-        try:
-            return work(*args, **kwargs)
-        finally:
-            _listener.reset(token)
+    def listening(self, work: Callable[Arguments, Result]) -> Callable[Arguments, Result]:
+        """`work`, with each `timed` loop in it heard here, on whichever thread it is called."""
+
+        def heard(*args: Arguments.args, **kwargs: Arguments.kwargs) -> Result:
+            token = _listener.set(self)
+            try:
+                return work(*args, **kwargs)
+            finally:
+                _listener.reset(token)
+
+        return heard
 
 
 _listener: ContextVar[Pace | None] = ContextVar("listener", default=None)

@@ -173,7 +173,7 @@ def _timed_survey(source: Source, plan: Plan) -> Survey:
     """The survey comes before the run, and is long itself if a filter has many matrices."""
     pace = Pace()
     pace.start(plan.tiling.chunk_count(source.signals, chunk_patches(plan.program)), workers=1)
-    return pace.listening(survey, source, plan)
+    return pace.listening(survey)(source, plan)
 
 
 def _possible_plans(source: Source, candidates: list[Options]) -> Iterator[Plan]:

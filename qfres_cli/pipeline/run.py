@@ -195,7 +195,7 @@ class Run:
         # Qiskit's threads do not survive a fork, nor do any that the user's code has started.
         forked = long and not options.backend.needs_gates and not isolation.has_run_users_code()
         # A cluster's workers have no way to the user.
-        heard = work if options.scheduler else partial(self._pace.listening, work)
+        heard = work if options.scheduler else self._pace.listening(work)
         return contextlib.closing(
             map_in_order(heard, chunks, self._workers, options.scheduler, forked)
         )

@@ -73,7 +73,7 @@ def test_a_loop_tells_the_time_of_all_chunks_by_its_costs(clock):
     run = Pace()
     run.start(chunks=8, workers=2)
     with warnings.catch_warnings(action="error"), pytest.raises(SlowSimulation, match="2 min"):
-        run.listening(chunk)
+        run.listening(chunk)()
     assert clock.now == 2
 
 
