@@ -25,7 +25,7 @@ from qfres_cli.pipeline import raw_counts
 from qfres_cli.pipeline.choosing import make_plan
 from qfres_cli.pipeline.run import started
 from qfres_cli.pipeline.totals import Band
-from qfres_cli.report import document, explain, figures
+from qfres_cli.report import document, explain, figures, outliers
 from qfres_cli.report.schema import Forecast, Outline, Output, Report
 from qfres_cli.studies import sweep as sweeps
 from qfres_cli.studies.combinations import Choices
@@ -268,7 +268,7 @@ def _resample(
     begun, options = time.perf_counter(), read_options(operation, size, **given)
     if values.switch("--keep-counts", keep_counts) and options.exact:
         raise UsageError("--exact takes no shots, so there are no counts to keep: drop one of them")
-    source = _source(array, channel_axis, full_scale, options)
+    source = _source(array, channel_axis, full_scale, options).with_spread()
     for warning in source.warnings:
         warnings.warn(warning, stacklevel=3)  # at the line that called the public function
     plan = make_plan(source, options)
@@ -285,6 +285,8 @@ def _resample(
         from qfres_cli.studies import cost
 
         expected = cost.dry_run(source, plan, None, output, 16 * math.prod(shape))
+        noise = expected["error"]["shot"]["predicted_rmse"]
+        expected["warnings"] += outliers.warnings(source, plan.options, noise)
         return Result(np.empty(0), np.empty(0), _for_python(expected, channel_axis, full_scale))
     require_memory(16 * math.prod(shape), "the result", f"use another {options.operation.flag}")
     samples, stderr, row = np.empty(shape), np.zeros(shape), 0

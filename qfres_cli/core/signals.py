@@ -12,6 +12,7 @@ from qfres_cli.core.frozen import frozen
 from qfres_cli.core.geometry import Dimensions
 from qfres_cli.core.limits import MAX_MAGNITUDE
 from qfres_cli.core.mediums import MEDIUMS, Medium
+from qfres_cli.core.spread import Spread, spread_of
 from qfres_cli.errors import InputError, UsageError
 
 Array = NDArray[Any]
@@ -49,6 +50,18 @@ class Source:
     """Whether some cells hold no measurement, so that the outputs are weighted means."""
     shown: Shown | None = None
     """For images and video, how to display the first signal."""
+    scale_given: bool = False
+    """Whether the user chose the scale from `low` to `high`."""
+    spread: Spread | None = None
+    """Set by `with_spread`, unless the samples are mostly one constant."""
+
+    def with_spread(self) -> "Source":
+        """The source with the range of its ordinary samples, which takes one pass over them."""
+        if self.eight_bit:  # the default noise is below one level, whatever the samples are
+            return self
+        blocks = (block for signal in self.signals for block in signal.blocks())
+        size = sum(math.prod(signal.shape) for signal in self.signals)
+        return replace(self, spread=spread_of(blocks, size))
 
     def with_full_scale(self, full_scale: float | None) -> "Source":
         """An array on a given scale: from zero up, or centred on zero if a sample is negative."""
@@ -62,7 +75,8 @@ class Source:
             raise UsageError(f"full_scale={full_scale!r} is out of range: give a positive number")
         signed = self.low < 0
         low = -full_scale / 2 if signed else 0.0
-        return replace(self, low=low, high=low + float(full_scale), signed_about_zero=signed)
+        high = low + float(full_scale)
+        return replace(self, low=low, high=high, signed_about_zero=signed, scale_given=True)
 
     @property
     def medium(self) -> Medium:

@@ -1,6 +1,7 @@
 """Carry out a conversion, or say what it would cost."""
 
 import contextlib
+import math
 import shutil
 import time
 from collections.abc import Iterator
@@ -11,21 +12,26 @@ from qfres_cli.backends.protocol import Confirm
 from qfres_cli.core import atomic
 from qfres_cli.core.limits import require_disk
 from qfres_cli.core.signals import Array
-from qfres_cli.files import unchanged
+from qfres_cli.files import floats, unchanged
 from qfres_cli.files.earlier import outdated_reports
 from qfres_cli.files.naming import Conversion, is_copied, keeps_its_size, suited_to
 from qfres_cli.media.formats import for_output
+from qfres_cli.media.formats.base import Format
 from qfres_cli.media.metadata import loss_warnings
 from qfres_cli.media.transfer import Transfer
 from qfres_cli.options import Options
 from qfres_cli.pipeline.choosing import make_plan
 from qfres_cli.pipeline.run import Progress, started
 from qfres_cli.pipeline.totals import Band
-from qfres_cli.report import aliasing, document
+from qfres_cli.report import aliasing, document, outliers
 from qfres_cli.report.schema import Forecast, Output, Report
 
 _FAINT = 0.01
 """Of full scale: an alpha that nobody sees. At the default target it is five standard errors."""
+
+
+def _output_format(conversion: Conversion) -> Format:
+    return for_output(conversion.output.suffix, conversion.file.format, conversion.format_chosen)
 
 
 def _open(conversion: Conversion, options: Options) -> tuple[Transfer, Options]:
@@ -34,7 +40,7 @@ def _open(conversion: Conversion, options: Options) -> tuple[Transfer, Options]:
     if keeps_its_size(conversion.file, options):
         options = unchanged.lossless(options)
         notices.append(unchanged.CONVERTED)
-    target = for_output(conversion.output.suffix, conversion.file.format, conversion.format_chosen)
+    target = _output_format(conversion)
     options = suited_to(target, options)
     if options.quality and target.quality:
         target = replace(target, quality=options.quality, lossy=True)
@@ -45,6 +51,8 @@ def _open(conversion: Conversion, options: Options) -> tuple[Transfer, Options]:
     if options.quality and not target.quality:
         notices.append("--quality does not apply: it is for lossy pictures and video")
     transfer.source.warnings.extend(notices)
+    if floats.may_have_outliers(conversion.file, transfer.source):
+        transfer.source = transfer.source.with_spread()
     return transfer, options
 
 
@@ -70,7 +78,11 @@ def forecast(conversion: Conversion, options: Options) -> Forecast:
     transfer, options = _open(conversion, options)
     transfer.source.warnings.extend(loss_warnings(transfer.lost))
     plan = make_plan(transfer.source, options)
-    return dry_run(transfer.source, plan, label, _output(conversion, transfer), transfer.held_bytes)
+    output = _output(conversion, transfer)
+    expected = dry_run(transfer.source, plan, label, output, transfer.held_bytes)
+    noise = expected["error"]["shot"]["predicted_rmse"]
+    expected["warnings"] += outliers.warnings(transfer.source, plan.options, noise)
+    return expected
 
 
 @contextlib.contextmanager
@@ -128,6 +140,7 @@ def convert(
     if plan.method.kernel and (target := plan.options.target_psnr):
         # Shot noise would leave a faint haze over each patch that a logo's edge passes through.
         transfer.rounder.noise = min(5 * 10 ** (-target / 20), _FAINT)
+    largest = floats.largest_sample(transfer.source, _output_format(conversion))
     views = {}
     if any(map(_is_page, conversion.reports)):
         from qfres_cli.report import excerpts, page
@@ -141,7 +154,10 @@ def convert(
         ):
 
             def write(signal: int, band: Band) -> Array:
-                stored = store(signal, band.estimate)
+                rows = band.estimate
+                if largest < math.inf:
+                    rows = transfer.rounder.within(rows, -largest, largest)
+                stored = store(signal, rows)
                 for view in views.values() if signal == 0 else ():
                     view.add(band, stored)
                 return stored

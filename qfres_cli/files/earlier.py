@@ -70,7 +70,7 @@ def _changed_options(report: Report, options: Options) -> list[str]:
     """The names of the options in which a report differs from a run with `options`.
 
     A report holds defaults as values, so those of `options` are settled too. The input is not
-    decoded for that, which leaves its depth unknown: either default target is accepted.
+    decoded for that, which leaves its depth and outliers unknown: any default target is accepted.
     """
     if report["operation"] == "resize" and report["input"]["shape"] == report["output"]["shape"]:
         options = lossless(options)
@@ -85,6 +85,9 @@ def _changed_options(report: Report, options: Options) -> list[str]:
         given = {name: value for name, value in given.items() if value is not None}
     if options.budget:
         settled = [each | {"budget": options.budget, "shots": None} for each in settled]
+    usual_target = settled[-1]["target_psnr"]
+    if usual_target and not options.target_psnr and (stored.get("target_psnr") or 0) > usual_target:
+        del given["target_psnr"]
     for name in ("seed", "sampler"):  # a run settles these, so they count only if they are given
         if getattr(options, name) is None:
             given.pop(name, None)

@@ -31,6 +31,10 @@ from qfres_cli.shots.stations import Stations
 
 _EIGHT_BIT_TARGET, _OTHER_TARGET = 54.0, 96.0
 """In dB: a shot RMSE of half a level at 8 bits, and of about one level at 16."""
+LEAST_CLEARANCE = 48
+"""In dB: how far the default keeps shot noise below the range of the ordinary samples."""
+HIGHEST_TARGET = 200
+"""In dB: the most that --target-psnr takes, and so the most that a report may name."""
 
 
 def _stored(ratio: Fraction) -> int | str:
@@ -165,6 +169,28 @@ def stations_for(source: Source, plan: Plan) -> Stations:
     return Stations(tuple(sorted(found)))
 
 
+def _decibels_above_ordinary(source: Source) -> float:
+    """By how much full scale exceeds the range of the ordinary samples."""
+    if source.spread is None:
+        return 0.0
+    return 20 * math.log10(source.full_scale / source.spread.ordinary)
+
+
+def target_for_ordinary_samples(source: Source) -> int:
+    """The target in dB that leaves the ordinary samples as clean as an 8-bit picture's."""
+    return math.ceil(_decibels_above_ordinary(source) + _EIGHT_BIT_TARGET)
+
+
+def _default_target(source: Source) -> float:
+    """The usual target in dB, or a higher one where a few samples dwarf the rest."""
+    if source.eight_bit:
+        return _EIGHT_BIT_TARGET
+    clearance = _OTHER_TARGET - _decibels_above_ordinary(source)
+    if source.scale_given or clearance >= LEAST_CLEARANCE:
+        return _OTHER_TARGET
+    return float(min(target_for_ordinary_samples(source), HIGHEST_TARGET))
+
+
 def with_shots(source: Source, plan: Plan, live: Survey | None = None) -> Plan:
     """The plan with the policy that its options ask for. `live` saves a pass over the source."""
     options, encoding = plan.options, plan.encoding
@@ -178,7 +204,7 @@ def with_shots(source: Source, plan: Plan, live: Survey | None = None) -> Plan:
         live = live or survey(source, plan)
         policy = Budget(options.budget, live, encoding.outputs if pilot else None)
     elif not options.exact:
-        target = options.target_psnr or (_EIGHT_BIT_TARGET if source.eight_bit else _OTHER_TARGET)
+        target = options.target_psnr or _default_target(source)
         options = replace(options, target_psnr=target)
         # The variances of patches that are added together add up too.
         policy = Target(source.full_scale**2 / 10 ** (target / 10) / plan.tiling.sharing)

@@ -13,7 +13,7 @@ from qfres_cli.options import Options, flag_of
 from qfres_cli.pipeline.plan import Plan
 from qfres_cli.pipeline.run import Run
 from qfres_cli.pipeline.totals import Difference, Totals, psnr
-from qfres_cli.report import cautions
+from qfres_cli.report import cautions, outliers
 from qfres_cli.report.schema import SCHEMA, Error, Errors, Outline, Output, Report, ShotError
 
 _ROUNDING_UNITS = 64
@@ -92,7 +92,9 @@ def finished(
     warnings: Iterable[str] = (),
 ) -> Report:
     """The report of a run on the input at `path`, with any further warnings."""
-    spent, warnings = totals.spent, [*cautions.after_run(run, totals), *warnings]
+    spent = totals.spent
+    drowned = outliers.warnings(run.source, run.plan.options, totals.shot.rmse)
+    warnings = [*drowned, *cautions.after_run(run, totals), *warnings]
     rate = min(1.0, float(spent.accepted / spent.trials)) if spent.trials else 1.0
     return {
         **outline(run.source, run.plan, path, output, warnings),
