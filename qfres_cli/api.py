@@ -25,7 +25,7 @@ from qfres_cli.pipeline import raw_counts
 from qfres_cli.pipeline.choosing import make_plan
 from qfres_cli.pipeline.run import started
 from qfres_cli.pipeline.totals import Band
-from qfres_cli.report import document, explain, figures, outliers
+from qfres_cli.report import document, explain, figures, outliers, stacks
 from qfres_cli.report.schema import Forecast, Outline, Output, Report
 from qfres_cli.studies import sweep as sweeps
 from qfres_cli.studies.combinations import Choices
@@ -269,6 +269,7 @@ def _resample(
     if values.switch("--keep-counts", keep_counts) and options.exact:
         raise UsageError("--exact takes no shots, so there are no counts to keep: drop one of them")
     source = _source(array, channel_axis, full_scale, options).with_spread()
+    source.warnings.extend(map(with_keywords, stacks.notices(source, options)))
     for warning in source.warnings:
         warnings.warn(warning, stacklevel=3)  # at the line that called the public function
     plan = make_plan(source, options)

@@ -7,6 +7,7 @@ from typing import Any
 from qfres_cli.cli import terminal
 from qfres_cli.cli.terminal import Failure
 from qfres_cli.core.frozen import frozen
+from qfres_cli.files import growth
 from qfres_cli.report import document, explain
 from qfres_cli.report.schema import SCHEMA
 
@@ -62,4 +63,5 @@ def show(handled: Handled | Failure, settings: Settings, brief: bool) -> None:
             lines = {label: text for label, text in lines.items() if label in amiss}
         terminal.labelled(lines, explain.heading(report))
     for warning in report.get("warnings", ()):
-        terminal.warning(f"{source}: {warning}")
+        if not growth.is_notice(warning):  # which the batch gives once, at its end
+            terminal.warning(f"{source}: {warning}")

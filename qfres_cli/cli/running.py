@@ -18,7 +18,7 @@ from qfres_cli.core import atomic
 from qfres_cli.core.limits import CAN_FORK, cores
 from qfres_cli.core.wording import counted
 from qfres_cli.errors import QfresError
-from qfres_cli.files import converting, earlier
+from qfres_cli.files import converting, earlier, growth
 from qfres_cli.files.naming import Conversion
 from qfres_cli.options import Options
 from qfres_cli.pipeline.run import Progress, require_yes
@@ -121,6 +121,7 @@ def run_batch(batch: Batch, options: Options, settings: Settings) -> int:
     count, converter = len(batch.items), _Converter(options, settings)
     small = _side_by_side([i for i in batch.items if isinstance(i, Conversion)], options, settings)
     tally, shots, status = Counter[str](), 0, 0
+    grown: dict[str, str] = {}
     bar = terminal.Bar(count, settings.quiet)
 
     def result(number: int, item: Conversion) -> Handled | Failure:
@@ -143,6 +144,10 @@ def run_batch(batch: Batch, options: Options, settings: Settings) -> int:
             else:
                 tally[handled.how] += 1
                 shots += handled.report.get("shots", {}).get("total", 0)
+                for notice in filter(growth.is_notice, handled.report.get("warnings", ())):
+                    grown[handled.report["input"]["path"]] = notice
+    if grown:
+        terminal.warning(growth.for_batch(grown))
     if (count > 1 or (batch.passed_over and not status)) and not settings.quiet:
         parts = [f"{times} {word}" for word, times in tally.items()]
         parts += passed_over_text(batch.passed_over)

@@ -12,7 +12,7 @@ from qfres_cli.backends.protocol import Confirm
 from qfres_cli.core import atomic
 from qfres_cli.core.limits import require_disk
 from qfres_cli.core.signals import Array
-from qfres_cli.files import floats, unchanged
+from qfres_cli.files import floats, growth, unchanged
 from qfres_cli.files.earlier import outdated_reports
 from qfres_cli.files.naming import Conversion, is_copied, keeps_its_size, suited_to
 from qfres_cli.media.formats import for_output
@@ -23,7 +23,7 @@ from qfres_cli.options import Options
 from qfres_cli.pipeline.choosing import make_plan
 from qfres_cli.pipeline.run import Progress, started
 from qfres_cli.pipeline.totals import Band
-from qfres_cli.report import aliasing, document, outliers
+from qfres_cli.report import aliasing, document, outliers, stacks
 from qfres_cli.report.schema import Forecast, Output, Report
 
 _FAINT = 0.01
@@ -50,6 +50,8 @@ def _open(conversion: Conversion, options: Options) -> tuple[Transfer, Options]:
         notices.append("--rate does not apply to a video's sound: -o with .wav resamples it alone")
     if options.quality and not target.quality:
         notices.append("--quality does not apply: it is for lossy pictures and video")
+    notices += options.operation.notices(transfer.source.dimensions)
+    notices += stacks.notices(transfer.source, options)
     transfer.source.warnings.extend(notices)
     if floats.may_have_outliers(conversion.file, transfer.source):
         transfer.source = transfer.source.with_spread()
@@ -71,7 +73,7 @@ def forecast(conversion: Conversion, options: Options) -> Forecast:
 
     label = conversion.input_label
     if is_copied(conversion.file, conversion.output.suffix, options):
-        source, output = unchanged.open_copy(conversion)
+        source, output = unchanged.open_copy(conversion, options)
         expected = dry_run(source, make_plan(source, unchanged.lossless(options)), label, output, 0)
         expected["patches"]["count"] = 0
         return expected
@@ -140,7 +142,8 @@ def convert(
     if plan.method.kernel and (target := plan.options.target_psnr):
         # Shot noise would leave a faint haze over each patch that a logo's edge passes through.
         transfer.rounder.noise = min(5 * 10 ** (-target / 20), _FAINT)
-    largest = floats.largest_sample(transfer.source, _output_format(conversion))
+    output_format = _output_format(conversion)
+    largest = floats.largest_sample(transfer.source, output_format)
     views = {}
     if any(map(_is_page, conversion.reports)):
         from qfres_cli.report import excerpts, page
@@ -166,7 +169,12 @@ def convert(
         source.warnings.extend(loss_warnings(transfer.lost))
         written = _output(conversion, transfer)
         written["clipped"], written["lossy"] = transfer.rounder.clipped, transfer.lossy
-        seconds, warnings = time.perf_counter() - begun, meter.warnings() if meter else []
+        warnings = meter.warnings() if meter else []
+        file_bytes = output.stat().st_size
+        warnings += growth.notices(
+            conversion.file, transfer, output_format, options, file_bytes, totals.shot.rmse
+        )
+        seconds = time.perf_counter() - begun
         report = document.finished(run, totals, conversion.input_label, written, seconds, warnings)
         html = page.render(report, transfer.source, run.plan, views) if views else ""
         _write_reports(reports, report, html)

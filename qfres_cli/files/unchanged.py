@@ -28,10 +28,11 @@ def lossless(given: Options) -> Options:
     )
 
 
-def open_copy(conversion: Conversion) -> tuple[Source, Output]:
+def open_copy(conversion: Conversion, options: Options) -> tuple[Source, Output]:
     """The input and the output of a copy. The input is read, so that its damage is reported."""
     source = conversion.file.read_source()
     source.warnings.append(_COPIED)
+    source.warnings.extend(options.operation.notices(source.dimensions))
     output = Output(
         path=conversion.output_label,
         shape=list(source.shape),
@@ -43,7 +44,7 @@ def open_copy(conversion: Conversion) -> tuple[Source, Output]:
 
 def copy_report(conversion: Conversion, options: Options) -> Report:
     """The report of a copy: no patch, no shot and no error."""
-    source, output = open_copy(conversion)
+    source, output = open_copy(conversion, options)
     output["clipped"], output["lossy"] = 0, False
     no_error, sample = Totals(), np.zeros(1)
     no_error.add(Band(sample, sample, without_shots=sample), sample)

@@ -56,6 +56,10 @@ class PowerOfTwo:
         base = Fraction(2) if self.name == "up" else Fraction(1, 2)
         return Geometry(tuple(base**k for k in _for_axes(self.flag, self.qubits, dimensions, 0)))
 
+    def notices(self, dimensions: Dimensions) -> list[str]:
+        """Nothing, as a power of two has only one meaning."""
+        return []
+
     def keywords(self) -> dict[str, Any]:
         """What a report needs to repeat this."""
         return {FACTOR_NAMES[self.name]: list(self.qubits)}
@@ -85,11 +89,14 @@ class Size:
     height: int | None
     marks: str
     """As in ImageMagick: with "!" the picture fills the box, and with ">" it is never enlarged."""
+    named_by_lines: bool = False
+    """Whether it was typed as in 720p, which people also say of an upright picture 720 wide."""
 
     @classmethod
     def read(cls, text: object) -> "Size":
         """From 800x600, 800x, x600 or 720p, and any marks. A bare 800 is a width."""
-        typed = re.sub(r"^(\d+)\s*p", r"x\1", str(text).strip().lower())
+        plain = str(text).strip().lower()
+        typed = re.sub(r"^(\d+)\s*p", r"x\1", plain)
         found = re.fullmatch(r"(\d*)\s*(?:[x\u00d7]\s*(\d*))?\s*(!?>?|>!)", typed)
         if not found or not (all if "!" in found[3] else any)(sides := found.groups()[:2]):
             raise UsageError(
@@ -97,7 +104,7 @@ class Size:
                 "'800x600!' to force it or '800x600>' never to enlarge; --scale takes 50% or 2/3"
             )
         width, height = (values.integer("--size", n, 1, _MAX_LENGTH) if n else None for n in sides)
-        return cls(width, height, found[3])
+        return cls(width, height, found[3], named_by_lines=typed != plain)
 
     def __str__(self) -> str:
         return f"{self.width or ''}x{self.height or ''}{self.marks}"
@@ -110,6 +117,18 @@ class Size:
             scales = [_nearest(length, min(scales), step, box) for length, box in sides]
         reshapes = "!" in self.marks and scales[0] != scales[1]
         return Geometry((Fraction(1),) * (len(lengths) - 2) + tuple(scales), reshapes)
+
+    def notices(self, lengths: tuple[int, ...]) -> list[str]:
+        """What to say if a size such as 720p meets an upright picture."""
+        height, width = lengths[-2:]
+        lines = self.height or 0
+        stays_either_way = ">" in self.marks and height <= lines
+        if not self.named_by_lines or height <= width or stays_either_way:
+            return []
+        return [
+            f"{lines}p sets the height, and this picture is upright: to make its shorter side "
+            f"{lines}, give --size '{lines}x{self.marks}'"
+        ]
 
 
 @frozen
@@ -175,6 +194,12 @@ class Resize:
         needed = {"audio": "--rate or --scale", "array": "--scale"}.get(kind, "--size or --scale")
         sound = ", or end -o with .wav to resample its sound" if kind == "video" else ""
         raise UsageError(f"{self.flag} does not apply to this {kind}: give {needed}{sound}")
+
+    def notices(self, dimensions: Dimensions) -> list[str]:
+        """What to say if this input's new size may not be the one that was meant."""
+        if self.size is None or dimensions.kind == "audio":
+            return []
+        return self.size.notices(dimensions.lengths)
 
     def keywords(self) -> dict[str, Any]:
         """What a report needs to repeat this."""
