@@ -13,7 +13,7 @@ from qfres_cli.media.formats.base import Format
 def may_have_outliers(file: InputFile, source: Source) -> bool:
     """Whether a few samples could leave the default target too coarse for the rest."""
     if isinstance(file.format, AudioFormat):
-        from qfres_cli.media.audio.decoders import FLOAT_BITS
+        from qfres_cli.media.audio.codecs.coding import FLOAT_BITS
         from qfres_cli.media.audio.reading import read_coding
 
         if source.integer_bits or file.format.lossy:

@@ -11,8 +11,8 @@ from qfres_cli.options import Options
 
 _PICTURE_GREW = "the picture is smaller but the file is larger"
 _SOUND_GREW = "the sample rate is lower but the file is larger"
-_HEADER_BYTES = 256
-"""A file may grow by this much through its header alone."""
+_HEADER_BYTES = 1000
+"""A file may grow by this much through its headers alone."""
 _FLOAT_BITS = 24
 """In the mantissa of a single-precision sample."""
 _PHOTO_BITS = 2

@@ -2,6 +2,7 @@
 
 import math
 import re
+from dataclasses import dataclass, field
 from fractions import Fraction
 from typing import Any, TypeVar
 
@@ -81,7 +82,7 @@ def _scaled(dimensions: Dimensions, axis: int, scale: Fraction, step: int) -> Fr
     return scale if scale.denominator <= max(length, _LONGEST_PERIOD) else _nearest(length, scale)
 
 
-@frozen
+@dataclass(frozen=True)
 class Size:
     """A box for a picture to fit into. One side may be open."""
 
@@ -89,7 +90,7 @@ class Size:
     height: int | None
     marks: str
     """As in ImageMagick: with "!" the picture fills the box, and with ">" it is never enlarged."""
-    named_by_lines: bool = False
+    named_by_lines: bool = field(default=False, compare=False)
     """Whether it was typed as in 720p, which people also say of an upright picture 720 wide."""
 
     @classmethod

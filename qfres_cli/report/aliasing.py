@@ -43,7 +43,8 @@ class AliasMeter:
             whole = rest.shape[1] // self._size * self._size
             segments, rest = rest[:, :whole].reshape(-1, self._size), rest[:, whole:]
             parts = np.fft.rfft(segments * window, norm="ortho").view(np.float32)
-            self._power += np.einsum("sf,sf->f", parts, parts).reshape(-1, 2).sum(axis=1)
+            squares = np.einsum("sf,sf->f", parts, parts, dtype=float)  # float sound may be huge
+            self._power += squares.reshape(-1, 2).sum(axis=1)
             yield block
 
     def _one_sided_power(self) -> Array:
