@@ -64,8 +64,11 @@ def notices(source: Source, options: Options) -> list[str]:
     sides = whole.out_sides if method.kernel else whole.sides
     patch = _listed(side if axis in axes else 1 for axis, side in enumerate(sides))
     apart = " and --no-overlap" if method.smooth and not method.kernel else ""
-    return [
+    notice = (
         f"the array looks like a stack of {lengths[0]:,} items, and resampling its first axis "
         f"mixes them: {typed} leaves that axis alone, and with --patch {patch}{apart} each state "
         "holds one item"
-    ]
+    )
+    if method.name == "qft" and min(whole.geometry.ratios) < 1:
+        notice += "; add --method haar for block means, which qft gives only on its default patch"
+    return [notice]
