@@ -83,7 +83,7 @@ def test_a_wav_stream_of_unknown_length(qfres):
     stream = bytearray(AUDIO.read_bytes())
     size = stream.index(b"data") + 4
     stream[4:8] = stream[size : size + 4] = b"\xff" * 4
-    result = qfres("up", "-", "-o", "-", "-q", "--exact", stdin=bytes(stream))
+    result = qfres("up", "-", "-o", "-", "-q", "--method", "fourier", stdin=bytes(stream))
     assert result.stderr == ""
     frames = soundfile.info(io.BytesIO(result.stdout_bytes)).frames
     assert frames == 2 * soundfile.info(AUDIO).frames

@@ -145,7 +145,7 @@ def test_lossy_codecs_keep_pitch_and_loudness(qfres, name, codec):
 def test_a_voice_memo_keeps_its_length_and_format(qfres):
     sound = tones([440], 44_100)[:, 0]
     encode("memo.m4a", "aac", sound, 44_100)
-    report = qfres.report("up", "memo.m4a", "--exact")
+    report = qfres.report("up", "memo.m4a", "--exact", "--method", "fourier")
     assert (report["input"]["shape"], report["warnings"]) == ([22_050], [])
     with av.open("memo.up1.m4a") as container:
         (stream,) = container.streams

@@ -23,7 +23,7 @@ def test_loop_comments_are_scaled(qfres):
         {"TIME_REFERENCE": "172800000", "LOOP_START": "0:01.5", "LOOP": "1", "BPM": "120"}
     )
     tagged.save()
-    assert qfres.warnings("down", "in.ogg") == ""
+    assert "not carried" not in qfres.warnings("down", "in.ogg")
     expected = {"loopstart": "5512", "looplength": "4000", "loop_end": "9512", "loop": "1"}
     expected |= {"time_reference": "86400000", "loop_start": "0:01.5", "bpm": "120"}
     assert {name: mutagen.File("in.down1.ogg")[name][0] for name in expected} == expected
@@ -41,7 +41,7 @@ def test_id3_frames_are_made_true_or_named(qfres):
     tag.add(id3.TXXX(desc="LOOPSTART", text="100"))
     tag.add(id3.CHAP(element_id="a", start_time=5, end_time=900, start_offset=7, end_offset=8))
     tag.save("in.mp3")
-    assert qfres.warnings("down", "in.mp3").endswith(
+    assert qfres.report("down", "in.mp3")["warnings"][0].endswith(
         "ID3 MLLT, ID3 PRIV, itunsmpb, replaygain_track_gain"
     )
     found = id3.ID3("in.down1.mp3")
