@@ -139,6 +139,7 @@ def convert(
     transfer, options = _open(conversion, options)
     source, meter = aliasing.metered(transfer.source, transfer.geometry, options)
     plan = make_plan(source, options)
+    transfer.rounder.has_shot_noise = not plan.options.exact
     if plan.method.kernel and (target := plan.options.target_psnr):
         # Shot noise would leave a faint haze over each patch that a logo's edge passes through.
         transfer.rounder.noise = min(5 * 10 ** (-target / 20), _FAINT)

@@ -40,6 +40,9 @@ class Rounder:
     An alpha that is this near to clear or opaque is taken to be so.
     """
 
+    has_shot_noise: bool = False
+    """Whether the run takes shots, so that the still areas of an animation would flicker."""
+
     def __call__(self, values: Array, low: float, high: float) -> Array:
         """Round samples to whole numbers, and clip them.
 

@@ -203,8 +203,7 @@ class Output:
         if not self._is_animation:
             return []
         # Without shot noise there is no flicker to cure, and a lossless output holds every sample.
-        has_shot_noise = self.rounder.noise > 0
-        if not (has_shot_noise or self._format.lossy):
+        if not (self.rounder.has_shot_noise or self._format.lossy):
             return []
         height, width, _ = self._blanks[0].samples.shape
         return stillness.tolerances(self._inputs, height, width, lossy=self._format.lossy)

@@ -80,3 +80,14 @@ def test_an_exact_run_holds_no_pixel(qfres, method):
     resize(qfres, "png", "out.npy", "--exact", "--method", method)
     expected = np.rint(np.load("out.npy")).clip(0, 255)
     np.testing.assert_array_equal(frames_in("out.png"), expected)
+
+
+@pytest.mark.parametrize(
+    "words",
+    [("down",), ("down", "--method", "cosine"), ("resize", "--scale", "1/2", "--budget", 10**9)],
+)
+def test_any_run_with_shots_keeps_still_areas_still(qfres, words):
+    write_screencast("png")
+    qfres(words[0], "in.png", *words[1:], "--seed", 1, "-o", "out.png")
+    text = frames_in("out.png")[:, :, :55]
+    assert (text == text[0]).all()
