@@ -162,6 +162,7 @@ BMP = ImageFormat(
     suffixes=(".bmp",),
     magic=rb"BM.{12}[\x0c-\x7c]\0\0\0",  # the second header states its size, 12 to 124 bytes
     codec="bmp",
+    alpha=True,
     one_bit=True,
     metadata=("dpi",),
     max_side=32767,

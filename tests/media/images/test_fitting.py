@@ -54,7 +54,7 @@ def test_cmyk_and_lab_stay_or_are_converted_with_a_warning(qfres, mode, suffix):
         assert np.abs(Image.open(name).convert("RGB") - block_mean(RAMP, 1, 1)).mean() < 2
 
 
-@pytest.mark.parametrize("suffix", ["jpg", "bmp"])
+@pytest.mark.parametrize("suffix", ["jpg", "ppm"])
 def test_alpha_is_laid_on_white_where_it_cannot_stay(qfres, suffix):
     Image.new("RGBA", (8, 8), (0, 0, 0, 51)).save("in.png")
     assert "laid on white" in halve(qfres, "in.png", f"out.{suffix}")["warnings"][0]

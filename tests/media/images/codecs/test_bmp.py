@@ -127,3 +127,11 @@ def test_a_file_with_alpha_keeps_its_dpi(bgra):
     frame = plain_frame(bgra, metadata=Metadata(dpi=(300, 150)))
     Path("out.bmp").write_bytes(bmp.encode([frame], Picture(), BMP))
     assert Image.open("out.bmp").info["dpi"] == pytest.approx((300, 150), abs=0.02)
+
+
+def test_a_bmp_with_alpha_gives_a_bmp_with_alpha(qfres):
+    pixels = np.zeros((8, 8, 4), np.uint8)
+    pixels[:, 4:] = (200, 100, 50, 255)
+    Image.fromarray(pixels).save("in.bmp")  # Pillow writes the alpha under a 40-byte header
+    qfres("down", "in.bmp", "--exact", "-o", "out.bmp")
+    np.testing.assert_array_equal(Image.open("out.bmp"), pixels[::2, ::2])
