@@ -1,7 +1,6 @@
 """Carry out a conversion, or say what it would cost."""
 
 import contextlib
-import math
 import shutil
 import time
 from collections.abc import Iterator
@@ -144,7 +143,6 @@ def convert(
         # Shot noise would leave a faint haze over each patch that a logo's edge passes through.
         transfer.rounder.noise = min(5 * 10 ** (-target / 20), _FAINT)
     output_format = _output_format(conversion)
-    largest = floats.largest_sample(transfer.source, output_format)
     views = {}
     if any(map(_is_page, conversion.reports)):
         from qfres_cli.report import excerpts, page
@@ -158,10 +156,7 @@ def convert(
         ):
 
             def write(signal: int, band: Band) -> Array:
-                rows = band.estimate
-                if largest < math.inf:
-                    rows = transfer.rounder.within(rows, -largest, largest)
-                stored = store(signal, rows)
+                stored = store(signal, band.estimate)
                 for view in views.values() if signal == 0 else ():
                     view.add(band, stored)
                 return stored

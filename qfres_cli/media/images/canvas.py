@@ -140,7 +140,9 @@ class Canvas:
             pixels[missing] = levels.low
 
         if levels.floating:
-            pixels = pixels.astype(levels.dtype)
+            # A filter overshoots at an edge, and a fill value is often the largest of its type.
+            largest = float(np.finfo(levels.dtype).max)
+            pixels = rounder.within(pixels, -largest, largest).astype(levels.dtype)
         else:
             pixels = rounder(pixels, levels.low, levels.high)
         if still_area is not None:
