@@ -36,6 +36,7 @@ figures: $(VENV)/installed-dev
 	$(BIN)/python -m benchmarks.devices
 	PYTHONPATH=tests $(BIN)/python -m benchmarks.hardware
 	PYTHONPATH=tests $(BIN)/python -m benchmarks.amplify
+	$(BIN)/python -m benchmarks.amplify_tail
 	$(BIN)/python -m benchmarks.tutorial
 
 $(BIN)/python:

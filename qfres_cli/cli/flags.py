@@ -123,7 +123,8 @@ _TABLE = (
     Flag("shots", "N", "N shots for each patch.", SHOTS),
     Flag("budget", "N", "At most N shots for a file, such as 1e6.", SHOTS),
     Flag("target_psnr", "DB", "Measure until shot noise is this far below full scale. The default, "
-         "at 54 for 8-bit data and 96 for the rest.", SHOTS),
+         "at 54 for 8-bit data and 96 for the rest, or more if a few samples dwarf the others.",
+         SHOTS),
     Flag("exact", None, "The infinite-shot limit.", SHOTS),
 
     Flag("backend", "NAME", "numpy (default), aer, noise:1e-3, fake:NAME, ibm:NAME, or "
