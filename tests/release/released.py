@@ -32,7 +32,7 @@ class Release:
         assert Path(pickle.load(self._process.stdout)).is_relative_to(folder)
 
     def run(self, operation, signal, options):
-        """The samples and report of `record.run`."""
+        """The samples, standard errors and report of `record.run`."""
         pickle.dump((operation, signal, options), self._process.stdin)
         self._process.stdin.flush()
         return pickle.load(self._process.stdout)
@@ -55,7 +55,7 @@ def serve():
         if not sys.stdin.buffer.peek():
             return
         result = record.run(*pickle.load(sys.stdin.buffer))
-        answer = result.samples, result.report
+        answer = result.samples, result.stderr, result.report
 
 
 if __name__ == "__main__":

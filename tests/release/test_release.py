@@ -2,6 +2,7 @@
 
 import functools
 import json
+import math
 import shlex
 import shutil
 from pathlib import Path
@@ -74,8 +75,25 @@ def assert_same_errors(report, released):
                 assert report["error"][source][name] == expected, source
 
 
-def assert_same_run(result, samples, released):
-    """Holds today's result to the samples and the report that the release gave."""
+def stderr_was_too_small(report):
+    """Whether 0.2.0's standard errors for this run have since been widened."""
+    encoding = report["options"]["encoding"]
+    if encoding == "neqr" and report["device"] is not None:
+        return True
+    shots_per_output = report["shots"]["total"] / math.prod(report["output"]["shape"])
+    return encoding in ("balanced", "neqr") and shots_per_output < 1000
+
+
+def assert_same_stderr(result, stderr, released):
+    rounding = 1e-9 * released["error"]["full_scale"]
+    if stderr_was_too_small(released):
+        assert np.all(result.stderr >= stderr * (1 - 1e-4) - rounding)
+    else:
+        np.testing.assert_allclose(result.stderr, stderr, 1e-4, rounding)
+
+
+def assert_same_run(result, samples, stderr, released):
+    """Holds today's result to the one that the release gave."""
     report = result.report
     # Sums may be taken in another order. One shot more is far larger than that.
     np.testing.assert_allclose(result.samples, samples, 0, 1e-10)
@@ -89,6 +107,8 @@ def assert_same_run(result, samples, released):
     for name, value in device.items():
         assert report["device"][name] == pytest.approx(value), name
     assert_same_errors(report, released)
+    if released["version"] != "0.1.0":  # whose standard errors covered too little at few shots
+        assert_same_stderr(result, stderr, released)
     if not prediction_was_wrong(released):
         predicted = released["error"]["shot"]["predicted_rmse"]
         assert report["error"]["shot"]["predicted_rmse"] == pytest.approx(predicted, rel=1e-4)
