@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterator
 import numpy as np
 import skimage.data
 
-from qfres_cli.core.signals import Array
+from qfres_cli.core.arrays import Array
 from qfres_cli.shots import inverse
 from qfres_cli.shots.counts import multinomial
 from qfres_cli.shots.policies import Draw

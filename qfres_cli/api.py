@@ -13,8 +13,10 @@ from typing import Any, Unpack, cast
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from qfres_cli.core import figures
+from qfres_cli.core.arrays import Array
 from qfres_cli.core.limits import require_memory
-from qfres_cli.core.signals import Array, Source, array_source
+from qfres_cli.core.signals import Source, array_source
 from qfres_cli.core.wording import count_text, counted
 from qfres_cli.errors import UsageError
 from qfres_cli.options import Keywords, Options, read_options, values
@@ -25,7 +27,7 @@ from qfres_cli.pipeline import raw_counts
 from qfres_cli.pipeline.choosing import make_plan
 from qfres_cli.pipeline.run import started
 from qfres_cli.pipeline.totals import Band
-from qfres_cli.report import document, explain, figures, outliers, stacks
+from qfres_cli.report import document, explain, outliers, stacks
 from qfres_cli.report.schema import Forecast, Outline, Output, Report
 from qfres_cli.studies import sweep as sweeps
 from qfres_cli.studies.combinations import Choices

@@ -4,8 +4,8 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any, Protocol
 
+from qfres_cli.core.arrays import Array
 from qfres_cli.core.frozen import frozen
-from qfres_cli.core.signals import Array
 from qfres_cli.errors import QfresError
 
 
@@ -70,7 +70,7 @@ class Demand:
     copy_of: Array
     """Which copy of that circuit."""
     known: int = 0
-    """How many of the last columns are the known states of --calibrate."""
+    """How many of the last columns are the calibration states of --calibrate."""
     exact: bool = False
     """Whether every column must get just its shots, though that takes a few more jobs."""
 

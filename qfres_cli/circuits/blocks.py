@@ -59,7 +59,7 @@ class ResamplingCircuit:
 
     def _repr_svg_(self) -> str | None:
         """A notebook shows the drawing, with each wire's role, unless it would be too large."""
-        from qfres_cli.report import drawings
+        from qfres_cli.circuits import drawings
 
         if self.circuit.size() > drawings.MAX_DRAWN_GATES:
             return None

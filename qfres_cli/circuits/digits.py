@@ -6,7 +6,7 @@ import numpy as np
 from qiskit import QuantumCircuit
 from qiskit.circuit.library import QFTGate, UnitaryGate
 
-from qfres_cli.core.signals import Array
+from qfres_cli.core.arrays import Array
 from qfres_cli.methods.stages import ChangeRadix
 
 

@@ -8,9 +8,10 @@ from numpy.typing import ArrayLike, NDArray
 from qiskit import QuantumCircuit
 
 from qfres_cli.circuits import preparation
+from qfres_cli.core.arrays import Array
 from qfres_cli.core.axis import Axis
 from qfres_cli.core.limits import MAX_DEVICE_QUBITS
-from qfres_cli.core.signals import Array, Source, array_source, as_array, extent
+from qfres_cli.core.signals import Source, array_source, as_array, extent
 from qfres_cli.core.tiling import Tiling
 from qfres_cli.encodings import ENCODINGS
 from qfres_cli.encodings.base import Encoding, Setting

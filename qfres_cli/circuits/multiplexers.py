@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 from qiskit import QuantumCircuit
 
+from qfres_cli.core.arrays import Array
 from qfres_cli.core.matrices import per_bit
-from qfres_cli.core.signals import Array
 
 
 def gray_angles(turns: Array) -> Array:

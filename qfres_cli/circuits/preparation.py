@@ -14,7 +14,8 @@ from qiskit.circuit import ParameterVector
 
 from qfres_cli.circuits.blocks import build
 from qfres_cli.circuits.multiplexers import gray_angles, multiplex
-from qfres_cli.core.signals import Array, as_array
+from qfres_cli.core.arrays import Array
+from qfres_cli.core.signals import as_array
 from qfres_cli.errors import InputError
 from qfres_cli.methods.stages import Program, Register
 

@@ -18,7 +18,7 @@ from qfres_cli.options.values import integer, output_suffix
 )
 def advantage(*, dims: str | None, bits: str | None, output: Path | None, as_json: bool) -> None:
     """Show where the paper's cost bound would favour quantum downsampling."""
-    from qfres_cli.report import figures
+    from qfres_cli.core import figures
     from qfres_cli.studies import advantage as study
 
     suffix = output_suffix("-o", output, figures.SUFFIXES)

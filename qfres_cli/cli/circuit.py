@@ -102,8 +102,8 @@ def circuit(
 ) -> None:
     """Draw a resampling circuit, count its gates and export it."""
     from qfres_cli import media
-    from qfres_cli.circuits import blocks, export
-    from qfres_cli.report import drawings, figures
+    from qfres_cli.circuits import blocks, drawings, export
+    from qfres_cli.core import figures
     from qfres_cli.report.document import as_json as to_json
     from qfres_cli.studies.one_patch import patch_experiment
 

@@ -6,9 +6,9 @@ from fractions import Fraction
 
 import numpy as np
 
+from qfres_cli.core.arrays import Array
 from qfres_cli.core.frozen import frozen
 from qfres_cli.core.geometry import out_length
-from qfres_cli.core.signals import Array
 
 _MOST_PHASES = 4096
 """Beyond so many ways for a filter's patch to lie among the inputs, the worst one is assumed."""

@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from qfres_cli.core.signals import Array
+from qfres_cli.core.arrays import Array
 
 _SHORT_ROWS = 16
 """With fewer numbers after the axis, a product for each slice cannot use the processor well."""

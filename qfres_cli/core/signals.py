@@ -3,11 +3,10 @@
 import math
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import field, replace
-from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
+from qfres_cli.core.arrays import Array
 from qfres_cli.core.frozen import frozen
 from qfres_cli.core.geometry import Dimensions
 from qfres_cli.core.limits import MAX_MAGNITUDE
@@ -15,17 +14,16 @@ from qfres_cli.core.mediums import MEDIUMS, Medium
 from qfres_cli.core.spread import Spread, spread_of
 from qfres_cli.errors import InputError, UsageError
 
-Array = NDArray[Any]
 Shown = Callable[[Array], Array]
 """Turns a picture's (rows, columns, channels) into 8-bit grey or RGB, with any alpha."""
 
 
 @frozen
 class Signal:
-    """Samples of shape (*axes, channels). Each call of `blocks` yields all rows, in order."""
+    """Samples of shape (*axes, channels). Each call of `strips` yields all rows, in order."""
 
     shape: tuple[int, ...]
-    blocks: Callable[[], Iterator[Array]]
+    strips: Callable[[], Iterator[Array]]
 
 
 @frozen
@@ -59,7 +57,7 @@ class Source:
         """The source with the range of its ordinary samples, which takes one pass over them."""
         if self.eight_bit:  # the default noise is below one level, whatever the samples are
             return self
-        blocks = (block for signal in self.signals for block in signal.blocks())
+        blocks = (block for signal in self.signals for block in signal.strips())
         size = sum(math.prod(signal.shape) for signal in self.signals)
         return replace(self, spread=spread_of(blocks, size))
 
@@ -113,7 +111,7 @@ def extremes(samples: Array) -> tuple[float, float]:
 
 def extent(signals: Iterable[Signal]) -> tuple[float, float]:
     """The least and greatest sample of some signals, from one pass over their blocks."""
-    ends = [extremes(block) for signal in signals for block in signal.blocks()]
+    ends = [extremes(block) for signal in signals for block in signal.strips()]
     return min(low for low, _ in ends), max(high for _, high in ends)
 
 

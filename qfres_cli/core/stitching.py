@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from qfres_cli.core.signals import Array
+from qfres_cli.core.arrays import Array
 from qfres_cli.core.tiling import Box, Tiling
 
 Layers = dict[str, Array]

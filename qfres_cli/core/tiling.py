@@ -14,10 +14,11 @@ from typing import Any
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
+from qfres_cli.core.arrays import Array
 from qfres_cli.core.axis import Axis, FilterAxis
 from qfres_cli.core.frozen import frozen
 from qfres_cli.core.geometry import Geometry
-from qfres_cli.core.signals import Array, Signal
+from qfres_cli.core.signals import Signal
 
 Box = tuple[range, ...]
 """A chunk: a range of patches along each axis, then a range of channels."""
@@ -94,7 +95,7 @@ class Tiling:
 
     def regions(self, signal: Signal, patches: int) -> Iterator[tuple[Box, Array]]:
         """Each chunk with the samples under it. Only the rows still needed stay in memory."""
-        blocks = signal.blocks()
+        blocks = signal.strips()
         rows, origin = next(blocks), 0
         first, count = self.axes[0], signal.shape[0]
         overhang = first.span(range(first.count(count)), count)[1] - count

@@ -10,7 +10,8 @@ import math
 
 import numpy as np
 
-from qfres_cli.core.signals import Array, Source
+from qfres_cli.core.arrays import Array
+from qfres_cli.core.signals import Source
 from qfres_cli.encodings import root_counts
 from qfres_cli.encodings.base import Encoded, Frequencies, Setting
 from qfres_cli.encodings.lifted import ONE_BRANCH, Lifted

@@ -13,7 +13,8 @@ import math
 
 import numpy as np
 
-from qfres_cli.core.signals import Array, Source
+from qfres_cli.core.arrays import Array
+from qfres_cli.core.signals import Source
 from qfres_cli.encodings.base import Encoded, Encoding, Frequencies, Setting, pooled_variance
 from qfres_cli.methods.stages import ValueRegister
 

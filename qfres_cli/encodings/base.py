@@ -13,8 +13,9 @@ from typing import ClassVar
 
 import numpy as np
 
+from qfres_cli.core.arrays import Array
 from qfres_cli.core.frozen import frozen
-from qfres_cli.core.signals import Array, Source
+from qfres_cli.core.signals import Source
 from qfres_cli.methods.classical import Reference
 from qfres_cli.methods.stages import ValueRegister
 

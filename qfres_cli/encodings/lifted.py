@@ -12,7 +12,8 @@ from typing import ClassVar, Literal
 
 import numpy as np
 
-from qfres_cli.core.signals import Array, Source
+from qfres_cli.core.arrays import Array
+from qfres_cli.core.signals import Source
 from qfres_cli.encodings.base import Encoded, Encoding, Frequencies, Setting
 
 ONE_BRANCH = np.ones((1, 1))

@@ -11,7 +11,8 @@ import math
 
 import numpy as np
 
-from qfres_cli.core.signals import Array, Source, extent
+from qfres_cli.core.arrays import Array
+from qfres_cli.core.signals import Source, extent
 from qfres_cli.encodings.base import PLENTY, Encoded, Frequencies, Setting
 from qfres_cli.encodings.positional import Positional
 from qfres_cli.errors import InputError

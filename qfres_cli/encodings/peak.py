@@ -10,7 +10,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from qfres_cli.core.signals import Array, Source
+from qfres_cli.core.arrays import Array
+from qfres_cli.core.signals import Source
 from qfres_cli.encodings.base import Encoded, Encoding, Frequencies, pooled_variance
 from qfres_cli.encodings.lifted import Lifted
 

@@ -8,7 +8,7 @@ from abc import abstractmethod
 
 import numpy as np
 
-from qfres_cli.core.signals import Array
+from qfres_cli.core.arrays import Array
 from qfres_cli.encodings.base import Encoded, Encoding
 
 _NEVER = 1e-24

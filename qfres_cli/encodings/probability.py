@@ -8,7 +8,7 @@ With x a patch less its floor:
 
 import numpy as np
 
-from qfres_cli.core.signals import Array
+from qfres_cli.core.arrays import Array
 from qfres_cli.encodings.base import Encoded, Frequencies
 from qfres_cli.encodings.lifted import ONE_BRANCH, Lifted
 

@@ -8,7 +8,7 @@ from functools import cache
 
 import numpy as np
 
-from qfres_cli.core.signals import Array
+from qfres_cli.core.arrays import Array
 
 LARGE = 256
 """From this count on, the mean squared error is within 0.2% of 1/4."""

@@ -9,8 +9,8 @@ from pathlib import Path
 
 from qfres_cli.backends.protocol import Confirm
 from qfres_cli.core import atomic
+from qfres_cli.core.arrays import Array
 from qfres_cli.core.limits import require_disk
-from qfres_cli.core.signals import Array
 from qfres_cli.files import floats, growth, unchanged
 from qfres_cli.files.earlier import outdated_reports
 from qfres_cli.files.naming import Conversion, is_copied, keeps_its_size, suited_to
@@ -80,7 +80,7 @@ def forecast(conversion: Conversion, options: Options) -> Forecast:
     transfer.source.warnings.extend(loss_warnings(transfer.lost))
     plan = make_plan(transfer.source, options)
     output = _output(conversion, transfer)
-    expected = dry_run(transfer.source, plan, label, output, transfer.held_bytes)
+    expected = dry_run(transfer.source, plan, label, output, transfer.resident_bytes)
     noise = expected["error"]["shot"]["predicted_rmse"]
     expected["warnings"] += outliers.warnings(transfer.source, plan.options, noise)
     return expected

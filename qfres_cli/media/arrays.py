@@ -12,8 +12,9 @@ from pathlib import Path
 
 import numpy as np
 
+from qfres_cli.core.arrays import Array
 from qfres_cli.core.geometry import Dimensions, Geometry, Sizing
-from qfres_cli.core.signals import Array, Source, array_source
+from qfres_cli.core.signals import Source, array_source
 from qfres_cli.errors import InputError
 from qfres_cli.media.formats.base import Format
 from qfres_cli.media.transfer import Store, Transfer, decoding

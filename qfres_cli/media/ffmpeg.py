@@ -4,8 +4,8 @@ Left to itself, FFmpeg follows playlists and scripts to other files and to the n
 file's name for a URL or a pattern. Here it gets an open file with no name, no protocol with which
 to open another, and none of the demuxers that would try. PyAV keeps FFmpeg's log off stderr.
 
-`formats`, `audio` and `video` open every input for FFmpeg through `opened`. PyAV is slow to load,
-so code that can do without it imports this module only where it is needed.
+`formats`, `audio` and `video` open every input for FFmpeg through `open_container`. PyAV is slow
+to load, so code that can do without it imports this module only where it is needed.
 
 In FFmpeg's words, a *container* is a file that holds *streams*, such as a video and its sound. A
 *demuxer* splits it into *packets* of coded data, and a decoder turns those into *frames*.
@@ -42,7 +42,7 @@ _X264_LOSSLESS_SETTING = b" qp=0\0"
 
 
 @contextlib.contextmanager
-def opened(file: Any) -> Iterator[InputContainer]:
+def open_container(file: Any) -> Iterator[InputContainer]:
     """Open the container in a file, whose format is told by its content alone.
 
     Args:

@@ -16,8 +16,9 @@ from pathlib import Path
 
 import numpy as np
 
+from qfres_cli.core.arrays import Array
 from qfres_cli.core.geometry import Geometry
-from qfres_cli.core.signals import Array, Source
+from qfres_cli.core.signals import Source
 from qfres_cli.errors import InputError, QfresError
 
 Store = Callable[[int, Array], Array]
@@ -54,9 +55,9 @@ class Rounder:
         Returns:
             Whole numbers of the same shape, still in floating point.
         """
-        return self.within(np.rint(values), low, high)
+        return self.clip(np.rint(values), low, high)
 
-    def within(self, values: Array, low: float, high: float) -> Array:
+    def clip(self, values: Array, low: float, high: float) -> Array:
         """Clip samples without rounding them, as for a file of floats.
 
         Args:
@@ -103,7 +104,7 @@ class Transfer:
     rounder: Rounder = field(default_factory=Rounder)
     """The one that `writing` uses, and so has counted the clipped samples afterwards."""
 
-    held_bytes: int = 0
+    resident_bytes: int = 0
     """The size of the decoded input and output that stay in memory throughout the run."""
 
     lost: list[str] = field(default_factory=list)

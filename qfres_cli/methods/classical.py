@@ -9,9 +9,9 @@ from functools import cached_property, lru_cache
 
 import numpy as np
 
+from qfres_cli.core.arrays import Array
 from qfres_cli.core.geometry import is_power_of_two
 from qfres_cli.core.matrices import along_middle
-from qfres_cli.core.signals import Array
 from qfres_cli.core.tiling import Tiling
 from qfres_cli.methods.filters import Filter, filtered, norms
 

@@ -17,9 +17,9 @@ from functools import lru_cache
 import numpy as np
 
 from qfres_cli.core import pace
+from qfres_cli.core.arrays import Array
 from qfres_cli.core.axis import FilterAxis
 from qfres_cli.core.frozen import frozen
-from qfres_cli.core.signals import Array
 from qfres_cli.errors import UsageError
 from qfres_cli.methods.kernels import Kernel
 

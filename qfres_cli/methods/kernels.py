@@ -4,9 +4,9 @@ from collections.abc import Callable
 
 import numpy as np
 
+from qfres_cli.core.arrays import Array
 from qfres_cli.core.frozen import frozen
 from qfres_cli.core.matrices import digest
-from qfres_cli.core.signals import Array
 
 LEAST_SUPPORT = 0.5
 """With less, some outputs would lie beyond the reach of every input."""

@@ -3,8 +3,8 @@
 from collections.abc import Iterator, Sequence
 from typing import Any
 
+from qfres_cli.core.arrays import Array
 from qfres_cli.core.matrices import digest
-from qfres_cli.core.signals import Array
 from qfres_cli.errors import UsageError
 from qfres_cli.methods.stages import Discard, Gates, Insert, PostSelect, Register
 

@@ -15,10 +15,10 @@ from typing import Any
 
 import numpy as np
 
+from qfres_cli.core.arrays import Array
 from qfres_cli.core.frozen import frozen
 from qfres_cli.core.geometry import is_power_of_two
 from qfres_cli.core.limits import MAX_DIGIT_QUBITS
-from qfres_cli.core.signals import Array
 from qfres_cli.methods.filters import Filter
 
 

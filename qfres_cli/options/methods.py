@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from qfres_cli.core.signals import Array
+from qfres_cli.core.arrays import Array
 from qfres_cli.errors import UsageError
 from qfres_cli.methods import METHODS, Method, fill_registers, own_circuits
 from qfres_cli.methods.kernels import LEAST_SUPPORT, Kernel

@@ -10,8 +10,8 @@ from qfres_cli.core.limits import MAX_CIRCUITS
 from qfres_cli.core.signals import Source
 from qfres_cli.pipeline.calibrating import intact_share
 from qfres_cli.pipeline.plan import Plan, encoded_chunks, wanted_copies
-from qfres_cli.shots.amplified import Amplified
-from qfres_cli.shots.ladders import DEPTHS, levels, usefulness
+from qfres_cli.shots.amplified import AmplitudeEstimator
+from qfres_cli.shots.schedules import RUNS_PER_SHOT, gain_bins, information_share
 
 _AUTO_ON_DEVICE = 87
 """The most rounds that `auto` takes on a device that states few errors or none."""
@@ -30,8 +30,8 @@ def rungs_for(source: Source, plan: Plan) -> Rungs:
     """The depths to use. On a device they end where a deeper shot would tell little more."""
     asked, program = plan.options.amplify, plan.program
     on_device = plan.options.backend.is_device
-    most = asked if isinstance(asked, int) else _AUTO_ON_DEVICE if on_device else DEPTHS[-1]
-    depths = np.array([depth for depth in DEPTHS if depth // 2 <= most])
+    most = asked if isinstance(asked, int) else _AUTO_ON_DEVICE if on_device else RUNS_PER_SHOT[-1]
+    depths = np.array([depth for depth in RUNS_PER_SHOT if depth // 2 <= most])
     if not on_device:
         return [(depth, 1.0) for depth in depths.tolist()]
     depths = depths[: 1 + (MAX_CIRCUITS - 1) // max(program.outputs - 1, 1)]
@@ -41,18 +41,20 @@ def rungs_for(source: Source, plan: Plan) -> Rungs:
     plain, deep = (intact_share(each) * (each.fidelity != 0) for each in devices)
     plain = min(max(plain, _LEAST_CONTRAST), _MOST_CONTRAST)
     contrasts = plain * min(deep / plain, 1) ** (_FADING * (depths // 2) / _TRIAL_ROUNDS)
-    told = depths**2 * usefulness(contrasts)
+    told = depths**2 * information_share(contrasts)
     count = 1 + np.argmax(told >= _NEARLY * told.max())
     return list(zip(depths[:count].tolist(), contrasts.tolist(), strict=False))
 
 
 def amplified(source: Source, plan: Plan, rungs: Rungs) -> Plan:
-    """The plan with the readout of --amplify."""
+    """The plan with the estimator of --amplify."""
     patches: Counter[float] = Counter()
     for _, encoded in encoded_chunks(source, plan):
-        found, counts = np.unique(levels(encoded.gain[encoded.gain > 0]), return_counts=True)
+        found, counts = np.unique(gain_bins(encoded.gain[encoded.gain > 0]), return_counts=True)
         patches.update(dict(zip(found.tolist(), counts.tolist(), strict=True)))
     depths, contrasts = zip(*rungs, strict=True)
     gains = tuple(sorted(patches.items()))
-    readout = Amplified(plan.program, plan.encoding, plan.readout.policy, depths, contrasts, gains)
-    return replace(plan, readout=readout)
+    estimator = AmplitudeEstimator(
+        plan.program, plan.encoding, plan.estimator.policy, depths, contrasts, gains
+    )
+    return replace(plan, estimator=estimator)

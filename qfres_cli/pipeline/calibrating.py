@@ -1,4 +1,4 @@
-"""--calibrate: the known states that each station measures, their shots, and the fit to them."""
+"""--calibrate: the calibration states that each site measures, their shots, and the fit to them."""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -8,17 +8,18 @@ import numpy as np
 from qfres_cli.backends.devices.checkpoint import Checkpoint
 from qfres_cli.backends.protocol import Device, Simulator
 from qfres_cli.backends.simulators.numpy_engine import NumpyBackend
+from qfres_cli.core.arrays import Array
 from qfres_cli.core.frozen import frozen
-from qfres_cli.core.signals import Array, Source, extent
+from qfres_cli.core.signals import Source, extent
 from qfres_cli.pipeline.plan import Plan, encoded_chunks, survey
 from qfres_cli.shots.calibration import LEAST_CONTRAST, Learned
+from qfres_cli.shots.calibration_patches import calibration_patches
 from qfres_cli.shots.calibration_shots import split_shots
 from qfres_cli.shots.counts import total
-from qfres_cli.shots.known_patches import known_patches
+from qfres_cli.shots.estimator import Outcomes
 from qfres_cli.shots.mitigation import Mitigator
 from qfres_cli.shots.policies import Target, fill
-from qfres_cli.shots.readout import Outcomes
-from qfres_cli.shots.stations import Stations
+from qfres_cli.shots.sites import Sites
 
 _LEAST_STATES, _STATES_AN_OUTCOME = 64, 4
 """Four times as many states lowered the error on photographs by at most a seventh."""
@@ -26,20 +27,20 @@ _LEAST_STATES, _STATES_AN_OUTCOME = 64, 4
 
 @frozen
 class Calibration:
-    """What each station measures besides the user's patches."""
+    """What each site measures besides the user's patches."""
 
     states: Array
     ideal: list[Array]
-    """For each station, the states' distributions without noise, as (outcomes, states)."""
+    """For each site, the states' distributions without noise, as (outcomes, states)."""
     each: int | None
-    """The shots of each state at each station, or None for exact probabilities."""
+    """The shots of each state at each site, or None for exact probabilities."""
     added_variance: float = 0
     """What the fit is expected to add, as a share of the patches' own shot variance."""
 
     def simulate(
         self, plan: Plan, simulators: Sequence[Simulator], checkpoint: Checkpoint
     ) -> Outcomes:
-        """Simulate and draw what the checkpoint lacks. The columns go by station, then by state."""
+        """Simulate and draw what the checkpoint lacks. The columns go by site, then by state."""
         stored = Outcomes(**checkpoint.load("known-outcomes"))
         probabilities, counts, reused = stored.probabilities, None, 0
         if probabilities is None:
@@ -54,18 +55,18 @@ class Calibration:
         return found
 
     def fit(self, bases: list[Mitigator], outcomes: Array, *, counted: bool) -> list[Mitigator]:
-        """Each station's correction, from the known states' counts or probabilities."""
+        """Each site's correction, from the calibration states' counts or probabilities."""
         parts = zip(bases, self.ideal, np.hsplit(outcomes, len(bases)), strict=True)
         return [Learned(*part, counted=counted) for part in parts]
 
 
 def known_count(plan: Plan) -> int:
-    """How many known states each station measures."""
+    """How many calibration states each site measures."""
     return _LEAST_STATES + _STATES_AN_OUTCOME * 2**plan.program.measured_qubits
 
 
 def with_calibration(
-    source: Source, plan: Plan, stations: Stations, device: Device | None, checkpoint: Checkpoint
+    source: Source, plan: Plan, sites: Sites, device: Device | None, checkpoint: Checkpoint
 ) -> tuple[Plan, Calibration | None]:
     """The calibration, and the plan with a policy that leaves room for it.
 
@@ -73,27 +74,27 @@ def with_calibration(
     or qfres might make up others.
     """
     if (known := checkpoint.load("known-patches").get("patches")) is None:
-        known = known_patches(plan.tiling.sides, known_count(plan), *extent(source.signals))
+        known = calibration_patches(plan.tiling.sides, known_count(plan), *extent(source.signals))
         checkpoint.save("known-patches", {"patches": known})
     live = survey(source, plan)
     if not live.patches:
         return plan, None
     states = plan.encoding.encode(known.copy()).states
-    by_circuit = [NumpyBackend(p).probabilities(states) for p in stations.programs(plan.program)]
-    ideal = [each for each in by_circuit for _ in range(stations.copies)]
-    if plan.readout.policy is None:
+    by_circuit = [NumpyBackend(p).probabilities(states) for p in sites.programs(plan.program)]
+    ideal = [each for each in by_circuit for _ in range(sites.copies)]
+    if plan.estimator.policy is None:
         return plan, Calibration(states, ideal, None)
     outcomes = 2**plan.program.measured_qubits
     intact = max(intact_share(device), LEAST_CONTRAST)
 
     def expected(target: Target) -> float:
-        readout, chunks = replace(plan.readout, policy=target), encoded_chunks(source, plan)
-        return sum(readout.shots_under_noise(state, patches, intact) for patches, state in chunks)
+        estimator, chunks = replace(plan.estimator, policy=target), encoded_chunks(source, plan)
+        return sum(estimator.shots_under_noise(state, patches, intact) for patches, state in chunks)
 
     policy, each, added = split_shots(
-        plan.readout.policy, live, len(ideal) * known.shape[1], len(ideal) * outcomes, expected
+        plan.estimator.policy, live, len(ideal) * known.shape[1], len(ideal) * outcomes, expected
     )
-    plan = replace(plan, readout=replace(plan.readout, policy=policy))
+    plan = replace(plan, estimator=replace(plan.estimator, policy=policy))
     return plan, Calibration(states, ideal, each, added)
 
 

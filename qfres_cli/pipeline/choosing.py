@@ -24,9 +24,9 @@ from qfres_cli.methods.stages import Program
 from qfres_cli.options import Options
 from qfres_cli.pipeline import capacity
 from qfres_cli.pipeline.layout import tiling_for
-from qfres_cli.pipeline.plan import Plan, stations_for, survey, wanted_copies, with_shots
+from qfres_cli.pipeline.plan import Plan, sites_for, survey, wanted_copies, with_shots
+from qfres_cli.shots.estimator import Estimator
 from qfres_cli.shots.policies import Survey
-from qfres_cli.shots.readout import Readout
 
 _MOST_CALIBRATED_BITS = 8
 """A fit has 4^bits entries. Beyond 65,536 they would take more shots than any real input."""
@@ -132,7 +132,7 @@ def _planned(source: Source, options: Options) -> Plan:
     elif options.amplify:
         settled = replace(settled, calibrate=True)
     warnings = tuple(_warnings(source, options, tiling, program))
-    plan = Plan(settled, method, tiling, Readout(program, encoding), warnings)
+    plan = Plan(settled, method, tiling, Estimator(program, encoding), warnings)
     if options.amplify:
         require_amplifiable(plan)
     if settled.calibrate and program.measured_qubits > _MOST_CALIBRATED_BITS:
@@ -141,7 +141,7 @@ def _planned(source: Source, options: Options) -> Plan:
             f"--calibrate can learn the noise of {_MOST_CALIBRATED_BITS} measured qubits, and this "
             f"circuit has {program.measured_qubits}: use {fewer}, or drop --calibrate"
         )
-    stations_for(source, plan)  # which refuses too many
+    sites_for(source, plan)  # which refuses too many
     return plan
 
 
@@ -155,18 +155,18 @@ def _candidates(source: Source, options: Options) -> Iterator[Options]:
 
 
 def _require_shots_to_calibrate(source: Source, plan: Plan) -> None:
-    """Refuse a budget that cannot serve the known states too, as the run itself would."""
+    """Refuse a budget that cannot serve the calibration states too, as the run itself would."""
     from qfres_cli.pipeline.calibrating import with_calibration
 
-    stations = stations_for(source, plan)
+    sites = sites_for(source, plan)
     wanted = wanted_copies(source, plan)
     if not wanted.auto:
-        stations = replace(stations, copies=wanted.most)
+        sites = replace(sites, copies=wanted.most)
     elif not plan.options.backend.runs_every_shot:  # hardware is only known to fit one copy
-        programs = stations.programs(plan.program)
+        programs = sites.programs(plan.program)
         devices, _ = backends.expected_devices(plan.options, programs, wanted)
-        stations = replace(stations, copies=devices[0].copies)
-    with_calibration(source, plan, stations, None, Checkpoint())
+        sites = replace(sites, copies=devices[0].copies)
+    with_calibration(source, plan, sites, None, Checkpoint())
 
 
 def _timed_survey(source: Source, plan: Plan) -> Survey:

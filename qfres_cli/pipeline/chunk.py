@@ -8,8 +8,8 @@ import numpy as np
 
 from qfres_cli.backends.protocol import Simulator
 from qfres_cli.backends.simulators.numpy_engine import NumpyBackend
+from qfres_cli.core.arrays import Array
 from qfres_cli.core.frozen import frozen
-from qfres_cli.core.signals import Array
 from qfres_cli.core.stitching import Layers
 from qfres_cli.core.tiling import Box
 from qfres_cli.encodings.base import Encoded
@@ -17,9 +17,9 @@ from qfres_cli.pipeline import raw_counts
 from qfres_cli.pipeline.plan import Plan
 from qfres_cli.pipeline.totals import Band, Spent, Totals
 from qfres_cli.shots.counts import total
+from qfres_cli.shots.estimator import Circuits, Outcomes
 from qfres_cli.shots.mitigation import Mitigator
-from qfres_cli.shots.readout import Circuits, Outcomes
-from qfres_cli.shots.stations import Stations, by_group
+from qfres_cli.shots.sites import Sites, by_group
 
 
 @frozen
@@ -56,11 +56,11 @@ class Worker:
     """All that resamples a chunk. It is sent to the machines of a cluster."""
 
     plan: Plan
-    stations: Stations
+    sites: Sites
     simulators: Sequence[Simulator]
-    """One for each station. Hardware has none, as its chunks come with their counts."""
+    """One for each site. Hardware has none, as its chunks come with their counts."""
     mitigators: Sequence[Mitigator]
-    """One for each station."""
+    """One for each site."""
     exact_mitigators: Sequence[Mitigator]
     """What learned mitigators would be at infinite shots, where a simulator can tell."""
     keeping: bool
@@ -85,20 +85,20 @@ class Worker:
 
     def _resampled(self, chunk: Chunk, totals: Totals) -> tuple[Layers, Outcomes]:
         """Encode, run, measure and decode. Each layer has the shape (outputs, patches)."""
-        plan, readout = self.plan, self.plan.readout
+        plan, estimator = self.plan, self.plan.estimator
         patches, encoded = plan.encode(chunk.region, chunk.box, chunk.signal_shape)
         columns = {"reference": plan.encoding.setting.reference(patches, encoded.variants)}
         del patches
-        circuits = readout.circuits(encoded)
-        mitigator = self.stations.mitigator(self.mitigators, circuits)
+        circuits = estimator.circuits(encoded)
+        mitigator = self.sites.mitigator(self.mitigators, circuits)
         found = chunk.stored
         if self.simulators:
             found = replace(found, probabilities=self._simulated(circuits, found.probabilities))
-        if self.simulators and readout.policy:
+        if self.simulators and estimator.policy:
             reused = 0 if found.counts is None else total(found.counts)
             # Each chunk has a random stream of its own, and so have shots added to a checkpoint.
             draws = partial(plan.draws, (chunk.signal, chunk.number, reused))
-            found = readout.measure(mitigator, encoded, replace(found, reused=reused), draws)
+            found = estimator.measure(mitigator, encoded, replace(found, reused=reused), draws)
         if "counts" in self.extra_layers and found.counts is not None:
             totals.counts.append(raw_counts.labelled(found.counts, chunk.box, encoded, circuits))
         on_device = plan.options.backend.is_device
@@ -106,12 +106,12 @@ class Worker:
             if (ideal := found.ideal) is None:
                 ideal = NumpyBackend(plan.program).probabilities(circuits.states, circuits.variants)
                 found = replace(found, ideal=ideal)
-            columns["ideal"] = readout.limit(Mitigator(plan.program), encoded, ideal)
+            columns["ideal"] = estimator.limit(Mitigator(plan.program), encoded, ideal)
         if found.probabilities is not None:
-            exact = self.stations.mitigator(self.exact_mitigators or self.mitigators, circuits)
-            limit = readout.limit(exact, encoded, found.probabilities)
+            exact = self.sites.mitigator(self.exact_mitigators or self.mitigators, circuits)
+            limit = estimator.limit(exact, encoded, found.probabilities)
             columns["estimate"] = columns["noisy" if on_device else "ideal"] = limit
-        if readout.policy is None:
+        if estimator.policy is None:
             assert found.probabilities is not None
             accepted = mitigator.accepted(found.probabilities).sum(dtype=float)
             totals.spent = Spent(trials=found.probabilities.sum(dtype=float), accepted=accepted)
@@ -133,8 +133,8 @@ class Worker:
                 variants = None if circuits.variants is None else circuits.variants[:, which]
                 return simulators[0].probabilities(states, variants)
             return by_group(
-                self.stations.of(circuits)[which],
-                lambda station, own: simulators[station].probabilities(states[:, own]),
+                self.sites.of(circuits)[which],
+                lambda site, own: simulators[site].probabilities(states[:, own]),
             )
 
         if circuits.needed is None:
@@ -156,16 +156,16 @@ class Worker:
         """Add the layers that come from counts to `columns`, and sum up the shots."""
         assert found.counts is not None
         plan, each = self.plan, found.counts.sum(axis=0)
-        estimate = plan.readout.estimate(mitigator, encoded, found.counts, each)
+        estimate = plan.estimator.estimate(mitigator, encoded, found.counts, each)
         columns["estimate"], columns["variance"] = estimate
         if "squared_stderr" in self.extra_layers:
-            squares = plan.readout.squared_stderr(mitigator, encoded, found.counts, *estimate)
+            squares = plan.estimator.squared_stderr(mitigator, encoded, found.counts, *estimate)
             columns["squared_stderr"] = squares
         accepted, shots = mitigator.accepted(found.counts), total(each)
         unreached = plan.encoding.unreached(accepted)
         if unreached is not None and unreached.any():
             columns["unreached"] = unreached
-        unreliable, variance = plan.readout.unreliable_variance(each, columns["variance"])
+        unreliable, variance = plan.estimator.unreliable_variance(each, columns["variance"])
         return Spent(
             shots,
             found.reused,
@@ -173,8 +173,8 @@ class Worker:
             accepted=total(accepted) if plan.program.rejects else shots,
             most=int(each.max()),
             spread=found.total_spread,
-            by_station=self.stations.shots(circuits, each),
-            runs=plan.readout.runs(each),
+            by_site=self.sites.shots(circuits, each),
+            runs=plan.estimator.runs(each),
             variance=variance,
             unreliable_variance=unreliable,
         )

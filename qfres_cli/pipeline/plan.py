@@ -11,11 +11,12 @@ import numpy as np
 
 from qfres_cli.backends.protocol import Copies
 from qfres_cli.backends.simulators.numpy_engine import chunk_patches
+from qfres_cli.core.arrays import Array
 from qfres_cli.core.axis import FilterAxis
 from qfres_cli.core.frozen import frozen
 from qfres_cli.core.geometry import is_power_of_two
 from qfres_cli.core.limits import MAX_CIRCUITS
-from qfres_cli.core.signals import Array, Source
+from qfres_cli.core.signals import Source
 from qfres_cli.core.tiling import Box, Tiling
 from qfres_cli.encodings.base import Encoded, Encoding
 from qfres_cli.errors import InputError
@@ -24,10 +25,10 @@ from qfres_cli.methods.filters import norms
 from qfres_cli.methods.stages import Program
 from qfres_cli.options import Options
 from qfres_cli.options.backend import noise_digest
+from qfres_cli.shots.estimator import Estimator
 from qfres_cli.shots.policies import Budget, Draw, Fixed, Policy, Survey, Target
-from qfres_cli.shots.readout import Readout
 from qfres_cli.shots.samplers import draws, sampler_of
-from qfres_cli.shots.stations import Stations
+from qfres_cli.shots.sites import Sites
 
 _EIGHT_BIT_TARGET, _OTHER_TARGET = 54.0, 96.0
 """In dB: a shot RMSE of half a level at 8 bits, and of about one level at 16."""
@@ -51,18 +52,18 @@ class Plan:
     options: Options
     method: Method
     tiling: Tiling
-    readout: Readout
+    estimator: Estimator
     warnings: tuple[str, ...]
 
     @property
     def program(self) -> Program:
         """A patch's circuit."""
-        return self.readout.program
+        return self.estimator.program
 
     @property
     def encoding(self) -> Encoding:
         """How a patch becomes a state."""
-        return self.readout.encoding
+        return self.estimator.encoding
 
     def encode(self, region: Array, box: Box, shape: tuple[int, ...]) -> tuple[Array, Encoded]:
         """The patches and states of a chunk, from the samples under it and its signal's shape."""
@@ -122,7 +123,7 @@ def encoded_chunks(
     source: Source, plan: Plan, patches: int | None = None
 ) -> Iterator[tuple[Array, Encoded]]:
     """The patches and states of every chunk of at most so many patches, in the order of a run."""
-    patches = patches or plan.readout.chunk_patches(chunk_patches(plan.program))
+    patches = patches or plan.estimator.chunk_patches(chunk_patches(plan.program))
     for signal in source.signals:
         for box, region in plan.tiling.regions(signal, patches):
             yield plan.encode(region, box, signal.shape)
@@ -146,12 +147,12 @@ def wanted_copies(source: Source, plan: Plan) -> Copies:
     return Copies(live, auto=True) if asked == "auto" else Copies(min(asked, live))
 
 
-def stations_for(source: Source, plan: Plan) -> Stations:
+def sites_for(source: Source, plan: Plan) -> Sites:
     """The distinct circuits that a device would run, with one copy of each."""
     if not plan.options.backend.is_device:
-        return Stations()
+        return Sites()
     if not plan.tiling.has_variants:
-        return Stations(plan.readout.variants)
+        return Sites(plan.estimator.variants)
     found: set[tuple[int, ...]] = set()
     for shape in {signal.shape for signal in source.signals}:
         along = [
@@ -166,7 +167,7 @@ def stations_for(source: Source, plan: Plan) -> Stations:
                 "2/3 with a --patch that is a multiple of its numerator, or --backend aer"
             )
         found.update(itertools.product(*along))
-    return Stations(tuple(sorted(found)))
+    return Sites(tuple(sorted(found)))
 
 
 def _decibels_above_ordinary(source: Source) -> float:
@@ -208,4 +209,4 @@ def with_shots(source: Source, plan: Plan, live: Survey | None = None) -> Plan:
         options = replace(options, target_psnr=target)
         # The variances of patches that are added together add up too.
         policy = Target(source.full_scale**2 / 10 ** (target / 10) / plan.tiling.sharing)
-    return replace(plan, options=options, readout=replace(plan.readout, policy=policy))
+    return replace(plan, options=options, estimator=replace(plan.estimator, policy=policy))

@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from qfres_cli.core.signals import Array
+from qfres_cli.core.arrays import Array
 from qfres_cli.core.tiling import Box
 from qfres_cli.encodings.base import Encoded
 from qfres_cli.pipeline.plan import Plan
+from qfres_cli.shots.estimator import Circuits
 from qfres_cli.shots.mitigation import Mitigator
-from qfres_cli.shots.readout import Circuits
 
 Labels = dict[str, Array]
 

@@ -15,21 +15,22 @@ from qfres_cli.backends.devices.checkpoint import Checkpoint, Record, opened
 from qfres_cli.backends.devices.folders import folder_for
 from qfres_cli.backends.protocol import Confirm, Device, Quote, Simulator, overall
 from qfres_cli.backends.simulators.numpy_engine import chunk_patches
+from qfres_cli.core.arrays import Array
 from qfres_cli.core.limits import cores
 from qfres_cli.core.pace import Pace
-from qfres_cli.core.signals import Array, Source
+from qfres_cli.core.signals import Source
 from qfres_cli.core.stitching import Stitcher
 from qfres_cli.errors import UsageError
 from qfres_cli.options import Options, isolation
 from qfres_cli.pipeline import capacity
 from qfres_cli.pipeline.chunk import Chunk, Resampled, Worker
 from qfres_cli.pipeline.executors import map_in_order
-from qfres_cli.pipeline.plan import Plan, stations_for, wanted_copies
+from qfres_cli.pipeline.plan import Plan, sites_for, wanted_copies
 from qfres_cli.pipeline.totals import Band, Spent, Totals
 from qfres_cli.shots.counts import total
+from qfres_cli.shots.estimator import Outcomes
 from qfres_cli.shots.mitigation import BitErrors, Mitigator
 from qfres_cli.shots.policies import Budget
-from qfres_cli.shots.readout import Outcomes
 from qfres_cli.shots.samplers import fresh_seed, sampler_of
 
 if TYPE_CHECKING:
@@ -65,7 +66,7 @@ class Run:
     """Where each distinct circuit runs. An ideal simulator has none."""
     _hardware: "Hardware | None" = None
     _simulators: Sequence[Simulator] = ()
-    """One for each station, unless hardware gives the counts."""
+    """One for each site, unless hardware gives the counts."""
     _calibration: "Calibration | None" = None
 
     def __init__(
@@ -85,7 +86,7 @@ class Run:
         self._workers = capacity.workers(plan.options, plan.program)
         self._checkpoint = checkpoint
         self._pace = Pace()
-        patches = self.plan.readout.chunk_patches(self._open(confirm))
+        patches = self.plan.estimator.chunk_patches(self._open(confirm))
         self._chunk_patches = stored.get("chunk_patches", patches)
         self.warnings: list[str] = []
         if options.rep_delay and self.device is None:
@@ -101,7 +102,7 @@ class Run:
                     "is wrong, so use another --checkpoint"
                 )
         self.mitigators = self._bit_mitigators()
-        """One for each station. With --calibrate, `execute` replaces them by learned ones."""
+        """One for each site. With --calibrate, `execute` replaces them by learned ones."""
         self._exact_mitigators: list[Mitigator] = []
         self.spend(self.plan)
 
@@ -112,19 +113,19 @@ class Run:
             from qfres_cli.pipeline.calibrating import with_calibration
 
             self.plan, self._calibration = with_calibration(
-                self.source, plan, self._stations, self.device, self._checkpoint
+                self.source, plan, self._sites, self.device, self._checkpoint
             )
 
     def _open(self, confirm: Confirm | None) -> int:
         """Open the backend, and tell how many patches it would take at once."""
         plan, options, checkpoint = self.plan, self.plan.options, self._checkpoint
-        copies, stations = wanted_copies(self.source, plan), stations_for(self.source, plan)
-        programs = stations.programs(plan.program)
+        copies, sites = wanted_copies(self.source, plan), sites_for(self.source, plan)
+        programs = sites.programs(plan.program)
         if options.backend.runs_every_shot:
             confirm = confirm or partial(require_yes, options)
             self._hardware = backends.open_hardware(options, programs, checkpoint, confirm, copies)
             self._devices, self.device = self._hardware.devices, self._hardware.device
-            self._stations = replace(stations, copies=self.device.copies)
+            self._sites = replace(sites, copies=self.device.copies)
             return chunk_patches(plan.program)
         alone = self._workers == 1 or plan.patch_count(self.source) == 1
         threads = (options.jobs or cores()) if alone and not options.scheduler else 1
@@ -137,11 +138,11 @@ class Run:
         simulators, devices = backends.open_simulators(options, programs, threads, copies)
         self._simulators, self._devices = simulators, devices
         self.device = overall(devices) if devices else None
-        self._stations = replace(stations, copies=len(simulators) // stations.circuits)
-        return simulators[0].chunk_patches * self._stations.copies
+        self._sites = replace(sites, copies=len(simulators) // sites.circuits)
+        return simulators[0].chunk_patches * self._sites.copies
 
     def _bit_mitigators(self) -> list[Mitigator]:
-        """For each station, the correction of misread bits, if that is wanted and known."""
+        """For each site, the correction of misread bits, if that is wanted and known."""
         devices, program = self._devices, self.plan.program
         if not devices:
             return [Mitigator(program)]
@@ -150,20 +151,20 @@ class Run:
         return [BitErrors(program, r) if mitigate and r is not None else plain for r in readouts]
 
     def _buy(self, hardware: "Hardware") -> list[Outcomes]:
-        """Each chunk's counts, then any known states'. All jobs go out before any worker starts.
+        """Each chunk's counts, then any calibration's. All jobs go out before any worker starts.
 
         The hardware tells only its reused shots in all, so the first chunk gets that number.
         """
         from qfres_cli.pipeline.demand import demand
 
         plan, patches = self.plan, self._chunk_patches
-        wanted, ends = demand(self.source, plan, self._stations, self._calibration, patches)
+        wanted, ends = demand(self.source, plan, self._sites, self._calibration, patches)
         counts, reused = hardware.measure(wanted)
         split = enumerate(np.hsplit(counts, ends[:-1]))
         return [Outcomes(counts=part, reused=0 if number else reused) for number, part in split]
 
     def _learn(self, calibration: "Calibration", bought: list[Outcomes]) -> Spent:
-        """Fit each station's correction to the known states."""
+        """Fit each site's correction to the calibration states."""
         plan, kept, bases = self.plan, self._checkpoint, self._bit_mitigators()
         found = bought[-1] if bought else calibration.simulate(plan, self._simulators, kept)
         if found.probabilities is not None:
@@ -172,7 +173,7 @@ class Run:
         if found.counts is None:
             return Spent()
         self.mitigators = calibration.fit(bases, found.counts, counted=True)
-        shots, runs = total(found.counts), plan.readout.runs(found.counts.sum(axis=0))
+        shots, runs = total(found.counts), plan.estimator.runs(found.counts.sum(axis=0))
         return Spent(shots, found.reused, calibration=shots, runs=runs)
 
     def _chunks(self, bought: list[Outcomes]) -> Iterator[Chunk]:
@@ -189,7 +190,7 @@ class Run:
     ) -> contextlib.closing[Generator[Resampled, None, None]]:
         keeping = self._checkpoint.active and not bought  # hardware keeps its own jobs
         mitigators = self.mitigators, self._exact_mitigators
-        work = Worker(plan, self._stations, self._simulators, *mitigators, keeping, extra_layers)
+        work = Worker(plan, self._sites, self._simulators, *mitigators, keeping, extra_layers)
         chunks, options = self._chunks(bought), plan.options
         long = plan.patch_count(self.source) >= _WORTH_FORKING * self._chunk_patches
         # Qiskit's threads do not survive a fork, nor do any that the user's code has started.
@@ -202,7 +203,7 @@ class Run:
 
     def _start_clock(self) -> None:
         """A budget's pilot goes over all chunks once more."""
-        policy = self.plan.readout.policy
+        policy = self.plan.estimator.policy
         passes = 2 if isinstance(policy, Budget) and policy.pilot else 1
         chunks = self.plan.tiling.chunk_count(self.source.signals, self._chunk_patches)
         self._pace.start(passes * chunks, self._workers)
@@ -232,7 +233,7 @@ class Run:
             return sum(each)
 
         self._start_clock()
-        plan = replace(plan, readout=plan.readout.after_pilot(spreads))
+        plan = replace(plan, estimator=plan.estimator.after_pilot(spreads))
         stitchers = [Stitcher(plan.tiling, signal.shape) for signal in self.source.signals]
         patches, done = plan.patch_count(self.source), 0
         with self._results(plan, bought, extra_layers) as results:
@@ -249,7 +250,7 @@ class Run:
                 self._pace.chunk_done()
         self._pace = Pace()  # for a sweep's next point
         if self.device and totals.spent.shots and not bought:  # hardware times its own jobs
-            runs = self._stations.executions(totals.spent.by_station, totals.spent.calibration)
+            runs = self._sites.executions(totals.spent.by_site, totals.spent.calibration)
             self.device.seconds = timing.run_seconds(runs, [d.shot_seconds for d in self._devices])
         return totals
 

@@ -5,8 +5,8 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from qfres_cli.core.arrays import Array
 from qfres_cli.core.frozen import frozen
-from qfres_cli.core.signals import Array
 
 
 def psnr(rmse: float, full_scale: float) -> float | None:
@@ -48,10 +48,10 @@ class Spent:
     """The shots of the patch that took most."""
     spread: float = 0
     """The sum of what a pilot round found."""
-    by_station: Array | float = 0.0
-    """The patches' shots at each station."""
+    by_site: Array | float = 0.0
+    """The patches' shots at each site."""
     calibration: int = 0
-    """How many of the shots went to known states."""
+    """How many of the shots went to calibration states."""
     runs: int = 0
     """Of the circuit or its inverse, in all shots."""
     variance: float = 0

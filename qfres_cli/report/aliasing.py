@@ -10,8 +10,9 @@ from fractions import Fraction
 
 import numpy as np
 
+from qfres_cli.core.arrays import Array
 from qfres_cli.core.geometry import Geometry
-from qfres_cli.core.signals import Array, Signal, Source
+from qfres_cli.core.signals import Signal, Source
 from qfres_cli.options import Options
 
 SIGNIFICANT_DB = -40
@@ -38,7 +39,7 @@ class AliasMeter:
         """The signal's blocks. A second pass doubles every power, which changes no ratio."""
         window = np.hanning(self._size).astype(np.float32)
         rest = np.zeros((self._signal.shape[1], 0), np.float32)
-        for block in self._signal.blocks():
+        for block in self._signal.strips():
             rest = np.hstack([rest, block.T], dtype=np.float32)
             whole = rest.shape[1] // self._size * self._size
             segments, rest = rest[:, :whole].reshape(-1, self._size), rest[:, whole:]

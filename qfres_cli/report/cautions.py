@@ -92,7 +92,7 @@ def _louder(run: Run, totals: Totals) -> str | None:
     if not (totals.measures_loudness and audible and totals.total.rmse**2 > after / 8):
         return None
     signals = run.source.signals
-    blocks = (block.astype(float) for signal in signals for block in signal.blocks())
+    blocks = (block.astype(float) for signal in signals for block in signal.strips())
     before = sum(np.vdot(b, b) for b in blocks) / sum(math.prod(s.shape) for s in signals)
     if after < before * 10 ** (_LOUDER_DB / 10):
         return None
@@ -106,7 +106,7 @@ def _past_learning(run: Run) -> str | None:
     from qfres_cli.shots.calibration import LEAST_CONTRAST, Learned
 
     # Rounds are expected to fade, and the standard errors allow for that.
-    plain = run.mitigators[: len(run.mitigators) // len(run.plan.readout.variants)]
+    plain = run.mitigators[: len(run.mitigators) // len(run.plan.estimator.variants)]
     contrasts = [m.contrast for m in plain if isinstance(m, Learned)]
     if not (poor := sum(contrast < LEAST_CONTRAST for contrast in contrasts)):
         return None

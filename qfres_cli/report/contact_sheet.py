@@ -5,10 +5,11 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from qfres_cli.core.signals import Array, Source
+from qfres_cli.core import figures
+from qfres_cli.core.arrays import Array
+from qfres_cli.core.signals import Source
 from qfres_cli.core.tiling import Tiling
 from qfres_cli.core.wording import printable, shape_text
-from qfres_cli.report import figures
 from qfres_cli.report.excerpts import Focus
 from qfres_cli.report.sweep_table import Point, short_count
 

@@ -5,8 +5,9 @@ from dataclasses import replace
 
 import numpy as np
 
+from qfres_cli.core.arrays import Array
 from qfres_cli.core.frozen import frozen
-from qfres_cli.core.signals import Array, Signal, Source
+from qfres_cli.core.signals import Signal, Source
 from qfres_cli.core.tiling import Tiling
 from qfres_cli.pipeline.totals import Band
 
@@ -73,7 +74,7 @@ class Excerpt:
 def _loudest_moment(signal: Signal) -> tuple[int, int]:
     """The sample and channel at the peak of the short stretch that has the most energy."""
     loudest, most, start = (0, 0), 0.0, 0
-    for block in signal.blocks():
+    for block in signal.strips():
         squares = np.square(block, dtype=float)
         energies = np.add.reduceat(squares, np.arange(0, len(block), _MOMENT))
         stretch, channel = map(int, np.unravel_index(energies.argmax(), energies.shape))

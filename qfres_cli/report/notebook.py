@@ -5,10 +5,11 @@ from html import escape
 
 import numpy as np
 
-from qfres_cli.core.signals import Array
+from qfres_cli.core import figures
+from qfres_cli.core.arrays import Array
 from qfres_cli.core.wording import shape_text
 from qfres_cli.options.spelling import with_keywords
-from qfres_cli.report import explain, figures, page, panels
+from qfres_cli.report import explain, page, panels
 from qfres_cli.report.excerpts import PICTURE_SIDE, Excerpt, as_pixels
 from qfres_cli.report.schema import Report
 

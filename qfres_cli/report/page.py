@@ -6,13 +6,13 @@ from importlib import resources
 from pathlib import PurePath
 from typing import Any
 
-from qfres_cli.circuits import export
+from qfres_cli.circuits import drawings, export
 from qfres_cli.circuits.blocks import build
 from qfres_cli.core.signals import Source
 from qfres_cli.core.wording import counted, printable
 from qfres_cli.methods.stages import Program
 from qfres_cli.pipeline.plan import Plan
-from qfres_cli.report import document, drawings, explain, panels
+from qfres_cli.report import document, explain, panels
 from qfres_cli.report.excerpts import View
 from qfres_cli.report.schema import Report
 
@@ -30,7 +30,7 @@ def _with_flags(text: str) -> str:
 
 
 def _signal(source: Source, plan: Plan, views: dict[str, View]) -> str:
-    for block in source.signals[0].blocks():
+    for block in source.signals[0].strips():
         for view in views.values():
             view.input.add(block)
     body, rate, ratio = "", source.sample_rate, float(plan.tiling.axes[0].ratio)

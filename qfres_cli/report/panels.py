@@ -11,8 +11,9 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from PIL import Image
 
-from qfres_cli.core.signals import Array, Source
-from qfres_cli.report import figures
+from qfres_cli.core import figures
+from qfres_cli.core.arrays import Array
+from qfres_cli.core.signals import Source
 from qfres_cli.report.excerpts import Excerpt, View
 
 _LOSSLESS_BYTES = 300_000

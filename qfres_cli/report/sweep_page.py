@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from qfres_cli.core.signals import Array
+from qfres_cli.core.arrays import Array
 from qfres_cli.report import page, panels, sweep_plot
 from qfres_cli.report.contact_sheet import Crops
 from qfres_cli.report.sweep_table import Point

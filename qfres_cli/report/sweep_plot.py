@@ -9,9 +9,9 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
+from qfres_cli.core import figures
 from qfres_cli.core.wording import printable
 from qfres_cli.options.backend import strengths_of
-from qfres_cli.report import figures
 from qfres_cli.report.sweep_table import Curves, Point, curves_of, names_of, short_count
 
 _LOOKS = (

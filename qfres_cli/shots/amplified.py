@@ -1,4 +1,4 @@
-"""The readout of --amplify, whose error falls with the runs of the circuit and not their root.
+"""The estimator of --amplify, whose error falls with the runs of the circuit and not their root.
 
 A patch with N outputs has N - 1 parities, one for each set of output qubits. The outputs'
 probabilities are the Walsh-Hadamard transform of the parities' means z. After k rounds on a parity
@@ -13,17 +13,17 @@ from functools import cached_property
 
 import numpy as np
 
+from qfres_cli.core.arrays import Array
 from qfres_cli.core.frozen import frozen
 from qfres_cli.core.limits import MAX_SHOTS
-from qfres_cli.core.signals import Array
 from qfres_cli.encodings.base import Encoded, Frequencies
 from qfres_cli.shots import posterior
 from qfres_cli.shots.counts import total
+from qfres_cli.shots.estimator import Circuits, Estimator
 from qfres_cli.shots.expected_noise import ExpectedNoise
-from qfres_cli.shots.ladders import Ladders, levels
 from qfres_cli.shots.mitigation import Mitigator
 from qfres_cli.shots.policies import Budget, Target
-from qfres_cli.shots.readout import Circuits, Readout
+from qfres_cli.shots.schedules import Schedules, gain_bins
 
 _CHUNK_AMPLITUDES = 2**20
 """In all columns of a chunk."""
@@ -35,15 +35,15 @@ def _has_rounds(counts: Array, patches: int) -> Array:
 
 
 @frozen
-class Amplified(Readout):
+class AmplitudeEstimator(Estimator):
     """Amplitude estimation. Patches that need few shots are still measured plainly."""
 
     depths: tuple[int, ...] = (1,)
     contrasts: tuple[float, ...] = (1.0,)
     """What the device is expected to leave of a mean parity at each depth. It only guides the
-    choice of ladders: estimates use what the mitigator has learned."""
+    choice of schedules: estimates use what the mitigator has learned."""
     gains: tuple[tuple[float, int], ...] = ()
-    """The `levels` of the whole source in rising order, each with its number of patches."""
+    """The `gain_bins` of the whole source in rising order, each with its number of patches."""
     tops_up = False
 
     @property
@@ -59,25 +59,25 @@ class Amplified(Readout):
         return (-1.0) ** np.bitwise_count(outputs[1:, None] & outputs)
 
     @cached_property
-    def _ladders(self) -> Ladders:
-        return Ladders.best(np.array(self.depths), np.array(self.contrasts), len(self._signs))
+    def _schedules(self) -> Schedules:
+        return Schedules.best(np.array(self.depths), np.array(self.contrasts), len(self._signs))
 
     @cached_property
     def _by_level(self) -> tuple[Array, Array]:
-        """The levels of gain, and the ladder of each."""
+        """The levels of gain, and the schedule of each."""
         (gains, patches), policy = np.reshape(self.gains, (-1, 2)).T, self.policy
         if isinstance(policy, Budget):
-            return gains, self._ladders.within(policy.total, gains, patches)
+            return gains, self._schedules.within(policy.total, gains, patches)
         # The worst case is that all outputs are equally likely.
         worst = gains**2 * len(self._signs) / self.program.outputs**2
         if isinstance(policy, Target):
-            return gains, self._ladders.reaching(worst / policy.tolerance)
+            return gains, self._schedules.reaching(worst / policy.tolerance)
         # At infinite shots, the depth matters only to a device.
         return gains, np.full(len(gains), -1 if self.contrasts[0] < 1 else 0)
 
-    def _ladder_of(self, encoded: Encoded) -> Array:
-        gains, ladders = self._by_level
-        return np.append(ladders, 0)[np.searchsorted(gains, levels(encoded.gain))]
+    def _schedule_of(self, encoded: Encoded) -> Array:
+        gains, schedules = self._by_level
+        return np.append(schedules, 0)[np.searchsorted(gains, gain_bins(encoded.gain))]
 
     def chunk_patches(self, plain: int) -> int:
         """Fewer, as each patch has many columns."""
@@ -93,7 +93,7 @@ class Amplified(Readout):
 
     def first_shots(self, encoded: Encoded) -> Array:
         """All that there will be."""
-        rungs = self._ladders.shots[:, self._ladder_of(encoded)] * (encoded.gain > 0)
+        rungs = self._schedules.shots[:, self._schedule_of(encoded)] * (encoded.gain > 0)
         return np.append(rungs[0], rungs[1:].repeat(len(self._signs), axis=0))
 
     def runs(self, shots: Array) -> int:
@@ -102,16 +102,16 @@ class Amplified(Readout):
         return sum((2 * rounds + 1) * total(own) for (_, rounds), own in by_variant)
 
     def shots_under_noise(self, encoded: Encoded, patches: Array, intact: float) -> float:
-        """The ladders allow for the noise already."""
+        """The schedules allow for the noise already."""
         return total(self.first_shots(encoded))
 
     def limit(self, mitigator: Mitigator, encoded: Encoded, probabilities: Array) -> Array:
-        """Without noise the plain circuit tells all. With it, each patch climbs its own ladder."""
+        """Without noise the plain circuit tells all. With it, each patch keeps its schedule."""
         plain = np.arange(len(encoded.gain))
         samples = super().limit(mitigator.subset(plain), encoded, probabilities[:, plain])
         if mitigator.every_outcome:
             counts = probabilities * (self.first_shots(encoded) > 0) * float(MAX_SHOTS)
-            deep, found, _ = self._from_ladders(mitigator, encoded, counts)
+            deep, found, _ = self._from_schedules(mitigator, encoded, counts)
             samples[:, deep] = found
         return samples
 
@@ -122,7 +122,7 @@ class Amplified(Readout):
         plain = np.arange(len(encoded.gain))
         own = mitigator.subset(plain)
         samples, variance = super().estimate(own, encoded, counts[:, plain], shots[plain])
-        deep, *found = self._from_ladders(mitigator, encoded, counts)
+        deep, *found = self._from_schedules(mitigator, encoded, counts)
         samples[:, deep], variance[:, deep] = found
         return samples, variance
 
@@ -135,7 +135,7 @@ class Amplified(Readout):
         squares = super().squared_stderr(own, encoded, counts[:, plain], samples, variance)
         return np.where(_has_rounds(counts, len(plain)), variance, squares)
 
-    def _from_ladders(
+    def _from_schedules(
         self, mitigator: Mitigator, encoded: Encoded, counts: Array
     ) -> tuple[Array, Array, Array]:
         """The patches that have shots with rounds, their outputs, and the variance of those."""
@@ -157,10 +157,10 @@ class Amplified(Readout):
     def forecast(
         self, encoded: Encoded, patches: Array, noise: ExpectedNoise | None = None
     ) -> tuple[Array, Array, float]:
-        """The variances are those of as many plain shots as a ladder is worth.
+        """The variances are those of as many plain shots as a schedule is worth.
 
-        The ladders allow for a device's noise already.
+        The schedules allow for a device's noise already.
         """
         guess = Frequencies(self.encoding.guess_shares(encoded, patches))
-        worth = self._ladders.worth[self._ladder_of(encoded)]
+        worth = self._schedules.worth[self._schedule_of(encoded)]
         return self.first_shots(encoded), self.encoding.variance(encoded, guess, worth) / worth, 0

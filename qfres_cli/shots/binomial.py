@@ -12,7 +12,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from qfres_cli.core.signals import Array
+from qfres_cli.core.arrays import Array
 
 _LARGE = 2**38
 """Shots past which n p has too few digits left for the fraction of a shot."""

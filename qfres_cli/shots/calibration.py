@@ -1,4 +1,4 @@
-"""Learn a device's noise from known states, and undo it.
+"""Learn a device's noise from calibration states, and undo it.
 
 All patches run the same gates with other angles. So after the readout correction, the measured
 distribution q is nearly one linear map of the ideal one p:
@@ -17,7 +17,7 @@ from functools import partial
 
 import numpy as np
 
-from qfres_cli.core.signals import Array
+from qfres_cli.core.arrays import Array
 from qfres_cli.encodings.base import Frequencies
 from qfres_cli.shots.mitigation import Mitigator
 
@@ -31,14 +31,14 @@ _ROUNDING = 1e-9
 _LEAST_MISFIT = 0.005
 """A mean parity is taken to stray from any one straight line by at least so much."""
 _BY_CHANCE = 1.3
-"""Up to this many times their shot variance, the known states' scatter is put down to chance."""
+"""Up to this many times their shot variance, the states' scatter is put down to chance."""
 
 
 class Learned(Mitigator):
     """The inverse of the fitted map, after the correction `base`.
 
     Args:
-        ideal: The known states' distributions without noise.
+        ideal: The calibration states' distributions without noise.
         measured: Their outcomes on the device, of shape (2^bits, states).
         counted: Whether those are counts. If not, they are exact probabilities.
     """
@@ -64,9 +64,9 @@ class Learned(Mitigator):
         """From frequencies to shares, of shape (branches, outputs, 2^bits)."""
 
         self.leverage = inverse.T @ leverage @ inverse
-        """The fit's variance at frequencies f is f.leverage.f times that of one known state."""
+        """The fit's variance at frequencies f is f.leverage.f times that of one state."""
         self.influence = ideal.T @ leverage @ inverse
-        """From frequencies to the weight that each known state has in their correction."""
+        """From frequencies to the weight that each calibration state has in their correction."""
         self.ideal, self.known, self.known_shots = ideal, measured, shots if counted else None
 
     def correct(self, frequencies: Array, shots: Array | None = None) -> Frequencies:
@@ -74,9 +74,9 @@ class Learned(Mitigator):
         return Frequencies(self.matrix @ frequencies, partial(self._product, frequencies, borrowed))
 
     def _borrowed(self, measured: Array, shots: Array | None) -> Array | None:
-        """The noise that the fit passes on to the patches, as weights of (known states, patches).
+        """The noise that the fit passes on to the patches, as weights of (states, patches).
 
-        Each known state has a variance at one shot. Summed with these weights, they give the fit's
+        Each state has a variance at one shot. Summed with these weights, they give the fit's
         part of a patch's variance, times that patch's shots M.
         """
         if shots is None or self.known_shots is None:
@@ -100,11 +100,11 @@ class Learned(Mitigator):
         matrix, known = self.matrix, self.known
         if borrowed is None:
             return mean(matrix, measured)
-        # A known state's variance is the mean of a square less the square of the mean.
+        # A calibration state's variance is the mean of a square less the square of the mean.
         return mean(matrix, measured + known @ borrowed) - mean(matrix @ known, borrowed)
 
     def response(self, signs: Array, columns: Array) -> Array:
-        """A straight line through the known states' mean parities."""
+        """A straight line through the calibration states' mean parities."""
         true, seen = signs @ self.ideal, signs @ self.known
         centred = true - true.mean(axis=1, keepdims=True)
         # The 0.01 decides only for a parity that is the same in all states, as some are going up.

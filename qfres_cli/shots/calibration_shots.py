@@ -1,6 +1,6 @@
-"""Split a run's shots between the patches and the known states of --calibrate.
+"""Split a run's shots between the patches and the calibration states of --calibrate.
 
-With m outcomes, C stations and N calibration shots in all, the fit adds about as much variance to a
+With m outcomes, C sites and N calibration shots in all, the fit adds about as much variance to a
 patch as if that patch had N / (m C) shots. Against S shots for P equal patches, the total error is
 least at N / S = sqrt(m C / P). Unequal patches count as fewer: P = sum(gain)^2 / sum(gain^2).
 """
@@ -14,18 +14,18 @@ from qfres_cli.errors import InputError
 from qfres_cli.shots.policies import Budget, Fixed, Policy, Survey, Target
 
 _LEAST_SHOTS = 16
-"""For each known state. With fewer, not even the share of random shots can be told."""
+"""For each calibration state. With fewer, not even the share of random shots can be told."""
 
 
 def split_shots(
     policy: Policy, live: Survey, rows: int, outcomes: int, expected: Callable[[Target], float]
 ) -> tuple[Policy, int, float]:
-    """The patches' policy, each known state's shots, and the share of variance that the fit adds.
+    """The patches' policy, each state's shots, and the share of variance that the fit adds.
 
     Args:
         policy: The policy without calibration.
         live: The patches that take shots.
-        rows: The known states of all stations together.
+        rows: The calibration states of all sites together.
         outcomes: m C in the formula above.
         expected: Roughly the shots that the patches will take to meet a target.
     """

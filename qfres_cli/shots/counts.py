@@ -2,8 +2,8 @@
 
 import numpy as np
 
+from qfres_cli.core.arrays import Array
 from qfres_cli.core.limits import MAX_SHOTS
-from qfres_cli.core.signals import Array
 
 
 def total(counts: Array) -> int:

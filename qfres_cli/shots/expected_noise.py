@@ -5,9 +5,9 @@ A shot in which a gate fails gives any outcome with equal chance. Then each bit 
 
 import numpy as np
 
+from qfres_cli.core.arrays import Array
 from qfres_cli.core.frozen import frozen
 from qfres_cli.core.matrices import per_bit
-from qfres_cli.core.signals import Array
 from qfres_cli.encodings.base import Frequencies
 from qfres_cli.methods.stages import Program
 from qfres_cli.shots.calibration import LEAST_CONTRAST

@@ -10,7 +10,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from qfres_cli.core.signals import Array
+from qfres_cli.core.arrays import Array
 from qfres_cli.shots.binomial import Quantiles
 
 _BLOCK = 2**15

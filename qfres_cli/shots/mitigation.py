@@ -8,9 +8,9 @@ from functools import partial
 
 import numpy as np
 
+from qfres_cli.core.arrays import Array
 from qfres_cli.core.frozen import frozen
 from qfres_cli.core.matrices import per_bit
-from qfres_cli.core.signals import Array
 from qfres_cli.encodings.base import Frequencies
 from qfres_cli.errors import QfresError
 from qfres_cli.methods.stages import Program

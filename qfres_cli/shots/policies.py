@@ -8,9 +8,9 @@ from collections.abc import Callable
 
 import numpy as np
 
+from qfres_cli.core.arrays import Array
 from qfres_cli.core.frozen import frozen
 from qfres_cli.core.limits import MAX_SHOTS
-from qfres_cli.core.signals import Array
 from qfres_cli.encodings.base import Encoded, Encoding
 from qfres_cli.errors import InputError
 from qfres_cli.shots.counts import as_counts

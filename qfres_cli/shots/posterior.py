@@ -8,7 +8,7 @@ halves are kept, wherever they lie, so time and memory do not grow with the prec
 
 import numpy as np
 
-from qfres_cli.core.signals import Array
+from qfres_cli.core.arrays import Array
 
 _CELLS = 64
 """With half as many, about one parity in 50,000 lost its true answer."""

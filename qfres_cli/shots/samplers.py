@@ -8,7 +8,7 @@ import os
 
 import numpy as np
 
-from qfres_cli.core.signals import Array
+from qfres_cli.core.arrays import Array
 from qfres_cli.shots.counts import multinomial
 from qfres_cli.shots.policies import Draw
 

@@ -5,8 +5,8 @@ import math
 from collections.abc import Callable
 from typing import TYPE_CHECKING, Any
 
+from qfres_cli.core import figures
 from qfres_cli.core.wording import counted
-from qfres_cli.report import figures
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

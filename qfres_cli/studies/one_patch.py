@@ -10,8 +10,9 @@ from qiskit import QuantumCircuit
 from qfres_cli.backends.simulators.numpy_engine import NumpyBackend, chunk_patches
 from qfres_cli.circuits.blocks import ResamplingCircuit, build, with_states
 from qfres_cli.circuits.preparation import angles, experiment
+from qfres_cli.core.arrays import Array
 from qfres_cli.core.limits import MAX_DEVICE_QUBITS
-from qfres_cli.core.signals import Array, Source
+from qfres_cli.core.signals import Source
 from qfres_cli.encodings.base import Encoded
 from qfres_cli.errors import InputError, UsageError
 from qfres_cli.methods.stages import Program, Rounds

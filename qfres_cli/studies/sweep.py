@@ -8,8 +8,9 @@ from pathlib import Path
 
 from qfres_cli import media
 from qfres_cli.backends.devices.checkpoint import Checkpoint, Record
-from qfres_cli.core import atomic
-from qfres_cli.core.signals import Array, Source
+from qfres_cli.core import atomic, figures
+from qfres_cli.core.arrays import Array
+from qfres_cli.core.signals import Source
 from qfres_cli.core.wording import counted, shape_text
 from qfres_cli.errors import InputError, QfresError
 from qfres_cli.options.spelling import naming_keywords
@@ -18,7 +19,7 @@ from qfres_cli.pipeline.choosing import make_plan
 from qfres_cli.pipeline.plan import survey, with_shots
 from qfres_cli.pipeline.run import Run
 from qfres_cli.pipeline.totals import Band, Spent
-from qfres_cli.report import document, figures, sweep_table
+from qfres_cli.report import document, sweep_table
 from qfres_cli.report.contact_sheet import Crops, figure_of
 from qfres_cli.report.excerpts import Excerpt
 from qfres_cli.report.schema import Errors

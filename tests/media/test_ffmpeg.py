@@ -22,7 +22,11 @@ def test_playlists_are_not_followed(qfres, script):
     Path("list.m3u8").write_text(script)
     with av.open("list.m3u8") as container:  # left to itself, FFmpeg does follow it
         assert container.streams.audio
-    with open("list.m3u8", "rb") as file, pytest.raises(av.FFmpegError), ffmpeg.opened(file):
+    with (
+        open("list.m3u8", "rb") as file,
+        pytest.raises(av.FFmpegError),
+        ffmpeg.open_container(file),
+    ):
         pass
     Path("list.mp3").write_bytes(b"ID3\3\0\0\0\0\0\0" + script.encode())
     for name in ("list.m3u8", "list.mp3"):

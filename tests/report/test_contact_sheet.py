@@ -4,7 +4,7 @@ import soundfile
 from oracles import block_mean
 from PIL import Image
 
-from qfres_cli.report import figures
+from qfres_cli.core import figures
 
 
 @pytest.fixture

@@ -11,7 +11,8 @@ from PIL import Image
 from playwright.sync_api import sync_playwright
 
 from qfres_cli import KernelMethod, resample_file
-from qfres_cli.report import drawings, panels
+from qfres_cli.circuits import drawings
+from qfres_cli.report import panels
 from qfres_cli.report.excerpts import Excerpt
 
 CHROMIUM = shutil.which("chromium") or shutil.which("chromium-browser")

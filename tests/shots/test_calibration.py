@@ -7,7 +7,7 @@ from oracles import rmse
 from qfres_cli.methods import METHODS
 from qfres_cli.methods.stages import ValueRegister
 from qfres_cli.shots.calibration import Learned
-from qfres_cli.shots.known_patches import known_patches
+from qfres_cli.shots.calibration_patches import calibration_patches
 from qfres_cli.shots.mitigation import Mitigator
 
 BASE = Mitigator(METHODS["haar"].program((8,), (4,), ValueRegister(1)), every_outcome=True)
@@ -67,8 +67,8 @@ def test_a_device_that_leaves_nothing_is_not_inverted(random):
 
 
 @pytest.mark.parametrize("sides", [(2,), (1, 6), (4, 4, 2)])
-def test_known_patches_vary_within_their_range(sides):
-    patches = known_patches(sides, 50, -3, 5)
+def test_calibration_patches_vary_within_their_range(sides):
+    patches = calibration_patches(sides, 50, -3, 5)
     assert patches.shape == (np.prod(sides), 50)
     assert -3 <= patches.min() < -2
     assert 4 < patches.max() <= 5

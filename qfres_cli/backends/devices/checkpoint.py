@@ -75,7 +75,7 @@ def task_hash(source: Source, task: Record) -> str:
     shapes = [signal.shape for signal in source.signals]
     digest = hashlib.sha256(json.dumps([task, shapes], sort_keys=True).encode())
     for signal in source.signals:
-        for block in signal.blocks():
+        for block in signal.strips():
             rows = max(1, 2**20 * len(block) // block.size)
             for start in range(0, len(block), rows):
                 digest.update(block[start : start + rows].astype("<f8").tobytes())

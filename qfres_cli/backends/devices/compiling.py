@@ -14,7 +14,7 @@ from qiskit.transpiler import PassManager, Target, TranspilerError, passes
 from qfres_cli.backends.devices import timing
 from qfres_cli.backends.protocol import Device
 from qfres_cli.circuits.preparation import experiment
-from qfres_cli.core.signals import Array
+from qfres_cli.core.arrays import Array
 from qfres_cli.core.wording import counted
 from qfres_cli.errors import QfresError
 from qfres_cli.methods.stages import Program
@@ -140,7 +140,7 @@ def _readout(backend: BackendV2, qubits: list[int], ibm: bool) -> Array | None:
 def expected_fidelity(backend: BackendV2, circuit: QuantumCircuit) -> float | None:
     """The chance that no gate fails: the product of 1 - error over a compiled circuit's gates.
 
-    Readout errors are left out, as they can be corrected. The result is 0 if the backend does
+    Estimator errors are left out, as they can be corrected. The result is 0 if the backend does
     not offer one of the instructions on its qubits. It is None if the provider's compiler used a
     gate that the target does not list at all, as IQM's does to move a state into a resonator.
     """

@@ -18,7 +18,7 @@ from qfres_cli.backends.devices.jobs import IDLE, MAX_JOB_ANGLES, Job, Limits, S
 from qfres_cli.backends.devices.records import JobRecord, load_circuit, load_device, save_device
 from qfres_cli.backends.protocol import Confirm, Copies, Demand, Quote, overall
 from qfres_cli.circuits.preparation import angles
-from qfres_cli.core.signals import Array
+from qfres_cli.core.arrays import Array
 from qfres_cli.core.wording import counted, printable
 from qfres_cli.errors import QfresError
 from qfres_cli.methods.stages import Program
@@ -147,8 +147,8 @@ class Hardware(ABC):
     def _limits(self, demand: Demand, executions: Sequence[int]) -> Limits:
         """What one job may hold, if it may run each circuit for so many `executions`."""
         rows = np.array([MAX_JOB_ANGLES // each.num_parameters for each in self._circuits])
-        station_of = demand.circuit_of * self.device.copies + demand.copy_of
-        return Limits(rows, np.array(executions), station_of, self.device.copies)
+        site_of = demand.circuit_of * self.device.copies + demand.copy_of
+        return Limits(rows, np.array(executions), site_of, self.device.copies)
 
     def _quote(
         self, jobs: list[Job], demand: Demand, price: str, warnings: Iterable[str] = ()
@@ -238,7 +238,7 @@ class Hardware(ABC):
         return shots
 
     def _shortfalls(self, demand: Demand) -> tuple[Shortfall | None, Shortfall | None]:
-        """What the user's patches lack, and what the known states lack unless that is included."""
+        """What the user's patches lack, and apart from that what the calibration states lack."""
         wanted, bought = demand.wanted, self._bought(demand)
         if demand.exact:
             return shortfall(wanted, bought, None), None

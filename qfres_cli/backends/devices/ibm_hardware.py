@@ -19,7 +19,7 @@ from qfres_cli.backends.devices.hardware import RETRY_SECONDS, Found, Hardware, 
 from qfres_cli.backends.devices.jobs import IDLE, Job, pack
 from qfres_cli.backends.devices.records import JobRecord
 from qfres_cli.backends.protocol import Demand, Quote
-from qfres_cli.core.signals import Array
+from qfres_cli.core.arrays import Array
 from qfres_cli.core.wording import count_text, duration_text
 from qfres_cli.errors import QfresError
 
@@ -79,7 +79,7 @@ class IbmHardware(Hardware):
         return [instance["crn"] for instance in listed]
 
     def _offer(self, demand: Demand) -> tuple[list[Job], Quote]:
-        """The known states go into the patches' jobs, to share any drift."""
+        """The calibration states go into the patches' jobs, to share any drift."""
         payer = None if self._confirm is None or self._service.is_local else self._payer()
         if payer and payer.plan not in ("open", "unknown"):
             self._batch_life = _LONG_BATCH_SECONDS

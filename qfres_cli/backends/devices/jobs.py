@@ -13,8 +13,8 @@ from dataclasses import replace
 import numpy as np
 
 from qfres_cli.backends.devices.timing import MAX_EXECUTIONS
+from qfres_cli.core.arrays import Array
 from qfres_cli.core.frozen import frozen
-from qfres_cli.core.signals import Array
 from qfres_cli.errors import InputError
 from qfres_cli.shots.counts import total
 
@@ -77,7 +77,7 @@ class Limits:
     """For each circuit, the most rows of a job that holds only that circuit."""
     executions: Array
     """The same for rows times shots."""
-    station_of: Array
+    site_of: Array
     """For each patch, its circuit times `copies`, plus its copy."""
     copies: int = 1
     row_shots: Sequence[int] = range(1, MAX_ROW_SHOTS + 1)
@@ -145,7 +145,7 @@ def pack(needed: Shortfall, limits: Limits, known: Shortfall | None = None) -> l
         groups = [(_rounded_rows(needed, unit, limits), unit)]
     if known:
         rows, unit = groups[0]
-        known_rows = _rounded_rows(known, unit, limits, _ranks(limits.station_of))
+        known_rows = _rounded_rows(known, unit, limits, _ranks(limits.site_of))
         groups[0] = _spread_out(np.concatenate([rows, known_rows])), unit
     return [job for group in groups for job in _jobs_of(*group, limits)]
 
@@ -208,11 +208,11 @@ def _exact_rows(
 
 def _without_waiting(rows: Array, unit: int, left: Array, limits: Limits) -> Array:
     """Those of `rows` that fit without a circuit running more often than its busiest copy needs."""
-    stations, copies = limits.station_of[rows], limits.copies
-    work = np.bincount(limits.station_of, left, len(limits.rows) * copies).reshape(-1, copies)
-    filled = np.bincount(stations, minlength=work.size).reshape(-1, copies)
+    sites, copies = limits.site_of[rows], limits.copies
+    work = np.bincount(limits.site_of, left, len(limits.rows) * copies).reshape(-1, copies)
+    filled = np.bincount(sites, minlength=work.size).reshape(-1, copies)
     may_idle = (work.max(axis=1, keepdims=True) - work) // unit
-    return rows[_ranks(stations) < (filled + may_idle).min(axis=1)[stations // copies]]
+    return rows[_ranks(sites) < (filled + may_idle).min(axis=1)[sites // copies]]
 
 
 def _rounded_rows(needed: Shortfall, unit: int, limits: Limits, ties: Array | None = None) -> Array:
@@ -249,8 +249,8 @@ def _spread_out(rows: Array) -> Array:
 
 def _jobs_of(patches: Array, unit: int, limits: Limits) -> Iterator[Job]:
     """Seat each patch in its copy's column, circuit by circuit, and cut the rows into jobs."""
-    stations = limits.station_of[patches]
-    (circuit, copy), rank = np.divmod(stations, limits.copies), _ranks(stations)
+    sites = limits.site_of[patches]
+    (circuit, copy), rank = np.divmod(sites, limits.copies), _ranks(sites)
     lengths = np.zeros(len(limits.rows), np.int64)
     np.maximum.at(lengths, circuit, rank + 1)
     seats = np.full((lengths.sum(), limits.copies), IDLE)

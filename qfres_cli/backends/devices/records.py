@@ -12,7 +12,7 @@ from qfres_cli.backends.devices import timing
 from qfres_cli.backends.devices.checkpoint import Checkpoint, Record
 from qfres_cli.backends.devices.jobs import Job
 from qfres_cli.backends.protocol import Device
-from qfres_cli.core.signals import Array
+from qfres_cli.core.arrays import Array
 from qfres_cli.errors import QfresError
 
 

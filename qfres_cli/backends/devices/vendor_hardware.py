@@ -17,7 +17,7 @@ from qfres_cli.backends.devices.hardware import RETRY_SECONDS, Found, Hardware, 
 from qfres_cli.backends.devices.jobs import IDLE, Job
 from qfres_cli.backends.devices.records import JobRecord
 from qfres_cli.backends.protocol import Demand, Quote, StopSending
-from qfres_cli.core.signals import Array
+from qfres_cli.core.arrays import Array
 from qfres_cli.errors import QfresError
 
 

@@ -21,11 +21,11 @@ from qfres_cli.circuits.blocks import build
 from qfres_cli.circuits.isometry import FilterGate
 from qfres_cli.circuits.preparation import angles, experiment
 from qfres_cli.core import pace
+from qfres_cli.core.arrays import Array
 from qfres_cli.core.limits import require_memory
-from qfres_cli.core.signals import Array
 from qfres_cli.methods.filters import Filter
 from qfres_cli.methods.stages import Program, ValueRegister
-from qfres_cli.shots.stations import by_group
+from qfres_cli.shots.sites import by_group
 
 _BYTES_AN_AMPLITUDE = 112
 """Seven complex copies are alive while a state is handed to Aer."""

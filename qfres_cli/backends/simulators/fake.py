@@ -13,9 +13,9 @@ from qfres_cli.backends.simulators.gate_noise import gate_noise
 from qfres_cli.backends.simulators.own_noise import OwnNoise
 from qfres_cli.backends.simulators.pauli_vectors import NoisyCircuit
 from qfres_cli.circuits.preparation import angles, experiment
+from qfres_cli.core.arrays import Array
 from qfres_cli.core.limits import MAX_NOISY_QUBITS
 from qfres_cli.core.matrices import per_bit
-from qfres_cli.core.signals import Array
 from qfres_cli.errors import QfresError
 from qfres_cli.methods.stages import Program
 from qfres_cli.options import Options

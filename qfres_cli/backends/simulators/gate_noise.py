@@ -10,7 +10,7 @@ from qiskit_aer.noise.device import basic_device_gate_errors
 
 from qfres_cli.backends.devices.compiling import instruction_counts
 from qfres_cli.backends.simulators.pauli_vectors import Noise, transfer_matrix
-from qfres_cli.core.signals import Array
+from qfres_cli.core.arrays import Array
 
 _NEGLIGIBLE = 1e-10
 """Aer leaves out errors that are no likelier. Doing the same keeps its results to rounding."""

@@ -16,9 +16,9 @@ from functools import lru_cache, reduce
 import numpy as np
 
 from qfres_cli.backends.simulators.numpy_stages import evolve
+from qfres_cli.core.arrays import Array
 from qfres_cli.core.geometry import is_power_of_two
 from qfres_cli.core.matrices import along_middle
-from qfres_cli.core.signals import Array
 from qfres_cli.methods import stages as st
 from qfres_cli.methods.filters import filtered
 

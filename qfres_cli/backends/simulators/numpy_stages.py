@@ -5,7 +5,7 @@ from functools import cache, lru_cache, reduce
 
 import numpy as np
 
-from qfres_cli.core.signals import Array
+from qfres_cli.core.arrays import Array
 from qfres_cli.methods import stages as st
 from qfres_cli.methods.filters import Filter
 

@@ -24,7 +24,7 @@ from qfres_cli.backends.devices.placement import Placement
 from qfres_cli.backends.protocol import Copies
 from qfres_cli.backends.simulators.gate_noise import error_matrix
 from qfres_cli.backends.simulators.pauli_vectors import Noise
-from qfres_cli.core.signals import Array
+from qfres_cli.core.arrays import Array
 from qfres_cli.errors import InputError, UsageError
 from qfres_cli.methods.stages import Program
 from qfres_cli.options import Options

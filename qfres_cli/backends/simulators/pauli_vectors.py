@@ -20,8 +20,8 @@ from qiskit.circuit import Gate, ParameterExpression
 from qiskit.circuit.library import RXGate, RYGate, RZGate
 from qiskit.quantum_info import PTM
 
+from qfres_cli.core.arrays import Array
 from qfres_cli.core.frozen import frozen
-from qfres_cli.core.signals import Array
 
 Noise = Callable[[str, tuple[int, ...]], Array | None]
 """The Pauli transfer matrix of any error of an instruction, given its name and qubits. It follows a

@@ -13,8 +13,8 @@ from collections.abc import Iterable, Iterator
 
 import numpy as np
 
+from qfres_cli.core.arrays import Array
 from qfres_cli.core.frozen import frozen
-from qfres_cli.core.signals import Array
 from qfres_cli.media.audio.codecs.coding import LOSSY, DecodedStrip, Decoder
 from qfres_cli.media.audio.codecs.libsndfile import LibsndfileDecoder
 from qfres_cli.media.audio.containers.span import CUT_SHORT, DAMAGED, Span

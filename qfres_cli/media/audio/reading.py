@@ -13,7 +13,8 @@ from pathlib import Path
 import numpy as np
 import soundfile
 
-from qfres_cli.core.signals import Array, Signal, Source, extremes
+from qfres_cli.core.arrays import Array
+from qfres_cli.core.signals import Signal, Source, extremes
 from qfres_cli.errors import InputError
 from qfres_cli.media.audio import speakers
 from qfres_cli.media.audio.codecs.coding import FLOAT_BITS, LOSSY, Coding

@@ -14,7 +14,7 @@ from pathlib import Path
 import numpy as np
 import soundfile
 
-from qfres_cli.core.signals import Array
+from qfres_cli.core.arrays import Array
 from qfres_cli.errors import InputError
 from qfres_cli.media.audio import speakers
 from qfres_cli.media.audio.codecs import libsndfile
@@ -151,7 +151,7 @@ class AudioWriter:
 
         dtype = np.float64 if subtype == "DOUBLE" else np.float32
         limit = _MAX_LOSSY_SAMPLE if self.lossy else float(np.finfo(dtype).max)
-        samples = self.rounder.within(band, -limit, limit).astype(dtype)
+        samples = self.rounder.clip(band, -limit, limit).astype(dtype)
         return samples, samples
 
     def _to_integers(self, band: Array, bit_depth: int) -> tuple[Array, Array]:

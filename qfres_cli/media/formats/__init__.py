@@ -176,7 +176,7 @@ def _ask_ffmpeg(
     from qfres_cli.media import ffmpeg
 
     file.seek(0)
-    with contextlib.suppress(av.FFmpegError), ffmpeg.opened(file) as container:
+    with contextlib.suppress(av.FFmpegError), ffmpeg.open_container(file) as container:
         video_streams = ffmpeg.video_streams(container)
         if video_streams and sound_only:
             if not container.streams.audio:

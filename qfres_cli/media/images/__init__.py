@@ -14,9 +14,10 @@ from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
+from qfres_cli.core.arrays import Array
 from qfres_cli.core.geometry import Dimensions, Geometry, Sizing
 from qfres_cli.core.limits import require_pixels
-from qfres_cli.core.signals import Array, Source, extent
+from qfres_cli.core.signals import Source, extent
 from qfres_cli.errors import InputError
 from qfres_cli.media import arrays
 from qfres_cli.media.formats.base import Format
@@ -166,7 +167,7 @@ def _transfer_to_array(frames: Frames, picture: Picture, sizing: Sizing) -> Tran
         return frames.canvases[number].unrounded(estimate, geometry)
 
     transfer = arrays.to_array(source, geometry, _shape_in_report(frames, geometry), to_pixels)
-    return replace(transfer, held_bytes=frames.held_bytes)
+    return replace(transfer, resident_bytes=frames.resident_bytes)
 
 
 def _transfer_to_image(
@@ -186,7 +187,7 @@ def _transfer_to_image(
         writing=output.writing,
         lossy=output_format.lossy,
         rounder=output.rounder,
-        held_bytes=output.held_bytes,
+        resident_bytes=output.resident_bytes,
         lost=picture.lost,
     )
 

@@ -16,8 +16,9 @@ from dataclasses import replace
 
 import numpy as np
 
+from qfres_cli.core.arrays import Array
 from qfres_cli.core.geometry import Geometry
-from qfres_cli.core.signals import Array, Signal
+from qfres_cli.core.signals import Signal
 from qfres_cli.media.images import nodata
 from qfres_cli.media.images.frame import EIGHT_BIT, UNIT, Frame, Levels, blank_samples
 from qfres_cli.media.images.stillness import StillArea
@@ -142,7 +143,7 @@ class Canvas:
         if levels.floating:
             # A filter overshoots at an edge, and a fill value is often the largest of its type.
             largest = float(np.finfo(levels.dtype).max)
-            pixels = rounder.within(pixels, -largest, largest).astype(levels.dtype)
+            pixels = rounder.clip(pixels, -largest, largest).astype(levels.dtype)
         else:
             pixels = rounder(pixels, levels.low, levels.high)
         if still_area is not None:

@@ -10,9 +10,10 @@ from typing import Any
 
 import numpy as np
 
+from qfres_cli.core.arrays import Array
 from qfres_cli.core.frozen import frozen
 from qfres_cli.core.limits import require_memory, require_pixels
-from qfres_cli.core.signals import Array, extremes
+from qfres_cli.core.signals import extremes
 from qfres_cli.media.formats.images import ImageFormat
 from qfres_cli.media.images.metadata import Metadata
 

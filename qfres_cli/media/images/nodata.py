@@ -16,9 +16,10 @@ from fractions import Fraction
 
 import numpy as np
 
+from qfres_cli.core.arrays import Array
 from qfres_cli.core.frozen import frozen
 from qfres_cli.core.geometry import Geometry, out_length
-from qfres_cli.core.signals import Array, extremes
+from qfres_cli.core.signals import extremes
 from qfres_cli.media.images.frame import Levels
 
 _NEAR_FLOAT32_LIMIT = 3.39e38

@@ -13,7 +13,7 @@ colour of its own. Pillow's median cut splits the group with the most pixels, an
 
 import numpy as np
 
-from qfres_cli.core.signals import Array
+from qfres_cli.core.arrays import Array
 from qfres_cli.media.images.frame import EIGHT_BIT
 
 _PLACE_VALUES = np.array([256**2, 256, 1], np.uint32)

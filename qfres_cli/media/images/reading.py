@@ -87,7 +87,7 @@ class Frames:
         return self._latest
 
     @property
-    def held_bytes(self) -> int:
+    def resident_bytes(self) -> int:
         """The most that the decoded frames take at once: those that are kept, and one more."""
         sizes = [canvas.frame.samples.nbytes for canvas in self.canvases]
         n_kept = len(self._kept)

@@ -20,8 +20,8 @@ from collections.abc import Iterable
 
 import numpy as np
 
+from qfres_cli.core.arrays import Array
 from qfres_cli.core.frozen import frozen
-from qfres_cli.core.signals import Array
 from qfres_cli.media.images.frame import Frame
 
 _NEAR_TOLERANCE = 4

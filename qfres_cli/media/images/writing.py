@@ -13,9 +13,9 @@ from pathlib import Path
 
 import numpy as np
 
+from qfres_cli.core.arrays import Array
 from qfres_cli.core.geometry import Geometry
 from qfres_cli.core.limits import require_memory
-from qfres_cli.core.signals import Array
 from qfres_cli.errors import InputError
 from qfres_cli.media.formats.images import ImageFormat
 from qfres_cli.media.images import codecs, fitting, stillness
@@ -105,7 +105,7 @@ class Output:
 
     Attributes:
         rounder: Rounds its samples, and counts those that are clipped.
-        held_bytes: The most memory that decoded input and finished output take at once.
+        resident_bytes: The most memory that decoded input and finished output take at once.
     """
 
     def __init__(
@@ -146,8 +146,8 @@ class Output:
 
         frame_bytes = [blank.samples.nbytes for blank in self._blanks]
         output_bytes = max(frame_bytes) if output_format.page_by_page else sum(frame_bytes)
-        self.held_bytes = inputs.held_bytes + output_bytes
-        with_encoders_copy = self.held_bytes + output_bytes
+        self.resident_bytes = inputs.resident_bytes + output_bytes
+        with_encoders_copy = self.resident_bytes + output_bytes
         height, width, _ = self._blanks[0].samples.shape
         require_memory(with_encoders_copy, f"an output of {width}x{height}", SMALLER)
 

@@ -19,8 +19,8 @@ import av
 import numpy as np
 from av.video.reformatter import ColorRange, VideoReformatter
 
+from qfres_cli.core.arrays import Array
 from qfres_cli.core.frozen import frozen
-from qfres_cli.core.signals import Array
 
 _PLANAR_NAMES = {"yuv": "yuv444p", "rgb": "gbrp", "grey": "gray"}
 """For each colour model, FFmpeg's 8-bit pixel format that has all planes at full size."""

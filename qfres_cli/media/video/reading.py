@@ -16,8 +16,8 @@ import av
 import numpy as np
 from av.container import InputContainer
 
+from qfres_cli.core.arrays import Array
 from qfres_cli.core.frozen import frozen
-from qfres_cli.core.signals import Array
 from qfres_cli.core.wording import counted
 from qfres_cli.media.transfer import decoding
 from qfres_cli.media.video.pixels import PixelFormat

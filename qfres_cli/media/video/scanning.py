@@ -39,7 +39,7 @@ def open_video(path: Path) -> Iterator[tuple[InputContainer, Any]]:
     with contextlib.ExitStack() as stack:
         with decoding("video"):
             file = stack.enter_context(path.open("rb"))
-            container = stack.enter_context(ffmpeg.opened(file))
+            container = stack.enter_context(ffmpeg.open_container(file))
             stream = ffmpeg.video_streams(container)[0]
         yield container, stream
 

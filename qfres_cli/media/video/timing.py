@@ -14,8 +14,8 @@ from typing import Any
 import numpy as np
 from av.container import InputContainer
 
+from qfres_cli.core.arrays import Array
 from qfres_cli.core.frozen import frozen
-from qfres_cli.core.signals import Array
 
 _USUAL_RATE = Fraction(25)
 """The frames a second that FFmpeg itself assumes for a file that states none."""

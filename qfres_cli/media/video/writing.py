@@ -22,8 +22,8 @@ import numpy as np
 from av.container import InputContainer, OutputContainer
 from av.filter import Graph
 
+from qfres_cli.core.arrays import Array
 from qfres_cli.core.geometry import Geometry
-from qfres_cli.core.signals import Array
 from qfres_cli.core.wording import counted
 from qfres_cli.media.formats.video import VideoFormat
 from qfres_cli.media.transfer import Rounder, Store, encoding

@@ -37,7 +37,7 @@ def test_calibration_is_quoted_survives_a_kill_and_is_not_bought_twice(qfres, cl
     first = qfres.report(*buy)["shots"]
     assert first["reused"] == first["total"] == pytest.approx(395_000, abs=5000)
     assert f"({first['calibration']:,} for" in refusal
-    assert len(service.accepted) == 1  # for the patches and the known states
+    assert len(service.accepted) == 1  # for the patches and the calibration states
 
     report = qfres.report(*words, "--budget", 1_200_000, "--yes")
     assert report["shots"]["reused"] == first["total"] < report["shots"]["total"] <= 1_200_000

@@ -19,11 +19,11 @@ def given_by(packed, patches):
     return shots
 
 
-def limits(patches, angles=15, circuits=1, copies=1, station_of=None):
+def limits(patches, angles=15, circuits=1, copies=1, site_of=None):
     """Those of IBM, for circuits with so many angles for each copy."""
     rows = np.full(circuits, 10**6 // (angles * copies))
-    station_of = np.arange(patches) % (circuits * copies) if station_of is None else station_of
-    return jobs.Limits(rows, np.full(circuits, 10**7), station_of, copies)
+    site_of = np.arange(patches) % (circuits * copies) if site_of is None else site_of
+    return jobs.Limits(rows, np.full(circuits, 10**7), site_of, copies)
 
 
 def buy(wanted, bought, unit=1):
@@ -37,29 +37,29 @@ def executions(packed):
 
 
 @given(SHOTS, st.integers(1, 4000), st.integers(1, 4), st.integers(1, 4), st.booleans())
-def test_exact_jobs_give_each_patch_its_shots_at_its_station(shots, angles, circuits, copies, few):
+def test_exact_jobs_give_each_patch_its_shots_at_its_site(shots, angles, circuits, copies, few):
     allowed = limits(len(shots), angles, circuits, copies)
     packed = jobs.pack_exactly(np.array(shots), allowed, few_rows=few)
     assert given_by(packed, len(shots)).tolist() == shots
     for job in packed:
         assert len(job.patches) <= allowed.rows[0]
-        circuit_of_row = job.circuits(allowed.station_of // copies)
+        circuit_of_row = job.circuits(allowed.site_of // copies)
         assert (np.diff(circuit_of_row) >= 0).all()
         seated = circuit_of_row[:, None] * copies + np.arange(copies)
-        assert (allowed.station_of[job.measured] == seated[job.seats != jobs.IDLE]).all()
+        assert (allowed.site_of[job.measured] == seated[job.seats != jobs.IDLE]).all()
     if few:
-        work = np.bincount(allowed.station_of, shots, circuits * copies).reshape(-1, copies)
+        work = np.bincount(allowed.site_of, shots, circuits * copies).reshape(-1, copies)
         assert executions(packed) == work.max(axis=1).sum()
 
 
 def test_half_a_million_unequal_columns_take_few_jobs_and_no_idle_time(random):
     circuit_of = random.integers(45, size=500_000)
     wanted = (random.lognormal(0, 0.5, 500_000) * (15 + 3 * circuit_of)).astype(int)
-    station_of = circuit_of * 40 + random.integers(40, size=500_000)
+    site_of = circuit_of * 40 + random.integers(40, size=500_000)
     needed = jobs.shortfall(wanted, 0 * wanted, None)
-    packed = jobs.pack(needed, limits(0, 3, 45, 40, station_of))
+    packed = jobs.pack(needed, limits(0, 3, 45, 40, site_of))
     np.testing.assert_array_equal(given_by(packed, 500_000), wanted)
-    assert executions(packed) == np.bincount(station_of, wanted).reshape(45, 40).max(axis=1).sum()
+    assert executions(packed) == np.bincount(site_of, wanted).reshape(45, 40).max(axis=1).sum()
     assert max(job.patches.size for job in packed) * 3 <= 10**6
     assert len(packed) <= 16
 

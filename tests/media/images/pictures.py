@@ -57,7 +57,7 @@ def resize(source, output, height, width):
     )
     with transfer.writing(Path(output)) as store:
         for part, signal in enumerate(transfer.source.signals):
-            estimate = area_means(np.concatenate(list(signal.blocks())), (height, width))
+            estimate = area_means(np.concatenate(list(signal.strips())), (height, width))
             for band in np.array_split(estimate, 2):
                 assert store(part, band).shape == band.shape
     return " | ".join(transfer.source.warnings + loss_warnings(transfer.lost))

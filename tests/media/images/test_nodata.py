@@ -119,7 +119,7 @@ def test_a_report_shows_gaps_as_black():
     transfer = media.InputFile(Path("in.tif")).open_transfer(
         media.formats.by_suffix(Path("out.tif")), lambda dimensions: same
     )
-    assert transfer.source.shown(next(transfer.source.signals[0].blocks())).tolist() == [
+    assert transfer.source.shown(next(transfer.source.signals[0].strips())).tolist() == [
         [[90], [0]]
     ]
 

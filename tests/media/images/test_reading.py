@@ -87,7 +87,7 @@ def test_a_stack_is_never_held_whole(monkeypatch):
     )
     with transfer.writing(Path("out.tif")) as store:
         for part, signal in enumerate(transfer.source.signals):
-            store(part, next(signal.blocks()).astype(float))
+            store(part, next(signal.strips()).astype(float))
     _, peak = tracemalloc.get_traced_memory()
     tracemalloc.stop()
     assert peak < stack.nbytes / 2

@@ -32,7 +32,7 @@ def test_one_frame_is_held_and_it_is_not_copied(method):
     read = []
 
     def blocks():
-        for block in source.signals[0].blocks():
+        for block in source.signals[0].strips():
             read.append(block)
             yield block
 

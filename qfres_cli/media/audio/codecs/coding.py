@@ -7,8 +7,8 @@ sample is stored, such as "PCM_16" or "ULAW". A *container* is the file around t
 from collections.abc import Callable, Iterator
 from typing import NamedTuple, Protocol
 
+from qfres_cli.core.arrays import Array
 from qfres_cli.core.frozen import frozen
-from qfres_cli.core.signals import Array
 
 PCM_BITS = {"PCM_S8": 8, "PCM_U8": 8, "PCM_16": 16, "PCM_24": 24, "PCM_32": 32}
 """The bit depth of each subtype of plain integers."""

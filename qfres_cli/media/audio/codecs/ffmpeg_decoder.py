@@ -73,7 +73,7 @@ class FFmpegDecoder:
     @contextlib.contextmanager
     def _opened(self) -> Iterator[tuple[Any, Any]]:
         """The span as PyAV's container, opened afresh, and the track to decode."""
-        with self._span.open() as file, ffmpeg.opened(file) as container:
+        with self._span.open() as file, ffmpeg.open_container(file) as container:
             # A track without a decoder, such as an iPhone's spatial one, has no codec context.
             tracks = [track for track in container.streams.audio if track.codec_context]
             if not tracks:

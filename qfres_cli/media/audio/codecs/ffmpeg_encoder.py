@@ -9,8 +9,8 @@ from typing import Any
 
 import av
 
+from qfres_cli.core.arrays import Array
 from qfres_cli.core.frozen import frozen
-from qfres_cli.core.signals import Array
 from qfres_cli.media.audio.codecs.coding import PCM_BITS, Coding, Encode
 from qfres_cli.media.audio.codecs.ffmpeg_frames import discrete_layout, to_av_frame
 from qfres_cli.media.audio.containers import opus

@@ -10,7 +10,7 @@ from typing import Any
 import av
 import numpy as np
 
-from qfres_cli.core.signals import Array
+from qfres_cli.core.arrays import Array
 from qfres_cli.media.audio.codecs.coding import DecodedStrip
 
 _DTYPES: dict[str, np.dtype[Any]] = {

@@ -14,7 +14,7 @@ from typing import Any
 import numpy as np
 import soundfile
 
-from qfres_cli.core.signals import Array
+from qfres_cli.core.arrays import Array
 from qfres_cli.media.audio import speakers
 from qfres_cli.media.audio.codecs import c_stderr
 from qfres_cli.media.audio.codecs.coding import LOSSY, PCM_BITS, Coding, DecodedStrip, Encode

@@ -22,7 +22,7 @@ from typing import Any
 import numpy as np
 from mutagen.ogg import OggPage
 
-from qfres_cli.core.signals import Array
+from qfres_cli.core.arrays import Array
 from qfres_cli.media.audio.containers.span import Span
 
 SPEAKER_FAMILIES = (0, 1)

@@ -89,7 +89,7 @@ def _read_with_ffmpeg(tags: Tags, path: Path) -> None:
     """Add the tags of the file and of its first audio track, and its cover art."""
     from qfres_cli.media import ffmpeg  # PyAV is slow to load
 
-    with path.open("rb") as file, ffmpeg.opened(file) as container:
+    with path.open("rb") as file, ffmpeg.open_container(file) as container:
         track_tags = ffmpeg.tags(container.streams.audio[0])
         file_tags = ffmpeg.tags(container)
         for name, value in (track_tags | file_tags).items():

@@ -30,8 +30,8 @@ from dataclasses import replace
 
 import numpy as np
 
+from qfres_cli.core.arrays import Array
 from qfres_cli.core.frozen import frozen
-from qfres_cli.core.signals import Array
 from qfres_cli.media.formats.images import ImageFormat
 from qfres_cli.media.images.codecs import pillow
 from qfres_cli.media.images.frame import EIGHT_BIT, Frame, Picture, plain_frame

@@ -19,7 +19,7 @@ from typing import Any
 import numpy as np
 from PIL import Image
 
-from qfres_cli.core.signals import Array
+from qfres_cli.core.arrays import Array
 from qfres_cli.media.formats.images import ImageFormat
 from qfres_cli.media.images.codecs import pillow
 from qfres_cli.media.images.frame import Frame, Picture

@@ -18,7 +18,7 @@ from dataclasses import replace
 import imagecodecs
 import numpy as np
 
-from qfres_cli.core.signals import Array
+from qfres_cli.core.arrays import Array
 from qfres_cli.media.formats import images as formats
 from qfres_cli.media.images.codecs import boxes, jpeg_metadata, jpegxl_header
 from qfres_cli.media.images.codecs.jpegxl_header import Header

@@ -17,7 +17,7 @@ from typing import Any
 
 import netpbmfile
 
-from qfres_cli.core.signals import Array
+from qfres_cli.core.arrays import Array
 from qfres_cli.media.formats.images import ImageFormat
 from qfres_cli.media.images.codecs import pillow
 from qfres_cli.media.images.frame import Frame, Levels, Picture, plain_frame

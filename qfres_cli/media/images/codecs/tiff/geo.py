@@ -19,7 +19,7 @@ from typing import Any
 
 import numpy as np
 
-from qfres_cli.core.signals import Array
+from qfres_cli.core.arrays import Array
 from qfres_cli.media.images.codecs.tiff.extra_tags import DOUBLE, SHORT, TEXT, ExtraTag
 from qfres_cli.media.images.metadata import Resizing, TagMaker
 

@@ -15,7 +15,7 @@ import imagecodecs
 import numpy as np
 from tifffile import COMPRESSION, EXTRASAMPLE, PHOTOMETRIC, PLANARCONFIG
 
-from qfres_cli.core.signals import Array
+from qfres_cli.core.arrays import Array
 from qfres_cli.media.images import exif, nodata
 from qfres_cli.media.images.codecs.tiff import tags
 from qfres_cli.media.images.frame import EIGHT_BIT, Frame, Levels, Picture, flipped, plain_frame

@@ -8,7 +8,7 @@ import math
 
 import numpy as np
 
-from qfres_cli.core.signals import Array
+from qfres_cli.core.arrays import Array
 
 _SEED = 0
 """The patches are the same in every run, so that --exact has one answer."""
@@ -18,7 +18,7 @@ _STEEPNESS = (0.3, 5.0)
 """Of the curve that a patch goes through: the least leaves it as it is, the most makes an edge."""
 
 
-def known_patches(sides: tuple[int, ...], count: int, low: float, high: float) -> Array:
+def calibration_patches(sides: tuple[int, ...], count: int, low: float, high: float) -> Array:
     """Patches of these sides as (samples, count), each over its own part of `low` to `high`."""
     random = np.random.default_rng(_SEED)
     patches = np.stack([_field(sides, random) for _ in range(count)], axis=1)

@@ -1,18 +1,18 @@
-"""Send each column of a chunk to its station, and correct it by that station's errors.
+"""Send each column of a chunk to its site, and correct it by that site's errors.
 
-A station is one of a run's distinct circuits at one place on a chip. Each has noise of its own.
+A site is one of a run's distinct circuits at one place on a chip. Each has noise of its own.
 """
 
 from collections.abc import Callable, Sequence
 
 import numpy as np
 
+from qfres_cli.core.arrays import Array
 from qfres_cli.core.frozen import frozen
-from qfres_cli.core.signals import Array
 from qfres_cli.encodings.base import Frequencies
 from qfres_cli.methods.stages import Program
+from qfres_cli.shots.estimator import Circuits
 from qfres_cli.shots.mitigation import Mitigator
-from qfres_cli.shots.readout import Circuits
 
 
 def deal(gain: Array, copies: int) -> Array:
@@ -28,11 +28,11 @@ def deal(gain: Array, copies: int) -> Array:
 
 
 @frozen
-class Stations:
-    """A run's stations, numbered by circuit and then by copy."""
+class Sites:
+    """A run's sites, numbered by circuit and then by copy."""
 
     variants: tuple[tuple[int, ...], ...] = ((),)
-    """Of the program, one for each circuit. An ideal simulator runs all variants at one station."""
+    """Of the program, one for each circuit. An ideal simulator runs all variants at one site."""
     copies: int = 1
 
     @property
@@ -42,7 +42,7 @@ class Stations:
 
     @property
     def count(self) -> int:
-        """How many stations there are."""
+        """How many sites there are."""
         return self.circuits * self.copies
 
     def programs(self, program: Program) -> tuple[Program, ...]:
@@ -50,7 +50,7 @@ class Stations:
         return tuple(map(program.variant, self.variants))
 
     def of(self, circuits: Circuits) -> Array:
-        """The station of each column."""
+        """The site of each column."""
         if self.circuits == 1:
             return deal(circuits.weight, self.copies)
         assert circuits.variants is not None
@@ -61,7 +61,7 @@ class Stations:
         return found
 
     def shots(self, circuits: Circuits, shots: Array) -> Array:
-        """The sum of the columns' shots at each station, as floats."""
+        """The sum of the columns' shots at each site, as floats."""
         if self.count == 1:
             return shots.sum(dtype=float, keepdims=True)
         return np.bincount(self.of(circuits), shots, self.count)
@@ -70,14 +70,14 @@ class Stations:
         """How often the device runs each circuit: as often as its busiest copy needs.
 
         Args:
-            shots: The patches' shots at each station.
-            calibration: The known states' shots, which all stations share equally.
+            shots: The patches' shots at each site.
+            calibration: The calibration states' shots, which all sites share equally.
         """
         return np.reshape(shots, (-1, self.copies)).max(axis=1) + calibration / self.count
 
     def mitigator(self, mitigators: Sequence[Mitigator], circuits: Circuits) -> Mitigator:
-        """One mitigator for a chunk's columns, given one for each station."""
-        return mitigators[0] if self.count == 1 else _ByStation(mitigators, self.of(circuits))
+        """One mitigator for a chunk's columns, given one for each site."""
+        return mitigators[0] if self.count == 1 else _BySite(mitigators, self.of(circuits))
 
 
 def by_group(group_of: Array, work: Callable[[int, Array], Array]) -> Array:
@@ -86,33 +86,33 @@ def by_group(group_of: Array, work: Callable[[int, Array], Array]) -> Array:
     return np.concatenate(parts, axis=-1)[..., np.argsort(np.argsort(group_of, kind="stable"))]
 
 
-class _ByStation(Mitigator):
-    def __init__(self, mitigators: Sequence[Mitigator], station_of: Array) -> None:
+class _BySite(Mitigator):
+    def __init__(self, mitigators: Sequence[Mitigator], site_of: Array) -> None:
         super().__init__(mitigators[0].program, every_outcome=True)
-        self._mitigators, self._station_of = mitigators, station_of
+        self._mitigators, self._site_of = mitigators, site_of
 
     def subset(self, patches: Array) -> Mitigator:
-        return _ByStation(self._mitigators, self._station_of[patches])
+        return _BySite(self._mitigators, self._site_of[patches])
 
     def response(self, signs: Array, columns: Array) -> Array:
         one = np.zeros((1, len(signs), 1), int)
         each = np.concatenate([own.response(signs, one) for own in self._mitigators], axis=3)
-        return np.take_along_axis(each, self._station_of[columns][None], axis=3)
+        return np.take_along_axis(each, self._site_of[columns][None], axis=3)
 
     def correct(self, frequencies: Array, shots: Array | None = None) -> Frequencies:
         parts: dict[int, Frequencies] = {}
 
-        def shares(station: int, own: Array) -> Array:
+        def shares(site: int, own: Array) -> Array:
             own_shots = None if shots is None else shots[own]
-            parts[station] = self._mitigators[station].correct(frequencies[:, own], own_shots)
-            return parts[station].shares
+            parts[site] = self._mitigators[site].correct(frequencies[:, own], own_shots)
+            return parts[site].shares
 
         def product(*weights: Array) -> Array:
-            def at(station: int, own: Array) -> Array:
+            def at(site: int, own: Array) -> Array:
                 first, second = (w if w.shape[1] == 1 else w[:, own] for w in weights)
-                return parts[station].product(first, second)
+                return parts[site].product(first, second)
 
-            return by_group(self._station_of, at)
+            return by_group(self._site_of, at)
 
-        merged = by_group(self._station_of, shares)
+        merged = by_group(self._site_of, shares)
         return Frequencies(merged, product if any(p.corrected for p in parts.values()) else None)

@@ -6,8 +6,8 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from qfres_cli.core.arrays import Array
 from qfres_cli.core.frozen import frozen
-from qfres_cli.core.signals import Array
 from qfres_cli.encodings.base import PLENTY, Encoded, Encoding, Frequencies
 from qfres_cli.methods.stages import Program
 from qfres_cli.shots.counts import as_counts, total
@@ -66,8 +66,8 @@ def _expected(stream: tuple[int, ...], probabilities: Array) -> Draw:
 
 
 @frozen
-class Readout:
-    """The plain readout: a patch runs one circuit, and its counts are decoded as frequencies.
+class Estimator:
+    """The plain estimator: a patch runs one circuit, and its counts are decoded as frequencies.
 
     Every `mitigator` below is that of the chunk's columns.
     """
@@ -81,7 +81,7 @@ class Readout:
 
     @property
     def variants(self) -> tuple[tuple[int, ...], ...]:
-        """The program's variants that the readout itself needs."""
+        """The program's variants that the estimator itself needs."""
         return ((),)
 
     def chunk_patches(self, plain: int) -> int:
@@ -156,8 +156,8 @@ class Readout:
         counts = np.vstack([draws((), accepted)(slice(None), new[0]), new[1]])
         return counts if earlier is None else counts + earlier
 
-    def after_pilot(self, spreads: Callable[[], float]) -> "Readout":
-        """The readout to run. `spreads` runs this one on all patches, and sums their spreads.
+    def after_pilot(self, spreads: Callable[[], float]) -> "Estimator":
+        """The estimator to run. `spreads` runs this one on all patches, and sums their spreads.
 
         The second pass draws the very same pilot again, so no counts are held in between.
         """

@@ -4,8 +4,8 @@ from qiskit import QuantumCircuit
 from qiskit.circuit import Instruction
 
 from qfres_cli.circuits.blocks import ResamplingCircuit
+from qfres_cli.core import figures
 from qfres_cli.errors import UsageError
-from qfres_cli.report import figures
 
 MAX_DRAWN_GATES = 600
 """More take minutes to draw, and nobody could read them."""

@@ -1,9 +1,9 @@
 import numpy as np
 
 from qfres_cli.methods import METHODS
+from qfres_cli.shots.estimator import Circuits
 from qfres_cli.shots.mitigation import BitErrors
-from qfres_cli.shots.readout import Circuits
-from qfres_cli.shots.stations import Stations, deal
+from qfres_cli.shots.sites import Sites, deal
 
 
 def test_patches_are_dealt_back_and_forth_by_falling_gain():
@@ -13,17 +13,17 @@ def test_patches_are_dealt_back_and_forth_by_falling_gain():
 
 def test_copies_get_equal_work_under_equal_shots_and_under_a_budget(random):
     gain = random.exponential(size=4200) * (np.arange(4200) % 21 > 0)
-    stations, circuits = Stations(copies=21), Circuits(None, gain)
-    assert np.ptp(stations.shots(circuits, gain > 0)) <= 1
-    shares = stations.shots(circuits, gain)
+    sites, circuits = Sites(copies=21), Circuits(None, gain)
+    assert np.ptp(sites.shots(circuits, gain > 0)) <= 1
+    shares = sites.shots(circuits, gain)
     assert shares.max() < 1.03 * shares.mean()
 
 
 def test_each_circuits_columns_are_dealt_by_themselves():
-    stations = Stations(((0, 1), (1, 1)), copies=2)
+    sites = Sites(((0, 1), (1, 1)), copies=2)
     circuits = Circuits(None, np.array([1.0, 2, 3, 4]), np.array([[1, 0, 1, 0], [1, 1, 1, 1]]))
-    assert stations.of(circuits).tolist() == [3, 1, 2, 0]
-    assert stations.executions(np.array([5, 7, 2, 1]), calibration=40).tolist() == [17, 12]
+    assert sites.of(circuits).tolist() == [3, 1, 2, 0]
+    assert sites.executions(np.array([5, 7, 2, 1]), calibration=40).tolist() == [17, 12]
 
 
 def test_each_patch_is_corrected_by_its_own_copy(random):
@@ -32,7 +32,7 @@ def test_each_patch_is_corrected_by_its_own_copy(random):
     true, of_patch = random.dirichlet([1, 1], 4).T, readouts[[0, 0, 1, 1]]
     measured = np.einsum("prt,tp->rp", of_patch, true)
     each = [BitErrors(program, matrix[None]) for matrix in readouts]
-    mitigator = Stations(copies=2).mitigator(each, Circuits(None, gain))
+    mitigator = Sites(copies=2).mitigator(each, Circuits(None, gain))
     found, one = mitigator.correct(measured), np.ones((1, 1))
     np.testing.assert_allclose(found.shares[0], true)
     squares = np.einsum("ptr,rp->tp", np.linalg.inv(of_patch) ** 2, measured)
