@@ -7,6 +7,7 @@ from typing import Any, Protocol
 from qfres_cli.core.arrays import Array
 from qfres_cli.core.frozen import frozen
 from qfres_cli.errors import QfresError
+from qfres_cli.methods.variants import ColumnVariants
 
 
 @frozen
@@ -84,13 +85,13 @@ class Simulator(Protocol):
     chunk_patches: int
     """How many patches to hand over at once. With the seed, this fixes the random streams."""
 
-    def probabilities(self, states: Array, variants: Array | None = None) -> Array:
+    def probabilities(self, states: Array, variants: ColumnVariants | None = None) -> Array:
         """The outcomes' probabilities, as (outcomes, columns).
 
         Args:
             states: Of shape (amplitudes, columns). A column of zeros stays zero.
-            variants: The numbers for `Program.variant`, as (numbers, columns). A simulator that
-                was made for one variant ignores them.
+            variants: Each column's variant of the program. A simulator that was made for one
+                variant ignores them.
         """
 
 

@@ -14,7 +14,7 @@ from qfres_cli.core import atomic
 from qfres_cli.core.wording import shape_text
 from qfres_cli.errors import UsageError
 from qfres_cli.methods import Method
-from qfres_cli.methods.stages import Rounds
+from qfres_cli.methods.variants import Rounds
 from qfres_cli.options import Options
 from qfres_cli.options.values import integer, integers, output_suffix
 

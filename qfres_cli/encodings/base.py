@@ -17,6 +17,7 @@ from qfres_cli.core.arrays import Array
 from qfres_cli.core.frozen import frozen
 from qfres_cli.core.signals import Source
 from qfres_cli.methods.classical import Reference
+from qfres_cli.methods.filters import ColumnFilters
 from qfres_cli.methods.stages import ValueRegister
 
 PLENTY = 10
@@ -39,16 +40,21 @@ class Encoded:
     """For `neqr`, what the value register holds in each branch, as (branches, patches)."""
     largest: Array | None = None
     """For --rescale peak, the largest level that the classical reference expects."""
-    variants: Array | None = None
-    """Under a filter, each patch's numbers for `Program.variant`, as (numbers, patches)."""
+    variants: ColumnFilters | None = None
+    """Under a filter, each patch's variant."""
     passing: Array | None = None
     """Under a filter, the share of a constant's shots that are accepted. It is in the gain."""
 
     def subset(self, patches: Array) -> "Encoded":
         """The numbers of some patches, without their states."""
         numbers = {field.name: getattr(self, field.name) for field in fields(self)[1:]}
-        picked = {name: array[..., patches] for name, array in numbers.items() if array is not None}
-        return replace(self, states=np.empty(0), **picked)
+        picked = {
+            name: array[..., patches]
+            for name, array in numbers.items()
+            if isinstance(array, np.ndarray)
+        }
+        variants = None if self.variants is None else self.variants.subset(patches)
+        return replace(self, states=np.empty(0), variants=variants, **picked)
 
 
 @frozen

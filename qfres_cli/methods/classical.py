@@ -4,7 +4,7 @@ A filter takes samples of shape (before, n, after) and returns `size` samples on
 """
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from functools import cached_property, lru_cache
 
 import numpy as np
@@ -13,7 +13,7 @@ from qfres_cli.core.arrays import Array
 from qfres_cli.core.geometry import is_power_of_two
 from qfres_cli.core.matrices import along_middle
 from qfres_cli.core.tiling import Tiling
-from qfres_cli.methods.filters import Filter, filtered, norms
+from qfres_cli.methods.filters import ColumnFilters
 
 _UNEVEN = 1.25
 """An allowance for ratios that are not whole. The tests hold it to the exact worst case."""
@@ -62,20 +62,18 @@ def _matrix(resample: Resample, n: int, size: int) -> Array:
 class Reference:
     """A filter on the patches of a tiling, which are the columns of (samples, patches) arrays."""
 
-    def __init__(
-        self, resample: Resample, tiling: Tiling, filters: Sequence[Filter | None] = ()
-    ) -> None:
-        self._resample, self._tiling, self._filters = resample, tiling, filters
+    def __init__(self, resample: Resample, tiling: Tiling) -> None:
+        self._resample, self._tiling = resample, tiling
         self.inputs, self.outputs = math.prod(tiling.sides), math.prod(tiling.out_sides)
-        self.sharing, self.smooth = tiling.sharing, resample is not boxes or any(filters)
+        self.sharing, self.smooth = tiling.sharing, resample is not boxes or tiling.has_variants
         self.window = tiling.window()
         self.out_window = None if self.window is None else self.unwindowed(self.window)
 
-    def __call__(self, patches: Array, variants: Array | None = None) -> Array:
+    def __call__(self, patches: Array, variants: ColumnFilters | None = None) -> Array:
         """What the circuit should make of these patches, whose `variants` a kernel needs."""
         if variants is not None:
-            outputs = filtered(patches, self._tiling.sides, self._filters, variants)
-            return outputs * norms(self._filters, variants).astype(outputs.dtype)
+            outputs = variants.apply(patches, self._tiling.sides)
+            return outputs * variants.norms.astype(outputs.dtype)
         return self.unwindowed(patches if self.window is None else patches * self.window)
 
     def unwindowed(self, patches: Array) -> Array:

@@ -12,11 +12,10 @@ in one of its first T states see A / g. A depends on the patch's place, so each 
 import math
 from collections.abc import Callable, Sequence
 from fractions import Fraction
-from functools import lru_cache
+from functools import cached_property, lru_cache
 
 import numpy as np
 
-from qfres_cli.core import pace
 from qfres_cli.core.arrays import Array
 from qfres_cli.core.axis import FilterAxis
 from qfres_cli.core.frozen import frozen
@@ -59,9 +58,11 @@ class Filter:
         rows = np.hstack([corner, vectors * np.sqrt(squares.clip(0)) @ vectors.T])
         return np.pad(rows, ((0, 0), (0, 2**self.qubits - rows.shape[1])))
 
-    def apply(self, samples: Array, variants: Array) -> Array:
-        """Each patch's own A / g on the third axis of (patches, before, W, after)."""
-        distinct, which = np.unique(variants, return_inverse=True)
+    def apply(self, samples: Array, distinct: Array, which: Array) -> Array:
+        """Each patch's own A / g on the third axis of (patches, before, W, after).
+
+        Patch p has the variant `distinct[which[p]]`.
+        """
         corner_of = _corners(self.kernel, self.axis)
         corners = (corner_of(variant)[0] for variant in distinct.tolist())
         patches, before, _, after = samples.shape
@@ -100,38 +101,61 @@ def _corners(kernel: Kernel, axis: FilterAxis) -> Callable[[int], tuple[Array, f
     return corner_of
 
 
-def filtered(
-    columns: Array, sides: Sequence[int], filters: Sequence[Filter | None], variants: Array
-) -> Array:
-    """Apply A / g along each axis that has a filter.
+@frozen
+class FilterVariant:
+    """One circuit of a program with filters."""
 
-    Args:
-        columns: Of shape (branches * inputs, patches). They are quickest in Fortran order.
-        sides: The shape of a patch.
-        filters: One for each axis, or None where it stays as it is.
-        variants: Of shape (filters that are not None, patches).
-    """
-    samples, before, rows = columns.T, len(columns) // math.prod(sides), iter(variants)
-    for side, stage in zip(sides, filters, strict=True):
-        samples = samples.reshape(len(samples), before, side, -1)
-        if stage:
-            samples = stage.apply(samples, next(rows))
-        before *= samples.shape[2]
-    by_patch = samples.reshape(len(samples), -1)
-    result = np.empty(by_patch.shape[::-1], by_patch.dtype)
-    for start in range(0, len(by_patch), 16):  # all at once would miss the cache
-        result[:, start : start + 16] = by_patch[start : start + 16].T
-    return result
+    numbers: tuple[int, ...]
+    """The variant of each axis that has a filter, as `FilterAxis.variants` gives it."""
 
 
-def norms(filters: Sequence[Filter | None], variants: Array) -> Array:
-    """The product of each patch's g over the axes."""
-    product = np.ones(variants.shape[1])
-    for stage, row in zip(filter(None, filters), variants, strict=True):
-        distinct, which = np.unique(row, return_inverse=True)
-        corner_of = _corners(stage.kernel, stage.axis)
-        # Unless all stay cached, the reference and the circuit each compute the matrices again.
-        repeats = 1 if len(distinct) <= _cached_variants(stage.axis) else 3
-        steps = pace.timed(distinct.tolist(), costs=[1] * len(distinct), repeats=repeats)
-        product *= np.array([corner_of(variant)[1] for variant in steps])[which]
-    return product
+@frozen
+class ColumnFilters:
+    """The filters of each column of a chunk."""
+
+    filters: Sequence[Filter | None]
+    """One for each axis, or None where it stays as it is."""
+
+    numbers: Array
+    """Each column's `FilterVariant`, as (axes that have a filter, columns)."""
+
+    def subset(self, columns: Array | slice) -> "ColumnFilters":
+        """Those of some columns."""
+        return ColumnFilters(self.filters, self.numbers[:, columns])
+
+    def variant(self, numbers: Sequence[int]) -> FilterVariant:
+        """The variant that one column of `numbers` stands for."""
+        return FilterVariant(tuple(numbers))
+
+    @cached_property
+    def _groups(self) -> list[tuple[Array, Array]]:
+        """For each filter, its distinct variants, and which of those each column has."""
+        return [np.unique(numbers, return_inverse=True) for numbers in self.numbers]
+
+    @cached_property
+    def norms(self) -> Array:
+        """The product of each column's g over the axes."""
+        product = np.ones(self.numbers.shape[1])
+        for stage, (distinct, which) in zip(filter(None, self.filters), self._groups, strict=True):
+            corner_of = _corners(stage.kernel, stage.axis)
+            product *= np.array([corner_of(variant)[1] for variant in distinct.tolist()])[which]
+        return product
+
+    def apply(self, columns: Array, sides: Sequence[int]) -> Array:
+        """Apply A / g along each axis that has a filter.
+
+        Args:
+            columns: Of shape (branches * inputs, patches). They are quickest in Fortran order.
+            sides: The shape of a patch.
+        """
+        samples, before, groups = columns.T, len(columns) // math.prod(sides), iter(self._groups)
+        for side, stage in zip(sides, self.filters, strict=True):
+            samples = samples.reshape(len(samples), before, side, -1)
+            if stage:
+                samples = stage.apply(samples, *next(groups))
+            before *= samples.shape[2]
+        by_patch = samples.reshape(len(samples), -1)
+        result = np.empty(by_patch.shape[::-1], by_patch.dtype)
+        for start in range(0, len(by_patch), 16):  # all at once would miss the cache
+            result[:, start : start + 16] = by_patch[start : start + 16].T
+        return result

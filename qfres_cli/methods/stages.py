@@ -20,6 +20,7 @@ from qfres_cli.core.frozen import frozen
 from qfres_cli.core.geometry import is_power_of_two
 from qfres_cli.core.limits import MAX_DIGIT_QUBITS
 from qfres_cli.methods.filters import Filter
+from qfres_cli.methods.variants import PLAIN, Rounds, Variant
 
 
 @frozen
@@ -207,18 +208,6 @@ class ValueRegister:
 
 
 @frozen
-class Rounds:
-    """Grover rounds that follow A, the preparation and the stages together.
-
-    A round is Z on some output qubits, the inverse of A, a sign flip of |0...0>, and A again.
-    """
-
-    parity: int = 0
-    """The bits of an outcome whose qubits get a Z."""
-    count: int = 0
-
-
-@frozen
 class Program:
     """A patch's whole circuit: a position register for each axis, in array order, and its values.
 
@@ -228,16 +217,13 @@ class Program:
 
     registers: tuple[Register, ...]
     value: ValueRegister = ValueRegister()
-    rounds: Rounds = Rounds()
+    rounds: Rounds = PLAIN
 
-    def variant(self, numbers: tuple[int, ...]) -> "Program":
-        """One of the circuits that this program stands for.
-
-        The numbers are each filter's variant. With no filter they are those of `Rounds`, or none.
-        """
-        if not (numbers and any(self.filters)):
-            return replace(self, rounds=Rounds(*numbers)) if numbers else self
-        left = iter(numbers)
+    def variant(self, variant: Variant) -> "Program":
+        """One of the circuits that this program stands for."""
+        if isinstance(variant, Rounds):
+            return self if variant == self.rounds else replace(self, rounds=variant)
+        left = iter(variant.numbers)
         registers = (
             Register.of_filter(replace(r.filter, variant=next(left))) if r.filter else r
             for r in self.registers
@@ -251,7 +237,7 @@ class Program:
 
     @cached_property
     def filters(self) -> list[Filter | None]:
-        """Each axis's filter, if it has one. `variant` takes a number for each that has."""
+        """Each axis's filter, if it has one."""
         return [register.filter for register in self.registers]
 
     @cached_property

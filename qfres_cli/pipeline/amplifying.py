@@ -8,6 +8,7 @@ import numpy as np
 from qfres_cli import backends
 from qfres_cli.core.limits import MAX_CIRCUITS
 from qfres_cli.core.signals import Source
+from qfres_cli.methods.variants import Rounds
 from qfres_cli.pipeline.calibrating import intact_share
 from qfres_cli.pipeline.plan import Plan, encoded_chunks, wanted_copies
 from qfres_cli.shots.amplified import AmplitudeEstimator
@@ -35,7 +36,7 @@ def rungs_for(source: Source, plan: Plan) -> Rungs:
     if not on_device:
         return [(depth, 1.0) for depth in depths.tolist()]
     depths = depths[: 1 + (MAX_CIRCUITS - 1) // max(program.outputs - 1, 1)]
-    trials = [program, program.variant((1, _TRIAL_ROUNDS))]
+    trials = [program, program.variant(Rounds(1, _TRIAL_ROUNDS))]
     copies = replace(wanted_copies(source, plan), auto=True)
     devices, _ = backends.expected_devices(plan.options, trials, copies)
     plain, deep = (intact_share(each) * (each.fidelity != 0) for each in devices)

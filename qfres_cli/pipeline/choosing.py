@@ -117,7 +117,7 @@ def _planned(source: Source, options: Options) -> Plan:
     if program.own_gates:
         _require_readable(method, program, name)
     extremes = extent(source.signals) if options.offset == "global" else None
-    reference = Reference(method.reference, tiling, program.filters)
+    reference = Reference(method.reference, tiling)
     on_device = options.backend.is_device
     encoding = ENCODINGS[name](Setting(reference, extremes, on_device), source)
     if options.rescale == "peak":

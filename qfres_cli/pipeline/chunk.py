@@ -130,7 +130,7 @@ class Worker:
         def simulate(which: Array | slice) -> Array:
             states = circuits.states[:, which]
             if len(simulators) == 1:
-                variants = None if circuits.variants is None else circuits.variants[:, which]
+                variants = None if circuits.variants is None else circuits.variants.subset(which)
                 return simulators[0].probabilities(states, variants)
             return by_group(
                 self.sites.of(circuits)[which],

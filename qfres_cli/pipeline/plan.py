@@ -21,7 +21,7 @@ from qfres_cli.core.tiling import Box, Tiling
 from qfres_cli.encodings.base import Encoded, Encoding
 from qfres_cli.errors import InputError
 from qfres_cli.methods import Method
-from qfres_cli.methods.filters import norms
+from qfres_cli.methods.filters import ColumnFilters, FilterVariant
 from qfres_cli.methods.stages import Program
 from qfres_cli.options import Options
 from qfres_cli.options.backend import noise_digest
@@ -71,8 +71,9 @@ class Plan:
         encoded = self.encoding.encode(patches)
         if not self.tiling.has_variants:
             return patches, encoded
-        variants, program = self.tiling.variants(box, shape), self.program
-        passing = program.outputs / program.inputs / norms(program.filters, variants) ** 2
+        program = self.program
+        variants = ColumnFilters(program.filters, self.tiling.variants(box, shape))
+        passing = program.outputs / program.inputs / variants.norms**2
         gain = (encoded.gain / passing).astype(patches.dtype)
         return patches, replace(encoded, gain=gain, variants=variants, passing=passing)
 
@@ -167,7 +168,7 @@ def sites_for(source: Source, plan: Plan) -> Sites:
                 "2/3 with a --patch that is a multiple of its numerator, or --backend aer"
             )
         found.update(itertools.product(*along))
-    return Sites(tuple(sorted(found)))
+    return Sites(tuple(map(FilterVariant, sorted(found))))
 
 
 def _decibels_above_ordinary(source: Source) -> float:

@@ -19,7 +19,7 @@ def labelled(counts: Array, box: Box, encoded: Encoded, circuits: Circuits) -> L
     labels |= {"gain": encoded.gain, "offset": encoded.offset}
     each = counts.shape[1] // len(channel)
     found = {name: np.tile(label, each) for name, label in labels.items() if label is not None}
-    variants = {} if circuits.variants is None else {"circuit": circuits.variants}
+    variants = {} if circuits.variants is None else {"circuit": circuits.variants.numbers}
     return {"counts": counts, **found, **variants}
 
 

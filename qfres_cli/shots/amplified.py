@@ -17,6 +17,7 @@ from qfres_cli.core.arrays import Array
 from qfres_cli.core.frozen import frozen
 from qfres_cli.core.limits import MAX_SHOTS
 from qfres_cli.encodings.base import Encoded, Frequencies
+from qfres_cli.methods.variants import PLAIN, ColumnRounds, Rounds
 from qfres_cli.shots import posterior
 from qfres_cli.shots.counts import total
 from qfres_cli.shots.estimator import Circuits, Estimator
@@ -45,12 +46,13 @@ class AmplitudeEstimator(Estimator):
     gains: tuple[tuple[float, int], ...] = ()
     """The `gain_bins` of the whole source in rising order, each with its number of patches."""
     tops_up = False
+    needs_unrounded_shots = True  # a step of a schedule that is rounded away leaves a wrong answer
 
     @property
-    def variants(self) -> tuple[tuple[int, ...], ...]:
+    def variants(self) -> tuple[Rounds, ...]:
         """Each is a parity and a number of rounds."""
         parities = range(1, self.program.outputs)
-        return ((0, 0), *((parity, m // 2) for m in self.depths[1:] for parity in parities))
+        return (PLAIN, *(Rounds(parity, m // 2) for m in self.depths[1:] for parity in parities))
 
     @cached_property
     def _signs(self) -> Array:
@@ -86,10 +88,12 @@ class AmplitudeEstimator(Estimator):
 
     def circuits(self, encoded: Encoded) -> Circuits:
         """Every variant for every patch."""
-        variants = np.array(self.variants).T
+        variants = np.array([rounds.numbers for rounds in self.variants]).T
         states, weight = (np.tile(a, variants.shape[1]) for a in (encoded.states, encoded.gain))
         needed = self.first_shots(encoded) > 0
-        return Circuits(states, weight, variants.repeat(len(encoded.gain), axis=1), needed)
+        return Circuits(
+            states, weight, ColumnRounds(variants.repeat(len(encoded.gain), axis=1)), needed
+        )
 
     def first_shots(self, encoded: Encoded) -> Array:
         """All that there will be."""
@@ -99,7 +103,7 @@ class AmplitudeEstimator(Estimator):
     def runs(self, shots: Array) -> int:
         """A round runs the circuit backwards and forwards."""
         by_variant = zip(self.variants, shots.reshape(len(self.variants), -1), strict=True)
-        return sum((2 * rounds + 1) * total(own) for (_, rounds), own in by_variant)
+        return sum((2 * rounds.count + 1) * total(own) for rounds, own in by_variant)
 
     def shots_under_noise(self, encoded: Encoded, patches: Array, intact: float) -> float:
         """The schedules allow for the noise already."""

@@ -10,6 +10,7 @@ from qfres_cli.core.arrays import Array
 from qfres_cli.core.frozen import frozen
 from qfres_cli.encodings.base import PLENTY, Encoded, Encoding, Frequencies
 from qfres_cli.methods.stages import Program
+from qfres_cli.methods.variants import PLAIN, ColumnVariants, Rounds
 from qfres_cli.shots.counts import as_counts, total
 from qfres_cli.shots.mitigation import Mitigator
 from qfres_cli.shots.policies import Budget, Draw, Policy, Target, fill
@@ -29,8 +30,8 @@ class Circuits:
     """What each prepares, as (amplitudes, columns)."""
     weight: Array
     """In proportion to each one's shots, roughly. It decides which copy runs it."""
-    variants: Array | None = None
-    """Which variant of the program each runs, as (numbers, columns). None if it has only one."""
+    variants: ColumnVariants | None = None
+    """Which variant of the program each runs. None if it has only one."""
     needed: Array | None = None
     """Which of them get shots, if so many get none that a simulator should leave those out."""
 
@@ -78,11 +79,13 @@ class Estimator:
     """None for the infinite-shot limit."""
     tops_up = True
     """Whether the counts of `first_shots` may call for more shots, to meet a target."""
+    needs_unrounded_shots = False
+    """Whether hardware must give every column just its shots, though that takes more jobs."""
 
     @property
-    def variants(self) -> tuple[tuple[int, ...], ...]:
+    def variants(self) -> tuple[Rounds, ...]:
         """The program's variants that the estimator itself needs."""
-        return ((),)
+        return (PLAIN,)
 
     def chunk_patches(self, plain: int) -> int:
         """How many patches make a chunk, given how many would with one column each."""

@@ -11,6 +11,7 @@ from qfres_cli.core.arrays import Array
 from qfres_cli.core.frozen import frozen
 from qfres_cli.encodings.base import Frequencies
 from qfres_cli.methods.stages import Program
+from qfres_cli.methods.variants import PLAIN, Variant
 from qfres_cli.shots.estimator import Circuits
 from qfres_cli.shots.mitigation import Mitigator
 
@@ -31,7 +32,7 @@ def deal(gain: Array, copies: int) -> Array:
 class Sites:
     """A run's sites, numbered by circuit and then by copy."""
 
-    variants: tuple[tuple[int, ...], ...] = ((),)
+    variants: tuple[Variant, ...] = (PLAIN,)
     """Of the program, one for each circuit. An ideal simulator runs all variants at one site."""
     copies: int = 1
 
@@ -56,7 +57,7 @@ class Sites:
         assert circuits.variants is not None
         found = np.empty(len(circuits.weight), int)
         for number, variant in enumerate(self.variants):
-            if (own := np.equal(circuits.variants.T, variant).all(axis=1)).any():
+            if (own := np.equal(circuits.variants.numbers.T, variant.numbers).all(axis=1)).any():
                 found[own] = number * self.copies + deal(circuits.weight[own], self.copies)
         return found
 

@@ -14,6 +14,7 @@ from qfres_cli.circuits.preparation import experiment
 from qfres_cli.core.limits import require_memory
 from qfres_cli.core.signals import Source
 from qfres_cli.errors import QfresError
+from qfres_cli.methods.variants import Rounds
 from qfres_cli.pipeline import capacity
 from qfres_cli.pipeline.amplifying import amplified, rungs_for
 from qfres_cli.pipeline.calibrating import Calibration, with_calibration
@@ -171,7 +172,9 @@ def dry_run(
         name = backend.name if backend.given else backend.device_name
         cnots = float(gates["with_preparation_cnots"])
         if spent.runs > spent.shots:  # the mean shot has half a round for each further run
-            with_round = export.size(experiment(plan.program.variant((1, 1))))["cnots"]
+            with_round = export.size(experiment(plan.program.variant(Rounds(parity=1, count=1))))[
+                "cnots"
+            ]
             cnots += (with_round - cnots) * (spent.runs / spent.shots - 1) / 2
         guess, is_known = timing.guess_shot_seconds(name, cnots, plan.options.rep_delay)
         each = [device.shot_seconds for device in devices] or [guess] * sites.circuits

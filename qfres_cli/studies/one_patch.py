@@ -15,7 +15,8 @@ from qfres_cli.core.limits import MAX_DEVICE_QUBITS
 from qfres_cli.core.signals import Source
 from qfres_cli.encodings.base import Encoded
 from qfres_cli.errors import InputError, UsageError
-from qfres_cli.methods.stages import Program, Rounds
+from qfres_cli.methods.stages import Program
+from qfres_cli.methods.variants import Rounds
 from qfres_cli.options import Options
 from qfres_cli.pipeline.capacity import too_wide_for_gates
 from qfres_cli.pipeline.choosing import make_plan, require_amplifiable
@@ -76,7 +77,7 @@ def patch_experiment(
         program = replace(program, rounds=rounds)
         formula += f" before the rounds, which turn <Z> into cos({2 * rounds.count + 1} arccos <Z>)"
     if encoded.variants is not None:
-        program = program.variant(tuple(encoded.variants[:, 0].tolist()))
+        program = program.variant(encoded.variants.variant(encoded.variants.numbers[:, 0].tolist()))
     if not encoded.gain[0]:
         raise InputError(
             f"patch {index} is flat, so it has no state and takes no shots: choose another "

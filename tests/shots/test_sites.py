@@ -1,6 +1,7 @@
 import numpy as np
 
 from qfres_cli.methods import METHODS
+from qfres_cli.methods.variants import ColumnRounds, Rounds
 from qfres_cli.shots.estimator import Circuits
 from qfres_cli.shots.mitigation import BitErrors
 from qfres_cli.shots.sites import Sites, deal
@@ -20,8 +21,10 @@ def test_copies_get_equal_work_under_equal_shots_and_under_a_budget(random):
 
 
 def test_each_circuits_columns_are_dealt_by_themselves():
-    sites = Sites(((0, 1), (1, 1)), copies=2)
-    circuits = Circuits(None, np.array([1.0, 2, 3, 4]), np.array([[1, 0, 1, 0], [1, 1, 1, 1]]))
+    sites = Sites((Rounds(0, 1), Rounds(1, 1)), copies=2)
+    circuits = Circuits(
+        None, np.array([1.0, 2, 3, 4]), ColumnRounds(np.array([[1, 0, 1, 0], [1, 1, 1, 1]]))
+    )
     assert sites.of(circuits).tolist() == [3, 1, 2, 0]
     assert sites.executions(np.array([5, 7, 2, 1]), calibration=40).tolist() == [17, 12]
 

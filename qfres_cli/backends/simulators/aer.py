@@ -25,6 +25,7 @@ from qfres_cli.core.arrays import Array
 from qfres_cli.core.limits import require_memory
 from qfres_cli.methods.filters import Filter
 from qfres_cli.methods.stages import Program, ValueRegister
+from qfres_cli.methods.variants import ColumnVariants, Variant
 from qfres_cli.shots.sites import by_group
 
 _BYTES_AN_AMPLITUDE = 112
@@ -71,26 +72,26 @@ class AerBackend:
         self._program = program
         self.chunk_patches = max(1, 2**16 >> program.width)
 
-    def probabilities(self, states: Array, variants: Array | None = None) -> Array:
+    def probabilities(self, states: Array, variants: ColumnVariants | None = None) -> Array:
         """Run one job for each variant."""
         if variants is None:
-            return self._run(states, ())
-        distinct, which = np.unique(variants, axis=1, return_inverse=True)
+            return self._run(states, self._program.rounds)
+        distinct, which = np.unique(variants.numbers, axis=1, return_inverse=True)
         which = which.ravel()
         jobs = [
-            (states[:, which == number], tuple(variant))
-            for number, variant in enumerate(distinct.T.tolist())
+            (states[:, which == number], variants.variant(numbers))
+            for number, numbers in enumerate(distinct.T.tolist())
         ]
         costs = [self._cost(*job) for job in jobs]
         results = [self._run(*job) for job in pace.timed(jobs, costs)]
         return by_group(which, lambda number, columns: results[number])
 
-    def _cost(self, states: Array, variant: tuple[int, ...]) -> int:
+    def _cost(self, states: Array, variant: Variant) -> int:
         """In proportion to a job's time. Each round runs the circuit backwards and forwards."""
         runs = 1 + 2 * self._program.variant(variant).rounds.count
         return runs * (_PATCHES_TO_BUILD + states.shape[1])
 
-    def _run(self, states: Array, variant: tuple[int, ...]) -> Array:
+    def _run(self, states: Array, variant: Variant) -> Array:
         if (program := self._program.variant(variant)).rounds.count:
             return _with_rounds(program, states)
         measured, gates = _circuit(program)

@@ -18,6 +18,7 @@ from qfres_cli.core.limits import MAX_NOISY_QUBITS
 from qfres_cli.core.matrices import per_bit
 from qfres_cli.errors import QfresError
 from qfres_cli.methods.stages import Program
+from qfres_cli.methods.variants import ColumnVariants
 from qfres_cli.options import Options
 
 _TIMED_GATES = 300
@@ -89,7 +90,7 @@ class FakeBackend:
         # Larger chunks would be quicker, but would change what a seed gives.
         self.chunk_patches = min(128, max(1, 2**21 >> 3 * program.width))
 
-    def probabilities(self, states: Array, variants: Array | None = None) -> Array:
+    def probabilities(self, states: Array, variants: ColumnVariants | None = None) -> Array:
         """What the device would read, post-selected bits included, for each column."""
         live = states.any(axis=0)
         found = np.zeros((self._outcomes, states.shape[1]))

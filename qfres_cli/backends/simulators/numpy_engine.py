@@ -20,7 +20,8 @@ from qfres_cli.core.arrays import Array
 from qfres_cli.core.geometry import is_power_of_two
 from qfres_cli.core.matrices import along_middle
 from qfres_cli.methods import stages as st
-from qfres_cli.methods.filters import filtered
+from qfres_cli.methods.filters import ColumnFilters
+from qfres_cli.methods.variants import ColumnRounds, ColumnVariants
 
 CHUNK_AMPLITUDES = 2**18
 """A chunk of this size stays near the processor's cache. Changing it changes what a seed gives."""
@@ -128,18 +129,19 @@ class NumpyBackend:
         self._threads = threads
         self.chunk_patches = chunk_patches(program)
 
-    def probabilities(self, states: Array, variants: Array | None = None) -> Array:
+    def probabilities(self, states: Array, variants: ColumnVariants | None = None) -> Array:
         found, rounds = self._without_rounds(states, variants), self._program.rounds
-        if variants is not None and not any(self._program.filters):
-            return _after_rounds(found, *variants)
+        if isinstance(variants, ColumnRounds):
+            return _after_rounds(found, *variants.numbers)
         return _after_rounds(found, rounds.parity, rounds.count) if rounds.count else found
 
-    def _without_rounds(self, states: Array, variants: Array | None) -> Array:
+    def _without_rounds(self, states: Array, variants: ColumnVariants | None) -> Array:
         registers, patches = self._program.registers, states.shape[1]
         if any(filters := self._program.filters):
-            if variants is None:
-                variants = np.array([[each.variant] * patches for each in filters if each])
-            final = filtered(states, [r.inputs for r in registers], filters, variants)
+            if not isinstance(variants, ColumnFilters):
+                numbers = np.array([[each.variant] * patches for each in filters if each])
+                variants = ColumnFilters(filters, numbers)
+            final = variants.apply(states, [r.inputs for r in registers])
             return with_rejected(self._program, np.square(final, out=final), states)
         branches = len(states) // self._program.inputs
         outcomes = branches * self._program.outputs

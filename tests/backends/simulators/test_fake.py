@@ -20,6 +20,7 @@ from qfres_cli.backends.protocol import Copies
 from qfres_cli.backends.simulators import fake
 from qfres_cli.circuits import preparation
 from qfres_cli.methods import METHODS
+from qfres_cli.methods.variants import Rounds
 from qfres_cli.options import read_options
 
 
@@ -37,7 +38,7 @@ from qfres_cli.options import read_options
 )
 def test_probabilities_are_those_of_aers_density_matrix(device, method, sides, out_sides, random):
     snapshot, (method, *rounds) = snapshots.require(device), method.split()
-    program = METHODS[method].program(sides, out_sides).variant(tuple(map(int, rounds)))
+    program = METHODS[method].program(sides, out_sides).variant(Rounds(*map(int, rounds)))
     states = random.random((program.inputs, 11)) ** 3
     states[:, 4] = 0
     options = read_options("down", 1, backend=f"fake:{device}")

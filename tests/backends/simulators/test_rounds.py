@@ -13,6 +13,7 @@ from qfres_cli.backends.simulators.aer import AerBackend
 from qfres_cli.backends.simulators.numpy_engine import NumpyBackend
 from qfres_cli.circuits.blocks import build
 from qfres_cli.methods import METHODS
+from qfres_cli.methods.variants import ColumnRounds, Rounds
 from qfres_cli.options import read_options
 
 CASES = [
@@ -43,7 +44,9 @@ def test_worked_values(backend):
     samples = np.array([10, 200, 30, 40, 250, 0, 70, 80])
     variants = np.array([(parity, count) for parity in (1, 2, 3) for count in range(3)]).T
     states = np.tile(np.sqrt(samples / samples.sum())[:, None], 9)
-    found = backend(METHODS["qft"].program((8,), (4,))).probabilities(states, variants)
+    found = backend(METHODS["qft"].program((8,), (4,))).probabilities(
+        states, ColumnRounds(variants)
+    )
     signs = np.repeat([[1, -1, 1, -1], [1, 1, -1, -1], [1, -1, -1, 1]], 3, axis=0)
     expected = [
         [0.182795, -0.523954, 0.795082],
@@ -64,16 +67,16 @@ def test_rounds_are_those_of_a_statevector(case, count, data):
     expected = np.transpose([after_rounds(build(program), s, parity, count) for s in states.T])
     variants = np.tile([[parity], [count]], states.shape[1])
     for found in (
-        NumpyBackend(program).probabilities(states, variants),
-        NumpyBackend(program.variant((parity, count))).probabilities(states),
-        AerBackend(program).probabilities(states, variants),
+        NumpyBackend(program).probabilities(states, ColumnRounds(variants)),
+        NumpyBackend(program.variant(Rounds(parity, count))).probabilities(states),
+        AerBackend(program).probabilities(states, ColumnRounds(variants)),
     ):
         np.testing.assert_allclose(found, expected, 0, 1e-9)
 
 
 @pytest.mark.parametrize("copies", [1, 2])
 def test_every_round_is_compiled(copies):
-    programs = [METHODS["haar"].program((4,), (2,)).variant((1, k)) for k in (0, 1, 5)]
+    programs = [METHODS["haar"].program((4,), (2,)).variant(Rounds(1, k)) for k in (0, 1, 5)]
     options = read_options("down", 1, backend="fake:manila")
     placed = placement.placed_all(snapshots.require("manila"), programs, Copies(copies), options)
     assert [place.device.two_qubit_gates for place in placed] == [1, 4, 16]
