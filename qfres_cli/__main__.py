@@ -10,7 +10,7 @@ import threading
 import warnings
 from types import FrameType
 
-from qfres_cli.core import atomic, limits
+from qfres_cli.core import atomic
 
 
 def _stop(number: int, frame: FrameType | None) -> None:
@@ -36,8 +36,8 @@ def main() -> None:
         if number and (name == "SIGINT" or signal.getsignal(number) != signal.SIG_IGN):  # nohup
             signal.signal(number, _stop)
     # qfres spreads chunks over the cores itself.
-    threads = {os.environ.setdefault(f"{blas}_NUM_THREADS", "1") for blas in ("OPENBLAS", "MKL")}
-    limits.blas_has_one_thread = threads == {"1"} and "numpy" not in sys.modules
+    for variable in ("OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"):
+        os.environ.setdefault(variable, "1")
     gc.set_threshold(200_000)  # imports make many objects and no garbage
     if not sys.warnoptions:
         warnings.simplefilter("ignore")  # those of libraries are for their programmers

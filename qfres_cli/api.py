@@ -24,10 +24,11 @@ from qfres_cli.options.operations import Resize, one_of
 from qfres_cli.options.spelling import naming_keywords, with_keywords
 from qfres_cli.options.values import PerAxis, Scale
 from qfres_cli.pipeline import raw_counts
-from qfres_cli.pipeline.choosing import make_plan
+from qfres_cli.pipeline.choosing import draft_plan
+from qfres_cli.pipeline.chunk import Extras
 from qfres_cli.pipeline.run import started
 from qfres_cli.pipeline.totals import Band
-from qfres_cli.report import document, explain, outliers, stacks
+from qfres_cli.report import document, explain, stacks
 from qfres_cli.report.schema import Forecast, Outline, Output, Report
 from qfres_cli.studies import sweep as sweeps
 from qfres_cli.studies.combinations import Choices
@@ -206,8 +207,8 @@ def sweep(
         lists = {"method": method, "encoding": encoding, "patch": patch, "backend": backend}
         choices = Choices.read(reader, amplify=amplify, budget=budget, **lists)
         file = Path(input) if isinstance(input, str | os.PathLike) else None
-        sheet_path = None if sheet is None else Path(values.path_text("--sheet", sheet))
-        values.output_suffix("--sheet", sheet_path, figures.SUFFIXES, file)
+        sheet_path = None if sheet is None else Path(values.path_text("sheet", sheet))
+        values.output_suffix("sheet", sheet_path, figures.SUFFIXES, file)
         if file is None:
             source = _source(input, channel_axis, full_scale, choices.candidates[0].options)
             found = sweeps.measure(source, "an array", choices, sheet_path)
@@ -268,30 +269,28 @@ def _resample(
     **given: Unpack[Keywords],
 ) -> Result:
     begun, options = time.perf_counter(), read_options(operation, size, **given)
-    if values.switch("--keep-counts", keep_counts) and options.exact:
+    if values.switch("keep_counts", keep_counts) and options.exact:
         raise UsageError("--exact takes no shots, so there are no counts to keep: drop one of them")
     source = _source(array, channel_axis, full_scale, options).with_spread()
     source.warnings.extend(map(with_keywords, stacks.notices(source, options)))
     for warning in source.warnings:
         warnings.warn(warning, stacklevel=3)  # at the line that called the public function
-    plan = make_plan(source, options)
-    shape = plan.tiling.geometry.out_shape(source.signals[0].shape)
+    draft = draft_plan(source, options)
+    shape = draft.tiling.geometry.out_shape(source.signals[0].shape)
     lengths = list(shape[:-1])
     if channel_axis is not None:
         lengths.insert(channel_axis % len(shape), shape[-1])
     output = Output(path=None, shape=lengths, sample_rate=None, pages=1)
     if sample_rate is not None:
-        rate = values.integer("--sample-rate", sample_rate, 1)
-        source = replace(source, sample_rate=rate)
-        output["sample_rate"] = max(1, round(rate * plan.tiling.axes[0].ratio))
-    if values.switch("--dry-run", dry_run):
+        rate = values.integer("sample_rate", sample_rate, 1)
+        draft = replace(draft, source=replace(source, sample_rate=rate))
+        output["sample_rate"] = max(1, round(rate * draft.tiling.axes[0].ratio))
+    if values.switch("dry_run", dry_run):
         from qfres_cli.studies import cost
 
-        expected = cost.dry_run(source, plan, None, output, 16 * math.prod(shape))
-        noise = expected["error"]["shot"]["predicted_rmse"]
-        expected["warnings"] += outliers.warnings(source, plan.options, noise)
+        expected = cost.dry_run(draft, None, output, 16 * math.prod(shape))
         return Result(np.empty(0), np.empty(0), _for_python(expected, channel_axis, full_scale))
-    require_memory(16 * math.prod(shape), "the result", f"use another {options.operation.flag}")
+    require_memory(16 * math.prod(shape), "the result", f"use another {options.operation.option}")
     samples, stderr, row = np.empty(shape), np.zeros(shape), 0
 
     def write(signal: int, band: Band) -> Array:
@@ -302,9 +301,8 @@ def _resample(
             stderr[rows] = np.sqrt(band.squared_stderr)
         return band.estimate
 
-    kept_layers = ["counts"] if keep_counts else []
-    with started(source, plan) as run:
-        totals = run.execute(write, extra_layers=["squared_stderr", *kept_layers])
+    with started(draft) as run:
+        totals = run.execute(write, extras=Extras(stderr=True, counts=bool(keep_counts)))
     samples, stderr = (
         layer[..., 0] if channel_axis is None else np.moveaxis(layer, -1, channel_axis)
         for layer in (samples, stderr)
@@ -313,7 +311,7 @@ def _resample(
     report = document.finished(run, totals, None, output, time.perf_counter() - begun)
     found = samples, stderr, _for_python(report, channel_axis, full_scale)
     if keep_counts:
-        return _WithCounts(*found, *raw_counts.joined(plan, totals.counts))
+        return _WithCounts(*found, *raw_counts.joined(totals.counts, run.mitigators[0]))
     return Result(*found)
 
 

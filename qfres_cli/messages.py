@@ -19,6 +19,9 @@ from typing import Any, Self
 WayOut = Mapping[str, Any]
 """Changes to a run's options that avoid a refusal, by keyword. None drops an option."""
 
+_SHELL_CHARACTERS = frozenset(" <>!&|;*?()")
+"""A value with any of these is shown in quotes, so that advice can be pasted into a shell."""
+
 
 class Message(str):
     """Text for the user. As a string, it is the command line's spelling.
@@ -64,6 +67,8 @@ class Option(Message):
 
 def flag_of(name: str) -> str:
     """The flag of a keyword, such as --target-psnr for target_psnr."""
+    if name.isupper():
+        return name  # an argument such as INPUT has no flag
     if name == "output":
         return "-o"
     return "--" + name.replace("_", "-")
@@ -78,11 +83,12 @@ def _as_typed(name: str, value: object) -> str:
     if isinstance(value, tuple | list):
         text = ",".join(map(str, value))
     elif isinstance(value, Mapping):
-        text = " ".join(f"{key}={str(entry).lower()}" for key, entry in value.items())
+        settings = [f"{key}={str(entry).lower()}" for key, entry in value.items()]
+        return " ".join(f"{flag_of(name)} {setting}" for setting in settings)
     else:
         text = _number_or_text(value)
-    if not text.strip():
-        text = repr(text)  # an empty value would not be seen
+    if not text or _SHELL_CHARACTERS.intersection(text):
+        text = f"'{text}'"
     return f"{flag_of(name)} {text}"
 
 

@@ -54,7 +54,7 @@ class Command:
     def __call__(self, *words, status=0, stdin=None):
         result = CliRunner().invoke(app, list(map(str, words)), stdin, catch_exceptions=False)
         assert "unexpected" not in result.stderr
-        assert result.exit_code == status, result.stderr
+        assert result.exit_code in np.atleast_1d(status), result.stderr
         return result
 
     def report(self, *words):

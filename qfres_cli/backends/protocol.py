@@ -65,14 +65,14 @@ class Demand:
 
     states: Array
     wanted: Array
-    """Unless `exact`, unequal numbers may be rounded. The counts say what was run."""
+    """Unless `unrounded`, unequal numbers may be rounded. The counts say what was run."""
     circuit_of: Array
     """Which of the run's distinct circuits measures each."""
     copy_of: Array
     """Which copy of that circuit."""
-    known: int = 0
+    n_calibration: int = 0
     """How many of the last columns are the calibration states of --calibrate."""
-    exact: bool = False
+    unrounded: bool = False
     """Whether every column must get just its shots, though that takes a few more jobs."""
 
 

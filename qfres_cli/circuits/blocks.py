@@ -165,7 +165,7 @@ def patch_block(sides: tuple[int, ...], options: Options) -> ResamplingCircuit:
 
 def sides_of(qubits: PerAxis) -> tuple[int, ...]:
     """The shape of the patch that fills registers of these sizes."""
-    return tuple(2**n for n in integers("--qubits", qubits, 1, 100))
+    return tuple(2**n for n in integers("qubits", qubits, 1, 100))
 
 
 @naming_keywords()
@@ -190,6 +190,6 @@ def resize_circuit(before: PerAxis, after: PerAxis, *, method: str = "cosine") -
 
     Its `input_states` and `output_states` tell which basis state holds which sample.
     """
-    sides = integers("--before", before, 1, _MOST_LISTED)
-    out_sides = per_axis("--after", integers("--after", after, 1, _MOST_LISTED), len(sides))
+    sides = integers("before", before, 1, _MOST_LISTED)
+    out_sides = per_axis("after", integers("after", after, 1, _MOST_LISTED), len(sides))
     return patch_block(sides, read_options("resize", Resize(shape=out_sides), method=method))

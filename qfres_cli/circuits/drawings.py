@@ -1,9 +1,10 @@
 """Circuits as text and as pictures, with a label at the end of each wire that tells its role."""
 
+from typing import Protocol
+
 from qiskit import QuantumCircuit
 from qiskit.circuit import Instruction
 
-from qfres_cli.circuits.blocks import ResamplingCircuit
 from qfres_cli.core import figures
 from qfres_cli.errors import UsageError
 
@@ -18,7 +19,26 @@ _LABEL_COLOURS = ("#e2e2e2", "#000000")
 """Black on grey, which no gate has."""
 
 
-def _roles(block: ResamplingCircuit) -> dict[str, list[int]]:
+class Roles(Protocol):
+    """What a drawing needs of a `ResamplingCircuit`, which draws itself through this module."""
+
+    @property
+    def input_qubits(self) -> list[int]: ...
+
+    @property
+    def output_qubits(self) -> list[int]: ...
+
+    @property
+    def discarded_qubits(self) -> list[int]: ...
+
+    @property
+    def postselected_qubits(self) -> list[int]: ...
+
+    @property
+    def value_qubits(self) -> list[int]: ...
+
+
+def _roles(block: Roles) -> dict[str, list[int]]:
     return {
         "input": block.input_qubits,
         "output": block.output_qubits,
@@ -28,13 +48,13 @@ def _roles(block: ResamplingCircuit) -> dict[str, list[int]]:
     }
 
 
-def roles(block: ResamplingCircuit) -> dict[str, str]:
+def roles(block: Roles) -> dict[str, str]:
     """Which qubits do what, in words."""
     named = _roles(block).items()
     return {role: " ".join(f"q{q}" for q in qubits) for role, qubits in named if qubits}
 
 
-def _labels(block: ResamplingCircuit) -> dict[int, str]:
+def _labels(block: Roles) -> dict[int, str]:
     """Each qubit's last role. Bits of a number are counted from the lowest."""
     return {
         qubit: f"{role} {bit}" if role in ("output", "value") else role
@@ -44,7 +64,7 @@ def _labels(block: ResamplingCircuit) -> dict[int, str]:
     }
 
 
-def _labelled(circuit: QuantumCircuit, block: ResamplingCircuit) -> QuantumCircuit:
+def _labelled(circuit: QuantumCircuit, block: Roles) -> QuantumCircuit:
     """A copy for drawing only, with a column of labels between the gates and any measurements."""
     drawn = circuit.copy_empty_like()
     drawn.global_phase = 0  # no measurement can see it
@@ -60,14 +80,14 @@ def _labelled(circuit: QuantumCircuit, block: ResamplingCircuit) -> QuantumCircu
     return drawn
 
 
-def as_text(circuit: QuantumCircuit, block: ResamplingCircuit, columns: int) -> str:
+def as_text(circuit: QuantumCircuit, block: Roles, columns: int) -> str:
     """A drawing for a terminal, of `block`'s own circuit or of one that contains it."""
     if circuit.size() > MAX_DRAWN_GATES:
         return f"(not drawn: {circuit.size():,} gates; -o circuit.qasm writes them all)"
     return str(_labelled(circuit, block).draw("text", fold=columns))
 
 
-def as_picture(circuit: QuantumCircuit, block: ResamplingCircuit, suffix: str) -> bytes:
+def as_picture(circuit: QuantumCircuit, block: Roles, suffix: str) -> bytes:
     """The same drawing as the content of a file with one of `figures.SUFFIXES`."""
     if circuit.size() > MAX_DRAWN_GATES:
         raise UsageError(

@@ -21,10 +21,10 @@ def advantage(*, dims: str | None, bits: str | None, output: Path | None, as_jso
     from qfres_cli.core import figures
     from qfres_cli.studies import advantage as study
 
-    suffix = output_suffix("-o", output, figures.SUFFIXES)
+    suffix = output_suffix("output", output, figures.SUFFIXES)
     found = study.first_advantage(
-        2 if dims is None else integer("--dims", dims, 1, 16),
-        8 if bits is None else integer("--bits", bits, 1, 64),
+        2 if dims is None else integer("dims", dims, 1, 16),
+        8 if bits is None else integer("bits", bits, 1, 64),
     )
     if output:
         atomic.write_bytes(output, figures.as_file(study.cost_map(found), suffix))

@@ -102,7 +102,7 @@ def _search(
         left_out = ", ".join(passed_over_text(passed_over))
         message = f"the folder holds no image, audio{', video' if videos else ''} or .npy file"
         if left_out:
-            message += f" for {options.operation.flag} ({left_out})"
+            message += f" for {options.operation.option} ({left_out})"
         remedy = "add --videos" if passed_over["video"] else "name another"
         batch.items.append(Failure.of(folder, InputError(f"{message}: {remedy}")))
     return inputs

@@ -108,7 +108,7 @@ def circuit(
     from qfres_cli.studies.one_patch import patch_experiment
 
     with terminal.reporting(source), pipes.Spool() as spool:
-        suffix = output_suffix("-o", output, (*export.SUFFIXES, *figures.SUFFIXES), source)
+        suffix = output_suffix("output", output, (*export.SUFFIXES, *figures.SUFFIXES), source)
         if qubits and patch:
             raise UsageError("--qubits and --patch both set the patch's size: keep one")
         if source is None and (patch_index or amplify):
@@ -130,12 +130,12 @@ def circuit(
             block = blocks.patch_block(sides, options)
             drawn, method = block.circuit, options.method_for("array")
         else:
-            index = integer("--patch-index", patch_index or 0, 0)
+            index = integer("patch_index", patch_index or 0, 0)
             signals = media.read_source(spool.readable(source))
             method = options.method_for(signals.kind)
             options = _with_released_encoding(options, method)
-            mask = sum(2**bit for bit in set(integers("--parity", parity or 0, 0, 64)))
-            rounds = Rounds(mask, integer("--amplify", amplify or 0, 0, 1000))
+            mask = sum(2**bit for bit in set(integers("parity", parity or 0, 0, 64)))
+            rounds = Rounds(mask, integer("amplify", amplify or 0, 0, 1000))
             block, drawn, facts = patch_experiment(signals, options, index, rounds)
         size = export.size(drawn)
         if output and suffix in export.SUFFIXES:

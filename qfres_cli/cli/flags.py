@@ -17,8 +17,10 @@ from qfres_cli.cli import terminal
 from qfres_cli.core.frozen import frozen
 from qfres_cli.encodings import ENCODINGS
 from qfres_cli.errors import UsageError
+from qfres_cli.messages import flag_of
 from qfres_cli.methods import METHODS
-from qfres_cli.options import OFFSETS, RESCALES, Options, flag_of, read_options
+from qfres_cli.options import Options, read_options
+from qfres_cli.options.checked import OFFSETS, RESCALES
 from qfres_cli.options.operations import Resize
 from qfres_cli.options.values import choice, path_text
 from qfres_cli.shots.samplers import SAMPLERS
@@ -58,7 +60,7 @@ class Flag:
         """A given value, as the command gets it."""
         if self.metavar in ("PATH", "DIR"):
             for text in value if self.repeatable else [value]:
-                path_text(self.spellings[0], text)
+                path_text(self.name, text)
         return self.read(value) if self.read else value
 
     def parameter(self) -> inspect.Parameter:

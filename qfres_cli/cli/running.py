@@ -56,7 +56,7 @@ class _Converter:
             files = {"report": ", ".join(map(str, item.reports))} if item.reports else {}
             if outdated := ", ".join(map(str, earlier.outdated_reports(item))):
                 files["removed"] = f"{outdated}, which told of an earlier output"
-            report = converting.convert(item, self._options, self._ask, progress)
+            report = converting.convert(item, self._options, self._ask, progress, may_fork=True)
             return Handled("done", report, files)
         except Exception as problem:
             self._stopped |= isinstance(problem, StopSending)

@@ -67,8 +67,8 @@ def sweep(
     from qfres_cli.studies.combinations import Choices
 
     with terminal.reporting(source), terminal.announcing(), pipes.Spool() as spool:
-        output_suffix("-o", output, study.SUFFIXES, source)
-        output_suffix("--sheet", sheet, figures.SUFFIXES, source)
+        output_suffix("output", output, study.SUFFIXES, source)
+        output_suffix("sheet", sheet, figures.SUFFIXES, source)
         if output and sheet and identity(output) == identity(sheet):
             raise UsageError(f"-o and --sheet both name {output}: give each a file of its own")
         listed = ("method", "encoding", "patch", "backend", "amplify", "budget")

@@ -41,9 +41,6 @@ MAX_MAGNITUDE = 1e100
 CAN_FORK = sys.platform == "linux"
 """Windows has no fork, and the system libraries of macOS do not survive one."""
 
-blas_has_one_thread = False
-"""Set by the command, which limits the threads of NumPy's matrix products before NumPy loads."""
-
 
 def cores() -> int:
     """The number of cores that this process may use. A container's share is rounded up."""
@@ -73,8 +70,8 @@ def require_memory(size: int, what: str, remedy: str) -> None:
     usable = usable_memory()
     if size > usable:
         raise InputError(
-            f"{what} needs about {size_text(size)} of memory and {size_text(usable)} can be had: "
-            f"{remedy}"
+            f"{what} needs about {size_text(size)} of memory and {size_text(usable)} can be had: ",
+            remedy,
         )
 
 
@@ -94,7 +91,8 @@ def require_weights(inputs: int, outputs: int, remedy: str) -> None:
     if inputs * outputs > MAX_WEIGHTS:
         raise InputError(
             f"a filter from {inputs:,} to {outputs:,} samples has more than {MAX_WEIGHTS:,} "
-            f"weights: {remedy}"
+            "weights: ",
+            remedy,
         )
 
 

@@ -21,8 +21,8 @@ def _report_names(report: bool | Name | Sequence[Name] | None) -> list[str]:
     if report is None or isinstance(report, bool):
         return [".json"] if report else []
     if isinstance(report, Sequence) and not isinstance(report, str):
-        return [path_text("--report", name) for name in report]
-    return [path_text("--report", report)]
+        return [path_text("report", name) for name in report]
+    return [path_text("report", report)]
 
 
 def resample_file(
@@ -67,14 +67,14 @@ def resample_file(
     paths += tuple(report) if isinstance(report, list | tuple) else (report,)
     with naming_keywords(*paths):
         checked = read_options(*one_of(discard, pad, size=size, rate=rate, scale=scale), **options)
-        source = Path(path_text("--input", input))
-        named = None if output is None else path_text("--output", output)
+        source = Path(path_text("input", input))
+        named = None if output is None else path_text("output", output)
         destination = Destination.read(named, _report_names(report))
         try:
             conversion = destination.conversion(InputFile(source), checked)
             refuse_collisions([conversion], [source])
-            found = (forecast if switch("--dry-run", dry_run) else convert)(conversion, checked)
+            found = (forecast if switch("dry_run", dry_run) else convert)(conversion, checked)
         except InputError as error:
-            error.args = (f"{source}: {error}",)
+            error.about(source)
             raise
     return {**found, "warnings": [with_keywords(text, *paths) for text in found["warnings"]]}

@@ -19,10 +19,11 @@ from qfres_cli.media.formats.base import Format
 from qfres_cli.media.metadata import loss_warnings
 from qfres_cli.media.transfer import Transfer
 from qfres_cli.options import Options
-from qfres_cli.pipeline.choosing import make_plan
+from qfres_cli.pipeline.choosing import draft_plan
+from qfres_cli.pipeline.chunk import Extras
 from qfres_cli.pipeline.run import Progress, started
 from qfres_cli.pipeline.totals import Band
-from qfres_cli.report import aliasing, document, outliers, stacks
+from qfres_cli.report import aliasing, document, stacks
 from qfres_cli.report.schema import Forecast, Output, Report
 
 _FAINT = 0.01
@@ -73,17 +74,14 @@ def forecast(conversion: Conversion, options: Options) -> Forecast:
     label = conversion.input_label
     if is_copied(conversion.file, conversion.output.suffix, options):
         source, output = unchanged.open_copy(conversion, options)
-        expected = dry_run(source, make_plan(source, unchanged.lossless(options)), label, output, 0)
+        expected = dry_run(draft_plan(source, unchanged.lossless(options)), label, output, 0)
         expected["patches"]["count"] = 0
         return expected
     transfer, options = _open(conversion, options)
     transfer.source.warnings.extend(loss_warnings(transfer.lost))
-    plan = make_plan(transfer.source, options)
+    draft = draft_plan(transfer.source, options)
     output = _output(conversion, transfer)
-    expected = dry_run(transfer.source, plan, label, output, transfer.resident_bytes)
-    noise = expected["error"]["shot"]["predicted_rmse"]
-    expected["warnings"] += outliers.warnings(transfer.source, plan.options, noise)
-    return expected
+    return dry_run(draft, label, output, transfer.resident_bytes)
 
 
 @contextlib.contextmanager
@@ -130,6 +128,8 @@ def convert(
     options: Options,
     confirm: Confirm | None = None,
     progress: Progress = lambda share: None,
+    *,
+    may_fork: bool = False,
 ) -> Report:
     """Write the output and its reports. Any other report beside the output is removed."""
     if is_copied(conversion.file, conversion.output.suffix, options):
@@ -137,9 +137,9 @@ def convert(
     begun = time.perf_counter()
     transfer, options = _open(conversion, options)
     source, meter = aliasing.metered(transfer.source, transfer.geometry, options)
-    plan = make_plan(source, options)
-    transfer.rounder.has_shot_noise = not plan.options.exact
-    if plan.method.kernel and (target := plan.options.target_psnr):
+    draft = draft_plan(source, options)
+    transfer.rounder.has_shot_noise = not draft.options.exact
+    if draft.method.kernel and (target := draft.options.target_psnr):
         # Shot noise would leave a faint haze over each patch that a logo's edge passes through.
         transfer.rounder.noise = min(5 * 10 ** (-target / 20), _FAINT)
     output_format = _output_format(conversion)
@@ -147,10 +147,10 @@ def convert(
     if any(map(_is_page, conversion.reports)):
         from qfres_cli.report import excerpts, page
 
-        views = excerpts.page_views(transfer.source, plan.tiling)
+        views = excerpts.page_views(transfer.source, draft.tiling)
     with _staged(conversion) as (output, reports):
         with (
-            started(source, plan, confirm) as run,
+            started(draft, confirm) as run,
             atomic.writing(conversion.output),
             transfer.writing(output) as store,
         ):
@@ -161,7 +161,8 @@ def convert(
                     view.add(band, stored)
                 return stored
 
-            totals = run.execute(write, progress, extra_layers=["squared_stderr"] if views else [])
+            extras = Extras(stderr=bool(views))
+            totals = run.execute(write, progress, extras=extras, may_fork=may_fork)
         source.warnings.extend(loss_warnings(transfer.lost))
         written = _output(conversion, transfer)
         written["clipped"], written["lossy"] = transfer.rounder.clipped, transfer.lossy

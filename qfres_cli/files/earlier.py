@@ -13,8 +13,9 @@ from qfres_cli.errors import QfresError
 from qfres_cli.files.naming import REPORT_SUFFIXES, Conversion, identity, report_beside, suited_to
 from qfres_cli.files.unchanged import lossless
 from qfres_cli.media.formats import by_suffix
-from qfres_cli.options import Options, flag_of
-from qfres_cli.pipeline.choosing import make_plan
+from qfres_cli.messages import flag_of
+from qfres_cli.options import Options
+from qfres_cli.pipeline.choosing import draft_plan
 from qfres_cli.report.document import as_flag
 from qfres_cli.report.schema import SCHEMA, Input, Report
 
@@ -80,7 +81,11 @@ def _changed_options(report: Report, options: Options) -> list[str]:
     settled = [given]
     try:
         sources = [_blank_source(report["input"], eight_bit) for eight_bit in (True, False)]
-        settled = [make_plan(source, planned).options.repeatable() for source in sources]
+        drafts = [draft_plan(source, planned) for source in sources]
+        if options.budget and not options.method:  # a small one falls back to the last default
+            fallback = replace(planned, method=options.methods_for(sources[0].kind)[-1])
+            drafts += [draft_plan(source, fallback) for source in sources]
+        settled = [draft.options.repeatable() for draft in drafts]
     except (QfresError, LookupError, TypeError, ValueError):
         given = {name: value for name, value in given.items() if value is not None}
     if options.budget:

@@ -8,7 +8,7 @@ from qfres_cli.core.signals import Source
 from qfres_cli.core.wording import printable
 from qfres_cli.files.naming import Conversion
 from qfres_cli.options import Options
-from qfres_cli.pipeline.choosing import make_plan
+from qfres_cli.pipeline.choosing import draft_plan
 from qfres_cli.pipeline.run import started
 from qfres_cli.pipeline.totals import Band, Totals
 from qfres_cli.report import document
@@ -48,7 +48,7 @@ def copy_report(conversion: Conversion, options: Options) -> Report:
     output["clipped"], output["lossy"] = 0, False
     no_error, sample = Totals(), np.zeros(1)
     no_error.add(Band(sample, sample, without_shots=sample), sample)
-    with started(source, make_plan(source, lossless(options))) as run:
+    with started(draft_plan(source, lossless(options))) as run:
         report = document.finished(run, no_error, conversion.input_label, output, seconds=0)
     report["patches"]["count"], report["error"]["reference"] = 0, "input"
     return report

@@ -14,6 +14,7 @@ from qfres_cli.core.frozen import frozen
 from qfres_cli.core.geometry import is_power_of_two
 from qfres_cli.core.tiling import Tiling
 from qfres_cli.errors import UsageError
+from qfres_cli.messages import Option
 from qfres_cli.methods import any_ratio, classical
 from qfres_cli.methods.filters import Filter
 from qfres_cli.methods.kernels import KERNELS, Kernel
@@ -114,7 +115,9 @@ class Method:
     def require_up(self) -> None:
         """Refuse a method that cannot make an axis longer."""
         if not (self.up or self.kernel or self.own_register):
-            raise UsageError(f"--method {self} only goes down: use --method qft to go up")
+            raise UsageError(
+                Option("method", self), " only goes down", ways_out=[{"method": "qft"}]
+            )
 
     @property
     def smooth(self) -> bool:

@@ -16,6 +16,7 @@ from functools import cached_property, lru_cache
 
 import numpy as np
 
+from qfres_cli.core import pace
 from qfres_cli.core.arrays import Array
 from qfres_cli.core.axis import FilterAxis
 from qfres_cli.core.frozen import frozen
@@ -138,7 +139,10 @@ class ColumnFilters:
         product = np.ones(self.numbers.shape[1])
         for stage, (distinct, which) in zip(filter(None, self.filters), self._groups, strict=True):
             corner_of = _corners(stage.kernel, stage.axis)
-            product *= np.array([corner_of(variant)[1] for variant in distinct.tolist()])[which]
+            # Unless all stay cached, the reference and the circuit each compute the matrices again.
+            repeats = 1 if len(distinct) <= _cached_variants(stage.axis) else 3
+            steps = pace.timed(distinct.tolist(), costs=[1] * len(distinct), repeats=repeats)
+            product *= np.array([corner_of(variant)[1] for variant in steps])[which]
         return product
 
     def apply(self, columns: Array, sides: Sequence[int]) -> Array:

@@ -1,6 +1,15 @@
-"""What --backend names. It is read once, and the rest of qfres asks it what it needs to know."""
+"""What --backend names. It is read once, and the rest of qfres asks it what it needs to know.
 
-import math
+| kind     | what it is                                    | noise | gives         |
+| -------- | --------------------------------------------- | ----- | ------------- |
+| "numpy"  | the default simulator, which needs no gates   | no    | probabilities |
+| "aer"    | Qiskit's simulator, on the real gates         | no    | probabilities |
+| "fake"   | a model of a snapshot of one of IBM's devices | yes   | probabilities |
+| "noise"  | the user's own noise model                    | yes   | probabilities |
+| "ibm"    | one of IBM's devices                          | yes   | counts        |
+| "vendor" | any other Qiskit backend                      | maybe | counts        |
+"""
+
 import re
 import sys
 from contextlib import AbstractContextManager
@@ -8,11 +17,14 @@ from dataclasses import dataclass, field, replace
 from typing import Any, Literal
 
 from qfres_cli.errors import UsageError
+from qfres_cli.messages import Option
 from qfres_cli.options import user_code
 
 Kind = Literal["numpy", "aer", "fake", "noise", "ibm", "vendor"]
+
 _OBJECTS = "a Qiskit BackendV2 or an Aer NoiseModel"
 _STRENGTHS = ("cx", "single", "readout")
+"""The parts of `noise:...`, in the order in which its name lists them."""
 
 
 @dataclass(frozen=True)
@@ -20,14 +32,19 @@ class BackendChoice:
     """Where the circuits run."""
 
     kind: Kind
+
     name: str
     """What reports and checkpoints call it."""
+
     given: Any = None
     """The Qiskit backend, if the user gave one and not a name."""
+
     code: str | None = None
     """The FILE.py:NAME or module:NAME that gave it."""
+
     noise: Any = field(default=None, compare=False)
     """The Aer NoiseModel, if the user gave one."""
+
     digest: str | None = None
     """What tells apart simulators that share a name and differ in their noise."""
 
@@ -41,7 +58,9 @@ class BackendChoice:
     @property
     def device_name(self) -> str:
         """What follows the colon, such as "fez". A given backend or noise has none."""
-        return "" if self.given or self.kind == "noise" else self.name.partition(":")[2]
+        if self.given or self.kind == "noise":
+            return ""
+        return self.name.partition(":")[2]
 
     @property
     def needs_gates(self) -> bool:
@@ -74,103 +93,166 @@ class BackendChoice:
 
         To pass another vendor's backend itself in Python is to approve its jobs.
         """
-        named = self.kind == "vendor" and self.code is not None
-        return self.kind == "ibm" or (named and not self.is_given_simulator)
+        if self.kind == "vendor":
+            return self.code is not None and not self.is_given_simulator
+        return self.kind == "ibm"
 
     @property
     def is_given_simulator(self) -> bool:
         """Whether it is a Qiskit backend that simulates its shots."""
+        if self.kind != "vendor":
+            return False
         with self.isolated():
-            return self.kind == "vendor" and "seed_simulator" in self.given.options
+            return "seed_simulator" in self.given.options
 
 
 NUMPY = BackendChoice("numpy", "numpy")
 
 
-def strengths_of(name: str) -> dict[str, float]:
-    """The strengths that a backend's name lists, or none if it is no well-formed `noise:...`."""
-    kind, *parts = name.replace(" ", "").split(":")
-    pairs = (part.split("=") if "=" in part else ("cx", part) for part in parts)
-    try:
-        found = {key: float(number) for key, number in pairs}
-    except ValueError:
-        return {}
-    usable = {key: abs(found[key]) for key in _STRENGTHS if 0 <= found.get(key, math.nan) <= 1}
-    return usable if kind == "noise" and len(usable) == len(parts) else {}
+def read_backend(name: str, value: object) -> BackendChoice:
+    """Read the option of this `name`.
 
-
-def _noise(flag: str, name: str) -> BackendChoice:
-    """Every spelling of the same noise gets the same name, and so the same checkpoint."""
-    if not (strengths := strengths_of(name)):
-        raise UsageError(
-            f"{flag} {name!r} is not a noise: write noise:1e-3, or any of the parts of "
-            "noise:cx=1e-3:single=1e-4:readout=0.02, each once and from 0 to 1"
-        )
-    parts = ":".join(f"{key}={size!r}" for key, size in strengths.items() if size) or "0"
-    return BackendChoice("noise", f"noise:{parts if ':' in parts else parts.removeprefix('cx=')}")
-
-
-def read_backend(flag: str, value: object) -> BackendChoice:
-    """From a backend's name, a Qiskit BackendV2, an Aer NoiseModel, or the name of code for one."""
+    Args:
+        name: The option's keyword, for messages.
+        value: A backend's name, a Qiskit BackendV2, an Aer NoiseModel, or FILE.py:NAME for code
+            that gives one of those two.
+    """
     if isinstance(value, BackendChoice):
         return value
     if _can_be_given(value):
-        return _given(value)
+        return _from_object(value)
     if not isinstance(value, str):
         raise UsageError(f"backend={value!r} is not known: give a name, {_OBJECTS}")
-    name = value.strip().lower()
-    kind: Any = name.partition(":")[0]
-    if re.fullmatch(r"numpy|aer|(fake|ibm):[\w-]+", name):
-        return BackendChoice(kind, name)
-    if re.match(r"['\"]?noise *([:=]|[\d.e-]*$)", name):
-        return _noise(flag, name.strip("'\""))  # cmd.exe hands on single quotes
+
+    text = value.strip().lower()
+    kind: Any = text.partition(":")[0]
+    if re.fullmatch(r"numpy|aer|(fake|ibm):[\w-]+", text):
+        return BackendChoice(kind, text)
+    if re.match(r"['\"]?noise *([:=]|[\d.e-]*$)", text):
+        return _from_strengths(name, text.strip("'\""))  # cmd.exe hands on single quotes
     if kind not in ("numpy", "aer", "fake", "ibm") and user_code.names_code(value):
-        given = user_code.load(flag, value, _OBJECTS, _can_be_given)
+        backend = user_code.load(name, value, _OBJECTS, _can_be_given)
         isolated = user_code.isolation_of(value)
         with isolated():
-            return _given(given, value)
+            return _from_object(backend, code=value)
     raise UsageError(
-        f"{flag} {value} is not known: use numpy, aer, noise:1e-3, fake:NAME, ibm:NAME or "
-        "FILE.py:NAME (qfres backends lists them)"
+        Option(name, value),
+        " is not known: use numpy, aer, noise:1e-3, fake:NAME, ibm:NAME or FILE.py:NAME "
+        "(qfres backends lists them)",
     )
 
 
-def _is_instance(value: object, module: str, name: str) -> bool:
-    """This loads no module: one that is not loaded has made no object."""
-    return isinstance(value, getattr(sys.modules.get(module), name, ()))
+def strengths_of(backend_name: str) -> dict[str, float]:
+    """The strengths that a name such as noise:cx=1e-3:readout=0.02 lists.
+
+    Returns:
+        The chance of each error, by the keys in `_STRENGTHS`. It is empty for any other backend,
+        and for a name that is not well formed.
+    """
+    kind, *parts = backend_name.replace(" ", "").split(":")
+    if kind != "noise":
+        return {}
+
+    strengths = {}
+    for part in parts:
+        key, equals_sign, number = part.rpartition("=")
+        if not equals_sign:
+            key = "cx"  # noise:1e-3 is short for noise:cx=1e-3
+        try:
+            strength = float(number)
+        except ValueError:
+            return {}
+        if key not in _STRENGTHS or key in strengths or not 0 <= strength <= 1:
+            return {}
+        strengths[key] = abs(strength)  # -0 would spell another name
+    return {key: strengths[key] for key in _STRENGTHS if key in strengths}
+
+
+def _from_strengths(name: str, text: str) -> BackendChoice:
+    """Every spelling of the same noise gets the same name, and so the same checkpoint."""
+    strengths = strengths_of(text)
+    if not strengths:
+        raise UsageError(
+            Option(name, text),
+            " is not a noise: write noise:1e-3, or any of the parts of "
+            "noise:cx=1e-3:single=1e-4:readout=0.02, each once and from 0 to 1",
+        )
+
+    parts = [f"{key}={strength!r}" for key, strength in strengths.items() if strength]
+    if not parts:
+        return BackendChoice("noise", "noise:0")
+    if len(parts) == 1:
+        parts = [parts[0].removeprefix("cx=")]
+    return BackendChoice("noise", ":".join(["noise", *parts]))
+
+
+def _is_instance(value: object, module: str, class_name: str) -> bool:
+    """`isinstance` that loads no module: one that is not loaded has made no object."""
+    return isinstance(value, getattr(sys.modules.get(module), class_name, ()))
+
+
+def _is_noise_model(value: object) -> bool:
+    return _is_instance(value, "qiskit_aer.noise", "NoiseModel")
 
 
 def _can_be_given(value: object) -> bool:
-    is_backend = getattr(value, "version", None) == 2 and not isinstance(value, type)
-    return is_backend or _is_instance(value, "qiskit_aer.noise", "NoiseModel")
+    is_backend_v2 = getattr(value, "version", None) == 2 and not isinstance(value, type)
+    return is_backend_v2 or _is_noise_model(value)
 
 
-def _given(given: Any, code: str | None = None) -> BackendChoice:
-    if _is_instance(given, "qiskit_aer.noise", "NoiseModel"):
+def _from_object(given: Any, code: str | None = None) -> BackendChoice:
+    """The choice of a Qiskit backend or an Aer noise model, which any `code` has named."""
+    if _is_noise_model(given):
         digest = noise_digest(given, given.basis_gates, len(given._custom_noise_passes))
         name = code.strip() if code else f"NoiseModel-{digest[:8]}"
-        return BackendChoice("noise", name, None, code, given, digest)
-    on_ibm = _is_instance(given, "qiskit_ibm_runtime", "IBMBackend")
-    choice = BackendChoice("ibm" if on_ibm else "vendor", str(given.name), given, code)
-    if not choice.is_given_simulator:  # a real device drifts, and is known by its name
-        return choice
+        return BackendChoice("noise", name, code=code, noise=given, digest=digest)
+
+    is_on_ibm = _is_instance(given, "qiskit_ibm_runtime", "IBMBackend")
+    choice = BackendChoice("ibm" if is_on_ibm else "vendor", str(given.name), given, code)
+    if choice.is_given_simulator:
+        return replace(choice, digest=_simulator_digest(given))
+    return choice  # a real device drifts, and is known by its name
+
+
+def _simulator_digest(backend: Any) -> str:
+    """A digest of all that gives a simulating backend its noise. Checkpoints store it."""
     # Qiskit's and IBM's fake backends make a model from their target when they first run.
-    on_aer = _is_instance(given, "qiskit_aer.backends.aerbackend", "AerBackend")
-    gates = sorted(
-        (name, qubits or (), known.error or 0, known.duration or 0)
-        for name, places in given.target.items()
-        for qubits, known in places.items()
-        if known is not None
-    )
-    decay = [known and (known.t1, known.t2) for known in given.target.qubit_properties or ()]
-    return replace(choice, digest=noise_digest(on_aer and given.options.noise_model, gates, decay))
+    gates = []
+    for gate_name, by_qubits in backend.target.items():
+        for qubits, properties in by_qubits.items():
+            if properties is not None:
+                error = properties.error or 0
+                duration = properties.duration or 0
+                gates.append((gate_name, qubits or (), error, duration))
+
+    decay_times = []
+    for qubit in backend.target.qubit_properties or ():
+        decay_times.append(None if qubit is None else (qubit.t1, qubit.t2))
+
+    model = None
+    if _is_instance(backend, "qiskit_aer.backends.aerbackend", "AerBackend"):
+        model = backend.options.noise_model
+    return noise_digest(model, sorted(gates), decay_times)
 
 
 def noise_digest(model: Any, *more: object) -> str:
-    """Of any noise model's errors, less the random ids that Aer gives them, and of `more`."""
+    """Sixteen hexadecimal digits that stand for a noise model. Checkpoints store them.
+
+    Args:
+        model: An Aer NoiseModel, or None. The random ids that Aer gives its errors are left out.
+        more: Anything else that the digest should depend on.
+    """
     import hashlib  # slow to load, and few runs need it
     import json
 
-    errors = [error | {"id": None} for error in model.to_dict()["errors"]] if model else []
-    text = json.dumps([errors, more], default=lambda x: repr(getattr(x, "tolist", x.__repr__)()))
+    errors = []
+    if model:
+        errors = [error | {"id": None} for error in model.to_dict()["errors"]]
+    text = json.dumps([errors, more], default=_as_json_text)
     return hashlib.sha256(text.encode()).hexdigest()[:16]
+
+
+def _as_json_text(value: Any) -> str:
+    """Text for a value that JSON cannot hold. An array is written in full, which `repr` is not."""
+    contents = value.tolist() if hasattr(value, "tolist") else repr(value)
+    return repr(contents)

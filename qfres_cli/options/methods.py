@@ -16,54 +16,112 @@ from qfres_cli.options import user_code, values
 
 _MOST_SUPPORT = 1e19
 """No signal is as long, since NumPy counts samples in 64 bits."""
+
 _MOST_WEIGHT = np.float64(1e298)
 """Sums of larger weights, and the rounding in a kernel's digest, would overflow."""
 
 
 @dataclass(frozen=True)
 class CircuitMethod:
-    """Your own circuit as a method, for sizes that change by powers of two."""
+    """Your own circuit as a method, for sizes that change by powers of two.
+
+    Example:
+        A circuit with no gates, which ignores the lowest qubits, gives the block mean.
+
+        >>> from qiskit import QuantumCircuit
+        >>> from qfres_cli import CircuitMethod, downsample
+        >>> from qfres_cli.circuits import ResamplingCircuit
+        >>> def ignore_lowest(n_inputs, n_outputs):
+        ...     qubits = list(range(n_inputs))
+        ...     n_ignored = n_inputs - n_outputs
+        ...     return ResamplingCircuit(
+        ...         QuantumCircuit(n_inputs),
+        ...         input_qubits=qubits,
+        ...         output_qubits=qubits[n_ignored:],
+        ...         discarded_qubits=qubits[:n_ignored],
+        ...         postselected_qubits=[],
+        ...     )
+        >>> method = CircuitMethod(ignore_lowest, like="haar")
+        >>> downsample([1, 3, 5, 7], method=method, exact=True).samples.round(6)
+        array([2., 6.])
+    """
 
     build: Callable[[int, int], Any]
     """From one axis's input qubits and output qubits to its `ResamplingCircuit`."""
+
     like: str = "qft"
     """The built-in method whose classical reference, default patch and encoding apply."""
+
     name: str | None = None
     """What reports and plots call it. The default is the function's name."""
 
 
 @dataclass(frozen=True)
 class KernelMethod:
-    """Your own kernel as a filter for any size, which runs as `lanczos` does."""
+    """Your own kernel as a filter for any size, which runs as `lanczos` does.
+
+    Example:
+        A triangle interpolates linearly.
+
+        >>> from qfres_cli import KernelMethod, resize
+        >>> triangle = KernelMethod(lambda distance: 1 - abs(distance), support=1)
+        >>> resize([4, 8], scale=2, method=triangle, exact=True).samples.round(6)
+        array([4., 5., 7., 8.])
+    """
 
     kernel: Callable[[Any], Any]
     """From an array of distances, in samples at the lower rate, to their weights."""
+
     support: float
     """From this distance on, the weight is 0."""
+
     name: str | None = None
     """What reports and plots call it. The default is the function's name."""
 
 
-def read_method(flag: str, value: object) -> Method:
-    """From a built-in method's name, FILE.py:NAME, a `CircuitMethod` or a `KernelMethod`."""
-    code, kinds = None, (CircuitMethod, KernelMethod)
+def read_method(name: str, value: object) -> Method:
+    """Read the option of this `name`.
+
+    Args:
+        name: The option's keyword, for messages.
+        value: A built-in method's name, a `CircuitMethod`, a `KernelMethod`, or FILE.py:NAME for
+            code that gives one of those two.
+    """
+    if isinstance(value, Method):
+        return value
+    if isinstance(value, CircuitMethod | KernelMethod):
+        return _own_method(value, code=None)
     if isinstance(value, str) and user_code.names_code(value):
-        wanted, code = "a CircuitMethod or a KernelMethod", value.strip()
-        value = user_code.load(flag, code, wanted, lambda found: isinstance(found, kinds))
-    if not isinstance(value, kinds):
-        if callable(value):
-            raise UsageError(
-                "a function is no method yet: give CircuitMethod(f) or KernelMethod(f)"
-            )
-        return value if isinstance(value, Method) else METHODS[values.choice(flag, value, METHODS)]
-    function = value.build if isinstance(value, CircuitMethod) else value.kernel
-    name = code or str(value.name or getattr(function, "__name__", "own")).strip("<>")
-    name += " (own)" if name in METHODS else ""
-    own = _OwnCode(f"the method {name}", function, user_code.isolation_of(code))
-    if isinstance(value, KernelMethod):
-        return own.filter(name, value.support)
-    like = values.choice("like", value.like, [n for n, m in METHODS.items() if not m.kernel])
-    return replace(METHODS[like], name=name, own_register=own.register)
+        code = value.strip()
+        loaded = user_code.load(name, code, "a CircuitMethod or a KernelMethod", _is_own_method)
+        return _own_method(loaded, code)
+    if callable(value):
+        raise UsageError("a function is no method yet: give CircuitMethod(f) or KernelMethod(f)")
+    return METHODS[values.choice(name, value, METHODS)]
+
+
+def _is_own_method(value: object) -> bool:
+    return isinstance(value, CircuitMethod | KernelMethod)
+
+
+def _own_method(described: CircuitMethod | KernelMethod, code: str | None) -> Method:
+    """The method that the user has described, and that any `code` has named."""
+    function = described.build if isinstance(described, CircuitMethod) else described.kernel
+
+    # A report must name the code to repeat the run. A lambda is called "<lambda>".
+    name = code
+    if name is None:
+        name = str(described.name or getattr(function, "__name__", "own")).strip("<>")
+    if name in METHODS:
+        name += " (own)"
+
+    own_code = _OwnCode(f"the method {name}", function, user_code.isolation_of(code))
+    if isinstance(described, KernelMethod):
+        return own_code.filter(name, described.support)
+
+    with_stages = [method.name for method in METHODS.values() if not method.kernel]
+    like = values.choice("like", described.like, with_stages)
+    return replace(METHODS[like], name=name, own_register=own_code.register)
 
 
 class _OwnCode:
@@ -75,43 +133,50 @@ class _OwnCode:
         self._title = title
         self._function = function
         self._isolated = isolated
-        self._file = getattr(getattr(function, "__code__", None), "co_filename", None)
+        code_object = getattr(function, "__code__", None)
+        self._file = getattr(code_object, "co_filename", None)
 
     def register(self, side: int, out_side: int) -> Register:
+        """The user's circuit for one axis, from `side` samples to `out_side`."""
         if not fill_registers(side, out_side):
             raise UsageError(
                 f"{self._title} takes 2, 4, 8, ... samples, not {side} and {out_side}: change the "
                 "size by a power of two, or use a KernelMethod"
             )
-        qubits = side.bit_length() - 1, out_side.bit_length() - 1
+        input_qubits = side.bit_length() - 1
+        output_qubits = out_side.bit_length() - 1
         with self._isolated():  # the user's own gates may be defined only when they are read
             with user_code.blamed(self._title, self._file):
-                block = self._function(*qubits)
-            return own_circuits.register(self._title, block, *qubits)
+                block = self._function(input_qubits, output_qubits)
+            return own_circuits.register(self._title, block, input_qubits, output_qubits)
 
     def weights(self, distances: Array) -> Array:
+        """The user's kernel at a row of distances. It may give one number for all of them."""
         with self._isolated(), user_code.blamed(self._title, self._file):
             try:
-                found = self._function(distances)
+                returned = self._function(distances)
             except (TypeError, ValueError):  # it may take one number at a time
-                found = [self._function(x) for x in distances.tolist()]
-        found = np.asarray(found)
-        usable = found.dtype.kind in "biuf" and found.shape in (distances.shape, ())
-        if not (usable and np.isfinite(found).all()):
+                returned = [self._function(distance) for distance in distances.tolist()]
+
+        weights = np.asarray(returned)
+        is_real = weights.dtype.kind in "biuf"
+        has_shape = weights.shape in (distances.shape, ())
+        if not (is_real and has_shape and np.isfinite(weights).all()):
             raise UsageError(f"{self._title} must give one finite, real weight for each distance")
-        if (np.abs(found) > _MOST_WEIGHT).any():
+        if (np.abs(weights) > _MOST_WEIGHT).any():
             raise UsageError(
                 f"{self._title} gives weights above {_MOST_WEIGHT:g}, which are too large to add "
                 "up: scale them down, as only their proportions matter"
             )
-        return found
+        return weights
 
     def filter(self, name: str, support: float) -> Method:
+        """The filter of the user's kernel."""
         if not (isinstance(support, numbers.Real) and LEAST_SUPPORT <= support <= _MOST_SUPPORT):
             raise UsageError(
                 f"support={support!r} is out of range: give a distance from {LEAST_SUPPORT} to "
                 f"{_MOST_SUPPORT:g}"
             )
         kernel = Kernel(self.weights, float(support))
-        kernel.digest()  # which calls the function, so that its faults show before any work
+        kernel.digest()  # this calls the function, so that its faults show before any work
         return Method(name, smooth_name=f"{name} filter", kernel=kernel)

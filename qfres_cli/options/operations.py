@@ -1,4 +1,8 @@
-"""What a run does to an input's size."""
+"""What a run does to an input's size: `down` and `up` by powers of two, or `resize`.
+
+An operation knows nothing of any one input. Given an input's dimensions, it gives a `Geometry`,
+which has the exact ratio of each axis.
+"""
 
 import math
 import re
@@ -10,52 +14,71 @@ from qfres_cli.core.frozen import frozen
 from qfres_cli.core.geometry import Dimensions, Geometry, is_power_of_two
 from qfres_cli.core.limits import MAX_QUBITS
 from qfres_cli.errors import UsageError
+from qfres_cli.messages import Message, Option, joined
 from qfres_cli.options import values
 
 T = TypeVar("T")
+
 FACTOR_NAMES = {"down": "discard", "up": "pad"}
+"""The keyword that sets the size, for each operation by powers of two."""
 
 _MAX_LENGTH = 2**31 - 1
+"""Of a side or a rate. File formats hold them in 32 bits at most."""
+
 _LONGEST_PERIOD = 2**16
 """A scale p/q needs patches of q samples. Beyond this and the array's length, it is rounded."""
 
+_SIZE = re.compile(r"(?P<width>\d*)\s*(?:[x\u00d7]\s*(?P<height>\d*))?\s*(?P<marks>!?>?|>!)")
+"""Such as 800x600! or x600. U+00D7 is the multiplication sign, which word processors put in."""
 
-def _for_axes(flag: str, given: tuple[T, ...], dimensions: Dimensions, same: T) -> tuple[T, ...]:
-    """A value for each axis. A video's time stays the `same` unless there are three."""
+
+def _for_axes(name: str, given: tuple[T, ...], dimensions: Dimensions, same: T) -> tuple[T, ...]:
+    """An option's value for each axis. A video's time gets `same`, unless there are three."""
     if dimensions.kind == "video" and len(given) < 3:
-        return (same, *values.per_axis(flag, given, 2))
-    return values.per_axis(flag, given, len(dimensions.lengths))
+        return (same, *values.per_axis(name, given, 2))
+    return values.per_axis(name, given, len(dimensions.lengths))
 
 
 @frozen
 class PowerOfTwo:
-    """`down` or `up`: each axis loses or gains `qubits`, given once or for each axis."""
+    """`down` or `up`: each axis loses or gains qubits, and so shrinks or grows by 2^qubits."""
 
     name: str
+    """It is "down" or "up"."""
+
     qubits: tuple[int, ...]
+    """One number for all axes, or one for each."""
 
     @classmethod
     def read(cls, name: str, qubits: object) -> "PowerOfTwo":
-        """From the value of --discard or --pad."""
+        """The operation "down" or "up", from the value of --discard or --pad."""
         try:
-            return cls(name, values.integers(f"--{FACTOR_NAMES[name]}", qubits, 0, MAX_QUBITS - 1))
+            return cls(name, values.integers(FACTOR_NAMES[name], qubits, 0, MAX_QUBITS - 1))
         except UsageError as error:
             raise UsageError(
-                f"{error}. It counts factors of two; for a size or a rate, use qfres resize"
+                error.message,
+                ". It counts factors of two; for a size or a rate, use ",
+                Message.spelled(command="qfres resize", python="resize()"),
             ) from None
 
     def __str__(self) -> str:
         return f"{self.name} {','.join(map(str, self.qubits))}"
 
     @property
-    def flag(self) -> str:
-        """The flag that sets the size."""
-        return f"--{FACTOR_NAMES[self.name]}"
+    def keyword(self) -> str:
+        """It is "discard" or "pad"."""
+        return FACTOR_NAMES[self.name]
+
+    @property
+    def option(self) -> Message:
+        """The option that sets the size, for messages."""
+        return Option(self.keyword)
 
     def geometry(self, dimensions: Dimensions, block_method: bool) -> Geometry:
-        """The ratios for an input."""
+        """The ratios for an input. They are the same for any method."""
         base = Fraction(2) if self.name == "up" else Fraction(1, 2)
-        return Geometry(tuple(base**k for k in _for_axes(self.flag, self.qubits, dimensions, 0)))
+        qubits = _for_axes(self.keyword, self.qubits, dimensions, same=0)
+        return Geometry(tuple(base**n_qubits for n_qubits in qubits))
 
     def notices(self, dimensions: Dimensions) -> list[str]:
         """Nothing, as a power of two has only one meaning."""
@@ -63,23 +86,35 @@ class PowerOfTwo:
 
     def keywords(self) -> dict[str, Any]:
         """What a report needs to repeat this."""
-        return {FACTOR_NAMES[self.name]: list(self.qubits)}
+        return {self.keyword: list(self.qubits)}
 
 
-def _nearest(length: int, scale: Fraction, step: int = 1, most: int | None = None) -> Fraction:
-    """The ratio that takes `length` nearest to length * scale, in whole steps and up to `most`."""
-    steps = min(math.floor(length * scale / step + Fraction(1, 2)), (most or 2**63) // step)
-    return scale if scale == 1 else Fraction(max(1, steps) * step, length)
+def _nearest_ratio(
+    length: int, scale: Fraction, step: int = 1, most: int | None = None
+) -> Fraction:
+    """The ratio near `scale` that takes `length` to a whole multiple of `step`, up to `most`."""
+    if scale == 1:
+        return scale
+    n_steps = math.floor(length * scale / step + Fraction(1, 2))
+    if most is not None:
+        n_steps = min(n_steps, most // step)
+    return Fraction(max(1, n_steps) * step, length)
 
 
-def _scaled(dimensions: Dimensions, axis: int, scale: Fraction, step: int) -> Fraction:
-    """A rate must be whole, and a side a multiple of `step`. Time keeps the scale if it can."""
+def _ratio_for_scale(dimensions: Dimensions, axis: int, scale: Fraction, step: int) -> Fraction:
+    """The ratio that --scale gives one axis."""
     length = dimensions.lengths[axis]
     if dimensions.kind == "audio":
-        return _nearest(dimensions.sample_rate or 1, scale)
-    if len(dimensions.lengths) > 1 and (dimensions.kind, axis) != ("video", 0):
-        return _nearest(length, scale, step)
-    return scale if scale.denominator <= max(length, _LONGEST_PERIOD) else _nearest(length, scale)
+        return _nearest_ratio(dimensions.sample_rate or 1, scale)  # a rate must be whole
+
+    is_time = len(dimensions.lengths) == 1 or (dimensions.kind == "video" and axis == 0)
+    if not is_time:
+        return _nearest_ratio(length, scale, step)  # so that a picture keeps its edges
+
+    # Along time, the exact ratio keeps the pitch and the pace.
+    if scale.denominator <= max(length, _LONGEST_PERIOD):
+        return scale
+    return _nearest_ratio(length, scale)
 
 
 @dataclass(frozen=True)
@@ -88,36 +123,54 @@ class Size:
 
     width: int | None
     height: int | None
+
     marks: str
     """As in ImageMagick: with "!" the picture fills the box, and with ">" it is never enlarged."""
+
     named_by_lines: bool = field(default=False, compare=False)
     """Whether it was typed as in 720p, which people also say of an upright picture 720 wide."""
 
     @classmethod
-    def read(cls, text: object) -> "Size":
+    def read(cls, value: object) -> "Size":
         """From 800x600, 800x, x600 or 720p, and any marks. A bare 800 is a width."""
-        plain = str(text).strip().lower()
-        typed = re.sub(r"^(\d+)\s*p", r"x\1", plain)
-        found = re.fullmatch(r"(\d*)\s*(?:[x\u00d7]\s*(\d*))?\s*(!?>?|>!)", typed)
-        if not found or not (all if "!" in found[3] else any)(sides := found.groups()[:2]):
-            raise UsageError(
-                f"--size {text} is not a size: write WIDTHxHEIGHT as 800x600, 800x, x600 or 720p, "
-                "'800x600!' to force it or '800x600>' never to enlarge; --scale takes 50% or 2/3"
-            )
-        width, height = (values.integer("--size", n, 1, _MAX_LENGTH) if n else None for n in sides)
-        return cls(width, height, found[3], named_by_lines=typed != plain)
+        typed = str(value).strip().lower()
+        as_box = re.sub(r"^(\d+)\s*p", r"x\1", typed)
+        match = _SIZE.fullmatch(as_box)
+        if match is None:
+            raise _not_a_size(value)
+
+        sides = (match["width"], match["height"])
+        has_enough_sides = all(sides) if "!" in match["marks"] else any(sides)
+        if not has_enough_sides:
+            raise _not_a_size(value)
+
+        width, height = (_side(digits) for digits in sides)
+        return cls(width, height, match["marks"], named_by_lines=as_box != typed)
 
     def __str__(self) -> str:
         return f"{self.width or ''}x{self.height or ''}{self.marks}"
 
     def geometry(self, lengths: tuple[int, ...], step: int) -> Geometry:
-        """For the last two axes. Sides that are not forced become multiples of `step`."""
+        """The ratios that fit the last two of these axes into the box.
+
+        Sides that "!" does not force become multiples of `step`.
+        """
         sides = list(zip(lengths[-2:], (self.height, self.width), strict=True))
-        scales = [Fraction(min(box, n) if ">" in self.marks else box, n) for n, box in sides if box]
-        if "!" not in self.marks:
-            scales = [_nearest(length, min(scales), step, box) for length, box in sides]
-        reshapes = "!" in self.marks and scales[0] != scales[1]
-        return Geometry((Fraction(1),) * (len(lengths) - 2) + tuple(scales), reshapes)
+        ratios = []
+        for length, room in sides:
+            if room is None:
+                continue
+            new_length = min(room, length) if ">" in self.marks else room
+            ratios.append(Fraction(new_length, length))
+
+        fills_box = "!" in self.marks
+        if not fills_box:
+            scale = min(ratios)
+            ratios = [_nearest_ratio(length, scale, step, room) for length, room in sides]
+
+        changes_proportions = fills_box and ratios[0] != ratios[1]
+        other_axes = (Fraction(1),) * (len(lengths) - 2)
+        return Geometry((*other_axes, *ratios), changes_proportions)
 
     def notices(self, lengths: tuple[int, ...]) -> list[str]:
         """What to say if a size such as 720p meets an upright picture."""
@@ -126,10 +179,28 @@ class Size:
         stays_either_way = ">" in self.marks and height <= lines
         if not self.named_by_lines or height <= width or stays_either_way:
             return []
-        return [
-            f"{lines}p sets the height, and this picture is upright: to make its shorter side "
-            f"{lines}, give --size '{lines}x{self.marks}'"
-        ]
+        notice = Message(
+            f"{lines}p sets the height, and this picture is upright: to make its shorter side ",
+            f"{lines}, give ",
+            Option("size", f"{lines}x{self.marks}"),
+        )
+        return [notice]
+
+
+def _side(digits: str | None) -> int | None:
+    if not digits:
+        return None
+    return values.integer("size", digits, 1, _MAX_LENGTH)
+
+
+def _not_a_size(value: object) -> UsageError:
+    return UsageError(
+        Option("size", value),
+        " is not a size: write WIDTHxHEIGHT as 800x600, 800x, x600 or 720p, '800x600!' to force "
+        "it or '800x600>' never to enlarge; ",
+        Option("scale"),
+        " takes 50% or 2/3",
+    )
 
 
 @frozen
@@ -140,61 +211,92 @@ class Resize:
     rate: int | None = None
     scale: tuple[Fraction, ...] | None = None
     shape: tuple[int, ...] | None = None
+
     even_sides: bool = False
-    """Whether the output's format needs them."""
+    """Whether the output's format needs them, as H.264 does."""
+
     name = "resize"
 
     @classmethod
     def read(
         cls, size: object = None, rate: object = None, scale: object = None, shape: object = None
     ) -> "Resize":
-        """From the options' values. Only `size` and `rate` go together."""
+        """From the options' values. Only `size` and `rate` go together, for a mixed batch."""
         resize = cls(
-            None if size is None else Size.read(size),
-            None if rate is None else values.hertz("--rate", rate, _MAX_LENGTH),
-            None if scale is None else values.fractions("--scale", scale),
-            None if shape is None else values.integers("--shape", shape, 1, _MAX_LENGTH),
+            size=None if size is None else Size.read(size),
+            rate=None if rate is None else values.hertz("rate", rate, _MAX_LENGTH),
+            scale=None if scale is None else values.fractions("scale", scale),
+            shape=None if shape is None else values.integers("shape", shape, 1, _MAX_LENGTH),
         )
-        given = [f"--{name}" for name in resize.keywords()]
-        if not given:
+        names = list(resize.keywords())
+        if not names:
             raise UsageError(
-                "the size is missing: give --size 800x600, --rate 44100 or --scale 2/3"
+                "the size is missing: give ",
+                Option("size", "800x600"),
+                ", ",
+                Option("rate", 44100),
+                " or ",
+                Option("scale", "2/3"),
             )
-        if len(given) > 1 and given != ["--size", "--rate"]:
-            raise UsageError(f"{' and '.join(given)} exclude each other: keep one")
+        if len(names) > 1 and names != ["size", "rate"]:
+            raise UsageError(joined(" and ", map(Option, names)), " exclude each other: keep one")
         return resize
 
     def __str__(self) -> str:
-        given = (
-            ",".join(map(str, v)) if isinstance(v, list) else str(v)
-            for v in self.keywords().values()
-        )
-        return f"resize {' and '.join(given)}"
+        texts = []
+        for value in self.keywords().values():
+            per_axis = value if isinstance(value, list) else [value]
+            texts.append(",".join(map(str, per_axis)))
+        return f"resize {' and '.join(texts)}"
 
     @property
-    def flag(self) -> str:
-        """The flags that set the size."""
-        return " or ".join(f"--{name}" for name in self.keywords())
+    def option(self) -> Message:
+        """The options that set the size, for messages."""
+        return joined(" or ", map(Option, self.keywords()))
 
     def geometry(self, dimensions: Dimensions, block_method: bool) -> Geometry:
-        """The ratios for an input. They are exact, so edges, pitch and duration are kept."""
-        kind, lengths = dimensions.kind, dimensions.lengths
+        """The ratios for an input. They are exact, so edges, pitch and duration are kept.
+
+        Args:
+            dimensions: Those of the input.
+            block_method: Whether the method takes only powers of two, which rounding would spoil.
+
+        Raises:
+            UsageError: If none of the options applies to this kind of input.
+        """
+        lengths = dimensions.lengths
         step = 2 if self.even_sides and not block_method else 1
+
         if self.shape:
-            shape = values.per_axis("--shape", self.shape, len(lengths))
+            shape = values.per_axis("shape", self.shape, len(lengths))
             return Geometry(tuple(map(Fraction, shape, lengths)))
+
         if self.scale:
-            scales = _for_axes("--scale", self.scale, dimensions, Fraction(1))
-            if block_method and all(map(is_power_of_two, scales)):  # as down and up would
-                return Geometry(scales)
-            return Geometry(tuple(_scaled(dimensions, *pair, step) for pair in enumerate(scales)))
-        if self.rate and kind == "audio":
+            scales = _for_axes("scale", self.scale, dimensions, same=Fraction(1))
+            if block_method and all(map(is_power_of_two, scales)):
+                return Geometry(scales)  # as `down` and `up` would have them
+            ratios = [
+                _ratio_for_scale(dimensions, axis, scale, step) for axis, scale in enumerate(scales)
+            ]
+            return Geometry(tuple(ratios))
+
+        if self.rate and dimensions.kind == "audio":
             return Geometry((Fraction(self.rate, dimensions.sample_rate or 1),))
-        if self.size and (kind in ("image", "video") or len(lengths) == 2):
+
+        is_picture = dimensions.kind in ("image", "video") or len(lengths) == 2
+        if self.size and is_picture:
             return self.size.geometry(lengths, step)
-        needed = {"audio": "--rate or --scale", "array": "--scale"}.get(kind, "--size or --scale")
-        sound = ", or end -o with .wav to resample its sound" if kind == "video" else ""
-        raise UsageError(f"{self.flag} does not apply to this {kind}: give {needed}{sound}")
+
+        raise self._does_not_apply(dimensions.kind)
+
+    def _does_not_apply(self, kind: str) -> UsageError:
+        suitable = {"audio": ["rate", "scale"], "array": ["scale"]}.get(kind, ["size", "scale"])
+        remedy = joined(" or ", map(Option, suitable))
+        if kind == "video":
+            remedy = Message(
+                remedy, ", or end ", Option("output"), " with .wav to resample its sound"
+            )
+        return UsageError(self.option, f" does not apply to this {kind}: give ", remedy)
 
     def notices(self, dimensions: Dimensions) -> list[str]:
         """What to say if this input's new size may not be the one that was meant."""
@@ -204,13 +306,16 @@ class Resize:
 
     def keywords(self) -> dict[str, Any]:
         """What a report needs to repeat this."""
-        given = {
-            "size": self.size and str(self.size),
-            "rate": self.rate,
-            "scale": self.scale and list(map(str, self.scale)),
-            "shape": self.shape and list(self.shape),
-        }
-        return {name: value for name, value in given.items() if value}
+        keywords: dict[str, Any] = {}
+        if self.size:
+            keywords["size"] = str(self.size)
+        if self.rate:
+            keywords["rate"] = self.rate
+        if self.scale:
+            keywords["scale"] = [str(ratio) for ratio in self.scale]
+        if self.shape:
+            keywords["shape"] = list(self.shape)
+        return keywords
 
 
 Operation = PowerOfTwo | Resize
@@ -219,13 +324,25 @@ Operation = PowerOfTwo | Resize
 def one_of(
     discard: values.PerAxis | None, pad: values.PerAxis | None, **resize: object
 ) -> tuple[str, values.PerAxis | Resize]:
-    """The name and size of the operation, where Python's keywords could name any of them."""
-    resizing = any(value is not None for value in resize.values())
-    if (discard is not None) + (pad is not None) + resizing != 1:
+    """The operation of a Python function whose keywords could name any of them.
+
+    Args:
+        discard: Its value for `down`, or None.
+        pad: Its value for `up`, or None.
+        resize: The keywords of `Resize.read`.
+
+    Returns:
+        The first two arguments of `read_options`.
+    """
+    resizes = any(value is not None for value in resize.values())
+    chosen = [discard is not None, pad is not None, resizes]
+    if chosen.count(True) != 1:
         raise UsageError(
             "exactly one operation is needed: give discard=1, pad=1, size='800x600', rate=44100 or "
             "scale=0.75"
         )
     if discard is not None:
         return "down", discard
-    return ("resize", Resize.read(**resize)) if pad is None else ("up", pad)
+    if pad is not None:
+        return "up", pad
+    return "resize", Resize.read(**resize)

@@ -9,8 +9,9 @@ from pathlib import Path
 
 from qfres_cli.encodings import ENCODINGS
 from qfres_cli.errors import QfresError
+from qfres_cli.messages import Message
 from qfres_cli.methods import METHODS
-from qfres_cli.options import OFFSETS, RESCALES, Options
+from qfres_cli.options.checked import OFFSETS, RESCALES, Options
 from qfres_cli.options.values import switch
 
 _SWITCHES = {field.name for field in fields(Options) if field.metadata.get("read") is switch}
@@ -40,6 +41,8 @@ def _keyword(found: re.Match[str]) -> str:
 
 def with_keywords(message: str, *paths: object) -> str:
     """A message with `--patch 8` as `patch=8`. `paths`, quoted text and tags' names stay as is."""
+    if isinstance(message, Message) and message.python != message:
+        return message.python
     named = [Path(path).absolute() for path in paths if isinstance(path, str | os.PathLike)]
     parts = {part for path in named for part in (*path.parts, f"{path.stem}.")}  # as in outputs
     kept = [re.escape(part) for part in sorted(parts, reverse=True) if re.search(_OPTION, part)]
@@ -52,5 +55,5 @@ def naming_keywords(*paths: object) -> Iterator[None]:
     try:
         yield
     except QfresError as error:
-        error.args = (with_keywords(str(error), *paths),)
+        error.args = (with_keywords(error.message, *paths),)
         raise

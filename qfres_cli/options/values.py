@@ -1,4 +1,8 @@
-"""Read one option's value. Each reader takes the flag to name in its message, and the value."""
+"""Read one option's value, as it was typed on the command line or passed in Python.
+
+Every reader takes the option's keyword, such as "target_psnr", and the value. It returns the value
+in the one form that the rest of qfres uses, or raises a `UsageError` that names the option.
+"""
 
 import json
 import math
@@ -11,146 +15,204 @@ from pathlib import Path
 from typing import Any, TypeVar
 
 from qfres_cli.errors import UsageError
+from qfres_cli.messages import Option
 
 T = TypeVar("T")
+
 PerAxis = int | str | Sequence[int]
+"""One whole number for all axes, or one for each, also as text such as "2,4"."""
+
 Scale = Fraction | float | str
+"""A ratio, such as Fraction(2, 3), 0.75, "2/3" or "75%"."""
+
 _LARGEST = 10**30
 """Far above any count of shots. Without a bound, 1e999999999 would take minutes to write out."""
 
+_LARGEST_TERM = 2**24
+"""The largest ratio, and the largest denominator of one. It is about 1e7, as the message says."""
 
-def choice(flag: str, value: object, choices: Collection[str]) -> str:
-    """One of `choices`, in any letter case."""
-    name = str(value).strip().lower()
-    if name not in choices:
-        raise UsageError(
-            f"{flag} {value if name else repr(name)} is not known: use one of {', '.join(choices)}"
-        )
-    return name
+_TRUE_WORDS = ("true", "yes", "on", "1")
 
 
-def switch(flag: str, value: object) -> bool:
+def choice(name: str, value: object, choices: Collection[str]) -> str:
+    """One of `choices`, which may be given in any letter case."""
+    chosen = str(value).strip().lower()
+    if chosen not in choices:
+        raise UsageError(Option(name, value), f" is not known: use one of {', '.join(choices)}")
+    return chosen
+
+
+def switch(name: str, value: object) -> bool:
     """On or off. Python takes any text for true, so text that says otherwise is refused."""
-    if isinstance(value, str) and value.strip().lower() not in ("", "true", "yes", "on", "1"):
-        raise UsageError(f"{flag} {value!r} is not a truth value: give True or False")
+    if isinstance(value, str):
+        word = value.strip().lower()
+        if word and word not in _TRUE_WORDS:
+            raise UsageError(Option(name, value), " is not a truth value: give True or False")
     return bool(value)
 
 
-def integer(flag: str, value: object, least: int, most: int = _LARGEST) -> int:
-    """A whole number within bounds, which may be written as 1e6 or 1_000_000."""
+def integer(name: str, value: object, least: int, most: int = _LARGEST) -> int:
+    """A whole number from `least` to `most`, which may be written as 1e6 or 1_000_000."""
     try:
-        number = Decimal(str(value).strip())
+        number = Decimal(str(value).strip())  # unlike a float, this keeps every digit
     except InvalidOperation:
         number = Decimal("NaN")
     if not number.is_finite() or number != number.to_integral_value():
-        raise UsageError(f"{flag} {value} is not a whole number: write it like 2, 4096 or 1e6")
-    if not least <= number <= most:
-        bound = f"at least {least}" if number < least else f"at most {most:g}"
-        raise UsageError(f"{flag} {value} is out of range: use {bound}")
+        raise UsageError(
+            Option(name, value), " is not a whole number: write it like 2, 4096 or 1e6"
+        )
+    if number < least:
+        raise UsageError(Option(name, value), f" is out of range: use at least {least}")
+    if number > most:
+        raise UsageError(Option(name, value), f" is out of range: use at most {most:g}")
     return int(number)
 
 
-def parts(flag: str, value: object) -> list[object]:
-    """One value or several: a sequence, or text with commas."""
-    single = isinstance(value, str) or getattr(value, "ndim", None) == 0
-    if isinstance(value, Iterable) and not single:
-        found = list(value)
+def parts(name: str, value: object) -> list[object]:
+    """One value or several, from a sequence or from text with commas."""
+    is_single = isinstance(value, str) or getattr(value, "ndim", None) == 0
+    listed: list[object]
+    if isinstance(value, Iterable) and not is_single:
+        listed = list(value)
+    elif isinstance(value, int):
+        listed = [value]
     else:
-        found = re.split(r"\s*,\s*", str(value).strip())
-    if not found or "" in found:
-        raise UsageError(f"{flag} '{value}' lacks a number: write it like 2, or 2,4 for two axes")
-    return found
+        listed = [*re.split(r"\s*,\s*", str(value).strip())]
+    if not listed or "" in listed:
+        raise UsageError(
+            Option(name, value), " lacks a number: write it like 2, or 2,4 for two axes"
+        )
+    return listed
 
 
-def integers(flag: str, value: object, least: int, most: int = _LARGEST) -> tuple[int, ...]:
-    """One whole number or several."""
-    return tuple(integer(flag, part, least, most) for part in parts(flag, value))
+def integers(name: str, value: object, least: int, most: int = _LARGEST) -> tuple[int, ...]:
+    """One whole number or several, each from `least` to `most`."""
+    return tuple(integer(name, part, least, most) for part in parts(name, value))
 
 
-def hertz(flag: str, value: object, most: int) -> int:
-    """A sample rate, which may be written as 44100, 44.1k or 44.1 kHz."""
-    found = re.fullmatch(r"([\d.]+)\s*(k?)(?:hz)?", str(value).strip().lower())
-    return integer(flag, found[1] + "e3" * len(found[2]) if found else value, 1, most)
+def hertz(name: str, value: object, most: int) -> int:
+    """A sample rate of up to `most` Hz, which may be written as 44100, 44.1k or 44.1 kHz."""
+    text = str(value).strip().lower()
+    match = re.fullmatch(r"(?P<number>[\d.]+)\s*(?P<kilo>k?)(?:hz)?", text)
+    if match and match["kilo"]:
+        value = f"{match['number']}e3"
+    elif match:
+        value = match["number"]
+    return integer(name, value, 1, most)
 
 
-def _fraction(flag: str, value: object) -> Fraction:
+def _fraction(name: str, value: object) -> Fraction:
     text = str(value).replace(" ", "")
     try:
-        # A huge exponent would take long to write out, and a float such as 2 / 3 means 2/3.
-        number = Fraction(float(text)) if "e" in text.lower() else Fraction(text.removesuffix("%"))
-        number = (number / (100 if text.endswith("%") else 1)).limit_denominator(2**24)
+        if "e" in text.lower():
+            number = Fraction(float(text))  # `Fraction` would write a huge exponent out in full
+        elif text.endswith("%"):
+            number = Fraction(text.removesuffix("%")) / 100
+        else:
+            number = Fraction(text)
     except (ValueError, ZeroDivisionError, OverflowError):
-        raise UsageError(f"{flag} {value} is not a ratio: write it like 2/3, 0.75 or 75%") from None
-    if not 0 < number <= 2**24:
-        raise UsageError(f"{flag} {value} is out of range: use a ratio from 1e-7 to 1e7")
+        raise UsageError(
+            Option(name, value), " is not a ratio: write it like 2/3, 0.75 or 75%"
+        ) from None
+
+    number = number.limit_denominator(_LARGEST_TERM)  # so that the float 2 / 3 means 2/3
+    if not 0 < number <= _LARGEST_TERM:
+        raise UsageError(Option(name, value), " is out of range: use a ratio from 1e-7 to 1e7")
     return number
 
 
-def fractions(flag: str, value: object) -> tuple[Fraction, ...]:
+def fractions(name: str, value: object) -> tuple[Fraction, ...]:
     """One positive ratio or several."""
-    return tuple(_fraction(flag, part) for part in parts(flag, value))
+    return tuple(_fraction(name, part) for part in parts(name, value))
 
 
-def per_axis(flag: str, values: tuple[T, ...], axes: int) -> tuple[T, ...]:
-    """`values`, with a single one repeated for every axis."""
-    if len(values) not in (1, axes):
-        has = "1 axis: give one" if axes == 1 else f"{axes} axes: give one or {axes}"
-        raise UsageError(f"{flag} {','.join(map(str, values))} has {len(values)} values for {has}")
-    return values * (axes // len(values))
+def per_axis(name: str, values: tuple[T, ...], n_axes: int) -> tuple[T, ...]:
+    """A value for each of `n_axes` axes. A single one is repeated."""
+    if len(values) == n_axes:
+        return values
+    if len(values) == 1:
+        return values * n_axes
+
+    problem = f" has {len(values)} values for "
+    if n_axes == 1:
+        raise UsageError(Option(name, values), problem, "1 axis: give one")
+    raise UsageError(Option(name, values), problem, f"{n_axes} axes: give one or {n_axes}")
 
 
-def positive(flag: str, value: object, unit: str, most: float) -> float:
-    """A number of some `unit` above 0, up to `most`."""
+def positive(name: str, value: object, unit: str, most: float) -> float:
+    """A number above 0 and up to `most`. The message calls it so many of `unit`."""
     try:
         number = float(str(value))
     except ValueError:
         number = math.nan
     if not 0 < number <= most:
-        raise UsageError(f"{flag} {value} is out of range: give {unit} above 0, up to {most:g}")
+        raise UsageError(
+            Option(name, value), f" is out of range: give {unit} above 0, up to {most:g}"
+        )
     return number
 
 
-def keywords(flag: str, value: object) -> dict[str, Any]:
-    """A dict, or texts like KEY=VALUE. A value is read as JSON, and failing that as text."""
+def _json_or_text(text: str) -> Any:
+    """Text as the number, truth value or list that it spells in JSON, or else as it is."""
+    if text.lower() in ("true", "false"):
+        text = text.lower()  # Python's users write True
+    try:
+        return json.loads(text)
+    except ValueError:
+        return text
+
+
+def keywords(name: str, value: object) -> dict[str, Any]:
+    """A dict, or one or more texts like KEY=VALUE."""
     if isinstance(value, Mapping):
         return dict(value)
-    found = {}
-    for text in map(str, value if isinstance(value, list | tuple) else [value]):
-        key, equals, given = (part.strip() for part in text.partition("="))
-        if not (equals and key.isidentifier()):
-            raise UsageError(f"{flag} {text!r} is not KEY=VALUE: write it like verbatim=true")
-        try:
-            found[key] = json.loads(given.lower() if given.lower() in ("true", "false") else given)
-        except ValueError:
-            found[key] = given
-    return found
+
+    texts = value if isinstance(value, list | tuple) else [value]
+    settings = {}
+    for text in map(str, texts):
+        key, equals_sign, setting = text.partition("=")
+        key = key.strip()
+        if not (equals_sign and key.isidentifier()):
+            raise UsageError(Option(name, text), " is not KEY=VALUE: write it like verbatim=true")
+        settings[key] = _json_or_text(setting.strip())
+    return settings
 
 
-def path_text(flag: str, value: object) -> str:
+def path_text(name: str, value: object) -> str:
     """A path as text, in which a final / still says that it is a folder.
 
-    An empty one would stand for the current folder, and is more likely a slip.
+    An empty one would stand for the current folder. It is more likely a slip, and is refused.
     """
     if not isinstance(value, str | os.PathLike):
-        raise UsageError(f"{flag} {value!r} is not a path: give a name, as text or a Path")
+        raise UsageError(Option(name, value), " is not a path: give a name, as text or a Path")
     if not os.fspath(value):
         raise UsageError(
-            f"{flag} '' is empty, as an unset shell variable would be: give a name, or . for this "
-            "folder"
+            Option(name, ""),
+            " is empty, as an unset shell variable would be: give a name, or . for this folder",
         )
     return os.fsdecode(value)
 
 
 def output_suffix(
-    flag: str, output: Path | None, suffixes: Collection[str], source: Path | None = None
+    name: str, output: Path | None, suffixes: Collection[str], source: Path | None = None
 ) -> str:
-    """The extension of a file to write. It must be one of `suffixes`, and not name the input."""
+    """The extension of a file to write, in lower case.
+
+    Args:
+        name: The option that names the file.
+        output: The file. If it is None, the result is "".
+        suffixes: The extensions that can be written, each with its dot.
+        source: The input file, if there is one. It must not be the output.
+    """
     if output is None:
         return ""
     if source and output.exists() and source.exists() and output.samefile(source):
-        raise UsageError(f"{flag} names the input, which is never overwritten: choose another")
-    if output.suffix.lower() not in suffixes:
         raise UsageError(
-            f"{flag} {output} is not a known format: end it with {', '.join(suffixes)}"
+            Option(name), " names the input, which is never overwritten: choose another"
         )
-    return output.suffix.lower()
+    suffix = output.suffix.lower()
+    if suffix not in suffixes:
+        raise UsageError(
+            Option(name, output), f" is not a known format: end it with {', '.join(suffixes)}"
+        )
+    return suffix

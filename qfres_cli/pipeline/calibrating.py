@@ -1,4 +1,9 @@
-"""--calibrate: the calibration states that each site measures, their shots, and the fit to them."""
+"""Plan and measure --calibrate.
+
+Each site measures some made-up patches besides the user's. Their ideal outcomes are known, so what
+the device gives for them shows its errors. `shots/calibration.py` fits the correction, and
+`shots/calibration_shots.py` says how the shots are shared.
+"""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -7,100 +12,159 @@ import numpy as np
 
 from qfres_cli.backends.devices.checkpoint import Checkpoint
 from qfres_cli.backends.protocol import Device, Simulator
-from qfres_cli.backends.simulators.numpy_engine import NumpyBackend
-from qfres_cli.core.arrays import Array
+from qfres_cli.backends.simulators.numpy_engine import NumpyBackend, chunk_patches
+from qfres_cli.core.arrays import Array, Probabilities, Shots, States
 from qfres_cli.core.frozen import frozen
-from qfres_cli.core.signals import Source, extent
-from qfres_cli.pipeline.plan import Plan, encoded_chunks, survey
+from qfres_cli.core.signals import extent
+from qfres_cli.methods.stages import Program
+from qfres_cli.pipeline.chunk import Luck
+from qfres_cli.pipeline.draft import Draft
 from qfres_cli.shots.calibration import LEAST_CONTRAST, Learned
 from qfres_cli.shots.calibration_patches import calibration_patches
 from qfres_cli.shots.calibration_shots import split_shots
 from qfres_cli.shots.counts import total
-from qfres_cli.shots.estimator import Outcomes
+from qfres_cli.shots.estimator import Estimator, Outcomes
 from qfres_cli.shots.mitigation import Mitigator
 from qfres_cli.shots.policies import Target, fill
 from qfres_cli.shots.sites import Sites
 
-_LEAST_STATES, _STATES_AN_OUTCOME = 64, 4
+_LEAST_STATES = 64
+_STATES_AN_OUTCOME = 4
 """Four times as many states lowered the error on photographs by at most a seventh."""
+
+_PATCHES_RECORD = "known-patches"
+_OUTCOMES_RECORD = "known-outcomes"
+"""The names under which a checkpoint keeps the calibration."""
 
 
 @frozen
 class Calibration:
-    """What each site measures besides the user's patches."""
+    """What each site measures besides the user's patches. Its columns go by site, then by state."""
 
-    states: Array
-    ideal: list[Array]
-    """For each site, the states' distributions without noise, as (outcomes, states)."""
-    each: int | None
+    states: States
+
+    ideal: list[Probabilities]
+    """For each site, what the states give without noise."""
+
+    shots_each: int | None
     """The shots of each state at each site, or None for exact probabilities."""
+
     added_variance: float = 0
     """What the fit is expected to add, as a share of the patches' own shot variance."""
 
+    @property
+    def shots(self) -> Shots:
+        """The shots of each column."""
+        n_columns = len(self.ideal) * self.states.shape[1]
+        return np.full(n_columns, self.shots_each or 0)
+
     def simulate(
-        self, plan: Plan, simulators: Sequence[Simulator], checkpoint: Checkpoint
+        self, simulators: Sequence[Simulator], luck: Luck, checkpoint: Checkpoint
     ) -> Outcomes:
-        """Simulate and draw what the checkpoint lacks. The columns go by site, then by state."""
-        stored = Outcomes(**checkpoint.load("known-outcomes"))
-        probabilities, counts, reused = stored.probabilities, None, 0
+        """Simulate and draw what the checkpoint lacks, and store it.
+
+        Args:
+            simulators: One for each site.
+            luck: The run's.
+            checkpoint: It may hold an earlier run's probabilities and counts.
+        """
+        stored = Outcomes(**checkpoint.load(_OUTCOMES_RECORD))
+        probabilities = stored.probabilities
         if probabilities is None:
-            probabilities = np.hstack([each.probabilities(self.states) for each in simulators])
-        if self.each:
+            by_site = [simulator.probabilities(self.states) for simulator in simulators]
+            probabilities = np.hstack(by_site)
+
+        outcomes = Outcomes(probabilities)
+        is_new = stored.probabilities is None
+        if self.shots_each:
             reused = 0 if stored.counts is None else total(stored.counts)
-            wanted = np.full(probabilities.shape[1], self.each)
-            counts = fill(stored.counts, wanted, plan.draws((reused,), (), probabilities))
-        found = Outcomes(probabilities, counts=counts, reused=reused)
-        if stored.probabilities is None or (counts is not None and total(counts) > reused):
-            checkpoint.save("known-outcomes", found.arrays())
-        return found
+            # A chunk's stream has three numbers, so one number makes a stream apart from those.
+            draw = luck.draws((reused,), (), probabilities)
+            counts = fill(stored.counts, self.shots, draw)
+            outcomes = replace(outcomes, counts=counts, reused=reused)
+            is_new = is_new or total(counts) > reused
 
-    def fit(self, bases: list[Mitigator], outcomes: Array, *, counted: bool) -> list[Mitigator]:
-        """Each site's correction, from the calibration states' counts or probabilities."""
-        parts = zip(bases, self.ideal, np.hsplit(outcomes, len(bases)), strict=True)
-        return [Learned(*part, counted=counted) for part in parts]
+        if is_new:
+            checkpoint.save(_OUTCOMES_RECORD, outcomes.arrays())
+        return outcomes
+
+    def fit(self, bases: Sequence[Mitigator], measured: Array, *, counted: bool) -> list[Mitigator]:
+        """Each site's correction.
+
+        Args:
+            bases: Each site's correction of its readout errors, which comes first.
+            measured: The counts or the probabilities of all columns.
+            counted: Whether they are counts, whose shot noise the fit then passes on.
+        """
+        by_site = zip(bases, self.ideal, np.hsplit(measured, len(bases)), strict=True)
+        return [Learned(base, ideal, part, counted=counted) for base, ideal, part in by_site]
 
 
-def known_count(plan: Plan) -> int:
+def count_calibration_states(program: Program) -> int:
     """How many calibration states each site measures."""
-    return _LEAST_STATES + _STATES_AN_OUTCOME * 2**plan.program.measured_qubits
+    return _LEAST_STATES + _STATES_AN_OUTCOME * 2**program.measured_qubits
 
 
-def with_calibration(
-    source: Source, plan: Plan, sites: Sites, device: Device | None, checkpoint: Checkpoint
-) -> tuple[Plan, Calibration | None]:
-    """The calibration, and the plan with a policy that leaves room for it.
+def plan_calibration(
+    draft: Draft, estimator: Estimator, sites: Sites, device: Device | None, checkpoint: Checkpoint
+) -> tuple[Calibration | None, Estimator]:
+    """Choose the calibration states, and give them their shots.
 
-    A source whose patches are all flat needs none. The known patches are stored, as another NumPy
-    or qfres might make up others.
+    Args:
+        draft: The run.
+        estimator: With the policy that the options ask for.
+        sites: Each is calibrated by itself.
+        device: Its stated errors tell how many shots a target will take.
+        checkpoint: Keeps the made-up patches, as another NumPy or qfres might make up others.
+
+    Returns:
+        The calibration, or None if all patches are flat. Then the estimator, with a policy that
+        leaves room for it.
+
+    Raises:
+        InputError: If a budget is too small for both.
     """
-    if (known := checkpoint.load("known-patches").get("patches")) is None:
-        known = calibration_patches(plan.tiling.sides, known_count(plan), *extent(source.signals))
-        checkpoint.save("known-patches", {"patches": known})
-    live = survey(source, plan)
-    if not live.patches:
-        return plan, None
-    states = plan.encoding.encode(known.copy()).states
-    by_circuit = [NumpyBackend(p).probabilities(states) for p in sites.programs(plan.program)]
-    ideal = [each for each in by_circuit for _ in range(sites.copies)]
-    if plan.estimator.policy is None:
-        return plan, Calibration(states, ideal, None)
-    outcomes = 2**plan.program.measured_qubits
+    program = draft.program
+    patches = checkpoint.load(_PATCHES_RECORD).get("patches")
+    if patches is None:
+        low, high = extent(draft.source.signals)
+        n_states = count_calibration_states(program)
+        patches = calibration_patches(draft.tiling.sides, n_states, low, high)
+        checkpoint.save(_PATCHES_RECORD, {"patches": patches})
+    if not draft.survey().patches:
+        return None, estimator
+
+    states = draft.encoding.encode(patches.copy()).states
+    ideal = []
+    for variant in sites.programs(program):
+        ideal += [NumpyBackend(variant).probabilities(states)] * sites.copies
+    if estimator.policy is None:
+        return Calibration(states, ideal, shots_each=None), estimator
+
     intact = max(intact_share(device), LEAST_CONTRAST)
 
-    def expected(target: Target) -> float:
-        estimator, chunks = replace(plan.estimator, policy=target), encoded_chunks(source, plan)
-        return sum(estimator.shots_under_noise(state, patches, intact) for patches, state in chunks)
+    def expected_shots(target: Target) -> float:
+        aiming = replace(estimator, policy=target)
+        chunks = draft.encoder.chunks(draft.source, aiming.chunk_patches(chunk_patches(program)))
+        return sum(
+            aiming.shots_under_noise(encoded, samples, intact) for samples, encoded in chunks
+        )
 
-    policy, each, added = split_shots(
-        plan.estimator.policy, live, len(ideal) * known.shape[1], len(ideal) * outcomes, expected
+    n_columns = sites.count * patches.shape[1]
+    n_outcomes = sites.count * 2**program.measured_qubits
+    policy, shots_each, added_variance = split_shots(
+        estimator.policy, draft.survey(), n_columns, n_outcomes, expected_shots
     )
-    plan = replace(plan, estimator=replace(plan.estimator, policy=policy))
-    return plan, Calibration(states, ideal, each, added)
+    calibration = Calibration(states, ideal, shots_each, added_variance)
+    return calibration, replace(estimator, policy=policy)
 
 
 def intact_share(device: Device | None) -> float:
-    """The share of shots in which no gate and no readout fails, as far as it is known."""
-    intact = (device and device.fidelity) or 1.0
-    if device and device.readout is not None:
-        intact *= np.prod(device.readout.diagonal(0, 1, 2).mean(axis=1)) ** (1 / device.copies)
+    """The share of one copy's shots in which no gate and no readout fails, as far as is known."""
+    if device is None:
+        return 1.0
+    intact = device.fidelity or 1.0
+    if device.readout is not None:
+        read_right = device.readout.diagonal(axis1=1, axis2=2).mean(axis=1)  # for each bit
+        intact *= np.prod(read_right) ** (1 / device.copies)
     return intact

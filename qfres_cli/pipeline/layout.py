@@ -2,6 +2,9 @@
 
 At a ratio of p/q in lowest terms, every q inputs become p outputs. That stretch is a period. A
 patch and its margins are whole periods, so that the outputs of all patches lie on one grid.
+"Coarse" samples are those at the lower of the two rates.
+
+Every default here decides what a seed gives, and which checkpoint a command finds.
 """
 
 import math
@@ -15,6 +18,7 @@ from qfres_cli.core.limits import require_weights
 from qfres_cli.core.signals import Source
 from qfres_cli.core.tiling import Tiling
 from qfres_cli.errors import UsageError
+from qfres_cli.messages import Message, Option
 from qfres_cli.methods import Method
 from qfres_cli.methods.filters import Filter
 from qfres_cli.methods.kernels import Kernel
@@ -23,170 +27,255 @@ from qfres_cli.options.patches import check_for_ratio, least_side
 from qfres_cli.options.values import per_axis
 
 _COARSE_SIDES = {1: 2048, 2: 16, 3: 16}
-"""A smooth filter's patch, in samples at the lower rate, by the number of axes. More axes get 4.
-docs/methods.md has the measurements behind these."""
+"""The side of a `fourier` or `cosine` patch in coarse samples, by the number of axes. Longer ones
+are cleaner and take more shots: `benchmarks/quality.py` measures both."""
+
+_FILTER_OUTPUTS = {1: 16, 2: 16, 3: 8}
+"""The outputs along each axis of a filter's patch, by the number of filtered axes. Fewer spend more
+of their shots on the margins, and more make the matrices slow."""
+
+_SIDE_ON_MANY_AXES = 4
+"""Takes the place of both tables from four axes on, where the patch would otherwise be huge."""
+
+_LEAST_PERIODS_TO_OVERLAP = 4
+"""At a power of two, a shorter patch would have nothing left between its margins."""
+
 _MARGIN_SHARE = 8
 """A cropped patch loses one part in this many at each end, and a short fade is as long."""
+
 _FADE = 256
-"""In samples at the lower rate. It keeps tones 4% from the Nyquist frequency clean to -120 dB."""
+"""In coarse samples. It keeps tones 4% from the Nyquist frequency clean to -120 dB."""
+
 _COARSE_FRAMES = 8
-"""A smooth filter's patch along time. It is short, as all its frames are held at once."""
-_FILTER_OUTPUTS = {1: 16, 2: 16, 3: 8}
-"""Along each axis of a filter's patch, by the number of filtered axes. More axes get 4."""
+"""A smooth method's patch along a video's time. It is short, as all its frames are held at once."""
+
 _FILTER_INPUTS = 2**18
 """A filter's patch gets fewer outputs, down to one, while it would have more inputs than this."""
+
 _LONGEST_PERIOD = 1024
 """In outputs. On one axis, patches of whole periods up to this length all share one matrix."""
+
 _SMALL_PATCH = 4096
 """In samples. A chunk holds many such patches, so doubling it costs little memory."""
+
 _SINGLE_PRECISION_DB = 130
 """Single precision adds noise at -148 dB, so a higher target needs double precision."""
 
 
-def _periods(ratio: Fraction, coarse_samples: int) -> int:
-    """How many periods hold so many samples at the lower rate."""
-    return -(-coarse_samples // min(ratio.numerator, ratio.denominator))
+def tiling_for(source: Source, options: Options) -> Tiling:
+    """How the source is cut. This reads no samples.
 
+    Raises:
+        UsageError: If the method cannot give the ratios, or --patch does not suit them.
+    """
+    method = options.method_for(source.kind)
+    ratios = options.geometry(source.dimensions).ratios
+    _check_ratios(method, ratios)
 
-def _power_of_two_from(count: int) -> int:
-    return 1 << (count - 1).bit_length()
+    resamples = any(ratio != 1 for ratio in ratios)
+    axes = []
+    for index, ratio in enumerate(ratios):
+        if method.kernel and resamples:
+            axes.append(_filter_axis(source, options, method.kernel, ratios, index))
+        else:
+            axes.append(_staged_axis(source, options, method, ratio, index))
 
-
-def _whole_axis(ratio: Fraction, length: int) -> int:
-    return max(-(-length // ratio.denominator) * ratio.denominator, 2)
-
-
-def default_side(method: Method, ratio: Fraction, axes: int, length: int) -> int:
-    """The side of a patch along one of a signal's `axes`."""
-    q, coarse = ratio.denominator, _COARSE_SIDES.get(axes, 4)
-    if ratio == 1 or not method.smooth:
-        # Two samples would be no more than the two numbers that are kept outside the circuit.
-        return 4 if ratio > 1 and axes == 1 else least_side(ratio)
-    if is_power_of_two(ratio):
-        return max(4 * q, min(coarse * q, 2 * _power_of_two_from(length)))
-    # The number of periods is a power of two, which keeps the unitary on the digit small.
-    side = q * _power_of_two_from(_MARGIN_SHARE * _periods(ratio, -(-coarse // _MARGIN_SHARE)))
-    if side < length:
-        return side
-    if method.mirrored or axes > 1:
-        return _whole_axis(ratio, length)
-    # One periodic patch would join the end of a sound to its start, so short ones still overlap.
-    return min(side, q * _power_of_two_from(max(2, -(-2 * length // q))))
-
-
-def _axis(side: int, ratio: Fraction, length: int, method: Method, axes: int) -> Axis:
-    """An axis whose patches overlap, if they can."""
-    q, periods = ratio.denominator, side // ratio.denominator
-    # A mirrored patch has no jump at its edge, so in a picture a thin margin is enough.
-    blend = method.smooth and (axes == 1 or not method.mirrored)
-    margin = periods // 2 if blend else max(1, periods // _MARGIN_SHARE)
-    if is_power_of_two(ratio):
-        possible = ratio != 1 and periods >= 4
-    else:
-        spans_axis = side >= length and (method.mirrored or axes > 1)
-        possible = periods >= (2 if blend else 3) and not spans_axis
-        margin = min(margin, _periods(ratio, _FADE)) if blend else margin
-    return Axis(side, ratio, margin * q, blend) if possible else Axis(side, ratio)
+    # Workers wait less for each other on doubled chunks, which in single precision still suit the
+    # cache: frames of 720p run a seventh faster. Others keep their chunks, as seeds depend on them.
+    dtype = _precision(source, options, method)
+    is_small = math.prod(axis.side for axis in axes) <= _SMALL_PATCH
+    is_doubled = source.medium.has_frames and dtype is np.float32 and is_small and not method.kernel
+    return Tiling(tuple(axes), method.smooth, dtype, chunk_scale=2 if is_doubled else 1)
 
 
 def _check_ratios(method: Method, ratios: tuple[Fraction, ...]) -> None:
     if not method.smooth and not all(map(is_power_of_two, ratios)):
+        distinct = " and ".join(map(str, dict.fromkeys(ratios)))
         raise UsageError(
-            f"--method {method} changes sizes only by powers of two, not by "
-            f"{' and '.join(map(str, dict.fromkeys(ratios)))}: "
-            "use --method lanczos, cosine or fourier"
+            Option("method", method),
+            f" changes sizes only by powers of two, not by {distinct}",
+            ways_out=[{"method": "lanczos"}, {"method": "cosine"}, {"method": "fourier"}],
         )
     if max(ratios) > 1:
         method.require_up()
 
 
-def _given_side(source: Source, options: Options, ratio: Fraction, axis: int) -> int | str | None:
-    """What --patch says of an axis: a number, "full" or nothing."""
-    patch, has_frames = options.patch, source.medium.has_frames
-    count = len(patch) if isinstance(patch, tuple) else 0
-    if has_frames and axis == 0 and count != 3 and (ratio == 1 or count == 2):
-        return 1 if ratio == 1 else None  # frames that stay apart stream one by one
+def _precision(source: Source, options: Options, method: Method) -> type[np.floating]:
+    """Single precision is faster, and enough for block methods and filters on 8-bit data."""
+    if not source.eight_bit or options.backend.needs_gates or options.exact:
+        return np.float64
+    if options.target_psnr and options.target_psnr > _SINGLE_PRECISION_DB:
+        return np.float64
+    is_plain_block_method = not method.smooth and not options.has_value_register
+    return np.float32 if method.kernel or is_plain_block_method else np.float64
+
+
+def _given_side(source: Source, options: Options, ratio: Fraction, index: int) -> int | str | None:
+    """What --patch says of one axis: a number, "full", or None to leave it to the default."""
+    patch = options.patch
+    n_values = len(patch) if isinstance(patch, tuple) else 0
+
+    # For a video, only three values name time, and two are the height and the width.
+    has_frames = source.medium.has_frames
+    if has_frames and index == 0 and n_values != 3:
+        if ratio == 1:
+            return 1  # frames that stay apart stream one by one
+        if n_values == 2:
+            return None
+
     if not isinstance(patch, tuple):
         return patch
-    if has_frames and count == 2:
-        return patch[axis - 1]
-    return per_axis("--patch", patch, len(source.dimensions.lengths))[axis]
+    if has_frames and n_values == 2:
+        return patch[index - 1]
+    return per_axis("patch", patch, len(source.dimensions.lengths))[index]
+
+
+def _ceil_divide(dividend: int, divisor: int) -> int:
+    return -(-dividend // divisor)
+
+
+def _power_of_two_from(count: int) -> int:
+    """The least power of two that is at least `count`."""
+    return 1 << (count - 1).bit_length()
+
+
+def _periods_for(ratio: Fraction, coarse_samples: int) -> int:
+    """How many periods hold so many coarse samples."""
+    return _ceil_divide(coarse_samples, min(ratio.numerator, ratio.denominator))
+
+
+def _whole_axis(ratio: Fraction, length: int) -> int:
+    """The side of one patch that covers an axis in whole periods."""
+    period = ratio.denominator
+    return max(_ceil_divide(length, period) * period, 2)
+
+
+def _staged_axis(
+    source: Source, options: Options, method: Method, ratio: Fraction, index: int
+) -> Axis:
+    """One axis of a method that is made of stages, which is any but a filter."""
+    length = max(signal.shape[index] for signal in source.signals)
+    side = _side(source, options, method, ratio, index, length)
+    overlaps = method.smooth if options.overlap is None else options.overlap
+    if not overlaps or options.patch == "full":
+        return Axis(side, ratio)
+    return _overlapping_axis(side, ratio, length, method, len(source.dimensions.lengths))
 
 
 def _side(
-    source: Source, options: Options, method: Method, ratio: Fraction, axis: int, length: int
+    source: Source, options: Options, method: Method, ratio: Fraction, index: int, length: int
 ) -> int:
-    given = _given_side(source, options, ratio, axis)
+    """The inputs of a patch along one axis."""
+    given = _given_side(source, options, ratio, index)
     if isinstance(given, int):
-        check_for_ratio(given, ratio, method.smooth)
+        sides = options.patch if isinstance(options.patch, tuple) else (given,)
+        check_for_ratio(given, sides, ratio, smooth=method.smooth)
         return given
-    if given and options.operation.name == "resize" and method.smooth and ratio != 1:
-        return _whole_axis(ratio, length)
-    if given:
+
+    if given == "full":
+        if options.operation.name == "resize" and method.smooth and ratio != 1:
+            return _whole_axis(ratio, length)
         return max(_power_of_two_from(length), least_side(ratio))
+
     side = default_side(method, ratio, len(source.dimensions.lengths), length)
-    if source.medium.has_frames and axis == 0:
-        periods = max(4, _power_of_two_from(_periods(ratio, _COARSE_FRAMES)))  # 4 can still overlap
-        return min(side, periods * ratio.denominator)
+    if source.medium.has_frames and index == 0:
+        periods = _power_of_two_from(_periods_for(ratio, _COARSE_FRAMES))
+        return min(side, max(periods, _LEAST_PERIODS_TO_OVERLAP) * ratio.denominator)
     return side
 
 
-def _default_outputs(kernel: Kernel, ratio: Fraction, axes: int) -> int:
-    """The outputs along one of a patch's filtered `axes`."""
-    outputs, margins = _FILTER_OUTPUTS.get(axes, 4), 2 * kernel.reach(float(1 / ratio))
-    if axes == 1:  # a wide kernel needs a long patch, or most shots would go to its margins
-        outputs = max(outputs, _power_of_two_from(math.ceil(2 * kernel.support)))
-        if ratio.numerator <= _LONGEST_PERIOD:
-            outputs = ratio.numerator * max(1, outputs // ratio.numerator)
-    while outputs > 1 and (outputs / ratio + margins) ** axes > _FILTER_INPUTS:
-        outputs //= 2
-    return outputs
+def default_side(method: Method, ratio: Fraction, n_axes: int, length: int) -> int:
+    """The inputs of a patch along one axis, if --patch is not given.
+
+    Args:
+        method: Any but a filter.
+        ratio: The axis's outputs for each input.
+        n_axes: How many axes the signal has, besides its channels.
+        length: The axis's samples.
+    """
+    if ratio == 1 or not method.smooth:
+        if ratio > 1 and n_axes == 1:
+            return 4  # two samples would be no more than the two numbers kept outside the circuit
+        return least_side(ratio)
+
+    period = ratio.denominator
+    coarse_side = _COARSE_SIDES.get(n_axes, _SIDE_ON_MANY_AXES)
+    if is_power_of_two(ratio):
+        side = min(coarse_side * period, 2 * _power_of_two_from(length))
+        return max(side, _LEAST_PERIODS_TO_OVERLAP * period)
+
+    # The number of periods is a power of two, which keeps the unitary on the digit small.
+    margin_periods = _periods_for(ratio, _ceil_divide(coarse_side, _MARGIN_SHARE))
+    side = period * _power_of_two_from(_MARGIN_SHARE * margin_periods)
+    if side < length:
+        return side
+    if method.mirrored or n_axes > 1:
+        return _whole_axis(ratio, length)
+
+    # One periodic patch would join the end of a sound to its start, so short ones still overlap.
+    periods_in_twice_the_length = max(2, _ceil_divide(2 * length, period))
+    return min(side, period * _power_of_two_from(periods_in_twice_the_length))
+
+
+def _overlapping_axis(side: int, ratio: Fraction, length: int, method: Method, n_axes: int) -> Axis:
+    """An axis whose patches overlap, if they are long enough for that.
+
+    Patches either blend, which fades each into the next, or have their margins cropped. A mirrored
+    patch has no jump at its edge, so in a picture a thin cropped margin is enough.
+    """
+    periods = side // ratio.denominator
+    blends = method.smooth and (n_axes == 1 or not method.mirrored)
+    margin_periods = periods // 2 if blends else max(1, periods // _MARGIN_SHARE)
+
+    if is_power_of_two(ratio):
+        can_overlap = ratio != 1 and periods >= _LEAST_PERIODS_TO_OVERLAP
+    else:
+        spans_axis = side >= length and (method.mirrored or n_axes > 1)
+        least_periods = 2 if blends else 3  # two margins, and when cropping a period between them
+        can_overlap = periods >= least_periods and not spans_axis
+        if blends:
+            margin_periods = min(margin_periods, _periods_for(ratio, _FADE))
+
+    if not can_overlap:
+        return Axis(side, ratio)
+    return Axis(side, ratio, margin_periods * ratio.denominator, blends)
 
 
 def _filter_axis(
-    source: Source, options: Options, kernel: Kernel, ratios: tuple[Fraction, ...], axis: int
+    source: Source, options: Options, kernel: Kernel, ratios: tuple[Fraction, ...], index: int
 ) -> Axis:
-    ratio, lengths = ratios[axis], {signal.shape[axis] for signal in source.signals}
-    given = _given_side(source, options, ratio, axis)
+    """One axis of a filter. Here --patch counts a patch's outputs."""
+    ratio = ratios[index]
+    lengths = {signal.shape[index] for signal in source.signals}
+    given = _given_side(source, options, ratio, index)
+
+    if isinstance(given, int):
+        outputs = given
+    elif given == "full":
+        outputs = math.ceil(max(lengths) * ratio)
+    elif ratio == 1:
+        outputs = 1
+    else:
+        n_filtered = len(ratios) - ratios.count(Fraction(1))
+        outputs = _default_outputs(kernel, ratio, n_filtered)
+
     if ratio == 1:
-        return Axis(given if isinstance(given, int) else max(lengths) if given else 1, ratio)
-    if given is None:
-        given = _default_outputs(kernel, ratio, sum(each != 1 for each in ratios))
-    outputs = given if isinstance(given, int) else math.ceil(max(lengths) * ratio)
-    cut = Filter.along(kernel, ratio, outputs, lengths).axis
-    require_weights(cut.side, cut.outputs, "use a smaller --patch")
-    return cut
+        return Axis(outputs, ratio)
+    axis = Filter.along(kernel, ratio, outputs, lengths).axis
+    require_weights(axis.side, axis.outputs, Message("use a smaller ", Option("patch")))
+    return axis
 
 
-def _dtype(source: Source, options: Options, method: Method) -> type[np.floating]:
-    """Single precision is faster, and enough for block methods and filters on 8-bit data."""
-    single = (
-        source.eight_bit
-        and not (options.backend.needs_gates or options.exact)
-        and (method.kernel or not (method.smooth or options.has_value_register))
-        and (options.target_psnr or 0) <= _SINGLE_PRECISION_DB
-    )
-    return np.float32 if single else np.float64
+def _default_outputs(kernel: Kernel, ratio: Fraction, n_filtered: int) -> int:
+    """The outputs of a filter's patch along one of its `n_filtered` axes."""
+    outputs = _FILTER_OUTPUTS.get(n_filtered, _SIDE_ON_MANY_AXES)
+    if n_filtered == 1:
+        # A wide kernel needs a long patch, or most shots would go to its margins.
+        outputs = max(outputs, _power_of_two_from(math.ceil(2 * kernel.support)))
+        if ratio.numerator <= _LONGEST_PERIOD:
+            outputs = ratio.numerator * max(1, outputs // ratio.numerator)
 
-
-def tiling_for(source: Source, options: Options) -> Tiling:
-    """How the source is cut. This reads no samples."""
-    method, ratios = options.method_for(source.kind), options.geometry(source.dimensions).ratios
-    _check_ratios(method, ratios)
-    axes = []
-    wanted = method.smooth if options.overlap is None else options.overlap
-    overlap = wanted and options.patch != "full"
-    for index, ratio in enumerate(ratios):
-        if method.kernel and set(ratios) != {1}:
-            axes.append(_filter_axis(source, options, method.kernel, ratios, index))
-            continue
-        length = max(signal.shape[index] for signal in source.signals)
-        side = _side(source, options, method, ratio, index, length)
-        cut = _axis(side, ratio, length, method, len(ratios)) if overlap else Axis(side, ratio)
-        axes.append(cut)
-    dtype = _dtype(source, options, method)
-    # Threads wait less for each other on doubled chunks, which in single precision still suit the
-    # cache: frames of 720p run a seventh faster. Others keep their chunks, as seeds depend on them.
-    small = math.prod(axis.side for axis in axes) <= _SMALL_PATCH
-    doubled = source.medium.has_frames and dtype is np.float32 and small and not method.kernel
-    return Tiling(tuple(axes), method.smooth, dtype, chunk_scale=2 if doubled else 1)
+    margins = 2 * kernel.reach(float(1 / ratio))
+    while outputs > 1 and (outputs / ratio + margins) ** n_filtered > _FILTER_INPUTS:
+        outputs //= 2
+    return outputs

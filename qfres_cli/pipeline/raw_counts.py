@@ -1,36 +1,66 @@
-"""A run's counts as they were measured, with labels that tell their rows and columns apart."""
+"""A run's counts as they were measured, with labels that tell their rows and columns apart.
+
+This serves `keep_counts=True`. The labels' names are public.
+"""
 
 import numpy as np
 
-from qfres_cli.core.arrays import Array
+from qfres_cli.core.arrays import Array, Counts
 from qfres_cli.core.tiling import Box
 from qfres_cli.encodings.base import Encoded
-from qfres_cli.pipeline.plan import Plan
 from qfres_cli.shots.estimator import Circuits
 from qfres_cli.shots.mitigation import Mitigator
 
 Labels = dict[str, Array]
+"""Arrays by name. Their last axis goes along the outcomes, or along the columns."""
+
+_REJECTED = -1
+"""The label of an outcome that stands for no output."""
 
 
-def labelled(counts: Array, box: Box, encoded: Encoded, circuits: Circuits) -> Labels:
-    """A chunk's counts and what each column is. A readout may give a patch several columns."""
-    channel, *place = (grid.ravel() for grid in np.meshgrid(box[-1], *box[:-1], indexing="ij"))
-    labels = {"place": np.array(place), "channel": channel, "values": encoded.values}
-    labels |= {"gain": encoded.gain, "offset": encoded.offset}
-    each = counts.shape[1] // len(channel)
-    found = {name: np.tile(label, each) for name, label in labels.items() if label is not None}
-    variants = {} if circuits.variants is None else {"circuit": circuits.variants.numbers}
-    return {"counts": counts, **found, **variants}
+def labelled(counts: Counts, box: Box, encoded: Encoded, circuits: Circuits) -> Labels:
+    """One chunk's counts under the name "counts", with what each column is."""
+    # Within a chunk, the patches go by channel first, and then by place in C order.
+    *spans, channels = box
+    channel, *place = (grid.ravel() for grid in np.meshgrid(channels, *spans, indexing="ij"))
+
+    by_patch = {"place": np.array(place), "channel": channel}
+    if encoded.values is not None:
+        by_patch["values"] = encoded.values
+    by_patch["gain"] = encoded.gain
+    by_patch["offset"] = encoded.offset
+
+    # Amplitude estimation gives each patch a column for every variant.
+    columns_a_patch = counts.shape[1] // len(channel)
+    labels = {"counts": counts}
+    for name, label in by_patch.items():
+        labels[name] = np.tile(label, columns_a_patch)
+    if circuits.variants is not None:
+        labels["circuit"] = circuits.variants.numbers
+    return labels
 
 
-def joined(plan: Plan, chunks: list[Labels]) -> tuple[Array, Labels, Labels]:
-    """All counts with their patches in C order, the rows' labels, and the columns' labels."""
-    columns = {name: np.concatenate([each[name] for each in chunks], -1) for name in chunks[0]}
-    order = np.lexsort([columns["channel"], *columns["place"][::-1]])
+def joined(chunks: list[Labels], mitigator: Mitigator) -> tuple[Counts, Labels, Labels]:
+    """Put all chunks together, with the patches in C order and the channels last.
+
+    Args:
+        chunks: What `labelled` gave for each.
+        mitigator: Any of the run's. It knows which outcome stands for which output.
+
+    Returns:
+        The counts, the labels of their outcomes, and the labels of their columns.
+    """
+    columns = {}
+    for name in chunks[0]:
+        columns[name] = np.concatenate([chunk[name] for chunk in chunks], axis=-1)
+    order = np.lexsort([columns["channel"], *columns["place"][::-1]])  # the last key leads
     columns = {name: label[..., order] for name, label in columns.items()}
     counts = columns.pop("counts")
-    rows = np.arange(len(counts))[:, None]
-    accepted = Mitigator(plan.program, plan.options.backend.is_device).accepted(rows)[..., 0]
-    value, output = np.full((2, len(counts)), -1)
+
+    n_outcomes = len(counts)
+    outcome_numbers = np.arange(n_outcomes)[:, None]
+    accepted = mitigator.accepted(outcome_numbers)[..., 0]  # (branches, outputs)
+    value = np.full(n_outcomes, _REJECTED)
+    output = np.full(n_outcomes, _REJECTED)
     value[accepted], output[accepted] = np.indices(accepted.shape)
     return counts, {"output": output, "value": value}, columns

@@ -1,46 +1,50 @@
-"""Carry out a plan: open the backend and the checkpoint, and turn chunks into bands of output."""
+"""Carry out a plan: buy or draw the shots, and turn chunks into bands of output.
+
+`started` opens the checkpoint and the backend, and gives a `Run`. `Run.execute` then hands the
+chunks to workers, stitches what they give into rows, and passes those to a writer in order.
+"""
 
 import contextlib
 import math
-from collections.abc import Callable, Collection, Generator, Iterator, Sequence
+from collections.abc import Callable, Generator, Iterator, Sequence
 from dataclasses import replace
 from functools import partial
-from typing import TYPE_CHECKING
 
-import numpy as np
-
-from qfres_cli import backends
 from qfres_cli.backends.devices import timing
 from qfres_cli.backends.devices.checkpoint import Checkpoint, Record, opened
 from qfres_cli.backends.devices.folders import folder_for
-from qfres_cli.backends.protocol import Confirm, Device, Quote, Simulator, overall
-from qfres_cli.backends.simulators.numpy_engine import chunk_patches
-from qfres_cli.core.arrays import Array
-from qfres_cli.core.limits import cores
+from qfres_cli.backends.protocol import Confirm, Quote
+from qfres_cli.core.arrays import Rows
 from qfres_cli.core.pace import Pace
-from qfres_cli.core.signals import Source
 from qfres_cli.core.stitching import Stitcher
 from qfres_cli.errors import UsageError
+from qfres_cli.messages import Option
 from qfres_cli.options import Options, isolation
 from qfres_cli.pipeline import capacity
-from qfres_cli.pipeline.chunk import Chunk, Resampled, Worker
+from qfres_cli.pipeline.buying import Purchase, buy
+from qfres_cli.pipeline.checkpoint_key import checkpoint_key
+from qfres_cli.pipeline.choosing import offering_ways_out
+from qfres_cli.pipeline.chunk import Chunk, Extras, Luck, Resampled, Worker
+from qfres_cli.pipeline.draft import Draft
 from qfres_cli.pipeline.executors import map_in_order
-from qfres_cli.pipeline.plan import Plan, sites_for, wanted_copies
+from qfres_cli.pipeline.finishing import finish_plan
+from qfres_cli.pipeline.opening import open_backend
+from qfres_cli.pipeline.plan import Plan
 from qfres_cli.pipeline.totals import Band, Spent, Totals
 from qfres_cli.shots.counts import total
-from qfres_cli.shots.estimator import Outcomes
+from qfres_cli.shots.estimator import Estimator, Outcomes
 from qfres_cli.shots.mitigation import BitErrors, Mitigator
 from qfres_cli.shots.policies import Budget
 from qfres_cli.shots.samplers import fresh_seed, sampler_of
 
-if TYPE_CHECKING:
-    from qfres_cli.backends.devices.hardware import Hardware
-    from qfres_cli.pipeline.calibrating import Calibration
-
-Write = Callable[[int, Band], Array]
+Write = Callable[[int, Band], Rows]
 """Takes a signal's number and its next rows, and returns their samples as they were stored."""
+
 Progress = Callable[[float], None]
-"""Told the share of the work that is done."""
+"""Told the share of the work that is done, from 0 to 1."""
+
+_NO_EXTRAS = Extras()
+
 _WORTH_FORKING = 8
 """Chunks, which together take longer than it does to start processes for them."""
 
@@ -49,217 +53,232 @@ def require_yes(options: Options, quote: Quote) -> None:
     """Refuse a device's quote unless --yes was given. This is for where nobody can be asked."""
     if not options.yes:
         raise UsageError(
-            f"this would submit {quote}, and nobody can be asked: add --yes to go ahead"
+            "this would submit ",
+            quote.text,
+            ", and nobody can be asked: add ",
+            Option("yes", True),
+            " to go ahead",
         )
+
+
+@contextlib.contextmanager
+def started(draft: Draft, confirm: Confirm | None = None) -> Iterator["Run"]:
+    """A run with the checkpoint that its options ask for, which stays locked during the block.
+
+    Args:
+        draft: What `draft_plan` chose.
+        confirm: Approves a device's quote. By default only --yes does.
+    """
+    if not draft.options.keeps_checkpoint:
+        yield start(draft, Checkpoint(), confirm)
+        return
+    folder = folder_for(draft.source, checkpoint_key(draft), draft.options)
+    with opened(folder) as checkpoint:
+        yield start(draft, checkpoint, confirm)
+
+
+def start(draft: Draft, checkpoint: Checkpoint, confirm: Confirm | None = None) -> "Run":
+    """Settle the seed, finish the plan, and note both in a checkpoint that is already open."""
+    stored = checkpoint.load("run")
+    seeded = replace(draft, options=_with_seed(draft.options, stored))
+
+    pace = Pace()
+    if confirm is None:
+        confirm = partial(require_yes, draft.options)
+    backend_for = partial(open_backend, checkpoint=checkpoint, confirm=confirm, pace=pace)
+    with offering_ways_out(draft.source, draft.given):
+        plan = finish_plan(seeded, checkpoint, stored, backend_for)
+
+    if checkpoint.active and not stored:
+        record = {
+            "task": checkpoint_key(draft),
+            "seed": plan.options.seed,
+            "chunk_patches": plan.chunk_patches,
+            **plan.estimator.record(),
+        }
+        checkpoint.save("run", record)
+    return Run(plan, checkpoint, pace)
+
+
+def _with_seed(options: Options, stored: Record) -> Options:
+    """The options with the user's seed, or else the checkpoint's, or else a new one."""
+    seeds = (options.seed, stored.get("seed"), fresh_seed(options.sampler))
+    seed = next(seed for seed in seeds if seed is not None)
+    return replace(options, seed=seed, sampler=options.sampler or sampler_of(seed))
 
 
 def _record_name(signal: int, chunk: int) -> str:
     return f"chunk-{signal:04}-{chunk:08}"
 
 
+def _readout_mitigators(plan: Plan) -> list[Mitigator]:
+    """For each site, the correction of its readout errors, if that is wanted and they are known."""
+    if not plan.backend.devices:
+        return [Mitigator(plan.program)]
+
+    mitigators: list[Mitigator] = []
+    for device in plan.backend.devices:
+        for copy in range(device.copies):
+            readout = device.readout_of(copy)
+            if plan.options.mitigate and readout is not None:
+                mitigators.append(BitErrors(plan.program, readout))
+            else:
+                mitigators.append(Mitigator(plan.program, every_outcome=True))
+    return mitigators
+
+
 class Run:
-    """A plan with its backend. `execute` may be called again after `spend`."""
+    """One execution of a plan."""
 
-    device: Device | None
-    """The machine, real or modelled, if there is one. It stands for all of `_devices`."""
-    _devices: Sequence[Device]
-    """Where each distinct circuit runs. An ideal simulator has none."""
-    _hardware: "Hardware | None" = None
-    _simulators: Sequence[Simulator] = ()
-    """One for each site, unless hardware gives the counts."""
-    _calibration: "Calibration | None" = None
-
-    def __init__(
-        self, source: Source, plan: Plan, checkpoint: Checkpoint, confirm: Confirm | None = None
-    ) -> None:
-        stored = checkpoint.load("run")
-        seeds = (plan.options.seed, stored.get("seed"), fresh_seed(plan.options.sampler))
-        seed = next(seed for seed in seeds if seed is not None)
-        options = replace(plan.options, seed=seed, sampler=plan.options.sampler or sampler_of(seed))
-        self.source, self.plan = source, replace(plan, options=options)
-        record: Record = {"task": plan.checkpoint_key(), "seed": seed} if checkpoint.active else {}
-        if options.amplify:  # the rungs name the columns, so a later calibration may not move them
-            from qfres_cli.pipeline.amplifying import amplified, rungs_for
-
-            rungs = record["rungs"] = stored.get("rungs") or rungs_for(source, plan)
-            self.plan = amplified(source, self.plan, rungs)
-        self._workers = capacity.workers(plan.options, plan.program)
-        self._checkpoint = checkpoint
-        self._pace = Pace()
-        patches = self.plan.estimator.chunk_patches(self._open(confirm))
-        self._chunk_patches = stored.get("chunk_patches", patches)
-        self.warnings: list[str] = []
-        if options.rep_delay and self.device is None:
-            self.warnings.append("--rep-delay has no effect on an ideal simulator")
-        if checkpoint.active:
-            task = record["task"]
-            if not stored:
-                checkpoint.save("run", record | {"chunk_patches": patches})
-            elif stored.get("task", {}).get("conditions") != task.get("conditions"):
-                self.warnings.append(
-                    "the checkpoint's counts are used, but an earlier qfres stored them without "
-                    f"their {' and '.join(task['conditions'])}: if that was different, the result "
-                    "is wrong, so use another --checkpoint"
-                )
-        self.mitigators = self._bit_mitigators()
-        """One for each site. With --calibrate, `execute` replaces them by learned ones."""
-        self._exact_mitigators: list[Mitigator] = []
-        self.spend(self.plan)
-
-    def spend(self, plan: Plan) -> None:
-        """Take the seed and shots of an otherwise equal plan, and give calibration its share."""
+    def __init__(self, plan: Plan, checkpoint: Checkpoint, pace: Pace) -> None:
+        """Prepare to run. `pace` tells the user if that turns out to take long."""
         self.plan = plan
-        if plan.options.calibrate:
-            from qfres_cli.pipeline.calibrating import with_calibration
+        self.mitigators: Sequence[Mitigator] = _readout_mitigators(plan)
+        """One for each site. With --calibrate, `execute` replaces them by learned ones."""
 
-            self.plan, self._calibration = with_calibration(
-                self.source, plan, self._sites, self.device, self._checkpoint
-            )
-
-    def _open(self, confirm: Confirm | None) -> int:
-        """Open the backend, and tell how many patches it would take at once."""
-        plan, options, checkpoint = self.plan, self.plan.options, self._checkpoint
-        copies, sites = wanted_copies(self.source, plan), sites_for(self.source, plan)
-        programs = sites.programs(plan.program)
-        if options.backend.runs_every_shot:
-            confirm = confirm or partial(require_yes, options)
-            self._hardware = backends.open_hardware(options, programs, checkpoint, confirm, copies)
-            self._devices, self.device = self._hardware.devices, self._hardware.device
-            self._sites = replace(sites, copies=self.device.copies)
-            return chunk_patches(plan.program)
-        alone = self._workers == 1 or plan.patch_count(self.source) == 1
-        threads = (options.jobs or cores()) if alone and not options.scheduler else 1
-        if options.backend.is_device and not checkpoint.load("run"):  # or it may all be stored
-            from qfres_cli.pipeline.calibrating import known_count
-
-            columns = plan.patch_count(self.source) * (len(programs) if options.amplify else 1)
-            known = len(programs) * known_count(plan) if options.calibrate else 0
-            backends.warn_if_slow(programs, columns + known, self._workers, self._pace)
-        simulators, devices = backends.open_simulators(options, programs, threads, copies)
-        self._simulators, self._devices = simulators, devices
-        self.device = overall(devices) if devices else None
-        self._sites = replace(sites, copies=len(simulators) // sites.circuits)
-        return simulators[0].chunk_patches * self._sites.copies
-
-    def _bit_mitigators(self) -> list[Mitigator]:
-        """For each site, the correction of misread bits, if that is wanted and known."""
-        devices, program = self._devices, self.plan.program
-        if not devices:
-            return [Mitigator(program)]
-        plain, mitigate = Mitigator(program, every_outcome=True), self.plan.options.mitigate
-        readouts = (device.readout_of(copy) for device in devices for copy in range(device.copies))
-        return [BitErrors(program, r) if mitigate and r is not None else plain for r in readouts]
-
-    def _buy(self, hardware: "Hardware") -> list[Outcomes]:
-        """Each chunk's counts, then any calibration's. All jobs go out before any worker starts.
-
-        The hardware tells only its reused shots in all, so the first chunk gets that number.
-        """
-        from qfres_cli.pipeline.demand import demand
-
-        plan, patches = self.plan, self._chunk_patches
-        wanted, ends = demand(self.source, plan, self._sites, self._calibration, patches)
-        counts, reused = hardware.measure(wanted)
-        split = enumerate(np.hsplit(counts, ends[:-1]))
-        return [Outcomes(counts=part, reused=0 if number else reused) for number, part in split]
-
-    def _learn(self, calibration: "Calibration", bought: list[Outcomes]) -> Spent:
-        """Fit each site's correction to the calibration states."""
-        plan, kept, bases = self.plan, self._checkpoint, self._bit_mitigators()
-        found = bought[-1] if bought else calibration.simulate(plan, self._simulators, kept)
-        if found.probabilities is not None:
-            exact = calibration.fit(bases, found.probabilities, counted=False)
-            self.mitigators = self._exact_mitigators = exact
-        if found.counts is None:
-            return Spent()
-        self.mitigators = calibration.fit(bases, found.counts, counted=True)
-        shots, runs = total(found.counts), plan.estimator.runs(found.counts.sum(axis=0))
-        return Spent(shots, found.reused, calibration=shots, runs=runs)
-
-    def _chunks(self, bought: list[Outcomes]) -> Iterator[Chunk]:
-        """Each chunk with what was bought for it, or else with what the checkpoint holds."""
-        counts, load = iter(bought), self._checkpoint.load
-        for index, signal in enumerate(self.source.signals):
-            regions = self.plan.tiling.regions(signal, self._chunk_patches)
-            for number, (box, region) in enumerate(regions):
-                stored = next(counts) if bought else Outcomes(**load(_record_name(index, number)))
-                yield Chunk(index, number, box, region, stored, signal.shape)
-
-    def _results(
-        self, plan: Plan, bought: list[Outcomes], extra_layers: Collection[str] = ()
-    ) -> contextlib.closing[Generator[Resampled, None, None]]:
-        keeping = self._checkpoint.active and not bought  # hardware keeps its own jobs
-        mitigators = self.mitigators, self._exact_mitigators
-        work = Worker(plan, self._sites, self._simulators, *mitigators, keeping, extra_layers)
-        chunks, options = self._chunks(bought), plan.options
-        long = plan.patch_count(self.source) >= _WORTH_FORKING * self._chunk_patches
-        # Qiskit's threads do not survive a fork, nor do any that the user's code has started.
-        forked = long and not options.backend.needs_gates and not isolation.has_run_users_code()
-        # A cluster's workers have no way to the user.
-        heard = work if options.scheduler else self._pace.listening(work)
-        return contextlib.closing(
-            map_in_order(heard, chunks, self._workers, options.scheduler, forked)
-        )
-
-    def _start_clock(self) -> None:
-        """A budget's pilot goes over all chunks once more."""
-        policy = self.plan.estimator.policy
-        passes = 2 if isinstance(policy, Budget) and policy.pilot else 1
-        chunks = self.plan.tiling.chunk_count(self.source.signals, self._chunk_patches)
-        self._pace.start(passes * chunks, self._workers)
+        self._exact_mitigators = self.mitigators
+        self._checkpoint = checkpoint
+        self._pace = pace
+        self._luck = Luck(str(plan.options.sampler), plan.options.seed or 0)
+        self._n_workers = capacity.workers(plan.options, plan.program)
+        self._purchase: Purchase | None = None
 
     def execute(
         self,
         write: Write,
         progress: Progress = lambda done: None,
         *,
-        extra_layers: Collection[str] = (),
+        extras: Extras = _NO_EXTRAS,
+        may_fork: bool = False,
     ) -> Totals:
-        """Resample the whole source, handing its output to `write` in order.
+        """Resample the whole source.
 
-        A band is sure to have only its estimate, its reference and the `extra_layers`.
+        Args:
+            write: Gets the output, band by band and in order.
+            progress: Told after each chunk.
+            extras: What is wanted besides the estimate and the reference.
+            may_fork: Whether a long run may use forked processes. Only the command allows that, as
+                another program's threads would not survive it.
+
+        Returns:
+            The shots and the errors of the run.
         """
-        plan, totals = self.plan, Totals(measures_loudness=self.source.signed_about_zero)
-        bought = self._buy(self._hardware) if self._hardware else []
-        if self._calibration:
-            totals.spent = self._learn(self._calibration, bought)
-
-        def spreads() -> float:
-            each = []
-            with self._results(self.plan, bought) as results:
-                for result in results:
-                    each.append(result.totals.spent.spread)
-                    self._pace.chunk_done()
-            return sum(each)
+        plan = self.plan
+        totals = Totals(measures_loudness=plan.source.signed_about_zero)
+        if plan.backend.hardware:
+            self._purchase = buy(plan, plan.backend.hardware)
+        totals.spent = self._calibrate()
 
         self._start_clock()
-        plan = replace(plan, estimator=plan.estimator.after_pilot(spreads))
-        stitchers = [Stitcher(plan.tiling, signal.shape) for signal in self.source.signals]
-        patches, done = plan.patch_count(self.source), 0
-        with self._results(plan, bought, extra_layers) as results:
+        estimator = plan.estimator.after_pilot(partial(self._pilot, may_fork))
+
+        stitchers = [Stitcher(plan.tiling, signal.shape) for signal in plan.source.signals]
+        n_patches = plan.patch_count
+        n_done = 0
+        with self._resampled(estimator, extras, may_fork) as results:
             for result in results:
                 if result.to_keep:
                     name = _record_name(result.signal, result.number)
                     self._checkpoint.save(name, result.to_keep.arrays())
                 totals.merge(result.totals)
-                if layers := stitchers[result.signal].add(result.box, result.layers):
-                    band = Band(**layers)
-                    totals.add(band, write(result.signal, band))
-                done += math.prod(map(len, result.box))
-                progress(done / patches)
+
+                finished_rows = stitchers[result.signal].add(result.box, result.band.layers())
+                if finished_rows:
+                    band = Band(**finished_rows)
+                    totals.add(band, stored=write(result.signal, band))
+
+                n_done += math.prod(map(len, result.box))
+                progress(n_done / n_patches)
                 self._pace.chunk_done()
-        self._pace = Pace()  # for a sweep's next point
-        if self.device and totals.spent.shots and not bought:  # hardware times its own jobs
-            runs = self._sites.executions(totals.spent.by_site, totals.spent.calibration)
-            self.device.seconds = timing.run_seconds(runs, [d.shot_seconds for d in self._devices])
+
+        self._note_device_time(totals.spent)
         return totals
 
+    def _calibrate(self) -> Spent:
+        """Fit each site's correction to the calibration states, if the plan has any."""
+        calibration = self.plan.calibration
+        if calibration is None:
+            return Spent()
 
-@contextlib.contextmanager
-def started(source: Source, plan: Plan, confirm: Confirm | None = None) -> Iterator[Run]:
-    """A run with the checkpoint that its options ask for."""
-    kept: contextlib.AbstractContextManager[Checkpoint] = contextlib.nullcontext(Checkpoint())
-    if plan.options.keeps_checkpoint:
-        kept = opened(folder_for(source, plan.checkpoint_key(), plan.options))
-    with kept as stored:
-        yield Run(source, plan, stored, confirm)
+        if self._purchase:
+            outcomes = Outcomes(counts=self._purchase.calibration)
+        else:
+            simulators = self.plan.backend.simulators
+            outcomes = calibration.simulate(simulators, self._luck, self._checkpoint)
+
+        bases = _readout_mitigators(self.plan)
+        if outcomes.probabilities is not None:
+            self._exact_mitigators = calibration.fit(bases, outcomes.probabilities, counted=False)
+            self.mitigators = self._exact_mitigators
+        if outcomes.counts is None:
+            return Spent()
+
+        self.mitigators = calibration.fit(bases, outcomes.counts, counted=True)
+        shots = total(outcomes.counts)
+        runs = self.plan.estimator.runs(outcomes.counts.sum(axis=0))
+        return Spent(shots=shots, reused=outcomes.reused, calibration=shots, runs=runs)
+
+    def _start_clock(self) -> None:
+        plan = self.plan
+        n_chunks = plan.tiling.chunk_count(plan.source.signals, plan.chunk_patches)
+        policy = plan.estimator.policy
+        if isinstance(policy, Budget) and policy.pilot:
+            n_chunks *= 2  # the pilot goes over all of them first
+        self._pace.start(n_chunks, self._n_workers)
+
+    def _pilot(self, may_fork: bool) -> float:
+        """Run a budget's pilot on all chunks, and sum the spreads that it finds."""
+        spreads = []
+        with self._resampled(self.plan.estimator, _NO_EXTRAS, may_fork) as results:
+            for result in results:
+                spreads.append(result.totals.spent.spread)
+                self._pace.chunk_done()
+        return sum(spreads)
+
+    def _chunks(self) -> Iterator[Chunk]:
+        """Each chunk with what was bought for it, or else with what the checkpoint holds."""
+        bought = iter(self._purchase.chunks) if self._purchase else None
+        for signal_number, signal in enumerate(self.plan.source.signals):
+            regions = self.plan.tiling.regions(signal, self.plan.chunk_patches)
+            for number, (box, region) in enumerate(regions):
+                if bought:
+                    stored = next(bought)
+                else:
+                    stored = Outcomes(**self._checkpoint.load(_record_name(signal_number, number)))
+                yield Chunk(signal_number, number, box, region, signal.shape, stored)
+
+    def _resampled(
+        self, estimator: Estimator, extras: Extras, may_fork: bool
+    ) -> contextlib.closing[Generator[Resampled, None, None]]:
+        """Every chunk's result, in order. Leaving the block stops the workers."""
+        plan = self.plan
+        work: Callable[[Chunk], Resampled] = Worker(
+            encoder=plan.encoder,
+            estimator=estimator,
+            luck=self._luck,
+            sites=plan.backend.sites,
+            simulators=plan.backend.simulators,
+            mitigators=self.mitigators,
+            exact_mitigators=self._exact_mitigators,
+            keeps_outcomes=self._checkpoint.active and not self._purchase,  # hardware keeps jobs
+            extras=extras,
+        )
+        scheduler = plan.options.scheduler
+        if not scheduler:  # a cluster's workers have no way to the user
+            work = self._pace.listening(work)
+
+        # Qiskit's threads do not survive a fork, nor do any that the user's code has started.
+        is_long = plan.patch_count >= _WORTH_FORKING * plan.chunk_patches
+        may_have_threads = plan.options.backend.needs_gates or isolation.has_run_users_code()
+        forks = may_fork and is_long and not may_have_threads
+        results = map_in_order(work, self._chunks(), self._n_workers, scheduler, forks=forks)
+        return contextlib.closing(results)
+
+    def _note_device_time(self, spent: Spent) -> None:
+        """Tell a modelled device how long the run would have taken. Hardware times its own jobs."""
+        backend = self.plan.backend
+        if backend.device is None or backend.hardware or not spent.shots:
+            return
+        executions = backend.sites.executions(spent.by_site, spent.calibration)
+        shot_seconds = [device.shot_seconds for device in backend.devices]
+        backend.device.seconds = timing.run_seconds(executions, shot_seconds)

@@ -48,11 +48,11 @@ def rough_prediction(plan: Plan, spent: Spent) -> str | None:
 
 def _missed_target(run: Run, totals: Totals) -> str | None:
     target, shot = run.plan.options.target_psnr, totals.shot
-    reached = psnr(shot.rmse, run.source.full_scale)
+    reached = psnr(shot.rmse, run.plan.source.full_scale)
     if target is None or reached is None:
         return None
     # If the counts themselves predict a miss, as a calibration's noise can, it is not chance.
-    allowed = run.source.full_scale / 10 ** ((target - _TARGET_SLACK_DB) / 20)
+    allowed = run.plan.source.full_scale / 10 ** ((target - _TARGET_SLACK_DB) / 20)
     foreseen = totals.predicted_rmse > allowed
     # The mean of n squared normal errors passes 1 + 2 sqrt(x) + 2 x times its expectation with
     # probability below exp(-n x) (Laurent and Massart). A patch's outputs are tied, so n is halved.
@@ -73,11 +73,11 @@ def _worse_than_no_shots(run: Run, totals: Totals) -> str | None:
     error, flat = min(unrounded, totals.total.rmse), totals.without_shots.rmse
     if run.plan.options.rescale == "peak":  # its distance from the reference was asked for
         return None
-    if error <= max(flat * _CLEARLY_WORSE, run.source.full_scale * _NEGLIGIBLE):
+    if error <= max(flat * _CLEARLY_WORSE, run.plan.source.full_scale * _NEGLIGIBLE):
         return None
     remedy = "spend more shots" if totals.shot.rmse > unrounded / 2 else "see the report's errors"
     alone = f"{flat:.3g}; {remedy}"
-    if flat <= run.source.full_scale * _NEGLIGIBLE:  # no number of shots can beat that
+    if flat <= run.plan.source.full_scale * _NEGLIGIBLE:  # no number of shots can beat that
         alone = "next to none"
     return (
         f"the result is worse than using no shots at all: its RMSE is {totals.total.rmse:.3g}, and "
@@ -88,10 +88,10 @@ def _worse_than_no_shots(run: Run, totals: Totals) -> str | None:
 def _louder(run: Run, totals: Totals) -> str | None:
     """Only a large error can make sound louder, so only then is the input read once more."""
     after = totals.stored_squares / totals.total.samples
-    audible = after > (run.source.full_scale * _AUDIBLE) ** 2
+    audible = after > (run.plan.source.full_scale * _AUDIBLE) ** 2
     if not (totals.measures_loudness and audible and totals.total.rmse**2 > after / 8):
         return None
-    signals = run.source.signals
+    signals = run.plan.source.signals
     blocks = (block.astype(float) for signal in signals for block in signal.strips())
     before = sum(np.vdot(b, b) for b in blocks) / sum(math.prod(s.shape) for s in signals)
     if after < before * 10 ** (_LOUDER_DB / 10):
@@ -101,7 +101,7 @@ def _louder(run: Run, totals: Totals) -> str | None:
 
 
 def _past_learning(run: Run) -> str | None:
-    if not run.plan.options.calibrate:
+    if run.plan.calibration is None:
         return None
     from qfres_cli.shots.calibration import LEAST_CONTRAST, Learned
 
@@ -120,7 +120,7 @@ def _past_learning(run: Run) -> str | None:
 
 def after_run(run: Run, totals: Totals) -> Iterator[str]:
     """What the user should know about the result."""
-    options, spent, device = run.plan.options, totals.spent, run.device
+    options, spent, device = run.plan.options, totals.spent, run.plan.backend.device
     if spent.most >= MAX_SHOTS and not options.shots:
         yield (
             f"some patches stopped at the limit of {MAX_SHOTS:g} shots: use --exact, or a smaller "
@@ -140,9 +140,8 @@ def after_run(run: Run, totals: Totals) -> Iterator[str]:
     rough = rough_prediction(run.plan, spent)
     if rough:
         yield rough
-    if options.amplify and spent.runs == spent.shots > 0:
+    if run.plan.estimator.amplifies and spent.runs == spent.shots > 0:
         yield "--amplify made no round, as every patch is cheaper measured plainly here"
-    yield from run.warnings
     yield from device.warnings if device else ()
     if poor := _past_learning(run):
         yield poor

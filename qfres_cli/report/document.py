@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 
 from qfres_cli import __version__
-from qfres_cli.core.signals import Source
-from qfres_cli.options import Options, flag_of
+from qfres_cli.messages import flag_of
+from qfres_cli.options import Options
 from qfres_cli.pipeline.plan import Plan
 from qfres_cli.pipeline.run import Run
 from qfres_cli.pipeline.totals import Difference, Totals, psnr
@@ -22,7 +22,7 @@ _ROUNDING_UNITS = 64
 
 def errors(run: Run, totals: Totals) -> Errors:
     """The errors of a run, by source."""
-    source, plan = run.source, run.plan
+    source, plan = run.plan.source, run.plan
     size = max(source.full_scale, abs(source.low), abs(source.high)) * plan.encoding.headroom
 
     def entry(difference: Difference, precision: type[np.floating] = np.float64) -> Error:
@@ -32,7 +32,7 @@ def errors(run: Run, totals: Totals) -> Errors:
         return Error(rmse=rmse, max=difference.largest, psnr=psnr(rmse, source.full_scale))
 
     shot = ShotError(rmse=None, max=None, psnr=None, predicted_rmse=totals.predicted_rmse)
-    if not plan.options.backend.runs_every_shot:
+    if plan.backend.hardware is None:
         shot = ShotError(**entry(totals.shot), predicted_rmse=totals.predicted_rmse)
     return Errors(
         reference=plan.method.reference_name(
@@ -48,11 +48,9 @@ def errors(run: Run, totals: Totals) -> Errors:
     )
 
 
-def outline(
-    source: Source, plan: Plan, path: str | None, output: Output, warnings: Iterable[str] = ()
-) -> Outline:
+def outline(plan: Plan, path: str | None, output: Output, warnings: Iterable[str] = ()) -> Outline:
     """The part of a report that is known before the run. `path` is the input's."""
-    options, program = plan.options, plan.program
+    source, options, program = plan.source, plan.options, plan.program
     return {
         "schema": SCHEMA,
         "version": __version__,
@@ -71,7 +69,7 @@ def outline(
         "output": output,
         "patches": {
             "shape": list(plan.tiling.sides),
-            "count": plan.patch_count(source),
+            "count": plan.patch_count,
             "qubits": program.width,
             "input_qubits": program.input_qubits + program.value.qubits,
             "output_qubits": program.output_qubits + program.value.qubits,
@@ -93,11 +91,11 @@ def finished(
 ) -> Report:
     """The report of a run on the input at `path`, with any further warnings."""
     spent = totals.spent
-    drowned = outliers.warnings(run.source, run.plan.options, totals.shot.rmse)
+    drowned = outliers.warnings(run.plan.source, run.plan.options, totals.shot.rmse)
     warnings = [*drowned, *cautions.after_run(run, totals), *warnings]
     rate = min(1.0, float(spent.accepted / spent.trials)) if spent.trials else 1.0
     return {
-        **outline(run.source, run.plan, path, output, warnings),
+        **outline(run.plan, path, output, warnings),
         "shots": {
             "total": spent.shots,
             "circuit_runs": spent.runs,
@@ -105,7 +103,7 @@ def finished(
             "calibration": spent.calibration,
             "acceptance_rate": rate,
         },
-        "device": run.device.summary if run.device else None,
+        "device": run.plan.backend.device.summary if run.plan.backend.device else None,
         "error": errors(run, totals),
         "seconds": seconds,
     }

@@ -6,7 +6,8 @@ import numpy as np
 
 from qfres_cli.core.signals import Source
 from qfres_cli.options import Options
-from qfres_cli.pipeline.plan import HIGHEST_TARGET, LEAST_CLEARANCE, target_for_ordinary_samples
+from qfres_cli.options.checked import HIGHEST_TARGET
+from qfres_cli.pipeline.spending import LEAST_CLEARANCE, target_for_ordinary_samples
 
 _DWARFING = 32
 """Full scale misleads once it is this many times the range of the ordinary samples."""

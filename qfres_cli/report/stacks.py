@@ -40,7 +40,7 @@ def _on_axes(source: Source, options: Options, axes: list[int]) -> tuple[Operati
     if isinstance(operation, PowerOfTwo):
         given = operation.qubits * len(lengths) if len(operation.qubits) == 1 else operation.qubits
         qubits = tuple(given[axis] if axis in axes else 0 for axis in every_axis)
-        return replace(operation, qubits=qubits), f"{operation.flag} {_listed(qubits)}"
+        return replace(operation, qubits=qubits), f"{operation.option} {_listed(qubits)}"
     if operation.shape:
         resized = geometry.out_shape(lengths)
         shape = tuple(resized[axis] if axis in axes else lengths[axis] for axis in every_axis)

@@ -10,6 +10,7 @@ for any budget, so that a checkpoint can take more shots, but most of them get n
 """
 
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -45,6 +46,7 @@ class AmplitudeEstimator(Estimator):
     choice of schedules: estimates use what the mitigator has learned."""
     gains: tuple[tuple[float, int], ...] = ()
     """The `gain_bins` of the whole source in rising order, each with its number of patches."""
+    amplifies = True
     tops_up = False
     needs_unrounded_shots = True  # a step of a schedule that is rounded away leaves a wrong answer
 
@@ -80,6 +82,9 @@ class AmplitudeEstimator(Estimator):
     def _schedule_of(self, encoded: Encoded) -> Array:
         gains, schedules = self._by_level
         return np.append(schedules, 0)[np.searchsorted(gains, gain_bins(encoded.gain))]
+
+    def record(self) -> dict[str, Any]:
+        return {"rungs": list(zip(self.depths, self.contrasts, strict=True))}
 
     def chunk_patches(self, plain: int) -> int:
         """Fewer, as each patch has many columns."""

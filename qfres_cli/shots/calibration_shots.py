@@ -11,6 +11,7 @@ from dataclasses import replace
 
 from qfres_cli.core.limits import MAX_SHOTS
 from qfres_cli.errors import InputError
+from qfres_cli.messages import Option
 from qfres_cli.shots.policies import Budget, Fixed, Policy, Survey, Target
 
 _LEAST_SHOTS = 16
@@ -44,9 +45,12 @@ def split_shots(
         each = each_of(policy.total * ratio / (1 + ratio))
         shots = policy.total - each * rows
         if shots < live.patches:
+            least = max(2 * live.patches, live.patches + _LEAST_SHOTS * rows)
             raise InputError(
-                f"--budget {policy.total} is too small for --calibrate: use at least "
-                f"{max(2 * live.patches, live.patches + _LEAST_SHOTS * rows)}, or drop --calibrate"
+                Option("budget", policy.total),
+                " is too small for ",
+                Option("calibrate"),
+                ways_out=[{"budget": least}, {"calibrate": None}],
             )
         policy = replace(policy, total=policy.total - each * rows)
     else:

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import replace
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -77,6 +77,8 @@ class Estimator:
     encoding: Encoding
     policy: Policy | None = None
     """None for the infinite-shot limit."""
+    amplifies = False
+    """Whether it uses amplitude estimation."""
     tops_up = True
     """Whether the counts of `first_shots` may call for more shots, to meet a target."""
     needs_unrounded_shots = False
@@ -86,6 +88,10 @@ class Estimator:
     def variants(self) -> tuple[Rounds, ...]:
         """The program's variants that the estimator itself needs."""
         return (PLAIN,)
+
+    def record(self) -> dict[str, Any]:
+        """What a checkpoint must keep, so that a later run gives its columns the same meaning."""
+        return {}
 
     def chunk_patches(self, plain: int) -> int:
         """How many patches make a chunk, given how many would with one column each."""

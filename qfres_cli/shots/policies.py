@@ -13,6 +13,7 @@ from qfres_cli.core.frozen import frozen
 from qfres_cli.core.limits import MAX_SHOTS
 from qfres_cli.encodings.base import Encoded, Encoding
 from qfres_cli.errors import InputError
+from qfres_cli.messages import Message, Option
 from qfres_cli.shots.counts import as_counts
 from qfres_cli.shots.mitigation import Mitigator
 
@@ -66,8 +67,11 @@ class Budget:
     def __post_init__(self) -> None:
         if self.total < self.live.patches:
             raise InputError(
-                f"--budget {self.total} cannot give one shot to each patch that is not flat: the "
-                f"minimum is {self.live.patches}; raise it, or use a larger --patch"
+                Option("budget", self.total),
+                " cannot give one shot to each patch that is not flat, for which the minimum is ",
+                f"{self.live.patches}",
+                ways_out=[{"budget": self.live.patches}],
+                otherwise=Message("use a larger ", Option("patch")),
             )
 
     @property

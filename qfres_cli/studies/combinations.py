@@ -53,7 +53,7 @@ def _name(keywords: dict[str, Any]) -> str:
 
 
 def _backend(given: object) -> BackendChoice:
-    backend = read_backend("--backend", given)
+    backend = read_backend("backend", given)
     if backend.runs_every_shot:
         raise UsageError("a sweep redraws shots from a simulation: use fake:NAME or noise:1e-3")
     backends.require_known(backend)
@@ -91,8 +91,8 @@ class Choices:
         """
         sides = (p.lower().replace("x", ",") if isinstance(p, str) else p for p in _listed(patch))
         lists: dict[str, list[Any]] = {
-            "method": [read_method("--method", each) for each in _listed(method)],
-            "encoding": [values.choice("--encoding", e, ENCODINGS) for e in _listed(encoding)],
+            "method": [read_method("method", each) for each in _listed(method)],
+            "encoding": [values.choice("encoding", e, ENCODINGS) for e in _listed(encoding)],
             "patch": [options_for(patch=side).patch for side in sides],
             "backend": [_backend(name) for name in _listed(backend)],
             "amplify": [
@@ -104,7 +104,7 @@ class Choices:
         names = [str(each) for each in lists.get("method", ())]
         if len(set(names)) < len(names):
             raise UsageError("two methods have the same name: give each its own with name=")
-        budgets = None if budget is None else values.integers("--budget", budget, 1)
+        budgets = None if budget is None else values.integers("budget", budget, 1)
         candidates, passed_over = [], list[tuple[str, QfresError]]()
         drawn_seed = None  # one for all curves
         for chosen in itertools.product(*lists.values()):

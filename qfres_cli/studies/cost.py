@@ -1,31 +1,30 @@
 """What a run would cost, from the samples' intensities and the classical filter alone."""
 
 import math
-from dataclasses import replace
 
 import numpy as np
 
 from qfres_cli import backends
 from qfres_cli.backends.devices import timing
 from qfres_cli.backends.devices.checkpoint import Checkpoint
-from qfres_cli.backends.protocol import Copies, Device, Quote, overall
+from qfres_cli.backends.protocol import Copies, Quote, overall
 from qfres_cli.circuits import export
 from qfres_cli.circuits.preparation import experiment
 from qfres_cli.core.limits import require_memory
-from qfres_cli.core.signals import Source
 from qfres_cli.errors import QfresError
 from qfres_cli.methods.variants import Rounds
 from qfres_cli.pipeline import capacity
-from qfres_cli.pipeline.amplifying import amplified, rungs_for
-from qfres_cli.pipeline.calibrating import Calibration, with_calibration
-from qfres_cli.pipeline.demand import demand
-from qfres_cli.pipeline.plan import Plan, encoded_chunks, sites_for, wanted_copies
+from qfres_cli.pipeline.buying import demand_of
+from qfres_cli.pipeline.choosing import offering_ways_out
+from qfres_cli.pipeline.draft import Draft
+from qfres_cli.pipeline.finishing import dry_plan
+from qfres_cli.pipeline.opening import wanted_copies
+from qfres_cli.pipeline.plan import Plan
 from qfres_cli.pipeline.totals import Spent, psnr
-from qfres_cli.report import cautions, document
+from qfres_cli.report import cautions, document, outliers
 from qfres_cli.report.schema import Forecast, Output
 from qfres_cli.shots.counts import total
 from qfres_cli.shots.expected_noise import ExpectedNoise
-from qfres_cli.shots.sites import Sites
 from qfres_cli.studies.bounds import shot_bounds
 
 _PYTHON_BYTES = 50_000_000
@@ -34,32 +33,19 @@ _NOISE_DECIDES = 1.5
 """A forecast that the device's noise changes by more than this factor is not relied on."""
 
 
-def _chip(source: Source, plan: Plan) -> tuple[Sites, list[Device], list[str]]:
-    """The sites that would run, their places by the device's snapshot, and any warning."""
-    options, sites = plan.options, sites_for(source, plan)
-    if sites.circuits == options.copies == 1 and not (options.calibrate and options.target_psnr):
-        return sites, [], []
-    wanted, programs = wanted_copies(source, plan), sites.programs(plan.program)
-    devices, warnings = backends.expected_devices(options, programs, wanted)
-    copies = devices[0].copies if devices else wanted.most
-    return replace(sites, copies=copies), devices, warnings
-
-
-def _quote(
-    source: Source, plan: Plan, sites: Sites, calibration: Calibration | None
-) -> Quote | None:
+def _quote(plan: Plan) -> Quote | None:
     """The jobs of a backend that runs every shot, packed as a real run packs them."""
-    size = 16 * plan.program.amplitudes * plan.patch_count(source)
+    size = 16 * plan.program.amplitudes * plan.patch_count
     require_memory(size, "holding every state", "use a smaller input")
-    programs, copies = sites.programs(plan.program), wanted_copies(source, plan)
+    programs, copies = plan.backend.sites.programs(plan.program), wanted_copies(plan)
     hardware = backends.open_hardware(plan.options, programs, Checkpoint(), None, copies)
-    wanted, _ = demand(source, plan, sites, calibration)
-    return hardware.quote(wanted)
+    demand, _ = demand_of(plan)
+    return hardware.quote(demand)
 
 
-def _expected_noise(plan: Plan, sites: Sites, devices: list[Device]) -> ExpectedNoise | None:
+def _expected_noise(plan: Plan) -> ExpectedNoise | None:
     """The errors that the device states, if any. One circuit and one copy stand for all."""
-    options = plan.options
+    options, sites, devices = plan.options, plan.backend.sites, plan.backend.devices
     if not devices:
         first_program = sites.programs(plan.program)[:1]
         devices, _ = backends.expected_devices(options, first_program, Copies())
@@ -71,22 +57,21 @@ def _expected_noise(plan: Plan, sites: Sites, devices: list[Device]) -> Expected
     return ExpectedNoise(plan.program, fidelity, readout, options.mitigate, options.calibrate)
 
 
-def _shots_and_noise(
-    source: Source, plan: Plan, sites: Sites, noise: ExpectedNoise | None = None
-) -> tuple[Spent, float]:
+def _shots_and_noise(plan: Plan, noise: ExpectedNoise | None = None) -> tuple[Spent, float]:
     """What the patches would take, and the RMSE left."""
+    sites = plan.backend.sites
     spent = Spent(by_site=np.zeros(sites.count))
     if plan.estimator.policy is None:
         return spent, 0.0
 
     def spreads() -> float:
-        chunks = encoded_chunks(source, plan)
+        chunks = plan.encoded_chunks()
         return sum(
             plan.estimator.forecast(encoded, patches, noise)[2] for patches, encoded in chunks
         )
 
     estimator = plan.estimator.after_pilot(spreads)
-    for patches, encoded in encoded_chunks(source, plan):
+    for patches, encoded in plan.encoded_chunks():
         each, variances, _ = estimator.forecast(encoded, patches, noise)
         unreliable, variance = estimator.unreliable_variance(each, variances)
         spent += Spent(
@@ -96,26 +81,24 @@ def _shots_and_noise(
             variance=variance,
             unreliable_variance=unreliable,
         )
-    outputs = plan.patch_count(source) * plan.encoding.outputs / plan.tiling.sharing
+    outputs = plan.patch_count * plan.encoding.outputs / plan.tiling.sharing
     return spent, math.sqrt(spent.variance / outputs)
 
 
-def _forecast(
-    source: Source, plan: Plan, sites: Sites, devices: list[Device], added_variance: float
-) -> tuple[Spent, float, list[str]]:
+def _forecast(plan: Plan, added_variance: float) -> tuple[Spent, float, list[str]]:
     """The patches' shots and their RMSE under any device's noise, and warnings about those.
 
     The model of the noise is rough. So where it changes much, the forecast is said to be unknown.
     `added_variance` is that of a calibration's fit, as a share of the patches' own.
     """
-    ideal_spent, ideal_rmse = _shots_and_noise(source, plan, sites)
+    ideal_spent, ideal_rmse = _shots_and_noise(plan)
     if not (plan.options.backend.is_device and ideal_spent.shots):
         return ideal_spent, ideal_rmse, []
     widening = math.sqrt(1 + added_variance)
     unknown = "the shots that a target takes" if plan.options.target_psnr else "the shot noise"
     try:
-        noise = _expected_noise(plan, sites, devices)
-        spent, rmse = _shots_and_noise(source, plan, sites, noise)
+        noise = _expected_noise(plan)
+        spent, rmse = _shots_and_noise(plan, noise)
     except QfresError as refusal:
         warning = f"the forecast of {unknown} leaves out the device's noise, as {refusal}"
         return ideal_spent, ideal_rmse * widening, [warning]
@@ -135,22 +118,18 @@ def _forecast(
     return spent, rmse, [warning]
 
 
-def dry_run(
-    source: Source, plan: Plan, path: str | None, output: Output, resident_bytes: int
-) -> Forecast:
+def dry_run(draft: Draft, path: str | None, output: Output, resident_bytes: int) -> Forecast:
     """The report of a run that is not made. The files keep `resident_bytes` in memory."""
-    if plan.options.amplify:
-        plan = amplified(source, plan, rungs_for(source, plan))
-    sites, devices, warnings = _chip(source, plan)
-    backend, device = plan.options.backend, overall(devices) if devices else None
-    calibration, spent, added_variance = None, Spent(), 0.0
-    if plan.options.calibrate:
-        plan, calibration = with_calibration(source, plan, sites, device, Checkpoint())
-        if calibration and calibration.each:
-            shots = np.full(sites.count * calibration.states.shape[1], calibration.each)
-            spent = Spent(total(shots), calibration=total(shots), runs=plan.estimator.runs(shots))
-            added_variance = calibration.added_variance
-    on_patches, rmse, doubts = _forecast(source, plan, sites, devices, added_variance)
+    with offering_ways_out(draft.source, draft.given):
+        plan = dry_plan(draft)
+    source, sites, devices = plan.source, plan.backend.sites, plan.backend.devices
+    backend, spent, added_variance = plan.options.backend, Spent(), 0.0
+    warnings: list[str] = []
+    if plan.calibration and plan.calibration.shots_each:
+        shots = plan.calibration.shots
+        spent = Spent(total(shots), calibration=total(shots), runs=plan.estimator.runs(shots))
+        added_variance = plan.calibration.added_variance
+    on_patches, rmse, doubts = _forecast(plan, added_variance)
     spent += on_patches
     warnings += doubts
     rough = cautions.rough_prediction(plan, spent)
@@ -165,7 +144,7 @@ def dry_run(
     working = capacity.working_memory(source, plan.tiling, plan.program, workers)
     seconds, is_known, quote = None, False, None
     try:
-        quote = _quote(source, plan, sites, calibration) if backend.runs_every_shot else None
+        quote = _quote(plan) if backend.runs_every_shot else None
     except QfresError as refusal:
         warnings.append(f"there is no quote, as the run would stop: {refusal}")
     if gates and not backend.is_from_other_vendor:
@@ -185,8 +164,9 @@ def dry_run(
                 f"the device time is a guess for an IBM Heron, as no device is known for "
                 f"{backend.name} offline: a Nighthawk such as ibm:miami takes 16 times as long"
             )
+    warnings += outliers.warnings(source, plan.options, rmse)
     return {
-        **document.outline(source, plan, path, output, warnings),
+        **document.outline(plan, path, output, warnings),
         "dry_run": True,
         "gates": gates,
         "shots": {

@@ -19,12 +19,12 @@ from qfres_cli.methods.stages import Program
 from qfres_cli.methods.variants import Rounds
 from qfres_cli.options import Options
 from qfres_cli.pipeline.capacity import too_wide_for_gates
-from qfres_cli.pipeline.choosing import make_plan, require_amplifiable
-from qfres_cli.pipeline.plan import Plan
+from qfres_cli.pipeline.choosing import draft_plan, offering_ways_out
+from qfres_cli.pipeline.draft import Draft
 from qfres_cli.shots.mitigation import Mitigator
 
 
-def _patch(source: Source, plan: Plan, index: int) -> Encoded:
+def _patch(source: Source, plan: Draft, index: int) -> Encoded:
     """One patch's state. Patches are counted in C order over frames, axes and channels."""
     left = index
     for signal in source.signals:
@@ -32,7 +32,7 @@ def _patch(source: Source, plan: Plan, index: int) -> Encoded:
             *_, channels = sizes = list(map(len, box))
             if left < math.prod(sizes):  # within a chunk, patches go by channel first
                 own = np.array([left % channels * math.prod(sizes[:-1]) + left // channels])
-                encoded = plan.encode(region, box, signal.shape)[1]
+                encoded = plan.encoder.encode(region, box, signal.shape)[1]
                 return replace(encoded.subset(own), states=encoded.states[:, own])
             left -= math.prod(sizes)
     raise UsageError(f"--patch-index {index} is out of range: use 0 to {index - left - 1}")
@@ -56,10 +56,11 @@ def patch_experiment(
 
     The last holds fields of `qfres circuit --json`, which docs/studies.md describes.
     """
-    plan = make_plan(source, options)
+    plan = draft_plan(source, replace(options, amplify=rounds.count or None))
     program, encoding = plan.program, plan.encoding
     if not program.has_gates:
-        raise InputError(too_wide_for_gates(source, options))
+        with offering_ways_out(source, options):
+            raise too_wide_for_gates(source, options)
     if max(program.input_qubits, program.value.qubits) > MAX_DEVICE_QUBITS:
         raise InputError(
             f"a register of {max(program.input_qubits, program.value.qubits)} qubits takes too "
@@ -69,7 +70,6 @@ def patch_experiment(
     encoded = _patch(source, plan, index)
     formula = encoding.formula(encoded)
     if rounds.count:
-        require_amplifiable(plan)
         if rounds.parity >= program.outputs:
             raise UsageError(
                 f"--parity takes the output bits 0 to {program.output_qubits - 1} here"

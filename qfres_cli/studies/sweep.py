@@ -1,5 +1,6 @@
 """Error against total shots. Each combination is simulated once, and only its shots are redrawn."""
 
+import contextlib
 import math
 import os
 from collections.abc import Callable
@@ -10,14 +11,18 @@ from qfres_cli import media
 from qfres_cli.backends.devices.checkpoint import Checkpoint, Record
 from qfres_cli.core import atomic, figures
 from qfres_cli.core.arrays import Array
+from qfres_cli.core.pace import Pace
 from qfres_cli.core.signals import Source
 from qfres_cli.core.wording import counted, shape_text
 from qfres_cli.errors import InputError, QfresError
+from qfres_cli.options import Options
 from qfres_cli.options.spelling import naming_keywords
 from qfres_cli.options.values import output_suffix, path_text
-from qfres_cli.pipeline.choosing import make_plan
-from qfres_cli.pipeline.plan import survey, with_shots
-from qfres_cli.pipeline.run import Run
+from qfres_cli.pipeline.choosing import draft_plan
+from qfres_cli.pipeline.chunk import Extras
+from qfres_cli.pipeline.draft import Draft
+from qfres_cli.pipeline.finishing import with_other_shots
+from qfres_cli.pipeline.run import Run, start
 from qfres_cli.pipeline.totals import Band, Spent
 from qfres_cli.report import document, sweep_table
 from qfres_cli.report.contact_sheet import Crops, figure_of
@@ -50,8 +55,8 @@ class Sweep:
     @naming_keywords()
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the points as .csv, their plot as .png, .pdf or .svg, or a page as .html."""
-        file = Path(path_text("--path", path))
-        suffix = output_suffix("--path", file, SUFFIXES)
+        file = Path(path_text("path", path))
+        suffix = output_suffix("path", file, SUFFIXES)
         if suffix == ".html":
             from qfres_cli.report import sweep_page
 
@@ -89,20 +94,29 @@ class _Distributions(Checkpoint):
         self._records[name] = {key: value for key, value in record.items() if key in simulated}
 
 
+def _draft_for(source: Source, options: Options, budgets: list[int] | None) -> Draft:
+    """A curve's draft. Its default method is the one that a run with the largest budget gets."""
+    if budgets and not options.method:
+        with contextlib.suppress(InputError):
+            return draft_plan(source, replace(options, budget=budgets[-1]))
+    return draft_plan(source, options)
+
+
 class _Curve:
     """One combination that is ready to run. Making it raises if it cannot."""
 
-    def __init__(self, source: Source, candidate: Candidate) -> None:
-        plan = make_plan(source, candidate.options)
+    def __init__(self, source: Source, candidate: Candidate, budgets: list[int] | None) -> None:
+        plan = _draft_for(source, candidate.options, budgets)
         self._source, self._name = source, candidate.name
-        self._live = survey(source, plan)
+        self._live = plan.survey()
         if not self._live.patches:
             raise InputError("every patch is flat, so no shot is needed: sweep another input")
         self.bound = shot_bounds(source, plan.tiling)["signal"]
         """The paper's bound on shots times variance, for this curve's patches."""
         self.encoding = plan.options.encoding
-        self._run = Run(source, plan, _Distributions())
-        self._plan, self.warnings = self._run.plan, plan.warnings
+        self._distributions = _Distributions()
+        self._run = start(plan, self._distributions)
+        self._plan, self.warnings = self._run.plan, self._run.plan.warnings
         self.crops = Crops(source, plan.tiling)
 
     def _default_budgets(self) -> list[int]:
@@ -120,7 +134,8 @@ class _Curve:
         # With one seed for all budgets, every point would have the same luck.
         seed = (plan.options.seed or 0) + number
         options = replace(plan.options, budget=budget, exact=not budget, seed=seed)
-        self._run.spend(with_shots(self._source, replace(plan, options=options), self._live))
+        plan = with_other_shots(plan, options, self._distributions)
+        self._run = Run(plan, self._distributions, Pace())
 
     def _measure(self, *layers: str) -> tuple[Spent, Errors, list[Array]]:
         """The shots and errors of one run, and a crop of each of these fields of `Band`."""
@@ -131,7 +146,7 @@ class _Curve:
                 excerpt.add(getattr(band, name))
             return band.estimate
 
-        totals = self._run.execute(write, extra_layers=layers)
+        totals = self._run.execute(write, extras=Extras(all_layers="without_shots" in layers))
         crops = [
             each.pixels(self._source) if len(each.box) > 1 else each.samples[:, 0]
             for each in excerpts.values()
@@ -214,7 +229,7 @@ def measure(
     for number, candidate in enumerate(queue):
         progress(number / len(queue), candidate.name)
         try:
-            curve = _Curve(source, candidate)
+            curve = _Curve(source, candidate, choices.budgets)
         except QfresError as refusal:
             passed_over.append((candidate.name, refusal))
             continue

@@ -75,7 +75,7 @@ def test_the_limits_lie_above_real_use():
 
 
 def test_an_unexpected_fault_says_how_to_get_its_traceback(monkeypatch):
-    monkeypatch.setattr("qfres_cli.files.converting.make_plan", lambda *given: 1 / 0)
+    monkeypatch.setattr("qfres_cli.files.converting.draft_plan", lambda *given: 1 / 0)
     words = ["down", str(IMAGE), "-o", "out.png"]
     (line,) = CliRunner().invoke(app, words).stderr.splitlines()
     assert "unexpected ZeroDivisionError" in line

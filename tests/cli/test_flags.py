@@ -6,8 +6,9 @@ from oracles import IMAGE
 
 from qfres_cli.cli import flags
 from qfres_cli.encodings import ENCODINGS
+from qfres_cli.messages import flag_of
 from qfres_cli.methods import METHODS
-from qfres_cli.options import Options, flag_of, read_options
+from qfres_cli.options import Options, read_options
 from qfres_cli.options.backend import BackendChoice
 
 # Each option as it is typed, with a value that is not its default.

@@ -66,9 +66,9 @@ def test_the_reports_command_repeats_the_run(qfres):
 @pytest.mark.parametrize(
     ("words", "message"),
     [
-        ("--patch 12", "--patch 12 is not a power of two: use 8 or 16"),
-        ("--patch 4 --discard 2", "use 8 or more"),
-        ("--patch 1", "use 4 or more"),
+        ("--patch 12", "--patch 12 is not a power of two: use --patch 8, or use --patch 16"),
+        ("--patch 4 --discard 2", "use --patch 8"),
+        ("--patch 1", "use --patch 4"),
         ("--patch 8,", "lacks a number"),
         ("--patch 8,8,8", "3 values for 2 axes"),
         ("--discard -1", "at least 0"),
@@ -81,7 +81,7 @@ def test_the_reports_command_repeats_the_run(qfres):
         ("--target-psnr inf", "up to 200"),
         ("--shots 5 --exact", "--shots and --exact exclude each other"),
         ("--budget 5 --target-psnr 30", "exclude each other"),
-        ("--rescale peak", "add --patch full"),
+        ("--rescale peak", "use --patch full"),
         ("--method bicubic", "use one of qft, qft-bare"),
         ("--backend gpu", "use numpy, aer"),
         ("--seed -1", "at least 0"),

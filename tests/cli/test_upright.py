@@ -1,5 +1,7 @@
 """A size such as 720p sets the height, which is not what people mean for an upright picture."""
 
+import shlex
+
 import films
 import pytest
 from PIL import Image
@@ -18,7 +20,7 @@ def test_the_notice_names_the_size_that_sets_the_shorter_side(qfres, name, lines
     save(name, 48, 96)
     report = qfres.report("resize", name, "--size", f"{lines}p{marks}")
     assert f".{lines // 2}x{lines}." in report["output"]["path"]
-    assert f"--size '{lines}x{marks}'" in " ".join(report["warnings"])
+    assert f"--size {shlex.quote(f'{lines}x{marks}')}" in " ".join(report["warnings"])
     followed = qfres.report("resize", name, "--size", f"{lines}x{marks}")
     assert f".{lines}x{2 * lines}." in followed["output"]["path"]
 

@@ -37,9 +37,9 @@ def processes(qfres, monkeypatch):
     """Runs the folder, and gives the id of the process that converted each file."""
     convert = converting.convert
 
-    def signed(conversion, *rest):
+    def signed(conversion, *rest, **keywords):
         time.sleep(0.1 * (conversion.input.stem == "0"))  # the first file finishes last
-        return convert(conversion, *rest) | {"pid": os.getpid()}
+        return convert(conversion, *rest, **keywords) | {"pid": os.getpid()}
 
     def run(*words):
         printed = qfres("down", "in", "--json", "--seed", 1, *words).stdout
@@ -95,7 +95,7 @@ def test_a_worker_that_dies_loses_only_its_file(qfres, monkeypatch):
 def test_earlier_inputs_do_not_pile_up_in_memory(qfres, monkeypatch, jobs):
     convert, decoded = converting.convert, weakref.WeakSet()
 
-    def leaving_a_cycle(*given):
+    def leaving_a_cycle(*given, **keywords):
         def held():
             return held
 

@@ -55,7 +55,7 @@ def test_warnings_name_keywords():
         (["a.png"], {}, "exactly one operation"),
         (["a.png"], {"discard": 1, "scale": 2}, "exactly one operation"),
         (["a.png"], {"discard": 1, "patch": 12}, "patch=12 is not a power of two"),
-        (["a.png"], {"rate": 8000}, "give size= or scale="),
+        (["a.png"], {"rate": 8000}, "give `size` or `scale`"),
         (["a.png", "./a.png"], {"pad": 1}, "is an input.* with output="),
         (["a.png", ""], {"pad": 1}, "output='' is empty"),
         ([""], {"pad": 1}, "input='' is empty"),

@@ -235,7 +235,7 @@ def test_a_unitary_that_is_too_wide_runs_only_on_numpy(random):
     assert not report["patches"]["has_gates"]
     assert "too wide to turn into gates" in explain.summary(report)["circuit"]
     assert not report["warnings"]
-    with pytest.raises(QfresError, match=r"nearest shape that works is 400, "):
+    with pytest.raises(QfresError, match=r"nearest shape that works is 400\. "):
         resize(signal, 401, backend="aer")
     assert resize(signal, 400, backend="aer").report["patches"]["has_gates"]
 
@@ -251,9 +251,12 @@ def test_a_unitary_that_is_too_wide_runs_only_on_numpy(random):
         ({"scale": "1/0"}, "not a ratio"),
         ({"scale": "1e999999999"}, "not a ratio"),
         ({"scale": float("nan")}, "not a ratio"),
-        ({"shape": 4, "method": "haar"}, "not by 2/3: use method='lanczos', cosine or fourier"),
+        (
+            {"shape": 4, "method": "haar"},
+            "not by 2/3: use method='lanczos', or ",
+        ),
         ({"scale": 2, "method": "qft-bare"}, "only goes down"),
-        ({"shape": 4, "patch": 8}, "multiple of 3 such as 9"),
+        ({"shape": 4, "patch": 8}, "multiple of 3: use patch=9"),
         ({"shape": 4, "encoding": "neqr"}, "only the block methods"),
     ],
 )
@@ -265,6 +268,6 @@ def test_refusals(options, message):
 def test_the_nearest_size_that_has_gates_keeps_the_proportions(qfres):
     Image.new("L", (1366, 768)).save("in.png")
     words = ("resize", "in.png", "--method", "cosine", "--dry-run", "--backend", "aer", "--size")
-    size = re.search(r"--size (\S+),", qfres.refusal(*words, "800x"))[1]
+    size = re.search(r"--size (\S+)\.", qfres.refusal(*words, "800x"))[1]
     height, width = qfres.report(*words, size)["output"]["shape"]
     assert width / height == pytest.approx(1366 / 768, rel=0.002)

@@ -19,7 +19,7 @@ from qfres_cli.circuits import resize_circuit
 from qfres_cli.core.signals import Signal, Source
 from qfres_cli.options import read_options
 from qfres_cli.options.operations import Resize
-from qfres_cli.pipeline.choosing import make_plan
+from qfres_cli.pipeline.choosing import draft_plan
 
 PILLOW = {"linear": Image.BILINEAR, "cubic": Image.BICUBIC, "lanczos": Image.LANCZOS}
 FILTERS = ["area", *PILLOW, "sinc"]
@@ -195,7 +195,7 @@ def test_time_is_filtered_like_any_axis():
     "shape", [(768, 1366), (2556, 1179), (3024, 4032), (3472, 4624), (4000, 6000)]
 )
 def test_cameras_and_screens_have_gates(shape, size):
-    plan = make_plan(blank_picture(shape), read_options("resize", Resize.read(size=size)))
+    plan = draft_plan(blank_picture(shape), read_options("resize", Resize.read(size=size)))
     assert (plan.method.name, plan.program.has_gates) == ("lanczos", True)
     assert plan.program.width <= 19
 
@@ -218,7 +218,7 @@ def test_what_lanczos_cannot_serve_still_gets_cosine(qfres, flags):
 def test_a_device_that_lanczos_does_not_fit_gets_cosine():
     def method(shape, scale):
         options = read_options("resize", Resize.read(scale=scale), backend="ibm:fez", shots=9)
-        return make_plan(blank_picture(shape), options).method.name
+        return draft_plan(blank_picture(shape), options).method.name
 
     assert method((288, 288), "1/2") == "lanczos"
     assert method((288, 288), "1/8") == "cosine"  # 17 qubits are too many
@@ -270,9 +270,9 @@ def test_a_sweep_and_a_page(qfres):
     ("samples", "options", "message"),
     [
         (noise(997), {"shape": 400, "patch": 2, "backend": "fake:fez"}, "200 distinct.*takes 64"),
-        (CROP, {"scale": 0.5, "backend": "fake:fez"}, r"is 10: patch=\(2, 2\) fits"),
-        (LINE, {"scale": 0.5, "encoding": "amplitude"}, "read by encoding='balanced'"),
-        (noise(9000), {"scale": 0.5, "patch": "full"}, "weights: use a smaller patch"),
+        (CROP, {"scale": 0.5, "backend": "fake:fez"}, r"is 10: use patch=\(2, 2\)"),
+        (LINE, {"scale": 0.5, "encoding": "amplitude"}, "read only by encoding='balanced'"),
+        (noise(9000), {"scale": 0.5, "patch": "full"}, "weights: use a smaller `patch`"),
     ],
 )
 def test_refusals(samples, options, message):

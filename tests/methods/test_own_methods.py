@@ -157,7 +157,7 @@ def edited(edit=lambda circuit: None, roles=([0, 1], [1], [0], []), like="haar")
         (edited(roles=([0, 1], [1], [], [0])), {}, "encoding='probability' cannot read"),
         (edited(lambda c: c.h(1)), {"encoding": "balanced"}, "does not stay flat"),
         (edited(like="cosine"), {"encoding": "frqi"}, "only the block methods"),
-        (edited(like="lanczos"), {}, "like lanczos is not known"),
+        (edited(like="lanczos"), {}, "like='lanczos' is not known"),
         (CircuitMethod(lambda n, m: QuantumCircuit(n)), {}, "returned QuantumCircuit"),
         (CircuitMethod(lambda n, m: 1 / 0), {}, r"test_own_methods.py, line \d+: ZeroDivision"),
         (KernelMethod(lambda x: x.wrong, 2), {}, r"test_own_methods.py, line \d+: AttributeError"),

@@ -1,41 +1,21 @@
 from dataclasses import fields
-from pathlib import Path
 
 import numpy as np
 import pytest
 
-from qfres_cli import QfresError, downsample
+from qfres_cli import QfresError, downsample, resample_file
 from qfres_cli.circuits import downsample_circuit
 from qfres_cli.options import Keywords, Options, read_options
-from qfres_cli.options.spelling import with_keywords
 
 
 def test_every_option_has_a_typed_keyword():
     assert [field.name for field in fields(Options)[1:]] == list(Keywords.__annotations__)
 
 
-@pytest.mark.parametrize(
-    ("message", "expected"),
-    [
-        ("use a larger --patch or --discard", "use a larger patch= or discard="),
-        ("--patch 8,16 fits.", "patch=(8, 16) fits."),
-        ("add --no-mitigate, or --yes to go on", "add mitigate=False, or yes=True to go on"),
-        ("--method qft-bare on --backend fake:fez:", "method='qft-bare' on backend='fake:fez':"),
-        ("--budget 1e6, in a/--patch", "budget=1e6, in a/--patch"),
-        ("-o is not used by qfres resize", "output= is not used by resize()"),
-        ("--size 'a --patch 8' and 'b -o c' are bad", "size='a --patch 8' and 'b -o c' are bad"),
-        ("not carried into the output: a, --exact", "not carried into the output: a, --exact"),
-    ],
-)
-def test_flags_become_keywords(message, expected):
-    assert with_keywords(message) == expected
-
-
 @pytest.mark.parametrize("stem", ["take --patch 8", "a -o b", "--exact x", "qfres resize"])
 def test_flags_in_the_names_of_files_stay(stem):
-    names = f"{stem}.png, {stem}.down1.png and /x --yes/{stem}.png.report.json"
-    rewritten = with_keywords(f"{names}: use --patch 8", Path(f"/x --yes/{stem}.png"), None, "-")
-    assert rewritten == f"{names}: use patch=8"
+    with pytest.raises(QfresError, match=f"^{stem}.png: "):
+        resample_file(f"{stem}.png", discard=1)
 
 
 def test_warnings_and_circuits_name_keywords_too():

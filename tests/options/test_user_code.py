@@ -4,9 +4,8 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from qfres_cli import QfresError
+from qfres_cli import QfresError, downsample
 from qfres_cli.options import user_code
-from qfres_cli.options.spelling import with_keywords
 
 CODE = """import json
 seven = 7
@@ -82,7 +81,8 @@ def test_a_module_that_fails_shows_its_own_line(monkeypatch):
 
 
 def test_python_is_told_the_keyword():
-    assert with_keywords("--backend a/lab.py:x gives int") == "backend='a/lab.py:x' gives int"
+    with pytest.raises(QfresError, match=r"^backend='lab\.py:seven' gives int"):
+        downsample([1, 2, 3, 4], backend="lab.py:seven")
 
 
 def test_a_stored_report_runs_no_code(qfres):

@@ -115,9 +115,9 @@ def test_a_hopeless_fit_is_held_back_with_a_warning():
 def test_what_cannot_be_calibrated_is_refused_with_a_way_out():
     with pytest.raises(QfresError, match=r"8 measured qubits, and this circuit has 9"):
         downsample(LINE, method="haar", encoding="neqr", **BOTH)
-    with pytest.raises(QfresError, match="too small for calibrate") as refusal:
+    with pytest.raises(QfresError, match="too small for `calibrate`") as refusal:
         downsample(PICTURE, budget=1000, **BOTH)
-    enough = int(re.search(r"at least (\d+)", str(refusal.value))[1])
+    enough = int(re.search(r"use budget=(\d+)", str(refusal.value))[1])
     assert downsample(PICTURE, budget=enough, **BOTH).report["shots"]["total"] <= enough
     for copies in (0, -1, 1.5, "many", True):
         with pytest.raises(QfresError, match="not a number of copies"):

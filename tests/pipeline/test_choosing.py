@@ -8,6 +8,8 @@ import numpy as np
 import pytest
 from PIL import Image
 
+import qfres_cli
+
 RESIZE = ("resize", "in.png", "--size", "64x", "--seed", 1)
 """It gives `lanczos` 16 patches, and `cosine` one."""
 
@@ -47,14 +49,24 @@ def test_a_budget_that_cannot_calibrate_lanczos_gets_cosine(qfres, random, flags
     Image.fromarray(random.integers(0, 256, (1, 10), np.uint8)).save("row.png")
     command = ("resize", "row.png", "--scale", "1,2", "--backend", "noise:1e-4", "--calibrate")
     refusal = qfres.refusal(*command, "--budget", 100, "--method", "lanczos")
-    too_few = int(re.search(r"at least (\d+)", refusal)[1]) - 1
+    too_few = int(re.search(r"use --budget (\d+)", refusal)[1]) - 1
     assert qfres.report(*command, "--budget", too_few, *flags.split())["method"] == "cosine"
 
 
 def test_a_named_method_is_not_replaced(qfres):
-    assert "the minimum is 16;" in qfres.refusal(*RESIZE, "--budget", 15, "--method", "lanczos")
+    assert "the minimum is 16:" in qfres.refusal(*RESIZE, "--budget", 15, "--method", "lanczos")
 
 
 def test_a_refusal_names_the_least_budget_of_any_method(qfres, random):
     Image.fromarray(random.integers(0, 256, (97, 97, 3), np.uint8)).save("in.png")
-    assert "the minimum is 3;" in qfres.refusal(*RESIZE, "--budget", 2)
+    assert "the minimum is 3:" in qfres.refusal(*RESIZE, "--budget", 2)
+
+
+def test_a_sweep_whose_budgets_are_too_small_for_lanczos_gets_cosine():
+    points = qfres_cli.sweep("in.png", size=RESIZE[-1], budget=15).points
+    assert points[0].method == "cosine"
+
+
+def test_an_output_that_fell_back_to_cosine_is_not_taken_for_one_with_other_options(qfres):
+    assert qfres.report(*RESIZE, "--budget", 15)["method"] == "cosine"
+    assert "warnings" not in qfres.report(*RESIZE, "--budget", 15, "--skip-existing")

@@ -13,8 +13,9 @@ from distributed import Client, LocalCluster
 from qfres_cli import QfresError, downsample
 from qfres_cli.core.signals import array_source
 from qfres_cli.options import read_options
+from qfres_cli.pipeline import cluster as dask_cluster
 from qfres_cli.pipeline import executors
-from qfres_cli.pipeline.choosing import make_plan
+from qfres_cli.pipeline.choosing import draft_plan
 from qfres_cli.pipeline.run import started
 
 SIGNAL = np.random.default_rng(0).random((2048, 1536))
@@ -38,7 +39,7 @@ def test_the_result_equals_the_local_one_even_if_a_worker_is_killed(cluster):
         downsample(SIGNAL, seed=3, scheduler=cluster.scheduler_address).samples, local
     )
     source, rows = array_source(SIGNAL), []
-    plan = make_plan(source, read_options("down", 1, seed=3, scheduler=cluster.scheduler_address))
+    plan = draft_plan(source, read_options("down", 1, seed=3, scheduler=cluster.scheduler_address))
 
     def write(part, band):
         rows.append(band.estimate)
@@ -46,7 +47,7 @@ def test_the_result_equals_the_local_one_even_if_a_worker_is_killed(cluster):
             os.kill(cluster.workers[0].pid, signal.SIGKILL)
         return band.estimate
 
-    with started(source, plan) as run:
+    with started(plan) as run:
         run.execute(write)
     assert len(rows) > 10
     np.testing.assert_array_equal(np.concatenate(rows)[..., 0], local)
@@ -81,7 +82,7 @@ def test_few_tasks_are_in_flight(cluster):
 
 
 def test_a_missing_scheduler_is_explained(monkeypatch):
-    monkeypatch.setattr(executors, "_CONNECT_SECONDS", 0.2)
+    monkeypatch.setattr(dask_cluster, "_CONNECT_SECONDS", 0.2)
     with socket.socket() as silent:
         silent.bind(("127.0.0.1", 0))
         with pytest.raises(QfresError, match="dask scheduler"):
@@ -92,13 +93,16 @@ def test_a_missing_scheduler_is_explained(monkeypatch):
     ("change", "message"),
     [
         ("patch.setattr('qfres_cli.__version__', '0.0.1')", "a worker has qfres 0.0.1"),
-        (f"patch.setattr('{executors.__name__}._source_digest', lambda: 'edited')", "edited, and"),
+        (
+            f"patch.setattr('{dask_cluster.__name__}._source_digest', lambda: 'edited')",
+            "edited, and",
+        ),
         ("for name in ours: patch.setitem(sys.modules, name, None)", "a worker has no qfres"),
     ],
 )
 def test_a_worker_with_another_qfres_or_none_is_refused(cluster, change, message):
     prepare = (
-        f"import sys, pytest, {executors.__name__}; patch = sys.patch = pytest.MonkeyPatch();"
+        f"import sys, pytest, {dask_cluster.__name__}; patch = sys.patch = pytest.MonkeyPatch();"
         "ours = [name for name in sys.modules if name.startswith('qfres_cli')]"
     )
     with Client(cluster, set_as_default=False) as client:
@@ -113,7 +117,7 @@ def test_a_worker_with_another_qfres_or_none_is_refused(cluster, change, message
 
 @pytest.mark.parametrize("moment", ["before a task is sent", "while a result is awaited"])
 def test_a_lost_scheduler_is_explained(monkeypatch, moment):
-    monkeypatch.setattr(executors, "_CONNECT_SECONDS", 1)
+    monkeypatch.setattr(dask_cluster, "_CONNECT_SECONDS", 1)
     impatient = dask.config.set({"distributed.comm.timeouts.connect": "0.5s"})
     with (
         impatient,

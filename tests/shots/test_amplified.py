@@ -155,11 +155,11 @@ def test_an_exported_circuit_has_its_rounds(qfres):
     [
         ("--shots 10", "--budget or --target-psnr"),
         ("--exact", "--budget or --target-psnr"),
-        ("--method fourier --encoding probability", "use --method haar or qft"),
-        ("--method lanczos", "use --method haar or qft"),
+        ("--method fourier --encoding probability", "use --method haar, or drop --amplify"),
+        ("--method lanczos", "use --method haar, or drop --amplify"),
         ("--encoding amplitude", "needs --encoding probability"),
         ("--patch full --rescale peak", "--rescale intensity"),
-        ("--patch 1024", "change --patch"),
+        ("--patch 1024", "drop --patch"),
         ("--amplify 0", "give 1, 2, ... or auto"),
     ],
 )

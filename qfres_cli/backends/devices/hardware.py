@@ -155,7 +155,7 @@ class Hardware(ABC):
     ) -> Quote:
         """What these jobs hold, with their `price` in words and the service's own `warnings`."""
         circuits, shots = sum(len(j.patches) for j in jobs), sum(j.patch_shots for j in jobs)
-        first_known = len(demand.wanted) - demand.known
+        first_known = len(demand.wanted) - demand.n_calibration
         known = sum(job.shots * (job.patches >= first_known).sum() for job in jobs)
         details = [f"{known:,} for calibration"] if known else []
         if self.device.copies > 1:
@@ -240,9 +240,9 @@ class Hardware(ABC):
     def _shortfalls(self, demand: Demand) -> tuple[Shortfall | None, Shortfall | None]:
         """What the user's patches lack, and apart from that what the calibration states lack."""
         wanted, bought = demand.wanted, self._bought(demand)
-        if demand.exact:
+        if demand.unrounded:
             return shortfall(wanted, bought, None), None
-        known = np.arange(len(wanted)) >= len(wanted) - demand.known
+        known = np.arange(len(wanted)) >= len(wanted) - demand.n_calibration
         jobs = [record.job for record in self._records if record.state != "failed"]
         any_unit = max((job.shots for job in jobs), default=1)
         unit = max((job.shots for job in jobs if not known[job.measured].all()), default=1)

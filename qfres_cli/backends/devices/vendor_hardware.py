@@ -55,7 +55,7 @@ class VendorHardware(Hardware):
         for needed in filter(None, reversed(self._shortfalls(demand))):
             if self._is_simulator and limits.takes_any_remainder:
                 # Its jobs cost nothing, so a budget's shares need no rounding.
-                packed += jobs.pack_exactly(needed.missing, limits, few_rows=demand.exact)
+                packed += jobs.pack_exactly(needed.missing, limits, few_rows=demand.unrounded)
             elif self._is_simulator:
                 packed += jobs.pack(needed, limits)
             elif needed.spare is None:

@@ -81,7 +81,7 @@ def set_cx_error(service, value):
 
 def test_it_needs_a_limit_and_consent(qfres, service):
     assert "--shots or --budget" in qfres.refusal(*RUN, "--yes", status=2)
-    assert "in place of --exact" in qfres.refusal(*RUN, "--yes", "--exact", status=2)
+    assert "and drop --exact" in qfres.refusal(*RUN, "--yes", "--exact", status=2)
     refusal = qfres(*RUN, "--shots", 1000, status=2).stderr
     assert (
         "1 job with 8 circuits and 8,000 shots to ibm_manila, about 4.0" in refusal

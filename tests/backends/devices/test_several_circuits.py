@@ -30,7 +30,9 @@ def measure(backend, wanted=WANTED, exact=True, quotes=None):
     confirm = ([] if quotes is None else quotes).append
     with opened(Path("kept")) as kept:
         hardware = open_hardware(options, PROGRAMS, kept, confirm, Copies(2))
-        return hardware, *hardware.measure(Demand(STATES, wanted, CIRCUIT_OF, COPY_OF, exact=exact))
+        return hardware, *hardware.measure(
+            Demand(STATES, wanted, CIRCUIT_OF, COPY_OF, unrounded=exact)
+        )
 
 
 def assert_each_ran_its_circuit(counts):

@@ -99,9 +99,9 @@ def test_mitigated_error_bars_are_right(method, random):
 
 
 def test_a_patch_too_wide_for_noise_is_refused_with_one_that_fits():
-    with pytest.raises(QfresError, match=r"12 qubits.* is 10: patch=\(32, 32\) fits"):
+    with pytest.raises(QfresError, match=r"12 qubits.* is 10: use patch=\(32, 32\)"):
         downsample(CROP, backend="fake:fez", patch=64)
-    with pytest.raises(QfresError, match=r"is 5: patch=\(4, 4\) fits"):
+    with pytest.raises(QfresError, match=r"is 5: use patch=\(4, 4\)"):
         downsample(CROP, backend=FakeManilaV2(), patch=8, shots=1)
 
 

@@ -202,7 +202,7 @@ def test_a_checkpoint_is_resumed_only_with_the_same_noise():
 )
 def test_a_bad_spelling_gets_one_message(qfres, text):
     message = qfres.refusal("down", "a.npy", "--backend", text, status=2)
-    assert f"--backend '{text}' is not a noise: write noise:1e-3" in message
+    assert f"--backend {text} is not a noise: write noise:1e-3" in message
 
 
 def test_a_module_may_have_a_name_like_noise(monkeypatch):

@@ -18,7 +18,7 @@ def test_a_gates_stated_error_is_one_less_its_average_fidelity(gate, qubits):
     model = NoiseModel(basis_gates=["u", "cx"])
     for (name, place), error in ERRORS.items():
         model.add_quantum_error(error, name, place)
-    chip = OwnNoise(read_backend("--backend", model)).chip
+    chip = OwnNoise(read_backend("backend", model)).chip
 
     fidelity = average_gate_fidelity(ERRORS[gate, qubits].to_quantumchannel())
     assert chip.target[gate][qubits].error == pytest.approx(1 - fidelity)

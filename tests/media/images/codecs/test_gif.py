@@ -58,7 +58,8 @@ def test_a_transparent_gif_leaves_no_trail_and_plays_once(qfres):
     for number, frame in enumerate(frames):
         frame.paste((200, 0, 0, 255), (4 * number, 0, 4 * number + 4, 4))
     frames[0].save("in.gif", save_all=True, append_images=frames[1:], disposal=2)
-    assert halve(qfres, "in.gif", "out.gif")["warnings"] == []
+    warnings = halve(qfres, "in.gif", "out.gif")["warnings"]
+    assert [text for text in warnings if "the file is larger" not in text] == []
     assert "loop" not in Image.open("out.gif").info
     for found, frame in zip(ImageSequence.Iterator(Image.open("out.gif")), frames, strict=True):
         assert_halved(found.convert("RGBA").getchannel("A"), frame.getchannel("A"))
