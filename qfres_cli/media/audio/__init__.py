@@ -35,6 +35,7 @@ from qfres_cli.media.audio.writing import AudioWriter
 from qfres_cli.media.formats.audio import WAV, AudioFormat
 from qfres_cli.media.formats.base import Format
 from qfres_cli.media.transfer import Transfer
+from qfres_cli.messages import Message, Option
 
 _MASK_AS_TEXT = re.compile(r"0[xX][0-9a-fA-F]{1,8}")
 """A channel mask in a tag: 32 bits in hexadecimal."""
@@ -176,7 +177,7 @@ def _new_rate(old_rate: int, ratio: Fraction) -> int:
     unrounded_rate = float(old_rate * ratio)
     if unrounded_rate < 1:
         raise InputError(
-            f"the output's rate would be {unrounded_rate:g} Hz: use a smaller --discard"
+            f"the output's rate would be {unrounded_rate:g} Hz: use a smaller ", Option("discard")
         )
     return int(unrounded_rate + 0.5)
 

@@ -24,6 +24,7 @@ from qfres_cli.media.audio.tags.model import CHANNEL_MASK, LOST_LAYOUT, Tags
 from qfres_cli.media.audio.tags.writing import write_tags
 from qfres_cli.media.formats.audio import WAV, AudioFormat
 from qfres_cli.media.transfer import Rounder, Store
+from qfres_cli.messages import Message, Option
 
 _COMPANDED = ("ULAW", "ALAW", "IMA_ADPCM", "MS_ADPCM")
 """The lossy subtypes that take 16-bit samples, and wrap around if those are not clipped."""
@@ -174,10 +175,12 @@ def _check_rate_and_channels(resampled: Coding, output_format: AudioFormat) -> N
         return
 
     if output_format is WAV:
-        way_out = "use a smaller --pad, --scale or --rate"
+        way_out = Message(
+            "use a smaller ", Option("pad"), ", ", Option("scale"), " or ", Option("rate")
+        )
     else:
-        way_out = "write .wav with -o"
-    raise InputError(f"the output cannot be written, as {obstacle}: {way_out}")
+        way_out = Message("write .wav with ", Option("output"))
+    raise InputError(f"the output cannot be written, as {obstacle}: ", way_out)
 
 
 def _choose_subtype(old_subtype: str, output_format: AudioFormat, warnings: list[str]) -> str:

@@ -22,6 +22,7 @@ from qfres_cli.media.formats import audio, images, video
 from qfres_cli.media.formats.audio import AudioFormat
 from qfres_cli.media.formats.base import Format
 from qfres_cli.media.transfer import undecodable, unreadable
+from qfres_cli.messages import Message, Option
 
 NPY = Format(name="NumPy", suffixes=(".npy",), magic=rb"\x93NUMPY")
 
@@ -283,8 +284,9 @@ def for_output(suffix: str, source: Format, chosen: bool = True) -> Format:
     if target is None:
         suffixes = ", ".join(known.suffixes[0] for known in usable)
         raise UsageError(
-            f"{source.kind} samples cannot be written as '{suffix}': end -o with "
-            f"{suffixes}, or with / for a folder"
+            f"{source.kind} samples cannot be written as '{suffix}': end ",
+            Option("output"),
+            f" with {suffixes}, or with / for a folder",
         )
 
     if fits_input and source.writable and target.lossy:

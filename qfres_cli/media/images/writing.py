@@ -24,8 +24,9 @@ from qfres_cli.media.images.frame import Frame, Picture, blank_samples
 from qfres_cli.media.images.reading import Frames
 from qfres_cli.media.images.resizing import Resizing
 from qfres_cli.media.transfer import Rounder, Store, encoding
+from qfres_cli.messages import Message, Option
 
-SMALLER = "use a smaller --pad, --scale or --size"
+SMALLER = Message("use a smaller ", Option("pad"), ", ", Option("scale"), " or ", Option("size"))
 """The way out of each refusal of an output that is too large."""
 
 AddFrame = Callable[[Frame], None]

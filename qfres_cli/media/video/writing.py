@@ -33,6 +33,7 @@ from qfres_cli.media.video.reading import Clip
 from qfres_cli.media.video.scanning import open_video
 from qfres_cli.media.video.timing import Timing
 from qfres_cli.media.video.tracks import Tracks, TrackWriter
+from qfres_cli.messages import Message, Option
 
 _UNSEEN_STRETCH = 0.005
 """How far a pixel aspect may be from 1 and be lost with no warning.
@@ -99,9 +100,11 @@ class Encoder:
         """What the output cannot hold of the pictures."""
         if self.padded_size != self._size:
             height, width = self.padded_size
-            yield (
+            yield Message(
                 "players need even sides, so the last row or column is repeated to give "
-                f"{width}x{height}: -o with .mkv or .webm keeps an odd size"
+                f"{width}x{height}: ",
+                Option("output"),
+                " with .mkv or .webm keeps an odd size",
             )
 
         bits = self._pixel_format.bits
@@ -110,9 +113,11 @@ class Encoder:
 
         aspect = self._pixel_aspect
         if not self._target.holds_pixel_aspect and abs(aspect - 1) > _UNSEEN_STRETCH:
-            yield (
+            yield Message(
                 f"the header loses the pixel aspect {aspect.numerator}:{aspect.denominator}, so a "
-                "player may stretch the picture: -o with .mp4 keeps it"
+                "player may stretch the picture: ",
+                Option("output"),
+                " with .mp4 keeps it",
             )
 
     @contextlib.contextmanager
