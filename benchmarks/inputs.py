@@ -12,6 +12,7 @@ from PIL import Image
 PHOTOS = {
     "12mp.png": ((4000, 3000), "RGB"),
     "1.2mp.png": ((1265, 949), "RGB"),
+    "3mp.png": ((2000, 1500), "RGB"),
     "1mp.png": ((1000, 1000), "RGB"),
     "tiny.png": ((64, 64), "RGB"),
     "12mp.jpg": ((4000, 3000), "RGB"),

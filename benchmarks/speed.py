@@ -1,7 +1,7 @@
 """Time qfres and each baseline in turn, and print medians, ratios and peak memory.
 
 `python -m benchmarks.speed WORD` runs only the cases whose name has that word. With --release, the
-latest release is a further baseline of the commands that it has.
+latest release is a further baseline of every case, and with --release-only it is the only one.
 """
 
 import compileall
@@ -9,8 +9,9 @@ import contextlib
 import statistics
 import sys
 import tempfile
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -18,8 +19,17 @@ from PIL import Image
 
 import qfres_cli
 from benchmarks import draws, inputs, plain_qiskit
-from benchmarks.timing import RELEASE, Measure, call, per_patch, pillow, process, released
-from qfres_cli import downsample
+from benchmarks.timing import (
+    RELEASE,
+    Environment,
+    Measure,
+    call,
+    per_patch,
+    pillow,
+    process,
+    python_call,
+    release_environment,
+)
 
 RUNS = 7
 _LONG_ROUND = 3
@@ -28,14 +38,20 @@ _LONG_ROUND = 3
 
 @dataclass(frozen=True)
 class Case:
-    """qfres against its baselines. A command can also be timed on the latest release."""
+    """qfres against its baselines."""
 
     name: str
-    ours: Measure | str | None
-    """As text, it is a command that the release has too."""
+    ours: str | Callable[[Environment], Measure | None]
+    """A command, or how to time the qfres of an environment."""
     baselines: dict[str, Measure | None]
     audio_seconds: int = 0
     frames: int = 0
+
+    def measure_in(self, environment: Environment) -> Measure | None:
+        """The timing of this qfres, or of the release."""
+        if isinstance(self.ours, str):
+            return process(self.ours, environment)
+        return self.ours(environment)
 
 
 def power_of_two_cases() -> list[Case]:
@@ -55,11 +71,10 @@ def power_of_two_cases() -> list[Case]:
     )
     ten = "qfres down 10min.wav"
 
-    def patches(backend: str, side: int) -> Measure:
-        def work(image: np.ndarray) -> object:
-            return downsample(image[:side, :side], 2, patch=16, shots=4096, backend=backend)
-
-        return call(work, "4096.png", (side // 16) ** 2)
+    def patches(backend: str, side: int) -> Callable[[Environment], Measure]:
+        options = f"patch=16, shots=4096, backend={backend!r}"
+        statement = f"q.downsample(image[:{side}, :{side}], 2, {options})"
+        return partial(python_call, statement, "4096.png", (side // 16) ** 2)
 
     def pillow_noisy() -> tuple[float, float]:
         Path("noisy").write_bytes(Image.open("1mp.up1.png").tobytes())
@@ -112,7 +127,12 @@ def power_of_two_cases() -> list[Case]:
             sox | {"amplitude": process(f"{ten} --method fourier --encoding amplitude")},
             600,
         ),
-        Case("30 min, down 1", process("qfres down 30min.wav"), {}, 1800),
+        Case("30 min, down 1", "qfres down 30min.wav", {}, 1800),
+        Case(
+            "3 MP array, upsample from Python",
+            partial(python_call, "q.upsample(image, channel_axis=-1)", "3mp.png", 1),
+            {},
+        ),
         Case("start: --version", "qfres --version", imports),
         Case("start: 64x64", "qfres down tiny.png", imports),
         Case("one patch, numpy", patches("numpy", 4096), {"plain loop": loop}),
@@ -139,16 +159,22 @@ def encoding_cases() -> Iterator[Case]:
     ):
         yield Case(name, command, {"amplitude": process(f"{command} --encoding amplitude")})
     neqr = "qfres down camera.png --discard 2 --encoding neqr --budget 1.6e6"
-    yield Case("camera, neqr", process(neqr), {})
+    yield Case("camera, neqr", neqr, {})
+
+
+def _one_more_patch(side: int, width: int, environment: Environment) -> Measure | None:
+    """What a further patch adds on fake:fez, from a picture of this width and a tiny one."""
+    flags = f"--backend fake:fez --patch {side}"
+    many = process(f"qfres down grey{width}.png {flags}", environment)
+    few = process(f"qfres down grey8.png {flags}", environment)
+    return per_patch(many, few, (width**2 - 64) // side**2)
 
 
 def noise_cases() -> Iterator[Case]:
-    """The time for one more patch on fake:fez."""
+    """Models of a device."""
     for qubits, side, width in ((4, 4, 2048), (6, 8, 1024)):
-        command = f"qfres down grey{{}}.png --backend fake:fez --patch {side}"
-        many, few = (process(command.format(n)) for n in (width, 8))
-        each = per_patch(many, few, (width**2 - 64) // side**2)
-        yield Case(f"fake:fez, one patch of {qubits} qubits", each, {})
+        name = f"fake:fez, one patch of {qubits} qubits"
+        yield Case(name, partial(_one_more_patch, side, width), {})
 
 
 def resize_cases() -> Iterator[Case]:
@@ -156,7 +182,7 @@ def resize_cases() -> Iterator[Case]:
     sox = {"SoX": process("sox 10min48k.wav -r 44100 s.wav")}
     sound = "qfres resize 10min48k.wav --rate 44100"
     yield Case("resize 10 min, 48 to 44.1 kHz", sound, sox, 600)
-    yield Case("resize 10 min, with sinc", process(f"{sound} --method sinc"), sox, 600)
+    yield Case("resize 10 min, with sinc", f"{sound} --method sinc", sox, 600)
     for name, width in (("4032x3024", 1000), ("4032x3024", 1920), ("6001x4201", 800)):
         baselines = {
             "convert": process(f"convert {name}.jpg -resize {width}x c.jpg"),
@@ -169,19 +195,20 @@ def resize_cases() -> Iterator[Case]:
     yield Case("resize video, 720p to 480p", ours, {"ffmpeg": process(scaler)}, frames=150)
     for name, seconds in inputs.CLIPS.items():
         scaler = f"ffmpeg -y -i {name} -vf scale=640:360:flags=area -crf 16 -preset veryfast f.mp4"
-        baselines, command = {"ffmpeg": process(scaler)}, f"qfres down {name}"
-        timed = command if seconds <= 5 else process(command)  # the long one shows the memory
-        yield Case(f"video, 720p, {seconds} s", timed, baselines, frames=30 * seconds)
+        baselines = {"ffmpeg": process(scaler)}
+        yield Case(
+            f"video, 720p, {seconds} s", f"qfres down {name}", baselines, frames=30 * seconds
+        )
 
 
-def run(case: Case, with_release: bool) -> None:
+def run(case: Case, *, with_release: bool, with_baselines: bool) -> None:
     """Print a table row for a case, after one round that is not counted."""
-    given = {
-        "qfres": process(case.ours) if isinstance(case.ours, str) else case.ours,
-        **case.baselines,
-    }
-    if with_release and isinstance(case.ours, str):
-        given[RELEASE] = released(case.ours)
+    given = {"qfres": case.measure_in(None)}
+    if with_baselines:
+        given |= case.baselines
+    release = release_environment() if with_release else None
+    if release:
+        given[RELEASE] = case.measure_in(release)
     measures = {name: measure for name, measure in given.items() if measure}
     runs = RUNS if sum(measure()[0] for measure in measures.values()) < _LONG_ROUND else 3
     rounds = [{name: measure() for name, measure in measures.items()} for _ in range(runs)]
@@ -201,11 +228,13 @@ def run(case: Case, with_release: bool) -> None:
 
 if __name__ == "__main__":
     compileall.compile_dir(Path(qfres_cli.__file__).parent, quiet=1)  # as installing a wheel does
-    words = [word for word in sys.argv[1:] if word != "--release"]
+    words = [word for word in sys.argv[1:] if not word.startswith("--")]
+    only_release = "--release-only" in sys.argv
+    with_release = only_release or "--release" in sys.argv
     print("| case | qfres | peak memory | time against |\n| --- | --- | --- | --- |")
     with tempfile.TemporaryDirectory() as folder, contextlib.chdir(folder):
         for case in (*power_of_two_cases(), *encoding_cases(), *noise_cases(), *resize_cases()):
             if all(word in case.name for word in words):
-                run(case, "--release" in sys.argv)
+                run(case, with_release=with_release, with_baselines=not only_release)
     if all(word in "draws" for word in words):
         print(f"\n{draws.table()}")

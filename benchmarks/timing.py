@@ -19,7 +19,7 @@ from PIL import Image
 from benchmarks import inputs
 from benchmarks.publishing import DOCS
 
-RELEASE = "fe9e326"
+RELEASE = "8eaf7d3"
 """The commit of the latest release."""
 
 _LAUNCHER = """import os, sys, time
@@ -34,8 +34,11 @@ sys.exit(status != 0)"""
 Measure = Callable[[], tuple[float, float]]
 """Returns seconds, and peak bytes or 0."""
 
+Environment = dict[str, str] | None
+"""That of a child process, which decides the qfres that it imports. None is this one."""
 
-def process(command: str, environment: dict[str, str] | None = None) -> Measure | None:
+
+def process(command: str, environment: Environment = None) -> Measure | None:
     """A whole process, if its program is installed. A * stands for a folder's files."""
     words = shlex.split(command)
     program = shutil.which(words[0], path=Path(sys.executable).parent) or shutil.which(words[0])
@@ -71,19 +74,42 @@ def pillow(code: str, name: str) -> Measure | None:
     return process(f'python -c "import sys; from PIL import Image; {code}" {name}')
 
 
-def released(command: str) -> Measure | None:
-    """A qfres command as the latest release runs it, if this is a clone that holds the release."""
+def python_call(
+    statement: str, name: str, patches: int = 1, environment: Environment = None
+) -> Measure:
+    """One statement on the decoded `image` of this name, divided among its patches.
+
+    It runs in a process of its own, where `q` is qfres. An earlier run of it pays for the imports.
+    """
+    script = (
+        "import time, numpy, PIL.Image, qfres_cli as q\n"
+        f"image = numpy.asarray(PIL.Image.open({name!r}))\n"
+        "for _ in range(2):\n"
+        "    begun = time.perf_counter()\n"
+        f"    {statement}\n"
+        "print(time.perf_counter() - begun)"
+    )
+
+    def measure() -> tuple[float, float]:
+        inputs.make(name)
+        seconds = subprocess.check_output([sys.executable, "-c", script], env=environment)
+        return float(seconds) / patches, 0
+
+    return measure
+
+
+def release_environment() -> Environment:
+    """The environment that runs the latest release, if this is a clone that holds it."""
     folder = Path("release").absolute()
     if not folder.exists():
-        archive = subprocess.run(
-            ["git", "-C", DOCS.parent, "archive", RELEASE], capture_output=True
-        )
+        command = ["git", "-C", str(DOCS.parent), "archive", RELEASE, "qfres_cli"]
+        archive = subprocess.run(command, capture_output=True)
         if archive.returncode:
             return None
         with tarfile.open(fileobj=io.BytesIO(archive.stdout)) as files:
             files.extractall(folder, filter="data")
         compileall.compile_dir(folder / "qfres_cli", quiet=1)
-    return process(command, os.environ | {"PYTHONPATH": str(folder)})
+    return os.environ | {"PYTHONPATH": str(folder)}
 
 
 def per_patch(many: Measure | None, few: Measure | None, patches: int) -> Measure | None:
