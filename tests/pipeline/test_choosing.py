@@ -63,7 +63,7 @@ def test_a_refusal_names_the_least_budget_of_any_method(qfres, random):
 
 
 def test_a_sweep_whose_budgets_are_too_small_for_lanczos_gets_cosine():
-    points = qfres_cli.sweep("in.png", size=RESIZE[-1], budget=15).points
+    points = qfres_cli.sweep("in.png", size="64x", budget=15).points
     assert points[0].method == "cosine"
 
 
