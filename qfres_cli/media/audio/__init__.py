@@ -35,7 +35,7 @@ from qfres_cli.media.audio.writing import AudioWriter
 from qfres_cli.media.formats.audio import WAV, AudioFormat
 from qfres_cli.media.formats.base import Format
 from qfres_cli.media.transfer import Transfer
-from qfres_cli.messages import Message, Option
+from qfres_cli.messages import Option
 
 _MASK_AS_TEXT = re.compile(r"0[xX][0-9a-fA-F]{1,8}")
 """A channel mask in a tag: 32 bits in hexadecimal."""

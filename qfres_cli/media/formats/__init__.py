@@ -22,7 +22,7 @@ from qfres_cli.media.formats import audio, images, video
 from qfres_cli.media.formats.audio import AudioFormat
 from qfres_cli.media.formats.base import Format
 from qfres_cli.media.transfer import undecodable, unreadable
-from qfres_cli.messages import Message, Option
+from qfres_cli.messages import Option
 
 NPY = Format(name="NumPy", suffixes=(".npy",), magic=rb"\x93NUMPY")
 
