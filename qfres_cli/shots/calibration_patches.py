@@ -21,6 +21,10 @@ _STEEPNESS = (0.3, 5.0)
 def calibration_patches(sides: tuple[int, ...], count: int, low: float, high: float) -> Array:
     """Patches of these sides as (samples, count), each over its own part of `low` to `high`."""
     random = np.random.default_rng(_SEED)
+    if math.prod(sides) == 1:
+        # A single sample has no pattern to scale, only a value.
+        return random.uniform(low, high, (1, count))
+
     patches = np.stack([_field(sides, random) for _ in range(count)], axis=1)
     patches = (patches - patches.mean(axis=0)) / patches.std(axis=0)
     steepness = np.exp(random.uniform(math.log(_STEEPNESS[0]), math.log(_STEEPNESS[1]), count))

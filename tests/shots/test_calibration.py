@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from oracles import rmse
 
+from qfres_cli import resize
 from qfres_cli.methods import METHODS
 from qfres_cli.methods.stages import ValueRegister
 from qfres_cli.shots.calibration import Learned
@@ -74,3 +75,17 @@ def test_calibration_patches_vary_within_their_range(sides):
     assert 4 < patches.max() <= 5
     assert np.ptp(patches, axis=0).all()
     assert np.linalg.matrix_rank(patches) == len(patches)
+
+
+@pytest.mark.parametrize("sides", [(1,), (1, 1)])
+def test_calibration_patches_of_one_sample_lie_within_their_range(sides):
+    patches = calibration_patches(sides, 50, -3, 5)
+    assert patches.shape == (1, 50)
+    assert -3 <= patches.min() < -2
+    assert 4 < patches.max() <= 5
+
+
+@pytest.mark.filterwarnings("error::RuntimeWarning")
+def test_a_single_sample_is_calibrated_without_a_division_by_zero():
+    result = resize([1], scale="1/3", method="linear", backend="noise:1e-4", calibrate=True)
+    assert result.samples.tolist() == [1]
