@@ -2,6 +2,14 @@
 
 Going down, a block mean folds sound from above the new Nyquist frequency into the output. Going up,
 repeating each sample mirrors the sound to above the old Nyquist frequency.
+
+Both follow from the input's power spectrum. A mean of B samples passes this share of the power of a
+tone with f cycles per sample:
+
+    H(f) = (sinc(B f) / sinc(f))^2,  where sinc(x) = sin(pi x) / (pi x)
+
+Going down, all that passes from above f = 1 / (2 B) is false. Going up, a tone keeps its power, but
+only H(f / B) of it stays at the tone's own frequency.
 """
 
 from collections.abc import Iterator
@@ -10,43 +18,90 @@ from fractions import Fraction
 
 import numpy as np
 
-from qfres_cli.core.arrays import Array
+from qfres_cli.core.arrays import Array, Rows
 from qfres_cli.core.geometry import Geometry
 from qfres_cli.core.signals import Signal, Source
+from qfres_cli.messages import Message, Option
 from qfres_cli.options import Options
 
-SIGNIFICANT_DB = -40
-"""False power against the output's whole power."""
+_SIGNIFICANT_DB = -40
+"""False sound gets a warning above this power, against that of the whole output. Its amplitude is
+then a hundredth of the output's."""
+
+_SEGMENT_PER_OUTPUT = 32
+"""Going down, a segment spans this many outputs. It then has 16 bins below the new Nyquist
+frequency."""
+
+_SHORTEST_SEGMENT_DOWN = 256
+"""In samples. Longer segments tell frequencies apart more finely, and take longer to transform."""
+
+_SEGMENT_UP = 1024
+"""In samples. A short segment would spread a bass note upwards, where more of it is mirrored."""
 
 
 class AliasMeter:
     """The input's power spectrum, summed over windowed segments as the samples stream by.
 
-    `ratio` is the outputs for each input, a power of two.
+    Args:
+        source: A recording.
+        ratio: The outputs for each input, a power of two.
     """
 
     def __init__(self, source: Source, ratio: Fraction) -> None:
         (self._signal,) = source.signals
         self._ratio = ratio
         self._rate = source.sample_rate or 1
-        # Going down, 32 samples for each output give 16 bins below the new Nyquist frequency.
-        # Going up, a short window would spread a bass note upwards, where more of it is mirrored.
-        size = max(256, 32 * ratio.denominator) if ratio < 1 else 1024
-        self._size = min(size, self._signal.shape[0])
-        self._power = np.zeros(self._size // 2 + 1)
 
-    def blocks(self) -> Iterator[Array]:
-        """The signal's blocks. A second pass doubles every power, which changes no ratio."""
-        window = np.hanning(self._size).astype(np.float32)
-        rest = np.zeros((self._signal.shape[1], 0), np.float32)
-        for block in self._signal.strips():
-            rest = np.hstack([rest, block.T], dtype=np.float32)
-            whole = rest.shape[1] // self._size * self._size
-            segments, rest = rest[:, :whole].reshape(-1, self._size), rest[:, whole:]
-            parts = np.fft.rfft(segments * window, norm="ortho").view(np.float32)
-            squares = np.einsum("sf,sf->f", parts, parts, dtype=float)  # float sound may be huge
+        if ratio < 1:
+            length = max(_SHORTEST_SEGMENT_DOWN, _SEGMENT_PER_OUTPUT * ratio.denominator)
+        else:
+            length = _SEGMENT_UP
+        self._segment_length = min(length, self._signal.shape[0])
+        self._power = np.zeros(self._segment_length // 2 + 1)
+
+    def strips(self) -> Iterator[Rows]:
+        """The signal's strips, unchanged. A second reading doubles all powers, and no ratio."""
+        length = self._segment_length
+        window = np.hanning(length).astype(np.float32)
+        n_channels = self._signal.shape[1]
+        left_over = np.zeros((n_channels, 0), np.float32)
+
+        for strip in self._signal.strips():
+            samples = np.hstack([left_over, strip.T], dtype=np.float32)  # (channels, audio frames)
+            n_used = samples.shape[1] // length * length
+            segments = samples[:, :n_used].reshape(-1, length)
+            left_over = samples[:, n_used:]
+
+            # Each bin's real and imaginary part lie side by side. Their squares are summed in
+            # double precision, as the samples of a float recording may be huge.
+            spectra = np.fft.rfft(segments * window, norm="ortho")
+            parts = spectra.view(np.float32)  # (segments, 2 * bins)
+            squares = np.einsum("sf,sf->f", parts, parts, dtype=float)
             self._power += squares.reshape(-1, 2).sum(axis=1)
-            yield block
+            yield strip
+
+    def warnings(self) -> list[str]:
+        """The warning about false sound, or an empty list. Ask once the signal has been read."""
+        if self._ratio < 1:
+            false_power, total_power = self._folded_power()
+            nyquist = float(self._rate * self._ratio / 2)
+            problem = (
+                f"aliasing: sound from above the new Nyquist frequency of {nyquist:g} Hz is "
+                "folded into the output"
+            )
+        else:
+            false_power, total_power = self._mirrored_power()
+            problem = (
+                "imaging: repeated samples add false sound above the old Nyquist frequency of "
+                f"{self._rate / 2:g} Hz"
+            )
+
+        is_significant = false_power > total_power * 10 ** (_SIGNIFICANT_DB / 10)
+        if not is_significant:
+            return []
+        decibels = 10 * np.log10(false_power / total_power)
+        remedy = Option("method", "fourier")
+        return [Message(f"{problem} at {decibels:.0f} dB; ", remedy, " filters it out")]
 
     def _one_sided_power(self) -> Array:
         """The power in each bin. All but the first and the last stand for two frequencies."""
@@ -54,54 +109,46 @@ class AliasMeter:
         power[[0, -1]] /= 2
         return power
 
-    def _folded(self) -> tuple[float, float]:
-        """The false power and the whole power of block means."""
+    def _folded_power(self) -> tuple[float, float]:
+        """The false power and the total power of block means."""
         block = self._ratio.denominator
-        cycles = np.fft.rfftfreq(self._size)
-        passed = self._one_sided_power() * _block_response(cycles, block)
-        above = cycles > 0.5 / block + 1 / self._size  # a window spreads a tone over a bin
-        return passed[above].sum(), passed.sum()
+        frequencies = np.fft.rfftfreq(self._segment_length)
+        passed = self._one_sided_power() * _block_response(frequencies, block)
 
-    def _mirrored(self) -> tuple[float, float]:
-        """The same for repeated samples. They keep a tone's power, and move part of it upwards."""
+        # The window spreads a tone over the next bin, which must not count as false.
+        new_nyquist = 0.5 / block
+        bin_width = 1 / self._segment_length
+        is_folded = frequencies > new_nyquist + bin_width
+        return passed[is_folded].sum(), passed.sum()
+
+    def _mirrored_power(self) -> tuple[float, float]:
+        """The false power and the total power of repeated samples."""
         block = self._ratio.numerator
-        output_cycles = np.fft.rfftfreq(self._size) / block
+        output_frequencies = np.fft.rfftfreq(self._segment_length) / block
         power = self._one_sided_power()
-        moved = power * (1 - _block_response(output_cycles, block))
-        return moved.sum(), power.sum()
-
-    def warnings(self) -> list[str]:
-        """What to tell the user, if anything."""
-        false, whole = self._folded() if self._ratio < 1 else self._mirrored()
-        if not false > whole * 10 ** (SIGNIFICANT_DB / 10):
-            return []
-        level = f"{10 * np.log10(false / whole):.0f} dB"
-        if self._ratio < 1:
-            nyquist = float(self._rate * self._ratio / 2)
-            problem = (
-                f"aliasing: sound from above the new Nyquist frequency of {nyquist:g} Hz is "
-                "folded into the output"
-            )
-        else:
-            problem = (
-                "imaging: repeated samples add false sound above the old Nyquist frequency of "
-                f"{self._rate / 2:g} Hz"
-            )
-        return [f"{problem} at {level}; --method fourier filters it out"]
+        mirrored = power * (1 - _block_response(output_frequencies, block))
+        return mirrored.sum(), power.sum()
 
 
-def _block_response(cycles: Array, block: int) -> Array:
-    """The share of a tone's power that a mean of `block` samples passes, by cycles a sample."""
-    return (np.sinc(cycles * block) / np.sinc(cycles)) ** 2
+def _block_response(frequencies: Array, block: int) -> Array:
+    """H(f) for a mean of `block` samples, at frequencies in cycles per sample."""
+    return (np.sinc(frequencies * block) / np.sinc(frequencies)) ** 2
 
 
 def metered(
     source: Source, geometry: Geometry, options: Options
 ) -> tuple[Source, AliasMeter | None]:
-    """The source with a meter on it, if this run resamples audio by a block method."""
+    """Put a meter on the source, if this run resamples audio by a block method.
+
+    Returns:
+        The source that the run must read, and the meter to ask afterwards. Any other run gets its
+        own source back, and None.
+    """
     ratio = geometry.ratios[0]
     method = options.method_for(source.kind)
     if source.kind != "audio" or method.name not in ("qft", "haar") or ratio == 1:
         return source, None
+
     meter = AliasMeter(source, ratio)
-    return replace(source, signals=[Signal(source.signals[0].shape, meter.blocks)]), meter
+    signal = Signal(source.signals[0].shape, meter.strips)
+    return replace(source, signals=[signal]), meter
