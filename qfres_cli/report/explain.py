@@ -1,183 +1,283 @@
-"""A report in plain words, for the terminal and the HTML page."""
+"""A report in plain words, for the terminal, the HTML page and notebooks.
+
+Everything here reads only the report, so it serves a stored one as well as a fresh one. Functions
+that give several lines give them by label, for the caller to lay out. Those lines name flags, as
+the command line does. Only the `verdict` has Python's spelling too.
+"""
 
 from collections.abc import Mapping
 from typing import Any, Literal
 
 from qfres_cli.core.wording import count_text, counted, duration_text, shape_text, size_text
+from qfres_cli.messages import Message, Option
 from qfres_cli.methods import METHODS
 from qfres_cli.report.schema import Forecast, Outline, Report
 
-SOURCES = {
+ERROR_CAUSES = {
     "circuit": "the ideal circuit against the classical reference; no number of shots removes it",
     "device": "gate and readout noise, at infinite shots",
     "shot": "the spread of a finite number of shots",
     "rounding": "rounding the estimate to the output's levels, and clipping it to their range",
 }
+"""What each part of the total error means, by its name in the report."""
+
 LOSSY = "the output's codec is lossy and adds its own error, which these figures leave out"
+
+_ALL_ACCEPTED = 1 - 1e-9
+"""An acceptance rate above this is 1 but for rounding, and is not mentioned."""
+
+_VISIBLE_GAP = 0.01
+"""Two errors that differ by a smaller share look alike in three digits."""
 
 
 def level(error: Mapping[str, Any]) -> str:
-    """An error as its RMSE and PSNR. Hardware gives only a prediction of its shot noise."""
-    if error["rmse"] is None:
+    """One of a report's errors as its RMSE and PSNR, such as "0.255 (60.0 dB)"."""
+    if error["rmse"] is None:  # hardware gives only a prediction of its shot noise
         return f"about {error['predicted_rmse']:.3g}"
-    return f"{error['rmse']:.3g} ({error['psnr']:.1f} dB)" if error["rmse"] else "0"
+    if not error["rmse"]:
+        return "0"
+    return f"{error['rmse']:.3g} ({error['psnr']:.1f} dB)"
 
 
-def sizes(report: Report) -> dict[str, float]:
-    """The RMSE of each source of error that a run has, by the names in `SOURCES`."""
+def rmse_by_cause(report: Report) -> dict[str, float]:
+    """The RMSE of each of the `ERROR_CAUSES` that a run has. Hardware's shot noise is predicted."""
     errors: Any = report["error"]
-    found = {name: errors[name]["rmse"] for name in SOURCES if errors[name]}
-    return found | {"shot": errors["shot"]["predicted_rmse"]} if found["shot"] is None else found
+    rmses = {cause: errors[cause]["rmse"] for cause in ERROR_CAUSES if errors[cause]}
+    if _ran_on_hardware(report):
+        rmses["shot"] = errors["shot"]["predicted_rmse"]
+    return rmses
+
+
+def _ran_on_hardware(report: Report) -> bool:
+    """Only there is the shot noise unknown."""
+    return report["error"]["shot"]["rmse"] is None
+
+
+def _dominant_cause(report: Report) -> str | None:
+    """The largest of the `ERROR_CAUSES`, or None if there is no error."""
+    total = report["error"]["total"]["rmse"]
+    if not total:
+        return None
+
+    rmses = rmse_by_cause(report)
+    if _ran_on_hardware(report):
+        # Independent errors add in squares, so the device's is what the others leave unexplained.
+        explained = sum(rmse**2 for rmse in rmses.values())
+        rmses["device"] = max(0, total**2 - explained) ** 0.5
+    return max(rmses, key=lambda cause: rmses[cause])
+
+
+def verdict(report: Report) -> Message:
+    """A sentence on which cause of error dominates, and which option reduces it."""
+    options = report["options"]
+    cause = _dominant_cause(report)
+    if cause is None:
+        return Message("The output equals the classical reference.")
+    if cause == "circuit":
+        return Message("The circuit's own error dominates: ", _circuit_remedy(options), ".")
+    if cause == "device":
+        return Message("Device noise dominates: ", _device_remedy(options), ".")
+    if cause == "shot":
+        return Message("Shot noise dominates: a higher ", _policy_option(options), " lowers it.")
+    return Message(
+        "Rounding and clipping dominate: ",
+        Option("output"),
+        " with .npy keeps the unrounded estimate.",
+    )
 
 
 def _circuit_remedy(options: dict[str, Any]) -> str:
+    """Why the ideal circuit differs from the reference, and which option changes that."""
     if options["method"] not in METHODS:
         return "it is how far your own circuit is from the classical reference"
-    smooth = METHODS[options["method"]].smooth
     if options["rescale"] == "peak":
-        return "--rescale intensity restores the true brightness"
+        return Message(Option("rescale", "intensity"), " restores the true brightness")
     if options["encoding"] == "frqi":
         return "frqi averages sin^2 of the samples, where neqr and balanced average the samples"
-    if options["encoding"] == ("probability" if smooth else "amplitude"):
-        return "--encoding balanced makes this method linear"
-    if smooth:
-        return "it lies at the Nyquist frequency of each patch, and --method cosine has none"
-    return "--method haar gives the block mean exactly, as does qft with its default --patch"
+
+    # A smooth method is linear in the amplitudes, and a block method in the probabilities.
+    is_smooth = METHODS[options["method"]].smooth
+    nonlinear_encoding = "probability" if is_smooth else "amplitude"
+    if options["encoding"] == nonlinear_encoding:
+        return Message(Option("encoding", "balanced"), " makes this method linear")
+
+    if is_smooth:
+        return Message(
+            "it lies at the Nyquist frequency of each patch, and ",
+            Option("method", "cosine"),
+            " has none",
+        )
+    return Message(
+        Option("method", "haar"),
+        " gives the block mean exactly, as does qft with its default ",
+        Option("patch"),
+    )
 
 
 def _device_remedy(options: dict[str, Any]) -> str:
     if options["calibrate"]:
-        return "it takes fewer gates or a less noisy --backend to lower it"
-    return "--calibrate learns and corrects most of it"
+        return Message("it takes fewer gates or a less noisy ", Option("backend"), " to lower it")
+    return Message(Option("calibrate", True), " learns and corrects most of it")
 
 
-def _dominant(report: Report) -> str | None:
-    """The largest source of error, if there is any error."""
-    found, total = sizes(report), report["error"]["total"]["rmse"]
-    if report["error"]["shot"]["rmse"] is None:  # hardware: its noise is what remains
-        found["device"] = max(0, total**2 - sum(size**2 for size in found.values())) ** 0.5
-    return max(found, key=found.__getitem__) if total else None
-
-
-def verdict(report: Report) -> str:
-    """Which source of error dominates, and which option reduces it."""
-    if (worst := _dominant(report)) is None:
-        return "The output equals the classical reference."
-    options = report["options"]
-    policy = next((name for name in ("shots", "budget") if options[name]), "target-psnr")
-    return {
-        "circuit": f"The circuit's own error dominates: {_circuit_remedy(options)}.",
-        "device": f"Device noise dominates: {_device_remedy(options)}.",
-        "shot": f"Shot noise dominates: a higher --{policy} lowers it.",
-        "rounding": "Rounding and clipping dominate: -o with .npy keeps the unrounded estimate.",
-    }[worst]
-
-
-def _size_of(report: Outline, side: Literal["input", "output"]) -> str:
-    """The size of the "input" or the "output". An image's is its width by its height."""
-    shape, kind = report[side]["shape"], report["input"]["kind"]
-    if kind == "audio":
-        return f"{counted(shape[0], 'frame')} at {report[side]['sample_rate']} Hz"
-    if kind == "array":
-        return shape_text(shape)
-    if kind == "video" or report[side]["pages"] > 1:
-        return f"{counted(shape[0], 'frame')} of {shape[2]}x{shape[1]}"
-    return f"{shape[1]}x{shape[0]}"
+def _policy_option(options: dict[str, Any]) -> Option:
+    """The option that decided the run's shots."""
+    if options["shots"]:
+        return Option("shots")
+    if options["budget"]:
+        return Option("budget")
+    return Option("target_psnr")
 
 
 def heading(report: Outline) -> str:
     """The input and the output, each with its size."""
-    before, after = _size_of(report, "input"), _size_of(report, "output")
-    return f"{report['input']['path']} ({before}) -> {report['output']['path']} ({after})"
+    input_size = _size(report, "input")
+    output_size = _size(report, "output")
+    return f"{report['input']['path']} ({input_size}) -> {report['output']['path']} ({output_size})"
 
 
-def _circuit(report: Outline) -> str:
-    patches, sides = report["patches"], report["patches"]["shape"]
-    shape = shape_text(sides)
-    if report["input"]["kind"] in ("image", "video"):  # width by height, as their sizes are
-        shape = shape_text(sides[:-3:-1]) + "".join(
-            f" by {counted(n, 'frame')}" for n in sides[:-2]
-        )
-    return (
-        f"{report['method']} on {report['backend']}, {report['options']['encoding']} encoding, "
-        f"{counted(patches['count'], 'patch')} of "
-        f"{shape} on {counted(patches['qubits'], 'qubit')}"
-        f"{'' if patches['has_gates'] else ', too wide to turn into gates'}"
-    )
+def _size(report: Outline, end: Literal["input", "output"]) -> str:
+    """The size of the input or of the output. A picture's is its width by its height."""
+    kind = report["input"]["kind"]
+    shape = report[end]["shape"]
+    if kind == "audio":
+        return f"{counted(shape[0], 'frame')} at {report[end]['sample_rate']} Hz"
+    if kind == "array":
+        return shape_text(shape)
+    if kind == "video" or report[end]["pages"] > 1:
+        n_frames, height, width = shape[:3]
+        return f"{counted(n_frames, 'frame')} of {width}x{height}"
+    height, width = shape[:2]
+    return f"{width}x{height}"
 
 
-def _shots(report: Report | Forecast) -> str:
-    exact = report["options"]["exact"]
-    text = "infinite (--exact)" if exact else count_text(report["shots"]["total"])
-    if calibration := report["shots"]["calibration"]:
-        text += f", {count_text(calibration)} of them for calibration"
-    if report["options"].get("amplify"):
-        text += f", with {count_text(report['shots']['circuit_runs'])} runs of the circuit"
+def _patch_size(report: Outline) -> str:
+    """The sides of a patch. A picture's are its width by its height, as in `_size`."""
+    sides = report["patches"]["shape"]
+    if report["input"]["kind"] not in ("image", "video"):
+        return shape_text(sides)
+
+    text = shape_text(reversed(sides[-2:]))
+    for n_frames in sides[:-2]:
+        text += f" by {counted(n_frames, 'frame')}"
     return text
 
 
-def resources(report: Report) -> dict[str, str]:
-    """What a finished run used, by label."""
+def _circuit_line(report: Outline) -> str:
+    patches = report["patches"]
+    line = (
+        f"{report['method']} on {report['backend']}, {report['options']['encoding']} encoding, "
+        f"{counted(patches['count'], 'patch')} of {_patch_size(report)} "
+        f"on {counted(patches['qubits'], 'qubit')}"
+    )
+    if not patches["has_gates"]:
+        line += ", too wide to turn into gates"
+    return line
+
+
+def _shots_line(report: Report | Forecast) -> str:
+    options = report["options"]
     shots = report["shots"]
-    spent = _shots(report)
+    line = "infinite (--exact)" if options["exact"] else count_text(shots["total"])
+    if shots["calibration"]:
+        line += f", {count_text(shots['calibration'])} of them for calibration"
+    if options.get("amplify"):
+        line += f", with {count_text(shots['circuit_runs'])} runs of the circuit"
+    return line
+
+
+def _device_line(device: dict[str, Any]) -> str:
+    qubits = device["physical_qubits"]
+    gates = counted(device["two_qubit_gates"], "two-qubit gate")
+    if device["copies"] > 1:
+        placement = f"{device['copies']} copies on {len(qubits)} qubits"
+        gates += " each"
+    else:
+        placement = "qubits " + " ".join(map(str, qubits))
+
+    line = f"{device['name']}, {placement}, depth {device['depth']}, {gates}"
+    if device["seconds"]:
+        line += f", about {duration_text(device['seconds'])} of its time"
+    return line
+
+
+def resources(report: Report) -> dict[str, str]:
+    """The circuit, the shots and any device that a finished run used, by label."""
+    shots = report["shots"]
+    lines = {"circuit": _circuit_line(report), "shots": _shots_line(report)}
     if shots["reused"]:
-        spent += f", {count_text(shots['reused'])} from the checkpoint"
-    if shots["acceptance_rate"] < 1 - 1e-9:
-        spent += f", {shots['acceptance_rate']:.2%} accepted"
-    lines = {"circuit": _circuit(report), "shots": spent}
-    if device := report["device"]:
-        qubits, copies = device["physical_qubits"], device["copies"]
-        where = f"qubits {' '.join(map(str, qubits))}"
-        if copies > 1:
-            where = f"{copies} copies on {len(qubits)} qubits"
-        lines["device"] = (
-            f"{device['name']}, {where}, depth {device['depth']}, "
-            f"{counted(device['two_qubit_gates'], 'two-qubit gate')}{' each' if copies > 1 else ''}"
-        )
-        if seconds := device["seconds"]:
-            lines["device"] += f", about {duration_text(seconds)} of its time"
+        lines["shots"] += f", {count_text(shots['reused'])} from the checkpoint"
+    if shots["acceptance_rate"] < _ALL_ACCEPTED:
+        lines["shots"] += f", {shots['acceptance_rate']:.2%} accepted"
+    if report["device"]:
+        lines["device"] = _device_line(report["device"])
     return lines
 
 
 def summary(report: Report) -> dict[str, str]:
-    """A finished run in a few labelled lines."""
-    errors, lines = report["error"], resources(report)
+    """A finished run in a few lines, by label: its resources, and then its errors."""
+    errors = report["error"]
+    output = report["output"]
+
+    lines = resources(report)
     lines["error"] = f"RMSE {level(errors['total'])} against the {errors['reference']}"
-    clipped = report["output"]["clipped"]
-    names = {"rounding": "clipping and rounding"} if clipped else {}
-    predicted = errors["shot"]["rmse"] is None  # on hardware
-    names |= {"shot": "shot about"} if predicted else {}
-    parts = (f"{names.get(name, name)} {size:.3g}" for name, size in sizes(report).items())
-    lines["of which"] = ", ".join(parts)
-    if _dominant(report) == "device" and not report["options"]["calibrate"]:
+    lines["of which"] = _causes_line(report)
+    if _dominant_cause(report) == "device" and not report["options"]["calibrate"]:
         lines["hint"] = "device noise dominates, and --calibrate can correct most of it"
     if report["shots"]["total"]:
         lines["no shots"] = f"would give {level(errors['without_shots'])}"
-    if clipped:
-        lines["clipped"] = counted(clipped, "sample")
-        # Clipping explains a gap only up to its own size. Under 1% does not show in three digits.
-        total, largest = errors["total"]["rmse"], max(sizes(report).values())
-        if not predicted and 0.01 * largest < largest - total <= errors["rounding"]["rmse"]:
+    if output["clipped"]:
+        lines["clipped"] = counted(output["clipped"], "sample")
+        if _clipping_hides_noise(report):
             lines["clipped"] += "; that cut off some of the noise, so the total is below its parts"
-    if report["output"]["lossy"]:
+    if output["lossy"]:
         lines["note"] = LOSSY
     return lines
 
 
+def _causes_line(report: Report) -> str:
+    """Each cause of error with its RMSE."""
+    parts = []
+    for cause, rmse in rmse_by_cause(report).items():
+        label = cause
+        if cause == "rounding" and report["output"]["clipped"]:
+            label = "clipping and rounding"
+        elif cause == "shot" and _ran_on_hardware(report):
+            label = "shot about"
+        parts.append(f"{label} {rmse:.3g}")
+    return ", ".join(parts)
+
+
+def _clipping_hides_noise(report: Report) -> bool:
+    """Whether the total error is visibly below one of its parts, and clipping explains that."""
+    if _ran_on_hardware(report):
+        return False
+    errors = report["error"]
+    largest_part = max(rmse_by_cause(report).values())
+    gap = largest_part - errors["total"]["rmse"]
+
+    # Clipping explains a gap only up to its own size.
+    return _VISIBLE_GAP * largest_part < gap <= errors["rounding"]["rmse"]
+
+
 def gate_lines(gates: Mapping[str, Any]) -> dict[str, str]:
-    """The gates of one patch, by label."""
-    alone, prepared = gates["resampling"], gates["with_preparation"]
+    """The gates of one patch, as `export.gate_counts` gives them, in two lines by label."""
+    alone = gates["resampling"]
+    with_preparation = gates["with_preparation"]
     return {
-        "gates": f"{alone:,} a patch, or {prepared:,} with preparation",
+        "gates": f"{alone:,} a patch, or {with_preparation:,} with preparation",
         "CNOTs": f"{gates['resampling_cnots']:,}, or {gates['with_preparation_cnots']:,}",
     }
 
 
 def forecast(report: Forecast) -> dict[str, str]:
-    """A dry run in a few labelled lines."""
-    gates, bounds = report["gates"], report["shots"]["paper_bounds"]
-    lines = {"circuit": _circuit(report), **(gate_lines(gates) if gates else {})}
-    lines["shots"] = _shots(report)
+    """A dry run in a few lines, by label."""
+    lines = {"circuit": _circuit_line(report)}
+    if report["gates"]:
+        lines |= gate_lines(report["gates"])
+    lines["shots"] = _shots_line(report)
+
+    bounds = report["shots"]["paper_bounds"]  # None if there is no shot noise to bound
     if bounds:
         lines["paper"] = (
             f"{count_text(bounds['signal'])} shots by its bound for this signal and error, "
@@ -188,9 +288,14 @@ def forecast(report: Forecast) -> dict[str, str]:
             f"shot noise of RMSE {shot['predicted_rmse']:.3g} ({shot['predicted_psnr']:.1f} dB); "
             "circuit and device error need a run"
         )
-    if quote := report["quote"]:
-        jobs, circuits = counted(quote["jobs"], "job"), counted(quote["circuits"], "circuit")
-        lines["quote"] = f"{jobs} with {circuits} and {counted(quote['shots'], 'shot')}"
+
+    quote = report["quote"]
+    if quote:
+        jobs = counted(quote["jobs"], "job")
+        circuits = counted(quote["circuits"], "circuit")
+        shots = counted(quote["shots"], "shot")
+        lines["quote"] = f"{jobs} with {circuits} and {shots}"
+
     if bounds and report["device_seconds"]:
         device = "IBM hardware" if report["device_known"] else "an IBM Heron, as a guess"
         lines["device"] = f"about {duration_text(report['device_seconds'])} on {device}"

@@ -60,8 +60,8 @@ def warning_list(warnings: list[str]) -> str:
 def error_table(report: Report) -> str:
     """Each source of error with a bar for its size, and notes on how to read them."""
     errors: Any = report["error"]
-    sizes = explain.sizes(report) | {"total": errors["total"]["rmse"]}
-    meanings = explain.SOURCES | {
+    sizes = explain.rmse_by_cause(report) | {"total": errors["total"]["rmse"]}
+    meanings = explain.ERROR_CAUSES | {
         "total": f"the output against the {errors['reference']}",
         "without_shots": "what the classical numbers would give alone, with each patch flat",
     }
