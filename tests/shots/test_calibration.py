@@ -27,38 +27,43 @@ def counts(random, shots, probabilities):
 
 
 def test_exact_probabilities_give_the_inverse_of_the_noise(random):
-    noise, known = device(random), distributions(random, 96)
-    learned = Learned(BASE, known, noise @ known, counted=False)
+    noise = device(random)
+    ideal = distributions(random, 96)
+    learned = Learned(BASE, ideal, noise @ ideal, counted=False)
     np.testing.assert_allclose(learned.matrix.reshape(8, 8), np.linalg.inv(noise), atol=1e-9)
 
 
 @pytest.mark.parametrize(
-    ("known_shots", "patch_shots"), [(300, 10**5), (10**5, 300), (10**4, 10**5)]
+    ("state_shots", "patch_shots"), [(300, 10**5), (10**5, 300), (10**4, 10**5)]
 )
-def test_variances_match_the_scatter_whichever_noise_is_larger(random, known_shots, patch_shots):
-    known, patches, signs = distributions(random, 96), distributions(random, 20), [[1.0], [-1.0]]
-    errors, variances, shots = [], [], np.full(20, patch_shots)
+def test_variances_match_the_scatter_whichever_noise_is_larger(random, state_shots, patch_shots):
+    ideal = distributions(random, 96)
+    patches = distributions(random, 20)
+    signs = np.array([[1.0], [-1.0]])
+    shots = np.full(20, patch_shots)
+
+    errors = []
+    variances = []
     for _ in range(200):
         noise = device(random)
-        learned = Learned(BASE, known, counts(random, known_shots, noise @ known), counted=True)
-        found = learned.correct(counts(random, shots, noise @ patches) / shots, shots)
-        difference = found.shares[0] - found.shares[1]
+        learned = Learned(BASE, ideal, counts(random, state_shots, noise @ ideal), counted=True)
+        corrected = learned.correct(counts(random, shots, noise @ patches) / shots, shots)
+        difference = corrected.shares[0] - corrected.shares[1]
         errors.append(difference - (patches[:4] - patches[4:]))
-        variances.append((found.product(np.array(signs), np.array(signs)) - difference**2) / shots)
+        variances.append((corrected.product(signs, signs) - difference**2) / shots)
     assert np.sqrt(np.mean(variances)) == pytest.approx(rmse(np.array(errors), 0), rel=0.07)
 
 
 def test_few_shots_do_less_harm_than_plain_least_squares(random):
-    known, patches, noise = (
-        distributions(random, 96),
-        distributions(random, 50),
-        device(random, 0.9),
-    )
-    measured = counts(random, 16, noise @ known)
-    found = Learned(BASE, known, measured, counted=True).correct(noise @ patches).shares
-    forward = np.linalg.lstsq(known.T, measured.T / 16)[0].T
+    ideal = distributions(random, 96)
+    patches = distributions(random, 50)
+    noise = device(random, intact=0.9)
+    measured = counts(random, 16, noise @ ideal)
+
+    shares = Learned(BASE, ideal, measured, counted=True).correct(noise @ patches).shares
+    forward = np.linalg.lstsq(ideal.T, measured.T / 16)[0].T
     plain = np.linalg.solve(forward, noise @ patches)
-    assert rmse(found.reshape(8, -1), patches) < rmse(plain, patches) / 2
+    assert rmse(shares.reshape(8, -1), patches) < rmse(plain, patches) / 2
 
 
 def test_a_device_that_leaves_nothing_is_not_inverted(random):

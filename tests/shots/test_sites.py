@@ -14,7 +14,8 @@ def test_patches_are_dealt_back_and_forth_by_falling_gain():
 
 def test_copies_get_equal_work_under_equal_shots_and_under_a_budget(random):
     gain = random.exponential(size=4200) * (np.arange(4200) % 21 > 0)
-    sites, circuits = Sites(copies=21), Circuits(None, gain)
+    sites = Sites(copies=21)
+    circuits = Circuits(None, gain)
     assert np.ptp(sites.shots(circuits, gain > 0)) <= 1
     shares = sites.shots(circuits, gain)
     assert shares.max() < 1.03 * shares.mean()
@@ -22,25 +23,33 @@ def test_copies_get_equal_work_under_equal_shots_and_under_a_budget(random):
 
 def test_each_circuits_columns_are_dealt_by_themselves():
     sites = Sites((Rounds(0, 1), Rounds(1, 1)), copies=2)
-    circuits = Circuits(
-        None, np.array([1.0, 2, 3, 4]), ColumnRounds(np.array([[1, 0, 1, 0], [1, 1, 1, 1]]))
-    )
+    rounds = ColumnRounds(np.array([[1, 0, 1, 0], [1, 1, 1, 1]]))
+    circuits = Circuits(None, np.array([1.0, 2, 3, 4]), rounds)
     assert sites.of(circuits).tolist() == [3, 1, 2, 0]
+
+
+def test_a_circuit_runs_as_often_as_its_busiest_copy_needs():
+    sites = Sites((Rounds(0, 1), Rounds(1, 1)), copies=2)
     assert sites.executions(np.array([5, 7, 2, 1]), calibration=40).tolist() == [17, 12]
 
 
 def test_each_patch_is_corrected_by_its_own_copy(random):
-    program, gain = METHODS["haar"].program((4,), (2,)), np.array([1.0, 4, 3, 2])
+    program = METHODS["haar"].program((4,), (2,))
+    gain = np.array([1.0, 4, 3, 2])
     readouts = np.array([[[0.9, 0.2], [0.1, 0.8]], [[0.7, 0.05], [0.3, 0.95]]])
-    true, of_patch = random.dirichlet([1, 1], 4).T, readouts[[0, 0, 1, 1]]
-    measured = np.einsum("prt,tp->rp", of_patch, true)
-    each = [BitErrors(program, matrix[None]) for matrix in readouts]
-    mitigator = Sites(copies=2).mitigator(each, Circuits(None, gain))
-    found, one = mitigator.correct(measured), np.ones((1, 1))
-    np.testing.assert_allclose(found.shares[0], true)
-    squares = np.einsum("ptr,rp->tp", np.linalg.inv(of_patch) ** 2, measured)
-    np.testing.assert_allclose(found.product(one, one), squares)
-    few = np.array([1, 3])
-    np.testing.assert_allclose(
-        mitigator.subset(few).correct(measured[:, few]).shares[0], true[:, few]
-    )
+    readout_of_patch = readouts[[0, 0, 1, 1]]
+    true = random.dirichlet([1, 1], 4).T
+    measured = np.einsum("prt,tp->rp", readout_of_patch, true)
+
+    by_copy = [BitErrors(program, matrix[None]) for matrix in readouts]
+    mitigator = Sites(copies=2).mitigator(by_copy, Circuits(None, gain))
+    corrected = mitigator.correct(measured)
+    np.testing.assert_allclose(corrected.shares[0], true)
+
+    one = np.ones((1, 1))
+    squares = np.einsum("ptr,rp->tp", np.linalg.inv(readout_of_patch) ** 2, measured)
+    np.testing.assert_allclose(corrected.product(one, one), squares)
+
+    some = np.array([1, 3])
+    of_some = mitigator.subset(some).correct(measured[:, some])
+    np.testing.assert_allclose(of_some.shares[0], true[:, some])
