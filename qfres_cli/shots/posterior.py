@@ -1,69 +1,174 @@
-"""Estimate a mean parity z = cos(angle) from shots at several depths.
+"""Estimate a parity's true mean z = cos(a) from the shots of a schedule, by Bayes' rule.
 
-At a depth of m runs, the mean parity is offset + contrast cos(m angle). That has many solutions,
-so the depths are taken in rising order. Before any shot, all angles from 0 to pi are equally
-likely. The posterior is held in a few cells, which are halved as it narrows: only the likeliest
-halves are kept, wherever they lie, so time and memory do not grow with the precision.
+A shot with m circuit runs reads an even parity with the probability
+
+    p = (1 + offset + contrast cos(m a)) / 2.
+
+The offset and the contrast describe the device, and are 0 and 1 without noise. The product m a is
+called the phase. Before any shot, all angles a from 0 to pi are equally likely. A step's shots
+multiply that by their likelihood, p^even (1 - p)^odd. The estimate is the posterior mean of z, and
+its variance is the posterior's.
+
+A grid of angles that is fine enough for the last step could need billions of points. So the
+posterior is held in a fixed number of cells, and the steps are taken by rising m. Whenever a step
+makes the posterior too narrow for the cells, each is halved, and the likelier half of all halves is
+kept. Those need not be neighbours, so several answers can live on until a later step decides.
 """
+
+from typing import NamedTuple
 
 import numpy as np
 
 from qfres_cli.core.arrays import Array
 
 _CELLS = 64
-"""With half as many, about one parity in 50,000 lost its true answer."""
-_WIDEST = 0.8
-"""Of a cell, in standard errors. Cells so wide lose about 2% of what the shots tell."""
-_SLAB = 512
-"""So many parities are worked out together, which keeps them in the processor's cache."""
-_NEVER = 1e-16
-"""The least chance of any outcome, which keeps its logarithm finite."""
+"""For each parity. With half as many, about one parity in 50,000 lost its true answer."""
+
+_WIDEST_CELL = 0.8
+"""In standard errors of the angle. Cells so wide lose about 2% of the shots' information."""
+
+_PARITIES_AT_ONCE = 512
+"""So many are worked out together, which keeps their cells in the processor's cache."""
+
+_LEAST_PROBABILITY = 1e-16
+"""Of either outcome, which keeps its logarithm finite. It is about the least by which a double can
+lie below 1."""
 
 
-def parities(depths: Array, facts: Array) -> Array:
-    """The posterior means and variances of z, as (2, parities).
+class Observations(NamedTuple):
+    """Counts of parities, and the device's response. All four arrays have the same shape."""
+
+    even: Array
+    """The shots that read an even parity. They need not be whole numbers."""
+
+    odd: Array
+    """The shots that read an odd one."""
+
+    offset: Array
+    """The measured mean where the true one is 0."""
+
+    contrast: Array
+    """How much the measured mean rises with the true one."""
+
+    def at(self, index: int | Array | tuple[slice, ...]) -> "Observations":
+        """The same part of all four arrays."""
+        return Observations(*(array[index] for array in self))
+
+
+def mean_parities(runs_per_shot: Array, observed: Observations) -> tuple[Array, Array]:
+    """Estimate many parities, each by itself.
 
     Args:
-        depths: The runs of the circuit at each depth.
-        facts: The even shots, the odd shots, the offset and the contrast: (4, depths, parities).
+        runs_per_shot: The m of each step, in rising order.
+        observed: Of shape (steps, parities). A parity may have no shots at a step.
+
+    Returns:
+        The posterior means of z, and its posterior variances, each of shape (parities,).
     """
-    slabs = np.split(facts, range(_SLAB, facts.shape[2], _SLAB), axis=2)
-    return np.hstack([_moments(depths, slab) for slab in slabs])
+    n_parities = observed.even.shape[1]
+    means = np.empty(n_parities)
+    variances = np.empty(n_parities)
+
+    for start in range(0, n_parities, _PARITIES_AT_ONCE):
+        batch = slice(start, start + _PARITIES_AT_ONCE)
+        cells = _posterior(runs_per_shot, observed.at(np.s_[:, batch]))
+        means[batch], variances[batch] = cells.moments()
+    return means, variances
 
 
-def _log_likelihood(phases: Array, facts: Array) -> Array:
-    even, odd, offset, contrast = facts[..., None]
-    chance = np.clip(np.cos(phases) * (contrast / 2) + (1 + offset) / 2, _NEVER, 1 - _NEVER)
-    return even * np.log(chance) + odd * np.log(1 - chance)
+def _posterior(runs_per_shot: Array, observed: Observations) -> "_Cells":
+    """The cells after all steps."""
+    n_parities = observed.even.shape[1]
+    cells = _Cells(n_parities)
+    information = np.zeros(n_parities)  # about the angle, from the steps so far
+
+    for step, runs in enumerate(runs_per_shot):
+        at_step = observed.at(step)
+        information += runs**2 * _phase_information(at_step)
+
+        too_wide = cells.too_wide_for(information)
+        while len(too_wide):
+            cells.halve(too_wide, runs, at_step)
+            too_wide = cells.too_wide_for(information)
+        cells.weigh(runs, at_step)
+    return cells
 
 
-def _information(even: Array, odd: Array, offset: Array, contrast: Array) -> Array:
-    """One over the variance that shots leave of a phase. Under noise, it is least at a crest."""
-    shots = even + odd
-    mean = (even - odd) / (shots + 1)
-    squared_slope = np.maximum(contrast**2 - (mean - offset) ** 2, 0)
-    return np.maximum(shots * squared_slope / (1 - mean**2 + _NEVER), np.sqrt(shots))
+class _Cells:
+    """The posteriors of some parities. One parity's cells all have the same width."""
+
+    def __init__(self, n_parities: int) -> None:
+        self.width = np.full(n_parities, np.pi / _CELLS)
+
+        self.angles = np.outer(self.width, np.arange(_CELLS) + 0.5)
+        """The cells' centres, as (parities, cells), in no order."""
+
+        self.log_weights = np.zeros_like(self.angles)
+        """The logarithm of each cell's probability, but for a constant."""
+
+    def too_wide_for(self, information: Array) -> Array:
+        """The numbers of the parities whose cells cannot resolve so much Fisher information."""
+        return np.flatnonzero(information * self.width**2 > _WIDEST_CELL**2)
+
+    def halve(self, parities: Array, runs: int, at_step: Observations) -> None:
+        """Halve the cells of these parities, and keep the halves that are likeliest after a step.
+
+        The step only chooses among the halves. They keep their old weights, as they may be halved
+        again, and the step's shots must count only once.
+        """
+        self.width[parities] /= 2
+        shift = self.width[parities, None] / 2
+        centres = self.angles[parities]
+        halves = np.hstack([centres - shift, centres + shift])
+
+        before = np.tile(self.log_weights[parities], 2)
+        after = before + _log_likelihood(runs * halves, at_step.at(parities))
+        # A stable sort breaks ties in the same way on every processor.
+        likeliest = np.argsort(after, axis=1, kind="stable")[:, _CELLS:]
+
+        self.angles[parities] = np.take_along_axis(halves, likeliest, axis=1)
+        self.log_weights[parities] = np.take_along_axis(before, likeliest, axis=1)
+
+    def weigh(self, runs: int, at_step: Observations) -> None:
+        """Multiply the weights by the likelihood of a step's shots."""
+        measured = np.flatnonzero(np.logical_or(at_step.even, at_step.odd))
+        phases = runs * self.angles[measured]
+        self.log_weights[measured] += _log_likelihood(phases, at_step.at(measured))
+
+    def moments(self) -> tuple[Array, Array]:
+        """Each parity's mean of z = cos(angle), and its variance."""
+        greatest = self.log_weights.max(axis=1, keepdims=True)
+        weights = np.exp(self.log_weights - greatest)
+        weights /= weights.sum(axis=1, keepdims=True)
+
+        z = np.cos(self.angles)
+        mean = np.vecdot(weights, z)
+        variance = np.vecdot(weights, (z - mean[:, None]) ** 2)
+        return mean, variance
 
 
-def _moments(depths: Array, facts: Array) -> Array:
-    count = facts.shape[2]
-    width, information = np.full(count, np.pi / _CELLS), np.zeros(count)
-    angles = np.outer(width, np.arange(_CELLS) + 0.5)
-    weights = np.zeros_like(angles)  # as logarithms
-    for depth, seen in zip(depths, facts.swapaxes(0, 1), strict=True):
-        information += depth**2 * _information(*seen)
-        while len(wide := np.flatnonzero(information * width**2 > _WIDEST**2)):
-            width[wide] /= 2
-            step = width[wide, None] / 2
-            halves = np.hstack([angles[wide] - step, angles[wide] + step])
-            before = np.tile(weights[wide], 2)
-            after = before + _log_likelihood(depth * halves, seen[:, wide])
-            best = np.argsort(after, axis=1, kind="stable")[:, _CELLS:]
-            angles[wide] = np.take_along_axis(halves, best, 1)
-            weights[wide] = np.take_along_axis(before, best, 1)
-        own = np.flatnonzero(seen[:2].any(axis=0))
-        weights[own] += _log_likelihood(depth * angles[own], seen[:, own])
-    weights, z = np.exp(weights - weights.max(axis=1, keepdims=True)), np.cos(angles)
-    weights /= weights.sum(axis=1, keepdims=True)
-    mean = np.vecdot(weights, z)
-    return np.stack([mean, np.vecdot(weights, (z - mean[:, None]) ** 2)])
+def _log_likelihood(phases: Array, at_step: Observations) -> Array:
+    """The logarithm of p^even (1 - p)^odd, for phases of shape (parities, cells)."""
+    swing = at_step.contrast[:, None] / 2
+    centre = (1 + at_step.offset[:, None]) / 2
+    p = np.clip(np.cos(phases) * swing + centre, _LEAST_PROBABILITY, 1 - _LEAST_PROBABILITY)
+    return at_step.even[:, None] * np.log(p) + at_step.odd[:, None] * np.log(1 - p)
+
+
+def _phase_information(at_step: Observations) -> Array:
+    """One over the variance that a step's shots leave of each parity's phase.
+
+    The mean of n shots is y = offset + contrast cos(phase), with the variance (1 - y^2) / n. Its
+    squared slope against the phase is contrast^2 - (y - offset)^2. The information is that over
+    the variance, taken at the measured y.
+
+    At a crest the slope is 0. There y changes with the square of the phase, so an error of
+    1 / sqrt(n) in y is a variance of about 1 / sqrt(n) in the phase. The information is never less.
+    """
+    shots = at_step.even + at_step.odd
+    mean = (at_step.even - at_step.odd) / (shots + 1)  # one more shot keeps it inside -1 to 1
+
+    squared_slope = np.maximum(at_step.contrast**2 - (mean - at_step.offset) ** 2, 0)
+    variance_at_one_shot = 1 - mean**2 + _LEAST_PROBABILITY
+    on_slope = shots * squared_slope / variance_at_one_shot
+    return np.maximum(on_slope, np.sqrt(shots))
