@@ -1,4 +1,4 @@
-"""--amplify beside the plain readout: the tables of docs/amplify.md and one of docs/paper.md."""
+"""--amplify beside plain shots: the tables of docs/amplify.md and one of docs/paper.md."""
 
 import sys
 import tempfile
@@ -14,17 +14,20 @@ import stand_in
 from benchmarks.publishing import SAMPLES, table
 from qfres_cli import downsample, resample_file
 
-AUDIO, CAMERA = SAMPLES / "audio.wav", skimage.data.camera()
+AUDIO = SAMPLES / "audio.wav"
+CAMERA = skimage.data.camera()
 SOUND = soundfile.read(AUDIO, dtype="int16")[0]
 COSTS = ["shots", "runs of the circuit"]
 ON_FEZ: dict[str, Any] = {"method": "haar", "calibrate": True, "copies": "auto", "budget": 5e7}
 
 
 def _costs(report: Any) -> list[str]:
+    """The cells under `COSTS`."""
     return [f"{report['shots'][name]:.2e}" for name in ("total", "circuit_runs")]
 
 
 def _halved(path: Path, seed: int = 1, **options: Any) -> Any:
+    """The report of halving a file. The output is thrown away."""
     with tempfile.TemporaryDirectory() as folder:
         return resample_file(path, folder, discard=1, seed=seed, **options)
 
@@ -58,13 +61,27 @@ def error_bars() -> None:
     }
     rows = []
     for name, (samples, discard, options) in cases.items():
-        found = downsample(samples, discard, amplify="auto", seed=1, **options)
-        circuit = {name: options[name] for name in ("method", "patch") if name in options}
-        error = found.samples - downsample(samples, discard, exact=True, **circuit).samples
-        covered = np.mean(np.abs(error) <= 2 * found.stderr + 1e-4 * error.std())
-        ratio = found.report["error"]["shot"]["predicted_rmse"] / np.sqrt(np.mean(error**2))
+        result = downsample(samples, discard, amplify="auto", seed=1, **options)
+        circuit = {key: options[key] for key in ("method", "patch") if key in options}
+        exact = downsample(samples, discard, exact=True, **circuit)
+        error = result.samples - exact.samples
+
+        rounding = 1e-4 * error.std()  # a flat patch has a standard error of 0
+        covered = np.mean(np.abs(error) <= 2 * result.stderr + rounding)
+        rmse = np.sqrt(np.mean(error**2))
+        ratio = result.report["error"]["shot"]["predicted_rmse"] / rmse
         rows.append([name, f"{covered:.1%}", f"{ratio:.2f}"])
     table("amplify.md", ["input", "within two standard errors", "predicted / true RMSE"], rows)
+
+
+def _on_fez(path: Path, errors: tuple[str, ...], amplify: str | None) -> Any:
+    """The report of a run on the stand-in with these errors, or on Fez's model if none is named."""
+    with tempfile.TemporaryDirectory() as folder, pytest.MonkeyPatch.context() as patched:
+        stand_in.Service(Path(folder) / "cloud", patched, [stand_in.PAID], errors)
+        backend: dict[str, Any] = {"backend": "fake:fez"}
+        if errors:
+            backend = {"backend": "ibm:fez", "checkpoint": folder, "yes": True}
+        return _halved(path, amplify=amplify, **ON_FEZ, **backend)
 
 
 def on_devices() -> None:
@@ -77,13 +94,9 @@ def on_devices() -> None:
         ("`image.png` on `fake:fez`", SAMPLES / "image.png", ()),
     ):
         for amplify in (None, "auto"):
-            with tempfile.TemporaryDirectory() as folder, pytest.MonkeyPatch.context() as patched:
-                stand_in.Service(Path(folder) / "cloud", patched, [stand_in.PAID], errors)
-                where: dict[str, Any] = {"backend": "fake:fez"}
-                if errors:
-                    where = {"backend": "ibm:fez", "checkpoint": folder, "yes": True}
-                report = _halved(path, amplify=amplify, **ON_FEZ, **where)
-            seconds, psnr = report["device"]["seconds"], report["error"]["total"]["psnr"]
+            report = _on_fez(path, errors, amplify)
+            seconds = report["device"]["seconds"]
+            psnr = report["error"]["total"]["psnr"]
             runs = _costs(report)[1]
             rows.append([name, amplify or "off", runs, f"{seconds:.0f} s", f"{psnr:.1f} dB"])
             print(rows[-1], f"{report['seconds']:.0f} s", report["warnings"])
@@ -93,17 +106,19 @@ def on_devices() -> None:
 def constant() -> None:
     """The runs for one parity times its error, where that is largest: at a mean parity near 0."""
     sawtooth = np.tile([0.0, 1.0], 2**13) * np.random.default_rng(0).uniform(0.8, 1, 2**14)
-    targets, row = [50, 60, 70, 80], []
+    targets = [50, 60, 70, 80]
+    row = []
     for target in targets:
-        found = downsample(sawtooth, method="haar", amplify="auto", target_psnr=target, seed=1)
-        report: Any = found.report
+        result = downsample(sawtooth, method="haar", amplify="auto", target_psnr=target, seed=1)
+        report: Any = result.report
         parity_error = report["error"]["shot"]["rmse"] / sawtooth.mean()
-        each = report["shots"]["circuit_runs"] / report["patches"]["count"]
-        row.append(f"{each * parity_error:.1f}")
+        runs_per_patch = report["shots"]["circuit_runs"] / report["patches"]["count"]
+        row.append(f"{runs_per_patch * parity_error:.1f}")
     table("paper.md", ["`--target-psnr`", *map(str, targets)], [["c", *row]])
 
 
 if __name__ == "__main__":
+    asked_for = sys.argv[1:]
     for part in (savings, error_bars, on_devices, constant):
-        if part.__name__ in sys.argv[1:] or not sys.argv[1:]:
+        if not asked_for or part.__name__ in asked_for:
             part()
