@@ -60,9 +60,12 @@ class Frqi(Positional):
         if frequencies.corrected:
             zeros, ones = frequencies.product(_ZERO, _ZERO), frequencies.product(_ONE, _ONE)
             # A share that is lost in its own noise counts as being of that size.
-            noise = np.sqrt(np.stack([zeros, ones]) / np.maximum(shots, 1))
-            f0, f1 = np.maximum(shares, noise) + missing
+            noise = np.sqrt(np.maximum(np.stack([zeros, ones]), 0) / np.maximum(shots, 1))
+            sizes = np.maximum(shares, noise) + missing
+            # An outcome that never came has neither a share nor noise, and adds no variance.
+            f0, f1 = np.where(sizes > 0, sizes, 1)
             spread = f1 / f0 * zeros + f0 / f1 * ones - 2 * frequencies.product(_ZERO, _ONE)
+            spread = np.where((sizes > 0).all(axis=0), np.maximum(spread, 0), 0)
             spread /= 4 * reach**2
         else:
             spread = root_counts.error_by_count(shares.min(axis=0) * shots) / reach
