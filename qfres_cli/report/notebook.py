@@ -13,7 +13,7 @@ from qfres_cli.core import figures
 from qfres_cli.core.arrays import Array, Rows
 from qfres_cli.core.wording import shape_text
 from qfres_cli.messages import for_python
-from qfres_cli.report import explain, page, panels
+from qfres_cli.report import explain, page, panels, sound_panels
 from qfres_cli.report.excerpts import PICTURE_SIDE, Excerpt, as_pixels
 from qfres_cli.report.schema import Report
 
@@ -145,7 +145,7 @@ def _player(samples: Array, report: Report) -> str:
     full_scale = report["options"].get("full_scale", _AUDIO_FULL_SCALE)
     peak = max(full_scale / 2, np.abs(samples).max())
     channel = int(samples.std(axis=0).argmax())
-    player = panels.player(samples[:, channel] / peak, rate)
+    player = sound_panels.player(samples[:, channel] / peak, rate)
 
     title = "Sound" if n_channels == 1 else f"Channel {channel}"
     return panels.panel(player, title, f"from its start, at {rate} Hz{assumption}")

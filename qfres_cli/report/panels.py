@@ -1,8 +1,12 @@
-"""The pictures, plots and players of pages and notebooks, each as a self-contained <figure>."""
+"""The pictures and plots of pages and notebooks, each as a self-contained HTML <figure>.
+
+A panel is such a figure with its caption. Its picture is embedded as a data URL, so a page needs no
+second file. Titles and notes are plain text, and are escaped here. `panels.css` styles the classes,
+and `sound_panels.py` adds players and spectrograms.
+"""
 
 import base64
 import io
-import wave
 from html import escape
 
 import matplotlib
@@ -17,161 +21,179 @@ from qfres_cli.core.signals import Source
 from qfres_cli.report.excerpts import Excerpt, View
 
 _LOSSLESS_BYTES = 300_000
-"""A larger picture is compressed with loss, so that the page stays light for any input."""
-_PROPORTIONS = (0.4, 8)
-"""Width over height. A picture beyond these is stretched, or nothing of it could be seen."""
+"""A picture whose PNG is larger becomes a lossy WebP, so that a page stays light for any input."""
+
+_WEBP_QUALITY = 88
+"""Out of 100. A lower one gives a smaller page, but smooths away the noise that is to be seen."""
+
+_WEBP_ALPHA_QUALITY = 50
+"""Out of 100. The default keeps transparency without loss, which is large where it is noisy."""
+
+_NARROWEST = 0.4
+"""Width over height. A narrower picture is stretched, or nothing of it could be seen."""
+
+_WIDEST = 8
+"""Width over height. A wider picture is stretched too."""
+
 _SHARP_PIXELS = 256
-"""A smaller picture is enlarged as squares, and a larger one is smoothed."""
+"""A picture with both sides below this is enlarged as squares, and any other is smoothed."""
+
 _SCREEN_DPI = 130
-_COLUMNS = 500
-"""A long waveform is drawn as the range of its samples in so many columns."""
-_PLAYABLE_HZ = (8000, 192_000)
-"""The rates that every browser plays."""
-_PLAYED_SAMPLES = 250_000
-_SPECTRUM_STEP_HZ = 45
-"""About the height of a spectrogram's rows, which makes its columns some 20 ms long."""
+"""The resolution of plots. A higher one is sharper on dense screens, and makes the page larger."""
+
+_WAVEFORM_COLUMNS = 500
+"""A longer waveform is drawn as the range of its samples in about so many columns."""
 
 
 def data_url(content: bytes, media_type: str) -> str:
-    """Content that needs no second file."""
-    return f"data:{media_type};base64,{base64.b64encode(content).decode()}"
+    """A URL that holds the content itself. `media_type` is one such as "image/png"."""
+    encoded = base64.b64encode(content).decode()
+    return f"data:{media_type};base64,{encoded}"
 
 
-def grid(panels: list[str], wide: bool = False) -> str:
+def grid(panels: list[str], *, wide: bool = False) -> str:
     """Panels side by side, as far as the screen allows. `wide` ones get a phone's whole width."""
-    return f'<div class="grid{" wide" if wide else ""}">{"".join(panels)}</div>'
+    classes = "grid wide" if wide else "grid"
+    return f'<div class="{classes}">{"".join(panels)}</div>'
 
 
 def panel(content: str, title: str, note: str = "") -> str:
-    """Some HTML above its caption."""
+    """A panel of the HTML `content`, whose caption is the title in bold and then the note."""
     caption = f"<figcaption><b>{escape(title)}</b> {escape(note)}</figcaption>"
     return f"<figure>{content}{caption}</figure>"
 
 
-def plot(figure: Figure, title: str, note: str = "", below: str = "") -> str:
-    """A panel of a matplotlib figure, with any HTML `below` it."""
-    url = data_url(figures.as_file(figure, ".png", _SCREEN_DPI), "image/png")
+def plot(figure: Figure, title: str, note: str = "", *, below: str = "") -> str:
+    """A panel of a matplotlib figure. Any HTML `below` it comes before the caption."""
+    png = figures.as_file(figure, ".png", _SCREEN_DPI)
+    url = data_url(png, "image/png")
     return panel(f'<img src="{url}" alt="{escape(title)}">{below}', title, note)
 
 
 def image(pixels: Array, box: list[range], title: str) -> str:
-    """8-bit pixels, in the proportions of the `box` that they show."""
-    drawn = Image.fromarray(pixels[..., 0] if pixels.shape[2] == 1 else pixels)
-    content, kind = io.BytesIO(), "png"
-    drawn.save(content, kind)
-    if content.tell() > _LOSSLESS_BYTES:
-        content, kind = io.BytesIO(), "webp"
-        drawn.save(content, kind, quality=88, alpha_quality=50)
-    url = data_url(content.getvalue(), f"image/{kind}")
-    look = "pixels" if max(drawn.size) < _SHARP_PIXELS else "photo"
-    style = f"aspect-ratio:{np.clip(len(box[-1]) / len(box[-2]), *_PROPORTIONS):.4f}"
-    return f'<img class="{look}" style="{style}" src="{url}" alt="{escape(title)}">'
+    """An <img> element, with no caption.
+
+    Args:
+        pixels: 8-bit samples, as (rows, columns, channels) with one to four channels.
+        box: The part of the signal that they show. Its last two axes give the proportions, as the
+            pixels may have been averaged down more along one axis than along the other.
+        title: The text for readers who cannot see the picture.
+    """
+    if pixels.shape[2] == 1:
+        pixels = pixels[..., 0]  # Pillow takes grey only without an axis of channels
+    bitmap = Image.fromarray(pixels)
+    url = _bitmap_url(bitmap)
+
+    css_class = "pixels" if max(bitmap.size) < _SHARP_PIXELS else "photo"
+    rows, columns = box[-2:]
+    aspect_ratio = np.clip(len(columns) / len(rows), _NARROWEST, _WIDEST)
+    style = f"aspect-ratio:{aspect_ratio:.4f}"
+    return f'<img class="{css_class}" style="{style}" src="{url}" alt="{escape(title)}">'
+
+
+def _bitmap_url(bitmap: Image.Image) -> str:
+    """The picture as a PNG if that is small, and otherwise as a WebP."""
+    png = io.BytesIO()
+    bitmap.save(png, "png")
+    if png.tell() <= _LOSSLESS_BYTES:
+        return data_url(png.getvalue(), "image/png")
+
+    webp = io.BytesIO()
+    bitmap.save(webp, "webp", quality=_WEBP_QUALITY, alpha_quality=_WEBP_ALPHA_QUALITY)
+    return data_url(webp.getvalue(), "image/webp")
 
 
 def picture(pixels: Array, excerpt: Excerpt, title: str, note: str) -> str:
-    """A panel of 8-bit pixels that show `excerpt`."""
-    reduced = ", reduced for display" if max(excerpt.bins) > 1 else ""
-    return panel(image(pixels, excerpt.box, title), title, note + reduced)
+    """A panel of 8-bit (rows, columns, channels) `pixels` that were made from `excerpt`."""
+    if max(excerpt.bin_sizes) > 1:
+        note += ", reduced for display"
+    return panel(image(pixels, excerpt.box, title), title, note)
 
 
 def heat_map(squares: Excerpt, title: str) -> str:
-    """A panel of the root of `squares`, after their mean over the channels."""
-    roots = np.sqrt(squares.samples.mean(axis=-1))
-    colours = matplotlib.colormaps["inferno"](roots / (roots.max() or 1), bytes=True)[..., :3]
-    return picture(colours, squares, title, f"RMS, from 0 (black) to {roots.max():.3g} (yellow)")
-
-
-def _versions(view: View) -> dict[str, Excerpt]:
-    return {"Input": view.input, "Output": view.output, "Classical reference": view.reference}
+    """A panel of each pixel's RMS over its channels, from an excerpt of squared errors."""
+    rms = np.sqrt(squares.samples.mean(axis=-1))
+    largest = rms.max()
+    if largest:
+        rms = rms / largest
+    rgba = matplotlib.colormaps["inferno"](rms, bytes=True)
+    note = f"RMS, from 0 (black) to {largest:.3g} (yellow)"
+    return picture(rgba[..., :3], squares, title, note)
 
 
 def pictures(view: View, source: Source) -> str:
-    """Input, output, reference and the error's heat map."""
+    """A grid of a picture's input, output and reference, and the heat map of its error."""
     panels = []
-    for title, excerpt in _versions(view).items():
-        rows, columns = map(len, excerpt.box[-2:])
-        note = f"{columns}x{rows}"
-        if not source.shown:  # an array
-            note = f"{rows}x{columns}, from {source.low:.3g} (black) to {source.high:.3g}"
+    for title, excerpt in view.by_title().items():
+        rows, columns = excerpt.box[-2:]
+        if source.shown:
+            note = f"{len(columns)}x{len(rows)}"
+        else:  # an array, whose shape has the rows first and whose grey scale needs a key
+            note = f"{len(rows)}x{len(columns)}, from {source.low:.3g} (black) to {source.high:.3g}"
         panels.append(picture(excerpt.pixels(source), excerpt, title, note))
-    return grid([*panels, heat_map(view.squared_error, "Error")])
-
-
-def _places(excerpt: Excerpt) -> Array:
-    """The middle of each bin of a curve, counted in samples."""
-    (span,), (size,) = excerpt.box, excerpt.bins
-    return np.arange(span.start, span.stop, size) + (size - 1) / 2
+    panels.append(heat_map(view.squared_error, "Error"))
+    return grid(panels)
 
 
 def curves(view: View, rate: int | None, ratio: float, method: str) -> str:
-    """Single samples above their errors. `rate` is the input's, if it is a sound."""
-    # `fourier` puts its first output on the first input. The others align the two edges.
-    shift = 0 if method == "fourier" else (1 / ratio - 1) / 2
-    x = (_places(view.output) / ratio + shift) / (rate or 1)
-    output, reference = view.output.samples[:, 0], view.reference.samples[:, 0]
-    band = 2 * np.sqrt(view.squared_stderr.samples[:, 0])
+    """A panel of single samples above their errors.
+
+    Args:
+        view: Of a signal with one axis.
+        rate: The input's sample rate in hertz, or None if it is no sound.
+        ratio: The outputs for each input.
+        method: Its name, which decides where the outputs lie among the inputs.
+    """
+    # `fourier` puts its first output on the first input. The others align the two signals' edges.
+    first_output = 0 if method == "fourier" else (1 / ratio - 1) / 2
+    input_x = _bin_centres(view.input)
+    output_x = _bin_centres(view.output) / ratio + first_output
+    if rate:
+        input_x = input_x / rate
+        output_x = output_x / rate
+
+    output = view.output.samples[:, 0]
+    reference = view.reference.samples[:, 0]
+    two_stderr = 2 * np.sqrt(view.squared_stderr.samples[:, 0])
+
     figure = figures.new(7, 4.6)
-    samples, errors = figure.subplots(2, sharex=True, height_ratios=(3, 2))
-    samples.plot(_places(view.input) / (rate or 1), view.input.samples, "0.7", label="input")
-    samples.plot(x, reference, "C1", lw=1, label="reference")
-    samples.plot(x, output, "C0.", ms=4, label="output")
-    errors.fill_between(x, -band, band, alpha=0.3, lw=0, label="two standard errors")
-    errors.plot(x, output - reference, "C3.", ms=4, label="output - reference")
-    errors.set_xlabel("seconds" if rate else "input sample")
+    sample_axes, error_axes = figure.subplots(2, sharex=True, height_ratios=(3, 2))
+    sample_axes.plot(input_x, view.input.samples, "0.7", label="input")
+    sample_axes.plot(output_x, reference, "C1", linewidth=1, label="reference")
+    sample_axes.plot(output_x, output, "C0.", markersize=4, label="output")
+
+    error_axes.fill_between(
+        output_x, -two_stderr, two_stderr, alpha=0.3, linewidth=0, label="two standard errors"
+    )
+    error_axes.plot(output_x, output - reference, "C3.", markersize=4, label="output - reference")
+    error_axes.set_xlabel("seconds" if rate else "input sample")
     figure.legend(loc="outside upper center", ncols=3, frameon=False)
     return plot(figure, "Samples and errors", "The band holds 95% of any shot noise.")
 
 
-def waveform(axes: Axes, places: Array, values: Array, colour: str) -> None:
-    """Draw a curve of any length."""
-    if len(values) <= _COLUMNS:
-        axes.plot(places, values, ".-", color=colour, lw=1, ms=3)
+def _bin_centres(excerpt: Excerpt) -> Array:
+    """The middle of each bin of a curve, counted in the signal's samples."""
+    (span,) = excerpt.box
+    (bin_size,) = excerpt.bin_sizes
+    bin_starts = np.arange(span.start, span.stop, bin_size)
+    return bin_starts + (bin_size - 1) / 2
+
+
+def waveform(axes: Axes, positions: Array, values: Array, colour: str) -> None:
+    """Draw a curve of any length: a short one sample by sample, and a long one as its outline.
+
+    Args:
+        axes: Where to draw.
+        positions: Each sample's place on the x axis, as (samples,).
+        values: The samples, in the same shape.
+        colour: As matplotlib names it.
+    """
+    if len(values) <= _WAVEFORM_COLUMNS:
+        axes.plot(positions, values, ".-", color=colour, linewidth=1, markersize=3)
         return
-    edges = np.arange(0, len(values), len(values) // _COLUMNS)
-    lows, highs = np.minimum.reduceat(values, edges), np.maximum.reduceat(values, edges)
-    axes.fill_between(places[edges], lows, highs, color=colour, alpha=0.7, lw=1.2)
 
-
-def player(samples: Array, rate: float) -> str:
-    """The start of one channel as 16-bit WAV, at a rate that browsers play."""
-    playable = int(np.clip(rate, *_PLAYABLE_HZ))
-    count = min(max(1, round(len(samples) * playable / rate)), _PLAYED_SAMPLES)
-    samples = np.interp(np.arange(count) * rate / playable, np.arange(len(samples)), samples)
-    content = io.BytesIO()
-    with wave.open(content, "wb") as file:
-        file.setparams((1, 2, playable, 0, "NONE", ""))
-        file.writeframes(np.rint(samples * 32768).clip(-32768, 32767).astype("<i2").tobytes())
-    return f'<audio controls src="{data_url(content.getvalue(), "audio/wav")}"></audio>'
-
-
-def _spectrogram(samples: Array, rate: float, start: float, top_rate: float) -> Figure:
-    """A waveform that begins at `start` seconds, over its spectrum up to half of `top_rate`."""
-    size = int(np.clip(2 ** round(np.log2(rate / _SPECTRUM_STEP_HZ)), 8, 4096))
-    padded = np.pad(samples, (size // 2, size))
-    hop = max(size // 4, len(samples) // 300, 1)
-    window = np.hanning(size)
-    segments = np.lib.stride_tricks.sliding_window_view(padded, size)[: len(samples) : hop]
-    level = np.abs(np.fft.rfft(segments * window)) * 2 / window.sum()
-    figure = figures.new(4.2, 3.6)
-    outline, axes = figure.subplots(2, sharex=True, height_ratios=(1, 3))
-    waveform(outline, start + np.arange(len(samples)) / rate, samples, "C0")
-    decibels = 20 * np.log10(level.T + 1e-9)
-    extent = (start, start + len(samples) / rate, 0, rate / 2000)
-    shown = axes.imshow(
-        decibels, "magma", origin="lower", aspect="auto", extent=extent, vmin=-110, vmax=0
-    )
-    axes.set(ylim=(0, top_rate / 2000), xlabel="seconds", ylabel="kHz", facecolor="0.92")
-    figure.colorbar(shown, ax=axes, label="dB", pad=0.02)
-    return figure
-
-
-def sounds(view: View, before: float, after: float) -> str:
-    """A waveform, a spectrogram and a player for each version, given the two sample rates."""
-    rates = [before / view.input.bins[0], *[after / view.output.bins[0]] * 2]
-    start = view.input.box[0].start / before
-    panels = []
-    for (title, excerpt), rate in zip(_versions(view).items(), rates, strict=True):
-        samples = excerpt.samples[:, 0]
-        figure = _spectrogram(samples, rate, start, max(rates))
-        panels.append(plot(figure, title, f"{rate:g} Hz", below=player(samples, rate)))
-    return grid(panels, wide=True)
+    samples_per_column = len(values) // _WAVEFORM_COLUMNS
+    starts = np.arange(0, len(values), samples_per_column)
+    lows = np.minimum.reduceat(values, starts)
+    highs = np.maximum.reduceat(values, starts)
+    axes.fill_between(positions[starts], lows, highs, color=colour, alpha=0.7, linewidth=1.2)
