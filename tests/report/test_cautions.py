@@ -15,11 +15,14 @@ def test_without_shots_is_the_error_of_flat_patches(encoding):
     report = downsample(CAMERA, encoding=encoding, budget=2e4, seed=0).report
     flat = rmse(repeated(block_mean(CAMERA, 2, 2), 1, 1), block_mean(CAMERA, 1, 1))
     assert report["error"]["without_shots"]["rmse"] == pytest.approx(flat)
+
+
+@pytest.mark.parametrize("encoding", ["probability", "balanced"])
+def test_only_a_result_worse_than_flat_patches_is_warned_of(encoding):
+    report = downsample(CAMERA, encoding=encoding, budget=2e4, seed=0).report
     (warning,) = report["warnings"]
-    assert (
-        f"worse than using no shots at all: its RMSE is {report['error']['total']['rmse']:.3g}"
-        in warning
-    )
+    total = report["error"]["total"]["rmse"]
+    assert f"worse than using no shots at all: its RMSE is {total:.3g}" in warning
     assert downsample(CAMERA, encoding=encoding, budget=1e7, seed=0).report["warnings"] == []
 
 
@@ -29,14 +32,29 @@ def test_without_classical_numbers_it_is_the_middle_of_the_scale():
     assert error["without_shots"]["rmse"] == pytest.approx(rmse(means, 127.5))
 
 
-def test_sound_that_comes_out_much_louder_is_pointed_out(qfres):
-    soundfile.write("in.wav", quiet := soundfile.read(AUDIO)[0] / 50, 8000, "FLOAT")
-    words = ("down", "in.wav", "--method", "fourier", "--seed", 0)
-    warnings = qfres.warnings(*words, "--shots", 100)
-    found = soundfile.read("in.down1.wav")[0]
-    assert f"{20 * np.log10(rmse(found, 0) / rmse(quiet, 0)):.0f} dB louder" in warnings
-    assert abs(found.mean()) < quiet.std() / 10
-    assert "louder" not in qfres.warnings(*words, "--shots", 10**5)
+DOWN_BY_FOURIER = ("down", "in.wav", "--method", "fourier", "--seed", 0)
+
+
+def save_quiet_sound():
+    sound = soundfile.read(AUDIO)[0] / 50
+    soundfile.write("in.wav", sound, 8000, "FLOAT")
+    return sound
+
+
+def test_only_sound_that_comes_out_much_louder_is_pointed_out(qfres):
+    quiet = save_quiet_sound()
+    warnings = qfres.warnings(*DOWN_BY_FOURIER, "--shots", 100)
+    output, _ = soundfile.read("in.down1.wav")
+    decibels = 20 * np.log10(rmse(output, 0) / rmse(quiet, 0))
+    assert f"{decibels:.0f} dB louder" in warnings
+    assert "louder" not in qfres.warnings(*DOWN_BY_FOURIER, "--shots", 10**5)
+
+
+def test_loud_shot_noise_leaves_a_sound_centred_on_zero(qfres):
+    quiet = save_quiet_sound()
+    qfres(*DOWN_BY_FOURIER, "--shots", 100)
+    output, _ = soundfile.read("in.down1.wav")
+    assert abs(output.mean()) < quiet.std() / 10
 
 
 @pytest.mark.parametrize(("name", "value"), [("shots", 1), ("budget", 5000), ("target_psnr", 30)])

@@ -21,7 +21,8 @@ def test_psnr_is_twenty_times_the_logarithm():
 
 def test_each_error_is_the_difference_that_its_name_says():
     options = {"patch": 8, "backend": "fake:manila", "mitigate": False}
-    result, means = downsample(SIGNAL, shots=10**5, seed=0, **options), block_mean(SIGNAL, 1)
+    result = downsample(SIGNAL, shots=10**5, seed=0, **options)
+    means = block_mean(SIGNAL, 1)
     noisy = downsample(SIGNAL, exact=True, **options).samples
     ideal = downsample(SIGNAL, exact=True, patch=8).samples
     pairs = {
@@ -63,7 +64,8 @@ def test_a_pictures_patches_are_given_as_width_by_height_like_its_size(qfres):
 @pytest.mark.parametrize("options", [{}, {"overlap": True}, {"method": "fourier"}], ids=str)
 @pytest.mark.parametrize("shape", [(1001, 531), (3, 5), (64, 96)])
 def test_padding_and_margins_count_for_no_error(options, shape, random):
-    signal, options = random.random(shape), options | {"patch": 16}
+    signal = random.random(shape)
+    options = options | {"patch": 16}
     limit = downsample(signal, exact=True, **options)
     result = downsample(signal, shots=500, seed=0, **options)
     errors = np.abs(result.samples - limit.samples)

@@ -36,7 +36,8 @@ def test_the_page_works_in_a_browser(qfres, browser, random, name, pictures, pla
     shutil.copy(AUDIO, "in.wav")
     np.save("in.npy", random.random((6, 20, 30)))
     qfres("down", name, "--report", "page.html")
-    page, trouble = browser.new_page(), []
+    page = browser.new_page()
+    trouble = []
     for event in ("console", "pageerror", "dialog"):
         page.on(event, lambda message: trouble.append(message))
     page.goto(Path("page.html").absolute().as_uri())  # waits for the pictures and sounds' lengths
@@ -52,7 +53,7 @@ def test_the_page_works_in_a_browser(qfres, browser, random, name, pictures, pla
 
 
 @pytest.mark.parametrize("name", ["noise.png", "noise.wav"])
-def test_the_page_stays_small_for_noise(qfres, random, name):
+def test_the_page_is_one_small_file_even_for_noise(qfres, random, name):
     Image.fromarray(random.integers(256, size=(1024, 1024, 4), dtype=np.uint8)).save("noise.png")
     soundfile.write("noise.wav", random.uniform(-1, 1, (900_000, 2)), 96_000)
     qfres("down", name, "--report", "page.html")
@@ -88,10 +89,14 @@ def test_the_page_finds_the_loudest_moment_in_any_channel_and_far_from_the_middl
     sound[100, 0] = 0.9  # a click in the leading silence
     sound[200_000:200_800, 1] = 0.5 * np.hanning(800) * np.cos(np.arange(-400, 400) * 0.2)
     soundfile.write("late.wav", sound, 8000)
-    drawn, plot = {}, panels.plot
-    monkeypatch.setattr(
-        panels, "plot", lambda f, title, *a, **k: plot(drawn.setdefault(title, f), title)
-    )
+    drawn = {}
+    plot = panels.plot
+
+    def keep_and_plot(figure, title, *args, **keywords):
+        drawn.setdefault(title, figure)
+        return plot(figure, title, *args, **keywords)
+
+    monkeypatch.setattr(panels, "plot", keep_and_plot)
     qfres("down", "late.wav", "--seed", 0, "--report", "page.html")
     axes, _ = drawn["Samples and errors"].axes
     for line in axes.lines:

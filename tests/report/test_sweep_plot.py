@@ -21,13 +21,18 @@ def test_five_coinciding_curves_all_leave_their_colour_on_the_same_point():
     figure = sweep_plot.plot(coinciding(["4x4"]), "title")
     figure.set_dpi(200)
     figure.canvas.draw()
-    pixels, (axes,) = np.asarray(figure.canvas.buffer_rgba())[::-1, :, :3], figure.axes
+    pixels = np.asarray(figure.canvas.buffer_rgba())[::-1, :, :3]
+    (axes,) = figure.axes
     x, y = axes.transData.transform((1e6, 1)).astype(int)
     around = pixels[y - 25 : y + 25, x - 25 : x + 25]
     colours = {line.get_color() for line in axes.get_legend_handles_labels()[0]}
     assert len(colours) == 5
     for colour in colours:
         assert (around == list(bytes.fromhex(colour[1:]))).all(axis=-1).sum() > 10
+
+
+def test_each_curve_has_a_line_at_its_error_without_shots():
+    (axes,) = sweep_plot.plot(coinciding(["4x4"]), "title").axes
     assert sum(list(line.get_ydata()) == [30, 30] for line in axes.lines) == 5
 
 
