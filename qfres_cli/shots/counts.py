@@ -1,37 +1,54 @@
-"""Counts as 64-bit integers, and the draw that stands for shots on a simulator."""
+"""Counts as 64-bit integers, and the draw of the `numpy` sampler.
+
+One column may take up to `MAX_SHOTS`, which such an integer holds. The sum of many does not fit.
+"""
 
 import numpy as np
 
-from qfres_cli.core.arrays import Array
+from qfres_cli.core.arrays import Array, Counts, Probabilities, Shots
 from qfres_cli.core.limits import MAX_SHOTS
 
 
 def total(counts: Array) -> int:
-    """The sum of counts as a Python integer, which cannot overflow."""
-    if int(counts.max(initial=0)) * counts.size < 2**63:
+    """The sum of counts or shots of any shape, as a Python integer, which cannot overflow."""
+    largest = int(counts.max(initial=0))
+    if largest * counts.size < 2**63:
         return int(counts.sum())
-    return (int((counts >> 32).sum()) << 32) + int((counts & 0xFFFFFFFF).sum())
+
+    # The upper and the lower 32 bits each have room for their sum.
+    upper_sum = int((counts >> 32).sum())
+    lower_sum = int((counts & 0xFFFFFFFF).sum())
+    return (upper_sum << 32) + lower_sum
 
 
-def as_counts(shots: Array) -> Array:
-    """Numbers of shots, rounded down and held to the limit."""
+def as_counts(shots: Array) -> Shots:
+    """Numbers of shots as 64-bit integers, rounded down and held to `MAX_SHOTS`."""
     return np.minimum(shots, MAX_SHOTS).astype(np.int64)
 
 
-def multinomial(random: "np.random.Generator", shots: Array, probabilities: Array) -> Array:
-    """One draw for each column of (outcomes, patches). Its cost does not depend on the shots."""
-    weight = probabilities.sum(axis=0, dtype=float)
-    weight += weight == 0
-    if len(probabilities) == 2:  # the same draw, without turning the arrays round
-        first = random.binomial(shots, probabilities[0] / weight)
+def multinomial(
+    generator: "np.random.Generator", shots: Shots, probabilities: Probabilities
+) -> Counts:
+    """One draw for each column, at a cost that does not depend on the shots.
+
+    Args:
+        generator: It is advanced by an amount that depends on the probabilities.
+        shots: Those of each column.
+        probabilities: A column need not add up to 1. That of a flat patch is all zeros.
+    """
+    sums = probabilities.sum(axis=0, dtype=float)
+    sums[sums == 0] = 1
+    if len(probabilities) == 2:  # the same draw, without transposing the arrays
+        first = generator.binomial(shots, probabilities[0] / sums)
         return np.stack([first, shots - first])
-    rows = np.empty(probabilities.shape[::-1])
-    np.divide(probabilities, weight, out=rows.T)
+
+    by_patch = np.empty(probabilities.shape[::-1])  # NumPy wants (patches, outcomes)
+    np.divide(probabilities, sums, out=by_patch.T)
     try:
-        counts = random.multinomial(shots, rows)
+        counts = generator.multinomial(shots, by_patch)
     except ValueError:
         # Summing down a long column can lose more than the 1e-12 that NumPy allows. Summing along
         # a row is pairwise, and far more exact. Doing so every time would change seeded results.
-        rows /= np.maximum(rows.sum(axis=1, keepdims=True), 1)
-        counts = random.multinomial(shots, rows)
+        by_patch /= np.maximum(by_patch.sum(axis=1, keepdims=True), 1)
+        counts = generator.multinomial(shots, by_patch)
     return np.ascontiguousarray(counts.T)

@@ -1,37 +1,57 @@
 """The ways in which a simulator draws shots, and the seeds that stand for them.
 
-Version 0.1.0 drew its seeds below 2^32, and its shots with NumPy's sampler. So a seed names its
-sampler: that way every report's seed repeats its run by itself.
+The `numpy` sampler is `counts.multinomial`, and the `inverse` sampler is the module of that name.
+They give different counts for one seed. Reports of version 0.1.0 name no sampler: their seeds are
+below 2^32, and their shots are NumPy's. So the sampler is chosen from the seed's value, and the
+seed in any report is enough to repeat its run.
 """
 
 import os
 
 import numpy as np
 
-from qfres_cli.core.arrays import Array
+from qfres_cli.core.arrays import Array, Counts, Probabilities, Shots
 from qfres_cli.shots.counts import multinomial
 from qfres_cli.shots.policies import Draw
 
 SAMPLERS = ("inverse", "numpy")
+"""The values of --sampler."""
+
 _INVERSE_SEEDS = range(2**52, 2**52 + 2**32)
-"""JSON's readers still hold these exactly, as doubles."""
+"""Far above any seed that people type, but below 2^53, so that JSON's readers hold them exactly."""
 
 
 def fresh_seed(sampler: str | None) -> int:
-    """A seed for a run that was given none. It names `sampler`, or else `inverse`."""
-    return int.from_bytes(os.urandom(4)) + (0 if sampler == "numpy" else _INVERSE_SEEDS.start)
+    """A random seed that stands for `sampler`, or for `inverse` if that is None."""
+    random_bits = int.from_bytes(os.urandom(4))
+    if sampler == "numpy":
+        return random_bits
+    return _INVERSE_SEEDS.start + random_bits
 
 
 def sampler_of(seed: int) -> str:
-    """The sampler that a seed names."""
+    """The sampler that a seed stands for."""
     return "inverse" if seed in _INVERSE_SEEDS else "numpy"
 
 
-def draws(sampler: str, seed: int, stream: tuple[int, ...], probabilities: Array) -> Draw:
-    """Shots from (outcomes, patches) probabilities, with a random stream of their own."""
+def draws(sampler: str, seed: int, stream: tuple[int, ...], probabilities: Probabilities) -> Draw:
+    """A function that takes shots from these probabilities, and gives new counts at each call.
+
+    Args:
+        sampler: One of `SAMPLERS`.
+        seed: The run's seed.
+        stream: Numbers that tell this draw from the run's others, such as its chunk's number.
+            Different streams have independent random numbers.
+        probabilities: A column need not add up to 1.
+    """
     if sampler == "inverse":
-        from qfres_cli.shots import inverse
+        from qfres_cli.shots import inverse  # its tables would slow down every start
 
         return inverse.draws(seed, stream, probabilities)
-    random = np.random.default_rng(np.random.SeedSequence(seed, spawn_key=stream))
-    return lambda which, shots: multinomial(random, shots, probabilities[:, which])
+
+    generator = np.random.default_rng(np.random.SeedSequence(seed, spawn_key=stream))
+
+    def draw(patches: Array | slice, shots: Shots) -> Counts:
+        return multinomial(generator, shots, probabilities[:, patches])
+
+    return draw
