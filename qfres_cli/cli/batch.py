@@ -11,7 +11,8 @@ from qfres_cli.cli.terminal import Failure
 from qfres_cli.core.wording import counted
 from qfres_cli.errors import InputError, QfresError, UsageError
 from qfres_cli.files import naming
-from qfres_cli.files.naming import REPORT_SUFFIXES, Conversion, Destination, identity
+from qfres_cli.files.collisions import identity, refuse_collisions
+from qfres_cli.files.naming import REPORT_SUFFIXES, Conversion, Destination
 from qfres_cli.media import InputFile, formats
 from qfres_cli.options import Options
 from qfres_cli.options.operations import Resize
@@ -143,7 +144,9 @@ def gather(
     folders = {path for path in inputs if os.path.isdir(path) and not pipes.is_piped(path)}
     several = len(inputs) > 1 or bool(folders)
     stream = output if pipes.names_no_file(output) else None
-    destination = Destination.read(None if stream else output, reports, output_format, several)
+    destination = Destination.read(
+        None if stream else output, reports, output_format, several=several
+    )
     _check_pipes(inputs, output, destination.reports, several)
     if stream:
         destination = replace(destination, folder=spool.output_folder(stream))
@@ -174,5 +177,5 @@ def gather(
         else:
             add(InputFile(given))
     conversions = [item for item in batch.items if isinstance(item, Conversion)]
-    naming.refuse_collisions(conversions, protected)
+    refuse_collisions(conversions, protected)
     return batch

@@ -61,7 +61,7 @@ def sweep(
 ) -> None:
     """Measure the error against shots or noise, by method, encoding, patch and backend."""
     from qfres_cli.core import figures
-    from qfres_cli.files.naming import identity
+    from qfres_cli.files.collisions import identity
     from qfres_cli.report import document, sweep_table
     from qfres_cli.studies import sweep as study
     from qfres_cli.studies.combinations import Choices

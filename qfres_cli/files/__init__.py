@@ -1,13 +1,19 @@
-"""Resample one file into another, with its reports."""
+"""Resample one file into another, with its reports.
+
+`naming` decides what to write, `collisions` makes sure that this loses no file, and `converting`
+does the work. The command takes each input of a batch through those same steps, and
+`resample_file` offers them to Python.
+"""
 
 import os
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any, Unpack
 
 from qfres_cli.errors import InputError
+from qfres_cli.files.collisions import refuse_collisions
 from qfres_cli.files.converting import convert, forecast
-from qfres_cli.files.naming import Destination, refuse_collisions
+from qfres_cli.files.naming import Destination
 from qfres_cli.media import InputFile
 from qfres_cli.options import Keywords, read_options
 from qfres_cli.options.operations import one_of
@@ -15,14 +21,6 @@ from qfres_cli.options.spelling import naming_keywords, with_keywords
 from qfres_cli.options.values import PerAxis, Scale, path_text, switch
 
 Name = str | os.PathLike[str]
-
-
-def _report_names(report: bool | Name | Sequence[Name] | None) -> list[str]:
-    if report is None or isinstance(report, bool):
-        return [".json"] if report else []
-    if isinstance(report, Sequence) and not isinstance(report, str):
-        return [path_text("report", name) for name in report]
-    return [path_text("report", report)]
 
 
 def resample_file(
@@ -55,26 +53,58 @@ def resample_file(
         report: True writes OUTPUT.report.json, and False no report. Otherwise one or more paths
             that end in .json or .html, or just those extensions for reports beside the output.
         dry_run: Send and write nothing, and return the cost, with the "quote" of any hardware.
-        options: The command's other options, with underscores. Device time needs `yes=True`.
+        **options: `quality`, from 1 to 100, for lossy pictures and video. The others are those
+            that `downsample` describes, without its last three, which are for arrays. To resize,
+            the default `method` is "lanczos" for pictures and video, "fourier" for audio and
+            "cosine" for arrays.
 
     Returns:
         The report. It has the output's name under ["output"]["path"], and any "warnings".
 
     Raises:
         QfresError: With the cause and the way out. Wrong options and files are also ValueErrors.
+
+    Example:
+        >>> from PIL import Image
+        >>> from qfres_cli import resample_file
+        >>> Image.linear_gradient("L").save("gradient.png")  # 256x256 pixels
+        >>> report = resample_file("gradient.png", discard=2, seed=1)
+        >>> report["output"]["path"]
+        'gradient.down2.png'
+        >>> report["output"]["shape"]
+        [64, 64]
     """
     paths: tuple[object, ...] = (input, output, options.get("checkpoint"))
     paths += tuple(report) if isinstance(report, list | tuple) else (report,)
     with naming_keywords(*paths):
-        checked = read_options(*one_of(discard, pad, size=size, rate=rate, scale=scale), **options)
-        source = Path(path_text("input", input))
-        named = None if output is None else path_text("output", output)
-        destination = Destination.read(named, _report_names(report))
+        operation, amount = one_of(discard, pad, size=size, rate=rate, scale=scale)
+        run_options = read_options(operation, amount, **options)
+        input_path = Path(path_text("input", input))
+        output_name = None if output is None else path_text("output", output)
+        destination = Destination.read(output_name, _report_names(report))
+
+        finished: Mapping[str, Any]
         try:
-            conversion = destination.conversion(InputFile(source), checked)
-            refuse_collisions([conversion], [source])
-            found = (forecast if switch("dry_run", dry_run) else convert)(conversion, checked)
+            conversion = destination.conversion(InputFile(input_path), run_options)
+            refuse_collisions([conversion], [input_path])
+            if switch("dry_run", dry_run):
+                finished = forecast(conversion, run_options)
+            else:
+                finished = convert(conversion, run_options)
         except InputError as error:
-            error.about(source)
+            error.about(input_path)
             raise
-    return {**found, "warnings": [with_keywords(text, *paths) for text in found["warnings"]]}
+
+    warnings = [with_keywords(warning, *paths) for warning in finished["warnings"]]
+    return {**finished, "warnings": warnings}
+
+
+def _report_names(report: bool | Name | Sequence[Name] | None) -> list[str]:
+    """The argument `report` as values of --report."""
+    if report is True:
+        return [".json"]
+    if report is None or report is False:
+        return []
+    if isinstance(report, Sequence) and not isinstance(report, str):
+        return [path_text("report", name) for name in report]
+    return [path_text("report", report)]

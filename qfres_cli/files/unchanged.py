@@ -1,4 +1,8 @@
-"""A file that already has the size or rate that `resize` asks for. It must lose nothing."""
+"""A file that already has the size or rate that `resize` asks for. It must lose nothing.
+
+If its format and quality stay too, it is copied byte for byte, and gets a report of no shots and no
+error. Otherwise it goes the usual way, but with the options of `lossless`.
+"""
 
 from pathlib import Path
 
@@ -7,6 +11,7 @@ import numpy as np
 from qfres_cli.core.signals import Source
 from qfres_cli.core.wording import printable
 from qfres_cli.files.naming import Conversion
+from qfres_cli.messages import Message, Option
 from qfres_cli.options import Options
 from qfres_cli.pipeline.choosing import draft_plan
 from qfres_cli.pipeline.run import started
@@ -15,16 +20,24 @@ from qfres_cli.report import document
 from qfres_cli.report.schema import Output, Report
 
 _COPIED = "the input already has this size or rate, so it is copied unchanged and no circuit runs"
-CONVERTED = (
+
+CONVERTED = Message(
     "the input already has this size or rate, so only its format changes, or its quality: it "
-    "passes through the ideal simulator with --exact, and no shots are spent"
+    "passes through the ideal simulator with ",
+    Option("exact", True),
+    ", and no shots are spent",
 )
+"""The warning for a file that keeps its size, but cannot be copied."""
 
 
-def lossless(given: Options) -> Options:
+def lossless(options: Options) -> Options:
     """Options that take such a file to another format with no shot noise and no device."""
     return Options(
-        given.operation, given.method, exact=True, quality=given.quality, jobs=given.jobs
+        operation=options.operation,
+        method=options.method,
+        exact=True,
+        quality=options.quality,
+        jobs=options.jobs,
     )
 
 
@@ -43,14 +56,21 @@ def open_copy(conversion: Conversion, options: Options) -> tuple[Source, Output]
 
 
 def copy_report(conversion: Conversion, options: Options) -> Report:
-    """The report of a copy: no patch, no shot and no error."""
+    """The report of a copy: no patch, no shot and no error. The caller fills in its seconds."""
     source, output = open_copy(conversion, options)
-    output["clipped"], output["lossy"] = 0, False
-    no_error, sample = Totals(), np.zeros(1)
+    output["clipped"] = 0
+    output["lossy"] = False
+
+    # An RMSE needs at least one sample, so the totals get one that equals its reference.
+    sample = np.zeros(1)
+    no_error = Totals()
     no_error.add(Band(sample, sample, without_shots=sample), sample)
+
+    # The run is only planned, which gives the report the same fields as any other.
     with started(draft_plan(source, lossless(options))) as run:
         report = document.finished(run, no_error, conversion.input_label, output, seconds=0)
-    report["patches"]["count"], report["error"]["reference"] = 0, "input"
+    report["patches"]["count"] = 0
+    report["error"]["reference"] = "input"
     return report
 
 
@@ -60,7 +80,8 @@ def copy_page(conversion: Conversion) -> str:
 
     name = escape(printable(Path(conversion.input_label).name))
     return (
-        f'<!doctype html>\n<html lang="en"><meta charset="utf-8"><title>{name}: qfres resize'
-        f"</title>\n<body style='font-family:system-ui,sans-serif'><h1>{name}</h1>"
+        "<!doctype html>\n"
+        f'<html lang="en"><meta charset="utf-8"><title>{name}: qfres resize</title>\n'
+        f"<body style='font-family:system-ui,sans-serif'><h1>{name}</h1>"
         f"<p>{_COPIED.capitalize()}.</p></html>\n"
     )

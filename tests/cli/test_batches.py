@@ -47,9 +47,8 @@ def test_a_failure_does_not_stop_the_others(qfres):
     Path("in/a.broken.png").write_bytes(Path("in/a.png").read_bytes()[:50])
     result = qfres("down", "gone.png", "in", "--json", "--quiet", status=1)
     lines = [json.loads(line) for line in result.stdout.splitlines()]
-    assert [set(line) == {"schema", "input", "failure"} for line in lines] == [True] * 2 + [
-        False
-    ] * 4
+    is_failure = [set(line) == {"schema", "input", "failure"} for line in lines]
+    assert is_failure == [True, True, False, False, False, False]
     assert lines[0]["input"] == {"path": "gone.png"}
     assert [line[:6] for line in result.stderr.splitlines()] == ["error:"] * 2
 
@@ -58,8 +57,18 @@ def test_inputs_that_would_share_an_output_are_refused(qfres):
     assert "both be written" in qfres.refusal(
         "down", "in/a.png", "in/deeper/a.png", "-o", "out", status=2
     )
+
+
+def test_a_batch_refuses_one_output_file(qfres):
     assert "give a folder" in qfres.refusal("down", "in", "-o", "out.png", status=2)
-    assert "--report .html" in qfres.refusal("down", "in", "--report", "page.html", status=2)
+
+
+@pytest.mark.parametrize("name", ["page.html", "out/.html"])
+def test_a_batch_refuses_one_report_and_offers_one_beside_each_output(qfres, name):
+    assert "give just --report .html to" in qfres.refusal("down", "in", "--report", name, status=2)
+
+
+def test_an_input_that_is_named_twice_is_converted_once(qfres):
     assert qfres("down", "in/a.png", "./in/../in/a.png", "--json").stdout.count("\n") == 1
 
 
@@ -74,6 +83,10 @@ def test_skip_existing(qfres):
     result = qfres("down", "in", "--skip-existing", "--json")
     assert json.loads(result.stdout.splitlines()[0])["skipped"]
     assert Path("in/a.down1.png").read_bytes() == b"finished"
+
+
+def test_an_output_is_otherwise_replaced_in_silence(qfres):
+    Path("in/a.down1.png").write_bytes(b"finished")
     assert qfres("down", "in", "--quiet", "--exact").output == ""
     assert Image.open("in/a.down1.png").size == (4, 4)
 
@@ -123,6 +136,11 @@ def test_linked_folders_are_counted_and_not_followed(qfres):
     os.symlink("..", "in/deeper/circle")
     assert "4 done, 2 linked folders passed over" in qfres("down", "in").stderr
     assert listing("outside") == ["c.png"]
+
+
+def test_a_linked_folder_is_searched_only_if_it_is_named(qfres):
+    Path("outside").mkdir()
+    Image.new("L", (8, 8)).save("outside/c.png")
     Path("links").mkdir()
     os.symlink("../outside", "links/link")
     assert "(1 linked folder passed over)" in qfres.refusal("down", "links")
@@ -142,6 +160,7 @@ def test_a_format_for_a_whole_batch(qfres):
     [
         ("--format docx", "use one of png, "),
         ("--format flac", "cannot hold image samples: use png, "),
+        ("--format docx -o out.png", "drop it, as -o out.png already names the format"),
         ("--format jpg -o out.png", "name different formats"),
     ],
 )

@@ -52,11 +52,15 @@ def test_an_output_of_other_options_is_kept_with_a_warning(qfres, first, second,
     assert named in kept_warnings(qfres, "down", "a.png", "-o", "out.png", *second.split())
 
 
-def test_an_output_of_another_input_or_an_older_one(qfres):
+def test_an_output_of_another_input_or_operation_is_kept_with_a_warning(qfres):
     qfres("down", "a.png", "-o", "out.npy")
     assert "made from a.png" in kept_warnings(qfres, "down", "a.npy", "-o", "out.npy")
     assert "made by qfres down" in kept_warnings(qfres, "up", "a.png", "-o", "out.npy")
     assert "no such input" in kept_warnings(qfres, "down", "gone/a.png", "-o", "out.npy")
+
+
+def test_an_output_that_is_older_than_its_input_is_warned_of_even_when_quiet(qfres):
+    qfres("down", "a.png", "-o", "out.npy")
     os.utime("out.npy", (1e9, 1e9))
     said = qfres("down", "a.png", "-o", "out.npy", "--skip-existing", "-q").stderr
     assert said.startswith("warning: a.png: out.npy is older than its input")

@@ -10,6 +10,8 @@ import soundfile
 from PIL import Image
 from scipy import ndimage
 
+from qfres_cli import resample_file
+
 NOTICE = "but the file is larger"
 SMALLER = ("--scale", "5/6")
 
@@ -92,6 +94,14 @@ def test_a_larger_file_that_was_asked_for_gets_no_notice(qfres, save, words):
     report = qfres.report("resize", name, *words)
     assert output_bytes(report) > Path(name).stat().st_size
     assert NOTICE not in " ".join(report["warnings"])
+
+
+def test_python_is_told_of_a_keyword_that_it_has():
+    name = save_palette_photograph()
+    first = resample_file(name, scale="5/6")
+    assert "a lossy .webp `output`" in " ".join(first["warnings"])
+    second = resample_file(name, "out.webp", scale="5/6")
+    assert output_bytes(second) < 0.6 * output_bytes(first)
 
 
 def test_a_smaller_file_gets_no_notice(qfres):

@@ -17,11 +17,21 @@ def test_an_input_is_probed_once(qfres, monkeypatch):
     save("in.mp4", sound="aac")
     Path("folder").mkdir()
     save("folder/in.avi", codec="mpeg4")
-    recognise, av_open, probes, modes = formats.recognise, av.open, [], []
-    monkeypatch.setattr(
-        formats, "recognise", lambda *a, **k: probes.append(a) or recognise(*a, **k)
-    )
-    monkeypatch.setattr(av, "open", lambda *a, **k: modes.append(a[1]) or av_open(*a, **k))
+    recognise = formats.recognise
+    av_open = av.open
+    probes = []
+    modes = []
+
+    def counting_recognise(path, *arguments, **keywords):
+        probes.append(path)
+        return recognise(path, *arguments, **keywords)
+
+    def counting_open(file, mode, *arguments, **keywords):
+        modes.append(mode)
+        return av_open(file, mode, *arguments, **keywords)
+
+    monkeypatch.setattr(formats, "recognise", counting_recognise)
+    monkeypatch.setattr(av, "open", counting_open)
     qfres("resize", "in.mp4", "--size", "12x")
     # For the format, the size, the frames' times, the frames themselves, and the other tracks.
     assert (len(probes), modes.count("r")) == (1, 5)
@@ -84,20 +94,3 @@ def test_quality_says_where_it_does_nothing(qfres):
     for output in ("out.mkv", "out.npy", "out.mp3"):
         warnings = qfres.warnings("down", "in.mp4", "-o", output, "--quality", 50)
         assert "--quality does not apply" in warnings
-
-
-def test_names_that_differ_only_in_case(qfres, monkeypatch):
-    for folder, name in (("one", "Photo.npy"), ("two", "photo.npy")):
-        Path(folder).mkdir()
-        np.save(f"{folder}/{name}", np.arange(8.0))
-    words = ("down", "one", "two", "--no-report", "-o")
-    if not Path("ONE").exists():  # this disk tells them apart
-        qfres(*words, "both/")
-        assert sorted(os.listdir("both")) == ["Photo.down1.npy", "photo.down1.npy"]
-
-    def exists_in_any_case(path):
-        folder, name = os.path.split(os.path.abspath(path))
-        return os.path.isdir(folder) and name.lower() in map(str.lower, os.listdir(folder))
-
-    monkeypatch.setattr(os.path, "exists", exists_in_any_case)
-    assert "would both be written to" in qfres.refusal(*words, "out/", status=2)

@@ -49,6 +49,13 @@ def test_warnings_name_keywords():
     assert warning.startswith("discard=0 ")
 
 
+def test_notices_about_the_output_name_keywords():
+    report = resample_file("a.png", "b.tif", scale=1, quality=50)
+    warnings = " | ".join(report["warnings"])
+    assert "with exact=True," in warnings
+    assert "`quality` does not apply" in warnings
+
+
 @pytest.mark.parametrize(
     ("arguments", "keywords", "message"),
     [
@@ -56,7 +63,7 @@ def test_warnings_name_keywords():
         (["a.png"], {"discard": 1, "scale": 2}, "exactly one operation"),
         (["a.png"], {"discard": 1, "patch": 12}, "patch=12 is not a power of two"),
         (["a.png"], {"rate": 8000}, "give `size` or `scale`"),
-        (["a.png", "./a.png"], {"pad": 1}, "is an input.* with output="),
+        (["a.png", "./a.png"], {"pad": 1}, "is an input.* with `output`"),
         (["a.png", ""], {"pad": 1}, "output='' is empty"),
         ([""], {"pad": 1}, "input='' is empty"),
         (["a.png"], {"pad": 1, "report": "r.txt"}, "report='r.txt' is not a known"),
