@@ -1,4 +1,11 @@
-"""Flags in, terminal out. Each command loads what it needs only when it runs."""
+"""The commands: flags in, terminal out.
+
+`flags` holds the table of flags, and `terminal` does all the printing. Each other command has a
+module of its name, but `down`, `up` and `resize` share `resample`. That one gathers its inputs in
+`batch`, works through them in `running`, and tells of each in `outcomes`.
+
+Each command imports what it needs only when it runs, so that the others start quickly.
+"""
 
 from typing import Annotated
 
@@ -9,7 +16,9 @@ from qfres_cli.cli import advantage, backends, circuit, resample, sweep, termina
 
 
 def _examples(*commands: str) -> str:
-    return "Examples:\n\n\b\n" + "\n".join(f"qfres {command}" for command in commands)
+    """The end of a command's help. A line with only a backspace keeps Typer from rewrapping."""
+    lines = [f"qfres {command}" for command in commands]
+    return "Examples:\n\n\b\n" + "\n".join(lines)
 
 
 def _show_version(wanted: bool) -> None:

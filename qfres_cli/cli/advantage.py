@@ -1,7 +1,9 @@
-"""`qfres advantage`."""
+"""`qfres advantage`: the table and the map of `studies/advantage.py`."""
 
 import json
+from collections.abc import Mapping
 from pathlib import Path
+from typing import Any
 
 from qfres_cli.cli import flags, terminal
 from qfres_cli.cli.flags import Flag
@@ -9,10 +11,22 @@ from qfres_cli.core import atomic
 from qfres_cli.core.wording import count_text
 from qfres_cli.options.values import integer, output_suffix
 
+_DEFAULT_AXES = 2
+_DEFAULT_BIT_DEPTH = 8
+
+_HEADER = (
+    "qubits an axis",
+    "discard at least",
+    "at most",
+    "best cost ratio",
+    "amplified, at least",
+)
+"""The columns of the table, in the order of the keys of the study's rows."""
+
 
 @flags.taking(
-    Flag("dims", "D", "The signal's axes. Default: 2."),
-    Flag("bits", "C", "Bits in a sample. Default: 8."),
+    Flag("dims", metavar="D", help=f"The signal's axes. Default: {_DEFAULT_AXES}."),
+    Flag("bits", metavar="C", help=f"Bits in a sample. Default: {_DEFAULT_BIT_DEPTH}."),
     flags.saving("Write the map as .png, .pdf or .svg."),
     "as_json",
 )
@@ -22,27 +36,33 @@ def advantage(*, dims: str | None, bits: str | None, output: Path | None, as_jso
     from qfres_cli.studies import advantage as study
 
     suffix = output_suffix("output", output, figures.SUFFIXES)
-    found = study.first_advantage(
-        2 if dims is None else integer("dims", dims, 1, 16),
-        8 if bits is None else integer("bits", bits, 1, 64),
-    )
+    n_axes = _DEFAULT_AXES if dims is None else integer("dims", dims, least=1, most=16)
+    bit_depth = _DEFAULT_BIT_DEPTH if bits is None else integer("bits", bits, least=1, most=64)
+    findings = study.first_advantage(n_axes, bit_depth)
+
     if output:
-        atomic.write_bytes(output, figures.as_file(study.cost_map(found), suffix))
+        atomic.write_bytes(output, figures.as_file(study.cost_map(findings), suffix))
     if as_json:
-        terminal.out(json.dumps(found))
+        terminal.out(json.dumps(findings))
         return
-    header = [
-        "qubits an axis",
-        "discard at least",
-        "at most",
-        "best cost ratio",
-        "amplified, at least",
-    ]
-    terminal.table([header, *([f"{n:.4g}" for n in row.values()] for row in found["rows"])])
-    qubits, discard = found["first"]["qubits"], found["first"]["discard"]
-    terminal.paragraph(
+
+    rows = [list(_HEADER)]
+    for row in findings["rows"]:
+        rows.append([f"{number:.4g}" for number in row.values()])
+    terminal.table(rows)
+    terminal.paragraph(_conclusion(findings))
+
+
+def _conclusion(findings: Mapping[str, Any]) -> str:
+    """The smallest signal for which the bound holds, in words."""
+    qubits = findings["first"]["qubits"]
+    discard = findings["first"]["discard"]
+    side = count_text(2**qubits)
+    samples = count_text(findings["samples"])
+    output_side = 2 ** (qubits - discard)
+    amplified_side = count_text(2 ** findings["first_amplified"]["qubits"])
+    return (
         f"The paper's bound first holds at {qubits} qubits an axis with {discard} discarded: a "
-        f"signal of {count_text(2**qubits)} samples a side ({count_text(found['samples'])} in "
-        f"all), shrunk to {2 ** (qubits - discard)} a side. With --amplify it first holds at "
-        f"{count_text(2 ** found['first_amplified']['qubits'])} a side. {found['note']}"
+        f"signal of {side} samples a side ({samples} in all), shrunk to {output_side} a side. "
+        f"With --amplify it first holds at {amplified_side} a side. {findings['note']}"
     )

@@ -1,4 +1,4 @@
-"""`qfres backends`."""
+"""`qfres backends`: the values that --backend can take on this computer."""
 
 from qfres_cli.cli import terminal
 from qfres_cli.core.limits import MAX_NOISY_QUBITS
@@ -18,15 +18,23 @@ def backends() -> None:
     }
     with terminal.reporting():
         try:
-            names = sorted(snapshots())
-        except UsageError as missing:
-            terminal.labelled(lines | {"fake:NAME, ibm:NAME": f"not installed: {missing}"})
+            snapshot_names = sorted(snapshots())
+        except UsageError as missing_extra:
+            lines["fake:NAME, ibm:NAME"] = f"not installed: {missing_extra}"
+            terminal.labelled(lines)
             return
-        from qfres_cli.backends.devices.ibm import saved_accounts
 
-        account = "your saved account" if saved_accounts() else "an account, and none is saved yet"
-        lines["fake:NAME"] = f"a model of an IBM device's noise, on up to {MAX_NOISY_QUBITS} qubits"
-        lines["ibm:NAME"] = f"IBM's hardware, with {account}"
-        lines["ibm:least-busy"] = "the same, on the device with the shortest queue"
-        terminal.labelled(lines)
-        terminal.paragraph(" ".join(f"fake:{name}" for name in names))
+        terminal.labelled(lines | _ibm_lines())
+        terminal.paragraph(" ".join(f"fake:{name}" for name in snapshot_names))
+
+
+def _ibm_lines() -> dict[str, str]:
+    """The backends that need IBM's library, which must be installed."""
+    from qfres_cli.backends.devices.ibm import saved_accounts
+
+    account = "your saved account" if saved_accounts() else "an account, and none is saved yet"
+    return {
+        "fake:NAME": f"a model of an IBM device's noise, on up to {MAX_NOISY_QUBITS} qubits",
+        "ibm:NAME": f"IBM's hardware, with {account}",
+        "ibm:least-busy": "the same, on the device with the shortest queue",
+    }

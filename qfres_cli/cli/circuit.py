@@ -1,10 +1,15 @@
-"""`qfres circuit`."""
+"""`qfres circuit`: draw, count and export a circuit.
+
+Without an input it is the method's circuit alone. With one, it is the whole experiment for one
+patch: preparation, circuit and measurement, with what is needed to decode the outcomes.
+"""
 
 import math
 import shutil
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any, NamedTuple
 
 import typer
 
@@ -27,63 +32,53 @@ Input = Annotated[
         metavar="[INPUT]", parser=flags.input_path, help="Prepare and measure a patch of this file."
     ),
 ]
-_QUBITS = Flag("qubits", "N", "The qubits of each axis, such as 3,3 for 8x8.")
-_PATCH_INDEX = Flag(
-    "patch_index",
-    "I",
-    "Which patch of INPUT, counted from 0 by frame, row, column and channel. Default: 0.",
-)
-_AMPLIFY = Flag("amplify", "N", "Follow the patch of INPUT by N Grover rounds.")
-_PARITY = Flag(
-    "parity", "BITS", "The output bits that those rounds put Z on, as in 0,1. Default: 0."
-)
 
 _SHOWN_NUMBERS = 16
+"""A longer list is cut in the terminal. This many are the outputs of a 4x4 patch."""
 
 
-def _listed(numbers: list[float] | list[int]) -> str:
-    shown = " ".join(str(n) if isinstance(n, int) else f"{n:.6g}" for n in numbers[:_SHOWN_NUMBERS])
-    return f"{shown} ... (--json lists all)" if len(numbers) > _SHOWN_NUMBERS else shown
+class _Subject(NamedTuple):
+    """What the command shows."""
 
+    method: Method
 
-def _state_lines(block: "ResamplingCircuit") -> dict[str, str]:
-    """For `resize`, whose samples need not fill a register, the basis state of each."""
-    sides = {"input": block.input_states, "output": block.output_states}
-    return {
-        f"{side} states": f"samples 0 to {len(states) - 1} are in the states {_listed(states)}"
-        for side, states in sides.items()
-        if states
-    }
+    block: "ResamplingCircuit"
+    """The method's circuit, with the roles of its qubits."""
 
+    circuit: Any
+    """The Qiskit circuit to draw: the block's own, or the whole experiment for a patch."""
 
-def _patch_lines(patch: dict[str, Any]) -> dict[str, str]:
-    outputs = math.prod(patch["output_shape"])
-    lines = {"outcomes": _listed(patch["probabilities"]), "samples": patch["formula"]}
-    if len(patch["probabilities"]) > outputs:
-        lines["where"] = f"entry {outputs} v + j of outcomes is output j with value v; p0 has v = 0"
-    if patch["window"]:
-        lines["w"] = _listed(patch["window"])
-    if any(patch["margins"]):
-        fate = "are added to its neighbours'" if patch["window"] else "are cropped"
-        lines["overlap"] = f"{shape_text(patch['margins'])} outputs at each end of a patch {fate}"
-    return lines
-
-
-def _with_released_encoding(options: Options, method: Method) -> Options:
-    """Scripts read the bits that `down` and `up` export, to which `balanced` would add one."""
-    plain = not options.encoding and options.operation.name != "resize"
-    if plain and "amplitude" in method.encodings:
-        return replace(options, encoding="amplitude")
-    return options
+    patch: Mapping[str, Any]
+    """What `patch_experiment` says of the patch. It is empty without an input."""
 
 
 @flags.taking(
-    _QUBITS,
+    Flag(
+        "qubits",
+        metavar="N",
+        help="The qubits of each axis, such as 3,3 for 8x8.",
+    ),
     *flags.EVERY_SIZE,
-    _PATCH_INDEX,
-    _AMPLIFY,
-    _PARITY,
-    *("method", "patch", "offset", "encoding", "overlap"),
+    Flag(
+        "patch_index",
+        metavar="I",
+        help="Which patch of INPUT, counted from 0 by frame, row, column and channel. Default: 0.",
+    ),
+    Flag(
+        "amplify",
+        metavar="N",
+        help="Follow the patch of INPUT by N Grover rounds.",
+    ),
+    Flag(
+        "parity",
+        metavar="BITS",
+        help="The output bits that those rounds put Z on, as in 0,1. Default: 0.",
+    ),
+    "method",
+    "patch",
+    "offset",
+    "encoding",
+    "overlap",
     flags.saving("Write .qasm (OpenQASM 3), .qpy, .png, .pdf or .svg."),
     "as_json",
 )
@@ -98,14 +93,11 @@ def circuit(
     patch: str | None,
     output: Path | None,
     as_json: bool,
-    **given: Any,
+    **run_flags: Any,
 ) -> None:
     """Draw a resampling circuit, count its gates and export it."""
-    from qfres_cli import media
     from qfres_cli.circuits import blocks, drawings, export
     from qfres_cli.core import figures
-    from qfres_cli.report.document import as_json as to_json
-    from qfres_cli.studies.one_patch import patch_experiment
 
     with terminal.reporting(source), pipes.Spool() as spool:
         suffix = output_suffix("output", output, (*export.SUFFIXES, *figures.SUFFIXES), source)
@@ -116,44 +108,140 @@ def circuit(
             raise UsageError(f"{flag} needs an INPUT: name a file, or drop the flag")
         if parity and not amplify:
             raise UsageError("--parity is for Grover rounds: add --amplify N, or drop the flag")
+
         sides = blocks.sides_of(qubits) if qubits else None
-        # A circuit alone holds no state, so its qubits are not bound by the limits of a patch.
-        patch_sides = sides if source and sides else patch
-        options = flags.options_of(operation, patch=patch_sides, exact=True, **given)
-        facts: dict[str, Any] = {}
         if source is None:
-            sides = sides or (options.patch if isinstance(options.patch, tuple) else None)
-            if sides is None:
-                raise UsageError(
-                    "the size is missing: give --qubits 3,3 or --patch 8,8, or an input file"
-                )
-            block = blocks.patch_block(sides, options)
-            drawn, method = block.circuit, options.method_for("array")
+            # A circuit alone holds no state, so its qubits are not bound by the limits of a patch.
+            options = flags.options_of(operation, patch=patch, exact=True, **run_flags)
+            subject = _circuit_alone(sides, options)
         else:
-            index = integer("patch_index", patch_index or 0, 0)
-            signals = media.read_source(spool.readable(source))
-            method = options.method_for(signals.kind)
-            options = _with_released_encoding(options, method)
-            mask = sum(2**bit for bit in set(integers("parity", parity or 0, 0, 64)))
-            rounds = Rounds(mask, integer("amplify", amplify or 0, 0, 1000))
-            block, drawn, facts = patch_experiment(signals, options, index, rounds)
-        size = export.size(drawn)
+            options = flags.options_of(operation, patch=sides or patch, exact=True, **run_flags)
+            index = integer("patch_index", patch_index or 0, least=0)
+            file = spool.readable(source)
+            subject = _circuit_of_patch(file, options, index, parity=parity, amplify=amplify)
+
+        size = export.size(subject.circuit)
         if output and suffix in export.SUFFIXES:
-            atomic.write_bytes(output, export.as_file(drawn, suffix))
+            atomic.write_bytes(output, export.as_file(subject.circuit, suffix))
         elif output:
-            atomic.write_bytes(output, drawings.as_picture(drawn, block, suffix))
+            atomic.write_bytes(output, drawings.as_picture(subject.circuit, subject.block, suffix))
+
         if as_json:
-            roles = {name: wires for name, wires in vars(block).items() if name != "circuit"}
-            head = {"operation": options.operation.name, "method": method.name}
-            terminal.out(to_json({**head, "qubits": drawn.num_qubits, **roles, **size, **facts}))
-            return
-        terminal.out(drawings.as_text(drawn, block, shutil.get_terminal_size().columns))
-        counts = ", ".join(f"{count} {name}" for name, count in size["counts"].items())
-        lines = drawings.roles(block) | _state_lines(block)
-        lines |= {
-            "gates": f"{size['gates']} ({counts})",
-            "two-qubit": f"{size['two_qubit_gates']}, or {size['cnots']} as CNOTs",
-            "depth": str(size["depth"]),
-        }
-        lines |= _patch_lines(facts) if facts else {}
-        terminal.labelled(lines | ({"written": str(output)} if output else {}))
+            _print_json(subject, options.operation.name, size)
+        else:
+            _print_summary(subject, size, output)
+
+
+def _circuit_alone(sides: tuple[int, ...] | None, options: Options) -> _Subject:
+    """The method's circuit, for the `sides` of --qubits or else those of --patch."""
+    from qfres_cli.circuits import blocks
+
+    if not sides:
+        if not isinstance(options.patch, tuple):
+            raise UsageError(
+                "the size is missing: give --qubits 3,3 or --patch 8,8, or an input file"
+            )
+        sides = options.patch
+    block = blocks.patch_block(sides, options)
+    return _Subject(options.method_for("array"), block, block.circuit, patch={})
+
+
+def _circuit_of_patch(
+    file: Path, options: Options, index: int, *, parity: str | None, amplify: str | None
+) -> _Subject:
+    """The experiment for the patch number `index` of a file, with any Grover rounds."""
+    from qfres_cli import media
+    from qfres_cli.studies.one_patch import patch_experiment
+
+    source = media.read_source(file)
+    method = options.method_for(source.kind)
+    options = _with_released_encoding(options, method)
+
+    parity_bits = set(integers("parity", parity or 0, least=0, most=64))
+    parity_mask = sum(2**bit for bit in parity_bits)
+    n_rounds = integer("amplify", amplify or 0, least=0, most=1000)
+
+    rounds = Rounds(parity_mask, n_rounds)
+    block, experiment, patch = patch_experiment(source, options, index, rounds)
+    return _Subject(method, block, experiment, patch)
+
+
+def _with_released_encoding(options: Options, method: Method) -> Options:
+    """Scripts read the bits that `down` and `up` export, to which `balanced` would add one."""
+    if options.encoding or options.operation.name == "resize":
+        return options
+    if "amplitude" in method.encodings:
+        return replace(options, encoding="amplitude")
+    return options
+
+
+def _print_json(subject: _Subject, operation: str, size: Mapping[str, Any]) -> None:
+    from qfres_cli.report.document import as_json
+
+    roles = {name: qubits for name, qubits in vars(subject.block).items() if name != "circuit"}
+    description = {
+        "operation": operation,
+        "method": subject.method.name,
+        "qubits": subject.circuit.num_qubits,
+        **roles,
+        **size,
+        **subject.patch,
+    }
+    terminal.out(as_json(description))
+
+
+def _print_summary(subject: _Subject, size: Mapping[str, Any], output: Path | None) -> None:
+    """Print the drawing, and labelled lines on its qubits, its gates and any patch."""
+    from qfres_cli.circuits import drawings
+
+    width = shutil.get_terminal_size().columns
+    terminal.out(drawings.as_text(subject.circuit, subject.block, width))
+
+    gate_counts = ", ".join(f"{count} {name}" for name, count in size["counts"].items())
+    lines = drawings.roles(subject.block) | _state_lines(subject.block)
+    lines["gates"] = f"{size['gates']} ({gate_counts})"
+    lines["two-qubit"] = f"{size['two_qubit_gates']}, or {size['cnots']} as CNOTs"
+    lines["depth"] = str(size["depth"])
+    if subject.patch:
+        lines.update(_patch_lines(subject.patch))
+    if output:
+        lines["written"] = str(output)
+    terminal.labelled(lines)
+
+
+def _state_lines(block: "ResamplingCircuit") -> dict[str, str]:
+    """For `resize`, whose samples need not fill a register, the basis state of each."""
+    states_by_label = {"input states": block.input_states, "output states": block.output_states}
+    lines = {}
+    for label, states in states_by_label.items():
+        if states:
+            lines[label] = f"samples 0 to {len(states) - 1} are in the states {_listed(states)}"
+    return lines
+
+
+def _patch_lines(patch: Mapping[str, Any]) -> dict[str, str]:
+    """The probabilities of a patch's outcomes, and how they become samples."""
+    lines = {"outcomes": _listed(patch["probabilities"]), "samples": patch["formula"]}
+
+    n_outputs = math.prod(patch["output_shape"])
+    has_value_register = len(patch["probabilities"]) > n_outputs
+    if has_value_register:
+        lines["where"] = (
+            f"entry {n_outputs} v + j of outcomes is output j with value v; p0 has v = 0"
+        )
+    if patch["window"]:
+        lines["w"] = _listed(patch["window"])
+    if any(patch["margins"]):
+        fate = "are added to its neighbours'" if patch["window"] else "are cropped"
+        lines["overlap"] = f"{shape_text(patch['margins'])} outputs at each end of a patch {fate}"
+    return lines
+
+
+def _listed(numbers: Sequence[float]) -> str:
+    """The first few of some numbers, on one line."""
+    words = []
+    for number in numbers[:_SHOWN_NUMBERS]:
+        words.append(str(number) if isinstance(number, int) else f"{number:.6g}")
+    if len(numbers) > _SHOWN_NUMBERS:
+        words.append("... (--json lists all)")
+    return " ".join(words)

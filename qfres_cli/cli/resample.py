@@ -6,7 +6,6 @@ from typing import Annotated, Any
 import typer
 
 from qfres_cli.cli import flags
-from qfres_cli.cli.flags import CIRCUIT, OUTPUT, RUNNING, SHOTS
 from qfres_cli.errors import UsageError
 
 Inputs = Annotated[
@@ -22,7 +21,7 @@ Inputs = Annotated[
 def command(operation: str) -> flags.Command:
     """The command for one operation. They differ only in the flags that set the size."""
 
-    @flags.taking(*flags.sizes_for(operation), *flags.in_panels(CIRCUIT, SHOTS, RUNNING, OUTPUT))
+    @flags.taking(*flags.for_operation(operation))
     def resample(
         inputs: Inputs,
         *,

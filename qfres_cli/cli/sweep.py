@@ -1,4 +1,4 @@
-"""`qfres sweep`."""
+"""`qfres sweep`: the flags and the table of `studies/sweep.py`."""
 
 import shutil
 from dataclasses import asdict, replace
@@ -14,28 +14,28 @@ from qfres_cli.errors import UsageError
 from qfres_cli.options.values import output_suffix
 
 Input = Annotated[Path, typer.Argument(metavar="INPUT", parser=flags.input_path, help="One file.")]
-_BUDGETS = Flag("budget", "LIST", "Total shots, such as 1e5,1e6. Default: powers of ten.")
-_SHEET = Flag(
-    "sheet",
-    "PATH",
-    "Draw the outputs by method and budget, as .png, .pdf or .svg.",
-    flags.OUTPUT,
-    read=Path,
-)
-_WORDS_ON_TERMS = (
+
+_LISTED_FLAGS = ("method", "encoding", "patch", "backend", "amplify", "budget")
+"""The flags that take several values. The others hold for every curve."""
+
+_TERMS_OF_TABLE = (
     "No shots: each patch flat, from its classical numbers. Floor: circuit and device error, which "
     "no number of shots removes."
 )
 
 
-def _as_list(name: str, about: str) -> Flag:
+def _as_list(name: str, help: str) -> Flag:
     """A flag of the table, changed to take several values."""
-    return replace(flags.FLAGS[name], metavar="LIST", about=about, repeatable=True)
+    return replace(flags.FLAGS[name], metavar="LIST", help=help, repeatable=True)
 
 
 @flags.taking(
     *flags.EVERY_SIZE,
-    _BUDGETS,
+    Flag(
+        "budget",
+        metavar="LIST",
+        help="Total shots, such as 1e5,1e6. Default: powers of ten.",
+    ),
     _as_list("method", "Such as qft,haar. Default: that of down, up or resize."),
     _as_list("encoding", "Such as probability,frqi,neqr. Default: each method's own."),
     _as_list(
@@ -45,9 +45,22 @@ def _as_list(name: str, about: str) -> Flag:
     ),
     _as_list("backend", "Such as numpy,fake:fez or noise:1e-3,noise:1e-2. Default: numpy."),
     _as_list("amplify", "Such as off,4,auto. Default: off."),
-    *("offset", "overlap", "mitigate", "calibrate", "copies", "seed", "sampler", "jobs"),
+    "offset",
+    "overlap",
+    "mitigate",
+    "calibrate",
+    "copies",
+    "seed",
+    "sampler",
+    "jobs",
     flags.saving("Write every point as .csv, a plot as .png, .pdf or .svg, or a page as .html."),
-    _SHEET,
+    Flag(
+        "sheet",
+        metavar="PATH",
+        help="Draw the outputs by method and budget, as .png, .pdf or .svg.",
+        panel=flags.OUTPUT_PANEL,
+        read=Path,
+    ),
     "as_json",
 )
 def sweep(
@@ -57,7 +70,7 @@ def sweep(
     output: Path | None,
     sheet: Path | None,
     as_json: bool,
-    **given: Any,
+    **run_flags: Any,
 ) -> None:
     """Measure the error against shots or noise, by method, encoding, patch and backend."""
     from qfres_cli.core import figures
@@ -71,19 +84,23 @@ def sweep(
         output_suffix("sheet", sheet, figures.SUFFIXES, source)
         if output and sheet and identity(output) == identity(sheet):
             raise UsageError(f"-o and --sheet both name {output}: give each a file of its own")
-        listed = ("method", "encoding", "patch", "backend", "amplify", "budget")
-        lists = {key: given.pop(key) for key in listed}
-        choices = Choices.read(partial(flags.options_of, operation, **given), **lists)
-        with terminal.Bar(1) as bar:
-            found = study.measure(spool.readable(source), source.name, choices, sheet, bar.show)
-        for note in found.notes:
+
+        lists = {name: run_flags.pop(name) for name in _LISTED_FLAGS}
+        read_options = partial(flags.options_of, operation, **run_flags)
+        choices = Choices.read(read_options, **lists)
+
+        with terminal.Bar(total=1) as bar:
+            measured = study.measure(spool.readable(source), source.name, choices, sheet, bar.show)
+
+        for note in measured.notes:
             terminal.warning(f"{source}: {note}")
         if as_json:
-            terminal.out("\n".join(document.as_json(asdict(point)) for point in found.points))
+            lines = [document.as_json(asdict(point)) for point in measured.points]
+            terminal.out("\n".join(lines))
         else:
             width = shutil.get_terminal_size().columns
-            rows, legend = sweep_table.as_table(found.points, width)
+            rows, legend = sweep_table.as_table(measured.points, width)
             terminal.table(rows)
-            terminal.paragraph(f"{legend} {_WORDS_ON_TERMS}")
+            terminal.paragraph(f"{legend} {_TERMS_OF_TABLE}")
         if output:
-            found.save(output)
+            measured.save(output)

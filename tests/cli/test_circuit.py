@@ -1,4 +1,3 @@
-import json
 from pathlib import Path
 
 import numpy as np
@@ -10,19 +9,24 @@ from qiskit.quantum_info import Statevector
 from qiskit_aer import AerSimulator
 from scipy.fft import dct, idct
 
+HALVING = ("circuit", "down", "--qubits", "3,3", "--discard", 1)
+
 
 @pytest.mark.parametrize("method", ["qft", "haar", "fourier", "cosine"])
 @pytest.mark.parametrize("operation", ["down", "up"])
 def test_exported_qasm_gives_the_reported_distribution(qfres, operation, method):
     words = ("--qubits", "2,3", "--patch-index", 4000, "--method", method, "-o", "patch.qasm")
     reported = np.array(qfres.report("circuit", operation, IMAGE, *words)["probabilities"])
-    circuit, shots = qasm3.load("patch.qasm").decompose("swap"), 100_000
+    circuit = qasm3.load("patch.qasm").decompose("swap")
+    shots = 100_000
     found = aer_counts(AerSimulator(), circuit, shots)[: len(reported)] / shots
     assert np.all(np.abs(found - reported) <= 4.5 * np.sqrt(reported / shots) + 1e-9)
 
 
 def test_patches_are_counted_by_row_column_and_channel(qfres):
-    row, column, channel = 30, 41, 1
+    row = 30
+    column = 41
+    channel = 1
     found = qfres.report(
         "circuit", "down", IMAGE, "--patch-index", (row * 96 + column) * 3 + channel
     )
@@ -33,19 +37,26 @@ def test_patches_are_counted_by_row_column_and_channel(qfres):
     np.testing.assert_allclose(samples, expected.ravel())
 
 
-def test_the_command_draws_counts_and_exports(qfres):
-    words = ("circuit", "down", "--qubits", "3,3", "--discard", 1)
-    text = qfres(*words, "-o", "c.QPY").stdout
+def test_the_command_draws_the_circuit_as_text(qfres):
+    text = qfres(*HALVING).stdout
     assert "QFT" in text
     assert "discarded  q2 q5" in text
+
+
+def test_the_command_counts_the_gates(qfres):
     # By hand, for each axis: 3 + 3 + 2 + 2 H, 3 + 1 controlled phases and 1 + 1 swaps.
-    counted = json.loads(qfres(*words, "--json", "-o", "c.svg").stdout)
+    counted = qfres.report(*HALVING)
     assert counted["counts"] == {"h": 20, "cp": 8, "swap": 4}
     assert counted["cnots"] == 28
+
+
+def test_the_command_exports_the_format_that_the_extension_names(qfres):
+    qfres(*HALVING, "-o", "c.QPY")
     with open("c.QPY", "rb") as file:
         assert qpy.load(file)[0].num_qubits == 6
+    qfres(*HALVING, "--json", "-o", "c.svg")
     assert "<svg" in Path("c.svg").read_text()
-    qfres(*words, "-o", "c.png")
+    qfres(*HALVING, "-o", "c.png")
     assert np.asarray(Image.open("c.png").convert("L")).std() > 10
 
 
@@ -82,7 +93,8 @@ def test_the_printed_formula_turns_the_exported_circuit_into_the_real_output(qfr
     outputs = []
     for index in (3, 4):
         command = ("circuit", "down", "in.npy", "--patch-index", index, *words.split())
-        text, found = qfres(*command, "-o", "c.qasm").stdout, qfres.report(*command)
+        text = qfres(*command, "-o", "c.qasm").stdout
+        found = qfres.report(*command)
         lines = dict(line.split(None, 1) for line in text.splitlines() if line[:1].isalpha())
         circuit = qasm3.load("c.qasm").remove_final_measurements(inplace=False)
         measured = found["output_qubits"] + found["value_qubits"] + found["postselected_qubits"]
@@ -114,7 +126,8 @@ def test_drawings_label_each_wire_and_exports_stay_plain(qfres, monkeypatch):
 
 def test_resize_alone_says_which_state_holds_which_sample(qfres, random):
     words = ("circuit", "resize", "--patch", 6, "--scale", "5/6", "-o", "c.qasm")
-    found, samples = qfres.report(*words), random.random(6)
+    found = qfres.report(*words)
+    samples = random.random(6)
     assert " ".join(map(str, found["input_states"])) in qfres(*words).stdout
     assert found["method"] == "cosine"
     state = np.zeros(2 ** found["qubits"])
@@ -130,7 +143,8 @@ def test_resize_of_a_file_exports_a_qpy_that_aer_runs_once_transpiled(qfres, ran
     words = ("a.npy", "--scale", "3/4", "--patch", 4, "--no-overlap", "-o", "c.qpy")
     found = qfres.report("circuit", "resize", *words)
     with open("c.qpy", "rb") as file:
-        (circuit,), aer = qpy.load(file), AerSimulator()
+        (circuit,) = qpy.load(file)
+    aer = AerSimulator()
     shares = aer_counts(aer, transpile(circuit, aer), 40_000) / 40_000
     outcomes = [
         v << len(found["output_qubits"]) | s for v in (0, 1) for s in found["output_states"]

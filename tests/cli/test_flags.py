@@ -67,10 +67,10 @@ def test_every_flag_reaches_the_options(qfres, options_of, command):
         listed = words.startswith("--budget") and "sweep" in command  # a sweep's own flag
         if not listed and (" " not in command or flag_of(next(iter(expected))) in offered):
             typed = words.replace("4,16", "4x16") if "sweep" in command else words
-            typed += " --scale 2/3" * (command == "resize")
-            assert vars(options_of(*command.split(), IMAGE, *typed.split())).items() >= (
-                expected.items()
-            )
+            if command == "resize":
+                typed += " --scale 2/3"
+            options = options_of(*command.split(), IMAGE, *typed.split())
+            assert vars(options).items() >= expected.items()
 
 
 def test_an_option_that_is_not_given_keeps_its_default(options_of):
