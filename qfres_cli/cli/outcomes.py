@@ -1,8 +1,12 @@
-"""What can become of one input, and how the user is told."""
+"""What can become of one input of a batch, and how the user is told.
+
+An input ends as `Handled` or as a `terminal.Failure`. Both can be pickled, so that a worker process
+can hand them back, and only the command's own process prints.
+"""
 
 from collections.abc import Mapping
 from dataclasses import field
-from typing import Any
+from typing import Any, Literal
 
 from qfres_cli.cli import terminal
 from qfres_cli.cli.terminal import Failure
@@ -11,10 +15,13 @@ from qfres_cli.files import growth
 from qfres_cli.report import document, explain
 from qfres_cli.report.schema import SCHEMA
 
+_BRIEF_LABELS = ("error", "clipped", "note", "removed")
+"""The lines of a summary that can show something amiss."""
+
 
 @frozen
 class Settings:
-    """The flags of a batch that do not change any sample."""
+    """The flags of a batch that do not change any sample. `flags.py` says what each one means."""
 
     skip_existing: bool
     dry_run: bool
@@ -26,42 +33,63 @@ class Settings:
 class Handled:
     """An input that did not fail."""
 
-    how: str
-    """It was "done", "estimated" in a dry run, or "skipped"."""
+    how: Literal["done", "estimated", "skipped"]
+    """The word for it in the batch's last line. An input of a dry run is "estimated"."""
+
     report: Any
-    """What --json prints."""
-    files: Mapping[str, str] = field(default_factory=dict)
+    """What --json prints: a report, a forecast, or the few fields of a skipped input."""
+
+    file_lines: Mapping[str, str] = field(default_factory=dict)
     """Labelled lines on the reports that were written or removed."""
 
 
-def show(handled: Handled | Failure, settings: Settings, brief: bool) -> None:
+def show(outcome: Handled | Failure, settings: Settings, *, brief: bool) -> None:
     """Print what became of one input. A `brief` summary keeps only what is amiss."""
-    if isinstance(handled, Failure):
-        handled.show()
-        if settings.as_json:
-            line = {
-                "schema": SCHEMA,
-                "input": {"path": handled.subject},
-                "failure": handled.message,
-            }
-            terminal.out(document.as_json(line))
+    if isinstance(outcome, Failure):
+        _show_failure(outcome, settings)
         return
-    report = handled.report
-    source, output = report["input"]["path"], report["output"]["path"]
+
+    report = outcome.report
+    input_name = report["input"]["path"]
     if settings.as_json:
         terminal.out(document.as_json(report))
-    elif handled.how == "estimated":
-        lines = explain.forecast(report) if report["patches"]["count"] else {}  # a copy has none
+    elif outcome.how == "estimated":
+        lines = {} if _is_copy(report) else explain.forecast(report)
         terminal.labelled(lines, f"dry run: {explain.heading(report)}")
-    elif handled.how == "skipped" and not settings.quiet:
-        terminal.note(f"{source}: skipped, as {output} exists")
     elif not settings.quiet:
-        lines = {**(explain.summary(report) if report["patches"]["count"] else {}), **handled.files}
-        if brief:
-            amiss = ["error", "clipped", "note", "removed"]
-            amiss += [] if report["patches"]["has_gates"] else ["circuit"]
-            lines = {label: text for label, text in lines.items() if label in amiss}
-        terminal.labelled(lines, explain.heading(report))
+        if outcome.how == "skipped":
+            terminal.note(f"{input_name}: skipped, as {report['output']['path']} exists")
+        else:
+            terminal.labelled(_summary(outcome, brief=brief), explain.heading(report))
+
     for warning in report.get("warnings", ()):
-        if not growth.is_notice(warning):  # which the batch gives once, at its end
-            terminal.warning(f"{source}: {warning}")
+        if not growth.is_notice(warning):  # the batch gives those once, at its end
+            terminal.warning(f"{input_name}: {warning}")
+
+
+def _show_failure(failure: Failure, settings: Settings) -> None:
+    failure.show()
+    if settings.as_json:
+        line = {"schema": SCHEMA, "input": {"path": failure.subject}, "failure": failure.message}
+        terminal.out(document.as_json(line))
+
+
+def _is_copy(report: Any) -> bool:
+    """Whether the input is only copied, so that there are no circuits or shots to tell of."""
+    return not report["patches"]["count"]
+
+
+def _summary(handled: Handled, *, brief: bool) -> dict[str, str]:
+    """The labelled lines on a finished input."""
+    report = handled.report
+    lines = {}
+    if not _is_copy(report):
+        lines.update(explain.summary(report))
+    lines.update(handled.file_lines)
+    if not brief:
+        return lines
+
+    labels = set(_BRIEF_LABELS)
+    if not report["patches"]["has_gates"]:
+        labels.add("circuit")
+    return {label: text for label, text in lines.items() if label in labels}

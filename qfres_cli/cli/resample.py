@@ -19,7 +19,7 @@ Inputs = Annotated[
 
 
 def command(operation: str) -> flags.Command:
-    """The command for one operation. They differ only in the flags that set the size."""
+    """The command for "down", "up" or "resize". They differ only in the flags that set the size."""
 
     @flags.taking(*flags.for_operation(operation))
     def resample(
@@ -34,25 +34,42 @@ def command(operation: str) -> flags.Command:
         dry_run: bool,
         as_json: bool,
         quiet: bool,
-        **given: Any,
+        **run_flags: Any,
     ) -> None:
         from qfres_cli import backends
         from qfres_cli.cli import batch, outcomes, pipes, running
 
-        options = flags.options_of(operation, **given)
+        options = flags.options_of(operation, **run_flags)
         if report and no_report:
             raise UsageError("--report and --no-report exclude each other: keep one")
         backends.require_known(options.backend)
-        if as_json and pipes.names_stream(output or ""):
+        if as_json and output and pipes.names_stream(output):
             raise UsageError(
                 f"--json and -o {output} would share one stream: use --report NAME.json instead"
             )
-        reports = report or ([] if no_report or pipes.names_no_file(output) else [".json"])
-        settings = outcomes.Settings(skip_existing, dry_run, as_json, quiet)
-        with pipes.Spool(dry_run) as spool:
-            found = batch.gather(inputs, output, output_format, reports, options, spool, videos)
+
+        if report:
+            reports = report
+        elif no_report or pipes.names_no_file(output):
+            reports = []
+        else:
+            reports = [".json"]
+        settings = outcomes.Settings(
+            skip_existing=skip_existing, dry_run=dry_run, as_json=as_json, quiet=quiet
+        )
+
+        with pipes.Spool(dry_run=dry_run) as spool:
+            gathered = batch.gather(
+                inputs,
+                options,
+                spool,
+                output=output,
+                output_format=output_format,
+                reports=reports,
+                videos=videos,
+            )
             with spool.keeping_stdout_clean():
-                status = running.run_batch(found, options, settings)
+                status = running.run_batch(gathered, options, settings)
             if status == 0:
                 spool.deliver()
         raise typer.Exit(status)

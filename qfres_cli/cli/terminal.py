@@ -1,4 +1,9 @@
-"""Everything that the command prints. Results go to stdout, and all else to stderr."""
+"""Everything that the command prints. Results go to stdout, and all else to stderr.
+
+File names and other text of the user's can hold control characters, which a terminal would obey.
+`note`, `warning`, `error` and `labelled` make them harmless. The other functions are only for text
+of qfres's own. Python has None for a standard stream that was closed at its start.
+"""
 
 import contextlib
 import os
@@ -9,7 +14,6 @@ import time
 import traceback
 import warnings
 from collections.abc import Iterator, Mapping, Sequence
-from functools import partial
 from typing import Any, ClassVar, TextIO
 
 import typer
@@ -20,7 +24,73 @@ from qfres_cli.errors import QfresError, UsageError
 
 _BAR_DELAY = 0.4
 """Seconds without a printed line before a bar shows. Quick work does not pay for drawing one."""
-_TRACEBACK = "QFRES_TRACEBACK"
+
+_BAR_LABEL_WIDTH = 40
+"""A longer label loses its start, which leaves half of a usual terminal for the bar."""
+
+_PROSE_WIDTH = 80
+"""Longer lines of prose are hard to read, however wide the terminal is."""
+
+_INDENT = "  "
+_COLUMN_GAP = "  "
+
+_TRACEBACK_VARIABLE = "QFRES_TRACEBACK"
+
+_FAILURE_STATUS = 1
+_USAGE_STATUS = 2
+"""The exit status for wrong flags, which Typer's own refusals have too."""
+
+
+def out(text: str) -> None:
+    """Print text of qfres's own on stdout, as it is."""
+    _write(sys.stdout, text)
+
+
+def note(text: str) -> None:
+    """Print a remark on stderr."""
+    _write(sys.stderr, _fitted(sys.stderr, text))
+
+
+def warning(text: str) -> None:
+    """Print a warning on stderr."""
+    _write_with_label("warning:", "yellow", text)
+
+
+def error(text: str) -> None:
+    """Print an error on stderr."""
+    _write_with_label("error:", "red", text)
+
+
+def labelled(lines: Mapping[str, str], heading: str | None = None) -> None:
+    """Print texts in a column beside their labels on stdout, indented under any heading."""
+    indent = _INDENT if heading else ""
+    label_width = max(map(len, lines), default=0) + len(_COLUMN_GAP)
+
+    rows = [heading] if heading else []
+    for label, text in lines.items():
+        rows.append(f"{indent}{label:<{label_width}}{text}")
+
+    text_column = indent + " " * label_width
+    out("\n".join(_fitted(sys.stdout, row, text_column) for row in rows))
+
+
+def paragraph(text: str) -> None:
+    """Print prose on stdout, after an empty line."""
+    width = min(_PROSE_WIDTH, shutil.get_terminal_size().columns)
+    out("\n" + textwrap.fill(text, width, break_on_hyphens=False))
+
+
+def table(rows: Sequence[Sequence[str]]) -> None:
+    """Print columns on stdout, the first set left and the rest right. No cell is ever cut."""
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    for row in rows:
+        cells = [cell.rjust(width) for cell, width in zip(row, widths, strict=True)]
+        cells[0] = row[0].ljust(widths[0])
+        out(_COLUMN_GAP.join(cells))
+
+
+def _is_terminal(stream: TextIO | None) -> bool:
+    return stream is not None and stream.isatty()
 
 
 def _write(stream: TextIO | None, text: str) -> None:
@@ -29,90 +99,77 @@ def _write(stream: TextIO | None, text: str) -> None:
         return
     if Bar.visible and stream.isatty():
         Bar.visible.hide()
+
     encoding = stream.encoding or "utf-8"
+    encodable = text.encode(encoding, "backslashreplace").decode(encoding)
     try:
-        stream.write(text.encode(encoding, "backslashreplace").decode(encoding) + "\n")
+        stream.write(encodable + "\n")
         stream.flush()
-    except OSError as error:
+    except OSError as problem:
+        # Every later line would fail too, and so would the last flush as Python exits.
         os.dup2(os.open(os.devnull, os.O_WRONLY), stream.fileno())
-        if not isinstance(error, BrokenPipeError):
-            raise QfresError(f"cannot print ({error.strerror}): redirect elsewhere") from error
+        if not isinstance(problem, BrokenPipeError):
+            raise QfresError(f"cannot print ({problem.strerror}): redirect elsewhere") from problem
 
 
-def out(text: str) -> None:
-    """Text of qfres's own on stdout."""
-    _write(sys.stdout, text)
-
-
-def _fitted(stream: TextIO | None, text: str, indent: int) -> str:
-    """Printable text. A terminal would break it inside a word, so it is broken at spaces."""
-    width = shutil.get_terminal_size().columns if stream and stream.isatty() else sys.maxsize
-    whole_words: Any = {"break_long_words": False, "break_on_hyphens": False}
-    return textwrap.fill(printable(text), width, subsequent_indent=" " * indent, **whole_words)
-
-
-def note(text: str) -> None:
-    """A remark on stderr."""
-    _write(sys.stderr, _fitted(sys.stderr, text, 2))
-
-
-def _flagged(label: str, colour: str, text: str) -> None:
-    line = _fitted(sys.stderr, f"{label} {text}", 2)
-    if sys.stderr and sys.stderr.isatty() and not os.environ.get("NO_COLOR"):
+def _write_with_label(label: str, colour: str, text: str) -> None:
+    line = _fitted(sys.stderr, f"{label} {text}")
+    if _is_terminal(sys.stderr) and not os.environ.get("NO_COLOR"):
         line = typer.style(label, fg=colour, bold=True) + line.removeprefix(label)
     _write(sys.stderr, line)
 
 
-warning = partial(_flagged, "warning:", "yellow")
-error = partial(_flagged, "error:", "red")
-
-
-def labelled(lines: Mapping[str, str], heading: str | None = None) -> None:
-    """Aligned lines, indented under their heading."""
-    width, indent = max(map(len, lines), default=0) + 2, "  " if heading else ""
-    rows = [heading, *(f"{indent}{label:<{width}}{text}" for label, text in lines.items())]
-    out("\n".join(_fitted(sys.stdout, row, len(indent) + width) for row in rows if row))
-
-
-def paragraph(text: str) -> None:
-    """Prose on stdout, after an empty line."""
-    width = min(80, shutil.get_terminal_size().columns)
-    out("\n" + textwrap.fill(text, width, break_on_hyphens=False))
-
-
-def table(rows: Sequence[Sequence[str]]) -> None:
-    """Columns, of which the first is set left and the rest right. No cell is ever cut."""
-    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
-    for first, *rest in rows:
-        out("  ".join([first.ljust(widths[0]), *map(str.rjust, rest, widths[1:])]))
+def _fitted(stream: TextIO | None, text: str, indent: str = _INDENT) -> str:
+    """Printable text. A terminal would break it inside a word, so it is broken at spaces."""
+    width = shutil.get_terminal_size().columns if _is_terminal(stream) else sys.maxsize
+    return textwrap.fill(
+        printable(text),
+        width,
+        subsequent_indent=indent,
+        break_long_words=False,
+        break_on_hyphens=False,
+    )
 
 
 @frozen
 class Failure:
-    """An exception as the user is told of it. Unlike one, it can always be pickled."""
+    """An exception as the user is told of it. Unlike an exception, it can always be pickled."""
 
     subject: str | None
-    """The input that failed."""
+    """The input that failed, if the failure is that of one input."""
+
     message: str
+    """The cause and the way out."""
+
     status: int
     """The exit status that it stands for."""
+
     traceback: str = ""
+    """Empty unless the user has asked for tracebacks."""
 
     @classmethod
     def of(cls, subject: object, problem: Exception) -> "Failure":
-        """Describe any exception."""
-        message, trace = str(problem), ""
+        """Describe any exception, which befell the input `subject`, or with None the command."""
         if isinstance(problem, MemoryError):
             message = "memory ran out: use a smaller --patch, fewer --jobs or a smaller input"
-        elif not isinstance(problem, QfresError):
+        elif isinstance(problem, QfresError):
+            message = str(problem)
+        else:
             message = (
                 f"unexpected {type(problem).__name__} ({problem}): please report this fault of "
-                f"qfres, with the traceback that it prints when {_TRACEBACK}=1 is set"
+                f"qfres, with the traceback that it prints when {_TRACEBACK_VARIABLE}=1 is set"
             )
-        if os.environ.get(_TRACEBACK, "") not in ("", "0"):
+
+        trace = ""
+        if os.environ.get(_TRACEBACK_VARIABLE, "") not in ("", "0"):
             trace = "".join(traceback.format_exception(problem))
-        status = 2 if isinstance(problem, UsageError) else 1
-        return cls(None if subject is None else str(subject), message, status, trace)
+
+        return cls(
+            subject=None if subject is None else str(subject),
+            message=message,
+            status=_USAGE_STATUS if isinstance(problem, UsageError) else _FAILURE_STATUS,
+            traceback=trace,
+        )
 
     def show(self) -> None:
         """Print it on stderr."""
@@ -122,69 +179,95 @@ class Failure:
 
 
 @contextlib.contextmanager
-def announcing() -> Iterator[None]:
-    """Print the notice of a long wait at once. Other warnings of Python's go their usual way."""
-    from qfres_cli.core.pace import SlowSimulation
-
-    with warnings.catch_warnings():
-        warnings.simplefilter("always", SlowSimulation)
-        usual = warnings.showwarning
-        warnings.showwarning = lambda text, kind, *place: (
-            warning(str(text)) if kind is SlowSimulation else usual(text, kind, *place)
-        )
-        yield
-
-
-@contextlib.contextmanager
 def reporting(subject: object = None) -> Iterator[None]:
-    """End the command with one message if the block fails."""
+    """End the command with one message if the block fails.
+
+    Args:
+        subject: The input, whose name begins the message unless the flags are at fault.
+    """
     try:
         yield
     except typer.Exit:
         raise
     except Exception as problem:
-        failure = Failure.of(None if isinstance(problem, UsageError) else subject, problem)
+        blamed = None if isinstance(problem, UsageError) else subject
+        failure = Failure.of(blamed, problem)
         failure.show()
         raise typer.Exit(failure.status) from problem
 
 
+@contextlib.contextmanager
+def announcing() -> Iterator[None]:
+    """Print the notice of a long wait at once. Other warnings of Python's go their usual way."""
+    from qfres_cli.core.pace import SlowSimulation
+
+    show_as_usual = warnings.showwarning
+
+    def show(message: Warning | str, category: type[Warning], *place: Any) -> None:
+        if category is SlowSimulation:
+            warning(str(message))
+        else:
+            show_as_usual(message, category, *place)
+
+    with warnings.catch_warnings():
+        warnings.simplefilter("always", SlowSimulation)
+        warnings.showwarning = show  # type: ignore[assignment]
+        yield
+
+
 class Bar(contextlib.AbstractContextManager["Bar"]):
-    """One progress bar for a whole command, shown only on a terminal."""
+    """One progress bar for a whole command, shown only on a terminal.
+
+    Args:
+        total: The amount of work that fills the bar, such as the number of inputs.
+        quiet: Whether it must never show.
+    """
 
     visible: ClassVar["Bar | None"] = None
     """The bar that must make way before a line is printed."""
 
-    def __init__(self, total: float, quiet: bool = False) -> None:
-        self._total, self._due = total, time.monotonic() + _BAR_DELAY
-        self._wanted = not quiet and bool(sys.stderr) and sys.stderr.isatty()
-        self._progress: Any = None
-        self._process = os.getpid()
+    def __init__(self, total: float, *, quiet: bool = False) -> None:
+        self._total = total
+        self._wanted = not quiet and _is_terminal(sys.stderr)
+        self._due_time = time.monotonic() + _BAR_DELAY
+        self._owner_pid = os.getpid()
+        self._display: Any = None
 
     def __exit__(self, *exception: object) -> None:
         self.hide()
 
     def show(self, done: float, label: str) -> None:
-        """Move the bar, and bring it back if it was hidden."""
-        if not self._wanted or time.monotonic() < self._due:
+        """Move the bar to `done` out of its total, and bring it back if it was hidden."""
+        if not self._wanted or time.monotonic() < self._due_time:
             return
-        if self._progress is None:
-            from rich import console, progress
+        if self._display is None:
+            self._display = _progress_display()
+            self._task = self._display.add_task("", total=self._total)
 
-            self._progress = progress.Progress(
-                progress.TextColumn("{task.description}", markup=False),
-                *progress.Progress.get_default_columns()[1:],  # the bar, the share and the time
-                console=console.Console(stderr=True),
-                transient=True,
-                redirect_stdout=False,
-                redirect_stderr=False,
-            )
-            self._task = self._progress.add_task("", total=self._total)
-        self._progress.update(self._task, completed=done, description=printable(label)[-40:])
-        self._progress.start()
+        description = printable(label)[-_BAR_LABEL_WIDTH:]
+        self._display.update(self._task, completed=done, description=description)
+        self._display.start()
         Bar.visible = self
 
     def hide(self) -> None:
         """Clear the bar. A forked worker cannot, as it lacks the thread that draws it."""
-        if Bar.visible is self and self._process == os.getpid():
-            self._progress.stop()
-            Bar.visible, self._due = None, time.monotonic() + _BAR_DELAY
+        if Bar.visible is self and self._owner_pid == os.getpid():
+            self._display.stop()
+            Bar.visible = None
+            self._due_time = time.monotonic() + _BAR_DELAY
+
+
+def _progress_display() -> Any:
+    """Rich's display for a bar. Rich is slow to load, so quick commands never get here."""
+    from rich import console, progress
+
+    label = progress.TextColumn("{task.description}", markup=False)  # a name may hold brackets
+    bar_share_and_time = progress.Progress.get_default_columns()[1:]
+    return progress.Progress(
+        label,
+        *bar_share_and_time,
+        console=console.Console(stderr=True),
+        transient=True,
+        redirect_stdout=False,
+        redirect_stderr=False,
+    )

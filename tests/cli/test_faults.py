@@ -36,7 +36,8 @@ def test_a_signal(qfres, random, sent, status):
 )
 def test_a_disk_that_fills_up(qfres, suffix):
     source = AUDIO if suffix in ("wav", "flac", "ogg", "mp3") else IMAGE
-    (output := Path(f"out.{suffix}")).write_bytes(b"earlier")
+    output = Path(f"out.{suffix}")
+    output.write_bytes(b"earlier")
     process = qfres.process("down", source, "-o", output, shell_setup="ulimit -f 8")
     (line,) = process.communicate()[1].splitlines()
     assert f"cannot write {output} (" in line

@@ -89,11 +89,15 @@ def test_a_wav_stream_of_unknown_length(qfres):
     assert frames == 2 * soundfile.info(AUDIO).frames
 
 
-def test_a_named_pipe_is_read_if_something_writes_to_it(qfres, monkeypatch):
+def test_a_named_pipe_is_read_if_something_writes_to_it(qfres):
     os.mkfifo("pipe.png")
     threading.Thread(target=Path("pipe.png").write_bytes, args=[IMAGE.read_bytes()]).start()
     qfres("down", "pipe.png")
     assert Image.open("pipe.down1.png").size == (192, 128)
+
+
+def test_a_named_pipe_without_a_writer_is_refused(qfres, monkeypatch):
+    os.mkfifo("pipe.png")
     monkeypatch.setattr(pipes, "_WRITER_SECONDS", 0)
     assert "nothing writes to" in qfres.refusal("down", "pipe.png")
 
@@ -125,8 +129,11 @@ def test_refusals(qfres, words, message, status):
     assert message in qfres.refusal("down", *words.split(), status=status)
 
 
-def test_a_failure_or_a_dry_run_sends_nothing(qfres):
+def test_a_failure_sends_nothing(qfres):
     assert qfres("down", "-", "-o", "-", stdin=IMAGE.read_bytes()[:99], status=1).stdout == ""
+
+
+def test_a_dry_run_sends_nothing(qfres):
     result = qfres("down", IMAGE, "-o", "-", "--dry-run")
     assert (result.stdout, result.stderr[:8]) == ("", "dry run:")
 

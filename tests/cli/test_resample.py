@@ -21,7 +21,7 @@ def _samples(_scratch_home):
         shutil.copy(sample, ".")
 
 
-def test_the_first_two_commands(qfres):
+def test_the_first_command_gives_the_block_mean_and_a_true_report(qfres):
     assert (
         "against the block mean" in qfres("down", "image.png", "--discard", 2, "--seed", 0).stdout
     )
@@ -34,6 +34,9 @@ def test_the_first_two_commands(qfres):
     assert report["patches"].items() >= {"shape": [8, 8], "count": 4608, "qubits": 6}.items()
     assert (report["schema"], report["seed"], report["error"]["device"]) == (1, 0, None)
     assert (report["input"]["shape"], report["output"]["shape"]) == ([256, 384, 3], [64, 96, 3])
+
+
+def test_the_second_command_doubles_the_sample_rate(qfres):
     qfres("up", "audio.wav", "--pad", 1)
     after = soundfile.info("audio.up1.wav")
     assert (after.samplerate, after.duration) == (88_200, soundfile.info("audio.wav").duration)
@@ -97,26 +100,39 @@ def test_wrong_usage(qfres, words, message):
     assert message in qfres.refusal("down", "image.png", *words.split(), status=2)
 
 
-def test_bad_files(qfres):
+def test_a_bad_file_is_refused(qfres):
     assert "missing.png: there is no such file" in qfres.refusal("down", "missing.png")
     Path("text.png").write_text("hello")
     assert "not recognised" in qfres.refusal("down", "text.png")
     assert "not a regular file" in qfres.refusal("down", os.devnull)
+
+
+def test_a_method_that_only_goes_down_is_refused_going_up(qfres):
     assert "only goes down" in qfres.refusal("up", "image.png", "--method", "qft-bare", status=2)
+
+
+def test_too_small_a_budget_is_refused(qfres):
     assert "minimum is" in qfres.refusal("down", "image.png", "--budget", 10)
 
 
 def test_a_file_name_cannot_act_on_the_terminal(qfres):
-    shutil.copy("image.png", name := os.fsdecode(b"[red]\x1b[2J\n\xff.png"))
+    name = os.fsdecode(b"[red]\x1b[2J\n\xff.png")
+    shutil.copy("image.png", name)
     result = qfres("down", name, "gone\x1b]0;x\x07.png", status=1)
     assert "[red]\\x1b[2J\\n" in result.stdout
     assert "\x1b" not in result.stdout + result.stderr
 
 
-def test_help_version_and_completion(qfres):
+def test_the_version(qfres):
     assert qfres("--version").stdout == f"qfres {__version__}\n"
+
+
+def test_each_help_has_examples(qfres):
     for command in ("", "down", "up", "resize", "sweep", "circuit", "advantage"):
         assert "Examples" in qfres(*command.split(), "--help").stdout
+
+
+def test_the_shell_completes_a_value(qfres):
     asking = {
         "_QFRES_COMPLETE": "complete_bash",
         "COMP_WORDS": "qfres up --method f",

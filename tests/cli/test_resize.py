@@ -62,11 +62,17 @@ def test_a_users_file_with_an_outputs_name_is_not_overwritten(qfres):
     assert "song.2024.wav is an input" in qfres.refusal("resize", "in", "--rate", 2024, status=2)
 
 
-def test_a_mixed_folder(qfres):
+def test_files_that_get_no_size_are_passed_over_in_a_folder(qfres):
     both = qfres("resize", "in", "--size", "15x", "--rate", 8000, "-o", "out").stderr
     assert "5 done, 1 array file passed over" in both
     assert ", 3 image files passed over" in qfres("resize", "in", "--rate", 8000, "-o", "a").stderr
+
+
+def test_a_named_file_that_gets_no_size_is_refused(qfres):
     assert "give --size" in qfres.refusal("resize", "in/scan.png", "--rate", 8000, status=2)
+
+
+def test_a_folder_in_which_no_file_gets_a_size_is_refused(qfres):
     Path("pictures").mkdir()
     os.rename("in/scan.png", "pictures/scan.png")
     assert "for --rate (1 image file" in qfres.refusal("resize", "pictures", "--rate", 8000)
@@ -148,6 +154,9 @@ def test_a_rate_that_leaves_the_sound_of_a_video_alone_is_warned_of(qfres):
 def test_the_extension_of_a_report_needs_no_dot_as_for_format(qfres):
     qfres("resize", "in/scan.png", "--size", "15x", "-o", "a.png", "--report", "json")
     assert json.loads(Path("a.png.report.json").read_text())["output"]["path"] == "a.png"
+
+
+def test_a_pipe_refuses_a_report_by_its_extension_alone(qfres):
     refusal = qfres.refusal("down", "in/scan.png", "-o", "-", "--report", "json", status=2)
     assert "pipe" in refusal
     assert "such as --report run.json" in refusal

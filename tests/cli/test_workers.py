@@ -38,7 +38,8 @@ def processes(qfres, monkeypatch):
     convert = converting.convert
 
     def signed(conversion, *rest, **keywords):
-        time.sleep(0.1 * (conversion.input.stem == "0"))  # the first file finishes last
+        if conversion.input.stem == "0":
+            time.sleep(0.1)  # the first file finishes last
         return convert(conversion, *rest, **keywords) | {"pid": os.getpid()}
 
     def run(*words):
@@ -78,7 +79,8 @@ def test_a_system_that_cannot_fork_runs_one_file_at_a_time(processes, monkeypatc
 
 
 def test_a_worker_that_dies_loses_only_its_file(qfres, monkeypatch):
-    finished, ours = converting.document.finished, os.getpid()
+    finished = converting.document.finished
+    ours = os.getpid()
 
     def fatal(run, totals, path, *rest):
         if path in NAMES[1:4] and os.getpid() != ours:
@@ -93,7 +95,8 @@ def test_a_worker_that_dies_loses_only_its_file(qfres, monkeypatch):
 
 @pytest.mark.parametrize("jobs", [1, 2])
 def test_earlier_inputs_do_not_pile_up_in_memory(qfres, monkeypatch, jobs):
-    convert, decoded = converting.convert, weakref.WeakSet()
+    convert = converting.convert
+    decoded = weakref.WeakSet()
 
     def leaving_a_cycle(*given, **keywords):
         def held():
@@ -113,12 +116,13 @@ def test_earlier_inputs_do_not_pile_up_in_memory(qfres, monkeypatch, jobs):
 
 def running_in(session):
     """The processes of a session, but for those that have ended and only wait to be collected."""
-    found = []
+    pids = []
     for stat in Path("/proc").glob("[0-9]*/stat"):
         with contextlib.suppress(OSError):
             state, _, _, its_session = stat.read_text().rpartition(")")[2].split()[:4]
-            found += [stat.parent.name] * (int(its_session) == session and state != "Z")
-    return found
+            if int(its_session) == session and state != "Z":
+                pids.append(stat.parent.name)
+    return pids
 
 
 @pytest.mark.parametrize(
