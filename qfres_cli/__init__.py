@@ -1,4 +1,13 @@
-"""Resample images, audio, video and arrays with quantum circuits."""
+"""Resample images, audio, video and arrays with quantum circuits.
+
+`downsample`, `upsample` and `resize` work on arrays, and `resample_file` on files. `sweep` measures
+the error against the number of shots. The circuits themselves are in `qfres_cli.circuits`.
+
+Example:
+    >>> import qfres_cli
+    >>> qfres_cli.downsample([1, 3, 5, 7], exact=True).samples.round(6)
+    array([2., 6.])
+"""
 
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
@@ -23,18 +32,24 @@ __all__ = [
     "upsample",
 ]
 __version__ = "0.3.0"
-_MODULES = {
-    "resample_file": "files",
-    **dict.fromkeys(("CircuitMethod", "KernelMethod"), "options.methods"),
+
+_MODULE_OF = {
+    "CircuitMethod": "qfres_cli.options.methods",
+    "KernelMethod": "qfres_cli.options.methods",
+    "Result": "qfres_cli.api",
+    "downsample": "qfres_cli.api",
+    "resample_file": "qfres_cli.files",
+    "resize": "qfres_cli.api",
+    "sweep": "qfres_cli.api",
+    "upsample": "qfres_cli.api",
 }
+"""The names that load on first use, as the command must set up its threads before NumPy loads."""
 
 
 def __getattr__(name: str) -> Any:
-    # Loaded on first use: the command must set up its threads and signals before NumPy loads.
-    if name in __all__:
-        module = _MODULES.get(name, "api")
-        return getattr(import_module(f"{__name__}.{module}"), name)
-    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    if name not in _MODULE_OF:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    return getattr(import_module(_MODULE_OF[name]), name)
 
 
 def __dir__() -> list[str]:

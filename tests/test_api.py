@@ -15,6 +15,7 @@ from PIL import Image
 
 import qfres_cli
 from qfres_cli import QfresError, Result, downsample, resize, sweep, upsample
+from qfres_cli.api import ArrayKeywords
 
 
 def test_the_public_surface():
@@ -32,6 +33,13 @@ def test_the_public_surface():
     ]
     assert isinstance(downsample([1, 2]), qfres_cli.Result)
     assert all(hasattr(qfres_cli, name) for name in qfres_cli.__all__)
+
+
+def test_the_docstring_describes_every_option():
+    _, _, keywords = downsample.__doc__.partition("Keyword Args:")
+    keywords, _, _ = keywords.partition("Returns:")
+    described = re.findall(r"(?m)^ +(\w+): ", keywords)
+    assert sorted(described) == sorted(ArrayKeywords.__annotations__)
 
 
 def test_an_image_equals_the_command_line(qfres):
@@ -114,12 +122,19 @@ assert not {"matplotlib", "qiskit"} & sys.modules.keys()
     subprocess.run([sys.executable, "-c", script], check=True)
 
 
-def test_a_result_is_three_frozen_fields_with_a_short_repr():
+def test_a_result_is_shown_in_one_line():
     result = downsample(np.arange(6400).reshape(80, 80), exact=True)
     assert repr(result) == "<Result: samples of shape (40, 40), qft down, infinite shots, RMSE 0>"
+
+
+def test_a_result_is_three_frozen_fields():
+    result = downsample([1, 2], exact=True)
     assert list(vars(result)) == ["samples", "stderr", "report"]
     with pytest.raises(dataclasses.FrozenInstanceError):
         result.samples = None
+
+
+def test_a_result_can_be_made_by_hand():
     by_hand = Result(np.zeros(3), np.zeros(3), {})
     assert (repr(by_hand), by_hand._repr_html_()) == ("<Result: samples of shape (3,)>", None)
 
