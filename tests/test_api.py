@@ -150,7 +150,7 @@ def test_a_notebook_shows_the_picture_and_its_errors(random):
     np.testing.assert_allclose(picture, np.moveaxis(result.samples, 0, -1).clip(0, 255), atol=0.501)
     assert noise.shape == (6, 10, 3)
     assert f"{result.report['error']['total']['rmse']:.3g} (" in html
-    assert "a higher shots=" in html
+    assert "a higher `shots`" in html
     rules = re.findall(r"([^{}]+)\{[^{}]*\}", re.sub(r"/\*.*?\*/", "", html.split("style>")[1]))
     assert all(part.strip().startswith(".qfres") for rule in rules for part in rule.split(","))
 
