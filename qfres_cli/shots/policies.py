@@ -1,14 +1,17 @@
-"""How many shots each patch gets.
+"""How many shots each patch gets: a fixed number, a share of a budget, or enough for a target.
 
-A policy's `first` gives the shots of a chunk's first round. It sees the classical numbers and the
-counts so far. It never sees the probabilities, which a device would not give.
+A policy's `first` gives the shots of a chunk's first pass, and `Estimator.measure` asks it for any
+further passes. A policy sees the patches' gains and the counts so far. It never sees the
+probabilities, which a device would not give.
+
+Below, M is a patch's shots. The variance of each of its outputs falls as 1 / M.
 """
 
 from collections.abc import Callable
 
 import numpy as np
 
-from qfres_cli.core.arrays import Array
+from qfres_cli.core.arrays import Array, Counts, Outputs, PerPatch, Shots
 from qfres_cli.core.frozen import frozen
 from qfres_cli.core.limits import MAX_SHOTS
 from qfres_cli.encodings.base import Encoded, Encoding
@@ -17,15 +20,33 @@ from qfres_cli.messages import Message, Option
 from qfres_cli.shots.counts import as_counts
 from qfres_cli.shots.mitigation import Mitigator
 
-Draw = Callable[[Array | slice, Array], Array]
-"""Measures some patches, each for its number of shots, and returns (outcomes, patches) counts."""
+Draw = Callable[[Array | slice, Shots], Counts]
+"""Takes one pass of shots. It is given some patches, as a slice or by their numbers, and the shots
+of each. It returns the new counts of those patches."""
 
-_SHORT_OF_BUDGET = 1 - 1e-11
-"""Keeps the rounding of a rate from taking the sum of all shares past the budget."""
+_ALL_PATCHES = slice(None)
+
+_JUST_UNDER_ONE = 1 - 1e-11
+"""A margin that is far wider than the rounding of a double, and too small to cost any accuracy."""
+
+_NEARLY_MAX_SHOTS = MAX_SHOTS * _JUST_UNDER_ONE
+"""A patch with so many shots has reached the limit, and gets no further pass."""
+
 _PILOT_PARTS = 5
 """A pilot takes a fifth of the budget: less misjudges the spreads, and more is spent blindly."""
+
 _LEAST_PILOT = 4
 """Shots for each output, below which most outputs would show no spread at all."""
+
+_TOLERANCE_SLACK = 1 + 1e-6
+"""It spares a patch that is right at the tolerance a further pass for rounding's sake."""
+
+_OVERSHOOT = 1.01
+"""Aiming 1% past the shots that seem to be needed spares most patches a further pass."""
+
+_MOST_PATCHES = 0.5
+"""While this share of the patches needs shots, a pass takes all. Below it, picking them out saves
+more time than it costs."""
 
 
 @frozen
@@ -33,8 +54,11 @@ class Survey:
     """The patches of a whole input that have a state, and so take shots."""
 
     patches: int
+    """How many there are."""
+
     gain: float
     """The sum of their gains."""
+
     squared_gain: float
     """The sum of the gains' squares."""
 
@@ -44,25 +68,37 @@ class Fixed:
     """The same shots for every patch that has a state."""
 
     each: int
+    """The shots of one patch."""
 
-    def first(self, encoding: Encoding, encoded: Encoded) -> Array:
-        return (encoded.gain > 0) * np.int64(self.each)
+    def first(self, encoding: Encoding, encoded: Encoded) -> Shots:
+        """The shots of the only pass."""
+        return np.where(encoded.gain > 0, np.int64(self.each), 0)
 
 
 @frozen
 class Budget:
     """At most `total` shots: one for each patch, and the rest in proportion to the gains.
 
-    A patch's squared error is proportional to gain^2 / M, whose sum is least at M ~ gain. Where the
-    gains do not tell the noise, a pilot round of equal shots measures it, and takes their place.
+    A patch's squared error is proportional to gain^2 / M. For a given sum of all M, the sum of
+    these errors is least if M is proportional to the gain (Neyman's allocation). Where the gains
+    do not tell the noise, a pilot measures each patch's spread, which takes the gain's place. The
+    spread is the root of the summed variance of the patch's outputs at one shot.
+
+    Raises:
+        InputError: If there are fewer shots than patches.
     """
 
     total: int
+    """The most shots for all patches of the input together."""
+
     live: Survey
+    """The patches that share them."""
+
     outputs_to_pilot: int | None = None
     """A patch's outputs, if a pilot is wanted."""
+
     spreads: float = 0
-    """What the pilot found, summed. It stays 0 until that has gone over all patches."""
+    """The sum of all patches' spreads. It stays 0 until the pilot has gone over all of them."""
 
     def __post_init__(self) -> None:
         if self.total < self.live.patches:
@@ -79,84 +115,128 @@ class Budget:
         """The pilot's shots for each patch, or 0 if it would be too small to learn from."""
         if not self.outputs_to_pilot:
             return 0
-        shots = min(self.total // (_PILOT_PARTS * self.live.patches), MAX_SHOTS)
-        return shots if shots >= _LEAST_PILOT * self.outputs_to_pilot else 0
+        shots = self.total // (_PILOT_PARTS * self.live.patches)
+        shots = min(shots, MAX_SHOTS)
+        if shots < _LEAST_PILOT * self.outputs_to_pilot:
+            return 0
+        return shots
 
-    def _rate(self, spent_on_each: int, among: float) -> float:
-        """The shots for each unit of gain or spread, if all patches have `among` such units."""
-        rest = self.total - spent_on_each * self.live.patches
-        return rest / among * _SHORT_OF_BUDGET if among else 0
-
-    def first(self, encoding: Encoding, encoded: Encoded) -> Array:
-        """The shots of the pilot, or else of the only round."""
+    def first(self, encoding: Encoding, encoded: Encoded) -> Shots:
+        """The shots of the pilot, or else of the only pass."""
         if self.pilot:
             return np.full(len(encoded.gain), self.pilot)
-        shares = np.floor(encoded.gain.astype(float) * self._rate(1, self.live.gain))
-        return as_counts(shares + (encoded.gain > 0))
+        shots_per_gain = self._rate(spent_on_each=1, summed_weight=self.live.gain)
+        shares = np.floor(encoded.gain.astype(float) * shots_per_gain)
+        return as_counts(np.where(encoded.gain > 0, shares + 1, 0))
 
-    def after_pilot(self, spread: Array) -> Array:
-        """Each patch's shots in all. The rest goes by `spread`, its deviation at one shot."""
-        shares = as_counts(spread * self._rate(self.pilot, self.spreads))
+    def after_pilot(self, spread: PerPatch) -> Shots:
+        """Each patch's shots in all: its pilot, and a share of the rest by its spread."""
+        shots_per_spread = self._rate(spent_on_each=self.pilot, summed_weight=self.spreads)
+        shares = as_counts(spread * shots_per_spread)
         return np.minimum(self.pilot + shares, MAX_SHOTS)
+
+    def _rate(self, *, spent_on_each: int, summed_weight: float) -> float:
+        """The shots that are left for each unit of weight, which is a gain or a spread."""
+        if not summed_weight:
+            return 0
+        rest = self.total - spent_on_each * self.live.patches
+        # Rounding must not take the sum of all shares past the budget.
+        return rest / summed_weight * _JUST_UNDER_ONE
 
 
 @frozen
 class Target:
-    """Rounds of shots, until each patch's mean variance is down to `tolerance`."""
+    """Passes of shots, until the mean variance of each patch's outputs is down to `tolerance`."""
 
     tolerance: float
+    """The square of the RMSE that is aimed for, in the samples' units."""
 
-    def first(self, encoding: Encoding, encoded: Encoded) -> Array:
+    def first(self, encoding: Encoding, encoded: Encoded) -> Shots:
+        """The shots of the first pass, which the encoding chooses."""
         return as_counts(encoding.first_shots(encoded, self.tolerance))
 
-    def needed(self, variance: Array) -> Array:
-        """The shots that each patch needs in all, from `Encoding.variance`."""
-        # The millionth spares a patch that is right at the tolerance a round for rounding's sake.
-        return variance.sum(axis=0) / (self.tolerance * len(variance) * (1 + 1e-6))
+    def needed(self, variance: Outputs) -> Shots:
+        """The shots that each patch needs in all, as floats, from its variances at one shot."""
+        n_outputs = len(variance)
+        return variance.sum(axis=0) / (self.tolerance * n_outputs * _TOLERANCE_SLACK)
 
-    def go_on(
-        self, encoding: Encoding, mitigator: Mitigator, encoded: Encoded, counts: Array, draw: Draw
+    def top_up(
+        self, encoding: Encoding, mitigator: Mitigator, encoded: Encoded, counts: Counts, draw: Draw
     ) -> None:
-        """Add rounds to `counts` until every patch has met the target."""
-        noisy = mitigator.every_outcome
-        # A device's noise can give any outcome, also one that the encoding would rule out.
-        imagined = max(encoding.imagined_counts, int(noisy))
+        """Take passes until every patch has met the target, or has reached the limit of shots.
+
+        Args:
+            encoding: It gives the variances that the counts imply.
+            mitigator: That of these patches. Its corrections add to the variances.
+            encoded: The patches.
+            counts: Those of the passes so far. The new ones are added in place.
+            draw: It takes the shots.
+        """
         shots = counts.sum(axis=0)
-        short = shots < (np.inf if noisy else encoding.sure_shots(encoded, self.tolerance))
-        while short.mean() >= 0.5:
+        imagined = encoding.imagined_counts
+        if mitigator.every_outcome:
+            # A device's noise can give any outcome, also one that the encoding would rule out.
+            imagined = max(imagined, 1)
+            is_short = np.ones(len(shots), bool)
+        else:
+            is_short = shots < encoding.sure_shots(encoded, self.tolerance)
+
+        while is_short.mean() >= _MOST_PATCHES:
+            # The imagined counts keep a lucky pass, which shows no spread, from being the last.
             frequencies = (counts + float(imagined)) / (shots + imagined * len(counts))
-            needed = self.needed(encoding.variance(encoded, mitigator.correct(frequencies), shots))
-            short = (needed > shots) & (shots > 0) & (shots < MAX_SHOTS * _SHORT_OF_BUDGET)
-            if short.mean() < 0.5:
+            variance = encoding.variance(encoded, mitigator.correct(frequencies), shots)
+            needed = self.needed(variance)
+            is_short = (needed > shots) & (shots > 0) & (shots < _NEARLY_MAX_SHOTS)
+            if is_short.mean() < _MOST_PATCHES:
                 break
-            # Aiming 1% past the estimate spares most patches a further round.
-            counts += draw(slice(None), (as_counts(needed * 1.01 + 1) - shots) * short)
+            counts += draw(_ALL_PATCHES, _next_pass(needed, shots, is_short))
             shots = counts.sum(axis=0)
-        if short.any():  # the few that are left go on by themselves
-            few = np.flatnonzero(short)
-            held, among = counts.take(few, axis=1), lambda which, each: draw(few[which], each)
-            self.go_on(encoding, mitigator.subset(few), encoded.subset(few), held, among)
-            counts[:, few] = held
+
+        if not is_short.any():
+            return
+
+        # The few patches that are left go on by themselves.
+        few = np.flatnonzero(is_short)
+
+        def draw_among_few(patches: Array | slice, their_shots: Shots) -> Counts:
+            return draw(few[patches], their_shots)
+
+        few_counts = counts.take(few, axis=1)
+        few_encoded = encoded.subset(few)
+        self.top_up(encoding, mitigator.subset(few), few_encoded, few_counts, draw_among_few)
+        counts[:, few] = few_counts
 
     @staticmethod
-    def until_enough_pass(if_all_pass: Array | float, tally: Array, draw: Draw) -> None:
-        """Add rounds to the (accepted, rejected) shots, where noise grows with the share accepted.
+    def top_up_filter(if_all_accepted: Shots | float, tally: Counts, draw: Draw) -> None:
+        """`top_up` for an ideal filter, whose variance is in proportion to the share accepted.
 
-        `if_all_pass` are the shots that each patch would need if none were rejected.
+        Args:
+            if_all_accepted: The shots that each patch would need if none were rejected.
+            tally: The accepted and the rejected shots, as (2, patches). It is added to in place.
+            draw: It takes the shots, and gives such a tally.
         """
         while True:
             shots = tally.sum(axis=0)
-            needed = if_all_pass * (tally[0] + 1) / (shots + 1)
-            if not (short := (needed > shots) & (shots < MAX_SHOTS * _SHORT_OF_BUDGET)).any():
+            # One more accepted shot is imagined, so that a patch with none yet goes on.
+            needed = if_all_accepted * (tally[0] + 1) / (shots + 1)
+            is_short = (needed > shots) & (shots < _NEARLY_MAX_SHOTS)
+            if not is_short.any():
                 return
-            tally += draw(slice(None), (as_counts(needed * 1.01 + 1) - shots) * short)
+            tally += draw(_ALL_PATCHES, _next_pass(needed, shots, is_short))
+
+
+def _next_pass(needed: Shots, taken: Shots, is_short: PerPatch) -> Shots:
+    """The shots that bring the patches that are short a little past what they need."""
+    wanted = as_counts(needed * _OVERSHOOT + 1)
+    return (wanted - taken) * is_short
 
 
 Policy = Fixed | Budget | Target
 
 
-def fill(counts: Array | None, wanted: Array, draw: Draw) -> Array:
+def fill(counts: Counts | None, wanted: Shots, draw: Draw) -> Counts:
     """Counts of at least `wanted` shots for each patch. Only what `counts` lacks is drawn."""
     if counts is None:
-        return draw(slice(None), wanted)
-    return counts + draw(slice(None), np.maximum(wanted - counts.sum(axis=0), 0))
+        return draw(_ALL_PATCHES, wanted)
+    missing = np.maximum(wanted - counts.sum(axis=0), 0)
+    return counts + draw(_ALL_PATCHES, missing)
