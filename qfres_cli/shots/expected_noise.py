@@ -1,11 +1,17 @@
 """A rough model of a device, from which a dry run forecasts counts without simulating anything.
 
-A shot in which a gate fails gives any outcome with equal chance. Then each bit may be misread.
+A shot in which a gate fails gives any outcome with equal chance. With F the chance that no gate
+fails, and K the values of the measured bits, an outcome of the ideal probability p then has
+
+    F p + (1 - F) / K
+
+After that, each bit may be misread. `Estimator.forecast` takes these probabilities for a run's, and
+corrects them as the run's mitigator is expected to.
 """
 
 import numpy as np
 
-from qfres_cli.core.arrays import Array
+from qfres_cli.core.arrays import Array, Probabilities, Shots
 from qfres_cli.core.frozen import frozen
 from qfres_cli.core.matrices import per_bit
 from qfres_cli.encodings.base import Frequencies
@@ -14,8 +20,8 @@ from qfres_cli.shots.calibration import LEAST_CONTRAST
 from qfres_cli.shots.mitigation import BitErrors, Mitigator
 
 _LEFT_OVER = 0.05
-"""Of an impossible outcome's frequency, after a correction. No real one gives exactly 0, whose
-square root would take endless shots."""
+"""The share of an impossible outcome's frequency that a correction is taken to leave. No real one
+gives exactly 0, whose square root would take endless shots."""
 
 
 @frozen
@@ -23,24 +29,33 @@ class ExpectedNoise:
     """The errors that a device states, and which of them the run will undo."""
 
     program: Program
+
     fidelity: float
     """The chance that no gate fails."""
+
     readout: Array | None
     """P(read | true) for each measured bit, as (bits, 2, 2), if it is known."""
+
     mitigate: bool
+    """Whether the run corrects the stated readout errors."""
+
     calibrate: bool
+    """Whether the run learns all errors from calibration states, and corrects them."""
 
-    def probabilities(self, ideal: Array) -> Array:
-        """Those of all values of the measured bits, from the accepted outcomes' ideal ones.
+    def probabilities(self, ideal: Probabilities) -> Probabilities:
+        """The noisy probabilities of all values of the measured bits.
 
-        Both have a column for each patch. The rejected outcomes share the rest evenly.
+        Args:
+            ideal: Those of the accepted outcomes, without noise. The rejected outcomes are taken
+                to share the rest evenly.
         """
         n_outcomes = 2**self.program.measured_qubits
-        rejected = np.maximum(1 - ideal.sum(axis=0), 0)
         n_rejected = max(n_outcomes - len(ideal), 1)
-        every = np.tile(rejected / n_rejected, (n_outcomes, 1))
-        every[self.program.accepted_outcomes()] = ideal
-        noisy = self.fidelity * every + (1 - self.fidelity) / n_outcomes
+        rejected = np.maximum(1 - ideal.sum(axis=0), 0)
+        all_ideal = np.tile(rejected / n_rejected, (n_outcomes, 1))
+        all_ideal[self.program.accepted_outcomes()] = ideal
+
+        noisy = self.fidelity * all_ideal + (1 - self.fidelity) / n_outcomes
         if self.readout is None:
             return noisy
         return per_bit(self.readout, noisy)
@@ -65,7 +80,7 @@ class _ExpectedCorrection(Mitigator):
         self._base = base
         self._fidelity = fidelity
 
-    def correct(self, frequencies: Array, shots: Array | None = None) -> Frequencies:
+    def correct(self, frequencies: Probabilities, shots: Shots | None = None) -> Frequencies:
         noisy = self._base.correct(frequencies)
         random_share = (1 - self._fidelity) / len(frequencies)
         shares = (noisy.shares - random_share) / self._fidelity
