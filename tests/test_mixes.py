@@ -222,14 +222,9 @@ def check_total_error(case, result):
     return False
 
 
-def claims_to_know_the_shots(case, forecast, report):
-    """A dry run guesses the outcomes from the classical filter, and from a rough model of noise."""
-    if any("unknown" in warning for warning in forecast["warnings"]):
-        return False
-    if "budget" in case.options:
-        # Where it expects no noise at all, a pilot round may still find some, and spend the rest.
-        return forecast["error"]["shot"]["predicted_rmse"] > 0
-    return report["error"]["circuit"]["rmse"] < 0.01 * report["error"]["full_scale"]
+def claims_to_know_the_shots(forecast):
+    """A dry run must warn where its guess of the outcomes, or of a device's noise, is too rough."""
+    return not any("unknown" in warning for warning in forecast["warnings"])
 
 
 def check_dry_run(case, report):
@@ -243,7 +238,7 @@ def check_dry_run(case, report):
         assert expected <= case.options["budget"]
     if "shots" in case.options or "exact" in case.options:
         assert expected == taken
-    elif claims_to_know_the_shots(case, forecast, report):
+    elif claims_to_know_the_shots(forecast):
         assert taken / 2 <= expected <= taken * 2
 
 

@@ -18,7 +18,7 @@ from qfres_cli.circuits.preparation import experiment
 from qfres_cli.core.frozen import frozen
 from qfres_cli.core.limits import require_memory
 from qfres_cli.errors import QfresError
-from qfres_cli.messages import Message
+from qfres_cli.messages import Message, Option
 from qfres_cli.methods.variants import Rounds
 from qfres_cli.pipeline import capacity
 from qfres_cli.pipeline.buying import demand_of
@@ -32,6 +32,7 @@ from qfres_cli.report import cautions, document, outliers
 from qfres_cli.report.schema import Forecast, Output
 from qfres_cli.shots.counts import total
 from qfres_cli.shots.expected_noise import ExpectedNoise
+from qfres_cli.shots.policies import Budget
 from qfres_cli.studies.bounds import shot_bounds
 
 _PYTHON_BYTES = 50_000_000
@@ -42,6 +43,10 @@ _BYTES_PER_AMPLITUDE = 16
 
 _NOISE_DECIDES = 1.5
 """A forecast that the device's noise changes by more than this factor is not relied on."""
+
+_ROUNDING_SPREAD = 1e-6
+"""As a share of full scale. A spread is the root of a variance, so a double's rounding of 1e-16
+leaves one of about 1e-8 where there is no noise at all."""
 
 
 @frozen
@@ -78,7 +83,12 @@ def dry_run(draft: Draft, path: str | None, output: Output, resident_bytes: int)
     on_patches = _patch_shots(plan, added_variance)
     spent = on_calibration + on_patches.spent
     rmse = on_patches.rmse
-    doubts = [on_patches.warning, cautions.rough_prediction(plan, spent)]
+    doubts = [
+        on_patches.warning,
+        _circuit_unlike_filter(plan, on_patches),
+        _pilot_without_noise(plan, on_patches),
+        cautions.rough_prediction(plan, spent),
+    ]
     warnings = [doubt for doubt in doubts if doubt]
 
     quote = None
@@ -166,6 +176,44 @@ def _patch_shots(plan: Plan, added_variance: float) -> _Shots:
     if without_noise / _NOISE_DECIDES <= with_noise <= without_noise * _NOISE_DECIDES:
         return _Shots(noisy.spent, rmse)
     return _Shots(noisy.spent, rmse, _decided_by("the device's noise", figure))
+
+
+def _circuit_unlike_filter(plan: Plan, forecast: _Shots) -> str | None:
+    """A warning if the circuit's probabilities can be far from the classical filter's guess."""
+    if not forecast.spent.shots:
+        return None
+    method = plan.options.method
+    if method.own_register:
+        circuit = Message("your own circuit")
+    elif method.name == "qft-bare":  # without the H gates, it gives a poor block mean
+        circuit = Option("method", method)
+    elif method.smooth and plan.options.encoding == "probability":  # it filters the samples' roots
+        circuit = Message(Option("method", method), " with ", Option("encoding", "probability"))
+    else:
+        return None
+    return _decided_by(Message("the circuit error of ", circuit), _open_figure(plan))
+
+
+def _pilot_without_noise(plan: Plan, forecast: _Shots) -> str | None:
+    """A warning if a budget's pilot is expected to find no noise.
+
+    The rest of the budget is shared in proportion to the spreads, however small they are. So a
+    rounding error in the run decides whether all of it is spent, or none.
+    """
+    policy = plan.estimator.policy
+    if not (isinstance(policy, Budget) and policy.pilot):
+        return None
+    shots_per_patch = forecast.spent.shots / policy.live.patches
+    rmse_at_one_shot = forecast.rmse * math.sqrt(shots_per_patch)
+    if rmse_at_one_shot > _ROUNDING_SPREAD * plan.source.full_scale:
+        return None
+    pilot_shots = policy.pilot * policy.live.patches
+    return Message(
+        "no shot noise is expected, so the number of shots is unknown: the run may stop after a "
+        f"pilot of {pilot_shots:,}, or spend all of ",
+        Option("budget"),
+        ", so give a smaller one if that is too much",
+    )
 
 
 def _open_figure(plan: Plan) -> str:

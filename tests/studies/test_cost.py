@@ -81,6 +81,43 @@ def test_a_dry_run_says_what_it_cannot_foretell(options, words):
     assert words in " ".join(dry["warnings"])
 
 
+@pytest.mark.parametrize("policy", [{"target_psnr": 50}, {"shots": 100}])
+@pytest.mark.parametrize(
+    "options",
+    [
+        {"method": "qft-bare"},
+        {"method": "qft-bare", "encoding": "neqr"},
+        {"method": "fourier", "encoding": "probability"},
+        {"method": "cosine", "encoding": "probability"},
+    ],
+)
+def test_a_dry_run_says_when_the_circuit_error_decides(options, policy):
+    dry = qfres_cli.downsample([0, 0, 255, 255], dry_run=True, **options, **policy).report
+    (warning,) = [text for text in dry["warnings"] if "the true figure is unknown" in text]
+    assert f"the circuit error of method='{options['method']}'" in warning
+
+
+@pytest.mark.parametrize(
+    "options",
+    [
+        {"method": "qft"},
+        {"method": "fourier"},
+        {"method": "qft-bare", "exact": True},
+        {"encoding": "neqr", "budget": 10**12},
+    ],
+)
+def test_a_dry_run_that_can_be_relied_on_calls_nothing_unknown(options):
+    dry = qfres_cli.downsample(np.uint8([0, 1, 255, 255]), dry_run=True, **options).report
+    assert "unknown" not in " ".join(dry["warnings"])
+
+
+@pytest.mark.parametrize("samples", [[0, 0, 255, 255], [7, 7, 7, 7], [3, 3, 10, 10, 77, 77]])
+def test_a_dry_run_says_that_a_pilot_without_noise_may_spend_the_budget(samples):
+    options = {"encoding": "neqr", "patch": 8, "budget": 10**5}
+    dry = qfres_cli.downsample(np.uint8(samples), dry_run=True, **options).report
+    assert "may stop after a pilot of 20,000, or spend all of `budget`" in " ".join(dry["warnings"])
+
+
 def test_a_dry_run_does_not_warn_of_noise_that_changes_little(random):
     dry = qfres_cli.downsample(random.random(64), backend="noise:1e-3", dry_run=True).report
     assert "forecast" not in " ".join(dry["warnings"])
