@@ -268,14 +268,14 @@ def outcome_of(case):
     return "refused"
 
 
-KNOWN_FAULTS = {
-    "frqi predicts NaN where a device never gives one of its values": Case(
+RARE_MIXES = {
+    "frqi where a device never gives one of its values": Case(
         "downsample",
         "constant",
         (8,),
         {"discard": 1, "method": "qft", "encoding": "frqi", "backend": "noise:1e-4", "shots": 1000},
     ),
-    "calibration divides 0 by 0 on patches of one sample": Case(
+    "calibration on patches of one sample": Case(
         "resize",
         "two levels",
         (1,),
@@ -284,19 +284,9 @@ KNOWN_FAULTS = {
 }
 
 
-def has_no_known_fault(case):
-    """Whether the case is of none of the kinds in `KNOWN_FAULTS`."""
-    options = case.options
-    if options.get("encoding") == "frqi" and options["backend"].startswith("noise"):
-        return False
-    return not (case.shape[0] == 1 and options["method"] in FILTERS and options.get("calibrate"))
-
-
-@pytest.mark.xfail(strict=True, raises=(AssertionError, RuntimeWarning))
-@pytest.mark.parametrize("case", KNOWN_FAULTS.values(), ids=KNOWN_FAULTS)
-def test_a_mix_with_a_known_fault_gives_true_numbers(case):
-    """Once one passes, drop it here and from `has_no_known_fault`."""
-    outcome_of(case)
+@pytest.mark.parametrize("case", RARE_MIXES.values(), ids=RARE_MIXES)
+def test_a_mix_that_chance_seldom_draws_gives_true_numbers(case):
+    assert outcome_of(case) != "refused"
 
 
 @pytest.mark.parametrize(
@@ -307,7 +297,7 @@ def test_any_mix_is_refused_clearly_or_gives_true_numbers(backend, n_cases):
     outcomes = Counter()
 
     @settings(max_examples=n_cases, suppress_health_check=[HealthCheck.too_slow])
-    @given(cases(backend).filter(has_no_known_fault))
+    @given(cases(backend))
     def check(case):
         outcomes[outcome_of(case)] += 1
 
