@@ -8,16 +8,20 @@ from qfres_cli.shots.binomial import Quantiles
 
 
 def quantiles(n, first, second, w):
+    """The shots that go to the first of two sides, which have these weights."""
     n, first, second, w = (a[None].copy() for a in np.broadcast_arrays(n, first, second, w))
-    counts, total = np.empty_like(n), first + second
+    counts = np.empty_like(n)
+    total = first + second
     Quantiles(first / total, second / total, w, n.max()).write(slice(None), n, counts)
     return counts[0]
 
 
 def assert_exact(n, p, w, slack=1e-7):
     """SciPy's distribution function passes Phi(w) at each count, whichever side is the first."""
-    law, u = stats.binom(n, p), special.ndtr(-np.abs(w))
-    least, most = u * (1 - slack) - 1e-12, u * (1 + slack) + 1e-12
+    law = stats.binom(n, p)
+    tail = special.ndtr(-np.abs(w))
+    least = tail * (1 - slack) - 1e-12
+    most = tail * (1 + slack) + 1e-12
     for k in (quantiles(n, p, 1 - p, w), n - quantiles(n, 1 - p, p, -w)):
         assert ((k >= 0) & (k <= n)).all()
         lower = (law.cdf(k) >= least) & (law.cdf(k - 1) <= most)
@@ -65,7 +69,8 @@ def test_a_side_of_probability_0_gets_nothing(n):
 
 @pytest.mark.parametrize("mean", [1e-9, 0.01, 3, 400, 1e6])
 def test_a_tiny_share_of_1e18_shots_is_poisson_on_either_side(mean):
-    w, n = np.linspace(-6.2, 6.2, 500), 10**18
+    w = np.linspace(-6.2, 6.2, 500)
+    n = 10**18
     k = quantiles(n, mean / n, 1, w)
     assert (stats.poisson.sf(k, mean) <= special.ndtr(-w)).all()
     assert (stats.poisson.cdf(k - 1, mean) < special.ndtr(w)).all()

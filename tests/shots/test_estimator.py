@@ -22,16 +22,28 @@ def test_an_outcome_that_never_came_has_a_standard_error():
     np.testing.assert_allclose(result.stderr**2, 1 + 3 / 4)
 
 
-@pytest.mark.parametrize("each", [1, 3, 10, 30, 300])
-@pytest.mark.parametrize("operation", RESAMPLE)
-@pytest.mark.parametrize("encoding", ["probability", "amplitude", "balanced", "frqi", "neqr"])
-def test_two_standard_errors_cover_90_percent_at_any_budget(encoding, operation, each):
+def run_and_limit(encoding, operation, shots_per_patch):
+    """A run on a budget, and the same at infinite shots."""
     method = "cosine" if encoding == "balanced" else "qft"
     run = partial(RESAMPLE[operation], CAMERA[100:228, 200:328], method=method, encoding=encoding)
     limit = run(exact=True)
-    result = run(budget=each * limit.report["patches"]["count"], seed=1)
+    budget = shots_per_patch * limit.report["patches"]["count"]
+    return run(budget=budget, seed=1), limit
+
+
+@pytest.mark.parametrize("shots_per_patch", [1, 3, 10, 30, 300])
+@pytest.mark.parametrize("operation", RESAMPLE)
+@pytest.mark.parametrize("encoding", ["probability", "amplitude", "balanced", "frqi", "neqr"])
+def test_two_standard_errors_cover_90_percent_at_any_budget(encoding, operation, shots_per_patch):
+    result, limit = run_and_limit(encoding, operation, shots_per_patch)
     errors = np.abs(result.samples - limit.samples)
     assert np.mean(errors <= 2 * result.stderr + 1e-3) >= 0.9
-    if encoding in ("probability", "balanced") and each > 1:
-        shot = result.report["error"]["shot"]
-        assert shot["predicted_rmse"] == pytest.approx(shot["rmse"], rel=0.1)
+
+
+@pytest.mark.parametrize("shots_per_patch", [3, 10, 30, 300])
+@pytest.mark.parametrize("operation", RESAMPLE)
+@pytest.mark.parametrize("encoding", ["probability", "balanced"])
+def test_a_linear_encoding_predicts_its_noise_at_any_budget(encoding, operation, shots_per_patch):
+    result, _ = run_and_limit(encoding, operation, shots_per_patch)
+    shot = result.report["error"]["shot"]
+    assert shot["predicted_rmse"] == pytest.approx(shot["rmse"], rel=0.1)

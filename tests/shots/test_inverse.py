@@ -19,14 +19,26 @@ def uneven(outcomes, patches):
     return random.permuted(probabilities, axis=0), shots
 
 
-@pytest.mark.parametrize("outcomes", [1, 2, 3, 16, 129, 1000])
-def test_totals_are_exact_and_impossible_outcomes_never_occur(outcomes):
-    probabilities, shots = uneven(outcomes, 100)
-    probabilities[:, 0], shots[:2] = 0, (0, 10**18)
+@pytest.fixture(params=[1, 2, 3, 16, 129, 1000])
+def extreme_draw(request):
+    """Probabilities, shots and counts, with a flat patch and one that takes the most shots."""
+    probabilities, shots = uneven(outcomes=request.param, patches=100)
+    probabilities[:, 0] = 0
+    shots[0] = 0
+    shots[1] = 10**18
     counts = inverse.draws(2**128, (1, 2), probabilities)(ALL, shots)
+    return probabilities, shots, counts
+
+
+def test_counts_are_whole_numbers_that_add_up_to_the_shots(extreme_draw):
+    _, shots, counts = extreme_draw
     assert counts.dtype == np.int64
     assert (counts.sum(axis=0) == shots).all()
     assert (counts >= 0).all()
+
+
+def test_impossible_outcomes_never_occur(extreme_draw):
+    probabilities, _, counts = extreme_draw
     assert not counts[probabilities == 0].any()
 
 
@@ -46,12 +58,13 @@ def test_whole_draws_have_the_multinomials_frequencies(shots):
 
 @pytest.mark.parametrize("shots", [200, 10**5, 10**11, 10**18])
 def test_means_and_covariances_are_the_multinomials(shots):
-    p, patches = np.array([0.05, 0.3, 0.1, 0.1, 0.02, 0.03, 0.4]), 20_000
+    p = np.array([0.05, 0.3, 0.1, 0.1, 0.02, 0.03, 0.4])
+    patches = 20_000
     draw = inverse.draws(2, (shots,), columns(p, patches))
-    rounds = [draw(ALL, np.full(patches, shots))[1:] - shots * p[1:, None] for _ in range(2)]
+    passes = [draw(ALL, np.full(patches, shots))[1:] - shots * p[1:, None] for _ in range(2)]
     root = np.linalg.cholesky(shots * (np.diag(p) - np.outer(p, p))[1:, 1:])
-    white = np.vstack([np.linalg.solve(root, errors) for errors in rounds])
-    white = np.vstack([white[:, ::2], white[:, 1::2]])  # rounds and neighbours are independent too
+    white = np.vstack([np.linalg.solve(root, errors) for errors in passes])
+    white = np.vstack([white[:, ::2], white[:, 1::2]])  # passes and neighbours are independent too
     size, samples = white.shape
     assert stats.chi2.sf(samples * (white.mean(axis=1) ** 2).sum(), size) > 1e-3
     excess = white @ white.T / samples - np.eye(size)
@@ -65,19 +78,59 @@ def test_normals_are_normal_into_the_tails():
     assert stats.chisquare(np.histogram(w, edges)[0], expected).pvalue > 1e-3
 
 
-def test_a_patchs_counts_do_not_depend_on_the_others():
+@pytest.fixture
+def chunk():
+    """The probabilities and shots of more patches than one block holds with all their outcomes."""
     probabilities, shots = uneven(5, 20_000)
-    shots %= 1000
+    return probabilities, shots % 1000
+
+
+def two_passes(probabilities, shots):
     draw = inverse.draws(3, (0,), probabilities)
-    first, second = draw(ALL, shots), draw(ALL, shots)
-    probabilities[:, 7], shots[7] = 1, 10**18
-    draw, few = inverse.draws(3, (0,), np.asfortranarray(probabilities)), np.array([19_999, 4, 90])
-    assert np.flatnonzero((draw(ALL, shots) != first).any(axis=0)).tolist() == [7]
-    assert not draw(ALL, 0 * shots).any()  # and this is no round
+    first = draw(ALL, shots)
+    second = draw(ALL, shots)
+    return first, second
+
+
+def test_changing_one_patch_changes_no_others_counts(chunk):
+    probabilities, shots = chunk
+    before, _ = two_passes(probabilities, shots)
+    probabilities[:, 7] = 1
+    shots[7] = 10**18
+    after, _ = two_passes(probabilities, shots)
+    has_changed = (after != before).any(axis=0)
+    assert np.flatnonzero(has_changed).tolist() == [7]
+
+
+def test_the_order_in_memory_does_not_change_the_counts(chunk):
+    probabilities, shots = chunk
+    in_fortran_order = two_passes(np.asfortranarray(probabilities), shots)
+    np.testing.assert_array_equal(in_fortran_order, two_passes(probabilities, shots))
+
+
+def test_each_pass_has_new_counts(chunk):
+    first, second = two_passes(*chunk)
+    assert (first != second).mean() > 0.2
+
+
+def test_a_draw_of_no_shots_is_no_pass(chunk):
+    probabilities, shots = chunk
+    first, _ = two_passes(probabilities, shots)
+    draw = inverse.draws(3, (0,), probabilities)
+    assert not draw(ALL, 0 * shots).any()
+    np.testing.assert_array_equal(draw(ALL, shots), first)
+
+
+def test_a_patchs_next_pass_does_not_depend_on_the_passes_of_others(chunk):
+    probabilities, shots = chunk
+    _, second = two_passes(probabilities, shots)
+
+    draw = inverse.draws(3, (0,), probabilities)
+    draw(ALL, shots)
     draw(np.array([5]), np.array([10]))
     draw(np.array([4, 10, 11, 12, 13]), np.array([0, 1, 1, 1, 1]))
-    assert (draw(few, shots[few]) == second[:, few]).all()
-    assert (first != second).mean() > 0.2
+    few = np.array([19_999, 4, 90])
+    np.testing.assert_array_equal(draw(few, shots[few]), second[:, few])
 
 
 def test_the_size_of_a_block_does_not_change_the_counts(monkeypatch):
@@ -90,7 +143,8 @@ def test_the_size_of_a_block_does_not_change_the_counts(monkeypatch):
 
 
 def test_a_rounding_difference_moves_few_counts_by_one():
-    probabilities, shots = np.random.default_rng(0).random((4, 20_000)), np.full(20_000, 10**5)
+    probabilities = np.random.default_rng(0).random((4, 20_000))
+    shots = np.full(20_000, 10**5)
     probabilities[2:, ::2] = probabilities[:2, ::2]  # even splits, which rounding tips either way
     rounded = (probabilities * [[1], [1], [1 + 1e-7], [1 - 1e-7]]).astype(np.float32)
     one, other = (inverse.draws(4, (), p)(ALL, shots) for p in (probabilities, rounded))
@@ -101,5 +155,5 @@ def test_a_rounding_difference_moves_few_counts_by_one():
 def test_each_seed_and_stream_has_its_own_counts():
     keys = [(0, ()), (0, (0,)), (1, (0,)), (0, (1,)), (2**64, (0,)), (2**128, (0,)), (0, (0, 1))]
     keys += [(0, (2**64,)), (12, (3,)), (1, (23,)), (21, (3,))]
-    found = {inverse.draws(*key, np.ones((2, 1)))(ALL, np.array([10**18]))[0, 0] for key in keys}
-    assert len(found) == len(keys)
+    counts = {inverse.draws(*key, np.ones((2, 1)))(ALL, np.array([10**18]))[0, 0] for key in keys}
+    assert len(counts) == len(keys)

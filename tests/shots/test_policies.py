@@ -47,8 +47,9 @@ def test_a_target_is_met_without_waste(target):
     assert target - 0.3 <= reached <= target + 8
 
 
-def test_rounds_stop_early_for_a_patch_with_one_likely_outcome():
-    peaked, even = np.tile([0, 0, 1, 1], 500), np.tile([0, 1, 0, 1], 500)
+def test_passes_stop_early_for_a_patch_with_one_likely_outcome():
+    peaked = np.tile([0, 0, 1, 1], 500)
+    even = np.tile([0, 1, 0, 1], 500)
     spent = [downsample(s, target_psnr=50, seed=0).report["shots"]["total"] for s in (peaked, even)]
     assert spent[1] == pytest.approx(500 * 0.25 * 10**5, rel=0.02)  # I^2 p (1 - p) / variance
     assert spent[0] < spent[1] / 7

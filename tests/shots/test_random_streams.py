@@ -7,7 +7,7 @@ from qfres_cli.shots import inverse
 
 
 @pytest.mark.parametrize("n_idle", [1, 7], ids=["most patches go on", "few patches go on"])
-def test_a_round_without_shots_leaves_a_patchs_stream_where_it_was(random, n_idle):
+def test_a_pass_without_shots_leaves_a_patchs_stream_where_it_was(random, n_idle):
     probabilities = random.random((4, 8))
     everyone = slice(None)
     shots = np.full(8, 10**6)
