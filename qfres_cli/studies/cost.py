@@ -183,6 +183,7 @@ def _circuit_unlike_filter(plan: Plan, forecast: _Shots) -> str | None:
     if not forecast.spent.shots:
         return None
     method = plan.options.method
+    assert method is not None  # a plan has chosen one
     if method.own_register:
         circuit = Message("your own circuit")
     elif method.name == "qft-bare":  # without the H gates, it gives a poor block mean

@@ -4,9 +4,11 @@ from pathlib import Path
 import numpy as np
 import pytest
 from oracles import AUDIO, IMAGE
+from qiskit import QuantumCircuit
 
 import qfres_cli
 from qfres_cli.backends.simulators.numpy_engine import NumpyBackend
+from qfres_cli.circuits import ResamplingCircuit
 
 
 @pytest.mark.parametrize(
@@ -95,6 +97,15 @@ def test_a_dry_run_says_when_the_circuit_error_decides(options, policy):
     dry = qfres_cli.downsample([0, 0, 255, 255], dry_run=True, **options, **policy).report
     (warning,) = [text for text in dry["warnings"] if "the true figure is unknown" in text]
     assert f"the circuit error of method='{options['method']}'" in warning
+
+
+def test_a_dry_run_does_not_claim_to_know_a_users_circuit():
+    def drop_top_qubits(n, m):
+        return ResamplingCircuit(QuantumCircuit(n), [*range(n)], [*range(m)], [*range(m, n)], [])
+
+    method = qfres_cli.CircuitMethod(drop_top_qubits)
+    dry = qfres_cli.downsample([0, 0, 255, 255], method=method, dry_run=True).report
+    assert "the circuit error of your own circuit decides" in " ".join(dry["warnings"])
 
 
 @pytest.mark.parametrize(
