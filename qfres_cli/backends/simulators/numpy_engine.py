@@ -1,13 +1,25 @@
-"""The default backend: apply a circuit's stages to a whole chunk of states with NumPy.
+"""The default backend, which applies a program to a whole chunk of states with NumPy.
 
-Small registers go through the stages once, as the columns of an identity matrix, and the matrix
-that comes out is applied to every patch. Large registers go through them directly, by FFT and fast
-Walsh-Hadamard transform. Discarded qubits stay in the state until probabilities are summed.
-No stage touches the value register, so each of its branches goes through them by itself.
-Of a filter's unitary, only the corner that leads from the inputs to the outputs is applied.
-Grover rounds are applied by their formula, `_after_rounds`.
+It reads the same stages as `circuits` does, and never the classical reference. It takes three short
+cuts. Each is an exact identity, which a test holds to Qiskit running the gates, and any further one
+must be so too:
+
+1. The stages of a register are linear. A small register goes through them once, as the columns of
+   an identity matrix, and the matrix that comes out is applied to every patch. A large register
+   goes through them directly, by the FFTs of `numpy_stages`.
+2. Of a filter's unitary, only the corner that leads from the inputs to the outputs is applied. The
+   rest acts on amplitudes of zero, or leads to shots that are rejected.
+3. Grover rounds turn a state within one plane, so they are applied by the formula in
+   `_after_rounds`.
+
+Discarded qubits stay in the state until probabilities are summed. No stage touches the value
+register, so each of its branches goes through the stages by itself.
+
+The samples of a seed depend on the size of a chunk, and on the last bit of each probability. So
+neither the sizes nor the order of the arithmetic here may change.
 """
 
+import itertools
 import math
 from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
@@ -16,7 +28,7 @@ from functools import lru_cache, reduce
 import numpy as np
 
 from qfres_cli.backends.simulators.numpy_stages import evolve
-from qfres_cli.core.arrays import Array
+from qfres_cli.core.arrays import Array, Probabilities, States
 from qfres_cli.core.geometry import is_power_of_two
 from qfres_cli.core.matrices import along_middle
 from qfres_cli.methods import stages as st
@@ -25,191 +37,344 @@ from qfres_cli.methods.variants import ColumnRounds, ColumnVariants
 
 CHUNK_AMPLITUDES = 2**18
 """A chunk of this size stays near the processor's cache. Changing it changes what a seed gives."""
-_FILTER_AMPLITUDES = 2**21
-"""A filter's patches have few outputs for their inputs, and a draw needs many to be quick.
-On several axes they have fewer still, and a chunk is twice as large."""
-_LONG_ROW = 16
-"""NumPy is slow on shorter rows, so middling patches come this many at a time, past the cache."""
-_MATRIX_ENTRIES = 2**13
+
+_FILTER_CHUNK_AMPLITUDES = 2**21
+"""The same under a filter, and twice this on several axes. A filter's patches have few outputs for
+their inputs, and a draw needs many outputs to be quick."""
+
+_LEAST_CHUNK_PATCHES = 16
+"""NumPy is slow on shorter runs of memory, so patches of middling size come this many at a time,
+even though they overflow the cache."""
+
+_MOST_MATRIX_ENTRIES = 2**13
 """Up to this size, one matrix product is faster than the transforms."""
-_AWKWARD_ENTRIES = 2**23
-"""The same for a register with a digit: such a matrix takes up to 64 MB if it is real."""
-_LIFT, _NEGLIGIBLE = 2.0**40, 1e-28
-"""Entries that should be zero hold rounding errors, whose products underflow single precision and
-slow a processor fivefold. So the least are dropped, and the rest are scaled by a power of two."""
+
+_MOST_DIGIT_MATRIX_ENTRIES = 2**23
+"""The same for a register with a digit, whose FFTs have slow lengths. Such a matrix takes up to
+64 MB if it is real."""
+
+_MOST_INPUTS_A_LINE = 4
+"""Making that larger matrix costs as much as transforming one line for each input. It is made only
+if there are at most so many inputs for each line of a chunk, and later chunks use it again."""
+
 _SLAB_AMPLITUDES = 2**16
-"""The stages of a large register go over this many amplitudes at a time, to stay in the cache."""
+"""A slab is the part of a large state that goes through all stages at once. It fits the cache."""
 
+_IMAGINARY_ROUNDING = 1e-14
+"""A matrix whose imaginary parts are all below this is real, but for rounding."""
 
-def _final_shape(register: st.Register) -> tuple[int, int]:
-    return 2 ** register.count(st.Discard), register.outputs
+_MATRIX_SCALE = 2.0**40
+"""A whole circuit's matrix is made so many times too large. Entries that should be zero hold
+rounding errors, whose products would underflow single precision and slow a processor fivefold.
+Scaling by a power of two changes no digit."""
 
-
-def _entries(registers: Sequence[st.Register]) -> int:
-    return math.prod(r.inputs * math.prod(_final_shape(r)) for r in registers)
-
-
-def _own_size(register: st.Register) -> int:
-    """The amplitudes inside a circuit of the user's, which may have any number of ancillas."""
-    return sum(2 ** len(stage.starts) for stage in register.stages if isinstance(stage, st.Gates))
-
-
-def _columns(register: st.Register) -> Array:
-    """What the stages make of each input's basis state."""
-    size = register.inputs
-    lines = max(1, _SLAB_AMPLITUDES // max(size, _own_size(register)))
-    slabs = (np.eye(min(lines, size - first), size, first) for first in range(0, size, lines))
-    return np.vstack([evolve(register, slab) for slab in slabs]).T
-
-
-@lru_cache(maxsize=8)
-def _matrix(registers: tuple[st.Register, ...], precision: np.dtype) -> Array:
-    """What the stages do to these registers together, real if it can be."""
-    matrix = reduce(np.kron, map(_columns, registers))
-    if np.abs(matrix.imag).max() < 1e-14:
-        return np.ascontiguousarray(matrix.real, precision)
-    return np.ascontiguousarray(matrix, np.result_type(precision, np.complex64))
-
-
-@lru_cache(maxsize=32)
-def _fused(registers: tuple[st.Register, ...], precision: np.dtype) -> Array:
-    """The whole circuit as one real matrix, whose rows are grouped by outcome.
-
-    Real and imaginary parts are rows of their own, since only their squares are needed. Entries
-    are `_LIFT` times too large.
-    """
-    matrix = _matrix(registers, precision)
-    parts = np.stack([matrix.real, matrix.imag] if np.iscomplexobj(matrix) else [matrix])
-    d = len(registers)
-    parts = parts.reshape(len(parts), *(n for r in registers for n in _final_shape(r)), -1)
-    by_outcome = parts.transpose(*range(2, 2 * d + 1, 2), 0, *range(1, 2 * d + 2, 2))
-    rows = by_outcome.reshape(-1, matrix.shape[1])
-    return np.ascontiguousarray(np.where(np.abs(rows) < _NEGLIGIBLE, 0, rows) * _LIFT)
-
-
-def _probabilities(lifted: Array) -> Array:
-    """From amplitudes of shape (outcomes, parts, patches) that are `_LIFT` times too large."""
-    squares = np.einsum("oep,oep->op", lifted, lifted)
-    squares /= _LIFT**2
-    if squares.dtype != np.float32:
-        return squares
-    # An outcome that underflows to zero takes no random number, so seeds depend on how it does.
-    faint = np.flatnonzero((squares < np.finfo(squares.dtype).tiny) & (squares > 0))
-    outcomes, patches = np.divmod(faint, squares.shape[1])
-    squares[outcomes, patches] = np.square(lifted[outcomes, :, patches] / _LIFT).sum(axis=1)
-    return squares
-
-
-def _squares(amplitudes: Array) -> Array:
-    squares = np.square(amplitudes.real)
-    if np.iscomplexobj(amplitudes):
-        squares += np.square(amplitudes.imag)
-    return squares
-
-
-def _after_rounds(probabilities: Array, parity: Array | int, count: Array | int) -> Array:
-    """The outcomes after each column's `Rounds`.
-
-    Rounds turn a state in the plane of its even part and its odd part. So an angle a from the even
-    part becomes (2 count + 1) a, and within each part the outcomes keep their proportions.
-    """
-    odd = np.bitwise_count(np.arange(len(probabilities))[:, None] & parity) % 2 == 1
-    parts = np.stack([(probabilities * own).sum(axis=0, dtype=float) for own in (~odd, odd)])
-    angle = (2 * count + 1) * np.arctan2(*np.sqrt(parts[::-1]))
-    after = parts.sum(axis=0) * np.square([np.cos(angle), np.sin(angle)])
-    growth = after / np.where(parts > 0, parts, 1)
-    return probabilities * np.where(odd, growth[1], growth[0])
+_NEGLIGIBLE_ENTRY = 1e-28
+"""Smaller entries of that matrix are set to zero, as the scale is not enough to save them."""
 
 
 class NumpyBackend:
-    """An ideal simulator. `threads` work together on a chunk that is one large patch."""
+    """An ideal `Simulator`.
+
+    Args:
+        program: The circuit of one patch.
+        threads: How many work together on a chunk that is one large patch.
+    """
 
     def __init__(self, program: st.Program, threads: int = 1) -> None:
         self._program = program
         self._threads = threads
         self.chunk_patches = chunk_patches(program)
 
-    def probabilities(self, states: Array, variants: ColumnVariants | None = None) -> Array:
-        found, rounds = self._without_rounds(states, variants), self._program.rounds
+    def probabilities(
+        self, states: States, variants: ColumnVariants | None = None
+    ) -> Probabilities:
+        """See `Simulator.probabilities`."""
+        if any(self._program.filters):
+            accepted = self._through_filters(states, variants)
+        elif _matrix_entries(self._program.registers) <= _MOST_MATRIX_ENTRIES:
+            accepted = self._through_one_matrix(states)
+        else:
+            accepted = self._through_each_register(states)
+        before_rounds = with_rejected(self._program, accepted, states)
+
         if isinstance(variants, ColumnRounds):
-            return _after_rounds(found, *variants.numbers)
-        return _after_rounds(found, rounds.parity, rounds.count) if rounds.count else found
+            parities, n_rounds = variants.numbers
+            return _after_rounds(before_rounds, parities, n_rounds)
+        rounds = self._program.rounds
+        if rounds.count:
+            return _after_rounds(before_rounds, rounds.parity, rounds.count)
+        return before_rounds
 
-    def _without_rounds(self, states: Array, variants: ColumnVariants | None) -> Array:
-        registers, patches = self._program.registers, states.shape[1]
-        if any(filters := self._program.filters):
-            if not isinstance(variants, ColumnFilters):
-                numbers = np.array([[each.variant] * patches for each in filters if each])
-                variants = ColumnFilters(filters, numbers)
-            final = variants.apply(states, [r.inputs for r in registers])
-            return with_rejected(self._program, np.square(final, out=final), states)
-        branches = len(states) // self._program.inputs
-        outcomes = branches * self._program.outputs
-        if _entries(registers) <= _MATRIX_ENTRIES:
-            final = _fused(registers, states.dtype) @ states.reshape(branches, -1, patches)
-            final = final.reshape(outcomes, -1, patches)
-            return with_rejected(self._program, _probabilities(final), states)
-        state, before = states, branches
+    def _through_filters(self, states: States, variants: ColumnVariants | None) -> Probabilities:
+        """The accepted outcomes' probabilities, from the corner of each filter's unitary."""
+        if not isinstance(variants, ColumnFilters):
+            # Every column then has the program's own variant.
+            filters = self._program.filters
+            n_columns = states.shape[1]
+            numbers = [[stage.variant] * n_columns for stage in filters if stage]
+            variants = ColumnFilters(filters, np.array(numbers))
+
+        sides = [register.inputs for register in self._program.registers]
+        amplitudes = variants.apply(states, sides)
+        return np.square(amplitudes, out=amplitudes)
+
+    def _through_one_matrix(self, states: States) -> Probabilities:
+        """The accepted outcomes' probabilities, from one product with the circuit's matrix."""
+        program = self._program
+        n_columns = states.shape[1]
+        n_branches = len(states) // program.inputs
+
+        matrix = _scaled_circuit_matrix(program.registers, states.dtype)
+        scaled = matrix @ states.reshape(n_branches, -1, n_columns)
+        return _sum_of_squares(scaled.reshape(n_branches * program.outputs, -1, n_columns))
+
+    def _through_each_register(self, states: States) -> Probabilities:
+        """The accepted outcomes' probabilities, from one register's stages after another's."""
+        registers = self._program.registers
+        n_columns = states.shape[1]
+        n_branches = len(states) // self._program.inputs
+
+        # Each register in turn is the middle axis. Before it lie the branches and the finished
+        # registers, and after it the other registers and the columns.
+        amplitudes = states
+        n_before = n_branches
         for register in registers[:-1]:
-            state = self._transform(register, state.reshape(before, register.inputs, -1))
-            before *= state.shape[1]
-        state = state.reshape(before, registers[-1].inputs, -1)
-        squares = self._transform(registers[-1], state, squared=True)
-        del state
-        for index, register in enumerate(registers):
-            done = branches * math.prod(r.outputs for r in registers[:index])
+            amplitudes = amplitudes.reshape(n_before, register.inputs, -1)
+            amplitudes = self._transform(register, amplitudes)
+            n_before *= amplitudes.shape[1]
+        amplitudes = amplitudes.reshape(n_before, registers[-1].inputs, -1)
+        probabilities = self._transform(registers[-1], amplitudes, squared=True)
+        del amplitudes  # they may fill much of the memory
+
+        # Nobody looks at the discarded qubits, so the probabilities of their values add up.
+        n_before = n_branches
+        for register in registers:
             if register.count(st.Discard):
-                squares = squares.reshape(done, _final_shape(register)[0], -1).sum(axis=1)
-        return with_rejected(self._program, squares.reshape(outcomes, patches), states)
+                split = (n_before, _discarded_values(register), -1)
+                probabilities = probabilities.reshape(split).sum(axis=1)
+            n_before *= register.outputs
+        return probabilities.reshape(-1, n_columns)
 
-    def _transform(self, register: st.Register, state: Array, squared: bool = False) -> Array:
-        """One register's stages on the middle axis of a state.
+    def _transform(self, register: st.Register, state: Array, *, squared: bool = False) -> Array:
+        """Apply one register's stages to the middle axis of a state.
 
-        The result can be `squared` into probabilities at once, while each part is in the cache.
+        Args:
+            register: The stages.
+            state: Of shape (before, register.inputs, after). A line is all of the middle axis at
+                one place on the other two.
+            squared: Whether to give probabilities. Each slab is then squared while it is still in
+                the cache.
+
+        Returns:
+            An array of shape (before, values of the discarded qubits * outputs, after).
         """
-        finish: Callable[[Array], Array] = _squares if squared else np.asarray
+        finish: Callable[[Array], Array] = _squared_magnitudes if squared else np.asarray
         if not register.stages:
             return finish(state)
-        before, size, after = state.shape
-        # Transforms of awkward lengths are slow, so a matrix pays if it serves many lines.
-        awkward = register.radix * register.out_radix > 1 and before * after >= size // 4
-        if _entries([register]) <= (_AWKWARD_ENTRIES if awkward else _MATRIX_ENTRIES):
-            return finish(along_middle(_matrix((register,), state.real.dtype), state))
-        final_size = math.prod(_final_shape(register))
-        dtype = state.real.dtype if squared else np.result_type(state, np.complex64)
-        result = np.empty((before, final_size, after), dtype)
-        lines = max(1, _SLAB_AMPLITUDES // max(size, final_size, _own_size(register)))
-        wide, tall = min(after, lines), max(1, lines // after)
 
-        def slab(corner: tuple[int, int]) -> None:
-            place = np.s_[corner[0] : corner[0] + tall, :, corner[1] : corner[1] + wide]
-            rows = state[place].swapaxes(1, 2)
-            final = evolve(register, np.ascontiguousarray(rows).reshape(-1, size))
-            result[place] = finish(final).reshape(*rows.shape[:2], -1).swapaxes(1, 2)
+        n_before, n_inputs, n_after = state.shape
+        real_type = state.real.dtype
+        if _matrix_is_quicker(register, n_lines=n_before * n_after):
+            matrix = _joint_matrix((register,), real_type)
+            return finish(along_middle(matrix, state))
 
-        corners = [(a, b) for a in range(0, before, tall) for b in range(0, after, wide)]
+        final_size = _final_size(register)
+        result_type = real_type if squared else np.result_type(state, np.complex64)
+        result = np.empty((n_before, final_size, n_after), result_type)
+
+        longest_line = max(n_inputs, final_size, _amplitudes_inside_gates(register))
+        slab_lines = max(1, _SLAB_AMPLITUDES // longest_line)
+        slab_height = max(1, slab_lines // n_after)
+        slab_width = min(n_after, slab_lines)
+
+        def transform_slab(corner: tuple[int, int]) -> None:
+            top, left = corner
+            slab = np.s_[top : top + slab_height, :, left : left + slab_width]
+            lines = state[slab].swapaxes(1, 2)
+            height, width, _ = lines.shape
+            final = evolve(register, np.ascontiguousarray(lines).reshape(-1, n_inputs))
+            result[slab] = finish(final).reshape(height, width, -1).swapaxes(1, 2)
+
+        tops = range(0, n_before, slab_height)
+        lefts = range(0, n_after, slab_width)
+        corners = itertools.product(tops, lefts)
         if self._threads == 1:
-            list(map(slab, corners))
+            for corner in corners:
+                transform_slab(corner)
         else:
             with ThreadPoolExecutor(self._threads) as pool:
-                list(pool.map(slab, corners))
+                list(pool.map(transform_slab, corners))  # this raises any thread's error
         return result
 
 
 def chunk_patches(program: st.Program) -> int:
-    """How many patches make a chunk."""
-    patch = program.amplitudes
+    """How many patches make a chunk. Seeds depend on it, so it never depends on the machine."""
+    patch_amplitudes = program.amplitudes
     if any(program.filters):
-        return max(1, _FILTER_AMPLITUDES * min(len(program.registers), 2) // patch)
-    # Without a value register or a digit, stored seeds depend on the plain rule.
-    free = program.value.qubits or not is_power_of_two(program.inputs * program.outputs)
-    least = _LONG_ROW if free and patch <= CHUNK_AMPLITUDES // 2 else 1
-    return max(least, CHUNK_AMPLITUDES // patch)
+        chunk_amplitudes = _FILTER_CHUNK_AMPLITUDES
+        if len(program.registers) > 1:
+            chunk_amplitudes *= 2
+        return max(1, chunk_amplitudes // patch_amplitudes)
+
+    n_fitting = CHUNK_AMPLITUDES // patch_amplitudes
+    # Without a value register or a digit, stored seeds depend on there being no least number.
+    has_digit = not is_power_of_two(program.inputs * program.outputs)
+    may_overflow_cache = program.value.qubits > 0 or has_digit
+    if may_overflow_cache and n_fitting > 1:
+        return max(_LEAST_CHUNK_PATCHES, n_fitting)
+    return max(1, n_fitting)
 
 
-def with_rejected(program: st.Program, accepted: Array, states: Array) -> Array:
-    """Add one last outcome for all shots that post-selection rejects, if there is any."""
+def with_rejected(program: st.Program, accepted: Probabilities, states: States) -> Probabilities:
+    """Add one last outcome for all shots that post-selection rejects, if the program has any.
+
+    Args:
+        program: The circuit.
+        accepted: The probabilities of the accepted outcomes.
+        states: What the circuit was applied to. A column of zeros has no rejected shots either.
+
+    Returns:
+        Probabilities whose columns add up to the squared lengths of the states.
+    """
     if not program.rejects:
         return accepted
-    rest = np.einsum("sp,sp->p", states, states) - accepted.sum(axis=0)
-    return np.vstack([accepted, np.maximum(rest, 0)])
+    squared_lengths = np.einsum("sp,sp->p", states, states)
+    rejected = squared_lengths - accepted.sum(axis=0)
+    return np.vstack([accepted, np.maximum(rejected, 0)])  # rounding can make it negative
+
+
+def _discarded_values(register: st.Register) -> int:
+    """How many values the discarded qubits can have."""
+    return 2 ** register.count(st.Discard)
+
+
+def _final_size(register: st.Register) -> int:
+    """The amplitudes of a register after its stages, with the discarded qubits still there."""
+    return _discarded_values(register) * register.outputs
+
+
+def _amplitudes_inside_gates(register: st.Register) -> int:
+    """The amplitudes inside a circuit of the user's, which may have any number of ancillas."""
+    return sum(2 ** len(stage.starts) for stage in register.stages if isinstance(stage, st.Gates))
+
+
+def _matrix_entries(registers: Sequence[st.Register]) -> int:
+    """The size of `_joint_matrix`."""
+    return math.prod(register.inputs * _final_size(register) for register in registers)
+
+
+def _matrix_is_quicker(register: st.Register, n_lines: int) -> bool:
+    """Whether so many lines are better multiplied by the register's matrix than transformed."""
+    has_digit = register.radix > 1 or register.out_radix > 1
+    has_many_lines = n_lines >= register.inputs // _MOST_INPUTS_A_LINE
+    if has_digit and has_many_lines:
+        return _matrix_entries([register]) <= _MOST_DIGIT_MATRIX_ENTRIES
+    return _matrix_entries([register]) <= _MOST_MATRIX_ENTRIES
+
+
+def _register_matrix(register: st.Register) -> Array:
+    """The matrix whose columns are what the stages make of each input's basis state."""
+    n_inputs = register.inputs
+    longest_line = max(n_inputs, _amplitudes_inside_gates(register))
+    slab_lines = max(1, _SLAB_AMPLITUDES // longest_line)
+
+    slabs = []
+    for first in range(0, n_inputs, slab_lines):
+        n_lines = min(slab_lines, n_inputs - first)
+        basis_states = np.eye(n_lines, n_inputs, k=first)
+        slabs.append(evolve(register, basis_states))
+    return np.vstack(slabs).T
+
+
+@lru_cache(maxsize=8)
+def _joint_matrix(registers: tuple[st.Register, ...], real_type: np.dtype) -> Array:
+    """The matrix of these registers together, in this precision. It is real if it can be."""
+    matrix = reduce(np.kron, map(_register_matrix, registers))
+    if np.abs(matrix.imag).max() < _IMAGINARY_ROUNDING:
+        return np.ascontiguousarray(matrix.real, real_type)
+    return np.ascontiguousarray(matrix, np.result_type(real_type, np.complex64))
+
+
+@lru_cache(maxsize=32)
+def _scaled_circuit_matrix(registers: tuple[st.Register, ...], real_type: np.dtype) -> Array:
+    """The whole circuit as one real matrix, times `_MATRIX_SCALE`.
+
+    An outcome's probability is the sum of the squares of some terms: the real and imaginary parts
+    of its amplitude, at each value of the discarded qubits. Each term gets a row of its own.
+
+    Returns:
+        An array of shape (outputs * terms, inputs).
+    """
+    matrix = _joint_matrix(registers, real_type)
+    n_inputs = matrix.shape[1]
+    parts = np.stack([matrix.real, matrix.imag] if np.iscomplexobj(matrix) else [matrix])
+
+    # The axes become (parts, discarded 1, outputs 1, discarded 2, outputs 2, ..., inputs).
+    shape = [len(parts)]
+    for register in registers:
+        shape += [_discarded_values(register), register.outputs]
+    split = parts.reshape(*shape, n_inputs)
+
+    input_axis = len(shape)
+    discarded_axes = range(1, input_axis, 2)
+    output_axes = range(2, input_axis, 2)
+    by_output = split.transpose(*output_axes, 0, *discarded_axes, input_axis)
+    terms = by_output.reshape(-1, n_inputs)
+
+    cleaned = np.where(np.abs(terms) < _NEGLIGIBLE_ENTRY, 0, terms)
+    return np.ascontiguousarray(cleaned * _MATRIX_SCALE)
+
+
+def _sum_of_squares(scaled: Array) -> Probabilities:
+    """Probabilities from terms of shape (outcomes, terms, columns), times `_MATRIX_SCALE`."""
+    probabilities = np.einsum("otc,otc->oc", scaled, scaled)
+    probabilities /= _MATRIX_SCALE**2
+    if probabilities.dtype != np.float32:
+        return probabilities
+
+    # An outcome that underflows to zero takes no random number, so seeds depend on which do.
+    # Those at the edge are summed again without the scale, where each square underflows by itself.
+    least_normal = np.finfo(probabilities.dtype).tiny
+    subnormal = np.flatnonzero((probabilities < least_normal) & (probabilities > 0))
+    outcomes, columns = np.divmod(subnormal, probabilities.shape[1])
+    terms = scaled[outcomes, :, columns] / _MATRIX_SCALE
+    probabilities[outcomes, columns] = np.square(terms).sum(axis=1)
+    return probabilities
+
+
+def _squared_magnitudes(amplitudes: Array) -> Array:
+    squares = np.square(amplitudes.real)
+    if np.iscomplexobj(amplitudes):
+        squares += np.square(amplitudes.imag)
+    return squares
+
+
+def _after_rounds(
+    probabilities: Probabilities, parity: Array | int, n_rounds: Array | int
+) -> Probabilities:
+    """What Grover rounds make of the plain circuit's probabilities.
+
+    Write the state as cos(a) |even> + sin(a) |odd>, by the parity of its outcomes. A round turns it
+    by 2a in that plane, so k rounds give cos((2k + 1) a) |even> + sin((2k + 1) a) |odd>. Within
+    each part the outcomes keep their proportions. See Brassard, Hoyer, Mosca and Tapp, "Quantum
+    amplitude amplification and estimation" (2002), section 2.
+
+    Args:
+        probabilities: With no rounds.
+        parity: The bits of an outcome that count, for all columns or as (columns,).
+        n_rounds: k, likewise.
+    """
+    outcomes = np.arange(len(probabilities))[:, None]
+    is_odd = np.bitwise_count(outcomes & parity) % 2 == 1
+    even = (probabilities * ~is_odd).sum(axis=0, dtype=float)
+    odd = (probabilities * is_odd).sum(axis=0, dtype=float)
+
+    angle = np.arctan2(np.sqrt(odd), np.sqrt(even))
+    final_angle = (2 * n_rounds + 1) * angle
+    total = even + odd  # 1, or 0 for a flat patch
+    final_even = total * np.square(np.cos(final_angle))
+    final_odd = total * np.square(np.sin(final_angle))
+
+    even_growth = final_even / np.where(even > 0, even, 1)
+    odd_growth = final_odd / np.where(odd > 0, odd, 1)
+    return probabilities * np.where(is_odd, odd_growth, even_growth)
