@@ -1,11 +1,27 @@
-"""Open the backend that the options name. Qiskit loads only for those that use it."""
+"""Open the backend that the options name.
+
+`simulators` give probabilities, from which the pipeline draws its shots. `devices` compile
+circuits, send jobs to hardware and keep checkpoints. `protocol` holds what both share with the
+pipeline. Qiskit is slow to load, so a backend that uses it is imported only when asked for.
+
+To add an ideal simulator:
+
+1. Write a class with the `Simulator` protocol in `simulators/`. It must apply the circuit, and
+   never return the classical reference in its place.
+2. Return it from `open_simulators`.
+3. In `options/backend.py`, add its name to `Kind`, `read_backend` and `is_device`.
+
+To add a device's service, subclass `Hardware` in `devices/`, and choose it in `open_hardware`. Any
+Qiskit `BackendV2` works without that, and `devices/providers.py` holds what known providers do
+their own way.
+"""
 
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
 from qfres_cli.backends.devices import snapshots
 from qfres_cli.backends.devices.checkpoint import Checkpoint
-from qfres_cli.backends.protocol import Confirm, Copies, Device, Simulator
+from qfres_cli.backends.protocol import MOST_ROUTING_QUBITS, Confirm, Copies, Device, Simulator
 from qfres_cli.backends.simulators.numpy_engine import NumpyBackend
 from qfres_cli.core.limits import MAX_DEVICE_QUBITS, MAX_NOISY_QUBITS
 from qfres_cli.core.pace import Pace
@@ -16,57 +32,64 @@ from qfres_cli.options.backend import BackendChoice
 if TYPE_CHECKING:
     from qfres_cli.backends.devices.hardware import Hardware
 
-_ROUTING_QUBITS = 3
-"""The most spare qubits that routing was seen to pass through. Narrow circuits need no trial."""
-
-
-def _model(backend: BackendChoice) -> Any:
-    """The snapshot of a `fake:` device, or else the user's own noise."""
-    if backend.kind == "fake":
-        return snapshots.require(backend.name)
-    from qfres_cli.backends.simulators.own_noise import own_noise
-
-    return own_noise(backend)
-
-
-def _chip(backend: BackendChoice) -> Any:
-    """What a simulated circuit is routed on, unless all its qubits are connected."""
-    if backend.kind == "noise":
-        return _model(backend).chip
-    return _model(backend) if backend.kind == "fake" else None
+_MOST_TIMED_PROGRAMS = 12
+"""So many of a run's programs are timed to predict its wait. More would add to that wait."""
 
 
 def require_known(backend: BackendChoice) -> None:
     """Refuse a missing snapshot or noise that cannot be modelled, before any input is opened."""
-    _chip(backend)
+    _modelled_chip(backend)
 
 
 def max_width(backend: BackendChoice) -> int | None:
     """The most qubits that a circuit may have here, if the backend sets a limit of its own."""
     if backend.kind in ("fake", "noise"):
-        return min(MAX_NOISY_QUBITS, getattr(_chip(backend), "num_qubits", MAX_NOISY_QUBITS))
+        chip = _modelled_chip(backend)
+        if chip is None:
+            return MAX_NOISY_QUBITS
+        return min(MAX_NOISY_QUBITS, chip.num_qubits)
+
     if backend.runs_every_shot:
         with backend.isolated():
-            own = getattr(backend.given, "num_qubits", None)
-        return min(MAX_DEVICE_QUBITS, own or MAX_DEVICE_QUBITS)
+            n_qubits = getattr(backend.given, "num_qubits", None)
+        if not n_qubits:  # only its name is known yet, or it states no size
+            return MAX_DEVICE_QUBITS
+        return min(MAX_DEVICE_QUBITS, n_qubits)
     return None
 
 
 def spreads_too_far(backend: BackendChoice, program: Program) -> bool:
     """Whether routing on a modelled chip touches more qubits than can be simulated with noise."""
-    if program.width + _ROUTING_QUBITS <= MAX_NOISY_QUBITS or not (chip := _chip(backend)):
+    if program.width + MOST_ROUTING_QUBITS <= MAX_NOISY_QUBITS:
+        return False  # compiling is slow, and so narrow a circuit needs no trial
+    chip = _modelled_chip(backend)
+    if chip is None:
         return False
+
     from qfres_cli.backends.devices import compiling
 
-    return len(compiling.used_qubits(compiling.compile_for(chip, program))) > MAX_NOISY_QUBITS
+    compiled = compiling.compile_for(chip, program)
+    return len(compiling.used_qubits(compiled)) > MAX_NOISY_QUBITS
 
 
 def open_simulators(
     options: Options, programs: Sequence[Program], threads: int, copies: Copies
 ) -> tuple[Sequence[Simulator], list[Device]]:
-    """A simulator for each copy of each program, and on a modelled device each program's place.
+    """Make a backend that gives probabilities ready for a run.
 
-    An ideal backend gets one program, and is told each column's variant of it as it runs.
+    Args:
+        options: They name the backend.
+        programs: The run's distinct circuits. An ideal backend gets one program, and is told each
+            column's variant of it as it runs.
+        threads: How many the `numpy` backend may use for one chunk.
+        copies: How many patches a modelled device should run side by side.
+
+    Returns:
+        A simulator for each site, by program and then by copy, and each program's place on a
+        modelled device. An ideal backend has one simulator and no places.
+
+    Raises:
+        QfresError: If the circuits or their copies do not fit.
     """
     backend = options.backend
     if backend.kind == "numpy":
@@ -75,9 +98,10 @@ def open_simulators(
         from qfres_cli.backends.simulators.aer import AerBackend
 
         return [AerBackend(programs[0])], []
+
     from qfres_cli.backends.simulators.fake import open_fake
 
-    return open_fake(_model(backend), programs, copies, options)
+    return open_fake(_noise_model(backend), programs, copies, options)
 
 
 def open_hardware(
@@ -87,44 +111,97 @@ def open_hardware(
     confirm: Confirm | None,
     copies: Copies,
 ) -> "Hardware":
-    """The backend that runs every shot, ready for a run's distinct circuits."""
+    """Make a backend that runs every shot ready for a run. No job is sent yet.
+
+    Args:
+        options: They name the backend.
+        programs: The run's distinct circuits.
+        checkpoint: Where the jobs and their counts are kept.
+        confirm: Asked before any job is sent. A dry run sends none, and gives None.
+        copies: How many patches should run side by side.
+
+    Returns:
+        The hardware, with the circuits compiled for it.
+    """
     from qfres_cli.backends.devices.ibm_hardware import IbmHardware
     from qfres_cli.backends.devices.vendor_hardware import VendorHardware
 
-    kind = VendorHardware if options.backend.kind == "vendor" else IbmHardware
+    hardware_class = VendorHardware if options.backend.kind == "vendor" else IbmHardware
     with options.backend.isolated():
-        return kind(options, programs, checkpoint, confirm, copies)
+        return hardware_class(options, programs, checkpoint, confirm, copies)
 
 
 def warn_if_slow(programs: Sequence[Program], columns: int, workers: int, pace: Pace) -> None:
-    """Announce a long wait for a simulation with noise, of so many states in all programs."""
+    """Announce a long wait for a simulation with noise.
+
+    Args:
+        programs: The run's distinct circuits.
+        columns: The states to simulate, in all programs together.
+        workers: How many share that work.
+        pace: Told the time, and warns if it is long.
+    """
     from qfres_cli.backends.simulators.fake import seconds_a_patch
 
-    each = [seconds_a_patch(program) for program in programs[:: 1 + len(programs) // 12]]
-    seconds = sum(each) / len(each) * columns / min(workers, columns)
+    stride = 1 + len(programs) // _MOST_TIMED_PROGRAMS
+    timings = [seconds_a_patch(program) for program in programs[::stride]]
+    seconds_a_column = sum(timings) / len(timings)
+    seconds = seconds_a_column * columns / min(workers, columns)
     pace.expect(seconds, "simulating the noise", "a smaller patch or a shorter input is quicker")
 
 
 def expected_devices(
     options: Options, programs: Sequence[Program], copies: Copies
 ) -> tuple[list[Device], list[str]]:
-    """For a dry run: each program's place, found with no service, and any warning about that.
+    """Find where a run's circuits would be placed, with no service to ask.
 
-    There is none if the device has no snapshot and the number of copies is given.
+    Args:
+        options: They name a device, real or modelled.
+        programs: The run's distinct circuits.
+        copies: How many patches should run side by side.
+
+    Returns:
+        Each program's place, and a warning if those are a guess. There are no places if the device
+        has no snapshot and the number of copies is given.
     """
     from qfres_cli.backends.devices import placement
 
     backend = options.backend
     if backend.kind == "noise":
-        return [p.device for p in _model(backend).placed_all(programs, copies, options)], []
-    chip, notes = backend.given or snapshots.find(backend.device_name), []
+        placements = _noise_model(backend).placed_all(programs, copies, options)
+        return [placed.device for placed in placements], []
+
+    chip = backend.given
+    if chip is None:
+        chip = snapshots.find(backend.device_name)
+
+    warnings = []
     if chip is None:
         if not copies.auto:
             return [], []
         chip = snapshots.require("fez")
-        notes = [
+        warnings.append(
             f"the number of copies is a guess for ibm_fez, as {backend.device_name} has no snapshot"
-        ]
+        )
+
     with backend.isolated():
-        placed = placement.placed_all(chip, programs, copies, options)
-    return [place.device for place in placed], notes
+        placements = placement.placed_all(chip, programs, copies, options)
+    return [placed.device for placed in placements], warnings
+
+
+def _noise_model(backend: BackendChoice) -> Any:
+    """The snapshot of a `fake:` device, or else the user's own noise as an `OwnNoise`."""
+    if backend.kind == "fake":
+        return snapshots.require(backend.name)
+
+    from qfres_cli.backends.simulators.own_noise import own_noise
+
+    return own_noise(backend)
+
+
+def _modelled_chip(backend: BackendChoice) -> Any:
+    """The `BackendV2` on which a simulated circuit is routed, or None if it needs no routing."""
+    if backend.kind == "fake":
+        return _noise_model(backend)
+    if backend.kind == "noise":
+        return _noise_model(backend).chip
+    return None
