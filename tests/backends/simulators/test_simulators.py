@@ -15,7 +15,8 @@ from qfres_cli import downsample
 
 @ideal_backends
 def test_the_multinomial_draw_is_like_aers_measurements(backend):
-    signal, shots = np.array(EIGHT, float), 200_000
+    signal = np.array(EIGHT, float)
+    shots = 200_000
     circuit = QuantumCircuit(3, 2)
     circuit.initialize(np.sqrt(signal), normalize=True)
     circuit.h([0, 1, 2])
@@ -46,8 +47,11 @@ def test_a_long_aer_job_runs_in_a_process_that_leaves_ctrl_c_free(monkeypatch):
     np.testing.assert_array_equal(downsample(CROP[:8, :8], backend="aer", exact=True).samples, here)
 
 
-def test_backends_are_listed_and_misspellings_caught(qfres):
+def test_backends_are_listed(qfres):
     assert {"numpy", "aer", "fake:fez", "ibm:least-busy"} <= set(qfres("backends").stdout.split())
+
+
+def test_a_misspelt_snapshot_gets_a_suggestion(qfres):
     assert "try fake:fez" in qfres.refusal("down", IMAGE, "--backend", "fake:fezz", status=2)
 
 
