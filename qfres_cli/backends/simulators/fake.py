@@ -1,19 +1,26 @@
-"""A device's noise or the user's own, simulated on just the qubits that the circuit uses."""
+"""Simulate a device's noise or the user's own, on just the qubits that the circuit uses.
+
+This serves the `fake:` and `noise:` backends. The circuit is compiled and placed as it would be for
+hardware, preparation included. `pauli_vectors` then applies its gates with their errors, and the
+readout errors follow on the probabilities. Aer's model of a device would make those symmetric,
+which a real device's are not.
+"""
 
 import time
 from collections.abc import Sequence
 
 import numpy as np
 from qiskit import QuantumCircuit, transpile
+from qiskit.circuit import CircuitInstruction
 from qiskit.providers import BackendV2
 
 from qfres_cli.backends.devices import compiling, placement
-from qfres_cli.backends.protocol import Copies, Device
+from qfres_cli.backends.protocol import MOST_ROUTING_QUBITS, Copies, Device
 from qfres_cli.backends.simulators.gate_noise import gate_noise
 from qfres_cli.backends.simulators.own_noise import OwnNoise
 from qfres_cli.backends.simulators.pauli_vectors import NoisyCircuit
 from qfres_cli.circuits.preparation import angles, experiment
-from qfres_cli.core.arrays import Array
+from qfres_cli.core.arrays import Array, Probabilities, States
 from qfres_cli.core.limits import MAX_NOISY_QUBITS
 from qfres_cli.core.matrices import per_bit
 from qfres_cli.errors import QfresError
@@ -21,48 +28,28 @@ from qfres_cli.methods.stages import Program
 from qfres_cli.methods.variants import ColumnVariants
 from qfres_cli.options import Options
 
+_CHUNK_WORK = 2**21
+"""The work of a chunk, where a patch of n qubits counts as 8^n: it has about 2^n gates, and each
+acts on 4^n numbers. Larger chunks would be quicker, but would change what a seed gives."""
+
+_MOST_CHUNK_PATCHES = 128
+"""The limit for narrow circuits. Seeds depend on it too."""
+
 _TIMED_GATES = 300
-
-
-def seconds_a_patch(program: Program) -> float:
-    """The time to simulate a patch before routing, from timing a sample of its gates.
-
-    The real circuit would tell more exactly, but a wide one takes a quarter of the wait to make.
-    """
-    whole = transpile(experiment(program), basis_gates=["u", "cx"], optimization_level=0)
-    gates = [item for item in whole.data if item.name in ("u", "cx")]
-    count = min(len(gates), _TIMED_GATES)
-    drawn = np.random.default_rng(0).choice(len(gates), count, replace=False)
-    # A qubit is part of the state from its first CNOT to its last, so those are always taken.
-    uses = [(q, number) for number, g in enumerate(gates) if g.name == "cx" for q in g.qubits]
-    taken = sorted({*drawn, *dict(uses).values(), *dict(reversed(uses)).values()})
-    sample = QuantumCircuit.from_instructions([gates[n] for n in taken], qubits=whole.qubits)
-    circuit = NoisyCircuit(sample, lambda name, qubits: None, compiling.measured_qubits(whole))
-    begun = time.perf_counter()
-    circuit.probabilities(np.ones((circuit.slab, whole.num_parameters)))
-    return (time.perf_counter() - begun) / circuit.slab * len(gates) / len(taken)
-
-
-def open_fake(
-    model: BackendV2 | OwnNoise, programs: Sequence[Program], copies: Copies, options: Options
-) -> tuple[list["FakeBackend"], list[Device]]:
-    """A simulator for each copy of each program, and each program's place."""
-    if isinstance(model, OwnNoise):
-        placed = model.placed_all(programs, copies, options)
-    else:
-        placed = placement.placed_all(model, programs, copies, options)
-    simulators = [
-        FakeBackend(model, program, compiled, place.device.readout_of(copy))
-        for program, place in zip(programs, placed, strict=True)
-        for copy, compiled in enumerate(place.each)
-    ]
-    return simulators, [place.device for place in placed]
+"""The size of the sample that predicts a simulation's time. More would delay every run."""
 
 
 class FakeBackend:
-    """The gates' errors, then the readout's, which Aer would make symmetric for a device.
+    """A `Simulator` of one site. Copies side by side do not disturb each other here.
 
-    Copies side by side do not disturb each other here.
+    Args:
+        model: A device's snapshot, or the user's own noise.
+        program: The one variant that the site runs.
+        compiled: Its whole experiment, on the model's qubits and gates.
+        readout: P(read | true) for each measured bit, as (bits, 2, 2), if it is known.
+
+    Raises:
+        QfresError: If routing has touched more qubits than can be simulated.
     """
 
     def __init__(
@@ -72,28 +59,109 @@ class FakeBackend:
         compiled: QuantumCircuit,
         readout: Array | None,
     ) -> None:
-        used, measured = compiling.used_qubits(compiled), compiling.measured_qubits(compiled)
-        if len(used) > MAX_NOISY_QUBITS:
+        used_qubits = compiling.used_qubits(compiled)
+        measured_qubits = compiling.measured_qubits(compiled)
+        if len(used_qubits) > MAX_NOISY_QUBITS:
             raise QfresError(
-                f"routing on {model.name} spreads the circuit over {len(used)} qubits, and at "
-                f"most {MAX_NOISY_QUBITS} can be simulated with noise: halve --patch"
+                f"routing on {model.name} spreads the circuit over {len(used_qubits)} qubits, and "
+                f"at most {MAX_NOISY_QUBITS} can be simulated with noise",
+                ways_out=[{"patch": _patch_with_room_to_route(program)}, {"backend": "numpy"}],
             )
-        self._program, self._readout = program, readout
+
+        # From here on the used qubits are numbered from 0.
         circuit = compiling.on_used_qubits(compiled)
         circuit.remove_final_measurements()
+        measured = [used_qubits.index(qubit) for qubit in measured_qubits]
         if isinstance(model, OwnNoise):
-            noise = model.errors_on(used)
+            noise = model.errors_on(used_qubits)
         else:
-            noise = gate_noise(model.target, circuit, used)
-        self._circuit = NoisyCircuit(circuit, noise, [used.index(qubit) for qubit in measured])
-        self._outcomes = 2 ** len(measured)
-        # Larger chunks would be quicker, but would change what a seed gives.
-        self.chunk_patches = min(128, max(1, 2**21 >> 3 * program.width))
+            noise = gate_noise(model.target, circuit, used_qubits)
 
-    def probabilities(self, states: Array, variants: ColumnVariants | None = None) -> Array:
-        """What the device would read, post-selected bits included, for each column."""
-        live = states.any(axis=0)
-        found = np.zeros((self._outcomes, states.shape[1]))
-        if live.any():
-            found[:, live] = self._circuit.probabilities(angles(self._program, states[:, live]))
-        return found if self._readout is None else per_bit(self._readout, found)
+        self._program = program
+        self._readout = readout
+        self._circuit = NoisyCircuit(circuit, noise, measured)
+        self._n_outcomes = 2 ** len(measured)
+        n_fitting = max(1, _CHUNK_WORK // 8**program.width)
+        self.chunk_patches = min(_MOST_CHUNK_PATCHES, n_fitting)
+
+    def probabilities(
+        self, states: States, variants: ColumnVariants | None = None
+    ) -> Probabilities:
+        """The chance of each outcome that the device could read, post-selected bits included."""
+        probabilities = np.zeros((self._n_outcomes, states.shape[1]))
+        has_state = states.any(axis=0)
+        if has_state.any():
+            parameters = angles(self._program, states[:, has_state])
+            probabilities[:, has_state] = self._circuit.probabilities(parameters)
+
+        if self._readout is None:
+            return probabilities
+        return per_bit(self._readout, probabilities)
+
+
+def _patch_with_room_to_route(program: Program) -> tuple[int, ...]:
+    """A smaller patch, whose circuit leaves spare all the qubits that routing may pass through."""
+    # A filter's patch is given by its outputs.
+    sides = [
+        register.outputs if register.filter else register.inputs for register in program.registers
+    ]
+    excess_qubits = program.width + MOST_ROUTING_QUBITS - MAX_NOISY_QUBITS
+    for _ in range(max(1, excess_qubits)):
+        longest = sides.index(max(sides))
+        sides[longest] = max(1, sides[longest] // 2)  # this saves one qubit
+    return tuple(sides)
+
+
+def open_fake(
+    model: BackendV2 | OwnNoise, programs: Sequence[Program], copies: Copies, options: Options
+) -> tuple[list[FakeBackend], list[Device]]:
+    """What `backends.open_simulators` gives for a snapshot or for the user's own noise."""
+    if isinstance(model, OwnNoise):
+        placements = model.placed_all(programs, copies, options)
+    else:
+        placements = placement.placed_all(model, programs, copies, options)
+
+    simulators = []
+    for program, placed in zip(programs, placements, strict=True):
+        for copy, compiled in enumerate(placed.each):
+            readout = placed.device.readout_of(copy)
+            simulators.append(FakeBackend(model, program, compiled, readout))
+    return simulators, [placed.device for placed in placements]
+
+
+def seconds_a_patch(program: Program) -> float:
+    """The time to simulate a patch before routing, from timing a sample of its gates.
+
+    The real circuit would tell more exactly, but a wide one takes a quarter of the wait to make.
+    """
+    whole = transpile(experiment(program), basis_gates=["u", "cx"], optimization_level=0)
+    gates = [instruction for instruction in whole.data if instruction.name in ("u", "cx")]
+    sampled_gates = _sample_of(gates)
+    sample = NoisyCircuit(
+        QuantumCircuit.from_instructions(sampled_gates, qubits=whole.qubits),
+        noise=lambda name, qubits: None,  # errors are joined to their gates, and take no time
+        measured=compiling.measured_qubits(whole),
+    )
+
+    started = time.perf_counter()
+    sample.probabilities(np.ones((sample.slab_patches, whole.num_parameters)))
+    seconds = time.perf_counter() - started
+    return seconds / sample.slab_patches * len(gates) / len(sampled_gates)
+
+
+def _sample_of(gates: list[CircuitInstruction]) -> list[CircuitInstruction]:
+    """Some of the gates, in their order, that act on a state as large as the whole circuit's."""
+    n_drawn = min(len(gates), _TIMED_GATES)
+    drawn = np.random.default_rng(0).choice(len(gates), n_drawn, replace=False)
+
+    # A qubit is part of the state from its first CNOT to its last, so those are always taken.
+    first_cnot: dict[object, int] = {}
+    last_cnot: dict[object, int] = {}
+    for position, gate in enumerate(gates):
+        if gate.name == "cx":
+            for qubit in gate.qubits:
+                first_cnot.setdefault(qubit, position)
+                last_cnot[qubit] = position
+
+    positions = {*drawn, *first_cnot.values(), *last_cnot.values()}
+    return [gates[position] for position in sorted(positions)]

@@ -37,7 +37,8 @@ from qfres_cli.options import read_options
     ],
 )
 def test_probabilities_are_those_of_aers_density_matrix(device, method, sides, out_sides, random):
-    snapshot, (method, *rounds) = snapshots.require(device), method.split()
+    snapshot = snapshots.require(device)
+    method, *rounds = method.split()
     program = METHODS[method].program(sides, out_sides).variant(Rounds(*map(int, rounds)))
     states = random.random((program.inputs, 11)) ** 3
     states[:, 4] = 0
@@ -59,7 +60,9 @@ def test_probabilities_are_those_of_aers_density_matrix(device, method, sides, o
 
 
 def test_a_run_agrees_with_aers_noisy_counts(random):
-    patch, manila, shots = random.random((4, 4)) ** 4, FakeManilaV2(), 400_000
+    patch = random.random((4, 4)) ** 4
+    manila = FakeManilaV2()
+    shots = 400_000
     program = METHODS["qft"].program((4, 4), (2, 2))
     compiled = compiling.compile_for(manila, program)
     bound = compiled.assign_parameters(
@@ -68,7 +71,8 @@ def test_a_run_agrees_with_aers_noisy_counts(random):
     noise = NoiseModel.from_backend(manila, readout_error=False)
     for qubit in compiling.used_qubits(compiled):
         calibration = manila.properties().qubit_property(qubit)
-        up, down = calibration["prob_meas1_prep0"][0], calibration["prob_meas0_prep1"][0]
+        up = calibration["prob_meas1_prep0"][0]
+        down = calibration["prob_meas0_prep1"][0]
         noise.add_readout_error(ReadoutError([[1 - up, up], [down, 1 - down]]), [qubit])
     simulator = AerSimulator(noise_model=noise, method="density_matrix")
     measured = aer_counts(simulator, bound, shots)
@@ -85,14 +89,18 @@ def test_mitigation_lowers_the_error_and_widens_the_error_bars():
     assert rmse(on.samples, block_mean(CROP, 1, 1)) < rmse(off.samples, block_mean(CROP, 1, 1))
     assert 0 < on.report["error"]["device"]["rmse"] < off.report["error"]["device"]["rmse"]
     assert on.stderr.mean() > off.stderr.mean()
-    device = on.report["device"]
+
+
+def test_the_report_describes_the_compiled_circuit():
+    device = downsample(CROP[:8, :8], backend="fake:fez", exact=True).report["device"]
     assert (device["name"], len(device["physical_qubits"])) == ("fake_fez", 4)
     assert device["depth"] > device["two_qubit_gates"] >= 11
 
 
 @pytest.mark.parametrize("method", ["qft", "fourier", "cosine"])
 def test_mitigated_error_bars_are_right(method, random):
-    signal, options = random.random(800), {"backend": "fake:manila", "method": method, "patch": 4}
+    signal = random.random(800)
+    options = {"backend": "fake:manila", "method": method, "patch": 4}
     limit = upsample(signal, exact=True, overlap=False, **options).samples
     result = upsample(signal, budget=10**8, seed=1, overlap=False, **options)
     assert rmse(result.stderr, 0) == pytest.approx(rmse(result.samples, limit), rel=0.06)
@@ -105,6 +113,17 @@ def test_a_patch_too_wide_for_noise_is_refused_with_one_that_fits():
         downsample(CROP, backend=FakeManilaV2(), patch=8, shots=1)
 
 
+@pytest.mark.filterwarnings("ignore:simulating the noise")
+def test_routing_that_spreads_too_far_is_refused_with_ways_out_that_run():
+    signal = np.arange(512.0)
+    options = {"method": "fourier", "encoding": "balanced", "backend": "fake:guadalupe"}
+    with pytest.raises(QfresError, match="use patch=64, or use backend='numpy'") as refusal:
+        downsample(signal, patch=512, **options)
+    for way_out in refusal.value.ways_out:
+        changed = options | {"patch": 512} | way_out
+        assert downsample(signal[:64], exact=True, **changed).samples.shape == (32,)
+
+
 def test_a_long_simulation_is_announced_before_it_starts(qfres, monkeypatch):
     """With a clock that gives every timing one second, the estimate follows the patches."""
     clock = SimpleNamespace(perf_counter=itertools.count().__next__)
@@ -114,6 +133,9 @@ def test_a_long_simulation_is_announced_before_it_starts(qfres, monkeypatch):
         with pytest.raises(UserWarning, match=r"will take about \d+ (s|min): a smaller patch"):
             downsample(np.arange(128_000), backend="fake:manila", patch=32, checkpoint="b")
     assert not list(Path("b").rglob("chunk*"))
+
+
+def test_the_commands_print_the_announcement_as_a_warning(qfres, monkeypatch):
     monkeypatch.setattr("qfres_cli.core.pace.LONG_WAIT", 0)
     np.save("a.npy", np.arange(8))
     for command in (["down"], ["sweep", "down"]):
