@@ -1,12 +1,15 @@
 """The user's own noise, from `noise:...` or an Aer NoiseModel, as a chip to compile for.
 
+A snapshot comes with gates and couplers, but a noise model has only errors. So a chip is made up to
+fit them, and `fake` then simulates it like any other.
+
 Its qubits are all connected and keep the circuit's numbers. But a model that has two-qubit errors
 only for certain pairs describes a device with those couplers, and its best qubits are chosen.
 """
 
 import functools
 import itertools
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -31,17 +34,22 @@ from qfres_cli.options import Options
 from qfres_cli.options.backend import BackendChoice, strengths_of
 
 _STANDARD = get_standard_gate_name_mapping()
-_ROOM = 100
+"""Qiskit's standard instructions, by name."""
+
+_QUBITS_FOR_COPIES = 100
 """The qubits that copies may fill where all are connected: about as many as today's chips have."""
+
 _SELDOM_NEEDED = {"id", "x", "u1", "delay", "reset"}
 """A device's model has errors for these, and it is no surprise if a circuit does without them."""
 
 
 class _Chip(BackendV2):
-    """A target under a name, which is all that compiling needs."""
+    """A target under a name, which is all that compiling needs. It cannot run anything."""
 
+    # `BackendV2` is abstract until these are defined.
     target: Any = None
-    max_circuits = run = None
+    max_circuits = None
+    run = None
 
     def __init__(self, name: str, target: Target) -> None:
         super().__init__(name=name)
@@ -53,142 +61,256 @@ class _Chip(BackendV2):
 
 
 class OwnNoise:
-    """The errors of gates and of readout. In both tables, None stands for all other qubits."""
+    """The errors of gates and of readout that a backend of the kind "noise" describes.
+
+    Attributes:
+        name: The backend's name.
+        chip: The device that the errors describe, or None if all qubits are connected.
+
+    Raises:
+        UsageError: If the model has something that cannot be simulated here.
+    """
 
     def __init__(self, backend: BackendChoice) -> None:
-        self.name, self._basis = backend.name, ["u", "cx"]
+        self.name = backend.name
+        self._basis = ["u", "cx"]
+
+        # In both tables, the key None stands for all qubits that have no entry of their own.
         self._errors: dict[str, dict[tuple[int, ...] | None, Array]] = {}
         """Pauli transfer matrices, by instruction and qubits."""
         self._readout: dict[int | None, Array] = {None: np.eye(2)}
         """P(read | true), by qubit."""
-        strengths = strengths_of(backend.name)
+
         if backend.noise:
-            self._read(backend.noise)
-        for name, size, key in (("u", 4, "single"), ("cx", 16, "cx")):
-            if strength := strengths.get(key):  # it shrinks every Pauli but the identity
-                self._errors[name] = {None: np.diag([1] + [1 - strength] * (size - 1))}
-        if flip := strengths.get("readout"):
+            self._read_model(backend.noise)
+        self._read_strengths(strengths_of(backend.name))
+
+        self.chip: BackendV2 | None = None
+        if backend.noise and self._lists_couplers():
+            n_qubits = max(backend.noise.noise_qubits) + 1
+            self.chip = self._make_chip(n_qubits, only_listed_couplers=True)
+
+    def errors_on(self, physical_qubits: Sequence[int]) -> Noise:
+        """The errors of a circuit whose qubit q is the model's `physical_qubits[q]`."""
+
+        def noise(name: str, qubits: tuple[int, ...]) -> Array | None:
+            in_model = tuple(physical_qubits[qubit] for qubit in qubits)
+            return self._error(name, in_model)
+
+        return noise
+
+    def placed_all(
+        self, programs: Sequence[Program], copies: Copies, options: Options
+    ) -> list[Placement]:
+        """What `placement.placed_all` gives for a snapshot, with this model's readout errors.
+
+        Raises:
+            InputError: If more copies are asked for than fit.
+        """
+        if self.chip:
+            placements = placement.placed_all(self.chip, programs, copies, options)
+        else:
+            n_copies = _copies_that_fit(programs, copies)
+            placements = [self._place_unrouted(program, n_copies, options) for program in programs]
+
+        for placed in placements:
+            measured_qubits = []
+            for circuit in placed.each:
+                measured_qubits += compiling.measured_qubits(circuit)
+            placed.device.readout = np.array([self._readout_of(qubit) for qubit in measured_qubits])
+            placed.device.warnings += self._warnings_of_unmet_errors(placed.each[0])
+        return placements
+
+    def _read_strengths(self, strengths: dict[str, float]) -> None:
+        """Take the errors that a name such as noise:cx=1e-3:readout=0.02 lists."""
+        if strengths.get("single"):
+            self._errors["u"] = {None: _depolarising(strengths["single"], n_qubits=1)}
+        if strengths.get("cx"):
+            self._errors["cx"] = {None: _depolarising(strengths["cx"], n_qubits=2)}
+        if strengths.get("readout"):
+            flip = strengths["readout"]
             self._readout[None] = np.array([[1 - flip, flip], [flip, 1 - flip]])
-        pairs = [places for name, places in self._errors.items() if _STANDARD[name].num_qubits == 2]
-        self.chip = None
-        """The device, unless all qubits are connected."""
-        if backend.noise and pairs and not any(None in places for places in pairs):
-            self.chip = self._chip(max(backend.noise.noise_qubits) + 1, coupled=True)
 
-    def _refusal(self, what: str) -> UsageError:
-        return UsageError(
-            f"{self.name} has {what}, which the noise simulator cannot model: take that out, or "
-            "run every shot on AerSimulator(noise_model=...) as the backend"
-        )
-
-    def _read(self, model: Any) -> None:
-        """Aer's public `to_dict` leaves the passes out, so its private tables are read."""
+    def _read_model(self, model: Any) -> None:
+        """Take a NoiseModel's errors from its private tables, as `to_dict` omits its passes."""
         self._basis = model.basis_gates
-        for step in model._custom_noise_passes:  # a device's model has one for delays
-            if [kind.__name__ for kind in getattr(step, "_ops", ())] != ["Delay"]:
-                raise self._refusal(f"the noise pass {type(step).__name__}")
+
+        for noise_pass in model._custom_noise_passes:
+            # A device's model has a pass for delays, which no circuit here has.
+            affected = [kind.__name__ for kind in getattr(noise_pass, "_ops", ())]
+            if affected != ["Delay"]:
+                raise self._cannot_model(f"the noise pass {type(noise_pass).__name__}")
+
+        # Aer has the true bit on the first axis, and qfres has it on the second.
         for qubits, error in model._local_readout_errors.items():
             if len(qubits) > 1:
-                raise self._refusal(f"a readout error that ties the qubits {qubits} together")
+                raise self._cannot_model(f"a readout error that ties the qubits {qubits} together")
             self._readout[qubits[0]] = error.probabilities.T
         if model._default_readout_error:
             self._readout[None] = model._default_readout_error.probabilities.T
-        listed = [(name, {None: error}) for name, error in model._default_quantum_errors.items()]
-        for name, places in [*listed, *model._local_quantum_errors.items()]:
-            if name not in _STANDARD:
-                raise self._refusal(f"an error for {name!r}, a label or a gate of its own")
-            for qubits, error in places.items():
-                if not _STANDARD[name].num_qubits == error.num_qubits <= 2:
-                    raise self._refusal(f"a {error.num_qubits}-qubit error for {name}")
-                try:
-                    self._errors.setdefault(name, {})[qubits] = error_matrix(error)
-                except QiskitError:
-                    raise self._refusal(f"an error for {name} that is no fixed channel") from None
+
+        for name, error in model._default_quantum_errors.items():
+            self._add_errors(name, {None: error})
+        for name, by_qubits in model._local_quantum_errors.items():
+            self._add_errors(name, by_qubits)
+        self._require_complete_basis()
+
+    def _add_errors(self, name: str, by_qubits: dict[tuple[int, ...] | None, Any]) -> None:
+        """Take Aer's errors for one instruction."""
+        if name not in _STANDARD:
+            raise self._cannot_model(f"an error for {name!r}, a label or a gate of its own")
+        for qubits, error in by_qubits.items():
+            if error.num_qubits != _STANDARD[name].num_qubits or error.num_qubits > 2:
+                raise self._cannot_model(f"a {error.num_qubits}-qubit error for {name}")
+            try:
+                matrix = error_matrix(error)
+            except QiskitError:
+                raise self._cannot_model(f"an error for {name} that is no fixed channel") from None
+            self._errors.setdefault(name, {})[qubits] = matrix
+
+    def _require_complete_basis(self) -> None:
+        """Refuse a basis that cannot express a controlled rotation by an unknown angle."""
         trial = QuantumCircuit(2)
-        trial.cu(Parameter("angle"), 1, 1, 1, 0, 1)
+        trial.cu(Parameter("angle"), phi=1, lam=1, gamma=1, control_qubit=0, target_qubit=1)
         try:
-            transpile(trial, basis_gates=self._gates(), optimization_level=0)
+            transpile(trial, basis_gates=self._usable_gates(), optimization_level=0)
         except QiskitError:
             raise UsageError(
                 f"Qiskit cannot compile a circuit to the basis gates of {self.name}: add u and cx"
             ) from None
 
+    def _cannot_model(self, what: str) -> UsageError:
+        return UsageError(
+            f"{self.name} has {what}, which the noise simulator cannot model: take that out, or "
+            "run every shot on AerSimulator(noise_model=...) as the backend"
+        )
+
     def _error(self, name: str, qubits: tuple[int, ...]) -> Array | None:
         """The transfer matrix of an instruction's error on these qubits, if it has one."""
-        places = self._errors.get(name, {})
-        return places.get(qubits, places.get(None))
+        by_qubits = self._errors.get(name, {})
+        return by_qubits.get(qubits, by_qubits.get(None))
 
-    def errors_on(self, physical: Sequence[int]) -> Noise:
-        """The errors of a circuit whose qubit q is the model's `physical[q]`."""
-        return lambda name, qubits: self._error(name, tuple(physical[q] for q in qubits))
-
-    def _misread(self, qubit: int) -> Array:
+    def _readout_of(self, qubit: int) -> Array:
+        """One qubit's P(read | true)."""
         return self._readout.get(qubit, self._readout[None])
 
-    def _gates(self) -> list[str]:
+    def _lists_couplers(self) -> bool:
+        """Whether there are two-qubit errors, and all of them are for certain pairs only."""
+        noisy_gates = _of_width(self._errors, n_qubits=2)
+        if not noisy_gates:
+            return False
+        return all(None not in self._errors[name] for name in noisy_gates)
+
+    def _usable_gates(self) -> list[str]:
         """The model's basis, less the gates by which a compiler would get round its errors."""
-        noisy = self._errors.keys()
-        gates = [g for g in sorted(noisy | self._basis) if isinstance(_STANDARD.get(g), Gate)]
-        single, double = ([g for g in gates if _STANDARD[g].num_qubits == n] for n in (1, 2))
-        if noisy & {"u", "u3"} or noisy >= {"rx", "ry"}:
-            single = [name for name in single if name in noisy]
-        return single + ([name for name in double if name in noisy and name != "swap"] or double)
+        noisy = set(self._errors)
+        names = sorted(noisy.union(self._basis))
+        gates = [name for name in names if isinstance(_STANDARD.get(name), Gate)]
 
-    def _properties(self, name: str, qubits: tuple[int, ...]) -> InstructionProperties:
-        """A device states 1 less the mean fidelity of a gate, and the mean chance to misread."""
+        one_qubit = _of_width(gates, n_qubits=1)
+        noisy_ones_suffice = "u" in noisy or "u3" in noisy or {"rx", "ry"} <= noisy
+        if noisy_ones_suffice:
+            one_qubit = [name for name in one_qubit if name in noisy]
+
+        two_qubit = _of_width(gates, n_qubits=2)
+        noisy_entangling = [name for name in two_qubit if name in noisy and name != "swap"]
+        if noisy_entangling:
+            two_qubit = noisy_entangling
+        return one_qubit + two_qubit
+
+    def _stated_error(self, name: str, qubits: tuple[int, ...]) -> float:
+        """The error rate that a device would state for an instruction.
+
+        For a measurement that is the mean chance to misread. For a gate it is 1 less the mean
+        fidelity, or (1 - F) d / (d + 1). Here d is 2^qubits, and the process fidelity F is the
+        trace of the error's transfer matrix, divided by d^2.
+        """
         if name == "measure":
-            return InstructionProperties(error=1 - self._misread(*qubits).trace() / 2)
-        matrix, size = self._error(name, qubits), 2 ** len(qubits)
-        lost = 0 if matrix is None else max(0, 1 - matrix.trace() / size**2)
-        return InstructionProperties(error=lost * size / (size + 1))
+            return 1 - self._readout_of(qubits[0]).trace() / 2
+        matrix = self._error(name, qubits)
+        if matrix is None:
+            return 0.0
+        dimension = 2 ** len(qubits)
+        process_infidelity = max(0, 1 - matrix.trace() / dimension**2)
+        return process_infidelity * dimension / (dimension + 1)
 
-    def _chip(self, width: int, coupled: bool = False) -> BackendV2:
-        target = Target(num_qubits=width)
-        for name in [*self._gates(), "measure"]:
-            size = _STANDARD[name].num_qubits
-            places: Any = itertools.permutations(range(width), size)
-            places = self._errors.get(name, ()) if coupled and size == 2 else places
-            target.add_instruction(_STANDARD[name], {q: self._properties(name, q) for q in places})
+    def _make_chip(self, n_qubits: int, *, only_listed_couplers: bool) -> BackendV2:
+        """A chip that states the error rate of each instruction at each place."""
+        target = Target(num_qubits=n_qubits)
+        for name in [*self._usable_gates(), "measure"]:
+            instruction = _STANDARD[name]
+            places: Iterable[Any]
+            if only_listed_couplers and instruction.num_qubits == 2:
+                places = self._errors.get(name, ())
+            else:
+                places = itertools.permutations(range(n_qubits), instruction.num_qubits)
+
+            properties = {}
+            for qubits in places:
+                properties[qubits] = InstructionProperties(error=self._stated_error(name, qubits))
+            target.add_instruction(instruction, properties)
         return _Chip(self.name, target)
 
-    def _all_connected(self, program: Program, copies: int, options: Options) -> Placement:
-        """A target that lists no places leaves the qubits as they are. All copies are alike."""
-        bare = _Chip(self.name, Target.from_configuration([*self._gates(), "measure"]))
-        circuit = compiling.compile_for(bare, program)
-        one = compiling.describe(self._chip(circuit.num_qubits), circuit, options, 1)
-        qubits = [c * circuit.num_qubits + q for c in range(copies) for q in one.physical_qubits]
-        device = replace(one, copies=copies, physical_qubits=qubits)
-        return Placement([circuit] * copies, circuit, device)
+    def _place_unrouted(self, program: Program, n_copies: int, options: Options) -> Placement:
+        """Compile a program where all qubits are connected. All its copies are alike."""
+        # A target that lists no places leaves the qubits as they are.
+        bare_target = Target.from_configuration([*self._usable_gates(), "measure"])
+        circuit = compiling.compile_for(_Chip(self.name, bare_target), program)
 
-    def placed_all(
-        self, programs: Sequence[Program], copies: Copies, options: Options
-    ) -> list[Placement]:
-        """As `placement.placed_all`, with the model's own readout errors."""
-        room = _ROOM // max(program.width for program in programs)
-        if self.chip:
-            found = placement.placed_all(self.chip, programs, copies, options)
-        elif copies.auto or copies.most <= room:
-            found = [self._all_connected(p, min(copies.most, room), options) for p in programs]
-        else:
-            raise InputError(f"{_ROOM} qubits hold {room} copies: use --copies {room} or auto")
-        for place in found:
-            measured = (q for each in place.each for q in compiling.measured_qubits(each))
-            place.device.readout = np.array([self._misread(qubit) for qubit in measured])
-            place.device.warnings += self._unused(place.each[0])
-        return found
+        chip = self._make_chip(circuit.num_qubits, only_listed_couplers=False)
+        first_copy = compiling.describe(chip, circuit, options, 1)
 
-    def _unused(self, circuit: QuantumCircuit) -> list[str]:
-        """A warning about errors that the circuit never meets."""
+        physical_qubits = []
+        for copy in range(n_copies):
+            shift = copy * circuit.num_qubits
+            physical_qubits += [shift + qubit for qubit in first_copy.physical_qubits]
+        device = replace(first_copy, copies=n_copies, physical_qubits=physical_qubits)
+        return Placement([circuit] * n_copies, circuit, device)
+
+    def _warnings_of_unmet_errors(self, circuit: QuantumCircuit) -> list[str]:
+        """One warning if the model has errors that the circuit never meets, or else none."""
         uses = compiling.instruction_counts(circuit)
         met = {name for name, qubits in uses if self._error(name, qubits) is not None}
-        if not (unmet := self._errors.keys() - (met and met | _SELDOM_NEEDED)):
+        unmet = self._errors.keys() - met
+        if met:  # otherwise the run has no gate noise at all, which is always worth saying
+            unmet -= _SELDOM_NEEDED
+        if not unmet:
             return []
+
+        unmet_names = ", ".join(sorted(unmet))
+        used_names = ", ".join(sorted({name for name, _ in uses}))
+        used_qubits = " ".join(map(str, compiling.used_qubits(circuit)))
         return [
-            f"the errors of {self.name} for {', '.join(sorted(unmet))} have no effect, as the "
-            f"compiled circuit has only {', '.join(sorted({name for name, _ in uses}))} on the "
-            f"qubits {' '.join(map(str, compiling.used_qubits(circuit)))}"
+            f"the errors of {self.name} for {unmet_names} have no effect, as the compiled circuit "
+            f"has only {used_names} on the qubits {used_qubits}"
         ]
 
 
-own_noise = functools.lru_cache(maxsize=8)(OwnNoise)
-"""A run asks for it several times, and a whole device's model takes seconds to read."""
+@functools.lru_cache(maxsize=8)
+def own_noise(backend: BackendChoice) -> OwnNoise:
+    """A backend's noise. A run asks several times, and a device's model takes seconds to read."""
+    return OwnNoise(backend)
+
+
+def _depolarising(strength: float, n_qubits: int) -> Array:
+    """The transfer matrix of depolarising noise, which shrinks every Pauli but the identity."""
+    diagonal = np.full(4**n_qubits, 1 - strength)
+    diagonal[0] = 1
+    return np.diag(diagonal)
+
+
+def _of_width(names: Iterable[str], n_qubits: int) -> list[str]:
+    """Those of the standard instructions that act on so many qubits."""
+    return [name for name in names if _STANDARD[name].num_qubits == n_qubits]
+
+
+def _copies_that_fit(programs: Sequence[Program], copies: Copies) -> int:
+    """How many copies run where all qubits are connected."""
+    widest = max(program.width for program in programs)
+    n_fitting = _QUBITS_FOR_COPIES // widest
+    if copies.most > n_fitting and not copies.auto:
+        raise InputError(
+            f"{_QUBITS_FOR_COPIES} qubits hold {n_fitting} copies",
+            ways_out=[{"copies": n_fitting}, {"copies": "auto"}],
+        )
+    return min(copies.most, n_fitting)

@@ -48,7 +48,8 @@ def depolarising():
 
 
 def relaxing(single=("sx", "x"), double="cx", basis=None):
-    short, long = thermal_relaxation_error(50, 70, 0.3), thermal_relaxation_error(40, 20, 1, 0.1)
+    short = thermal_relaxation_error(50, 70, 0.3)
+    long = thermal_relaxation_error(40, 20, 1, 0.1)
     model = model_of(
         (short, list(single)),
         (coherent_unitary_error(RXGate(0.1).to_matrix()), single[0], [1]),
@@ -73,7 +74,8 @@ MODELS = {
 
 @pytest.mark.parametrize("name", MODELS)
 def test_probabilities_are_those_of_aers_density_matrix(name, random):
-    model, program = MODELS[name](), METHODS["fourier"].program((8,), (4,))
+    model = MODELS[name]()
+    program = METHODS["fourier"].program((8,), (4,))
     options = read_options("down", 1, backend=name if ":" in name else model)
     states = random.random((program.inputs, 2)) ** 3
     (backend,), (device,) = open_simulators(options, [program], 1, Copies())
@@ -124,22 +126,41 @@ def test_the_compiler_does_not_get_round_a_noisy_gate(gate):
     np.testing.assert_allclose(found.samples, [101.5, 38.5])
 
 
-def test_mitigation_calibration_and_copies():
-    def device_error(backend, **options):
-        report = downsample(CROP, backend=backend, exact=True, **options).report
-        return report["error"]["device"]["rmse"], report["device"]["copies"]
+def exact_report(backend, **options):
+    return downsample(CROP, backend=backend, exact=True, **options).report
 
-    assert device_error("noise:readout=0.05") == (0, 1)
-    assert device_error("noise:readout=0.05", mitigate=False)[0] > 0.5
-    plain, _ = device_error("noise:0.01")
-    assert device_error("noise:0.01", calibrate=True)[0] < plain / 3
-    assert device_error("noise:0.01", copies="auto") == (pytest.approx(plain), 25)
-    with pytest.raises(QfresError, match="use copies=25 or auto"):
-        device_error("noise:0.01", copies=26)
+
+def device_error(backend, **options):
+    return exact_report(backend, **options)["error"]["device"]["rmse"]
+
+
+def test_mitigation_undoes_readout_errors():
+    assert device_error("noise:readout=0.05") == 0
+    assert device_error("noise:readout=0.05", mitigate=False) > 0.5
+
+
+def test_calibration_lowers_the_error_of_noisy_gates():
+    assert device_error("noise:0.01", calibrate=True) < device_error("noise:0.01") / 3
+
+
+def test_copies_fill_a_hundred_qubits_and_are_all_alike():
+    single = exact_report("noise:0.01")
+    filled = exact_report("noise:0.01", copies="auto")
+    assert single["device"]["copies"] == 1
+    assert filled["device"]["copies"] == 25
+    assert filled["error"]["device"]["rmse"] == pytest.approx(single["error"]["device"]["rmse"])
+
+
+def test_too_many_copies_are_refused_with_numbers_that_run():
+    with pytest.raises(QfresError, match="use copies=25, or use copies='auto'") as refusal:
+        exact_report("noise:0.01", copies=26)
+    for way_out in refusal.value.ways_out:
+        assert exact_report("noise:0.01", **way_out)["device"]["copies"] == 25
 
 
 def test_a_filters_several_circuits_run_with_noise(random):
-    signal, options = random.random(12), {"method": "linear", "patch": 1, "exact": True}
+    signal = random.random(12)
+    options = {"method": "linear", "patch": 1, "exact": True}
     ideal, clean, noisy = (
         resize(signal, 8, backend=name, **options).samples
         for name in ("numpy", "noise:0", "noise:0.01")
@@ -164,6 +185,12 @@ def test_a_report_repeats_its_run(qfres, name):
     report = qfres.report("down", "a.npy", "--method", "haar", "--backend", name, "--shots", 100)
     assert report["backend"] == report["options"]["backend"] in ("noise:0.1", "noise.py:noisy")
     assert qfres.repeat(report)["error"] == report["error"]
+
+
+@pytest.mark.parametrize("name", ["noise:0.1", "noise.py:noisy"])
+def test_a_dry_run_counts_the_shots_of_calibration(qfres, name):
+    np.save("a.npy", FOUR)
+    Path("noise.py").write_text(LAB.format(0.1))
     forecast = qfres.report("down", "a.npy", "--backend", name, "--calibrate", "--dry-run")
     assert forecast["shots"]["calibration"] > 0
 
@@ -212,8 +239,9 @@ def test_a_module_may_have_a_name_like_noise(monkeypatch):
 
 
 def test_what_cannot_be_modelled_is_refused():
-    tied, with_pass = NoiseModel(), NoiseModel()
+    tied = NoiseModel()
     tied.add_readout_error(MISREAD.tensor(MISREAD), [0, 1])
+    with_pass = NoiseModel()
     with_pass._custom_noise_passes.append(LocalNoisePass(lambda gate, qubits: None))
     for model, cause in (
         (tied, r"ties the qubits \(0, 1\)"),
