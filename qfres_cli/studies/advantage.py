@@ -1,6 +1,17 @@
-"""Where the paper's operation count favours the quantum circuit."""
+"""Where the paper's operation count favours the quantum circuit, for `qfres advantage`.
 
-import itertools
+A signal has d axes of n0 qubits each, and L = 2^b levels. Downsampling discards K qubits of each
+axis, leaving N = 2^(d (n0 - K)) outputs. They are wanted to within delta = 1 / L. The costs:
+
+    classical             2^(d n0)
+    plain shots           8 d L^2 n0^2 N / delta^2
+    amplitude estimation  4 c d L n0^2 N^1.5 / delta
+
+The first two are the paper's. docs/paper.md derives the third, and gives the measurements of c.
+A quantum cost is below the classical one once K passes a lower bound, and K can be n0 - 1 at most.
+In the code d is `dims`, b is `bits`, n0 is `qubits` and K is `discard`.
+"""
+
 import math
 from collections.abc import Callable
 from typing import TYPE_CHECKING, Any
@@ -15,79 +26,121 @@ CAVEAT = (
     "State preparation is left out. For an arbitrary signal it takes about one gate for each "
     "sample in every shot, so no real file is resampled faster by a quantum computer."
 )
-_ROWS_BEFORE, _ROWS_AFTER = 4, 8
-"""The table shows so many register sizes on each side of the first case."""
-_RUNS_A_PARITY = 12
-"""With --amplify, the runs that a parity takes times the error that they leave, as measured."""
+"""What every answer ends with."""
+
+_LEAST_QUBITS = 2
+"""An axis must have one qubit to discard and one to keep."""
+
+_ROWS_BEFORE = 4
+"""The table shows so many register sizes before the first case."""
+
+_ROWS_AFTER = 8
+"""It shows so many after it."""
+
+_RUNS_TIMES_ERROR = 12
+"""c: the circuit runs that one parity takes, times the standard error that they leave."""
 
 
 def least_discard(qubits: int, dims: int, bits: int) -> float:
-    """The paper's lower bound on K for n0 = `qubits` an axis, at delta^2 = 1 / L^2, L = 2^bits."""
+    """The paper's lower bound on K, at which plain shots cost as much as classical resampling."""
     return (4 * bits + 3 + math.log2(dims * qubits**2)) / dims
 
 
 def least_amplified_discard(qubits: int, dims: int, bits: int) -> float:
-    """The same with the readout of --amplify. docs/paper.md derives it."""
-    return qubits / 3 + (2 * bits + 2 + math.log2(_RUNS_A_PARITY * dims * qubits**2)) / (1.5 * dims)
+    """The lower bound on K with amplitude estimation."""
+    log2_factors = 2 * bits + 2 + math.log2(_RUNS_TIMES_ERROR * dims * qubits**2)
+    return qubits / 3 + log2_factors / (1.5 * dims)
 
 
 def log2_ratio(qubits: int, discard: int, dims: int, bits: int) -> float:
-    """Classical cost 2^(d n0) over quantum cost 8 d L^2 delta^-2 n0^2 2^(d (n0 - K))."""
+    """log2 of the classical cost over that of plain shots. Above 0, the circuit is cheaper."""
     return dims * (discard - least_discard(qubits, dims, bits))
 
 
-def _first_case(least: Callable[[int, int, int], float], dims: int, bits: int) -> dict[str, int]:
-    """The smallest n0, and its K, at which one of the two bounds holds."""
-    qubits = next(n for n in itertools.count(2) if least(n, dims, bits) <= n - 1)
-    return {"qubits": qubits, "discard": math.ceil(least(qubits, dims, bits))}
-
-
 def first_advantage(dims: int, bits: int) -> dict[str, Any]:
-    """The smallest signal at which the bound holds, as `qfres advantage --json` prints it."""
+    """Find the smallest signal for which the circuit is cheaper.
+
+    Args:
+        dims: The signal's axes.
+        bits: Its bit depth.
+
+    Returns:
+        What `qfres advantage --json` prints. "first" and "first_amplified" hold that signal's n0
+        and K, and "rows" has the bounds for some sizes around it.
+    """
     first = _first_case(least_discard, dims, bits)
     qubits = first["qubits"]
+    first_row = max(_LEAST_QUBITS, qubits - _ROWS_BEFORE)
+    last_row = qubits + _ROWS_AFTER
     return {
         "dims": dims,
         "bits": bits,
         "first": first,
         "samples_per_axis": 2**qubits,
         "samples": 2 ** (dims * qubits),
-        "rows": [
-            {
-                "qubits": n,
-                "least_discard": least_discard(n, dims, bits),
-                "most_discard": n - 1,
-                "best_ratio": 2 ** log2_ratio(n, n - 1, dims, bits),
-                "least_amplified_discard": least_amplified_discard(n, dims, bits),
-            }
-            for n in range(max(2, qubits - _ROWS_BEFORE), qubits + _ROWS_AFTER + 1)
-        ],
+        "rows": [_table_row(size, dims, bits) for size in range(first_row, last_row + 1)],
         "first_amplified": _first_case(least_amplified_discard, dims, bits),
         "note": CAVEAT,
     }
 
 
-def cost_map(found: dict[str, Any]) -> "Figure":
-    """The cost ratio for registers up to twice as large as what `first_advantage` found."""
+def _first_case(bound: Callable[[int, int, int], float], dims: int, bits: int) -> dict[str, int]:
+    """The smallest n0 at which some K reaches this lower bound, and the least such K."""
+    qubits = _LEAST_QUBITS
+    while bound(qubits, dims, bits) > qubits - 1:
+        qubits += 1
+    return {"qubits": qubits, "discard": math.ceil(bound(qubits, dims, bits))}
+
+
+def _table_row(qubits: int, dims: int, bits: int) -> dict[str, float]:
+    most_discard = qubits - 1
+    return {
+        "qubits": qubits,
+        "least_discard": least_discard(qubits, dims, bits),
+        "most_discard": most_discard,
+        "best_ratio": 2 ** log2_ratio(qubits, most_discard, dims, bits),
+        "least_amplified_discard": least_amplified_discard(qubits, dims, bits),
+    }
+
+
+def cost_map(advantage: dict[str, Any]) -> "Figure":
+    """Draw the ratio of costs over n0 and K, up to twice the n0 that `first_advantage` gave."""
     from matplotlib.colors import TwoSlopeNorm
 
-    dims, bits, (qubits, discard) = found["dims"], found["bits"], found["first"].values()
-    sizes, discards = range(2, 2 * qubits + 1), range(1, 2 * qubits)
-    ratios = [
-        [log2_ratio(n, k, dims, bits) * math.log10(2) if k < n else math.nan for n in sizes]
-        for k in discards
-    ]
+    dims = advantage["dims"]
+    bits = advantage["bits"]
+    first_qubits = advantage["first"]["qubits"]
+    first_discard = advantage["first"]["discard"]
+
+    sizes = range(_LEAST_QUBITS, 2 * first_qubits + 1)
+    discards = range(1, 2 * first_qubits)
+    ratios = []
+    for discard in discards:
+        ratios.append([_log10_ratio(qubits, discard, dims, bits) for qubits in sizes])
+
     figure = figures.new(6.2, 5.4)
     axes = figure.add_subplot(xlabel="qubits an axis, n0", ylabel="discarded qubits an axis, K")
     axes.set_title(f"{dims}-D signal of {counted(bits, 'bit')}, state preparation left out")
+
+    mesh = axes.pcolormesh(sizes, discards, ratios, cmap="PuOr", norm=TwoSlopeNorm(vcenter=0))
     # The cells go in as one picture, or PDF viewers would show hairlines between them.
-    mesh = axes.pcolormesh(sizes, discards, ratios, cmap="PuOr", norm=TwoSlopeNorm(0))
     mesh.set_rasterized(True)
     figure.colorbar(mesh, label="log10 of classical cost / quantum cost")
-    axes.plot(sizes, [least_discard(n, dims, bits) for n in sizes], "r:", lw=2, label="lower bound")
-    amplified = [least_amplified_discard(n, dims, bits) for n in sizes]
-    axes.plot(sizes, amplified, "b--", label="lower bound with --amplify")
+
+    plain_bound = [least_discard(qubits, dims, bits) for qubits in sizes]
+    amplified_bound = [least_amplified_discard(qubits, dims, bits) for qubits in sizes]
+    axes.plot(sizes, plain_bound, "r:", linewidth=2, label="lower bound")
+    axes.plot(sizes, amplified_bound, "b--", label="lower bound with --amplify")
     axes.plot(sizes, sizes, "k", label="upper bound, K < n0")
-    axes.plot(qubits, discard, "ko", mfc="w", label=f"first case: n0 = {qubits}, K = {discard}")
+
+    first_label = f"first case: n0 = {first_qubits}, K = {first_discard}"
+    axes.plot(first_qubits, first_discard, "ko", markerfacecolor="w", label=first_label)
     figure.legend(loc="outside lower center", ncols=2, frameon=False, fontsize="small")
     return figure
+
+
+def _log10_ratio(qubits: int, discard: int, dims: int, bits: int) -> float:
+    """One cell of the map. NaN leaves it blank where no qubit would be left."""
+    if discard >= qubits:
+        return math.nan
+    return log2_ratio(qubits, discard, dims, bits) * math.log10(2)
