@@ -1,4 +1,9 @@
-"""Turn a sweep's lists of methods, encodings, patches and backends into the options of each run."""
+"""Turn a sweep's lists of methods, encodings, patches and backends into the options of each run.
+
+Each combination of the listed values is one curve. A value that is wrong by itself is a slip, and
+refuses the whole sweep. Values that only clash with each other are to be expected among so many
+combinations, so that curve is passed over with a note. `sweep` then runs the rest.
+"""
 
 import itertools
 from collections.abc import Callable, Iterable
@@ -17,47 +22,39 @@ from qfres_cli.options.methods import read_method
 from qfres_cli.pipeline.layout import tiling_for
 from qfres_cli.shots.samplers import fresh_seed
 
-_LARGER = (2, 4)
+OptionsReader = Callable[..., Options]
+"""Checks the operation and the options that all curves share, together with further keywords."""
+
+_ENLARGEMENTS = (2, 4)
 """By default a sweep also tries patches with sides so many times a method's own."""
+
 _MOST_AXES_TO_ENLARGE = 3
 """Four times the side is two more qubits for each axis, which soon grows too slow."""
 
 
 @frozen
 class Candidate:
-    """The options of one curve, and how a note names it."""
+    """One curve that a sweep will try."""
 
     name: str
+    """What a note or the progress bar calls it."""
+
     options: Options
+    """Those of its runs, with a seed but with no budget yet."""
+
     enlarged: bool = False
     """Whether it is one of the larger patches that are added by default."""
 
 
-def _listed(given: Any) -> list[Any]:
-    """One value or several. Text may list several with commas."""
-    if given is None:
-        return []
-    items = given if isinstance(given, Iterable) and not isinstance(given, str) else [given]
-    split = (item.split(",") if isinstance(item, str) else [item] for item in items)
-    return [part.strip() if isinstance(part, str) else part for parts in split for part in parts]
+@frozen
+class PassedOver:
+    """A curve or a point that cannot run."""
 
+    name: str
+    """What the note calls it."""
 
-def _name(keywords: dict[str, Any]) -> str:
-    """A combination in words, from the values that set it apart from the others."""
-    words = {key: str(value) for key, value in keywords.items()}
-    if patch := keywords.get("patch"):
-        words["patch"] = f"patch {patch if patch == 'full' else shape_text(patch)}"
-    if "amplify" in keywords:
-        words["amplify"] = f"amplify {keywords['amplify'] or 'off'}"
-    return " with ".join(words.values()) or "the curve"
-
-
-def _backend(given: object) -> BackendChoice:
-    backend = read_backend("backend", given)
-    if backend.runs_every_shot:
-        raise UsageError("a sweep redraws shots from a simulation: use fake:NAME or noise:1e-3")
-    backends.require_known(backend)
-    return backend
+    refusal: QfresError
+    """Why it cannot."""
 
 
 @frozen
@@ -65,17 +62,21 @@ class Choices:
     """What a sweep was asked to compare."""
 
     candidates: list[Candidate]
+    """At least one."""
+
     budgets: list[int] | None
-    """None leaves them to the sweep."""
+    """In ascending order. None leaves them to the sweep."""
+
     enlarging: bool
     """Whether larger patches are added to each method's own."""
-    passed_over: list[tuple[str, QfresError]]
-    """What cannot run, by name, and why."""
+
+    passed_over: list[PassedOver]
+    """The combinations whose options clash."""
 
     @classmethod
     def read(
         cls,
-        options_for: Callable[..., Options],
+        options_for: OptionsReader,
         *,
         method: object,
         encoding: object,
@@ -84,56 +85,156 @@ class Choices:
         amplify: object,
         budget: object,
     ) -> "Choices":
-        """A value that is wrong by itself is refused. One that clashes with another is passed over.
+        """Read the lists. Each is None, one value, several, or text with commas between them.
 
         Args:
-            options_for: Checks the operation and the other options, with these further keywords.
+            options_for: Gives the options of one combination.
+            method: The methods, by name or as the user's own.
+            encoding: The encodings, by name.
+            patch: The patches. In text, the sides of one are joined by x, as in "8x32".
+            backend: The simulators.
+            amplify: The most rounds, with "off" or None for plain shots.
+            budget: The total shots of each point.
+
+        Raises:
+            UsageError: If a value is wrong by itself, or if every combination clashes.
         """
-        sides = (p.lower().replace("x", ",") if isinstance(p, str) else p for p in _listed(patch))
-        lists: dict[str, list[Any]] = {
-            "method": [read_method("method", each) for each in _listed(method)],
-            "encoding": [values.choice("encoding", e, ENCODINGS) for e in _listed(encoding)],
-            "patch": [options_for(patch=side).patch for side in sides],
-            "backend": [_backend(name) for name in _listed(backend)],
-            "amplify": [
-                None if str(n).lower() in ("off", "none") else options_for(amplify=n).amplify
-                for n in _listed(amplify)
-            ],
+        as_listed: dict[str, list[Any]] = {
+            "method": [read_method("method", value) for value in _listed(method)],
+            "encoding": [_read_encoding(value) for value in _listed(encoding)],
+            "patch": [_read_patch(options_for, value) for value in _listed(patch)],
+            "backend": [_read_simulator(value) for value in _listed(backend)],
+            "amplify": [_read_amplify(options_for, value) for value in _listed(amplify)],
         }
-        lists = {key: list(dict.fromkeys(listed)) for key, listed in lists.items() if listed}
-        names = [str(each) for each in lists.get("method", ())]
-        if len(set(names)) < len(names):
+        lists = {}
+        for keyword, listed in as_listed.items():
+            if listed:
+                lists[keyword] = list(dict.fromkeys(listed))  # each value once, in order
+
+        method_names = [str(method) for method in lists.get("method", ())]
+        if len(set(method_names)) < len(method_names):
             raise UsageError("two methods have the same name: give each its own with name=")
-        budgets = None if budget is None else values.integers("budget", budget, 1)
-        candidates, passed_over = [], list[tuple[str, QfresError]]()
-        drawn_seed = None  # one for all curves
-        for chosen in itertools.product(*lists.values()):
-            keywords = dict(zip(lists, chosen, strict=True))
-            name = _name({key: value for key, value in keywords.items() if len(lists[key]) > 1})
-            try:
-                options = options_for(**keywords)
-            except UsageError as refusal:
-                passed_over.append((name, refusal))
-                continue
-            drawn_seed = drawn_seed or fresh_seed(options.sampler)
-            seed = drawn_seed if options.seed is None else options.seed
-            candidates.append(Candidate(name, replace(options, seed=seed)))
+
+        budgets = None
+        if budget is not None:
+            budgets = sorted(values.integers("budget", budget, 1))
+
+        candidates, passed_over = _combine(options_for, lists)
         if not candidates:
-            raise passed_over[0][1]
-        on_numpy = not any(each.needs_gates for each in lists.get("backend", ()))
-        enlarging = on_numpy and "patch" not in lists
-        return cls(candidates, sorted(budgets) if budgets else None, enlarging, passed_over)
+            raise passed_over[0].refusal
+
+        # Larger patches would take too long wherever real gates are simulated.
+        needs_gates = any(backend.needs_gates for backend in lists.get("backend", ()))
+        return cls(
+            candidates=candidates,
+            budgets=budgets if budgets else None,
+            enlarging=not needs_gates and "patch" not in lists,
+            passed_over=passed_over,
+        )
 
 
 def larger_patches(source: Source, candidate: Candidate) -> list[Candidate]:
-    """The same run with larger patches. `resize` starts large, so its must fit inside the input."""
+    """The same curve with larger patches than its own, where those are worth trying."""
+    # The method is named, as a patch could otherwise change the default.
     options = replace(candidate.options, method=candidate.options.method_for(source.kind))
-    lengths = source.dimensions.lengths
-    own = tiling_for(source, options).patch
-    if len(own) > _MOST_AXES_TO_ENLARGE:
+    default_patch = tiling_for(source, options).patch
+    if len(default_patch) > _MOST_AXES_TO_ENLARGE:
         return []
-    patches = [tuple(side * factor for side in own) for factor in _LARGER]
-    if options.operation.name == "resize":
-        patches = [p for p in patches if all(s <= n for s, n in zip(p, lengths, strict=True))]
+
     name = f"larger patches of {candidate.name}"
-    return [Candidate(name, replace(options, patch=patch), enlarged=True) for patch in patches]
+    larger = []
+    for factor in _ENLARGEMENTS:
+        patch = tuple(side * factor for side in default_patch)
+        # The default patches of `resize` are large already.
+        if options.operation.name == "resize" and not _fits_inside(patch, source):
+            continue
+        larger.append(Candidate(name, replace(options, patch=patch), enlarged=True))
+    return larger
+
+
+def _fits_inside(patch: tuple[int, ...], source: Source) -> bool:
+    lengths = source.dimensions.lengths
+    return all(side <= length for side, length in zip(patch, lengths, strict=True))
+
+
+def _listed(value: Any) -> list[Any]:
+    """The items of one value or of several. Text may list several with commas."""
+    if value is None:
+        return []
+    if isinstance(value, str) or not isinstance(value, Iterable):
+        value = [value]
+
+    items = []
+    for item in value:
+        if isinstance(item, str):
+            items += [part.strip() for part in item.split(",")]
+        else:
+            items.append(item)
+    return items
+
+
+def _read_encoding(value: object) -> str:
+    return values.choice("encoding", value, ENCODINGS)
+
+
+def _read_patch(options_for: OptionsReader, value: object) -> object:
+    if isinstance(value, str):
+        value = value.lower().replace("x", ",")  # a single run has commas between the sides
+    return options_for(patch=value).patch
+
+
+def _read_simulator(value: object) -> BackendChoice:
+    backend = read_backend("backend", value)
+    if backend.runs_every_shot:
+        raise UsageError("a sweep redraws shots from a simulation: use fake:NAME or noise:1e-3")
+    backends.require_known(backend)
+    return backend
+
+
+def _read_amplify(options_for: OptionsReader, value: object) -> object:
+    if str(value).lower() in ("off", "none"):
+        return None
+    return options_for(amplify=value).amplify
+
+
+def _combine(
+    options_for: OptionsReader, lists: dict[str, list[Any]]
+) -> tuple[list[Candidate], list[PassedOver]]:
+    """Every combination of the values that are listed by keyword, and those that clash."""
+    varying = [keyword for keyword, listed in lists.items() if len(listed) > 1]
+    candidates = []
+    passed_over = []
+    shared_seed = None
+    for combination in itertools.product(*lists.values()):
+        keywords = dict(zip(lists, combination, strict=True))
+        name = _curve_name({keyword: keywords[keyword] for keyword in varying})
+        try:
+            options = options_for(**keywords)
+        except UsageError as refusal:
+            passed_over.append(PassedOver(name, refusal))
+            continue
+
+        if options.seed is None:
+            # All curves get the same seed, so that giving it repeats the whole sweep.
+            if shared_seed is None:
+                shared_seed = fresh_seed(options.sampler)
+            options = replace(options, seed=shared_seed)
+        candidates.append(Candidate(name, options))
+    return candidates, passed_over
+
+
+def _curve_name(keywords: dict[str, Any]) -> str:
+    """A combination in words, from the values that set it apart from the others."""
+    if not keywords:
+        return "the curve"
+
+    words = []
+    for keyword, value in keywords.items():
+        if keyword == "patch" and value:
+            sides = value if value == "full" else shape_text(value)
+            words.append(f"patch {sides}")
+        elif keyword == "amplify":
+            words.append(f"amplify {value}" if value else "amplify off")
+        else:
+            words.append(str(value))
+    return " with ".join(words)

@@ -10,6 +10,7 @@ from cases import CAMERA
 from oracles import IMAGE
 from PIL import Image
 
+from qfres_cli import sweep
 from qfres_cli.backends.simulators.numpy_engine import NumpyBackend
 
 
@@ -17,13 +18,24 @@ def points(result):
     return [json.loads(line) for line in result.stdout.splitlines()]
 
 
-def test_a_sweep_falls_as_one_over_root_shots_to_its_floor(qfres, monkeypatch):
+def test_each_curve_is_simulated_only_once(qfres, monkeypatch):
+    simulate = NumpyBackend.probabilities
+    calls = []
+
+    def counting(*arguments):
+        calls.append(arguments)
+        return simulate(*arguments)
+
+    monkeypatch.setattr(NumpyBackend, "probabilities", counting)
     Image.fromarray(CAMERA).save("camera.png")
-    calls, simulate = [], NumpyBackend.probabilities
-    monkeypatch.setattr(NumpyBackend, "probabilities", lambda *a: calls.append(1) or simulate(*a))
+    qfres("sweep", "down", "camera.png", "--discard", 2, "--patch", "8,16", "--offset", "global")
+    assert len(calls) == 2
+
+
+def test_a_sweep_falls_as_one_over_root_shots_to_its_floor(qfres):
+    Image.fromarray(CAMERA).save("camera.png")
     words = ("--discard", 2, "--patch", "8,16", "--offset", "global", "--seed", 0, "-o", "s.csv")
     qfres("sweep", "down", "camera.png", *words)
-    assert len(calls) == 2
     with open("s.csv") as file:
         rows = list(csv.DictReader(file))
     for patch, floor in (("8x8", 0), ("16x16", 0.762)):
@@ -31,9 +43,8 @@ def test_a_sweep_falls_as_one_over_root_shots_to_its_floor(qfres, monkeypatch):
         curve = np.array([[row[n] for n in names] for row in rows if row["patch"] == patch], float)
         shots, total, shot, floors, bound = curve.T
         above = total > 5 * floor
-        assert np.polyfit(np.log(shots[above]), np.log(total[above]), 1)[0] == pytest.approx(
-            -0.5, abs=0.02
-        )
+        slope, _ = np.polyfit(np.log(shots[above]), np.log(total[above]), 1)
+        assert slope == pytest.approx(-0.5, abs=0.02)
         assert floors == pytest.approx(floor, abs=5e-4)
         assert total[-1] == pytest.approx(floor, abs=0.01)
         assert bound == pytest.approx(CAMERA.mean() * 128 / np.sqrt(shots))
@@ -48,6 +59,9 @@ def test_a_sweep_over_backends_shows_the_devices_floor(qfres, random):
     assert found[3]["total_rmse"] == pytest.approx(found[3]["floor_rmse"], rel=0.05)
     assert "paper" in Path("s.svg").read_text()
     assert "floor" in qfres("sweep", "down", "$a^$.npy").stdout
+
+
+def test_hardware_cannot_be_swept(qfres):
     assert "use fake:NAME" in qfres.refusal("sweep", "up", IMAGE, "--backend", "ibm:fez", status=2)
 
 
@@ -66,7 +80,8 @@ def test_five_methods_fit_a_terminal_and_the_csv_keeps_every_point(qfres, random
     assert list(rows[0])[:10] == [*released.split(), "paper_bound_rmse", "seed"]
     assert len({(row["method"], row["patch"]) for row in rows}) == 15
     assert len(rows) >= 15 * 5  # each curve spans at least four powers of ten
-    header, first = lines[0].replace("no shots", "flat").split(), re.split(" {2,}", lines[1])
+    header = lines[0].replace("no shots", "flat").split()
+    first = re.split(" {2,}", lines[1])
     shown = dict(zip(header, first, strict=True))
     (same,) = (r for r in rows[:15] if r["patch"] == "4" and float(r["budget"]) == float(header[3]))
     assert shown[header[3]] == f"{float(same['total_rmse']):.3g}"
@@ -83,6 +98,18 @@ def test_combinations_that_cannot_run_are_passed_over(qfres, random):
     assert found == [(*pair, 10_000) for pair in pairs]
     for note in ("over qft-bare with frqi", "over cosine with frqi", "over a point of haar"):
         assert note in result.stderr
+
+
+def test_a_note_names_flags_on_the_command_line_and_keywords_in_python(qfres, random):
+    np.save("a.npy", random.random(64))
+    words = "--method haar,cosine --encoding frqi --patch 8 --budget 1e4"
+    assert "--encoding frqi" in qfres("sweep", "down", "a.npy", *words.split()).stderr
+
+    with pytest.warns(UserWarning, match="passed over cosine"):
+        result = sweep("a.npy", method="haar,cosine", encoding="frqi", patch=8, budget=10_000)
+    (note,) = result.notes
+    assert "encoding='frqi'" in note
+    assert "--" not in note
 
 
 @pytest.mark.parametrize(
