@@ -241,7 +241,7 @@ class OwnNoise:
             instruction = _STANDARD[name]
             places: Iterable[Any]
             if only_listed_couplers and instruction.num_qubits == 2:
-                places = self._errors.get(name, ())
+                places = [pair for pair in self._errors.get(name, {}) if pair is not None]
             else:
                 places = itertools.permutations(range(n_qubits), instruction.num_qubits)
 
