@@ -1,4 +1,8 @@
-"""By how much each axis of a signal is resampled, and the shapes that follow."""
+"""By how much each axis of a signal is resampled, and the shapes that follow.
+
+Ratios are exact fractions, so that no length depends on the rounding of a float. The options choose
+a `Geometry` from an input's `Dimensions`, and `core.tiling` then cuts the signal to suit it.
+"""
 
 from collections.abc import Callable, Sequence
 from dataclasses import replace
@@ -7,7 +11,7 @@ from fractions import Fraction
 from qfres_cli.core.frozen import frozen
 
 _FARTHEST = 20_000
-"""A search for a nearby size ends here, which takes about a second."""
+"""A search for a nearby size ends at this distance, which takes about a second."""
 
 
 @frozen
@@ -16,29 +20,40 @@ class Dimensions:
 
     kind: str
     """One of "image", "audio", "array" and "video"."""
+
     lengths: tuple[int, ...]
     """Of the axes that can be resampled, in array order: (height, width) for an upright image."""
+
     sample_rate: int | None = None
+    """In hertz, for audio."""
 
 
 @frozen
 class Geometry:
-    """For each axis, in array order, the exact number of output samples for each input sample."""
+    """How one input is resampled."""
 
     ratios: tuple[Fraction, ...]
+    """For each axis, in array order, the exact number of output samples for each input sample."""
+
     reshapes: bool = False
     """Whether a forced size gives a picture another shape, which is then meant in square pixels."""
 
     def out_shape(self, shape: Sequence[int]) -> tuple[int, ...]:
         """A shape after resampling. Axes beyond the ratios, such as channels, stay as they are."""
         resampled = map(out_length, shape, self.ratios)
-        return (*resampled, *shape[len(self.ratios) :])
+        unchanged = shape[len(self.ratios) :]
+        return (*resampled, *unchanged)
 
     def edge_to_edge(self, dimensions: Dimensions) -> "Geometry":
-        """The same output, stretched to end where the input does. Time keeps its pace."""
-        ratios = tuple(map(Fraction, self.out_shape(dimensions.lengths), dimensions.lengths))
-        timed = dimensions.kind in ("audio", "video")
-        return replace(self, ratios=(self.ratios[0], *ratios[1:]) if timed else ratios)
+        """The same output shape, stretched to end where the input does. Time keeps its pace.
+
+        Halving 5 pixels gives 3, the last of which passes the edge. Here the ratio becomes 3/5.
+        """
+        out_lengths = self.out_shape(dimensions.lengths)
+        ratios = list(map(Fraction, out_lengths, dimensions.lengths))
+        if dimensions.kind in ("audio", "video"):
+            ratios[0] = self.ratios[0]
+        return replace(self, ratios=tuple(ratios))
 
 
 Sizing = Callable[[Dimensions], Geometry]
@@ -47,16 +62,30 @@ Sizing = Callable[[Dimensions], Geometry]
 
 def out_length(length: int, ratio: Fraction) -> int:
     """The length of one axis after resampling. A partial sample at the end counts as one."""
-    return -(-length * ratio.numerator // ratio.denominator)
+    return divide_up(length * ratio.numerator, ratio.denominator)
+
+
+def divide_up(total: int, size: int) -> int:
+    """The quotient rounded up, with no float in between."""
+    return -(-total // size)
 
 
 def is_power_of_two(number: Fraction | int) -> bool:
-    """Whether this is 2^k for a whole k, which may be negative."""
+    """Whether a positive number is 2^k for a whole k, which may be negative."""
+    # In lowest terms, one of the two is then 1 and the other has a single bit set.
     return (number.numerator * number.denominator).bit_count() == 1
 
 
 def nearest(size: int, works: Callable[[int], bool], fallback: int) -> int:
-    """The positive size closest to `size` that works. `fallback` is one that is known to."""
-    distances = range(1, min(abs(fallback - size), _FARTHEST))
-    sizes = (size + sign * distance for distance in distances for sign in (-1, 1))
-    return next((near for near in sizes if near > 0 and works(near)), fallback)
+    """Find the positive size closest to a refused one, as advice. Of two, the smaller wins.
+
+    Args:
+        size: The one that does not work.
+        works: Tells whether another does.
+        fallback: One that is known to work. It is returned if the search finds none nearer.
+    """
+    for distance in range(1, min(abs(fallback - size), _FARTHEST)):
+        for candidate in (size - distance, size + distance):
+            if candidate > 0 and works(candidate):
+                return candidate
+    return fallback
