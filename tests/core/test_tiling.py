@@ -1,4 +1,4 @@
-"""Chunks and blocks change nothing."""
+"""The sizes of chunks and strips change no sample."""
 
 from fractions import Fraction
 
@@ -32,24 +32,24 @@ def test_any_chunk_size_gives_the_same_samples(shape, method, overlap, resample,
 
 
 @given(st.integers(1, 70), st.integers(1, 20), st.integers(1, 4), st.sampled_from([0, 2, 4]))
-def test_streamed_blocks_give_mirrored_patches(length, block, patches, margin):
+def test_strips_of_any_length_give_mirrored_patches(length, strip, patches, margin):
     samples = np.arange(float(length))[:, None]
-    signal = Signal(
-        samples.shape, lambda: (samples[i : i + block] for i in range(0, length, block))
-    )
+    strips = [samples[start : start + strip] for start in range(0, length, strip)]
+    signal = Signal(samples.shape, lambda: iter(strips))
     axis = Axis(8, Fraction(1, 2), margin, blend=margin == 4)
     tiling = Tiling((axis,), mirror=True, dtype=np.float64)
-    found = np.hstack(
+    columns = np.hstack(
         [tiling.split(region, box, signal.shape) for box, region in tiling.regions(signal, patches)]
     )
     padded = np.pad(samples[:, 0], (margin, 16), "symmetric")
-    expected = [padded[j * axis.step :][:8] for j in range(found.shape[1])]
-    np.testing.assert_array_equal(found.T, expected)
+    expected = [padded[j * axis.step :][:8] for j in range(columns.shape[1])]
+    np.testing.assert_array_equal(columns.T, expected)
 
 
 @pytest.mark.parametrize("shape", [(37,), (19, 23)])
 def test_overlap_leaves_block_methods_exact(shape, random):
-    signal, ones = random.normal(size=shape), [1] * len(shape)
+    signal = random.normal(size=shape)
+    ones = [1] * len(shape)
     options = {"method": "haar", "patch": 16, "overlap": True, "exact": True}
     np.testing.assert_allclose(downsample(signal, **options).samples, block_mean(signal, *ones))
     np.testing.assert_allclose(upsample(signal, **options).samples, repeated(signal, *ones))
@@ -58,7 +58,8 @@ def test_overlap_leaves_block_methods_exact(shape, random):
 @pytest.mark.parametrize("axis", [0, 1, -1])
 def test_channels_may_lie_on_any_axis(axis, random):
     signal = random.random((5, 6, 7))
-    ks = [int(i != axis % 3) for i in range(3)]
+    discards = [1, 1, 1]
+    discards[axis] = 0
     result = downsample(signal, channel_axis=axis, exact=True)
-    np.testing.assert_allclose(result.samples, block_mean(signal, *ks))
+    np.testing.assert_allclose(result.samples, block_mean(signal, *discards))
     assert result.report["output"]["shape"] == list(result.stderr.shape)
