@@ -13,11 +13,23 @@ from qfres_cli.core import atomic
 
 
 def fork(work: Callable[[Any], object], siblings: Iterable[Connection]) -> tuple[Connection, int]:
-    """Start a worker, and give this process's end of its connection and its process id."""
+    """Start a worker, which answers each task that it is sent with `work(task)`.
+
+    Args:
+        work: Its tasks and results must be fit for pickling.
+        siblings: The connections to earlier workers. The new one closes its copies of them, or
+            those workers would not notice the parent's death.
+
+    Returns:
+        This process's end of the connection, and the worker's process id.
+    """
     ours, theirs = Pipe()
     with theirs:
-        if pid := os.fork():
+        pid = os.fork()
+        if pid != 0:
             return ours, pid
+
+        # Only the worker comes here, and it never returns.
         try:
             for sent_to_all in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
                 signal.signal(sent_to_all, signal.SIG_IGN)  # the parent stops its workers itself
@@ -31,7 +43,7 @@ def fork(work: Callable[[Any], object], siblings: Iterable[Connection]) -> tuple
 
 
 def kill(pid: int) -> None:
-    """Return once the process can touch no file any more."""
+    """Kill a worker, and return once it can touch no file any more."""
     with contextlib.suppress(ProcessLookupError, ChildProcessError):
         os.kill(pid, signal.SIGKILL)
         os.waitpid(pid, 0)
@@ -55,7 +67,8 @@ def elsewhere(work: Callable[[Any], Any], processes: int) -> Iterator[Callable[[
 
     with contextlib.suppress(OSError):  # the system allows no more processes
         while len(pids) < processes:
-            worker, pids[worker] = fork(work, pids)
+            worker, pid = fork(work, siblings=pids)
+            pids[worker] = pid
             idle.put(worker)
 
     def stop() -> None:

@@ -1,4 +1,8 @@
-"""How large a run may be. Every check here runs before the memory or disk space is taken."""
+"""How large a run may be. Every check here runs before the memory or disk space is taken.
+
+Each `require_` function raises an `InputError`. Its `what` begins the message, such as "the
+output", and its `remedy` ends it. A remedy that names an option must be a `Message`.
+"""
 
 import math
 import os
@@ -9,6 +13,7 @@ from pathlib import Path
 from qfres_cli.core import cgroups
 from qfres_cli.core.wording import size_text
 from qfres_cli.errors import InputError
+from qfres_cli.messages import Option
 
 MAX_QUBITS = 28
 """In one patch, before or after resampling."""
@@ -45,7 +50,8 @@ CAN_FORK = sys.platform == "linux"
 def cores() -> int:
     """The number of cores that this process may use. A container's share is rounded up."""
     if hasattr(os, "sched_getaffinity"):
-        return math.ceil(min(len(os.sched_getaffinity(0)), cgroups.core_limit()))
+        n_allowed = len(os.sched_getaffinity(0))
+        return math.ceil(min(n_allowed, cgroups.core_limit()))
     return os.cpu_count() or 1
 
 
@@ -55,34 +61,48 @@ def usable_memory() -> float:
         return float("inf")
     import resource
 
-    page = os.sysconf("SC_PAGE_SIZE")
-    usable = min(page * os.sysconf("SC_PHYS_PAGES"), cgroups.memory_limit())
-    limit = resource.getrlimit(resource.RLIMIT_AS)[0]
-    if limit != resource.RLIM_INFINITY:
-        statm = Path("/proc/self/statm")
-        taken = int(statm.read_text().split()[0]) * page if statm.exists() else 0
-        usable = min(usable, max(0, limit - taken))
+    page_size = os.sysconf("SC_PAGE_SIZE")
+    installed = page_size * os.sysconf("SC_PHYS_PAGES")
+    usable = min(installed, cgroups.memory_limit())
+
+    # `ulimit -v` limits the address space, of which the loaded libraries have taken much already.
+    address_space, _ = resource.getrlimit(resource.RLIMIT_AS)
+    if address_space != resource.RLIM_INFINITY:
+        left = address_space - page_size * _mapped_pages()
+        usable = min(usable, max(0, left))
     return usable
 
 
+def _mapped_pages() -> int:
+    """The pages in this process's address space, or 0 where the system does not tell."""
+    statistics = Path("/proc/self/statm")
+    if not statistics.exists():
+        return 0
+    return int(statistics.read_text().split()[0])
+
+
 def require_memory(size: int, what: str, remedy: str) -> None:
-    """Refuse work that needs more bytes than can be had."""
+    """Refuse work that needs `size` bytes, if that is more than `usable_memory`."""
     usable = usable_memory()
     if size > usable:
         raise InputError(
-            f"{what} needs about {size_text(size)} of memory and {size_text(usable)} can be had: ",
+            what,
+            f" needs about {size_text(size)} of memory and {size_text(usable)} can be had: ",
             remedy,
         )
 
 
 def require_disk(size: int, output: Path) -> None:
-    """Refuse an output that cannot fit on its disk."""
+    """Refuse an output of `size` bytes that cannot fit on its disk. Its folder need not exist."""
     folder = next(parent for parent in output.absolute().parents if os.path.exists(parent))
     free = shutil.disk_usage(folder).free
     if size > free:
         raise InputError(
-            f"the output needs {size_text(size)} and its disk has {size_text(free)} free: "
-            "make room, write elsewhere with -o, or use a smaller --pad"
+            f"the output needs {size_text(size)} and its disk has {size_text(free)} free: ",
+            "make room, write elsewhere with ",
+            Option("output"),
+            ", or use a smaller ",
+            Option("pad"),
         )
 
 
@@ -100,6 +120,7 @@ def require_pixels(pixels: int, what: str, remedy: str) -> None:
     """Refuse an image beyond `MAX_PIXELS`."""
     if pixels > MAX_PIXELS:
         raise InputError(
-            f"{what} has {pixels / 1e6:,.0f} megapixels and the limit is "
-            f"{MAX_PIXELS // 10**6:,}: {remedy}"
+            what,
+            f" has {pixels / 1e6:,.0f} megapixels and the limit is {MAX_PIXELS // 10**6:,}: ",
+            remedy,
         )

@@ -20,10 +20,13 @@ Arguments = ParamSpec("Arguments")
 
 LONG_WAIT = 15
 """Seconds of work that are announced."""
+
 _SECONDS_TO_MEASURE = 2
 """A pace is trusted once it has been measured for so long."""
+
 _SLOW_FIRST_CHUNK = 5
 """Seconds. A first chunk also sets things up, so it only counts if the next would come too late."""
+
 _CORRECTION_FACTOR = 3
 """An announced time is corrected if it turns out so many times too long or too short."""
 
@@ -33,16 +36,20 @@ class SlowSimulation(UserWarning):
 
 
 def _rough_text(seconds: float) -> str:
-    unit = 5 if seconds < 120 else 60
-    return duration_text(unit * max(1, round(seconds / unit)))
+    """A time in steps of 5 seconds, or of a minute from two minutes on, as it is only a guess."""
+    step = 5 if seconds < 120 else 60
+    n_steps = max(1, round(seconds / step))
+    return duration_text(step * n_steps)
 
 
 class Pace:
     """Estimates how long one run takes, and warns with `SlowSimulation` if that is long."""
 
     def __init__(self) -> None:
-        self._announced = memoryview(mmap.mmap(-1, 8)).cast("Q")
+        shared_memory = mmap.mmap(-1, length=8)  # -1 stands for no file
+        self._announced = memoryview(shared_memory).cast("Q")
         """One number: the seconds in all that were announced, or 0. Forked workers share it."""
+
         self.start(chunks=1, workers=1)
 
     def start(self, chunks: int, workers: int) -> None:
@@ -54,24 +61,35 @@ class Pace:
         self._first_done = self._started
 
     def expect(self, seconds: float, work: str = "resampling", remedy: str = "") -> None:
-        """Take a guess at the whole run's time, unless one has been announced."""
-        if not self._announced[0] and seconds >= LONG_WAIT:
+        """Announce a guess at the whole run's time, if it is long and none has been announced.
+
+        Args:
+            seconds: The guess.
+            work: What takes the time. The warning begins with this.
+            remedy: How to make it quicker, if there is a way.
+        """
+        if self._announced[0] == 0 and seconds >= LONG_WAIT:
             self._announced[0] = math.ceil(seconds)
             message = f"{work} will take about {_rough_text(seconds)}"
-            warnings.warn(f"{message}: {remedy}" if remedy else message, SlowSimulation, 2)
+            if remedy:
+                message += f": {remedy}"
+            warnings.warn(message, SlowSimulation, stacklevel=2)
 
     def expect_for_each_chunk(self, seconds: float) -> None:
         """Take a guess at one chunk's time."""
         self.expect(seconds * self._turns)
 
     def chunk_done(self) -> None:
-        """Count a finished chunk."""
+        """Count a finished chunk, and announce or correct the run's time if that is now due."""
         now = time.monotonic()
         turn, place_in_turn = divmod(self._chunks_done, self._workers)
         self._chunks_done += 1
+
+        # The first chunk of each turn gives the pace. After the last turn there is nothing to tell.
         turns_left = self._turns - turn - 1
-        if place_in_turn or not turns_left:
+        if place_in_turn > 0 or turns_left == 0:
             return
+
         elapsed = now - self._started
         if turn == 0:
             self._first_done = now
@@ -79,33 +97,35 @@ class Pace:
                 self.expect_for_each_chunk(elapsed)
         elif now - self._first_done >= _SECONDS_TO_MEASURE:
             seconds_a_turn = (now - self._first_done) / turn
-            self._measured(elapsed, remaining=seconds_a_turn * turns_left)
+            self._announce_or_correct(elapsed, remaining=seconds_a_turn * turns_left)
 
-    def _measured(self, elapsed: float, remaining: float) -> None:
+    def _announce_or_correct(self, elapsed: float, remaining: float) -> None:
+        """Act on a measured pace. Both times are in seconds."""
         seconds = elapsed + remaining
         announced = self._announced[0]
-        if not announced:
+        if announced == 0:
             if remaining >= LONG_WAIT / 2:  # or it is too late to be news
                 self.expect(seconds)
         elif max(seconds, announced) > _CORRECTION_FACTOR * min(seconds, announced):
             self._announced[0] = math.ceil(seconds)
             message = f"resampling will now take about {_rough_text(remaining)} more"
-            warnings.warn(message, SlowSimulation, 2)
+            warnings.warn(message, SlowSimulation, stacklevel=2)
 
     def listening(self, work: Callable[Arguments, Result]) -> Callable[Arguments, Result]:
-        """`work`, with each `timed` loop in it heard here, on whichever thread it is called."""
+        """`work`, wrapped so that each `timed` loop in it reports to this pace, on any thread."""
 
-        def heard(*args: Arguments.args, **kwargs: Arguments.kwargs) -> Result:
+        def reporting_work(*args: Arguments.args, **kwargs: Arguments.kwargs) -> Result:
             token = _listener.set(self)
             try:
                 return work(*args, **kwargs)
             finally:
                 _listener.reset(token)
 
-        return heard
+        return reporting_work
 
 
 _listener: ContextVar[Pace | None] = ContextVar("listener", default=None)
+"""The pace of the run whose chunk this thread is working on. It changes no result."""
 
 
 def timed(steps: Sequence[Step], costs: Sequence[float], repeats: int = 1) -> Iterator[Step]:
@@ -124,5 +144,6 @@ def timed(steps: Sequence[Step], costs: Sequence[float], repeats: int = 1) -> It
         cost_done += cost
         elapsed = time.monotonic() - started
         if pace and elapsed >= _SECONDS_TO_MEASURE:
-            pace.expect_for_each_chunk(repeats * elapsed * sum(costs) / cost_done)
-            pace = None
+            chunk_seconds = repeats * elapsed * sum(costs) / cost_done
+            pace.expect_for_each_chunk(chunk_seconds)
+            pace = None  # one guess is enough
