@@ -1,4 +1,11 @@
-"""The resampling circuits as Qiskit building blocks for larger programs."""
+"""The resampling circuits as Qiskit building blocks for larger programs.
+
+`downsample_circuit`, `upsample_circuit` and `resize_circuit` give the unitary part of a method.
+`preparation_circuit` and `encoding_circuit` give a state to feed it with.
+
+Qubits are in Qiskit's order, with the least significant bit first. A patch is flattened in C order,
+so its last axis is on the lowest qubits.
+"""
 
 from qfres_cli.circuits.blocks import (
     ResamplingCircuit,
