@@ -32,13 +32,13 @@ def test_each_encodings_state(encoding, state, cnots):
 
 
 def test_a_block_between_preparation_and_decoding():
-    prepared, block = encoding_circuit(X, "balanced"), downsample_circuit(3, method="cosine")
+    prepared = encoding_circuit(X, "balanced")
+    block = downsample_circuit(3, method="cosine")
     wires = [0, 1, 2, 4]  # the block's own further qubit goes above the value qubit
     circuit = QuantumCircuit(5).compose(prepared.circuit, range(4))
     circuit.compose(block.circuit, wires, inplace=True)
-    outputs, zeros = (
-        [wires[q] for q in qs] for qs in (block.output_qubits, block.postselected_qubits)
-    )
+    outputs = [wires[qubit] for qubit in block.output_qubits]
+    zeros = [wires[qubit] for qubit in block.postselected_qubits]
     probabilities = Statevector(circuit).probabilities(outputs + prepared.value_qubits + zeros)
     np.testing.assert_allclose(prepared.decode(probabilities[:8]), dct_resampled(X, [4]))
 
@@ -48,6 +48,6 @@ def test_the_neqr_example_gives_block_means():
 
 
 @pytest.mark.parametrize(("samples", "message"), [([1, 2, 3], "fill a register"), ([1, 1], "flat")])
-def test_refusals(samples, message):
+def test_samples_that_have_no_state_are_refused(samples, message):
     with pytest.raises(ValueError, match=message):
         encoding_circuit(samples, "balanced")

@@ -10,7 +10,8 @@ from qfres_cli.circuits import preparation_circuit
 
 @given(st.integers(1, 5).flatmap(lambda n: arrays(np.uint8, 2**n)).filter(np.any))
 def test_the_tree_prepares_any_non_negative_state(levels):
-    state, qubits = levels / np.linalg.norm(levels), int(np.log2(len(levels)))
+    state = levels / np.linalg.norm(levels)
+    qubits = int(np.log2(len(levels)))
     circuit = preparation_circuit(levels)
     np.testing.assert_allclose(Statevector(circuit).data, state, atol=1e-12)
     assert circuit.num_nonlocal_gates() == 2**qubits - qubits - 1
