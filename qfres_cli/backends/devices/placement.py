@@ -7,7 +7,6 @@ A spare qubit is left between copies, which on real chips lowers crosstalk.
 
 import itertools
 import math
-from collections import Counter
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
@@ -29,13 +28,106 @@ from qfres_cli.options import Options
 
 _PLACES_AT_ONCE = 5_000
 """For one routing. A heavy-hex chip has fewer. Denser ones are searched again in the gaps."""
+
 _SEARCH_STEPS = 1_000_000
 """Ends the search for a large pattern that fits nowhere, after about a second."""
+
 _WORST_COST = 2.5
 """`auto` takes no place that costs over this many times the best: it would add more noise than
 speed. A user who gives a number gets any place whose gates all work."""
-_CROWDING = (0, 0.1, 0.3, 1, 10)
-"""Packings to try. Each qubit that a place blocks adds this share of the best place's cost."""
+
+_CROWDING_PENALTIES = (0, 0.1, 0.3, 1, 10)
+"""The chip is filled once with each. Every qubit that a place blocks adds this share of the best
+place's cost, so 0 favours good qubits and 10 favours many copies."""
+
+
+@frozen
+class Placement:
+    """A patch's circuit on a chip."""
+
+    each: list[QuantumCircuit]
+    """One circuit for each copy, on the chip's qubits. A simulator runs these one by one."""
+
+    together: QuantumCircuit
+    """All copies in one circuit, as hardware runs them."""
+
+    device: Device
+
+
+def placed_all(
+    backend: BackendV2, programs: Sequence[Program], copies: Copies, options: Options
+) -> list[Placement]:
+    """Compile a run's distinct circuits, which take turns on the chip.
+
+    Args:
+        backend: The chip, real or modelled.
+        programs: The circuits.
+        copies: How many of each are wanted.
+        options: The run's.
+
+    Returns:
+        A placement for each program. All have the same number of copies.
+
+    Raises:
+        QfresError: If a circuit cannot be compiled, or a given number of copies does not fit.
+    """
+    if copies.auto and not options.backend.made_by_ibm and _may_be_simulator(backend):
+        # A simulator holds all copies in one state, so a full chip would never finish.
+        most = max(1, MAX_NOISY_QUBITS // programs[0].width)
+        copies = replace(copies, most=min(copies.most, most))
+
+    while True:
+        placements = [_placed(backend, program, copies, options) for program in programs]
+        numbers_of_copies = {placement.device.copies for placement in placements}
+        if len(numbers_of_copies) == 1:
+            return placements
+        copies = replace(copies, most=min(numbers_of_copies))
+
+
+def _may_be_simulator(backend: BackendV2) -> bool:
+    """Some simulators take no seed. They then look like a machine that states no errors."""
+    if "seed_simulator" in backend.options:
+        return True
+    for by_qubits in backend.target.values():
+        if any(properties and properties.error for properties in by_qubits.values()):
+            return False
+    return True
+
+
+def _placed(backend: BackendV2, program: Program, copies: Copies, options: Options) -> Placement:
+    circuits = compile_copies(backend, program, copies)
+    together = _side_by_side(circuits, program)
+    device = compiling.describe(backend, together, options, copies=len(circuits))
+    return Placement(circuits, together, device)
+
+
+def compile_copies(backend: BackendV2, program: Program, copies: Copies) -> list[QuantumCircuit]:
+    """The circuit once for each copy, on the backend's own qubits and gates, the best first.
+
+    Raises:
+        InputError: If so many copies do not fit, and fewer will not do.
+    """
+    if copies.most == 1:
+        return [compiling.compile_for(backend, program)]
+
+    # Each attempt is routed in its own way, and so may fit other places.
+    attempts = compiling.attempts(backend, program)
+    n_qubits = backend.num_qubits or attempts[0].num_qubits
+    chip = _Chip(backend.target, n_qubits)
+    routings = [compiling.on_used_qubits(circuit, barriers=True) for circuit in attempts]
+    fillings = _fillings(chip, routings, only_good=copies.auto)
+    places = min((filling[: copies.most] for filling in fillings), key=_most_and_cheapest)
+
+    if len(places) < copies.most and not copies.auto:
+        room = max(len(places), 1)
+        raise InputError(
+            f"{copies.most} copies are too many, as {backend.name} has working qubits for {room}, "
+            "with a spare qubit between them",
+            ways_out=[{"copies": room}, {"copies": "auto"}],
+        )
+    if not places:  # such as a circuit whose separate parts do not fit end to end
+        return [compiling.compile_for(backend, program)]
+    return [_on_chip(place, backend.target, n_qubits) for place in places]
 
 
 @frozen
@@ -44,175 +136,192 @@ class _Place:
 
     circuit: QuantumCircuit
     """On qubits that are numbered from 0."""
+
     qubits: tuple[int, ...]
     """The chip's qubit for each of them."""
+
     cost: float
+    """-ln of the chance that no gate and no readout fails."""
+
+
+def _most_and_cheapest(places: list[_Place]) -> tuple[int, float]:
+    """A sort key that puts more copies first, and among as many the cheaper ones."""
+    return -len(places), sum(place.cost for place in places)
 
 
 class _Chip:
     """A device's couplers, in either direction, and the cost of each instruction."""
 
-    def __init__(self, target: Target, qubits: int) -> None:
-        self.target, self.graph = target, rustworkx.PyGraph(multigraph=False)
-        self.graph.add_nodes_from(range(qubits))
-        pairs = target.build_coupling_map() or itertools.combinations(range(qubits), 2)
-        self.graph.add_edges_from_no_data(list(pairs))
-        # Where every qubit is coupled to every other, no spare one could keep two copies apart.
-        self.sparse = self.graph.num_edges() < math.comb(qubits, 2)
-        self._near = [{q, *(self.graph.neighbors(q) if self.sparse else ())} for q in range(qubits)]
+    def __init__(self, target: Target, n_qubits: int) -> None:
+        self.n_qubits = n_qubits
+        self._target = target
         self._costs: dict[tuple[str, tuple[int, ...]], float] = {}
+
+        couplers = target.build_coupling_map()
+        if not couplers:  # a target that lists none has them all
+            couplers = itertools.combinations(range(n_qubits), 2)
+        self._graph = rustworkx.PyGraph(multigraph=False)
+        self._graph.add_nodes_from(range(n_qubits))
+        self._graph.add_edges_from_no_data(list(couplers))
+
+        # Where every qubit is coupled to every other, no spare one could keep two copies apart.
+        self.keeps_spares = self._graph.num_edges() < math.comb(n_qubits, 2)
+        self._blocked_by_qubit = [{qubit} for qubit in range(n_qubits)]
+        if self.keeps_spares:
+            for qubit, blocked in enumerate(self._blocked_by_qubit):
+                blocked.update(self._graph.neighbors(qubit))
 
     def blocked_by(self, place: _Place) -> set[int]:
         """The qubits that no other copy may use."""
-        return set().union(*(self._near[qubit] for qubit in place.qubits))
+        blocked: set[int] = set()
+        for qubit in place.qubits:
+            blocked |= self._blocked_by_qubit[qubit]
+        return blocked
 
-    def cost(self, name: str, qubits: tuple[int, ...]) -> float:
-        """-ln(1 - error), which is infinite if the instruction is missing or broken there."""
-        if (name, qubits) not in self._costs:
-            ways = [q for q in (qubits, qubits[::-1]) if self.target.instruction_supported(name, q)]
-            error = getattr(self.target[name].get(ways[0]), "error", None) or 0 if ways else 1
-            self._costs[name, qubits] = -math.log1p(-error) if error < 1 else math.inf
-        return self._costs[name, qubits]
+    def places(self, routings: list[QuantumCircuit], free: set[int]) -> list[_Place]:
+        """Places among the free qubits for any of these circuits, whose qubits start at 0."""
+        places: list[_Place] = []
+        for circuit in routings:
+            places += self._places_for(circuit, free)
+        return places
 
-    def places(self, circuit: QuantumCircuit, free: set[int]) -> Iterator[_Place]:
-        """Places among the free qubits for a circuit whose qubits are numbered from 0."""
+    def _places_for(self, circuit: QuantumCircuit, free: set[int]) -> Iterator[_Place]:
         uses = compiling.instruction_counts(circuit)
-        room = self.graph.subgraph(sorted(free))
-        found = rustworkx.vf2_mapping(
-            room,
+        free_graph = self._graph.subgraph(sorted(free))  # each node holds its qubit's number
+        mappings = rustworkx.vf2_mapping(
+            free_graph,
             _pattern(circuit.num_qubits, uses),
             subgraph=True,
             induced=False,
             id_order=False,
             call_limit=_SEARCH_STEPS,
         )
-        for mapping in itertools.islice(found, _PLACES_AT_ONCE):
-            qubits = tuple(room[node] for node in sorted(mapping, key=mapping.__getitem__))
-            cost = sum(
-                count * self.cost(name, tuple(qubits[wire] for wire in wires))
-                for (name, wires), count in uses.items()
-            )
+        # Each mapping leads from nodes of the free graph to qubits of the circuit.
+        for mapping in itertools.islice(mappings, _PLACES_AT_ONCE):
+            nodes = sorted(mapping, key=mapping.__getitem__)
+            qubits = tuple(free_graph[node] for node in nodes)
+            cost = self._circuit_cost(uses, qubits)
             if cost < math.inf:
                 yield _Place(circuit, qubits, cost)
 
+    def _circuit_cost(self, uses: compiling.InstructionCounts, qubits: tuple[int, ...]) -> float:
+        costs = []
+        for (name, circuit_qubits), count in uses.items():
+            chip_qubits = tuple(qubits[qubit] for qubit in circuit_qubits)
+            costs.append(count * self._instruction_cost(name, chip_qubits))
+        return sum(costs)
 
-def _pattern(qubits: int, uses: Counter[tuple[str, tuple[int, ...]]]) -> rustworkx.PyGraph:
+    def _instruction_cost(self, name: str, qubits: tuple[int, ...]) -> float:
+        """-ln(1 - error), which is infinite if the instruction is missing or broken there."""
+        if (name, qubits) not in self._costs:
+            error = self._error(name, qubits)
+            self._costs[name, qubits] = -math.log1p(-error) if error < 1 else math.inf
+        return self._costs[name, qubits]
+
+    def _error(self, name: str, qubits: tuple[int, ...]) -> float:
+        """An instruction's error in either direction, as a gate can be turned round."""
+        for direction in (qubits, qubits[::-1]):
+            if self._target.instruction_supported(name, direction):
+                return compiling.stated_error(self._target, name, direction) or 0
+        return 1
+
+
+def _pattern(n_qubits: int, uses: compiling.InstructionCounts) -> rustworkx.PyGraph:
     """The couplers that a circuit needs. Parts with no gate between them are kept end to end."""
     graph = rustworkx.PyGraph(multigraph=False)
-    graph.add_nodes_from(range(qubits))
-    graph.add_edges_from_no_data([(pair[0], pair[1]) for _, pair in uses if len(pair) == 2])
-    for parts in itertools.pairwise(sorted(map(sorted, rustworkx.connected_components(graph)))):
-        graph.add_edge(min(parts[0], key=graph.degree), min(parts[1], key=graph.degree), None)
+    graph.add_nodes_from(range(n_qubits))
+    pairs = [(qubits[0], qubits[1]) for _, qubits in uses if len(qubits) == 2]
+    graph.add_edges_from_no_data(pairs)
+
+    parts = sorted(sorted(part) for part in rustworkx.connected_components(graph))
+    for part, next_part in itertools.pairwise(parts):
+        end = min(part, key=graph.degree)
+        next_end = min(next_part, key=graph.degree)
+        graph.add_edge(end, next_end, None)
     return graph
 
 
-def _pack(chip: _Chip, places: list[_Place], free: set[int], crowding: float) -> list[_Place]:
-    """Take the best place until none is left. Those that block few free qubits may be preferred."""
-    blocks, holds = np.zeros((2, len(places), chip.graph.num_nodes()), bool)
-    for row, place in enumerate(places):
-        blocks[row, list(chip.blocked_by(place) & free)] = holds[row, list(place.qubits)] = True
-    costs, left, taken = np.array([place.cost for place in places]), np.arange(len(places)), []
-    step = crowding * (costs.min() or 1)
-    while len(left):
-        best = left[np.argmin(costs[left] + step * blocks[left].sum(axis=1))]
+def _fillings(
+    chip: _Chip, routings: list[QuantumCircuit], *, only_good: bool
+) -> Iterator[list[_Place]]:
+    """Some ways to fill the chip with copies, each with its best place first."""
+    all_qubits = set(range(chip.n_qubits))
+    on_empty_chip = chip.places(routings, all_qubits)
+    most_cost = math.inf
+    if only_good:
+        best_cost = min((place.cost for place in on_empty_chip), default=0)
+        most_cost = _WORST_COST * best_cost
+
+    # Without spare qubits, all places block as many, and a penalty would change nothing.
+    penalties = _CROWDING_PENALTIES if chip.keeps_spares else (0,)
+    for penalty in penalties:
+        taken: list[_Place] = []
+        free = all_qubits
+        places = on_empty_chip
+        while True:
+            usable = [place for place in places if place.cost <= most_cost]
+            if not usable:
+                break
+            taken += _take_greedily(chip, usable, free, penalty)
+            # A search gives only some of the places, so the gaps are searched again.
+            free = free.difference(*map(chip.blocked_by, taken))
+            places = chip.places(routings, free)
+        yield sorted(taken, key=lambda place: place.cost)
+
+
+def _take_greedily(
+    chip: _Chip, places: list[_Place], free: set[int], penalty: float
+) -> list[_Place]:
+    """Take the best place until none is left. The `penalty` favours those that block few qubits."""
+    occupies = np.zeros((len(places), chip.n_qubits), bool)
+    blocks = np.zeros_like(occupies)  # only qubits that are still free
+    for number, place in enumerate(places):
+        occupies[number, list(place.qubits)] = True
+        blocks[number, list(chip.blocked_by(place) & free)] = True
+
+    costs = np.array([place.cost for place in places])
+    best_cost = costs.min() or 1  # on a chip that states no errors, the penalty alone decides
+    cost_per_blocked = penalty * best_cost
+
+    taken = []
+    candidates = np.arange(len(places))
+    while len(candidates):
+        n_blocked = blocks[candidates].sum(axis=1)
+        best = candidates[np.argmin(costs[candidates] + cost_per_blocked * n_blocked)]
         taken.append(places[best])
-        left = left[~holds[left][:, blocks[best]].any(axis=1)]
+
+        is_in_the_way = occupies[candidates][:, blocks[best]].any(axis=1)
+        candidates = candidates[~is_in_the_way]
         blocks &= ~blocks[best]
     return taken
 
 
-def _packings(chip: _Chip, routed: list[QuantumCircuit], choosy: bool) -> Iterator[list[_Place]]:
-    """Some ways to fill the chip, each with its best place first."""
-    everywhere = set(chip.graph.node_indices())
-    first = [place for circuit in routed for place in chip.places(circuit, everywhere)]
-    limit = _WORST_COST * min((place.cost for place in first), default=0) if choosy else math.inf
-    for crowding in _CROWDING if chip.sparse else (0,):  # without spares, all places block as many
-        taken, free, places = list[_Place](), everywhere, first
-        while usable := [place for place in places if place.cost <= limit]:
-            taken += _pack(chip, usable, free, crowding)
-            free = free.difference(*map(chip.blocked_by, taken))
-            places = [place for circuit in routed for place in chip.places(circuit, free)]
-        yield sorted(taken, key=lambda place: place.cost)
-
-
-def compile_copies(backend: BackendV2, program: Program, copies: Copies) -> list[QuantumCircuit]:
-    """The circuit once for each copy, on the backend's own qubits and gates, the best first."""
-    if copies.most == 1:
-        return [compiling.compile_for(backend, program)]
-    attempts = compiling.attempts(backend, program)
-    width = backend.num_qubits or attempts[0].num_qubits
-    chip = _Chip(backend.target, width)
-    routed = [compiling.on_used_qubits(circuit, barriers=True) for circuit in attempts]
-    packings = (packing[: copies.most] for packing in _packings(chip, routed, copies.auto))
-    places = min(packings, key=lambda taken: (-len(taken), sum(place.cost for place in taken)))
-    if len(places) < copies.most and not copies.auto:
-        room = max(len(places), 1)
-        raise InputError(
-            f"{copies.most} copies are too many: {backend.name} has working qubits for {room}, "
-            f"with a spare qubit between them, so use --copies {room} or auto"
-        )
-    if not places:  # such as a circuit whose separate parts do not fit end to end
-        return [compiling.compile_for(backend, program)]
-    return [_moved(place, backend, width) for place in places]
-
-
-def _moved(place: _Place, backend: BackendV2, width: int) -> QuantumCircuit:
-    circuit = QuantumCircuit(width)
+def _on_chip(place: _Place, target: Target, n_qubits: int) -> QuantumCircuit:
+    """A place's circuit on the chip's own qubits, with its gates in directions that work there."""
+    circuit = QuantumCircuit(n_qubits)
     circuit.add_register(*place.circuit.cregs)
     circuit.compose(place.circuit, place.qubits, inplace=True)
     uses = compiling.instruction_counts(circuit)
-    if all(backend.target.instruction_supported(*use) for use in uses):
+    if all(target.instruction_supported(name, qubits) for name, qubits in uses):
         return circuit
-    return compiling.turned_round(circuit, backend.target)
+    return compiling.turned_round(circuit, target)
 
 
 def _side_by_side(copies: list[QuantumCircuit], program: Program) -> QuantumCircuit:
     """One wide circuit. Its parameters and its bits are those of the first copy, the second, ..."""
     if len(copies) == 1:
         return copies[0]
-    angles, bits = experiment(program).num_parameters, copies[0].num_clbits
-    parameters = ParameterVector("t", angles * len(copies))
+
+    # Compiling may have dropped parameters, so they are counted before it.
+    n_angles = experiment(program).num_parameters
+    n_bits = copies[0].num_clbits
+    parameters = ParameterVector("t", n_angles * len(copies))
     wide = QuantumCircuit(copies[0].num_qubits)
-    wide.add_register(ClassicalRegister(bits * len(copies), "c"))
+    wide.add_register(ClassicalRegister(n_bits * len(copies), "c"))
+
     for number, circuit in enumerate(copies):
-        own = {name: parameters[number * angles + name.index] for name in circuit.parameters}
-        own_bits = range(number * bits, (number + 1) * bits)
-        wide.compose(circuit.assign_parameters(own), clbits=own_bits, inplace=True)
+        first_angle = number * n_angles
+        renamed = {angle: parameters[first_angle + angle.index] for angle in circuit.parameters}
+        bits = range(number * n_bits, (number + 1) * n_bits)
+        wide.compose(circuit.assign_parameters(renamed), clbits=bits, inplace=True)
     return wide
-
-
-@frozen
-class Placement:
-    """A patch's circuit on a chip."""
-
-    each: list[QuantumCircuit]
-    """One for each copy."""
-    together: QuantumCircuit
-    device: Device
-
-
-def _placed(backend: BackendV2, program: Program, copies: Copies, options: Options) -> Placement:
-    each = compile_copies(backend, program, copies)
-    together = _side_by_side(each, program)
-    return Placement(each, together, compiling.describe(backend, together, options, len(each)))
-
-
-def _may_be_simulator(backend: BackendV2) -> bool:
-    """Some simulators take no seed. They then look like a machine that states no errors."""
-    known = (entry for places in backend.target.values() for entry in places.values())
-    return "seed_simulator" in backend.options or not any(entry and entry.error for entry in known)
-
-
-def placed_all(
-    backend: BackendV2, programs: Sequence[Program], copies: Copies, options: Options
-) -> list[Placement]:
-    """Compile a run's distinct circuits, which take turns on the chip. All get as many copies."""
-    if copies.auto and not options.backend.made_by_ibm and _may_be_simulator(backend):
-        # A simulator holds all copies in one state, so a full chip would never finish.
-        most = max(1, MAX_NOISY_QUBITS // programs[0].width)
-        copies = replace(copies, most=min(copies.most, most))
-    while True:
-        found = [_placed(backend, program, copies, options) for program in programs]
-        if len(counts := {place.device.copies for place in found}) == 1:
-            return found
-        copies = replace(copies, most=min(counts))

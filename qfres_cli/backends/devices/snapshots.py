@@ -1,39 +1,52 @@
-"""The calibration snapshots of IBM's devices that come with its runtime. They need no network."""
+"""The snapshots of IBM's devices that come with its runtime. They need no network."""
 
-import difflib
 from typing import Any
 
 from qfres_cli.errors import UsageError, import_extra
+from qfres_cli.messages import Option
 
 _TOO_SMALL = "fake_armonk"
 """It has one qubit, and the smallest circuit has two."""
 
 
-def _short(name: str) -> str:
+def _short_name(name: str) -> str:
     return name.removeprefix("fake_").removeprefix("ibm_")
 
 
 def snapshots() -> dict[str, Any]:
     """Each snapshot's class by its short name, such as "fez"."""
     provider = import_extra("qiskit_ibm_runtime.fake_provider", "ibm", "a fake: or ibm: backend")
-    classes = (found for found in vars(provider).values() if isinstance(found, type))
-    named = {c.backend_name: c for c in classes if hasattr(c, "backend_name")}
-    return {_short(name): snapshot for name, snapshot in named.items() if name != _TOO_SMALL}
+    classes = {}
+    for member in vars(provider).values():
+        if not isinstance(member, type) or not hasattr(member, "backend_name"):
+            continue
+        if member.backend_name != _TOO_SMALL:
+            classes[_short_name(member.backend_name)] = member
+    return classes
 
 
 def find(name: str) -> Any:
-    """The snapshot of this name as a backend, or None."""
-    snapshot = snapshots().get(_short(name))
-    return snapshot and snapshot()
+    """The snapshot of a name such as "fez" or "ibm_fez" as a backend, or None."""
+    snapshot_class = snapshots().get(_short_name(name))
+    return None if snapshot_class is None else snapshot_class()
 
 
 def require(name: str) -> Any:
-    """The snapshot that `fake:NAME` stands for, with or without that prefix."""
+    """The backend that `fake:NAME` stands for, with or without that prefix.
+
+    Raises:
+        UsageError: If there is no such snapshot.
+    """
     name = name.removeprefix("fake:")
-    if backend := find(name):
+    backend = find(name)
+    if backend is not None:
         return backend
-    close = difflib.get_close_matches(name, snapshots(), 1)
+
+    import difflib  # only a misspelt name needs it
+
+    close_names = difflib.get_close_matches(name, snapshots(), n=1)
+    suggestion = close_names[0] if close_names else "fez"
     raise UsageError(
-        f"--backend fake:{name} is not known: try fake:{close[0] if close else 'fez'}, or see "
-        "qfres backends"
+        Option("backend", f"fake:{name}"),
+        f" is not known: try fake:{suggestion}, or see qfres backends",
     )

@@ -164,10 +164,22 @@ def test_a_shorter_pause_is_sent_billed_and_warned_of(qfres, service):
         assert seconds == pytest.approx(service.accepted[0].seconds, rel=0.01)
         expected = qfres.report(*words, "--rep-delay", 20, "--dry-run")["device_seconds"]
         assert expected == pytest.approx(seconds, rel=0.06)
-    assert qfres.report(*BUY)["shots"]["reused"] == 0  # shots with other errors are not mixed in
+
+
+def test_shots_with_another_pause_are_not_mixed_in(qfres, service):
+    qfres(*BUY, "--rep-delay", 20)
+    assert qfres.report(*BUY)["shots"]["reused"] == 0
+
+
+def test_a_simulator_says_what_a_shorter_pause_does_there(qfres, service):
     assert "no effect" in qfres.warnings("down", "in.npy", "--rep-delay", 20)
     assert "less time to relax" in qfres.warnings(*DOWN, "noise:0", "--rep-delay", 20)
-    assert "use 0 to 500" in qfres(*BUY, "--rep-delay", 501, status=2).stderr
+
+
+def test_a_pause_out_of_range_is_refused_with_the_nearest_that_works(qfres, service):
+    refusal = qfres(*BUY, "--rep-delay", 501, status=2).stderr
+    assert "takes 0 to 500: use --rep-delay 500, or drop --rep-delay" in refusal
+    assert not service.accepted
 
 
 # Sending only what can finish.

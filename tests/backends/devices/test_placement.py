@@ -1,4 +1,5 @@
 import itertools
+from unittest.mock import Mock
 
 import numpy as np
 import pytest
@@ -55,7 +56,9 @@ def test_a_good_place_is_given_up_where_it_would_leave_no_room():
 
 
 def test_too_many_copies_are_refused_with_the_number_that_fits():
-    with pytest.raises(QfresError, match=r"working qubits for 2,.* --copies 2 or auto"):
+    with pytest.raises(
+        QfresError, match=r"working qubits for 2,.* --copies 2, or use --copies auto"
+    ):
         qubits(line([1, 1, 1, 0.01, 0.01, 0.01, 0.01]), Copies(3))
 
 
@@ -65,7 +68,7 @@ def test_a_chip_with_every_coupler_needs_no_spare_qubits():
 
 
 def test_a_chip_with_every_coupler_is_packed_only_once(monkeypatch):
-    packs, pack = [], placement._pack
-    monkeypatch.setattr(placement, "_pack", lambda *given: packs.append(1) or pack(*given))
+    take_greedily = Mock(wraps=placement._take_greedily)
+    monkeypatch.setattr(placement, "_take_greedily", take_greedily)
     assert len(qubits(GenericBackendV2(4, seed=0), Copies(2))) == 2
-    assert len(packs) == 1
+    assert take_greedily.call_count == 1
