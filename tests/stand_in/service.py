@@ -24,7 +24,7 @@ from ibm_quantum_schemas.executor.version_2_0 import models
 from qiskit_ibm_runtime.accounts import Account, AccountManager
 from qiskit_ibm_runtime.api.auth import CloudAuth
 
-from qfres_cli.backends.devices import ibm, ibm_hardware
+from qfres_cli.backends.devices import ibm, ibm_hardware, ibm_results
 from stand_in import chip
 
 TOKEN = "SECRET"
@@ -136,7 +136,7 @@ class Service:
         patched.setattr(CloudAuth, "get_headers", lambda auth: {"Service-CRN": auth.crn})
         patched.setattr(Account, "list_instances", lambda _: self._list_instances())
         clock = SimpleNamespace(sleep=self.sleep, time=time.time)
-        for module in (ibm, ibm_hardware, runtime.runtime_job_v2, urllib3.util.retry):
+        for module in (ibm, ibm_hardware, ibm_results, runtime.runtime_job_v2, urllib3.util.retry):
             patched.setattr(module, "time", clock)
 
     # What tests read and change.

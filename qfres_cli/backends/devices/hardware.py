@@ -1,6 +1,17 @@
 """Measure every shot on a real backend, so that no job is lost or paid for twice.
 
-A job is written down before it is sent, again when it has an id, and again with its counts.
+`Hardware.measure` leads each job through its life. A `JobRecord` is saved at every step, so a run
+may be killed at any moment.
+
+    step       where                     the record afterwards
+    offered    `_offer`, `_buy`          none yet: the user may still say no to the quote
+    recorded   `_submit`                 "sent", with a tag and no id: it may or may not arrive
+    sent       `_submit`, `_send`        "sent", with an id, or "failed" if it was refused
+    found      `_catch_up`, `_look_up`   in a later run: "sent" if it is there, or else "failed"
+    fetched    `_fetch`, `_counts`       "done" with its counts, or "failed" if it gave none
+
+The shots of "sent" and "done" jobs are never bought again. Those of "failed" jobs are, but only by
+a later run, after a new quote, and once that run has looked for the job again.
 """
 
 import uuid
@@ -12,36 +23,69 @@ import numpy as np
 from qiskit import QuantumCircuit
 from qiskit.providers import BackendV2
 
-from qfres_cli.backends.devices import compiling, placement, timing
+from qfres_cli.backends.devices import compiling, placement, records, timing
 from qfres_cli.backends.devices.checkpoint import Checkpoint
 from qfres_cli.backends.devices.jobs import IDLE, MAX_JOB_ANGLES, Job, Limits, Shortfall, shortfall
-from qfres_cli.backends.devices.records import JobRecord, load_circuit, load_device, save_device
+from qfres_cli.backends.devices.records import JobRecord, JobState
 from qfres_cli.backends.protocol import Confirm, Copies, Demand, Quote, overall
 from qfres_cli.circuits.preparation import angles
-from qfres_cli.core.arrays import Array
+from qfres_cli.core.arrays import Array, Counts, Shots
+from qfres_cli.core.frozen import frozen
 from qfres_cli.core.wording import counted, printable
 from qfres_cli.errors import QfresError
+from qfres_cli.messages import Message, Option, for_python
 from qfres_cli.methods.stages import Program
 from qfres_cli.options import Options
 
 RETRY_SECONDS = (1, 4, 15)
-"""The pauses before each new try of a call that failed."""
+"""The pauses before each new try of a call that failed. They outlast a short break in a network."""
+
 _FAILURES_SHOWN = 3
-Found = Literal["pending", "ended", "missing"]
+"""More failed jobs than these would make a message hard to read."""
+
+Whereabouts = Literal["pending", "ended", "missing"]
+"""What a service says of an earlier run's job. One that has ended may have failed."""
 
 
 class JobFailed(Exception):
     """A job was refused or has ended without counts, so its shots may be bought again."""
 
 
+@frozen
+class Offer:
+    """The jobs for what a run lacks, and what the user is told before they are sent."""
+
+    jobs: list[Job]
+    quote: Quote
+
+
+@frozen
+class Shortfalls:
+    """What a run lacks. Each part has its own total, and is None if it lacks nothing."""
+
+    patches: Shortfall | None
+    calibration: Shortfall | None = None
+
+
 class Hardware(ABC):
-    """A run's circuits and jobs. A resumed run keeps the first one's qubits and calibration.
+    """A run's circuits and jobs. A resumed run keeps the first one's qubits and readout errors.
 
     A subclass talks to one kind of service. It is asked only when there is a job to send or to
-    fetch, so finished counts open with none. A dry run has no `confirm`, and can only `quote`.
+    fetch, so finished counts open with no account or network.
+
+    Args:
+        options: The run's.
+        programs: Its distinct circuits.
+        checkpoint: Holds the jobs of earlier runs, and takes those of this one.
+        confirm: Asked before anything is sent. A dry run has None, and can only `quote`.
+        copies: How many patches are to run side by side.
+
+    Attributes:
+        devices: Where each of the `programs` runs.
+        device: All of those as one, for the report.
     """
 
-    _stop = QfresError
+    _error_type = QfresError
     """What a job's failure raises."""
 
     def __init__(
@@ -52,20 +96,26 @@ class Hardware(ABC):
         confirm: Confirm | None,
         copies: Copies,
     ) -> None:
-        self._options, self._programs = options, programs
-        self._checkpoint, self._confirm = checkpoint, confirm
+        self._options = options
+        self._programs = programs
+        self._checkpoint = checkpoint
+        self._confirm = confirm
         self._records = JobRecord.load_all(checkpoint)
-        self._jobs: dict[str, Any] = {}  # the service's objects for the records, by tag
-        self._notes: list[str] = []  # for the quote, on earlier jobs that gave nothing
-        self._circuits: list[QuantumCircuit] = []
+        self._service_jobs: dict[str, Any] = {}  # the service's objects for the records, by tag
+        self._earlier_failures: list[str] = []  # for the quote
+        self._circuits: list[QuantumCircuit] = []  # a resumed run loads them only to add shots
+
         stored = checkpoint.load("device")
         self._instance: str | None = stored.get("instance")  # IBM's id of what paid last
         if stored:
-            self.devices = [load_device(checkpoint, n) for n in range(len(programs))]
+            self.devices = [
+                records.load_device(checkpoint, number, options.rep_delay)
+                for number in range(len(programs))
+            ]
         else:
-            placed = placement.placed_all(self._backend, programs, copies, options)
-            self._circuits = [place.together for place in placed]
-            self.devices = [place.device for place in placed]
+            placements = placement.placed_all(self._backend, programs, copies, options)
+            self._circuits = [placed.together for placed in placements]
+            self.devices = [placed.device for placed in placements]
         self.device = overall(self.devices)
 
     @property
@@ -74,7 +124,7 @@ class Hardware(ABC):
         """Needed only to send jobs. Those of a retired device can still be fetched."""
 
     @abstractmethod
-    def _offer(self, demand: Demand) -> tuple[list[Job], Quote]:
+    def _offer(self, demand: Demand) -> Offer:
         """The jobs for what `demand` still lacks, and their quote. Raises unless all can finish."""
 
     @abstractmethod
@@ -82,172 +132,288 @@ class Hardware(ABC):
         """Send the job of `record`, a part of `demand`. Return its id, or raise `JobFailed`."""
 
     @abstractmethod
-    def _find(self, record: JobRecord) -> Found:
+    def _look_up(self, record: JobRecord) -> Whereabouts:
         """Look for the job of an earlier run's `record`, and fill in its id if it is there."""
 
     @abstractmethod
-    def _counts(self, record: JobRecord) -> Array:
-        """Wait for a job that was sent or found, and give its `counts`, or raise `JobFailed`."""
+    def _counts(self, record: JobRecord) -> Counts:
+        """Wait for a job that was sent or found, and give its counts, or raise `JobFailed`."""
 
     def quote(self, demand: Demand) -> Quote | None:
         """What `measure` would send, or None if no shot is wanted."""
         with self._options.backend.isolated():
-            return self._offer(demand)[1] if any(self._shortfalls(demand)) else None
+            if not self._lacks_shots(demand):
+                return None
+            return self._offer(demand).quote
 
-    def measure(self, demand: Demand) -> tuple[Array, int]:
-        """Counts of shape (outcomes, patches), and how many of their shots earlier runs bought."""
+    def measure(self, demand: Demand) -> tuple[Counts, int]:
+        """Buy the shots that the checkpoint lacks, and wait for all jobs.
+
+        Args:
+            demand: All that the run wants, including what earlier runs have paid for.
+
+        Returns:
+            The counts of each of its columns, and how many of their shots came from earlier runs.
+
+        Raises:
+            QfresError: If the quote is not approved, or a job fails. All others are kept.
+        """
+        failures = []
         with self._options.backend.isolated():
-            if any(self._shortfalls(demand)) or self._in_state("sent"):
+            if self._lacks_shots(demand) or self._records_in("sent"):
                 self._catch_up()
-            reused = int(self._bought(demand).sum())
-            if any(self._shortfalls(demand)):
+            reused = int(self._ordered_shots(demand).sum())
+
+            # Catching up may have found jobs or lost them, so this is asked anew.
+            if self._lacks_shots(demand):
                 self._buy(demand)
-            outcomes = [self._fetch(record) for record in self._in_state("sent")]
-        failures = [text for text in outcomes if text]
+
+            for record in self._records_in("sent"):
+                failure = self._fetch(record)
+                if failure:
+                    failures.append(failure)
         if failures:
-            raise self._stopped_by(failures)
-        counts = np.zeros((2 ** self._programs[0].measured_qubits, len(demand.wanted)), np.int64)
-        for record in self._in_state("done"):
-            counts[:, np.unique(record.job.measured)] += record.counts
-        self.device.seconds = self._seconds((r.job for r in self._in_state("done")), demand)
+            raise self._error_for(failures)
+
+        finished = self._records_in("done")
+        n_outcomes = 2 ** self._programs[0].measured_qubits
+        counts = np.zeros((n_outcomes, len(demand.wanted)), np.int64)
+        for record in finished:
+            counts[:, record.job.distinct_patches] += record.counts
+        self.device.seconds = self._seconds([record.job for record in finished], demand)
         return counts, reused
 
-    def _in_state(self, state: str) -> list[JobRecord]:
-        return [record for record in self._records if record.state == state]
-
-    def _next_number(self) -> int:
-        return 1 + max((record.number for record in self._records), default=-1)
-
-    def _seconds(self, jobs: Iterable[Job], demand: Demand) -> float:
-        """The estimated device time of these jobs."""
-        each = np.array([device.shot_seconds for device in self.devices])
-        running = (job.shots * each[job.circuits(demand.circuit_of)].sum() for job in jobs)
-        return float(sum(timing.JOB_SECONDS + seconds for seconds in running))
-
-    def _warn(self, *warnings: str) -> None:
-        self.device.warnings += [text for text in warnings if text not in self.device.warnings]
+    # The life of a job
 
     def _catch_up(self) -> list[JobRecord]:
-        """Find out what became of earlier jobs, and return the unfinished ones that are missing.
+        """Find out what became of earlier runs' jobs, and fetch those that have ended.
 
         Failed jobs are looked for too. One that was only missed must not be bought again.
+
+        Returns:
+            The jobs that counted as under way, but are missing. They now count as failed.
         """
         lost = []
-        for record in self._in_state("sent") + self._in_state("failed"):
-            found = self._find(record)
-            if found == "missing" and record.state == "sent":
-                lost.append(record)
-            record.state = "failed" if found == "missing" else "sent"
-            if found != "ended":
+        for record in self._records_in("sent") + self._records_in("failed"):
+            whereabouts = self._look_up(record)
+            if whereabouts == "missing":
+                if record.state == "sent":
+                    lost.append(record)
+                record.state = "failed"
                 record.save(self._checkpoint)
-            elif failure := self._fetch(record):
-                self._notes.append(failure)
+            elif whereabouts == "pending":
+                record.state = "sent"
+                record.save(self._checkpoint)
+            else:
+                record.state = "sent"
+                failure = self._fetch(record)
+                if failure:
+                    self._earlier_failures.append(failure)
         return lost
 
-    def _limits(self, demand: Demand, executions: Sequence[int]) -> Limits:
-        """What one job may hold, if it may run each circuit for so many `executions`."""
-        rows = np.array([MAX_JOB_ANGLES // each.num_parameters for each in self._circuits])
-        site_of = demand.circuit_of * self.device.copies + demand.copy_of
-        return Limits(rows, np.array(executions), site_of, self.device.copies)
-
-    def _quote(
-        self, jobs: list[Job], demand: Demand, price: str, warnings: Iterable[str] = ()
-    ) -> Quote:
-        """What these jobs hold, with their `price` in words and the service's own `warnings`."""
-        circuits, shots = sum(len(j.patches) for j in jobs), sum(j.patch_shots for j in jobs)
-        first_known = len(demand.wanted) - demand.n_calibration
-        known = sum(job.shots * (job.patches >= first_known).sum() for job in jobs)
-        details = [f"{known:,} for calibration"] if known else []
-        if self.device.copies > 1:
-            details.append(f"{self.device.copies} side by side")
-        aside = f" ({', '.join(details)})" if details else ""
-        text = (
-            f"{counted(len(jobs), 'job')} with {counted(circuits, 'circuit')} and "
-            f"{counted(shots, 'shot')}{aside} to {self.device.name}, {price}"
-        )
-        for warning in (*self.device.warnings, *self._notes[-_FAILURES_SHOWN:], *warnings):
-            text += f" [warning: {warning}]"
-        return Quote(len(jobs), circuits, shots, self._seconds(jobs, demand), printable(text))
-
     def _buy(self, demand: Demand) -> None:
-        """Send jobs for the shortfall, once they are approved."""
-        numbers = range(len(self.devices))
+        """Send jobs for what `demand` lacks, once they are approved."""
         if not self._circuits:
-            self._circuits = [load_circuit(self._checkpoint, n) for n in numbers]
-            pairs = zip(self._circuits, self.devices, strict=True)
-            changes = [compiling.recheck(self._backend, *pair, self._options) for pair in pairs]
-            self._warn(*max(changes, key=len))  # one circuit's warnings stand for all
-        jobs, quote = self._offer(demand)
+            self._restore_circuits()
+
+        offer = self._offer(demand)
         assert self._confirm is not None
         if self._options.backend.needs_approval:
-            self._confirm(quote)
-        for n in reversed(numbers):  # the first record says that all are there
-            save_device(self._checkpoint, n, self.devices[n], self._circuits[n], self._instance)
-        for number, job in enumerate(jobs, self._next_number()):
-            self._submit(JobRecord(number, job, f"qfres-{uuid.uuid4().hex}"), demand)
+            self._confirm(offer.quote)
+
+        # Circuit 0 is saved last, because its record says that all are there.
+        for number in reversed(range(len(self.devices))):
+            device = self.devices[number]
+            circuit = self._circuits[number]
+            records.save_device(self._checkpoint, number, device, circuit, self._instance)
+
+        for number, job in enumerate(offer.jobs, start=self._next_number()):
+            record = JobRecord(number, job, tag=f"qfres-{uuid.uuid4().hex}")
+            self._submit(record, demand)
+
+    def _restore_circuits(self) -> None:
+        """Load an earlier run's circuits, and check them against the device as it is today."""
+        numbers = range(len(self.devices))
+        self._circuits = [records.load_circuit(self._checkpoint, number) for number in numbers]
+        warnings_by_circuit = [
+            compiling.recheck(self._backend, circuit, device, self._options)
+            for circuit, device in zip(self._circuits, self.devices, strict=True)
+        ]
+        for warning in max(warnings_by_circuit, key=len):  # one circuit's stand for all
+            self._warn(warning)
 
     def _submit(self, record: JobRecord, demand: Demand) -> None:
+        """Record a job and then send it. In the other order, a kill could lose a paid job."""
         self._records.append(record)
         record.save(self._checkpoint)
         try:
             record.job_id = self._send(record, demand)
         except JobFailed as error:
             record.state = "failed"
-            raise self._stopped_by([f"a job was refused ({error})"]) from None
+            raise self._error_for([f"a job was refused ({error})"]) from None
         finally:
             record.save(self._checkpoint)
 
-    def _work(self, job: Job, demand: Demand) -> list[tuple[QuantumCircuit, Array]]:
-        """The job's circuits, each with its angles as (rows, parameters)."""
-        seats = np.where(job.seats == IDLE, job.measured[0], job.seats)  # any patch will do
-        circuit_of_row, work = job.circuits(demand.circuit_of), []
-        for number in np.unique(circuit_of_row):
-            circuit, rows = self._circuits[number], seats[circuit_of_row == number]
-            values = angles(self._programs[number], demand.states[:, rows.ravel()])
-            used = [parameter.index for parameter in circuit.parameters]
-            work.append((circuit, values.reshape(len(rows), -1)[:, used]))
-        return work
-
     def _fetch(self, record: JobRecord) -> str | None:
-        """Store a job's counts, or say why it has none."""
+        """Wait for a job and store its counts. If it has none, return why."""
         failure = None
         try:
-            record.counts, record.state = self._counts(record), "done"
+            record.counts = self._counts(record)
+            record.state = "done"
         except JobFailed as error:
-            record.state, failure = "failed", f"job {record.job_id} failed ({error})"
+            record.state = "failed"
+            failure = f"job {record.job_id} failed ({error})"
         record.save(self._checkpoint)
         return failure
 
-    def _stopped_by(self, failures: list[str]) -> QfresError:
+    def _error_for(self, failures: list[str]) -> QfresError:
+        """The error that ends a run in which these jobs have failed."""
         shown = failures[:_FAILURES_SHOWN]
-        if others := len(failures) - len(shown):
-            shown.append(f"and {counted(others, 'more job')}")
-        remedy = "give --checkpoint so that a rerun keeps the jobs that succeed"
+        n_others = len(failures) - len(shown)
+        if n_others:
+            shown.append(f"and {counted(n_others, 'more job')}")
+
         if self._checkpoint.active:
             remedy = "the other jobs are kept, so the same command buys only what is missing"
-        return self._stop(f"{'; '.join(shown)}: {remedy}")
+        else:
+            remedy = Message(
+                "give ", Option("checkpoint"), " so that a rerun keeps the jobs that succeed"
+            )
+        return self._error_type("; ".join(shown), ": ", remedy)
 
-    def _bought(self, demand: Demand) -> Array:
-        """Each patch's shots in the jobs that are done or under way."""
+    # What the records add up to
+
+    def _records_in(self, state: JobState) -> list[JobRecord]:
+        return [record for record in self._records if record.state == state]
+
+    def _next_number(self) -> int:
+        """The number that the next job's record gets."""
+        return 1 + max((record.number for record in self._records), default=-1)
+
+    def _ordered_shots(self, demand: Demand) -> Shots:
+        """Each column's shots in the jobs that are done or under way."""
         shots = np.zeros(len(demand.wanted), np.int64)
         for record in self._records:
             if record.counts is not None:
-                shots[np.unique(record.job.measured)] += record.counts.sum(axis=0)
+                shots[record.job.distinct_patches] += record.counts.sum(axis=0)
             elif record.state == "sent":
                 np.add.at(shots, record.job.measured, record.job.shots)
         return shots
 
-    def _shortfalls(self, demand: Demand) -> tuple[Shortfall | None, Shortfall | None]:
+    def _lacks_shots(self, demand: Demand) -> bool:
+        lacking = self._shortfalls(demand)
+        return lacking.patches is not None or lacking.calibration is not None
+
+    def _shortfalls(self, demand: Demand) -> Shortfalls:
         """What the user's patches lack, and apart from that what the calibration states lack."""
-        wanted, bought = demand.wanted, self._bought(demand)
-        if demand.unrounded:
-            return shortfall(wanted, bought, None), None
-        known = np.arange(len(wanted)) >= len(wanted) - demand.n_calibration
+        wanted = demand.wanted
+        ordered = self._ordered_shots(demand)
+        if demand.unrounded:  # then calibration states are packed like any other column
+            return Shortfalls(patches=shortfall(wanted, ordered, tolerance=None))
+
+        is_patch = np.arange(len(wanted)) < len(wanted) - demand.n_calibration
         jobs = [record.job for record in self._records if record.state != "failed"]
-        any_unit = max((job.shots for job in jobs), default=1)
-        unit = max((job.shots for job in jobs if not known[job.measured].all()), default=1)
-        is_budget = len(np.unique(wanted[~known & (wanted > 0)])) > 1  # equal shots are met exactly
-        return (
-            shortfall(wanted * ~known, bought * ~known, unit if is_budget else None),
-            shortfall(wanted * known, bought * known, any_unit),
+
+        def shortfall_of(columns: Array, tolerance: int | None) -> Shortfall | None:
+            return shortfall(np.where(columns, wanted, 0), np.where(columns, ordered, 0), tolerance)
+
+        # Unequal shots are shares of a budget, and may be rounded. Equal shots are met exactly.
+        distinct_shots = np.unique(wanted[is_patch & (wanted > 0)])
+        patch_tolerance = None
+        if len(distinct_shots) > 1:
+            with_patches = [job for job in jobs if is_patch[job.measured].any()]
+            patch_tolerance = _most_shots_per_circuit(with_patches)
+        return Shortfalls(
+            patches=shortfall_of(is_patch, patch_tolerance),
+            calibration=shortfall_of(~is_patch, _most_shots_per_circuit(jobs)),
         )
+
+    # For the subclasses
+
+    def _limits(self, demand: Demand, max_executions: Sequence[int]) -> Limits:
+        """What one job may hold, if it may run each circuit so often."""
+        max_sets = [MAX_JOB_ANGLES // circuit.num_parameters for circuit in self._circuits]
+        return Limits(
+            max_sets=np.array(max_sets),
+            max_executions=np.array(max_executions),
+            site_of=demand.circuit_of * self.device.copies + demand.copy_of,
+            copies=self.device.copies,
+        )
+
+    def _seconds(self, jobs: Iterable[Job], demand: Demand) -> float:
+        """The estimated device time of these jobs."""
+        shot_seconds = np.array([device.shot_seconds for device in self.devices])
+        job_seconds = []
+        for job in jobs:
+            one_shot_of_each_set = shot_seconds[job.circuits(demand.circuit_of)].sum()
+            job_seconds.append(timing.JOB_SECONDS + job.shots * one_shot_of_each_set)
+        return float(sum(job_seconds))
+
+    def _quoted(
+        self, jobs: list[Job], demand: Demand, price: str, warnings: Iterable[str] = ()
+    ) -> Offer:
+        """These jobs with their quote, given their `price` in words and the service's warnings."""
+        n_sets = sum(job.n_sets for job in jobs)
+        shots = sum(job.patch_shots for job in jobs)
+        parts = [
+            f"{counted(len(jobs), 'job')} with {counted(n_sets, 'circuit')} and ",
+            counted(shots, "shot"),
+            self._details(jobs, demand),
+            f" to {self.device.name}, {price}",
+        ]
+        latest_failures = self._earlier_failures[-_FAILURES_SHOWN:]
+        for warning in (*self.device.warnings, *latest_failures, *warnings):
+            parts += [" [warning: ", warning, "]"]
+
+        # Names and errors come from the service, and must not act on a terminal.
+        text = Message(*parts)
+        safe_text = Message.spelled(command=printable(text), python=printable(for_python(text)))
+        quote = Quote(
+            jobs=len(jobs),
+            circuits=n_sets,
+            shots=shots,
+            seconds=self._seconds(jobs, demand),
+            text=safe_text,
+        )
+        return Offer(jobs, quote)
+
+    def _details(self, jobs: list[Job], demand: Demand) -> str:
+        """What a quote says in brackets about calibration and copies, if anything."""
+        first_state = len(demand.wanted) - demand.n_calibration
+        calibration_shots = 0
+        for job in jobs:
+            calibration_shots += job.shots * np.count_nonzero(job.patches >= first_state)
+
+        details = []
+        if calibration_shots:
+            details.append(f"{calibration_shots:,} for calibration")
+        if self.device.copies > 1:
+            details.append(f"{self.device.copies} side by side")
+        return f" ({', '.join(details)})" if details else ""
+
+    def _circuits_and_angles(self, job: Job, demand: Demand) -> list[tuple[QuantumCircuit, Array]]:
+        """The job's circuits, each with its angles as (sets, parameters)."""
+        # An idle copy runs all the same, so it needs angles. Those of any patch will do.
+        is_idle = job.patches_by_copy == IDLE
+        patches = np.where(is_idle, job.measured[0], job.patches_by_copy)
+        circuit_of_set = job.circuits(demand.circuit_of)
+
+        work = []
+        for number in np.unique(circuit_of_set):
+            circuit = self._circuits[number]
+            sets = patches[circuit_of_set == number]
+            by_patch = angles(self._programs[number], demand.states[:, sets.ravel()])
+            by_set = by_patch.reshape(len(sets), -1)
+            # Compiling may have dropped some of the parameters.
+            in_use = [parameter.index for parameter in circuit.parameters]
+            work.append((circuit, by_set[:, in_use]))
+        return work
+
+    def _warn(self, warning: str) -> None:
+        """Add a warning to the quote and the report, unless they have it."""
+        if warning not in self.device.warnings:
+            self.device.warnings.append(warning)
+
+
+def _most_shots_per_circuit(jobs: list[Job]) -> int:
+    return max((job.shots for job in jobs), default=1)

@@ -1,11 +1,16 @@
-"""The user's saved IBM account: its service, devices and instances, and calls that may fail."""
+"""The user's saved IBM account: its service, devices and instances, and calls that may fail.
+
+An instance is the part of an account that pays for jobs. IBM's id for one is called a CRN. "The
+runtime" is the package qiskit-ibm-runtime. `ibm_hardware.py` sends the jobs.
+"""
 
 import contextlib
 import logging
 import os
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from functools import partial
+from http import HTTPStatus
 from typing import Any, TypeVar
 
 from qiskit.exceptions import QiskitError
@@ -15,16 +20,16 @@ from qiskit.providers.exceptions import QiskitBackendNotFoundError
 from qfres_cli.backends.devices.hardware import RETRY_SECONDS
 from qfres_cli.core.wording import duration_text, printable
 from qfres_cli.errors import QfresError, UsageError, import_extra
+from qfres_cli.messages import Option
 
 T = TypeVar("T")
 
-RATE_LIMITED = 429
 RATE_WINDOW_SECONDS = 60
 """IBM counts requests by the minute."""
 
 
 def runtime() -> Any:
-    """IBM's package. Finished counts open without it."""
+    """IBM's package. It is imported late, because finished counts open without it."""
     return import_extra("qiskit_ibm_runtime", "ibm", "an ibm: backend")
 
 
@@ -41,12 +46,15 @@ def without_tokens(error: BaseException) -> str:
     """An error's text, with any saved token hidden."""
     text = str(getattr(error, "message", error))
     tokens = [account.get("token") for account in saved_accounts().values()]
-    for token in filter(None, [*tokens, os.environ.get("QISKIT_IBM_TOKEN")]):
-        text = text.replace(token, "***")
+    tokens.append(os.environ.get("QISKIT_IBM_TOKEN"))
+    for token in tokens:
+        if token:
+            text = text.replace(token, "***")
     return text
 
 
 def _causes(error: BaseException | None) -> Iterator[BaseException]:
+    """An error, the one that led to it, and so on."""
     while error is not None:
         yield error
         error = error.__cause__ or error.__context__
@@ -54,17 +62,21 @@ def _causes(error: BaseException | None) -> Iterator[BaseException]:
 
 def http_status(error: BaseException) -> int | None:
     """The status of the reply behind an error. The runtime keeps it only in the error's causes."""
-    replies = (getattr(cause, "response", None) for cause in _causes(error))
-    return next((reply.status_code for reply in replies if reply is not None), None)
+    for cause in _causes(error):
+        reply = getattr(cause, "response", None)
+        if reply is not None:
+            return reply.status_code
+    return None
 
 
 def is_local(error: BaseException) -> bool:
     """Whether an error arose on this machine, with no request or connection behind it."""
+    # Every error of the `requests` library is an OSError.
     return not any(isinstance(cause, OSError) for cause in _causes(error))
 
 
-def private(owner: object, name: str) -> Any:
-    """An attribute for which the runtime has no public name, and which may therefore go."""
+def private_attribute(owner: object, name: str) -> Any:
+    """An attribute for which the runtime has no public name. Raises `QfresError` if it has gone."""
     if not hasattr(owner, name):
         raise QfresError(
             f"qiskit-ibm-runtime {runtime().__version__} has no {name}, which qfres needs not "
@@ -74,40 +86,58 @@ def private(owner: object, name: str) -> Any:
 
 
 def service_failure(doing: str, error: Exception) -> QfresError:
-    """The message for a service that keeps failing."""
+    """The error for a service that keeps failing while qfres is `doing` something."""
     return QfresError(
         f"IBM's service failed while {doing} ({without_tokens(error)}): check the connection and "
         "the account, then run the same command, which keeps every job that was sent"
     )
 
 
-def _is_news(note: logging.LogRecord) -> bool:
-    """The runtime keeps noting which instance it chose. The quote names that."""
-    return not note.getMessage().startswith(("Instance was not set", "Using instance"))
+def _is_news(entry: logging.LogRecord) -> bool:
+    """The runtime keeps logging which instance it chose. That is no news, as the quote names it."""
+    return not entry.getMessage().startswith(("Instance was not set", "Using instance"))
 
 
-def with_retries(doing: str, call: Callable[[], T], *answers: type[Exception]) -> T:
-    """Make a call that is safe to repeat, and try it again after any error but these `answers`."""
-    pauses, logger = iter(RETRY_SECONDS), runtime().qiskit_runtime_service.logger
+def with_retries(
+    doing: str, call: Callable[[], T], *, final: tuple[type[Exception], ...] = ()
+) -> T:
+    """Make a call, and try it again after an error.
+
+    Args:
+        doing: What the call does, for a message, such as "signing in".
+        call: It must be safe to repeat, so it must not post a job.
+        final: Errors that are the service's answer. They pass at once, as does a `QfresError`.
+
+    Returns:
+        What the call returns.
+
+    Raises:
+        QfresError: If the last try fails too.
+    """
+    pauses = iter(RETRY_SECONDS)
+    logger = runtime().qiskit_runtime_service.logger
     while True:
         logger.addFilter(_is_news)
         try:
             return call()
         except Exception as error:  # signing in goes through libraries with errors of their own
-            if isinstance(error, (QfresError, *answers)):
+            if isinstance(error, (QfresError, *final)):
                 raise
-            if (pause := next(pauses, None)) is None:
+            pause = next(pauses, None)
+            if pause is None:
                 raise service_failure(doing, error) from None
-            time.sleep(RATE_WINDOW_SECONDS if http_status(error) == RATE_LIMITED else pause)
+            if http_status(error) == HTTPStatus.TOO_MANY_REQUESTS:
+                pause = RATE_WINDOW_SECONDS
+            time.sleep(pause)
         finally:
             logger.removeFilter(_is_news)
 
 
 def sign_in() -> Any:
-    """The service of the saved account."""
+    """The `QiskitRuntimeService` of the saved account. Raises `UsageError` if there is none."""
     no_account = runtime().accounts.AccountNotFoundError
     try:
-        return with_retries("signing in", runtime().QiskitRuntimeService, no_account)
+        return with_retries("signing in", runtime().QiskitRuntimeService, final=(no_account,))
     except no_account:
         raise UsageError(
             "no IBM Quantum account is saved: save yours once in Python with "
@@ -116,41 +146,82 @@ def sign_in() -> Any:
 
 
 def find_backend(service: Any, name: str | None, qubits: int) -> BackendV2:
-    """The device of this name, or else the least busy one that has enough qubits."""
-    find = partial(service.backend, name) if name else partial(service.least_busy, qubits)
+    """One of the account's devices.
+
+    Args:
+        service: What `sign_in` gave.
+        name: IBM's name for it, or None for the least busy one.
+        qubits: How many the least busy one must have.
+
+    Raises:
+        UsageError: If the account has no such device.
+    """
+    if name:
+        find = partial(service.backend, name)
+        described = name
+    else:
+        find = partial(service.least_busy, qubits)
+        described = "that is online and large enough"
     try:
-        return with_retries("looking for the device", find, QiskitBackendNotFoundError)
+        return with_retries("looking for the device", find, final=(QiskitBackendNotFoundError,))
     except QiskitBackendNotFoundError:
         raise UsageError(
-            f"your account has no device {name or 'that is online and large enough'}: check the "
-            "name on IBM's platform. If it was retired, choose another device and --checkpoint"
+            f"your account has no device {described}: check the name on IBM's platform. If it was "
+            "retired, choose another device and ",
+            Option("checkpoint"),
         ) from None
 
 
 class Instance:
-    """The part of an account that pays for jobs on a `device`, by its id, and what it has left."""
+    """The part of an account that pays for jobs, and what it has left. Making one asks IBM.
+
+    IBM may report a limit in device time, one in resource units, both or neither.
+
+    Args:
+        service: What `sign_in` gave.
+        device: The name of a device that the instance may use.
+        crn: The instance's id.
+
+    Attributes:
+        name: The user's name for it.
+        plan: Such as "open", or else "unknown".
+        free: Whether its jobs cost no money.
+        seconds_left: The device time until its limit, if it has one.
+        units_left: The same in resource units, which have no fixed rate to time.
+        past_allocation: Whether it has used its allocation, which only lowers its priority.
+    """
 
     def __init__(self, service: Any, device: str, crn: str) -> None:
-        listed = {found["crn"]: found for found in service.instances()}.get(crn, {})
+        listings = {listing["crn"]: listing for listing in service.instances()}
+        listing = listings.get(crn, {})
+        self.name = listing.get("name", crn)
+        self.plan = listing.get("plan", "unknown")
+        self.free = listing.get("pricing_type") in ("free", "trial")
+
         service.backend(device, instance=crn)  # `usage` is that of the instance last used
         usage = service.usage()
-
-        def left(bound: str, unit: str) -> float | None:
-            most = usage.get(f"usage_{bound}_{unit}")
-            used = usage.get(f"usage_consumed_{unit}") or 0
-            return None if most is None else max(most - used, 0)
-
-        self.name, self.plan = listed.get("name", crn), listed.get("plan", "unknown")
-        self.free = listed.get("pricing_type") in ("free", "trial")
-        # IBM may report a limit in device time, one in resource units, both or neither.
-        self.seconds_left = 0 if usage.get("usage_limit_reached") else left("limit", "seconds")
-        self.units_left = left("limit", "ru")
-        self.past_allocation = 0 in (left("allocation", "seconds"), left("allocation", "ru"))
+        self.seconds_left = _left_of(usage, "limit", "seconds")
+        if usage.get("usage_limit_reached"):
+            self.seconds_left = 0
+        self.units_left = _left_of(usage, "limit", "ru")
+        allocations_left = [_left_of(usage, "allocation", unit) for unit in ("seconds", "ru")]
+        self.past_allocation = 0 in allocations_left
 
     def __str__(self) -> str:
-        limits = [] if self.seconds_left is None else [f"{duration_text(self.seconds_left)} left"]
+        details = [f"{self.plan} plan", "free" if self.free else "PAID"]
+        if self.seconds_left is not None:
+            details.append(f"{duration_text(self.seconds_left)} left")
         if self.units_left is not None:
-            limits.append(f"{self.units_left:,.4g} resource units left")
-        facts = [f"{self.plan} plan", "free" if self.free else "PAID"]
-        facts += limits or ["IBM reports no limit"]
-        return printable(f"the instance {self.name} ({', '.join(facts)})")
+            details.append(f"{self.units_left:,.4g} resource units left")
+        if self.seconds_left is None and self.units_left is None:
+            details.append("IBM reports no limit")
+        return printable(f"the instance {self.name} ({', '.join(details)})")
+
+
+def _left_of(usage: Mapping[str, Any], bound: str, unit: str) -> float | None:
+    """What is left of the "limit" or "allocation", in "seconds" or "ru", if IBM reports it."""
+    most = usage.get(f"usage_{bound}_{unit}")
+    if most is None:
+        return None
+    consumed = usage.get(f"usage_consumed_{unit}") or 0
+    return max(most - consumed, 0)

@@ -1,6 +1,11 @@
-"""The device and the jobs of a run, as a checkpoint holds them. docs/checkpoints.md lists them."""
+"""The device and the jobs of a run, as a checkpoint holds them.
+
+docs/checkpoints.md lists the records and their keys. Those of every release must still open, so no
+key may be renamed, and any that was added later may be missing.
+"""
 
 import io
+import re
 import warnings
 from dataclasses import dataclass
 from typing import Literal
@@ -12,8 +17,14 @@ from qfres_cli.backends.devices import timing
 from qfres_cli.backends.devices.checkpoint import Checkpoint, Record
 from qfres_cli.backends.devices.jobs import Job
 from qfres_cli.backends.protocol import Device
-from qfres_cli.core.arrays import Array
+from qfres_cli.core.arrays import Counts
 from qfres_cli.errors import QfresError
+from qfres_cli.messages import Message, Option
+
+JobState = Literal["sent", "done", "failed"]
+"""How far a job has come. `hardware.py` says how it gets from one state to the next."""
+
+_JOB_PREFIX = "job-"
 
 
 @dataclass
@@ -21,77 +32,132 @@ class JobRecord:
     """A job and how far it has come."""
 
     number: int
+    """Its place among the jobs of all runs with this checkpoint."""
+
     job: Job
+
     tag: str
     """Sent with the job, so that it can be found if its id never comes back."""
+
     job_id: str | None = None
-    state: Literal["sent", "done", "failed"] = "sent"
-    counts: Array | None = None
-    """Once it is done, of shape (outcomes, distinct patches)."""
+    """The service's name for it, once that has come back."""
+
+    state: JobState = "sent"
+
+    counts: Counts | None = None
+    """Once it is done, with a column for each of the job's `distinct_patches`."""
 
     @property
     def name(self) -> str:
         """That of its record in a checkpoint."""
-        return f"job-{self.number:06}"
+        return f"{_JOB_PREFIX}{self.number:06}"
 
     def save(self, checkpoint: Checkpoint) -> None:
         """Replace this job's record."""
-        progress = {name: getattr(self, name) for name in ("tag", "job_id", "state", "counts")}
-        rows = {"patches": self.job.patches, "shots": self.job.shots}
-        checkpoint.save(self.name, rows | progress)
+        record = {
+            "patches": self.job.patches,
+            "shots": self.job.shots,
+            "tag": self.tag,
+            "job_id": self.job_id,
+            "state": self.state,
+            "counts": self.counts,
+        }
+        checkpoint.save(self.name, record)
 
     @classmethod
     def load_all(cls, checkpoint: Checkpoint) -> list["JobRecord"]:
         """Every job of earlier runs, in order."""
         records = []
-        for name in checkpoint.names("job-"):
+        for name in checkpoint.names(_JOB_PREFIX):
             stored = checkpoint.load(name)
-            job = Job(stored.pop("patches"), stored.pop("shots"))
-            records.append(cls(int(name.removeprefix("job-")), job, **stored))
+            number = int(name.removeprefix(_JOB_PREFIX))
+            job = Job(patches=stored.pop("patches"), shots=stored.pop("shots"))
+            records.append(cls(number, job, **stored))
         return records
 
 
-def _name(number: int) -> str:
-    return f"device-{number:04}" if number else "device"
-
-
-def _stored(checkpoint: Checkpoint, number: int) -> Record:
-    if stored := checkpoint.load(_name(number)):
-        return stored
-    raise QfresError(
-        f"the checkpoint {checkpoint.folder} lacks {_name(number)}.npz: restore it, or start "
-        "afresh with another --checkpoint"
-    )
-
-
 def save_device(
-    checkpoint: Checkpoint, number: int, device: Device, circuit: QuantumCircuit, payer: str | None
+    checkpoint: Checkpoint,
+    number: int,
+    device: Device,
+    circuit: QuantumCircuit,
+    instance: str | None,
 ) -> None:
-    """Store the run's `circuit` of this `number`, its place, and the id of any IBM instance."""
+    """Store one of a run's distinct circuits, so that a later run can add shots to it.
+
+    Args:
+        checkpoint: The run's.
+        number: Which of the circuits it is.
+        device: Where it runs.
+        circuit: Compiled, with all its copies.
+        instance: IBM's id of the instance that pays, or None elsewhere.
+    """
     content = io.BytesIO()
     qpy.dump(circuit, content, version=qpy.QPY_COMPATIBILITY_VERSION)  # the oldest it writes
-    names = ("readout", "shot_seconds", "fidelity", "warnings", "summary")
-    record = {name: getattr(device, name) for name in names}
-    record |= {"circuit": np.frombuffer(content.getvalue(), np.uint8), "instance": payer}
-    checkpoint.save(_name(number), record)
+    record = {
+        "readout": device.readout,
+        "shot_seconds": device.shot_seconds,
+        "fidelity": device.fidelity,
+        "warnings": device.warnings,
+        "summary": device.summary,
+        "circuit": np.frombuffer(content.getvalue(), np.uint8),
+        "instance": instance,
+    }
+    checkpoint.save(_device_record_name(number), record)
 
 
-def load_device(checkpoint: Checkpoint, number: int) -> Device:
-    """A circuit's place as it was then. Only its summary has always been written."""
-    stored = _stored(checkpoint, number)
-    name, gates = stored["summary"]["name"], stored["summary"]["two_qubit_gates"]
+def load_device(checkpoint: Checkpoint, number: int, rep_delay: float | None) -> Device:
+    """Where a circuit runs, as `save_device` stored it. Only the summary has always been written.
+
+    Args:
+        checkpoint: The run's.
+        number: Which of its distinct circuits.
+        rep_delay: The run's option, which a stored warning may name.
+
+    Raises:
+        QfresError: If the record is missing.
+    """
+    stored = _device_record(checkpoint, number)
+    summary = stored["summary"]
+    shot_seconds = stored.get("shot_seconds")
+    if not shot_seconds:
+        shot_seconds, _ = timing.guess_shot_seconds(summary["name"], summary["two_qubit_gates"])
     return Device(
-        **stored["summary"],
+        **summary,
         readout=stored.get("readout"),
-        shot_seconds=stored.get("shot_seconds") or timing.guess_shot_seconds(name, gates)[0],
+        shot_seconds=shot_seconds,
         fidelity=stored.get("fidelity"),
-        warnings=stored.get("warnings", []),
+        warnings=[_with_both_spellings(text, rep_delay) for text in stored.get("warnings", [])],
     )
+
+
+def _with_both_spellings(warning: str, rep_delay: float | None) -> Message:
+    """A stored warning as a message again. The format keeps only the command line's spelling."""
+    # These are all the options that a device's warnings name.
+    options = [
+        Option("amplify"),
+        Option("checkpoint"),
+        Option("method", "haar"),
+        Option("patch"),
+        Option("rep_delay", rep_delay),
+        Option("run_options", {"verbatim": True}),
+    ]
+    by_flag = {str(option): option for option in options}
+    any_flag = "|".join(map(re.escape, by_flag))
+    pieces = re.split(f"({any_flag})", warning)
+    return Message(*(by_flag.get(piece, piece) for piece in pieces))
 
 
 def load_circuit(checkpoint: Checkpoint, number: int) -> QuantumCircuit:
-    """Read only to add shots, so that finished counts open under any version of Qiskit."""
-    content = io.BytesIO(_stored(checkpoint, number)["circuit"].tobytes())
+    """The compiled circuit that `save_device` stored under this number.
+
+    It is read only to add shots, so that finished counts open under any version of Qiskit.
+
+    Raises:
+        QfresError: If it is missing, or this version of Qiskit cannot read it.
+    """
+    stored = _device_record(checkpoint, number)
+    content = io.BytesIO(stored["circuit"].tobytes())
     try:
         with warnings.catch_warnings(action="ignore"):  # that a newer Qiskit wrote it
             return qpy.load(content)[0]
@@ -99,5 +165,23 @@ def load_circuit(checkpoint: Checkpoint, number: int) -> QuantumCircuit:
         raise QfresError(
             "this version of Qiskit cannot read the checkpoint's circuit, so no shots can be "
             "added: upgrade Qiskit, ask for no more shots than are stored, or start afresh with "
-            "another --checkpoint"
+            "another ",
+            Option("checkpoint"),
         ) from error
+
+
+def _device_record_name(number: int) -> str:
+    return "device" if number == 0 else f"device-{number:04}"
+
+
+def _device_record(checkpoint: Checkpoint, number: int) -> Record:
+    """The record of one circuit, which must be there."""
+    name = _device_record_name(number)
+    stored = checkpoint.load(name)
+    if not stored:
+        raise QfresError(
+            f"the checkpoint {checkpoint.folder} lacks {name}.npz: restore it, or start afresh "
+            "with another ",
+            Option("checkpoint"),
+        )
+    return stored

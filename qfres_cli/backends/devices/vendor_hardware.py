@@ -2,183 +2,275 @@
 
 Neither ready-made sampler will do. IBM's would simulate the backend on Aer. Qiskit's sends options
 that a backend may lack, and fills in zeros where a backend returns counts without `memory`.
+
+`hardware.py` has the life of a job, and `providers.py` what each provider does its own way.
 """
 
 import contextlib
 import time
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
+from qiskit import QuantumCircuit
 from qiskit.providers import BackendV2, JobStatus
 
-from qfres_cli.backends.devices import jobs, providers
-from qfres_cli.backends.devices.hardware import RETRY_SECONDS, Found, Hardware, JobFailed
-from qfres_cli.backends.devices.jobs import IDLE, Job
+from qfres_cli.backends.devices import packing, providers
+from qfres_cli.backends.devices.checkpoint import Checkpoint
+from qfres_cli.backends.devices.hardware import (
+    RETRY_SECONDS,
+    Hardware,
+    JobFailed,
+    Offer,
+    Whereabouts,
+)
+from qfres_cli.backends.devices.jobs import IDLE, Job, Limits, Shortfall
 from qfres_cli.backends.devices.records import JobRecord
-from qfres_cli.backends.protocol import Demand, Quote, StopSending
-from qfres_cli.core.arrays import Array
+from qfres_cli.backends.protocol import Confirm, Copies, Demand, StopSending
+from qfres_cli.core.arrays import Counts
 from qfres_cli.errors import QfresError
+from qfres_cli.messages import Message, Option
+from qfres_cli.methods.stages import Program
+from qfres_cli.options import Options
 
 
 class VendorHardware(Hardware):
     """Each job is one call of `run`, and gives its counts before the next is sent.
 
-    Every vendor has errors of its own, so all are caught.
+    So at most one job is in doubt after an error. Every vendor has errors of its own, so all are
+    caught.
     """
 
-    _stop = StopSending
+    _error_type = StopSending
 
-    def __init__(self, *arguments: Any) -> None:
-        super().__init__(*arguments)
-        self._is_simulator = self._options.backend.is_given_simulator
-        moves = providers.may_move_qubits(self._backend, self._options.run_options or {})
-        if moves and self.device.readout is not None:
+    def __init__(
+        self,
+        options: Options,
+        programs: Sequence[Program],
+        checkpoint: Checkpoint,
+        confirm: Confirm | None,
+        copies: Copies,
+    ) -> None:
+        super().__init__(options, programs, checkpoint, confirm, copies)
+        self._is_simulator = options.backend.is_given_simulator
+        self._run_options = options.run_options or {}
+        if providers.may_move_qubits(self._backend, self._run_options):
+            self._allow_for_recompiling()
+
+    def _allow_for_recompiling(self) -> None:
+        """Stop relying on the circuit's qubits and gates, as the service may change them."""
+        if self.device.readout is not None:
             for device in (self.device, *self.devices):
                 device.readout = None
-            self._warn(
+            warning = Message(
                 "the service may move the circuit to other qubits, so their readout errors are not "
-                "known: --run-options verbatim=true forbids that"
+                "known: ",
+                Option("run_options", {"verbatim": True}),
+                " forbids that",
             )
-        if moves and self._options.amplify and len(self.devices) > 1:
-            self._warn("the service compiles again, and may merge the rounds of --amplify")
+            self._warn(warning)
+        if self._options.amplify and len(self.devices) > 1:
+            warning = Message(
+                "the service compiles again, and may merge the rounds of ", Option("amplify")
+            )
+            self._warn(warning)
 
     @property
     def _backend(self) -> BackendV2:
         return self._options.backend.given
 
-    def _offer(self, demand: Demand) -> tuple[list[Job], Quote]:
-        """A vendor may charge for each circuit, so its patches fill as few as they can."""
-        executions = [providers.most_shots_in_a_job(self._backend)] * len(self.devices)
-        accepted = providers.accepted_shots(self._backend, self._options.max_shots)
-        limits, packed = replace(self._limits(demand, executions), row_shots=accepted), []
-        for needed in filter(None, reversed(self._shortfalls(demand))):
-            if self._is_simulator and limits.takes_any_remainder:
-                # Its jobs cost nothing, so a budget's shares need no rounding.
-                packed += jobs.pack_exactly(needed.missing, limits, few_rows=demand.unrounded)
-            elif self._is_simulator:
-                packed += jobs.pack(needed, limits)
-            elif needed.spare is None:
-                packed += jobs.pack_exactly(needed.missing, limits, few_rows=True)
-            else:
-                packed += jobs.pack_in_levels(needed, limits)
-        numbered = enumerate(packed, self._next_number())
-        parts = [part for number, job in numbered for part in self._parts(job, number)]
-        return parts, self._quote(parts, demand, "at its vendor's prices")
+    def _offer(self, demand: Demand) -> Offer:
+        """The calibration states get jobs of their own, which go first."""
+        max_executions = providers.most_shots_in_a_job(self._backend)
+        accepted_shots = providers.accepted_shots(self._backend, self._options.max_shots)
+        limits = self._limits(demand, [max_executions] * len(self.devices))
+        limits = replace(limits, accepted_shots=accepted_shots)
 
-    def _parts(self, job: Job, number: int) -> list[Job]:
-        """The job in parts that each hold as many circuits as the backend takes."""
-        most = providers.most_circuits(self._backend, self._options.max_circuits)
-        size, parts = most or len(job.patches), []
-        # A simulator seeds each row from the job's seed and the row's place. So under one seed, a
-        # patch that has the same place in two parts would get the very same shots twice.
-        own_seeds = np.bincount(job.measured).max() > size
-        for start in range(0, len(job.patches), size):
-            # The seed's 31 bits are hashed, because Aer gives neighbouring seeds the same shots.
-            key = (number, start) if own_seeds else (number,)
-            seed = np.random.SeedSequence(self._options.seed or 0, spawn_key=key).generate_state(1)
-            parts.append(Job(job.patches[start : start + size], job.shots, int(seed[0] >> 1)))
+        lacking = self._shortfalls(demand)
+        packed = []
+        for needed in (lacking.calibration, lacking.patches):
+            if needed is not None:
+                packed += self._pack(needed, limits, demand)
+
+        jobs = []
+        for number, job in enumerate(packed, start=self._next_number()):
+            jobs += self._split(job, number)
+        return self._quoted(jobs, demand, price="at its vendor's prices")
+
+    def _pack(self, needed: Shortfall, limits: Limits, demand: Demand) -> list[Job]:
+        """Jobs from the packer that suits this backend."""
+        if self._is_simulator:
+            if not limits.accepts_any_shots:
+                return packing.pack_in_few_jobs(needed, limits)
+            # Its jobs cost nothing, so a budget's shares need no rounding.
+            return packing.pack_exactly(needed.missing, limits, few_sets=demand.unrounded)
+
+        # A vendor may charge for each circuit, so its patches fill as few as they can.
+        if needed.budget_left is None:
+            return packing.pack_exactly(needed.missing, limits, few_sets=True)
+        return packing.pack_by_similar_shares(needed, limits)
+
+    def _split(self, job: Job, number: int) -> list[Job]:
+        """The job in parts that hold as many circuits as the backend takes, each with a seed."""
+        part_size = providers.most_circuits(self._backend, self._options.max_circuits)
+        if part_size is None:
+            part_size = job.n_sets
+
+        # A simulator seeds each circuit from the job's seed and the circuit's place. So under one
+        # seed, a patch that has the same place in two parts would get the very same shots twice.
+        most_sets_of_a_patch = np.bincount(job.measured).max()
+        needs_own_seeds = most_sets_of_a_patch > part_size
+
+        parts = []
+        for start in range(0, job.n_sets, part_size):
+            key = (number, start) if needs_own_seeds else (number,)
+            patches = job.patches[start : start + part_size]
+            parts.append(Job(patches, job.shots, seed=self._simulator_seed(key)))
         return parts
 
+    def _simulator_seed(self, key: tuple[int, ...]) -> int:
+        """A seed of 31 bits. It is hashed, because Aer gives neighbouring seeds the same shots."""
+        sequence = np.random.SeedSequence(self._options.seed or 0, spawn_key=key)
+        word = sequence.generate_state(1)[0]
+        return int(word >> 1)
+
     def _submit(self, record: JobRecord, demand: Demand) -> None:
+        """Also wait for the counts, so that nothing is sent after a failure."""
         super()._submit(record, demand)
-        if failure := self._fetch(record):
-            raise self._stopped_by([failure])
+        failure = self._fetch(record)
+        if failure:
+            raise self._error_for([failure])
 
     def _send(self, record: JobRecord, demand: Demand) -> str:
-        work = self._work(record.job, demand)
-        circuits = [circuit.assign_parameters(row) for circuit, angles in work for row in angles]
-        options, doubt = {"shots": record.job.shots, **(self._options.run_options or {})}, ""
+        circuits = self._bound_circuits(record.job, demand)
+        keywords = {"shots": record.job.shots, **self._run_options}
+        caveat = ""
         try:
             if self._is_simulator:
-                options["seed_simulator"] = record.job.seed
+                keywords["seed_simulator"] = record.job.seed
             else:
-                circuits = [providers.in_accepted_form(self._backend, each) for each in circuits]
-                doubt = "; if it reached the service all the same, it may have been paid for"
-            job = self._jobs[record.tag] = self._backend.run(circuits, **options)
+                circuits = [providers.in_accepted_form(self._backend, bound) for bound in circuits]
+                caveat = "; if it reached the service all the same, it may have been paid for"
+            service_job = self._backend.run(circuits, **keywords)
         except Exception as error:
-            raise JobFailed(f"{error}{doubt}") from error
+            raise JobFailed(f"{error}{caveat}") from error
+
+        self._service_jobs[record.tag] = service_job
         with contextlib.suppress(Exception):  # AQT finds only jobs that were noted on this machine
-            job.persist()
-        return str(job.job_id())
+            service_job.persist()
+        return str(service_job.job_id())
+
+    def _bound_circuits(self, job: Job, demand: Demand) -> list[QuantumCircuit]:
+        """A circuit for each parameter set, as `run` takes no parameters."""
+        circuits = []
+        for circuit, parameter_sets in self._circuits_and_angles(job, demand):
+            circuits += [circuit.assign_parameters(angles) for angles in parameter_sets]
+        return circuits
 
     def _catch_up(self) -> list[JobRecord]:
+        """Stop once for a lost job. It then counts as failed, so the next run goes on."""
         lost = super()._catch_up()
-        if lost and not self._is_simulator:  # whose unfinished job went with the process
-            job = f"job {lost[-1].job_id}" if lost[-1].job_id else "its last job"
+        if lost and not self._is_simulator:  # a simulator's unfinished job went with its process
+            job_id = lost[-1].job_id
+            job_name = f"job {job_id}" if job_id else "its last job"
             raise QfresError(
-                f"an earlier run left {job} unfinished, and it cannot be found again, but may have "
-                "been paid for: check with the vendor, then run the same command to buy its shots "
-                "anew"
+                f"an earlier run left {job_name} unfinished, and it cannot be found again, but may "
+                "have been paid for: check with the vendor, then run the same command to buy its "
+                "shots anew"
             )
         return lost
 
-    def _find(self, record: JobRecord) -> Found:
+    def _look_up(self, record: JobRecord) -> Whereabouts:
         """A job that is found counts as ended, so that it is awaited before any other is sent."""
-        backend = self._backend
+        retrieve = providers.job_retriever(self._backend)
         has_id = record.job_id not in (None, record.tag)  # 0.1.0 stored the tag as an id
-        finder = getattr(backend, "retrieve_job", None) or getattr(backend, "restore_job", None)
-        if self._is_simulator or not (finder and has_id):
+        if self._is_simulator or retrieve is None or not has_id:
             return "missing"
+
         try:
-            self._jobs[record.tag] = finder(str(record.job_id))
+            service_job = retrieve(str(record.job_id))
         except Exception as error:
             if record.state == "failed":
                 return "missing"
             raise self._out_of_reach(record, error) from error
-        providers.make_readable(self._jobs[record.tag], len(record.job.patches))
+        self._service_jobs[record.tag] = service_job
+        providers.make_readable(service_job, record.job.n_sets)
         return "ended"
+
+    def _counts(self, record: JobRecord) -> Counts:
+        result = self._wait_for_result(record)
+        try:
+            counts_by_set = [result.get_counts(number) for number in range(record.job.n_sets)]
+            counts = _tally(counts_by_set, record.job, self._programs[0].measured_qubits)
+        except Exception as error:
+            raise JobFailed(_error_text(error)) from error
+        if any(sum(of_set.values()) == 0 for of_set in counts_by_set):
+            raise JobFailed("the backend returned no counts")
+        return counts
+
+    def _wait_for_result(self, record: JobRecord) -> Any:
+        """Qiskit's `Result`. An error means that the job has failed only if its status says so."""
+        service_job = self._service_jobs.pop(record.tag)
+        pauses = iter(RETRY_SECONDS)
+        while True:
+            try:
+                return service_job.result()
+            except Exception as error:
+                if self._is_simulator or _has_failed(service_job):
+                    raise JobFailed(_error_text(error)) from error
+                pause = next(pauses, None)
+                if pause is None:
+                    raise self._out_of_reach(record, error) from error
+                time.sleep(pause)
 
     def _out_of_reach(self, record: JobRecord, error: Exception) -> StopSending:
         """The job may still give counts, so its record stays as it is and nothing is bought."""
-        remedy = "give --checkpoint so that a rerun can look for such a job"
-        if folder := self._checkpoint.folder:
+        folder = self._checkpoint.folder
+        if folder:
             remedy = (
                 "the same command looks for it again. If the vendor has lost it, delete "
                 f"{folder / record.name}.npz to buy its shots anew"
             )
+        else:
+            remedy = Message(
+                "give ", Option("checkpoint"), " so that a rerun can look for such a job"
+            )
         return StopSending(
-            f"job {record.job_id} may have been paid for, but cannot be fetched ({_text(error)}), "
-            f"so nothing more was sent: {remedy}"
+            f"job {record.job_id} may have been paid for, but cannot be fetched "
+            f"({_error_text(error)}), so nothing more was sent: ",
+            remedy,
         )
 
-    def _result(self, record: JobRecord) -> Any:
-        """Wait. An error means that the job has failed only if its status says so."""
-        job, pauses = self._jobs.pop(record.tag), iter(RETRY_SECONDS)
-        while True:
-            try:
-                return job.result()
-            except Exception as error:
-                if self._is_simulator or _has_failed(job):
-                    raise JobFailed(_text(error)) from error
-                if (pause := next(pauses, None)) is None:
-                    raise self._out_of_reach(record, error) from error
-                time.sleep(pause)
 
-    def _counts(self, record: JobRecord) -> Array:
-        """Cut each copy's bits out of the counts of each row."""
-        result, job, bits = self._result(record), record.job, self._programs[0].measured_qubits
-        distinct = np.unique(job.measured)
-        counts = np.zeros((2**bits, len(distinct)), np.int64)
-        try:
-            rows = [result.get_counts(row) for row in range(len(job.patches))]
-            for (row, copy), patch in np.ndenumerate(job.seats):
-                column = np.searchsorted(distinct, patch)
-                for text, count in rows[row].items() if patch != IDLE else ():
-                    outcome = int(text.replace(" ", ""), 2) >> copy * bits
-                    counts[outcome % 2**bits, column] += count
-        except Exception as error:
-            raise JobFailed(_text(error)) from error
-        if not all(sum(row.values()) for row in rows):
-            raise JobFailed("the backend returned no counts")
-        return counts
+def _tally(counts_by_set: list[dict[str, int]], job: Job, bits_per_copy: int) -> Counts:
+    """The counts of a job's distinct patches, from Qiskit's counts by bit string.
+
+    The first copy has the lowest bits, which are the last of a string.
+    """
+    patches = job.distinct_patches
+    n_outcomes = 2**bits_per_copy
+    counts = np.zeros((n_outcomes, len(patches)), np.int64)
+    for (set_number, copy), patch in np.ndenumerate(job.patches_by_copy):
+        if patch == IDLE:
+            continue
+        column = np.searchsorted(patches, patch)
+        for bit_string, count in counts_by_set[set_number].items():
+            all_bits = int(bit_string.replace(" ", ""), 2)
+            outcome = (all_bits >> (copy * bits_per_copy)) % n_outcomes
+            counts[outcome, column] += count
+    return counts
 
 
-def _text(error: Exception) -> str:
-    return str(error).strip("'") or type(error).__name__
+def _error_text(error: Exception) -> str:
+    """An error's text without the quotes that Qiskit puts round it, or else its type."""
+    text = str(error).strip("'")
+    return text or type(error).__name__
 
 
-def _has_failed(job: Any) -> bool:
-    with contextlib.suppress(Exception):
-        return job.status() in (JobStatus.ERROR, JobStatus.CANCELLED)
-    return False
+def _has_failed(service_job: Any) -> bool:
+    """Whether the service says that the job has failed. No answer is not a failure."""
+    try:
+        return service_job.status() in (JobStatus.ERROR, JobStatus.CANCELLED)
+    except Exception:
+        return False

@@ -10,7 +10,7 @@ from qiskit.primitives import BitArray
 from qiskit.providers.fake_provider import GenericBackendV2
 
 from qfres_cli import downsample
-from qfres_cli.backends.devices.ibm_hardware import _tally
+from qfres_cli.backends.devices.ibm_results import tally
 from qfres_cli.backends.devices.jobs import IDLE, Job
 
 RUN = ("down", "in.npy", "--checkpoint", "kept", "--backend", "ibm:manila", "--copies", "auto")
@@ -47,7 +47,7 @@ def test_calibration_is_quoted_survives_a_kill_and_is_not_bought_twice(qfres, cl
     assert halving_error() < 2 * report["error"]["shot"]["predicted_rmse"] < 0.003
 
 
-def test_any_backend_runs_copies_and_known_states(random):
+def test_any_backend_runs_copies_and_calibration_states(random):
     samples, backend = random.random(28), GenericBackendV2(6, noise_info=False, seed=0)
     options = {"backend": backend, "copies": 3, "calibrate": True, "method": "haar", "seed": 0}
     result = downsample(samples, shots=2001, **options)
@@ -59,9 +59,9 @@ def test_any_backend_runs_copies_and_known_states(random):
 
 
 def test_each_copys_bits_are_cut_out_across_bytes():
-    outcomes = [[3, 17, 30], [9, 1, 22]]  # of five bits each, by row and copy
+    outcomes = [[3, 17, 30], [9, 1, 22]]  # of five bits each, by parameter set and copy
     packed = [[a | b << 5 | c << 10] * 2 for a, b, c in outcomes]
     bits = BitArray.from_samples(np.ravel(packed).tolist(), 15).reshape(2, 2)
-    counts = _tally(bits, Job(np.array([[4, 2, 7], [4, IDLE, 8]]), 2))
+    counts = tally(bits, Job(np.array([[4, 2, 7], [4, IDLE, 8]]), 2))
     assert np.argwhere(counts).tolist() == [[3, 1], [9, 1], [17, 0], [22, 3], [30, 2]]
     assert counts.sum() == 10
