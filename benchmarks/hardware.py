@@ -58,14 +58,15 @@ def calibration_under_worse_errors() -> None:
 
 
 def rounded_shares() -> None:
-    """What it costs to round a budget's shares to whole rows."""
+    """What it costs to round a budget's shares to whole parameter sets."""
     rows = []
     for budget in ("1e5", "1e6", "1.5e7"):
         rounded, jobs = halved("ibm:fez", budget=budget, mitigate=False)
         reports = rounded, halved("numpy", budget=budget)[0]
         noise = (f"{report['error']['shot']['predicted_rmse']:.3g}" for report in reports)
         rows.append([budget, len(jobs), f"{sum(job.rows for job in jobs):,}", *noise])
-    table("devices.md", ["`--budget`", "jobs", "rows", "predicted shot RMSE", "unrounded"], rows)
+    header = ["`--budget`", "jobs", "parameter sets", "predicted shot RMSE", "unrounded"]
+    table("devices.md", header, rows)
 
 
 if __name__ == "__main__":
