@@ -382,7 +382,8 @@ class Hardware(ABC):
         first_state = len(demand.wanted) - demand.n_calibration
         calibration_shots = 0
         for job in jobs:
-            calibration_shots += job.shots * np.count_nonzero(job.patches >= first_state)
+            n_states = int(np.count_nonzero(job.patches >= first_state))
+            calibration_shots += job.shots * n_states
 
         details = []
         if calibration_shots:

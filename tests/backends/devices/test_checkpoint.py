@@ -65,7 +65,7 @@ def test_a_smaller_budget_keeps_what_was_paid_for_and_says_so():
     spent = downsample(SIGNAL, budget=10**6, checkpoint="kept").report["shots"]["total"]
     report = downsample(SIGNAL, budget=1000, checkpoint="kept").report
     assert report["shots"]["total"] == report["shots"]["reused"] == spent
-    assert "above budget=" in report["warnings"][0]
+    assert "above `budget`" in report["warnings"][0]
 
 
 def test_format_1_opens():
