@@ -23,11 +23,10 @@ from qfres_cli.core.arrays import Rows
 from qfres_cli.core.limits import require_memory
 from qfres_cli.core.signals import Source, array_source
 from qfres_cli.core.wording import count_text, counted
-from qfres_cli.errors import UsageError
-from qfres_cli.messages import Message, Option
+from qfres_cli.errors import UsageError, naming_keywords
+from qfres_cli.messages import Message, Option, for_python
 from qfres_cli.options import Keywords, Options, read_options, values
 from qfres_cli.options.operations import Resize, one_of
-from qfres_cli.options.spelling import naming_keywords, with_keywords
 from qfres_cli.options.values import PerAxis, Scale
 from qfres_cli.pipeline import raw_counts
 from qfres_cli.pipeline.choosing import draft_plan
@@ -404,7 +403,7 @@ def sweep(
         else:
             measured = sweeps.measure(file, file.name, choices, sheet_path)
 
-    notes = [with_keywords(note) for note in measured.notes]
+    notes = [for_python(note) for note in measured.notes]
     for note in notes:
         warnings.warn(note, stacklevel=2)
     return replace(measured, notes=notes)
@@ -435,7 +434,7 @@ def _resample(
     source.warnings.extend(stacks.notices(source, options))
     for warning in source.warnings:
         # The level is that of the line which called the public function.
-        warnings.warn(with_keywords(warning), stacklevel=3)
+        warnings.warn(for_python(warning), stacklevel=3)
 
     draft = draft_plan(source, options)
     shape = draft.tiling.geometry.out_shape(source.signals[0].shape)  # (*lengths, channels)
@@ -542,7 +541,7 @@ def _array_report(
     report: Outline, channel_axis: int | None, full_scale: float | None
 ) -> dict[str, Any]:
     """The report with keywords in its warnings, and with the options that only arrays have."""
-    report["warnings"] = [with_keywords(warning) for warning in report["warnings"]]
+    report["warnings"] = [for_python(warning) for warning in report["warnings"]]
     if full_scale is not None:
         report["options"]["full_scale"] = float(full_scale)
     if channel_axis is not None:

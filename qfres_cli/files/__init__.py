@@ -10,14 +10,14 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any, Unpack
 
-from qfres_cli.errors import InputError
+from qfres_cli.errors import InputError, naming_keywords
 from qfres_cli.files.collisions import refuse_collisions
 from qfres_cli.files.converting import convert, forecast
 from qfres_cli.files.naming import Destination
 from qfres_cli.media import InputFile
+from qfres_cli.messages import for_python
 from qfres_cli.options import Keywords, read_options
 from qfres_cli.options.operations import one_of
-from qfres_cli.options.spelling import naming_keywords, with_keywords
 from qfres_cli.options.values import PerAxis, Scale, path_text, switch
 
 Name = str | os.PathLike[str]
@@ -74,9 +74,7 @@ def resample_file(
         >>> report["output"]["shape"]
         [64, 64]
     """
-    paths: tuple[object, ...] = (input, output, options.get("checkpoint"))
-    paths += tuple(report) if isinstance(report, list | tuple) else (report,)
-    with naming_keywords(*paths):
+    with naming_keywords():
         operation, amount = one_of(discard, pad, size=size, rate=rate, scale=scale)
         run_options = read_options(operation, amount, **options)
         input_path = Path(path_text("input", input))
@@ -95,7 +93,7 @@ def resample_file(
             error.about(input_path)
             raise
 
-    warnings = [with_keywords(warning, *paths) for warning in finished["warnings"]]
+    warnings = [for_python(warning) for warning in finished["warnings"]]
     return {**finished, "warnings": warnings}
 
 
