@@ -1,10 +1,13 @@
-"""What the probability and amplitude encodings share: samples lifted above a floor.
+"""What the probability and amplitude encodings share: samples are lifted to be non-negative.
 
-Neither can read a sign, so the floor is subtracted first. An output is then
+A measurement cannot tell a sign, so an offset is subtracted first. An output is then
 
-    floor + gain * level(f)
+    offset + gain * reading
 
-where the level is f or sqrt(f), and the gain is the one number that restores the patch's size.
+where the reading is f or sqrt(f), and the gain is the one number that restores the patch's size.
+
+The offset is the patch's least sample, or with --offset global one number for the whole signal. A
+smooth method can undershoot that, so the offset is lowered further by the encoding's headroom.
 """
 
 from abc import abstractmethod
@@ -12,74 +15,94 @@ from typing import ClassVar, Literal
 
 import numpy as np
 
-from qfres_cli.core.arrays import Array
+from qfres_cli.core.arrays import Array, Outputs, Patches, PerPatch, Shares, Shots, States
 from qfres_cli.core.signals import Source
 from qfres_cli.encodings.base import Encoded, Encoding, Frequencies, Setting
 
 ONE_BRANCH = np.ones((1, 1))
+"""The weights for `Frequencies.product` where there is no value register."""
 
 
 class Lifted(Encoding):
     """An encoding with no value register."""
 
     power: ClassVar[Literal[1, 2]]
-    """A frequency is its level to this power."""
+    """A frequency is its reading to this power."""
 
     def __init__(self, setting: Setting, source: Source) -> None:
         super().__init__(setting, source)
-        # The gain, and unless all patches share them, the floor and a window's centre.
-        own = 2 if setting.reference.window is None else 3
-        self.classical_values = 1 if setting.extremes else own
-
-    @abstractmethod
-    def normalise(self, lifted: Array) -> tuple[Array, Array]:
-        """The states and gains of non-negative patches, which may be overwritten."""
-
-    def levels(self, shares: Array) -> Array:
-        """What the gain multiplies, from frequencies."""
-        return shares if self.power == 1 else np.sqrt(np.maximum(shares, 0))
-
-    @abstractmethod
-    def level_variance(self, frequencies: Frequencies, shots: Array) -> Array:
-        """M times the mean squared error of each level."""
-
-    def encode(self, patches: Array) -> Encoded:
-        """Subtract each patch's floor, fade its ends towards its centre, and normalise it."""
-        extremes, window = self.setting.extremes, self.setting.reference.window
-        if extremes is None:
-            low, high = patches.min(axis=0), None
-            if self.headroom > 1 or window is not None:
-                high = patches.max(axis=0)
+        if setting.extremes:
+            self.classical_values = 1  # the gain, as all patches share the rest
+        elif setting.reference.window is None:
+            self.classical_values = 2  # the gain and the offset
         else:
-            low, high = (np.full(patches.shape[1], end, patches.dtype) for end in extremes)
-        floor = centre = low
-        if high is not None:
-            centre = (low + high) / 2
-            floor = low - (self.headroom - 1) * (high - low) / 2
-        if extremes is not None:
-            floor = np.minimum(floor, 0)  # the paper subtracts nothing from non-negative data
+            self.classical_values = 3  # and the centre that the window fades to
+
+    @abstractmethod
+    def normalise(self, lifted: Patches) -> tuple[States, PerPatch]:
+        """The states and gains of non-negative patches, which are overwritten to save a copy."""
+
+    @abstractmethod
+    def reading_variance(self, frequencies: Frequencies, shots: Shots) -> Outputs:
+        """M times the mean squared error of each reading, as a new array."""
+
+    def readings(self, shares: Array) -> Array:
+        """What the gain multiplies, from frequencies of any shape."""
+        if self.power == 1:
+            return shares
+        return np.sqrt(np.maximum(shares, 0))
+
+    def encode(self, patches: Patches) -> Encoded:
+        """Subtract each patch's offset, fade its ends towards its centre, and normalise it."""
+        window = self.setting.reference.window
+        offset, centre = self._offset_and_centre(patches)
+
         if window is None:
-            lifted = patches - floor
+            lifted = patches - offset
         else:
-            lifted = (patches - centre) * window + (centre - floor)
-        if window is not None or extremes is not None:
+            lifted = (patches - centre) * window + (centre - offset)
+        if window is not None or self.setting.extremes is not None:
             np.maximum(lifted, 0, out=lifted)  # rounding may have left a sample just below
-        return Encoded(*self.normalise(lifted), floor, centre)
 
-    def decode(self, encoded: Encoded, shares: Array) -> Array:
-        samples = self.levels(shares[0]) * encoded.gain
+        states, gain = self.normalise(lifted)
+        return Encoded(states=states, gain=gain, offset=offset, centre=centre)
+
+    def _offset_and_centre(self, patches: Patches) -> tuple[PerPatch, PerPatch]:
+        """What is subtracted from each patch, and what a window fades it to."""
+        extremes = self.setting.extremes
+        if extremes is None:
+            low = patches.min(axis=0)
+            if self.headroom <= 1 and self.setting.reference.window is None:
+                return low, low  # nothing needs the maxima, which would take another pass
+            high = patches.max(axis=0)
+        else:
+            n_patches = patches.shape[1]
+            low = np.full(n_patches, extremes[0], patches.dtype)
+            high = np.full(n_patches, extremes[1], patches.dtype)
+
+        centre = (low + high) / 2
+        undershoot = (self.headroom - 1) * (high - low) / 2
+        offset = low - undershoot
+        if extremes is not None:
+            offset = np.minimum(offset, 0)  # the paper subtracts nothing from non-negative data
+        return offset, centre
+
+    def decode(self, encoded: Encoded, shares: Shares) -> Outputs:
+        samples = self.readings(shares[0]) * encoded.gain
         samples += self.baseline(encoded)
         return samples
 
-    def variance(self, encoded: Encoded, frequencies: Frequencies, shots: Array) -> Array:
-        spread = self.level_variance(frequencies, shots)
-        spread *= encoded.gain**2
-        return spread
-
-    def guess_shares(self, encoded: Encoded, patches: Array) -> Array:
-        return (self.reference_levels(encoded, patches) ** self.power).clip(0, 1)[None]
-
     def without_shots(self, encoded: Encoded) -> Array:
         """As if all outcomes were equally likely."""
-        level = float(self.levels(np.array(1 / self.outputs)))
-        return level * encoded.gain + self.baseline(encoded)
+        even_share = np.array(1 / self.outputs)
+        reading = float(self.readings(even_share))
+        return reading * encoded.gain + self.baseline(encoded)
+
+    def variance(self, encoded: Encoded, frequencies: Frequencies, shots: Shots) -> Outputs:
+        variance = self.reading_variance(frequencies, shots)
+        variance *= encoded.gain**2
+        return variance
+
+    def guess_shares(self, encoded: Encoded, patches: Patches) -> Shares:
+        shares = self.reference_readings(encoded, patches) ** self.power
+        return shares.clip(0, 1)[None]
