@@ -39,7 +39,7 @@ class ColumnRounds:
     """Of shape (2, columns): the parities, and the counts of rounds."""
 
     def subset(self, columns: Array | slice) -> "ColumnRounds":
-        """Those of some columns."""
+        """The rounds of some columns."""
         return ColumnRounds(self.numbers[:, columns])
 
     def variant(self, numbers: Sequence[int]) -> Rounds:
@@ -48,7 +48,10 @@ class ColumnRounds:
 
 
 Variant = Rounds | FilterVariant
+"""One circuit of a program. `Program.variant` takes it."""
+
 ColumnVariants = ColumnRounds | ColumnFilters
+"""The variant of every column of a chunk."""
 
 PLAIN = Rounds()
 """The variant of a program that stands for one circuit only."""
