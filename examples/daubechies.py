@@ -8,7 +8,7 @@ from qfres_cli.circuits import ResamplingCircuit
 
 
 def step(qubits: int) -> QuantumCircuit:
-    """One level: the lowest qubit comes to tell the coarse signal (0) from the detail (1)."""
+    """One halving: the lowest qubit comes to tell the coarse signal (0) from the detail (1)."""
     circuit = QuantumCircuit(qubits)
     circuit.ry(np.pi / 3, 0)  # mix the samples of each pair
     circuit.x(0)  # subtract 1 from the index, which makes new pairs
@@ -19,15 +19,31 @@ def step(qubits: int) -> QuantumCircuit:
 
 
 def build(n: int, m: int) -> ResamplingCircuit:
-    """Go down n - m levels, and keep the shots with no detail. Going up runs them backwards."""
-    wide, levels = max(n, m), abs(n - m)
-    circuit = QuantumCircuit(wide)
-    for level in range(levels):
-        circuit.compose(step(wide - level), range(level, wide), inplace=True)
-    fine, coarse = [*range(wide)], [*range(levels, wide)]
+    """Halve n - m times, and keep the shots with no detail. Going up runs that backwards."""
+    width = max(n, m)
+    n_halvings = abs(n - m)
+    circuit = QuantumCircuit(width)
+    for halving in range(n_halvings):
+        circuit.compose(step(width - halving), range(halving, width), inplace=True)
+
+    fine = list(range(width))
+    detail = fine[:n_halvings]
+    coarse = fine[n_halvings:]
     if m < n:
-        return ResamplingCircuit(circuit, fine, coarse, [], [*range(levels)])
-    return ResamplingCircuit(circuit.inverse(), coarse, fine, [], [])
+        return ResamplingCircuit(
+            circuit,
+            input_qubits=fine,
+            output_qubits=coarse,
+            discarded_qubits=[],
+            postselected_qubits=detail,
+        )
+    return ResamplingCircuit(
+        circuit.inverse(),
+        input_qubits=coarse,
+        output_qubits=fine,
+        discarded_qubits=[],
+        postselected_qubits=[],
+    )
 
 
 wavelet = CircuitMethod(build, like="cosine", name="daubechies")

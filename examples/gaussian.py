@@ -11,12 +11,18 @@ from qiskit.quantum_info import Statevector
 
 from qfres_cli.circuits import preparation_circuit, upsample_circuit
 
-COARSE, FINE = 4, 10
+COARSE = 4
+FINE = 10
+
+MEAN = 0.55
+DEVIATION = 0.07
 
 
 def gaussian(qubits: int) -> NDArray[np.float64]:
-    """The amplitudes of a normal distribution on [0, 1) with mean 0.55 and deviation 0.07."""
-    amplitudes = np.exp(-(((np.arange(2**qubits) / 2**qubits - 0.55) / 0.07) ** 2) / 4)
+    """The amplitudes of a normal distribution on [0, 1), which are the roots of its density."""
+    positions = np.arange(2**qubits) / 2**qubits
+    deviations = (positions - MEAN) / DEVIATION
+    amplitudes = np.exp(-(deviations**2) / 4)
     return amplitudes / np.linalg.norm(amplitudes)
 
 
@@ -40,11 +46,13 @@ def direct() -> QuantumCircuit:
 
 def cnots(circuit: QuantumCircuit) -> int:
     """The two-qubit gates on all-to-all qubits."""
-    return transpile(circuit, basis_gates=["u", "cx"], optimization_level=1).num_nonlocal_gates()
+    compiled = transpile(circuit, basis_gates=["u", "cx"], optimization_level=1)
+    return compiled.num_nonlocal_gates()
 
 
 if __name__ == "__main__":
     state = Statevector(upsampled())
+    fidelity = abs(state.inner(Statevector(direct()))) ** 2
     print(f"CNOTs: {cnots(upsampled())} upsampled, {cnots(direct())} direct")
-    print(f"infidelity: {1 - abs(state.inner(Statevector(direct()))) ** 2:.1e}")
+    print(f"infidelity: {1 - fidelity:.1e}")
     print(f"probability of the upper half: {state.probabilities([FINE])[1]:.4f}")
