@@ -1,9 +1,12 @@
+import ast
 import pickle
+import re
 from pathlib import Path
 
 import numpy as np
 import pytest
 
+import qfres_cli
 from qfres_cli.errors import UsageError, naming_keywords
 from qfres_cli.messages import Message, Option, for_python, joined
 
@@ -54,3 +57,35 @@ def test_an_error_from_another_process_still_names_keywords():
     expected = "^patch=3 is odd: use patch=4$"
     with pytest.raises(UsageError, match=expected), naming_keywords():
         raise pickle.loads(pickle.dumps(error))
+
+
+def strings_with_flags(path):
+    """The string constants of a module that name a flag, other than docstrings."""
+    tree = ast.parse(path.read_text())
+    docstrings = {id(node.value) for node in ast.walk(tree) if isinstance(node, ast.Expr)}
+    for node in ast.walk(tree):
+        is_text = isinstance(node, ast.Constant) and isinstance(node.value, str)
+        if is_text and id(node) not in docstrings and re.search(r"--[a-z]| -o ", node.value):
+            yield node.value
+
+
+def test_no_message_that_python_can_show_names_a_flag_in_plain_text():
+    package = Path(qfres_cli.__file__).parent
+    only_for_the_command = (
+        "cli",
+        "__main__",
+        "report/explain",
+        "report/sweep_table",
+        "files/earlier",
+        "files/naming",
+        "files/growth",
+        "studies/advantage",
+        "circuits/drawings",
+    )
+    plain = [
+        text
+        for path in package.rglob("*.py")
+        if not path.relative_to(package).as_posix().startswith(only_for_the_command)
+        for text in strings_with_flags(path)
+    ]
+    assert plain == []

@@ -101,8 +101,7 @@ def require_disk(size: int, output: Path) -> None:
             f"the output needs {size_text(size)} and its disk has {size_text(free)} free: ",
             "make room, write elsewhere with ",
             Option("output"),
-            ", or use a smaller ",
-            Option("pad"),
+            ", or ask for a smaller size",
         )
 
 

@@ -68,6 +68,10 @@ CLASHES = [
     "down line.npy --budget 2",
     "down line.npy --budget 20 --calibrate --backend noise:1e-3",
     "down bytes.npy --encoding neqr --calibrate --backend noise:1e-3 --shots 9",
+    "down long.npy --backend noise:1e-3 --copies 60",
+    "down line.npy --encoding neqr",
+    "down line.npy --backend fake:manila --copies 3",
+    "down line.npy --backend fake:manila --rep-delay 99999",
     "down line.npy --max-shots 9 --run-options a=1",
     "down line.npy --backend own.py:vendor --shots 9 --rep-delay 30 --scheduler tcp://x",
     "down line.npy --method own.py:keeps_flat",
@@ -138,6 +142,14 @@ def test_a_backend_that_runs_every_shot_is_offered_a_budget():
 def test_a_switch_is_named_as_it_was_given():
     with pytest.raises(QfresError, match=r"^overlap=False does not apply .* drop `overlap`"):
         qfres_cli.downsample([1, 2, 3, 9], method="lanczos", overlap=False)
+
+
+def test_a_users_own_exception_keeps_its_words():
+    def kernel(distance):
+        raise RuntimeError("git clone --depth 1")
+
+    with pytest.raises(QfresError, match=r"git clone --depth 1$"):
+        qfres_cli.downsample([1, 2, 3, 9], method=qfres_cli.KernelMethod(kernel, 1))
 
 
 MIXES = st.fixed_dictionaries(
