@@ -555,7 +555,7 @@ def _run_in_phrases(report: Report) -> list[str]:
     phrases = [
         f"{report['method']} {report['operation']}",
         f"{shots} shots",
-        f"RMSE {explain.level(report['error']['total'])}",
+        f"RMSE {explain.error_text(report['error']['total'])}",
     ]
     if report["warnings"]:
         phrases.append(counted(len(report["warnings"]), "warning"))

@@ -30,7 +30,7 @@ _VISIBLE_GAP = 0.01
 """Two errors that differ by a smaller share look alike in three digits."""
 
 
-def level(error: Mapping[str, Any]) -> str:
+def error_text(error: Mapping[str, Any]) -> str:
     """One of a report's errors as its RMSE and PSNR, such as "0.255 (60.0 dB)"."""
     if error["rmse"] is None:  # hardware gives only a prediction of its shot noise
         return f"about {error['predicted_rmse']:.3g}"
@@ -220,12 +220,12 @@ def summary(report: Report) -> dict[str, str]:
     output = report["output"]
 
     lines = resources(report)
-    lines["error"] = f"RMSE {level(errors['total'])} against the {errors['reference']}"
+    lines["error"] = f"RMSE {error_text(errors['total'])} against the {errors['reference']}"
     lines["of which"] = _causes_line(report)
     if _dominant_cause(report) == "device" and not report["options"]["calibrate"]:
         lines["hint"] = "device noise dominates, and --calibrate can correct most of it"
     if report["shots"]["total"]:
-        lines["no shots"] = f"would give {level(errors['without_shots'])}"
+        lines["no shots"] = f"would give {error_text(errors['without_shots'])}"
     if output["clipped"]:
         lines["clipped"] = counted(output["clipped"], "sample")
         if _clipping_hides_noise(report):

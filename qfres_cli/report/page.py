@@ -135,7 +135,7 @@ def error_table(report: Report) -> str:
         bar = f'<div class="bar" style="width:{bar_share:.1%}"></div>'
         rows.append(
             f"<tr><th>{label}<small>{as_text(meaning)}</small></th>"
-            f'<td class="number">{explain.level(errors[name])}{bar}</td></tr>'
+            f'<td class="number">{explain.error_text(errors[name])}{bar}</td></tr>'
         )
     return f'<table>{"".join(rows)}</table><p class="soft">{as_text(_error_notes(report))}</p>'
 

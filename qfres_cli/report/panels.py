@@ -168,7 +168,7 @@ def curves(view: View, rate: int | None, ratio: float, method: str) -> str:
     error_axes.plot(output_x, output - reference, "C3.", markersize=4, label="output - reference")
     error_axes.set_xlabel("seconds" if rate else "input sample")
     figure.legend(loc="outside upper center", ncols=3, frameon=False)
-    return plot(figure, "Samples and errors", "The band holds 95% of any shot noise.")
+    return plot(figure, "Samples and errors", "The shading holds 95% of any shot noise.")
 
 
 def _bin_centres(excerpt: Excerpt) -> Array:

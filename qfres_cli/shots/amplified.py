@@ -29,7 +29,7 @@ from qfres_cli.encodings.base import Encoded, Frequencies
 from qfres_cli.methods.variants import PLAIN, ColumnRounds, Rounds
 from qfres_cli.shots import posterior
 from qfres_cli.shots.counts import total
-from qfres_cli.shots.estimator import Circuits, Estimator
+from qfres_cli.shots.estimator import ChunkForecast, Circuits, Estimator
 from qfres_cli.shots.expected_noise import ExpectedNoise
 from qfres_cli.shots.mitigation import Mitigator
 from qfres_cli.shots.policies import Budget, Target
@@ -176,12 +176,12 @@ class AmplitudeEstimator(Estimator):
 
     def forecast(
         self, encoded: Encoded, patches: Patches, noise: ExpectedNoise | None = None
-    ) -> tuple[Array, Array, float]:
+    ) -> ChunkForecast:
         """The variances are those of each schedule's equivalent shots, which allow for noise."""
         expected = Frequencies(self.encoding.guess_shares(encoded, patches))
         equivalent_shots = self._schedules.equivalent_shots[self._schedule_of(encoded)]
         at_one_shot = self.encoding.variance(encoded, expected, equivalent_shots)
-        return self.first_shots(encoded), at_one_shot / equivalent_shots, 0
+        return ChunkForecast(self.first_shots(encoded), at_one_shot / equivalent_shots, 0)
 
     @property
     def _n_parities(self) -> int:
