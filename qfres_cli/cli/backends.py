@@ -17,6 +17,7 @@ def backends() -> None:
         "FILE.py:NAME": "any Qiskit backend or Aer noise model, from your file or module:NAME",
     }
     with terminal.reporting():
+        terminal.paragraph(_how_shots_are_drawn())
         try:
             snapshot_names = sorted(snapshots())
         except UsageError as missing_extra:
@@ -26,6 +27,15 @@ def backends() -> None:
 
         terminal.labelled(lines | _ibm_lines())
         terminal.paragraph(" ".join(f"fake:{name}" for name in snapshot_names))
+
+
+def _how_shots_are_drawn() -> str:
+    from qfres_cli.shots import inverse
+
+    sentence = f"Simulators draw their shots in {inverse.quickest().name}."
+    if inverse.compiled():
+        return sentence
+    return f"{sentence} Install qfres again with a C compiler for quicker, equal draws."
 
 
 def _ibm_lines() -> dict[str, str]:

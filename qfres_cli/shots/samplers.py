@@ -11,6 +11,7 @@ import os
 import numpy as np
 
 from qfres_cli.core.arrays import Array, Counts, Probabilities, Shots
+from qfres_cli.shots import inverse
 from qfres_cli.shots.counts import multinomial
 from qfres_cli.shots.policies import Draw
 
@@ -45,8 +46,6 @@ def draws(sampler: str, seed: int, stream: tuple[int, ...], probabilities: Proba
         probabilities: A column need not add up to 1.
     """
     if sampler == "inverse":
-        from qfres_cli.shots import inverse  # its tables would slow down every start
-
         return inverse.draws(seed, stream, probabilities)
 
     generator = np.random.default_rng(np.random.SeedSequence(seed, spawn_key=stream))

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from scipy import special, stats
 
-from qfres_cli.shots import inverse
+from qfres_cli.shots import inverse, inverse_numpy
 
 ALL = slice(None)
 
@@ -72,7 +72,7 @@ def test_means_and_covariances_are_the_multinomials(shots):
 
 
 def test_normals_are_normal_into_the_tails():
-    w = inverse.normals(np.arange(2_000_000, dtype=np.uint64))
+    w = inverse_numpy.normals(np.arange(2_000_000, dtype=np.uint64))
     edges = np.r_[-np.inf, np.linspace(-4.4, 4.4, 89), np.inf]
     expected = np.diff(special.ndtr(edges)) * len(w)
     assert stats.chisquare(np.histogram(w, edges)[0], expected).pvalue > 1e-3
@@ -134,11 +134,12 @@ def test_a_patchs_next_pass_does_not_depend_on_the_passes_of_others(chunk):
 
 
 def test_the_size_of_a_block_does_not_change_the_counts(monkeypatch):
+    monkeypatch.setattr(inverse, "quickest", inverse.in_numpy)
     probabilities, shots = uneven(37, 300)
     shots[::2] %= 100
     whole = inverse.draws(5, (), probabilities)(ALL, shots)
     for block in (100, 1000):
-        monkeypatch.setattr(inverse, "_BLOCK", block)
+        monkeypatch.setattr(inverse_numpy, "_BLOCK", block)
         assert (inverse.draws(5, (), probabilities)(ALL, shots) == whole).all()
 
 

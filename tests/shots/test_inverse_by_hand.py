@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 from scipy import special, stats
 
-from qfres_cli.shots import inverse
+from qfres_cli.shots import inverse, inverse_numpy
 
 WRAP = 2**64
 AREA = 0.00122697
@@ -84,7 +84,7 @@ def patch_counts(probabilities, shots, place):
 
 def test_the_normal_numbers_are_the_twins():
     expected = [normal(place) for place in range(5000)]  # about 24 lie at the edge of a box
-    actual = inverse.normals(np.arange(5000, dtype=np.uint64))
+    actual = inverse_numpy.normals(np.arange(5000, dtype=np.uint64))
     np.testing.assert_allclose(actual, expected, rtol=0, atol=1e-12)
 
 
