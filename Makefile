@@ -1,8 +1,10 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
+C_SOURCE := qfres_cli/shots/_inverse.c
+BUILT_FROM := pyproject.toml setup.py $(C_SOURCE)
 
-.PHONY: demo test test-vendors bench paper figures
+.PHONY: demo test test-c test-installs test-vendors bench paper figures
 
 demo: $(VENV)/installed
 	$(BIN)/qfres down sample_data/image.png --discard 2 -o out/ --report .json --report .html
@@ -14,6 +16,17 @@ test: $(VENV)/installed-dev
 	$(BIN)/mypy
 	$(BIN)/lint-imports --no-cache
 	$(BIN)/pytest -n auto --dist worksteal -q
+
+# The compiled draw must have been built, compile with no warning, and pass the sanitizers. Then the
+# draws and the releases' runs are tested once more with the NumPy version.
+test-c: $(VENV)/installed-dev
+	$(BIN)/python -c "import qfres_cli.shots._inverse"
+	PYTHON=$(BIN)/python sh tests/sanitize.sh $(C_SOURCE)
+	$(BIN)/pytest -n auto -q --numpy-draw tests/shots/test_inverse*.py tests/release -k "inverse or 8eaf7d3"
+
+# A wheel and a git URL each install outside the clone, with a C compiler and without.
+test-installs: $(VENV)/installed
+	PYTHON=$(abspath $(BIN)/python) sh tests/installs.sh
 
 # The providers need an older Qiskit than the other tests, so they get an environment of their own.
 test-vendors: .venv-vendors/installed
@@ -43,10 +56,10 @@ $(BIN)/python:
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "qfres needs Python 3.11 or later: try make PYTHON=python3.11")'
 	$(PYTHON) -m venv $(VENV)
 
-$(VENV)/installed: pyproject.toml | $(BIN)/python
+$(VENV)/installed: $(BUILT_FROM) | $(BIN)/python
 	$(BIN)/python -m pip install --quiet --editable .
 	@touch $@
 
-$(VENV)/installed-dev: pyproject.toml | $(BIN)/python
+$(VENV)/installed-dev: $(BUILT_FROM) | $(BIN)/python
 	$(BIN)/python -m pip install --quiet --editable ".[dev]"
 	@touch $(VENV)/installed $@

@@ -1,3 +1,4 @@
+import importlib.util
 import json
 import os
 import shlex
@@ -18,7 +19,19 @@ settings.register_profile("seeded", derandomize=True, deadline=None, database=No
 settings.load_profile("seeded")
 
 
+def pytest_addoption(parser):
+    parser.addoption("--numpy-draw", action="store_true", help="hide the compiled draw")
+    parser.addoption("--compiled-draw", metavar="FILE", help="use this build of the compiled draw")
+
+
 def pytest_configure(config):
+    name = "qfres_cli.shots._inverse"
+    if config.getoption("--numpy-draw"):
+        sys.modules[name] = None  # importing it then fails, as if it had not been built
+    if config.getoption("--compiled-draw"):
+        spec = importlib.util.spec_from_file_location(name, config.getoption("--compiled-draw"))
+        sys.modules[name] = importlib.util.module_from_spec(spec)
+
     # Aer says this whenever a GenericBackendV2 without noise runs a circuit.
     config.addinivalue_line("filterwarnings", "ignore:.*has no QubitProperties")
     # Python 3.12 says this when a batch forks beside pytest's own threads.
