@@ -19,7 +19,7 @@ from qfres_cli.core.pace import Pace
 from qfres_cli.core.stitching import Stitcher
 from qfres_cli.errors import UsageError
 from qfres_cli.messages import Option
-from qfres_cli.options import Options, isolation
+from qfres_cli.options import Options
 from qfres_cli.pipeline import capacity
 from qfres_cli.pipeline.buying import Purchase, buy
 from qfres_cli.pipeline.checkpoint_key import checkpoint_key
@@ -44,9 +44,6 @@ Progress = Callable[[float], None]
 """Told the share of the work that is done, from 0 to 1."""
 
 _NO_EXTRAS = Extras()
-
-_WORTH_FORKING = 8
-"""Chunks, which together take longer than it does to start processes for them."""
 
 
 def require_yes(options: Options, quote: Quote) -> None:
@@ -149,7 +146,6 @@ class Run:
         progress: Progress = lambda done: None,
         *,
         extras: Extras = _NO_EXTRAS,
-        may_fork: bool = False,
     ) -> Totals:
         """Resample the whole source.
 
@@ -157,8 +153,6 @@ class Run:
             write: Gets the output, band by band and in order.
             progress: Told after each chunk.
             extras: What is wanted besides the estimate and the reference.
-            may_fork: Whether a long run may use forked processes. Only the command allows that, as
-                another program's threads would not survive it.
 
         Returns:
             The shots and the errors of the run.
@@ -170,12 +164,12 @@ class Run:
         totals.spent = self._calibrate()
 
         self._start_clock()
-        estimator = plan.estimator.after_pilot(partial(self._pilot, may_fork))
+        estimator = plan.estimator.after_pilot(self._pilot)
 
         stitchers = [Stitcher(plan.tiling, signal.shape) for signal in plan.source.signals]
         n_patches = plan.patch_count
         n_done = 0
-        with self._resampled(estimator, extras, may_fork) as results:
+        with self._resampled(estimator, extras) as results:
             for result in results:
                 if result.to_keep:
                     name = _record_name(result.signal, result.number)
@@ -226,10 +220,10 @@ class Run:
             n_chunks *= 2  # the pilot goes over all of them first
         self._pace.start(n_chunks, self._n_workers)
 
-    def _pilot(self, may_fork: bool) -> float:
+    def _pilot(self) -> float:
         """Run a budget's pilot on all chunks, and sum the spreads that it finds."""
         spreads = []
-        with self._resampled(self.plan.estimator, _NO_EXTRAS, may_fork) as results:
+        with self._resampled(self.plan.estimator, _NO_EXTRAS) as results:
             for result in results:
                 spreads.append(result.totals.spent.spread)
                 self._pace.chunk_done()
@@ -248,7 +242,7 @@ class Run:
                 yield Chunk(signal_number, number, box, region, signal.shape, stored)
 
     def _resampled(
-        self, estimator: Estimator, extras: Extras, may_fork: bool
+        self, estimator: Estimator, extras: Extras
     ) -> contextlib.closing[Generator[Resampled, None, None]]:
         """Every chunk's result, in order. Leaving the block stops the workers."""
         plan = self.plan
@@ -266,12 +260,7 @@ class Run:
         scheduler = plan.options.scheduler
         if not scheduler:  # a cluster's workers have no way to the user
             work = self._pace.listening(work)
-
-        # Qiskit's threads do not survive a fork, nor do any that the user's code has started.
-        is_long = plan.patch_count >= _WORTH_FORKING * plan.chunk_patches
-        may_have_threads = plan.options.backend.needs_gates or isolation.has_run_users_code()
-        forks = may_fork and is_long and not may_have_threads
-        results = map_in_order(work, self._chunks(), self._n_workers, scheduler, forks=forks)
+        results = map_in_order(work, self._chunks(), self._n_workers, scheduler)
         return contextlib.closing(results)
 
     def _note_device_time(self, spent: Spent) -> None:
