@@ -29,7 +29,7 @@ def test_pickled_objects_are_never_loaded(qfres):
 
 def test_an_output_too_large_for_the_disk_is_refused(qfres):
     np.save("in.npy", np.arange(10_000.0).reshape(100, 100))
-    assert "smaller --pad" in qfres.refusal("up", "in.npy", "--pad", 20)
+    assert "smaller size" in qfres.refusal("up", "in.npy", "--pad", 20)
 
 
 def test_an_array_that_is_cut_short_is_refused(qfres):

@@ -130,7 +130,7 @@ def test_neqr_meets_a_target_though_only_noise_gives_other_values():
 
 
 def test_a_sweep_pays_for_each_calibration_from_its_budget():
-    with pytest.warns(UserWarning, match="budget=100 is too small for calibrate=True"):
+    with pytest.warns(UserWarning, match="budget=100 is too small for `calibrate`"):
         points = sweep(PICTURE, budget=[10**5, 10**7, 100], seed=3, **BOTH).points
     assert [point.budget for point in points] == [10**5, 10**7]
     assert all(0.98 * point.budget < point.shots <= point.budget for point in points)
