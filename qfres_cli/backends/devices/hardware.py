@@ -11,7 +11,8 @@ may be killed at any moment.
     fetched    `_fetch`, `_counts`       "done" with its counts, or "failed" if it gave none
 
 The shots of "sent" and "done" jobs are never bought again. Those of "failed" jobs are, but only by
-a later run, after a new quote, and once that run has looked for the job again.
+a later run, after a new quote, and once that run has looked for the job again. So are the shots
+that a "done" job was to give, and did not.
 """
 
 import uuid
@@ -137,7 +138,10 @@ class Hardware(ABC):
 
     @abstractmethod
     def _counts(self, record: JobRecord) -> Counts:
-        """Wait for a job that was sent or found, and give its counts, or raise `JobFailed`."""
+        """Wait for a job that was sent or found, and give its counts, or raise `JobFailed`.
+
+        If only some of its circuits have failed, their patches may have too few shots, or none.
+        """
 
     def quote(self, demand: Demand) -> Quote | None:
         """What `measure` would send, or None if no shot is wanted."""
@@ -255,11 +259,15 @@ class Hardware(ABC):
             record.save(self._checkpoint)
 
     def _fetch(self, record: JobRecord) -> str | None:
-        """Wait for a job and store its counts. If it has none, return why."""
+        """Wait for a job and store its counts. If any are missing, return why."""
         failure = None
         try:
             record.counts = self._counts(record)
             record.state = "done"
+            n_given = int(record.counts.sum())
+            n_ordered = record.job.patch_shots
+            if n_given < n_ordered:
+                failure = f"job {record.job_id} gave only {n_given:,} of its {n_ordered:,} shots"
         except JobFailed as error:
             record.state = "failed"
             failure = f"job {record.job_id} failed ({error})"
@@ -274,7 +282,7 @@ class Hardware(ABC):
             shown.append(f"and {counted(n_others, 'more job')}")
 
         if self._checkpoint.active:
-            remedy = "the other jobs are kept, so the same command buys only what is missing"
+            remedy = "all counts are kept, so the same command buys only what is missing"
         else:
             remedy = Message(
                 "give ", Option("checkpoint"), " so that a rerun keeps the jobs that succeed"
