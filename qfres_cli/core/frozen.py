@@ -1,8 +1,8 @@
 """A frozen dataclass that is quick to define.
 
 `dataclass(frozen=True)` compiles six methods for each class. With the eighty classes of a run, that
-was measured as an eighth of its start-up. `@frozen` compiles only `__init__`, and gives every class
-the same plain functions for the rest. `dataclasses.replace` and `fields` work as usual.
+was measured as an eighth of its start-up. `@frozen` compiles nothing, and gives every class the
+same plain functions. `dataclasses.replace` and `fields` work as usual.
 
 It differs from `dataclass(frozen=True)` in these ways:
 
@@ -10,15 +10,18 @@ It differs from `dataclass(frozen=True)` in these ways:
   misspelt assignment is caught by the type checker alone.
 - All fields are compared, hashed and shown. `field(compare=False)`, `hash=False` and `repr=False`
   are ignored, so a class that needs them must use `dataclass(frozen=True)`.
-- A class's own `__eq__`, `__hash__`, `__repr__`, `__setattr__` or `__delattr__` is replaced.
+- A class's own `__init__`, `__eq__`, `__hash__`, `__repr__`, `__setattr__` or `__delattr__` is
+  replaced. Its `__post_init__` is called.
 - `dataclasses` takes the class for a mutable one, so neither kind can inherit from the other.
+- An argument that is given both by position and by name is not refused.
 - Instances need a `__dict__`, so there are no `__slots__`.
 
 As with any frozen dataclass, a list or an array in a field can still be changed in place, and makes
 `hash` fail. A subclass that adds fields needs the decorator again.
 """
 
-from dataclasses import FrozenInstanceError, dataclass, field, fields
+from collections.abc import Callable
+from dataclasses import MISSING, FrozenInstanceError, dataclass, field, fields
 from operator import attrgetter
 from typing import Any, NoReturn, TypeVar, dataclass_transform
 
@@ -31,7 +34,7 @@ def frozen(cls: type[Instance]) -> type[Instance]:
 
     Instances of two classes are never equal, even if one class inherits from the other.
     """
-    data_class: Any = dataclass(cls, eq=False, repr=False)
+    data_class: Any = dataclass(cls, init=False, eq=False, repr=False)
     names = [class_field.name for class_field in fields(data_class)]
     class_and_values = attrgetter("__class__", *names)
 
@@ -45,6 +48,7 @@ def frozen(cls: type[Instance]) -> type[Instance]:
         arguments = ", ".join(f"{name}={getattr(self, name)!r}" for name in names)
         return f"{type(self).__name__}({arguments})"
 
+    data_class.__init__ = _initialiser(data_class)
     data_class.__eq__ = equals
     data_class.__hash__ = hash_of
     data_class.__repr__ = show
@@ -53,8 +57,35 @@ def frozen(cls: type[Instance]) -> type[Instance]:
     return data_class
 
 
+def _initialiser(data_class: Any) -> Callable[..., None]:
+    """An `__init__` that takes the fields by position or by name, and stores them all at once."""
+    class_fields = fields(data_class)
+    names = [each.name for each in class_fields]
+    all_names = frozenset(names)
+    defaults = {each.name: each.default for each in class_fields if each.default is not MISSING}
+    factories = {
+        each.name: each.default_factory for each in class_fields if callable(each.default_factory)
+    }
+    post_init = getattr(data_class, "__post_init__", None)
+
+    def initialise(self: object, *by_position: object, **by_name: object) -> None:
+        values = self.__dict__
+        values.update(defaults)
+        for name, factory in factories.items():
+            values[name] = factory()
+        values.update(zip(names, by_position, strict=False))
+        values.update(by_name)
+
+        if values.keys() != all_names or len(by_position) > len(names):
+            raise TypeError(f"{data_class.__name__} takes {', '.join(names)}")
+        if post_init:
+            post_init(self)
+
+    return initialise
+
+
 def _set_once(instance: object, name: str, value: object) -> None:
-    """Allow the first assignment to a name, which for a field is the one in `__init__`."""
+    """Allow the first assignment to a name that is no field."""
     if name in instance.__dict__:
         _refuse_change(instance, name)
     instance.__dict__[name] = value

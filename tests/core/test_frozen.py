@@ -45,3 +45,19 @@ def test_a_frozen_dataclass_cannot_inherit_from_a_record():
 
     with pytest.raises(TypeError, match="cannot inherit"):
         dataclass(frozen=True)(Wider)
+
+
+@pytest.mark.parametrize(
+    ("by_position", "by_name"), [((0,), {}), ((0, 1, 2), {}), ((0,), {"length": 1})]
+)
+def test_a_missing_or_unknown_argument_is_refused(by_position, by_name):
+    with pytest.raises(TypeError, match="Insert takes start, count"):
+        Insert(*by_position, **by_name)
+
+
+def test_each_record_gets_a_default_list_of_its_own():
+    @frozen
+    class Record:
+        items: list = field(default_factory=list)
+
+    assert Record().items is not Record().items
