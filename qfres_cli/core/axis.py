@@ -15,6 +15,7 @@ range of patch numbers.
 import math
 from dataclasses import replace
 from fractions import Fraction
+from functools import cached_property
 
 import numpy as np
 
@@ -68,12 +69,12 @@ class Axis:
         """What --patch says of this axis."""
         return self.side
 
-    @property
+    @cached_property
     def out_side(self) -> int:
         """A patch's outputs."""
         return self.out(self.side)
 
-    @property
+    @cached_property
     def out_step(self) -> int:
         """The distance between neighbouring patches, in output samples."""
         return self.out(self.step)

@@ -27,7 +27,7 @@ small a patch is. They are ordered by channel and then by their place in C order
 import itertools
 import math
 from collections.abc import Iterable, Iterator
-from functools import reduce
+from functools import cached_property, reduce
 from typing import Any
 
 import numpy as np
@@ -65,12 +65,12 @@ class Tiling:
     chunk_scale: int = 1
     """A chunk holds this many times the patches that a backend asks for."""
 
-    @property
+    @cached_property
     def geometry(self) -> Geometry:
         """The ratios of all axes."""
         return Geometry(tuple(axis.ratio for axis in self.axes))
 
-    @property
+    @cached_property
     def sides(self) -> tuple[int, ...]:
         """The shape of a patch."""
         return tuple(axis.side for axis in self.axes)
@@ -80,17 +80,17 @@ class Tiling:
         """The value of --patch that gives this tiling."""
         return tuple(axis.patch for axis in self.axes)
 
-    @property
+    @cached_property
     def has_variants(self) -> bool:
         """Whether a patch's circuit depends on its place, as with a filter."""
         return any(isinstance(axis, FilterAxis) for axis in self.axes)
 
-    @property
+    @cached_property
     def out_sides(self) -> tuple[int, ...]:
         """The shape of a resampled patch."""
         return tuple(axis.out_side for axis in self.axes)
 
-    @property
+    @cached_property
     def blends(self) -> bool:
         """Whether neighbouring patches fade into each other along any axis."""
         return any(axis.blend for axis in self.axes)

@@ -45,7 +45,10 @@ class Probability(Lifted):
         """f (1 - f), and more after a correction."""
         shares = frequencies.shares[0]
         mean_square = frequencies.product(ONE_BRANCH, ONE_BRANCH)
-        return np.maximum(mean_square - shares * shares, 0)
+        # This runs for every output in every pass, so one array serves all three steps.
+        variance = np.square(shares, dtype=np.result_type(shares, mean_square))
+        np.subtract(mean_square, variance, out=variance)
+        return np.maximum(variance, 0, out=variance)
 
     def first_shots(self, encoded: Encoded, tolerance: float) -> Shots:
         """A part of the worst case's shots. The counts then show how many more are needed."""

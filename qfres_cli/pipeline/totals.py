@@ -125,8 +125,8 @@ class Difference:
         if first is second:
             return
         difference = (first - second).ravel("K")  # in the order of memory, which makes no copy
-        self.largest = max(self.largest, float(difference.max()), -float(difference.min()))
         squares = np.square(difference, out=difference)  # every output passes here several times
+        self.largest = max(self.largest, float(np.sqrt(squares.max())))
         self.squares += float(squares.sum())
 
     def merge(self, other: "Difference") -> None:
