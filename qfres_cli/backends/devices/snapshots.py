@@ -1,5 +1,6 @@
 """The snapshots of IBM's devices that come with its runtime. They need no network."""
 
+from functools import lru_cache
 from typing import Any
 
 from qfres_cli.errors import UsageError, import_extra
@@ -26,9 +27,18 @@ def snapshots() -> dict[str, Any]:
 
 
 def find(name: str) -> Any:
-    """The snapshot of a name such as "fez" or "ibm_fez" as a backend, or None."""
+    """The snapshot of a name such as "fez" or "ibm_fez" as a backend, or None.
+
+    Callers share the object, so none may change it.
+    """
     snapshot_class = snapshots().get(_short_name(name))
-    return None if snapshot_class is None else snapshot_class()
+    return None if snapshot_class is None else _loaded(snapshot_class)
+
+
+@lru_cache(maxsize=4)
+def _loaded(snapshot_class: Any) -> Any:
+    """A run asks for its snapshot several times, and a large one is slow to read."""
+    return snapshot_class()
 
 
 def require(name: str) -> Any:
