@@ -24,7 +24,7 @@ from qfres_cli.backends.devices.checkpoint import Checkpoint
 from qfres_cli.backends.protocol import MOST_ROUTING_QUBITS, Confirm, Copies, Device, Simulator
 from qfres_cli.backends.simulators.numpy_engine import NumpyBackend
 from qfres_cli.core.limits import MAX_DEVICE_QUBITS, MAX_NOISY_QUBITS
-from qfres_cli.core.pace import Pace
+from qfres_cli.core.pace import Pace, doing
 from qfres_cli.methods.stages import Program
 from qfres_cli.options import Options
 from qfres_cli.options.backend import BackendChoice
@@ -68,7 +68,8 @@ def spreads_too_far(backend: BackendChoice, program: Program) -> bool:
 
     from qfres_cli.backends.devices import compiling
 
-    compiled = compiling.compile_for(chip, program)
+    with doing("compiling"):
+        compiled = compiling.compile_for(chip, program)
     return len(compiling.used_qubits(compiled)) > MAX_NOISY_QUBITS
 
 
@@ -123,12 +124,13 @@ def open_hardware(
     Returns:
         The hardware, with the circuits compiled for it.
     """
-    from qfres_cli.backends.devices.ibm_hardware import IbmHardware
-    from qfres_cli.backends.devices.vendor_hardware import VendorHardware
+    with doing("loading the device"):
+        from qfres_cli.backends.devices.ibm_hardware import IbmHardware
+        from qfres_cli.backends.devices.vendor_hardware import VendorHardware
 
-    hardware_class = VendorHardware if options.backend.kind == "vendor" else IbmHardware
-    with options.backend.isolated():
-        return hardware_class(options, programs, checkpoint, confirm, copies)
+        hardware_class = VendorHardware if options.backend.kind == "vendor" else IbmHardware
+        with options.backend.isolated():
+            return hardware_class(options, programs, checkpoint, confirm, copies)
 
 
 def warn_if_slow(programs: Sequence[Program], columns: int, workers: int, pace: Pace) -> None:
@@ -143,7 +145,8 @@ def warn_if_slow(programs: Sequence[Program], columns: int, workers: int, pace: 
     from qfres_cli.backends.simulators.fake import seconds_a_patch
 
     stride = 1 + len(programs) // _MOST_TIMED_PROGRAMS
-    timings = [seconds_a_patch(program) for program in programs[::stride]]
+    with doing("timing the simulation"):
+        timings = [seconds_a_patch(program) for program in programs[::stride]]
     seconds_a_column = sum(timings) / len(timings)
     seconds = seconds_a_column * columns / min(workers, columns)
     pace.expect(seconds, "simulating the noise", "a smaller patch or a shorter input is quicker")
@@ -191,11 +194,13 @@ def expected_devices(
 def _noise_model(backend: BackendChoice) -> Any:
     """The snapshot of a `fake:` device, or else the user's own noise as an `OwnNoise`."""
     if backend.kind == "fake":
-        return snapshots.require(backend.name)
+        with doing("loading the device"):
+            return snapshots.require(backend.name)
 
-    from qfres_cli.backends.simulators.own_noise import own_noise
+    with doing("loading the noise"):
+        from qfres_cli.backends.simulators.own_noise import own_noise
 
-    return own_noise(backend)
+        return own_noise(backend)
 
 
 def _modelled_chip(backend: BackendChoice) -> Any:

@@ -218,6 +218,8 @@ def announcing() -> Iterator[None]:
 class Bar(contextlib.AbstractContextManager["Bar"]):
     """One progress bar for a whole command, shown only on a terminal.
 
+    While it is open, its label also names whatever the command says that it is `pace.doing`.
+
     Args:
         total: The amount of work that fills the bar, such as the number of inputs.
         quiet: Whether it must never show.
@@ -232,20 +234,54 @@ class Bar(contextlib.AbstractContextManager["Bar"]):
         self._due_time = time.monotonic() + _BAR_DELAY
         self._owner_pid = os.getpid()
         self._display: Any = None
+        self._done = 0.0
+        self._label = ""
+        self._activities: list[str] = []
+        """Those that have begun and not ended, with the latest last."""
+
+    def __enter__(self) -> "Bar":
+        from qfres_cli.core import pace
+
+        self._watching = pace.watched_by(self._naming)
+        self._watching.__enter__()
+        return self
 
     def __exit__(self, *exception: object) -> None:
+        self._watching.__exit__(None, None, None)
         self.hide()
 
     def show(self, done: float, label: str) -> None:
         """Move the bar to `done` out of its total, and bring it back if it was hidden."""
-        if not self._wanted or time.monotonic() < self._due_time:
+        self._done = done
+        self._label = label
+        if time.monotonic() >= self._due_time:
+            self._draw()
+
+    @contextlib.contextmanager
+    def _naming(self, activity: str) -> Iterator[None]:
+        """Name an activity at once, as it will not come back to `show` until it is over."""
+        self._activities.append(activity)
+        self._draw()
+        try:
+            yield
+        finally:
+            self._activities.pop()
+            if Bar.visible is self:
+                self._draw()
+
+    def _draw(self) -> None:
+        if not self._wanted or self._owner_pid != os.getpid():
             return
         if self._display is None:
             self._display = _progress_display()
             self._task = self._display.add_task("", total=self._total)
 
-        description = printable(label)[-_BAR_LABEL_WIDTH:]
-        self._display.update(self._task, completed=done, description=description)
+        description = self._label
+        if self._activities:
+            activity = self._activities[-1]
+            description = f"{self._label}: {activity}" if self._label else activity
+        description = printable(description)[-_BAR_LABEL_WIDTH:]
+        self._display.update(self._task, completed=self._done, description=description)
         self._display.start()
         Bar.visible = self
 
@@ -261,9 +297,11 @@ def _progress_display() -> Any:
     """Rich's display for a bar. Rich is slow to load, so quick commands never get here."""
     from rich import console, progress
 
+    spinner = progress.SpinnerColumn("line")  # it turns while the share stands still
     label = progress.TextColumn("{task.description}", markup=False)  # a name may hold brackets
     bar_share_and_time = progress.Progress.get_default_columns()[1:]
     return progress.Progress(
+        spinner,
         label,
         *bar_share_and_time,
         console=console.Console(stderr=True),

@@ -2,12 +2,17 @@
 
 Most chunks take under a second, so the finished ones soon tell how long the rest will take. A chunk
 with many distinct circuits can take minutes, so the loops over those time themselves too.
+
+Work that comes before the first chunk has no pace to measure. It says what it is `doing`, and the
+command line shows that.
 """
 
+import contextlib
 import math
 import time
 import warnings
 from collections.abc import Callable, Iterator, Sequence
+from contextlib import AbstractContextManager
 from contextvars import ContextVar
 from typing import ParamSpec, TypeVar
 
@@ -145,3 +150,33 @@ def timed(steps: Sequence[Step], costs: Sequence[float], repeats: int = 1) -> It
             chunk_seconds = repeats * elapsed * sum(costs) / cost_done
             pace.expect_for_each_chunk(chunk_seconds)
             pace = None  # one guess is enough
+
+
+Watcher = Callable[[str], AbstractContextManager[object]]
+"""Takes the name of an activity, and shows it for as long as the block that it returns lasts."""
+
+_watcher: ContextVar[Watcher] = ContextVar("watcher", default=contextlib.nullcontext)
+"""Who is told what this thread is doing. By default nobody is."""
+
+
+@contextlib.contextmanager
+def watched_by(watcher: Watcher) -> Iterator[None]:
+    """Tell a watcher of all that this thread is `doing` during the block."""
+    token = _watcher.set(watcher)
+    try:
+        yield
+    finally:
+        _watcher.reset(token)
+
+
+def doing(activity: str, number: int = 0, total: int = 1) -> AbstractContextManager[object]:
+    """A block of work that is slow enough to need a name. Such blocks may nest.
+
+    Args:
+        activity: A few words, such as "compiling".
+        number: Which of several like blocks this is, from 0.
+        total: How many of them there are.
+    """
+    if total > 1:
+        activity += f" {number + 1}/{total}"
+    return _watcher.get()(activity)
