@@ -6,10 +6,12 @@ and the modelled devices share this file. `placement.py` builds on it to place s
 
 import math
 from collections import Counter
+from typing import Any, NamedTuple
 
 import numpy as np
 from qiskit import QuantumCircuit, transpile
-from qiskit.circuit import CircuitInstruction, SessionEquivalenceLibrary
+from qiskit.circuit import Qubit, SessionEquivalenceLibrary
+from qiskit.converters import circuit_to_dag
 from qiskit.exceptions import QiskitError
 from qiskit.providers import BackendV2
 from qiskit.transpiler import PassManager, Target, TranspilerError, passes
@@ -43,12 +45,25 @@ InstructionCounts = Counter[tuple[str, tuple[int, ...]]]
 """How often each instruction is used, by its name and qubits."""
 
 
-def compile_for(backend: BackendV2, program: Program) -> QuantumCircuit:
-    """The parameterised circuit, with its preparation, on the backend's own qubits and gates.
+class PlacedGate(NamedTuple):
+    """An instruction of a compiled circuit, in a form that is quick to read and to look up."""
 
-    The shortest of the `attempts` wins. Another rule would change what a seed gives on `fake:`.
-    """
-    circuits = attempts(backend, program)
+    name: str
+
+    qubits: tuple[int, ...]
+    """Their numbers in the circuit."""
+
+    parameters: tuple[Any, ...]
+    """Numbers, or expressions of the circuit's parameters."""
+
+
+def compile_for(backend: BackendV2, program: Program) -> QuantumCircuit:
+    """The parameterised circuit, with its preparation, on the backend's own qubits and gates."""
+    return shortest(attempts(backend, program))
+
+
+def shortest(circuits: list[QuantumCircuit]) -> QuantumCircuit:
+    """The best of the `attempts`. Another rule would change what a seed gives on `fake:`."""
     return min(circuits, key=lambda circuit: (circuit.num_nonlocal_gates(), circuit.depth()))
 
 
@@ -119,39 +134,52 @@ def turned_round(circuit: QuantumCircuit, target: Target) -> QuantumCircuit:
     return PassManager(steps).run(circuit)
 
 
-def _qubits_of(instruction: CircuitInstruction, circuit: QuantumCircuit) -> tuple[int, ...]:
-    return tuple(circuit.find_bit(qubit).index for qubit in instruction.qubits)
+def placed_gates(circuit: QuantumCircuit) -> list[PlacedGate]:
+    """Every instruction but the barriers, in order."""
+    number_of = _qubit_numbers(circuit).__getitem__
+    gates = []
+    for instruction in circuit.data:
+        name = instruction.name
+        if name != "barrier":
+            qubits = tuple(map(number_of, instruction.qubits))
+            gates.append(PlacedGate(name, qubits, tuple(instruction.params)))
+    return gates
+
+
+def _qubit_numbers(circuit: QuantumCircuit) -> dict[Qubit, int]:
+    return {qubit: number for number, qubit in enumerate(circuit.qubits)}
 
 
 def used_qubits(circuit: QuantumCircuit) -> list[int]:
     """The physical qubits that any gate or measurement touches, in rising order."""
-    qubits: set[int] = set()
-    for instruction in circuit.data:
-        if instruction.name != "barrier":
-            qubits.update(_qubits_of(instruction, circuit))
-    return sorted(qubits)
+    graph = circuit_to_dag(circuit, copy_operations=False)
+    idle = set(graph.idle_wires(ignore=["barrier"]))
+    return [number for number, qubit in enumerate(circuit.qubits) if qubit not in idle]
 
 
-def on_used_qubits(circuit: QuantumCircuit, *, barriers: bool = False) -> QuantumCircuit:
-    """The circuit on its `used_qubits` alone, numbered from 0, with or without its barriers."""
-    used = used_qubits(circuit)
+def on_used_qubits(circuit: QuantumCircuit) -> QuantumCircuit:
+    """The circuit on its `used_qubits` alone, numbered from 0. Each barrier spans them all."""
+    used = [circuit.qubits[number] for number in used_qubits(circuit)]
     narrow = QuantumCircuit(len(used))
     narrow.add_register(*circuit.cregs)
+    in_narrow = dict(zip(used, narrow.qubits, strict=True))
     for instruction in circuit.data:
-        if instruction.name != "barrier":
-            renumbered = [used.index(qubit) for qubit in _qubits_of(instruction, circuit)]
-            narrow.append(instruction.operation, renumbered, instruction.clbits)
-        elif barriers:
+        if instruction.name == "barrier":
             narrow.barrier()
+        else:
+            qubits = [in_narrow[qubit] for qubit in instruction.qubits]
+            narrow.append(instruction.replace(qubits=qubits), copy=False)
     return narrow
 
 
 def instruction_counts(circuit: QuantumCircuit) -> InstructionCounts:
     """How often each instruction but a barrier is used, by its name and qubits."""
+    by_objects = Counter((instruction.name, instruction.qubits) for instruction in circuit.data)
+    numbers = _qubit_numbers(circuit)
     uses: InstructionCounts = Counter()
-    for instruction in circuit.data:
-        if instruction.name != "barrier":
-            uses[instruction.name, _qubits_of(instruction, circuit)] += 1
+    for (name, qubits), count in by_objects.items():
+        if name != "barrier":
+            uses[name, tuple(numbers[qubit] for qubit in qubits)] = count
     return uses
 
 

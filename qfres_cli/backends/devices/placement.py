@@ -114,7 +114,7 @@ def compile_copies(backend: BackendV2, program: Program, copies: Copies) -> list
     attempts = compiling.attempts(backend, program)
     n_qubits = backend.num_qubits or attempts[0].num_qubits
     chip = _Chip(backend.target, n_qubits)
-    routings = [compiling.on_used_qubits(circuit, barriers=True) for circuit in attempts]
+    routings = [compiling.on_used_qubits(circuit) for circuit in attempts]
     fillings = _fillings(chip, routings, only_good=copies.auto)
     places = min((filling[: copies.most] for filling in fillings), key=_most_and_cheapest)
 

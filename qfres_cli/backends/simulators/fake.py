@@ -11,18 +11,21 @@ from collections.abc import Sequence
 
 import numpy as np
 from qiskit import QuantumCircuit, transpile
-from qiskit.circuit import CircuitInstruction
+from qiskit.converters import circuit_to_dag, dag_to_circuit
 from qiskit.providers import BackendV2
 
 from qfres_cli.backends.devices import compiling, placement
+from qfres_cli.backends.devices.compiling import PlacedGate
 from qfres_cli.backends.protocol import MOST_ROUTING_QUBITS, Copies, Device
 from qfres_cli.backends.simulators.gate_noise import gate_noise
 from qfres_cli.backends.simulators.own_noise import OwnNoise
+from qfres_cli.backends.simulators.pauli_steps import StepMaker
 from qfres_cli.backends.simulators.pauli_vectors import NoisyCircuit
 from qfres_cli.circuits.preparation import angles, experiment
 from qfres_cli.core.arrays import Array, Probabilities, States
 from qfres_cli.core.limits import MAX_NOISY_QUBITS
 from qfres_cli.core.matrices import per_bit
+from qfres_cli.core.pace import doing
 from qfres_cli.errors import QfresError
 from qfres_cli.methods.stages import Program
 from qfres_cli.methods.variants import ColumnVariants
@@ -43,7 +46,8 @@ class FakeBackend:
     """A `Simulator` of one site. Copies side by side do not disturb each other here.
 
     Args:
-        model: A device's snapshot, or the user's own noise.
+        name: That of the device's snapshot, or of the user's own noise.
+        step_maker: It knows their errors.
         program: The one variant that the site runs.
         compiled: Its whole experiment, on the model's qubits and gates.
         readout: P(read | true) for each measured bit, as (bits, 2, 2), if it is known.
@@ -54,7 +58,8 @@ class FakeBackend:
 
     def __init__(
         self,
-        model: BackendV2 | OwnNoise,
+        name: str,
+        step_maker: StepMaker,
         program: Program,
         compiled: QuantumCircuit,
         readout: Array | None,
@@ -63,24 +68,16 @@ class FakeBackend:
         measured_qubits = compiling.measured_qubits(compiled)
         if len(used_qubits) > MAX_NOISY_QUBITS:
             raise QfresError(
-                f"routing on {model.name} spreads the circuit over {len(used_qubits)} qubits, and "
+                f"routing on {name} spreads the circuit over {len(used_qubits)} qubits, and "
                 f"at most {MAX_NOISY_QUBITS} can be simulated with noise",
                 ways_out=[{"patch": _patch_with_room_to_route(program)}, {"backend": "numpy"}],
             )
 
-        # From here on the used qubits are numbered from 0.
-        circuit = compiling.on_used_qubits(compiled)
-        circuit.remove_final_measurements()
-        measured = [used_qubits.index(qubit) for qubit in measured_qubits]
-        if isinstance(model, OwnNoise):
-            noise = model.errors_on(used_qubits)
-        else:
-            noise = gate_noise(model.target, circuit, used_qubits)
-
+        steps = step_maker.steps(_gates_in_order(compiled), used_qubits, measured_qubits)
         self._program = program
         self._readout = readout
-        self._circuit = NoisyCircuit(circuit, noise, measured)
-        self._n_outcomes = 2 ** len(measured)
+        self._circuit = NoisyCircuit(steps, used_qubits, measured_qubits)
+        self._n_outcomes = 2 ** len(measured_qubits)
         n_fitting = max(1, _CHUNK_WORK // 8**program.width)
         self.chunk_patches = min(_MOST_CHUNK_PATCHES, n_fitting)
 
@@ -97,6 +94,14 @@ class FakeBackend:
         if self._readout is None:
             return probabilities
         return per_bit(self._readout, probabilities)
+
+
+def _gates_in_order(compiled: QuantumCircuit) -> list[PlacedGate]:
+    """The gates alone, in Qiskit's topological order. Another order would round differently."""
+    graph = circuit_to_dag(compiled, copy_operations=False)
+    graph.remove_all_ops_named("barrier")
+    graph.remove_all_ops_named("measure")
+    return compiling.placed_gates(dag_to_circuit(graph, copy_operations=False))
 
 
 def _patch_with_room_to_route(program: Program) -> tuple[int, ...]:
@@ -118,14 +123,17 @@ def open_fake(
     """What `backends.open_simulators` gives for a snapshot or for the user's own noise."""
     if isinstance(model, OwnNoise):
         placements = model.placed_all(programs, copies, options)
+        step_maker = StepMaker(model.error)
     else:
         placements = placement.placed_all(model, programs, copies, options)
+        step_maker = StepMaker(gate_noise(model.target))
 
     simulators = []
-    for program, placed in zip(programs, placements, strict=True):
-        for copy, compiled in enumerate(placed.each):
-            readout = placed.device.readout_of(copy)
-            simulators.append(FakeBackend(model, program, compiled, readout))
+    for number, (program, placed) in enumerate(zip(programs, placements, strict=True)):
+        with doing("adding noise", number, len(programs)):
+            for copy, compiled in enumerate(placed.each):
+                readout = placed.device.readout_of(copy)
+                simulators.append(FakeBackend(model.name, step_maker, program, compiled, readout))
     return simulators, [placed.device for placed in placements]
 
 
@@ -135,13 +143,13 @@ def seconds_a_patch(program: Program) -> float:
     The real circuit would tell more exactly, but a wide one takes a quarter of the wait to make.
     """
     whole = transpile(experiment(program), basis_gates=["u", "cx"], optimization_level=0)
-    gates = [instruction for instruction in whole.data if instruction.name in ("u", "cx")]
+    gates = [gate for gate in compiling.placed_gates(whole) if gate.name in ("u", "cx")]
     sampled_gates = _sample_of(gates)
-    sample = NoisyCircuit(
-        QuantumCircuit.from_instructions(sampled_gates, qubits=whole.qubits),
-        noise=lambda name, qubits: None,  # errors are joined to their gates, and take no time
-        measured=compiling.measured_qubits(whole),
-    )
+
+    qubits = range(whole.num_qubits)
+    measured = compiling.measured_qubits(whole)
+    step_maker = StepMaker(lambda name, qubits: None)  # errors join their gates, and take no time
+    sample = NoisyCircuit(step_maker.steps(sampled_gates, qubits, measured), qubits, measured)
 
     started = time.perf_counter()
     sample.probabilities(np.ones((sample.slab_patches, whole.num_parameters)))
@@ -149,14 +157,14 @@ def seconds_a_patch(program: Program) -> float:
     return seconds / sample.slab_patches * len(gates) / len(sampled_gates)
 
 
-def _sample_of(gates: list[CircuitInstruction]) -> list[CircuitInstruction]:
+def _sample_of(gates: list[PlacedGate]) -> list[PlacedGate]:
     """Some of the gates, in their order, that act on a state as large as the whole circuit's."""
     n_drawn = min(len(gates), _TIMED_GATES)
     drawn = np.random.default_rng(0).choice(len(gates), n_drawn, replace=False)
 
     # A qubit is part of the state from its first CNOT to its last, so those are always taken.
-    first_cnot: dict[object, int] = {}
-    last_cnot: dict[object, int] = {}
+    first_cnot: dict[int, int] = {}
+    last_cnot: dict[int, int] = {}
     for position, gate in enumerate(gates):
         if gate.name == "cx":
             for qubit in gate.qubits:

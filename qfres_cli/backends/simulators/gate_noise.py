@@ -1,61 +1,141 @@
-"""The errors that Aer's noise model gives a device's gates, as Pauli transfer matrices.
+"""Gate errors as the Pauli transfer matrices that `pauli_vectors` applies.
 
-Aer derives each gate's error from the snapshot: relaxation during the gate, and enough depolarising
-noise to reach its stated error rate. Here those errors are put in the form that `pauli_vectors`
-applies.
+A snapshot's errors are those of Aer's noise model, but worked out by their formulas, as Aer takes
+far longer to make them. Each gate is followed by depolarising noise, and then each of its qubits
+relaxes for the gate's duration t. That shrinks X and Y by exp(-t / T2), and takes the qubit to |0>
+with the chance 1 - exp(-t / T1).
+
+The depolarising noise makes up what relaxation lacks of the gate's stated error e. With the chance
+
+    p = d (F - (1 - e)) / (d F - 1)
+
+it leaves the qubits in a random state. Here d is 2^qubits, and F is the relaxation's mean fidelity.
+
+The user's own errors may be any channel, so `error_matrix` reads them from Aer's objects.
 """
 
-from collections.abc import Sequence
-from typing import Any
+import math
+from functools import cache
+from typing import Any, NamedTuple
 
 import numpy as np
 from qiskit import QuantumCircuit
 from qiskit.transpiler import Target
-from qiskit_aer.noise.device import basic_device_gate_errors
 
-from qfres_cli.backends.devices.compiling import instruction_counts
-from qfres_cli.backends.simulators.pauli_vectors import Noise, transfer_matrix
+from qfres_cli.backends.simulators.pauli_steps import Noise, transfer_matrix
 from qfres_cli.core.arrays import Array
 
 _NEGLIGIBLE_PROBABILITY = 1e-10
 """Aer leaves out errors that are no likelier. Doing the same keeps its results to rounding."""
 
+_PAULI_SIGNS = np.array([[1.0, 1, 1, 1], [1, 1, -1, -1], [1, -1, 1, -1], [1, -1, -1, 1]])
+"""The diagonals of the transfer matrices of I, X, Y and Z, which have no other entries."""
 
-def gate_noise(target: Target, circuit: QuantumCircuit, physical_qubits: Sequence[int]) -> Noise:
-    """The errors of the gates that a circuit uses. A whole device's would take seconds to make.
 
-    Args:
-        target: The device's gates and qubits, with their error rates.
-        circuit: Compiled for the device, but with its qubits numbered from 0.
-        physical_qubits: The device's qubit for each of those.
+class _Mixture(NamedTuple):
+    """An error that is a random choice among several."""
 
-    Returns:
-        The errors, by the circuit's numbers of the qubits.
+    probabilities: Array
+    """Of shape (choices,)."""
+
+    matrices: Array
+    """Their transfer matrices, as (choices, 4^qubits, 4^qubits)."""
+
+    def beside(self, lower: "_Mixture") -> "_Mixture":
+        """This error together with an independent one on the qubits below."""
+        return _Mixture(
+            np.kron(self.probabilities, lower.probabilities),
+            np.kron(self.matrices, lower.matrices),
+        )
+
+
+def gate_noise(target: Target) -> Noise:
+    """A device's gate errors. Each is worked out when it is first needed."""
+
+    @cache
+    def noise(name: str, qubits: tuple[int, ...]) -> Array | None:
+        if name == "measure":  # its errors are those of the readout
+            return None
+        properties = target[name][qubits]
+        if properties is None or not (properties.duration or properties.error):
+            return None
+        return _gate_error(target, qubits, properties.duration or 0, properties.error or 0)
+
+    return noise
+
+
+def gate_infidelity(error: Array) -> float:
+    """1 less the mean fidelity of an error's transfer matrix, which is what a device states.
+
+    That is (1 - F) d / (d + 1), where d is 2^qubits, and the process fidelity F is the matrix's
+    trace divided by d^2.
     """
-    used_part = _used_part(target, circuit, physical_qubits)
-    matrices = {}
-    for name, qubits, error in basic_device_gate_errors(target=used_part):
-        matrices[name, tuple(qubits)] = error_matrix(error, _NEGLIGIBLE_PROBABILITY)
-    return lambda name, qubits: matrices.get((name, qubits))
+    dimension = math.isqrt(len(error))
+    process_infidelity = max(0, 1 - error.trace() / dimension**2)
+    return process_infidelity * dimension / (dimension + 1)
 
 
-def _used_part(target: Target, circuit: QuantumCircuit, physical_qubits: Sequence[int]) -> Target:
-    """A target that has only the circuit's qubits and gates, with the device's properties."""
-    qubit_properties = None
-    if target.qubit_properties:
-        qubit_properties = [target.qubit_properties[qubit] for qubit in physical_qubits]
-    part = Target(num_qubits=len(physical_qubits), qubit_properties=qubit_properties)
+def _gate_error(
+    target: Target, qubits: tuple[int, ...], seconds: float, stated_error: float
+) -> Array:
+    """The transfer matrix of all that follows a gate of this duration and stated error."""
+    relaxation = _Mixture(np.ones(1), np.ones((1, 1, 1)))  # on no qubit yet
+    pauli_signs = np.ones((1, 1))
+    for qubit in qubits:
+        relaxation = _relaxation(target.qubit_properties[qubit], seconds).beside(relaxation)
+        pauli_signs = np.kron(_PAULI_SIGNS, pauli_signs)
 
-    gate_properties: dict[str, dict[tuple[int, ...], Any]] = {}
-    for name, qubits in instruction_counts(circuit):
-        on_device = tuple(physical_qubits[qubit] for qubit in qubits)
-        gate_properties.setdefault(name, {})[qubits] = target[name][on_device]
-    for name, by_qubits in gate_properties.items():
-        part.add_instruction(target.operation_from_name(name), by_qubits)
-    return part
+    mean_relaxation = np.tensordot(relaxation.probabilities, relaxation.matrices, axes=1)
+    pauli_probabilities = _pauli_probabilities(
+        stated_error, gate_infidelity(mean_relaxation), dimension=2 ** len(qubits)
+    )
+
+    # The chance of each way to relax together with each Pauli error, as (ways, Paulis).
+    joint = np.outer(relaxation.probabilities, pauli_probabilities)
+    joint[joint <= _NEGLIGIBLE_PROBABILITY] = 0
+    return np.einsum("wij,wj->ij", relaxation.matrices, joint @ pauli_signs)
 
 
-def error_matrix(error: Any, negligible: float = 0) -> Array:
+def _pauli_probabilities(stated_error: float, from_relaxation: float, dimension: int) -> Array:
+    """The chance that depolarising noise applies each product of Paulis, from the identity on."""
+    n_paulis = dimension**2
+    strength = 0.0
+    if stated_error > from_relaxation:
+        # A broken gate states an error of 1, which is more than any channel has.
+        error = min(stated_error, dimension / (dimension + 1))
+        strength = dimension * (error - from_relaxation) / (dimension * (1 - from_relaxation) - 1)
+        strength = min(strength, n_paulis / (n_paulis - 1))
+
+    probabilities = np.full(n_paulis, strength / n_paulis)
+    probabilities[0] += 1 - strength
+    return probabilities
+
+
+def _relaxation(qubit: Any, seconds: float) -> _Mixture:
+    """What a qubit with these `QubitProperties` suffers in so long, divided up as Aer does."""
+    t1 = qubit.t1 or math.inf
+    t2 = min(qubit.t2 or math.inf, 2 * t1)  # a longer T2 is an error of measurement
+    reset = 1 - math.exp(-seconds / t1)
+    coherence = math.exp(-seconds / t2)
+    if t2 > t1:  # then it is no choice among simpler errors
+        return _Mixture(np.ones(1), np.array([_decay(coherence, reset)]))
+
+    # The qubit stays as it is, has its phase flipped, or is reset.
+    phase_flip = (1 - reset - coherence) / 2
+    return _Mixture(
+        np.array([1 - phase_flip - reset, phase_flip, reset]),
+        np.array([_decay(1, reset=0), _decay(-1, reset=0), _decay(0, reset=1)]),
+    )
+
+
+def _decay(coherence: float, reset: float) -> Array:
+    """The transfer matrix that multiplies X and Y by `coherence`, and resets with some chance."""
+    matrix = np.diag([1.0, coherence, coherence, 1 - reset])
+    matrix[3, 0] = reset
+    return matrix
+
+
+def error_matrix(error: Any) -> Array:
     """The Pauli transfer matrix of one of Aer's errors.
 
     Most errors are a random choice among small circuits, so their matrix is the mean of those
@@ -63,7 +143,6 @@ def error_matrix(error: Any, negligible: float = 0) -> Array:
 
     Args:
         error: An error on n qubits, such as a `QuantumError`.
-        negligible: Circuits that are no likelier than this are left out.
 
     Returns:
         An array of shape (4^n, 4^n).
@@ -75,9 +154,6 @@ def error_matrix(error: Any, negligible: float = 0) -> Array:
     mean = np.zeros((size, size))
     instruction_matrices: dict[tuple[object, ...], Array] = {}  # the circuits share most of them
     for circuit, probability in zip(error.circuits, error.probabilities, strict=True):
-        if probability <= negligible:
-            continue
-
         matrix = np.eye(size)
         for instruction in circuit.data:
             qubits = [circuit.find_bit(qubit).index for qubit in instruction.qubits]

@@ -25,9 +25,9 @@ from qiskit.transpiler import InstructionProperties, Target
 from qfres_cli.backends.devices import compiling, placement
 from qfres_cli.backends.devices.placement import Placement
 from qfres_cli.backends.protocol import Copies
-from qfres_cli.backends.simulators.gate_noise import error_matrix
-from qfres_cli.backends.simulators.pauli_vectors import Noise
+from qfres_cli.backends.simulators.gate_noise import error_matrix, gate_infidelity
 from qfres_cli.core.arrays import Array
+from qfres_cli.core.pace import doing
 from qfres_cli.errors import InputError, UsageError
 from qfres_cli.methods.stages import Program
 from qfres_cli.options import Options
@@ -90,14 +90,10 @@ class OwnNoise:
             n_qubits = max(backend.noise.noise_qubits) + 1
             self.chip = self._make_chip(n_qubits, only_listed_couplers=True)
 
-    def errors_on(self, physical_qubits: Sequence[int]) -> Noise:
-        """The errors of a circuit whose qubit q is the model's `physical_qubits[q]`."""
-
-        def noise(name: str, qubits: tuple[int, ...]) -> Array | None:
-            in_model = tuple(physical_qubits[qubit] for qubit in qubits)
-            return self._error(name, in_model)
-
-        return noise
+    def error(self, name: str, qubits: tuple[int, ...]) -> Array | None:
+        """The transfer matrix of an instruction's error on these qubits, if it has one."""
+        by_qubits = self._errors.get(name, {})
+        return by_qubits.get(qubits, by_qubits.get(None))
 
     def placed_all(
         self, programs: Sequence[Program], copies: Copies, options: Options
@@ -111,7 +107,10 @@ class OwnNoise:
             placements = placement.placed_all(self.chip, programs, copies, options)
         else:
             n_copies = _copies_that_fit(programs, copies)
-            placements = [self._place_unrouted(program, n_copies, options) for program in programs]
+            placements = []
+            for number, program in enumerate(programs):
+                with doing("compiling", number, len(programs)):
+                    placements.append(self._place_unrouted(program, n_copies, options))
 
         for placed in placements:
             measured_qubits = []
@@ -185,11 +184,6 @@ class OwnNoise:
             "run every shot on AerSimulator(noise_model=...) as the backend"
         )
 
-    def _error(self, name: str, qubits: tuple[int, ...]) -> Array | None:
-        """The transfer matrix of an instruction's error on these qubits, if it has one."""
-        by_qubits = self._errors.get(name, {})
-        return by_qubits.get(qubits, by_qubits.get(None))
-
     def _readout_of(self, qubit: int) -> Array:
         """One qubit's P(read | true)."""
         return self._readout.get(qubit, self._readout[None])
@@ -219,20 +213,11 @@ class OwnNoise:
         return one_qubit + two_qubit
 
     def _stated_error(self, name: str, qubits: tuple[int, ...]) -> float:
-        """The error rate that a device would state for an instruction.
-
-        For a measurement that is the mean chance to misread. For a gate it is 1 less the mean
-        fidelity, or (1 - F) d / (d + 1). Here d is 2^qubits, and the process fidelity F is the
-        trace of the error's transfer matrix, divided by d^2.
-        """
+        """The error rate that a device would state. A measurement's is its chance to misread."""
         if name == "measure":
             return 1 - self._readout_of(qubits[0]).trace() / 2
-        matrix = self._error(name, qubits)
-        if matrix is None:
-            return 0.0
-        dimension = 2 ** len(qubits)
-        process_infidelity = max(0, 1 - matrix.trace() / dimension**2)
-        return process_infidelity * dimension / (dimension + 1)
+        matrix = self.error(name, qubits)
+        return 0.0 if matrix is None else gate_infidelity(matrix)
 
     def _make_chip(self, n_qubits: int, *, only_listed_couplers: bool) -> BackendV2:
         """A chip that states the error rate of each instruction at each place."""
@@ -270,7 +255,7 @@ class OwnNoise:
     def _warnings_of_unmet_errors(self, circuit: QuantumCircuit) -> list[str]:
         """One warning if the model has errors that the circuit never meets, or else none."""
         uses = compiling.instruction_counts(circuit)
-        met = {name for name, qubits in uses if self._error(name, qubits) is not None}
+        met = {name for name, qubits in uses if self.error(name, qubits) is not None}
         unmet = self._errors.keys() - met
         if met:  # otherwise the run has no gate noise at all, which is always worth saying
             unmet -= _SELDOM_NEEDED
