@@ -22,6 +22,7 @@ from qfres_cli.backends.protocol import Copies, Device
 from qfres_cli.circuits.preparation import experiment
 from qfres_cli.core.frozen import frozen
 from qfres_cli.core.limits import MAX_NOISY_QUBITS
+from qfres_cli.core.pace import doing
 from qfres_cli.errors import InputError
 from qfres_cli.methods.stages import Program
 from qfres_cli.options import Options
@@ -76,12 +77,28 @@ def placed_all(
         most = max(1, MAX_NOISY_QUBITS // programs[0].width)
         copies = replace(copies, most=min(copies.most, most))
 
-    while True:
-        placements = [_placed(backend, program, copies, options) for program in programs]
-        numbers_of_copies = {placement.device.copies for placement in placements}
-        if len(numbers_of_copies) == 1:
-            return placements
-        copies = replace(copies, most=min(numbers_of_copies))
+    all_choices = []
+    for number, program in enumerate(programs):
+        with doing("compiling", number, len(programs)):
+            all_choices.append(_Choices(backend, program, copies))
+
+    copies = _same_for_all(all_choices, copies)
+    placements = []
+    for number, choices in enumerate(all_choices):
+        with doing("placing", number, len(programs)):
+            circuits = choices.circuits(copies)
+            together = _side_by_side(circuits, choices.program)
+            device = compiling.describe(backend, together, options, copies=len(circuits))
+        placements.append(Placement(circuits, together, device))
+    return placements
+
+
+def _same_for_all(all_choices: list["_Choices"], copies: Copies) -> Copies:
+    """The wanted copies, lowered to the fewest that fit unless all circuits get as many."""
+    numbers = {choices.count(copies) for choices in all_choices}
+    if len(numbers) == 1:
+        return copies
+    return replace(copies, most=min(numbers))
 
 
 def _may_be_simulator(backend: BackendV2) -> bool:
@@ -94,51 +111,80 @@ def _may_be_simulator(backend: BackendV2) -> bool:
     return True
 
 
-def _placed(backend: BackendV2, program: Program, copies: Copies, options: Options) -> Placement:
-    circuits = compile_copies(backend, program, copies)
-    together = _side_by_side(circuits, program)
-    device = compiling.describe(backend, together, options, copies=len(circuits))
-    return Placement(circuits, together, device)
-
-
-def compile_copies(backend: BackendV2, program: Program, copies: Copies) -> list[QuantumCircuit]:
-    """The circuit once for each copy, on the backend's own qubits and gates, the best first.
+class _Choices:
+    """A circuit's routings, and some ways to fill the chip with them.
 
     Raises:
         InputError: If so many copies do not fit, and fewer will not do.
     """
-    if copies.most == 1:
-        return [compiling.compile_for(backend, program)]
 
-    # Each attempt is routed in its own way, and so may fit other places.
-    attempts = compiling.attempts(backend, program)
-    n_qubits = backend.num_qubits or attempts[0].num_qubits
-    chip = _Chip(backend.target, n_qubits)
-    routings = [compiling.on_used_qubits(circuit) for circuit in attempts]
-    fillings = _fillings(chip, routings, only_good=copies.auto)
-    places = min((filling[: copies.most] for filling in fillings), key=_most_and_cheapest)
+    def __init__(self, backend: BackendV2, program: Program, copies: Copies) -> None:
+        self.program = program
+        self._target = backend.target
+        self._attempts = compiling.attempts(backend, program)
+        self._n_qubits = backend.num_qubits or self._attempts[0].num_qubits
+        self._fillings: list[list[_Place]] = []
+        if copies.most == 1:
+            return
 
-    if len(places) < copies.most and not copies.auto:
-        room = max(len(places), 1)
-        raise InputError(
-            f"{copies.most} copies are too many, as {backend.name} has working qubits for {room}, "
-            "with a spare qubit between them",
-            ways_out=[{"copies": room}, {"copies": "auto"}],
-        )
-    if not places:  # such as a circuit whose separate parts do not fit end to end
-        return [compiling.compile_for(backend, program)]
-    return [_on_chip(place, backend.target, n_qubits) for place in places]
+        # Each attempt is routed in its own way, and so may fit other places.
+        chip = _Chip(backend.target, self._n_qubits)
+        routings = _distinct_routings(self._attempts)
+        self._fillings = list(_fillings(chip, routings, only_good=copies.auto))
+
+        room = self.count(copies)
+        if room < copies.most and not copies.auto:
+            raise InputError(
+                f"{copies.most} copies are too many, as {backend.name} has working qubits for "
+                f"{room}, with a spare qubit between them",
+                ways_out=[{"copies": room}, {"copies": "auto"}],
+            )
+
+    def count(self, copies: Copies) -> int:
+        """How many `circuits` there would be."""
+        return max(len(self._places(copies)), 1)
+
+    def circuits(self, copies: Copies) -> list[QuantumCircuit]:
+        """The circuit once for each copy, on the backend's own qubits and gates, the best first."""
+        places = self._places(copies)
+        if not places:  # one copy, or a circuit whose separate parts do not fit end to end
+            return [compiling.shortest(self._attempts)]
+        return [_on_chip(place, self._target, self._n_qubits) for place in places]
+
+    def _places(self, copies: Copies) -> list["_Place"]:
+        if copies.most == 1:
+            return []
+        return min((filling[: copies.most] for filling in self._fillings), key=_most_and_cheapest)
+
+
+@frozen
+class _Routing:
+    """A compiled circuit that is free to move."""
+
+    circuit: QuantumCircuit
+    """On qubits that are numbered from 0."""
+
+    uses: compiling.InstructionCounts
+
+
+def _distinct_routings(attempts: list[QuantumCircuit]) -> list[_Routing]:
+    """The attempts' routings, less any that would only tie with an earlier one at every place."""
+    routings: dict[tuple[object, ...], _Routing] = {}
+    for attempt in attempts:
+        circuit = compiling.on_used_qubits(attempt)
+        uses = compiling.instruction_counts(circuit)
+        routings.setdefault(tuple(uses.items()), _Routing(circuit, uses))
+    return list(routings.values())
 
 
 @frozen
 class _Place:
     """Where a routed circuit can go."""
 
-    circuit: QuantumCircuit
-    """On qubits that are numbered from 0."""
+    routing: _Routing
 
     qubits: tuple[int, ...]
-    """The chip's qubit for each of them."""
+    """The chip's qubit for each of the circuit's."""
 
     cost: float
     """-ln of the chance that no gate and no readout fails."""
@@ -178,19 +224,18 @@ class _Chip:
             blocked |= self._blocked_by_qubit[qubit]
         return blocked
 
-    def places(self, routings: list[QuantumCircuit], free: set[int]) -> list[_Place]:
-        """Places among the free qubits for any of these circuits, whose qubits start at 0."""
+    def places(self, routings: list[_Routing], free: set[int]) -> list[_Place]:
+        """Places among the free qubits for any of these routings."""
         places: list[_Place] = []
-        for circuit in routings:
-            places += self._places_for(circuit, free)
+        for routing in routings:
+            places += self._places_for(routing, free)
         return places
 
-    def _places_for(self, circuit: QuantumCircuit, free: set[int]) -> Iterator[_Place]:
-        uses = compiling.instruction_counts(circuit)
+    def _places_for(self, routing: _Routing, free: set[int]) -> Iterator[_Place]:
         free_graph = self._graph.subgraph(sorted(free))  # each node holds its qubit's number
         mappings = rustworkx.vf2_mapping(
             free_graph,
-            _pattern(circuit.num_qubits, uses),
+            _pattern(routing.circuit.num_qubits, routing.uses),
             subgraph=True,
             induced=False,
             id_order=False,
@@ -200,9 +245,9 @@ class _Chip:
         for mapping in itertools.islice(mappings, _PLACES_AT_ONCE):
             nodes = sorted(mapping, key=mapping.__getitem__)
             qubits = tuple(free_graph[node] for node in nodes)
-            cost = self._circuit_cost(uses, qubits)
+            cost = self._circuit_cost(routing.uses, qubits)
             if cost < math.inf:
-                yield _Place(circuit, qubits, cost)
+                yield _Place(routing, qubits, cost)
 
     def _circuit_cost(self, uses: compiling.InstructionCounts, qubits: tuple[int, ...]) -> float:
         costs = []
@@ -241,9 +286,7 @@ def _pattern(n_qubits: int, uses: compiling.InstructionCounts) -> rustworkx.PyGr
     return graph
 
 
-def _fillings(
-    chip: _Chip, routings: list[QuantumCircuit], *, only_good: bool
-) -> Iterator[list[_Place]]:
+def _fillings(chip: _Chip, routings: list[_Routing], *, only_good: bool) -> Iterator[list[_Place]]:
     """Some ways to fill the chip with copies, each with its best place first."""
     all_qubits = set(range(chip.n_qubits))
     on_empty_chip = chip.places(routings, all_qubits)
@@ -299,12 +342,13 @@ def _take_greedily(
 def _on_chip(place: _Place, target: Target, n_qubits: int) -> QuantumCircuit:
     """A place's circuit on the chip's own qubits, with its gates in directions that work there."""
     circuit = QuantumCircuit(n_qubits)
-    circuit.add_register(*place.circuit.cregs)
-    circuit.compose(place.circuit, place.qubits, inplace=True)
-    uses = compiling.instruction_counts(circuit)
-    if all(target.instruction_supported(name, qubits) for name, qubits in uses):
-        return circuit
-    return compiling.turned_round(circuit, target)
+    circuit.add_register(*place.routing.circuit.cregs)
+    circuit.compose(place.routing.circuit, place.qubits, inplace=True, copy=False)
+    for name, circuit_qubits in place.routing.uses:
+        chip_qubits = tuple(place.qubits[qubit] for qubit in circuit_qubits)
+        if not target.instruction_supported(name, chip_qubits):
+            return compiling.turned_round(circuit, target)
+    return circuit
 
 
 def _side_by_side(copies: list[QuantumCircuit], program: Program) -> QuantumCircuit:
@@ -323,5 +367,5 @@ def _side_by_side(copies: list[QuantumCircuit], program: Program) -> QuantumCirc
         first_angle = number * n_angles
         renamed = {angle: parameters[first_angle + angle.index] for angle in circuit.parameters}
         bits = range(number * n_bits, (number + 1) * n_bits)
-        wide.compose(circuit.assign_parameters(renamed), clbits=bits, inplace=True)
+        wide.compose(circuit.assign_parameters(renamed), clbits=bits, inplace=True, copy=False)
     return wide

@@ -8,12 +8,18 @@ from qiskit.transpiler import CouplingMap, InstructionProperties
 
 from qfres_cli import QfresError
 from qfres_cli.backends.devices import compiling, placement, snapshots
-from qfres_cli.backends.devices.placement import compile_copies
 from qfres_cli.backends.protocol import Copies
 from qfres_cli.methods import METHODS
+from qfres_cli.options import read_options
 
 DOWN, UP = METHODS["haar"].program((4, 4), (2, 2)), METHODS["haar"].program((2, 2), (4, 4))
 PAIR = METHODS["haar"].program((4,), (2,))
+
+
+def compile_copies(chip, program, copies):
+    options = read_options("down", 1, backend=chip, shots=1)
+    (placed,) = placement.placed_all(chip, [program], copies, options)
+    return placed.each
 
 
 @pytest.mark.parametrize(
