@@ -1,5 +1,6 @@
 """The benchmark's input files."""
 
+import shutil
 from pathlib import Path
 
 import av
@@ -31,6 +32,8 @@ RECORDINGS = {
 CLIPS = {"5s.mp4": 5, "20s.mp4": 20}
 CROPS = {f"crops{side}": side for side in (64, 128, 256)}
 """Folders of 300 small pictures."""
+SAMPLES = ("image.png", "audio.wav")
+"""The files of sample_data that the manual's commands use."""
 
 
 def _photo(size: tuple[int, int], mode: str, random: np.random.Generator) -> NDArray[np.uint8]:
@@ -81,5 +84,7 @@ def make(name: str) -> None:
         _film(name, CLIPS[name], random)
     elif name in CROPS:
         _crop(Path(name), CROPS[name], random)
+    elif name in SAMPLES:
+        shutil.copyfile(Path(__file__).parents[1] / "sample_data" / name, name)
     elif name == "camera.png":
         Image.fromarray(skimage.data.camera()).save(name)

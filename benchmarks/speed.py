@@ -46,6 +46,8 @@ class Case:
     baselines: dict[str, Measure | None]
     audio_seconds: int = 0
     frames: int = 0
+    is_long: bool = False
+    """Whether it takes so long that one round must do, with none before it."""
 
     def measure_in(self, environment: Environment) -> Measure | None:
         """The timing of this qfres, or of the release."""
@@ -176,6 +178,13 @@ def noise_cases() -> Iterator[Case]:
         name = f"fake:fez, one patch of {qubits} qubits"
         yield Case(name, partial(_one_more_patch, side, width), {})
 
+    down = "qfres down image.png --backend fake:fez"
+    calibrated = "--method haar --calibrate --copies auto"
+    yield Case("fake:fez, calibrated copies", f"{down} {calibrated} --budget 1.5e7", {})
+    yield Case("fake:fez, down 2", f"{down} --discard 2", {})
+    amplified = f"qfres down audio.wav --backend fake:fez {calibrated} --budget 5e7 --amplify auto"
+    yield Case("fake:fez, amplified sound", amplified, {}, is_long=True)
+
 
 def resize_cases() -> Iterator[Case]:
     """Other ratios, and video."""
@@ -201,8 +210,22 @@ def resize_cases() -> Iterator[Case]:
         )
 
 
+def _rounds(measures: dict[str, Measure], *, is_long: bool) -> list[dict[str, tuple[float, float]]]:
+    """Take all measures in turn, several times. A first round warms the caches, and is left out."""
+
+    def one_round() -> dict[str, tuple[float, float]]:
+        return {name: measure() for name, measure in measures.items()}
+
+    first = one_round()
+    if is_long:
+        return [first]
+    first_seconds = sum(seconds for seconds, _ in first.values())
+    n_rounds = RUNS if first_seconds < _LONG_ROUND else 3
+    return [one_round() for _ in range(n_rounds)]
+
+
 def run(case: Case, *, with_release: bool, with_baselines: bool) -> None:
-    """Print a table row for a case, after one round that is not counted."""
+    """Print a table row for a case, from the medians of its rounds."""
     given = {"qfres": case.measure_in(None)}
     if with_baselines:
         given |= case.baselines
@@ -210,8 +233,7 @@ def run(case: Case, *, with_release: bool, with_baselines: bool) -> None:
     if release:
         given[RELEASE] = case.measure_in(release)
     measures = {name: measure for name, measure in given.items() if measure}
-    runs = RUNS if sum(measure()[0] for measure in measures.values()) < _LONG_ROUND else 3
-    rounds = [{name: measure() for name, measure in measures.items()} for _ in range(runs)]
+    rounds = _rounds(measures, is_long=case.is_long)
     seconds = {name: statistics.median(found[name][0] for found in rounds) for name in measures}
     peak = max(found["qfres"][1] for found in rounds)
     against = [f"{case.audio_seconds / seconds['qfres']:.0f}x real time"] * bool(case.audio_seconds)
