@@ -86,11 +86,7 @@ def _posterior(runs_per_shot: Array, observed: Observations) -> "_Cells":
         at_step = observed.at(step)
         information += runs**2 * _phase_information(at_step)
 
-        too_wide = cells.too_wide_for(information)
-        while len(too_wide):
-            cells.halve(too_wide, runs, at_step)
-            too_wide = cells.too_wide_for(information)
-        cells.weigh(runs, at_step)
+        cells.take_step(runs, at_step, information)
     return cells
 
 
@@ -106,15 +102,40 @@ class _Cells:
         self.log_weights = np.zeros_like(self.angles)
         """The logarithm of each cell's probability, but for a constant."""
 
-    def too_wide_for(self, information: Array) -> Array:
-        """The numbers of the parities whose cells cannot resolve so much Fisher information."""
-        return np.flatnonzero(information * self.width**2 > _WIDEST_CELL**2)
+    def take_step(self, runs: int, at_step: Observations, information: Array) -> None:
+        """Multiply the weights by the likelihood of a step's shots, on cells that resolve it.
 
-    def halve(self, parities: Array, runs: int, at_step: Observations) -> None:
+        Args:
+            runs: The step's m.
+            at_step: Its observations, of shape (parities,).
+            information: The Fisher information about each angle, with this step's.
+        """
+        weighed = self.log_weights.copy()
+        too_wide = self._too_wide_for(information)
+
+        has_shots = np.logical_or(at_step.even, at_step.odd)
+        fine_enough = np.flatnonzero(has_shots & ~too_wide)
+        phases = runs * self.angles[fine_enough]
+        weighed[fine_enough] += _log_likelihood(phases, at_step.at(fine_enough))
+
+        while too_wide.any():
+            parities = np.flatnonzero(too_wide)
+            weighed[parities] = self._halve(parities, runs, at_step.at(parities))
+            too_wide = self._too_wide_for(information)
+        self.log_weights = weighed
+
+    def _too_wide_for(self, information: Array) -> Array:
+        """For each parity, whether its cells cannot resolve so much Fisher information."""
+        return information * self.width**2 > _WIDEST_CELL**2
+
+    def _halve(self, parities: Array, runs: int, observed: Observations) -> Array:
         """Halve the cells of these parities, and keep the halves that are likeliest after a step.
 
         The step only chooses among the halves. They keep their old weights, as they may be halved
         again, and the step's shots must count only once.
+
+        Returns:
+            The kept halves' `log_weights` after the step.
         """
         self.width[parities] /= 2
         shift = self.width[parities, None] / 2
@@ -122,18 +143,16 @@ class _Cells:
         halves = np.hstack([centres - shift, centres + shift])
 
         before = np.tile(self.log_weights[parities], 2)
-        after = before + _log_likelihood(runs * halves, at_step.at(parities))
+        after = before + _log_likelihood(runs * halves, observed)
         # A stable sort breaks ties in the same way on every processor.
         likeliest = np.argsort(after, axis=1, kind="stable")[:, _CELLS:]
 
-        self.angles[parities] = np.take_along_axis(halves, likeliest, axis=1)
-        self.log_weights[parities] = np.take_along_axis(before, likeliest, axis=1)
-
-    def weigh(self, runs: int, at_step: Observations) -> None:
-        """Multiply the weights by the likelihood of a step's shots."""
-        measured = np.flatnonzero(np.logical_or(at_step.even, at_step.odd))
-        phases = runs * self.angles[measured]
-        self.log_weights[measured] += _log_likelihood(phases, at_step.at(measured))
+        # Positions in the flattened arrays are far quicker to take than pairs of indices.
+        row_starts = np.arange(0, halves.size, 2 * _CELLS)
+        kept = row_starts[:, None] + likeliest
+        self.angles[parities] = halves.take(kept)
+        self.log_weights[parities] = before.take(kept)
+        return after.take(kept)
 
     def moments(self) -> tuple[Array, Array]:
         """Each parity's mean of z = cos(angle), and its variance."""
