@@ -13,6 +13,9 @@ A multiplexer's target starts in |0>, so its last CNOT is left out: it would onl
 where the top control is set, and the angles there allow for that.
 """
 
+from collections.abc import Sequence
+from typing import Any
+
 import numpy as np
 from numpy.typing import ArrayLike
 from qiskit import ClassicalRegister, QuantumCircuit
@@ -23,11 +26,11 @@ from qfres_cli.circuits.multiplexers import gray_angles, multiplex
 from qfres_cli.core.arrays import Array, States
 from qfres_cli.core.signals import REAL_KINDS, as_array
 from qfres_cli.errors import InputError
-from qfres_cli.methods.stages import Program, Register
+from qfres_cli.methods.stages import Program
 
 
 def preparation_circuit(amplitudes: ArrayLike) -> QuantumCircuit:
-    """The circuit that takes |0...0> to a state with real amplitudes, none of them negative.
+    """The circuit that takes |0...0> to a state with real amplitudes of any sign.
 
     It also prepares smooth states, such as a Gaussian, some of which Qiskit's `StatePreparation`
     fails to synthesise.
@@ -40,15 +43,15 @@ def preparation_circuit(amplitudes: ArrayLike) -> QuantumCircuit:
         A circuit on n qubits, with 2^n - 1 RY gates and 2^n - n - 1 CNOTs.
 
     Raises:
-        InputError: If their number is not 2, 4, 8, ..., if one is negative, complex or not finite,
-            or if all are zero.
+        InputError: If their number is not 2, 4, 8, ..., if one is complex or not finite, or if all
+            are zero.
 
     Example:
         >>> from qiskit.quantum_info import Statevector
         >>> from qfres_cli.circuits import preparation_circuit
-        >>> circuit = preparation_circuit([1, 2, 2, 4])
+        >>> circuit = preparation_circuit([1, 2, -2, 4])
         >>> Statevector(circuit).data.real
-        array([0.2, 0.4, 0.4, 0.8])
+        array([ 0.2,  0.4, -0.4,  0.8])
         >>> dict(circuit.count_ops())
         {'ry': 3, 'cx': 1}
     """
@@ -56,16 +59,44 @@ def preparation_circuit(amplitudes: ArrayLike) -> QuantumCircuit:
     n_qubits = len(state).bit_length() - 1
     fills_register = n_qubits >= 1 and len(state) == 2**n_qubits
     if not (fills_register and _has_usable_amplitudes(state)):
-        raise InputError("give 2, 4, 8, ... real amplitudes, none negative and not all zero")
+        raise InputError("give 2, 4, 8, ... real amplitudes, all finite and not all zero")
 
-    program = Program((Register(n_qubits, stages=()),))
-    return prepare(program).assign_parameters(angles(program, state)[0])
+    circuit = QuantumCircuit(n_qubits)
+    append_tree(circuit, range(n_qubits), state)
+    return circuit
+
+
+def append_tree(circuit: QuantumCircuit, qubits: Sequence[int], amplitudes: Array) -> None:
+    """Append the gates that prepare one real state, with numbers for their angles.
+
+    Args:
+        circuit: It is changed in place.
+        qubits: The n qubits of the state, from the lowest bit. They must be in |0>.
+        amplitudes: 2^n of them in C order, with any sign and any length.
+    """
+    state = amplitudes.astype(float).reshape(-1, 1) + 0.0  # the sum turns -0 into 0
+    targets = reversed(range(len(qubits)))
+    for target, gate_angles in zip(targets, _tree_angles(state), strict=True):
+        multiplex(circuit, qubits[target], qubits[target + 1 :], gate_angles[:, 0].tolist())
+
+
+def tree_cnots(n_qubits: Any) -> Any:
+    """The CNOTs of `append_tree`, for a number of qubits or an array of such numbers."""
+    return 2**n_qubits - n_qubits - 1
+
+
+def tree_depth(n_qubits: int) -> int:
+    """The depth of `append_tree`. After the first rotation, each CNOT and each RY takes a layer.
+
+    Only a multiplexer's first RY does not, as it need not wait for the qubits above.
+    """
+    return 1 + 2 * tree_cnots(n_qubits)
 
 
 def _has_usable_amplitudes(state: Array) -> bool:
     if state.dtype.kind not in REAL_KINDS:
         return False
-    return bool(np.isfinite(state).all() and (state >= 0).all() and state.any())
+    return bool(np.isfinite(state).all() and state.any())
 
 
 def _rotation_count(program: Program) -> int:
@@ -125,7 +156,7 @@ def angles(program: Program, states: States, values: Array | None = None) -> Arr
 
     by_qubit: list[Array] = []
     if not program.value.uniform:
-        by_qubit += _tree_angles(amplitudes)
+        by_qubit += _tree_angles(np.hypot.reduce(amplitudes, axis=0, initial=0))
     if program.value.qubits == 1 and values is None:
         in_branch_0, in_branch_1 = amplitudes
         by_qubit.append(_multiplexer_angles(in_branch_0, in_branch_1))
@@ -135,9 +166,10 @@ def angles(program: Program, states: States, values: Array | None = None) -> Arr
 
 
 def _tree_angles(amplitudes: Array) -> list[Array]:
-    """The angles of each position qubit from the top, for (branches, positions, patches)."""
+    """The angles of each position qubit from the top, for amplitudes as (positions, patches)."""
     # Each qubit needs the lengths of the two parts that it divides. They add up from the lowest.
-    norms = np.hypot.reduce(amplitudes, axis=0, initial=0)
+    # The lowest qubit's parts are single amplitudes, so its angles also carry their signs.
+    norms = amplitudes
     from_lowest = []
     while len(norms) > 1:
         at_zero = norms[0::2]
