@@ -96,3 +96,19 @@ def as_file(circuit: QuantumCircuit, suffix: str) -> bytes:
     content = io.BytesIO()
     qpy.dump(circuit.decompose("filter"), content)
     return content.getvalue()
+
+
+def as_plain_qasm(circuit: QuantumCircuit) -> bytes:
+    """OpenQASM 3 for a circuit that has only gates of `stdgates.inc`, with one angle at most.
+
+    `as_file` gives the same program, but takes ten times as long, and a loading circuit can have
+    half a million gates.
+    """
+    name_of = {qubit: f"q[{index}]" for index, qubit in enumerate(circuit.qubits)}
+    lines = ["OPENQASM 3.0;", 'include "stdgates.inc";', f"qubit[{circuit.num_qubits}] q;"]
+    for instruction in circuit.data:
+        angles = instruction.params
+        gate = f"{instruction.name}({angles[0]})" if angles else instruction.name
+        operands = ", ".join([name_of[qubit] for qubit in instruction.qubits])
+        lines.append(f"{gate} {operands};")
+    return ("\n".join(lines) + "\n").encode()
