@@ -12,7 +12,7 @@ from typing import Annotated
 import typer
 
 from qfres_cli import __version__
-from qfres_cli.cli import advantage, backends, circuit, resample, sweep, terminal
+from qfres_cli.cli import advantage, backends, circuit, load, resample, sweep, terminal
 
 
 def _examples(*commands: str) -> str:
@@ -92,5 +92,11 @@ app.command(
         "circuit down image.png --patch-index 5000 -o patch.qasm --json",
     )
 )(circuit.circuit)
+app.command(
+    epilog=_examples(
+        "load image.png --fidelity 0.98 -o image.qasm --preview loaded.png",
+        "load field.npy --cnots 500 -o field.qpy --json",
+    )
+)(load.load)
 app.command(epilog=_examples("advantage --dims 1 --bits 1 -o map.png"))(advantage.advantage)
 app.command()(backends.backends)

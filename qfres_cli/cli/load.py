@@ -1,0 +1,163 @@
+"""`qfres load`: write a short circuit whose state is near a picture, a recording or an array."""
+
+import json
+import math
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from qfres_cli.cli import flags, pipes, terminal
+from qfres_cli.cli.flags import Flag
+from qfres_cli.core.wording import counted
+from qfres_cli.errors import UsageError
+
+if TYPE_CHECKING:
+    from qfres_cli.circuits.loading import LoadingCircuit
+
+Input = Annotated[
+    Path,
+    typer.Argument(
+        metavar="INPUT", parser=flags.input_path, help="A picture, a recording or a .npy array."
+    ),
+]
+
+_AXIS_NAMES = {"image": ("rows", "columns", "channels"), "audio": ("time", "channels")}
+"""What the summary calls the axes of each medium. An array's are numbered."""
+
+
+@flags.taking(
+    Flag(
+        "fidelity",
+        metavar="F",
+        help="Take the fewest CNOTs that reach this fidelity, up to 1. Default: 0.99.",
+    ),
+    Flag(
+        "cnots",
+        metavar="N",
+        help="In place of --fidelity, take the best one within N CNOTs. The limit is 300,000.",
+    ),
+    Flag(
+        "method",
+        metavar="NAME",
+        completions=("haar", "cosine", "fourier"),
+        help="The upsampler: haar, cosine or fourier. Default: the best for each axis.",
+    ),
+    Flag(
+        "encoding",
+        metavar="NAME",
+        completions=("amplitude", "probability"),
+        help="Whether each sample becomes an amplitude or a probability. Default: amplitude.",
+    ),
+    flags.saving("Write .qasm (OpenQASM 3) or .qpy. Default: INPUT's name with .qasm."),
+    Flag(
+        "preview",
+        metavar="PATH",
+        read=Path,
+        help="Write the loaded state as a picture, sound or array like INPUT.",
+    ),
+    "as_json",
+)
+def load(
+    source: Input, *, output: Path | None, preview: Path | None, as_json: bool, **wishes: Any
+) -> None:
+    """Write a short circuit that loads a picture, sound or array into a state."""
+    from qfres_cli.circuits.loading import Request
+    from qfres_cli.files.loading import load_file
+
+    with terminal.reporting(source), pipes.Spool() as spool:
+        request = Request.read(**wishes)
+        if output is None:
+            if pipes.names_stream(str(source)):
+                raise UsageError("a pipe has no name to give the circuit: add -o circuit.qasm")
+            output = source.parent / f"{source.stem}.qasm"
+
+        loaded, opened = load_file(spool.readable(source), request, output=output, preview=preview)
+        for text in opened.warnings:
+            terminal.warning(f"{source}: {text}")
+
+        if as_json:
+            description = {
+                "input": str(source),
+                "output": str(output),
+                "preview": str(preview) if preview else None,
+                "encoding": request.encoding,
+                **_fields(loaded),
+                "warnings": opened.warnings,
+            }
+            terminal.out(json.dumps(description, allow_nan=False))
+            return
+
+        lines = _summary(loaded, opened.kind)
+        lines["circuit"] = str(output)
+        if preview:
+            lines["preview"] = str(preview)
+        terminal.labelled(lines, heading=f"{source}, in the {request.encoding} encoding")
+
+
+def _fields(loaded: "LoadingCircuit") -> dict[str, Any]:
+    """What --json says of the circuit. docs/load.md describes the fields."""
+    return {
+        "fidelity": loaded.fidelity,
+        "psnr": loaded.psnr if math.isfinite(loaded.psnr) else None,
+        "cnots": loaded.cnots,
+        "exact_cnots": loaded.exact_cnots,
+        "depth": loaded.circuit.depth(),
+        "exact_depth": loaded.exact_depth,
+        "exact": loaded.exact,
+        "qubits": loaded.circuit.num_qubits,
+        "data_qubits": loaded.data_qubits,
+        "shape": loaded.samples.shape,
+        "padded_shape": loaded.padded_shape,
+        "coarse_shape": loaded.coarse_shape,
+        "methods": loaded.methods,
+        "gain": loaded.gain,
+        "curve": loaded.curve,
+    }
+
+
+def _summary(loaded: "LoadingCircuit", kind: str) -> dict[str, str]:
+    """Labelled lines on what was chosen, what it costs and how good it is."""
+    lines = {}
+    for axis in range(loaded.samples.ndim):
+        name = _AXIS_NAMES[kind][axis] if kind in _AXIS_NAMES else f"axis {axis}"
+        lines[name] = _axis_text(loaded, axis)
+
+    n_further = loaded.circuit.num_qubits - loaded.data_qubits
+    lines["qubits"] = f"{loaded.data_qubits} for {counted(2**loaded.data_qubits, 'amplitude')}"
+    if n_further:
+        lines["qubits"] += f", and {counted(n_further, 'further qubit')} left in 0"
+
+    depth = loaded.circuit.depth()
+    if loaded.exact:
+        lines["CNOTs"] = f"{loaded.cnots:,} for exact preparation, as nothing cheaper would do"
+        lines["depth"] = f"{depth:,}"
+    else:
+        lines["CNOTs"] = f"{loaded.cnots:,}, against {loaded.exact_cnots:,} for exact preparation"
+        lines["depth"] = f"{depth:,}, against {loaded.exact_depth:,}"
+
+    lines["fidelity"] = _fidelity_text(loaded.fidelity)
+    if loaded.fidelity < 1:
+        lines["PSNR"] = f"{loaded.psnr:.1f} dB"
+    return lines
+
+
+def _axis_text(loaded: "LoadingCircuit", axis: int) -> str:
+    """Such as "300, padded to 512, upsampled from 16 by cosine"."""
+    length = loaded.samples.shape[axis]
+    clauses = [f"{length:,}"]
+    if loaded.padded_shape[axis] > length:
+        clauses.append(f"padded to {loaded.padded_shape[axis]:,}")
+    if loaded.methods[axis]:
+        clauses.append(f"upsampled from {loaded.coarse_shape[axis]:,} by {loaded.methods[axis]}")
+    else:
+        clauses.append("prepared in full")
+    return ", ".join(clauses)
+
+
+def _fidelity_text(fidelity: float) -> str:
+    """With three digits after any leading nines, so that only a perfect state shows as 1."""
+    if fidelity == 1:
+        return "1"
+    n_nines = int(-math.log10(1 - fidelity))
+    return f"{fidelity:.{n_nines + 3}f}"
