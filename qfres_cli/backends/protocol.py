@@ -141,6 +141,9 @@ class Demand:
     unrounded: bool = False
     """Whether every column must get just its shots, though that takes a few more jobs."""
 
+    budget: int | None = None
+    """The most shots that all columns may have together, with those of earlier runs."""
+
 
 @frozen
 class Quote:
@@ -170,4 +173,4 @@ Confirm = Callable[[Quote], None]
 
 
 class StopSending(QfresError):
-    """A vendor's job met an error, so a batch must send none for its other inputs either."""
+    """An error that other inputs would meet too, so a batch must send no job for them either."""

@@ -54,6 +54,7 @@ def demand_of(plan: Plan) -> tuple[Demand, list[int]]:
         copy_of=copy_of,
         n_calibration=n_calibration,
         unrounded=plan.estimator.needs_unrounded_shots,
+        budget=plan.options.budget,
     )
     return demand, chunk_columns
 

@@ -24,11 +24,12 @@ import numpy as np
 from qiskit import QuantumCircuit
 from qiskit.providers import BackendV2
 
-from qfres_cli.backends.devices import compiling, placement, records, timing
+from qfres_cli.backends.devices import bit_order, compiling, placement, records, timing
 from qfres_cli.backends.devices.checkpoint import Checkpoint
-from qfres_cli.backends.devices.jobs import IDLE, MAX_JOB_ANGLES, Job, Limits, Shortfall, shortfall
+from qfres_cli.backends.devices.jobs import IDLE, MAX_JOB_ANGLES, Job, Limits
 from qfres_cli.backends.devices.records import JobRecord, JobState
-from qfres_cli.backends.protocol import Confirm, Copies, Demand, Quote, overall
+from qfres_cli.backends.devices.shortfalls import Shortfalls, shortfalls
+from qfres_cli.backends.protocol import Confirm, Copies, Demand, Quote, StopSending, overall
 from qfres_cli.circuits.preparation import angles
 from qfres_cli.core.arrays import Array, Counts, Shots
 from qfres_cli.core.frozen import frozen
@@ -58,14 +59,6 @@ class Offer:
 
     jobs: list[Job]
     quote: Quote
-
-
-@frozen
-class Shortfalls:
-    """What a run lacks. Each part has its own total, and is None if it lacks nothing."""
-
-    patches: Shortfall | None
-    calibration: Shortfall | None = None
 
 
 class Hardware(ABC):
@@ -105,6 +98,7 @@ class Hardware(ABC):
         self._service_jobs: dict[str, Any] = {}  # the service's objects for the records, by tag
         self._earlier_failures: list[str] = []  # for the quote
         self._circuits: list[QuantumCircuit] = []  # a resumed run loads them only to add shots
+        self._evidence: dict[int, bit_order.Evidence] = {}  # by the number of a finished job
 
         stored = checkpoint.load("device")
         self._instance: str | None = stored.get("instance")  # IBM's id of what paid last
@@ -160,22 +154,20 @@ class Hardware(ABC):
             The counts of each of its columns, and how many of their shots came from earlier runs.
 
         Raises:
-            QfresError: If the quote is not approved, or a job fails. All others are kept.
+            QfresError: If the quote is not approved, a job fails, or the bits come back reversed.
+                All counts are kept.
         """
-        failures = []
         with self._options.backend.isolated():
             if self._lacks_shots(demand) or self._records_in("sent"):
                 self._catch_up()
+            self._check_bit_order(demand)
             reused = int(self._ordered_shots(demand).sum())
 
             # Catching up may have found jobs or lost them, so this is asked anew.
             if self._lacks_shots(demand):
                 self._buy(demand)
-
-            for record in self._records_in("sent"):
-                failure = self._fetch(record)
-                if failure:
-                    failures.append(failure)
+            failures = self._fetch_all(demand)
+        self._check_bit_order(demand)
         if failures:
             raise self._error_for(failures)
 
@@ -221,6 +213,8 @@ class Hardware(ABC):
             self._restore_circuits()
 
         offer = self._offer(demand)
+        if not offer.jobs:  # what is left of the budget is less than the backend's fewest shots
+            return
         assert self._confirm is not None
         if self._options.backend.needs_approval:
             self._confirm(offer.quote)
@@ -231,9 +225,16 @@ class Hardware(ABC):
             circuit = self._circuits[number]
             records.save_device(self._checkpoint, number, device, circuit, self._instance)
 
-        for number, job in enumerate(offer.jobs, start=self._next_number()):
-            record = JobRecord(number, job, tag=f"qfres-{uuid.uuid4().hex}")
-            self._submit(record, demand)
+        self._send_all(offer, demand)
+
+    def _send_all(self, offer: Offer, demand: Demand) -> None:
+        """Send the jobs that were approved."""
+        for job in offer.jobs:
+            self._submit(self._new_record(job), demand)
+            self._check_bit_order(demand)  # a subclass may have waited for the counts
+
+    def _new_record(self, job: Job) -> JobRecord:
+        return JobRecord(self._next_number(), job, tag=f"qfres-{uuid.uuid4().hex}")
 
     def _restore_circuits(self) -> None:
         """Load an earlier run's circuits, and check them against the device as it is today."""
@@ -257,6 +258,11 @@ class Hardware(ABC):
             raise self._error_for([f"a job was refused ({error})"]) from None
         finally:
             record.save(self._checkpoint)
+
+    def _fetch_all(self, demand: Demand) -> list[str]:
+        """Wait for the jobs that are under way. Return why any of them lack counts."""
+        failures = [self._fetch(record) for record in self._records_in("sent")]
+        return [failure for failure in failures if failure]
 
     def _fetch(self, record: JobRecord) -> str | None:
         """Wait for a job and store its counts. If any are missing, return why."""
@@ -309,32 +315,35 @@ class Hardware(ABC):
         return shots
 
     def _lacks_shots(self, demand: Demand) -> bool:
-        lacking = self._shortfalls(demand)
-        return lacking.patches is not None or lacking.calibration is not None
+        return bool(self._shortfalls(demand).parts)
 
     def _shortfalls(self, demand: Demand) -> Shortfalls:
         """What the user's patches lack, and apart from that what the calibration states lack."""
-        wanted = demand.wanted
-        ordered = self._ordered_shots(demand)
-        if demand.unrounded:  # then calibration states are packed like any other column
-            return Shortfalls(patches=shortfall(wanted, ordered, tolerance=None))
-
-        is_patch = np.arange(len(wanted)) < len(wanted) - demand.n_calibration
         jobs = [record.job for record in self._records if record.state != "failed"]
+        lacking = shortfalls(demand, self._ordered_shots(demand), jobs)
+        if self._options.backend.is_given_simulator:  # its jobs meet what is missing exactly
+            return lacking.fitted_to_budgets()
+        return lacking
 
-        def shortfall_of(columns: Array, tolerance: int | None) -> Shortfall | None:
-            return shortfall(np.where(columns, wanted, 0), np.where(columns, ordered, 0), tolerance)
+    def _check_bit_order(self, demand: Demand) -> None:
+        """Stop if any job's counts, or all of them together, have their bits reversed."""
+        if self._options.backend.is_given_simulator:  # nothing is paid, and any noise is allowed
+            return
+        for record in self._records:
+            if record.counts is not None and record.number not in self._evidence:
+                self._evidence[record.number] = bit_order.evidence_of(
+                    record.job, record.counts, demand, self._programs
+                )
 
-        # Unequal shots are shares of a budget, and may be rounded. Equal shots are met exactly.
-        distinct_shots = np.unique(wanted[is_patch & (wanted > 0)])
-        patch_tolerance = None
-        if len(distinct_shots) > 1:
-            with_patches = [job for job in jobs if is_patch[job.measured].any()]
-            patch_tolerance = _most_shots_per_circuit(with_patches)
-        return Shortfalls(
-            patches=shortfall_of(is_patch, patch_tolerance),
-            calibration=shortfall_of(~is_patch, _most_shots_per_circuit(jobs)),
-        )
+        evidence = list(self._evidence.values())
+        of_any_job = any(bit_order.is_reversed([of_job]) for of_job in evidence)
+        if of_any_job or bit_order.is_reversed(evidence):
+            raise StopSending(
+                f"the counts from {printable(self.device.name)} are far from the ideal ones, but "
+                "fit them with their bits reversed, so nothing more was sent and no output was "
+                "made: upgrade the backend's provider, and start afresh with another ",
+                Option("checkpoint"),
+            )
 
     # For the subclasses
 
@@ -422,7 +431,3 @@ class Hardware(ABC):
         """Add a warning to the quote and the report, unless they have it."""
         if warning not in self.device.warnings:
             self.device.warnings.append(warning)
-
-
-def _most_shots_per_circuit(jobs: list[Job]) -> int:
-    return max((job.shots for job in jobs), default=1)

@@ -1,4 +1,4 @@
-"""What a job is, what one may hold, and which shots a run still lacks.
+"""What a job is, what one may hold, and the shots that jobs are to be made of.
 
 A job is a list of parameter sets. Each set runs one circuit for one patch, or for one patch on each
 of several copies. All sets of a job get the same shots per circuit, so a patch that needs more
@@ -12,12 +12,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from qfres_cli.backends.devices.timing import MAX_EXECUTIONS
 from qfres_cli.core.arrays import Array, PerPatch, Shots
 from qfres_cli.core.frozen import frozen
-from qfres_cli.errors import InputError
-from qfres_cli.messages import Option
-from qfres_cli.shots.counts import total
 
 MAX_SHOTS_PER_CIRCUIT = 100_000
 """IBM's limit for one parameter set. It also serves for a vendor that states none."""
@@ -124,43 +120,3 @@ class Shortfall:
     budget_left: int | None
     """The most that may be spent, if `missing` are shares of a budget, which may be rounded.
     None if they must be met exactly."""
-
-
-def shortfall(wanted: Shots, ordered: Shots, tolerance: int | None) -> Shortfall | None:
-    """What to buy so that each patch has its shots.
-
-    Args:
-        wanted: What each patch should have in the end.
-        ordered: What it has in the jobs that are done or under way.
-        tolerance: None if the shots must be exact. Otherwise they are shares of a budget, which
-            earlier jobs may have rounded either way, and this is the most shots per circuit of
-            those jobs. The budget counts as spent once less than that is left. Without this rule,
-            each rerun would pay for a further job to spend what rounding has left over.
-
-    Returns:
-        None if there is nothing to buy.
-
-    Raises:
-        InputError: If no device could ever run so many shots.
-    """
-    missing = np.maximum(wanted - ordered, 0)
-    if not missing.any():
-        return None
-    if total(missing) > MAX_JOBS * MAX_EXECUTIONS:
-        raise InputError(
-            f"{total(missing):.3g} shots need more than {MAX_JOBS:,} jobs, which is most of a year "
-            "on a device: lower ",
-            Option("shots"),
-            " or ",
-            Option("budget"),
-        )
-
-    unmeasured = (wanted > 0) & (ordered == 0)
-    if tolerance is None:
-        return Shortfall(missing, unmeasured, budget_left=None)
-
-    unspent = total(wanted) - total(ordered)
-    if unspent < tolerance and not unmeasured.any():
-        return None
-    n_unmeasured = int(unmeasured.sum())
-    return Shortfall(missing, unmeasured, budget_left=max(unspent, n_unmeasured))

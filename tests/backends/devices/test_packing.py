@@ -7,12 +7,13 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from qfres_cli.backends.devices import packing
-from qfres_cli.backends.devices.jobs import IDLE, Limits, shortfall
+from qfres_cli.backends.devices.jobs import IDLE, Limits
 from qfres_cli.backends.devices.packing import (
     pack_by_similar_shares,
     pack_exactly,
     pack_in_few_jobs,
 )
+from qfres_cli.backends.devices.shortfalls import shortfall
 
 SHOTS = st.lists(st.integers(0, 30_000_000) | st.integers(0, 20), min_size=1, max_size=30)
 
