@@ -26,6 +26,14 @@ _OBJECTS = "a Qiskit BackendV2 or an Aer NoiseModel"
 _STRENGTHS = ("cx", "single", "readout")
 """The parts of `noise:...`, in the order in which its name lists them."""
 
+_QISKIT_SIMULATORS = (
+    ("qiskit_aer.backends.aerbackend", "AerBackend"),
+    ("qiskit.providers.basic_provider", "BasicSimulator"),
+    ("qiskit.providers.fake_provider", "GenericBackendV2"),
+    ("qiskit_ibm_runtime.fake_provider.fake_backend", "FakeBackendV2"),
+)
+"""The classes of Qiskit and IBM that run on this computer, by module and name. All take a seed."""
+
 
 @dataclass(frozen=True)
 class BackendChoice:
@@ -94,16 +102,28 @@ class BackendChoice:
         To pass another vendor's backend itself in Python is to approve its jobs.
         """
         if self.kind == "vendor":
-            return self.code is not None and not self.is_given_simulator
+            return self.code is not None and not self.is_local
         return self.kind == "ibm"
 
     @property
+    def is_local(self) -> bool:
+        """Whether it is known to run on this computer. Any other backend may cost money."""
+        if self.kind != "vendor":
+            return self.kind != "ibm"
+        with self.isolated():
+            return _runs_locally(self.given)
+
+    @property
     def is_given_simulator(self) -> bool:
-        """Whether it is a Qiskit backend that simulates its shots."""
+        """Whether it is a Qiskit backend that takes a seed, and so simulates its shots.
+
+        It may still be a paid service. A checkpoint's key and a seed's samples depend on this, so
+        it must not be narrowed to `is_local`.
+        """
         if self.kind != "vendor":
             return False
         with self.isolated():
-            return "seed_simulator" in self.given.options
+            return _takes_seed(self.given)
 
 
 NUMPY = BackendChoice("numpy", "numpy")
@@ -189,6 +209,34 @@ def _from_strengths(name: str, text: str) -> BackendChoice:
 def _is_instance(value: object, module: str, class_name: str) -> bool:
     """`isinstance` that loads no module: one that is not loaded has made no object."""
     return isinstance(value, getattr(sys.modules.get(module), class_name, ()))
+
+
+def _takes_seed(backend: Any) -> bool:
+    """Quantum Inspire's backends have the option for a seed, but their only choice is None."""
+    if "seed_simulator" not in backend.options:
+        return False
+    validators = getattr(backend.options, "validator", {})
+    return validators.get("seed_simulator") != [None]
+
+
+def _runs_locally(backend: Any) -> bool:
+    """Whether a Qiskit backend's `run` is a method of a simulator on this computer.
+
+    So a subclass counts, and so does a wrapper that hands out the simulator's own `run`. To hold a
+    simulator is not enough, as a service's class may keep one for its target.
+    """
+    runner = getattr(backend.run, "__self__", backend)
+    if _is_instance(
+        runner, "qiskit_aqt_provider._offline_sim.resource", "OfflineSimulatorResource"
+    ):
+        return True
+    if _is_instance(runner, "qiskit_braket_provider", "BraketLocalBackend"):
+        # Its constructor takes any of Braket's devices.
+        return not _is_instance(getattr(runner, "_device", None), "braket.aws", "AwsDevice")
+
+    # A subclass that has given up the seed has put something else in the simulator's place.
+    is_of_qiskit = any(_is_instance(runner, module, name) for module, name in _QISKIT_SIMULATORS)
+    return is_of_qiskit and _takes_seed(runner)
 
 
 def _is_noise_model(value: object) -> bool:

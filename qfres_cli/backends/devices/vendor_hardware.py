@@ -54,6 +54,7 @@ class VendorHardware(Hardware):
     ) -> None:
         super().__init__(options, programs, checkpoint, confirm, copies)
         self._is_simulator = options.backend.is_given_simulator
+        self._is_local = options.backend.is_local
         self._run_options = options.run_options or {}
         if providers.may_move_qubits(self._backend, self._run_options):
             self._allow_for_recompiling()
@@ -103,7 +104,7 @@ class VendorHardware(Hardware):
         if self._is_simulator:
             if not limits.accepts_any_shots:
                 return packing.pack_in_few_jobs(needed, limits)
-            # Its jobs cost nothing, so a budget's shares need no rounding.
+            # A simulator gets each share of a budget exactly. A seed's samples depend on that.
             return packing.pack_exactly(needed.missing, limits, few_sets=demand.unrounded)
 
         # A vendor may charge for each circuit, so its patches fill as few as they can.
@@ -151,6 +152,7 @@ class VendorHardware(Hardware):
                 keywords["seed_simulator"] = record.job.seed
             else:
                 circuits = [providers.in_accepted_form(self._backend, bound) for bound in circuits]
+            if not self._is_local:
                 caveat = "; if it reached the service all the same, it may have been paid for"
             service_job = self._backend.run(circuits, **keywords)
         except Exception as error:
@@ -171,7 +173,7 @@ class VendorHardware(Hardware):
     def _catch_up(self) -> list[JobRecord]:
         """Stop once for a lost job. It then counts as failed, so the next run goes on."""
         lost = super()._catch_up()
-        if lost and not self._is_simulator:  # a simulator's unfinished job went with its process
+        if lost and not self._is_local:  # a local simulator's unfinished job went with its process
             job_id = lost[-1].job_id
             job_name = f"job {job_id}" if job_id else "its last job"
             raise QfresError(
@@ -185,7 +187,7 @@ class VendorHardware(Hardware):
         """A job that is found counts as ended, so that it is awaited before any other is sent."""
         retrieve = providers.job_retriever(self._backend)
         has_id = record.job_id not in (None, record.tag)  # 0.1.0 stored the tag as an id
-        if self._is_simulator or retrieve is None or not has_id:
+        if self._is_local or retrieve is None or not has_id:
             return "missing"
 
         try:
@@ -217,7 +219,7 @@ class VendorHardware(Hardware):
             try:
                 return service_job.result()
             except Exception as error:
-                if self._is_simulator or _has_failed(service_job):
+                if self._is_local or _has_failed(service_job):
                     raise JobFailed(_error_text(error)) from error
                 pause = next(pauses, None)
                 if pause is None:

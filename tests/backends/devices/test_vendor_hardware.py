@@ -9,10 +9,11 @@ import pytest
 from oracles import block_mean, rmse
 from qiskit import QuantumCircuit
 from qiskit.circuit import Gate
-from qiskit.providers import JobStatus, Options
+from qiskit.providers import BackendV2, JobStatus, Options
 from qiskit.providers.basic_provider import BasicSimulator
 from qiskit.providers.fake_provider import GenericBackendV2
 from qiskit_aer import AerSimulator
+from qiskit_ibm_runtime.fake_provider import FakeManilaV2
 
 from qfres_cli import QfresError, downsample, upsample
 from qfres_cli.backends.devices import compiling, vendor_hardware
@@ -195,6 +196,87 @@ def test_a_named_simulator_needs_no_yes(qfres):
     np.save("in.npy", SIGNAL)
     words = ("down", "in.npy", "--backend", "qiskit_aer:AerSimulator", "--shots", 100)
     assert [qfres.report(*words)["shots"]["reused"] for _ in range(2)] == [0, 0]
+
+
+class Rented(BackendV2):
+    """A service with an option for a seed, which keeps an Aer simulator for its target."""
+
+    max_circuits = None
+
+    def __init__(self, seed_choices=None):
+        super().__init__(name="rented")
+        self.simulator = AerSimulator()
+        self.calls = []
+        if seed_choices:
+            self.options.set_validator("seed_simulator", seed_choices)
+
+    @property
+    def target(self):
+        return self.simulator.target
+
+    @classmethod
+    def _default_options(cls):
+        return Options(shots=100, seed_simulator=None)
+
+    def run(self, circuits, **options):
+        self.set_options(**options)
+        self.calls.append(options)
+        return self.simulator.run(circuits, **options)
+
+
+class Forwarding:
+    """Hands out every attribute of another backend."""
+
+    def __init__(self, inner):
+        self._inner = inner
+
+    def __getattr__(self, name):
+        return getattr(self._inner, name)
+
+
+def name_as_lab(backend):
+    """Let `BUY` name this backend. The `lab` fixture undoes it."""
+    sys.modules["lab"].backend = backend
+    return backend
+
+
+@pytest.mark.parametrize("seed_choices", [None, [None]])
+@pytest.mark.parametrize("wrap", [lambda backend: backend, Forwarding])
+def test_an_option_for_a_seed_does_not_spare_the_quote(qfres, lab, seed_choices, wrap):
+    backend = name_as_lab(wrap(Rented(seed_choices)))
+    assert "800 shots to rented" in qfres(*BUY[:-1], status=2).stderr
+    assert not backend.calls
+
+
+def test_a_backend_that_refuses_every_seed_gets_none():
+    backend = Rented(seed_choices=[None])
+    downsample(SIGNAL, backend=backend, shots=100, seed=1)
+    assert backend.calls == [{"shots": 100}]
+
+
+@pytest.mark.parametrize(
+    "make",
+    [BasicSimulator, FakeManilaV2, lambda: Counting(2), lambda: Forwarding(AerSimulator())],
+    ids=["basic", "fake", "subclass", "wrapper"],
+)
+def test_what_is_known_to_be_local_runs_unasked(qfres, lab, make):
+    name_as_lab(make())
+    assert qfres.report(*BUY[:4], "--shots", 10)["shots"]["total"] == 80
+
+
+def test_a_paid_simulator_gives_a_seed_the_samples_of_a_local_one():
+    options = {"budget": 4000, "seed": 3}
+    local = downsample(SIGNAL, backend=AerSimulator(), **options)
+    paid = downsample(SIGNAL, backend=Rented(), **options)
+    np.testing.assert_array_equal(paid.samples, local.samples)
+
+
+def test_a_paid_simulators_lost_job_is_named_before_it_is_bought_anew(qfres, lab):
+    paid = name_as_lab(Rented())
+    paid.simulator = lab
+    lab.fault = ConnectionError("no route")
+    assert "job j2 may have been paid for" in qfres(*BUY, status=1).stderr
+    assert "job j2 unfinished" in qfres(*BUY, status=1).stderr
 
 
 def test_a_job_that_cannot_be_found_again_is_named_before_it_is_bought_anew(qfres, lab):
