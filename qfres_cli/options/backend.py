@@ -34,6 +34,15 @@ _QISKIT_SIMULATORS = (
 )
 """The classes of Qiskit and IBM that run on this computer, by module and name. All take a seed."""
 
+_NOISE_MODEL_TABLES = (
+    "_custom_noise_passes",
+    "_default_quantum_errors",
+    "_default_readout_error",
+    "_local_quantum_errors",
+    "_local_readout_errors",
+)
+"""The private attributes of Aer's NoiseModel that are read here and in `own_noise.py`."""
+
 
 @dataclass(frozen=True)
 class BackendChoice:
@@ -251,6 +260,7 @@ def _can_be_given(value: object) -> bool:
 def _from_object(given: Any, code: str | None = None) -> BackendChoice:
     """The choice of a Qiskit backend or an Aer noise model, which any `code` has named."""
     if _is_noise_model(given):
+        _require_readable(given)
         digest = noise_digest(given, given.basis_gates, len(given._custom_noise_passes))
         name = code.strip() if code else f"NoiseModel-{digest[:8]}"
         return BackendChoice("noise", name, code=code, noise=given, digest=digest)
@@ -260,6 +270,18 @@ def _from_object(given: Any, code: str | None = None) -> BackendChoice:
     if choice.is_given_simulator:
         return replace(choice, digest=_simulator_digest(given))
     return choice  # a real device drifts, and is known by its name
+
+
+def _require_readable(model: Any) -> None:
+    """Refuse a NoiseModel that lacks a private table, as a later release of Aer may."""
+    missing = [name for name in _NOISE_MODEL_TABLES if not hasattr(model, name)]
+    if missing:
+        version = sys.modules["qiskit_aer"].__version__
+        raise UsageError(
+            f"qfres cannot read this NoiseModel of qiskit-aer {version}, which has no "
+            f"{missing[0]}: install qiskit-aer 0.18, or run every shot on "
+            "AerSimulator(noise_model=...) as the backend"
+        )
 
 
 def _simulator_digest(backend: Any) -> str:

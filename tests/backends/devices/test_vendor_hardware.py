@@ -13,6 +13,7 @@ from qiskit.providers import BackendV2, JobStatus, Options
 from qiskit.providers.basic_provider import BasicSimulator
 from qiskit.providers.fake_provider import GenericBackendV2
 from qiskit_aer import AerSimulator
+from qiskit_aer.noise import NoiseModel
 from qiskit_ibm_runtime.fake_provider import FakeManilaV2
 
 from qfres_cli import QfresError, downsample, upsample
@@ -347,3 +348,20 @@ def test_a_gate_that_the_target_does_not_list_leaves_the_fidelity_unknown():
     device = compiling.describe(backend, circuit, options, 1)
     assert (device.fidelity, device.warnings) == (None, [])
     assert compiling.recheck(backend, circuit, device, options) == []
+
+
+@pytest.mark.parametrize(
+    "table",
+    [
+        "_custom_noise_passes",
+        "_default_quantum_errors",
+        "_default_readout_error",
+        "_local_quantum_errors",
+        "_local_readout_errors",
+    ],
+)
+def test_a_private_table_that_aer_has_dropped_is_named(table):
+    model = NoiseModel()
+    delattr(model, table)
+    with pytest.raises(QfresError, match=f"has no {table}: install qiskit-aer"):
+        downsample(SIGNAL, backend=model, shots=10)
