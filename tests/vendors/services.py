@@ -17,12 +17,13 @@ from braket.aws import AwsDevice, AwsQuantumTask, AwsSession
 from braket.default_simulator import StateVectorSimulator
 from braket.device_schema.iqm import IqmDeviceCapabilities
 from braket.schema_common import BraketSchemaBase
+from braket.task_result import ProgramSetExecutableFailure
 from qiskit import QuantumCircuit
 from qiskit.circuit.library import get_standard_gate_name_mapping
 from qiskit.quantum_info import Statevector
 from qiskit_aqt_provider._cloud.provider import CloudProvider
 from qiskit_braket_provider import BraketAwsBackend
-from qiskit_ionq import IonQProvider
+from qiskit_ionq import GPI2Gate, GPIGate, IonQProvider, ZZGate
 
 
 class Killed(BaseException):
@@ -105,6 +106,7 @@ class Braket(Service):
     def __init__(self, patched):
         super().__init__()
         self._tasks, self.program_sets = {}, True
+        self.failing_circuits = {}  # the places of those that fail, by task
         patched.setattr(AwsSession, "copy_session", lambda session, *_, **__: session)
         patched.setattr(AwsQuantumTask, "_aws_session_for_task_arn", lambda task_arn: self)
         patched.setattr(np.random, "choice", self.random.choice)
@@ -165,8 +167,14 @@ class Braket(Service):
         return {"status": "COMPLETED", "outputS3Bucket": "bucket", "outputS3Directory": arn}
 
     def retrieve_s3_object_body(self, bucket, key):
-        program, shots = self._tasks[key.partition("/")[0]]
-        return StateVectorSimulator().run(program, shots=shots).json()
+        task = key.partition("/")[0]
+        program, shots = self._tasks[task]
+        result = StateVectorSimulator().run(program, shots=shots)
+        for place in self.failing_circuits.get(task, ()):
+            cause = {"failureReason": "a qubit was lost", "retryable": True, "category": "DEVICE"}
+            failure = ProgramSetExecutableFailure(inputsIndex=0, failureMetadata=cause)
+            result.programResults[place].executableResults[0] = failure
+        return result.json()
 
 
 class Ionq(Service):
@@ -175,6 +183,7 @@ class Ionq(Service):
     def __init__(self, patched):
         super().__init__()
         self._jobs = {}
+        self.failed_jobs = set()
         patched.setattr("qiskit_ionq.helpers.dotenv_values", dict)
         patched.setattr("qiskit_ionq.helpers.time", SimpleNamespace(sleep=self._give_up))
         patched.setattr(requests.adapters.HTTPAdapter, "send", lambda _, sent, **__: self._to(sent))
@@ -183,8 +192,9 @@ class Ionq(Service):
         """The provider would try a poll again for ever."""
         raise TimeoutError("still no route")
 
-    def backend(self):
-        return IonQProvider("made up", "https://ionq.invalid/v0.4").get_backend("ionq_qpu.forte-1")
+    def backend(self, gateset="qis"):
+        provider = IonQProvider("made up", "https://ionq.invalid/v0.4")
+        return provider.get_backend("ionq_qpu.forte-1", gateset=gateset)
 
     def _to(self, request):
         response = requests.Response()
@@ -201,6 +211,8 @@ class Ionq(Service):
             return {"id": job_id}
         self.polled()
         job_id, _, wants_results = request.url.partition("jobs/")[2].partition("/")
+        if job_id in self.failed_jobs:
+            return {"status": "failed", "failure": {"code": "Lost", "error": "an ion left"}}
         sent = self._jobs[job_id]
         circuits = {f"{job_id}-{n}": each for n, each in enumerate(sent["input"]["circuits"])}
         if wants_results:
@@ -216,6 +228,11 @@ class Ionq(Service):
     def _run(self, gates, sent):
         circuit = QuantumCircuit(sent["input"]["qubits"])
         for gate in gates:
+            if sent["input"]["gateset"] == "native":
+                kind = {"gpi": GPIGate, "gpi2": GPI2Gate, "zz": ZZGate}[gate["gate"]]
+                turns = gate.get("phase", gate.get("angle"))
+                circuit.append(kind(turns), gate.get("targets") or [gate["target"]])
+                continue
             name = {"v": "sx", "vi": "sxdg", "si": "sdg", "ti": "tdg"}.get(gate["gate"])
             name = "p" if gate["gate"] == "z" and "rotation" in gate else name
             kind = get_standard_gate_name_mapping()[name or gate["gate"]].base_class

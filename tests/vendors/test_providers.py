@@ -12,10 +12,11 @@ import pytest
 pytest.importorskip("qiskit_aqt_provider")
 pytestmark = pytest.mark.filterwarnings("ignore")
 
+from qiskit_aqt_provider import AQTProvider  # noqa: E402
 from qiskit_braket_provider import BraketLocalBackend  # noqa: E402
 from vendors.services import Aqt, Braket, Ionq, Killed  # noqa: E402
 
-from qfres_cli import downsample  # noqa: E402
+from qfres_cli import QfresError, downsample  # noqa: E402
 
 SIGNAL = np.random.default_rng(0).random(32)
 MEANS = SIGNAL.reshape(-1, 2).mean(axis=1)
@@ -122,3 +123,67 @@ def test_without_program_sets_each_circuit_is_a_job(qfres, service):
 def test_auto_copies_stay_few_on_brakets_simulator():
     report = downsample(SIGNAL, backend=BraketLocalBackend(), shots=10, copies="auto").report
     assert report["device"]["copies"] == 5
+
+
+@pytest.mark.parametrize("make", [BraketLocalBackend, lambda: AQTProvider().offline.ideal()])
+def test_a_providers_local_simulator_runs_unasked(qfres, monkeypatch, make):
+    np.save("in.npy", SIGNAL)
+    monkeypatch.setitem(sys.modules, "lab", SimpleNamespace(backend=make()))
+    assert qfres.report(*RUN, "--shots", 10)["shots"]["total"] == 80
+
+
+@only(Braket)
+def test_a_program_set_keeps_the_circuits_beside_a_failed_one(service):
+    picture = SIGNAL.reshape(4, 8)  # two bits are measured, so their order shows
+    options = {"method": "haar", "shots": 2000, "checkpoint": "kept"}
+    service.failing_circuits = {"task1": [0]}
+    with pytest.raises(QfresError, match=r"lost some of its circuits \(a qubit was lost\)"):
+        downsample(picture, backend=service.backend(), **options)
+    result = downsample(picture, backend=service.backend(), **options)
+    assert service.posted == [(2, 2000), (1, 2000)]
+    np.testing.assert_allclose(result.samples, picture.reshape(2, 2, 4, 2).mean((1, 3)), 0, 0.06)
+
+
+def leave_second_job_running(qfres, service):
+    service.after_jobs = 1
+    service.fault = "outage"
+    qfres(*BUY, status=1)
+    service.fault = None
+
+
+@only(Braket)
+def test_a_program_set_that_is_found_again_keeps_its_good_circuits(qfres, service):
+    leave_second_job_running(qfres, service)
+    service.failing_circuits = {"task2": [1]}
+    assert "a qubit was lost" in qfres(*BUY).stderr
+    assert service.shots == 12_000 + 1500
+
+
+@only(Ionq)
+def test_a_job_that_failed_while_qfres_was_away_is_named_and_bought_again(qfres, service):
+    leave_second_job_running(qfres, service)
+    service.failed_jobs = {"job2"}
+    assert "an ion left" in qfres(*BUY).stderr
+    assert service.shots == 12_000 + 3 * 1500
+    np.testing.assert_allclose(np.load("in.down1.npy"), MEANS, 0, 0.04)
+
+
+AMPLIFIED = {"method": "haar", "amplify": 1, "budget": 10**5}
+
+
+@only(Ionq)
+@pytest.mark.parametrize(
+    ("options", "effect"),
+    [(AMPLIFIED, "may merge"), ({"shots": 10, "run_options": {"verbatim": True}}, "ignores")],
+)
+def test_ionqs_optimiser_gets_a_warning_that_names_the_native_gates(service, options, effect):
+    warnings = downsample(SIGNAL[:4], backend=service.backend(), **options).report["warnings"]
+    assert any(effect in text and 'gateset="native"' in text for text in warnings)
+
+
+@only(Ionq)
+def test_ionqs_native_gates_run_the_rounds_with_no_such_warning(service):
+    result = downsample(SIGNAL[:4], backend=service.backend("native"), **AMPLIFIED)
+    assert not any("optimiser" in text for text in result.report["warnings"])
+    assert result.report["shots"]["circuit_runs"] > result.report["shots"]["total"]
+    np.testing.assert_allclose(result.samples, MEANS[:2], 0, 0.01)

@@ -1,9 +1,10 @@
 """What Qiskit's BackendV2 leaves open, looked up under the names that providers give it.
 
-docs/devices.md lists the providers that were tried. None of their packages is imported.
+docs/vendors.md lists the providers that were tried. None of their packages is imported.
 """
 
 import inspect
+import traceback
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import Any
 
@@ -15,6 +16,30 @@ from qfres_cli.backends.devices.timing import MAX_EXECUTIONS
 
 _SHOT_LIMIT_NAMES = ("max_shots", "MAX_SHOTS", "_max_shots")
 """The attributes in which providers state the most shots per circuit."""
+
+AQT = "qiskit_aqt_provider"
+BRAKET = "qiskit_braket_provider"
+IONQ = "qiskit_ionq"
+"""The packages of the providers that were tried."""
+
+_STEPS_BEFORE_POSTING = {
+    "circuits_to_aqt_job",
+    "qiskit_to_ionq",
+    "set_options",  # Qiskit's own, which applies the backend's validators
+    "to_braket",
+}
+"""The functions in which a provider's `run` checks and translates a job, before it posts any."""
+
+
+def _runner(backend: BackendV2) -> Any:
+    """The owner of the backend's `run`. That is itself, unless it hands out another's method."""
+    return getattr(backend.run, "__self__", backend)
+
+
+def comes_from(backend: BackendV2, package: str) -> bool:
+    """Whether the backend's class, or one that it extends, is defined in this package."""
+    classes = type(_runner(backend)).__mro__
+    return any(base.__module__.partition(".")[0] == package for base in classes)
 
 
 def _attribute_at(owner: Any, path: str) -> Any:
@@ -92,6 +117,11 @@ def most_circuits(backend: BackendV2, max_circuits: int | None) -> int | None:
     return min(_stated(limits), default=None)
 
 
+def always_optimises(backend: BackendV2) -> bool:
+    """Whether the service rewrites circuits across their barriers, whatever `run` is told."""
+    return comes_from(backend, IONQ) and _runner(backend).gateset() != "native"
+
+
 def may_move_qubits(backend: BackendV2, run_options: Mapping[str, Any]) -> bool:
     """Whether the service may run a circuit on other qubits than it was compiled for."""
     can_be_told_not_to = "verbatim" in inspect.signature(backend.run).parameters
@@ -122,6 +152,21 @@ def in_accepted_form(backend: BackendV2, circuit: QuantumCircuit) -> QuantumCirc
     return reordered
 
 
+def came_before_posting(error: Exception) -> bool:
+    """Whether an error that was caught round a call of `run` shows that nothing was posted.
+
+    Its type cannot tell, as a bad circuit and a bad reply both give a `ValueError`. Its place can.
+    """
+    functions = [frame.f_code.co_name for frame, _ in traceback.walk_tb(error.__traceback__)]
+    never_entered_run = len(functions) == 1  # as when it does not know a keyword
+    return never_entered_run or not _STEPS_BEFORE_POSTING.isdisjoint(functions)
+
+
+def reports_failed_job(error: Exception) -> bool:
+    """IonQ raises this error where others give a job, or a status, that says it has failed."""
+    return type(error).__name__ == "IonQJobFailureError"
+
+
 def job_retriever(backend: BackendV2) -> Callable[[str], Any] | None:
     """The backend's method that finds a job again by its id, if it has one."""
     for name in ("retrieve_job", "restore_job"):  # the second is AQT's
@@ -138,3 +183,29 @@ def make_readable(retrieved_job: Any, n_circuits: int) -> None:
     tasks = _attribute_at(retrieved_job, "_tasks")
     if isinstance(tasks, list) and len(tasks) == 1:
         retrieved_job._tasks = tasks[0]
+
+
+def result_of(service_job: Any) -> Any:
+    """Wait for a job, and return an object with the `get_counts` of Qiskit's `Result`."""
+    try:
+        return service_job.result()
+    except AttributeError:
+        # Braket's provider looks for counts in each entry of a program set, even in a failed one.
+        task = _attribute_at(service_job, "_tasks")
+        if not hasattr(task, "result"):
+            raise
+        return _ProgramSetResult(task.result())
+
+
+class _ProgramSetResult:
+    """What Braket's SDK gives for a program set, in which each circuit is one program."""
+
+    def __init__(self, programs: Any) -> None:
+        self._programs = programs
+
+    def get_counts(self, number: int) -> dict[str, int]:
+        """One circuit's counts in Qiskit's order of bits, or an error with its cause of failure."""
+        entry = self._programs[number][0]
+        if hasattr(entry, "failureMetadata"):
+            raise RuntimeError(entry.failureMetadata.failureReason)
+        return {bits[::-1]: count for bits, count in entry.counts.items()}

@@ -30,7 +30,7 @@ from qfres_cli.backends.devices.records import JobRecord
 from qfres_cli.backends.protocol import Confirm, Copies, Demand, StopSending
 from qfres_cli.core.arrays import Counts
 from qfres_cli.errors import QfresError
-from qfres_cli.messages import Message, Option
+from qfres_cli.messages import Message, Option, joined
 from qfres_cli.methods.stages import Program
 from qfres_cli.options import Options
 
@@ -52,12 +52,16 @@ class VendorHardware(Hardware):
         confirm: Confirm | None,
         copies: Copies,
     ) -> None:
-        super().__init__(options, programs, checkpoint, confirm, copies)
         self._is_simulator = options.backend.is_given_simulator
         self._is_local = options.backend.is_local
+
+        super().__init__(options, programs, checkpoint, confirm, copies)
         self._run_options = options.run_options or {}
+        self._failure_causes: dict[str, str] = {}  # of a job or one of its circuits, by tag
         if providers.may_move_qubits(self._backend, self._run_options):
             self._allow_for_recompiling()
+        if providers.always_optimises(self._backend):
+            self._warn_of_optimiser()
 
     def _allow_for_recompiling(self) -> None:
         """Stop relying on the circuit's qubits and gates, as the service may change them."""
@@ -74,6 +78,21 @@ class VendorHardware(Hardware):
         if self._options.amplify and len(self.devices) > 1:
             warning = Message(
                 "the service compiles again, and may merge the rounds of ", Option("amplify")
+            )
+            self._warn(warning)
+
+    def _warn_of_optimiser(self) -> None:
+        """Say so if the user relies on IonQ to run the gates as they are."""
+        effects = []
+        if self._run_options.get("verbatim"):
+            effects.append(Message("ignores ", Option("run_options", {"verbatim": True})))
+        if self._options.amplify and len(self.devices) > 1:
+            effects.append(Message("may merge the rounds of ", Option("amplify")))
+        if effects:
+            warning = Message(
+                "IonQ's optimiser ",
+                joined(" and ", effects),
+                ': only a backend from get_backend(name, gateset="native") bypasses it',
             )
             self._warn(warning)
 
@@ -146,16 +165,18 @@ class VendorHardware(Hardware):
     def _send(self, record: JobRecord, demand: Demand) -> str:
         circuits = self._bound_circuits(record.job, demand)
         keywords = {"shots": record.job.shots, **self._run_options}
-        caveat = ""
+        may_have_posted = False
         try:
             if self._is_simulator:
                 keywords["seed_simulator"] = record.job.seed
             else:
                 circuits = [providers.in_accepted_form(self._backend, bound) for bound in circuits]
-            if not self._is_local:
-                caveat = "; if it reached the service all the same, it may have been paid for"
+            may_have_posted = not self._is_local
             service_job = self._backend.run(circuits, **keywords)
         except Exception as error:
+            caveat = ""
+            if may_have_posted and not providers.came_before_posting(error):
+                caveat = "; if it reached the service all the same, it may have been paid for"
             raise JobFailed(f"{error}{caveat}") from error
 
         self._service_jobs[record.tag] = service_job
@@ -195,21 +216,44 @@ class VendorHardware(Hardware):
         except Exception as error:
             if record.state == "failed":
                 return "missing"
+            if providers.reports_failed_job(error):
+                self._failure_causes[record.tag] = _error_text(error)
+                return "ended"
             raise self._out_of_reach(record, error) from error
         self._service_jobs[record.tag] = service_job
         providers.make_readable(service_job, record.job.n_sets)
         return "ended"
 
+    def _fetch(self, record: JobRecord) -> str | None:
+        """Name the cause if a job has lost some of its circuits."""
+        failure = super()._fetch(record)
+        cause = self._failure_causes.pop(record.tag, None)
+        if record.state == "failed":
+            return failure
+        if cause is None:
+            return None  # IonQ rounds its counts from shares, so a few missing shots are no failure
+        return f"job {record.job_id} lost some of its circuits ({cause})"
+
     def _counts(self, record: JobRecord) -> Counts:
+        """A circuit that has failed adds no shots, and the others are kept."""
+        if record.tag in self._failure_causes:
+            raise JobFailed(self._failure_causes[record.tag])
         result = self._wait_for_result(record)
+
+        counts_by_set = []
+        for number in range(record.job.n_sets):
+            try:
+                counts_by_set.append(_counts_of_set(result, number))
+            except Exception as error:
+                counts_by_set.append({})
+                self._failure_causes.setdefault(record.tag, _error_text(error))
+        if not any(counts_by_set):
+            raise JobFailed(self._failure_causes[record.tag])
+
         try:
-            counts_by_set = [result.get_counts(number) for number in range(record.job.n_sets)]
-            counts = _tally(counts_by_set, record.job, self._programs[0].measured_qubits)
+            return _tally(counts_by_set, record.job, self._programs[0].measured_qubits)
         except Exception as error:
             raise JobFailed(_error_text(error)) from error
-        if any(sum(of_set.values()) == 0 for of_set in counts_by_set):
-            raise JobFailed("the backend returned no counts")
-        return counts
 
     def _wait_for_result(self, record: JobRecord) -> Any:
         """Qiskit's `Result`. An error means that the job has failed only if its status says so."""
@@ -217,7 +261,7 @@ class VendorHardware(Hardware):
         pauses = iter(RETRY_SECONDS)
         while True:
             try:
-                return service_job.result()
+                return providers.result_of(service_job)
             except Exception as error:
                 if self._is_local or _has_failed(service_job):
                     raise JobFailed(_error_text(error)) from error
@@ -243,6 +287,14 @@ class VendorHardware(Hardware):
             f"({_error_text(error)}), so nothing more was sent: ",
             remedy,
         )
+
+
+def _counts_of_set(result: Any, number: int) -> dict[str, int]:
+    """One circuit's counts by bit string. It is an error if it has none."""
+    counts = result.get_counts(number)
+    if sum(counts.values()) == 0:
+        raise JobFailed("the backend returned no counts")
+    return counts
 
 
 def _tally(counts_by_set: list[dict[str, int]], job: Job, bits_per_copy: int) -> Counts:
@@ -274,5 +326,5 @@ def _has_failed(service_job: Any) -> bool:
     """Whether the service says that the job has failed. No answer is not a failure."""
     try:
         return service_job.status() in (JobStatus.ERROR, JobStatus.CANCELLED)
-    except Exception:
-        return False
+    except Exception as error:
+        return providers.reports_failed_job(error)

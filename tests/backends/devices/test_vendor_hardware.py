@@ -200,13 +200,13 @@ def test_a_named_simulator_needs_no_yes(qfres):
 
 
 class Rented(BackendV2):
-    """A service with an option for a seed, which keeps an Aer simulator for its target."""
+    """A service with an option for a seed, which keeps a local simulator for its target."""
 
     max_circuits = None
 
     def __init__(self, seed_choices=None):
         super().__init__(name="rented")
-        self.simulator = AerSimulator()
+        self.simulator = GenericBackendV2(2, noise_info=False, seed=0)
         self.calls = []
         if seed_choices:
             self.options.set_validator("seed_simulator", seed_choices)
@@ -257,7 +257,7 @@ def test_a_backend_that_refuses_every_seed_gets_none():
 
 @pytest.mark.parametrize(
     "make",
-    [BasicSimulator, FakeManilaV2, lambda: Counting(2), lambda: Forwarding(AerSimulator())],
+    [BasicSimulator, FakeManilaV2, lambda: Counting(2), lambda: Forwarding(Counting(2))],
     ids=["basic", "fake", "subclass", "wrapper"],
 )
 def test_what_is_known_to_be_local_runs_unasked(qfres, lab, make):
@@ -267,7 +267,7 @@ def test_what_is_known_to_be_local_runs_unasked(qfres, lab, make):
 
 def test_a_paid_simulator_gives_a_seed_the_samples_of_a_local_one():
     options = {"budget": 4000, "seed": 3}
-    local = downsample(SIGNAL, backend=AerSimulator(), **options)
+    local = downsample(SIGNAL, backend=Rented().simulator, **options)
     paid = downsample(SIGNAL, backend=Rented(), **options)
     np.testing.assert_array_equal(paid.samples, local.samples)
 
@@ -365,3 +365,51 @@ def test_a_private_table_that_aer_has_dropped_is_named(table):
     delattr(model, table)
     with pytest.raises(QfresError, match=f"has no {table}: install qiskit-aer"):
         downsample(SIGNAL, backend=model, shots=10)
+
+
+class Patchy(Strict):
+    """The second circuit of its first job fails, and the others give counts."""
+
+    def run(self, circuits, shots):
+        result = super().run(circuits, shots).result()
+        if len(self.calls) == 1:
+            result.results[1].success = False
+            result.results[1].status = "a qubit was lost"
+        return SimpleNamespace(job_id=lambda: "j", result=lambda: result)
+
+
+def test_a_rerun_buys_only_the_circuit_that_failed():
+    backend = Patchy()
+    options = {"backend": backend, "shots": 4000, "checkpoint": "kept"}
+    with pytest.raises(QfresError, match=r"lost some of its circuits .*a qubit was lost"):
+        downsample(SIGNAL, **options)
+    result = downsample(SIGNAL, **options)
+    assert backend.calls == [(8, 4000), (1, 4000)]
+    assert rmse(result.samples, block_mean(SIGNAL, 1)) < 0.02
+
+
+@pytest.mark.parametrize("more", [{}, {"calibrate": True}])
+def test_a_rerun_under_a_budget_makes_up_for_the_circuit_that_failed(more):
+    backend = Patchy()
+    options = {"backend": backend, "budget": 30_000, "checkpoint": "kept", **more}
+    with pytest.raises(QfresError, match="lost some of its circuits"):
+        downsample(SIGNAL, **options)
+    _, lost_shots = backend.calls[0]
+    result = downsample(SIGNAL, **options)
+    assert 29_000 < result.report["shots"]["total"] == backend.shots_run - lost_shots <= 30_000
+    assert rmse(result.samples, block_mean(SIGNAL, 1)) < 0.02
+
+
+def test_counts_that_were_rounded_down_are_no_failure():
+    class Rounding(Strict):
+        def run(self, circuits, shots):
+            return super().run(circuits, shots - 1)
+
+    assert downsample(SIGNAL, backend=Rounding(), shots=100).report["shots"]["total"] == 8 * 99
+
+
+@pytest.mark.parametrize("make", [Strict, Rented], ids=["keyword", "option"])
+def test_a_job_that_was_never_posted_is_not_said_to_be_paid_for(make):
+    with pytest.raises(QfresError, match=r"refused .*unknown") as refusal:
+        downsample(SIGNAL, backend=make(), shots=10, run_options={"unknown": 1})
+    assert "paid" not in str(refusal.value)
