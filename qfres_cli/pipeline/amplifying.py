@@ -26,7 +26,8 @@ from qfres_cli.shots.schedules import RUNS_PER_SHOT, gain_bins, information_shar
 
 _AUTO_ROUNDS_ON_DEVICE = 87
 """The most rounds that `auto` takes on a device that states few errors or none. It is the twelfth
-entry of `RUNS_PER_SHOT`, and keeps the circuits short enough to compile."""
+entry of `RUNS_PER_SHOT`, and keeps the circuits short enough to compile. A paid device that
+states none is refused when it is opened, so that a dry run and a stored run still get a plan."""
 
 _TRIAL_ROUNDS = 2
 """The rounds of the one further circuit that is compiled, to learn what a round loses."""

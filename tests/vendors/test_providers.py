@@ -159,6 +159,14 @@ def test_a_program_set_that_is_found_again_keeps_its_good_circuits(qfres, servic
     assert service.shots == 12_000 + 1500
 
 
+@only(Braket)
+def test_a_provider_that_reverses_bits_neither_fetches_nor_sends(qfres, service, monkeypatch):
+    leave_second_job_running(qfres, service)
+    monkeypatch.setattr("qiskit_braket_provider.__version__", "0.18.1")
+    assert "0.18.1 reverses the bits" in qfres(*BUY, status=2).stderr
+    assert len(service.posted) == 2
+
+
 @only(Ionq)
 def test_a_job_that_failed_while_qfres_was_away_is_named_and_bought_again(qfres, service):
     leave_second_job_running(qfres, service)
@@ -187,3 +195,27 @@ def test_ionqs_native_gates_run_the_rounds_with_no_such_warning(service):
     assert not any("optimiser" in text for text in result.report["warnings"])
     assert result.report["shots"]["circuit_runs"] > result.report["shots"]["total"]
     np.testing.assert_allclose(result.samples, MEANS[:2], 0, 0.01)
+
+
+def test_auto_rounds_ask_for_a_number(qfres, service):
+    refusal = qfres(*RUN, "--amplify", "auto", "--budget", 10**6, "--yes", status=2).stderr
+    assert "use --amplify 2" in refusal
+    assert not service.posted
+
+
+@only(Aqt)
+def test_too_long_a_circuit_is_refused_before_the_quote(qfres, service):
+    np.save("in.npy", np.random.default_rng(0).random(1024))
+    refusal = qfres(*RUN, "--patch", 1024, "--shots", 10, status=1).stderr
+    assert "takes at most 2,000: use a smaller --patch" in refusal
+    assert "would submit" not in refusal
+
+
+@only(Aqt)
+def test_a_circuit_that_the_provider_refuses_is_not_said_to_be_paid_for(service, monkeypatch):
+    monkeypatch.setattr("qfres_cli.backends.devices.providers.most_operations", lambda _: None)
+    signal = np.random.default_rng(0).random(1024)
+    with pytest.raises(QfresError, match="at most 2000 items") as refusal:
+        downsample(signal, backend=service.backend(), method="haar", patch=1024, shots=10)
+    assert "paid" not in str(refusal.value)
+    assert not service.posted

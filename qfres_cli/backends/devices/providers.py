@@ -22,6 +22,9 @@ BRAKET = "qiskit_braket_provider"
 IONQ = "qiskit_ionq"
 """The packages of the providers that were tried."""
 
+_AQT_MOST_OPERATIONS = 2000
+"""The `max_length` of a circuit in AQT's client, `aqt_connector.models.circuits`."""
+
 _STEPS_BEFORE_POSTING = {
     "circuits_to_aqt_job",
     "qiskit_to_ionq",
@@ -115,6 +118,11 @@ def most_circuits(backend: BackendV2, max_circuits: int | None) -> int | None:
         # Without program sets, Braket bills each circuit as a job, and waits before it gives ids.
         limits.append(backend._max_program_set_executables or 1)
     return min(_stated(limits), default=None)
+
+
+def most_operations(backend: BackendV2) -> int | None:
+    """The operations that one circuit may have, where a limit is known."""
+    return _AQT_MOST_OPERATIONS if comes_from(backend, AQT) else None
 
 
 def always_optimises(backend: BackendV2) -> bool:

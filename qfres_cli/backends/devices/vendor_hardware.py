@@ -4,6 +4,7 @@ Neither ready-made sampler will do. IBM's would simulate the backend on Aer. Qis
 that a backend may lack, and fills in zeros where a backend returns counts without `memory`.
 
 `hardware.py` has the life of a job, and `providers.py` what each provider does its own way.
+`vendor_refusals.py` stops a run that would waste money.
 """
 
 import contextlib
@@ -16,7 +17,7 @@ import numpy as np
 from qiskit import QuantumCircuit
 from qiskit.providers import BackendV2, JobStatus
 
-from qfres_cli.backends.devices import packing, providers
+from qfres_cli.backends.devices import packing, providers, vendor_refusals
 from qfres_cli.backends.devices.checkpoint import Checkpoint
 from qfres_cli.backends.devices.hardware import (
     RETRY_SECONDS,
@@ -54,6 +55,11 @@ class VendorHardware(Hardware):
     ) -> None:
         self._is_simulator = options.backend.is_given_simulator
         self._is_local = options.backend.is_local
+
+        # This comes before the long circuits are compiled. A run that has begun keeps its rounds.
+        may_start_paying = confirm is not None and not self._is_local
+        if may_start_paying and not self._is_simulator and not checkpoint.load("device"):
+            vendor_refusals.require_known_rounds(options.backend.given, options)
 
         super().__init__(options, programs, checkpoint, confirm, copies)
         self._run_options = options.run_options or {}
@@ -116,6 +122,8 @@ class VendorHardware(Hardware):
         jobs = []
         for number, job in enumerate(packed, start=self._next_number()):
             jobs += self._split(job, number)
+        if not self._is_local:
+            vendor_refusals.require_short_enough(self._backend, self._circuits, self._options)
         return self._quoted(jobs, demand, price="at its vendor's prices")
 
     def _pack(self, needed: Shortfall, limits: Limits, demand: Demand) -> list[Job]:
@@ -193,6 +201,8 @@ class VendorHardware(Hardware):
 
     def _catch_up(self) -> list[JobRecord]:
         """Stop once for a lost job. It then counts as failed, so the next run goes on."""
+        if not self._is_local:  # a run comes here before it sends or fetches anything
+            vendor_refusals.require_sound_provider(self._backend)
         lost = super()._catch_up()
         if lost and not self._is_local:  # a local simulator's unfinished job went with its process
             job_id = lost[-1].job_id

@@ -12,12 +12,13 @@ from qiskit.circuit import Gate
 from qiskit.providers import BackendV2, JobStatus, Options
 from qiskit.providers.basic_provider import BasicSimulator
 from qiskit.providers.fake_provider import GenericBackendV2
+from qiskit.transpiler import InstructionProperties
 from qiskit_aer import AerSimulator
 from qiskit_aer.noise import NoiseModel
 from qiskit_ibm_runtime.fake_provider import FakeManilaV2
 
 from qfres_cli import QfresError, downsample, upsample
-from qfres_cli.backends.devices import compiling, vendor_hardware
+from qfres_cli.backends.devices import compiling, vendor_hardware, vendor_refusals
 from qfres_cli.options import read_options
 
 SIGNAL = np.random.default_rng(0).random(32)
@@ -413,3 +414,73 @@ def test_a_job_that_was_never_posted_is_not_said_to_be_paid_for(make):
     with pytest.raises(QfresError, match=r"refused .*unknown") as refusal:
         downsample(SIGNAL, backend=make(), shots=10, run_options={"unknown": 1})
     assert "paid" not in str(refusal.value)
+
+
+def braket_of_version(monkeypatch, version):
+    """A backend that passes for one of this version of Braket's provider."""
+    package = "qiskit_braket_provider"
+    monkeypatch.setitem(sys.modules, package, SimpleNamespace(__version__=version))
+    return type("BraketAwsBackend", (Strict,), {"__module__": f"{package}.providers"})()
+
+
+@pytest.mark.parametrize("version", ["0.5.0", "0.18.1", "0.24.0"])
+def test_a_provider_that_reverses_bits_is_refused(monkeypatch, version):
+    backend = braket_of_version(monkeypatch, version)
+    with pytest.raises(QfresError, match=f"{version} reverses the bits.* pip install"):
+        downsample(SIGNAL, backend=backend, shots=10)
+    assert not backend.calls
+
+
+@pytest.mark.parametrize("version", ["0.4.6", "0.25.0", "0.28.0.dev0", "1.6.0"])
+def test_other_versions_of_that_provider_run(monkeypatch, version):
+    backend = braket_of_version(monkeypatch, version)
+    downsample(SIGNAL, backend=backend, shots=10)
+    assert backend.shots_run == 80
+
+
+AMPLIFIED = {"method": "haar", "amplify": "auto", "budget": 10**4}
+
+
+@pytest.fixture
+def _few_rounds(monkeypatch):
+    """Keeps the circuits of `auto` quick to compile."""
+    monkeypatch.setattr("qfres_cli.pipeline.amplifying._AUTO_ROUNDS_ON_DEVICE", 1)
+
+
+@pytest.mark.parametrize("readout_error", [None, 0.02])
+def test_auto_rounds_on_a_paid_device_without_gate_errors_ask_for_a_number(readout_error):
+    backend = Strict()
+    for qubit in range(2):
+        properties = InstructionProperties(error=readout_error)
+        backend.target.update_instruction_properties("measure", (qubit,), properties)
+    with pytest.raises(QfresError, match=r"states no errors.*: use amplify=2, or drop `amplify`"):
+        downsample(SIGNAL[:4], backend=backend, **AMPLIFIED)
+    assert not backend.calls
+
+
+@pytest.mark.usefixtures("_few_rounds")
+def test_auto_rounds_run_on_a_paid_device_that_states_its_errors():
+    backend = Strict()
+    for pair in backend.target["cx"]:
+        backend.target.update_instruction_properties("cx", pair, InstructionProperties(error=0.01))
+    downsample(SIGNAL[:4], backend=backend, **AMPLIFIED)
+    assert backend.calls
+
+
+@pytest.mark.usefixtures("_few_rounds")
+def test_auto_rounds_need_no_errors_where_nothing_is_paid():
+    local = GenericBackendV2(2, noise_info=False, seed=0)
+    assert downsample(SIGNAL[:4], backend=local, **AMPLIFIED).report["shots"]["total"]
+    assert downsample(SIGNAL[:4], backend=Strict(), dry_run=True, **AMPLIFIED).report["quote"]
+
+
+@pytest.mark.usefixtures("_few_rounds")
+def test_auto_rounds_that_were_bought_earlier_still_open(monkeypatch):
+    options = {**AMPLIFIED, "checkpoint": "kept"}
+    with monkeypatch.context() as earlier:
+        earlier.setattr(vendor_refusals, "require_known_rounds", lambda backend, options: None)
+        bought = downsample(SIGNAL[:4], backend=Strict(), **options)
+    backend = Strict()
+    resumed = downsample(SIGNAL[:4], backend=backend, **options)
+    np.testing.assert_array_equal(resumed.samples, bought.samples)
+    assert not backend.calls
