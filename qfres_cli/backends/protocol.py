@@ -84,6 +84,9 @@ class Device:
     seconds: float | None = None
     """The estimated device time of the whole run, once its shots are known."""
 
+    billed_seconds: float | None = None
+    """What IBM has billed for all jobs of the checkpoint, if it has said so for each that ran."""
+
     warnings: list[str] = field(default_factory=list)
     """What the report should say about this device. It may grow until the run ends."""
 
@@ -104,6 +107,7 @@ class Device:
             "two_qubit_gates": self.two_qubit_gates,
             "copies": self.copies,
             "seconds": self.seconds,
+            "billed_seconds": self.billed_seconds,
         }
 
 
@@ -159,10 +163,16 @@ class Quote:
     """In all jobs together."""
 
     seconds: float
-    """The device time, by IBM's formula."""
+    """The device time, by IBM's formula and the bills of any earlier jobs of the run."""
 
     text: str
     """All that the user should know before saying yes."""
+
+    most_seconds: int | None = None
+    """The most that IBM can bill for these jobs. Other vendors have no such bound."""
+
+    bills: list[float] = field(default_factory=list)
+    """The seconds that IBM has billed for each of these jobs. It grows as they end."""
 
     def __str__(self) -> str:
         return self.text

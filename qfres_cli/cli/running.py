@@ -14,6 +14,7 @@ from collections.abc import Generator
 from dataclasses import replace
 
 from qfres_cli import media
+from qfres_cli.backends.devices import timing
 from qfres_cli.backends.protocol import Quote, StopSending
 from qfres_cli.cli import terminal
 from qfres_cli.cli.batch import Batch, passed_over_text
@@ -21,7 +22,7 @@ from qfres_cli.cli.outcomes import Handled, Settings, show
 from qfres_cli.cli.terminal import Failure
 from qfres_cli.core import atomic
 from qfres_cli.core.limits import CAN_FORK, cores
-from qfres_cli.core.wording import counted
+from qfres_cli.core.wording import counted, duration_text
 from qfres_cli.errors import QfresError
 from qfres_cli.files import converting, earlier, growth
 from qfres_cli.files.naming import Conversion
@@ -118,6 +119,9 @@ class _Converter:
         self._sending_stopped = False
         """Whether an input has met an error after which no more device time may be spent."""
 
+        self._approved: list[Quote] = []
+        """The quotes that --yes has approved."""
+
     def attempt(self, conversion: Conversion, progress: Progress) -> Handled | Failure:
         """Skip, estimate or convert one input. This never raises."""
         try:
@@ -139,6 +143,8 @@ class _Converter:
         if self._sending_stopped:
             raise QfresError("nothing was sent after an earlier input's error: run the batch again")
         if self._options.yes:
+            self._require_bills_as_quoted()
+            self._approved.append(quote)
             terminal.note(f"Submitting {quote}.")
             return
 
@@ -149,6 +155,18 @@ class _Converter:
         answer = sys.stdin.readline().strip().lower()
         if answer not in ("y", "yes"):
             raise QfresError("nothing was submitted, as you chose")
+
+    def _require_bills_as_quoted(self) -> None:
+        """Inputs that are too small for a first job can still add up to a large overrun."""
+        billed_quotes = [quote for quote in self._approved if quote.bills]
+        quoted = sum(quote.seconds for quote in billed_quotes)
+        billed = sum(sum(quote.bills) for quote in billed_quotes)
+        rounding = timing.ROUNDING_SECONDS * sum(quote.jobs for quote in billed_quotes)
+        if timing.is_clearly_more(billed - rounding, quoted):
+            raise QfresError(
+                f"nothing was sent, as IBM billed {duration_text(billed)} for earlier inputs that "
+                f"were quoted at {duration_text(quoted)}: run the batch again to go on"
+            )
 
 
 def _file_lines(conversion: Conversion) -> dict[str, str]:

@@ -163,7 +163,7 @@ def _json_or_text(text: str) -> Any:
 
 
 def keywords(name: str, value: object) -> dict[str, Any]:
-    """A dict, or one or more texts like KEY=VALUE."""
+    """A dict, or one or more texts like KEY=VALUE. A key may have dots."""
     if isinstance(value, Mapping):
         return dict(value)
 
@@ -172,10 +172,23 @@ def keywords(name: str, value: object) -> dict[str, Any]:
     for text in map(str, texts):
         key, equals_sign, setting = text.partition("=")
         key = key.strip()
-        if not (equals_sign and key.isidentifier()):
+        is_name = all(part.isidentifier() for part in key.split("."))
+        if not (equals_sign and is_name):
             raise UsageError(Option(name, text), " is not KEY=VALUE: write it like verbatim=true")
         settings[key] = _json_or_text(setting.strip())
     return settings
+
+
+def dotted(settings: Mapping[str, Any]) -> dict[str, Any]:
+    """Settings with no dict among their values: {"a": {"b": 1}} becomes {"a.b": 1}."""
+    by_name = {}
+    for key, setting in settings.items():
+        if not isinstance(setting, Mapping):
+            by_name[str(key)] = setting
+            continue
+        for inner_key, inner_setting in dotted(setting).items():
+            by_name[f"{key}.{inner_key}"] = inner_setting
+    return by_name
 
 
 def path_text(name: str, value: object) -> str:

@@ -198,6 +198,8 @@ def _device_line(device: dict[str, Any]) -> str:
     line = f"{device['name']}, {placement}, depth {device['depth']}, {gates}"
     if device["seconds"]:
         line += f", about {duration_text(device['seconds'])} of its time"
+    if device.get("billed_seconds"):  # older reports lack it
+        line += f", billed as {duration_text(device['billed_seconds'])}"
     return line
 
 
@@ -295,6 +297,8 @@ def forecast(report: Forecast) -> dict[str, str]:
         circuits = counted(quote["circuits"], "circuit")
         shots = counted(quote["shots"], "shot")
         lines["quote"] = f"{jobs} with {circuits} and {shots}"
+        if report["device_seconds_at_most"]:
+            lines["quote"] += f", which IBM can bill at most {report['device_seconds_at_most']:,} s"
 
     if bounds and report["device_seconds"]:
         device = "IBM hardware" if report["device_known"] else "an IBM Heron, as a guess"

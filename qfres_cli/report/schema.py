@@ -211,6 +211,7 @@ class Report(Outline):
     - `physical_qubits` and `depth`: those of all copies together.
     - `two_qubit_gates`: those of one copy.
     - `seconds`: the estimated device time, or None if there is no estimate.
+    - `billed_seconds`: what IBM billed for the checkpoint's jobs, or None if that is not known.
     """
 
     error: Errors
@@ -250,6 +251,9 @@ class Forecast(Outline):
 
     device_seconds: float | None
     """The estimated device time. None for another vendor's backend, or without `gates`."""
+
+    device_seconds_at_most: int | None
+    """The most that IBM could bill for the jobs of the `quote`. None on any other backend."""
 
     quote: dict[str, int] | None
     """The `jobs`, `circuits` and `shots` that hardware would be sent. None for a simulator, or if

@@ -130,6 +130,7 @@ def dry_run(draft: Draft, path: str | None, output: Output, resident_bytes: int)
         "device_known": is_device_known,
         "device_copies": plan.backend.sites.copies,
         "device_seconds": device_seconds,
+        "device_seconds_at_most": quote.most_seconds if quote else None,
         "quote": None,
     }
     if quote:

@@ -9,9 +9,9 @@ import subprocess
 import sys
 from pathlib import Path
 
-from stand_in.service import OPEN, PAID, Interrupted, Service
+from stand_in.service import OPEN, PAID, PREMIUM, Interrupted, Service
 
-__all__ = ["OPEN", "PAID", "Interrupted", "Service", "process"]
+__all__ = ["OPEN", "PAID", "PREMIUM", "Interrupted", "Service", "process"]
 
 
 def process(folder, words, faults=None, **options):

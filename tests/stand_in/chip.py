@@ -20,7 +20,7 @@ class Calibration:
 
 def _instructions(circuit):
     for item in circuit.data:
-        if item.name != "barrier":
+        if item.name not in ("barrier", "delay"):  # idle qubits are perfect here
             yield item, tuple(circuit.find_bit(qubit).index for qubit in item.qubits)
 
 

@@ -12,6 +12,7 @@ import signal
 import socket
 import time
 from dataclasses import asdict, dataclass, field
+from itertools import repeat
 from pathlib import Path
 from types import SimpleNamespace
 from urllib.parse import parse_qs, urlsplit
@@ -24,7 +25,7 @@ from ibm_quantum_schemas.executor.version_2_0 import models
 from qiskit_ibm_runtime.accounts import Account, AccountManager
 from qiskit_ibm_runtime.api.auth import CloudAuth
 
-from qfres_cli.backends.devices import ibm, ibm_hardware, ibm_results
+from qfres_cli.backends.devices import ibm, ibm_jobs, ibm_results, ibm_usage
 from stand_in import chip
 
 TOKEN = "SECRET"
@@ -33,6 +34,9 @@ _SNAPSHOTS = Path(runtime.__file__).parent / "fake_provider" / "backends"
 _JOB_SECONDS = 3 * 3600
 _BATCH_SECONDS = {"open": 600}  # and 8 hours on other plans
 _NEVER = 1e9
+_TOO_LONG = "it ran too long"
+_TOO_LONG_CODE = 1305
+UNITS_PER_SECOND = 0.5
 
 
 class Interrupted(BaseException):
@@ -55,6 +59,7 @@ class Instance:
 
 OPEN = Instance("lab", "open", "free", 600, ["ibm_manila", "ibm_fez", "ibm_miami"])
 PAID = Instance("company", "pay-as-you-go", "paygo", None, OPEN.devices)
+PREMIUM = Instance("campus", "premium", "subscription", None, OPEN.devices)
 
 
 @dataclass
@@ -88,6 +93,7 @@ class State:
     errors: list[str]
     clock: float = 0
     jobs: list[Job] = field(default_factory=list)
+    dry_runs: list[Job] = field(default_factory=list)
     batches: int = 0
     posted_at: list[float] = field(default_factory=list)
 
@@ -106,14 +112,19 @@ class Service:
     With "drift" among the errors, gate errors are 30% higher and lower in turn from job to job.
 
     `faults` maps an event to what happens at its first, second, ... occurrence. The events are
-    "posting" and "accepted" (before and after a job is taken), "running", "listing", "polling"
-    and "results". What may happen is None, an HTTP status, "drop" (the connection),
-    "kill" (the process), "interrupt", or "nothing": no success, no listed job, an empty result.
+    "posting" and "accepted" (before and after a job is taken), "running", "listing", "polling",
+    "billing" and "results". What may happen is None, an HTTP status, "drop" (the connection),
+    "kill" (the process), "interrupt", or "nothing": no success, no listed job, no bill yet, an
+    empty result.
     """
 
     def __init__(self, folder, patched, instances=(OPEN,), errors=()):
         self.folder, self.faults = Path(folder).absolute(), {}
         self.queue_seconds = 3
+        self.rows_per_sub_job = math.inf
+        """Each sub-job is billed 2 s."""
+        self.surcharges = repeat(1)
+        """For each job in turn, how many times its time it takes and is billed."""
         self.usage = None
         """What to report of the instance in place of its seconds."""
         self.requests = []
@@ -136,7 +147,8 @@ class Service:
         patched.setattr(CloudAuth, "get_headers", lambda auth: {"Service-CRN": auth.crn})
         patched.setattr(Account, "list_instances", lambda _: self._list_instances())
         clock = SimpleNamespace(sleep=self.sleep, time=time.time)
-        for module in (ibm, ibm_hardware, ibm_results, runtime.runtime_job_v2, urllib3.util.retry):
+        sleepers = (ibm, ibm_jobs, ibm_results, ibm_usage, runtime.runtime_job_v2)
+        for module in (*sleepers, urllib3.util.retry):
             patched.setattr(module, "time", clock)
 
     # What tests read and change.
@@ -145,7 +157,9 @@ class Service:
     def state(self):
         stored = json.loads((self.folder / "state.json").read_text())
         stored["instances"] = [Instance(**instance) for instance in stored["instances"]]
-        return State(**stored | {"jobs": [Job(**job) for job in stored["jobs"]]})
+        for kind in ("jobs", "dry_runs"):
+            stored[kind] = [Job(**job) for job in stored[kind]]
+        return State(**stored)
 
     def _save(self, state):
         (self.folder / "state.json").write_text(json.dumps(asdict(state)))
@@ -157,6 +171,10 @@ class Service:
     @property
     def shots(self):
         return sum(job.shots for job in self.accepted)
+
+    @property
+    def billed(self):
+        return sum(job.seconds for job in self.accepted)
 
     def sleep(self, seconds):
         state = self.state
@@ -179,7 +197,7 @@ class Service:
     def served(self, device, part):
         """A device's "conf" or "props". A test may change them, for this process."""
         if (device, part) not in self._served:
-            short = device.removeprefix("ibm_")
+            short = device.partition("_")[2]
             content = json.loads((_SNAPSHOTS / short / f"{part}_{short}.json").read_text())
             self._served[device, part] = content | {"backend_name": device}
         return self._served[device, part]
@@ -221,6 +239,7 @@ class Service:
             "GET /jobs": self._list_jobs,
             r"GET /jobs/(\w+)": self._poll,
             r"GET /jobs/(\w+)/results": self._results,
+            r"GET /jobs/(\w+)/metrics": self._metrics,
             r"POST /jobs/(\w+)/cancel": self._cancel,
         }
         route = next((route for route in routes if re.fullmatch(route, line)), None)
@@ -248,10 +267,12 @@ class Service:
                 "status": {"name": "online"},
             }
 
-        return {"devices": [entry(*pair) for pair in enumerate(request.instance.devices)]}
+        devices = [entry(*pair) for pair in enumerate(request.instance.devices)]
+        mocks = [entry(0, name) | {"class": "mock"} for name in _mocks(request.instance)]
+        return {"devices": devices + mocks}
 
     def _device(self, request, name, part):
-        if name not in request.instance.devices:
+        if name not in request.instance.devices + _mocks(request.instance):
             raise _Reply(404, "no such device")
         if part == "status":
             return {"state": True, "status": "active"}
@@ -284,32 +305,40 @@ class Service:
             raise _Reply(429, "five jobs a minute")
         if self._usage(request).get("usage_limit_reached"):
             raise _Reply(409, "the instance has used its time")
-        work, shots = _program(body["params"])
-        rows, device = sum(len(arguments) for _, arguments in work), body["backend"]
+        program = _program(body["params"])
+        work = [(circuit, _rows(item)) for circuit, item in _items(program)]
+        shots = program.shots
+        rows = sum(n_rows for _, n_rows in work)
+        device = body["backend"]
         if shots > 100_000 or rows * shots > 10_000_000:
             raise _Reply(400, "too many executions")
-        if (
-            sum(len(arguments) * chip.instructions(c) for c, arguments in work).max()
-            > MAX_INSTRUCTIONS
-        ):
+        if sum(n_rows * chip.instructions(c) for c, n_rows in work).max() > MAX_INSTRUCTIONS:
             raise _Reply(400, "too many instructions for a qubit")
         pause = body["params"]["options"].get("rep_delay")
         pause = pause or self.served(device, "conf")["default_rep_delay"] * 1e-6
         calibration = chip.Calibration(self.served(device, "props"))
-        each = sum(len(a) * (pause + chip.duration(c, calibration)) for c, a in work)
+        each = sum(n_rows * (pause + chip.duration(c, calibration)) for c, n_rows in work)
+        sub_jobs = max(1, math.ceil(rows / self.rows_per_sub_job))
         job = Job(
             id=f"job{len(state.jobs)}",
             instance=request.instance.name,
             device=device,
-            batch=body["session_id"],
+            batch=body.get("session_id"),
             tags=body["tags"],
             rows=rows,
             row_shots=shots,
             start=state.clock + self.queue_seconds,
-            seconds=2 + shots * each,
+            seconds=next(self.surcharges) * (2 * sub_jobs + shots * each),
             circuits=len(work),
             cap=body.get("cost"),
         )
+        if device in _mocks(request.instance):
+            job.id = f"dry{len(state.dry_runs)}"
+            job.start = -_NEVER  # it has ended at once
+            state.dry_runs.append(job)
+            self._save(state)
+            return {"id": job.id, "backend": device}
+
         self._schedule(job, request)
         (self.folder / f"{job.id}.json").write_text(json.dumps(body["params"]))
         state.jobs.append(job)
@@ -328,7 +357,7 @@ class Service:
         elif self._billed(request, math.inf) + job.seconds > (instance.limit_seconds or math.inf):
             job.start = _NEVER
         elif job.seconds > (cap := job.cap or _JOB_SECONDS):
-            job.seconds, job.reason = cap, "it ran too long"
+            job.seconds, job.reason = cap, _TOO_LONG
         elif self._event("running"):
             job.reason = "a qubit caught fire"
 
@@ -337,7 +366,7 @@ class Service:
         return [job for job in jobs if job.instance == request.instance.name and not job.deleted]
 
     def _job(self, request, job_id):
-        for job in self._visible(request):
+        for job in self._visible(request) + request.state.dry_runs:
             if job.id == job_id:
                 return job
         raise _Reply(404, "no such job")
@@ -347,6 +376,8 @@ class Service:
             progress = {"status": "Cancelled"}
         elif clock < job.start + job.seconds:
             progress = {"status": "Queued" if clock < job.start else "Running"}
+        elif job.reason == _TOO_LONG:
+            progress = {"status": "Cancelled", "reason": job.reason, "reason_code": _TOO_LONG_CODE}
         else:
             progress = {"status": "Failed" if job.reason else "Completed", "reason": job.reason}
         known = {"id": job.id, "backend": job.device, "session_id": job.batch, "tags": job.tags}
@@ -363,6 +394,15 @@ class Service:
     def _poll(self, request, job_id):
         self._event("polling")
         return self._details(self._job(request, job_id), request.state.clock)
+
+    def _metrics(self, request, job_id):
+        job = self._job(request, job_id)
+        has_ended = job.cancelled or request.state.clock >= job.start + job.seconds
+        if self._event("billing") or not has_ended:
+            return {"usage": {"status": "pending"}}
+        seconds = 0 if job in request.state.dry_runs else job.seconds
+        units = UNITS_PER_SECOND * job.seconds
+        return {"usage": {"status": "complete", "qpu_charge_time_seconds": seconds, "value": units}}
 
     def _cancel(self, request, job_id):
         job = self._job(request, job_id)
@@ -381,9 +421,16 @@ class Service:
         number, errors = int(job.id.removeprefix("job")), request.state.errors
         random = np.random.default_rng(number)
         strength = 1 + 0.3 * (-1) ** number if "drift" in errors else 1
-        (work, shots), data = _program(params), []
-        for circuit, arguments in work:
-            bits = chip.run(circuit, arguments, shots, calibration, errors, random, strength)
+        program = _program(params)
+        data = []
+        for circuit, item in _items(program):
+            arguments, flips = _arguments(item, random)
+            bits = chip.run(
+                circuit, arguments, program.shots, calibration, errors, random, strength
+            )
+            bits |= flips
+            if item.item_type == "samplex":
+                bits = {name: v.reshape(*item.shape, *v.shape[1:]) for name, v in bits.items()}
             packed = {name: models.CompressedTensorModel.from_numpy(v) for name, v in bits.items()}
             data.append({"results": packed, "metadata": {}})
         return models.QuantumProgramResultModel(
@@ -394,8 +441,44 @@ class Service:
         ).model_dump_json()
 
 
+def _mocks(instance):
+    """The devices that take an instance's dry runs."""
+    if instance.plan != "premium":
+        return []
+    return [name.replace("ibm_", "mock_") for name in instance.devices]
+
+
 def _program(params):
-    """A job's circuits, each with its arguments as (rows, parameters), and the shots of a row."""
-    program = models.ParamsModel.model_validate(params).quantum_program
-    arguments = [item.circuit_arguments.to_numpy() for item in program.items]
-    return list(zip(program.circuits.to_python(), arguments, strict=True)), program.shots
+    return models.ParamsModel.model_validate(params).quantum_program
+
+
+def _items(program):
+    """A job's circuits, each with its part of the program. A twirled one has a "samplex"."""
+    return zip(program.circuits.to_python(), program.items, strict=True)
+
+
+def _rows(item):
+    """How many sets of angles are loaded. Each random version of a twirled circuit is one."""
+    if item.item_type == "samplex":
+        return math.prod(item.shape)
+    return len(item.circuit_arguments.to_numpy())
+
+
+def _arguments(item, random):
+    """A circuit's angles as (rows, parameters), and which bits twirling has flipped, by name."""
+    if item.item_type != "samplex":
+        return item.circuit_arguments.to_numpy(), {}
+
+    # The rows go by version and then by parameter set. Equal ones are drawn in one call.
+    samplex = item.samplex.to_samplex()
+    samplex.finalize()
+    sets = np.tile(item.samplex_arguments["parameter_values"].to_numpy(), (item.shape[0], 1))
+    distinct, which, repeats = np.unique(sets, axis=0, return_inverse=True, return_counts=True)
+    drawn = []
+    for values, n_rows in zip(distinct, repeats, strict=True):
+        inputs = samplex.inputs().bind(parameter_values=values)
+        drawn.append(samplex.sample(inputs, num_randomizations=int(n_rows), rng=random))
+
+    in_order = np.argsort(np.argsort(which.ravel(), kind="stable"))
+    outputs = {name: np.concatenate([part[name] for part in drawn])[in_order] for name in drawn[0]}
+    return outputs.pop("parameter_values").astype(float), outputs

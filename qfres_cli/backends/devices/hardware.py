@@ -24,14 +24,15 @@ import numpy as np
 from qiskit import QuantumCircuit
 from qiskit.providers import BackendV2
 
-from qfres_cli.backends.devices import bit_order, compiling, placement, records, timing
+from qfres_cli.backends.devices import bit_order, compiling, placement, records
+from qfres_cli.backends.devices.billing import Tariff
 from qfres_cli.backends.devices.checkpoint import Checkpoint
 from qfres_cli.backends.devices.jobs import IDLE, MAX_JOB_ANGLES, Job, Limits
 from qfres_cli.backends.devices.records import JobRecord, JobState
 from qfres_cli.backends.devices.shortfalls import Shortfalls, shortfalls
 from qfres_cli.backends.protocol import Confirm, Copies, Demand, Quote, StopSending, overall
 from qfres_cli.circuits.preparation import angles
-from qfres_cli.core.arrays import Array, Counts, Shots
+from qfres_cli.core.arrays import Array, Counts, PerPatch, Shots
 from qfres_cli.core.frozen import frozen
 from qfres_cli.core.wording import counted, printable
 from qfres_cli.errors import QfresError
@@ -53,12 +54,19 @@ class JobFailed(Exception):
     """A job was refused or has ended without counts, so its shots may be bought again."""
 
 
+class JobTimedOut(JobFailed):
+    """The service ended a job that had used all the time that it was allowed, and billed it."""
+
+
 @frozen
 class Offer:
     """The jobs for what a run lacks, and what the user is told before they are sent."""
 
     jobs: list[Job]
     quote: Quote
+
+    has_first_job: bool = False
+    """Whether the others are to be sent only once the first has shown what they will cost."""
 
 
 class Hardware(ABC):
@@ -276,6 +284,7 @@ class Hardware(ABC):
                 failure = f"job {record.job_id} gave only {n_given:,} of its {n_ordered:,} shots"
         except JobFailed as error:
             record.state = "failed"
+            record.timed_out = isinstance(error, JobTimedOut)
             failure = f"job {record.job_id} failed ({error})"
         record.save(self._checkpoint)
         return failure
@@ -327,7 +336,7 @@ class Hardware(ABC):
 
     def _check_bit_order(self, demand: Demand) -> None:
         """Stop if any job's counts, or all of them together, have their bits reversed."""
-        if self._options.backend.is_given_simulator:  # nothing is paid, and any noise is allowed
+        if self._options.backend.is_local:  # nothing is paid, and any noise is allowed
             return
         for record in self._records:
             if record.counts is not None and record.number not in self._evidence:
@@ -357,14 +366,14 @@ class Hardware(ABC):
             copies=self.device.copies,
         )
 
-    def _seconds(self, jobs: Iterable[Job], demand: Demand) -> float:
-        """The estimated device time of these jobs."""
-        shot_seconds = np.array([device.shot_seconds for device in self.devices])
-        job_seconds = []
-        for job in jobs:
-            one_shot_of_each_set = shot_seconds[job.circuits(demand.circuit_of)].sum()
-            job_seconds.append(timing.JOB_SECONDS + job.shots * one_shot_of_each_set)
-        return float(sum(job_seconds))
+    def _shot_seconds(self, demand: Demand) -> PerPatch:
+        """The estimated time of one execution of each column's circuit."""
+        by_circuit = np.array([device.shot_seconds for device in self.devices])
+        return by_circuit[demand.circuit_of]
+
+    def _seconds(self, jobs: Sequence[Job], demand: Demand) -> float:
+        """The device time of these jobs, by IBM's formula."""
+        return Tariff(self._shot_seconds(demand)).seconds(jobs)
 
     def _quoted(
         self, jobs: list[Job], demand: Demand, price: str, warnings: Iterable[str] = ()

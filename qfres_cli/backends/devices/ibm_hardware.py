@@ -1,63 +1,36 @@
-"""Run jobs on IBM's hardware, through the runtime's Sampler in batches.
+"""Decide which jobs go to IBM and when, so that a wrong estimate cannot cost much.
 
-`hardware.py` has the life of a job, and this file IBM's part in each step. All jobs are sent before
-the first is awaited, so that they queue together. The limits here are those that IBM documents.
+    before the quote   `_offer`           pack the jobs, and price them by the bills so far
+    the first job      `_run_first_job`   wait for its counts and bill, and stop if either is bad
+    the other jobs     `_send_all`        send them at once, so that they queue together
+    as each one ends   `_fetch_all`       cancel those still queued, if they would cost too much
 
-A request that fails may still have made a job. So each job carries a tag of its own, and is posted
-again only once a search for that tag has found nothing.
+An approval covers the quoted time, and what `timing.is_clearly_more` tolerates. Beyond that a run
+stops and keeps its counts, and the next one quotes anew. Whatever happens, the caps of the jobs
+keep their bills within `Quote.most_seconds`. `billing.py` has the arithmetic, and `ibm_jobs.py`
+talks to the service.
 """
 
-import contextlib
-import math
-import time
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
-from functools import cached_property, partial
-from http import HTTPStatus
-from typing import Any
 
 import numpy as np
-from qiskit.exceptions import QiskitError
-from qiskit.providers import BackendV2
 
-from qfres_cli.backends.devices import ibm, ibm_results, snapshots, timing
+from qfres_cli.backends.devices import billing, ibm, ibm_usage, timing
+from qfres_cli.backends.devices.billing import Tariff
 from qfres_cli.backends.devices.checkpoint import Checkpoint
-from qfres_cli.backends.devices.folders import LEAST_BUSY, ibm_name, stored_device
-from qfres_cli.backends.devices.hardware import Hardware, JobFailed, Offer, Whereabouts
+from qfres_cli.backends.devices.hardware import Offer
+from qfres_cli.backends.devices.ibm_jobs import IbmJobs
 from qfres_cli.backends.devices.jobs import Job, Limits
 from qfres_cli.backends.devices.packing import pack_in_few_jobs
 from qfres_cli.backends.devices.records import JobRecord
-from qfres_cli.backends.protocol import Confirm, Copies, Demand
+from qfres_cli.backends.protocol import Confirm, Copies, Demand, Quote, StopSending
 from qfres_cli.core.arrays import Counts
-from qfres_cli.core.wording import count_text, duration_text
-from qfres_cli.errors import QfresError
+from qfres_cli.core.wording import count_text, counted, duration_text
+from qfres_cli.errors import QfresError, UsageError
 from qfres_cli.messages import Message, Option
 from qfres_cli.methods.stages import Program
 from qfres_cli.options import Options
-
-_SHORT_BATCH_SECONDS = 600
-"""A batch's life on the Open plan. Jobs that have not started by its end fail."""
-
-_LONG_BATCH_SECONDS = 8 * 3600
-"""A batch's life on the other plans."""
-
-_SECONDS_BETWEEN_JOBS = ibm.RATE_WINDOW_SECONDS / 5
-"""IBM takes five jobs a minute, so even the shortest uses this much of a batch's life."""
-
-_MOST_RATE_WAITS = 30
-"""After this many minutes, a rate limit is not going to lift."""
-
-_LOOK_UP_SECONDS = (0, 2, 5, 15, 30, 60, 120)
-"""The pauses before each look for a job's tag. IBM's list of jobs may lag behind."""
-
-_MOST_POSTS = 3
-"""How often a job is posted while it is neither confirmed nor listed. Each post risks a twin."""
-
-_POLL_SLOWING = 1.5
-"""Polls start a second apart, and each pause is this many times the last."""
-
-_LONGEST_POLL_SECONDS = 60
-"""A job may queue for hours, in which the runtime by itself would poll ten times a second."""
 
 _MAX_INSTRUCTIONS = 26_800_000
 """IBM's limit on a job's low-level instructions for one qubit. It does not say whether every
@@ -69,15 +42,18 @@ _INSTRUCTIONS_PER_GATE = 5
 _INSTRUCTIONS_PER_SET = 60
 """Those to initialise and to measure a qubit."""
 
-_CAP_FACTOR = 2
-"""IBM is told to end a job after this many times its estimate, which bounds its bill."""
+_INSTRUCTIONS_PER_TWIRLED_GATE = 12
+"""Twirling puts three RZ gates of one instruction and two SX gates of two before each gate."""
 
-_CAP_EXTRA_SECONDS = 60
-"""Added to that cap, so that a slow start does not end a short job."""
+_LEAST_REP_DELAY = {"Heron": 20}
+"""In microseconds, by IBM's documentation of each family of devices. Their own data say 0."""
+
+_Shape = tuple[int, ...]
+"""A job's shots per circuit, and then its parameter sets of each circuit."""
 
 
-class IbmHardware(Hardware):
-    """One of IBM's devices, reached through the saved account or a given backend's service."""
+class IbmHardware(IbmJobs):
+    """One of IBM's devices, with the rules on what may be spent there."""
 
     def __init__(
         self,
@@ -88,83 +64,176 @@ class IbmHardware(Hardware):
         copies: Copies,
     ) -> None:
         super().__init__(options, programs, checkpoint, confirm, copies)
-        self._http_session: Any = None  # the runtime's, unless it runs locally
-        self._reposted_tags: set[str] = set()  # of jobs that may have arrived twice
-        self._batch: Any = None
-        self._batch_life = _SHORT_BATCH_SECONDS
-        self._batch_seconds_left = 0.0
+        self._approved: Quote | None = None
+        self._first_new_number = self._next_number()  # that of this run's first record
+        self._dry_run_units: dict[_Shape, float] = {}
+        if self._settings.twirls_readout:
+            self._even_out_readout()
 
-    @cached_property
-    def _service(self) -> Any:
-        given = self._options.backend.given
-        return given.service if given else ibm.sign_in()
+    def _even_out_readout(self) -> None:
+        """A twirled bit is read flipped half of the time, so 0 and 1 are misread equally often."""
+        for device in (self.device, *self.devices):
+            if device.readout is not None:
+                flipped = device.readout[:, ::-1, ::-1]
+                device.readout = (device.readout + flipped) / 2
 
-    @cached_property
-    def _backend(self) -> BackendV2:
-        """A dry run contacts no service, and takes Fez for an unknown device."""
-        choice = self._options.backend
-        if self._confirm is None:
-            return choice.given or snapshots.find(choice.device_name) or snapshots.require("fez")
+    def measure(self, demand: Demand) -> tuple[Counts, int]:
+        """Also note for the report what the jobs were billed."""
+        measured = super().measure(demand)
+        have_run = [
+            record for record in self._records if record.timed_out or record.state == "done"
+        ]
+        if have_run and all(record.billed_seconds is not None for record in have_run):
+            self.device.billed_seconds = sum(record.billed_seconds or 0 for record in self._records)
 
-        # A resumed run keeps its device, though the least busy one may be another by now.
-        name = stored_device(self._checkpoint)
-        if name is None and choice.name != LEAST_BUSY:
-            name = ibm_name(choice.name)
-        backend = choice.given
-        if not backend:
-            backend = ibm.find_backend(self._service, name, qubits=self._programs[0].width)
-        ibm.with_retries("reading the calibration", lambda: backend.target)  # it is then cached
-        return backend
+        quote = self._approved
+        if quote and timing.is_clearly_more(sum(quote.bills), quote.seconds):
+            self._warn(
+                f"IBM billed {duration_text(sum(quote.bills))} for jobs that were quoted at "
+                f"{duration_text(quote.seconds)}"
+            )
+        return measured
 
-    def _instance_ids(self) -> list[str]:
-        listings = ibm.with_retries("listing the instances", self._service.instances)
-        return [listing["crn"] for listing in listings]
+    # What jobs cost
+
+    def _tariff(self, demand: Demand) -> Tariff:
+        return billing.tariff_from(self._records, self._shot_seconds(demand))
+
+    def _expected_seconds(self, jobs: Sequence[Job], demand: Demand) -> list[float]:
+        """What each job should be billed, by the bills so far and by any dry run of it."""
+        tariff = self._tariff(demand)
+        expected = []
+        for job in jobs:
+            seconds = tariff.seconds([job])
+            units = self._dry_run_units.get(_shape(job, demand))
+            if units and tariff.units_per_second:
+                seconds = max(seconds, units / tariff.units_per_second)
+            expected.append(seconds)
+        return expected
+
+    def _expected_units(self, jobs: Sequence[Job], demand: Demand) -> float | None:
+        """The resource units of these jobs together, if dry runs or earlier bills tell."""
+        shapes = [_shape(job, demand) for job in jobs]
+        if all(shape in self._dry_run_units for shape in shapes):
+            return sum(self._dry_run_units[shape] for shape in shapes)
+        units_per_second = self._tariff(demand).units_per_second
+        if units_per_second is None:
+            return None
+        return units_per_second * sum(self._expected_seconds(jobs, demand))
 
     # Offering
 
+    def _buy(self, demand: Demand) -> None:
+        """Before the quote, learn what can be learned from an earlier run's jobs."""
+        if not self._records_in("done"):  # a first job may be under way
+            self._earlier_failures += self._fetch_all(demand)
+            self._check_bit_order(demand)
+        for record in self._records_in("done")[-1:]:
+            self._note_bill(record, ibm_usage.BRIEF_WAIT)
+        if self._lacks_shots(demand):
+            super()._buy(demand)
+
     def _offer(self, demand: Demand) -> Offer:
+        is_free = self._confirm is not None and self._service.is_local
         payer = None
-        if self._confirm is not None and not self._service.is_local:
+        if self._confirm is not None and not is_free:
+            self._require_documented_pause()
             payer = self._choose_payer()
-            if payer.plan not in ("open", "unknown"):
-                self._batch_life = _LONG_BATCH_SECONDS
 
-        jobs = self._pack(demand)
-        price = f"about {duration_text(self._seconds(jobs, demand))} of device time"
-        if payer is None:
-            return self._quoted(jobs, demand, price)
-        warnings = self._check_what_is_left(payer, jobs, demand)
-        return self._quoted(jobs, demand, f"{price} on {payer}", warnings)
+        tariff = self._tariff(demand)
+        packed = self._pack(demand, tariff)
+        divided = None if is_free else billing.with_first_job(packed, self._records, tariff)
+        jobs = divided or packed
 
-    def _choose_payer(self) -> ibm.Instance:
-        """The instance that takes new jobs. A runtime that cannot post them safely fails here."""
-        crn = ibm.private_attribute(self._backend, "_instance")
-        self._instance = crn
-        client_for = ibm.private_attribute(self._service, "_get_api_client")
-        self._http_session = ibm.private_attribute(client_for(crn), "_session")
-        read_instance = partial(ibm.Instance, self._service, self._backend.name, crn)
-        return ibm.with_retries("reading the time left", read_instance)
+        warnings = []
+        if payer is not None:
+            warnings += self._ask_for_dry_runs(payer, jobs, demand)
+            warnings += self._check_what_is_left(payer, jobs, demand)
+            warnings += self._doubts_about_bills(tariff)
 
-    def _pack(self, demand: Demand) -> list[Job]:
+        expected = self._expected_seconds(jobs, demand)
+        most_seconds = sum(billing.cap(seconds) for seconds in expected)
+        price = f"about {duration_text(sum(expected))} of device time"
+        units = self._expected_units(jobs, demand)
+        if units is not None:
+            price += f" or {units:,.4g} resource units"
+        price += f" (at most {most_seconds:,} s)"
+        if payer is not None:
+            price += f" on {payer}"
+        if divided:
+            price += "; the first job is small, and its bill decides whether the rest is sent"
+
+        quote = self._quoted(jobs, demand, price, warnings).quote
+        quote = replace(quote, seconds=sum(expected), most_seconds=most_seconds)
+        return Offer(jobs, quote, has_first_job=divided is not None)
+
+    def _require_documented_pause(self) -> None:
+        rep_delay = self._options.rep_delay
+        processor = getattr(self._backend, "processor_type", None) or {}
+        family = processor.get("family", "")
+        least = _LEAST_REP_DELAY.get(family, 0)
+        if rep_delay is not None and rep_delay < least:
+            raise UsageError(
+                Option("rep_delay", rep_delay),
+                f" is below the {least} microseconds that IBM documents for a {family}",
+                ways_out=[{"rep_delay": least}, {"rep_delay": None}],
+            )
+
+    def _pack(self, demand: Demand, tariff: Tariff) -> list[Job]:
         """The calibration states go into the patches' jobs, to share any drift."""
-        limits = self._ibm_limits(demand)
+        limits = self._ibm_limits(demand, tariff)
         lacking = self._shortfalls(demand)
         if lacking.patches is not None:
             return pack_in_few_jobs(lacking.patches, limits, lacking.calibration)
         assert lacking.calibration is not None
         return pack_in_few_jobs(lacking.calibration, limits)
 
-    def _ibm_limits(self, demand: Demand) -> Limits:
+    def _ibm_limits(self, demand: Demand, tariff: Tariff) -> Limits:
         """A job must end within its batch's life, and keep to the limit on instructions."""
-        max_executions = [
-            timing.executions_within(self._batch_life, device.shot_seconds)
-            for device in self.devices
-        ]
+        longest = min(self._batch_life, timing.MAX_JOB_SECONDS)
+        if tariff.seconds_per_set:
+            longest /= 2  # one half is for the shots, and the other for loading the sets
+        max_executions = []
+        for device in self.devices:
+            executions = timing.executions_within(longest / tariff.factor, device.shot_seconds)
+            max_executions.append(max(executions, 1))
         limits = self._limits(demand, max_executions)
+
+        per_gate = _INSTRUCTIONS_PER_GATE
+        if self._settings.twirls:
+            per_gate = _INSTRUCTIONS_PER_TWIRLED_GATE
         depths = np.array([device.depth for device in self.devices])
-        instructions = _INSTRUCTIONS_PER_GATE * depths + _INSTRUCTIONS_PER_SET
+        instructions = per_gate * depths + _INSTRUCTIONS_PER_SET
         max_sets = np.minimum(_MAX_INSTRUCTIONS // instructions, limits.max_sets)
-        return replace(limits, max_sets=max_sets)
+        if tariff.seconds_per_set:
+            loaded_in_time = int(timing.USABLE_SHARE * longest / tariff.seconds_per_set)
+            max_sets = np.minimum(max_sets, loaded_in_time)
+
+        most_shots = self._settings.most_shots_per_circuit(demand.wanted)
+        return replace(limits, max_sets=max_sets, accepted_shots=range(1, most_shots + 1))
+
+    def _ask_for_dry_runs(self, payer: ibm.Instance, jobs: list[Job], demand: Demand) -> list[str]:
+        """Have IBM check and price one job of each shape, if the plan allows. Warn if it fails."""
+        if payer.plan.lower() not in ibm_usage.PLANS_WITH_DRY_RUNS:
+            return []
+        by_shape = {_shape(job, demand): job for job in jobs}
+        for shape, job in by_shape.items():
+            units = self._units_by_dry_run(job, demand)
+            if units is None:
+                return ["IBM's free dry run of these jobs did not succeed, so they may fail too"]
+            self._dry_run_units[shape] = units
+        return []
+
+    def _doubts_about_bills(self, tariff: Tariff) -> list[str]:
+        """What a quote should say about the bills of earlier runs."""
+        if tariff.is_corrected:
+            return [
+                "earlier jobs were billed more than IBM's formula gives, and this allows for it"
+            ]
+        finished = self._records_in("done")
+        if finished and all(record.billed_seconds is None for record in finished):
+            return ["IBM has not said what earlier jobs were billed, so the time is unchecked"]
+        return []
 
     def _check_what_is_left(
         self, payer: ibm.Instance, jobs: list[Job], demand: Demand
@@ -176,20 +245,30 @@ class IbmHardware(Hardware):
         if payer.units_left == 0:
             raise QfresError(f"no job was sent, as {payer} is used up: raise its limit, or wait")
 
+        under_way = [record.job for record in self._records_in("sent")]
+        units = self._expected_units([*under_way, *jobs], demand)
+        if units is not None and payer.units_left is not None and units > payer.units_left:
+            raise QfresError(
+                f"this needs about {units:,.4g} resource units, which is more than {payer} has, so "
+                "no new job was sent: raise its limit, or lower ",
+                Option("shots"),
+                " or ",
+                Option("budget"),
+            )
+
         warnings = []
         if payer.past_allocation:
             warnings.append("the instance has used its allocation, so these jobs may wait longer")
         if payer.seconds_left is None:
-            if payer.units_left is not None:
+            if payer.units_left is not None and units is None:
                 warnings.append(
                     "resource units have no fixed rate to time, so qfres cannot tell if this fits"
                 )
             return warnings
 
-        under_way = [record.job for record in self._records_in("sent")]
-        pending = self._seconds(under_way, demand)
+        pending = sum(self._expected_seconds(under_way, demand))
         available = payer.seconds_left - pending
-        needed = self._seconds(jobs, demand)
+        needed = sum(self._expected_seconds(jobs, demand))
         if needed > available:
             earlier = f", after {duration_text(pending)} for jobs already sent" if pending else ""
             raise QfresError(
@@ -203,202 +282,111 @@ class IbmHardware(Hardware):
             )
         return warnings
 
-    # Sending
+    # Spending
 
-    def _buy(self, demand: Demand) -> None:
-        try:
-            super()._buy(demand)
-        finally:
-            self._close_batch()
+    def _send_all(self, offer: Offer, demand: Demand) -> None:
+        self._approved = offer.quote
+        jobs = list(offer.jobs)
+        quoted = self._expected_seconds(jobs, demand)
+        allowance: float = offer.quote.most_seconds or 0
 
-    def _close_batch(self) -> None:
-        """Closing a batch stops new jobs only. Those in it still run."""
-        if self._batch is not None:
-            with contextlib.suppress(OSError, QiskitError):  # it also closes by itself
-                self._batch.close()
-        self._batch = None
-        self._batch_seconds_left = 0.0
+        if offer.has_first_job:
+            first = self._new_record(jobs.pop(0))
+            first.quoted_seconds = quoted.pop(0)
+            first.cap = billing.first_cap(first.quoted_seconds, offer.quote.seconds)
+            allowance -= self._run_first_job(first, demand)
 
-    def _batch_for(self, seconds: float) -> Any:
-        """A batch that will live so many seconds more, which are then reserved."""
-        if seconds > self._batch_seconds_left:
-            self._close_batch()
-            open_batch = partial(ibm.runtime().Batch, self._backend)
-            self._batch = ibm.with_retries("opening a batch", open_batch)
-            self._batch_seconds_left = timing.USABLE_SHARE * self._batch_life
-        self._batch_seconds_left -= seconds
-        return self._batch
+            overrun = self._overrun(jobs, sum(quoted), demand)
+            if overrun:
+                raise _stopped(overrun, "so they were not sent")
+            self._check_what_is_left(self._choose_payer(), jobs, demand)
 
-    def _sampler_for(self, record: JobRecord, demand: Demand) -> Any:
-        """A Sampler with this job's batch, tag and cap on its time."""
-        seconds = self._seconds([record.job], demand)
-        batch = self._batch_for(max(seconds, _SECONDS_BETWEEN_JOBS))
-        sampler = ibm.runtime().Sampler(mode=batch)
-        sampler.options.environment.job_tags = ["qfres", record.tag]
-        cap = math.ceil(_CAP_FACTOR * seconds + _CAP_EXTRA_SECONDS)
-        sampler.options.max_execution_time = min(cap, timing.MAX_JOB_SECONDS)
-        if self._options.rep_delay is not None:
-            sampler.options.execution.rep_delay = self._options.rep_delay / timing.MICROSECONDS
-        return sampler
+        # The caps follow the latest bills, but stay within what the quote gave as the most.
+        caps = [billing.cap(seconds) for seconds in self._expected_seconds(jobs, demand)]
+        affordable = min(allowance / sum(caps), 1)
+        for job, seconds, cap in zip(jobs, quoted, caps, strict=True):
+            record = self._new_record(job)
+            record.quoted_seconds = seconds
+            record.cap = int(affordable * cap)
+            self._submit(record, demand)
 
-    def _send(self, record: JobRecord, demand: Demand) -> str:
-        work = self._circuits_and_angles(record.job, demand)
-        sampler = self._sampler_for(record, demand)
-        n_posts = 0
-        n_waits = 0
-        while record.tag not in self._service_jobs:
-            try:
-                with self._posting_once():
-                    self._service_jobs[record.tag] = sampler.run(work, shots=record.job.shots)
-            except Exception as error:  # the runtime, requests and urllib3 each have their own
-                is_rate_limit = ibm.http_status(error) == HTTPStatus.TOO_MANY_REQUESTS
-                if is_rate_limit and n_waits < _MOST_RATE_WAITS:
-                    n_waits += 1
-                    time.sleep(ibm.RATE_WINDOW_SECONDS)
-                    continue
-                _raise_if_refused(error)
+    def _run_first_job(self, record: JobRecord, demand: Demand) -> float:
+        """Send a job and wait for it. Return its billed seconds, or raise if anything is amiss."""
+        self._submit(record, demand)
+        self._close_batch()  # the others get a new one, as this one's life passes while they wait
+        failure = self._fetch(record)
+        if failure:
+            raise self._error_for([failure])
+        self._check_bit_order(demand)
 
-                # The job may have arrived despite the error.
-                if not self._find_by_tag(record.tag, _LOOK_UP_SECONDS):
-                    n_posts += 1
-                    if n_posts == _MOST_POSTS:
-                        raise ibm.service_failure("taking a job", error) from None
-                    self._reposted_tags.add(record.tag)
-        return self._service_jobs[record.tag].job_id()
-
-    @contextlib.contextmanager
-    def _posting_once(self) -> Iterator[None]:
-        """Stop the runtime from repeating a POST after a 5xx reply: each repeat can be a job.
-
-        It has no option for that, so its HTTP session gets an adapter that never retries.
-        """
-        from requests.adapters import HTTPAdapter  # it comes with the runtime
-
-        session = self._http_session
-        if session is None:
-            yield
-            return
-        prefix = f"{session.base_url}/jobs"
-        session.mount(prefix, HTTPAdapter(max_retries=0))
-        try:
-            yield
-        finally:
-            session.adapters.pop(prefix).close()
-
-    # Finding
-
-    def _catch_up(self) -> list[JobRecord]:
-        """Another account's jobs would look lost and be bought again, so that is refused."""
-        is_waiting = self._instance and self._records_in("sent")
-        if is_waiting and self._instance not in self._instance_ids():
-            raise QfresError(
-                "the checkpoint's unfinished jobs were sent from another IBM account: use that "
-                "account, or start afresh with another ",
-                Option("checkpoint"),
+        if record.billed_seconds is None:
+            self._note_bill(record, ibm_usage.LONG_WAIT)
+        if record.billed_seconds is None:
+            raise StopSending(
+                f"IBM has not said what the first job, {record.job_id}, was billed, so the others "
+                "were not sent: its counts are kept, and the same command asks again and quotes "
+                "the rest"
             )
-        lost = super()._catch_up()
+        return record.billed_seconds
 
-        # In a checkpoint that names no instance, a deleted job looks like another account's.
-        lost_ids = [record.job_id for record in lost if record.job_id]
-        if lost_ids and not self._instance:
-            raise QfresError(
-                f"this account has no job {', '.join(lost_ids)}: if another account sent it, use "
-                "that one; if it was deleted, run the same command to buy its shots again"
-            )
-        return lost
+    def _overrun(self, jobs: list[Job], quoted_seconds: float, demand: Demand) -> str | None:
+        """Words for what these jobs would now cost, if that is clearly more than their quote."""
+        expected = sum(self._expected_seconds(jobs, demand))
+        if not timing.is_clearly_more(expected, quoted_seconds):
+            return None
+        shots = sum(job.patch_shots for job in jobs)
+        return (
+            f"by what IBM has billed so far, the other {counted(shots, 'shot')} would take about "
+            f"{duration_text(expected)} and not the quoted {duration_text(quoted_seconds)}"
+        )
 
-    def _look_up(self, record: JobRecord) -> Whereabouts:
-        """Look a job up by its id, and failing that by its tag."""
-        if self._service.is_local:
-            return "missing"
-        if record.job_id:
-            self._find_by_id(record)
+    def _fetch_all(self, demand: Demand) -> list[str]:
+        """Wait for each job in turn. After each bill, cancel the others if they cost too much."""
+        failures = []
+        overrun = None
+        while self._records_in("sent"):
+            overrun = overrun or self._cancel_if_overrun(demand)
+            for record in self._records_in("sent")[:1]:
+                failure = self._fetch(record)
+                if failure:
+                    failures.append(failure)
+        if overrun:
+            causes = "; ".join([*failures[:1], overrun])
+            raise _stopped(causes, "so the jobs that had not started were cancelled")
+        return failures
 
-        # Only a job whose post was cut short can be too new for IBM's list.
-        may_be_unlisted = record.state == "sent" and not record.job_id
-        pauses = _LOOK_UP_SECONDS if may_be_unlisted else (0,)
-        if record.tag not in self._service_jobs and not self._find_by_tag(record.tag, pauses):
-            if record.job_id:
-                self._earlier_failures.append(f"job {record.job_id} is gone from the account")
-            return "missing"
+    def _cancel_if_overrun(self, demand: Demand) -> str | None:
+        """Return the `_overrun` of the jobs under way, if any of them was cancelled for it."""
+        # A job of an older release has no quoted time, and is left to run.
+        under_way = [record for record in self._records_in("sent") if record.quoted_seconds]
+        quoted_seconds = sum(record.quoted_seconds or 0 for record in under_way)
+        overrun = self._overrun([record.job for record in under_way], quoted_seconds, demand)
+        if overrun is None:
+            return None
+        cancelled = [self._cancel_if_queued(record) for record in under_way]
+        return overrun if any(cancelled) else None
 
-        service_job = self._service_jobs[record.tag]
-        record.job_id = service_job.job_id()
-        has_ended = ibm.with_retries("looking for a job", service_job.in_final_state)
-        return "ended" if has_ended else "pending"
-
-    def _find_by_id(self, record: JobRecord) -> None:
-        """Put the job into `_service_jobs`, if IBM knows its id."""
-        not_found = ibm.runtime().RuntimeJobNotFound
-        retrieve = partial(self._service.job, record.job_id)
-        with contextlib.suppress(not_found):
-            service_job = ibm.with_retries("looking for a job", retrieve, final=(not_found,))
-            self._service_jobs[record.tag] = service_job
-
-    def _find_by_tag(self, tag: str, pauses: tuple[int, ...]) -> bool:
-        """Look once after each pause. Return whether the job is now in `_service_jobs`."""
-        for pause in pauses:
-            time.sleep(pause)
-            tagged = self._jobs_tagged(tag)
-            if tagged:
-                self._service_jobs[tag] = tagged[0]
-                self._cancel_twins(tag, tagged)
-                return True
-        return False
-
-    def _jobs_tagged(self, tag: str) -> list[Any]:
-        """The jobs with this tag, oldest first, in any instance of the account."""
-
-        def search() -> list[Any]:
-            tagged = []
-            for crn in self._instance_ids():
-                try:
-                    tagged += self._service.jobs(job_tags=[tag], instance=crn, descending=False)
-                except QiskitError as error:
-                    # An account may see an instance that it cannot use.
-                    if ibm.http_status(error) != HTTPStatus.FORBIDDEN:
-                        raise
-            return tagged
-
-        return ibm.with_retries("looking for a job", search)
-
-    def _cancel_twins(self, tag: str, tagged: list[Any]) -> None:
-        """Cancel the other jobs under this tag, which IBM took without a sign of it."""
-        kept_id = self._service_jobs[tag].job_id()
-        twins = [job for job in tagged if job.job_id() != kept_id]
-        for twin in twins:
-            with contextlib.suppress(QiskitError):  # it may have run already
-                twin.cancel()
-            self._reposted_tags.discard(tag)
-            self._warn(
-                f"IBM took job {kept_id} twice, also as {twin.job_id()}, which qfres tried to "
-                "cancel: check on IBM's platform whether it was billed"
-            )
-
-    # Fetching
-
-    def _counts(self, record: JobRecord) -> Counts:
-        service_job = self._service_jobs[record.tag]
-        pause = 1.0
-        while True:
-            has_ended = ibm_results.has_ended(service_job)
-            if record.tag in self._reposted_tags:  # a twin may turn up in the list at any time
-                self._cancel_twins(record.tag, self._jobs_tagged(record.tag))
-            if has_ended:
-                return ibm_results.read_counts(service_job, record.job)
-            time.sleep(pause)
-            pause = min(_POLL_SLOWING * pause, _LONGEST_POLL_SECONDS)
+    def _fetch(self, record: JobRecord) -> str | None:
+        """Also store the job's bill. A job that has failed may have one too."""
+        failure = super()._fetch(record)
+        self._note_bill(record, ibm_usage.BRIEF_WAIT)
+        is_new = record.number >= self._first_new_number
+        if is_new and self._approved is not None and record.billed_seconds is not None:
+            self._approved.bills.append(record.billed_seconds)
+        return failure
 
 
-def _raise_if_refused(error: Exception) -> None:
-    """Raise `JobFailed` if this error from posting a job proves that IBM did not take it."""
-    if ibm.is_local(error):
-        raise JobFailed(f"by the runtime, here: {ibm.without_tokens(error)}") from None
-    status = ibm.http_status(error)
-    if not status or status == HTTPStatus.REQUEST_TIMEOUT:
-        return
-    if status < HTTPStatus.INTERNAL_SERVER_ERROR:
-        raise JobFailed(ibm.without_tokens(error)) from None
+def _shape(job: Job, demand: Demand) -> _Shape:
+    """Jobs of one shape differ only in their angles, and so cost the same."""
+    sets_of_circuit = np.bincount(job.circuits(demand.circuit_of))
+    return (job.shots, *sets_of_circuit.tolist())
+
+
+def _stopped(overrun: str, consequence: str) -> StopSending:
+    return StopSending(
+        f"{overrun}, {consequence}: all counts are kept, and the same command quotes the rest at "
+        "that price"
+    )
 
 
 def _advice_on_time(jobs: list[Job], needed: float, available: float) -> str:

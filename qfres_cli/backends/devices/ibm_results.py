@@ -12,7 +12,7 @@ import numpy as np
 from qiskit.primitives import BitArray
 
 from qfres_cli.backends.devices import ibm
-from qfres_cli.backends.devices.hardware import RETRY_SECONDS, JobFailed
+from qfres_cli.backends.devices.hardware import RETRY_SECONDS, JobFailed, JobTimedOut
 from qfres_cli.backends.devices.jobs import IDLE, Job
 from qfres_cli.core.arrays import Counts
 from qfres_cli.errors import QfresError
@@ -65,6 +65,8 @@ def _ask_about(service_job: Any, call: Callable[[], Any]) -> Any:
     )
     try:
         return ibm.with_retries(f"fetching job {service_job.job_id()}", call, final=ended_badly)
+    except runtime.RuntimeJobMaxTimeoutError:
+        raise JobTimedOut("it ran into its cap on device time, and is billed") from None
     except ended_badly as error:
         raise JobFailed(ibm.without_tokens(error)) from None
     except QfresError as error:

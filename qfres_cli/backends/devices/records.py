@@ -47,6 +47,19 @@ class JobRecord:
     counts: Counts | None = None
     """Once it is done, with a column for each of the job's `distinct_patches`."""
 
+    quoted_seconds: float | None = None
+    """Its part of the device time that the user approved. This and the rest are IBM's alone."""
+
+    cap: int | None = None
+    """The seconds after which IBM was told to end it."""
+
+    timed_out: bool = False
+    """Whether IBM did so."""
+
+    billed_seconds: float | None = None
+    billed_units: float | None = None
+    """Its bill in device time and in resource units, once IBM has stated them."""
+
     @property
     def name(self) -> str:
         """That of its record in a checkpoint."""
@@ -61,6 +74,11 @@ class JobRecord:
             "job_id": self.job_id,
             "state": self.state,
             "counts": self.counts,
+            "quoted_seconds": self.quoted_seconds,
+            "cap": self.cap,
+            "timed_out": self.timed_out,
+            "billed_seconds": self.billed_seconds,
+            "billed_units": self.billed_units,
         }
         checkpoint.save(self.name, record)
 

@@ -15,6 +15,9 @@ from qfres_cli.messages import Option
 JOB_SECONDS = 2.0
 """IBM's figure for loading one job."""
 
+ROUNDING_SECONDS = 1
+"""What a job's bill may be above its time, if IBM rounds it up to whole seconds."""
+
 CNOT_SECONDS = 150e-9
 """A Heron two-qubit gate, with its share of routing and of single-qubit gates."""
 
@@ -32,6 +35,15 @@ MICROSECONDS = 1e6
 
 _HERON_PAUSE_SECONDS = 250e-6
 """The pause between two shots on most of IBM's devices."""
+
+_TOLERATED_FACTOR = 1 / USABLE_SHARE
+_TOLERATED_SECONDS = 10
+"""A cost within this factor of its quote, plus these seconds, is not worth a new question."""
+
+
+def is_clearly_more(seconds: float, quoted_seconds: float) -> bool:
+    """Whether a cost is so far above its quote that the user's approval does not cover it."""
+    return seconds > _TOLERATED_FACTOR * quoted_seconds + _TOLERATED_SECONDS
 
 
 def pause_seconds(backend: object, rep_delay: float | None) -> float:

@@ -21,7 +21,7 @@ def test_two_copies_halve_the_executions_and_each_has_its_own_readout(qfres, clo
     report = qfres.report(*RUN, "--shots", 50_000, "--yes")
     assert (report["shots"]["total"], service.shots) == (400_000, 200_000)
     assert (report["device"]["copies"], report["device"]["physical_qubits"]) == (2, [0, 1, 3, 4])
-    assert report["device"]["seconds"] == pytest.approx(service.accepted[0].seconds, rel=0.01)
+    assert report["device"]["seconds"] == pytest.approx(service.billed, rel=0.01)
     assert halving_error() < 2 * report["error"]["shot"]["predicted_rmse"] < 0.003
 
 
@@ -32,18 +32,18 @@ def test_calibration_is_quoted_survives_a_kill_and_is_not_bought_twice(qfres, cl
     assert not service.accepted
 
     buy = (*words, "--budget", 400_000, "--yes")
-    killed = stand_in.process("cloud", buy, {"accepted": ["kill"]}, capture_output=True)
+    killed = stand_in.process("cloud", buy, {"accepted": [None, "kill"]}, capture_output=True)
     assert killed.returncode == -signal.SIGKILL
     first = qfres.report(*buy)["shots"]
     assert first["reused"] == first["total"] == pytest.approx(395_000, abs=5000)
     assert f"({first['calibration']:,} for" in refusal
-    assert len(service.accepted) == 1  # for the patches and the calibration states
+    assert len(service.accepted) == 2  # each for the patches and the calibration states
 
     report = qfres.report(*words, "--budget", 1_200_000, "--yes")
     assert report["shots"]["reused"] == first["total"] < report["shots"]["total"] <= 1_200_000
     assert report["shots"]["calibration"] == pytest.approx(3 * first["calibration"], rel=0.02)
     qfres(*words, "--budget", 1_200_000)  # nothing is left to ask about
-    assert len(service.accepted) == 2
+    assert len(service.accepted) == 3
     assert halving_error() < 2 * report["error"]["shot"]["predicted_rmse"] < 0.003
 
 

@@ -150,10 +150,11 @@ def test_the_quote_shows_resource_units_and_an_allocation_that_is_used_up(qfres,
 def test_a_dry_run_quotes_what_is_then_sent(qfres, service):
     words = (*RUN, "--budget", 100_000, "--calibrate", "--copies", 2)
     expected, report = qfres.report(*words, "--dry-run"), qfres.report(*words, "--yes")
-    (job,) = service.accepted
-    assert expected["quote"] == {"jobs": 1, "circuits": job.rows, "shots": report["shots"]["total"]}
-    assert expected["device_seconds"] == pytest.approx(job.seconds, rel=0.002)
-    assert f"1 job with {job.rows:,} circuits" in qfres(*words, "--dry-run").stdout
+    first, rest = service.accepted
+    rows = first.rows + rest.rows
+    assert expected["quote"] == {"jobs": 2, "circuits": rows, "shots": report["shots"]["total"]}
+    assert expected["device_seconds"] == pytest.approx(service.billed, rel=0.002)
+    assert f"2 jobs with {rows:,} circuits" in qfres(*words, "--dry-run").stdout
 
 
 def test_a_shorter_pause_is_sent_billed_and_warned_of(qfres, service):
@@ -222,13 +223,14 @@ def test_a_runtime_without_a_private_attribute_fails_before_the_quote(qfres, ser
 @pytest.mark.parametrize("device", ["fez", "miami"])
 def test_the_reported_seconds_are_what_is_billed(qfres, service, device):
     report = qfres.report(*DOWN, f"ibm:{device}", "--no-mitigate", "--shots", 3000, "--yes")
-    assert report["device"]["seconds"] == pytest.approx(service.accepted[0].seconds, rel=0.002)
+    assert report["device"]["seconds"] == pytest.approx(service.billed, rel=0.002)
     assert halving_error() < 0.02
 
 
 def test_long_work_is_split_to_fit_a_jobs_and_a_batchs_life(qfres, cloud):
     slow_down(service := cloud(PAID))
-    interrupt(qfres, service, (*RUN, "--shots", 1_250_000, "--yes"))  # 11 hours
+    eleven_hours = (*RUN, "--shots", 1_250_000, "--yes")
+    interrupt(qfres, service, eleven_hours, billing=[None, "interrupt"])
     assert service.shots == 10_000_000
     assert {job.reason for job in service.accepted} == {None}
     assert len({job.batch for job in service.accepted}) > 1
@@ -249,9 +251,10 @@ def test_nothing_is_sent_that_the_time_left_cannot_finish(qfres, service):
 
 
 def test_unfinished_jobs_count_against_the_time_left(qfres, service):
-    interrupt(qfres, service, (*RUN, "--shots", 200_000, "--yes"))  # 410 s
+    seven_minutes = (*RUN, "--shots", 200_000, "--yes")
+    interrupt(qfres, service, seven_minutes, accepted=[None, "interrupt"])
     assert "already sent" in qfres(*RUN, "--shots", 400_000, "--yes", status=1).stderr
-    assert len(service.accepted) == 1
+    assert len(service.accepted) == 2
 
 
 def test_the_rate_limit_is_waited_out(qfres, service, monkeypatch):
@@ -268,11 +271,11 @@ def test_a_refused_job_is_not_posted_again_until_a_rerun(qfres, three_jobs):
 
 
 def test_a_small_budget_is_one_job_and_more_adds_only_the_rest(qfres, service):
-    first = qfres.report(*RUN, "--budget", 50_000, "--yes")["shots"]["total"]
-    assert qfres.report(*RUN, "--budget", 50_000)["shots"]["reused"] == first  # nothing to ask
-    shots = qfres.report(*RUN, "--budget", 80_000, "--yes")["shots"]
+    first = qfres.report(*RUN, "--budget", 30_000, "--yes")["shots"]["total"]
+    assert qfres.report(*RUN, "--budget", 30_000)["shots"]["reused"] == first  # nothing to ask
+    shots = qfres.report(*RUN, "--budget", 60_000, "--yes")["shots"]
     assert shots["reused"] == first
-    assert 79_800 <= shots["total"] == service.shots <= 80_000
+    assert 59_800 <= shots["total"] == service.shots <= 60_000
     assert len(service.accepted) == 2
 
 

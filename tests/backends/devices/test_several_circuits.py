@@ -55,7 +55,8 @@ def test_one_job_holds_all_circuits(service, exact):
     assert len(service.accepted) <= (3 if exact else 1)
     assert hardware.devices[0].shot_seconds < hardware.devices[1].shot_seconds
     billed = sum(job.seconds for job in service.accepted)
-    assert quotes[0].seconds == hardware.device.seconds == pytest.approx(billed, rel=0.005)
+    assert quotes[0].seconds == pytest.approx(hardware.device.seconds, rel=1e-12)
+    assert hardware.device.seconds == pytest.approx(billed, rel=0.005)
     if exact:  # what fake: estimates, but for the loading of further jobs
         busiest = np.bincount(2 * CIRCUIT_OF + COPY_OF, WANTED).reshape(2, 2).max(axis=1)
         estimate = timing.run_seconds(busiest, [d.shot_seconds for d in hardware.devices])
