@@ -249,7 +249,7 @@ _RUNNING_GROUP = (
     Flag(
         "run_options",
         metavar="KEY=VALUE",
-        help="An option of that backend's run method. Repeatable.",
+        help="An option of that backend's run method, or of IBM's Sampler. Repeatable.",
         repeatable=True,
     ),
     Flag(

@@ -3,10 +3,12 @@
 Each refusal proposes ways out, which `ways_out.py` tries before the user sees them.
 """
 
+from collections.abc import Iterable
+
 from qfres_cli.encodings import ENCODINGS
 from qfres_cli.errors import UsageError
-from qfres_cli.messages import Option, WayOut, joined
-from qfres_cli.options import patches
+from qfres_cli.messages import Message, Option, WayOut, joined
+from qfres_cli.options import patches, values
 from qfres_cli.options.checked import Options
 from qfres_cli.options.operations import PowerOfTwo
 
@@ -15,6 +17,18 @@ _POLICIES = ("shots", "budget", "target_psnr", "exact")
 
 _TRIAL_BUDGET = 10**6
 """A budget to propose where there is none. It is about four minutes of an IBM Heron."""
+
+_SET_BY_QFRES = {
+    "default_shots": Message("use ", Option("shots"), " or ", Option("budget")),
+    "execution.rep_delay": Message("use ", Option("rep_delay")),
+    "execution.meas_type": "leave it out, as qfres needs bits",
+    "max_execution_time": "leave it out, as the quote's bound relies on it",
+    "environment.max_execution_time": "leave it out, as the quote's bound relies on it",
+    "environment.job_tags": "leave it out, as a lost job is found by its tags",
+    "environment.private": "leave it out, as a rerun may have to read a result again",
+    "twirling.num_randomizations": "set twirling.shots_per_randomization in its place",
+}
+"""The options of IBM's Sampler that a user may not give, each with the way out."""
 
 
 def refuse_clashes(options: Options) -> None:
@@ -155,11 +169,19 @@ def _check_backend(options: Options) -> None:
             f"{backend} runs its own jobs, which need no cluster", ways_out=[{"scheduler": None}]
         )
 
-    for name in ("max_shots", "max_circuits", "run_options"):
+    for name in ("max_shots", "max_circuits"):
         if getattr(options, name) and not backend.is_from_other_vendor:
             raise UsageError(
                 Option(name), " is for other vendors' backends", ways_out=[{name: None}]
             )
+    if options.run_options and not backend.runs_every_shot:
+        raise UsageError(
+            Option("run_options"),
+            " is for IBM's devices and other vendors' backends",
+            ways_out=[{"run_options": None}],
+        )
+    if options.run_options and not backend.is_from_other_vendor:
+        _check_sampler_options(values.dotted(options.run_options))
     if options.rep_delay and backend.is_from_other_vendor:
         raise UsageError(
             Option("rep_delay"),
@@ -178,3 +200,10 @@ def _check_backend(options: Options) -> None:
                 " or ",
                 Option("seed"),
             )
+
+
+def _check_sampler_options(names: Iterable[str]) -> None:
+    """The runtime checks the other names and their values, once it is loaded."""
+    for name in names:
+        if name in _SET_BY_QFRES:
+            raise UsageError(f"qfres sets the Sampler's {name} itself: ", _SET_BY_QFRES[name])

@@ -14,6 +14,7 @@ from qfres_cli.backends.devices.checkpoint import Record
 from qfres_cli.core.geometry import is_power_of_two
 from qfres_cli.options import Options
 from qfres_cli.options.backend import noise_digest
+from qfres_cli.options.values import dotted
 from qfres_cli.pipeline.draft import Draft
 from qfres_cli.shots.samplers import sampler_of
 
@@ -50,6 +51,8 @@ def checkpoint_key(draft: Draft) -> Record:
         run_options = dict(sorted(options.run_options.items()))
         noise_model = run_options.pop("noise_model", None)
         key["run_options"] = noise_digest(noise_model, run_options)
+    if _sampler_options(options):
+        key["run_options"] = noise_digest(None, _sampler_options(options))
     if conditions(draft):
         key["conditions"] = conditions(draft)
     return key
@@ -59,6 +62,14 @@ def conditions(draft: Draft) -> Record:
     """The part of the key that version 0.1.0 left out, and whose checkpoints are still used."""
     entries = {"scale": draft.encoding.scale, "noise": draft.options.backend.digest}
     return {name: value for name, value in entries.items() if value}
+
+
+def _sampler_options(options: Options) -> Record:
+    """Those options of IBM's Sampler that can change the counts, in the order of their names."""
+    if options.backend.kind != "ibm":
+        return {}
+    by_name = dotted(options.run_options or {})
+    return {name: by_name[name] for name in sorted(by_name) if not name.startswith("environment.")}
 
 
 def _luck(options: Options) -> Record:
