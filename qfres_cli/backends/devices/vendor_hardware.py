@@ -235,14 +235,21 @@ class VendorHardware(Hardware):
         return "ended"
 
     def _fetch(self, record: JobRecord) -> str | None:
-        """Name the cause if a job has lost some of its circuits."""
+        """Name the cause if a job has lost some of its circuits, and let rounded counts pass."""
         failure = super()._fetch(record)
         cause = self._failure_causes.pop(record.tag, None)
         if record.state == "failed":
             return failure
-        if cause is None:
-            return None  # IonQ rounds its counts from shares, so a few missing shots are no failure
-        return f"job {record.job_id} lost some of its circuits ({cause})"
+        if cause is not None:
+            return f"job {record.job_id} lost some of its circuits ({cause})"
+        return None if self._lacks_only_rounding(record) else failure
+
+    def _lacks_only_rounding(self, record: JobRecord) -> bool:
+        """IonQ rounds its counts from frequencies, so each outcome may lose half a shot."""
+        assert record.counts is not None
+        n_missing = record.job.patch_shots - int(record.counts.sum())
+        n_outcomes = 2 ** (self._programs[0].measured_qubits * self.device.copies)
+        return 2 * n_missing <= n_outcomes * len(record.job.measured)
 
     def _counts(self, record: JobRecord) -> Counts:
         """A circuit that has failed adds no shots, and the others are kept."""
