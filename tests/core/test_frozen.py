@@ -51,7 +51,7 @@ def test_a_frozen_dataclass_cannot_inherit_from_a_record():
     ("by_position", "by_name"), [((0,), {}), ((0, 1, 2), {}), ((0,), {"length": 1})]
 )
 def test_a_missing_or_unknown_argument_is_refused(by_position, by_name):
-    with pytest.raises(TypeError, match="Insert takes start, count"):
+    with pytest.raises(TypeError, match="takes start, count"):
         Insert(*by_position, **by_name)
 
 
