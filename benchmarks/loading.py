@@ -33,7 +33,7 @@ def halved(name: str) -> Array:
 
 def field() -> Array:
     """A peak, a slanted trough and a wave, at the centres of the unit square's 256x256 cells."""
-    x, y = (np.indices((SIDE, SIDE)) + 0.5) / SIDE
+    y, x = (np.indices((SIDE, SIDE)) + 0.5) / SIDE
     peak = np.exp(-((x - 0.3) ** 2 + (y - 0.4) ** 2) / 0.02)
     trough = np.exp(-((x + y - 1.3) ** 2) / 0.03 - (x - y) ** 2 / 0.2)
     return peak - 0.7 * trough + 0.3 * np.sin(5 * x * y)
@@ -96,7 +96,7 @@ def pictures() -> None:
         panels[title] = loaded.samples
     panels[f"{loaded.exact_cnots:,} CNOTs\nexact"] = camera
 
-    figure = figures.new(10, 3)
+    figure = figures.new(10, 3.3)
     for axes, (title, samples) in zip(figure.subplots(1, len(panels)), panels.items(), strict=True):
         axes.imshow(samples, cmap="gray", vmin=0, vmax=255)
         axes.set_title(title)
