@@ -101,7 +101,7 @@ def as_file(circuit: QuantumCircuit, suffix: str) -> bytes:
 def as_plain_qasm(circuit: QuantumCircuit) -> bytes:
     """OpenQASM 3 for a circuit that has only gates of `stdgates.inc`, with one angle at most.
 
-    `as_file` gives the same program, but takes ten times as long, and a loading circuit can have
+    `as_file` gives the same program, but takes twenty times as long, and a loading circuit can have
     half a million gates.
     """
     name_of = {qubit: f"q[{index}]" for index, qubit in enumerate(circuit.qubits)}

@@ -118,8 +118,8 @@ def test_the_search_and_the_result_both_count_the_true_cnots(case):
     assert (loaded.cnots, loaded.fidelity) in loaded.curve
 
 
-@given(loadings())
-@settings(max_examples=8)
+@given(loadings().filter(lambda case: case[1].cnots < 120))  # Qiskit reads QASM slowly
+@settings(max_examples=15)
 def test_a_qasm_file_gives_the_same_state_and_cnots(case):
     _, loaded = case
     circuit = qasm3.loads(export.as_plain_qasm(loaded.circuit).decode())

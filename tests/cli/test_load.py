@@ -1,9 +1,11 @@
 from pathlib import Path
 
+import films
 import imagecodecs
 import numpy as np
 import pytest
 import soundfile
+import tifffile
 from oracles import IMAGE
 from PIL import Image
 from qiskit import qasm3, qpy
@@ -124,6 +126,17 @@ def test_an_animation_is_refused(qfres):
     frames = [Image.new("L", (4, 4), grey) for grey in (50, 200)]
     frames[0].save("in.gif", save_all=True, append_images=frames[1:])
     assert "has 2 frames" in qfres.refusal("load", "in.gif")
+
+
+def test_a_video_is_refused(qfres):
+    films.save("in.mkv", films.noise())
+    assert "a video has many frames" in qfres.refusal("load", "in.mkv")
+
+
+def test_a_map_with_missing_cells_is_refused(qfres):
+    gdal_nodata = (42113, "s", 0, "-9999", True)
+    tifffile.imwrite("in.tif", np.array([[1, -9999], [3, 4]], np.int16), extratags=[gdal_nodata])
+    assert "some cells hold no data" in qfres.refusal("load", "in.tif")
 
 
 def test_a_preview_that_cannot_hold_the_alpha_is_refused(qfres):
