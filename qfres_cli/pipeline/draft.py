@@ -13,6 +13,7 @@ import numpy as np
 from qfres_cli.backends.simulators.numpy_engine import chunk_patches
 from qfres_cli.core.arrays import Patches, Rows
 from qfres_cli.core.frozen import frozen
+from qfres_cli.core.pace import Pace
 from qfres_cli.core.signals import Source
 from qfres_cli.core.tiling import Box, Tiling
 from qfres_cli.encodings.base import Encoded, Encoding
@@ -60,10 +61,17 @@ class Encoder:
 
     def survey(self, source: Source) -> Survey:
         """Count the patches that are not flat and sum their gains, which reads the whole source."""
+        size = chunk_patches(self.program)
+        pace = Pace()  # under a filter at an awkward ratio, even this can take minutes
+        pace.start(self.tiling.chunk_count(source.signals, size), workers=1)
+        return pace.listening(self._sum_gains)(self.chunks(source, size))
+
+    @staticmethod
+    def _sum_gains(chunks: Iterator[tuple[Patches, Encoded]]) -> Survey:
         n_patches = 0
         gain = 0.0
         squared_gain = 0.0
-        for _, encoded in self.chunks(source, chunk_patches(self.program)):
+        for _, encoded in chunks:
             n_patches += int(np.count_nonzero(encoded.gain))
             gain += float(encoded.gain.sum(dtype=float))
             squared_gain += float(np.square(encoded.gain, dtype=float).sum())
