@@ -46,6 +46,9 @@ _OUTCOME_STREAM = ()
 _TALLY_STREAM = (1,)
 """The random stream that decides how many of an ideal filter's shots are accepted."""
 
+_MOST_PATCHES = 0.5
+"""Past this share of a chunk, working on all its patches is quicker than picking some out."""
+
 _REFINEMENTS = 3
 """How often a guess of the shots is put back into the variance. The result need only be rough."""
 
@@ -310,7 +313,8 @@ class Estimator:
         if squares is None:
             squares = self._widened_for_few_counts(mitigator, encoded, counts, samples, variance)
         least = self.encoding.least_squared_stderr(encoded, accepted, variance)
-        squares = np.maximum(squares, least)
+        if np.ndim(least):  # most encodings have no such bound
+            squares = np.maximum(squares, least)
 
         if mitigator.every_outcome:
             shots = np.maximum(counts.sum(axis=0), 1)
@@ -336,19 +340,37 @@ class Estimator:
         """
         shots = counts.sum(axis=0)
         least_count = mitigator.accepted(counts).min(axis=(0, 1))
-        few = np.flatnonzero((least_count < PLENTY) & (shots > 0))
-        if not len(few):
+        has_few = (least_count < PLENTY) & (shots > 0)
+        if not has_few.any():
             return variance
 
-        few_encoded = encoded.subset(few)
-        imagined_counts = counts[:, few] + self.encoding.prior_counts
-        imagined_shots = imagined_counts.sum(axis=0)
-        frequencies = mitigator.subset(few).correct(imagined_counts / imagined_shots, shots[few])
-        shift = self.encoding.decode(few_encoded, frequencies.shares) - samples[:, few]
-        at_one_shot = self.encoding.variance(few_encoded, frequencies, imagined_shots)
+        # Going up, nearly every patch has an output with no count, so picking would only cost time.
+        if has_few.mean() > _MOST_PATCHES:
+            widened = self._with_imagined_counts(mitigator, encoded, counts, samples, shots)
+            return np.where(has_few, widened.astype(variance.dtype, copy=False), variance)
 
+        few = np.flatnonzero(has_few)
         squares = variance.copy()
-        squares[:, few] = at_one_shot / imagined_shots + shift**2
+        squares[:, few] = self._with_imagined_counts(
+            mitigator.subset(few), encoded.subset(few), counts[:, few], samples[:, few], shots[few]
+        )
+        return squares
+
+    def _with_imagined_counts(
+        self, mitigator: Mitigator, encoded: Encoded, counts: Counts, samples: Outputs, shots: Shots
+    ) -> Outputs:
+        """The squared standard errors if each outcome had come `prior_counts` times more."""
+        # For speed, each of the large arrays is changed in place into the next.
+        imagined = counts + self.encoding.prior_counts
+        imagined_shots = imagined.sum(axis=0)
+        imagined /= imagined_shots
+        frequencies = mitigator.correct(imagined, np.maximum(shots, 1))
+
+        shift = self.encoding.decode(encoded, frequencies.shares)
+        shift -= samples
+        squares = self.encoding.variance(encoded, frequencies, imagined_shots)
+        squares /= imagined_shots
+        squares += np.square(shift, out=shift)
         return squares
 
     def unreliable_variance(self, shots: Shots, variance: Outputs) -> tuple[float, float]:
