@@ -58,6 +58,10 @@ class Calibration:
         n_columns = len(self.ideal) * self.states.shape[1]
         return np.full(n_columns, self.shots_each or 0)
 
+    def stored(self, checkpoint: Checkpoint) -> Outcomes:
+        """What an earlier run on a simulator has measured of these states."""
+        return Outcomes(**checkpoint.load(_OUTCOMES_RECORD))
+
     def simulate(
         self, simulators: Sequence[Simulator], luck: Luck, checkpoint: Checkpoint
     ) -> Outcomes:
@@ -68,7 +72,7 @@ class Calibration:
             luck: The run's.
             checkpoint: It may hold an earlier run's probabilities and counts.
         """
-        stored = Outcomes(**checkpoint.load(_OUTCOMES_RECORD))
+        stored = self.stored(checkpoint)
         probabilities = stored.probabilities
         if probabilities is None:
             by_site = [simulator.probabilities(self.states) for simulator in simulators]

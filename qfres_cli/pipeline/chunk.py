@@ -79,6 +79,11 @@ class Chunk:
     """What a checkpoint or a device's jobs already hold for it."""
 
 
+def record_name(signal: int, number: int) -> str:
+    """The name under which a checkpoint keeps the outcomes of a signal's chunk."""
+    return f"chunk-{signal:04}-{number:08}"
+
+
 @frozen
 class Resampled:
     """A chunk's output. `signal`, `number` and `box` are the chunk's."""

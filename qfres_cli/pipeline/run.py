@@ -24,7 +24,7 @@ from qfres_cli.pipeline import capacity
 from qfres_cli.pipeline.buying import Purchase, buy
 from qfres_cli.pipeline.checkpoint_key import checkpoint_key
 from qfres_cli.pipeline.choosing import offering_ways_out
-from qfres_cli.pipeline.chunk import Chunk, Extras, Luck, Resampled, Worker
+from qfres_cli.pipeline.chunk import Chunk, Extras, Luck, Resampled, Worker, record_name
 from qfres_cli.pipeline.draft import Draft
 from qfres_cli.pipeline.executors import map_in_order
 from qfres_cli.pipeline.finishing import finish_plan
@@ -86,6 +86,11 @@ def start(draft: Draft, checkpoint: Checkpoint, confirm: Confirm | None = None) 
     with offering_ways_out(draft.source, draft.given):
         plan = finish_plan(seeded, checkpoint, stored, backend_for)
 
+    if stored and plan.options.budget and plan.backend.simulators:
+        from qfres_cli.pipeline.rationing import within_budget
+
+        plan = within_budget(plan, checkpoint, partial(_rehearsed_shots, plan))
+
     if checkpoint.active and not stored:
         record = {
             "task": checkpoint_key(draft),
@@ -97,15 +102,17 @@ def start(draft: Draft, checkpoint: Checkpoint, confirm: Confirm | None = None) 
     return Run(plan, checkpoint, pace)
 
 
+def _rehearsed_shots(plan: Plan, checkpoint: Checkpoint) -> int:
+    """The shots that a plan ends with. Its output is thrown away."""
+    totals = Run(plan, checkpoint, Pace()).execute(lambda signal, band: band.estimate)
+    return totals.spent.shots
+
+
 def _with_seed(options: Options, stored: Record) -> Options:
     """The options with the user's seed, or else the checkpoint's, or else a new one."""
     seeds = (options.seed, stored.get("seed"), fresh_seed(options.sampler))
     seed = next(seed for seed in seeds if seed is not None)
     return replace(options, seed=seed, sampler=options.sampler or sampler_of(seed))
-
-
-def _record_name(signal: int, chunk: int) -> str:
-    return f"chunk-{signal:04}-{chunk:08}"
 
 
 def _readout_mitigators(plan: Plan) -> list[Mitigator]:
@@ -172,7 +179,7 @@ class Run:
         with self._resampled(estimator, extras) as results:
             for result in results:
                 if result.to_keep:
-                    name = _record_name(result.signal, result.number)
+                    name = record_name(result.signal, result.number)
                     self._checkpoint.save(name, result.to_keep.arrays())
                 totals.merge(result.totals)
 
@@ -238,7 +245,7 @@ class Run:
                 if bought:
                     stored = next(bought)
                 else:
-                    stored = Outcomes(**self._checkpoint.load(_record_name(signal_number, number)))
+                    stored = Outcomes(**self._checkpoint.load(record_name(signal_number, number)))
                 yield Chunk(signal_number, number, box, region, signal.shape, stored)
 
     def _resampled(
