@@ -8,6 +8,8 @@ import mutagen.mp4
 import pytest
 from films import noise, packets, rgb, save, stream
 
+from qfres_cli.media.video import quicktime
+
 PHONE = {
     "com.apple.quicktime.location.ISO6709": "+45.1800+009.1500/",
     "com.apple.quicktime.model": "Phone",
@@ -73,12 +75,19 @@ def test_itunes_items_and_a_phones_keys_are_kept_side_by_side(qfres, output):
 
 
 @pytest.mark.parametrize("output", ["out.mp4", "out.mov"])
-def test_adding_items_leaves_the_pictures_and_sound_alone(qfres, output):
-    save("plain.mov", sound="aac", tags={"creation_time": "2021-06-01T12:00:00Z"})
+def test_adding_items_leaves_the_pictures_and_sound_alone(qfres, monkeypatch, output):
+    """The file is compared with itself, as x264 does not repeat its bytes on tiny frames."""
+    add_items = quicktime.add_itunes_items
+
+    def keeping_a_copy(path, *arguments):
+        Path(f"before-{output}").write_bytes(path.read_bytes())
+        add_items(path, *arguments)
+
+    monkeypatch.setattr(quicktime, "add_itunes_items", keeping_a_copy)
     save("tagged.mov", sound="aac", tags=PHONE | {"title": "Pilot"}, muxing=AS_KEYS)
-    qfres("down", "plain.mov", "-o", f"plain-{output}", "--exact")
     qfres("down", "tagged.mov", "-o", output, "--exact")
-    assert (rgb(output) == rgb(f"plain-{output}")).all()
+    assert Path(output).read_bytes() != Path(f"before-{output}").read_bytes()
+    assert (rgb(output) == rgb(f"before-{output}")).all()
     assert packets(output, "audio") == packets("tagged.mov", "audio")
 
 
