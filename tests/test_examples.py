@@ -3,6 +3,7 @@
 import doctest
 import importlib
 import pkgutil
+from pathlib import Path
 
 import pytest
 
@@ -19,8 +20,7 @@ PUBLIC = [
 
 
 def has_example(module_name):
-    with open(importlib.util.find_spec(module_name).origin, encoding="utf-8") as source:
-        return ">>> " in source.read()
+    return b">>> " in Path(importlib.util.find_spec(module_name).origin).read_bytes()
 
 
 @pytest.mark.parametrize("name", list(filter(has_example, ["qfres_cli", *MODULES])))

@@ -77,10 +77,12 @@ def compiled() -> list[Implementation]:
         return []
 
     def version(instructions: str) -> Implementation:
-        return Implementation(
-            f"compiled C, with {instructions} instructions",
-            lambda *arrays: _inverse.share_out(*arrays, instructions),
-        )
+        def share_out(
+            probabilities: Probabilities, shots: Shots, places: PerPatch, counts: Counts
+        ) -> None:
+            _inverse.share_out(probabilities, shots, places, counts, instructions)
+
+        return Implementation(f"compiled C, with {instructions} instructions", share_out)
 
     return [version(name) for name in INSTRUCTION_SETS if _inverse.can_run(name)]
 
