@@ -51,6 +51,8 @@ figures: $(VENV)/installed-dev
 	PYTHONPATH=tests $(BIN)/python -m benchmarks.amplify
 	$(BIN)/python -m benchmarks.amplify_tail
 	$(BIN)/python -m benchmarks.tutorial
+	$(BIN)/python -m pip install --quiet mps-to-circuit==0.1.2
+	$(BIN)/python -m benchmarks.loading
 
 $(BIN)/python:
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "qfres needs Python 3.11 or later: try make PYTHON=python3.11")'
