@@ -2,6 +2,7 @@
 
 `compiling` and `placement` put a circuit and its copies on a chip, and `timing` estimates what it
 takes there. `hardware` leads each job through its life, with a subclass for IBM and one for other
-vendors. `jobs` says what is still to be bought, and `packing` turns that into jobs. `checkpoint`,
+vendors. `shortfalls` says what is still to be bought, and `packing` turns that into `jobs`.
+`billing` learns what IBM charges for them, and `bit_order` checks their counts. `checkpoint`,
 `folders` and `records` keep all of it on disk.
 """

@@ -1,7 +1,7 @@
 """The user's saved IBM account: its service, devices and instances, and calls that may fail.
 
 An instance is the part of an account that pays for jobs. IBM's id for one is called a CRN. "The
-runtime" is the package qiskit-ibm-runtime. `ibm_hardware.py` sends the jobs.
+runtime" is the package qiskit-ibm-runtime. `ibm_jobs.py` sends the jobs.
 """
 
 import contextlib

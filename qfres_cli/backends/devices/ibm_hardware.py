@@ -190,7 +190,7 @@ class IbmHardware(IbmJobs):
 
     def _ibm_limits(self, demand: Demand, tariff: Tariff) -> Limits:
         """A job must end within its batch's life, and keep to the limit on instructions."""
-        longest = min(self._batch_life, timing.MAX_JOB_SECONDS)
+        longest: float = min(self._batch_life, timing.MAX_JOB_SECONDS)
         if tariff.seconds_per_set:
             longest /= 2  # one half is for the shots, and the other for loading the sets
         max_executions = []
@@ -366,12 +366,23 @@ class IbmHardware(IbmJobs):
         cancelled = [self._cancel_if_queued(record) for record in under_way]
         return overrun if any(cancelled) else None
 
+    def _error_for(self, failures: list[str]) -> QfresError:
+        """If a job of this run has timed out, those of other inputs would too."""
+        error = super()._error_for(failures)
+        new_records = [record for record in self._records if self._is_new(record)]
+        if any(record.timed_out for record in new_records):
+            return StopSending(error.message, ", in smaller jobs and after a higher quote")
+        return error
+
+    def _is_new(self, record: JobRecord) -> bool:
+        """Whether this run sent the job, and not an earlier one."""
+        return record.number >= self._first_new_number
+
     def _fetch(self, record: JobRecord) -> str | None:
         """Also store the job's bill. A job that has failed may have one too."""
         failure = super()._fetch(record)
         self._note_bill(record, ibm_usage.BRIEF_WAIT)
-        is_new = record.number >= self._first_new_number
-        if is_new and self._approved is not None and record.billed_seconds is not None:
+        if self._approved and self._is_new(record) and record.billed_seconds is not None:
             self._approved.bills.append(record.billed_seconds)
         return failure
 

@@ -1,13 +1,15 @@
 """What holds on every backend that costs money, whichever service is behind it."""
 
 from collections import Counter
+from pathlib import Path
 
 import numpy as np
 import pytest
-from oracles import block_mean, rmse
+from oracles import ROOT, block_mean, rmse
 from qiskit.providers import Options
 from qiskit.providers.fake_provider import GenericBackendV2
 from qiskit_aer import AerSimulator
+from stand_in import chip
 
 from qfres_cli import QfresError, downsample, upsample
 from qfres_cli.backends.devices import compiling, timing
@@ -151,6 +153,15 @@ def test_reversed_bits_stop_a_run_after_one_job(resample, signal, options):
     with pytest.raises(QfresError, match="bits reversed"):
         resample(signal, backend=backend, **options)
     assert len(backend.jobs) == 1
+
+
+def test_reversed_bits_stop_ibm_after_the_first_job_of_a_picture(qfres, service, monkeypatch):
+    run = chip.run
+    monkeypatch.setattr(chip, "run", lambda *arguments: {"c": run(*arguments)["c"][..., ::-1]})
+    words = ("--method", "haar", "--backend", "ibm:manila", "--budget", 1e5, "--yes", "-o", "o.png")
+    assert "bits reversed" in qfres("down", ROOT / "sample_data/image.png", *words, status=1).stderr
+    assert len(service.accepted) == 1
+    assert not Path("o.png").exists()
 
 
 def test_reversed_bits_are_found_across_jobs_that_are_each_too_small():

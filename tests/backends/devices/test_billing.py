@@ -159,9 +159,13 @@ def test_the_rest_is_not_sent_if_the_first_bill_shows_that_units_are_short(qfres
     assert len(service.accepted) == 1
 
 
-@pytest.mark.parametrize(("shots", "n_jobs"), [(12_000, 1), (10, 2)])
-def test_a_batch_sends_nothing_more_after_an_overrun(qfres, service, shots, n_jobs):
-    service.surcharges = repeat(5)
+@pytest.mark.parametrize(
+    ("shots", "surcharge", "n_jobs"),
+    [(12_000, 5, 1), (100_000, 30, 1), (10, 5, 2)],
+    ids=["a first job", "a first job that times out", "inputs too small for one"],
+)
+def test_a_batch_sends_nothing_more_after_an_overrun(qfres, service, shots, surcharge, n_jobs):
+    service.surcharges = repeat(surcharge)
     for number in range(3):
         np.save(f"more{number}.npy", np.load("in.npy") + number + 1)
     words = (*RUN, "more0.npy", "more1.npy", "more2.npy", "--shots", shots, "--yes")
