@@ -148,6 +148,10 @@ class Demand:
     budget: int | None = None
     """The most shots that all columns may have together, with those of earlier runs."""
 
+    ideal: Sequence[Simulator] = ()
+    """An ideal simulator of each distinct circuit. It only serves to check the order of the bits,
+    which is left unchecked without it."""
+
 
 @frozen
 class Quote:

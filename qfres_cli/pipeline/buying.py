@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from qfres_cli.backends.protocol import Demand
+from qfres_cli.backends.simulators.numpy_engine import NumpyBackend
 from qfres_cli.core.arrays import Counts
 from qfres_cli.core.frozen import frozen
 from qfres_cli.pipeline.plan import Plan
@@ -55,6 +56,7 @@ def demand_of(plan: Plan) -> tuple[Demand, list[int]]:
         n_calibration=n_calibration,
         unrounded=plan.estimator.needs_unrounded_shots,
         budget=plan.options.budget,
+        ideal=[NumpyBackend(program) for program in sites.programs(plan.program)],
     )
     return demand, chunk_columns
 

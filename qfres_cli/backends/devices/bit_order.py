@@ -22,7 +22,6 @@ import numpy as np
 
 from qfres_cli.backends.devices.jobs import IDLE, Job
 from qfres_cli.backends.protocol import Demand
-from qfres_cli.backends.simulators.numpy_engine import NumpyBackend
 from qfres_cli.core.arrays import Array, Counts, Probabilities
 from qfres_cli.core.frozen import frozen
 from qfres_cli.methods.stages import Program
@@ -66,22 +65,21 @@ def is_reversed(evidence: Sequence[Evidence]) -> bool:
     return bool(fits_reversed and reversal > max(ideal, noise) + _LEAST_SUPPORT)
 
 
-def evidence_of(job: Job, counts: Counts, demand: Demand, programs: Sequence[Program]) -> Evidence:
+def evidence_of(job: Job, counts: Counts, demand: Demand, program: Program) -> Evidence:
     """Hold a job's counts to the three explanations.
 
     Args:
         job: What was sent.
         counts: What came back, with a column for each of the job's `distinct_patches`.
-        demand: It has the states that were prepared.
-        programs: The run's distinct circuits.
+        demand: It has the states that were prepared, and their ideal simulators.
+        program: Any of the run's distinct circuits, as all have the same outcomes.
     """
-    program = programs[0]
     n_outcomes = len(counts)
     as_read = _with_rejected_as_one(counts, program)
     turned_round = _with_rejected_as_one(counts[_reversed_outcomes(program)], program)
 
     noise = _with_rejected_as_one(np.full((n_outcomes, 1), 1 / n_outcomes), program)
-    ideal = _ideal_probabilities(job.distinct_patches, demand, programs, len(noise))
+    ideal = _ideal_probabilities(job.distinct_patches, demand, len(noise))
     explanations = [
         (as_read, ideal),
         (turned_round, _of_opposite_copies(ideal, job, noise)),
@@ -123,14 +121,12 @@ def _with_rejected_as_one(by_outcome: Array, program: Program) -> Array:
     return np.vstack([accepted, rejected])
 
 
-def _ideal_probabilities(
-    patches: Array, demand: Demand, programs: Sequence[Program], n_entries: int
-) -> Probabilities:
+def _ideal_probabilities(patches: Array, demand: Demand, n_entries: int) -> Probabilities:
     """What these columns of the demand give without noise, as (n_entries, patches)."""
     ideal = np.empty((n_entries, len(patches)))
     circuits = demand.circuit_of[patches]
     for circuit in np.unique(circuits):
-        simulator = NumpyBackend(programs[circuit])
+        simulator = demand.ideal[circuit]
         columns = np.flatnonzero(circuits == circuit)
         for start in range(0, len(columns), simulator.chunk_patches):
             chunk = columns[start : start + simulator.chunk_patches]

@@ -336,12 +336,13 @@ class Hardware(ABC):
 
     def _check_bit_order(self, demand: Demand) -> None:
         """Stop if any job's counts, or all of them together, have their bits reversed."""
-        if self._options.backend.is_local:  # nothing is paid, and any noise is allowed
+        # On this computer nothing is paid, and a user may model any noise.
+        if self._options.backend.is_local or not demand.ideal:
             return
         for record in self._records:
             if record.counts is not None and record.number not in self._evidence:
                 self._evidence[record.number] = bit_order.evidence_of(
-                    record.job, record.counts, demand, self._programs
+                    record.job, record.counts, demand, self._programs[0]
                 )
 
         evidence = list(self._evidence.values())

@@ -13,6 +13,7 @@ def test_a_dry_run_says_when_it_guesses_the_device(qfres):
     np.save("in.npy", [0, 1, 2, 4])
     for name, pause in (("miami", 4e-3), ("least-busy", 250e-6), ("unheard_of", 250e-6)):
         report = qfres.report("down", "in.npy", "--dry-run", "--shots=1e5", f"--backend=ibm:{name}")
-        assert report["device_seconds"] == pytest.approx(2 + 100_000 * pause, rel=0.01)
+        loading = 2 * 2  # a first job, and the rest
+        assert report["device_seconds"] == pytest.approx(loading + 100_000 * pause, rel=0.01)
         guesses = [text for text in report["warnings"] if "guess" in text and name in text]
         assert len(guesses) == (name != "miami")
