@@ -3,9 +3,9 @@
 Nothing is built or simulated. `subspaces` gives the fidelities, and the CNOTs are those of the
 coarse state's tree and of each axis's stages.
 
-A *target* is the amplitudes to load, as (channels, *axes), neither padded nor normalised. Its axes
-are dealt with in turn: axis 1 moves to the end and is worked on there, so that after the last one
-they are in their old order.
+The *original* is the amplitudes to load, as (channels, *axes), neither padded nor normalised.
+Its axes are dealt with in turn: axis 1 moves to the end and is worked on there, so that after the
+last one they are in their old order.
 """
 
 import itertools
@@ -36,7 +36,7 @@ Mix = tuple[str, ...]
 
 @frozen
 class Choice:
-    """One way to load a target."""
+    """One way to load an original."""
 
     methods: Mix
 
@@ -79,18 +79,18 @@ def _upsampler_cnots(register: Register) -> int:
     return n_cnots
 
 
-def best_choices(target: Array, methods: Sequence[str]) -> list[Choice]:
+def best_choices(original: Array, methods: Sequence[str]) -> list[Choice]:
     """Every choice that is better than all cheaper ones.
 
     Args:
-        target: As (channels, *axes). It must not be all zeros.
+        original: As (channels, *axes). It must not be all zeros.
         methods: The upsamplers to choose from. Of two that tie, the earlier one wins.
 
     Returns:
         The choices from the cheapest. The last has a fidelity of 1.
     """
-    channel_qubits, *qubits = map(qubits_for, target.shape)
-    fidelities_by_mix = _fidelities(target, methods)
+    channel_qubits, *qubits = map(qubits_for, original.shape)
+    fidelities_by_mix = _fidelities(original, methods)
     mixes = list(fidelities_by_mix)
 
     # Both tables have the shape (mixes, *coarse qubits of each axis).
@@ -126,17 +126,17 @@ def _cnots(mix: Mix, qubits: Sequence[int], channel_qubits: int) -> Array:
     return tree_cnots(in_tree) + upsampling
 
 
-def _fidelities(target: Array, methods: Sequence[str]) -> dict[Mix, Array]:
+def _fidelities(original: Array, methods: Sequence[str]) -> dict[Mix, Array]:
     """For each mix, the fidelities indexed by the coarse qubits of each axis."""
-    n_at_once = max(1, _SAMPLES_AT_ONCE // math.prod(target.shape[1:]))
+    n_at_once = max(1, _SAMPLES_AT_ONCE // math.prod(original.shape[1:]))
     kept: dict[Mix, Array] = {}
-    for start in range(0, len(target), n_at_once):
-        channels = target[start : start + n_at_once]
-        for methods_by_axis in _searches(target.shape[1:], methods):
+    for start in range(0, len(original), n_at_once):
+        channels = original[start : start + n_at_once]
+        for methods_by_axis in _searches(original.shape[1:], methods):
             for mix, terms in _transformed(channels, methods_by_axis):
                 kept[mix] = kept.get(mix, 0) + _kept_squares(terms, mix)
 
-    # The last entry keeps every term, so it is the target's squared length.
+    # The last entry keeps every term, so it is the original's squared length.
     return {mix: (sums / sums.flat[-1]).round(_FIDELITY_DECIMALS) for mix, sums in kept.items()}
 
 
@@ -152,14 +152,14 @@ def _searches(lengths: Sequence[int], methods: Sequence[str]) -> Iterator[list[S
 
 
 def _transformed(
-    target: Array, methods_by_axis: Sequence[Sequence[str]]
+    original: Array, methods_by_axis: Sequence[Sequence[str]]
 ) -> Iterator[tuple[Mix, Array]]:
     """Each mix with its terms. Mixes that begin alike share the work on those axes."""
     if not methods_by_axis:
-        yield (), target
+        yield (), original
         return
 
-    amplitudes = _next_axis(target)
+    amplitudes = _next_axis(original)
     for method in methods_by_axis[0]:
         partly_done = TRANSFORMS[method].forward(amplitudes)
         for later_methods, terms in _transformed(partly_done, methods_by_axis[1:]):
@@ -184,9 +184,9 @@ def _kept_squares(terms: Array, mix: Mix) -> Array:
     return sums
 
 
-def coarsened(target: Array, choice: Choice) -> Array:
+def coarsened(original: Array, choice: Choice) -> Array:
     """The best coarse amplitudes V^T x, as (channels, *coarse axes). They are not normalised."""
-    amplitudes = target
+    amplitudes = original
     for method, n_qubits in zip(choice.methods, choice.coarse_qubits, strict=True):
         amplitudes = TRANSFORMS[method].resized(_next_axis(amplitudes), 2**n_qubits)
     return amplitudes

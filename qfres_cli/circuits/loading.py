@@ -250,12 +250,12 @@ def load(
     # Without channels, a new first axis of length 1 stands in for them.
     by_channel = samples[None] if channel_axis is None else np.moveaxis(samples, channel_axis, 0)
     _require_affordable(by_channel.shape, request)
-    target = _amplitudes(by_channel, request.encoding)
+    original = _amplitudes(by_channel, request.encoding)
 
-    choices = coarsening.best_choices(target, request.methods)
+    choices = coarsening.best_choices(original, request.methods)
     choice = _chosen(choices, request)
-    coarse = coarsening.coarsened(target, choice)
-    loaded = coarsening.upsampled(coarse, choice, target.shape[1:])
+    coarse = coarsening.coarsened(original, choice)
+    loaded = coarsening.upsampled(coarse, choice, original.shape[1:])
     if request.encoding == "probability":
         loaded = loaded**2
 

@@ -1,8 +1,8 @@
 """The states that each upsampler can reach, worked out classically.
 
 Along one axis, an upsampler is an isometry V from 2^m amplitudes to 2^n. Of all states that it can
-give, the nearest to a target x is V V^T x. So the best coarse state is V^T x, and its fidelity is
-|V^T x|^2 / |x|^2.
+give, the nearest to an original x is V V^T x. So the best coarse state is V^T x, and its fidelity
+is |V^T x|^2 / |x|^2.
 
 Each method has an orthonormal transform whose first terms span just those states, for every m:
 
