@@ -103,6 +103,29 @@ def on_devices() -> None:
     table("amplify.md", ["input", "`--amplify`", COSTS[1], "device time", "total error"], rows)
 
 
+def twirling() -> None:
+    """A short piece of the sound on the stand-in, whose twirled circuits are slow to simulate."""
+    piece = SOUND[len(SOUND) // 2 :][:128]
+    options: dict[str, Any] = {"method": "haar", "calibrate": True, "budget": 1e6, "yes": True}
+    twirled = {"twirling.enable_gates": True}
+    rows = []
+    for name, errors in (
+        ("gate and readout errors", ("gates", "readout")),
+        ("those and coherent errors", ("gates", "readout", "coherent")),
+    ):
+        row = [name]
+        for amplify, run_options in ((None, None), (18, None), (18, twirled)):
+            with tempfile.TemporaryDirectory() as folder, pytest.MonkeyPatch.context() as patched:
+                stand_in.Service(Path(folder) / "cloud", patched, [stand_in.PAID], errors)
+                options |= {"amplify": amplify, "run_options": run_options, "checkpoint": folder}
+                report: Any = downsample(piece, backend="ibm:fez", **options).report
+            psnr = report["error"]["total"]["psnr"]
+            row.append(f"{psnr:.1f} dB in {report['device']['billed_seconds']:.0f} s")
+            print(row, flush=True)
+        rows.append(row)
+    table("amplify.md", ["the chip has", "plain shots", "`--amplify 18`", "and twirling"], rows)
+
+
 def constant() -> None:
     """The runs for one parity times its error, where that is largest: at a mean parity near 0."""
     sawtooth = np.tile([0.0, 1.0], 2**13) * np.random.default_rng(0).uniform(0.8, 1, 2**14)
@@ -119,6 +142,6 @@ def constant() -> None:
 
 if __name__ == "__main__":
     asked_for = sys.argv[1:]
-    for part in (savings, error_bars, on_devices, constant):
+    for part in (savings, error_bars, on_devices, twirling, constant):
         if not asked_for or part.__name__ in asked_for:
             part()

@@ -1,6 +1,11 @@
-"""The `ibm:` backend on the tests' stand-in for IBM's service: three tables of docs/devices.md."""
+"""The `ibm:` backend on the tests' stand-in for IBM's service: the tables of docs/devices.md."""
 
+import contextlib
+import math
+import sys
 import tempfile
+from functools import partial
+from itertools import repeat
 from pathlib import Path
 from typing import Any
 
@@ -9,7 +14,9 @@ import stand_in
 
 from benchmarks.devices import CROP
 from benchmarks.publishing import SAMPLES, table
-from qfres_cli import downsample, resample_file
+from qfres_cli import QfresError, downsample, resample_file
+from qfres_cli.backends.protocol import StopSending
+from qfres_cli.core.wording import duration_text
 
 
 def halved(backend: str, errors: tuple[str, ...] = (), **options: Any) -> tuple[Any, list[Any]]:
@@ -69,7 +76,47 @@ def rounded_shares() -> None:
     table("devices.md", header, rows)
 
 
+def _stopped_and_rerun(options: dict[str, Any], surcharge: int, rows: float) -> list[str]:
+    """The quote and the bill of the same command, for each time that it has to be given."""
+    cells = []
+    with tempfile.TemporaryDirectory() as name, pytest.MonkeyPatch.context() as patched:
+        service = stand_in.Service(Path(name) / "cloud", patched, [stand_in.PAID])
+        service.surcharges = repeat(surcharge)
+        service.rows_per_sub_job = rows
+        options = options | {"method": "haar", "backend": "ibm:fez", "checkpoint": name}
+        run = partial(resample_file, SAMPLES / "image.png", name, discard=1, **options)
+
+        is_finished = False
+        while not is_finished:
+            with pytest.raises(QfresError, match="would submit") as unapproved:
+                run()
+            quoted = str(unapproved.value).split(", about ")[1].split(" of device time")[0]
+            before = service.billed
+            with contextlib.suppress(StopSending):
+                is_finished = bool(run(yes=True))
+            cells += [quoted, duration_text(service.billed - before)]
+        assert service.shots <= options["budget"]
+    return cells
+
+
+def wrong_estimates() -> None:
+    """What the sample picture costs where IBM's formula is wrong."""
+    small = {"budget": 1e5}
+    whole = {"budget": 1.5e7, "calibrate": True, "copies": "auto"}
+    rows = []
+    for name, options, surcharge, sub_job_rows in (
+        ("1e5, billed as estimated", small, 1, math.inf),
+        ("1e5, in sub-jobs of 500 circuits", small, 1, 500),
+        ("1e5, billed five times over", small, 5, math.inf),
+        ("the whole picture, billed five times over", whole, 5, math.inf),
+    ):
+        cells = _stopped_and_rerun(options, surcharge, sub_job_rows)
+        rows.append([name, *cells, "", ""][:5])
+    table("devices.md", ["`--budget`", "quote", "bill", "the rerun's quote", "its bill"], rows)
+
+
 if __name__ == "__main__":
-    whole_picture()
-    rounded_shares()
-    calibration_under_worse_errors()
+    asked_for = sys.argv[1:]
+    for part in (whole_picture, wrong_estimates, rounded_shares, calibration_under_worse_errors):
+        if not asked_for or part.__name__ in asked_for:
+            part()
