@@ -32,7 +32,7 @@ def test_the_command_calls_every_function_of_the_walk(qfres):
 
 
 def test_every_named_file_exists():
-    names = re.findall(r"`([\w/]+\.py)`", PAGE)
+    names = re.findall(r"`([\w/]+\.(?:py|c))`", PAGE)
     assert [
         name for name in names if not ((PACKAGE / name).exists() or (ROOT / name).exists())
     ] == []
