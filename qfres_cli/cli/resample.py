@@ -37,12 +37,13 @@ def command(operation: str) -> flags.Command:
         **run_flags: Any,
     ) -> None:
         from qfres_cli import backends
-        from qfres_cli.cli import batch, outcomes, pipes, running
+        from qfres_cli.cli import batch, outcomes, pipes, running, terminal
 
         options = flags.options_of(operation, **run_flags)
         if report and no_report:
             raise UsageError("--report and --no-report exclude each other: keep one")
-        backends.require_known(options.backend)
+        with terminal.Bar(total=1, quiet=quiet):  # it shows only if a device has to be loaded
+            backends.require_known(options.backend)
         if as_json and output and pipes.names_stream(output):
             raise UsageError(
                 f"--json and -o {output} would share one stream: use --report NAME.json instead"

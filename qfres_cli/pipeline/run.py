@@ -9,13 +9,14 @@ import math
 from collections.abc import Callable, Generator, Iterator, Sequence
 from dataclasses import replace
 from functools import partial
+from typing import TYPE_CHECKING
 
 from qfres_cli.backends.devices import timing
 from qfres_cli.backends.devices.checkpoint import Checkpoint, Record, opened
 from qfres_cli.backends.devices.folders import folder_for
 from qfres_cli.backends.protocol import Confirm, Quote
 from qfres_cli.core.arrays import Rows
-from qfres_cli.core.pace import Pace
+from qfres_cli.core.pace import Pace, doing
 from qfres_cli.core.stitching import Stitcher
 from qfres_cli.errors import UsageError
 from qfres_cli.messages import Option
@@ -36,6 +37,9 @@ from qfres_cli.shots.estimator import Estimator, Outcomes
 from qfres_cli.shots.mitigation import BitErrors, Mitigator
 from qfres_cli.shots.policies import Budget
 from qfres_cli.shots.samplers import fresh_seed, sampler_of
+
+if TYPE_CHECKING:
+    from qfres_cli.pipeline.calibrating import Calibration
 
 Write = Callable[[int, Band], Rows]
 """Takes a signal's number and its next rows, and returns their samples as they were stored."""
@@ -168,7 +172,9 @@ class Run:
         totals = Totals(measures_loudness=plan.source.signed_about_zero)
         if plan.backend.hardware:
             self._purchase = buy(plan, plan.backend.hardware)
-        totals.spent = self._calibrate()
+        if plan.calibration:
+            with doing("calibrating"):
+                totals.spent = self._calibrate(plan.calibration)
 
         self._start_clock()
         estimator = plan.estimator.after_pilot(self._pilot)
@@ -195,12 +201,8 @@ class Run:
         self._note_device_time(totals.spent)
         return totals
 
-    def _calibrate(self) -> Spent:
-        """Fit each site's correction to the calibration states, if the plan has any."""
-        calibration = self.plan.calibration
-        if calibration is None:
-            return Spent()
-
+    def _calibrate(self, calibration: "Calibration") -> Spent:
+        """Fit each site's correction to the calibration states."""
         if self._purchase:
             outcomes = Outcomes(counts=self._purchase.calibration)
         else:

@@ -95,3 +95,22 @@ def test_a_modelled_device_names_its_slow_work_in_order():
         downsample(np.arange(8), backend="fake:manila", shots=10)
     expected = ["loading the device", "compiling", "placing", "adding noise"]
     assert [name for name in dict.fromkeys(activities) if name in expected] == expected
+
+
+def test_a_commands_bar_hears_of_the_first_loading_and_of_the_calibration(qfres, monkeypatch):
+    activities = []
+
+    def record(bar, activity):
+        activities.append(activity)
+        return contextlib.nullcontext()
+
+    monkeypatch.setattr(terminal.Bar, "_naming", record)
+    np.save("a.npy", np.arange(8))
+    qfres("down", "a.npy", "--backend", "fake:manila", "--calibrate")
+    assert activities[-1] == "calibrating"
+
+    # The device is loaded before any input is looked at.
+    activities.clear()
+    monkeypatch.setattr("qfres_cli.cli.running.run_batch", lambda *given: 0)
+    qfres("down", "a.npy", "--backend", "fake:manila", "-o", "b.npy")
+    assert activities == ["loading the device"]
