@@ -189,7 +189,8 @@ def downsample(
         rep_delay: IBM's pause between shots, in microseconds. The default is the device's.
         max_shots: Another vendor's limit on the shots of one circuit, if its backend does not say.
         max_circuits: Its limit on the circuits of one job, likewise.
-        run_options: A dict of keywords for that backend's `run` method.
+        run_options: A dict of keywords for that backend's `run` method, or of the options of
+            IBM's Sampler by their dotted names.
         yes: Approve the spending of device time, which IBM's devices and hardware that is named
             as "FILE.py:NAME" need.
         checkpoint: A folder that keeps job ids and counts, to resume a run or to add shots.
