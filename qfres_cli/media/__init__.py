@@ -65,19 +65,19 @@ class MediumModule(Protocol):
         """
 
     def open_transfer(
-        self, path: Path, input_format: Format, target: Format, sizing: Sizing, /
+        self, path: Path, input_format: Format, output_format: Format, sizing: Sizing, /
     ) -> Transfer:
         """Open an input, and check that its output can be written. Nothing is written yet.
 
         Args:
-            target: The output's format, with this run's `quality`.
+            output_format: The output's format, with this run's `quality`.
             sizing: Turns the input's dimensions into the ratios that the user asked for.
 
         Returns:
             The signals, and the way to write their resampled rows.
 
         Raises:
-            InputError: If `target` cannot hold the output.
+            InputError: If `output_format` cannot hold the output.
         """
 
 
@@ -110,20 +110,20 @@ class InputFile:
         """Open the file's signals, to be studied and not written."""
         return self.module.read_source(self.path, self.format)
 
-    def open_transfer(self, target: Format, sizing: Sizing) -> Transfer:
+    def open_transfer(self, output_format: Format, sizing: Sizing) -> Transfer:
         """Open the file, and check that its output can be written. Nothing is written yet.
 
         Args:
-            target: The output's format, with this run's `quality`.
+            output_format: The output's format, with this run's `quality`.
             sizing: Turns the file's dimensions into the ratios that the user asked for.
 
         Returns:
             The signals, and the way to write their resampled rows.
 
         Raises:
-            InputError: If the file cannot be decoded, or `target` cannot hold the output.
+            InputError: If the file cannot be decoded, or `output_format` cannot hold the output.
         """
-        return self.module.open_transfer(self.path, self.format, target, sizing)
+        return self.module.open_transfer(self.path, self.format, output_format, sizing)
 
     def default_suffix(self, sizing: Sizing) -> tuple[str, str | None]:
         """Choose the extension of an output that the user did not name.
@@ -134,12 +134,12 @@ class InputFile:
         Returns:
             The extension with its dot, and any notice that says why the format changes.
         """
-        target, notice = self.module.default_format(self.path, self.format, sizing)
+        output_format, notice = self.module.default_format(self.path, self.format, sizing)
 
         # The input's own spelling stays, such as ".JPEG", unless it belies the content.
-        if target is self.format and target.is_named_by(self.path.suffix):
+        if output_format is self.format and output_format.is_named_by(self.path.suffix):
             return self.path.suffix, notice
-        return target.suffixes[0], notice
+        return output_format.suffixes[0], notice
 
 
 def read_source(path: Path) -> Source:

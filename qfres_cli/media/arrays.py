@@ -87,7 +87,9 @@ def default_format(path: Path, input_format: Format, sizing: Sizing) -> tuple[Fo
     return input_format, None
 
 
-def open_transfer(path: Path, input_format: Format, target: Format, sizing: Sizing) -> Transfer:
+def open_transfer(
+    path: Path, input_format: Format, output_format: Format, sizing: Sizing
+) -> Transfer:
     """Open a .npy file, to be resampled into another."""
     source = read_source(path, input_format)
     geometry = sizing(source.dimensions)

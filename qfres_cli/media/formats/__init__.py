@@ -258,7 +258,7 @@ def writable(kind: str | None = None) -> list[Format]:
     return [known for known in all_writable if known.kind in (kind, "array")]
 
 
-def for_output(suffix: str, source: Format, chosen: bool = True) -> Format:
+def for_output(suffix: str, input_format: Format, chosen: bool = True) -> Format:
     """Choose the format to write under an extension.
 
     Some extensions name two formats: .ogg is Vorbis or Opus, and .mkv is lossless or lossy. The
@@ -266,7 +266,7 @@ def for_output(suffix: str, source: Format, chosen: bool = True) -> Format:
 
     Args:
         suffix: The output's extension, with its dot.
-        source: The input's format.
+        input_format: The input's format.
         chosen: Whether the user named the extension. Otherwise it is the input's default.
 
     Returns:
@@ -275,20 +275,20 @@ def for_output(suffix: str, source: Format, chosen: bool = True) -> Format:
     Raises:
         UsageError: If the extension names no format that can hold the input's medium.
     """
-    fits_input = source.is_named_by(suffix)
+    fits_input = input_format.is_named_by(suffix)
     if fits_input and not chosen:
-        return source
+        return input_format
 
-    usable = writable(source.kind)
-    target = _match_suffix(suffix, usable)
-    if target is None:
+    usable = writable(input_format.kind)
+    output_format = _match_suffix(suffix, usable)
+    if output_format is None:
         suffixes = ", ".join(known.suffixes[0] for known in usable)
         raise UsageError(
-            f"{source.kind} samples cannot be written as '{suffix}': end ",
+            f"{input_format.kind} samples cannot be written as '{suffix}': end ",
             Option("output"),
             f" with {suffixes}, or with / for a folder",
         )
 
-    if fits_input and source.writable and target.lossy:
-        return source
-    return target
+    if fits_input and input_format.writable and output_format.lossy:
+        return input_format
+    return output_format

@@ -67,7 +67,7 @@ def read_source(path: Path, input_format: VideoFormat) -> Source:
 
 
 def open_transfer(
-    path: Path, input_format: VideoFormat, target: Format, sizing: Sizing
+    path: Path, input_format: VideoFormat, output_format: Format, sizing: Sizing
 ) -> Transfer:
     """Count a video's frames, and decide what a video or an array will get of it."""
     with open_video(path) as (container, stream):
@@ -75,8 +75,8 @@ def open_transfer(
         geometry = sizing(Dimensions("video", clip.lengths))
         resamples_time = geometry.ratios[0] != 1
 
-        if isinstance(target, VideoFormat):
-            tracks = Tracks(container, stream, target, clip, resamples_time=resamples_time)
+        if isinstance(output_format, VideoFormat):
+            tracks = Tracks(container, stream, output_format, clip, resamples_time=resamples_time)
         else:
             other_streams = [other for other in container.streams if other is not stream]
             clip.lost.extend(track_name(other) for other in other_streams)
@@ -87,16 +87,16 @@ def open_transfer(
             "output is uneven too: convert to a constant rate first, or leave time as it is"
         )
 
-    if isinstance(target, VideoFormat):
-        return _transfer_to_video(clip, geometry, target, tracks)
+    if isinstance(output_format, VideoFormat):
+        return _transfer_to_video(clip, geometry, output_format, tracks)
     return _transfer_to_array(clip, geometry)
 
 
 def _transfer_to_video(
-    clip: Clip, geometry: Geometry, target: VideoFormat, tracks: Tracks
+    clip: Clip, geometry: Geometry, output_format: VideoFormat, tracks: Tracks
 ) -> Transfer:
     source = _source(clip, clip.first_frame.pixel_format)
-    encoder = Encoder(clip, target, geometry, tracks)
+    encoder = Encoder(clip, output_format, geometry, tracks)
 
     n_frames, _, _, n_channels = geometry.out_shape(source.shape)
     height, width = encoder.padded_size
@@ -105,7 +105,7 @@ def _transfer_to_video(
         geometry=geometry,
         shape=(n_frames, height, width, n_channels),
         writing=encoder.writing,
-        lossy=target.lossy,
+        lossy=output_format.lossy,
         rounder=encoder.rounder,
         lost=clip.lost,
     )

@@ -50,32 +50,32 @@ _ENCODER_ITEM = "\N{COPYRIGHT SIGN}too"
 """The item in which FFmpeg names itself, even in a file with no tags."""
 
 
-def needs_keys(tags: dict[str, str], target: VideoFormat) -> bool:
+def needs_keys(tags: dict[str, str], output_format: VideoFormat) -> bool:
     """Whether some tag has no place in the file but among Apple's keys.
 
     Args:
         tags: The file's tags, by FFmpeg's names, which may end in a language such as "-fra".
-        target: MP4 or MOV.
+        output_format: MP4 or MOV.
 
     Returns:
         True if FFmpeg must be told to write keys.
     """
-    names = f"{ITUNES_ITEMS}|{_OTHER_BOXED_TAGS[target.muxer]}"
+    names = f"{ITUNES_ITEMS}|{_OTHER_BOXED_TAGS[output_format.muxer]}"
     has_a_box = re.compile(f"({names})(-...)?", re.IGNORECASE)
     return not all(has_a_box.fullmatch(name) for name in tags)
 
 
-def add_itunes_items(path: Path, tags: dict[str, str], target: VideoFormat) -> None:
+def add_itunes_items(path: Path, tags: dict[str, str], output_format: VideoFormat) -> None:
     """Add the items that FFmpeg left out of a finished file.
 
     Args:
         path: The file, which has its `moov` box before its samples. It is changed in place.
         tags: What FFmpeg was given for it, with keys switched on as `needs_keys` said.
-        target: MP4 or MOV.
+        output_format: MP4 or MOV.
     """
-    if needs_keys(tags, target):
+    if needs_keys(tags, output_format):
         _move_keys_out_of_user_data(path)
-    elif target.muxer == MP4.muxer:
+    elif output_format.muxer == MP4.muxer:
         return  # FFmpeg has written the items itself
 
     import mutagen.mp4  # slow to load, and most outputs do without it

@@ -36,13 +36,13 @@ _ABOUT_STORAGE = re.compile(
 
 
 def carried_tags(
-    tagged: Any, target: VideoFormat, lost: list[str], *, resamples_time: bool
+    tagged: Any, output_format: VideoFormat, lost: list[str], *, resamples_time: bool
 ) -> dict[str, str]:
     """Sift the tags of a file or of one of its streams.
 
     Args:
         tagged: The input's container, or one of its streams.
-        target: The output's format.
+        output_format: The output's format.
         lost: Gains the names of the tags that are left out, but for those about storage.
         resamples_time: Whether the frame rate changes, which makes a timecode false.
 
@@ -53,7 +53,7 @@ def carried_tags(
 
     def rule_for(key: str) -> metadata.Rule | None:
         name = _plain_name(key)
-        if is_stream and target.is_quicktime and name not in quicktime.TRACK_TAGS:
+        if is_stream and output_format.is_quicktime and name not in quicktime.TRACK_TAGS:
             return None
         if name == "timecode":
             return None if resamples_time else metadata.carry

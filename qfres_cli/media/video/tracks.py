@@ -61,7 +61,7 @@ class Tracks:
     Args:
         container: The opened input.
         video: Its stream that is resampled.
-        target: The output's format.
+        output_format: The output's format.
         clip: Its `lost` gains all that is left out, and its `warnings` all that is converted.
         resamples_time: Whether the frame rate changes.
 
@@ -75,7 +75,7 @@ class Tracks:
         self,
         container: InputContainer,
         video: Any,
-        target: VideoFormat,
+        output_format: VideoFormat,
         clip: Clip,
         *,
         resamples_time: bool,
@@ -85,20 +85,22 @@ class Tracks:
             if stream.index == video.index or _is_remade_by_muxer(stream):
                 continue
 
-            if _is_playable(stream, target) and _fits(stream, target, copied=True):
+            if _is_playable(stream, output_format) and _fits(stream, output_format, copied=True):
                 self.is_copied[stream.index] = True
-            elif _fits(stream, target, copied=False):
+            elif _fits(stream, output_format, copied=False):
                 self.is_copied[stream.index] = False
-                clip.warnings.append(_conversion_warning(stream, target))
+                clip.warnings.append(_conversion_warning(stream, output_format))
             else:
                 clip.lost.append(track_name(stream))
 
         self.stream_tags: dict[int, dict[str, str]] = {}
         for index in (video.index, *self.is_copied):
             self.stream_tags[index] = carried_tags(
-                container.streams[index], target, clip.lost, resamples_time=resamples_time
+                container.streams[index], output_format, clip.lost, resamples_time=resamples_time
             )
-        self.file_tags = carried_tags(container, target, clip.lost, resamples_time=resamples_time)
+        self.file_tags = carried_tags(
+            container, output_format, clip.lost, resamples_time=resamples_time
+        )
 
 
 def _codec_name(stream: Any) -> str:
@@ -114,36 +116,38 @@ def _is_remade_by_muxer(stream: Any) -> bool:
     return stream.name == "bin_data" or "timecode" in stream.metadata
 
 
-def _is_playable(stream: Any, target: VideoFormat) -> bool:
+def _is_playable(stream: Any, output_format: VideoFormat) -> bool:
     """False for sound in a codec that the output's players do not take."""
     if stream.type != "audio":
         return True
-    return re.fullmatch(target.playable_sound, _codec_name(stream)) is not None
+    return re.fullmatch(output_format.playable_sound, _codec_name(stream)) is not None
 
 
-def _fits(stream: Any, target: VideoFormat, *, copied: bool) -> bool:
+def _fits(stream: Any, output_format: VideoFormat, *, copied: bool) -> bool:
     """Whether the output can hold a stream, as a copy or converted.
 
     Only writing a header tells, as a muxer refuses some codecs that it lists.
     """
     try:
-        with av.open(io.BytesIO(), "w", target.muxer) as trial:
-            _add_stream(trial, stream, target, copied=copied)
+        with av.open(io.BytesIO(), "w", output_format.muxer) as trial:
+            _add_stream(trial, stream, output_format, copied=copied)
             trial.start_encoding()
     except (av.FFmpegError, ValueError):
         return False
 
     # The trial does not show whether an attachment would be written.
-    return stream.type != "attachment" or target.holds_attachments
+    return stream.type != "attachment" or output_format.holds_attachments
 
 
-def _conversion_warning(stream: Any, target: VideoFormat) -> str:
+def _conversion_warning(stream: Any, output_format: VideoFormat) -> str:
     change = "encoded again" if stream.type == "audio" else "kept as plain text"
-    problem = f"{_codec_name(stream)} does not play in {target.name}"
+    problem = f"{_codec_name(stream)} does not play in {output_format.name}"
     return f"{problem}, so {track_name(stream)} is {change}"
 
 
-def _add_stream(output: OutputContainer, stream: Any, target: VideoFormat, *, copied: bool) -> Any:
+def _add_stream(
+    output: OutputContainer, stream: Any, output_format: VideoFormat, *, copied: bool
+) -> Any:
     """Give the output a stream for one of the input's. Raises ValueError if there can be none."""
     new_stream: Any
     if copied and stream.type in ("audio", "subtitle", "attachment"):
@@ -151,13 +155,13 @@ def _add_stream(output: OutputContainer, stream: Any, target: VideoFormat, *, co
     elif stream.type == "audio" and stream.codec_context:
         n_channels = stream.codec_context.layout.nb_channels
         new_stream = output.add_stream(
-            target.sound_encoder,
+            output_format.sound_encoder,
             rate=_SOUND_RATE,
             layout=f"{n_channels}c",  # FFmpeg's usual speakers for so many channels
             bit_rate=n_channels * _BIT_RATE_OF_A_CHANNEL,
         )
     elif _codec_name(stream) in _TEXT_CODECS:
-        new_stream = output.add_mux_stream(target.text_codec, time_base=stream.time_base)
+        new_stream = output.add_mux_stream(output_format.text_codec, time_base=stream.time_base)
     else:
         raise ValueError(f"{track_name(stream)} can be neither copied nor converted")
 
@@ -174,7 +178,7 @@ class TrackWriter:
         tracks: What the output gets.
         container: The input, just opened.
         output: The output, which has its video stream and has not started to encode.
-        target: The output's format.
+        output_format: The output's format.
 
     Attributes:
         n_skipped: How many packets have been too damaged to write.
@@ -185,17 +189,17 @@ class TrackWriter:
         tracks: Tracks,
         container: InputContainer,
         output: OutputContainer,
-        target: VideoFormat,
+        output_format: VideoFormat,
     ) -> None:
         self.n_skipped = 0
         self._output = output
-        self._text_codec = target.text_codec
+        self._text_codec = output_format.text_codec
         self._is_copied = tracks.is_copied
 
         self._output_streams: dict[int, Any] = {}
         self._sound_encoders: dict[int, _SoundEncoder] = {}
         for index, copied in tracks.is_copied.items():
-            new_stream = _add_stream(output, container.streams[index], target, copied=copied)
+            new_stream = _add_stream(output, container.streams[index], output_format, copied=copied)
             new_stream.metadata.update(tracks.stream_tags[index])
             self._output_streams[index] = new_stream
             if new_stream.type == "audio" and not copied:
