@@ -38,7 +38,7 @@ class Rounder:
     noise: float = 0.0
     """How far shot noise may move a sample, as a share of full scale.
 
-    An alpha that is this near to clear or opaque is taken to be so.
+    A picture's alpha that is this near to clear or opaque is made exactly so.
     """
 
     has_shot_noise: bool = False
@@ -102,7 +102,7 @@ class Transfer:
     """Whether the output's codec adds an error that the report does not measure."""
 
     rounder: Rounder = field(default_factory=Rounder)
-    """The one that `writing` uses, and so has counted the clipped samples afterwards."""
+    """The rounder that `writing` uses. Afterwards it has the number of clipped samples."""
 
     resident_bytes: int = 0
     """The size of the decoded input and output that stay in memory throughout the run."""

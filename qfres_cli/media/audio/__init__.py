@@ -1,7 +1,7 @@
 """Turn an audio file into a streamed signal, and the resampled signal into a file.
 
 Resampling changes the number of samples, and the output's rate changes by the same ratio. So
-duration and pitch stay. The four public functions are those that `media` asks of each kind of file.
+duration and pitch stay. This module offers the functions of `media.MediumModule`.
 
     containers/   cut a file into spans, each one stream, and notice damage
     codecs/       decode and encode, with libsndfile or FFmpeg
@@ -152,7 +152,7 @@ def open_transfer(
 
 
 def _dimensions_of(coding: Coding) -> Dimensions:
-    """Those of a header. If it gives no length, one audio frame stands in."""
+    """The dimensions that a header states. If it gives no length, one audio frame stands in."""
     n_frames = 1 if coding.n_frames == 0 else coding.n_frames
     return Dimensions("audio", (n_frames,), coding.rate)
 
@@ -166,8 +166,7 @@ def _obstacle_to_own_format(path: Path, input_format: AudioFormat, sizing: Sizin
     (ratio,) = sizing(_dimensions_of(coding)).ratios
     new_rate = _new_rate(coding.rate, ratio)
 
-    is_compressed = len(input_format.subtypes) > 0
-    if is_compressed and coding.subtype == "PCM_32":
+    if input_format.is_compressed and coding.subtype == "PCM_32":
         return f"{input_format.name} is written with at most 24 bits"
     return input_format.obstacle(new_rate, coding.n_channels, lossless=coding.subtype != LOSSY)
 

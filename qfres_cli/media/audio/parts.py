@@ -3,6 +3,7 @@
 A *part* is a span with its decoder and its length. The pipeline must know a signal's length before
 it reads the samples, but a header may be wrong, and a decoder may stop early without a word. So,
 unless the header can be trusted, a span is decoded twice: once to count, and once to be resampled.
+The length that the header or the span states is called the *claim*.
 
 libsndfile is tried first. FFmpeg takes over where it refuses the span or gives too little of it.
 """
@@ -42,15 +43,15 @@ class Part:
     span: Span
     """The bytes that are decoded."""
     decoder: Decoder
-    """The one that gave the figures below."""
+    """The decoder with which the fields below were measured."""
     rate: int
-    """That of the whole recording, in Hz. Samples at any other rate are brought to this one."""
+    """The whole recording's rate, in Hz. Samples at any other rate are brought to this one."""
     n_frames: int
     """The audio frames that the part has at `rate`."""
     rates_and_channels: set[tuple[int, int]]
     """Each pair of a rate and a number of channels that the decoder gave."""
     warnings: list[str]
-    """What the decoder met, and whether it gave less than the span should hold."""
+    """Messages about damage, and about a decoder that gave less than the span should hold."""
 
     @property
     def is_intact(self) -> bool:
@@ -147,7 +148,7 @@ def _measure(span: Span, decoder: Decoder, rate: int) -> Part:
         n_frames = coding.n_frames  # trusting this spares decoding the whole file
         rates_and_channels.add((rate, coding.n_channels))
     else:
-        strips = _noting_kinds(decoder.strips(warnings), rates_and_channels)
+        strips = _noting_rates_and_channels(decoder.strips(warnings), rates_and_channels)
         n_frames = sum(len(samples) for samples in _at_rate(strips, rate))
 
     claimed_frames = max(coding.n_frames, span.min_frames) * rate // coding.rate
@@ -160,7 +161,8 @@ def _measure(span: Span, decoder: Decoder, rate: int) -> Part:
         slack_seconds = _LOSSLESS_SLACK_SECONDS
 
     if n_frames < claimed_frames - rate * slack_seconds:
-        # For Ogg and MP3 the claim counts what is in the file, so what is lacking is not the end.
+        # The claim of an Ogg or MP3 span counts only what the file still holds. So a shortfall
+        # there means damage within it, and not a missing end.
         warnings.append(DAMAGED if claim_is_precise and is_lossy else CUT_SHORT)
     elif coding.has_padding and claimed_frames != 0:
         padding_frames = n_frames - claimed_frames
@@ -181,7 +183,7 @@ def _rate_and_channels(strip: DecodedStrip) -> tuple[int, int]:
     return strip.rate, strip.samples.shape[1]
 
 
-def _noting_kinds(
+def _noting_rates_and_channels(
     strips: Iterable[DecodedStrip], rates_and_channels: set[tuple[int, int]]
 ) -> Iterator[DecodedStrip]:
     """Pass strips on, and add the rate and number of channels of each to the set."""

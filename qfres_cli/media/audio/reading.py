@@ -42,7 +42,7 @@ def read_coding(path: Path, input_format: AudioFormat) -> Coding:
     """
     libsndfile_knows_format = input_format.container is not None
     with decoding(input_format.name):
-        # This spares the search for spans. An MP3 needs that, as its junk may look like a header.
+        # The search for spans is skipped, except in an MP3, whose junk may look like a header.
         if libsndfile_knows_format and input_format.structure != "mpeg":
             with contextlib.suppress(soundfile.SoundFileError):
                 return LibsndfileDecoder(Span.whole(path)).coding

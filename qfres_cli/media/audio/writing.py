@@ -27,7 +27,7 @@ from qfres_cli.media.transfer import Rounder, Store
 from qfres_cli.messages import Message, Option
 
 _COMPANDED = ("ULAW", "ALAW", "IMA_ADPCM", "MS_ADPCM")
-"""The lossy subtypes that take 16-bit samples, and wrap around if those are not clipped."""
+"""The subtypes that squeeze 16-bit samples into fewer bits. They wrap around unless clipped."""
 
 _COMPANDED_INPUT_BITS = 16
 """The bit depth of the samples that their encoders take."""
@@ -45,7 +45,7 @@ _MAX_FRAMES_PER_WRITE = 2**16
 """Far below the two million or so audio frames at which the Vorbis encoder overflows the stack."""
 
 _MAX_32_BIT_SAMPLE_BYTES = 2**32 - 2**29
-"""The samples that fit into a file whose size has 32 bits: 4 GB, less half a GB for tags."""
+"""The bytes of samples that fit a file whose size has 32 bits: 4 GB, less half a GB for tags."""
 
 _MAX_LOSSY_SAMPLE = 256.0
 """Far louder samples turn Opus silent, and make the MP3 encoder end the process."""
@@ -63,7 +63,7 @@ class AudioWriter:
 
     Attributes:
         lossy: Whether the encoder adds an error of its own.
-        disk_bytes: What the samples will take, or 0 if the format compresses them.
+        disk_bytes: The space that the samples will take, or 0 if the format compresses them.
         rounder: Counts the samples that are clipped.
 
     Raises:
@@ -216,9 +216,8 @@ def _first_available(preferred: tuple[str, ...], available: tuple[str, ...]) -> 
 
 
 def _disk_bytes(resampled: Coding, subtype: str, output_format: AudioFormat) -> int:
-    """What the output's samples will take, or 0 if the format compresses them."""
-    is_compressed = len(output_format.subtypes) > 0
-    if is_compressed:
+    """The space that the output's samples will take, or 0 if the format compresses them."""
+    if output_format.is_compressed:
         return 0
     bits_per_sample = _PLAIN_BITS.get(subtype, _COMPANDED_STORED_BITS)
     return resampled.n_frames * resampled.n_channels * bits_per_sample // 8
@@ -261,7 +260,7 @@ def _layout_is_implied(channel_mask: int, n_channels: int, output_format: AudioF
 
     if channel_mask == speakers.DISCRETE:
         if "OPUS" in output_format.subtypes:
-            return True  # its mapping family says that they are discrete
+            return True  # its header can say that the channels feed no speakers
         has_usual_layout = n_channels in speakers.USUAL_MASKS
         return not (is_surround and format_implies_layouts and has_usual_layout)
 

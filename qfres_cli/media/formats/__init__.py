@@ -35,7 +35,7 @@ _HEAD_BYTES = 512
 _TEXT = re.compile(
     rb"\xff\xfe.\0"  # the byte order mark of little-endian UTF-16, and a Latin character
     rb"|\xfe\xff\0"  # the same, big-endian
-    rb"|[^\0-\x08\x0e-\x1a]*\Z",  # no control code that text lacks
+    rb"|[^\0-\x08\x0e-\x1a]*\Z",  # no control codes but those of text, such as tabs
     re.DOTALL,
 )
 """Matches the head of a text file, which FFmpeg is not asked about."""
@@ -46,8 +46,8 @@ _TRIAL_PACKETS = 8
 _ID3_HEADER = re.compile(rb"ID3(?P<version>[\x02-\x04]).(?P<flags>.)(?P<size>.{4})", re.DOTALL)
 """The header of an ID3v2 tag: "ID3", version, revision, flags, and the size of what follows."""
 
-_ID3_HEADER_BYTES = 10
-"""The length of that header, and of the footer that repeats it."""
+ID3_HEADER_BYTES = 10
+"""The size of that header, and of the footer, which is a copy with another signature."""
 
 _ID3_FOOTER_FLAG = 0x10
 """In version 4, the flag which says that the tag ends in a footer."""
@@ -75,9 +75,9 @@ def id3_length(head: bytes) -> int:
     for byte in header["size"]:
         body_bytes = (body_bytes << 7) + (byte & 0x7F)
 
-    length = _ID3_HEADER_BYTES + body_bytes
+    length = ID3_HEADER_BYTES + body_bytes
     if ord(header["version"]) == 4 and ord(header["flags"]) & _ID3_FOOTER_FLAG:
-        length += _ID3_HEADER_BYTES
+        length += ID3_HEADER_BYTES
     return length
 
 
@@ -91,7 +91,7 @@ def skip_id3(file: BinaryIO) -> int:
         The position at which the file is left, which is 0 if it starts with no tag.
     """
     position = file.seek(0)
-    while tag_length := id3_length(file.read(_ID3_HEADER_BYTES)):
+    while tag_length := id3_length(file.read(ID3_HEADER_BYTES)):
         position = file.seek(position + tag_length)
     return file.seek(position)
 
@@ -275,8 +275,8 @@ def for_output(suffix: str, input_format: Format, chosen: bool = True) -> Format
     Raises:
         UsageError: If the extension names no format that can hold the input's medium.
     """
-    fits_input = input_format.is_named_by(suffix)
-    if fits_input and not chosen:
+    names_input_format = input_format.is_named_by(suffix)
+    if names_input_format and not chosen:
         return input_format
 
     usable = writable(input_format.kind)
@@ -289,6 +289,7 @@ def for_output(suffix: str, input_format: Format, chosen: bool = True) -> Format
             f" with {suffixes}, or with / for a folder",
         )
 
-    if fits_input and input_format.writable and output_format.lossy:
+    # The extension promises no lossless output, so Opus in .ogg stays Opus.
+    if names_input_format and input_format.writable and output_format.lossy:
         return input_format
     return output_format

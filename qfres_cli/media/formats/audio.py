@@ -23,7 +23,10 @@ class AudioFormat(Format):
     """libsndfile's name for the format. Without one, only FFmpeg is tried."""
 
     subtypes: tuple[str, ...] = ()
-    """The codings of a compressed format. With none listed, it has all that libsndfile offers."""
+    """The ways in which a compressed format stores a sample, by libsndfile's names.
+
+    Other formats list none, and have all that libsndfile offers for them.
+    """
 
     rates: Sequence[int] = range(1, 2**31)
     """The sample rates that it holds, in Hz. The default is all that fit libsndfile's `int`."""
@@ -54,7 +57,7 @@ class AudioFormat(Format):
     """How it stores tags, or None if qfres writes none into it."""
 
     tag_bytes: int = 2**28
-    """The room for the tags' text, and for each picture. ID3 states its size in 28 bits."""
+    """The bytes for all the tags' text, and for each picture. The default is ID3's 28-bit limit."""
 
     outer_tags: bool = False
     """Whether taggers put ID3 or APE tags around its files."""
@@ -64,12 +67,17 @@ class AudioFormat(Format):
 
     kind = "audio"
 
-    def obstacle(self, rate: int, channels: int, lossless: bool) -> str | None:
+    @property
+    def is_compressed(self) -> bool:
+        """Whether its files are coded to save space, with or without loss."""
+        return len(self.subtypes) > 0
+
+    def obstacle(self, rate: int, n_channels: int, *, lossless: bool) -> str | None:
         """Say why this format cannot hold a recording.
 
         Args:
             rate: The recording's sample rate, in Hz.
-            channels: How many it has.
+            n_channels: Its number of channels.
             lossless: Whether it gets the lossless codec, in a format that has a lossy one too.
 
         Returns:
@@ -81,9 +89,9 @@ class AudioFormat(Format):
 
         if rate not in rates:
             return f"{self.name} holds only {_listed(rates)} Hz, not {rate} Hz"
-        if channels not in self.channels:
+        if n_channels not in self.channels:
             allowed = _listed(self.channels)
-            return f"{self.name} holds only {allowed} channels, not {channels} channels"
+            return f"{self.name} holds only {allowed} channels, not {n_channels} channels"
         if rate > _HIGHEST_16_BIT_RATE and rate % self.high_rate_step != 0:
             return (
                 f"{self.name} holds rates above {_HIGHEST_16_BIT_RATE} Hz only in steps of "

@@ -61,8 +61,8 @@ def needs_keys(tags: dict[str, str], output_format: VideoFormat) -> bool:
         True if FFmpeg must be told to write keys.
     """
     names = f"{ITUNES_ITEMS}|{_OTHER_BOXED_TAGS[output_format.muxer]}"
-    has_a_box = re.compile(f"({names})(-...)?", re.IGNORECASE)
-    return not all(has_a_box.fullmatch(name) for name in tags)
+    boxed_name = re.compile(f"({names})(-...)?", re.IGNORECASE)
+    return not all(boxed_name.fullmatch(name) for name in tags)
 
 
 def add_itunes_items(path: Path, tags: dict[str, str], output_format: VideoFormat) -> None:

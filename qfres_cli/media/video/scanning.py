@@ -49,7 +49,7 @@ class Scan:
 
     def __init__(self) -> None:
         self._clock = ClockMender()
-        self._end_seconds = 0.0  # where the last packet of any stream ends
+        self._end_seconds = 0.0  # the latest time at which a packet of any stream ends
         self._n_video_packets = 0
         self._n_corrupt_packets = 0
         self._decoder_failed = False

@@ -32,7 +32,7 @@ _ABOUT_STORAGE = re.compile(
     "major_brand|minor_version|compatible_brands|encoder.*|software|vendor_id|handler_name|language"
     "|alpha_mode|duration|bps|number_of_.*|_statistics_.*|itunsmpb|service_(name|provider)"
 )
-"""These are in nearly every file and say little of what it shows, so no warning names them."""
+"""Nearly every file has these tags, which say little of its content. No warning names them."""
 
 
 def carried_tags(
@@ -49,7 +49,7 @@ def carried_tags(
     Returns:
         The tags that the output gets, under their full names.
     """
-    is_stream = hasattr(tagged, "index")
+    is_stream = hasattr(tagged, "index")  # a container has none
 
     def rule_for(key: str) -> metadata.Rule | None:
         name = _plain_name(key)

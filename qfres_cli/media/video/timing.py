@@ -24,7 +24,7 @@ _LONGEST_STEP_BACK = 0.1
 """A clock that goes back by more seconds has jumped. The `ffmpeg` command takes the same limit."""
 
 _LONGEST_PAUSE = 10
-"""A clock that skips more seconds in all tracks has jumped. The command takes this limit too."""
+"""A clock that skips more seconds in all tracks has jumped. This too is the limit of `ffmpeg`."""
 
 _EVEN_WITHIN_PARTS = 20
 """Frames count as even if their lengths agree within one part in so many.
@@ -56,7 +56,7 @@ class Timing:
     """The length of a tick, in seconds."""
 
     rate: Fraction
-    """The nominal frames a second, which the header states."""
+    """The nominal frames a second, for the output's header. The `edges` need not agree with it."""
 
     @property
     def is_uneven(self) -> bool:

@@ -29,9 +29,9 @@ class Coding:
     n_channels: int
     """1 for mono, 2 for stereo, and so on."""
     subtype: str
-    """libsndfile's name for it, or `LOSSY`."""
+    """libsndfile's name for the way in which a sample is stored, or `LOSSY`."""
     n_frames: int
-    """The number of audio frames. From a decoder it is the header's claim, or 0 for a guess."""
+    """The number of audio frames. A decoder gives the header's claim, or 0 if it has none."""
     integer_bits: int | None = None
     """The bit depth, if the samples are plain integers."""
     channel_mask: int | None = None

@@ -22,7 +22,7 @@ from qfres_cli.media.audio.codecs.coding import LOSSY, Coding, DecodedStrip
 from qfres_cli.media.audio.codecs.ffmpeg_frames import to_samples
 from qfres_cli.media.audio.containers.span import CUT_SHORT, DAMAGED, Span
 
-_STATE_THEIR_LENGTH = {"mov", "flac", "wv", "ape", "tta", "tak", "matroska", "nistsphere"}
+_DEMUXERS_WITH_LENGTH = {"mov", "flac", "wv", "ape", "tta", "tak", "matroska", "nistsphere"}
 """The demuxers whose length can be believed. Others may estimate it from the bit rate."""
 
 _ITUNES_LENGTH = re.compile(r"(?: \w{8}){3} (?P<n_frames>[0-9A-F]{16})")
@@ -128,7 +128,7 @@ def _decode(container: Any, track: Any, warnings: list[str]) -> Iterator[Any]:
 
 
 def _fill_gaps_by_packet(av_frames: Iterable[Any]) -> Iterator[DecodedStrip]:
-    """The strips of `_decode`'s result. A bad packet is taken to be as long as the last good."""
+    """The strips of `_decode`'s result. A bad packet becomes silence as long as the last strip."""
     last_strip = None
     for av_frame in av_frames:
         if av_frame is not None:
@@ -164,7 +164,7 @@ def _fill_gaps_by_position(
 
 def _read_coding(container: Any, track: Any) -> Coding:
     """Describe a track that has just been opened."""
-    # Only a decoded FFmpeg frame is sure: HE-AAC has twice the rate that its header gives.
+    # Only an FFmpeg frame shows the true rate: HE-AAC has twice the rate that its header gives.
     av_frame = _first_av_frame(container, track)
     rate = av_frame.sample_rate
     subtype, integer_bits = _subtype_and_bits(track.codec_context, av_frame.format)
@@ -194,11 +194,11 @@ def _first_av_frame(container: Any, track: Any) -> Any:
 
 
 def _subtype_and_bits(codec_context: Any, sample_format: Any) -> tuple[str, int | None]:
-    """The narrowest subtype that holds a track's samples, and their bit depth if it is whole."""
+    """The narrowest subtype that holds a track's samples, and their bit depth if integers."""
     if codec_context.name in _COMPANDING_LAWS:
         return _COMPANDING_LAWS[codec_context.name], None
 
-    # FFmpeg lists DTS as lossless, which only its kinds that give integers are.
+    # FFmpeg lists all DTS as lossless, but the kinds that give floats are lossy.
     gives_floats = sample_format.name.startswith(("flt", "dbl"))
     is_lossy_dts = gives_floats and codec_context.name in ("dca", "dts")
     if is_lossy_dts or not codec_context.codec.lossless:
@@ -217,7 +217,10 @@ def _subtype_and_bits(codec_context: Any, sample_format: Any) -> tuple[str, int 
 
 
 def _bit_depth(codec_context: Any, sample_format: Any) -> int:
-    """That of a track's integers. FFmpeg widens them to 16 or 32 bits, and PyAV hides the truth."""
+    """The bit depth of a track's integers as stored, before FFmpeg widens them to 16 or 32 bits.
+
+    PyAV does not give it, so it is read from the codec's header or name.
+    """
     header = codec_context.extradata
     if header is None:
         header = b""
@@ -234,7 +237,7 @@ def _bit_depth(codec_context: Any, sample_format: Any) -> int:
 def _claimed_frames(container: Any, track: Any, rate: int) -> int:
     """The audio frames that a container states, or 0. Delay and padding are left out if known."""
     demuxer, _, _aliases = container.format.name.partition(",")
-    if demuxer not in _STATE_THEIR_LENGTH:
+    if demuxer not in _DEMUXERS_WITH_LENGTH:
         return 0
 
     track_frames = 0  # a fraction, as the track's clock need not tick at its rate

@@ -75,7 +75,7 @@ def encoder(file: Any, coding: Coding) -> Iterator[Encode]:
 
 
 def _opus_settings(coding: Coding) -> _Settings:
-    """Those for Opus in Ogg, with discrete channels."""
+    """The settings for Opus in Ogg, with discrete channels."""
     return _Settings(
         muxer="ogg",
         muxer_options={},
@@ -89,7 +89,7 @@ def _opus_settings(coding: Coding) -> _Settings:
 
 
 def _m4a_settings(coding: Coding) -> _Settings:
-    """Those for ALAC if the subtype is one of integers, and otherwise for AAC."""
+    """The settings for ALAC if the subtype is one of integers, and otherwise for AAC."""
     codec_settings: dict[str, Any]
     if coding.subtype in PCM_BITS:
         codec = "alac"
@@ -100,7 +100,7 @@ def _m4a_settings(coding: Coding) -> _Settings:
 
     return _Settings(
         muxer="ipod",
-        # With the rate as the file's clock, its edit list gives the length to the audio frame.
+        # With one tick for each audio frame, the file can state its exact length.
         muxer_options={"movie_timescale": str(coding.rate)},
         codec=codec,
         codec_settings=codec_settings,

@@ -62,7 +62,8 @@ class LibsndfileDecoder:
     def __init__(self, span: Span) -> None:
         head = span.head(_HEAD_BYTES)
         if head.startswith(b"caff") and head[_CAF_CODEC] == b"alac":
-            raise soundfile.SoundFileError("it leaves ALAC in Apple's order, and prints its faults")
+            # libsndfile leaves ALAC's channels in Apple's order, and prints the faults it meets.
+            raise soundfile.SoundFileError("ALAC is left to FFmpeg")
 
         self._span = span
         self._opus_family = opus.mapping_family(head)

@@ -21,8 +21,8 @@ from mutagen.mp3 import HeaderNotFoundError, MPEGFrame
 
 from qfres_cli.core.frozen import frozen
 from qfres_cli.media.audio.containers.span import CUT_SHORT, Span
-from qfres_cli.media.audio.containers.trailers import ID3V2_HEADER_BYTES, locate_audio
-from qfres_cli.media.formats import id3_length
+from qfres_cli.media.audio.containers.trailers import locate_audio
+from qfres_cli.media.formats import ID3_HEADER_BYTES, id3_length
 from qfres_cli.media.transfer import mapped
 
 _HEADER_BYTES = 4
@@ -131,6 +131,7 @@ def find_spans(path: Path, warnings: list[str]) -> list[Span]:
 
             xing = _XING_FRAME.match(content[series.start : series.start + _XING_SEARCH_BYTES])
             if xing:
+                # The count starts below zero, to allow for what the decoder will leave out.
                 spans.append(Span(path, [], min_frames=-_MAX_XING_TRIM))
                 missing_mpeg_frames += _promised_mpeg_frames(xing)
             elif previous is None or series.coding != previous.coding:
@@ -218,7 +219,7 @@ def _series_at(content: mmap.mmap, start: int, audio_stop: int) -> _Series | Non
 def _next_candidate(content: mmap.mmap, position: int) -> int:
     """The next place after `position` at which a series or a tag may start, or the file's end."""
     # A tag is skipped whole, because what it holds may look like MPEG frames.
-    tag_bytes = id3_length(content[position : position + ID3V2_HEADER_BYTES])
+    tag_bytes = id3_length(content[position : position + ID3_HEADER_BYTES])
     search_start = min(position + max(tag_bytes, 1), len(content))
 
     candidate = _NEXT_CANDIDATE.search(content, search_start)

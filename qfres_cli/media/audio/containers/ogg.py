@@ -23,7 +23,7 @@ _PAGE_START = b"OggS\0"
 """The signature of an Ogg page, and the only version that there is."""
 
 _LAST_HEADER_PAGE = 2
-"""The number of the last page that usually holds a header. Vorbis has three, and Opus two."""
+"""The last page, counted from 0, that usually holds a header. Vorbis has up to three of them."""
 
 
 def find_spans(path: Path, warnings: list[str]) -> list[Span]:

@@ -18,10 +18,7 @@ from pathlib import Path
 
 from qfres_cli.core.frozen import frozen
 from qfres_cli.media.audio.containers.span import Span
-from qfres_cli.media.formats import id3_length, skip_id3
-
-ID3V2_HEADER_BYTES = 10
-"""The size of an ID3v2 tag's header. Its footer is a copy with another signature."""
+from qfres_cli.media.formats import ID3_HEADER_BYTES, id3_length, skip_id3
 
 _APE_FOOTER = struct.Struct("<12xI4xI8x")
 """Of APEv2's footer: the tag's size without its header, and its flags."""
@@ -117,7 +114,7 @@ def _last_trailer(tail: bytes) -> _Trailer | None:
     if lyrics:
         return _Trailer("Lyrics3", int(lyrics["size"]) + _LYRICS3_FOOTER_BYTES)
 
-    footer = tail[-ID3V2_HEADER_BYTES:]
+    footer = tail[-ID3_HEADER_BYTES:]
     if footer.startswith(b"3DI"):
         header = b"ID3" + footer.removeprefix(b"3DI")
         return _Trailer("ID3", id3_length(header))

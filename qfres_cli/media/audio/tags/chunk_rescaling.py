@@ -107,7 +107,7 @@ def _rescale_cue_points(body: bytearray, change: Rescaling) -> None:
         for position in (_CUE_PLAY_POSITION, _CUE_SAMPLE_OFFSET):
             old_position = position.read(body, point_start)
             position.write(body, change.position_inside(old_position), point_start)
-        _CUE_BLOCK_START.write(body, 0, point_start)  # the old bytes are gone
+        _CUE_BLOCK_START.write(body, 0, point_start)  # the output has no such blocks
 
 
 def _rescale_cue_labels(body: bytearray, change: Rescaling) -> None:
@@ -141,7 +141,8 @@ def _rescale_sampler_loops(body: bytearray, change: Rescaling) -> None:
         old_first = _LOOP_FIRST.read(body, loop_start)
         old_last = _LOOP_LAST.read(body, loop_start)
 
-        # It is the edge after the last audio frame that scales. A loop keeps at least one.
+        # A loop ends after its last audio frame, and it is that edge which is scaled.
+        # The new loop keeps at least one audio frame.
         first = min(change.position(old_first), change.n_frames - 1)
         stop = change.position_inside(old_last + 1)
         last = max(first, stop - 1)

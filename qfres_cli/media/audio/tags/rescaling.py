@@ -54,9 +54,12 @@ _DESCRIBING_WORDS = (
     "|take|tape|tempo|text|time|title|tool|total|track|transcript|type|umid|unique|unsynced|upc|url"
     "|user|utterance|uuid|venue|version|voice|volume|web|wm|work|writer|www|year|eng"
 )
-"""The words of tags that describe a recording, its origin or its place in a catalogue."""
+"""The words of tags that describe a recording, its origin or its place in a catalogue.
 
-_DESCRIBES = re.compile(
+Each may take an "s", so "specie" stands for "species".
+"""
+
+_DESCRIBING_NAME = re.compile(
     f"(({_DESCRIBING_WORDS})s?){{1,6}}"  # up to six such words, each perhaps in the plural
     "|i[a-z]{3}"  # an entry of WAV's INFO list
     "|(lyrics|location)..."  # with the code of a language, as in "lyrics-deu"
@@ -136,7 +139,7 @@ def _new_values(
 def _stays_true(name: str, values: list[str]) -> bool:
     """Whether a tag that is not known to count samples can be carried as it is."""
     letters = _letters(name)
-    if _DESCRIBES.fullmatch(letters):
+    if _DESCRIBING_NAME.fullmatch(letters):
         return True
     if _ABOUT_THE_CODING.search(letters):
         return False
