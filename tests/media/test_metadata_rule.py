@@ -15,7 +15,7 @@ def test_only_what_the_allow_list_names_is_kept():
 
 def test_the_guard_lets_only_a_lack_of_memory_stop_a_run():
     lost = []
-    with metadata.guarded(lost, "sound EXIF"):
+    with metadata.guarded(lost, "intact EXIF"):
         pass
     with metadata.guarded(lost, "damaged XMP"):
         raise KeyError("digest")

@@ -15,9 +15,9 @@ from sounds import save
 from qfres_cli import resample_file
 from qfres_cli.media.formats import audio
 
-STEPS = {"PCM_U8": 2**-7, "PCM_16": 2**-15, "PCM_24": 2**-23, "PCM_32": 2**-31}
-STEPS |= {"FLOAT": 2**-24, "DOUBLE": 1e-14, "ULAW": 2**-6, "ALAW": 2**-6}
-PLAIN = tuple(STEPS)
+LEVEL_SIZES = {"PCM_U8": 2**-7, "PCM_16": 2**-15, "PCM_24": 2**-23, "PCM_32": 2**-31}
+LEVEL_SIZES |= {"FLOAT": 2**-24, "DOUBLE": 1e-14, "ULAW": 2**-6, "ALAW": 2**-6}
+PLAIN = tuple(LEVEL_SIZES)
 INTEGERS = ("PCM_U8", "PCM_16", "PCM_24")
 # What docs/audio.md claims. An input of Vorbis stands for any lossy one.
 CLAIMS = {
@@ -83,17 +83,17 @@ def test_another_decoder_reads_the_right_shape_and_samples(suffix, subtype):
         save(name, sound, 24_000, subtype=subtype)
         expected = repeated(decoded(name)[0], 1)
         report = resample_file(name, f"out{suffix}", pad=1, exact=True, report=False)
-        found, rate = decoded(f"out{suffix}")
+        written, rate = decoded(f"out{suffix}")
         if (suffix, channels) == (".opus", 9):
-            found = soundfile.read("out.opus")[0]
+            written = soundfile.read("out.opus")[0]
         if "ADPCM" in subtype:  # which comes in whole blocks
-            assert 0 <= len(found) - len(expected) < 4096
-            found = found[: len(expected)]
-        assert (found.shape, rate, report["warnings"]) == (expected.shape, 48_000, [])
-        if suffix in (".mp3", ".ogg", ".opus") or subtype not in STEPS:
+            assert 0 <= len(written) - len(expected) < 4096
+            written = written[: len(expected)]
+        assert (written.shape, rate, report["warnings"]) == (expected.shape, 48_000, [])
+        if suffix in (".mp3", ".ogg", ".opus") or subtype not in LEVEL_SIZES:
             allowed = np.full(channels, 0.02)  # a wrong channel gives 0.2
             if (suffix, channels) == (".ogg", 6):
                 allowed[3] = 0.08  # libvorbis codes the bass channel of 5.1 coarsely
-            assert np.all(list(map(rmse, found.T, expected.T)) < allowed)
+            assert np.all(list(map(rmse, written.T, expected.T)) < allowed)
         else:
-            assert np.abs(found - expected).max() <= STEPS[subtype] / 2
+            assert np.abs(written - expected).max() <= LEVEL_SIZES[subtype] / 2

@@ -21,9 +21,9 @@ def test_any_length_is_streamed_whole(qfres, random, frames):
     samples = random.integers(-(2**15), 2**15, (frames, 2), dtype=np.int16)
     scipy.io.wavfile.write("in.wav", 8000, samples)
     qfres("up", "in.wav", "--exact")
-    rate, found = scipy.io.wavfile.read("in.up1.wav")
+    rate, written = scipy.io.wavfile.read("in.up1.wav")
     assert rate == 16_000
-    np.testing.assert_array_equal(found, repeated(samples, 1))
+    np.testing.assert_array_equal(written, repeated(samples, 1))
     qfres("down", "in.wav", "--exact")
     assert np.abs(scipy.io.wavfile.read("in.down1.wav")[1] - block_mean(samples, 1)).max() <= 0.5
 

@@ -12,7 +12,7 @@ from sounds import SOUND, edit, pitches, save, tones
 
 
 @pytest.mark.parametrize(
-    ("name", "container", "subtype", "step"),
+    ("name", "container", "subtype", "level_size"),
     [
         ("in.wav", "WAV", "PCM_U8", 2**-7),
         ("in.wav", "WAV", "PCM_16", 2**-15),
@@ -30,13 +30,15 @@ from sounds import SOUND, edit, pitches, save, tones
         ("in.sph", "NIST", "PCM_16", 2**-15),
     ],
 )
-def test_subtypes_are_kept_and_rounded_to_nearest(qfres, random, name, container, subtype, step):
+def test_subtypes_are_kept_and_rounded_to_nearest(
+    qfres, random, name, container, subtype, level_size
+):
     save(name, random.uniform(-0.9, 0.9, (1001, 3)), format=container, subtype=subtype)
     output = qfres.report("down", name, "--discard", 2, "--exact")["output"]["path"]
-    found = soundfile.info(output)
-    assert (found.format, found.subtype, found.samplerate) == (container, subtype, 12_000)
+    written = soundfile.info(output)
+    assert (written.format, written.subtype, written.samplerate) == (container, subtype, 12_000)
     errors = soundfile.read(output)[0] - block_mean(soundfile.read(name)[0], 2)
-    assert np.abs(errors).max() <= step / 2 + 1e-15
+    assert np.abs(errors).max() <= level_size / 2 + 1e-15
 
 
 @pytest.mark.parametrize("name", ["in.ogg", "in.oga", "in.opus", "in.mp3"])
@@ -117,8 +119,8 @@ def test_overshoot_is_clipped_and_counted_and_never_wraps(qfres, subtype):
     # Away from the square wave's edges, a sample that wrapped around would have the wrong sign.
     since_edge = np.arange(8000) % 400
     away_from_edges = (since_edge > 40) & (since_edge < 396)
-    found = soundfile.read("in.up1.wav")[0][:8000]
-    has_right_sign = found * repeated(square, 1) > 0
+    written = soundfile.read("in.up1.wav")[0][:8000]
+    has_right_sign = written * repeated(square, 1) > 0
     assert has_right_sign[away_from_edges].all()
 
 

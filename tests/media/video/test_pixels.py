@@ -10,21 +10,21 @@ ROUNDING = 0.5 + 1e-9
 
 
 @pytest.mark.parametrize("bits", [8, 10])
-@pytest.mark.parametrize(("discard", "halvings"), [("1", 0), ("1,1", 0), ("1,1,1", 1)])
-def test_lossless_output_holds_the_block_means(qfres, bits, discard, halvings):
+@pytest.mark.parametrize(("discard", "time_halvings"), [("1", 0), ("1,1", 0), ("1,1,1", 1)])
+def test_lossless_output_holds_the_block_means(qfres, bits, discard, time_halvings):
     save("in.mp4", noise(bits=bits), given="yuv420p" if bits == 8 else "yuv420p10le")
     report = qfres.report("down", "in.mp4", "-o", "out.mkv", "--discard", discard, "--exact")
-    assert np.abs(yuv("out.mkv") - block_mean(yuv("in.mp4"), halvings, 1, 1)).max() <= ROUNDING
+    assert np.abs(yuv("out.mkv") - block_mean(yuv("in.mp4"), time_halvings, 1, 1)).max() <= ROUNDING
     assert (report["error"]["full_scale"], report["warnings"]) == (2**bits - 1, [])
     output = report["output"]
-    assert (output["shape"], output["lossy"]) == ([6 >> halvings, 8, 12, 3], False)
+    assert (output["shape"], output["lossy"]) == ([6 >> time_halvings, 8, 12, 3], False)
 
 
-@pytest.mark.parametrize(("discard", "halvings"), [("1", 0), ("1,1,1", 1)])
-def test_an_array_holds_rgb(qfres, discard, halvings):
+@pytest.mark.parametrize(("discard", "time_halvings"), [("1", 0), ("1,1,1", 1)])
+def test_an_array_holds_rgb(qfres, discard, time_halvings):
     save("in.mp4", colorspace=1)
     qfres("down", "in.mp4", "-o", "out.npy", "--discard", discard, "--exact")
-    assert np.load("out.npy") == pytest.approx(block_mean(rgb("in.mp4"), halvings, 1, 1))
+    assert np.load("out.npy") == pytest.approx(block_mean(rgb("in.mp4"), time_halvings, 1, 1))
 
 
 def test_a_deep_array_keeps_its_levels(qfres):

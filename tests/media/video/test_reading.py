@@ -29,17 +29,17 @@ def test_frames_are_upright(qfres, quarters, mirrored):
 def test_one_frame_is_held_and_it_is_not_copied(method):
     source = media.read_source(Path(save("in.mp4")))
     tiling = tiling_for(source, read_options("down", 1, method=method))
-    read = []
+    strips_read = []
 
-    def blocks():
-        for block in source.signals[0].strips():
-            read.append(block)
-            yield block
+    def strips():
+        for strip in source.signals[0].strips():
+            strips_read.append(strip)
+            yield strip
 
-    for box, region in tiling.regions(Signal(source.shape, blocks), 2):
-        assert len(read) == box[0].stop
-        assert method == "cosine" or np.shares_memory(region, read[-1])
-    assert len(read) == 6
+    for box, region in tiling.regions(Signal(source.shape, strips), 2):
+        assert len(strips_read) == box[0].stop
+        assert method == "cosine" or np.shares_memory(region, strips_read[-1])
+    assert len(strips_read) == 6
 
 
 @pytest.mark.parametrize(

@@ -28,9 +28,9 @@ def test_resampling_uneven_time_is_warned_of(qfres):
     ("words", "rate", "frames"), [("down --discard 1,0,0", 15, 4), ("up --pad 2,0,0", 120, 28)]
 )
 def test_the_rate_changes_and_the_duration_stays(qfres, suffix, words, rate, frames):
-    source = save(f"in.{suffix}", noise(7))
+    input_name = save(f"in.{suffix}", noise(7))
     output = f"out.{suffix}"
-    assert qfres.warnings(*words.split(), source, "-o", output) == ""
+    assert qfres.warnings(*words.split(), input_name, "-o", output) == ""
     assert starts(output) == pytest.approx(np.arange(frames) / rate, abs=1.1e-3)
     assert seconds(output) == pytest.approx(7 / 30, abs=1.1e-3)
 

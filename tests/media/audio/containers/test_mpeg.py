@@ -14,7 +14,7 @@ from sounds import SOUND, bare_mp3, chunk, encode, pitches, read, save, tones
 from qfres_cli import media
 
 
-def test_a_long_mp3_has_no_glitch_between_blocks(qfres):
+def test_a_long_mp3_has_no_glitch_between_strips(qfres):
     save("in.mp3", np.tile(SOUND, (4, 1)))
     qfres("up", "in.mp3", "--exact", "-o", "out.npy")
     assert np.abs(np.load("out.npy") - repeated(soundfile.read("in.mp3")[0], 1)).max() < 1e-6
@@ -42,7 +42,7 @@ def test_mp3_inside_wav_is_measured_by_decoding(qfres):
     assert qfres.report("down", "in.wav")["input"]["shape"][0] == len(soundfile.read("in.wav")[0])
 
 
-def reference(content):
+def dr_mp3_samples(content):
     """Decoded by dr_mp3, which is neither of the decoders of qfres."""
     decoded = miniaudio.mp3_read_f32(content)
     return np.array(decoded.samples).reshape(-1, decoded.nchannels).squeeze()
@@ -51,7 +51,7 @@ def reference(content):
 def test_without_a_xing_header_no_sample_is_cut(qfres):
     content = bare_mp3()
     samples, warnings = read(qfres, "bare.mp3")
-    np.testing.assert_allclose(samples, reference(content), atol=1e-4)
+    np.testing.assert_allclose(samples, dr_mp3_samples(content), atol=1e-4)
     assert warnings == ""
 
 
@@ -60,7 +60,7 @@ def test_without_a_xing_header_no_sample_is_cut(qfres):
 def test_the_first_frame_need_not_follow_the_tag(qfres, tag, gap):
     content = bare_mp3()
     Path("in.mp3").write_bytes(tag + gap + content)
-    np.testing.assert_allclose(read(qfres, "in.mp3")[0], reference(content), atol=1e-4)
+    np.testing.assert_allclose(read(qfres, "in.mp3")[0], dr_mp3_samples(content), atol=1e-4)
     assert qfres.report("down", "in.mp3", "--exact")["output"]["path"] == "in.down1.mp3"
 
 
@@ -69,7 +69,7 @@ def test_mono_that_turns_to_stereo_goes_to_both_channels(qfres):
     stereo = bare_mp3()
     Path("in.mp3").write_bytes(mono + stereo)
     samples, warnings = read(qfres, "in.mp3")
-    expected = np.r_[np.c_[reference(mono), reference(mono)], reference(stereo)]
+    expected = np.r_[np.c_[dr_mp3_samples(mono), dr_mp3_samples(mono)], dr_mp3_samples(stereo)]
     np.testing.assert_allclose(samples, expected, atol=1e-4)
     assert "number of channels changes" in warnings
 
@@ -79,7 +79,9 @@ def test_a_change_of_rate_keeps_pitch_and_duration(qfres):
     second = bare_mp3(tones([1000], 22_050), 22_050)
     Path("in.mp3").write_bytes(first + second)
     samples, warnings = read(qfres, "in.mp3")
-    assert len(samples) == pytest.approx(len(reference(first)) + 2 * len(reference(second)), abs=2)
+    assert len(samples) == pytest.approx(
+        len(dr_mp3_samples(first)) + 2 * len(dr_mp3_samples(second)), abs=2
+    )
     assert pitches(samples[-20_000:], 44_100) == pytest.approx([1000], abs=3)
     assert "22050 Hz" in warnings
     assert media.InputFile(Path("in.mp3")).dimensions.sample_rate == 44_100
@@ -102,7 +104,7 @@ def test_a_tag_or_padding_within_a_stream_leaves_no_trace(qfres):
     for gap in (bytes(500), b"ID3\3\0\0\0\0\0\x10" + bytes(16)):
         Path("in.mp3").write_bytes(content[:middle] + gap + content[middle:])
         samples, warnings = read(qfres, "in.mp3")
-        np.testing.assert_allclose(samples, reference(content), atol=1e-4)
+        np.testing.assert_allclose(samples, dr_mp3_samples(content), atol=1e-4)
         assert warnings == ""
 
 
@@ -111,7 +113,7 @@ def test_junk_between_frames_is_left_out_with_a_warning(qfres, random, size):
     content = bare_mp3()
     Path("in.mp3").write_bytes(content + b"?" + random.bytes(size - 1) + content)
     samples, warnings = read(qfres, "in.mp3")
-    assert len(samples) == 2 * len(reference(content))
+    assert len(samples) == 2 * len(dr_mp3_samples(content))
     assert f"{size:,} bytes between its frames" in warnings
 
 
@@ -131,7 +133,7 @@ def save_mp3_with_trailers():
 
 def test_tags_at_the_end_are_not_sound(qfres):
     content = save_mp3_with_trailers()
-    np.testing.assert_allclose(read(qfres, "bare.mp3")[0], reference(content), atol=1e-4)
+    np.testing.assert_allclose(read(qfres, "bare.mp3")[0], dr_mp3_samples(content), atol=1e-4)
 
 
 def test_tags_at_the_end_are_carried_or_named(qfres):

@@ -19,8 +19,8 @@ def test_ogg_orders_surround_channels_its_own_way(qfres):
     qfres("down", "in.wav", "-o", "out.ogg")
     qfres("up", "out.ogg", "-o", "back.wav")
     for name, order in (("out.ogg", [0, 2, 1, 4, 5, 3]), ("back.wav", range(6))):
-        found = soundfile.read(name)[0].std(axis=0) * 2**0.5
-        assert found == pytest.approx(amplitudes[order], abs=0.03)
+        measured = soundfile.read(name)[0].std(axis=0) * 2**0.5
+        assert measured == pytest.approx(amplitudes[order], abs=0.03)
 
 
 def test_a_chain_is_read_whole(qfres):

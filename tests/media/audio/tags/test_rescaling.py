@@ -44,10 +44,10 @@ def test_id3_frames_are_made_true_or_named(qfres):
     assert qfres.report("down", "in.mp3")["warnings"][0].endswith(
         "ID3 MLLT, ID3 PRIV, itunsmpb, replaygain_track_gain"
     )
-    found = id3.ID3("in.down1.mp3")
-    assert set(found) == {"TLEN", "TXXX:LOOPSTART", "CHAP:a"}
-    assert (found["TLEN"], found["TXXX:LOOPSTART"]) == ("1000", "50")
-    assert (found["CHAP:a"].end_time, found["CHAP:a"].end_offset) == (900, 2**32 - 1)
+    written = id3.ID3("in.down1.mp3")
+    assert set(written) == {"TLEN", "TXXX:LOOPSTART", "CHAP:a"}
+    assert (written["TLEN"], written["TXXX:LOOPSTART"]) == ("1000", "50")
+    assert (written["CHAP:a"].end_time, written["CHAP:a"].end_offset) == (900, 2**32 - 1)
 
 
 def test_flac_blocks_that_index_the_old_stream_are_named(qfres):
@@ -60,8 +60,8 @@ def test_flac_blocks_that_index_the_old_stream_are_named(qfres):
     ]
     tagged.save()
     assert qfres.warnings("down", "in.flac").endswith("the cue sheet, the seek table")
-    found = flac.FLAC("in.down1.flac")
-    assert (found.cuesheet, found.seektable) == (None, None)
+    written = flac.FLAC("in.down1.flac")
+    assert (written.cuesheet, written.seektable) == (None, None)
 
 
 HALF = Fraction(1, 2)
@@ -120,9 +120,9 @@ def test_cue_points_are_moved_with_their_labels(ratio, cue, region):
 @pytest.mark.parametrize("ratio", [HALF, DOUBLE, TO_44100])
 def test_the_broadcast_extension_is_made_true(ratio):
     rate = rescale_wav_with_positions(ratio)
-    found = struct.unpack_from("<4s334xQH64x5h", body_of("out.wav", b"bext"))
+    written = struct.unpack_from("<4s334xQH64x5h", body_of("out.wav", b"bext"))
     not_measured = [0x7FFF] * 5
-    assert found == (b"Dawn", rate * 86_000, 2, *not_measured)
+    assert written == (b"Dawn", rate * 86_000, 2, *not_measured)
 
 
 def test_the_time_of_day_follows_the_rounded_rate(qfres):
@@ -164,6 +164,6 @@ def test_aiff_markers_are_moved(qfres):
     body = struct.pack(markers, 2, 1, 1000, b"\2in\0", 2, 5000, b"\1o")
     save_with_chunks("in.aiff", chunk(b"MARK", body, ">"), chunk(b"INST", bytes(range(20)), ">"))
     assert qfres.warnings("down", "in.aiff") == ""
-    found = struct.unpack(markers, body_of("in.down1.aiff", b"MARK", ">"))
-    assert found == (2, 1, 500, b"\2in\0", 2, 2500, b"\1o")
+    written = struct.unpack(markers, body_of("in.down1.aiff", b"MARK", ">"))
+    assert written == (2, 1, 500, b"\2in\0", 2, 2500, b"\1o")
     assert body_of("in.down1.aiff", b"INST", ">") == bytes(range(20))

@@ -25,9 +25,9 @@ def test_tags_and_cover_art_survive_any_format(qfres, suffix):
     assert qfres.warnings("down", "in.flac", "-o", f"middle.{suffix}") == ""
     assert soundfile.SoundFile(f"middle.{suffix}").title == "Ærø 海"
     qfres("up", f"middle.{suffix}", "-o", "out.flac")
-    found = mutagen.File("out.flac")
-    assert {name: found[name] for name in text} == text
-    assert [picture.data for picture in found.pictures] == [b"picture"]
+    written = mutagen.File("out.flac")
+    assert {name: written[name] for name in text} == text
+    assert [picture.data for picture in written.pictures] == [b"picture"]
 
 
 def test_id3_frames_are_copied_or_named(qfres):
@@ -65,10 +65,10 @@ def test_every_info_entry_is_carried(qfres):
             "track": "3",
             "IMED": "tape",
         }
-    found = mutagen.File("out.flac")
-    assert found["keywords"] == ["birds"]
-    assert found["language"] == ["eng"]
-    assert found["tracknumber"] == ["3"]
+    written = mutagen.File("out.flac")
+    assert written["keywords"] == ["birds"]
+    assert written["language"] == ["eng"]
+    assert written["tracknumber"] == ["3"]
 
 
 @pytest.mark.parametrize(
@@ -146,9 +146,9 @@ def test_itunes_tags_are_carried_or_named(qfres):
     tagged.update(kept | {"----:com.apple.iTunes:iTunNORM": [b" 00000400"]})
     tagged.save()
     assert qfres.warnings("down", "in.m4a") == "not carried into the output: itunnorm"
-    found = dict(mp4.MP4("in.down1.m4a"))
-    del found["©too"]
-    assert found == kept
+    written = dict(mp4.MP4("in.down1.m4a"))
+    del written["©too"]
+    assert written == kept
     assert "MP4 tmpo" in qfres.warnings("down", "in.m4a", "-o", "out.flac")
 
 
