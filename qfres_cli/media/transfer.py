@@ -20,6 +20,7 @@ from qfres_cli.core.arrays import Array
 from qfres_cli.core.geometry import Geometry
 from qfres_cli.core.signals import Source
 from qfres_cli.errors import InputError, QfresError
+from qfres_cli.messages import Option
 
 Store = Callable[[int, Array], Array]
 """Writes one band. It takes the signal's index and the band, of shape (rows, ..., channels).
@@ -200,5 +201,6 @@ def encoding(format_name: str, way_out: str, *refusals: type[Exception]) -> Iter
             raise
         raise InputError(
             f"the {format_name} encoder refused the output's rate, tracks, size or metadata: "
-            f"write {way_out} with -o"
+            f"write {way_out} with ",
+            Option("output"),
         ) from error

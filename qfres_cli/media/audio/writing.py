@@ -84,7 +84,9 @@ class AudioWriter:
         self.disk_bytes = _disk_bytes(resampled, subtype, output_format)
         is_large = self.disk_bytes > _MAX_32_BIT_SAMPLE_BYTES
         if is_large and output_format.stops_at_4_gb:
-            raise InputError(f"{output_format.name} holds at most 4 GB: write .wav with -o")
+            raise InputError(
+                f"{output_format.name} holds at most 4 GB: write .wav with ", Option("output")
+            )
 
         container = _choose_container(resampled, subtype, output_format, is_large=is_large)
         if container not in _CONTAINERS_WITH_MASK:

@@ -10,6 +10,12 @@ import soundfile
 from oracles import block_mean, repeated, rmse
 from sounds import SOUND, edit, pitches, save, tones
 
+from qfres_cli.errors import InputError, naming_keywords
+from qfres_cli.media.audio.codecs.coding import Coding
+from qfres_cli.media.audio.tags.model import Tags
+from qfres_cli.media.audio.writing import AudioWriter
+from qfres_cli.media.formats.audio import AIFF
+
 
 @pytest.mark.parametrize(
     ("name", "container", "subtype", "level_size"),
@@ -182,3 +188,9 @@ def test_a_lossy_encoder_gets_no_sample_that_it_cannot_take(qfres, suffix):
     report = qfres.report("up", "in.wav", "--exact", "-o", f"out.{suffix}")
     assert report["output"]["clipped"] == 19_200
     assert 64 < soundfile.read(f"out.{suffix}")[0].std() < 300
+
+
+def test_python_is_told_its_own_keyword_when_the_output_is_too_large():
+    eight_gigabytes = Coding(rate=48_000, n_channels=2, subtype="PCM_16", n_frames=2**31)
+    with pytest.raises(InputError, match=r"4 GB: write \.wav with `output`"), naming_keywords():
+        AudioWriter(eight_gigabytes, Tags(), AIFF, warnings=[])
