@@ -134,11 +134,21 @@ def test_amplitude_stays_the_default_where_balanced_cannot_run():
         assert downsample(signal, **options, **more).report["options"]["encoding"] == "amplitude"
 
 
-def test_each_encoding_has_its_own_checkpoint_and_a_balanced_one_is_not_abandoned():
-    options = {"method": "cosine", "shots": 10, "checkpoint": "kept"}
-    reports = [downsample(EIGHT, encoding=e, **options).report for e in (None, "amplitude", None)]
-    assert [report["shots"]["reused"] > 0 for report in reports] == [False, False, True]
-    assert reports[2]["options"]["encoding"] == "balanced"
+def checkpointed_report(encoding):
+    return downsample(EIGHT, encoding=encoding, method="cosine", shots=10, checkpoint="kept").report
+
+
+def test_each_encoding_has_its_own_checkpoint():
+    assert checkpointed_report(None)["shots"]["reused"] == 0
+    assert checkpointed_report("amplitude")["shots"]["reused"] == 0
+
+
+def test_a_balanced_checkpoint_is_not_abandoned_for_an_amplitude_one():
+    checkpointed_report(None)
+    checkpointed_report("amplitude")
+    report = checkpointed_report(None)
+    assert report["shots"]["reused"] > 0
+    assert report["options"]["encoding"] == "balanced"
 
 
 @pytest.mark.parametrize("method", ["qft", "cosine"])
@@ -231,7 +241,11 @@ def test_neqrs_variance_is_unbiased_at_a_few_shots_an_output():
     assert rmse(result.stderr, 0) == pytest.approx(rmse(result.samples, 5), rel=0.02)
 
 
-def test_frqi_clips_samples_beyond_full_scale_and_reports_it():
+def test_frqi_clips_samples_beyond_full_scale():
     result = upsample([5, 12], encoding="frqi", full_scale=10, exact=True)
     assert result.samples == pytest.approx([5, 5, 10, 10])
+
+
+def test_frqi_reports_clipping_as_circuit_error():
+    result = upsample([5, 12], encoding="frqi", full_scale=10, exact=True)
     assert result.report["error"]["circuit"]["max"] == pytest.approx(2)

@@ -131,29 +131,32 @@ def test_headroom_covers_the_worst_signal_at_any_ratio():
                 assert n == m or worst_gain(n, m, mirrored) <= classical.peak_gain(n, m, mirrored)
 
 
-@pytest.mark.parametrize(("before", "after"), [(48000, 44100), (44100, 48000), (44100, 16000)])
+audio_rates = pytest.mark.parametrize(
+    ("before", "after"), [(48000, 44100), (44100, 48000), (44100, 16000)]
+)
+
+
+@audio_rates
 def test_tones_and_aliases_stay_below_120_db(before, after):
-    nyquist, options = (
-        min(before, after) / 2,
-        {"scale": Fraction(after, before), "method": "fourier"},
-    )
+    nyquist = min(before, after) / 2
     hertz = np.array([20, 997, *(nyquist * np.array([0.5, 0.8, 0.9, 1.04, 1.0412, 1.08]))])
     hertz = hertz[hertz < before / 2]
-    tones, expected = (
-        np.sin(2 * np.pi * np.outer(np.arange(r) / r, hertz)) for r in (before, after)
-    )
-    errors = resize(tones, exact=True, channel_axis=1, **options).samples - expected * (
-        hertz < nyquist
-    )
+    tones = np.sin(2 * np.pi * np.outer(np.arange(before) / before, hertz))
+    expected = np.sin(2 * np.pi * np.outer(np.arange(after) / after, hertz)) * (hertz < nyquist)
+    scale = Fraction(after, before)
+    result = resize(tones, scale=scale, method="fourier", exact=True, channel_axis=1)
+    errors = result.samples - expected
     assert 2 * np.mean(errors[after // 4 : -after // 4] ** 2, axis=0).max() < 1e-12
 
+
+@audio_rates
+def test_sound_lines_up_with_soxr(before, after):
+    nyquist = min(before, after) / 2
     impulse = np.eye(1, before, 20_011)[0]
-    ours, theirs = (
-        resize(impulse, exact=True, **options).samples,
-        soxr.resample(impulse, before, after),
-    )
-    turns = np.angle(np.fft.rfft(ours) / np.fft.rfft(theirs))[1 : int(0.8 * nyquist)]
+    ours = resize(impulse, scale=Fraction(after, before), method="fourier", exact=True).samples
+    theirs = soxr.resample(impulse, before, after)
     assert len(ours) == len(theirs)
+    turns = np.angle(np.fft.rfft(ours) / np.fft.rfft(theirs))[1 : int(0.8 * nyquist)]
     delay = np.polyfit(2 * np.pi * np.arange(len(turns)) / after, turns, 1)[0]
     assert abs(delay) < 1e-3  # of an output sample
 
@@ -190,13 +193,17 @@ def test_one_axis_may_shrink_while_another_grows(method):
     assert np.abs(found - wave(200, 500)).max() < 0.02
 
 
-def test_powers_of_two_are_as_in_down_and_up(random):
+def test_powers_of_two_give_block_means_and_repetition(random):
     signal = random.random((21, 40))
     mixed = resize(signal, scale=["1/4", 2], method="qft", exact=True)
     np.testing.assert_allclose(mixed.samples, repeated(block_mean(signal, 2), 0, 1))
     assert mixed.report["error"]["reference"] == "block mean and repetition"
-    halved = resize(signal[:20], (10, 20), seed=0).samples
-    np.testing.assert_array_equal(halved, downsample(signal[:20], method="cosine", seed=0).samples)
+
+
+def test_halving_gives_the_samples_of_downsample(random):
+    signal = random.random((20, 40))
+    halved = resize(signal, (10, 20), seed=0).samples
+    np.testing.assert_array_equal(halved, downsample(signal, method="cosine", seed=0).samples)
 
 
 @pytest.mark.parametrize("method", ["fourier", "cosine"])
@@ -213,18 +220,29 @@ def test_every_policy_predicts_its_noise_and_a_report_repeats(method, shape, ran
     )
 
 
-def test_the_real_circuit_runs_on_devices_and_resumes(random):
-    signal, options = random.random(18), {"scale": "3/2", "patch": 2, "method": "fourier"}
-    options["overlap"] = False
-    limit, backend = (
-        resize(signal, exact=True, **options).samples,
-        GenericBackendV2(4, noise_info=False, seed=0),
-    )
-    result = resize(signal, backend=backend, shots=4000, seed=0, checkpoint="kept", **options)
+TINY_PATCHES = {"scale": "3/2", "patch": 2, "method": "fourier", "overlap": False}
+
+
+def test_the_real_circuit_runs_on_a_device(random):
+    signal = random.random(18)
+    limit = resize(signal, exact=True, **TINY_PATCHES).samples
+    backend = GenericBackendV2(4, noise_info=False, seed=0)
+    result = resize(signal, backend=backend, shots=4000, seed=0, checkpoint="kept", **TINY_PATCHES)
     assert np.all(np.abs(result.samples - limit) < 4 * result.stderr + 1e-9)
-    again = resize(signal, backend=backend, shots=4000, checkpoint="kept", **options).report
-    assert again["shots"]["reused"] == 36_000
-    noisy = resize(signal, backend="fake:manila", exact=True, **options)
+
+
+def test_a_run_on_a_device_resumes(random):
+    signal = random.random(18)
+    backend = GenericBackendV2(4, noise_info=False, seed=0)
+    options = {"backend": backend, "shots": 4000, "checkpoint": "kept", **TINY_PATCHES}
+    resize(signal, seed=0, **options)
+    assert resize(signal, **options).report["shots"]["reused"] == 36_000
+
+
+def test_the_real_circuit_suffers_from_device_noise(random):
+    signal = random.random(18)
+    limit = resize(signal, exact=True, **TINY_PATCHES).samples
+    noisy = resize(signal, backend="fake:manila", exact=True, **TINY_PATCHES)
     assert 0 < rmse(noisy.samples, limit) < signal.std() / 4
     assert noisy.report["shots"]["acceptance_rate"] < 1
 

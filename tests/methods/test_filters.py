@@ -225,9 +225,12 @@ def test_a_device_that_lanczos_does_not_fit_gets_cosine():
     assert method((2, 6600), "1/2,65/66") == "cosine"  # and so are 67 circuits
 
 
-def test_sound_and_arrays_keep_their_default(qfres):
+def test_sound_keeps_its_default_method(qfres):
     soundfile.write("in.wav", noise(100) / 999, 8000)
     assert qfres.report("resize", "in.wav", "--rate", 6000)["method"] == "fourier"
+
+
+def test_arrays_keep_their_default_method():
     assert resize(CROP, (9, 9)).report["method"] == "cosine"
 
 
@@ -243,11 +246,16 @@ def test_a_noise_model_runs_each_distinct_circuit_and_learns_its_noise():
     assert 0 < rmse(learned, ideal) < rmse(noisy, ideal) / 3 < LINE.std() / 6
 
 
-def test_hardware_runs_each_distinct_circuit_and_resumes():
+def test_hardware_runs_each_distinct_circuit():
     options = {"backend": GenericBackendV2(4, noise_info=False, seed=0), "checkpoint": "kept"}
     result = resize(LINE, shots=4000, seed=0, **options, **SMALL)
     errors = result.samples - resize(LINE, exact=True, **SMALL).samples
     assert np.all(np.abs(errors) < 4 * result.stderr)
+
+
+def test_a_filter_on_hardware_resumes():
+    options = {"backend": GenericBackendV2(4, noise_info=False, seed=0), "checkpoint": "kept"}
+    resize(LINE, shots=4000, seed=0, **options, **SMALL)
     assert resize(LINE, shots=4000, **options, **SMALL).report["shots"]["reused"] == 8 * 4000
 
 
@@ -257,9 +265,12 @@ def test_a_checkpoint_tells_patches_of_equal_inputs_apart():
     assert [run["shots"]["reused"] for run in runs] == [0, 0, 2 * 99]
 
 
-def test_a_sweep_and_a_page(qfres):
+def test_a_hundred_times_the_budget_gives_a_tenth_of_the_noise():
     points = sweep(CROP, shape=(20, 20), method="lanczos", patch=8, budget=[1e5, 1e7]).points
     assert points[0].shot_rmse / points[1].shot_rmse == pytest.approx(10, rel=0.2)
+
+
+def test_the_page_of_a_filter_shows_its_circuit(qfres):
     Image.fromarray(CROP).save("in.png")
     qfres("resize", "in.png", "--size", "20x", "--report", "page.html")
     with open("page.html") as page:

@@ -73,15 +73,19 @@ def test_any_gates_and_roles_agree_with_statevector(seed, backend):
     np.testing.assert_allclose(found, shares * LINE[:8].sum() / 2, 0, 1e-9)
 
 
-def test_it_runs_on_devices_and_with_amplify():
-    for options in ({"backend": "noise:0.1", "exact": True}, {"amplify": 5, "seed": 1}):
-        found, expected = (
-            downsample(LINE, method=m, **options) for m in (passed_in("haar"), "haar")
-        )
-        np.testing.assert_allclose(found.samples, expected.samples, 0, 1e-9)
+@pytest.mark.parametrize(
+    "options", [{"backend": "noise:0.1", "exact": True}, {"amplify": 5, "seed": 1}]
+)
+def test_it_matches_the_built_in_method_under_noise_or_amplification(options):
+    own = downsample(LINE, method=passed_in("haar"), **options)
+    built_in = downsample(LINE, method="haar", **options)
+    np.testing.assert_allclose(own.samples, built_in.samples, 0, 1e-9)
+
+
+def test_it_runs_on_a_device():
     backend = GenericBackendV2(2, noise_info=False, seed=0)
-    found = downsample(LINE, method=passed_in("qft"), backend=backend, shots=999, seed=0)
-    assert np.all(np.abs(found.samples - block_mean(LINE, 1)) < 4 * found.stderr)
+    result = downsample(LINE, method=passed_in("qft"), backend=backend, shots=999, seed=0)
+    assert np.all(np.abs(result.samples - block_mean(LINE, 1)) < 4 * result.stderr)
 
 
 @ideal_backends
@@ -98,17 +102,37 @@ def test_a_kernel_may_take_one_number_at_a_time():
     assert found == pytest.approx([95.71429, 94.11765, 78.57143])
 
 
-def test_a_file_works_in_every_command_and_an_edit_starts_afresh(qfres):
+@pytest.fixture
+def down_with_file(qfres):
+    """The words of a command whose method is in mine.py, with its files written."""
     np.save("in.npy", LINE)
     Path("mine.py").write_text(HAAR)
-    words = ("down", "in.npy", "--method", "mine.py:mine", "--checkpoint", "kept")
-    first = qfres.report(*words, "--report", "page.html", "--report", ".json")
+    return ("down", "in.npy", "--method", "mine.py:mine", "--checkpoint", "kept")
+
+
+def test_a_report_repeats_a_method_from_a_file(qfres, down_with_file):
+    first = qfres.report(*down_with_file, "--report", "page.html", "--report", ".json")
     assert first["method"] == qfres.repeat(first)["method"] == "mine.py:mine"
-    assert qfres.report(*words)["shots"]["reused"] == first["shots"]["total"]
-    assert qfres.report(*words, "--dry-run")["gates"]["resampling"] == 0
+
+
+def test_a_method_from_a_file_resumes(qfres, down_with_file):
+    first = qfres.report(*down_with_file)
+    assert qfres.report(*down_with_file)["shots"]["reused"] == first["shots"]["total"]
+
+
+def test_a_dry_run_counts_the_gates_of_a_method_from_a_file(qfres, down_with_file):
+    assert qfres.report(*down_with_file, "--dry-run")["gates"]["resampling"] == 0
+
+
+def test_an_edit_to_the_file_starts_afresh(qfres, down_with_file):
+    qfres.report(*down_with_file)
     Path("mine.py").write_text(HAAR.replace("haar", "qft"))
-    assert qfres.report(*words)["shots"]["reused"] == 0
-    cnots = qfres.report("circuit", *words[:4], "-o", "patch.qasm")["two_qubit_gates"]
+    assert qfres.report(*down_with_file)["shots"]["reused"] == 0
+
+
+def test_the_circuit_of_a_method_from_a_file_is_exported(qfres, down_with_file):
+    Path("mine.py").write_text(HAAR.replace("haar", "qft"))
+    cnots = qfres.report("circuit", *down_with_file[:4], "-o", "patch.qasm")["two_qubit_gates"]
     assert qasm3.load("patch.qasm").num_nonlocal_gates() == cnots == 3
 
 
@@ -218,14 +242,24 @@ def test_kept_counts_give_the_samples(backend):
     assert downsample(LINE).counts is None
 
 
-def test_kept_counts_mark_rejected_shots_and_each_circuit():
+def test_kept_counts_mark_rejected_shots():
     result = resize(LINE, 12, method="linear", patch=3, shots=999, keep_counts=True)
     rejected = result.counts[result.outcomes["output"] < 0].sum() / result.counts.sum()
     assert 1 - rejected == pytest.approx(result.report["shots"]["acceptance_rate"])
     assert result.outcomes["value"].tolist() == [0, 0, 0, 1, 1, 1, -1]
+
+
+def test_kept_counts_mark_each_amplified_circuit():
     result = downsample(LINE, amplify=3, keep_counts=True)
     runs = result.counts.sum(axis=0) @ (2 * result.patches["circuit"][1] + 1)
     assert runs == result.report["shots"]["circuit_runs"]
+
+
+def test_an_amplified_run_that_keeps_counts_gives_block_means():
+    result = downsample(LINE, amplify=3, keep_counts=True)
     assert rmse(result.samples, block_mean(LINE, 1)) < 1e-3
+
+
+def test_an_exact_run_has_no_counts_to_keep():
     with pytest.raises(QfresError, match="no counts"):
         downsample(LINE, exact=True, keep_counts=True)
