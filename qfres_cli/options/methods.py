@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from qfres_cli.core.arrays import Array
+from qfres_cli.core.signals import REAL_KINDS
 from qfres_cli.errors import UsageError
 from qfres_cli.methods import METHODS, Method, fill_registers, own_circuits
 from qfres_cli.methods.kernels import LEAST_SUPPORT, Kernel
@@ -159,7 +160,7 @@ class _OwnCode:
                 returned = [self._function(distance) for distance in distances.tolist()]
 
         weights = np.asarray(returned)
-        is_real = weights.dtype.kind in "biuf"
+        is_real = weights.dtype.kind in REAL_KINDS
         has_shape = weights.shape in (distances.shape, ())
         if not (is_real and has_shape and np.isfinite(weights).all()):
             raise UsageError(f"{self._title} must give one finite, real weight for each distance")

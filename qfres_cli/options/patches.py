@@ -6,7 +6,7 @@ knows them only for each input.
 
 from fractions import Fraction
 
-from qfres_cli.core.geometry import is_power_of_two, out_length
+from qfres_cli.core.geometry import divide_up, is_power_of_two
 from qfres_cli.errors import UsageError
 from qfres_cli.messages import Option, WayOut
 from qfres_cli.options.operations import PowerOfTwo
@@ -97,7 +97,7 @@ def check_for_ratio(side: int, sides: tuple[int, ...], ratio: Fraction, *, smoot
     period = ratio.denominator
     if side % period == 0 and side >= least:
         return
-    next_multiple = period * out_length(side, Fraction(1, period))
+    next_multiple = period * divide_up(side, period)
     raise UsageError(
         Option("patch", side),
         f" does not suit the ratio {ratio}, which takes a multiple of {period}",

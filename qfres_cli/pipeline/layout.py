@@ -13,7 +13,7 @@ from fractions import Fraction
 import numpy as np
 
 from qfres_cli.core.axis import Axis
-from qfres_cli.core.geometry import is_power_of_two
+from qfres_cli.core.geometry import divide_up, is_power_of_two
 from qfres_cli.core.limits import require_weights
 from qfres_cli.core.signals import Source
 from qfres_cli.core.tiling import Tiling
@@ -130,10 +130,6 @@ def _given_side(source: Source, options: Options, ratio: Fraction, index: int) -
     return per_axis("patch", patch, len(source.dimensions.lengths))[index]
 
 
-def _ceil_divide(dividend: int, divisor: int) -> int:
-    return -(-dividend // divisor)
-
-
 def _power_of_two_from(count: int) -> int:
     """The least power of two that is at least `count`."""
     return 1 << (count - 1).bit_length()
@@ -141,13 +137,13 @@ def _power_of_two_from(count: int) -> int:
 
 def _periods_for(ratio: Fraction, coarse_samples: int) -> int:
     """How many periods hold so many coarse samples."""
-    return _ceil_divide(coarse_samples, min(ratio.numerator, ratio.denominator))
+    return divide_up(coarse_samples, min(ratio.numerator, ratio.denominator))
 
 
 def _whole_axis(ratio: Fraction, length: int) -> int:
     """The side of one patch that covers an axis in whole periods."""
     period = ratio.denominator
-    return max(_ceil_divide(length, period) * period, 2)
+    return max(divide_up(length, period) * period, 2)
 
 
 def _staged_axis(
@@ -205,7 +201,7 @@ def default_side(method: Method, ratio: Fraction, n_axes: int, length: int) -> i
         return max(side, _LEAST_PERIODS_TO_OVERLAP * period)
 
     # The number of periods is a power of two, which keeps the unitary on the digit small.
-    margin_periods = _periods_for(ratio, _ceil_divide(coarse_side, _MARGIN_SHARE))
+    margin_periods = _periods_for(ratio, divide_up(coarse_side, _MARGIN_SHARE))
     side = period * _power_of_two_from(_MARGIN_SHARE * margin_periods)
     if side < length:
         return side
@@ -213,7 +209,7 @@ def default_side(method: Method, ratio: Fraction, n_axes: int, length: int) -> i
         return _whole_axis(ratio, length)
 
     # One periodic patch would join the end of a sound to its start, so short ones still overlap.
-    periods_in_twice_the_length = max(2, _ceil_divide(2 * length, period))
+    periods_in_twice_the_length = max(2, divide_up(2 * length, period))
     return min(side, period * _power_of_two_from(periods_in_twice_the_length))
 
 
@@ -238,7 +234,7 @@ def _overlapping_axis(side: int, ratio: Fraction, length: int, method: Method, n
 
     if not can_overlap:
         return Axis(side, ratio)
-    return Axis(side, ratio, margin_periods * ratio.denominator, blends)
+    return Axis(side, ratio, margin=margin_periods * ratio.denominator, blend=blends)
 
 
 def _filter_axis(
