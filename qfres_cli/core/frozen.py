@@ -59,13 +59,17 @@ def frozen(cls: type[Instance]) -> type[Instance]:
 
 def _initialiser(data_class: Any) -> Callable[..., None]:
     """An `__init__` that takes the fields by position or by name, and stores them all at once."""
-    class_fields = fields(data_class)
-    names = [each.name for each in class_fields]
+    names = []
+    defaults = {}
+    factories = {}
+    for class_field in fields(data_class):
+        names.append(class_field.name)
+        if class_field.default is not MISSING:
+            defaults[class_field.name] = class_field.default
+        if callable(class_field.default_factory):
+            factories[class_field.name] = class_field.default_factory
+
     all_names = frozenset(names)
-    defaults = {each.name: each.default for each in class_fields if each.default is not MISSING}
-    factories = {
-        each.name: each.default_factory for each in class_fields if callable(each.default_factory)
-    }
     post_init = getattr(data_class, "__post_init__", None)
 
     def initialise(self: object, *by_position: object, **by_name: object) -> None:

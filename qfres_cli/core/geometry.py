@@ -11,7 +11,7 @@ from fractions import Fraction
 from qfres_cli.core.frozen import frozen
 
 _FARTHEST = 20_000
-"""A search for a nearby size ends at this distance, which takes about a second."""
+"""A search for a nearby size gives up at this distance, after about a second."""
 
 
 @frozen
@@ -36,7 +36,7 @@ class Geometry:
     """For each axis, in array order, the exact number of output samples for each input sample."""
 
     reshapes: bool = False
-    """Whether a forced size gives a picture another shape, which is then meant in square pixels."""
+    """Whether a forced size changes a picture's proportions. Its new pixels are then square."""
 
     def out_shape(self, shape: Sequence[int]) -> tuple[int, ...]:
         """A shape after resampling. Axes beyond the ratios, such as channels, stay as they are."""

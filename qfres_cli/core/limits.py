@@ -41,7 +41,7 @@ MAX_SHOTS = 10**18
 """For one patch. Counts are 64-bit, and NumPy's binomial loses its variance from about 4e18."""
 
 MAX_MAGNITUDE = 1e100
-"""Of a sample, and its inverse of a signal's range, so that squared errors stay finite."""
+"""The largest sample's size lies between 1 / this and this, so that it can be squared."""
 
 CAN_FORK = sys.platform == "linux"
 """Windows has no fork, and the system libraries of macOS do not survive one."""

@@ -78,7 +78,7 @@ def _levels_of(source: Source) -> _Levels:
 
 
 class Neqr(Positional):
-    """The gain is the step between two levels."""
+    """One value qubit for each bit of a sample. The gain is the step between two levels."""
 
     noise_unknown = True
     reading_formula = "sum(v * p) / sum(p)"  # over the values v

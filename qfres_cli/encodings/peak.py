@@ -99,7 +99,7 @@ class Peak(Encoding):
         sizes = np.abs(heights)
         shots = np.maximum(shots, 1)
 
-        # The same four numbers for the output at the peak, each as (1, patches).
+        # The size, height, reading and noise of the output at the peak, each as (1, patches).
         at_peak = sizes.argmax(axis=0)[None]
         peak = np.take_along_axis(sizes, at_peak, axis=0)
         peak_height = np.take_along_axis(heights, at_peak, axis=0)

@@ -54,9 +54,9 @@ def resample_file(
             that end in .json or .html, or just those extensions for reports beside the output.
         dry_run: Send and write nothing, and return the cost, with the "quote" of any hardware.
         **options: `quality`, from 1 to 100, for lossy pictures and video. The others are those
-            that `downsample` describes, without its last three, which are for arrays. To resize,
-            the default `method` is "lanczos" for pictures and video, "fourier" for audio and
-            "cosine" for arrays.
+            that `downsample` describes, except `sample_rate` and `keep_counts`, which are for
+            arrays. To resize, the default `method` is "lanczos" for pictures and video, "fourier"
+            for audio and "cosine" for arrays.
 
     Returns:
         The report. It has the output's name under ["output"]["path"], and any "warnings".

@@ -76,7 +76,7 @@ class Conversion:
 
 @frozen
 class Destination:
-    """Where results go: to one file, into a folder, or with neither beside each input."""
+    """Where results go: to one file, into a folder, or else beside each input."""
 
     file: Path | None
     """The output, if -o names a file."""

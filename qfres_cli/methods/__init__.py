@@ -14,7 +14,7 @@ The `numpy` backend and the Qiskit circuits are both made from these stages. `qf
 To add a method:
 
 1. Write its stages here, as a function for each direction. Each takes the register's qubits n and
-   the number k that it loses or gains. Where there is an m, it is the qubits that are left.
+   the number k that it loses or gains. Going down, m = n - k qubits are left.
 2. List it at the end of this file, with its reference from `classical`. `Method.register` gives
    every smooth method the stages of `any_ratio` where a size is no power of two.
 3. A new kind of stage also needs a case in `circuits/blocks.py` and in

@@ -113,7 +113,7 @@ class Gates:
     """The user's own circuit on all qubits of the register, which it may put into another order."""
 
     digest: str
-    """A hash of all the rest, for which it stands in comparisons."""
+    """A hash of the other fields. Two stages are compared by this alone."""
 
     circuit: Any = field(compare=False)
     """Qiskit's `QuantumCircuit`."""
@@ -301,7 +301,7 @@ class Program:
 
     @cached_property
     def amplitudes(self) -> int:
-        """How many an ideal simulator holds for one patch, before or after resampling if more."""
+        """The amplitudes of one patch on an ideal simulator, at the larger of its two sizes."""
         return self.branches * max(self.inputs, self.outputs)
 
     @cached_property

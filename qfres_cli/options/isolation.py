@@ -142,7 +142,7 @@ class _Folder:
 
 @functools.cache
 def _folder_of(parent: Path | None) -> _Folder | None:
-    """The one `_Folder` of all files in `parent`, which so share their modules.
+    """The one `_Folder` of all files in `parent`, so that they share their modules.
 
     An installed module has none. Its call is cached all the same, for `has_run_users_code`.
     """

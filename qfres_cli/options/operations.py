@@ -33,7 +33,7 @@ _SIZE = re.compile(r"(?P<width>\d*)\s*(?:[x\u00d7]\s*(?P<height>\d*))?\s*(?P<mar
 
 
 def _for_axes(name: str, given: tuple[T, ...], dimensions: Dimensions, same: T) -> tuple[T, ...]:
-    """An option's value for each axis. A video's time gets `same`, unless there are three."""
+    """An option's value for each axis. A video's time gets `same`, unless three are given."""
     if dimensions.kind == "video" and len(given) < 3:
         return (same, *values.per_axis(name, given, 2))
     return values.per_axis(name, given, len(dimensions.lengths))
@@ -44,7 +44,7 @@ class PowerOfTwo:
     """`down` or `up`: each axis loses or gains qubits, and so shrinks or grows by 2^qubits."""
 
     name: str
-    """It is "down" or "up"."""
+    """The command: "down" or "up"."""
 
     qubits: tuple[int, ...]
     """One number for all axes, or one for each."""
@@ -66,7 +66,7 @@ class PowerOfTwo:
 
     @property
     def keyword(self) -> str:
-        """It is "discard" or "pad"."""
+        """The keyword that sets the size: "discard" or "pad"."""
         return FACTOR_NAMES[self.name]
 
     @property
@@ -170,7 +170,7 @@ class Size:
 
         changes_proportions = fills_box and ratios[0] != ratios[1]
         other_axes = (Fraction(1),) * (len(lengths) - 2)
-        return Geometry((*other_axes, *ratios), changes_proportions)
+        return Geometry((*other_axes, *ratios), reshapes=changes_proportions)
 
     def notices(self, lengths: tuple[int, ...]) -> list[str]:
         """What to say if a size such as 720p meets an upright picture."""

@@ -7,6 +7,6 @@ A run goes through these modules in turn:
 2. `finishing` turns the draft into a `Plan`, for a run or a dry run. It takes the shot policy from
    `spending`, the backend from `opening`, and the rest from `amplifying` and `calibrating`.
 3. `run` carries the plan out. On hardware, `buying` gathers all shots first, and `rationing` holds
-   a resumed simulation to its budget. `chunk` resamples one chunk,
-   `executors` spreads the chunks over workers, and `totals` adds up the errors.
+   a resumed simulation to its budget. `chunk` resamples one chunk, `executors` spreads the chunks
+   over workers, and `totals` adds up the errors.
 """

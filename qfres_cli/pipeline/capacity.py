@@ -47,7 +47,7 @@ def too_wide_for_gates(source: Source, options: Options) -> InputError:
         return method.register(side, int(side * ratio)).has_gates
 
     nearest = nearest_that_works(dimensions, options.geometry(dimensions), has_gates)
-    any_ratio = "sinc" if source.kind == "audio" else "lanczos"
+    filter_name = "sinc" if source.kind == "audio" else "lanczos"
     return InputError(
         "this ratio is too wide to turn into gates, so only ",
         Option("backend", "numpy"),
@@ -56,7 +56,7 @@ def too_wide_for_gates(source: Source, options: Options) -> InputError:
         ", ",
         nearest,
         ". A filter has gates at any ratio",
-        ways_out=[{"method": any_ratio}, {"backend": "numpy"}],
+        ways_out=[{"method": filter_name}, {"backend": "numpy"}],
     )
 
 

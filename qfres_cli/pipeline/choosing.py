@@ -105,7 +105,7 @@ def _possible_drafts(source: Source, given: Options, candidates: list[Options]) 
         try:
             draft = _draft(source, given, candidate)
         except (InputError, UsageError) as refusal:
-            refusals[candidate.method] = refusal  # a method's last encoding needs least
+            refusals[candidate.method] = refusal  # the last encoding needs the fewest qubits
             continue
         is_last = candidate is candidates[-1]
         if is_last or not backends.spreads_too_far(candidate.backend, draft.program):
@@ -227,7 +227,7 @@ def _require_readable(method: Method, program: Program, encoding: str) -> None:
             Option("encoding", encoding),
             f" cannot read the method {method}, as a flat patch does not stay flat in it",
             ways_out=[{"encoding": "amplitude"}, {"encoding": "probability"}],
-            otherwise=own_fix and f"{own_fix}, and name no encoding",
+            otherwise=f"{own_fix}, and name no encoding" if own_fix else None,
         )
     if encoding != "balanced" and rejects_like_a_block_method:
         raise UsageError(

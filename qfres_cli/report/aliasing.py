@@ -60,7 +60,7 @@ class AliasMeter:
         self._power = np.zeros(self._segment_length // 2 + 1)
 
     def strips(self) -> Iterator[Rows]:
-        """The signal's strips, unchanged. A second reading doubles all powers, and no ratio."""
+        """The signal's strips, unchanged. Reading twice doubles all powers, which does no harm."""
         length = self._segment_length
         window = np.hanning(length).astype(np.float32)
         n_channels = self._signal.shape[1]

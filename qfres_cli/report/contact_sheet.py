@@ -36,7 +36,7 @@ _PLAYED_SAMPLES = 100_000
 """The same in samples. Such a player adds 270 kB to a page."""
 
 _DEFAULT_COLUMNS = 5
-"""Five powers of ten take shot noise down by 40 dB. The eye sees no change beyond that."""
+"""Five budgets, each ten times the last, span 40 dB of shot noise. The eye sees no more."""
 
 _CELL_INCHES = 1.9
 """The width of a cell. Wider ones show more, but the sheet is then shrunk further to fit a page."""

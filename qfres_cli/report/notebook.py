@@ -21,7 +21,7 @@ _MOST_CURVES = 4
 """Further channels are not drawn. The caption names a colour for each of these."""
 
 _SHORTEST_SOUND = 2000
-"""In samples. An array with no `sample_rate` is played if it is as long and swings about zero."""
+"""In samples. An array with no `sample_rate` is played if it is this long and swings about 0."""
 
 _USUAL_RATE = 44_100
 """In hertz. A sound with no `sample_rate` is taken to have had that of a CD."""

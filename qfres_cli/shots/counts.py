@@ -42,13 +42,13 @@ def multinomial(
         first = generator.binomial(shots, probabilities[0] / sums)
         return np.stack([first, shots - first])
 
-    by_patch = np.empty(probabilities.shape[::-1])  # NumPy wants (patches, outcomes)
-    np.divide(probabilities, sums, out=by_patch.T)
+    by_column = np.empty(probabilities.shape[::-1])  # NumPy wants (columns, outcomes)
+    np.divide(probabilities, sums, out=by_column.T)
     try:
-        counts = generator.multinomial(shots, by_patch)
+        counts = generator.multinomial(shots, by_column)
     except ValueError:
         # Summing down a long column can lose more than the 1e-12 that NumPy allows. Summing along
         # a row is pairwise, and far more exact. Doing so every time would change seeded results.
-        by_patch /= np.maximum(by_patch.sum(axis=1, keepdims=True), 1)
-        counts = generator.multinomial(shots, by_patch)
+        by_column /= np.maximum(by_column.sum(axis=1, keepdims=True), 1)
+        counts = generator.multinomial(shots, by_column)
     return np.ascontiguousarray(counts.T)

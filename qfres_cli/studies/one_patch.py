@@ -136,7 +136,7 @@ def _description(draft: Draft, program: Program, encoded: Encoded, index: int) -
         "method": str(draft.options.method),
         "patch_index": index,
         "encoding": str(draft.options.encoding),
-        "floor": float(encoded.offset[0]),
+        "floor": float(encoded.offset[0]),  # this field's name for the offset
         "gain": float(encoded.gain[0]),
         "centre": float(encoded.centre[0]),
         "formula": formula,

@@ -234,8 +234,8 @@ def _run_curves(
 def _share_one_bound(curves: list[_Curve]) -> None:
     """Give every point the highest bound of the curves with the paper's encoding, or else of all.
 
-    A plot draws the bound as one line, which must hold for the curve with the most padding. Which
-    that is, is known only once all curves have run.
+    A plot draws the bound as one line, which must hold for the curve with the most padding. That
+    curve is known only once all have run.
     """
     bounds = [curve.bound for curve in curves if curve.encoding == "probability"]
     if not bounds:
@@ -399,7 +399,9 @@ class _CurveRunner:
             if len(excerpt.box) > 1:
                 crops[layer] = excerpt.pixels(self._source)
             else:
-                crops[layer] = excerpt.samples[:, 0]  # the first channel of a sound or a series
+                crops[layer] = excerpt.samples[
+                    :, 0
+                ]  # a curve's excerpt has only its loudest channel
         return _Measured(totals.spent, document.errors(run, totals), crops)
 
     def _point(self, budget: int, measured: _Measured, exact_errors: Errors) -> Point:
