@@ -193,6 +193,13 @@ class Method:
         return self.smooth_name is not None
 
     @property
+    def centred(self) -> bool:
+        """Whether the centres of input and output are aligned. If not, their first samples are."""
+        if self.kernel:
+            return self.kernel.centred
+        return self.mirrored or not self.smooth
+
+    @property
     def encodings(self) -> tuple[str, ...]:
         """The encodings to try when none is named, the best first."""
         if self.kernel:

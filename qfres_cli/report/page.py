@@ -108,7 +108,7 @@ def _signal_section(source: Source, plan: Plan, views: dict[str, View]) -> str:
         elif rate and number == 0:  # a sound's second view is a close-up, too short to play
             parts.append(sound_panels.sounds(view, input_rate=rate, output_rate=rate * ratio))
         else:
-            parts.append(panels.curves(view, rate, ratio, plan.method.name))
+            parts.append(panels.curves(view, rate, ratio, centred=plan.method.centred))
     return "".join(parts)
 
 

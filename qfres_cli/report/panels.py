@@ -135,17 +135,17 @@ def pictures(view: View, source: Source) -> str:
     return grid(panels)
 
 
-def curves(view: View, rate: int | None, ratio: float, method: str) -> str:
+def curves(view: View, rate: int | None, ratio: float, *, centred: bool) -> str:
     """A panel of single samples above their errors.
 
     Args:
         view: Of a signal with one axis.
         rate: The input's sample rate in hertz, or None if it is no sound.
         ratio: The outputs for each input.
-        method: Its name, which decides where the outputs lie among the inputs.
+        centred: Whether the centres of input and output are aligned. If not, their first samples
+            are.
     """
-    # `fourier` puts its first output on the first input. The others align the two signals' edges.
-    first_output = 0 if method == "fourier" else (1 / ratio - 1) / 2
+    first_output = (1 / ratio - 1) / 2 if centred else 0
     input_x = _bin_centres(view.input)
     output_x = _bin_centres(view.output) / ratio + first_output
     if rate:

@@ -147,3 +147,21 @@ def test_the_page_for_other_ratios_and_encodings(qfres, random, words, expected)
     np.save("line.npy", random.random(600))
     qfres(*words.split(), "--report", "page.html")
     assert expected in Path("page.html").read_text()
+
+
+@pytest.mark.parametrize("method", ["haar", "fourier", "cosine", "lanczos", "sinc"])
+def test_plotted_outputs_lie_on_the_curve_of_the_input(monkeypatch, method):
+    def wave(places):
+        return np.sin(2 * np.pi * places / 256)
+
+    figures = []
+    monkeypatch.setattr(panels, "plot", lambda figure, *words: figures.append(figure) or "")
+    np.save("wave.npy", wave(np.arange(2048)))
+    resample_file("wave.npy", discard=1, method=method, exact=True, report="page.html")
+
+    (figure,) = figures
+    _, _, outputs = figure.axes[0].lines
+    places, samples = outputs.get_data()
+    is_clear_of_ends = (places > 240) & (places < 1800)
+    errors = (samples - wave(places))[is_clear_of_ends]
+    assert np.abs(errors).max() < 0.003  # half an input sample to the side would give 0.012
