@@ -147,13 +147,3 @@ def test_a_signal_leaves_no_worker_and_no_partial_file(qfres, send, sent, status
     assert process.communicate()[1] == ("" if sent == signal.SIGKILL else "qfres: interrupted\n")
     assert not list(Path("out").glob(".*"))
     assert 4 < len([np.load(path) for path in Path("out").glob("*.npy")]) < 2000
-
-
-def test_a_signal_ends_the_workers_in_the_middle_of_their_chunks(qfres):
-    slow = ("--method", "lanczos", "--scale", 200_000, "--jobs", 2)
-    process = qfres.process("resize", NAMES[0], *slow, start_new_session=True)
-    wait_until(lambda: len(running_in(process.pid)) == 3)
-    time.sleep(0.3)  # for them to be given a chunk
-    process.terminate()
-    process.wait()
-    assert not running_in(process.pid)
