@@ -15,7 +15,7 @@ from typing import Any
 
 from qfres_cli.core.frozen import frozen
 from qfres_cli.media.formats.images import ImageFormat
-from qfres_cli.media.images.resizing import Resizing as Resizing
+from qfres_cli.media.images.resizing import Resizing
 from qfres_cli.media.metadata import Rule, carry, sift
 
 SRGB_CODES = (1, 13)

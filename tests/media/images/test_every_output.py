@@ -21,20 +21,25 @@ PLANES = [X / 48, Y / 32, 1 - X / 80 - Y / 60, 0.2 + Y / 90, 0.7 - X / 99]
 
 
 def layouts():
-    for target in formats.FORMATS:
-        peaks = [peak for peak in USUAL_PEAKS if peak in target.peaks] or list(target.peaks)
-        peaks += target.deep_peaks
-        peaks += [None] if target.any_samples or not target.peaks else []
-        for colour in target.colours:
-            for alpha in (False, True) if target.alpha and colour != "multichannel" else (False,):
+    for output_format in formats.FORMATS:
+        peaks = [peak for peak in USUAL_PEAKS if peak in output_format.peaks] or list(
+            output_format.peaks
+        )
+        peaks += output_format.deep_peaks
+        peaks += [None] if output_format.any_samples or not output_format.peaks else []
+        for colour in output_format.colours:
+            for alpha in (
+                (False, True) if output_format.alpha and colour != "multichannel" else (False,)
+            ):
                 for peak in filter(None, peaks) if colour == "lab" else peaks:
-                    name = f"{target.suffixes[0]}-{colour}{'-alpha' * alpha}-{peak or 'float'}"
-                    yield pytest.param(target, colour, alpha, peak, id=name)
+                    suffix = output_format.suffixes[0]
+                    name = f"{suffix}-{colour}{'-alpha' * alpha}-{peak or 'float'}"
+                    yield pytest.param(output_format, colour, alpha, peak, id=name)
 
 
-def write_input(target, colour, alpha, peak):
+def write_input(output_format, colour, alpha, peak):
     """A TIFF of smooth channels that all differ, with a constant alpha. Returns its samples."""
-    cover = 1 if target is formats.GIF else 0.8
+    cover = 1 if output_format is formats.GIF else 0.8
     samples = np.dstack(PLANES[: CHANNELS[colour]] + [np.full(X.shape, cover)] * alpha)
     if peak == 1:
         samples = (X[..., None] // 6 + Y[..., None] // 4) % 2
@@ -102,44 +107,46 @@ def by_ffmpeg(path, colour, alpha):
     return np.dstack([first[..., : CHANNELS[colour]]] + [cover] * alpha), 255
 
 
-def decoded(path, target, colour, alpha, peak):
+def decoded(path, output_format, colour, alpha, peak):
     """The samples, and their value for white."""
-    if target is formats.PNG:
+    if output_format is formats.PNG:
         samples, depth = read_png(path)
         return samples, 2**depth - 1
-    if target is formats.TIFF and colour == "cmyk":  # imagecodecs has libtiff convert these to RGB
+    if (
+        output_format is formats.TIFF and colour == "cmyk"
+    ):  # imagecodecs has libtiff convert these to RGB
         with tifffile.TiffFile(path) as file:
             assert file.pages[0].photometric == PHOTOMETRIC[colour]
             return file.asarray(), peak or 1
-    if target is formats.HEIF:  # FFmpeg leaves the padding to 64 pixels a side
+    if output_format is formats.HEIF:  # FFmpeg leaves the padding to 64 pixels a side
         width, height = pillow_heif.open_heif(path).size
         return by_ffmpeg(path, colour, alpha)[0][:height, :width], 255
-    if target is formats.TIFF:  # libtiff, where tifffile wrote it
+    if output_format is formats.TIFF:  # libtiff, where tifffile wrote it
         return imagecodecs.tiff_decode(path.read_bytes()), peak or 1
-    if target is formats.JPEG_XL:  # no other decoder is installed with qfres
+    if output_format is formats.JPEG_XL:  # no other decoder is installed with qfres
         return imagecodecs.jpegxl_decode(path.read_bytes()), 255
     if colour == "cmyk":  # Pillow wrote it, with Adobe's inverted inks
         return 255 - imagecodecs.jpeg8_decode(path.read_bytes()), 255
-    if target.codec == "netpbm" and target is not formats.PBM:
+    if output_format.codec == "netpbm" and output_format is not formats.PBM:
         return by_hand(path)
-    if target.codec == "jpeg2000":
+    if output_format.codec == "jpeg2000":
         return by_ffmpeg_unconverted(path, peak)
     return by_ffmpeg(path, colour, alpha)
 
 
-@pytest.mark.parametrize(("target", "colour", "alpha", "peak"), list(layouts()))
-def test_shape_and_samples(target, colour, alpha, peak):
-    samples = write_input(target, colour, alpha, peak)
-    output = Path(f"out{target.suffixes[0]}")
+@pytest.mark.parametrize(("output_format", "colour", "alpha", "peak"), list(layouts()))
+def test_shape_and_samples(output_format, colour, alpha, peak):
+    samples = write_input(output_format, colour, alpha, peak)
+    output = Path(f"out{output_format.suffixes[0]}")
     warnings = resize("in.tif", output, 12, 20)
     assert warnings == "" or peak == 1
     white = 255 if peak == 1 else peak or 1
-    found, found_white = decoded(output, target, colour, alpha, peak)
+    found, found_white = decoded(output, output_format, colour, alpha, peak)
     found = np.atleast_3d(found) / found_white
     expected = block_mean(samples, 1, 1) / white
     assert found.shape == expected.shape
     errors = np.abs(found - expected)
-    if target.lossy:
+    if output_format.lossy:
         assert errors.mean() < 0.025
         assert errors.max() < 0.1
     else:

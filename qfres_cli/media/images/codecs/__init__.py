@@ -12,7 +12,6 @@ from pathlib import Path
 from typing import Protocol, cast
 
 from qfres_cli.media.formats.images import ImageFormat
-from qfres_cli.media.images.codecs.libraries import AT_WORK as AT_WORK
 from qfres_cli.media.images.codecs.libraries import at_work as at_work
 from qfres_cli.media.images.frame import Frame, Picture
 
@@ -39,13 +38,13 @@ class Codec(Protocol):
                 more with `picture.spare` set, and may try another decoder.
         """
 
-    def encode(self, frames: list[Frame], picture: Picture, target: ImageFormat) -> bytes:
+    def encode(self, frames: list[Frame], picture: Picture, output_format: ImageFormat) -> bytes:
         """Encode an output.
 
         Args:
             frames: The finished frames, which hold only what the format can.
             picture: What reading the input has gathered. Encoding may add warnings and losses.
-            target: The output's format, with this run's `quality` and `lossy`.
+            output_format: The output's format, with this run's `quality` and `lossy`.
 
         Returns:
             The whole file.
@@ -66,7 +65,7 @@ class Codec(Protocol):
         """
 
     def page_writer(
-        self, path: Path, blanks: list[Frame], picture: Picture, target: ImageFormat
+        self, path: Path, blanks: list[Frame], picture: Picture, output_format: ImageFormat
     ) -> AbstractContextManager[Callable[[Frame], None]]:
         """Do as `encode` does, but write each page to the file as it is finished.
 
@@ -74,7 +73,7 @@ class Codec(Protocol):
             path: The file to write.
             blanks: All frames to come, with their shapes and metadata but no real samples.
             picture: As for `encode`.
-            target: As for `encode`.
+            output_format: As for `encode`.
 
         Returns:
             A context that gives a function, which takes the finished frames in order. The file is

@@ -185,7 +185,7 @@ def _crop(properties: _Properties, height: int, width: int) -> tuple[slice, slic
     return uncropped
 
 
-def encode(frames: list[Frame], picture: Picture, target: ImageFormat) -> bytes:
+def encode(frames: list[Frame], picture: Picture, output_format: ImageFormat) -> bytes:
     """The file at 8, 10 or 12 bits, as `Codec.encode` describes.
 
     Colour codes go into both the container and the AV1 stream, as a reader may look at either.
@@ -193,26 +193,26 @@ def encode(frames: list[Frame], picture: Picture, target: ImageFormat) -> bytes:
     if picture.loop:
         picture.lost.append("the loop count (this AVIF repeats for ever)")
     if frames[0].levels.bits > 8:
-        return _encode_deep(frames[0], target)
+        return _encode_deep(frames[0], output_format)
 
-    settings: dict[str, Any] = {"quality": target.quality, "subsampling": "4:4:4"}
+    settings: dict[str, Any] = {"quality": output_format.quality, "subsampling": "4:4:4"}
     codes = frames[0].metadata.colour_codes
     if not codes:
-        return pillow.encode(frames, picture, target, **settings)
+        return pillow.encode(frames, picture, output_format, **settings)
 
     primaries, transfer = codes
     settings["advanced"] = {
         "color-primaries": str(primaries),
         "transfer-characteristics": str(transfer),
     }
-    content = pillow.encode(frames, picture, target, **settings)
+    content = pillow.encode(frames, picture, output_format, **settings)
     return _with_container_codes(content, codes)
 
 
-def _encode_deep(frame: Frame, target: ImageFormat) -> bytes:
+def _encode_deep(frame: Frame, output_format: ImageFormat) -> bytes:
     """A still picture of 10 or 12 bits. imagecodecs takes no metadata but the colour codes."""
     settings: dict[str, Any] = {
-        "level": target.quality,
+        "level": output_format.quality,
         "speed": _SPEED,
         "bitspersample": frame.levels.bits,
     }

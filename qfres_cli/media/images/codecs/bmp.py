@@ -202,12 +202,12 @@ def _with_overlooked_alpha(frame: Frame, content: bytes, header: _Header) -> Fra
     return replace(frame, samples=np.dstack([frame.samples, alpha]), alpha=True)
 
 
-def encode(frames: list[Frame], picture: Picture, target: ImageFormat) -> bytes:
+def encode(frames: list[Frame], picture: Picture, output_format: ImageFormat) -> bytes:
     """The file for one 8-bit frame, as `Codec.encode` describes."""
     (frame,) = frames
     if frame.alpha:
         return _encode_with_alpha(frame)
-    return pillow.encode(frames, picture, target)
+    return pillow.encode(frames, picture, output_format)
 
 
 def _encode_with_alpha(frame: Frame) -> bytes:

@@ -186,9 +186,9 @@ def _any_pixel_turns_clear(masks: list[Array]) -> bool:
     return any((before & ~after).any() for before, after in itertools.pairwise(masks))
 
 
-def encode(frames: list[Frame], picture: Picture, target: ImageFormat) -> bytes:
+def encode(frames: list[Frame], picture: Picture, output_format: ImageFormat) -> bytes:
     """Encode a GIF, as `Codec.encode` describes. The quality is a percentage of its 256 colours."""
-    max_colours = max(2, _PALETTE_COLOURS * target.quality // 100)
+    max_colours = max(2, _PALETTE_COLOURS * output_format.quality // 100)
     masks = [_visible_pixels(frame, picture) for frame in frames]
 
     settings: dict[str, Any] = {"loop": picture.loop}  # with None, the file plays once
@@ -202,4 +202,4 @@ def encode(frames: list[Frame], picture: Picture, target: ImageFormat) -> bytes:
     else:
         images = _with_a_palette_each(frames, masks, max_colours)
         settings["disposal"] = _LEAVE
-    return pillow.encode(frames, picture, target, images=images, **settings)
+    return pillow.encode(frames, picture, output_format, images=images, **settings)

@@ -69,14 +69,14 @@ def _metadata_of(image: Any) -> Metadata:
     return replace(metadata, colour_codes=codes)
 
 
-def encode(frames: list[Frame], picture: Picture, target: ImageFormat) -> bytes:
+def encode(frames: list[Frame], picture: Picture, output_format: ImageFormat) -> bytes:
     """The file at 8, 10 or 12 bits, with colour at full resolution, as `Codec.encode` describes."""
     file = pillow_heif.HeifFile()
     for frame in frames:
         _add_image(file, frame)
 
     content = io.BytesIO()
-    file.save(content, quality=target.quality, chroma=444)
+    file.save(content, quality=output_format.quality, chroma=444)
     return content.getvalue()
 
 

@@ -124,19 +124,20 @@ def _report_lost_rows(lost_rows: int, height: int, picture: Picture) -> None:
         )
 
 
-def encode(frames: list[Frame], picture: Picture, target: ImageFormat) -> bytes:
+def encode(frames: list[Frame], picture: Picture, output_format: ImageFormat) -> bytes:
     """The file at 8 bits, with colour at full resolution, as `Codec.encode` describes."""
     (frame,) = frames
     is_cmyk = frame.colour == "cmyk"  # JFIF is only for grey and YCbCr
     segments = jpeg_metadata.to_segments(frame.metadata, picture.lost, needs_jfif=not is_cmyk)
 
+    quality = output_format.quality
     if is_cmyk:
         from qfres_cli.media.images.codecs import pillow
 
         bare_frame = replace(frame, metadata=Metadata())
-        coded = pillow.encode([bare_frame], picture, target, quality=target.quality, subsampling=0)
+        coded = pillow.encode([bare_frame], picture, output_format, quality=quality, subsampling=0)
     else:
-        coded = bytes(imagecodecs.jpeg8_encode(frame.samples, target.quality, subsampling="444"))
+        coded = bytes(imagecodecs.jpeg8_encode(frame.samples, quality, subsampling="444"))
 
     # The segments of metadata take the place of the encoder's own JFIF header, if it wrote one.
     first_segment = next(jpeg_segments.walk(coded))

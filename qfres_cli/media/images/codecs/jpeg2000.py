@@ -148,13 +148,13 @@ def _decode(coded: bytes, layout: _Layout, metadata: Metadata) -> Frame:
     return frame.as_cmyk() if layout.cmyk else frame
 
 
-def encode(frames: list[Frame], picture: Picture, target: formats.ImageFormat) -> bytes:
+def encode(frames: list[Frame], picture: Picture, output_format: formats.ImageFormat) -> bytes:
     """The JP2 file or the bare codestream for one frame, as `Codec.encode` describes."""
     (frame,) = frames
     colour_spaces = imagecodecs.JPEG2K.CLRSPC
     content = imagecodecs.jpeg2k_encode(
         frame.samples,
-        codecformat=target.suffixes[0].removeprefix("."),
+        codecformat=output_format.suffixes[0].removeprefix("."),
         colorspace=colour_spaces.GRAY if frame.colour == "grey" else colour_spaces.SRGB,
         planar=False,
         bitspersample=frame.levels.bits,

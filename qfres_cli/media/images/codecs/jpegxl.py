@@ -141,7 +141,7 @@ def _profile_of_repacked_jpeg(content: bytes) -> bytes | None:
         return None
 
 
-def encode(frames: list[Frame], picture: Picture, target: formats.ImageFormat) -> bytes:
+def encode(frames: list[Frame], picture: Picture, output_format: formats.ImageFormat) -> bytes:
     """The file for one 8-bit frame, as `Codec.encode` describes. It is lossless at quality 100."""
     (frame,) = frames
     metadata_boxes = []
@@ -159,9 +159,9 @@ def encode(frames: list[Frame], picture: Picture, target: formats.ImageFormat) -
 
     content = imagecodecs.jpegxl_encode(
         samples,
-        target.quality,
+        output_format.quality,
         effort=_EFFORT,
-        lossless=target.quality == 100,
+        lossless=output_format.quality == 100,
         usecontainer=bool(metadata_boxes),
     )
     return b"".join([content, *metadata_boxes])

@@ -52,7 +52,7 @@ def read(content: bytes, picture: Picture) -> Iterator[Frame]:
             yield frame.as_cmyk() if "CMYK" in file.tupltype else frame
 
 
-def encode(frames: list[Frame], picture: Picture, target: ImageFormat) -> bytes:
+def encode(frames: list[Frame], picture: Picture, output_format: ImageFormat) -> bytes:
     """The file for one frame, with its samples as bytes, as `Codec.encode` describes."""
     frame = frames[0]
     samples = frame.samples
@@ -60,7 +60,7 @@ def encode(frames: list[Frame], picture: Picture, target: ImageFormat) -> bytes:
         return _encode_pfm(samples)
 
     magic_number: Any
-    if target.alpha:  # only PAM can hold it
+    if output_format.alpha:  # only PAM can hold it
         magic_number = "P7"
     elif samples.shape[2] == 1:
         magic_number = "P5"

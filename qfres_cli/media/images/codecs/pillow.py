@@ -233,7 +233,7 @@ def _animation_settings(frames: list[Frame], picture: Picture) -> dict[str, Any]
 def encode(
     frames: list[Frame],
     picture: Picture,
-    target: ImageFormat,
+    output_format: ImageFormat,
     *,
     images: Iterable[Image.Image] | None = None,
     **settings: Any,
@@ -243,7 +243,7 @@ def encode(
     Args:
         frames: The finished 8-bit frames. The file gets the metadata of the first.
         picture: Has an animation's loop count, and says whether it has a poster.
-        target: The output's format.
+        output_format: The output's format.
         images: One for each frame, to be saved in place of its samples.
         **settings: Keywords for `Image.save`, which win over those that are made here.
 
@@ -262,6 +262,6 @@ def encode(
     keywords.update(settings)
 
     content = io.BytesIO()  # given a real file, Pillow would not notice a short write
-    content.name = f"image{target.suffixes[0]}"  # Pillow chooses the format by this name
+    content.name = f"image{output_format.suffixes[0]}"  # Pillow chooses the format by this name
     first_image.save(content, **keywords)
     return content.getvalue()

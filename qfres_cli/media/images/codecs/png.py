@@ -266,7 +266,7 @@ def _metadata_chunks(metadata: Metadata) -> Iterator[bytes]:
 
 
 def _encode_samples(
-    frames: list[Frame], picture: Picture, target: ImageFormat
+    frames: list[Frame], picture: Picture, output_format: ImageFormat
 ) -> bytes | bytearray:
     """A whole file that has no metadata yet."""
     first = frames[0]
@@ -280,11 +280,11 @@ def _encode_samples(
     bare_frames = [replace(frame, metadata=Metadata()) for frame in frames]
     # APNG stores each time as a fraction, so it need not be rounded to milliseconds.
     durations = pillow.durations(frames, picture)
-    return pillow.encode(bare_frames, picture, target, duration=durations)
+    return pillow.encode(bare_frames, picture, output_format, duration=durations)
 
 
-def encode(frames: list[Frame], picture: Picture, target: ImageFormat) -> bytes:
+def encode(frames: list[Frame], picture: Picture, output_format: ImageFormat) -> bytes:
     """Encode a PNG, or an APNG for several frames, as `Codec.encode` describes."""
-    content = memoryview(_encode_samples(frames, picture, target))
+    content = memoryview(_encode_samples(frames, picture, output_format))
     metadata_chunks = _metadata_chunks(frames[0].metadata)
     return b"".join([content[:_AFTER_IHDR], *metadata_chunks, content[_AFTER_IHDR:]])

@@ -46,7 +46,9 @@ def read(content: bytes, picture: Picture) -> Iterator[Frame]:
     return iter([frame])
 
 
-def encode(frames: list[Frame], picture: Picture, target: ImageFormat) -> bytes:
-    """Encode a WebP, as `Codec.encode` describes. It is lossless unless `target.lossy`."""
-    quality = target.quality if target.lossy else _LOSSLESS_EFFORT
-    return pillow.encode(frames, picture, target, quality=quality, lossless=not target.lossy)
+def encode(frames: list[Frame], picture: Picture, output_format: ImageFormat) -> bytes:
+    """Encode a WebP, as `Codec.encode` describes. It is lossless unless the format is `lossy`."""
+    quality = output_format.quality if output_format.lossy else _LOSSLESS_EFFORT
+    return pillow.encode(
+        frames, picture, output_format, quality=quality, lossless=not output_format.lossy
+    )

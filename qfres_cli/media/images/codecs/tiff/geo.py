@@ -21,7 +21,8 @@ import numpy as np
 
 from qfres_cli.core.arrays import Array
 from qfres_cli.media.images.codecs.tiff.extra_tags import DOUBLE, SHORT, TEXT, ExtraTag
-from qfres_cli.media.images.metadata import Resizing, TagMaker
+from qfres_cli.media.images.metadata import TagMaker
+from qfres_cli.media.images.resizing import Resizing
 
 _PIXEL_SCALE = 33550
 """ModelPixelScaleTag: the size of a pixel on the map, along x, y and z."""

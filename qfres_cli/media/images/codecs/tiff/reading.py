@@ -21,7 +21,7 @@ from tifffile import FILETYPE, PHOTOMETRIC
 
 from qfres_cli.errors import InputError
 from qfres_cli.media.formats.images import CAMERA_RAW
-from qfres_cli.media.images.codecs import AT_WORK
+from qfres_cli.media.images.codecs.libraries import AT_WORK
 from qfres_cli.media.images.codecs.tiff import samples, stacks, tags
 from qfres_cli.media.images.frame import Frame, Picture, require_input_pixels
 from qfres_cli.media.images.metadata import Metadata

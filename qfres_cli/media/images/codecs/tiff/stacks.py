@@ -20,7 +20,8 @@ import tifffile
 
 from qfres_cli.core.geometry import out_length
 from qfres_cli.media.images.codecs.tiff.extra_tags import ExtraTag, text_tag
-from qfres_cli.media.images.metadata import Resizing, TagMaker
+from qfres_cli.media.images.metadata import TagMaker
+from qfres_cli.media.images.resizing import Resizing
 from qfres_cli.media.metadata import carry, sift
 
 BYTE_ORDER: Final = "<"

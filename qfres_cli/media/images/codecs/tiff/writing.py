@@ -41,7 +41,7 @@ _PHOTOMETRIC_BY_COLOUR = {
 
 @contextlib.contextmanager
 def page_writer(
-    path: Path, blanks: list[Frame], picture: Picture, target: ImageFormat
+    path: Path, blanks: list[Frame], picture: Picture, output_format: ImageFormat
 ) -> Iterator[Callable[[Frame], None]]:
     """Open a TIFF for writing. It is complete when the `with` block ends.
 
@@ -49,7 +49,7 @@ def page_writer(
         path: The file to make.
         blanks: All the frames to come, with their shapes, types and metadata, but no real samples.
         picture: Gains the names of the metadata that the file has no room for.
-        target: The format's row in the table of formats.
+        output_format: The format's row in the table of formats.
 
     Yields:
         A function that writes one finished frame as the next page.
@@ -68,7 +68,7 @@ def page_writer(
         [[1, 2, 3]]
     """
     if _is_plain_photograph(blanks):
-        yield partial(_write_photograph, path, picture, target)
+        yield partial(_write_photograph, path, picture, output_format)
         return
 
     sample_bytes = sum(blank.samples.nbytes for blank in blanks)
@@ -184,7 +184,9 @@ def _is_plain_photograph(blanks: list[Frame]) -> bool:
     return frame.colour in ("grey", "rgb")
 
 
-def _write_photograph(path: Path, picture: Picture, target: ImageFormat, frame: Frame) -> None:
+def _write_photograph(
+    path: Path, picture: Picture, output_format: ImageFormat, frame: Frame
+) -> None:
     """Write a whole file through Pillow, which makes the page's tags from a block of EXIF."""
     metadata = frame.metadata
     tags = exif.loaded(metadata.exif)
@@ -202,4 +204,4 @@ def _write_photograph(path: Path, picture: Picture, target: ImageFormat, frame: 
         tags[Tag.XMLPacket] = metadata.xmp
     if metadata.comment:
         tags[Tag.ImageDescription] = metadata.comment.encode()
-    path.write_bytes(pillow.encode([frame], picture, target, exif=tags))
+    path.write_bytes(pillow.encode([frame], picture, output_format, exif=tags))
