@@ -55,9 +55,10 @@ def _integer_bits(frames: Frames) -> int | None:
 
 
 def _source(in_file: Frames, frames: Frames, picture: Picture) -> Source:
-    """The `frames` to be resampled, which may be fewer than those `in_file` or have other channels.
+    """Make a source with a signal for each of `frames`.
 
-    The report describes the input by those in the file.
+    Fitting them to the output may have dropped frames or changed channels. So the report describes
+    the input by `in_file`, which are the frames as they were read.
     """
     signals = []
     for number, canvas in enumerate(frames.canvases):
@@ -151,7 +152,7 @@ def _require_output_pixels(frames: Frames, geometry: Geometry) -> None:
     for canvas in frames.canvases:
         height, width, _ = geometry.out_shape(canvas.frame.samples.shape)
         n_pixels += height * width
-    require_pixels(n_pixels, "the output", writing.SMALLER)
+    require_pixels(n_pixels, "the output", writing.ASK_FOR_SMALLER)
 
 
 def _transfer_to_array(frames: Frames, picture: Picture, sizing: Sizing) -> Transfer:

@@ -114,7 +114,7 @@ def whole_number(value: Any) -> int | None:
         value: The tag's value. Of bytes or a tuple, the first item counts.
 
     Returns:
-        The number, or None if the value is none.
+        The number, or None if the value is not a number.
     """
     if isinstance(value, bytes | tuple) and value:
         value = value[0]

@@ -279,15 +279,15 @@ class Picture:
     """What holds for a whole file. Its reader fills this in as it goes."""
 
     spare: bool = False
-    """Whether the usual decoder has failed on the file, so that a codec should try its other."""
+    """Whether the usual decoder has failed on the file, so that a codec should try another."""
     loop: int | None = None
     """How often an animation plays, where 0 is for ever."""
     poster: bool = False
     """Whether the first frame is an APNG's still image and no part of the animation."""
     lossless: bool = False
-    """Whether a WebP, which can be either, was lossless."""
+    """Whether the input is a lossless WebP. That format can also be lossy."""
     better_format: tuple[ImageFormat, str] | None = None
-    """A default output that keeps what the input's own format would not, and what that is."""
+    """A default output that keeps what the input's own format would lose, and that thing's name."""
     lost: list[str] = field(default_factory=list)
     """The names of the metadata that the output does not get."""
     warnings: list[str] = field(default_factory=list)

@@ -25,7 +25,7 @@ from qfres_cli.core.frozen import frozen
 from qfres_cli.media.images.frame import Frame
 
 _NEAR_TOLERANCE = 4
-"""At the default target, the shot noise of two frames seldom differs by more 8-bit levels."""
+"""In 8-bit levels. At the default target, two frames' shot noise seldom differs by more."""
 
 _FAR_TOLERANCE = 32
 """Chosen well above the rarest shot noise of the default target, and below a plain feature.
@@ -57,8 +57,8 @@ def tolerances(inputs: Iterable[Frame], height: int, width: int, *, lossy: bool)
         inputs: The input's frames, in order and all of one shape.
         height: The output's rows.
         width: The output's columns.
-        lossy: Whether the output's codec is. Stray pixels cost such a codec little, and seeds must
-            keep giving its samples, so it gets the smaller tolerance at any distance.
+        lossy: Whether the output's codec is lossy. It then gets the smaller tolerance at any
+            distance: stray pixels cost it little, and a released seed must keep its samples.
 
     Returns:
         8-bit levels of shape (height, width), for each frame after the first.

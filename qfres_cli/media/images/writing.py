@@ -26,7 +26,9 @@ from qfres_cli.media.images.resizing import Resizing
 from qfres_cli.media.transfer import Rounder, Store, encoding
 from qfres_cli.messages import Message, Option
 
-SMALLER = Message("use a smaller ", Option("pad"), ", ", Option("scale"), " or ", Option("size"))
+ASK_FOR_SMALLER = Message(
+    "use a smaller ", Option("pad"), ", ", Option("scale"), " or ", Option("size")
+)
 """The way out of each refusal of an output that is too large."""
 
 AddFrame = Callable[[Frame], None]
@@ -150,7 +152,7 @@ class Output:
         self.resident_bytes = inputs.resident_bytes + output_bytes
         with_encoders_copy = self.resident_bytes + output_bytes
         height, width, _ = self._blanks[0].samples.shape
-        require_memory(with_encoders_copy, f"an output of {width}x{height}", SMALLER)
+        require_memory(with_encoders_copy, f"an output of {width}x{height}", ASK_FOR_SMALLER)
 
     @contextlib.contextmanager
     def writing(self, path: Path) -> Iterator[Store]:
@@ -200,7 +202,7 @@ class Output:
                 encoder.close()
 
     def _flicker_tolerances(self) -> list[Array]:
-        """Those of `stillness` for each frame after the first, or none if no pixel is held."""
+        """`stillness.tolerances`, or an empty list if no pixel is to keep its last colour."""
         if not self._is_animation:
             return []
         # Without shot noise there is no flicker to cure, and a lossless output holds every sample.

@@ -50,7 +50,7 @@ _TWELVE_BIT = 0x20
 """The flag in that byte for 12 bits in place of 10."""
 
 _SPEED = 6
-"""Of 10, as Pillow has it for 8 bits. imagecodecs would choose 0, which takes minutes."""
+"""From 0 to 10. This is Pillow's choice for 8 bits. imagecodecs's is 0, which takes minutes."""
 
 
 def read(content: bytes, picture: Picture) -> Iterator[Frame]:

@@ -127,8 +127,8 @@ def describe_unknown(content: bytes | memoryview, known_names: tuple[bytes, ...]
     Returns:
         One entry of `Picture.lost` for each other box.
     """
-    unnamed = known_names + _PADDING_BOXES
-    return [describe(name) for name, _ in walk(content) if name not in unnamed]
+    ignored_names = known_names + _PADDING_BOXES
+    return [describe(name) for name, _ in walk(content) if name not in ignored_names]
 
 
 def describe_heif_extras(content: bytes) -> list[str]:

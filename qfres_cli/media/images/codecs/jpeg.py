@@ -115,7 +115,7 @@ def _count_lost_rows(frame: Frame, before_end: bytes, layout: Layout) -> int:
 
 
 def _report_lost_rows(lost_rows: int, height: int, picture: Picture) -> None:
-    """Refuse a picture that has lost half of its rows or more, and warn of any fewer."""
+    """Refuse a picture that has lost half of its rows or more, and warn of a smaller loss."""
     if 2 * lost_rows >= height:
         raise InputError("this JPEG is cut short, and most is missing: copy or export it again")
     if lost_rows > 0:

@@ -35,9 +35,11 @@ _SIGNED_FLAG = 0x80
 _KNOWN_BOXES = (b"jP  ", b"ftyp", b"rreq", b"jp2h", b"jp2c", b"uuid")
 """The first three only say what kind of file this is, and what a reader must be able to do."""
 _XMP_UUID = bytes.fromhex("be7acfcb97a942e89c71999491e3afac")
+"""How a "uuid" box starts if it holds XMP."""
 _PROFILE_METHODS = (b"\2", b"\3")
 """The methods of a "colr" box that holds an ICC profile: of a restricted kind, or of any."""
 _PROFILE_OFFSET = 3
+"""Where the profile starts in the body of such a box."""
 _CMYK_COLOUR_BOX = b"\1\0\0\0\0\0\x0c"
 """The body of a "colr" box whose method is a numbered colour space, and whose number is 12."""
 

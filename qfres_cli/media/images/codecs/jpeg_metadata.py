@@ -36,9 +36,9 @@ _MARKER_AND_LABEL = {
     "index of pictures": (APP0 + 2, b"MPF\0"),
 }
 """The segments that are known. The last two go without a warning: the decoder applies the colour
-transform, and the pictures that follow the first are named themselves."""
+transform, and the pictures that follow the first get a warning of their own."""
 _READABLE_LABEL = re.compile(rb"[ -~]{3,40}")
-"""What a warning quotes from the start of an unknown segment: enough to be a word, and no essay."""
+"""What a warning quotes from the start of an unknown segment: a few printable characters."""
 
 _JFIF = struct.Struct(">HBHH")
 """The version, the unit, and the pixels for each unit across and down."""

@@ -39,7 +39,7 @@ _SAMPLE_BYTES = 6
 _COLOUR_CHANNELS = 3
 """Grey is counted as colour, as the header is not always read far enough to tell them apart."""
 _EFFORT = 3
-"""Of 10. The default of 7 takes many times as long for a few per cent of the size."""
+"""From 1 to 10. The default of 7 takes many times as long for a few per cent of the size."""
 
 
 def read(content: bytes, picture: Picture) -> Iterator[Frame]:

@@ -164,7 +164,7 @@ def frames_of(image: Image.Image, picture: Picture, metadata: Metadata) -> Itera
 
 
 def read(
-    content: bytes, picture: Picture, metadata: Metadata | None = None, bits: int = 8
+    content: bytes, picture: Picture, metadata: Metadata | None = None, bit_depth: int = 8
 ) -> Iterator[Frame]:
     """Decode a file in any format that Pillow knows, as `Codec.read` does.
 
@@ -172,7 +172,7 @@ def read(
         content: The whole input file.
         picture: Gathers what holds for all frames, and the warnings.
         metadata: What the caller has read from the file itself. By default, Pillow's is used.
-        bits: The bit depth that the file's header states. A warning says so if Pillow gives less.
+        bit_depth: As the file's header states it. A warning says so if Pillow gives less.
 
     Yields:
         The frames as they are stored, in order.
@@ -182,8 +182,8 @@ def read(
         if metadata is None:
             metadata = metadata_of(image.info)
         for frame in frames_of(image, picture, metadata):
-            if frame.levels.bits < bits and not frame.levels.floating:
-                picture.warn(f"these {bits}-bit samples can only be read at 8 bits")
+            if frame.levels.bits < bit_depth and not frame.levels.floating:
+                picture.warn(f"these {bit_depth}-bit samples can only be read at 8 bits")
             yield frame
 
 

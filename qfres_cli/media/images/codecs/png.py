@@ -189,7 +189,7 @@ def _add_chunk(fields: dict[str, Any], name: bytes, body: bytes, picture: Pictur
 
 
 def _read_metadata(content: bytes, picture: Picture) -> Metadata:
-    """A chunk that cannot be understood is named as lost, and costs only itself."""
+    """The file's metadata. A chunk that cannot be understood is named as lost, and skipped."""
     fields: dict[str, Any] = {}
     for name, body in _chunks(content):
         if name in _SAMPLE_CHUNKS or name in _HINT_CHUNKS:
@@ -210,8 +210,8 @@ def _only_samples(content: bytes) -> bytes:
 
 def read(content: bytes, picture: Picture) -> Iterator[Frame]:
     """Decode a PNG or an APNG, as `Codec.read` describes."""
-    ihdr_body = _SIGNATURE_BYTES + _CHUNK_START.size
-    width, height, bit_depth, colour_type = _IHDR_START.unpack_from(content, ihdr_body)
+    ihdr_body_start = _SIGNATURE_BYTES + _CHUNK_START.size
+    width, height, bit_depth, colour_type = _IHDR_START.unpack_from(content, ihdr_body_start)
     metadata = _read_metadata(content, picture)
 
     upright_height, upright_width = metadata.upright_size(height, width)

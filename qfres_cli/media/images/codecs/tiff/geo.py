@@ -89,7 +89,7 @@ def read_georeference(page: Any) -> TagMaker | None:
 
 
 def _resized_tags(stored: dict[int, Any], resizing: Resizing, lost: list[str]) -> list[ExtraTag]:
-    """The output's tags, for the input's values by tag."""
+    """The output's tags, from the input's `stored` values by tag number."""
     step = np.array([float(1 / resizing.x), float(1 / resizing.y)])
     keys = np.reshape(stored.get(_KEYS, ()), (-1, 4)).tolist()
     origin = (step - 1) / 2 if _PIXEL_IS_POINT in keys else np.zeros(2)

@@ -211,7 +211,7 @@ def _stack_lengths(tiff: Any, picture: Picture) -> dict[int, int]:
 
 
 def _count_whole_images(page: Any, stated_length: int) -> int:
-    """How many images of a stack that is cut short can still be read. The page's own counts."""
+    """How many images of a stack that is cut short can be read, the page's own included."""
     bytes_in_file = page.parent.filehandle.size - page.dataoffsets[0]
     whole_images = bytes_in_file // page.nbytes
     if not page.is_final:  # its samples need decoding, so those behind it cannot be found

@@ -28,8 +28,8 @@ from qfres_cli.media.images.metadata import Metadata
 _ROOM_FOR_TAGS = 2**26
 """A generous guess at the bytes of a file that are not samples."""
 _MAX_CLASSIC_BYTES = 2**32 - _ROOM_FOR_TAGS
-"""The samples that fit a classic TIFF, whose positions have 32 bits. More need a BigTIFF, which
-fewer programs read."""
+"""The bytes of samples that fit a classic TIFF, whose positions have 32 bits. More need a BigTIFF,
+which fewer programs read."""
 _PHOTOMETRIC_BY_COLOUR = {
     "grey": "minisblack",
     "multichannel": "minisblack",
@@ -49,7 +49,7 @@ def page_writer(
         path: The file to make.
         blanks: All the frames to come, with their shapes, types and metadata, but no real samples.
         picture: Gains the names of the metadata that the file has no room for.
-        output_format: The format's row in the table of formats.
+        output_format: TIFF's row in the table of formats.
 
     Yields:
         A function that writes one finished frame as the next page.
