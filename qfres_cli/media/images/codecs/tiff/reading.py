@@ -10,6 +10,7 @@ tifffile gives a page's shape as `page.shaped`, which always has five axes:
 
 import contextlib
 import logging
+import math
 import re
 from collections.abc import Iterator
 from dataclasses import replace
@@ -37,6 +38,9 @@ _RAW_REFUSAL = (
     "this is a camera raw file, whose picture is only a preview: develop it first, for example "
     "with darktable or `dcraw -T`"
 )
+_MAX_MADE_UP_PIXELS = 2**24
+"""A page that is mostly missing is still read, with a warning, if it lacks no more than this.
+It was chosen to rescue a photograph, without letting a few bytes of damage cause a long run."""
 
 
 def read_pages(path: Path, picture: Picture) -> Iterator[Frame]:
@@ -50,7 +54,7 @@ def read_pages(path: Path, picture: Picture) -> Iterator[Frame]:
         Each plane of each image, as it is stored. Only the first has the description of a stack.
 
     Raises:
-        InputError: If this is a camera's raw file, or has too many pixels.
+        InputError: If this is a camera's raw file, has too many pixels, or lacks most of them.
 
     Example:
         >>> import tempfile
@@ -163,7 +167,7 @@ def _is_camera_raw(page: Any) -> bool:
 
 
 def _admit(page: Any, picture: Picture) -> None:
-    """Refuse a page that is too large to decode and to copy once."""
+    """Refuse a page that is too large to decode and to copy once, or far larger than its data."""
     _, _, stored_height, stored_width, _ = page.shaped
     turned = Metadata(orientation=tags.orientation(page))
     height, width = turned.upright_size(stored_height, stored_width)
@@ -171,6 +175,27 @@ def _admit(page: Any, picture: Picture) -> None:
     sample_bytes = page.dtype.itemsize if page.dtype else 1
     stored_pixel_bytes = page.imagedepth * page.samplesperpixel * sample_bytes
     picture.admit(height, width, 2 * stored_pixel_bytes)
+
+    missing_share = _missing_share(page)
+    missing_pixels = missing_share * page.imagedepth * height * width
+    if missing_share > 0.5 and missing_pixels > _MAX_MADE_UP_PIXELS:
+        raise InputError(
+            f"this TIFF is damaged: it claims {width}x{height} pixels, and most are missing: "
+            "copy or export it again"
+        )
+
+
+def _missing_share(page: Any) -> float:
+    """The share of a page's TIFF strips or tiles that it does not list, which tifffile makes up.
+
+    A sparse file lacks none, as it lists its empty ones too, with a length of 0.
+    """
+    is_divided = page.is_tiled or page.rowsperstrip > 0
+    if page.is_contiguous or not is_divided or page.size == 0:  # the list is then not used
+        return 0
+    n_needed = math.prod(page.chunked)
+    n_listed = min(len(page.dataoffsets), len(page.databytecounts), n_needed)
+    return float(1 - n_listed / n_needed)
 
 
 def _mask_of(image: Any, other_pages: list[Any]) -> Any:

@@ -82,3 +82,38 @@ def test_nothing_listens_to_tifffiles_log_once_the_file_is_read(qfres):
     halve(qfres, "in.tif", "out.tif")
     handlers = logging.getLogger("tifffile").handlers
     assert all(isinstance(handler, logging.NullHandler) for handler in handlers)
+
+
+def write_with_false_tags(tags, **layout):
+    """16 by 16 samples in one compressed strip or tile, under tags that say otherwise."""
+    tifffile.imwrite("in.tif", STACK[0, 0], compression="zlib", metadata=None, **layout)
+    with tifffile.TiffFile("in.tif", mode="r+b") as file:
+        for name, value in tags.items():
+            file.pages[0].tags[name].overwrite(value, dtype="I")
+
+
+@pytest.mark.parametrize(
+    ("tags", "layout"),
+    [
+        ({"ImageLength": 2**21}, {"rowsperstrip": 16}),
+        ({"ImageLength": 2**21}, {"tile": (16, 16)}),
+        ({"ImageWidth": 2**21}, {"tile": (16, 16)}),
+    ],
+)
+def test_a_huge_page_that_lists_few_of_its_strips_or_tiles_is_refused(qfres, tags, layout):
+    write_with_false_tags(tags, **layout)
+    assert "most are missing" in qfres.refusal("down", "in.tif")
+
+
+def test_a_small_page_that_lacks_strips_is_read_with_a_warning(qfres):
+    write_with_false_tags({"ImageLength": 64}, rowsperstrip=16)
+    assert "damaged" in warnings_of(qfres, "in.tif", "out.tif")
+    assert_halved(tifffile.imread("out.tif"), np.pad(STACK[0, 0], [(0, 48), (0, 0)]))
+
+
+def test_the_empty_tiles_of_a_sparse_page_are_not_missing(qfres, monkeypatch):
+    monkeypatch.setattr("qfres_cli.media.images.codecs.tiff.reading._MAX_MADE_UP_PIXELS", 0)
+    tiles = iter([STACK[0, 0], None, None, None])
+    tifffile.imwrite("in.tif", tiles, shape=(64, 16), dtype="u2", tile=(16, 16))
+    assert warnings_of(qfres, "in.tif", "out.tif") == ""
+    assert_halved(tifffile.imread("out.tif"), np.pad(STACK[0, 0], [(0, 48), (0, 0)]))
