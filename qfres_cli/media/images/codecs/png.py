@@ -273,7 +273,8 @@ def _encode_samples(
     if len(frames) == 1 and not first.bilevel:
         # On filtered rows of noisy samples, run lengths alone pack as well as zlib's slow search.
         strategy = imagecodecs.PNG.STRATEGY.RLE
-        return imagecodecs.png_encode(first.samples, level=1, strategy=strategy)
+        encoded = imagecodecs.png_encode(first.samples, level=1, strategy=strategy)
+        return bytes(encoded)  # this copies nothing: without `out`, it is bytes already
 
     from qfres_cli.media.images.codecs import pillow
 
