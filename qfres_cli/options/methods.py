@@ -97,7 +97,9 @@ def read_method(name: str, value: object) -> Method:
         loaded = user_code.load(name, code, "a CircuitMethod or a KernelMethod", _is_own_method)
         return _own_method(loaded, code)
     if callable(value):
-        raise UsageError("a function is no method yet: give CircuitMethod(f) or KernelMethod(f)")
+        raise UsageError(
+            "a function is no method yet: give CircuitMethod(f), or KernelMethod(f, support=...)"
+        )
     return METHODS[values.choice(name, value, METHODS)]
 
 
