@@ -15,6 +15,7 @@ from qfres_cli.errors import InputError
 from qfres_cli.media.formats.images import ImageFormat
 from qfres_cli.media.images.frame import UNIT, Frame, Levels, Picture
 from qfres_cli.media.images.reading import Frames
+from qfres_cli.messages import Option
 
 _LUMA = (0.299, 0.587, 0.114)
 """The shares of red, green and blue in grey, from ITU-R BT.601."""
@@ -31,7 +32,8 @@ def _recoloured(frame: Frame, output_format: ImageFormat, picture: Picture) -> F
     if frame.colour == "multichannel":
         raise InputError(
             f"{format_name} cannot hold {frame.samples.shape[2]} channels that are not colours: "
-            "write .tif or .npy with -o"
+            "write .tif or .npy with ",
+            Option("output"),
         )
     if frame.colour in _CONVERTED_TO_SRGB:
         from qfres_cli.media.images.codecs.pillow import to_srgb

@@ -70,7 +70,8 @@ def _blank(
     if max(height, width) > output_format.max_side:
         raise InputError(
             f"the output would be {width}x{height} and {output_format.name} stops at "
-            f"{output_format.max_side} pixels a side: write .png or .tif with -o"
+            f"{output_format.max_side} pixels a side: write .png or .tif with ",
+            Option("output"),
         )
     levels = fitting.output_levels(frame.levels, output_format, picture)
     marker = _output_nodata(canvas, output_format, picture)
