@@ -125,7 +125,27 @@ def test_a_report_repeats_its_run(commit, stored, release):
     assert_same_run(result, *release(commit).run(*call))
 
 
-@entries("checkpoints.jsonl")
+def has_aer_model(stored):
+    """Aer's probabilities differ in their last bits between Pythons, and so does their digest."""
+    return stored["given"].get("backend") == "NoiseModel"
+
+
+@entries("checkpoints.jsonl", only=has_aer_model)
+def test_a_noise_model_finds_the_checkpoint_that_the_release_makes_here(commit, stored, release):
+    call = stored["report"]["operation"], stored["signal"]
+    options = stored["given"] | {"checkpoint": Path("ours").resolve()}
+    samples, _, released = release(commit).run(*call, options)
+
+    result = record.run(*call, options)
+    shots = result.report["shots"]
+    assert shots["reused"] == shots["total"] == released["shots"]["total"]
+    np.testing.assert_allclose(result.samples, samples, 0, 1e-10)
+
+    topped_up = record.run(*call, options | {"shots": options["shots"] + 50}).report["shots"]
+    assert topped_up["reused"] == shots["total"] < topped_up["total"]
+
+
+@entries("checkpoints.jsonl", only=lambda stored: not has_aer_model(stored))
 def test_the_same_call_finds_its_checkpoint_and_buys_nothing(commit, stored):
     shutil.copytree(DATA / commit / "kept", "kept")
     result = record.run(stored["report"]["operation"], stored["signal"], stored["given"])
@@ -134,11 +154,12 @@ def test_the_same_call_finds_its_checkpoint_and_buys_nothing(commit, stored):
     assert_stored_samples(result, stored)
 
 
-def needs_no_service(stored):
-    return not stored["given"].get("backend", "").startswith("ibm")
+def can_be_topped_up_here(stored):
+    needs_service = stored["given"].get("backend", "").startswith("ibm")
+    return not needs_service and not has_aer_model(stored)
 
 
-@entries("checkpoints.jsonl", only=needs_no_service)
+@entries("checkpoints.jsonl", only=can_be_topped_up_here)
 def test_more_shots_are_added_to_a_checkpoint_as_the_release_adds_them(commit, stored, release):
     options = dict(stored["given"])
     for name, more in (("shots", 50), ("budget", 5000), ("target_psnr", 3)):
