@@ -151,4 +151,12 @@ def valid_text(text: str) -> str:
 
 def tags(tagged: InputContainer | Stream) -> dict[str, str]:
     """The tags of a file or a stream, by FFmpeg's names, as text that is safe to write."""
-    return {valid_text(key): valid_text(text) for key, text in tagged.metadata.items()}
+    return {valid_text(key): valid_text(_once(text)) for key, text in tagged.metadata.items()}
+
+
+def _once(text: str) -> str:
+    """The text of a tag that a file holds in two places, which FFmpeg 9 gives as "text;text"."""
+    first_half = text[: len(text) // 2]
+    if first_half and text == f"{first_half};{first_half}":
+        return first_half
+    return text

@@ -65,12 +65,23 @@ def needs_keys(tags: dict[str, str], output_format: VideoFormat) -> bool:
     return not all(boxed_name.fullmatch(name) for name in tags)
 
 
+def tags_for_muxer(tags: dict[str, str], output_format: VideoFormat) -> dict[str, str]:
+    """The file's tags that FFmpeg is to write. `add_itunes_items` adds any others.
+
+    An item is not also written as a key, as FFmpeg 9 would read the two as "Pilot;Pilot".
+    """
+    if not (output_format.is_quicktime and needs_keys(tags, output_format)):
+        return tags
+    item_name = re.compile(ITUNES_ITEMS, re.IGNORECASE)
+    return {name: text for name, text in tags.items() if not item_name.fullmatch(name)}
+
+
 def add_itunes_items(path: Path, tags: dict[str, str], output_format: VideoFormat) -> None:
     """Add the items that FFmpeg left out of a finished file.
 
     Args:
         path: The file, which has its `moov` box before its samples. It is changed in place.
-        tags: What FFmpeg was given for it, with keys switched on as `needs_keys` said.
+        tags: All its tags. FFmpeg was given `tags_for_muxer`, and keys as `needs_keys` said.
         output_format: MP4 or MOV.
     """
     if needs_keys(tags, output_format):
@@ -124,9 +135,11 @@ def _move_keys_out_of_user_data(path: Path) -> None:
 
         # The handler ends in an empty name, whose padding takes up the bytes of the version.
         padded_handler = _box(b"hdlr", handler + bytes(_VERSION_BYTES))
+
+        # The keys stay first: FFmpeg 9 would join a key's location to one that it had read before.
         file.seek(user_data_start)
-        file.write(_box(b"udta", other_user_data))
         file.write(_box(b"meta", padded_handler + keys_and_values))
+        file.write(_box(b"udta", other_user_data))
 
 
 def _enter_box(file: BinaryIO, box_type: bytes) -> int:

@@ -21,6 +21,7 @@ from av.container import InputContainer, OutputContainer
 
 from qfres_cli.media import ffmpeg
 from qfres_cli.media.formats.video import VideoFormat
+from qfres_cli.media.video import quicktime
 from qfres_cli.media.video.reading import Clip
 from qfres_cli.media.video.scanning import Scan
 from qfres_cli.media.video.tags import carried_tags
@@ -205,7 +206,7 @@ class TrackWriter:
             if new_stream.type == "audio" and not copied:
                 self._sound_encoders[index] = _SoundEncoder(new_stream)
 
-        output.metadata.update(tracks.file_tags)
+        output.metadata.update(quicktime.tags_for_muxer(tracks.file_tags, output_format))
         _copy_chapters(container, output)
 
         self._pending = self._output_packets(container)

@@ -74,6 +74,13 @@ def test_itunes_items_and_a_phones_keys_are_kept_side_by_side(qfres, output):
     assert tags.items() <= stream(output).tags.items()
 
 
+@pytest.mark.parametrize("title", ["Pilot", "Pilot;Two"])
+def test_a_title_that_a_mov_file_holds_twice_is_read_once(qfres, title):
+    qfres("down", save_with_items("in.mp4", {"©nam": [title]}), "-o", "first.mov")
+    qfres("down", "first.mov", "-o", "out.mp4")
+    assert items_of("out.mp4") == {"©nam": [title]}
+
+
 @pytest.mark.parametrize("output", ["out.mp4", "out.mov"])
 def test_adding_items_leaves_the_pictures_and_sound_alone(qfres, monkeypatch, output):
     """The file is compared with itself, as x264 does not repeat its bytes on tiny frames."""
