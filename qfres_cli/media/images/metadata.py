@@ -27,6 +27,9 @@ _UNSPECIFIED_CODE = 2
 EXIF_HEADER = b"Exif\0\0"
 """What comes before the EXIF block in a JPEG segment. Other formats store the block without it."""
 
+METRES_PER_INCH = 0.0254
+"""PNG and BMP store pixels for each metre, where `Metadata.dpi` has them for each inch."""
+
 _TRANSPOSING_ORIENTATIONS = (5, 6, 7, 8)
 """The values of EXIF's Orientation tag under which stored rows are shown as columns."""
 

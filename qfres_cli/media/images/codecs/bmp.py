@@ -35,6 +35,7 @@ from qfres_cli.core.frozen import frozen
 from qfres_cli.media.formats.images import ImageFormat
 from qfres_cli.media.images.codecs import pillow
 from qfres_cli.media.images.frame import EIGHT_BIT, Frame, Picture, plain_frame
+from qfres_cli.media.images.metadata import METRES_PER_INCH
 
 _FILE_HEADER = struct.Struct("<2sI4xI")
 """The signature, the size of the file, and the offset of the pixels."""
@@ -65,7 +66,6 @@ _SRGB = b"BGRs"
 _PROFILE_SPACES = (b"DEBM", b"KNIL")
 """The colour spaces "MBED" and "LINK", for an embedded and a linked ICC profile."""
 
-_METRES_PER_INCH = 0.0254
 _DEFAULT_DPI = (96, 96)
 """What Pillow writes for a picture that has none, so that alpha makes no difference to it."""
 _MASKED_PIXEL_BYTES = 16
@@ -220,8 +220,8 @@ def _encode_with_alpha(frame: Frame) -> bytes:
     pixels = frame.samples[::-1, :, bgra_order].tobytes()
 
     dpi = frame.metadata.dpi or _DEFAULT_DPI
-    across = round(dpi[0] / _METRES_PER_INCH)
-    down = round(dpi[1] / _METRES_PER_INCH)
+    across = round(dpi[0] / METRES_PER_INCH)
+    down = round(dpi[1] / METRES_PER_INCH)
     planes = 1
     bits = 32
     header = _INFO_HEADER.pack(

@@ -22,6 +22,7 @@ from qfres_cli.media.formats.images import ImageFormat
 from qfres_cli.media.images.frame import Frame, Picture, plain_frame
 from qfres_cli.media.images.metadata import (
     EXIF_HEADER,
+    METRES_PER_INCH,
     Metadata,
     colour_codes,
     decoded_text,
@@ -45,7 +46,6 @@ _AFTER_IHDR = 33
 _PHYS = struct.Struct(">IIB")
 """The body of pHYs: pixels for each unit across and down, and 1 if the unit is the metre."""
 
-_METRES_PER_INCH = 0.0254
 
 _GREY = 0
 """The colour type of grey without alpha."""
@@ -153,7 +153,7 @@ def _add_resolution(fields: dict[str, Any], body: bytes) -> None:
     """Put the body of pHYs into the field of `Metadata` that it is for."""
     across, down, in_metres = _PHYS.unpack(body)
     if in_metres:
-        fields["dpi"] = positive_pair(across * _METRES_PER_INCH, down * _METRES_PER_INCH)
+        fields["dpi"] = positive_pair(across * METRES_PER_INCH, down * METRES_PER_INCH)
         return
     # Without a unit, the numbers give only a pixel's shape. FFmpeg writes 0:1 for "unknown".
     if across != down and across > 0 and down > 0:
@@ -250,7 +250,7 @@ def _metadata_chunks(metadata: Metadata) -> Iterator[bytes]:
             yield _make_chunk(name, body)
 
     if metadata.dpi:
-        across, down = (round(dpi / _METRES_PER_INCH) for dpi in metadata.dpi)
+        across, down = (round(dpi / METRES_PER_INCH) for dpi in metadata.dpi)
         in_metres = 1
         yield _make_chunk(b"pHYs", _PHYS.pack(across, down, in_metres))
     if metadata.exif:
