@@ -8,5 +8,7 @@ A run goes through these modules in turn:
    `spending`, the backend from `opening`, and the rest from `amplifying` and `calibrating`.
 3. `run` carries the plan out. On hardware, `buying` gathers all shots first, and `rationing` holds
    a resumed simulation to its budget. `chunk` resamples one chunk, `executors` spreads the chunks
-   over workers, and `totals` adds up the errors.
+   over workers here or on a `cluster`, and `totals` adds up the errors.
+
+`checkpoint_key` says which runs may share stored counts, and `raw_counts` labels them for the user.
 """

@@ -25,9 +25,9 @@ from qfres_cli.shots.estimator import Estimator
 from qfres_cli.shots.schedules import RUNS_PER_SHOT, gain_bins, information_share
 
 _AUTO_ROUNDS_ON_DEVICE = 87
-"""The most rounds that `auto` takes on a device that states few errors or none. It is the twelfth
-entry of `RUNS_PER_SHOT`, and keeps the circuits short enough to compile. A paid device that
-states none is refused when it is opened, so that a dry run and a stored run still get a plan."""
+"""The most rounds that `auto` takes on a device that states few errors or none. They are the step
+of 175 runs in `RUNS_PER_SHOT`, and keep the circuits short enough to compile. A paid device that
+states none is refused later, and not here, as a dry run and a stored run still need a plan."""
 
 _TRIAL_ROUNDS = 2
 """The rounds of the one further circuit that is compiled, to learn what a round loses."""
@@ -37,7 +37,7 @@ _MOST_CONTRAST = 0.999
 """Bounds on the plain circuit's contrast. At 0 no shot would be worth anything, and 1 would make a
 device look like an ideal simulator."""
 
-_FADING = 4 / 3
+_RANDOM_PER_ERROR = 4 / 3
 """A two-qubit gate with the average error e leaves a random state in d / (d - 1) e of all shots,
 with d = 4."""
 
@@ -105,12 +105,12 @@ def _expected_contrasts(draft: Draft, rounds: Array) -> Array:
     copies = replace(wanted_copies(draft), auto=True)
     devices, _ = backends.expected_devices(draft.options, [draft.program, trial], copies)
 
-    plain, after_trial = map(_intact_or_broken, devices)
-    plain = min(max(plain, _LEAST_CONTRAST), _MOST_CONTRAST)
-    kept_by_trial = min(after_trial / plain, 1)
-    return plain * kept_by_trial ** (_FADING * rounds / _TRIAL_ROUNDS)
+    intact_plain, intact_trial = map(_intact_or_broken, devices)
+    plain_contrast = min(max(intact_plain, _LEAST_CONTRAST), _MOST_CONTRAST)
+    kept_by_trial = min(intact_trial / plain_contrast, 1)
+    return plain_contrast * kept_by_trial ** (_RANDOM_PER_ERROR * rounds / _TRIAL_ROUNDS)
 
 
 def _intact_or_broken(device: Device) -> float:
-    """`intact_share`, which takes a fidelity of 0 for an unknown one. Here it is meant."""
+    """`intact_share`, except that a fidelity of 0 counts as broken, and not as unknown."""
     return 0.0 if device.fidelity == 0 else intact_share(device)

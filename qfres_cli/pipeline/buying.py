@@ -66,7 +66,7 @@ def buy(plan: Plan, hardware: "Hardware") -> Purchase:
     demand, chunk_columns = demand_of(plan)
     counts, reused = hardware.measure(demand)
 
-    *by_chunk, rest = np.hsplit(counts, np.cumsum(chunk_columns))
+    *by_chunk, of_calibration = np.hsplit(counts, np.cumsum(chunk_columns))
     chunks = [Outcomes(counts=of_chunk) for of_chunk in by_chunk]
     chunks[0] = Outcomes(counts=by_chunk[0], reused=reused)
-    return Purchase(chunks, calibration=rest if plan.calibration else None)
+    return Purchase(chunks, calibration=of_calibration if plan.calibration else None)

@@ -17,7 +17,7 @@ from qfres_cli.core.arrays import Array, Probabilities, Shots, States
 from qfres_cli.core.frozen import frozen
 from qfres_cli.core.signals import extent
 from qfres_cli.methods.stages import Program
-from qfres_cli.pipeline.chunk import Luck
+from qfres_cli.pipeline.chunk import Randomness
 from qfres_cli.pipeline.draft import Draft
 from qfres_cli.shots.calibration import LEAST_CONTRAST, Learned
 from qfres_cli.shots.calibration_patches import calibration_patches
@@ -28,9 +28,10 @@ from qfres_cli.shots.mitigation import Mitigator
 from qfres_cli.shots.policies import Target, fill
 from qfres_cli.shots.sites import Sites
 
-_LEAST_STATES = 64
-_STATES_AN_OUTCOME = 4
-"""Four times as many states lowered the error on photographs by at most a seventh."""
+_BASE_STATES = 64
+_STATES_PER_OUTCOME = 4
+"""A site measures the first number of states, and the second for each outcome on top. Four times
+as many states lowered the error on photographs by at most a seventh."""
 
 _PATCHES_RECORD = "known-patches"
 _OUTCOMES_RECORD = "known-outcomes"
@@ -63,13 +64,13 @@ class Calibration:
         return Outcomes(**checkpoint.load(_OUTCOMES_RECORD))
 
     def simulate(
-        self, simulators: Sequence[Simulator], luck: Luck, checkpoint: Checkpoint
+        self, simulators: Sequence[Simulator], randomness: Randomness, checkpoint: Checkpoint
     ) -> Outcomes:
         """Simulate and draw what the checkpoint lacks, and store it.
 
         Args:
             simulators: One for each site.
-            luck: The run's.
+            randomness: Fixes the draw.
             checkpoint: It may hold an earlier run's probabilities and counts.
         """
         stored = self.stored(checkpoint)
@@ -82,8 +83,8 @@ class Calibration:
         is_new = stored.probabilities is None
         if self.shots_each:
             reused = 0 if stored.counts is None else total(stored.counts)
-            # A chunk's stream has three numbers, so one number makes a stream apart from those.
-            draw = luck.draws((reused,), (), probabilities)
+            # A chunk's random stream is named by three numbers, so this one differs from them all.
+            draw = randomness.draws((reused,), (), probabilities)
             counts = fill(stored.counts, self.shots, draw)
             outcomes = replace(outcomes, counts=counts, reused=reused)
             is_new = is_new or total(counts) > reused
@@ -106,7 +107,7 @@ class Calibration:
 
 def count_calibration_states(program: Program) -> int:
     """How many calibration states each site measures."""
-    return _LEAST_STATES + _STATES_AN_OUTCOME * 2**program.measured_qubits
+    return _BASE_STATES + _STATES_PER_OUTCOME * 2**program.measured_qubits
 
 
 def plan_calibration(

@@ -25,7 +25,8 @@ from qfres_cli.options.patches import least_side
 from qfres_cli.pipeline.layout import default_side, tiling_for
 
 _SHARED_CHUNKS = 16
-"""Workers together hold at most this many chunks' worth of patches, unless one patch is more."""
+"""Huge patches get only so many workers that one patch in each adds up to this many usual chunks.
+There is always one worker."""
 
 _ARRAYS_ALIVE = 5
 """How many times a worker holds a chunk's inputs and outputs at once, measured on large patches."""
@@ -150,6 +151,7 @@ def _largest_fitting_patch(
 
 
 def _numbers_in_a_worker(program: Program) -> int:
+    """Roughly how many floats one worker holds at once."""
     in_a_patch = program.branches * (program.inputs + program.outputs)
     in_a_chunk = max(in_a_patch * chunk_patches(program), 2 * CHUNK_AMPLITUDES)
     return _ARRAYS_ALIVE * in_a_chunk

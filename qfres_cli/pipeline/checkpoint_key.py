@@ -32,7 +32,7 @@ def checkpoint_key(draft: Draft) -> Record:
         ],
         "backend": options.backend.name,
         "precision": np.dtype(draft.tiling.dtype).name,
-        **_luck(options),
+        **_seed_and_sampler(options),
     }
 
     if draft.tiling.has_variants:
@@ -51,8 +51,8 @@ def checkpoint_key(draft: Draft) -> Record:
         run_options = dict(sorted(options.run_options.items()))
         noise_model = run_options.pop("noise_model", None)
         key["run_options"] = noise_digest(noise_model, run_options)
-    if _sampler_options(options):
-        key["run_options"] = noise_digest(None, _sampler_options(options))
+    if _ibm_options(options):
+        key["run_options"] = noise_digest(None, _ibm_options(options))
     if conditions(draft):
         key["conditions"] = conditions(draft)
     return key
@@ -64,7 +64,7 @@ def conditions(draft: Draft) -> Record:
     return {name: value for name, value in entries.items() if value}
 
 
-def _sampler_options(options: Options) -> Record:
+def _ibm_options(options: Options) -> Record:
     """Those options of IBM's Sampler that can change the counts, in the order of their names."""
     if options.backend.kind != "ibm":
         return {}
@@ -72,7 +72,7 @@ def _sampler_options(options: Options) -> Record:
     return {name: by_name[name] for name in sorted(by_name) if not name.startswith("environment.")}
 
 
-def _luck(options: Options) -> Record:
+def _seed_and_sampler(options: Options) -> Record:
     """What fixes a simulator's draws. Counts from hardware serve any seed."""
     if options.backend.runs_every_shot:
         return {"seed": None}

@@ -41,7 +41,8 @@ from qfres_cli.pipeline.layout import tiling_for
 from qfres_cli.pipeline.spending import default_target, policy_for
 
 _MOST_CALIBRATED_BITS = 8
-"""A fit has 4^bits entries. Beyond 65,536 they would take more shots than any real input."""
+"""A fit has 4^bits entries. Beyond 65,536 they would take more shots than any real input.
+--amplify keeps to the same bound."""
 
 _FLATNESS = 1e-6
 """How far a circuit may change a flat patch and still count as leaving it flat. A user's gates are
@@ -74,6 +75,7 @@ def offering_ways_out(source: Source, options: Options) -> Iterator[None]:
 
 
 def _choose(source: Source, given: Options) -> Draft:
+    """`draft_plan`, with the ways out of a refusal still untried."""
     candidates = list(_candidates(source, given))
     drafts = _possible_drafts(source, given, candidates)
     if len(candidates) == 1:
@@ -218,23 +220,23 @@ def _settled(source: Source, candidate: Options, method: Method, tiling: Tiling)
 def _require_readable(method: Method, program: Program, encoding: str) -> None:
     """Refuse a circuit of the user's whose outcomes would mean nothing to this encoding."""
     rejects_like_a_block_method = program.rejects and not method.smooth
-    own_fix = None
+    fix_in_method = None
     if rejects_like_a_block_method:
-        own_fix = 'give the method like="fourier", or discard those qubits in its circuit'
+        fix_in_method = 'give the method like="fourier", or discard those qubits in its circuit'
 
     if encoding == "balanced" and not _keeps_flat(program):
         raise UsageError(
             Option("encoding", encoding),
             f" cannot read the method {method}, as a flat patch does not stay flat in it",
             ways_out=[{"encoding": "amplitude"}, {"encoding": "probability"}],
-            otherwise=f"{own_fix}, and name no encoding" if own_fix else None,
+            otherwise=f"{fix_in_method}, and name no encoding" if fix_in_method else None,
         )
     if encoding != "balanced" and rejects_like_a_block_method:
         raise UsageError(
             Option("encoding", encoding),
             f" cannot read the method {method}, which rejects shots",
             ways_out=[{"encoding": "balanced"}],
-            otherwise=own_fix,
+            otherwise=fix_in_method,
         )
 
 

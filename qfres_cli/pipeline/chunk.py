@@ -34,7 +34,7 @@ from qfres_cli.shots.sites import Sites, by_group
 
 
 @frozen
-class Luck:
+class Randomness:
     """What fixes all draws of a run."""
 
     sampler: str
@@ -43,7 +43,13 @@ class Luck:
     def draws(
         self, stream: tuple[int, ...], part: tuple[int, ...], probabilities: Probabilities
     ) -> Draw:
-        """Shots from these probabilities. Each part of each stream has its own random numbers."""
+        """Shots from these probabilities, with random numbers that no other draw has.
+
+        Args:
+            stream: Numbers that name a chunk, or the calibration.
+            part: Further numbers, which tell apart the draws within that.
+            probabilities: Of the columns that may be drawn from.
+        """
         return samplers.draws(self.sampler, self.seed, stream + part, probabilities)
 
 
@@ -108,7 +114,7 @@ class Worker:
 
     encoder: Encoder
     estimator: Estimator
-    luck: Luck
+    randomness: Randomness
     sites: Sites
 
     simulators: Sequence[Simulator]
@@ -156,7 +162,7 @@ class Worker:
         """The stored outcomes, with the probabilities that they lack."""
         outcomes = stored
         if self.simulators:
-            probabilities = self._missing_simulated(circuits, stored.probabilities)
+            probabilities = self._probabilities(circuits, stored.probabilities)
             outcomes = replace(outcomes, probabilities=probabilities)
         if self._has_noise and outcomes.ideal is None:
             # This only serves the report, which tells the circuit's error from the device's.
@@ -165,7 +171,7 @@ class Worker:
             outcomes = replace(outcomes, ideal=ideal)
         return outcomes
 
-    def _missing_simulated(self, circuits: Circuits, stored: Probabilities | None) -> Probabilities:
+    def _probabilities(self, circuits: Circuits, stored: Probabilities | None) -> Probabilities:
         """The columns' probabilities. Only those that are needed and not stored are worked out."""
         if circuits.needed is None:
             return self._simulate(circuits, slice(None)) if stored is None else stored
@@ -201,7 +207,7 @@ class Worker:
             return outcomes
         reused = 0 if outcomes.counts is None else total(outcomes.counts)
         # Each chunk has a random stream of its own, and so have shots added to a checkpoint.
-        draws = partial(self.luck.draws, (chunk.signal, chunk.number, reused))
+        draws = partial(self.randomness.draws, (chunk.signal, chunk.number, reused))
         return self.estimator.measure(mitigator, encoded, replace(outcomes, reused=reused), draws)
 
     def _decode(

@@ -45,8 +45,9 @@ class Encoder:
         if not self.tiling.has_variants:
             return patches, encoded
 
-        # A filter's circuit applies A / g. A constant passes A unchanged, so the share of its shots
-        # that are accepted is (outputs / inputs) / g^2. The gain makes up for that.
+        # A filter's circuit applies its matrix of weights A, divided by that matrix's norm g.
+        # A constant passes A unchanged, so the share of its shots that are accepted is
+        # (outputs / inputs) / g^2. The gain makes up for that.
         program = self.program
         variants = ColumnFilters(program.filters, self.tiling.variants(box, shape))
         passing = program.outputs / program.inputs / variants.norms**2
@@ -61,10 +62,11 @@ class Encoder:
 
     def survey(self, source: Source) -> Survey:
         """Count the patches that are not flat and sum their gains, which reads the whole source."""
-        size = chunk_patches(self.program)
+        n_patches = chunk_patches(self.program)
         pace = Pace()  # under a filter at an awkward ratio, even this can take minutes
-        pace.start(self.tiling.chunk_count(source.signals, size), workers=1)
-        return pace.listening(self._sum_gains)(self.chunks(source, size))
+        pace.start(self.tiling.chunk_count(source.signals, n_patches), workers=1)
+        sum_gains = pace.listening(self._sum_gains)
+        return sum_gains(self.chunks(source, n_patches))
 
     @staticmethod
     def _sum_gains(chunks: Iterator[tuple[Patches, Encoded]]) -> Survey:

@@ -37,7 +37,8 @@ def finish_plan(
     if draft.options.amplify:
         from qfres_cli.pipeline.amplifying import with_amplification
 
-        estimator = with_amplification(draft, estimator, stored.get("rungs"))
+        stored_steps = stored.get("rungs")
+        estimator = with_amplification(draft, estimator, stored_steps)
 
     backend = backend_for(draft, estimator)
     plan = Plan(
@@ -47,10 +48,10 @@ def finish_plan(
         calibration=None,
         chunk_patches=stored.get("chunk_patches", estimator.chunk_patches(backend.chunk_patches)),
         warnings=(
-            *_idle_options(draft),
+            *_options_without_effect(draft),
             *_surprises(draft),
             *backend.warnings,
-            *_doubts_about_checkpoint(draft, stored),
+            *_unnoted_conditions(draft, stored),
         ),
     )
     return _with_calibration(plan, checkpoint)
@@ -86,7 +87,7 @@ def _with_calibration(plan: Plan, checkpoint: Checkpoint) -> Plan:
     return replace(plan, estimator=estimator, calibration=calibration)
 
 
-def _idle_options(draft: Draft) -> Iterator[str]:
+def _options_without_effect(draft: Draft) -> Iterator[str]:
     """Warnings about options that were given and change nothing."""
     given = draft.given
     if given.overlap and not any(axis.margin for axis in draft.tiling.axes):
@@ -157,15 +158,16 @@ def _nothing_is_resampled(draft: Draft) -> Message:
     return warning
 
 
-def _doubts_about_checkpoint(draft: Draft, stored: Record) -> Iterator[str]:
+def _unnoted_conditions(draft: Draft, stored: Record) -> Iterator[str]:
     """A warning if the stored counts are from a release that did not note their conditions."""
     if not stored:
         return
-    todays = conditions(draft)
-    if stored.get("task", {}).get("conditions", {}) != todays:
+    stored_key = stored.get("task", {})
+    current = conditions(draft)
+    if stored_key.get("conditions", {}) != current:
         yield Message(
             "the checkpoint's counts are used, but an earlier qfres stored them without their ",
-            " and ".join(todays),
+            " and ".join(current),
             ": if that was different, the result is wrong, so use another ",
             Option("checkpoint"),
         )

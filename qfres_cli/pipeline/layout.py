@@ -41,25 +41,27 @@ _LEAST_PERIODS_TO_OVERLAP = 4
 """At a power of two, a shorter patch would have nothing left between its margins."""
 
 _MARGIN_SHARE = 8
-"""A cropped patch loses one part in this many at each end, and a short fade is as long."""
+"""A cropped patch loses one part in this many at each end. Where the ratio is no power of two, the
+default patch is made at least this many margins long."""
 
 _FADE = 256
-"""In coarse samples. It keeps tones 4% from the Nyquist frequency clean to -120 dB."""
+"""The coarse samples over which patches blend, where the ratio is no power of two. It keeps tones
+4% from the Nyquist frequency clean to -120 dB."""
 
 _COARSE_FRAMES = 8
 """A smooth method's patch along a video's time. It is short, as all its frames are held at once."""
 
-_FILTER_INPUTS = 2**18
+_MOST_FILTER_INPUTS = 2**18
 """A filter's patch gets fewer outputs, down to one, while it would have more inputs than this."""
 
 _LONGEST_PERIOD = 1024
 """In outputs. On one axis, patches of whole periods up to this length all share one matrix."""
 
 _SMALL_PATCH = 4096
-"""In samples. A chunk holds many such patches, so doubling it costs little memory."""
+"""In samples. A chunk holds many such patches, so doubling the chunk costs little memory."""
 
 _SINGLE_PRECISION_DB = 130
-"""Single precision adds noise at -148 dB, so a higher target needs double precision."""
+"""The highest target for single precision, whose own noise at -148 dB must stay well below it."""
 
 
 def tiling_for(source: Source, options: Options) -> Tiling:
@@ -130,7 +132,7 @@ def _given_side(source: Source, options: Options, ratio: Fraction, index: int) -
     return per_axis("patch", patch, len(source.dimensions.lengths))[index]
 
 
-def _power_of_two_from(count: int) -> int:
+def _next_power_of_two(count: int) -> int:
     """The least power of two that is at least `count`."""
     return 1 << (count - 1).bit_length()
 
@@ -171,11 +173,11 @@ def _side(
     if given == "full":
         if options.operation.name == "resize" and method.smooth and ratio != 1:
             return _whole_axis(ratio, length)
-        return max(_power_of_two_from(length), least_side(ratio))
+        return max(_next_power_of_two(length), least_side(ratio))
 
     side = default_side(method, ratio, len(source.dimensions.lengths), length)
     if source.medium.has_frames and index == 0:
-        periods = _power_of_two_from(_periods_for(ratio, _COARSE_FRAMES))
+        periods = _next_power_of_two(_periods_for(ratio, _COARSE_FRAMES))
         return min(side, max(periods, _LEAST_PERIODS_TO_OVERLAP) * ratio.denominator)
     return side
 
@@ -191,18 +193,18 @@ def default_side(method: Method, ratio: Fraction, n_axes: int, length: int) -> i
     """
     if ratio == 1 or not method.smooth:
         if ratio > 1 and n_axes == 1:
-            return 4  # two samples would be no more than the two numbers kept outside the circuit
+            return 4  # a patch of two would be told whole by its offset and gain, with no circuit
         return least_side(ratio)
 
     period = ratio.denominator
     coarse_side = _COARSE_SIDES.get(n_axes, _SIDE_ON_MANY_AXES)
     if is_power_of_two(ratio):
-        side = min(coarse_side * period, 2 * _power_of_two_from(length))
+        side = min(coarse_side * period, 2 * _next_power_of_two(length))
         return max(side, _LEAST_PERIODS_TO_OVERLAP * period)
 
     # The number of periods is a power of two, which keeps the unitary on the digit small.
     margin_periods = _periods_for(ratio, divide_up(coarse_side, _MARGIN_SHARE))
-    side = period * _power_of_two_from(_MARGIN_SHARE * margin_periods)
+    side = period * _next_power_of_two(_MARGIN_SHARE * margin_periods)
     if side < length:
         return side
     if method.mirrored or n_axes > 1:
@@ -210,7 +212,7 @@ def default_side(method: Method, ratio: Fraction, n_axes: int, length: int) -> i
 
     # One periodic patch would join the end of a sound to its start, so short ones still overlap.
     periods_in_twice_the_length = max(2, divide_up(2 * length, period))
-    return min(side, period * _power_of_two_from(periods_in_twice_the_length))
+    return min(side, period * _next_power_of_two(periods_in_twice_the_length))
 
 
 def _overlapping_axis(side: int, ratio: Fraction, length: int, method: Method, n_axes: int) -> Axis:
@@ -267,11 +269,11 @@ def _default_outputs(kernel: Kernel, ratio: Fraction, n_filtered: int) -> int:
     outputs = _FILTER_OUTPUTS.get(n_filtered, _SIDE_ON_MANY_AXES)
     if n_filtered == 1:
         # A wide kernel needs a long patch, or most shots would go to its margins.
-        outputs = max(outputs, _power_of_two_from(math.ceil(2 * kernel.support)))
+        outputs = max(outputs, _next_power_of_two(math.ceil(2 * kernel.support)))
         if ratio.numerator <= _LONGEST_PERIOD:
             outputs = ratio.numerator * max(1, outputs // ratio.numerator)
 
     margins = 2 * kernel.reach(float(1 / ratio))
-    while outputs > 1 and (outputs / ratio + margins) ** n_filtered > _FILTER_INPUTS:
+    while outputs > 1 and (outputs / ratio + margins) ** n_filtered > _MOST_FILTER_INPUTS:
         outputs //= 2
     return outputs

@@ -90,9 +90,8 @@ def open_backend(
     workers = capacity.workers(draft.options, draft.program)
     is_resumed = bool(checkpoint.load("run"))  # then all probabilities may be stored already
     if draft.options.backend.is_device and not is_resumed:
-        backends.warn_if_slow(
-            programs, _columns_to_simulate(draft, estimator, sites), workers, pace
-        )
+        n_columns = _columns_to_simulate(draft, estimator, sites)
+        backends.warn_if_slow(programs, n_columns, workers, pace)
 
     threads = _threads_for_one_chunk(draft, workers)
     simulators, devices = backends.open_simulators(draft.options, programs, threads, copies)
@@ -117,7 +116,7 @@ def _columns_to_simulate(draft: Draft, estimator: Estimator, sites: Sites) -> in
 
 
 def _threads_for_one_chunk(draft: Draft, workers: int) -> int:
-    """A chunk that runs alone may have all the cores to itself."""
+    """The threads within a chunk. Only one that runs alone has all the cores to itself."""
     runs_alone = workers == 1 or draft.patch_count == 1
     if runs_alone and not draft.options.scheduler:
         return draft.options.jobs or cores()

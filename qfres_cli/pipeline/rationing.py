@@ -28,8 +28,10 @@ from qfres_cli.shots.counts import total
 from qfres_cli.shots.policies import Budget
 
 _BUDGETS_AT_ONCE = 16
-_SEARCH_PASSES = 3
-"""Each pass reads the whole source. Together they leave about 1/4096 of the budget unspent."""
+"""The search for B' tries so many evenly spaced budgets in one reading of the whole source."""
+
+_NARROWINGS = 3
+"""How often it does so, in ever narrower ranges. About 1/16^3 of the budget may stay unspent."""
 
 Rehearse = Callable[[Checkpoint], int]
 """Runs the plan on a checkpoint, and returns the shots that it ends with."""
@@ -73,15 +75,19 @@ def within_budget(plan: Plan, checkpoint: Checkpoint, rehearse: Rehearse) -> Pla
             ways_out=[{"budget": least_total}, {"checkpoint": None}],
         )
 
+    if n_stored >= budget:
+        return _for_budget(plan, low, checkpoint)
+
+    # B' lies between `low`, whose total fits, and `high`.
     high = budget
-    for _ in range(_SEARCH_PASSES if n_stored < budget else 0):
-        step = max(1, (high - low) // _BUDGETS_AT_ONCE)
-        budgets = range(low + step, high + 1, step)
+    for _ in range(_NARROWINGS):
+        spacing = max(1, (high - low) // _BUDGETS_AT_ONCE)
+        budgets = range(low + spacing, high + 1, spacing)
         plans = [_for_budget(plan, trial, checkpoint) for trial in budgets]
         _, totals = _totals(plans, checkpoint)
         fitting = [trial for trial, shots in zip(budgets, totals, strict=True) if shots <= budget]
         low = max(fitting, default=low)
-        high = min(low + step, high)
+        high = min(low + spacing, high)
     return _for_budget(plan, low, checkpoint)
 
 

@@ -1,4 +1,4 @@
-"""A run's counts as they were measured, with labels that tell their rows and columns apart.
+"""A run's counts as they were measured, with labels for their outcomes and their columns.
 
 This serves `keep_counts=True`. The labels' names are public.
 """
@@ -31,10 +31,10 @@ def labelled(counts: Counts, box: Box, encoded: Encoded, circuits: Circuits) -> 
     by_patch["offset"] = encoded.offset
 
     # Amplitude estimation gives each patch a column for every variant.
-    columns_a_patch = counts.shape[1] // len(channel)
+    columns_per_patch = counts.shape[1] // len(channel)
     labels = {"counts": counts}
     for name, label in by_patch.items():
-        labels[name] = np.tile(label, columns_a_patch)
+        labels[name] = np.tile(label, columns_per_patch)
     if circuits.variants is not None:
         labels["circuit"] = circuits.variants.numbers
     return labels

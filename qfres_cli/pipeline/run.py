@@ -25,7 +25,7 @@ from qfres_cli.pipeline import capacity
 from qfres_cli.pipeline.buying import Purchase, buy
 from qfres_cli.pipeline.checkpoint_key import checkpoint_key
 from qfres_cli.pipeline.choosing import offering_ways_out
-from qfres_cli.pipeline.chunk import Chunk, Extras, Luck, Resampled, Worker, record_name
+from qfres_cli.pipeline.chunk import Chunk, Extras, Randomness, Resampled, Worker, record_name
 from qfres_cli.pipeline.draft import Draft
 from qfres_cli.pipeline.executors import map_in_order
 from qfres_cli.pipeline.finishing import finish_plan
@@ -136,7 +136,7 @@ def _readout_mitigators(plan: Plan) -> list[Mitigator]:
 
 
 class Run:
-    """One execution of a plan."""
+    """Carries out one plan."""
 
     def __init__(self, plan: Plan, checkpoint: Checkpoint, pace: Pace) -> None:
         """Prepare to run. `pace` tells the user if that turns out to take long."""
@@ -147,7 +147,7 @@ class Run:
         self._exact_mitigators = self.mitigators
         self._checkpoint = checkpoint
         self._pace = pace
-        self._luck = Luck(str(plan.options.sampler), plan.options.seed or 0)
+        self._randomness = Randomness(str(plan.options.sampler), plan.options.seed or 0)
         self._n_workers = capacity.workers(plan.options, plan.program)
         self._purchase: Purchase | None = None
 
@@ -207,7 +207,7 @@ class Run:
             outcomes = Outcomes(counts=self._purchase.calibration)
         else:
             simulators = self.plan.backend.simulators
-            outcomes = calibration.simulate(simulators, self._luck, self._checkpoint)
+            outcomes = calibration.simulate(simulators, self._randomness, self._checkpoint)
 
         bases = _readout_mitigators(self.plan)
         if outcomes.probabilities is not None:
@@ -244,7 +244,7 @@ class Run:
         for signal_number, signal in enumerate(self.plan.source.signals):
             regions = self.plan.tiling.regions(signal, self.plan.chunk_patches)
             for number, (box, region) in enumerate(regions):
-                if bought:
+                if bought is not None:
                     stored = next(bought)
                 else:
                     stored = Outcomes(**self._checkpoint.load(record_name(signal_number, number)))
@@ -258,7 +258,7 @@ class Run:
         work: Callable[[Chunk], Resampled] = Worker(
             encoder=plan.encoder,
             estimator=estimator,
-            luck=self._luck,
+            randomness=self._randomness,
             sites=plan.backend.sites,
             simulators=plan.backend.simulators,
             mitigators=self.mitigators,
@@ -273,7 +273,7 @@ class Run:
         return contextlib.closing(results)
 
     def _note_device_time(self, spent: Spent) -> None:
-        """Tell a modelled device how long the run would have taken. Hardware times its own jobs."""
+        """Note how long a modelled device would have taken. Hardware times its own jobs."""
         backend = self.plan.backend
         if backend.device is None or backend.hardware or not spent.shots:
             return

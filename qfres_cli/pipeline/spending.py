@@ -1,4 +1,8 @@
-"""Choose the shot policy that the options ask for, and the default target."""
+"""Choose the shot policy that the options ask for, and the default target.
+
+A target is measured from full scale. A few outliers can make that far wider than the range of the
+other samples, the "ordinary" ones, which the usual target would then leave buried in shot noise.
+"""
 
 import math
 

@@ -1,10 +1,14 @@
 """Add up a run's errors and shots as its output goes by.
 
-Each kind of error is the difference between two neighbours in this chain:
+Each kind of error is the difference between two versions of the output:
 
-    reference -- circuit -- ideal -- device -- noisy -- shot -- estimate -- rounding -- stored
+    circuit    ideal - reference
+    device     noisy - ideal
+    shot       estimate - noisy, or estimate - ideal without a noise model
+    rounding   stored - estimate
+    total      stored - reference
 
-The total error goes from one end to the other.
+`Band` describes the versions, and "stored" is what the writer made of the estimate.
 """
 
 import math
@@ -37,8 +41,8 @@ class Band:
     """What classical resampling gives."""
 
     without_shots: Array | None = None
-    """What the classical numbers give alone. None if the workers have counted the sources of
-    error, and then `ideal`, `noisy`, `variance` and `unreached` are left out too."""
+    """What the numbers kept outside the circuit give alone. None if the workers have counted the
+    sources of error, and then `ideal`, `noisy`, `variance` and `unreached` are left out too."""
 
     ideal: Array | None = None
     """What the circuit gives with no noise at infinite shots, unless that is the estimate."""
@@ -86,7 +90,7 @@ class Spent:
     """How many of the trials passed post-selection."""
 
     most: int = 0
-    """The shots of the column that took most."""
+    """The most shots that any one column took."""
 
     spread: float = 0
     """The sum of the patches' standard deviations at one shot, as a pilot measured them."""
@@ -157,7 +161,7 @@ class Totals:
     total: Difference = field(default_factory=Difference)
 
     without_shots: Difference = field(default_factory=Difference)
-    """The error that the classical numbers would leave alone."""
+    """The error of `Band.without_shots`, which is what is left with no circuit at all."""
 
     unreached: int = 0
     """How many outputs had no shot to be read from."""
