@@ -14,14 +14,15 @@ from qfres_cli.options.values import integer, output_suffix
 _DEFAULT_AXES = 2
 _DEFAULT_BIT_DEPTH = 8
 
-_HEADER = (
-    "qubits an axis",
-    "discard at least",
-    "at most",
-    "best cost ratio",
-    "amplified, at least",
-)
+_HEADER = ("qubits", "least K", "greatest K", "best speed-up", "least K with --amplify")
 """The columns of the table, in the order of the keys of the study's rows."""
+
+_LEGEND = (
+    "Each row is a signal with so many qubits for each axis, which is shrunk by discarding K of "
+    "them. The circuit takes fewer operations than classical resampling from the least K on, and "
+    "the greatest K leaves one qubit. The speed-up is the classical count over the circuit's, at "
+    "the greatest K. These are a formula's values: nothing was run."
+)
 
 
 @flags.taking(
@@ -50,11 +51,12 @@ def advantage(*, dims: str | None, bits: str | None, output: Path | None, as_jso
     for row in findings["rows"]:
         rows.append([f"{number:.4g}" for number in row.values()])
     terminal.table(rows)
+    terminal.paragraph(_LEGEND)
     terminal.paragraph(_conclusion(findings))
 
 
 def _conclusion(findings: Mapping[str, Any]) -> str:
-    """The smallest signal for which the bound holds, in words."""
+    """The smallest signal for which the circuit is cheaper, in words."""
     qubits = findings["first"]["qubits"]
     discard = findings["first"]["discard"]
     side = count_text(2**qubits)
@@ -62,7 +64,8 @@ def _conclusion(findings: Mapping[str, Any]) -> str:
     output_side = 2 ** (qubits - discard)
     amplified_side = count_text(2 ** findings["first_amplified"]["qubits"])
     return (
-        f"The paper's bound first holds at {qubits} qubits an axis with {discard} discarded: a "
-        f"signal of {side} samples a side ({samples} in all), shrunk to {output_side} a side. "
-        f"With --amplify it first holds at {amplified_side} a side. {findings['note']}"
+        f"By this count the circuit first wins at {qubits} qubits an axis with {discard} "
+        f"discarded: a signal of {side} samples a side ({samples} in all), shrunk to "
+        f"{output_side} a side. With --amplify it first wins at {amplified_side} a side. "
+        f"{findings['note']}"
     )

@@ -10,23 +10,24 @@ def backends() -> None:
     from qfres_cli.backends.devices.snapshots import snapshots
 
     lines = {
-        "numpy": "ideal, and the fastest (default)",
-        "aer": "ideal: the Qiskit circuit on Aer's statevector simulator",
-        "noise:1e-3": "that depolarising error after each CNOT. In full, "
+        "numpy": "simulates an ideal quantum computer (the default, and fastest)",
+        "aer": "simulates an ideal one gate by gate, with Qiskit Aer",
+        "noise:1e-3": "simulates a depolarising error of that chance after each CNOT; in full, "
         "noise:cx=1e-3:single=1e-4:readout=0.02",
-        "FILE.py:NAME": "any Qiskit backend or Aer noise model, from your file or module:NAME",
+        "FILE.py:NAME": "any Qiskit backend or Aer noise model, from your own file or module:NAME",
     }
+    heading = "A backend is where the circuits run. Choose one with --backend:"
     with terminal.reporting():
-        terminal.paragraph(_how_shots_are_drawn())
         try:
             snapshot_names = sorted(snapshots())
         except UsageError as missing_extra:
             lines["fake:NAME, ibm:NAME"] = f"not installed: {missing_extra}"
-            terminal.labelled(lines)
-            return
-
-        terminal.labelled(lines | _ibm_lines())
-        terminal.paragraph(" ".join(f"fake:{name}" for name in snapshot_names))
+            terminal.labelled(lines, heading)
+        else:
+            terminal.labelled(lines | _ibm_lines(), heading)
+            fakes = " ".join(f"fake:{name}" for name in snapshot_names)
+            terminal.paragraph(f"These devices of IBM's can be simulated: {fakes}")
+        terminal.paragraph(_how_shots_are_drawn())
 
 
 def _how_shots_are_drawn() -> str:
@@ -42,9 +43,9 @@ def _ibm_lines() -> dict[str, str]:
     """The backends that need IBM's library, which must be installed."""
     from qfres_cli.backends.devices.ibm import saved_accounts
 
-    account = "your saved account" if saved_accounts() else "an account, and none is saved yet"
+    account = "uses your saved account" if saved_accounts() else "needs an account; none is saved"
     return {
-        "fake:NAME": f"a model of an IBM device's noise, on up to {MAX_NOISY_QUBITS} qubits",
-        "ibm:NAME": f"IBM's hardware, with {account}",
+        "fake:NAME": f"simulates an IBM device with its noise, on up to {MAX_NOISY_QUBITS} qubits",
+        "ibm:NAME": f"real hardware of IBM's, which {account}",
         "ibm:least-busy": "the same, on the device with the shortest queue",
     }

@@ -16,7 +16,7 @@ import typer
 from qfres_cli.cli import flags, pipes, terminal
 from qfres_cli.cli.flags import Flag
 from qfres_cli.core import atomic
-from qfres_cli.core.wording import shape_text
+from qfres_cli.core.wording import counted, shape_text
 from qfres_cli.errors import UsageError
 from qfres_cli.methods import Method
 from qfres_cli.methods.variants import Rounds
@@ -198,10 +198,14 @@ def _print_summary(subject: _Subject, size: Mapping[str, Any], output: Path | No
     terminal.out(drawings.as_text(subject.circuit, subject.block, width))
 
     gate_counts = ", ".join(f"{count} {name}" for name, count in size["counts"].items())
-    lines = drawings.roles(subject.block) | _state_lines(subject.block)
+    lines = {role: f"qubits {names}" for role, names in drawings.roles(subject.block).items()}
+    lines |= _state_lines(subject.block)
     lines["gates"] = f"{size['gates']} ({gate_counts})"
-    lines["two-qubit"] = f"{size['two_qubit_gates']}, or {size['cnots']} as CNOTs"
-    lines["depth"] = str(size["depth"])
+    lines["two-qubit"] = (
+        f"{size['two_qubit_gates']} of those gates, which can be built with "
+        f"{counted(size['cnots'], 'CNOT')}"
+    )
+    lines["depth"] = f"{counted(size['depth'], 'layer')} of gates"
     if subject.patch:
         lines.update(_patch_lines(subject.patch))
     if output:
@@ -220,15 +224,16 @@ def _state_lines(block: "ResamplingCircuit") -> dict[str, str]:
 
 
 def _patch_lines(patch: Mapping[str, Any]) -> dict[str, str]:
-    """The probabilities of a patch's outcomes, and how they become samples."""
-    lines = {"outcomes": _listed(patch["probabilities"]), "samples": patch["formula"]}
+    """The simulated probabilities of a patch's outcomes, and how they become samples."""
+    lines = {
+        "outcomes": f"have the simulated probabilities p = {_listed(patch['probabilities'])}",
+        "samples": patch["formula"],
+    }
 
     n_outputs = math.prod(patch["output_shape"])
     has_value_register = len(patch["probabilities"]) > n_outputs
     if has_value_register:
-        lines["where"] = (
-            f"entry {n_outputs} v + j of outcomes is output j with value v; p0 has v = 0"
-        )
+        lines["where"] = f"entry {n_outputs} v + j of p is output j with value v; p0 has v = 0"
     if patch["window"]:
         lines["w"] = _listed(patch["window"])
     if any(patch["margins"]):

@@ -25,6 +25,12 @@ Input = Annotated[
 _AXIS_NAMES = {"image": ("rows", "columns", "channels"), "audio": ("time", "channels")}
 """What the summary calls the axes of each medium. An array's are numbered."""
 
+_ENCODED = {
+    "amplitude": "whose amplitudes are its samples",
+    "probability": "whose probabilities are its samples",
+}
+"""How the summary explains each encoding."""
+
 
 @flags.taking(
     Flag(
@@ -89,10 +95,12 @@ def load(
             return
 
         lines = _summary(loaded, opened.kind)
-        lines["circuit"] = str(output)
+        lines["circuit"] = f"written to {output}, and run on no device"
         if preview:
             lines["preview"] = str(preview)
-        terminal.labelled(lines, heading=f"{source}, in the {request.encoding} encoding")
+        terminal.labelled(
+            lines, heading=f"{source} as a quantum state, {_ENCODED[request.encoding]}"
+        )
 
 
 def _fields(loaded: "LoadingCircuit") -> dict[str, Any]:
@@ -126,33 +134,35 @@ def _summary(loaded: "LoadingCircuit", kind: str) -> dict[str, str]:
     n_further = loaded.circuit.num_qubits - loaded.data_qubits
     lines["qubits"] = f"{loaded.data_qubits} for {counted(2**loaded.data_qubits, 'amplitude')}"
     if n_further:
-        lines["qubits"] += f", and {counted(n_further, 'further qubit')} left in 0"
+        lines["qubits"] += f", and {counted(n_further, 'further qubit')} left in the state 0"
 
     depth = loaded.circuit.depth()
+    cnots = counted(loaded.cnots, "two-qubit gate")
+    layers = f"{counted(depth, 'layer')} of gates"
     if loaded.exact:
-        lines["CNOTs"] = f"{loaded.cnots:,} for exact preparation, as nothing cheaper would do"
-        lines["depth"] = f"{depth:,}"
+        lines["CNOTs"] = f"{cnots} for the exact state, as nothing cheaper would do"
+        lines["depth"] = layers
     else:
-        lines["CNOTs"] = f"{loaded.cnots:,}, against {loaded.exact_cnots:,} for exact preparation"
-        lines["depth"] = f"{depth:,}, against {loaded.exact_depth:,}"
+        lines["CNOTs"] = f"{cnots}, where the exact state takes {loaded.exact_cnots:,}"
+        lines["depth"] = f"{layers}, where the exact state takes {loaded.exact_depth:,}"
 
-    lines["fidelity"] = _fidelity_text(loaded.fidelity)
+    lines["fidelity"] = f"{_fidelity_text(loaded.fidelity)}, where the exact state has 1"
     if loaded.fidelity < 1:
-        lines["PSNR"] = f"{loaded.psnr:.1f} dB"
+        lines["error"] = f"a PSNR of {loaded.psnr:.1f} dB, for the loaded samples against the input"
     return lines
 
 
 def _axis_text(loaded: "LoadingCircuit", axis: int) -> str:
-    """Such as "300, padded to 512, upsampled from 16 by cosine"."""
+    """Such as "300, padded to 512: prepared as 16, then upsampled by cosine"."""
     length = loaded.samples.shape[axis]
-    clauses = [f"{length:,}"]
+    size = f"{length:,}"
     if loaded.padded_shape[axis] > length:
-        clauses.append(f"padded to {loaded.padded_shape[axis]:,}")
-    if loaded.methods[axis]:
-        clauses.append(f"upsampled from {loaded.coarse_shape[axis]:,} by {loaded.methods[axis]}")
-    else:
-        clauses.append("prepared in full")
-    return ", ".join(clauses)
+        size += f", padded to {loaded.padded_shape[axis]:,}"
+
+    method = loaded.methods[axis]
+    if not method:
+        return f"{size}: prepared in full"
+    return f"{size}: prepared as {loaded.coarse_shape[axis]:,}, then upsampled by {method}"
 
 
 def _fidelity_text(fidelity: float) -> str:

@@ -12,6 +12,7 @@ from qfres_cli.cli import terminal
 from qfres_cli.cli.terminal import Failure
 from qfres_cli.core.frozen import frozen
 from qfres_cli.files import growth
+from qfres_cli.options.backend import BackendChoice
 from qfres_cli.report import document, explain
 from qfres_cli.report.schema import SCHEMA
 
@@ -43,7 +44,9 @@ class Handled:
     """Labelled lines on the reports that were written or removed."""
 
 
-def show(outcome: Handled | Failure, settings: Settings, *, brief: bool) -> None:
+def show(
+    outcome: Handled | Failure, settings: Settings, backend: BackendChoice, *, brief: bool
+) -> None:
     """Print what became of one input. A `brief` summary keeps only what is amiss."""
     if isinstance(outcome, Failure):
         _show_failure(outcome, settings)
@@ -54,13 +57,12 @@ def show(outcome: Handled | Failure, settings: Settings, *, brief: bool) -> None
     if settings.as_json:
         terminal.out(document.as_json(report))
     elif outcome.how == "estimated":
-        lines = {} if _is_copy(report) else explain.forecast(report)
-        terminal.labelled(lines, f"dry run: {explain.heading(report)}")
+        terminal.labelled(_dry_run_summary(report, backend), f"dry run: {explain.heading(report)}")
     elif not settings.quiet:
         if outcome.how == "skipped":
             terminal.note(f"{input_name}: skipped, as {report['output']['path']} exists")
         else:
-            terminal.labelled(_summary(outcome, brief=brief), explain.heading(report))
+            terminal.labelled(_summary(outcome, backend, brief=brief), explain.heading(report))
 
     for warning in report.get("warnings", ()):
         if not growth.is_notice(warning):  # the batch gives those once, at its end
@@ -79,11 +81,18 @@ def _is_copy(report: Any) -> bool:
     return not report["patches"]["count"]
 
 
-def _summary(handled: Handled, *, brief: bool) -> dict[str, str]:
+def _dry_run_summary(report: Any, backend: BackendChoice) -> dict[str, str]:
+    if _is_copy(report):
+        return {}
+    return {"backend": explain.backend_line(report, backend), **explain.dry_run_summary(report)}
+
+
+def _summary(handled: Handled, backend: BackendChoice, *, brief: bool) -> dict[str, str]:
     """The labelled lines on a finished input."""
     report = handled.report
     lines = {}
     if not _is_copy(report):
+        lines["backend"] = explain.backend_line(report, backend)
         lines.update(explain.summary(report))
     lines.update(handled.file_lines)
     if not brief:

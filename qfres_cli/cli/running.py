@@ -27,6 +27,7 @@ from qfres_cli.errors import QfresError
 from qfres_cli.files import converting, earlier, growth
 from qfres_cli.files.naming import Conversion
 from qfres_cli.options import Options
+from qfres_cli.options.backend import BackendChoice
 from qfres_cli.pipeline.run import Progress, require_yes
 
 _SMALL_SAMPLES = 2**21
@@ -65,7 +66,7 @@ def run_batch(batch: Batch, options: Options, settings: Settings) -> int:
     with terminal.announcing(), bar, contextlib.closing(from_workers):
         for number, item in enumerate(batch.items):
             outcome = item if isinstance(item, Failure) else outcome_of(number, item)
-            show(outcome, settings, brief=n_items > 1)
+            show(outcome, settings, options.backend, brief=n_items > 1)
             tally.add(outcome)
 
     if tally.growth_notices:
@@ -74,7 +75,7 @@ def run_batch(batch: Batch, options: Options, settings: Settings) -> int:
     # The error of a folder without inputs has already said what was passed over.
     has_more_to_say = n_items > 1 or (batch.passed_over and tally.status == 0)
     if has_more_to_say and not settings.quiet:
-        terminal.note(tally.last_line(batch.passed_over))
+        terminal.note(tally.last_line(batch.passed_over, options.backend))
     return tally.status
 
 
@@ -103,11 +104,15 @@ class _Tally:
             if growth.is_notice(warning):
                 self.growth_notices[report["input"]["path"]] = warning
 
-    def last_line(self, passed_over: Counter[str]) -> str:
-        """Such as "3 done, 1 failed, 2 videos passed over; 900 shots in all"."""
+    def last_line(self, passed_over: Counter[str], backend: BackendChoice) -> str:
+        """Such as "3 done, 1 failed, 2 videos passed over; 900 simulated shots in all"."""
         phrases = [f"{count} {outcome}" for outcome, count in self._inputs_by_outcome.items()]
         phrases += passed_over_text(passed_over)
-        return f"{', '.join(phrases)}; {counted(self._shots, 'shot')} in all"
+        if backend.is_local:
+            shots = f"{counted(self._shots, 'simulated shot')} in all"
+        else:
+            shots = f"{counted(self._shots, 'shot')} in all on {backend}"
+        return f"{', '.join(phrases)}; {shots}"
 
 
 class _Converter:

@@ -170,7 +170,7 @@ def _worse_than_no_shots(plan: Plan, totals: Totals) -> str | None:
         ending = f"{flat_rmse:.3g}; see the report's errors"
     return (
         f"the result is worse than using no shots at all: its RMSE is {totals.total.rmse:.3g}, and "
-        f"flat patches from the classical numbers alone would give {ending}"
+        f"without the circuit, with each patch left flat, it would be {ending}"
     )
 
 

@@ -1,8 +1,9 @@
 """A report in plain words, for the terminal, the HTML page and notebooks.
 
-Everything here reads only the report, so it serves a stored one as well as a fresh one. Functions
-that give several lines give them by label, for the caller to lay out. Those lines name flags, as
-the command line does. Only the `verdict` has Python's spelling too.
+Everything here but `backend_line` reads only the report, so it serves a stored one as well as a
+fresh one. Functions that give several lines give them by label, for the caller to lay out. Each
+line must make sense to a reader who has no manual, and a usual one fits into 80 columns. The lines
+name flags, as the command line does. Only the `verdict` has Python's spelling too.
 """
 
 from collections.abc import Mapping
@@ -11,17 +12,33 @@ from typing import Any, Literal
 from qfres_cli.core.wording import count_text, counted, duration_text, shape_text, size_text
 from qfres_cli.messages import Message, Option
 from qfres_cli.methods import METHODS
+from qfres_cli.options.backend import NUMPY, BackendChoice
 from qfres_cli.report.schema import Forecast, Outline, Report
 
 ERROR_CAUSES = {
-    "circuit": "the ideal circuit against the classical reference; no number of shots removes it",
-    "device": "gate and readout noise, at infinite shots",
-    "shot": "the spread of a finite number of shots",
-    "rounding": "rounding the estimate to the output's levels, and clipping it to their range",
+    "circuit": "what even an ideal circuit gets wrong; no number of shots removes it",
+    "device": "what a device's faulty gates and misread bits add; no number of shots removes it",
+    "shot": "the random error of a finite number of shots; four times the shots halve it",
+    "rounding": "rounding each sample to the output's levels, and clipping it to their range",
 }
 """What each part of the total error means, by its name in the report."""
 
-LOSSY = "the output's codec is lossy and adds its own error, which these figures leave out"
+CAUSE_NAMES = {
+    "circuit": "the circuit itself",
+    "device": "device noise",
+    "shot": "shot noise",
+    "rounding": "rounding",
+}
+"""What the reader is told each of the `ERROR_CAUSES` is called."""
+
+LOSSY = "the output's lossy codec adds an error that these figures leave out"
+
+_BLOCK_REFERENCES = {
+    "block mean": "classical resampling that averages each block of samples",
+    "repetition": "classical resampling that repeats each sample",
+    "block mean and repetition": "classical resampling that averages and repeats samples",
+}
+"""The references whose names in a report do not explain themselves."""
 
 _ALL_ACCEPTED = 1 - 1e-9
 """An acceptance rate above this is 1 but for rounding, and is not mentioned."""
@@ -39,17 +56,23 @@ def error_text(error: Mapping[str, Any]) -> str:
     return f"{error['rmse']:.3g} ({error['psnr']:.1f} dB)"
 
 
+def reference_text(report: Report) -> str:
+    """What the errors are measured against, such as "the classical lanczos filter"."""
+    name = report["error"]["reference"]
+    return _BLOCK_REFERENCES.get(name, f"the classical {name}")
+
+
 def rmse_by_cause(report: Report) -> dict[str, float]:
     """The RMSE of each of the `ERROR_CAUSES` that a run has. Hardware's shot noise is predicted."""
     errors: Any = report["error"]
     rmses = {cause: errors[cause]["rmse"] for cause in ERROR_CAUSES if errors[cause]}
-    if _ran_on_hardware(report):
+    if ran_on_hardware(report):
         rmses["shot"] = errors["shot"]["predicted_rmse"]
     return rmses
 
 
-def _ran_on_hardware(report: Report) -> bool:
-    """Only there is the shot noise unknown."""
+def ran_on_hardware(report: Report) -> bool:
+    """Whether the backend ran every shot and gave only counts, so the shot noise is unknown."""
     return report["error"]["shot"]["rmse"] is None
 
 
@@ -60,7 +83,7 @@ def _dominant_cause(report: Report) -> str | None:
         return None
 
     rmses = rmse_by_cause(report)
-    if _ran_on_hardware(report):
+    if ran_on_hardware(report):
         # Independent errors add in squares, so the device's is what the others leave unexplained.
         explained = sum(rmse**2 for rmse in rmses.values())
         rmses["device"] = max(0, total**2 - explained) ** 0.5
@@ -141,7 +164,9 @@ def _size(report: Outline, end: Literal["input", "output"]) -> str:
     kind = report["input"]["kind"]
     shape = report[end]["shape"]
     if kind == "audio":
-        return f"{counted(shape[0], 'frame')} at {report[end]['sample_rate']} Hz"
+        rate = report[end]["sample_rate"]
+        assert rate is not None
+        return f"{duration_text(shape[0] / rate)} at {rate} Hz"
     if kind == "array":
         return shape_text(shape)
     if kind == "video" or report[end]["pages"] > 1:
@@ -163,26 +188,55 @@ def _patch_size(report: Outline) -> str:
     return text
 
 
-def _circuit_line(report: Outline) -> str:
+def backend_line(report: Outline, backend: BackendChoice) -> str:
+    """Whether a run is simulated or on real hardware.
+
+    Args:
+        report: That of a run or of a dry run.
+        backend: The one that the user chose. A report has only its name, which does not tell a
+            vendor's simulator from its device.
+    """
+    name = report["backend"]
+    if name == NUMPY.name or not backend.is_device:  # a file that keeps its size ignores the choice
+        return f"simulated: an ideal quantum computer, with no device noise ({name})"
+    if backend.kind == "fake":
+        return f"simulated: one of IBM's devices, with its noise ({name})"
+    if backend.kind == "noise":
+        return f"simulated: a device with the noise that you chose ({name})"
+    if backend.is_local:
+        return f"simulated, shot by shot, by a Qiskit backend ({name})"
+    if backend.made_by_ibm:
+        return f"real hardware: one of IBM's quantum computers ({name})"
+    return f"a provider's own backend, which may be real hardware ({name})"
+
+
+def _circuit_lines(report: Outline) -> dict[str, str]:
+    """How the input is cut, and the circuit that each piece passes through."""
     patches = report["patches"]
-    line = (
-        f"{report['method']} on {report['backend']}, {report['options']['encoding']} encoding, "
-        f"{counted(patches['count'], 'patch')} of {_patch_size(report)} "
-        f"on {counted(patches['qubits'], 'qubit')}"
+    pieces = f"{counted(patches['count'], 'patch')} of {_patch_size(report)}"
+    circuit = (
+        f"the {report['method']} method on {counted(patches['qubits'], 'qubit')}, "
+        f"in the {report['options']['encoding']} encoding"
     )
     if not patches["has_gates"]:
-        line += ", too wide to turn into gates"
-    return line
+        circuit += "; it is too wide to turn into gates"
+    return {"input": f"cut into {pieces} samples, each a quantum state", "circuit": circuit}
 
 
 def _shots_line(report: Report | Forecast) -> str:
     options = report["options"]
     shots = report["shots"]
-    line = "infinite (--exact)" if options["exact"] else count_text(shots["total"])
+    if options["exact"]:
+        line = "infinitely many (--exact), so there is no shot noise"
+    elif options.get("amplify"):
+        line = (
+            f"{counted(shots['total'], 'measurement')}, "
+            f"after {count_text(shots['circuit_runs'])} runs of the circuit in all"
+        )
+    else:
+        line = f"{counted(shots['total'], 'measurement')}, each after one run of the circuit"
     if shots["calibration"]:
-        line += f", {count_text(shots['calibration'])} of them for calibration"
-    if options.get("amplify"):
-        line += f", with {count_text(shots['circuit_runs'])} runs of the circuit"
+        line += f"; {count_text(shots['calibration'])} of them for calibration"
     return line
 
 
@@ -195,22 +249,25 @@ def _device_line(device: dict[str, Any]) -> str:
     else:
         placement = "qubits " + " ".join(map(str, qubits))
 
-    line = f"{device['name']}, {placement}, depth {device['depth']}, {gates}"
+    line = f"{device['name']}, {placement}, {gates}, {device['depth']} layers of gates"
     if device["seconds"]:
-        line += f", about {duration_text(device['seconds'])} of its time"
+        line += f", about {duration_text(device['seconds'])} on the real device"
     if device.get("billed_seconds"):  # older reports lack it
         line += f", billed as {duration_text(device['billed_seconds'])}"
     return line
 
 
 def resources(report: Report) -> dict[str, str]:
-    """The circuit, the shots and any device that a finished run used, by label."""
+    """The patches, the circuit, the shots and any device that a finished run used, by label."""
     shots = report["shots"]
-    lines = {"circuit": _circuit_line(report), "shots": _shots_line(report)}
+    lines = _circuit_lines(report)
+    lines["shots"] = _shots_line(report)
     if shots["reused"]:
-        lines["shots"] += f", {count_text(shots['reused'])} from the checkpoint"
+        lines["shots"] += f"; {count_text(shots['reused'])} from the checkpoint"
     if shots["acceptance_rate"] < _ALL_ACCEPTED:
-        lines["shots"] += f", {shots['acceptance_rate']:.2%} accepted"
+        lines["accepted"] = (
+            f"{shots['acceptance_rate']:.2%} of the shots gave an outcome that the method can use"
+        )
     if report["device"]:
         lines["device"] = _device_line(report["device"])
     return lines
@@ -222,14 +279,17 @@ def summary(report: Report) -> dict[str, str]:
     output = report["output"]
 
     lines = resources(report)
-    lines["error"] = f"RMSE {error_text(errors['total'])} against the {errors['reference']}"
-    lines["of which"] = _causes_line(report)
+    total = errors["total"]
+    lines["error"] = _scaled_error(total["rmse"], total["psnr"], errors["full_scale"])
+    lines["against"] = reference_text(report)
+    lines["causes"] = _causes_line(report)
+    if report["shots"]["total"]:
+        flat_error = error_text(errors["without_shots"])
+        lines["compare"] = f"without the circuit, the error would be {flat_error}"
     if _dominant_cause(report) == "device" and not report["options"]["calibrate"]:
         lines["hint"] = "device noise dominates, and --calibrate can correct most of it"
-    if report["shots"]["total"]:
-        lines["no shots"] = f"would give {error_text(errors['without_shots'])}"
     if output["clipped"]:
-        lines["clipped"] = counted(output["clipped"], "sample")
+        lines["clipped"] = f"{counted(output['clipped'], 'sample')} fell outside the output's range"
         if _clipping_hides_noise(report):
             lines["clipped"] += "; that cut off some of the noise, so the total is below its parts"
     if output["lossy"]:
@@ -237,22 +297,30 @@ def summary(report: Report) -> dict[str, str]:
     return lines
 
 
+def _scaled_error(rmse: float, psnr: float | None, full_scale: float) -> str:
+    """An error with the scale that gives it meaning. `psnr` is None if there is no error."""
+    if psnr is None:
+        return "none"
+    return f"{rmse:.3g} (root mean square) on a scale of {full_scale:g}, a PSNR of {psnr:.1f} dB"
+
+
 def _causes_line(report: Report) -> str:
-    """Each cause of error with its RMSE."""
+    """Each cause of error with its RMSE, the largest first."""
+    rmses = rmse_by_cause(report)
     parts = []
-    for cause, rmse in rmse_by_cause(report).items():
-        label = cause
+    for cause in sorted(rmses, key=lambda cause: -rmses[cause]):
+        name = CAUSE_NAMES[cause]
         if cause == "rounding" and report["output"]["clipped"]:
-            label = "clipping and rounding"
-        elif cause == "shot" and _ran_on_hardware(report):
-            label = "shot about"
-        parts.append(f"{label} {rmse:.3g}")
+            name = "clipping and rounding"
+        elif cause == "shot" and ran_on_hardware(report):
+            name += " about"
+        parts.append(f"{name} {rmses[cause]:.3g}")
     return ", ".join(parts)
 
 
 def _clipping_hides_noise(report: Report) -> bool:
     """Whether the total error is visibly below one of its parts, and clipping explains that."""
-    if _ran_on_hardware(report):
+    if ran_on_hardware(report):
         return False
     errors = report["error"]
     largest_part = max(rmse_by_cause(report).values())
@@ -266,44 +334,55 @@ def gate_lines(gates: Mapping[str, Any]) -> dict[str, str]:
     """The gates of one patch, as `export.gate_counts` gives them, in two lines by label."""
     alone = gates["resampling"]
     with_preparation = gates["with_preparation"]
+    cnots = gates["resampling_cnots"]
+    cnots_with_preparation = gates["with_preparation_cnots"]
     return {
-        "gates": f"{alone:,} a patch, or {with_preparation:,} with preparation",
-        "CNOTs": f"{gates['resampling_cnots']:,}, or {gates['with_preparation_cnots']:,}",
+        "gates": f"{alone:,} for each patch, or {with_preparation:,} with preparation of its state",
+        "CNOTs": f"{cnots:,} controlled NOT gates, or {cnots_with_preparation:,} with preparation",
     }
 
 
 def forecast(report: Forecast) -> dict[str, str]:
-    """A dry run in a few lines, by label."""
-    lines = {"circuit": _circuit_line(report)}
-    if report["gates"]:
-        lines |= gate_lines(report["gates"])
-    lines["shots"] = _shots_line(report)
-
-    bounds = report["shots"]["paper_bounds"]  # None if there is no shot noise to bound
-    if bounds:
-        lines["paper"] = (
-            f"{count_text(bounds['signal'])} shots by its bound for this signal and error, "
-            f"{count_text(bounds['worst_case'])} for any signal"
-        )
-        shot = report["error"]["shot"]
-        lines["error"] = (
-            f"shot noise of RMSE {shot['predicted_rmse']:.3g} ({shot['predicted_psnr']:.1f} dB); "
-            "circuit and device error need a run"
-        )
+    """A dry run's "shots" as a bare number, and any "quote" for hardware."""
+    is_exact = report["options"]["exact"]
+    costs = {"shots": "infinite" if is_exact else count_text(report["shots"]["total"])}
 
     quote = report["quote"]
     if quote:
         jobs = counted(quote["jobs"], "job")
         circuits = counted(quote["circuits"], "circuit")
         shots = counted(quote["shots"], "shot")
-        lines["quote"] = f"{jobs} with {circuits} and {shots}"
+        costs["quote"] = f"{jobs} with {circuits} and {shots}"
         if report["device_seconds_at_most"]:
-            lines["quote"] += f", which IBM can bill at most {report['device_seconds_at_most']:,} s"
+            costs["quote"] += f", which IBM can bill at most {report['device_seconds_at_most']:,} s"
+    return costs
 
+
+def dry_run_summary(report: Forecast) -> dict[str, str]:
+    """A dry run in a few lines, by label."""
+    lines = _circuit_lines(report)
+    if report["gates"]:
+        lines |= gate_lines(report["gates"])
+    lines["shots"] = _shots_line(report)
+
+    bounds = report["shots"]["paper_bounds"]  # None if there is no shot noise to bound
+    if bounds:
+        shot = report["error"]["shot"]
+        full_scale = report["error"]["full_scale"]
+        lines["error"] = _scaled_error(shot["predicted_rmse"], shot["predicted_psnr"], full_scale)
+        lines["causes"] = "that is shot noise alone; only a run shows any other error"
+        lines["theory"] = (
+            f"that error needs at most {count_text(bounds['signal'])} shots, "
+            f"or {count_text(bounds['worst_case'])} for any input"
+        )
+
+    if report["quote"]:
+        lines["quote"] = forecast(report)["quote"]
     if bounds and report["device_seconds"]:
-        device = "IBM hardware" if report["device_known"] else "an IBM Heron, as a guess"
-        lines["device"] = f"about {duration_text(report['device_seconds'])} on {device}"
+        lines["time"] = f"about {duration_text(report['device_seconds'])} on real IBM hardware"
+        if not report["device_known"]:
+            lines["time"] += ", as a guess for a Heron chip"
         if report["device_copies"] > 1:
-            lines["device"] += f", with {report['device_copies']} copies side by side"
-    lines["memory"] = f"about {size_text(report['memory_bytes'])}"
+            lines["time"] += f", with {report['device_copies']} copies side by side"
+    lines["memory"] = f"about {size_text(report['memory_bytes'])} on this computer"
     return lines

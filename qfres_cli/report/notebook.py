@@ -63,10 +63,17 @@ def render(samples: Array, stderr: Array, report: Report) -> str:
         page.warning_list(report["warnings"]),
         panels.grid(drawings, wide=True),
         player,
-        f"<p>{escape(verdict)}</p>",
+        f"<p>{page.as_text(_backend_sentence(report))} {escape(verdict)}</p>",
         page.error_table(report),
     ]
     return f'<div class="qfres" style="max-width:48rem;padding:.75rem">{"".join(parts)}</div>'
+
+
+def _backend_sentence(report: Report) -> str:
+    """Whether the run was simulated, as far as its report tells."""
+    if explain.ran_on_hardware(report):
+        return f"Every shot ran on the backend {report['backend']}."
+    return f"This run was simulated ({report['backend']})."
 
 
 def _channels_last(values: Array, channel_axis: int | None) -> Rows:

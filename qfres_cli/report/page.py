@@ -41,6 +41,7 @@ def render(report: Report, source: Source, plan: Plan, views: dict[str, View]) -
     _fill_inputs(views, source)
     body = f"""<h1>{as_text(title)} with {as_text(report["method"])}</h1>
 <p>{as_text(explain.heading(report))}</p>
+<p>Backend: {as_text(explain.backend_line(report, plan.options.backend))}.</p>
 {warning_list(report["warnings"])}
 <h2>Signal</h2>{_signal_section(source, plan, views)}
 <h2>Error</h2><p class="verdict">{_with_flags(explain.verdict(report))}</p>{error_table(report)}
@@ -117,20 +118,21 @@ def error_table(report: Report) -> str:
     errors: Any = report["error"]
     meanings = {
         **explain.ERROR_CAUSES,
-        "total": f"the output against the {errors['reference']}",
-        "without_shots": "what the classical numbers would give alone, with each patch flat",
+        "total": f"the output against {explain.reference_text(report)}",
+        "without_shots": "for comparison: each patch left flat, from the numbers that qfres keeps",
     }
+    labels = {**explain.CAUSE_NAMES, "total": "total", "without_shots": "without the circuit"}
 
     # The error without shots gets no bar. It is no part of the total, and would dwarf the others.
     bar_rmses = explain.rmse_by_cause(report)
     bar_rmses["total"] = errors["total"]["rmse"]
     longest_bar = max(bar_rmses.values())
 
-    rows = ["<tr><th>Source</th><th class='number'>RMSE (PSNR)</th></tr>"]
+    rows = ["<tr><th>Cause</th><th class='number'>RMSE (PSNR)</th></tr>"]
     for name, meaning in meanings.items():
         if errors[name] is None:
             continue
-        label = name.capitalize().replace("_", " ")
+        label = labels[name].capitalize()
         bar_share = bar_rmses.get(name, 0) / longest_bar if longest_bar else 0
         bar = f'<div class="bar" style="width:{bar_share:.1%}"></div>'
         rows.append(
@@ -144,7 +146,8 @@ def _error_notes(report: Report) -> str:
     errors = report["error"]
     output = report["output"]
     notes = (
-        f"Full scale is {errors['full_scale']:g}. "
+        "RMSE is the root mean square of the error. PSNR is the same in decibels below the "
+        f"samples' full scale of {errors['full_scale']:g}, so higher is better. "
         f"The largest single error is {errors['total']['max']:.3g}. "
         f"The counts alone predicted shot noise of {errors['shot']['predicted_rmse']:.3g}. "
         f"Samples clipped: {output['clipped']:,}. "

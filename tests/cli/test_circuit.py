@@ -40,7 +40,7 @@ def test_patches_are_counted_by_row_column_and_channel(qfres):
 def test_the_command_draws_the_circuit_as_text(qfres):
     text = qfres(*HALVING).stdout
     assert "QFT" in text
-    assert "discarded  q2 q5" in text
+    assert "discarded  qubits q2 q5" in text
 
 
 def test_the_command_counts_the_gates(qfres):

@@ -91,7 +91,7 @@ def test_the_summary_fits_into_80_columns(qfres):
 
 def test_the_summary_says_when_the_preparation_is_exact(qfres, random):
     np.save("in.npy", random.normal(size=16))
-    assert "11 for exact preparation, as nothing cheaper" in qfres("load", "in.npy").stdout
+    assert "11 two-qubit gates for the exact state, as" in qfres("load", "in.npy").stdout
 
 
 def test_a_pipe_is_loaded(qfres, picture):

@@ -22,9 +22,7 @@ def _samples(_scratch_home):
 
 
 def test_the_first_command_gives_the_block_mean_and_a_true_report(qfres):
-    assert (
-        "against the block mean" in qfres("down", "image.png", "--discard", 2, "--seed", 0).stdout
-    )
+    assert "averages each block" in qfres("down", "image.png", "--discard", 2, "--seed", 0).stdout
     errors = np.asarray(Image.open("image.down2.png")) - block_mean(Image.open("image.png"), 2, 2)
     assert rmse(errors, 0) < 0.65
     report = json.loads(Path("image.down2.png.report.json").read_text(), parse_constant=pytest.fail)

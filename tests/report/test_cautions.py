@@ -68,7 +68,7 @@ def test_the_advice_on_shots_holds_for_its_run(name, value):
 
 def test_more_shots_are_not_advised_where_none_would_be_exact():
     (warning,) = resize(np.arange(8), 1, shots=100, seed=0).report["warnings"]
-    assert warning.endswith("alone would give next to none")
+    assert warning.endswith("it would be next to none")
 
 
 @pytest.mark.parametrize("dry_run", [False, True])
