@@ -3,13 +3,14 @@
 The `numpy` backend and the Qiskit circuits are both made from these stages. `qft` is Algorithm 1
 (down) and Algorithm 2 (up) of the paper, arXiv:2501.16283, as published.
 
-    stages        the kinds of stage, and the `Register` and `Program` that hold them
-    any_ratio     the stages of `fourier` and `cosine` for sizes that are no powers of two
-    kernels       the filters' kernels
-    filters       the unitary that applies a kernel's weights
-    own_circuits  a user's circuit as stages
-    variants      the several circuits that one program can stand for
-    classical     the references that results are compared with
+    stages         the kinds of stage, and the `Register` and `Program` that hold them
+    any_ratio      the stages of `fourier` and `cosine` for sizes that are no powers of two
+    kernels        the filters' kernels
+    filters        the unitary that applies a kernel's weights
+    own_circuits   a user's circuit as stages
+    own_reference  a user's classical filter, applied to many lines
+    variants       the several circuits that one program can stand for
+    classical      the references that results are compared with
 
 To add a method:
 
@@ -38,6 +39,7 @@ from qfres_cli.messages import Option
 from qfres_cli.methods import any_ratio, classical
 from qfres_cli.methods.filters import Filter
 from qfres_cli.methods.kernels import KERNELS, Kernel
+from qfres_cli.methods.own_reference import ResampleLines
 from qfres_cli.methods.stages import (
     Discard,
     FanOut,
@@ -177,6 +179,15 @@ class Method:
     own_register: Callable[[int, int], Register] | None = None
     """Takes the place of `register`, if the user built the circuit."""
 
+    own_reference: ResampleLines | None = None
+    """What errors are measured against in place of `reference`, if the user gave one."""
+
+    like: str | None = None
+    """The built-in method that the user's circuit is said to be like."""
+
+    label: str | None = None
+    """The user's name for a method from a file, whose `name` is FILE.py:NAME. Plots show it."""
+
     def __str__(self) -> str:
         return self.name
 
@@ -215,6 +226,8 @@ class Method:
             ratios: Each axis's outputs for each input.
             operation: The command, such as "up". It decides where all ratios are 1.
         """
+        if self.own_reference:
+            return f"reference of {self.label or self.name}"
         if self.smooth_name:
             return self.smooth_name
         if min(ratios) < 1 < max(ratios):

@@ -15,6 +15,7 @@ from qfres_cli.core.geometry import is_power_of_two
 from qfres_cli.core.matrices import along_middle
 from qfres_cli.core.tiling import Tiling
 from qfres_cli.methods.filters import ColumnFilters
+from qfres_cli.methods.own_reference import OwnReference, ResampleLines
 
 Resample = Callable[[Array, int], Array]
 """From samples of shape (before, n, after) and a size, to those of shape (before, size, after)."""
@@ -89,6 +90,8 @@ class Reference:
     Args:
         resample: What is done along each axis, unless the method is a filter.
         tiling: The patches' sides and window.
+        own: The user's own reference, if there is one. Errors are then measured against it.
+            `resample` still serves the encodings, so the states and the counts stay the same.
 
     Attributes:
         inputs: The samples of a patch.
@@ -99,15 +102,27 @@ class Reference:
         out_window: The resampled window as (outputs, 1), or None.
     """
 
-    def __init__(self, resample: Resample, tiling: Tiling) -> None:
+    def __init__(
+        self, resample: Resample, tiling: Tiling, own: ResampleLines | None = None
+    ) -> None:
         self._resample = resample
         self._tiling = tiling
         self.inputs = math.prod(tiling.sides)
         self.outputs = math.prod(tiling.out_sides)
         self.sharing = tiling.sharing
         self.smooth = resample is not boxes or tiling.has_variants
+
+        self._own: dict[tuple[int, int], OwnReference] = {}  # by an axis's inputs and outputs
+        for n, size in zip(tiling.sides, tiling.out_sides, strict=True):
+            if own is not None and n != size:
+                self._own[n, size] = OwnReference(own, n, size)
+
         self.window = tiling.window()
-        self.out_window = None if self.window is None else self._along_each_axis(self.window)
+        self.out_window = None
+        if self.window is not None:
+            # The user's filter knows best what the user's circuit makes of the window.
+            are_filters = all(along_axis.is_filter for along_axis in self._own.values())
+            self.out_window = self._along_each_axis(self.window, prefer_own=are_filters)
 
     def __call__(self, patches: Patches, variants: ColumnFilters | None = None) -> Outputs:
         """What the circuit should make of some patches.
@@ -124,7 +139,15 @@ class Reference:
             patches = patches * self.window
         return self._along_each_axis(patches)
 
-    def _along_each_axis(self, patches: Patches) -> Outputs:
+    def for_errors(self, patches: Patches, variants: ColumnFilters | None) -> Outputs:
+        """What errors are measured against: the same as a call, or the user's own reference."""
+        if not self._own:
+            return self(patches, variants)
+        if self.window is not None:
+            patches = patches * self.window
+        return self._along_each_axis(patches, prefer_own=True)
+
+    def _along_each_axis(self, patches: Patches, prefer_own: bool = False) -> Outputs:
         """The resampling alone, with no window."""
         most_entries = _MATRIX_ENTRIES if self.smooth else _BOX_ENTRIES
         samples = patches
@@ -135,7 +158,9 @@ class Reference:
             before *= size
             if n == size:
                 continue
-            if n * size <= most_entries:
+            if prefer_own and self._own:
+                samples = self._own[n, size](samples)
+            elif n * size <= most_entries:
                 matrix = _matrix(self._resample, n, size).astype(patches.dtype)
                 samples = along_middle(matrix, samples)
             else:

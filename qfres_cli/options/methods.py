@@ -21,6 +21,9 @@ _MOST_SUPPORT = 1e19
 _MOST_WEIGHT = np.float64(1e298)
 """Sums of larger weights, and the rounding in a kernel's digest, would overflow."""
 
+_MOST_GROWTH = 1e6
+"""A reference that grows the samples by more is surely wrong, and its errors could overflow."""
+
 
 @dataclass(frozen=True)
 class CircuitMethod:
@@ -45,16 +48,30 @@ class CircuitMethod:
         >>> method = CircuitMethod(ignore_lowest, like="haar")
         >>> downsample([1, 3, 5, 7], method=method, exact=True).samples.round(6)
         array([2., 6.])
+
+        Against every second sample as its reference, the same circuit is off by 1.
+
+        >>> method = CircuitMethod(ignore_lowest, like="haar", reference=lambda x, size: x[::2])
+        >>> result = downsample([1, 3, 5, 7], method=method, exact=True)
+        >>> round(result.report["error"]["circuit"]["rmse"], 6)
+        1.0
     """
 
     build: Callable[[int, int], Any]
     """From one axis's input qubits and output qubits to its `ResamplingCircuit`."""
 
     like: str = "qft"
-    """The built-in method whose classical reference, default patch and encoding apply."""
+    """The built-in method whose default patch, encoding and classical reference apply."""
 
     name: str | None = None
     """What reports and plots call it. The default is the function's name."""
+
+    reference: Callable[[Any, int], Any] | None = None
+    """The classical filter that errors are measured against, in place of that of `like`.
+
+    `reference(samples, outputs)` gets one line of a patch as a 1-D array, and returns that many
+    outputs in the same units. It is applied along each resampled axis in turn, from the first.
+    """
 
 
 @dataclass(frozen=True)
@@ -111,20 +128,42 @@ def _own_method(described: CircuitMethod | KernelMethod, code: str | None) -> Me
     """The method that the user has described, and that any `code` has named."""
     function = described.build if isinstance(described, CircuitMethod) else described.kernel
 
-    # A report must name the code to repeat the run. A lambda is called "<lambda>".
-    name = code
-    if name is None:
-        name = str(described.name or getattr(function, "__name__", "own")).strip("<>")
+    name = str(described.name or getattr(function, "__name__", "own"))
+    if not described.name:
+        name = name.strip("<>")  # a lambda is called "<lambda>"
     if name in METHODS:
         name += " (own)"
 
-    own_code = _OwnCode(f"the method {name}", function, user_code.isolation_of(code))
+    label = None
+    if code is not None:
+        label = name if described.name else None
+        name = code  # a report must name the code to repeat the run
+
+    isolated = user_code.isolation_of(code)
+    own_code = _OwnCode(f"the method {name}", function, isolated)
     if isinstance(described, KernelMethod):
-        return own_code.filter(name, described.support)
+        return replace(own_code.filter(name, described.support), label=label)
+
+    own_reference = None
+    if described.reference is not None:
+        title = f"the reference of {name}"
+        if not callable(described.reference):
+            raise UsageError(
+                f"{title} is of type {type(described.reference).__name__}: give a function "
+                "f(samples, outputs), or name a built-in method with like="
+            )
+        own_reference = _OwnCode(title, described.reference, isolated).resample_lines
 
     with_stages = [method.name for method in METHODS.values() if not method.kernel]
     like = values.choice("like", described.like, with_stages)
-    return replace(METHODS[like], name=name, own_register=own_code.register)
+    return replace(
+        METHODS[like],
+        name=name,
+        label=label,
+        like=like,
+        own_register=own_code.register,
+        own_reference=own_reference,
+    )
 
 
 class _OwnCode:
@@ -152,6 +191,31 @@ class _OwnCode:
             with user_code.blamed(self._title, self._file):
                 block = self._function(input_qubits, output_qubits)
             return own_circuits.register(self._title, block, input_qubits, output_qubits)
+
+    def resample_lines(self, lines: Array, size: int) -> Array:
+        """The user's reference for each row of `lines`, as an array of shape (lines, size)."""
+        copies = np.array(lines, dtype=float)  # the function may change what it is given
+        with self._isolated(), user_code.blamed(self._title, self._file):
+            returned = [np.array(self._function(line, size)) for line in copies]
+
+        for outputs in returned:
+            if outputs.dtype.kind not in REAL_KINDS:
+                kind = "complex numbers" if outputs.dtype.kind == "c" else "no numbers"
+                raise UsageError(f"{self._title} returned {kind}: return {size} real ones")
+            if outputs.shape != (size,):
+                raise UsageError(
+                    f"{self._title} returned shape {outputs.shape} for {lines.shape[1]} samples "
+                    f"and {size} outputs: return shape ({size},)"
+                )
+
+        resampled = np.array(returned, dtype=float)
+        limit = _MOST_GROWTH * max(1.0, float(np.abs(lines).max()))
+        if not (np.abs(resampled) <= limit).all():
+            raise UsageError(
+                f"{self._title} returned NaN, infinity or numbers far larger than the samples: "
+                "return finite ones in the same units"
+            )
+        return resampled
 
     def weights(self, distances: Array) -> Array:
         """The user's kernel at a row of distances. It may give one number for all of them."""

@@ -186,7 +186,8 @@ def _draft(source: Source, given: Options, candidate: Options) -> Draft:
 
 def _encoding_for(source: Source, candidate: Options, method: Method, tiling: Tiling) -> Encoding:
     extremes = extent(source.signals) if candidate.offset == "global" else None
-    setting = Setting(Reference(method.reference, tiling), extremes, candidate.backend.is_device)
+    reference = Reference(method.reference, tiling, method.own_reference)
+    setting = Setting(reference, extremes, candidate.backend.is_device)
     encoding = ENCODINGS[str(candidate.encoding)](setting, source)
     if candidate.rescale != "peak":
         return encoding

@@ -155,7 +155,7 @@ class Worker:
     def _encode(self, chunk: Chunk) -> tuple[Encoded, Outputs]:
         """The patches' states, and their reference. The patches themselves are then freed."""
         patches, encoded = self.encoder.encode(chunk.region, chunk.box, chunk.signal_shape)
-        reference = self.encoder.encoding.setting.reference(patches, encoded.variants)
+        reference = self.encoder.encoding.setting.reference.for_errors(patches, encoded.variants)
         return encoded, reference
 
     def _run(self, circuits: Circuits, stored: Outcomes) -> Outcomes:

@@ -45,11 +45,13 @@ class AliasMeter:
     Args:
         source: A recording.
         ratio: The outputs for each input, a power of two.
+        like: The block method that the user's own circuit is said to be like, if that runs.
     """
 
-    def __init__(self, source: Source, ratio: Fraction) -> None:
+    def __init__(self, source: Source, ratio: Fraction, like: str | None = None) -> None:
         (self._signal,) = source.signals
         self._ratio = ratio
+        self._like = like
         self._rate = source.sample_rate or 1
 
         if ratio < 1:
@@ -101,7 +103,8 @@ class AliasMeter:
             return []
         decibels = 10 * np.log10(false_power / total_power)
         remedy = Option("method", "fourier")
-        return [Message(f"{problem} at {decibels:.0f} dB; ", remedy, " filters it out")]
+        condition = f", if your circuit acts like {self._like}" if self._like else ""
+        return [Message(f"{problem} at {decibels:.0f} dB{condition}; ", remedy, " filters it out")]
 
     def _one_sided_power(self) -> Array:
         """The power in each bin. All but the first and the last stand for two frequencies."""
@@ -146,9 +149,11 @@ def metered(
     """
     ratio = geometry.ratios[0]
     method = options.method_for(source.kind)
-    if source.kind != "audio" or method.name not in ("qft", "haar") or ratio == 1:
+    # A circuit with a reference of its own is not meant to act like the built-in method.
+    is_block_method = (method.like or method.name) in ("qft", "haar") and not method.own_reference
+    if source.kind != "audio" or not is_block_method or ratio == 1:
         return source, None
 
-    meter = AliasMeter(source, ratio)
+    meter = AliasMeter(source, ratio, method.like)
     signal = Signal(source.signals[0].shape, meter.strips)
     return replace(source, signals=[signal]), meter
