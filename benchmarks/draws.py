@@ -1,17 +1,27 @@
-"""Time both samplers on one chunk of each common shape: `python -m benchmarks.draws`."""
+"""Time the draw on one chunk of each common shape, for the last table of `benchmarks.speed`.
 
+Each way to draw is timed in a process of its own, which runs this file. That process may import an
+earlier release, so this file uses nothing of qfres but `samplers.draws`.
+"""
+
+import json
+import subprocess
+import sys
 import time
 from collections.abc import Iterator
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import skimage.data
+from numpy.typing import NDArray
 
-from qfres_cli.core.arrays import Patches, Probabilities, Shots
 from qfres_cli.shots import samplers
 
-RUNS = 25
-"""Of each sampler on each chunk. The quickest counts, as it was disturbed the least."""
+RUNS = 8
+"""Of each chunk in one process. The quickest counts, as it was disturbed the least."""
+
+_ROUNDS = 3
+"""The processes take turns so many times, so that a busy moment cannot slow only one of them."""
 
 _PHOTO_PATCHES = 16_384
 """All the 4x4 patches of the photograph."""
@@ -21,11 +31,13 @@ class _Chunk(NamedTuple):
     """One row of the table. Its shots are like those of the default targets."""
 
     name: str
-    probabilities: Probabilities
-    shots: Shots
+    probabilities: NDArray[Any]
+    """Of shape (outcomes, patches)."""
+    shots: NDArray[Any]
+    """Of shape (patches,)."""
 
 
-def _photo_patches(side: int) -> Patches:
+def _photo_patches(side: int) -> NDArray[np.float32]:
     """Square patches of a photograph, each less its darkest sample, as they are encoded."""
     photo = skimage.data.astronaut()[..., 1].astype(np.float32)
     across = photo.shape[1] // side
@@ -66,32 +78,50 @@ def _nanoseconds(sampler: str, chunk: _Chunk) -> float:
     return (time.thread_time_ns() - start) / chunk.probabilities.size
 
 
-def _row(chunk: _Chunk) -> str:
-    """The samplers take turns, so that a busy moment of the machine slows both."""
-    numpy_times = []
-    inverse_times = []
-    for _ in range(RUNS):
-        numpy_times.append(_nanoseconds("numpy", chunk))
-        inverse_times.append(_nanoseconds("inverse", chunk))
-    numpy_time = min(numpy_times)
-    inverse_time = min(inverse_times)
+def _time_here(way: str) -> list[float]:
+    """Each chunk's least time. The way is a sampler, or "uncompiled" for `inverse` without C."""
+    sampler = way
+    if way == "uncompiled":
+        sampler = "inverse"
+        sys.modules["qfres_cli.shots._inverse"] = None  # type: ignore[assignment]
 
-    n_outcomes, n_patches = chunk.probabilities.shape
-    return (
-        f"| {chunk.name} | {n_outcomes:,} x {n_patches:,} | {numpy_time:.0f} "
-        f"| {inverse_time:.0f} | {numpy_time / inverse_time:.1f} |"
-    )
-
-
-def table() -> str:
-    """Both samplers' times on all chunks, as Markdown."""
     # Once a large array has been freed, as in any real run, glibc stops handing memory back.
     np.ones(3_000_000)
-    heading = "| draw | outcomes x patches | `numpy`, ns | `inverse`, ns | times faster |"
-    rule = "| --- | --- | --- | --- | --- |"
-    rows = [_row(chunk) for chunk in _chunks()]
-    return "\n".join([heading, rule, *rows])
+    return [min(_nanoseconds(sampler, chunk) for _ in range(RUNS)) for chunk in _chunks()]
+
+
+def _time_in_process(way: str, environment: dict[str, str] | None) -> list[float]:
+    command = [sys.executable, "-P", __file__, way]
+    return json.loads(subprocess.check_output(command, env=environment))
+
+
+def table(release: dict[str, str] | None) -> str:
+    """The times of all ways to draw, as Markdown.
+
+    Args:
+        release: The environment of an earlier release to compare with, if there is one.
+    """
+    columns = [
+        ("`numpy`", "numpy", None),
+        ("`inverse` without C", "uncompiled", None),
+        ("`inverse`", "inverse", None),
+    ]
+    if release:
+        columns.append(("`inverse` of the release", "inverse", release))
+
+    rounds = []
+    for _ in range(_ROUNDS):
+        rounds.append([_time_in_process(way, environment) for _, way, environment in columns])
+    least_times = np.min(rounds, axis=0).T  # (chunks, columns)
+
+    header = ["draw, ns for each outcome", "outcomes x patches", *(name for name, _, _ in columns)]
+    rows = [header, ["---"] * len(header)]
+    for chunk, times in zip(_chunks(), least_times, strict=True):
+        n_outcomes, n_patches = chunk.probabilities.shape
+        shape = f"{n_outcomes:,} x {n_patches:,}"
+        rows.append([chunk.name, shape, *(f"{nanoseconds:.1f}" for nanoseconds in times)])
+    return "\n".join(f"| {' | '.join(row)} |" for row in rows)
 
 
 if __name__ == "__main__":
-    print(table())
+    print(json.dumps(_time_here(sys.argv[1])))

@@ -26,10 +26,9 @@ RECORDINGS = {
     "1min.wav": (1, 44_100),
     "10min.wav": (10, 44_100),
     "10min48k.wav": (10, 48_000),
-    "30min.wav": (30, 44_100),
 }
 """Minutes, and the rate."""
-CLIPS = {"5s.mp4": 5, "20s.mp4": 20}
+CLIPS = {"2s.mp4": 2, "5s.mp4": 5, "20s.mp4": 20}
 CROPS = {f"crops{side}": side for side in (64, 128, 256)}
 """Folders of 300 small pictures."""
 SAMPLES = ("image.png", "audio.wav")

@@ -129,7 +129,7 @@ def power_of_two_cases() -> list[Case]:
             sox | {"amplitude": process(f"{ten} --method fourier --encoding amplitude")},
             600,
         ),
-        Case("30 min, down 1", "qfres down 30min.wav", {}, 1800),
+        Case("1 min, down 1", "qfres down 1min.wav", {}, 60),  # to show that memory stays flat
         Case(
             "3 MP array, upsample from Python",
             partial(python_call, "q.upsample(image, channel_axis=-1)", "3mp.png", 1),
@@ -202,7 +202,8 @@ def resize_cases() -> Iterator[Case]:
     scaler = "ffmpeg -y -i 5s.mp4 -vf scale=854:480:flags=lanczos -crf 16 -preset veryfast f.mp4"
     ours = "qfres resize 5s.mp4 --size x480"
     yield Case("resize video, 720p to 480p", ours, {"ffmpeg": process(scaler)}, frames=150)
-    for name, seconds in inputs.CLIPS.items():
+    for seconds in (2, 20):
+        name = f"{seconds}s.mp4"
         scaler = f"ffmpeg -y -i {name} -vf scale=640:360:flags=area -crf 16 -preset veryfast f.mp4"
         baselines = {"ffmpeg": process(scaler)}
         yield Case(
@@ -234,12 +235,16 @@ def run(case: Case, *, with_release: bool, with_baselines: bool) -> None:
         given[RELEASE] = case.measure_in(release)
     measures = {name: measure for name, measure in given.items() if measure}
     rounds = _rounds(measures, is_long=case.is_long)
-    seconds = {name: statistics.median(found[name][0] for found in rounds) for name in measures}
-    peak = max(found["qfres"][1] for found in rounds)
-    against = [f"{case.audio_seconds / seconds['qfres']:.0f}x real time"] * bool(case.audio_seconds)
-    against += [f"{case.frames / seconds['qfres']:.1f} frames a second"] * bool(case.frames)
+    seconds = {name: statistics.median(taken[name][0] for taken in rounds) for name in measures}
+    peak = max(taken["qfres"][1] for taken in rounds)
+
+    against = []
+    if case.audio_seconds:
+        against.append(f"{case.audio_seconds / seconds['qfres']:.0f}x real time")
+    if case.frames:
+        against.append(f"{case.frames / seconds['qfres']:.1f} frames a second")
     for name in list(measures)[1:]:
-        ratio = statistics.median(found["qfres"][0] / found[name][0] for found in rounds)
+        ratio = statistics.median(taken["qfres"][0] / taken[name][0] for taken in rounds)
         shown = f"{ratio:.2f}x" if ratio > 0.1 else f"1/{1 / ratio:,.0f} of"
         against.append(f"{shown} {name} ({seconds[name]:.3g} s)")
     memory = f"{peak / 1e6:.0f} MB" if peak else ""
@@ -258,5 +263,5 @@ if __name__ == "__main__":
         for case in (*power_of_two_cases(), *encoding_cases(), *noise_cases(), *resize_cases()):
             if all(word in case.name for word in words):
                 run(case, with_release=with_release, with_baselines=not only_release)
-    if all(word in "draws" for word in words):
-        print(f"\n{draws.table()}")
+        if all(word in "draws" for word in words):
+            print(f"\n{draws.table(release_environment() if with_release else None)}")
