@@ -125,12 +125,13 @@ def open_hardware(
         The hardware, with the circuits compiled for it.
     """
     with doing("loading the device"):
+        from qfres_cli.backends.devices.hardware import Setup
         from qfres_cli.backends.devices.ibm_hardware import IbmHardware
         from qfres_cli.backends.devices.vendor_hardware import VendorHardware
 
         hardware_class = VendorHardware if options.backend.kind == "vendor" else IbmHardware
         with options.backend.isolated():
-            return hardware_class(options, programs, checkpoint, confirm, copies)
+            return hardware_class(Setup(options, programs, checkpoint, confirm, copies))
 
 
 def warn_if_slow(programs: Sequence[Program], columns: int, workers: int, pace: Pace) -> None:

@@ -59,6 +59,24 @@ class JobTimedOut(JobFailed):
 
 
 @frozen
+class Setup:
+    """All that `Hardware` is opened with."""
+
+    options: Options
+
+    programs: Sequence[Program]
+    """The run's distinct circuits."""
+
+    checkpoint: Checkpoint
+    """Holds the jobs of earlier runs, and takes those of this one."""
+
+    confirm: Confirm | None
+    """Asked before anything is sent. A dry run has None, and can only ask for a quote."""
+
+    copies: Copies
+
+
+@frozen
 class Offer:
     """The jobs for what a run lacks, and what the user is told before they are sent."""
 
@@ -75,48 +93,36 @@ class Hardware(ABC):
     A subclass talks to one kind of service. It is asked only when there is a job to send or to
     fetch, so finished counts open with no account or network.
 
-    Args:
-        options: The run's.
-        programs: Its distinct circuits.
-        checkpoint: Holds the jobs of earlier runs, and takes those of this one.
-        confirm: Asked before anything is sent. A dry run has None, and can only `quote`.
-        copies: How many patches are to run side by side.
-
     Attributes:
-        devices: Where each of the `programs` runs.
+        devices: Where each of the run's distinct circuits runs.
         device: All of those as one, for the report.
     """
 
     _error_type = QfresError
     """What a job's failure raises."""
 
-    def __init__(
-        self,
-        options: Options,
-        programs: Sequence[Program],
-        checkpoint: Checkpoint,
-        confirm: Confirm | None,
-        copies: Copies,
-    ) -> None:
-        self._options = options
-        self._programs = programs
-        self._checkpoint = checkpoint
-        self._confirm = confirm
-        self._records = JobRecord.load_all(checkpoint)
+    def __init__(self, setup: Setup) -> None:
+        self._options = setup.options
+        self._programs = setup.programs
+        self._checkpoint = setup.checkpoint
+        self._confirm = setup.confirm
+        self._records = JobRecord.load_all(self._checkpoint)
         self._service_jobs: dict[str, Any] = {}  # the service's objects for the records, by tag
         self._earlier_failures: list[str] = []  # for the quote
         self._circuits: list[QuantumCircuit] = []  # a resumed run loads them only to add shots
         self._evidence: dict[int, bit_order.Evidence] = {}  # by the number of a finished job
 
-        stored = checkpoint.load("device")
+        stored = self._checkpoint.load("device")
         self._instance: str | None = stored.get("instance")  # IBM's id of what paid last
         if stored:
             self.devices = [
-                records.load_device(checkpoint, number, options.rep_delay)
-                for number in range(len(programs))
+                records.load_device(self._checkpoint, number, self._options.rep_delay)
+                for number in range(len(self._programs))
             ]
         else:
-            placements = placement.placed_all(self._backend, programs, copies, options)
+            placements = placement.placed_all(
+                self._backend, self._programs, setup.copies, self._options
+            )
             self._circuits = [placed.together for placed in placements]
             self.devices = [placed.device for placed in placements]
         self.device = overall(self.devices)

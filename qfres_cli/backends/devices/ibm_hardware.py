@@ -18,19 +18,16 @@ import numpy as np
 
 from qfres_cli.backends.devices import billing, ibm, ibm_usage, timing
 from qfres_cli.backends.devices.billing import Tariff
-from qfres_cli.backends.devices.checkpoint import Checkpoint
-from qfres_cli.backends.devices.hardware import Offer
+from qfres_cli.backends.devices.hardware import Offer, Setup
 from qfres_cli.backends.devices.ibm_jobs import IbmJobs
 from qfres_cli.backends.devices.jobs import Job, Limits
 from qfres_cli.backends.devices.packing import pack_in_few_jobs
 from qfres_cli.backends.devices.records import JobRecord
-from qfres_cli.backends.protocol import Confirm, Copies, Demand, Quote, StopSending
+from qfres_cli.backends.protocol import Demand, Quote, StopSending
 from qfres_cli.core.arrays import Counts
 from qfres_cli.core.wording import count_text, counted, duration_text
 from qfres_cli.errors import QfresError, UsageError
 from qfres_cli.messages import Message, Option
-from qfres_cli.methods.stages import Program
-from qfres_cli.options import Options
 
 _MAX_INSTRUCTIONS = 26_800_000
 """IBM's limit on a job's low-level instructions for one qubit. It does not say whether every
@@ -55,15 +52,8 @@ _Shape = tuple[int, ...]
 class IbmHardware(IbmJobs):
     """One of IBM's devices, with the rules on what may be spent there."""
 
-    def __init__(
-        self,
-        options: Options,
-        programs: Sequence[Program],
-        checkpoint: Checkpoint,
-        confirm: Confirm | None,
-        copies: Copies,
-    ) -> None:
-        super().__init__(options, programs, checkpoint, confirm, copies)
+    def __init__(self, setup: Setup) -> None:
+        super().__init__(setup)
         self._approved: Quote | None = None
         self._first_new_number = self._next_number()  # that of this run's first record
         self._dry_run_units: dict[_Shape, float] = {}

@@ -18,18 +18,15 @@ from qiskit.exceptions import QiskitError
 from qiskit.providers import BackendV2
 
 from qfres_cli.backends.devices import ibm, ibm_results, ibm_usage, snapshots, timing
-from qfres_cli.backends.devices.checkpoint import Checkpoint
 from qfres_cli.backends.devices.folders import LEAST_BUSY, ibm_name, stored_device
-from qfres_cli.backends.devices.hardware import Hardware, JobFailed, Whereabouts
+from qfres_cli.backends.devices.hardware import Hardware, JobFailed, Setup, Whereabouts
 from qfres_cli.backends.devices.ibm_options import SamplerSettings
 from qfres_cli.backends.devices.jobs import Job
 from qfres_cli.backends.devices.records import JobRecord
-from qfres_cli.backends.protocol import Confirm, Copies, Demand
+from qfres_cli.backends.protocol import Demand
 from qfres_cli.core.arrays import Counts
 from qfres_cli.errors import QfresError
 from qfres_cli.messages import Option
-from qfres_cli.methods.stages import Program
-from qfres_cli.options import Options
 
 _SHORT_BATCH_SECONDS = 600
 """A batch's life on the Open plan. Jobs that have not started by its end fail."""
@@ -59,16 +56,9 @@ _LONGEST_POLL_SECONDS = 60
 class IbmJobs(Hardware):
     """One of IBM's devices, reached through the saved account or a given backend's service."""
 
-    def __init__(
-        self,
-        options: Options,
-        programs: Sequence[Program],
-        checkpoint: Checkpoint,
-        confirm: Confirm | None,
-        copies: Copies,
-    ) -> None:
-        self._settings = SamplerSettings(options.run_options)
-        super().__init__(options, programs, checkpoint, confirm, copies)
+    def __init__(self, setup: Setup) -> None:
+        self._settings = SamplerSettings(setup.options.run_options)
+        super().__init__(setup)
         self._http_session: Any = None  # the runtime's, unless it runs locally
         self._reposted_tags: set[str] = set()  # of jobs that may have arrived twice
         self._batch: Any = None

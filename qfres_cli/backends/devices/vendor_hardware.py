@@ -9,7 +9,6 @@ that a backend may lack, and fills in zeros where a backend returns counts witho
 
 import contextlib
 import time
-from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -18,22 +17,20 @@ from qiskit import QuantumCircuit
 from qiskit.providers import BackendV2, JobStatus
 
 from qfres_cli.backends.devices import packing, providers, vendor_refusals
-from qfres_cli.backends.devices.checkpoint import Checkpoint
 from qfres_cli.backends.devices.hardware import (
     RETRY_SECONDS,
     Hardware,
     JobFailed,
     Offer,
+    Setup,
     Whereabouts,
 )
 from qfres_cli.backends.devices.jobs import IDLE, Job, Limits, Shortfall
 from qfres_cli.backends.devices.records import JobRecord
-from qfres_cli.backends.protocol import Confirm, Copies, Demand, StopSending
+from qfres_cli.backends.protocol import Demand, StopSending
 from qfres_cli.core.arrays import Counts
 from qfres_cli.errors import QfresError
 from qfres_cli.messages import Message, Option, joined
-from qfres_cli.methods.stages import Program
-from qfres_cli.options import Options
 
 
 class VendorHardware(Hardware):
@@ -45,23 +42,17 @@ class VendorHardware(Hardware):
 
     _error_type = StopSending
 
-    def __init__(
-        self,
-        options: Options,
-        programs: Sequence[Program],
-        checkpoint: Checkpoint,
-        confirm: Confirm | None,
-        copies: Copies,
-    ) -> None:
+    def __init__(self, setup: Setup) -> None:
+        options = setup.options
         self._is_simulator = options.backend.is_given_simulator
         self._is_local = options.backend.is_local
 
         # This comes before the long circuits are compiled. A run that has begun keeps its rounds.
-        may_start_paying = confirm is not None and not self._is_local
-        if may_start_paying and not self._is_simulator and not checkpoint.load("device"):
+        may_start_paying = setup.confirm is not None and not self._is_local
+        if may_start_paying and not self._is_simulator and not setup.checkpoint.load("device"):
             vendor_refusals.require_known_rounds(options.backend.given, options)
 
-        super().__init__(options, programs, checkpoint, confirm, copies)
+        super().__init__(setup)
         self._run_options = options.run_options or {}
         self._failure_causes: dict[str, str] = {}  # of a job or one of its circuits, by tag
         if providers.may_move_qubits(self._backend, self._run_options):
