@@ -33,7 +33,7 @@ if TYPE_CHECKING:
     from qfres_cli.backends.devices.hardware import Hardware
 
 _MOST_TIMED_PROGRAMS = 12
-"""So many of a run's programs are timed to predict its wait. More would add to that wait."""
+"""At most so many programs are timed to predict a run's wait. More would add to that wait."""
 
 
 def require_known(backend: BackendChoice) -> None:
@@ -129,9 +129,10 @@ def open_hardware(
         from qfres_cli.backends.devices.ibm_hardware import IbmHardware
         from qfres_cli.backends.devices.vendor_hardware import VendorHardware
 
+        setup = Setup(options, programs, checkpoint, confirm, copies)
         hardware_class = VendorHardware if options.backend.kind == "vendor" else IbmHardware
         with options.backend.isolated():
-            return hardware_class(Setup(options, programs, checkpoint, confirm, copies))
+            return hardware_class(setup)
 
 
 def warn_if_slow(programs: Sequence[Program], columns: int, workers: int, pace: Pace) -> None:

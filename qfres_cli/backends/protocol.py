@@ -111,7 +111,7 @@ class Device:
         }
 
 
-def overall(devices: Sequence[Device]) -> Device:
+def combined_device(devices: Sequence[Device]) -> Device:
     """The places of a run's distinct circuits as one: the costliest, on the qubits of all."""
     if len(devices) == 1:
         return devices[0]
@@ -123,6 +123,9 @@ def overall(devices: Sequence[Device]) -> Device:
     return replace(costliest, physical_qubits=sorted(qubits))
 
 
+overall = combined_device  # the name that `studies/cost.py` imports
+
+
 @frozen
 class Demand:
     """The shots that a run wants from hardware."""
@@ -131,7 +134,8 @@ class Demand:
     """The states to prepare and measure, one in each column."""
 
     wanted: Shots
-    """Unless `unrounded`, unequal numbers may be rounded. The counts say what was run."""
+    """Each column's shots. Unless `unrounded`, unequal ones may be rounded, so only the counts say
+    what was run."""
 
     circuit_of: Array
     """Which of the run's distinct circuits measures each column, as (columns,)."""

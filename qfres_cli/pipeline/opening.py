@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 
 from qfres_cli import backends
 from qfres_cli.backends.devices.checkpoint import Checkpoint
-from qfres_cli.backends.protocol import Confirm, Copies, Device, Simulator, overall
+from qfres_cli.backends.protocol import Confirm, Copies, Device, Simulator, combined_device
 from qfres_cli.backends.simulators.numpy_engine import chunk_patches
 from qfres_cli.core.frozen import frozen
 from qfres_cli.core.limits import cores
@@ -100,7 +100,7 @@ def open_backend(
         sites=replace(sites, copies=n_copies),
         chunk_patches=simulators[0].chunk_patches * n_copies,
         devices=devices,
-        device=overall(devices) if devices else None,
+        device=combined_device(devices) if devices else None,
         simulators=simulators,
     )
 
@@ -143,6 +143,6 @@ def expect_backend(draft: Draft, estimator: Estimator) -> Backend:
         backend,
         sites=replace(sites, copies=devices[0].copies),
         devices=devices,
-        device=overall(devices),
+        device=combined_device(devices),
         warnings=warnings,
     )

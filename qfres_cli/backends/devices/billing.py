@@ -23,7 +23,8 @@ from qfres_cli.core.arrays import PerPatch
 from qfres_cli.core.frozen import frozen
 
 _FIRST_SHARE = 1 / 8
-"""Of a run's work. At five times its estimate, such a first job still costs less than the quote."""
+"""A first job's share of the run's work. Even at five times its estimate, it then costs less than
+the run's quote."""
 
 _MOST_FIRST_SECONDS = 12
 """The shots of a first job need not take longer. Loading and rounding then hide little."""
@@ -39,11 +40,11 @@ _MOST_SECONDS_PER_SET = timing.JOB_SECONDS / 100
 _CAP_FACTOR = 2
 """IBM is told to end a job after this many times its expected time, which bounds its bill."""
 
-_CAP_EXTRA_SECONDS = 60
-"""Added to that cap, so that a slow start does not end a short job."""
-
 _FIRST_CAP_FACTOR = 16
 """The same for a first job, whose time is the least certain. One that is ended gives nothing."""
+
+_CAP_EXTRA_SECONDS = 60
+"""Added to an ordinary cap, so that a slow start does not end a short job."""
 
 
 @frozen
@@ -55,6 +56,7 @@ class Tariff:
 
     factor: float = 1
     seconds_per_set: float = 0
+    """The two corrections in the formula above."""
 
     units_per_second: float | None = None
     """The resource units that earlier jobs were billed for each second, if IBM has said."""

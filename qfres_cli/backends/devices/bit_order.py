@@ -27,8 +27,9 @@ from qfres_cli.core.frozen import frozen
 from qfres_cli.methods.stages import Program
 
 _LEAST_MISFIT = 0.04
-"""For one shot, times the number of outcomes. The frequencies are then off by a fifth of the mean
-probability. Less could come from one qubit's poor readout."""
+"""The least misfit of the ideal circuit that counts, per shot and times the number of outcomes. The
+frequencies are then off by a fifth of the mean probability. Less could come from one qubit's poor
+readout."""
 
 _BETTER_FIT = 3
 """Reversal must fit so many times better than either other explanation."""
@@ -50,7 +51,7 @@ class Evidence:
     """Those of the ideal circuit, its reversal and plain noise, summed over the columns."""
 
     supports: Array
-    """Likewise."""
+    """Those of the same three explanations, summed likewise."""
 
 
 def is_reversed(evidence: Sequence[Evidence]) -> bool:
@@ -58,11 +59,15 @@ def is_reversed(evidence: Sequence[Evidence]) -> bool:
     if not any(of_job.shots for of_job in evidence):
         return False
     least_misfit = sum(of_job.least_misfit for of_job in evidence)
-    ideal, reversal, noise = np.sum([of_job.misfits for of_job in evidence], axis=0)
-    fits_reversed = ideal > least_misfit and _BETTER_FIT * reversal < min(ideal, noise)
+    misfits = np.sum([of_job.misfits for of_job in evidence], axis=0)
+    ideal_misfit, reversal_misfit, noise_misfit = misfits
+    is_far_from_ideal = ideal_misfit > least_misfit
+    fits_reversed = _BETTER_FIT * reversal_misfit < min(ideal_misfit, noise_misfit)
 
-    ideal, reversal, noise = np.sum([of_job.supports for of_job in evidence], axis=0)
-    return bool(fits_reversed and reversal > max(ideal, noise) + _LEAST_SUPPORT)
+    supports = np.sum([of_job.supports for of_job in evidence], axis=0)
+    ideal_support, reversal_support, noise_support = supports
+    is_beyond_luck = reversal_support > max(ideal_support, noise_support) + _LEAST_SUPPORT
+    return bool(is_far_from_ideal and fits_reversed and is_beyond_luck)
 
 
 def evidence_of(job: Job, counts: Counts, demand: Demand, program: Program) -> Evidence:
@@ -108,8 +113,8 @@ def evidence_of(job: Job, counts: Counts, demand: Demand, program: Program) -> E
 def _reversed_outcomes(program: Program) -> Array:
     """For each outcome, the one with its bits in reverse order."""
     n_bits = program.measured_qubits
-    with_an_axis_a_bit = np.arange(2**n_bits).reshape([2] * n_bits)
-    return with_an_axis_a_bit.transpose().ravel()
+    one_axis_per_bit = np.arange(2**n_bits).reshape([2] * n_bits)
+    return one_axis_per_bit.transpose().ravel()
 
 
 def _with_rejected_as_one(by_outcome: Array, program: Program) -> Array:

@@ -106,15 +106,15 @@ def default_root() -> Path:
     return Path.home() / ".local" / "state" / "qfres" / "checkpoints"
 
 
-def task_hash(source: Source, task: Record) -> str:
+def task_hash(source: Source, key: Record) -> str:
     """The name of a run's folder. Any change to it would make users pay for their shots again.
 
     Args:
         source: All its samples are read, and hashed as little-endian doubles.
-        task: The options that decide what a shot measures, as JSON values.
+        key: The options that decide what a shot measures, as JSON values.
     """
     shapes = [signal.shape for signal in source.signals]
-    header = json.dumps([task, shapes], sort_keys=True)
+    header = json.dumps([key, shapes], sort_keys=True)
     digest = hashlib.sha256(header.encode())
     for signal in source.signals:
         for strip in signal.strips():

@@ -2,6 +2,9 @@
 
 The circuit keeps the preparation's angles as parameters, so each patch only binds its own. Hardware
 and the modelled devices share this file. `placement.py` builds on it to place several copies.
+
+A two-qubit gate works only between qubits that a coupler joins. Routing adds the swaps that bring
+other qubits together. A "target" here is Qiskit's list of a device's gates and their errors.
 """
 
 import math
@@ -39,7 +42,8 @@ HOPELESS_FIDELITY = 0.1
 """Below this, nine shots in ten hold a gate error, and the result is mostly noise."""
 
 _READOUT_DRIFT = 0.02
-"""A change in a qubit's chance of being misread that is as large as the usual chance itself."""
+"""A larger change in a qubit's chance of being misread gets a warning. The usual chance is itself
+about this large."""
 
 InstructionCounts = Counter[tuple[str, tuple[int, ...]]]
 """How often each instruction is used, by its name and qubits."""

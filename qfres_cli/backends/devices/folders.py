@@ -14,7 +14,7 @@ from qfres_cli.errors import InputError
 from qfres_cli.options import Options
 
 LEAST_BUSY = "ibm:least-busy"
-"""The backend that leaves the choice of a device to IBM."""
+"""The backend that stands for whichever of the account's devices has the shortest queue."""
 
 
 def ibm_name(backend_name: str) -> str:

@@ -30,7 +30,7 @@ from qfres_cli.backends.devices.checkpoint import Checkpoint
 from qfres_cli.backends.devices.jobs import IDLE, MAX_JOB_ANGLES, Job, Limits
 from qfres_cli.backends.devices.records import JobRecord, JobState
 from qfres_cli.backends.devices.shortfalls import Shortfalls, shortfalls
-from qfres_cli.backends.protocol import Confirm, Copies, Demand, Quote, StopSending, overall
+from qfres_cli.backends.protocol import Confirm, Copies, Demand, Quote, StopSending, combined_device
 from qfres_cli.circuits.preparation import angles
 from qfres_cli.core.arrays import Array, Counts, PerPatch, Shots
 from qfres_cli.core.frozen import frozen
@@ -125,12 +125,16 @@ class Hardware(ABC):
             )
             self._circuits = [placed.together for placed in placements]
             self.devices = [placed.device for placed in placements]
-        self.device = overall(self.devices)
+        self.device = combined_device(self.devices)
+
+    @property
+    def _is_dry_run(self) -> bool:
+        return self._confirm is None
 
     @property
     @abstractmethod
     def _backend(self) -> BackendV2:
-        """Needed only to send jobs. Those of a retired device can still be fetched."""
+        """The device. Only sending needs it, so a retired device's jobs can still be fetched."""
 
     @abstractmethod
     def _offer(self, demand: Demand) -> Offer:
@@ -258,7 +262,8 @@ class Hardware(ABC):
             compiling.recheck(self._backend, circuit, device, self._options)
             for circuit, device in zip(self._circuits, self.devices, strict=True)
         ]
-        for warning in max(warnings_by_circuit, key=len):  # one circuit's stand for all
+        # The circuits' warnings are much alike, so only those of the one with most are shown.
+        for warning in max(warnings_by_circuit, key=len):
             self._warn(warning)
 
     def _submit(self, record: JobRecord, demand: Demand) -> None:
@@ -352,8 +357,8 @@ class Hardware(ABC):
                 )
 
         evidence = list(self._evidence.values())
-        of_any_job = any(bit_order.is_reversed([of_job]) for of_job in evidence)
-        if of_any_job or bit_order.is_reversed(evidence):
+        any_job_is_reversed = any(bit_order.is_reversed([of_job]) for of_job in evidence)
+        if any_job_is_reversed or bit_order.is_reversed(evidence):
             raise StopSending(
                 f"the counts from {printable(self.device.name)} are far from the ideal ones, but "
                 "fit them with their bits reversed, so nothing more was sent and no output was "
@@ -412,10 +417,10 @@ class Hardware(ABC):
 
     def _details(self, jobs: list[Job], demand: Demand) -> str:
         """What a quote says in brackets about calibration and copies, if anything."""
-        first_state = len(demand.wanted) - demand.n_calibration
+        first_calibration_column = len(demand.wanted) - demand.n_calibration
         calibration_shots = 0
         for job in jobs:
-            n_states = int(np.count_nonzero(job.patches >= first_state))
+            n_states = int(np.count_nonzero(job.patches >= first_calibration_column))
             calibration_shots += job.shots * n_states
 
         details = []

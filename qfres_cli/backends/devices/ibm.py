@@ -2,6 +2,8 @@
 
 An instance is the part of an account that pays for jobs. IBM's id for one is called a CRN. "The
 runtime" is the package qiskit-ibm-runtime. `ibm_jobs.py` sends the jobs.
+
+Some plans are billed in device time, and others in IBM's "resource units".
 """
 
 import contextlib
@@ -69,7 +71,7 @@ def http_status(error: BaseException) -> int | None:
     return None
 
 
-def is_local(error: BaseException) -> bool:
+def arose_here(error: BaseException) -> bool:
     """Whether an error arose on this machine, with no request or connection behind it."""
     # Every error of the `requests` library is an OSError.
     return not any(isinstance(cause, OSError) for cause in _causes(error))

@@ -9,6 +9,9 @@ An approval covers the quoted time, and what `timing.is_clearly_more` tolerates.
 stops and keeps its counts, and the next one quotes anew. Whatever happens, the caps of the jobs
 keep their bills within `Quote.most_seconds`. `billing.py` has the arithmetic, and `ibm_jobs.py`
 talks to the service.
+
+IBM has a dry run of its own, in which it checks and prices a job for free. It is always called
+IBM's here, as a dry run of qfres asks no service.
 """
 
 from collections.abc import Sequence
@@ -56,7 +59,7 @@ class IbmHardware(IbmJobs):
         super().__init__(setup)
         self._approved: Quote | None = None
         self._first_new_number = self._next_number()  # that of this run's first record
-        self._dry_run_units: dict[_Shape, float] = {}
+        self._units_by_shape: dict[_Shape, float] = {}  # from IBM's dry runs
         if self._settings.twirls_readout:
             self._even_out_readout()
 
@@ -90,22 +93,22 @@ class IbmHardware(IbmJobs):
         return billing.tariff_from(self._records, self._shot_seconds(demand))
 
     def _expected_seconds(self, jobs: Sequence[Job], demand: Demand) -> list[float]:
-        """What each job should be billed, by the bills so far and by any dry run of it."""
+        """What each job should be billed, by the bills so far and by IBM's dry run of it."""
         tariff = self._tariff(demand)
         expected = []
         for job in jobs:
             seconds = tariff.seconds([job])
-            units = self._dry_run_units.get(_shape(job, demand))
+            units = self._units_by_shape.get(_shape(job, demand))
             if units and tariff.units_per_second:
                 seconds = max(seconds, units / tariff.units_per_second)
             expected.append(seconds)
         return expected
 
     def _expected_units(self, jobs: Sequence[Job], demand: Demand) -> float | None:
-        """The resource units of these jobs together, if dry runs or earlier bills tell."""
+        """The resource units of these jobs together, if IBM's dry runs or bills tell."""
         shapes = [_shape(job, demand) for job in jobs]
-        if all(shape in self._dry_run_units for shape in shapes):
-            return sum(self._dry_run_units[shape] for shape in shapes)
+        if all(shape in self._units_by_shape for shape in shapes):
+            return sum(self._units_by_shape[shape] for shape in shapes)
         units_per_second = self._tariff(demand).units_per_second
         if units_per_second is None:
             return None
@@ -118,15 +121,16 @@ class IbmHardware(IbmJobs):
         if not self._records_in("done"):  # a first job may be under way
             self._earlier_failures += self._fetch_all(demand)
             self._check_bit_order(demand)
-        for record in self._records_in("done")[-1:]:
-            self._note_bill(record, ibm_usage.BRIEF_WAIT)
+        finished = self._records_in("done")
+        if finished:
+            self._note_bill(finished[-1], ibm_usage.BRIEF_WAIT)
         if self._lacks_shots(demand):
             super()._buy(demand)
 
     def _offer(self, demand: Demand) -> Offer:
-        is_free = self._confirm is not None and self._service.is_local
+        is_free = not self._is_dry_run and self._service.is_local
         payer = None
-        if self._confirm is not None and not is_free:
+        if not self._is_dry_run and not is_free:
             self._require_documented_pause()
             payer = self._choose_payer()
 
@@ -139,7 +143,7 @@ class IbmHardware(IbmJobs):
         if payer is not None:
             warnings += self._ask_for_dry_runs(payer, jobs, demand)
             warnings += self._check_what_is_left(payer, jobs, demand)
-            warnings += self._doubts_about_bills(tariff)
+            warnings += self._warnings_about_bills(tariff)
 
         expected = self._expected_seconds(jobs, demand)
         most_seconds = sum(billing.cap(seconds) for seconds in expected)
@@ -211,10 +215,10 @@ class IbmHardware(IbmJobs):
             units = self._units_by_dry_run(job, demand)
             if units is None:
                 return ["IBM's free dry run of these jobs did not succeed, so they may fail too"]
-            self._dry_run_units[shape] = units
+            self._units_by_shape[shape] = units
         return []
 
-    def _doubts_about_bills(self, tariff: Tariff) -> list[str]:
+    def _warnings_about_bills(self, tariff: Tariff) -> list[str]:
         """What a quote should say about the bills of earlier runs."""
         if tariff.is_corrected:
             return [
@@ -278,7 +282,7 @@ class IbmHardware(IbmJobs):
         self._approved = offer.quote
         jobs = list(offer.jobs)
         quoted = self._expected_seconds(jobs, demand)
-        allowance: float = offer.quote.most_seconds or 0
+        allowance: float = offer.quote.most_seconds or 0  # what all caps together may come to
 
         if offer.has_first_job:
             first = self._new_record(jobs.pop(0))
@@ -293,11 +297,11 @@ class IbmHardware(IbmJobs):
 
         # The caps follow the latest bills, but stay within what the quote gave as the most.
         caps = [billing.cap(seconds) for seconds in self._expected_seconds(jobs, demand)]
-        affordable = min(allowance / sum(caps), 1)
+        allowed_share = min(allowance / sum(caps), 1)
         for job, seconds, cap in zip(jobs, quoted, caps, strict=True):
             record = self._new_record(job)
             record.quoted_seconds = seconds
-            record.cap = int(affordable * cap)
+            record.cap = int(allowed_share * cap)
             self._submit(record, demand)
 
     def _run_first_job(self, record: JobRecord, demand: Demand) -> float:
@@ -336,10 +340,12 @@ class IbmHardware(IbmJobs):
         overrun = None
         while self._records_in("sent"):
             overrun = overrun or self._cancel_if_overrun(demand)
-            for record in self._records_in("sent")[:1]:
-                failure = self._fetch(record)
-                if failure:
-                    failures.append(failure)
+            under_way = self._records_in("sent")
+            if not under_way:  # all were cancelled
+                break
+            failure = self._fetch(under_way[0])
+            if failure:
+                failures.append(failure)
         if overrun:
             causes = "; ".join([*failures[:1], overrun])
             raise _stopped(causes, "so the jobs that had not started were cancelled")

@@ -4,7 +4,10 @@
 decides which jobs are sent, and when. The limits here are those that IBM documents.
 
 A request that fails may still have made a job. So each job carries a tag of its own, and is posted
-again only once a search for that tag has found nothing.
+again only once a search for that tag has found nothing. If both posts turn out to have arrived,
+the further job is called a twin.
+
+A batch here is IBM's: a group of jobs that queue together, and which has a limited life.
 """
 
 import contextlib
@@ -74,7 +77,7 @@ class IbmJobs(Hardware):
     def _backend(self) -> BackendV2:
         """A dry run contacts no service, and takes Fez for an unknown device."""
         choice = self._options.backend
-        if self._confirm is None:
+        if self._is_dry_run:
             return choice.given or snapshots.find(choice.device_name) or snapshots.require("fez")
 
         # A resumed run keeps its device, though the least busy one may be another by now.
@@ -146,7 +149,7 @@ class IbmJobs(Hardware):
         return sampler
 
     def _units_by_dry_run(self, job: Job, demand: Demand) -> float | None:
-        """What IBM would bill for this job, by its free dry run, if that succeeds."""
+        """What IBM would bill for this job, by its own free dry run, if that succeeds."""
         work = self._circuits_and_angles(job, demand)
         sampler = self._sampler(self._backend, job)
         sampler.options.environment.job_tags = ["qfres-dry-run"]
@@ -334,7 +337,7 @@ class IbmJobs(Hardware):
 
 def _raise_if_refused(error: Exception) -> None:
     """Raise `JobFailed` if this error from posting a job proves that IBM did not take it."""
-    if ibm.is_local(error):
+    if ibm.arose_here(error):
         raise JobFailed(f"by the runtime, here: {ibm.without_tokens(error)}") from None
     status = ibm.http_status(error)
     if not status or status == HTTPStatus.REQUEST_TIMEOUT:

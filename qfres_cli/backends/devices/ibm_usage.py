@@ -30,6 +30,7 @@ class Bill:
 
     seconds: float | None
     units: float | None
+    """Resource units."""
 
 
 def bill_of(service_job: Any, pauses: Sequence[int]) -> Bill | None:

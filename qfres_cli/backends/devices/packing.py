@@ -1,13 +1,14 @@
 """Pack the shots that patches lack into jobs. This decides what is paid for.
 
 All parameter sets of a job get the same shots per circuit, but patches want unequal shots. So
-something must give: more sets, more jobs, or rounded shots. There is one packer for each price.
+something must give: more sets, more jobs, or rounded shots. Which is cheapest depends on how
+the backend charges, so there are three packers.
 
     packer                  used for                                 it saves    it rounds
     pack_in_few_jobs        IBM, which bills 2 s for each job, and   jobs        a budget
                             simulators that take only some shots
-    pack_exactly            exact shots at other vendors, and all    either      nothing
-                            shots on other simulators
+    pack_exactly            exact shots at other vendors, and all    jobs or     nothing
+                            shots on other simulators                sets
     pack_by_similar_shares  a budget at other vendors, who may       sets        a budget
                             bill each circuit
 
@@ -172,8 +173,8 @@ def pack_by_similar_shares(needed: Shortfall, limits: Limits) -> list[Job]:
     if assured.sum() > budget_left:
         raise _shots_not_accepted(limits)
     lacking = np.maximum(needed.missing[patches] - assured, 0)
-    affordable = (budget_left - assured.sum()) / max(lacking.sum(), 1)
-    shares = assured + lacking * affordable
+    affordable_share = (budget_left - assured.sum()) / max(lacking.sum(), 1)
+    shares = assured + lacking * affordable_share
 
     relative_shares = np.maximum(shares / shares.mean(), _SMALLEST_RELATIVE_SHARE)
     powers_of_two = np.rint(np.log2(relative_shares))

@@ -28,12 +28,13 @@ from qfres_cli.methods.stages import Program
 from qfres_cli.options import Options
 
 _PLACES_AT_ONCE = 5_000
-"""For one routing. A heavy-hex chip has fewer. Denser ones are searched again in the gaps."""
+"""The most places that one search gives for a routing. A chip with IBM's heavy-hex couplers has
+fewer. Denser ones are searched again in the gaps."""
 
 _SEARCH_STEPS = 1_000_000
 """Ends the search for a large pattern that fits nowhere, after about a second."""
 
-_WORST_COST = 2.5
+_MOST_COST_RATIO = 2.5
 """`auto` takes no place that costs over this many times the best: it would add more noise than
 speed. A user who gives a number gets any place whose gates all work."""
 
@@ -293,7 +294,7 @@ def _fillings(chip: _Chip, routings: list[_Routing], *, only_good: bool) -> Iter
     most_cost = math.inf
     if only_good:
         best_cost = min((place.cost for place in on_empty_chip), default=0)
-        most_cost = _WORST_COST * best_cost
+        most_cost = _MOST_COST_RATIO * best_cost
 
     # Without spare qubits, all places block as many, and a penalty would change nothing.
     penalties = _CROWDING_PENALTIES if chip.keeps_spares else (0,)

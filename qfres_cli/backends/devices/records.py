@@ -48,7 +48,8 @@ class JobRecord:
     """Once it is done, with a column for each of the job's `distinct_patches`."""
 
     quoted_seconds: float | None = None
-    """Its part of the device time that the user approved. This and the rest are IBM's alone."""
+    """Its part of the device time that the user approved. Only IBM's jobs have this field and those
+    below it."""
 
     cap: int | None = None
     """The seconds after which IBM was told to end it."""

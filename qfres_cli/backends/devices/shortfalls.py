@@ -1,8 +1,8 @@
 """Which shots a run still has to buy, given the jobs that it has already ordered.
 
 Each column should get the shots that the `Demand` wants for it. But an earlier run may have shared
-its shots out in another way, and what one column has too many cannot be moved to another. So under
-a budget, what the columns lack is cut down until it fits into the budget less what is stored.
+its shots out in another way, and one column's surplus cannot be moved to another. So under a
+budget, what the columns lack is cut down until it fits into the budget less what is stored.
 
 Here a "patch" is any column of a `Demand`, unless it is set against the calibration states.
 """
@@ -50,7 +50,7 @@ def shortfalls(demand: Demand, ordered: Shots, jobs: list[Job]) -> Shortfalls:
         InputError: If no device could run so many shots, or if what is left of the budget cannot
             give a shot to each patch that has none.
     """
-    lacking = _without_a_limit(demand, ordered, jobs)
+    lacking = _regardless_of_budget(demand, ordered, jobs)
     if demand.budget is None:
         return lacking
 
@@ -136,8 +136,8 @@ def shortfall(wanted: Shots, ordered: Shots, tolerance: int | None) -> Shortfall
     return Shortfall(missing, unmeasured, budget_left=max(unspent, n_unmeasured))
 
 
-def _without_a_limit(demand: Demand, ordered: Shots, jobs: list[Job]) -> Shortfalls:
-    """What each part lacks, whatever the other has had."""
+def _regardless_of_budget(demand: Demand, ordered: Shots, jobs: list[Job]) -> Shortfalls:
+    """What the patches and the calibration states each lack, before `demand.budget` limits both."""
     wanted = demand.wanted
     if demand.unrounded:  # then calibration states are packed like any other column
         return Shortfalls(patches=shortfall(wanted, ordered, tolerance=None))
@@ -180,6 +180,7 @@ def _fitted(part: Shortfall | None) -> Shortfall | None:
 
 
 def _most_spent(part: Shortfall) -> int:
+    """The most shots that a packer may buy for this part."""
     return total(part.missing) if part.budget_left is None else part.budget_left
 
 

@@ -79,7 +79,7 @@ def executions_within(seconds: float, shot_seconds: float) -> int:
 
 
 def run_seconds(executions: Iterable[float], shot_seconds: Iterable[float]) -> float:
-    """The billed time of a run, in as few jobs as the limits on time and executions allow.
+    """The device time of a run, in as few jobs as the limits on time and executions allow.
 
     Args:
         executions: How often each distinct circuit runs.

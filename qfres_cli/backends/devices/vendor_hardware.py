@@ -60,6 +60,11 @@ class VendorHardware(Hardware):
         if providers.always_optimises(self._backend):
             self._warn_of_optimiser()
 
+    @property
+    def _has_rounds(self) -> bool:
+        """Whether --amplify has added any circuit to the plain one."""
+        return bool(self._options.amplify) and len(self.devices) > 1
+
     def _allow_for_recompiling(self) -> None:
         """Stop relying on the circuit's qubits and gates, as the service may change them."""
         if self.device.readout is not None:
@@ -72,7 +77,7 @@ class VendorHardware(Hardware):
                 " forbids that",
             )
             self._warn(warning)
-        if self._options.amplify and len(self.devices) > 1:
+        if self._has_rounds:
             warning = Message(
                 "the service compiles again, and may merge the rounds of ", Option("amplify")
             )
@@ -83,7 +88,7 @@ class VendorHardware(Hardware):
         effects = []
         if self._run_options.get("verbatim"):
             effects.append(Message("ignores ", Option("run_options", {"verbatim": True})))
-        if self._options.amplify and len(self.devices) > 1:
+        if self._has_rounds:
             effects.append(Message("may merge the rounds of ", Option("amplify")))
         if effects:
             warning = Message(
