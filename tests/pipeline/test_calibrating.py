@@ -20,7 +20,8 @@ LINE = PICTURE.ravel()[:240]
 BOTH = {"backend": "fake:guadalupe", "calibrate": True, "copies": 2}
 FLAGS = ("--backend", "fake:guadalupe", "--calibrate", "--copies", 2)
 ON_FAKE = read_options("down", 1, backend="fake:guadalupe")
-_require, _open_fake = functools.cache(snapshots.require), functools.cache(fake.open_fake)
+_require = functools.cache(snapshots.require)
+_open_fake = functools.cache(fake.open_fake)
 
 
 @pytest.fixture(autouse=True)
@@ -69,7 +70,9 @@ def test_a_checkpoint_keeps_the_calibration_apart_from_runs_without_it():
         result = downsample(PICTURE, budget=budget, checkpoint="kept", **BOTH | changed)
         return result.report["shots"], result.samples
 
-    (first, samples), (again, same), (more, _) = shots(10**5), shots(10**5), shots(10**6)
+    first, samples = shots(10**5)
+    again, same = shots(10**5)
+    more, _ = shots(10**6)
     np.testing.assert_array_equal(samples, same)
     assert first["reused"] == 0 < first["calibration"] < more["calibration"]
     assert again["reused"] == more["reused"] == again["total"] == first["total"]
@@ -79,7 +82,8 @@ def test_a_checkpoint_keeps_the_calibration_apart_from_runs_without_it():
 def test_a_dry_run_quotes_what_the_run_then_takes(qfres):
     np.save("in.npy", PICTURE)
     words = ("down", "in.npy", "--budget", "1e6", *FLAGS)
-    quoted, report = qfres.report(*words, "--dry-run"), qfres.report(*words)
+    quoted = qfres.report(*words, "--dry-run")
+    report = qfres.report(*words)
     assert quoted["device_copies"] == report["device"]["copies"] == 2
     assert quoted["shots"]["calibration"] == report["shots"]["calibration"] > 0
     assert quoted["shots"]["total"] == report["shots"]["total"]
@@ -165,7 +169,8 @@ def test_the_fit_gets_its_part_of_a_target():
 
 
 def test_each_copy_is_simulated_and_corrected_with_its_own_qubits_readout():
-    snapshot, program = snapshots.require("guadalupe"), METHODS["haar"].program((4,), (2,))
+    snapshot = snapshots.require("guadalupe")
+    program = METHODS["haar"].program((4,), (2,))
     (placed,) = placement.placed_all(snapshot, [program], Copies(3), ON_FAKE)
     for copy, compiled in enumerate(placed.each):
         (qubit,) = compiling.measured_qubits(compiled)

@@ -38,7 +38,8 @@ def test_the_result_equals_the_local_one_even_if_a_worker_is_killed(cluster):
     np.testing.assert_array_equal(
         downsample(SIGNAL, seed=3, scheduler=cluster.scheduler_address).samples, local
     )
-    source, rows = array_source(SIGNAL), []
+    source = array_source(SIGNAL)
+    rows = []
     plan = draft_plan(source, read_options("down", 1, seed=3, scheduler=cluster.scheduler_address))
 
     def write(part, band):
@@ -146,5 +147,5 @@ def test_blas_keeps_to_one_thread_whatever_the_environment_says_by_now(monkeypat
         monkeypatch.setenv(name, "1")
     blas = executors._blas()
     with blas.limit(limits=2):
-        (found,) = executors.map_in_order(lambda task: blas.info(), [0], 1, None)
-    assert {library["num_threads"] for library in found} == {1}
+        (libraries,) = executors.map_in_order(lambda task: blas.info(), [0], 1, None)
+    assert {library["num_threads"] for library in libraries} == {1}

@@ -33,7 +33,8 @@ def test_a_rerun_reuses_everything_and_more_shots_are_added(backend, monkeypatch
 
 
 def test_added_shots_are_independent_of_the_first():
-    expected, options = block_mean(SIGNAL, 1, 1), {"seed": 0, "checkpoint": "kept"}
+    expected = block_mean(SIGNAL, 1, 1)
+    options = {"seed": 0, "checkpoint": "kept"}
     errors = [
         rmse(downsample(SIGNAL, shots=n, **options).samples, expected) for n in (10**5, 2 * 10**5)
     ]
@@ -42,7 +43,8 @@ def test_added_shots_are_independent_of_the_first():
 
 def test_a_killed_run_resumes_to_the_same_samples(qfres, random):
     words = ("down", "in.npy", "--backend", "fake:manila", "--patch", 16, "--seed", 1, "--jobs", 1)
-    np.save("in.npy", signal := random.random(12_000))
+    signal = random.random(12_000)
+    np.save("in.npy", signal)
     with qfres.process(*words, "--checkpoint", "kept") as process:
         wait_until(lambda: any(Path().glob("kept/*/chunk-*")))
         process.kill()
@@ -110,7 +112,8 @@ def test_windows_locks_a_checkpoint_too(monkeypatch):
     def locking(descriptor, mode, length):
         """As Windows's does, for files that stay open."""
         assert (mode, length) == ("without waiting", 1)
-        if (file := os.fstat(descriptor).st_ino) in locked:
+        file = os.fstat(descriptor).st_ino
+        if file in locked:
             raise OSError(errno.EACCES, "Permission denied")
         locked.add(file)
 

@@ -26,7 +26,8 @@ def test_two_copies_halve_the_executions_and_each_has_its_own_readout(qfres, clo
 
 
 def test_calibration_is_quoted_survives_a_kill_and_is_not_bought_twice(qfres, cloud):
-    service, words = cloud(errors=["readout", "gates"]), (*RUN, "--calibrate", "--no-mitigate")
+    service = cloud(errors=["readout", "gates"])
+    words = (*RUN, "--calibrate", "--no-mitigate")
     refusal = qfres(*words, "--budget", 400_000, status=2).stderr
     assert "for calibration, 2 side by side) to ibm_manila" in refusal
     assert not service.accepted
@@ -48,7 +49,8 @@ def test_calibration_is_quoted_survives_a_kill_and_is_not_bought_twice(qfres, cl
 
 
 def test_any_backend_runs_copies_and_calibration_states(random):
-    samples, backend = random.random(28), GenericBackendV2(6, noise_info=False, seed=0)
+    samples = random.random(28)
+    backend = GenericBackendV2(6, noise_info=False, seed=0)
     options = {"backend": backend, "copies": 3, "calibrate": True, "method": "haar", "seed": 0}
     result = downsample(samples, shots=2001, **options)
     shots = result.report["shots"]

@@ -23,7 +23,8 @@ from qfres_cli.cli import app
 
 DOWN = ("down", "in.npy", "--checkpoint", "kept", "--backend")
 RUN = (*DOWN, "ibm:manila", "--no-mitigate")
-BUY = (*RUN, "--shots", 3000, "--yes")  # 8 patches, so 24,000 shots
+ASK = (*RUN, "--shots", 3000)  # 8 patches, so 24,000 shots
+BUY = (*ASK, "--yes")
 
 
 @pytest.fixture
@@ -34,6 +35,7 @@ def three_jobs(service, monkeypatch):
 
 
 def assert_finishes(qfres, service, wasted=0):
+    """Run `BUY` to its end. The service may have taken just `wasted` shots beyond those used."""
     report = qfres.report(*BUY)
     assert report["shots"]["total"] == service.shots - wasted == 24_000
     assert halving_error() < 0.02
@@ -79,13 +81,12 @@ def set_cx_error(service, value):
 # The quote.
 
 
-def test_it_needs_a_limit_and_consent(qfres, service):
+def test_a_device_needs_a_limit_and_consent(qfres, service):
     assert "--shots or --budget" in qfres.refusal(*RUN, "--yes", status=2)
     assert "and drop --exact" in qfres.refusal(*RUN, "--yes", "--exact", status=2)
     refusal = qfres(*RUN, "--shots", 1000, status=2).stderr
-    assert (
-        "1 job with 8 circuits and 8,000 shots to ibm_manila, about 4.0" in refusal
-    )  # 2 s, and 250 us a shot
+    # A job takes 2 s, and a shot 250 us.
+    assert "1 job with 8 circuits and 8,000 shots to ibm_manila, about 4.0" in refusal
     assert "on the instance lab (open plan, free, 10 min left)" in refusal
     assert "--yes" in refusal
     with pytest.raises(QfresError, match="yes=True"):
@@ -96,7 +97,7 @@ def test_it_needs_a_limit_and_consent(qfres, service):
     assert not service.accepted
 
 
-def test_it_asks_on_a_terminal(service, monkeypatch):
+def test_consent_is_asked_for_on_a_terminal(service, monkeypatch):
     for answer, submitted in ((b"\n", 0), (b"y\n", 1)):
         ours, theirs = pty.openpty()
         os.write(ours, answer)
@@ -137,19 +138,20 @@ def test_a_missing_account_or_device_is_explained(qfres, service, monkeypatch):
 
 def test_the_quote_shows_resource_units_and_an_allocation_that_is_used_up(qfres, service):
     service.usage = {"usage_consumed_ru": 9.5, "usage_limit_ru": 10}
-    quote = qfres(*BUY[:-1], status=2).stderr
+    quote = qfres(*ASK, status=2).stderr
     assert "free, 0.5 resource units left) [warning: resource units have no fixed rate" in quote
     service.usage["usage_consumed_ru"] = 10
     assert "is used up" in qfres(*BUY, status=1).stderr
     for unit in ("ru", "seconds"):
         service.usage = {f"usage_consumed_{unit}": 12, f"usage_allocation_{unit}": 10}
-        assert "has used its allocation" in qfres(*BUY[:-1], status=2).stderr
+        assert "has used its allocation" in qfres(*ASK, status=2).stderr
     assert_finishes(qfres, service)
 
 
 def test_a_dry_run_quotes_what_is_then_sent(qfres, service):
     words = (*RUN, "--budget", 100_000, "--calibrate", "--copies", 2)
-    expected, report = qfres.report(*words, "--dry-run"), qfres.report(*words, "--yes")
+    expected = qfres.report(*words, "--dry-run")
+    report = qfres.report(*words, "--yes")
     first, rest = service.accepted
     rows = first.rows + rest.rows
     assert expected["quote"] == {"jobs": 2, "circuits": rows, "shots": report["shots"]["total"]}
@@ -191,7 +193,7 @@ def test_each_job_is_capped_a_little_above_its_time(qfres, three_jobs):
     assert all(job.seconds < job.cap < 70 for job in three_jobs.accepted)
 
 
-def test_many_rows_of_a_deep_circuit_keep_to_the_limit_on_instructions(qfres, service, monkeypatch):
+def test_many_sets_of_a_deep_circuit_keep_to_the_limit_on_instructions(qfres, service, monkeypatch):
     monkeypatch.setattr(ibm_hardware, "_MAX_INSTRUCTIONS", 500)
     monkeypatch.setattr(stand_in.service, "MAX_INSTRUCTIONS", 500)
     assert_finishes(qfres, service)
@@ -228,7 +230,8 @@ def test_the_reported_seconds_are_what_is_billed(qfres, service, device):
 
 
 def test_long_work_is_split_to_fit_a_jobs_and_a_batchs_life(qfres, cloud):
-    slow_down(service := cloud(PAID))
+    service = cloud(PAID)
+    slow_down(service)
     eleven_hours = (*RUN, "--shots", 1_250_000, "--yes")
     interrupt(qfres, service, eleven_hours, billing=[None, "interrupt"])
     assert service.shots == 10_000_000
@@ -237,7 +240,8 @@ def test_long_work_is_split_to_fit_a_jobs_and_a_batchs_life(qfres, cloud):
 
 
 def test_batches_on_the_open_plan_live_ten_minutes(qfres, cloud):
-    slow_down(service := cloud(replace(OPEN, limit_seconds=3600)))
+    service = cloud(replace(OPEN, limit_seconds=3600))
+    slow_down(service)
     assert qfres.report(*RUN, "--shots", 50_000, "--yes")["device"]["seconds"] > 1600
     assert max(job.seconds for job in service.accepted) < 600
 
@@ -299,7 +303,8 @@ def test_errors_while_posting_make_no_second_job(qfres, three_jobs, faults):
 
 
 def test_a_twin_that_was_listed_too_late_is_cancelled_and_named(qfres, service):
-    service.faults, service.queue_seconds = {"accepted": [504], "listing": ["nothing"] * 7}, 3600
+    service.faults = {"accepted": [504], "listing": ["nothing"] * 7}
+    service.queue_seconds = 3600
     (warning,) = assert_finishes(qfres, service, wasted=24_000)["warnings"]
     assert "job1 twice, also as job0" in warning
     assert [job.seconds > 0 for job in service.accepted] == [False, True]
@@ -338,7 +343,7 @@ def test_an_interrupted_run_submits_no_job_twice(qfres, three_jobs, moment):
 def test_a_job_that_was_given_up_as_missing_is_found_later(qfres, service):
     interrupt(qfres, service, accepted=["interrupt"])
     service.faults = {"listing": repeat("nothing")}
-    qfres(*BUY[:-1], status=2)
+    qfres(*ASK, status=2)
     assert kept().load("job-000000")["state"] == "failed"
     service.faults = {}
     assert_finishes(qfres, service)
@@ -366,7 +371,7 @@ def test_polling_is_gentle_and_outlasts_scattered_errors(qfres, service):
 def test_a_deleted_job_does_not_block_a_rerun(qfres, three_jobs):
     interrupt(qfres, three_jobs)
     three_jobs.delete(1)
-    assert "job job1 is gone" in qfres(*BUY[:-1], status=2).stderr
+    assert "job job1 is gone" in qfres(*ASK, status=2).stderr
     assert_finishes(qfres, three_jobs, wasted=9000)
 
 
@@ -386,7 +391,8 @@ def test_an_empty_result_is_asked_for_again_and_then_replaced(
 
 @pytest.mark.parametrize("released", [False, True])
 def test_a_job_of_another_account_is_not_bought_again(qfres, cloud, released):
-    interrupt(qfres, first := cloud())
+    first = cloud()
+    interrupt(qfres, first)
     if released:
         as_first_released()
     other = cloud(replace(OPEN, name="other"), folder="other cloud")
@@ -445,7 +451,8 @@ def test_jobs_of_a_retired_device_are_still_fetched(qfres, service):
 
 
 def test_a_resumed_run_corrects_readout_by_the_calibration_of_its_shots(qfres, cloud):
-    misread(service := cloud(errors=["readout"]), 0.02, 0.25)
+    service = cloud(errors=["readout"])
+    misread(service, 0.02, 0.25)
     qfres(*BUY)
     assert halving_error() > 0.08
     misread(service, 0.01, 0.01)
@@ -468,7 +475,7 @@ def test_stored_qubits_are_checked_before_shots_are_added(qfres, service):
 
 
 @pytest.mark.filterwarnings("ignore:Properties of fake_nighthawk")
-def test_the_runtimes_local_mode(qfres, service, monkeypatch):
+def test_a_run_works_in_the_runtimes_local_mode(qfres, service, monkeypatch):
     monkeypatch.setattr(runtime, "QiskitRuntimeService", QiskitRuntimeLocalService)
     report = qfres.report(
         "down", "in.npy", "--backend", "ibm:fake_manila", "--shots", 4000, "--yes"

@@ -35,9 +35,8 @@ def test_twirled_readout_is_corrected_as_the_same_both_ways(qfres, cloud):
 def test_dynamical_decoupling_is_sent(qfres, service):
     qfres(*RUN, "--shots", 3000, "--yes", "--run-options", "dynamical_decoupling.enable=true")
     program = json.loads((service.folder / "job0.json").read_text())["quantum_program"]
-    assert program["passthrough_data"]["post_processor"]["options"]["dynamical_decoupling"][
-        "enable"
-    ]
+    sent_options = program["passthrough_data"]["post_processor"]["options"]
+    assert sent_options["dynamical_decoupling"]["enable"]
     assert halving_error() < 0.03
 
 

@@ -12,7 +12,8 @@ from qfres_cli.backends.protocol import Copies
 from qfres_cli.methods import METHODS
 from qfres_cli.options import read_options
 
-DOWN, UP = METHODS["haar"].program((4, 4), (2, 2)), METHODS["haar"].program((2, 2), (4, 4))
+DOWN = METHODS["haar"].program((4, 4), (2, 2))
+UP = METHODS["haar"].program((2, 2), (4, 4))
 PAIR = METHODS["haar"].program((4,), (2,))
 
 
@@ -69,11 +70,11 @@ def test_too_many_copies_are_refused_with_the_number_that_fits():
 
 
 def test_a_chip_with_every_coupler_needs_no_spare_qubits():
-    found = qubits(GenericBackendV2(6, seed=0), Copies(3))
-    assert sorted(itertools.chain(*found)) == list(range(6))
+    by_copy = qubits(GenericBackendV2(6, seed=0), Copies(3))
+    assert sorted(itertools.chain(*by_copy)) == list(range(6))
 
 
-def test_a_chip_with_every_coupler_is_packed_only_once(monkeypatch):
+def test_a_chip_with_every_coupler_is_filled_only_once(monkeypatch):
     take_greedily = Mock(wraps=placement._take_greedily)
     monkeypatch.setattr(placement, "_take_greedily", take_greedily)
     assert len(qubits(GenericBackendV2(4, seed=0), Copies(2))) == 2

@@ -25,39 +25,40 @@ STATES /= np.linalg.norm(STATES, axis=0)
 WANTED = 3001 + 137 * np.arange(12)
 
 
-def measure(backend, wanted=WANTED, exact=True, quotes=None):
+def measure(backend, wanted=WANTED, unrounded=True, quotes=None):
     options = read_options("down", 1, backend=backend, shots=1, seed=0)
     confirm = ([] if quotes is None else quotes).append
     with opened(Path("kept")) as kept:
         hardware = open_hardware(options, PROGRAMS, kept, confirm, Copies(2))
-        return hardware, *hardware.measure(
-            Demand(STATES, wanted, CIRCUIT_OF, COPY_OF, unrounded=exact)
-        )
+        demand = Demand(STATES, wanted, CIRCUIT_OF, COPY_OF, unrounded=unrounded)
+        counts, reused = hardware.measure(demand)
+    return hardware, counts, reused
 
 
 def assert_each_ran_its_circuit(counts):
-    def chances(program):
+    def probabilities_of(program):
         block = build(program)
         after = (Statevector(state.copy()).evolve(block.circuit) for state in STATES.T)
         return np.transpose([state.probabilities(block.measured_qubits) for state in after])
 
-    first, second = map(chances, PROGRAMS)
+    first, second = map(probabilities_of, PROGRAMS)
     assert np.abs(first - second).max() > 0.2
     np.testing.assert_allclose(counts / counts.sum(0), np.where(CIRCUIT_OF, second, first), 0, 0.03)
 
 
-@pytest.mark.parametrize("exact", [True, False])
-def test_one_job_holds_all_circuits(service, exact):
-    hardware, counts, _ = measure("ibm:manila", exact=exact, quotes=(quotes := []))
+@pytest.mark.parametrize("unrounded", [True, False])
+def test_one_job_holds_all_circuits(service, unrounded):
+    quotes = []
+    hardware, counts, _ = measure("ibm:manila", unrounded=unrounded, quotes=quotes)
     assert_each_ran_its_circuit(counts)
-    assert (counts.sum(0) == WANTED).all() == exact
+    assert (counts.sum(0) == WANTED).all() == unrounded
     assert service.accepted[0].circuits == 2
-    assert len(service.accepted) <= (3 if exact else 1)
+    assert len(service.accepted) <= (3 if unrounded else 1)
     assert hardware.devices[0].shot_seconds < hardware.devices[1].shot_seconds
     billed = sum(job.seconds for job in service.accepted)
     assert quotes[0].seconds == pytest.approx(hardware.device.seconds, rel=1e-12)
     assert hardware.device.seconds == pytest.approx(billed, rel=0.005)
-    if exact:  # what fake: estimates, but for the loading of further jobs
+    if unrounded:  # what fake: estimates, but for the loading of further jobs
         busiest = np.bincount(2 * CIRCUIT_OF + COPY_OF, WANTED).reshape(2, 2).max(axis=1)
         estimate = timing.run_seconds(busiest, [d.shot_seconds for d in hardware.devices])
         assert estimate + 2 * (quotes[0].jobs - 1) == pytest.approx(quotes[0].seconds)

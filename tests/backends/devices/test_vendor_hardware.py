@@ -55,7 +55,8 @@ def test_any_backend_keeps_a_checkpoint():
 
 
 def test_outcomes_wider_than_a_byte_keep_their_order():
-    signal, options = np.eye(1, 256, 201)[0], {"method": "haar", "patch": "full"}
+    signal = np.eye(1, 256, 201)[0]
+    options = {"method": "haar", "patch": "full"}
     result = upsample(signal, backend=BasicSimulator(), shots=200, seed=0, **options)
     assert np.flatnonzero(result.samples).tolist() == [402, 403]
 
@@ -125,7 +126,8 @@ def test_too_few_shots_for_the_backend_are_refused_and_never_rounded_up(amount):
 
 
 def test_good_parts_are_kept_and_nothing_is_sent_after_an_error():
-    backend, options = Strict(max_circuits=3, failing_call=2), {"shots": 100, "checkpoint": "kept"}
+    backend = Strict(max_circuits=3, failing_call=2)
+    options = {"shots": 100, "checkpoint": "kept"}
     with pytest.raises(QfresError, match=r"the laser is off.* may have been paid for"):
         downsample(SIGNAL, backend=backend, **options)
     assert downsample(SIGNAL, backend=backend, **options).report["shots"]["reused"] == 300
@@ -137,7 +139,8 @@ def test_no_patch_gets_the_same_seed_twice(most_circuits):
     seeds = []
 
     class Seeded(GenericBackendV2):
-        max_circuits, max_shots = most_circuits, 100
+        max_circuits = most_circuits
+        max_shots = 100
 
         def run(self, circuits, **options):
             seeds.append(options["seed_simulator"])
@@ -157,7 +160,8 @@ class Cloud(Strict):
     status = JobStatus.RUNNING
 
     def run(self, circuits, shots, **options):
-        job, number = super().run(circuits, shots), len(self.calls)
+        job = super().run(circuits, shots)
+        number = len(self.calls)
         self.run_options = options
 
         def result():
@@ -170,7 +174,9 @@ class Cloud(Strict):
         )
 
 
-BUY = ("down", "in.npy", "--backend", "lab:backend", "--shots", 100, "--max-circuits", 3, "--yes")
+RUN = ("down", "in.npy", "--backend", "lab:backend")
+ASK = (*RUN, "--shots", 100, "--max-circuits", 3)
+BUY = (*ASK, "--yes")
 
 
 @pytest.fixture
@@ -183,7 +189,7 @@ def lab(monkeypatch):
 
 
 def test_a_named_backend_is_quoted_and_keeps_a_checkpoint(qfres, lab):
-    assert "3 jobs with 8 circuits and 800 shots to cloud" in qfres(*BUY[:-1], status=2).stderr
+    assert "3 jobs with 8 circuits and 800 shots to cloud" in qfres(*ASK, status=2).stderr
     with pytest.raises(QfresError, match="yes=True"):
         downsample(SIGNAL, backend="lab:backend", shots=100)
     assert not lab.calls
@@ -246,7 +252,7 @@ def name_as_lab(backend):
 @pytest.mark.parametrize("wrap", [lambda backend: backend, Forwarding])
 def test_an_option_for_a_seed_does_not_spare_the_quote(qfres, lab, seed_choices, wrap):
     backend = name_as_lab(wrap(Rented(seed_choices)))
-    assert "800 shots to rented" in qfres(*BUY[:-1], status=2).stderr
+    assert "800 shots to rented" in qfres(*ASK, status=2).stderr
     assert not backend.calls
 
 
@@ -263,7 +269,7 @@ def test_a_backend_that_refuses_every_seed_gets_none():
 )
 def test_what_is_known_to_be_local_runs_unasked(qfres, lab, make):
     name_as_lab(make())
-    assert qfres.report(*BUY[:4], "--shots", 10)["shots"]["total"] == 80
+    assert qfres.report(*RUN, "--shots", 10)["shots"]["total"] == 80
 
 
 def test_a_paid_simulator_gives_a_seed_the_samples_of_a_local_one():
@@ -292,7 +298,8 @@ def test_a_job_that_cannot_be_found_again_is_named_before_it_is_bought_anew(qfre
 
 
 def test_a_job_that_the_vendor_has_lost_is_bought_only_once_its_record_is_deleted(qfres, lab):
-    lab.fault, lab.retrieve_job = ConnectionError("no route"), {}.__getitem__
+    lab.fault = ConnectionError("no route")
+    lab.retrieve_job = {}.__getitem__
     for _ in range(3):
         message = qfres(*BUY, status=1).stderr
     assert len(lab.calls) == 2
@@ -308,7 +315,8 @@ def test_a_batch_sends_nothing_for_later_inputs_after_an_error(qfres, lab):
 
 
 def test_a_job_that_has_failed_is_bought_again_by_a_rerun(qfres, lab):
-    lab.fault, lab.status = RuntimeError("an ion left"), JobStatus.ERROR
+    lab.fault = RuntimeError("an ion left")
+    lab.status = JobStatus.ERROR
     assert "job j2 failed (an ion left)" in qfres(*BUY, status=1).stderr
     assert len(lab.calls) == 2
     assert qfres.report(*BUY)["shots"]["reused"] == 300
@@ -316,7 +324,8 @@ def test_a_job_that_has_failed_is_bought_again_by_a_rerun(qfres, lab):
 
 @pytest.mark.parametrize("more", [{}, {"calibrate": True}, {"max_shots": 70}])
 def test_a_dry_run_quotes_what_is_then_sent(more):
-    backend, options = Strict(max_circuits=5), {"budget": 4000, **more}
+    backend = Strict(max_circuits=5)
+    options = {"budget": 4000, **more}
     result = downsample(SIGNAL, backend=backend, dry_run=True, **options)
     assert (backend.calls, result.samples.size, result.report["device_seconds"]) == ([], 0, None)
     downsample(SIGNAL, backend=backend, **options)
