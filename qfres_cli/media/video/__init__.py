@@ -124,7 +124,7 @@ def _transfer_to_array(clip: Clip, geometry: Geometry) -> Transfer:
 
 def _source(clip: Clip, pixel_format: PixelFormat) -> Source:
     """A clip as one signal, which is decoded into `pixel_format` each time that it is read."""
-    shape = (*clip.lengths, pixel_format.channels)
+    shape = (*clip.lengths, pixel_format.n_channels)
     signal = Signal(shape, partial(clip.strips, pixel_format))
     return Source(
         kind="video",

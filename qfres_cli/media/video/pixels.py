@@ -53,20 +53,20 @@ _TALLEST_SD = 576
 """They also do if it has more than this height, which is that of PAL."""
 
 
-def convert_frame(frame: av.VideoFrame, format_name: str, **options: Any) -> av.VideoFrame:
+def convert_frame(frame: av.VideoFrame, pixel_format_name: str, **options: Any) -> av.VideoFrame:
     """Convert a frame as `frame.reformat` does, but safely in a forked worker.
 
     PyAV's method shares one converter, for whose threads a forked worker would wait for ever.
 
     Args:
         frame: A frame in any pixel format.
-        format_name: FFmpeg's name of the new pixel format, such as "rgb24".
+        pixel_format_name: FFmpeg's name of the new pixel format, such as "rgb24".
         **options: Further arguments of PyAV's `reformat`, such as `width` and `height`.
 
     Returns:
         The converted frame, or `frame` itself if there is nothing to change.
     """
-    return VideoReformatter().reformat(frame, format=format_name, threads=1, **options)
+    return VideoReformatter().reformat(frame, format=pixel_format_name, threads=1, **options)
 
 
 def _is_hd(size: Sequence[int]) -> bool:
@@ -128,7 +128,7 @@ class PixelFormat:
         )
 
     @property
-    def channels(self) -> int:
+    def n_channels(self) -> int:
         """How many samples a pixel has."""
         return len(_PLANE_OF_CHANNEL[self.model])
 
@@ -215,9 +215,9 @@ class PixelFormat:
         column_step = _COARSEST_SUBSAMPLING // frame.format.chroma_width(_COARSEST_SUBSAMPLING)
 
         planes = self._plane_views(frame)
-        samples = np.empty((self.channels, height, width), self._dtype)
+        samples = np.empty((self.n_channels, height, width), self._dtype)
         samples[0] = planes[0]  # the first channel is never subsampled
-        for channel in range(1, self.channels):
+        for channel in range(1, self.n_channels):
             for row, column in itertools.product(range(row_step), range(column_step)):
                 pixels = samples[channel, row::row_step, column::column_step]
                 n_rows, n_columns = pixels.shape  # one less than the plane's, at an odd edge
@@ -259,12 +259,12 @@ class PixelFormat:
             plane[:] = levels[..., channel]
         return frame
 
-    def to_subsampled_frame(self, levels: Array, format_name: str) -> av.VideoFrame:
+    def to_subsampled_frame(self, levels: Array, pixel_format_name: str) -> av.VideoFrame:
         """Make a frame for a lossy codec, in which 2x2 pixels share their mean colour.
 
         Args:
             levels: Whole numbers from 0 to `highest_level`, of shape (height, width, channels).
-            format_name: One of FFmpeg's 4:2:0 pixel formats, such as "yuv420p".
+            pixel_format_name: One of FFmpeg's 4:2:0 pixel formats, such as "yuv420p".
 
         Returns:
             A frame of that format, whose colours are as `output_tags` says.
@@ -278,7 +278,7 @@ class PixelFormat:
             frame = self.to_frame(levels)
 
         matrix = "ITU709" if self.model == "rgb" else None
-        return convert_frame(frame, format_name, dst_colorspace=matrix, interpolation="AREA")
+        return convert_frame(frame, pixel_format_name, dst_colorspace=matrix, interpolation="AREA")
 
     def to_rgb(self, samples: Array) -> Array:
         """Convert one frame's samples for display on the report's page.

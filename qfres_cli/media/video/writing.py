@@ -59,7 +59,7 @@ class Encoder:
 
     Args:
         clip: The input. Its `warnings` gain what the output cannot hold.
-        target: The output's format, with this run's `quality`.
+        output_format: The output's format, with this run's `quality`.
         geometry: The ratios of time, rows and columns.
         tracks: What the output gets beside its pictures.
 
@@ -68,28 +68,30 @@ class Encoder:
         rounder: Counts the samples that are clipped while the file is written.
     """
 
-    def __init__(self, clip: Clip, target: VideoFormat, geometry: Geometry, tracks: Tracks) -> None:
+    def __init__(
+        self, clip: Clip, output_format: VideoFormat, geometry: Geometry, tracks: Tracks
+    ) -> None:
         self._clip = clip
-        self._target = target
+        self._format = output_format
         self._tracks = tracks
         self._pixel_format = clip.first_frame.pixel_format
         self.rounder = Rounder()
 
         n_frames, height, width = geometry.out_shape(clip.lengths)
         self._size = (height, width)
-        self.padded_size = target.padded(self._size)
+        self.padded_size = output_format.padded(self._size)
         self._timing = clip.timing.resampled(geometry.ratios[0], n_frames)
 
         # A forced size of another shape is meant in square pixels.
         self._pixel_aspect = Fraction(1) if geometry.reshapes else clip.first_frame.pixel_aspect
 
-        self._codec = target.codec_for(self._pixel_format.bits, self.padded_size)
-        self._format_name = self._choose_format_name()
+        self._codec = output_format.codec_for(self._pixel_format.bits, self.padded_size)
+        self._pixel_format_name = self._choose_pixel_format_name()
         clip.warnings.extend(self._warnings())
 
-    def _choose_format_name(self) -> str:
+    def _choose_pixel_format_name(self) -> str:
         """FFmpeg's name for the pixel format that the codec is given."""
-        if self._target.lossy:
+        if self._format.lossy:
             bits = min(self._pixel_format.bits, self._codec.most_bits)
             return "yuv420p10le" if bits > 8 else "yuv420p"
         if self._pixel_format.planar_name == "gbrp":
@@ -112,7 +114,7 @@ class Encoder:
             yield f"{bits} bits are reduced to {self._codec.most_bits}: .mkv would keep them"
 
         aspect = self._pixel_aspect
-        if not self._target.holds_pixel_aspect and abs(aspect - 1) > _UNSEEN_STRETCH:
+        if not self._format.holds_pixel_aspect and abs(aspect - 1) > _UNSEEN_STRETCH:
             yield Message(
                 f"the header loses the pixel aspect {aspect.numerator}:{aspect.denominator}, so a "
                 "player may stretch the picture: ",
@@ -134,17 +136,17 @@ class Encoder:
             InputError: If FFmpeg refuses the output's rate, tracks, size or metadata.
         """
         with (
-            encoding(self._target.name, "another format, such as .npy,", av.FFmpegError),
+            encoding(self._format.name, "another format, such as .npy,", av.FFmpegError),
             open_video(self._clip.path) as (container, input_stream),
             av.open(
                 f"file:{path}",  # whatever the path looks like, it is no URL
                 "w",
-                format=self._target.muxer,
+                format=self._format.muxer,
                 container_options=self._muxer_options(container),
             ) as output,
         ):
             stream = self._add_video_stream(output, input_stream)
-            track_writer = TrackWriter(self._tracks, container, output, self._target)
+            track_writer = TrackWriter(self._tracks, container, output, self._format)
             frame_writer = _FrameWriter(stream, self._timing, self._pixel_aspect, track_writer)
             output.start_encoding()
 
@@ -161,8 +163,8 @@ class Encoder:
         if track_writer.n_skipped > 0:
             packets = counted(track_writer.n_skipped, "damaged packet")
             self._clip.warnings.append(f"the output leaves out {packets} of sound or subtitles")
-        if self._target.is_quicktime:
-            quicktime.add_itunes_items(path, self._tracks.file_tags, self._target)
+        if self._format.is_quicktime:
+            quicktime.add_itunes_items(path, self._tracks.file_tags, self._format)
 
     def _muxer_options(self, container: InputContainer) -> dict[str, str]:
         """FFmpeg's options for the output's container. `container` is the input's."""
@@ -171,9 +173,9 @@ class Encoder:
             "avoid_negative_ts": "disabled",  # a sound's lead-in must not shift all other times
         }
 
-        if self._target.is_quicktime:
+        if self._format.is_quicktime:
             options["movflags"] = "faststart"  # the index comes first, so a download can play
-            if quicktime.needs_keys(self._tracks.file_tags, self._target):
+            if quicktime.needs_keys(self._tracks.file_tags, self._format):
                 options["movflags"] += "+use_metadata_tags"
 
             # In coarser ticks than the frames', the video's duration would be rounded.
@@ -192,7 +194,7 @@ class Encoder:
         """Give the output its stream of pictures, with the tags of the input's."""
         options = dict(self._codec.options)
         if self._codec.crf_range is not None:
-            crf = np.interp(self._target.quality, _QUALITY_RANGE, self._codec.crf_range)
+            crf = np.interp(self._format.quality, _QUALITY_RANGE, self._codec.crf_range)
             options["crf"] = f"{crf:.0f}"
 
         stream: Any = output.add_stream(
@@ -206,15 +208,15 @@ class Encoder:
 
         context = stream.codec_context
         context.height, context.width = self.padded_size
-        context.pix_fmt = self._format_name
+        context.pix_fmt = self._pixel_format_name
         context.sample_aspect_ratio = self._pixel_aspect
-        if self._target.is_quicktime and self._codec.mp4_tag:
+        if self._format.is_quicktime and self._codec.mp4_tag:
             context.codec_tag = self._codec.mp4_tag
 
         colour_tags = self._pixel_format.output_tags(
             old_size=self._clip.first_frame.stored_size,
             new_size=self.padded_size,
-            lossy=self._target.lossy,
+            lossy=self._format.lossy,
         )
         for name, code in colour_tags.items():
             setattr(context, name, code)
@@ -227,9 +229,9 @@ class Encoder:
             padding = [(0, height % 2), (0, width % 2), (0, 0)]
             levels = np.pad(levels, padding, mode="edge")
 
-        if self._target.lossy:
-            return self._pixel_format.to_subsampled_frame(levels, self._format_name)
-        return convert_frame(self._pixel_format.to_frame(levels), self._format_name)
+        if self._format.lossy:
+            return self._pixel_format.to_subsampled_frame(levels, self._pixel_format_name)
+        return convert_frame(self._pixel_format.to_frame(levels), self._pixel_format_name)
 
 
 class _FrameWriter:
@@ -274,7 +276,7 @@ def _make_aspect_filter(codec_context: Any, pixel_aspect: Fraction) -> Any:
     FFV1 takes the aspect from each frame, where PyAV can set it in no other way.
     """
     graph = Graph()
-    source = graph.add_buffer(
+    buffer = graph.add_buffer(
         width=codec_context.width,
         height=codec_context.height,
         format=codec_context.format,
@@ -282,6 +284,6 @@ def _make_aspect_filter(codec_context: Any, pixel_aspect: Fraction) -> Any:
     )
     set_aspect = graph.add("setsar", f"{pixel_aspect}:max={_LARGEST_ASPECT_TERM}")
     sink = graph.add("buffersink")
-    graph.link_nodes(source, set_aspect, sink)
+    graph.link_nodes(buffer, set_aspect, sink)
     graph.configure()
     return graph
