@@ -30,6 +30,9 @@ EXIF_HEADER = b"Exif\0\0"
 METRES_PER_INCH = 0.0254
 """PNG and BMP store pixels for each metre, where `Metadata.dpi` has them for each inch."""
 
+TIFF_NO_UNIT = 1
+"""TIFF's code for no unit. With it, `Metadata.density` gives only the shape of a pixel."""
+
 _TRANSPOSING_ORIENTATIONS = (5, 6, 7, 8)
 """The values of EXIF's Orientation tag under which stored rows are shown as columns."""
 

@@ -23,8 +23,6 @@ from qfres_cli.media.images.frame import Frame, Levels, Picture, plain_frame
 from qfres_cli.media.images.metadata import Metadata
 
 _CMYK_CHANNELS = 4
-_PILLOW_PIXEL_BYTES = 12
-"""The same as `pillow.PIXEL_BYTES`, which cannot be read without loading Pillow."""
 _FILLER = b"\x55" * 64
 """Bytes to put where a file stops. Any would do that hold no marker, and differ from the zeros
 that libjpeg assumes there."""
@@ -39,7 +37,9 @@ def read(content: bytes, picture: Picture) -> Iterator[Frame]:
     metadata = jpeg_metadata.read(content, picture.lost)
 
     if picture.spare or layout.channels == _CMYK_CHANNELS:
-        pixel_bytes = _PILLOW_PIXEL_BYTES
+        from qfres_cli.media.images.codecs import pillow  # only these two cases load Pillow
+
+        pixel_bytes = pillow.PIXEL_BYTES
     else:
         pixel_bytes = layout.channels * math.ceil(layout.bit_depth / 8)
     height, width = metadata.upright_size(layout.height, layout.width)

@@ -22,7 +22,13 @@ from collections.abc import Iterator
 
 from qfres_cli.media.images.codecs import jpeg_segments
 from qfres_cli.media.images.codecs.jpeg_segments import APP0, MAX_BODY_BYTES
-from qfres_cli.media.images.metadata import EXIF_HEADER, Metadata, decoded_text, positive_pair
+from qfres_cli.media.images.metadata import (
+    EXIF_HEADER,
+    TIFF_NO_UNIT,
+    Metadata,
+    decoded_text,
+    positive_pair,
+)
 
 _COMMENT_MARKER = 0xFE
 _MARKER_AND_LABEL = {
@@ -50,8 +56,6 @@ _NO_UNIT = 0
 _INCH = 1
 _CENTIMETRE = 2
 _UNITS_PER_INCH = {_INCH: 1, _CENTIMETRE: 2.54}
-_TIFF_NO_UNIT = 1
-"""TIFF's code for the same as `_NO_UNIT`, which is the one that `Metadata.density` takes."""
 
 _ICC_NUMBERING_BYTES = 2
 """The number of a part, and the count of parts."""
@@ -88,7 +92,7 @@ def read(content: bytes, lost: list[str]) -> Metadata:
         units_per_inch = _UNITS_PER_INCH[unit]
         dpi = positive_pair(across * units_per_inch, down * units_per_inch)
     elif unit == _NO_UNIT and across != down:
-        density = (across, down, _TIFF_NO_UNIT)
+        density = (across, down, TIFF_NO_UNIT)
 
     exif_block = b"".join(payloads["EXIF"])
     if exif_block and not dpi:

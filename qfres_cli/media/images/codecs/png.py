@@ -23,6 +23,7 @@ from qfres_cli.media.images.frame import Frame, Picture, plain_frame
 from qfres_cli.media.images.metadata import (
     EXIF_HEADER,
     METRES_PER_INCH,
+    TIFF_NO_UNIT,
     Metadata,
     colour_codes,
     decoded_text,
@@ -157,8 +158,7 @@ def _add_resolution(fields: dict[str, Any], body: bytes) -> None:
         return
     # Without a unit, the numbers give only a pixel's shape. FFmpeg writes 0:1 for "unknown".
     if across != down and across > 0 and down > 0:
-        no_unit = 1  # as TIFF's ResolutionUnit numbers it
-        fields["density"] = (across, down, no_unit)
+        fields["density"] = (across, down, TIFF_NO_UNIT)
 
 
 def _name_in_warnings(name: bytes) -> str:
