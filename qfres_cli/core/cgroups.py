@@ -46,34 +46,35 @@ def _groups(root: Path, resource: str) -> Iterator[Path]:
             yield tree / parent
 
 
-def _is_limit(words: list[str], count: int) -> bool:
-    """Whether these are so many positive numbers. No limit is written as "max" or as -1."""
-    return len(words) == count and all(word.isdecimal() and int(word) > 0 for word in words)
+def _limits(root: Path, resource: str, file: str, version_1_files: list[str]) -> list[list[int]]:
+    """The numbers of each group that limits a resource.
+
+    They stand together in `file`, or in version 1 each in a file of its own.
+    """
+    limits = []
+    for group in _groups(root, resource):
+        words = _words(group / file)
+        if not words:
+            for name in version_1_files:
+                words += _words(group / name)
+
+        # No limit is written as "max" or as -1.
+        are_positive = all(word.isdecimal() and int(word) > 0 for word in words)
+        if are_positive and len(words) == len(version_1_files):
+            limits.append([int(word) for word in words])
+    return limits
 
 
 @functools.cache
 def core_limit(root: Path = _ROOT) -> float:
     """How many cores the process may keep busy, such as 1.5. With no limit it is infinite."""
-    limit = math.inf
-    for group in _groups(root, "cpu"):
-        # The group may run for `quota` microseconds in every `period`.
-        words = _words(group / "cpu.max")
-        if not words:  # version 1
-            words = _words(group / "cpu.cfs_quota_us") + _words(group / "cpu.cfs_period_us")
-        if _is_limit(words, count=2):
-            quota, period = map(int, words)
-            limit = min(limit, quota / period)
-    return limit
+    limits = _limits(root, "cpu", "cpu.max", ["cpu.cfs_quota_us", "cpu.cfs_period_us"])
+    # A group may run for `quota` microseconds in every `period`.
+    return min((quota / period for quota, period in limits), default=math.inf)
 
 
 @functools.cache
 def memory_limit(root: Path = _ROOT) -> float:
     """How many bytes the process may hold before it is killed. With no limit it is infinite."""
-    limit = math.inf
-    for group in _groups(root, "memory"):
-        words = _words(group / "memory.max")
-        if not words:  # version 1
-            words = _words(group / "memory.limit_in_bytes")
-        if _is_limit(words, count=1):
-            limit = min(limit, int(words[0]))
-    return limit
+    limits = _limits(root, "memory", "memory.max", ["memory.limit_in_bytes"])
+    return min((n_bytes for (n_bytes,) in limits), default=math.inf)

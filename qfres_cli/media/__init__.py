@@ -77,7 +77,7 @@ class MediumModule(Protocol):
             The signals, and the way to write their resampled rows.
 
         Raises:
-            InputError: If `output_format` cannot hold the output.
+            InputError: If the file cannot be decoded, or `output_format` cannot hold the output.
         """
 
 
@@ -111,18 +111,7 @@ class InputFile:
         return self.module.read_source(self.path, self.format)
 
     def open_transfer(self, output_format: Format, sizing: Sizing) -> Transfer:
-        """Open the file, and check that its output can be written. Nothing is written yet.
-
-        Args:
-            output_format: The output's format, with this run's `quality`.
-            sizing: Turns the file's dimensions into the ratios that the user asked for.
-
-        Returns:
-            The signals, and the way to write their resampled rows.
-
-        Raises:
-            InputError: If the file cannot be decoded, or `output_format` cannot hold the output.
-        """
+        """Open the file for a run, as `MediumModule.open_transfer` describes."""
         return self.module.open_transfer(self.path, self.format, output_format, sizing)
 
     def default_suffix(self, sizing: Sizing) -> tuple[str, str | None]:
