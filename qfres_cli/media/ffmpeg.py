@@ -151,11 +151,18 @@ def valid_text(text: str) -> str:
 
 def tags(tagged: InputContainer | Stream) -> dict[str, str]:
     """The tags of a file or a stream, by FFmpeg's names, as text that is safe to write."""
-    return {valid_text(key): valid_text(_once(text)) for key, text in tagged.metadata.items()}
+    container = tagged.container if isinstance(tagged, Stream) else tagged
+    is_mp4_or_mov = container.format.name.startswith("mov")
+
+    safe_tags = {}
+    for key, text in tagged.metadata.items():
+        single = _once(text) if is_mp4_or_mov else text
+        safe_tags[valid_text(key)] = valid_text(single)
+    return safe_tags
 
 
 def _once(text: str) -> str:
-    """The text of a tag that a file holds in two places, which FFmpeg 9 gives as "text;text"."""
+    """A tag's text, which FFmpeg 9 gives as "text;text" if an MP4 or MOV file holds it twice."""
     first_half = text[: len(text) // 2]
     if first_half and text == f"{first_half};{first_half}":
         return first_half

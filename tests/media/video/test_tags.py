@@ -81,6 +81,16 @@ def test_a_title_that_a_mov_file_holds_twice_is_read_once(qfres, title):
     assert items_of("out.mp4") == {"©nam": [title]}
 
 
+def test_an_mp4_title_in_ffmpegs_doubled_form_is_read_once(qfres):
+    qfres("down", save("in.mp4", tags={"title": "Pilot;Pilot"}), "-o", "out.mkv")
+    assert stream("out.mkv").tags["title"] == "Pilot"
+
+
+def test_a_matroska_title_that_repeats_itself_stays_whole(qfres):
+    qfres("down", save("in.mkv", tags={"title": "Pilot;Pilot"}), "-o", "out.mkv")
+    assert stream("out.mkv").tags["title"] == "Pilot;Pilot"
+
+
 @pytest.mark.parametrize("output", ["out.mp4", "out.mov"])
 def test_adding_items_leaves_the_pictures_and_sound_alone(qfres, monkeypatch, output):
     """The file is compared with itself, as x264 does not repeat its bytes on tiny frames."""
