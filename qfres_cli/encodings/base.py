@@ -112,11 +112,12 @@ class Frequencies:
         """
         if self.corrected:
             return self.corrected(first, second)
-        if len(self.shares) == 1:
-            return self.shares[0]  # a single branch always has the weight 1
 
         # A shot falls into one branch only, so no two branches multiply.
-        return np.einsum("bp,bop->op", first * second, self.shares)
+        weights = first * second
+        if len(self.shares) == 1 and np.all(weights == 1):
+            return self.shares[0]  # which saves a pass where there is no value register
+        return np.einsum("bp,bop->op", weights, self.shares)
 
 
 @frozen

@@ -12,7 +12,7 @@ from qiskit.circuit.library import QFTGate
 from qiskit.providers.fake_provider import GenericBackendV2
 from qiskit.quantum_info import Statevector
 
-from qfres_cli import QfresError, downsample, upsample
+from qfres_cli import QfresError, downsample, resize, upsample
 from qfres_cli.circuits import encoding_circuit
 
 SOUND = soundfile.read(AUDIO, frames=30_000, dtype="int16")[0]
@@ -239,6 +239,11 @@ def test_neqr_takes_negative_samples():
 def test_neqrs_variance_is_unbiased_at_a_few_shots_an_output():
     result = downsample(np.tile([0, 10], 20_000), encoding="neqr", shots=16, seed=0)
     assert rmse(result.stderr, 0) == pytest.approx(rmse(result.samples, 5), rel=0.02)
+
+
+def test_neqr_patches_of_one_sample_have_no_shot_noise():
+    result = resize([5, 2], scale=1, method="haar", patch=1, encoding="neqr", shots=100, seed=0)
+    assert result.stderr.tolist() == [0, 0]
 
 
 def test_frqi_clips_samples_beyond_full_scale():
