@@ -8,6 +8,10 @@ import numpy as np
 from qfres_cli.core.arrays import Array, Counts, Probabilities, Shots
 from qfres_cli.core.limits import MAX_SHOTS
 
+TOO_MANY_TO_PICK = 0.5
+"""From about this share of a chunk's patches on, working on all of them is quicker than picking out
+those that need it."""
+
 
 def total(counts: Array) -> int:
     """The sum of counts or shots of any shape, as a Python integer, which cannot overflow."""

@@ -30,7 +30,7 @@ from qfres_cli.core.frozen import frozen
 from qfres_cli.encodings.base import PLENTY, Encoded, Encoding, Frequencies
 from qfres_cli.methods.stages import Program
 from qfres_cli.methods.variants import PLAIN, ColumnVariants, Rounds
-from qfres_cli.shots.counts import as_counts, total
+from qfres_cli.shots.counts import TOO_MANY_TO_PICK, as_counts, total
 from qfres_cli.shots.mitigation import Mitigator
 from qfres_cli.shots.policies import Budget, Draw, Policy, Target, fill
 
@@ -45,9 +45,6 @@ _OUTCOME_STREAM = ()
 
 _TALLY_STREAM = (1,)
 """The random stream that decides how many of an ideal filter's shots are accepted."""
-
-_MOST_PATCHES = 0.5
-"""Past this share of a chunk, working on all its patches is quicker than picking some out."""
 
 _REFINEMENTS = 3
 """How often a guess of the shots is put back into the variance. The result need only be rough."""
@@ -345,7 +342,7 @@ class Estimator:
             return variance
 
         # Going up, nearly every patch has an output with no count, so picking would only cost time.
-        if has_few.mean() > _MOST_PATCHES:
+        if has_few.mean() > TOO_MANY_TO_PICK:
             widened = self._with_imagined_counts(mitigator, encoded, counts, samples, shots)
             return np.where(has_few, widened.astype(variance.dtype, copy=False), variance)
 

@@ -42,13 +42,11 @@ import numpy as np
 
 from qfres_cli.core.arrays import Array, Counts, PerPatch, Probabilities, Shots
 from qfres_cli.core.frozen import frozen
+from qfres_cli.shots.counts import TOO_MANY_TO_PICK
 from qfres_cli.shots.places import PASS_STEP, first_places
 
 INSTRUCTION_SETS = ("AVX-512", "AVX2", "baseline")
 """Those for which the C is compiled, from the quickest down. Any processor runs the last."""
-
-_BUSY_SHARE = 0.5
-"""If this share of the patches gets shots, picking them out costs more time than it saves."""
 
 
 @frozen
@@ -118,7 +116,7 @@ class _Draw:
         self._places = places
 
     def __call__(self, patches: Array | slice, shots: Shots) -> Counts:
-        if np.count_nonzero(shots) >= _BUSY_SHARE * len(shots):
+        if np.count_nonzero(shots) >= TOO_MANY_TO_PICK * len(shots):
             return self._draw_all(patches, shots)
 
         busy = np.flatnonzero(shots)

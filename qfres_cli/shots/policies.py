@@ -17,7 +17,7 @@ from qfres_cli.core.limits import MAX_SHOTS
 from qfres_cli.encodings.base import Encoded, Encoding
 from qfres_cli.errors import InputError
 from qfres_cli.messages import Message, Option
-from qfres_cli.shots.counts import as_counts
+from qfres_cli.shots.counts import TOO_MANY_TO_PICK, as_counts
 from qfres_cli.shots.mitigation import Mitigator
 
 Draw = Callable[[Array | slice, Shots], Counts]
@@ -43,10 +43,6 @@ _TOLERANCE_SLACK = 1 + 1e-6
 
 _OVERSHOOT = 1.01
 """Aiming 1% past the shots that seem to be needed spares most patches a further pass."""
-
-_MOST_PATCHES = 0.5
-"""While this share of the patches needs shots, a pass takes all. Below it, picking them out saves
-more time than it costs."""
 
 
 @frozen
@@ -181,13 +177,13 @@ class Target:
         else:
             is_short = shots < encoding.sure_shots(encoded, self.tolerance)
 
-        while is_short.mean() >= _MOST_PATCHES:
+        while is_short.mean() >= TOO_MANY_TO_PICK:
             # The imagined counts keep a lucky pass, which shows no spread, from being the last.
             frequencies = (counts + float(imagined)) / (shots + imagined * len(counts))
             variance = encoding.variance(encoded, mitigator.correct(frequencies), shots)
             needed = self.needed(variance)
             is_short = (needed > shots) & (shots > 0) & (shots < _NEARLY_MAX_SHOTS)
-            if is_short.mean() < _MOST_PATCHES:
+            if is_short.mean() < TOO_MANY_TO_PICK:
                 break
             counts += draw(_ALL_PATCHES, _next_pass(needed, shots, is_short))
             shots = counts.sum(axis=0)
