@@ -7,9 +7,10 @@
  * in their rounding, which decides fewer than one quantile in 10^11.
  *
  * Patches are taken in blocks that fit the cache. A block's arrays are [outcome][patch], so the
- * outcomes of one fold lie in one run of memory, and so do their parents. Each run is drawn in
- * tiles, by loops without branches that the compiler turns into vector instructions. The few
- * numbers that need more work are marked there, and settled one by one afterwards.
+ * outcomes of one fold lie side by side in memory, and so do their parents. A fold is drawn in
+ * short stretches, or tiles, by loops without branches that the compiler turns into vector
+ * instructions. The few numbers that need more work are marked there, and settled one by one
+ * afterwards.
  */
 
 #define PY_SSIZE_T_CLEAN
@@ -30,12 +31,12 @@
 #define restrict __restrict /* Microsoft's compiler knows only this spelling by default */
 #endif
 #if defined(__GNUC__) && defined(__x86_64__)
-#define HAS_X86_VARIANTS
+#define HAS_X86_VERSIONS
 #endif
 
 #define BLOCK_PATCHES 256     /* at most, in a block */
 #define BLOCK_OUTCOMES 65536  /* in all of a block's patches, unless one patch has more */
-#define TILE 256             /* binomials in a tile, whose arrays stay in the first cache */
+#define TILE 256              /* binomials in a tile, whose arrays stay in the first cache */
 
 /* ---- Normal numbers: steps 2 and 3. See places.py and inverse_numpy.py. ---- */
 
@@ -67,6 +68,7 @@ INLINE uint64_t scramble(uint64_t bits) {
     return bits ^ (bits >> 31);
 }
 
+/* A uniform number from 0 to 1, which is never 0. */
 static double uniform(uint64_t place) {
     return ((double)scramble(place) + 0.5) * 0x1p-64;
 }
@@ -84,8 +86,8 @@ static double settle_edge(uint64_t bits, double w) {
 
 /* The first marked entry from `start` on, or `size`. Marks are rare, so memchr is quickest. */
 INLINE int next_marked(const char *marks, int start, int size) {
-    const char *found = start < size ? memchr(marks + start, 1, (size_t)(size - start)) : NULL;
-    return found ? (int)(found - marks) : size;
+    const char *mark = start < size ? memchr(marks + start, 1, (size_t)(size - start)) : NULL;
+    return mark ? (int)(mark - marks) : size;
 }
 
 /* A standard normal number for each place of a tile. */
@@ -261,11 +263,11 @@ INLINE void draw_tile(int size, const double *restrict p, const double *restrict
         double s = sqrt(n[i] * pq);
         int is_random = (float)s > LEAST_DEVIATION;
 
-        float w1 = (float)w[i];
-        float w2 = w1 * w1;
+        float single_w = (float)w[i];
+        float w2 = single_w * single_w;
         float skew = ((float)p[i] - 0.5f) * (float)(-1.0 / 3); /* (q - p) / 6 */
         float a = (w2 - 1) * skew;
-        float b = ((7 - w2) * ((float)pq + 0.5f) - 4.5f) * w1 * (float)(1.0 / 36);
+        float b = ((7 - w2) * ((float)pq + 0.5f) - 4.5f) * single_w * (float)(1.0 / 36);
         float quartic = (w2 + (float)(7.0 / 3)) * w2 - (float)(16.0 / 3);
         float c = quartic * ((float)pq + 2) * skew * (float)(1.0 / 90);
         float d = (w2 * w2 * w2 + 25) * (float)(1.0 / 600);
@@ -275,8 +277,8 @@ INLINE void draw_tile(int size, const double *restrict p, const double *restrict
         double x = mean[i] + s * w[i] + (is_random ? correction : 0);
         guess[i] = nearest_whole(x);
 
-        double rounded_shots = n[i] < LARGE_SHOTS ? n[i] : LARGE_SHOTS;
-        double rounding = SINGLE_ROUNDING + DOUBLE_ROUNDING * rounded_shots;
+        double capped_shots = n[i] < LARGE_SHOTS ? n[i] : LARGE_SHOTS;
+        double rounding = SINGLE_ROUNDING + DOUBLE_ROUNDING * capped_shots;
         float distance = d * r * r * r + fabsf((float)(x - guess[i]));
         unsure[i] = (char)((distance > (float)(0.5 - rounding)) & is_random);
     }
@@ -351,7 +353,7 @@ INLINE int load_weights(const Chunk *chunk, Block *block) {
     return all_usable;
 }
 
-/* Step 1 for one fold. */
+/* Step 1 for one fold. `p` comes with the weights of the folded outcomes. */
 INLINE void fold(Py_ssize_t size, double *restrict parents, double *restrict p,
                  double *restrict q) {
     for (Py_ssize_t i = 0; i < size; i++) {
@@ -367,7 +369,7 @@ INLINE void unfold(Block *block, const uint64_t *patch_places, Py_ssize_t first,
     Py_ssize_t width = block->width;
     Py_ssize_t offset = first * width;
     Py_ssize_t total = (end - first) * width;
-    uint64_t node = (uint64_t)first * NODE_STEP;
+    uint64_t node_offset = (uint64_t)first * NODE_STEP;
     Py_ssize_t patch = 0;
 
     for (Py_ssize_t done = 0; done < total; done += TILE) {
@@ -376,15 +378,16 @@ INLINE void unfold(Block *block, const uint64_t *patch_places, Py_ssize_t first,
         /* A tile may begin and end in the middle of an outcome's patches. */
         uint64_t places[TILE];
         for (int filled = 0; filled < size;) {
-            int run = width - patch < size - filled ? (int)(width - patch) : size - filled;
-            for (int i = 0; i < run; i++) {
-                places[filled + i] = patch_places[patch + i] + node;
+            int room = size - filled;
+            int n_taken = width - patch < room ? (int)(width - patch) : room;
+            for (int i = 0; i < n_taken; i++) {
+                places[filled + i] = patch_places[patch + i] + node_offset;
             }
-            filled += run;
-            patch += run;
+            filled += n_taken;
+            patch += n_taken;
             if (patch == width) {
                 patch = 0;
-                node += NODE_STEP;
+                node_offset += NODE_STEP;
             }
         }
 
@@ -395,7 +398,7 @@ INLINE void unfold(Block *block, const uint64_t *patch_places, Py_ssize_t first,
     }
 }
 
-/* All four steps for one block. */
+/* Check one block's shots and probabilities, fold them, and draw its counts. */
 INLINE Status draw_block(const Chunk *chunk, Block *block) {
     Py_ssize_t width = block->width;
     uint64_t shot_bits = 0;
@@ -432,11 +435,11 @@ INLINE Status draw_block(const Chunk *chunk, Block *block) {
     return DONE;
 }
 
-/* ---- One copy of all that for each set of instructions, from the quickest down. ---- */
+/* ---- One version of all that for each set of instructions, from the quickest down. ---- */
 
 typedef Status (*DrawBlock)(const Chunk *, Block *);
 
-#ifdef HAS_X86_VARIANTS
+#ifdef HAS_X86_VERSIONS
 __attribute__((target("avx512f,avx512dq,avx512bw,avx512vl")))
 static Status draw_with_avx512(const Chunk *chunk, Block *block) {
     return draw_block(chunk, block);
@@ -452,9 +455,9 @@ static Status draw_with_baseline(const Chunk *chunk, Block *block) {
     return draw_block(chunk, block);
 }
 
-/* The copy of this name, or NULL if this processor cannot run it. */
-static DrawBlock variant_named(const char *name) {
-#ifdef HAS_X86_VARIANTS
+/* The version of this name, or NULL if this processor cannot run it. */
+static DrawBlock version_named(const char *name) {
+#ifdef HAS_X86_VERSIONS
     int has_avx512 = __builtin_cpu_supports("avx512f") && __builtin_cpu_supports("avx512dq") &&
                      __builtin_cpu_supports("avx512bw") && __builtin_cpu_supports("avx512vl");
     if (strcmp(name, "AVX-512") == 0 && has_avx512) {
@@ -570,7 +573,7 @@ static PyObject *share_out(PyObject *module, PyObject *arguments) {
                           &arrays[PLACES], &arrays[COUNTS], &instructions)) {
         return NULL;
     }
-    DrawBlock draw = variant_named(instructions);
+    DrawBlock draw = version_named(instructions);
     if (draw == NULL) {
         return PyErr_Format(PyExc_ValueError, "this processor cannot run %s", instructions);
     }
@@ -600,7 +603,7 @@ static PyObject *can_run(PyObject *module, PyObject *arguments) {
     if (!PyArg_ParseTuple(arguments, "s", &instructions)) {
         return NULL;
     }
-    return PyBool_FromLong(variant_named(instructions) != NULL);
+    return PyBool_FromLong(version_named(instructions) != NULL);
 }
 
 static PyMethodDef functions[] = {

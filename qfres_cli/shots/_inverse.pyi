@@ -11,7 +11,7 @@ def share_out(
     """Draw each patch's counts, without holding Python's lock.
 
     Args:
-        probabilities: Singles or doubles, with any strides. A column need not add up to 1.
+        probabilities: float32 or float64, with any strides. A column need not add up to 1.
         shots: Contiguous 64-bit integers below 2^62.
         places: The patches' places in this pass, for j = 0, as contiguous unsigned 64-bit integers.
         counts: In C order. It is overwritten with the result.

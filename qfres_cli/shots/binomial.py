@@ -70,11 +70,12 @@ _WINDOW_DEVIATIONS = 11
 """A window's reach to each side, in units of s. It covers |w| <= 9, with room for the skew."""
 
 _FEW_QUANTILES = 6
-"""So many quantiles are quicker one by one than as arrays."""
+"""Up to this many quantiles are quicker one by one than as arrays."""
 
 _ARRAY_SUMS = ((3, 300), (14, 100), (48, _FEW_QUANTILES), (192, _FEW_QUANTILES))
-"""Pairs of a sum's terms, and the open quantiles above which it is worth trying. They trade wasted
-terms against calls of NumPy. The terms must stay below 256, as they are counted in bytes."""
+"""Each pair is the terms of a sum, and the number of unsettled quantiles above which that sum is
+worth trying. They trade wasted terms against calls of NumPy. The terms must stay below 256, as they
+are counted in bytes."""
 
 _LONG_ROW = 256
 """From this length on, a loop over rows is quicker than NumPy's `accumulate`."""
@@ -100,8 +101,8 @@ _PHI_TABLE = np.array(
 class Quantiles:
     """Binomials whose p, q and w are known, and whose n come later, some rows at a time.
 
-    A row's n is the result of an earlier row. The coefficients a, b, c and d do not depend on n,
-    so they are worked out here for all rows at once.
+    A row is one outcome, whose n are what earlier rows have left of the shots. The coefficients
+    a, b, c and d do not depend on n, so they are worked out here for all rows at once.
 
     Args:
         p: The chances of success, as doubles of shape (rows, patches).
@@ -256,9 +257,9 @@ def _by_sums(n: Array, p: Array, q: Array, w: Array, guess: Array) -> Array | li
     u = _phi_from_table(np.where(counts_failures, -w, w))
 
     rarer_counts = np.zeros_like(n)
-    left = np.arange(len(n))
-    for n_terms, worthwhile in _ARRAY_SUMS:
-        if len(left) > worthwhile:
+    left = np.arange(len(n))  # the quantiles that no sum has reached yet
+    for n_terms, too_few in _ARRAY_SUMS:
+        if len(left) > too_few:
             capped = _sum_from_zero(n[left].astype(float), rarer_chance[left], u[left], n_terms)
             rarer_counts[left] = capped
             left = left[capped == n_terms]

@@ -20,7 +20,8 @@ detail of the four steps below. All integers in steps 2 and 3 have 64 bits, and 
        place_j = key + patch PATCH + pass PASS + j NODE
 
    `patch` is the column of the probabilities. `pass` is 1 the first time that this patch gets any
-   shots, 2 the second time, and so on. `places.py` has `scramble`, and the capitals' values.
+   shots, 2 the second time, and so on. j is an outcome, and so a node of the tree. `places.py` has
+   `scramble`, and the constants `PATCH_STEP`, `PASS_STEP` and `NODE_STEP`.
 
 3. The normal numbers. `inverse_numpy.normals` turns place_j into a standard normal number w_j.
 
@@ -28,11 +29,12 @@ detail of the four steps below. All integers in steps 2 and 3 have 64 bits, and 
    parent the binomial quantile at w_j, for the parent's present count as n and for p_j and q_j.
    The module `binomial` defines that quantile.
 
-A chain of such conditional binomials has exactly the multinomial distribution. Blocks, and leaving
-out patches that get no shots, only serve the speed.
+A chain of such conditional binomials has exactly the multinomial distribution. For speed,
+patches are drawn in blocks, and those that get no shots may be left out. Neither changes a count.
 
-Steps 1, 3 and 4 exist twice. `_inverse.c` is several times quicker, and releases Python's lock so
-that threads can draw side by side. `inverse_numpy.py` takes its place where it could not be built.
+Steps 1, 3 and 4 have two implementations, or *twins*. `_inverse.c` is several times quicker, and
+releases Python's lock so that threads can draw side by side. `inverse_numpy.py` takes its place
+where it could not be built.
 """
 
 from collections.abc import Callable
@@ -51,7 +53,7 @@ INSTRUCTION_SETS = ("AVX-512", "AVX2", "baseline")
 
 @frozen
 class Implementation:
-    """One of the twins."""
+    """The twin in NumPy, or the one in C with one set of instructions."""
 
     name: str
     """What `qfres backends` calls it."""
@@ -68,7 +70,7 @@ def in_numpy() -> Implementation:
 
 
 def compiled() -> list[Implementation]:
-    """The C in each version that this processor runs, the quickest first. It may not be built."""
+    """The versions of the C that this processor runs, the quickest first, if it was built."""
     try:
         from qfres_cli.shots import _inverse
     except ImportError:
@@ -128,6 +130,8 @@ class _Draw:
     def _draw_all(self, patches: Array | slice, shots: Shots) -> Counts:
         """The counts of these patches, even of those that get no shots."""
         shots = np.ascontiguousarray(shots, np.int64)
+
+        # Only a patch that gets shots moves on to its next pass. The first case is just quicker.
         if shots.all():
             self._places[patches] += PASS_STEP
         else:

@@ -13,18 +13,21 @@ from qfres_cli.shots.binomial import LARGEST_NORMAL, Quantiles
 from qfres_cli.shots.places import ANGLE_STEP, HEIGHT_STEP, NODE_STEP, RADIUS_STEP, scramble
 
 _BLOCK = 2**15
-"""Binomials that are worked on together. More need fewer calls of NumPy, and fewer fit a cache."""
+"""The binomials that are worked on together. A larger block takes fewer calls of NumPy, and a
+smaller one fits the processor's cache better."""
 
 _LEAST_WEIGHT = 1e-300
 """It spares two impossible outcomes a 0 / 0, and is far too small to win a shot from any other."""
 
-_RETRY_STEPS = np.array([[HEIGHT_STEP], [RADIUS_STEP], [ANGLE_STEP]], np.uint64)
+_EDGE_STEPS = np.array([[HEIGHT_STEP], [RADIUS_STEP], [ANGLE_STEP]], np.uint64)
+"""They give `_settle_edges` three more random numbers for each point, as (3, points)."""
 
 _N_BOXES = 1024
-"""In the ziggurat. It is a power of two, so that a number's lowest bits choose a box."""
+"""The boxes of `_ziggurat`. It is a power of two, so that a number's lowest bits choose a box."""
 
 _BOX_AREA = 0.00122697
-"""The area with which the boxes just reach the curve's top. The curve's own is 99.75% of theirs."""
+"""The area of each box, with which the stack just reaches the top of the bell curve. 99.75% of the
+stack then lies under the curve."""
 
 
 def share_out(probabilities: Probabilities, shots: Shots, places: PerPatch, counts: Counts) -> None:
@@ -71,30 +74,32 @@ def _draw_block(counts: Counts, probabilities: Probabilities, places: PerPatch) 
     """
     p, q, folds = _fold(probabilities)
     most_shots = int(counts[0].max())
-    block_rows = _BLOCK // len(places)
+    outcomes_at_once = _BLOCK // len(places)
 
-    for top in range(1, len(p), block_rows):
-        end = min(top + block_rows, len(p))
-        nodes = np.arange(top, end, dtype=np.uint64)[:, None]
-        w = normals(nodes * NODE_STEP + places)
-        quantiles = Quantiles(p[top:end], q[top:end], w, most_shots)
+    for first in range(1, len(p), outcomes_at_once):
+        end = min(first + outcomes_at_once, len(p))
+        outcomes = np.arange(first, end, dtype=np.uint64)[:, None]
+        w = normals(outcomes * NODE_STEP + places)
+        quantiles = Quantiles(p[first:end], q[first:end], w, most_shots)
 
         # The outcomes of one fold have different parents, so they can be drawn at once.
         for fold in folds:
-            if fold.stop <= top or end <= fold.start:
-                continue
-            start = max(fold.start, top)
+            # Only the fold's outcomes from `first` up to `end` have their quantiles ready.
+            start = max(fold.start, first)
             stop = min(fold.stop, end)
+            if start >= stop:
+                continue
             parents = counts[start - fold.start : stop - fold.start]
             children = counts[start:stop]
-            quantiles.write(slice(start - top, stop - top), parents, children)
+            quantiles.write(slice(start - first, stop - first), parents, children)
             parents -= children
 
 
 def _ziggurat() -> tuple[Array, Array]:
-    """The widths and the floors of a stack of boxes that covers exp(-w^2 / 2) for w from 0 to 9.
+    """The widths and the floors of a stack of boxes that covers the bell curve.
 
-    All boxes have the same area, and each is as wide as the curve is at its floor:
+    That curve is exp(-w^2 / 2), for w from 0 to 9. All boxes have the same area, and each is as
+    wide as the curve is at the box's floor:
 
         width_0 = 9,    floor_0 = 0
         floor_(i+1) = floor_i + area / width_i,    width_(i+1) = sqrt(-2 ln min(floor_(i+1), 1))
@@ -160,7 +165,7 @@ def _settle_edges(bits: Array, box: Array, w: Array) -> Array:
 
         min(sqrt(-2 ln u_radius), 9) cos(2 pi u_angle)
     """
-    more_bits = scramble(bits.view(np.uint64) + _RETRY_STEPS)
+    more_bits = scramble(bits.view(np.uint64) + _EDGE_STEPS)
     u_height, u_radius, u_angle = (more_bits + 0.5) / 2.0**64
 
     height = _FLOORS[box] + u_height * (_BOX_AREA / _WIDTHS[box])

@@ -9,7 +9,8 @@ import numpy as np
 from qfres_cli.core.arrays import Array, PerPatch
 
 # Each step is the first 64 bits of the fraction of a prime's square root, with the last bit set.
-# They are unrelated, so that different places hardly ever meet, and odd, so that none repeats.
+# They are unrelated, so that different places hardly ever meet, and odd, so that their multiples
+# do not repeat. The last three are for `inverse_numpy._settle_edges`.
 PATCH_STEP = np.uint64(0x6A09E667F3BCC909)  # the root of 2
 PASS_STEP = np.uint64(0xBB67AE8584CAA73B)  # of 3
 NODE_STEP = np.uint64(0x3C6EF372FE94F82B)  # of 5
