@@ -1,4 +1,4 @@
-"""The estimator of --amplify, whose error falls with the runs of the circuit and not their root.
+"""The estimator of --amplify, whose error falls as 1 / n with n circuit runs, not 1 / sqrt(n).
 
 A patch with N outputs has N - 1 parities, one for each non-empty set s of output qubits. Let
 sign(s, o) be 1 if outcome o has an even number of ones on those qubits, and -1 if not. The mean of
@@ -36,8 +36,9 @@ from qfres_cli.shots.policies import Budget, Target
 from qfres_cli.shots.schedules import Schedules, gain_bins
 
 _CHUNK_AMPLITUDES = 2**20
-"""In all columns of a chunk, which is 8 MiB of doubles. More would take more memory, and fewer more
-overhead. Each chunk has its own random stream, so a change here changes the samples of a seed."""
+"""The amplitudes in all columns of a chunk, which are 8 MiB of doubles. Larger chunks take more
+memory, and smaller ones more overhead. Each chunk has its own random stream, so a change here
+changes the samples of a seed."""
 
 _CHEAPEST_SCHEDULE = 0
 """The first of `Schedules`, which is one plain shot."""
@@ -181,7 +182,8 @@ class AmplitudeEstimator(Estimator):
         expected = Frequencies(self.encoding.guess_shares(encoded, patches))
         equivalent_shots = self._schedules.equivalent_shots[self._schedule_of(encoded)]
         at_one_shot = self.encoding.variance(encoded, expected, equivalent_shots)
-        return ChunkForecast(self.first_shots(encoded), at_one_shot / equivalent_shots, 0)
+        variance = at_one_shot / equivalent_shots
+        return ChunkForecast(self.first_shots(encoded), variance, total_spread=0)
 
     @property
     def _n_parities(self) -> int:
@@ -258,8 +260,12 @@ class AmplitudeEstimator(Estimator):
     def _observations(
         self, mitigator: Mitigator, counts: Counts, columns: Array
     ) -> posterior.Observations:
-        """What the columns of shape (steps, parities, patches) gave, as (steps, all the rest)."""
-        is_even_or_odd = [self._signs > 0, self._signs < 0]
+        """Count the even and odd shots of some columns, and add the device's response there.
+
+        `columns` holds their numbers, as (steps, parities, patches). The result has the shape
+        (steps, parities * patches).
+        """
+        is_even_or_odd = [self._signs > 0, self._signs < 0]  # (2, parities, outputs)
         # Integers become doubles, and floats keep their precision.
         column_counts = 1.0 * counts[:, columns]  # (outputs, steps, parities, patches)
         even, odd = np.einsum("eso,otsp->etsp", is_even_or_odd, column_counts)

@@ -27,15 +27,15 @@ from qfres_cli.encodings.base import Frequencies
 from qfres_cli.shots.mitigation import Mitigator, Response
 
 LEAST_CONTRAST = 0.1
-"""Where the device leaves less of a pattern, undoing that would multiply noise by over 10. The
-correction stops there."""
+"""F shrinks each of its singular vectors by a factor, that vector's contrast. Undoing a smaller one
+than this would multiply the noise by over 10, so the correction stops there."""
 
 _PRIOR_SIZES = np.geomspace(0.01, 1, 21)
 """The lengths that D may give a unit vector, from a slight error to one as large as the signal,
 with ten to a decade. All are held equally likely before any shot."""
 
 _ROUNDING = 1e-9
-"""What is this much smaller than a distribution is taken for rounding error."""
+"""A number this small, beside probabilities that add up to 1, is taken for rounding error."""
 
 _LEAST_MISFIT = 0.005
 """A mean parity is taken to stray from any one straight line by at least so much, as noise is only
@@ -80,18 +80,18 @@ class Learned(Mitigator):
         n_entries = len(ideal)  # one more than the accepted, if any can be rejected
         to_distribution = np.vstack([to_accepted, to_rejected])[:n_entries]
 
-        random_bits = np.full(n_entries, 1 / n_outcomes)
+        random_bits = np.full(n_entries, 1 / n_outcomes)  # u
         random_bits[n_accepted:] = 1 - n_accepted / n_outcomes
-        noisy = to_distribution @ self._state_frequencies
+        noisy = to_distribution @ self._state_frequencies  # q
         forward, leverage = _fit(ideal, noisy, random_bits)
 
-        # Each singular value is the share that the device leaves of one pattern.
+        # `backward` is the inverse of F, as far as `LEAST_CONTRAST` allows.
         left, contrasts, right = np.linalg.svd(forward)
         backward = (right.T / np.maximum(contrasts, LEAST_CONTRAST)) @ left.T
         to_ideal = backward @ to_distribution  # (entries, outcomes)
 
         self.contrast = float(contrasts.min())
-        """The share that the device leaves of the pattern that it weakens most."""
+        """The least singular value of F: the share that the device leaves, at worst."""
 
         self.matrix = to_ideal[:n_accepted].reshape(to_shares.shape)
         """From frequencies to shares, of shape (branches, outputs, 2^bits)."""
@@ -100,7 +100,8 @@ class Learned(Mitigator):
         """The L of `_fit`, for measured frequencies in place of ideal distributions."""
 
         self._influence = ideal.T @ leverage @ to_ideal
-        """From frequencies to the weight that each calibration state has in their correction."""
+        """From frequencies to the weight that each calibration state has in their correction, as
+        (states, 2^bits)."""
 
     def correct(self, frequencies: Probabilities, shots: Shots | None = None) -> Frequencies:
         state_weights = self._state_weights(frequencies, shots)
@@ -113,9 +114,11 @@ class Learned(Mitigator):
         Each state has a variance at one shot. Summed with these weights, they give the fit's part
         of a patch's variance, times that patch's shots M. None stands for no such part.
 
-        The fit's part is f.L.f times a state's variance, at the patch's true frequencies f. Those
-        from M shots give too much, as their own noise is squared too. By the multinomial's
-        covariance, (M f.L.f - diag(L).f) / (M - 1) is right on average.
+        With L the leverage of `_fit`, the fit's part is f^T L f times a state's variance, at the
+        patch's true frequencies f. Frequencies from M shots give too much, as their own noise is
+        squared too. By the multinomial's covariance, this is right on average:
+
+            (M f^T L f - diag(L)^T f) / (M - 1)
         """
         if shots is None or self._state_shots is None:
             return None
@@ -148,7 +151,7 @@ class Learned(Mitigator):
         return mean_squares - squared_means
 
     def response(self, signs: Array, columns: Array) -> Response:
-        """For each parity, the least-squares line through the calibration states' means."""
+        """For each parity, the least-squares line from the states' true means to measured ones."""
         true = signs @ self._ideal  # (parities, states)
         measured = signs @ self._state_frequencies
         n_states = true.shape[1]
@@ -183,8 +186,8 @@ def _summed_products(shares: Array, weights: Array, first: Array, second: Array)
     Args:
         shares: Of shape (branches, outputs, j), where j is an outcome or a calibration state.
         weights: Of shape (j, patches).
-        first: Weights of the branches, as (branches, 1 or patches).
-        second: The same.
+        first: The weights of the branches in one sum, as (branches, 1 or patches).
+        second: Those in the other sum.
     """
     first_sums = np.einsum("bp,boj->ojp", first, shares)
     second_sums = np.einsum("bp,boj->ojp", second, shares)
@@ -209,28 +212,28 @@ def _fit(ideal: Probabilities, noisy: Probabilities, random_bits: Array) -> tupl
         random_bits: u, as (entries,).
 
     Returns:
-        F, and the leverage L. The variance of F p is p.L.p times that of one state's q.
+        F, and the leverage L. The variance of F p is p^T L p times that of one state's q.
     """
     n_entries, n_states = ideal.shape
     depolarising = _fit_depolarising(ideal, noisy, random_bits)
     residuals = noisy - depolarising @ ideal
 
-    # No state tells what D does to a direction that does not occur in them. It stays 0 there.
-    directions, strengths, mixes = np.linalg.svd(ideal, full_matrices=False)
-    occurs = strengths > _ROUNDING * strengths[0]
+    # The states cannot tell what D does to a direction that none of them has. D stays 0 there.
+    directions, singular_values, right_vectors = np.linalg.svd(ideal, full_matrices=False)
+    occurs = singular_values > _ROUNDING * singular_values[0]
     directions = directions[:, occurs]  # U
-    strengths = strengths[occurs]  # S
-    mixes = mixes[occurs]  # V^T
-    by_direction = residuals @ mixes.T  # R V
+    singular_values = singular_values[occurs]  # S
+    right_vectors = right_vectors[occurs]  # V^T
+    by_direction = residuals @ right_vectors.T  # R V
 
     # What no D can explain shows the noise of a single entry.
-    unexplained = residuals - by_direction @ mixes
-    degrees_of_freedom = _free_entries(n_entries) * (n_states - len(strengths))
+    unexplained = residuals - by_direction @ right_vectors
+    degrees_of_freedom = _free_entries(n_entries) * (n_states - len(singular_values))
     noise_variance = np.sum(unexplained**2) / degrees_of_freedom + _ROUNDING**2
 
-    kept = _kept_shares(by_direction, strengths, noise_variance)
-    forward = depolarising + (by_direction * (kept / strengths)) @ directions.T
-    leverage = (directions * (kept / strengths**2)) @ directions.T
+    kept = _kept_shares(by_direction, singular_values, noise_variance)
+    forward = depolarising + (by_direction * (kept / singular_values)) @ directions.T
+    leverage = (directions * (kept / singular_values**2)) @ directions.T
     return forward, leverage
 
 
@@ -244,16 +247,17 @@ def _fit_depolarising(ideal: Probabilities, noisy: Probabilities, random_bits: A
     return identity - np.clip(random_share, 0, 1) * (identity - random_bits[:, None])
 
 
-def _kept_shares(by_direction: Array, strengths: Array, noise_variance: float) -> Array:
+def _kept_shares(by_direction: Array, singular_values: Array, noise_variance: float) -> Array:
     """K, the share of its plain fit that each direction keeps, from 0 to 1.
 
     Suppose that D's entries are normal with the variance size^2 / entries. An entry of R V is then
-    normal too, with the variance signal + noise, where signal = strength^2 size^2 / entries. Its
+    normal too, with the variance signal + noise, where signal = S^2 size^2 / entries. Its
     posterior mean keeps signal / (signal + noise). The size is not known, so that share is averaged
     over `_PRIOR_SIZES`, each weighted by the likelihood that it gives R V.
     """
     n_entries = len(by_direction)
-    signal_variance = np.outer(_PRIOR_SIZES**2 / n_entries, strengths**2)  # (sizes, directions)
+    prior_variances = _PRIOR_SIZES**2 / n_entries
+    signal_variance = np.outer(prior_variances, singular_values**2)  # (sizes, directions)
     variance = signal_variance + noise_variance
 
     # The deviance is -2 times the logarithm of the likelihood, but for a constant.

@@ -44,7 +44,7 @@ _OUTCOME_STREAM = ()
 """The random stream of a chunk's outcomes. Seeded results rely on the numbers of both streams."""
 
 _TALLY_STREAM = (1,)
-"""The random stream that decides how many of an ideal filter's shots are accepted."""
+"""The random stream that decides how many shots a filter accepts on an ideal simulator."""
 
 _REFINEMENTS = 3
 """How often a guess of the shots is put back into the variance. The result need only be rough."""
@@ -81,7 +81,7 @@ class Outcomes:
     """Those of all passes and of any earlier runs. None before the first shot."""
 
     spread: PerPatch | None = None
-    """What a pilot measured. It is kept so that a resumed run shares out its budget alike."""
+    """What a pilot measured (see `Budget`). It is kept so that a resumed run shares out alike."""
 
     reused: int = 0
     """How many shots an earlier run measured."""
@@ -104,7 +104,7 @@ class ChunkForecast(NamedTuple):
     """Those of each circuit."""
 
     variance: Outputs
-    """What those shots leave."""
+    """That of the outputs after those shots."""
 
     total_spread: float
     """The sum of the patches' spreads, or 0 if there is no pilot."""
@@ -114,7 +114,7 @@ class ChunkForecast(NamedTuple):
 class Estimator:
     """The plain estimator: a patch runs one circuit, and its counts are decoded as frequencies.
 
-    In every method, `encoded` holds a chunk's patches, and `mitigator` is that of its columns.
+    Throughout, `encoded` holds a chunk's patches, and `mitigator` is that of its columns.
     """
 
     program: Program
@@ -224,10 +224,11 @@ class Estimator:
     def _measure_ideal_filter(
         self, target: Target, encoded: Encoded, outcomes: Outcomes, draws: Draws
     ) -> Counts:
-        """The counts that meet a target, where the noise depends only on the share accepted.
+        """The counts with which a filter meets a target on an ideal simulator.
 
-        For speed, the passes draw only a tally of accepted and rejected shots. Which outcomes the
-        accepted ones gave is drawn once, at the end. The last outcome stands for all rejected ones.
+        The shot noise then depends only on the share of shots that is accepted. So for speed, the
+        passes draw only a tally of accepted and rejected shots. Which outcomes the accepted ones
+        gave is drawn once, at the end. The last outcome stands for all rejected ones.
         """
         assert outcomes.probabilities is not None
         accepted = outcomes.probabilities[:-1]
@@ -275,7 +276,8 @@ class Estimator:
     ) -> tuple[Outputs, Outputs]:
         """The outputs and their variances. `shots` is the sum of each column of `counts`.
 
-        The variances are right on average, so their sum predicts a run's error.
+        The variances are already divided by the shots. They are right on average, so their sum
+        predicts a run's error.
         """
         frequencies = np.divide(counts, np.maximum(shots, 1), dtype=encoded.offset.dtype)
         samples = self.encoding.decode(encoded, mitigator.correct(frequencies).shares)

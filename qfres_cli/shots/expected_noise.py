@@ -31,7 +31,7 @@ class ExpectedNoise:
     program: Program
 
     fidelity: float
-    """The chance that no gate fails."""
+    """F, the chance that no gate fails, which is about the fidelity of the final state."""
 
     readout: Array | None
     """P(read | true) for each measured bit, as (bits, 2, 2), if it is known."""

@@ -27,8 +27,8 @@ from qfres_cli.messages import Option
 from qfres_cli.methods.stages import Program
 
 _LEAST_READABLE = 0.05
-"""Of P(1 | 1) - P(1 | 0), which is the determinant of a bit's readout matrix. Below it, undoing the
-bit's errors multiplies its noise by over 20."""
+"""The least that P(1 | 1) - P(1 | 0) may be, which is the determinant of a bit's readout matrix.
+Below it, undoing the bit's errors multiplies its noise by over 20."""
 
 
 class Response(NamedTuple):

@@ -36,7 +36,7 @@ _PILOT_PARTS = 5
 """A pilot takes a fifth of the budget: less misjudges the spreads, and more is spent blindly."""
 
 _LEAST_PILOT = 4
-"""Shots for each output, below which most outputs would show no spread at all."""
+"""A pilot's fewest shots for each output. With fewer, most outputs would show no spread at all."""
 
 _TOLERANCE_SLACK = 1 + 1e-6
 """It spares a patch that is right at the tolerance a further pass for rounding's sake."""
@@ -88,10 +88,10 @@ class Budget:
     """The most shots for all patches of the input together."""
 
     live: Survey
-    """The patches that share them."""
+    """The patches that share them, which are all but the flat ones."""
 
     outputs_to_pilot: int | None = None
-    """A patch's outputs, if a pilot is wanted."""
+    """How many outputs a patch has, or None if no pilot is wanted."""
 
     spreads: float = 0
     """The sum of all patches' spreads. It stays 0 until the pilot has gone over all of them."""
@@ -204,7 +204,9 @@ class Target:
 
     @staticmethod
     def top_up_filter(if_all_accepted: Shots | float, tally: Counts, draw: Draw) -> None:
-        """`top_up` for an ideal filter, whose variance is in proportion to the share accepted.
+        """`top_up` for a filter on an ideal simulator.
+
+        Its variance at one shot is in proportion to the share of shots that is accepted.
 
         Args:
             if_all_accepted: The shots that each patch would need if none were rejected.

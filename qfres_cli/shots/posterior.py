@@ -10,9 +10,13 @@ multiply that by their likelihood, p^even (1 - p)^odd. The estimate is the poste
 its variance is the posterior's.
 
 A grid of angles that is fine enough for the last step could need billions of points. So the
-posterior is held in a fixed number of cells, and the steps are taken by rising m. Whenever a step
-makes the posterior too narrow for the cells, each is halved, and the likelier half of all halves is
-kept. Those need not be neighbours, so several answers can live on until a later step decides.
+posterior is held in a fixed number of *cells*, which are short ranges of the angle, and the steps
+are taken by rising m. Whenever a step makes the posterior too narrow for the cells, each is split
+in two, and the less likely half of the new cells is dropped. Those that stay need not be
+neighbours, so several answers can live on until a later step decides.
+
+The Fisher information of the shots tells how narrow the posterior is: it is about one over the
+variance of the angle.
 """
 
 from typing import NamedTuple
@@ -22,17 +26,18 @@ import numpy as np
 from qfres_cli.core.arrays import Array
 
 _CELLS = 64
-"""For each parity. With half as many, about one parity in 50,000 lost its true answer."""
+"""The cells of each parity. With half as many, about one parity in 50,000 lost its true answer."""
 
 _WIDEST_CELL = 0.8
-"""In standard errors of the angle. Cells so wide lose about 2% of the shots' information."""
+"""A wider cell is split. It is in standard errors of the angle, and cells of this width lose about
+2% of the shots' information."""
 
 _PARITIES_AT_ONCE = 512
 """So many are worked out together, which keeps their cells in the processor's cache."""
 
 _LEAST_PROBABILITY = 1e-16
-"""Of either outcome, which keeps its logarithm finite. It is about the least by which a double can
-lie below 1."""
+"""p and 1 - p are held above this, which keeps their logarithms finite. It is about the least by
+which a double can lie below 1."""
 
 
 class Observations(NamedTuple):
@@ -84,8 +89,8 @@ def _posterior(runs_per_shot: Array, observed: Observations) -> "_Cells":
 
     for step, runs in enumerate(runs_per_shot):
         at_step = observed.at(step)
+        # The phase changes m times as fast as the angle.
         information += runs**2 * _phase_information(at_step)
-
         cells.take_step(runs, at_step, information)
     return cells
 
@@ -108,27 +113,28 @@ class _Cells:
         Args:
             runs: The step's m.
             at_step: Its observations, of shape (parities,).
-            information: The Fisher information about each angle, with this step's.
+            information: The Fisher information about each angle, including this step's.
         """
-        weighed = self.log_weights.copy()
+        # `_halve` needs the weights from before the step, so the new ones are kept apart.
+        after_step = self.log_weights.copy()
         too_wide = self._too_wide_for(information)
 
         has_shots = np.logical_or(at_step.even, at_step.odd)
         fine_enough = np.flatnonzero(has_shots & ~too_wide)
         phases = runs * self.angles[fine_enough]
-        weighed[fine_enough] += _log_likelihood(phases, at_step.at(fine_enough))
+        after_step[fine_enough] += _log_likelihood(phases, at_step.at(fine_enough))
 
         while too_wide.any():
             parities = np.flatnonzero(too_wide)
-            weighed[parities] = self._halve(parities, runs, at_step.at(parities))
+            after_step[parities] = self._halve(parities, runs, at_step.at(parities))
             too_wide = self._too_wide_for(information)
-        self.log_weights = weighed
+        self.log_weights = after_step
 
     def _too_wide_for(self, information: Array) -> Array:
         """For each parity, whether its cells cannot resolve so much Fisher information."""
         return information * self.width**2 > _WIDEST_CELL**2
 
-    def _halve(self, parities: Array, runs: int, observed: Observations) -> Array:
+    def _halve(self, parities: Array, runs: int, at_step: Observations) -> Array:
         """Halve the cells of these parities, and keep the halves that are likeliest after a step.
 
         The step only chooses among the halves. They keep their old weights, as they may be halved
@@ -140,10 +146,10 @@ class _Cells:
         self.width[parities] /= 2
         shift = self.width[parities, None] / 2
         centres = self.angles[parities]
-        halves = np.hstack([centres - shift, centres + shift])
+        halves = np.hstack([centres - shift, centres + shift])  # (parities, 2 * cells)
 
         before = np.tile(self.log_weights[parities], 2)
-        after = before + _log_likelihood(runs * halves, observed)
+        after = before + _log_likelihood(runs * halves, at_step)
         # A stable sort breaks ties in the same way on every processor.
         likeliest = np.argsort(after, axis=1, kind="stable")[:, _CELLS:]
 
@@ -175,14 +181,15 @@ def _log_likelihood(phases: Array, at_step: Observations) -> Array:
 
 
 def _phase_information(at_step: Observations) -> Array:
-    """One over the variance that a step's shots leave of each parity's phase.
+    """The Fisher information that a step's shots give about each parity's phase.
 
     The mean of n shots is y = offset + contrast cos(phase), with the variance (1 - y^2) / n. Its
     squared slope against the phase is contrast^2 - (y - offset)^2. The information is that over
     the variance, taken at the measured y.
 
-    At a crest the slope is 0. There y changes with the square of the phase, so an error of
-    1 / sqrt(n) in y is a variance of about 1 / sqrt(n) in the phase. The information is never less.
+    At a crest, where cos(phase) is 1 or -1, the slope is 0. There y changes with the square of the
+    phase, so an error of 1 / sqrt(n) in y is a variance of about 1 / sqrt(n) in the phase. The
+    information is therefore taken to be at least sqrt(n).
     """
     shots = at_step.even + at_step.odd
     mean = (at_step.even - at_step.odd) / (shots + 1)  # one more shot keeps it inside -1 to 1

@@ -33,12 +33,12 @@ _LAST_STEP_SHOTS = 8
 save shots, and make wrong answers more frequent. `benchmarks/amplify_tail.py` counts those."""
 
 _SHOTS_PER_HALVING = 4
-"""What a step gets on top, for each time that the error is still to halve after it. The earlier the
-step, the further off is a wrong answer."""
+"""The shots that a step gets on top, for each time that the error is still to halve after it. An
+early step needs more of them, as a wrong answer there is further off."""
 
 _FIRST_STEP_FACTOR = 2
-"""The first step gets so many times its shots. The second has three times its runs, which is the
-widest gap in `RUNS_PER_SHOT`."""
+"""The factor on the first step's shots. It must bridge the widest gap in `RUNS_PER_SHOT`, as the
+second step has three times its runs."""
 
 _SIZES_PER_OCTAVE = 12
 """Neighbouring sizes differ by 6%. More of them waste fewer shots, and take longer to search."""
@@ -61,7 +61,7 @@ _BINS_PER_OCTAVE = 16
 share a budget among."""
 
 _LOWEST_LOG_PRICE = -60.0
-"""The search for a shot's price starts at 10 to this power. That is far below the 1e-36 by which
+"""`Schedules.within` searches prices from 10 to this power. That is far below the 1e-36 by which
 the last of `MAX_SHOTS` plain shots lowers a variance of 1 at one shot."""
 
 _HIGHEST_LOG_PRICE = 3.0
@@ -110,7 +110,7 @@ class Schedules:
         shots_by_length = [np.outer(runs_per_shot == 1, _SIZES)]
         equivalents_by_length = [_SIZES * contrasts[0] ** 2]
 
-        shares = information_share(contrasts)
+        shares = information_share(contrasts)  # the s of `_shots_up_to`, for each step
         for last_step in range(1, len(runs_per_shot)):
             shots = _shots_up_to(last_step, runs_per_shot, shares)
             shots_by_length.append(shots)
@@ -192,10 +192,10 @@ def _equivalent_shots(shots: Array, last_step: int, runs_per_shot: Array, shares
     A plain shot without noise has a Fisher information of 1. So a schedule's information I would be
     its equivalent shots, but the estimate falls short of that bound.
 
-    It does so most near a crest of cos(m a), where the last step cannot tell an angle from its
-    mirror image. Earlier steps with the information J cannot either, within 1 / sqrt(J) of the
-    crest. About m / sqrt(J) of all angles lie there, and have a squared error of about 1 / J. As a
-    multiple of the bound 1 / I, that adds m I / J^1.5.
+    It does so most near a crest, where cos(m a) is 1 or -1. There the last step cannot tell an
+    angle from its mirror image. Earlier steps with the information J cannot either, within
+    1 / sqrt(J) of the crest. About m / sqrt(J) of all angles lie there, and have a squared error of
+    about 1 / J. As a multiple of the bound 1 / I, that adds m I / J^1.5.
     """
     by_step = shots * shares[:, None] * runs_per_shot[:, None] ** 2
     information = by_step.sum(axis=0)

@@ -22,7 +22,8 @@ def deal(gain: PerPatch, copies: int) -> PerPatch:
     """The copy that measures each patch of a chunk.
 
     The busiest copy sets the device time. So patches are dealt by falling gain, to the copies
-    0, 1, ..., n, n, ..., 1, 0, 0, 1, ..., which evens out equal shots and a budget's shares alike.
+    0, 1, 2, 2, 1, 0, 0, 1, ... if there are three. That gives all copies about the same shots, both
+    under --shots and under a budget.
 
     A checkpoint does not store the result. If this rule changed, stored counts would be corrected
     by another copy's errors.
@@ -44,10 +45,10 @@ class Sites:
     """A run's sites, numbered by circuit and then by copy."""
 
     variants: tuple[Variant, ...] = (PLAIN,)
-    """Of the program, one for each circuit. An ideal simulator runs all variants at one site."""
+    """The variant of each circuit. An ideal simulator runs all variants at one site."""
 
     copies: int = 1
-    """Of each circuit."""
+    """How many there are of each circuit."""
 
     @property
     def circuits(self) -> int:
