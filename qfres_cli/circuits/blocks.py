@@ -30,10 +30,10 @@ from qfres_cli.options.operations import Resize
 from qfres_cli.options.values import PerAxis, integers, per_axis
 
 _MOST_LISTED = 2**24
-"""Samples in a patch of `resize_circuit`, whose list of basis states must fit into memory."""
+"""The most samples of `resize_circuit`, whose list of basis states must fit into memory."""
 
 _MOST_QUBITS = 100
-"""On one axis of a building block. No state is held, so this only stops a mistaken number."""
+"""The most on one axis of a building block. No state is held, so this only stops a slip."""
 
 
 @dataclass(frozen=True)
@@ -286,9 +286,9 @@ def build(program: Program) -> ResamplingCircuit:
     for register in reversed(program.registers):
         _append_register(block, register, inputs, unused)
 
-    norms = [stage.corner()[1] for stage in program.filters if stage]
-    if norms:
-        return replace(block, norm=math.prod(norms))
+    corners = [stage.corner() for stage in program.filters if stage]
+    if corners:
+        return replace(block, norm=math.prod(norm for _, norm in corners))
     return block
 
 

@@ -22,7 +22,8 @@ from qfres_cli.methods import METHODS
 from qfres_cli.methods.stages import FanOut, Fourier, Register
 
 _MOST_MIXED_AXES = 4
-"""Each further axis would triple the search, so beyond this all axes share one method."""
+"""Up to this many axes each get their own method. Each further one would triple the search, so
+beyond it all share one method."""
 
 _SAMPLES_AT_ONCE = 2**22
 """Channels are transformed together up to this many samples, which bounds the memory."""
@@ -58,12 +59,12 @@ def upsampler(method: str, coarse_qubits: int, qubits: int) -> Register:
     """The register that takes one axis from its coarse size to its full size."""
     if coarse_qubits == qubits:
         return Register(qubits, stages=())
-    stages_for = METHODS[_effective(method, coarse_qubits)].up
+    stages_for = METHODS[_method_used(method, coarse_qubits)].up
     assert stages_for is not None
     return Register(coarse_qubits, tuple(stages_for(coarse_qubits, qubits - coarse_qubits)))
 
 
-def _effective(method: str, coarse_qubits: int) -> str:
+def _method_used(method: str, coarse_qubits: int) -> str:
     """Every method makes a constant of a single amplitude, and `haar` takes no CNOT for that."""
     return "haar" if coarse_qubits == 0 else method
 
@@ -105,7 +106,7 @@ def best_choices(original: Array, methods: Sequence[str]) -> list[Choice]:
     for entry in by_cost[improves]:
         mix_number, *coarse_qubits = map(int, np.unravel_index(entry, cnots.shape))
         choice = Choice(
-            methods=tuple(map(_effective, mixes[mix_number], coarse_qubits)),
+            methods=tuple(map(_method_used, mixes[mix_number], coarse_qubits)),
             coarse_qubits=tuple(coarse_qubits),
             cnots=int(cnots.flat[entry]),
             fidelity=float(fidelities.flat[entry]),
@@ -179,8 +180,9 @@ def _kept_squares(terms: Array, mix: Mix) -> Array:
         length = len(sums)
         coarse_lengths = [2**size for size in range(qubits_for(length) + 1)]
         ends = [TRANSFORMS[method].n_terms(coarse, length) for coarse in coarse_lengths]
-        gains = [sums[start:end].sum(axis=0) for start, end in itertools.pairwise([0, *ends])]
-        sums = np.stack(gains, axis=-1).cumsum(axis=-1)
+        # What each coarse size keeps beyond the one before it.
+        added = [sums[start:end].sum(axis=0) for start, end in itertools.pairwise([0, *ends])]
+        sums = np.stack(added, axis=-1).cumsum(axis=-1)
     return sums
 
 

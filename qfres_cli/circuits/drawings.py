@@ -14,10 +14,10 @@ from qfres_cli.errors import UsageError
 MAX_DRAWN_GATES = 600
 """More take minutes to draw, and nobody could read them."""
 
-_COLUMNS = 24
-"""A picture's wires go on in a new row after this many gates."""
+_GATES_PER_LINE = 24
+"""A picture's wires go on in a new line after this many gates."""
 
-_INCHES_A_GATE = 0.55
+_INCHES_PER_GATE = 0.55
 """The room for one gate in a picture, across and down."""
 
 _TRIAL_INCHES = (7, 4.5)
@@ -27,7 +27,7 @@ _MOST_PIXELS = 40e6
 """A large PNG gets a lower resolution, to stay within this."""
 
 _LABEL_COLOURS = ("#e2e2e2", "#000000")
-"""Black on grey, which no gate has."""
+"""A label's box is grey, which no gate's is, and its text is black."""
 
 
 class Roles(Protocol):
@@ -129,15 +129,15 @@ def as_picture(circuit: QuantumCircuit, block: Roles, suffix: str) -> bytes:
 
     # Qiskit fits its text to the axes, so a first drawing only finds the size that they need.
     trial_axes = figures.new(*_TRIAL_INCHES).subplots()
-    drawn.draw("mpl", ax=trial_axes, fold=_COLUMNS, style=style)
+    drawn.draw("mpl", ax=trial_axes, fold=_GATES_PER_LINE, style=style)
     left, right = trial_axes.get_xlim()
     bottom, top = trial_axes.get_ylim()
-    width = _INCHES_A_GATE * abs(right - left)
-    height = _INCHES_A_GATE * abs(top - bottom)
+    width = _INCHES_PER_GATE * abs(right - left)
+    height = _INCHES_PER_GATE * abs(top - bottom)
 
     figure = figures.new(width, height, layout=None)
     whole_figure = figure.add_axes((0, 0, 1, 1))
-    drawn.draw("mpl", ax=whole_figure, fold=_COLUMNS, style=style)
+    drawn.draw("mpl", ax=whole_figure, fold=_GATES_PER_LINE, style=style)
 
     highest_dpi = int((_MOST_PIXELS / (width * height)) ** 0.5)
     return figures.as_file(figure, suffix, dpi=min(figures.PRINT_DPI, highest_dpi))

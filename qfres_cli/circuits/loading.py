@@ -30,11 +30,11 @@ from qfres_cli.methods.stages import Program, Register
 from qfres_cli.options import values
 
 MAX_CNOTS = 300_000
-"""In a loading circuit. That allows a coarse state of 18 qubits, such as 512x512 samples."""
+"""The most in a loading circuit. It allows a coarse state of 18 qubits, or 512x512 samples."""
 
 _DEFAULT_FIDELITY = 0.99
 
-_SMALLER = "load a smaller or shorter input"
+_LOAD_LESS = "load a smaller or shorter input"
 
 _ENCODINGS = ("amplitude", "probability")
 
@@ -229,7 +229,7 @@ def require_qubits(shape: Sequence[int]) -> None:
     if n_qubits > MAX_QUBITS:
         raise InputError(
             f"{shape_text(shape)} samples take {n_qubits} qubits and the limit is {MAX_QUBITS}: ",
-            _SMALLER,
+            _LOAD_LESS,
         )
 
 
@@ -264,8 +264,9 @@ def load(
         coarse = coarse[0]
         loaded = loaded[0]
     else:
-        empty_channels = [(0, 2 ** qubits_for(len(coarse)) - len(coarse))]
-        coarse = np.pad(coarse, empty_channels + [(0, 0)] * (coarse.ndim - 1))
+        n_empty_channels = 2 ** qubits_for(len(coarse)) - len(coarse)
+        other_axes = [(0, 0)] * (coarse.ndim - 1)
+        coarse = np.pad(coarse, [(0, n_empty_channels), *other_axes])
         coarse = np.moveaxis(coarse, 0, channel_axis)
         loaded = np.moveaxis(loaded, 0, channel_axis)
         methods.insert(channel_axis % samples.ndim, None)
@@ -297,7 +298,7 @@ def _require_affordable(shape: Sequence[int], request: Request) -> None:
     n_qubits = sum(map(qubits_for, shape))
     in_search = _BYTES_IN_SEARCH * 2 ** (n_qubits - channel_qubits)
     in_result = _BYTES_IN_RESULT * 2**n_qubits
-    require_memory(max(in_search, in_result), f"a state of {n_qubits} qubits", _SMALLER)
+    require_memory(max(in_search, in_result), f"a state of {n_qubits} qubits", _LOAD_LESS)
 
     least_cnots = tree_cnots(channel_qubits)
     channels_cost = (
@@ -343,7 +344,7 @@ def _chosen(choices: Sequence[Choice], request: Request) -> Choice:
             f"a fidelity of {request.fidelity} takes {cheapest.cnots:,} CNOTs and the limit is "
             f"{MAX_CNOTS:,}: use ",
             Option("cnots", best.cnots),
-            f" for a fidelity of {best.fidelity:.6g}, or {_SMALLER}",
+            f" for a fidelity of {best.fidelity:.6g}, or {_LOAD_LESS}",
         )
     return cheapest
 

@@ -16,8 +16,8 @@ if TYPE_CHECKING:
 _INCHES = (8, 3.4)
 _SCREEN_DPI = 100
 
-_MOST_PIXELS_A_SIDE = 1024
-"""A larger picture is thinned out before it is drawn, as its panel is far smaller than this."""
+_LONGEST_SIDE = 1024
+"""In pixels. A larger picture is thinned out first, as its panel is far smaller than this."""
 
 _MOST_CURVES = 4
 """Further channels of a sound are not drawn."""
@@ -63,7 +63,7 @@ def _draw_samples(axes: "Axes", samples: Array) -> None:
     if centre:
         axes.set_title("The loaded state's central slice")
     plane = samples.reshape(*lengths, n_channels)[centre]
-    step = divide_up(max(lengths[-2:]), _MOST_PIXELS_A_SIDE)
+    step = divide_up(max(lengths[-2:]), _LONGEST_SIDE)
     plane = plane[::step, ::step]
 
     if n_channels >= _RGB_CHANNELS and plane.max() > 0:

@@ -72,7 +72,7 @@ def append_tree(circuit: QuantumCircuit, qubits: Sequence[int], amplitudes: Arra
     Args:
         circuit: It is changed in place.
         qubits: The n qubits of the state, from the lowest bit. They must be in |0>.
-        amplitudes: 2^n of them in C order, with any sign and any length.
+        amplitudes: 2^n of them in C order, with any signs. They need not be normalised.
     """
     state = amplitudes.astype(float).reshape(-1, 1) + 0.0  # the sum turns -0 into 0
     targets = reversed(range(len(qubits)))
@@ -156,7 +156,8 @@ def angles(program: Program, states: States, values: Array | None = None) -> Arr
 
     by_qubit: list[Array] = []
     if not program.value.uniform:
-        by_qubit += _tree_angles(np.hypot.reduce(amplitudes, axis=0, initial=0))
+        norm_by_position = np.hypot.reduce(amplitudes, axis=0, initial=0)
+        by_qubit += _tree_angles(norm_by_position)
     if program.value.qubits == 1 and values is None:
         in_branch_0, in_branch_1 = amplitudes
         by_qubit.append(_multiplexer_angles(in_branch_0, in_branch_1))
@@ -167,8 +168,8 @@ def angles(program: Program, states: States, values: Array | None = None) -> Arr
 
 def _tree_angles(amplitudes: Array) -> list[Array]:
     """The angles of each position qubit from the top, for amplitudes as (positions, patches)."""
-    # Each qubit needs the lengths of the two parts that it divides. They add up from the lowest.
-    # The lowest qubit's parts are single amplitudes, so its angles also carry their signs.
+    # Each qubit needs the norms of the two parts that it divides, so the work starts at the lowest.
+    # That one's parts are single amplitudes, so its angles also carry their signs.
     norms = amplitudes
     from_lowest = []
     while len(norms) > 1:

@@ -28,7 +28,8 @@ The value was fitted to the errors measured on photographs.
 """
 
 _PRIOR_WITHOUT_HEADROOM = 0.7
-"""The same shape, fitted in the same way, where the means run from zero upwards."""
+"""The gamma distribution's shape without headroom, where the means run from zero upwards. It was
+fitted in the same way."""
 
 _RULED_OUT_AFTER = 4
 """Without headroom some outcomes are impossible. One that has not come is believed to be so, more
@@ -49,7 +50,7 @@ class Amplitude(Lifted):
         super().__init__(setting, source)
         # A measurement loses an amplitude's sign, so no output may fall below the offset.
         self.headroom = setting.reference.overshoot
-        if self.headroom == 1:
+        if self.headroom == 1:  # a factor of 1 is no headroom
             self.reliable_shots = _RELIABLE_COUNT * self.outputs
 
     def normalise(self, lifted: Patches) -> tuple[States, PerPatch]:

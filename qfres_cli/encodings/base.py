@@ -16,8 +16,8 @@ The formulas of all encodings use these symbols:
     M    the patch's shots
     f    the share of all M shots, rejected ones too, that gave an outcome
 
-Variances are passed around as M times the variance. That hardly depends on M, so a policy can
-divide it by a tolerance to find the shots that a patch needs.
+An encoding gives M times the variance, which is called the *variance at one shot*. That hardly
+depends on M, so a policy can divide it by a tolerance to find the shots that a patch needs.
 """
 
 from abc import ABC, abstractmethod
@@ -94,7 +94,8 @@ class Frequencies:
     """The f of each accepted outcome. A corrected one may be negative."""
 
     corrected: Callable[[Array, Array], Outputs] | None = None
-    """A correction adds to the noise. If one was applied, this works out `product`."""
+    """The function that works out `product` after a correction, which adds to the noise. It is None
+    if nothing was corrected, so it also tells whether anything was."""
 
     def product(self, first: Array, second: Array) -> Outputs:
         """The mean over single shots of the product of two weighted sums of an output's shares.

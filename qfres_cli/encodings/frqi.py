@@ -30,7 +30,7 @@ _ONLY_F1 = np.array([[0.0], [1.0]])
 """Those that pick f1."""
 
 _LEAST_SHOTS = 16
-"""For each output in a first pass. They miss a position with the chance exp(-16), about 1e-7."""
+"""A first pass has so many for each output. It misses one with the chance exp(-16), about 1e-7."""
 
 
 class Frqi(Positional):

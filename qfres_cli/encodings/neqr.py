@@ -27,7 +27,8 @@ _MISSED_SHARE = 0.1
 """The share of the tolerance that is allowed for samples which a first pass never sees."""
 
 _SHOTS_PER_SAMPLE = 3
-"""For each sample of a block. So many miss a given sample with the chance exp(-3), or 1 in 20."""
+"""An output has enough shots once it has so many for each sample of its block. They miss a given
+sample with the chance exp(-3), or 1 in 20."""
 
 _UNSEEN_FAULTS = 1.25
 """On a device, an output's standard error allows for this many faulty shots that have not come.

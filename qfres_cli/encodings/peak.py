@@ -131,8 +131,9 @@ class Peak(Encoding):
     ) -> PerPatch:
         """The peak at infinite shots: the reference's, as far as the counts allow that.
 
-        The largest of n equal noisy values is too high by less than sqrt(2 ln n) deviations. Its
-        rivals are the outcomes that lie within that distance for n = all outputs.
+        The largest of n equal noisy values is too high by less than sqrt(2 ln n) deviations. Here n
+        counts the peak's *rivals*: the outputs that lie within that bound of it, if the bound is
+        first taken for all outputs.
         """
         assert encoded.largest is not None
         rivals_from = peak - math.sqrt(2 * math.log(self.outputs)) * deviation

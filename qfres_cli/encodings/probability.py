@@ -18,7 +18,8 @@ _SHOTS_IN_ONE_PASS = 1024
 """A patch that needs no more shots gets them at once, as a second pass could save too few."""
 
 _FIRST_PASS_SHARE = 1 / 8
-"""Of what the worst distribution would need. Few real patches need less, so little is wasted."""
+"""A first pass takes this share of what the worst distribution would need. Few real patches need
+less, so little is wasted."""
 
 _LONGEST_SINGLE_SUM = 256
 """Longer patches are summed in double precision, as single precision would lose levels."""

@@ -13,7 +13,7 @@ from qfres_cli.core.arrays import Array
 from qfres_cli.core.frozen import frozen
 
 LARGE_COUNT_ERROR = 0.25
-"""The variance of c is m and the root's slope is 1 / (2 sqrt(m)), so m cancels."""
+"""The mean squared error for large m: the variance m of c, times the squared slope 1/(4m)."""
 
 LARGE = 256
 """From this count on, the mean squared error is within 0.2% of 1/4."""
@@ -25,7 +25,7 @@ _LEAST_FOURTH_ROOT = 1e-4
 """Of the table's first mean, which stands for 0. The logarithm of 0 itself cannot be taken."""
 
 _COUNTS_SUMMED = 400
-"""This is nine standard deviations past the largest mean."""
+"""The sums over counts stop here, which is nine standard deviations past the largest mean."""
 
 _ERRORS_OF_SMALL_COUNTS = (0, 1.38, 0.1, 0.1)
 """For the counts 0 to 3, from a least-squares fit.

@@ -23,6 +23,8 @@ from qfres_cli.options import user_code
 Kind = Literal["numpy", "aer", "fake", "noise", "ibm", "vendor"]
 
 _OBJECTS = "a Qiskit BackendV2 or an Aer NoiseModel"
+"""What a user may give in place of a name, for messages."""
+
 _STRENGTHS = ("cx", "single", "readout")
 """The parts of `noise:...`, in the order in which its name lists them."""
 
@@ -57,7 +59,7 @@ class BackendChoice:
     """The Qiskit backend, if the user gave one and not a name."""
 
     code: str | None = None
-    """The FILE.py:NAME or module:NAME that gave it."""
+    """The FILE.py:NAME or module:NAME that gave `given` or `noise`, if code did."""
 
     noise: Any = field(default=None, compare=False)
     """The Aer NoiseModel, if the user gave one."""
@@ -216,12 +218,12 @@ def _from_strengths(name: str, text: str) -> BackendChoice:
 
 
 def _is_instance(value: object, module: str, class_name: str) -> bool:
-    """`isinstance` that loads no module: one that is not loaded has made no object."""
+    """`isinstance` with no import. If the module is not loaded, no object can have its class."""
     return isinstance(value, getattr(sys.modules.get(module), class_name, ()))
 
 
 def _takes_seed(backend: Any) -> bool:
-    """Quantum Inspire's backends have the option for a seed, but their only choice is None."""
+    """Whether it can be seeded. Quantum Inspire's backends have the option, but take only None."""
     if "seed_simulator" not in backend.options:
         return False
     validators = getattr(backend.options, "validator", {})

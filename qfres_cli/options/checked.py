@@ -34,7 +34,7 @@ HIGHEST_TARGET = 200
 """In dB: the most that --target-psnr takes, and so the most that a report may name."""
 
 _MOST_ROUNDS_OR_COPIES = 10**6
-"""Far beyond any that could run. It only keeps a slip from reaching the planner."""
+"""Far beyond any number that could run. It only keeps a slip from reaching the plan."""
 
 
 class Keywords(TypedDict, total=False):
@@ -143,7 +143,7 @@ class Options:
     run_options: dict[str, Any] | None = _option(values.keywords, repeats=False)
     """These may hold secrets or objects, so reports leave them out."""
 
-    # The output and the luck.
+    # The output's quality, and the random draws.
     quality: int | None = _option(partial(values.integer, least=1, most=100))
     seed: int | None = _option(partial(values.integer, least=0, most=2**128))
     sampler: str | None = _option(partial(values.choice, choices=SAMPLERS))

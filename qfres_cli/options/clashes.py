@@ -37,10 +37,9 @@ def refuse_clashes(options: Options) -> None:
         options.method.require_up()
 
     is_filter = options.method is not None and options.method.kernel is not None
-    has_sides = isinstance(options.patch, tuple) and not is_filter  # any sides suit a filter
-    if has_sides and isinstance(options.operation, PowerOfTwo):
-        assert isinstance(options.patch, tuple)
-        patches.check_for_qubits(options.patch, options.operation)
+    sides = None if is_filter else options.patch  # any sides suit a filter
+    if isinstance(sides, tuple) and isinstance(options.operation, PowerOfTwo):
+        patches.check_for_qubits(sides, options.operation)
 
     _check_policy(options)
     _check_rescale(options)
@@ -203,7 +202,7 @@ def _check_backend(options: Options) -> None:
 
 
 def _check_sampler_options(names: Iterable[str]) -> None:
-    """The runtime checks the other names and their values, once it is loaded."""
+    """Refuse those that qfres sets. IBM's library checks all others, once it is loaded."""
     for name in names:
         if name in _SET_BY_QFRES:
             raise UsageError(f"qfres sets the Sampler's {name} itself: ", _SET_BY_QFRES[name])

@@ -35,7 +35,7 @@ def nearest_that_works(dimensions: Dimensions, wanted: Geometry, works: Works) -
         return f"the nearest shape that works is {shape_text(shape)}"
 
     def width_works(width: int) -> bool:
-        """With the height that keeps the picture's proportions."""
+        """Whether it works with the height that keeps the picture's proportions."""
         geometry = Resize.read(size=f"{width}x").geometry(dimensions, block_method=False)
         return all(map(works, geometry.ratios, lengths))
 

@@ -23,7 +23,7 @@ FACTOR_NAMES = {"down": "discard", "up": "pad"}
 """The keyword that sets the size, for each operation by powers of two."""
 
 _MAX_LENGTH = 2**31 - 1
-"""Of a side or a rate. File formats hold them in 32 bits at most."""
+"""The largest side or rate. File formats hold them in 32 bits at most."""
 
 _LONGEST_PERIOD = 2**16
 """A scale p/q needs patches of q samples. Beyond this and the array's length, it is rounded."""
@@ -32,10 +32,12 @@ _SIZE = re.compile(r"(?P<width>\d*)\s*(?:[x\u00d7]\s*(?P<height>\d*))?\s*(?P<mar
 """Such as 800x600! or x600. U+00D7 is the multiplication sign, which word processors put in."""
 
 
-def _for_axes(name: str, given: tuple[T, ...], dimensions: Dimensions, same: T) -> tuple[T, ...]:
-    """An option's value for each axis. A video's time gets `same`, unless three are given."""
+def _for_axes(
+    name: str, given: tuple[T, ...], dimensions: Dimensions, unchanged: T
+) -> tuple[T, ...]:
+    """An option's value for each axis. A video's time gets `unchanged`, unless three are given."""
     if dimensions.kind == "video" and len(given) < 3:
-        return (same, *values.per_axis(name, given, 2))
+        return (unchanged, *values.per_axis(name, given, 2))
     return values.per_axis(name, given, len(dimensions.lengths))
 
 
@@ -77,7 +79,7 @@ class PowerOfTwo:
     def geometry(self, dimensions: Dimensions, block_method: bool) -> Geometry:
         """The ratios for an input. They are the same for any method."""
         base = Fraction(2) if self.name == "up" else Fraction(1, 2)
-        qubits = _for_axes(self.keyword, self.qubits, dimensions, same=0)
+        qubits = _for_axes(self.keyword, self.qubits, dimensions, unchanged=0)
         return Geometry(tuple(base**n_qubits for n_qubits in qubits))
 
     def notices(self, dimensions: Dimensions) -> list[str]:
@@ -272,7 +274,7 @@ class Resize:
             return Geometry(tuple(map(Fraction, shape, lengths)))
 
         if self.scale:
-            scales = _for_axes("scale", self.scale, dimensions, same=Fraction(1))
+            scales = _for_axes("scale", self.scale, dimensions, unchanged=Fraction(1))
             if block_method and all(map(is_power_of_two, scales)):
                 return Geometry(scales)  # as `down` and `up` would have them
             ratios = [
@@ -290,7 +292,12 @@ class Resize:
         raise self._does_not_apply(dimensions.kind)
 
     def _does_not_apply(self, kind: str) -> UsageError:
-        suitable = {"audio": ["rate", "scale"], "array": ["scale"]}.get(kind, ["size", "scale"])
+        if kind == "audio":
+            suitable = ["rate", "scale"]
+        elif kind == "array":
+            suitable = ["scale"]
+        else:
+            suitable = ["size", "scale"]
         remedy = joined(" or ", map(Option, suitable))
         if kind == "video":
             remedy = Message(

@@ -140,7 +140,7 @@ def per_axis(name: str, values: tuple[T, ...], n_axes: int) -> tuple[T, ...]:
 
 
 def positive(name: str, value: object, unit: str, most: float) -> float:
-    """A number above 0 and up to `most`. The message calls it so many of `unit`."""
+    """A number above 0 and up to `most`. `unit` is what the message asks for, as in "decibels"."""
     try:
         number = float(str(value))
     except ValueError:
@@ -207,7 +207,7 @@ def path_text(name: str, value: object) -> str:
 
 
 def output_suffix(
-    name: str, output: Path | None, suffixes: Collection[str], source: Path | None = None
+    name: str, output: Path | None, suffixes: Collection[str], input_path: Path | None = None
 ) -> str:
     """The extension of a file to write, in lower case.
 
@@ -215,11 +215,11 @@ def output_suffix(
         name: The option that names the file.
         output: The file. If it is None, the result is "".
         suffixes: The extensions that can be written, each with its dot.
-        source: The input file, if there is one. It must not be the output.
+        input_path: The input file, if there is one. It must not be the output.
     """
     if output is None:
         return ""
-    if source and output.exists() and source.exists() and output.samefile(source):
+    if input_path and output.exists() and input_path.exists() and output.samefile(input_path):
         raise UsageError(
             Option(name), " names the input, which is never overwritten: choose another"
         )

@@ -1,6 +1,6 @@
 """One frame's way into the pipeline as a signal, and back into pixels.
 
-The signal differs from the file's samples in up to three ways, which the way out undoes:
+The signal differs from the file's samples in up to three ways, which are undone on the way back:
 
 - Colour is premultiplied by alpha, so that none bleeds out from under transparent pixels. An opaque
   frame's alpha is left out instead, so that no noise can make it translucent.
@@ -221,7 +221,7 @@ class Canvas:
             rescaled[..., -1] = old.of_alpha.mapped(pixels[..., -1], new.of_alpha)
         return rescaled
 
-    # The way out
+    # The way back
 
     def _next_rows(self, n_rows: int) -> slice:
         """Count a band as done, and say where it lies in the output."""
