@@ -1,5 +1,9 @@
 """balanced, frqi and neqr, against circuits and formulas that are written here."""
 
+import itertools
+from functools import partial
+from types import SimpleNamespace
+
 import numpy as np
 import pytest
 import soundfile
@@ -16,28 +20,62 @@ from qfres_cli import QfresError, downsample, resize, upsample
 from qfres_cli.circuits import encoding_circuit
 
 SOUND = soundfile.read(AUDIO, frames=30_000, dtype="int16")[0]
+ENCODINGS = ("balanced", "frqi", "neqr")
 
 
-def resample_axis(circuit, method, old, new, keep):
+def resample_axis(circuit, method, old, new, n_kept):
     """Gates for one axis. Returns its output qubits, and those that must read 0."""
     wires = old + new
     if method == "haar":
-        circuit.h(new) if new else None
-        return (new + old)[len(wires) - keep :], []
-    circuit.h(wires) if method == "qft" else None
+        if new:
+            circuit.h(new)
+        return (new + old)[len(wires) - n_kept :], []
+
+    if method == "qft":
+        circuit.h(wires)
     circuit.append(QFTGate(len(old)), old)
     if method == "fourier":
-        low = min(keep, len(old))
-        for target in wires[low:]:
-            circuit.cx(wires[low - 1], target)
-    circuit.append(QFTGate(keep).inverse(), wires[:keep])
-    circuit.h(wires[:keep]) if method == "qft" else None
-    return wires[:keep], wires[keep:] * (method == "fourier")
+        n_shared = min(n_kept, len(old))
+        for target in wires[n_shared:]:
+            circuit.cx(wires[n_shared - 1], target)
+    circuit.append(QFTGate(n_kept).inverse(), wires[:n_kept])
+
+    if method == "fourier":
+        return wires[:n_kept], wires[n_kept:]
+    circuit.h(wires[:n_kept])
+    return wires[:n_kept], []
 
 
-def by_statevector(signal, ks, operation, method, encoding):
-    """The output for 2-bit samples, whose full scale is 3."""
-    x, sizes = signal.ravel(), [int(np.log2(n)) for n in signal.shape]
+def accepted_shares(state, shape, qubit_changes, operation, method):
+    """The probabilities after the circuit, as (values, *output shape)."""
+    axis_qubits = [int(np.log2(length)) for length in shape]
+    n_prepared = int(np.log2(len(state)))
+    n_added = sum(qubit_changes) if operation == "up" else 0
+    circuit = QuantumCircuit(n_prepared + n_added)
+    positions = iter(range(sum(axis_qubits)))
+    added = iter(range(n_prepared, circuit.num_qubits))
+
+    outputs = []
+    zeros = []
+    out_shape = []
+    for n_qubits, change in zip(axis_qubits[::-1], qubit_changes[::-1], strict=True):
+        n_kept = n_qubits + change if operation == "up" else n_qubits - change
+        old = [next(positions) for _ in range(n_qubits)]
+        new = [next(added) for _ in range(n_kept - n_qubits)]
+        axis_outputs, axis_zeros = resample_axis(circuit, method, old, new, n_kept)
+        outputs += axis_outputs
+        zeros += axis_zeros
+        out_shape.insert(0, 2**n_kept)
+
+    padded = np.pad(state / np.linalg.norm(state), (0, 2**circuit.num_qubits - len(state)))
+    measured = [*outputs, *range(sum(axis_qubits), n_prepared), *zeros]
+    probabilities = Statevector(padded).evolve(circuit).probabilities(measured)
+    return probabilities.reshape(2 ** len(zeros), -1, *out_shape)[0]
+
+
+def by_statevector(signal, qubit_changes, operation, method, encoding):
+    """The output for 2-bit samples, whose full scale is 3. The symbols are the encodings' own."""
+    x = signal.ravel()
     d = x - x.mean()
     c = np.sqrt(np.mean(d**2))
     state = {
@@ -45,19 +83,8 @@ def by_statevector(signal, ks, operation, method, encoding):
         "frqi": np.r_[np.cos(np.pi / 6 * x), np.sin(np.pi / 6 * x)],
         "neqr": np.concatenate([x == value for value in range(4)]),
     }[encoding]
-    prepared = int(np.log2(len(state)))
-    circuit = QuantumCircuit(prepared + sum(ks) * (operation == "up"))
-    old, new = iter(range(sum(sizes))), iter(range(prepared, circuit.num_qubits))
-    outputs, zeros, shape = [], [], []
-    for n, k in zip(sizes[::-1], ks[::-1], strict=True):
-        keep = n + k if operation == "up" else n - k
-        wires = [next(old) for _ in range(n)], [next(new) for _ in range(keep - n)]
-        kept, checked = resample_axis(circuit, method, *wires, keep)
-        outputs, zeros, shape = outputs + kept, zeros + checked, [2**keep, *shape]
-    padded = np.pad(state / np.linalg.norm(state), (0, 2**circuit.num_qubits - len(state)))
-    measured = [*outputs, *range(sum(sizes), prepared), *zeros]
-    f = Statevector(padded).evolve(circuit).probabilities(measured)
-    f = f.reshape(2 ** len(zeros), -1, *shape)[0]
+
+    f = accepted_shares(state, signal.shape, qubit_changes, operation, method)
     if encoding == "balanced":
         return x.mean() + f[0].size / x.size * np.sum(state**2) * (f[0] - f[1]) / (4 * c)
     if encoding == "frqi":
@@ -67,19 +94,18 @@ def by_statevector(signal, ks, operation, method, encoding):
 
 @st.composite
 def runs(draw):
+    """A signal of 2-bit samples, and the qubits that each of its axes loses or gains."""
     axes = draw(st.integers(1, 3))
     qubits = draw(st.lists(st.integers(1, 5 // axes + 1), min_size=axes, max_size=axes))
-    signal = np.random.default_rng(draw(st.integers(0, 2**32))).integers(
-        4, size=2 ** np.array(qubits)
-    )
+    random = np.random.default_rng(draw(st.integers(0, 2**32)))
+    signal = random.integers(4, size=2 ** np.array(qubits))
     signal.flat[:2] = 0, 3
     return signal, [draw(st.integers(0, min(2, n - 1))) for n in qubits]
 
 
 @pytest.mark.parametrize(
     ("encoding", "method"),
-    [("balanced", "fourier")]
-    + [(e, m) for e in ("balanced", "frqi", "neqr") for m in ("qft", "haar")],
+    [("balanced", "fourier"), *itertools.product(ENCODINGS, ["qft", "haar"])],
 )
 @settings(max_examples=20)
 @given(runs(), st.sampled_from(list(RESAMPLE)))
@@ -87,8 +113,8 @@ def test_both_simulators_equal_the_statevector(encoding, method, run, operation)
     expected = by_statevector(*run, operation, method, encoding)
     for backend in ("numpy", "aer"):
         options = {"method": method, "encoding": encoding, "backend": backend, **ONE_PATCH}
-        found = RESAMPLE[operation](*run, **options).samples
-        assert np.abs(found - expected).max() < 1e-9
+        samples = RESAMPLE[operation](*run, **options).samples
+        assert np.abs(samples - expected).max() < 1e-9
 
 
 @ideal_backends
@@ -103,35 +129,60 @@ def test_both_simulators_equal_the_statevector(encoding, method, run, operation)
         ("neqr", "haar", [105, 35, 125, 75]),
     ],
 )
-def test_worked_values(backend, encoding, method, expected):
+def test_eight_samples_give_the_worked_values(backend, encoding, method, expected):
     options = {"method": method, "encoding": encoding, "backend": backend, "full_scale": 255}
     assert downsample(EIGHT, **options, **ONE_PATCH).samples == pytest.approx(expected, abs=1e-6)
 
 
 @pytest.mark.parametrize("offset", ["patch", "global"])
 def test_balanced_makes_algorithm_1_a_block_mean(offset):
-    found = downsample(CAMERA, 2, encoding="balanced", offset=offset, **ONE_PATCH).samples
-    np.testing.assert_allclose(found, block_mean(CAMERA, 2, 2), atol=1e-8)
+    samples = downsample(CAMERA, 2, encoding="balanced", offset=offset, **ONE_PATCH).samples
+    np.testing.assert_allclose(samples, block_mean(CAMERA, 2, 2), atol=1e-8)
 
 
-@pytest.mark.parametrize("resample", [downsample, upsample])
-def test_balanced_is_the_smooth_default_and_saves_shots(resample):
-    cases = [(CAMERA, "cosine", 255, 25), (soundfile.read(AUDIO)[0], "fourier", 2, 45)]
-    for signal, method, scale, least in cases:
-        old, new = (
-            resample(signal, method=method, encoding=encoding, full_scale=scale, seed=0).report
-            for encoding in ("amplitude", None)
-        )
-        assert new["options"]["encoding"] == "balanced"
-        assert old["shots"]["total"] > least * new["shots"]["total"]
-        assert new["error"]["shot"]["psnr"] > new["options"]["target_psnr"] - 0.1
-        assert new["error"]["circuit"]["rmse"] <= old["error"]["circuit"]["rmse"] * (1 + 1e-6)
+SMOOTH_RUNS = {
+    "image": (CAMERA, {"method": "cosine", "full_scale": 255}),
+    "audio": (soundfile.read(AUDIO)[0], {"method": "fourier", "full_scale": 2}),
+}
+LEAST_SAVING = {"image": 25, "audio": 45}
 
 
-def test_amplitude_stays_the_default_where_balanced_cannot_run():
-    options = {"method": "fourier", "patch": "full", "exact": True}
-    for signal, more in ((range(8), {"rescale": "peak"}), (range(32), {"backend": "fake:manila"})):
-        assert downsample(signal, **options, **more).report["options"]["encoding"] == "amplitude"
+@pytest.fixture(scope="module", params=list(itertools.product(RESAMPLE, SMOOTH_RUNS)), ids=str)
+def smooth(request):
+    """A smooth method's reports with its default encoding, and with the amplitude encoding."""
+    operation, kind = request.param
+    signal, options = SMOOTH_RUNS[kind]
+    resample = partial(RESAMPLE[operation], signal, seed=0, **options)
+    return SimpleNamespace(
+        kind=kind, default=resample().report, amplitude=resample(encoding="amplitude").report
+    )
+
+
+def test_balanced_is_the_smooth_default(smooth):
+    assert smooth.default["options"]["encoding"] == "balanced"
+
+
+def test_balanced_takes_far_fewer_shots_than_amplitude(smooth):
+    saving = smooth.amplitude["shots"]["total"] / smooth.default["shots"]["total"]
+    assert saving > LEAST_SAVING[smooth.kind]
+
+
+def test_balanced_meets_its_target(smooth):
+    report = smooth.default
+    assert report["error"]["shot"]["psnr"] > report["options"]["target_psnr"] - 0.1
+
+
+def test_balanced_has_no_more_circuit_error_than_amplitude(smooth):
+    of_amplitude = smooth.amplitude["error"]["circuit"]["rmse"]
+    assert smooth.default["error"]["circuit"]["rmse"] <= of_amplitude * (1 + 1e-6)
+
+
+@pytest.mark.parametrize(
+    ("length", "options"), [(8, {"rescale": "peak"}), (32, {"backend": "fake:manila"})]
+)
+def test_amplitude_stays_the_default_where_balanced_cannot_run(length, options):
+    result = downsample(range(length), method="fourier", patch="full", exact=True, **options)
+    assert result.report["options"]["encoding"] == "amplitude"
 
 
 def checkpointed_report(encoding):
@@ -161,57 +212,96 @@ def test_balanced_is_unbiased_at_one_shot(method):
     assert np.all(np.abs(result.samples.mean(axis=1) - limit) < 3.5 * by_chance)
 
 
-@pytest.mark.parametrize("signal", [CAMERA[64:320, 128:384], SOUND], ids=["image", "audio"])
-@pytest.mark.parametrize(
+every_signal = pytest.mark.parametrize(
+    "signal", [CAMERA[64:320, 128:384], SOUND], ids=["image", "audio"]
+)
+every_value_register = pytest.mark.parametrize(
     "options",
-    [{"encoding": e} for e in ("balanced", "frqi", "neqr")]
+    [{"encoding": encoding} for encoding in ENCODINGS]
     + [{"method": "fourier"}, {"method": "cosine"}],
     ids=str,
 )
+
+
+@every_signal
+@every_value_register
 def test_the_predicted_noise_is_within_5_percent(signal, options):
     limit = downsample(signal, exact=True, **options)
-    each = 100 * limit.samples.size // limit.report["patches"]["count"] + 1
-    for policy in ({"shots": each}, {"budget": 100 * limit.samples.size}, {"target_psnr": 55}):
+    budget = 100 * limit.samples.size
+    shots = budget // limit.report["patches"]["count"] + 1
+    for policy in ({"shots": shots}, {"budget": budget}, {"target_psnr": 55}):
         result = downsample(signal, seed=1, **options, **policy)
         actual = rmse(result.samples, limit.samples)
         assert result.report["error"]["shot"]["predicted_rmse"] == pytest.approx(actual, rel=0.05)
-    assert 20 * np.log10(np.ptp(signal * 1.0) / actual) > 55 - 0.3
 
 
-@pytest.mark.parametrize("encoding", ["balanced", "frqi", "neqr"])
-def test_error_bars_are_right_after_readout_correction(encoding, random):
-    signal = random.integers(8, size=3000)
-    options = {"encoding": encoding, "backend": "fake:manila", "method": "haar"}
-    limit = downsample(signal, exact=True, **options)
-    result = downsample(signal, shots=10**5, seed=0, **options)
+@every_signal
+@every_value_register
+def test_a_target_is_met(signal, options):
+    limit = downsample(signal, exact=True, **options).samples
+    samples = downsample(signal, target_psnr=55, seed=1, **options).samples
+    assert 20 * np.log10(np.ptp(signal * 1.0) / rmse(samples, limit)) > 55 - 0.3
+
+
+@pytest.fixture(scope="module", params=ENCODINGS)
+def on_device(request):
+    """A function that runs one encoding on a noisy device, and its result at infinite shots."""
+    signal = np.random.default_rng(0).integers(8, size=3000)
+    run = partial(downsample, signal, encoding=request.param, backend="fake:manila", method="haar")
+    return run, run(exact=True)
+
+
+def test_error_bars_are_right_after_readout_correction(on_device):
+    run, limit = on_device
+    result = run(shots=10**5, seed=0)
     assert rmse(result.stderr, 0) == pytest.approx(rmse(result.samples, limit.samples), rel=0.05)
-    unmitigated = downsample(signal, exact=True, mitigate=False, **options).report["error"]
+
+
+def test_readout_correction_lowers_the_device_error(on_device):
+    run, limit = on_device
+    unmitigated = run(exact=True, mitigate=False).report["error"]
     assert limit.report["error"]["device"]["rmse"] < unmitigated["device"]["rmse"] < 1
 
 
-@pytest.mark.parametrize("encoding", ["balanced", "frqi", "neqr"])
+@pytest.mark.parametrize("encoding", ENCODINGS)
 def test_the_real_preparation_runs_on_any_backend(encoding):
-    signal, options = np.array([1, 7, 2, 2, 5, 0, 3, 6]), {"encoding": encoding, "patch": 8}
-    backend = GenericBackendV2(6, noise_info=False, seed=0)
-    result = downsample(signal, backend=backend, budget=20_000, seed=0, **options)
-    errors = result.samples - downsample(signal, exact=True, **options).samples
+    run = partial(downsample, np.array([1, 7, 2, 2, 5, 0, 3, 6]), encoding=encoding, patch=8)
+    result = run(backend=GenericBackendV2(6, noise_info=False, seed=0), budget=20_000, seed=0)
+    errors = result.samples - run(exact=True).samples
     assert np.all(np.abs(errors) <= 4 * result.stderr + 1e-9)
-    assert result.stderr.max() < 0.1
+    assert result.stderr.max() < 0.1  # or the line above would say little
 
 
-def test_neqr_takes_16_bit_audio_and_repeats_it_exactly(qfres):
+@pytest.fixture
+def upsampled_wav(qfres):
+    """The report of 16-bit audio that went up under neqr."""
     soundfile.write("in.wav", SOUND[:4000], 8000)
-    report = qfres.report("up", "in.wav", "--encoding", "neqr", "--seed", 0)
-    found = soundfile.read("in.up1.wav", dtype="int16")[0]
-    np.testing.assert_array_equal(found, repeated(SOUND[:4000], 1))
-    assert (report["patches"]["qubits"], report["patches"]["classical_values"]) == (19, 0)
+    return qfres.report("up", "in.wav", "--encoding", "neqr", "--seed", 0, "-o", "out.wav")
+
+
+def test_neqr_repeats_16_bit_audio_exactly(upsampled_wav):
+    samples = soundfile.read("out.wav", dtype="int16")[0]
+    np.testing.assert_array_equal(samples, repeated(SOUND[:4000], 1))
+
+
+def test_neqr_holds_16_bit_audio_in_its_qubits_alone(upsampled_wav):
+    assert upsampled_wav["patches"]["qubits"] == 3 + 16
+    assert upsampled_wav["patches"]["classical_values"] == 0
+
+
+def one_shot_for_two_outputs():
+    return downsample(np.tile([10, 10, 30, 30], 50), encoding="neqr", shots=1, seed=0)
 
 
 def test_a_position_that_no_shot_reached_takes_its_patchs_mean():
-    result = downsample(np.tile([10, 10, 30, 30], 50), encoding="neqr", shots=1, seed=0)
-    assert set(result.samples) == {10, 30}
-    np.testing.assert_array_equal(result.samples[::2], result.samples[1::2])
-    assert any("no shot reached 50 output samples" in w for w in result.report["warnings"])
+    samples = one_shot_for_two_outputs().samples
+    assert set(samples) == {10, 30}
+    np.testing.assert_array_equal(samples[::2], samples[1::2])
+
+
+def test_positions_that_no_shot_reached_are_counted_in_a_warning():
+    warnings = one_shot_for_two_outputs().report["warnings"]
+    assert any("no shot reached 50 output samples" in warning for warning in warnings)
 
 
 @pytest.mark.parametrize(
@@ -222,16 +312,25 @@ def test_a_position_that_no_shot_reached_takes_its_patchs_mean():
         ([0, 1], {"encoding": "balanced", "rescale": "peak", "patch": "full"}, "intensities"),
     ],
 )
-def test_refusals(signal, options, message):
+def test_what_an_encoding_cannot_do_is_refused(signal, options, message):
     with pytest.raises(QfresError, match=message):
         downsample(signal, **options)
 
 
+SIGNED = np.array([-300, 7, -1, -2, 90, 0, 5, 5])
+
+
 def test_neqr_takes_negative_samples():
-    signal = np.array([-300, 7, -1, -2, 90, 0, 5, 5])
-    result = downsample(signal, encoding="neqr", exact=True)
-    np.testing.assert_allclose(result.samples, block_mean(signal, 1))
-    assert result.report["patches"]["qubits"] == 2 + 9  # 391 levels
+    result = downsample(SIGNED, encoding="neqr", exact=True)
+    np.testing.assert_allclose(result.samples, block_mean(SIGNED, 1))
+
+
+def test_neqr_takes_only_the_qubits_that_an_arrays_range_needs():
+    report = downsample(SIGNED, encoding="neqr", exact=True).report
+    assert report["patches"]["qubits"] == 2 + 9  # 391 levels
+
+
+def test_neqr_counts_its_levels_from_a_negative_minimum():
     prepared = encoding_circuit([-1, 2], "neqr").circuit
     assert Statevector(prepared).probabilities()[[0b000, 0b111]] == pytest.approx([0.5, 0.5])
 
