@@ -26,8 +26,8 @@ def test_the_predicted_noise_includes_the_maximum_being_too_high(photo, encoding
 def test_a_target_is_met(target):
     options = PEAK | {"full_scale": 255}
     limit = downsample(PHOTOS["astronaut"], exact=True, **options).samples
-    found = downsample(PHOTOS["astronaut"], target_psnr=target, seed=0, **options).samples
-    assert 20 * np.log10(255 / rmse(found, limit)) > target - 0.5
+    samples = downsample(PHOTOS["astronaut"], target_psnr=target, seed=0, **options).samples
+    assert 20 * np.log10(255 / rmse(samples, limit)) > target - 0.5
 
 
 def test_quiet_sound_is_stretched_about_silence(qfres):
@@ -35,5 +35,5 @@ def test_quiet_sound_is_stretched_about_silence(qfres):
     soundfile.write("in.wav", quiet, 8000, "DOUBLE")
     qfres("down", "in.wav", "--method", "haar", "--rescale", "peak", "--patch", "full", "--exact")
     means = block_mean(quiet, 1)
-    found = soundfile.read("in.down1.wav")[0]
-    np.testing.assert_allclose(found, means / np.abs(means).max(), atol=1e-9)
+    samples = soundfile.read("in.down1.wav")[0]
+    np.testing.assert_allclose(samples, means / np.abs(means).max(), atol=1e-9)

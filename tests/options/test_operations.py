@@ -5,7 +5,8 @@ from qfres_cli.errors import UsageError
 from qfres_cli.options import read_options
 from qfres_cli.options.operations import Resize
 
-PHOTO, SONG = Dimensions("image", (3024, 4032)), Dimensions("audio", (48_000,), 48_000)
+PHOTO = Dimensions("image", (3024, 4032))
+SONG = Dimensions("audio", (48_000,), 48_000)
 
 
 @pytest.mark.parametrize(
@@ -56,7 +57,7 @@ def test_the_size_that_results(given, dimensions, shape):
         ({"rate": "8000"}, "does not apply to this image: give --size or --scale"),
     ],
 )
-def test_refusals(given, message):
+def test_a_wrong_size_is_refused_with_its_cause(given, message):
     with pytest.raises(UsageError, match=message):
         read_options("resize", Resize.read(**given)).geometry(PHOTO)
 

@@ -19,6 +19,7 @@ PICTURE = skimage.data.camera()[64:320, 128:384]
 
 
 def assert_honest(result, expected, slack=0.15):
+    """The standard errors cover the true errors, and the predicted RMSE is near the true one."""
     assert np.mean(np.abs(result.samples - expected) <= 2 * result.stderr + 1e-9) >= 0.9
     predicted = result.report["error"]["shot"]["predicted_rmse"]
     assert predicted == pytest.approx(rmse(result.samples, expected), rel=slack)

@@ -49,14 +49,14 @@ def test_quantiles_are_scipys_on_both_sides_of_a_step():
         assert_exact(n, p, np.clip(step + beside, -9, 9))
 
 
-def test_the_lower_tail_of_small_means_where_the_expansion_is_worst():
+def test_quantiles_are_scipys_in_the_lower_tail_where_the_expansion_is_worst():
     mean, w = np.meshgrid(np.linspace(1, 40, 200), np.linspace(-9, -1, 200))
     assert_exact(10**9, mean.ravel() / 10**9, w.ravel())
     assert_exact(10**9, 8.6047e-9, np.array([-4.8186]))
 
 
 @pytest.mark.parametrize("n", [0, 1, 2, 7, 64, 10**4, 10**9])
-def test_an_even_split(n):
+def test_the_quantiles_of_an_even_split_are_scipys(n):
     assert_exact(n, 0.5, np.linspace(-9, 9, 1000))
 
 

@@ -47,8 +47,8 @@ def test_two_standard_errors_cover_90_percent_of_a_step_at_peak(encoding, budget
 )
 def test_no_corrected_output_lies_beyond_ten_standard_errors(encoding, budget, device):
     signal = spikes() // 64 if encoding == "neqr" else spikes()  # two value qubits are quick
-    found = distances(downsample, signal, budget, method="haar", encoding=encoding, **device)
-    assert found.max() < 10
+    in_stderrs = distances(downsample, signal, budget, method="haar", encoding=encoding, **device)
+    assert in_stderrs.max() < 10
 
 
 def test_neqr_allows_for_faults_that_have_not_come_yet():

@@ -46,11 +46,12 @@ def test_impossible_outcomes_never_occur(extreme_draw):
 def test_whole_draws_have_the_multinomials_frequencies(shots):
     p = np.array([0.45, 0.2, 0.35])
     counts = inverse.draws(1, (shots,), columns(3 * p, 100_000))(ALL, np.full(100_000, shots))
+
+    # The first two counts decide a draw. Each is at most 12, so they are its digits in base 13.
     seen = np.bincount(counts[0] * 13 + counts[1], minlength=169)
     first, second = np.divmod(np.arange(169), 13)
-    chance = stats.binom.pmf(first, shots, 0.45) * stats.binom.pmf(
-        second, np.maximum(shots - first, 0), 0.2 / 0.55
-    )
+    left = np.maximum(shots - first, 0)
+    chance = stats.binom.pmf(first, shots, 0.45) * stats.binom.pmf(second, left, 0.2 / 0.55)
     common = chance > 1e-4
     expected = chance[common] * seen[common].sum() / chance[common].sum()
     assert stats.chisquare(seen[common], expected).pvalue > 1e-3
@@ -62,6 +63,8 @@ def test_means_and_covariances_are_the_multinomials(shots):
     patches = 20_000
     draw = inverse.draws(2, (shots,), columns(p, patches))
     passes = [draw(ALL, np.full(patches, shots))[1:] - shots * p[1:, None] for _ in range(2)]
+
+    # Divided by the covariance's root, the errors should be white: independent, of variance 1.
     root = np.linalg.cholesky(shots * (np.diag(p) - np.outer(p, p))[1:, 1:])
     white = np.vstack([np.linalg.solve(root, errors) for errors in passes])
     white = np.vstack([white[:, ::2], white[:, 1::2]])  # passes and neighbours are independent too
