@@ -243,10 +243,10 @@ def test_a_target_is_met(signal, options):
     assert 20 * np.log10(np.ptp(signal * 1.0) / rmse(samples, limit)) > 55 - 0.3
 
 
-@pytest.fixture(scope="module", params=ENCODINGS)
-def on_device(request):
+@pytest.fixture(params=ENCODINGS)
+def on_device(request, random):
     """A function that runs one encoding on a noisy device, and its result at infinite shots."""
-    signal = np.random.default_rng(0).integers(8, size=3000)
+    signal = random.integers(8, size=3000)
     run = partial(downsample, signal, encoding=request.param, backend="fake:manila", method="haar")
     return run, run(exact=True)
 
