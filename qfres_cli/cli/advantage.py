@@ -26,13 +26,13 @@ _LEGEND = (
 
 
 @flags.taking(
-    Flag("dims", metavar="D", help=f"The signal's axes. Default: {_DEFAULT_AXES}."),
-    Flag("bits", metavar="C", help=f"Bits in a sample. Default: {_DEFAULT_BIT_DEPTH}."),
-    flags.saving("Write the map as .png, .pdf or .svg."),
+    Flag("dims", metavar="D", help=f"The number of the signal's axes. Default: {_DEFAULT_AXES}."),
+    Flag("bits", metavar="C", help=f"The bits in one sample. Default: {_DEFAULT_BIT_DEPTH}."),
+    flags.saving("Draw a map of the speed-up, as .png, .pdf or .svg. Default: none."),
     "as_json",
 )
 def advantage(*, dims: str | None, bits: str | None, output: Path | None, as_json: bool) -> None:
-    """Show where the paper's cost bound would favour quantum downsampling."""
+    """Show from what size a circuit would, in theory, beat classical downsampling."""
     from qfres_cli.core import figures
     from qfres_cli.studies import advantage as study
 

@@ -6,7 +6,7 @@ from qfres_cli.errors import UsageError
 
 
 def backends() -> None:
-    """List the backends that can be used here. This needs no network."""
+    """List the simulators and hardware that --backend can name, offline."""
     from qfres_cli.backends.devices.snapshots import snapshots
 
     lines = {

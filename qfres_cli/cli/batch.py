@@ -15,7 +15,7 @@ from qfres_cli.cli.terminal import Failure
 from qfres_cli.core.wording import counted
 from qfres_cli.errors import InputError, QfresError, UsageError
 from qfres_cli.files import naming
-from qfres_cli.files.collisions import identity, refuse_collisions
+from qfres_cli.files.collisions import identity, refuse_collisions, refuse_replacing_originals
 from qfres_cli.files.naming import REPORT_SUFFIXES, Conversion, Destination
 from qfres_cli.media import InputFile, formats
 from qfres_cli.options import Options
@@ -46,6 +46,7 @@ def gather(
     output: str | None,
     output_format: str | None,
     reports: Sequence[str],
+    keep_names: bool,
     videos: bool,
 ) -> Batch:
     """Find every input and name its output.
@@ -57,6 +58,7 @@ def gather(
         output: The value of -o.
         output_format: The value of --format.
         reports: The reports to write, as values of --report.
+        keep_names: The value of --keep-names.
         videos: Whether the videos in a folder are inputs too.
 
     Raises:
@@ -65,9 +67,13 @@ def gather(
     folders = {path for path in inputs if os.path.isdir(path) and not pipes.is_piped(path)}
     several = len(inputs) > 1 or bool(folders)
 
+    if keep_names:
+        _require_names(inputs, output)
     stream = output if pipes.names_no_file(output) else None
     named_output = None if stream else output
-    destination = Destination.read(named_output, reports, output_format, several=several)
+    destination = Destination.read(
+        named_output, reports, output_format, several=several, keep_names=keep_names
+    )
     _check_pipes(inputs, output, destination)
     if stream:
         destination = replace(destination, folder=spool.output_folder(stream))
@@ -80,6 +86,8 @@ def gather(
             gatherer.add_named(path)
 
     refuse_collisions(gatherer.batch.conversions, gatherer.protected)
+    if keep_names:
+        refuse_replacing_originals(gatherer.batch.conversions, folders, options)
     return gatherer.batch
 
 
@@ -258,6 +266,18 @@ def _gets_no_size(file: InputFile, options: Options) -> bool:
     except QfresError:  # a file that cannot be read stays in the batch, and is reported
         return False
     return False
+
+
+def _require_names(inputs: Sequence[Path], output: str | None) -> None:
+    """Refuse --keep-names for a stream, which has no name of its own."""
+    if pipes.names_no_file(output):
+        raise UsageError(f"-o {output} has no name to keep: give a folder, or drop --keep-names")
+    for path in inputs:
+        if pipes.names_stream(str(path)):
+            raise UsageError(
+                f"the input {path} has no name to keep: drop --keep-names, and name the output "
+                "with -o"
+            )
 
 
 def _check_pipes(inputs: Sequence[Path], output: str | None, destination: Destination) -> None:

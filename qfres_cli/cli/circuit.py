@@ -29,7 +29,9 @@ if TYPE_CHECKING:
 Input = Annotated[
     Path | None,
     typer.Argument(
-        metavar="[INPUT]", parser=flags.input_path, help="Prepare and measure a patch of this file."
+        metavar="[INPUT]",
+        parser=flags.input_path,
+        help="A file, one of whose patches is also prepared and measured.",
     ),
 ]
 
@@ -56,7 +58,11 @@ class _Subject(NamedTuple):
     Flag(
         "qubits",
         metavar="N",
-        help="The qubits of each axis, such as 3,3 for 8x8.",
+        help="The qubits of each axis, such as 3,3 for 8x8. Default: those of the patch.",
+    ),
+    flags.saving(
+        "Write the circuit as .qasm (OpenQASM 3) or .qpy, or draw it as .png, .pdf or .svg. "
+        "Default: only print it."
     ),
     *flags.EVERY_SIZE,
     Flag(
@@ -67,19 +73,18 @@ class _Subject(NamedTuple):
     Flag(
         "amplify",
         metavar="N",
-        help="Follow the patch of INPUT by N Grover rounds.",
+        help="Follow the patch of INPUT by N Grover rounds. Default: none.",
     ),
     Flag(
         "parity",
         metavar="BITS",
-        help="The output bits that those rounds put Z on, as in 0,1. Default: 0.",
+        help="The output bits whose parity --amplify estimates, as in 0,1. Default: 0.",
     ),
     "method",
     "patch",
     "offset",
     "encoding",
     "overlap",
-    flags.saving("Write .qasm (OpenQASM 3), .qpy, .png, .pdf or .svg."),
     "as_json",
 )
 def circuit(

@@ -1,7 +1,8 @@
 """One table of flags, from which each command takes the rows that it needs.
 
 To add a flag, write a `Flag` into one of the groups below. The group decides the panel of the help
-in which it shows, and `down`, `up` and `resize` take every flag of every panel.
+in which it shows, and `down`, `up` and `resize` take every flag of every panel. The manual's
+reference is made of the same help, so each text must stand alone and state any default.
 
 A flag that is not given arrives as None, so defaults live in `Options` alone. Values arrive as
 text, and `read_options` checks them.
@@ -106,196 +107,52 @@ def _one_output(outputs: list[str]) -> str:
     return outputs[0]
 
 
-_PER_AXIS = "One K, or one for each axis, as in 0,2. For video, three include time. Default: 1."
+_PER_AXIS = (
+    "Give one K, or one for each axis, as in 0,2; for video, three include time. Default: 1."
+)
+
+_METHOD_HELP = (
+    f"The circuit that resamples each patch: {', '.join(METHODS)}, or your own as FILE.py:NAME."
+)
+_RESIZE_METHODS = "lanczos for pictures and video, fourier for audio and cosine for arrays"
 
 _SIZE_GROUP = (
     Flag(
         "discard",
         metavar="K",
-        help=f"Shrink each axis by 2^K. {_PER_AXIS}",
+        help=f"Shrink each axis by 2^K, by discarding K qubits. {_PER_AXIS}",
     ),
     Flag(
         "pad",
         metavar="K",
-        help=f"Grow each axis by 2^K. {_PER_AXIS}",
+        help=f"Grow each axis by 2^K, by adding K qubits. {_PER_AXIS}",
     ),
     Flag(
         "size",
         metavar="WxH",
-        help="For pictures: fit inside 800x600, or give one side as 800x, x600 or 720p. "
-        "'800x600!' ignores the aspect, and '800x600>' never enlarges.",
+        help="Resize a picture to fit inside 800x600, or give one side as 800x, x600 or 720p. "
+        "'800x600!' ignores the aspect, and '800x600>' never enlarges. No default.",
     ),
     Flag(
         "rate",
         metavar="HZ",
-        help="For audio: the new sample rate, such as 44100.",
+        help="Resize audio to this sample rate. No default.",
     ),
     Flag(
         "scale",
         metavar="RATIO",
-        help="For any file: 2/3, 0.75 or 75%. One, or one for each axis in array order.",
+        help="Resize any file by a ratio such as 2/3, 0.75 or 75%, or by one for each axis in "
+        "array order. No default.",
     ),
 )
 
-_CIRCUIT_GROUP = (
-    Flag(
-        "method",
-        metavar="NAME",
-        help=f"{', '.join(METHODS)}, or your own as FILE.py:NAME. Default: qft, the paper's; to "
-        "resize, lanczos for pictures and video, fourier for audio and cosine for arrays.",
-        completions=METHODS,
-    ),
-    Flag(
-        "patch",
-        metavar="N",
-        help="Patch side in input samples; N,M by axis; or full for one patch. A power of two, "
-        "except to resize. For the filters, such as lanczos, in output samples.",
-    ),
-    Flag(
-        "offset",
-        metavar="NAME",
-        help="patch (default) subtracts each patch's floor; global is the paper's way.",
-        completions=OFFSETS,
-    ),
-    Flag(
-        "encoding",
-        metavar="NAME",
-        help=f"What a sample becomes in the state: {', '.join(ENCODINGS)}. "
-        "Default: the method's own.",
-        completions=ENCODINGS,
-    ),
-    Flag(
-        "overlap",
-        spellings=("--overlap/--no-overlap",),
-        help="Overlap patches to hide seams. Default: on for fourier and cosine.",
-    ),
-    Flag(
-        "rescale",
-        metavar="NAME",
-        help="intensity (default), or peak: the most frequent outcome becomes full scale.",
-        completions=RESCALES,
-    ),
-)
-
-_SHOTS_GROUP = (
-    Flag(
-        "shots",
-        metavar="N",
-        help="N shots for each patch.",
-    ),
-    Flag(
-        "budget",
-        metavar="N",
-        help="At most N shots for a file, such as 1e6.",
-    ),
-    Flag(
-        "target_psnr",
-        metavar="DB",
-        help="Measure until shot noise is this far below full scale. The default, at 54 for 8-bit "
-        "data and 96 for the rest, or more if a few samples dwarf the others.",
-    ),
-    Flag(
-        "exact",
-        help="The infinite-shot limit.",
-    ),
-)
-
-_RUNNING_GROUP = (
-    Flag(
-        "backend",
-        metavar="NAME",
-        help="numpy (default), aer, noise:1e-3, fake:NAME, ibm:NAME, or FILE.py:NAME for any "
-        "Qiskit backend or noise model.",
-        completions=("numpy", "aer", "noise:1e-3", "fake:fez", "ibm:least-busy"),
-    ),
-    Flag(
-        "amplify",
-        metavar="N",
-        help="Amplitude estimation, for far fewer shots of longer circuits: at most N Grover "
-        "rounds, or auto for as many as pay.",
-        completions=("auto",),
-    ),
-    Flag(
-        "mitigate",
-        spellings=("--mitigate/--no-mitigate",),
-        help="Correct a device's readout error. Default: on.",
-    ),
-    Flag(
-        "calibrate",
-        help="Learn a device's gate noise from known states, and correct it. Their shots come out "
-        "of a --budget.",
-    ),
-    Flag(
-        "copies",
-        metavar="N",
-        help="Run N patches side by side on a device, or auto for all that fit well. Default: 1.",
-        completions=("auto",),
-    ),
-    Flag(
-        "rep_delay",
-        metavar="MICROSECONDS",
-        help="IBM's pause between shots. Shorter is cheaper and noisier. Default: the device's.",
-    ),
-    Flag(
-        "max_shots",
-        metavar="N",
-        help="Another vendor's limit for one circuit, if its backend does not say.",
-    ),
-    Flag(
-        "max_circuits",
-        metavar="N",
-        help="The same for the circuits of one job.",
-    ),
-    Flag(
-        "run_options",
-        metavar="KEY=VALUE",
-        help="An option of that backend's run method, or of IBM's Sampler. Repeatable.",
-        repeatable=True,
-    ),
-    Flag(
-        "seed",
-        metavar="N",
-        help="Same seed and options, same samples.",
-    ),
-    Flag(
-        "sampler",
-        metavar="NAME",
-        help="How a simulator draws shots: inverse, or numpy. Default: inverse, but numpy with a "
-        "--seed of your own.",
-        completions=SAMPLERS,
-    ),
-    Flag(
-        "jobs",
-        metavar="N",
-        help="Local workers. Default: all cores.",
-    ),
-    Flag(
-        "scheduler",
-        metavar="ADDRESS",
-        help="Use this Dask cluster.",
-    ),
-    Flag(
-        "checkpoint",
-        metavar="DIR",
-        help="Keep job ids and counts, to resume or to add shots. Always on for hardware.",
-    ),
-    Flag(
-        "yes",
-        help="Spend device time without asking.",
-    ),
-    Flag(
-        "dry_run",
-        help="Show the cost and write nothing.",
-    ),
-)
-
-_OUTPUT_GROUP = (
+_EVERYDAY_GROUP = (
     Flag(
         "output",
         spellings=("-o", "--output"),
         metavar="PATH",
-        help="A file, whose extension picks the format, a folder, or - for stdout. "
-        "Default: beside the input.",
+        help="Where to write: a file, whose extension picks the format, a folder, or - for stdout. "
+        "Default: beside the input, with the change in its name.",
         repeatable=True,
         read=_one_output,
     ),
@@ -303,27 +160,75 @@ _OUTPUT_GROUP = (
         "output_format",
         spellings=("--format",),
         metavar="EXT",
-        help="The format for stdout or for a whole batch, such as png or flac. "
+        help="The output's format, such as png or flac, where -o names no file. "
         "Default: the input's.",
     ),
     Flag(
         "quality",
         metavar="N",
-        help="1 to 100, for lossy pictures and video. Higher is better and larger.",
+        help="The quality of lossy pictures and video, from 1 to 100. Default: set by the format.",
     ),
     Flag(
-        "videos",
-        help="Take video files in a folder too. Default: pass them over.",
+        "method",
+        metavar="NAME",
+        help=f"{_METHOD_HELP} Default: qft; to resize, {_RESIZE_METHODS}.",
+        completions=METHODS,
+    ),
+    Flag(
+        "seed",
+        metavar="N",
+        help="The same seed and options give the same samples. Default: a random one.",
+    ),
+    Flag(
+        "dry_run",
+        help="Show what the run would cost, and write nothing.",
+    ),
+)
+
+_BATCH_GROUP = (
+    Flag(
+        "keep_names",
+        help="With -o FOLDER, give each output its input's name. An input is never overwritten.",
     ),
     Flag(
         "skip_existing",
-        help="Leave finished outputs alone.",
+        help="Skip each input whose output already exists.",
     ),
+    Flag(
+        "videos",
+        help="Also take the videos in a folder.",
+    ),
+)
+
+_SHOTS_GROUP = (
+    Flag(
+        "target_psnr",
+        metavar="DB",
+        help="Take shots until their noise is DB decibels below full scale. Default: 54 for 8-bit "
+        "data, else 96, or more if a few samples dwarf the others.",
+    ),
+    Flag(
+        "shots",
+        metavar="N",
+        help="Take N shots for each patch. Default: as many as --target-psnr needs.",
+    ),
+    Flag(
+        "budget",
+        metavar="N",
+        help="Take at most N shots for each file, such as 1e6. Default: no limit.",
+    ),
+    Flag(
+        "exact",
+        help="Simulate infinitely many shots, so with no shot noise.",
+    ),
+)
+
+_OUTPUT_GROUP = (
     Flag(
         "report",
         metavar="PATH",
-        help="A .json or .html file, or just the extension for one beside each output. "
-        "Repeatable. Default: OUTPUT.report.json.",
+        help="Write a report to a .json or .html file. A bare extension puts one beside each "
+        "output. Repeatable. Default: OUTPUT.report.json.",
         repeatable=True,
     ),
     Flag(
@@ -333,7 +238,7 @@ _OUTPUT_GROUP = (
     Flag(
         "as_json",
         spellings=("--json",),
-        help="Print JSON, and nothing else, on stdout.",
+        help="Print JSON on stdout, in place of the summary.",
     ),
     Flag(
         "quiet",
@@ -342,16 +247,143 @@ _OUTPUT_GROUP = (
     ),
 )
 
-OUTPUT_PANEL = "Output"
+_CIRCUIT_GROUP = (
+    Flag(
+        "patch",
+        metavar="N",
+        help="The side of a patch in samples, N,M by axis, or full for one patch. A power of two, "
+        "except to resize. A filter such as lanczos counts outputs. Default: by method.",
+    ),
+    Flag(
+        "encoding",
+        metavar="NAME",
+        help=f"How samples become a state: {', '.join(ENCODINGS)}. Default: by method.",
+        completions=ENCODINGS,
+    ),
+    Flag(
+        "offset",
+        metavar="NAME",
+        help="What is subtracted before encoding: a number for each patch, or one global number. "
+        "Default: patch.",
+        completions=OFFSETS,
+    ),
+    Flag(
+        "overlap",
+        spellings=("--overlap/--no-overlap",),
+        help="Overlap patches to hide their seams. Default: on for the methods fourier and cosine.",
+    ),
+    Flag(
+        "rescale",
+        metavar="NAME",
+        help="intensity keeps the brightness; peak makes the most frequent outcome full scale. "
+        "Default: intensity.",
+        completions=RESCALES,
+    ),
+    Flag(
+        "amplify",
+        metavar="N",
+        help="Take far fewer shots of longer circuits, with at most N Grover rounds, or auto for "
+        "as many as pay. Default: off.",
+        completions=("auto",),
+    ),
+)
+
+_DEVICE_GROUP = (
+    Flag(
+        "backend",
+        metavar="NAME",
+        help="Where the circuits run: the simulators numpy, aer, noise:1e-3 and fake:NAME, IBM's "
+        "hardware as ibm:NAME, or your own as FILE.py:NAME. Default: numpy.",
+        completions=("numpy", "aer", "noise:1e-3", "fake:fez", "ibm:least-busy"),
+    ),
+    Flag(
+        "mitigate",
+        spellings=("--mitigate/--no-mitigate",),
+        help="Correct for a device's misread bits. Default: on.",
+    ),
+    Flag(
+        "calibrate",
+        help="Learn a device's gate noise from known states, and correct it. Those shots count "
+        "towards --budget.",
+    ),
+    Flag(
+        "copies",
+        metavar="N",
+        help="Run N patches side by side on a device, or auto for all that fit well. Default: 1.",
+        completions=("auto",),
+    ),
+    Flag(
+        "checkpoint",
+        metavar="DIR",
+        help="Keep jobs and counts in DIR, to resume or to add shots. Default: none, but "
+        "hardware always keeps one.",
+    ),
+    Flag(
+        "yes",
+        help="Spend time on real hardware without asking first.",
+    ),
+    Flag(
+        "rep_delay",
+        metavar="MICROSECONDS",
+        help="An IBM device's pause between shots. Shorter is cheaper and noisier. "
+        "Default: the device's.",
+    ),
+    Flag(
+        "max_shots",
+        metavar="N",
+        help="The most shots for one circuit, on a backend that is not IBM's. "
+        "Default: the limit that it states.",
+    ),
+    Flag(
+        "max_circuits",
+        metavar="N",
+        help="The most circuits in one job, on a backend that is not IBM's. "
+        "Default: the limit that it states.",
+    ),
+    Flag(
+        "run_options",
+        metavar="KEY=VALUE",
+        help="An option of IBM's Sampler, or of another backend's run method. Repeatable. "
+        "Default: none.",
+        repeatable=True,
+    ),
+)
+
+_COMPUTING_GROUP = (
+    Flag(
+        "jobs",
+        metavar="N",
+        help="The workers on this computer. Default: one for each core.",
+    ),
+    Flag(
+        "scheduler",
+        metavar="ADDRESS",
+        help="Compute on this Dask cluster. Default: on this computer.",
+    ),
+    Flag(
+        "sampler",
+        metavar="NAME",
+        help="How a simulator draws shots: inverse or numpy. Default: inverse, but numpy with a "
+        "--seed of your own.",
+        completions=SAMPLERS,
+    ),
+)
+
+OUTPUT_PANEL = "Other output"
 
 _PANELS = {
-    None: _SIZE_GROUP,  # these stand first, among Typer's own options
-    "Circuit": _CIRCUIT_GROUP,
+    "Options": _SIZE_GROUP + _EVERYDAY_GROUP,
+    "Folders and batches": _BATCH_GROUP,
     "Shots (choose one)": _SHOTS_GROUP,
-    "Running": _RUNNING_GROUP,
     OUTPUT_PANEL: _OUTPUT_GROUP,
+    "Circuit": _CIRCUIT_GROUP,
+    "Devices, simulated or real": _DEVICE_GROUP,
+    "Computing": _COMPUTING_GROUP,
 }
 """The groups by their titles, in the order of the help."""
+
+PANEL_TITLES = tuple(_PANELS)
+"""The first one also holds the flags that name no panel."""
 
 
 def _flags_by_name() -> dict[str, Flag]:
@@ -372,7 +404,9 @@ EVERY_SIZE = tuple(flag.name for flag in _SIZE_GROUP)
 Operation = Annotated[
     str,
     typer.Argument(
-        metavar="|".join(SIZE_FLAGS), autocompletion=lambda: list(SIZE_FLAGS), help="What to do."
+        metavar="|".join(SIZE_FLAGS),
+        autocompletion=lambda: list(SIZE_FLAGS),
+        help="The command whose circuit is meant.",
     ),
 ]
 """The first argument of the commands that study any operation."""
@@ -383,11 +417,13 @@ def for_operation(operation: str) -> list[Flag]:
 
     The size flags of the other two are hidden. They are taken only to point to their command.
     """
-    rows = []
-    for flag in FLAGS.values():
-        is_foreign = flag.name in EVERY_SIZE and flag.name not in SIZE_FLAGS[operation]
-        rows.append(replace(flag, hidden=True) if is_foreign else flag)
-    return rows
+    default_method = _RESIZE_METHODS if operation == "resize" else "qft"
+    rows = dict(FLAGS)
+    rows["method"] = replace(rows["method"], help=f"{_METHOD_HELP} Default: {default_method}.")
+    for name in EVERY_SIZE:
+        if name not in SIZE_FLAGS[operation]:
+            rows[name] = replace(rows[name], hidden=True)
+    return list(rows.values())
 
 
 def saving(help: str) -> Flag:

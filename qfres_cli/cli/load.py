@@ -33,21 +33,27 @@ _ENCODED = {
 
 
 @flags.taking(
+    flags.saving(
+        "Write the circuit as .qasm (OpenQASM 3) or .qpy. Default: INPUT's name with .qasm."
+    ),
     Flag(
         "fidelity",
         metavar="F",
-        help="Take the fewest CNOTs that reach this fidelity, up to 1. Default: 0.99.",
+        help="Take the fewest CNOT gates that reach this fidelity, where 1 is the exact state. "
+        "Default: 0.99.",
     ),
     Flag(
         "cnots",
         metavar="N",
-        help="In place of --fidelity, take the best one within N CNOTs. The limit is 300,000.",
+        help="Take the best fidelity within N CNOT gates, for N up to 300,000. "
+        "Default: as many as --fidelity needs.",
     ),
     Flag(
         "method",
         metavar="NAME",
         completions=("haar", "cosine", "fourier"),
-        help="The upsampler: haar, cosine or fourier. Default: the best for each axis.",
+        help="How a small state is upsampled to the full size: haar, cosine or fourier. "
+        "Default: the best for each axis.",
     ),
     Flag(
         "encoding",
@@ -55,19 +61,18 @@ _ENCODED = {
         completions=("amplitude", "probability"),
         help="Whether each sample becomes an amplitude or a probability. Default: amplitude.",
     ),
-    flags.saving("Write .qasm (OpenQASM 3) or .qpy. Default: INPUT's name with .qasm."),
     Flag(
         "preview",
         metavar="PATH",
         read=Path,
-        help="Write the loaded state as a picture, sound or array like INPUT.",
+        help="Write the loaded state as a picture, sound or array like INPUT. Default: none.",
     ),
     "as_json",
 )
 def load(
     source: Input, *, output: Path | None, preview: Path | None, as_json: bool, **wishes: Any
 ) -> None:
-    """Write a short circuit that loads a picture, sound or array into a state."""
+    """Write a short circuit that loads a picture, sound or array into a quantum state."""
     from qfres_cli.circuits.loading import Request
     from qfres_cli.files.loading import load_file
 

@@ -29,6 +29,7 @@ def command(operation: str) -> flags.Command:
         output_format: str | None,
         report: list[str] | None,
         no_report: bool,
+        keep_names: bool,
         videos: bool,
         skip_existing: bool,
         dry_run: bool,
@@ -67,6 +68,7 @@ def command(operation: str) -> flags.Command:
                 output=output,
                 output_format=output_format,
                 reports=reports,
+                keep_names=keep_names,
                 videos=videos,
             )
             with spool.keeping_stdout_clean():

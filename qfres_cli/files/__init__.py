@@ -33,6 +33,7 @@ def resample_file(
     rate: int | str | None = None,
     scale: Scale | Sequence[Scale] | None = None,
     report: bool | Name | Sequence[Name] | None = True,
+    keep_names: bool = False,
     dry_run: bool = False,
     **options: Unpack[Keywords],
 ) -> dict[str, Any]:
@@ -52,6 +53,7 @@ def resample_file(
         scale: For any file, outputs for each input: one ratio, or one for each axis.
         report: True writes OUTPUT.report.json, and False no report. Otherwise one or more paths
             that end in .json or .html, or just those extensions for reports beside the output.
+        keep_names: Give the output the input's own name. `output` must then be another folder.
         dry_run: Send and write nothing, and return the cost, with the "quote" of any hardware.
         **options: `quality`, from 1 to 100, for lossy pictures and video. The others are those
             that `downsample` describes, except `sample_rate` and `keep_counts`, which are for
@@ -79,7 +81,9 @@ def resample_file(
         run_options = read_options(operation, amount, **options)
         input_path = Path(path_text("input", input))
         output_name = None if output is None else path_text("output", output)
-        destination = Destination.read(output_name, _report_names(report))
+        destination = Destination.read(
+            output_name, _report_names(report), keep_names=switch("keep_names", keep_names)
+        )
 
         finished: Mapping[str, Any]
         try:

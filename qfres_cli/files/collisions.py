@@ -11,9 +11,11 @@ from collections.abc import Hashable, Iterable
 from pathlib import Path
 
 from qfres_cli.core import atomic
-from qfres_cli.errors import UsageError
+from qfres_cli.errors import QfresError, UsageError
 from qfres_cli.files.naming import REPORT_SUFFIXES, Conversion, report_beside
+from qfres_cli.media import InputFile
 from qfres_cli.messages import Message, Option
+from qfres_cli.options import Options
 
 
 def identity(path: Path) -> Hashable:
@@ -56,6 +58,45 @@ def refuse_collisions(conversions: Iterable[Conversion], inputs: Iterable[Path])
                     f"written to {path}: rename one, or run them with different ",
                     Option("output"),
                 )
+
+
+def refuse_replacing_originals(
+    conversions: Iterable[Conversion], searched_folders: Iterable[Path], options: Options
+) -> None:
+    """Protect the files below a searched folder that its search left out.
+
+    A search skips the outputs' folder. So with `photos -o photos/2024 --keep-names`, the result of
+    photos/a.png would replace photos/2024/a.png, which the user may have meant as an input.
+
+    Raises:
+        UsageError: If an output would replace such a file, unless an earlier run made it.
+    """
+    searched = {identity(folder) for folder in searched_folders}
+    for conversion in conversions:
+        existing = Path(os.path.realpath(conversion.output))
+        if not os.path.isfile(existing) or searched.isdisjoint(map(identity, existing.parents)):
+            continue
+        if not _is_earlier_result(conversion, options):
+            raise UsageError(
+                f"{conversion.output} lies among the inputs, and the result of "
+                f"{conversion.input_label} would overwrite it: move it away, or give ",
+                Option("output"),
+                " a folder outside the inputs'",
+            )
+
+
+def _is_earlier_result(conversion: Conversion, options: Options) -> bool:
+    """Whether the existing output has a report beside it, or the new size that it is to get."""
+    output = conversion.output
+    if any(os.path.exists(report_beside(output, suffix)) for suffix in REPORT_SUFFIXES):
+        return True
+    try:
+        dimensions = conversion.file.dimensions
+        new_lengths = options.geometry(dimensions).out_shape(dimensions.lengths)
+        existing_lengths = InputFile(output).dimensions.lengths
+    except QfresError:
+        return False
+    return existing_lengths == new_lengths and new_lengths != dimensions.lengths
 
 
 def _overwrites_input(conversion: Conversion, path: Path) -> UsageError:

@@ -142,7 +142,9 @@ def _copy(conversion: Conversion, options: Options) -> Report:
 
 
 def _output_format(conversion: Conversion) -> Format:
-    return for_output(conversion.output.suffix, conversion.file.format, conversion.format_chosen)
+    return for_output(
+        conversion.output.suffix, conversion.file.format, chosen=conversion.format_chosen
+    )
 
 
 def _open_transfer(conversion: Conversion, options: Options) -> tuple[Transfer, Options]:

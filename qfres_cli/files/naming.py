@@ -1,8 +1,8 @@
 """Name the output and the reports of an input.
 
-A `Destination` holds what the user said with -o, --report and --format, and turns each input into a
-`Conversion`. An output that the user did not name is called STEM.TAG.EXTENSION. Its tag says what
-was done:
+A `Destination` holds what the user said with -o, --report, --format and --keep-names, and turns
+each input into a `Conversion`. An output that the user did not name is called STEM.TAG.EXTENSION.
+Its tag says what was done:
 
     photo.down2.png               down or up, with the qubits
     photo.800x600.png             a picture's new width and height
@@ -10,8 +10,8 @@ was done:
     samples.30x40.npy             an array's new shape
     film.640x360-time1over2.mp4   a video's new size, and the ratio of its frames
 
-Its reports are called OUTPUT.report.json and OUTPUT.report.html. `collisions.py` then checks that
-these names lose no file.
+With --keep-names there is no tag. An output's reports are called OUTPUT.report.json and
+OUTPUT.report.html. `collisions.py` then checks that these names lose no file.
 """
 
 import os
@@ -25,7 +25,7 @@ from qfres_cli.core.wording import shape_text
 from qfres_cli.errors import QfresError, UsageError
 from qfres_cli.media import InputFile, formats
 from qfres_cli.media.formats.base import Format
-from qfres_cli.messages import Option
+from qfres_cli.messages import Message, Option
 from qfres_cli.options import Options
 from qfres_cli.options.operations import Resize
 
@@ -93,6 +93,9 @@ class Destination:
     several: bool
     """Whether there may be more than one input."""
 
+    keep_names: bool
+    """Whether the outputs' names have no tag. There is then a `folder`."""
+
     @classmethod
     def read(
         cls,
@@ -101,6 +104,7 @@ class Destination:
         output_format: str | None = None,
         *,
         several: bool = False,
+        keep_names: bool = False,
     ) -> "Destination":
         """Check what the user asked for.
 
@@ -109,24 +113,34 @@ class Destination:
             reports: The values of --report.
             output_format: The value of --format.
             several: Whether there may be more than one input.
+            keep_names: The value of --keep-names.
 
         Raises:
-            UsageError: If a format is unknown, or one file is named for several inputs.
+            UsageError: If a format is unknown, or a folder is needed and none is named.
         """
         file = None
         folder = None
-        if output is not None:
-            if _names_folder(output, several):
+        if keep_names:
+            folder = _folder_for_kept_names(output)
+        elif output is not None:
+            if _names_folder(output, several=several):
                 folder = Path(output)
             else:
                 file = Path(output)
 
-        report_names = [_read_report_name(name, several) for name in reports]
+        report_names = [_read_report_name(name, several=several) for name in reports]
 
         suffix = None
         if output_format is not None:
             suffix = _read_format(output_format, file)
-        return cls(file=file, folder=folder, reports=report_names, suffix=suffix, several=several)
+        return cls(
+            file=file,
+            folder=folder,
+            reports=report_names,
+            suffix=suffix,
+            several=several,
+            keep_names=keep_names,
+        )
 
     def part_of(self, file: InputFile, options: Options) -> InputFile:
         """What is resampled: a video's sound if audio is asked for, and otherwise the file."""
@@ -160,9 +174,11 @@ class Destination:
         if output is None:
             suffix, notice = self._suffix_for(file, options)
             format_chosen = suffix == self.suffix
-            tag = _tag(file, options, suffix, format_chosen)
+            name = stem(file.path)
+            if not self.keep_names:
+                name += "." + _tag(file, options, suffix, format_chosen=format_chosen)
             folder = self.folder / subfolder if self.folder else file.path.parent
-            output = folder / f"{stem(file.path)}.{tag}{suffix}"
+            output = folder / f"{name}{suffix}"
 
         return Conversion(
             file=file,
@@ -281,13 +297,13 @@ def _is_true_size(tag: str, path: Path) -> bool:
     return tag == shape_text(height_and_width[::-1])
 
 
-def _tag(file: InputFile, options: Options, suffix: str, format_chosen: bool) -> str:
+def _tag(file: InputFile, options: Options, suffix: str, *, format_chosen: bool) -> str:
     """What an output's name has between the input's stem and the extension `suffix`."""
     operation = options.operation
     if not isinstance(operation, Resize):
         return f"{operation.name}{shape_text(operation.qubits)}"
 
-    output_format = formats.for_output(suffix, file.format, format_chosen)
+    output_format = formats.for_output(suffix, file.format, chosen=format_chosen)
     if is_copied(file, suffix, options):
         output_format = replace(output_format, even_sides=False)  # a copy keeps its odd sides
     geometry = suited_to(output_format, options).geometry(file.dimensions)
@@ -306,7 +322,7 @@ def _tag(file: InputFile, options: Options, suffix: str, format_chosen: bool) ->
     return tag
 
 
-def _names_folder(output: str, several: bool) -> bool:
+def _names_folder(output: str, *, several: bool) -> bool:
     """Whether the value of -o is a folder, which need not exist yet. Otherwise it is a file."""
     path = Path(output)
     if output.endswith(("/", os.sep)) or os.path.isdir(path):
@@ -322,7 +338,26 @@ def _names_folder(output: str, several: bool) -> bool:
     return True
 
 
-def _read_report_name(name: str, several: bool) -> str:
+def _folder_for_kept_names(output: str | None) -> Path:
+    """The value of -o, which must be a folder if the outputs are to have their inputs' names."""
+    keep_names = Option("keep_names", True)
+    if output is None:
+        raise UsageError(
+            keep_names,
+            " needs a folder for the outputs, as they would replace their inputs: add ",
+            Option("output", "resampled/"),
+        )
+
+    is_folder = output.endswith(("/", os.sep)) or os.path.isdir(output)
+    could_be_file = formats.by_suffix(Path(output)) or os.path.exists(output)
+    if could_be_file and not is_folder:
+        raise UsageError(
+            Option("output", output), " names one file: give a folder, or drop ", keep_names
+        )
+    return Path(output)
+
+
+def _read_report_name(name: str, *, several: bool) -> str:
     """Check one value of --report, and give a bare "html" or "json" its dot."""
     if is_bare_extension(f".{name}"):
         name = f".{name}"
@@ -346,15 +381,18 @@ def _read_format(name: str, output: Path | None) -> str:
     """The extension that --format stands for. It must agree with an output that is named."""
     suffix = "." + name.strip().lower().removeprefix(".")
     named_format = formats.by_suffix(Path(f"output{suffix}"))
+    format_option = Option("format", name)
     if not (named_format and named_format.writable and suffix in named_format.suffixes):
         if output:  # any format but the output's own would be refused next
-            way_out = f"drop it, as -o {output} already names the format"
+            way_out = Message("drop it, as ", Option("output", output), " already names the format")
         else:
-            way_out = f"use one of {_format_names(formats.writable())}"
-        raise UsageError(f"--format {name} cannot be written: {way_out}")
+            way_out = Message(f"use one of {_format_names(formats.writable())}")
+        raise UsageError(format_option, " cannot be written: ", way_out)
 
     if output and formats.by_suffix(output) is not named_format:
-        raise UsageError(f"--format {name} and -o {output} name different formats: keep one")
+        raise UsageError(
+            format_option, " and ", Option("output", output), " name different formats: keep one"
+        )
     return suffix
 
 
