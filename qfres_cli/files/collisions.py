@@ -4,6 +4,7 @@ Two names can mean one file in three ways: through a link, through a different p
 folder, or on a disk that ignores the case of letters. So files are compared, and not their names.
 """
 
+import contextlib
 import os
 import tempfile
 import unicodedata
@@ -20,11 +21,14 @@ from qfres_cli.options import Options
 
 def identity(path: Path) -> Hashable:
     """A value that is equal for all names of one file, whether the file exists yet or not."""
-    try:
-        status = path.stat()
-    except OSError:
-        return os.path.realpath(path)
-    return status.st_dev, status.st_ino
+    # A file is written to its real path. That of missing/../a.png is a.png, though the system
+    # finds no file under the first name. A pipe, on the other hand, has no real path.
+    real_path = os.path.realpath(path)
+    for name in (path, real_path):
+        with contextlib.suppress(OSError):
+            status = os.stat(name)
+            return status.st_dev, status.st_ino
+    return real_path
 
 
 def refuse_collisions(conversions: Iterable[Conversion], inputs: Iterable[Path]) -> None:

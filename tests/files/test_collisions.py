@@ -49,3 +49,8 @@ def test_names_that_differ_only_in_case(qfres, monkeypatch):
 
     monkeypatch.setattr(os.path, "exists", exists_in_any_case)
     assert "would both be written to" in qfres.refusal(*words, "out/", status=2)
+
+
+def test_an_input_is_not_overwritten_by_way_of_a_missing_folder(qfres):
+    Image.new("L", (8, 8)).save("a.png")
+    assert "is an input" in qfres.refusal("down", "a.png", "-o", "missing/../a.png", status=2)
