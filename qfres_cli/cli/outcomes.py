@@ -11,13 +11,15 @@ from typing import Any, Literal
 from qfres_cli.cli import terminal
 from qfres_cli.cli.terminal import Failure
 from qfres_cli.core.frozen import frozen
+from qfres_cli.core.wording import counted
 from qfres_cli.files import growth
+from qfres_cli.media.metadata import MetadataLoss
 from qfres_cli.options.backend import BackendChoice
 from qfres_cli.report import document, explain
 from qfres_cli.report.schema import SCHEMA
 
 _BRIEF_LABELS = ("error", "clipped", "note", "removed")
-"""The lines of a summary that can show something amiss."""
+"""The lines of a summary that a batch prints."""
 
 
 @frozen
@@ -28,6 +30,7 @@ class Settings:
     dry_run: bool
     as_json: bool
     quiet: bool
+    writes_reports: bool
 
 
 @frozen
@@ -47,7 +50,10 @@ class Handled:
 def show(
     outcome: Handled | Failure, settings: Settings, backend: BackendChoice, *, brief: bool
 ) -> None:
-    """Print what became of one input. A `brief` summary keeps only what is amiss."""
+    """Print what became of one input, but for its warnings.
+
+    A `brief` summary keeps only its error, and what is amiss.
+    """
     if isinstance(outcome, Failure):
         _show_failure(outcome, settings)
         return
@@ -64,9 +70,52 @@ def show(
         else:
             terminal.labelled(_summary(outcome, backend, brief=brief), explain.heading(report))
 
-    for warning in report.get("warnings", ()):
-        if not growth.is_notice(warning):  # the batch gives those once, at its end
-            terminal.warning(f"{input_name}: {warning}")
+
+class Warnings:
+    """Prints the warnings of a batch. Those that many files share wait for one line at its end.
+
+    They are known by their class. Each report still holds all of its own.
+    """
+
+    def __init__(self, settings: Settings) -> None:
+        self._settings = settings
+        self._growth_by_input: dict[str, str] = {}
+        self._loss_by_input: dict[str, str] = {}
+
+    def add(self, handled: Handled) -> None:
+        """Print the warnings of one input, or keep them for `show_gathered`."""
+        input_name = handled.report["input"]["path"]
+        for warning in handled.report.get("warnings", ()):
+            if isinstance(warning, growth.Notice):
+                self._growth_by_input[input_name] = warning
+            elif isinstance(warning, MetadataLoss):
+                self._loss_by_input[input_name] = warning
+            else:
+                terminal.warning(f"{input_name}: {warning}")
+
+    def show_gathered(self) -> None:
+        """Print one line for each class of warning that was kept."""
+        if self._loss_by_input:
+            terminal.warning(self._loss_line())
+        if self._growth_by_input:
+            terminal.warning(growth.for_batch(self._growth_by_input))
+
+    def _loss_line(self) -> str:
+        first_input, *other_inputs = self._loss_by_input
+        if not other_inputs:
+            return f"{first_input}: {self._loss_by_input[first_input]}"
+
+        settings = self._settings
+        if settings.as_json:
+            details = 'each line of JSON names them under "warnings"'
+        elif settings.writes_reports and not settings.dry_run:
+            details = "each file's report names them among its warnings"
+        else:
+            details = "add --json to see which"
+        return (
+            f"{first_input} and {counted(len(other_inputs), 'other file')} have tags or other "
+            f"metadata that are not carried into their outputs: {details}"
+        )
 
 
 def _show_failure(failure: Failure, settings: Settings) -> None:

@@ -57,7 +57,11 @@ def command(operation: str) -> flags.Command:
         else:
             reports = [".json"]
         settings = outcomes.Settings(
-            skip_existing=skip_existing, dry_run=dry_run, as_json=as_json, quiet=quiet
+            skip_existing=skip_existing,
+            dry_run=dry_run,
+            as_json=as_json,
+            quiet=quiet,
+            writes_reports=bool(reports),
         )
 
         with pipes.Spool(dry_run=dry_run) as spool:

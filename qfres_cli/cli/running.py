@@ -18,13 +18,13 @@ from qfres_cli.backends.devices import timing
 from qfres_cli.backends.protocol import Quote, StopSending
 from qfres_cli.cli import terminal
 from qfres_cli.cli.batch import Batch, passed_over_text
-from qfres_cli.cli.outcomes import Handled, Settings, show
+from qfres_cli.cli.outcomes import Handled, Settings, Warnings, show
 from qfres_cli.cli.terminal import Failure
 from qfres_cli.core import atomic
 from qfres_cli.core.limits import CAN_FORK, cores
 from qfres_cli.core.wording import counted, duration_text
 from qfres_cli.errors import QfresError
-from qfres_cli.files import converting, earlier, growth
+from qfres_cli.files import converting, earlier
 from qfres_cli.files.naming import Conversion
 from qfres_cli.options import Options
 from qfres_cli.options.backend import BackendChoice
@@ -49,6 +49,7 @@ def run_batch(batch: Batch, options: Options, settings: Settings) -> int:
     from_workers = _side_by_side(batch.conversions, options, settings)
     bar = terminal.Bar(n_items, quiet=settings.quiet)
     tally = _Tally(several=n_items > 1)
+    warnings = Warnings(settings)
 
     def outcome_of(number: int, conversion: Conversion) -> Handled | Failure:
         label = conversion.input.name
@@ -67,10 +68,10 @@ def run_batch(batch: Batch, options: Options, settings: Settings) -> int:
         for number, item in enumerate(batch.items):
             outcome = item if isinstance(item, Failure) else outcome_of(number, item)
             show(outcome, settings, options.backend, brief=n_items > 1)
+            if isinstance(outcome, Handled):
+                warnings.add(outcome)
             tally.add(outcome)
-
-    if tally.growth_notices:
-        terminal.warning(growth.for_batch(tally.growth_notices))
+    warnings.show_gathered()
 
     # The error of a folder without inputs has already said what was passed over.
     has_more_to_say = n_items > 1 or (batch.passed_over and tally.status == 0)
@@ -84,8 +85,7 @@ class _Tally:
 
     def __init__(self, *, several: bool) -> None:
         self.status = 0
-        self.growth_notices: dict[str, str] = {}
-        """By input, the notices that a file grew."""
+        """The exit status."""
 
         self._several = several
         self._inputs_by_outcome: Counter[str] = Counter()
@@ -100,9 +100,6 @@ class _Tally:
         report = outcome.report
         self._inputs_by_outcome[outcome.how] += 1
         self._shots += report.get("shots", {}).get("total", 0)
-        for warning in report.get("warnings", ()):
-            if growth.is_notice(warning):
-                self.growth_notices[report["input"]["path"]] = warning
 
     def last_line(self, passed_over: Counter[str], backend: BackendChoice) -> str:
         """Such as "3 done, 1 failed, 2 videos passed over; 900 simulated shots in all"."""

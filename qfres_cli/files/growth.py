@@ -27,6 +27,10 @@ _PHOTO_BITS = 2
 """For each sample. A lossless picture with fewer is a drawing, which lossy codecs store badly."""
 
 
+class Notice(Message):
+    """The warning that a file grew. A batch gathers these into one line."""
+
+
 def notices(
     file: InputFile,
     transfer: Transfer,
@@ -72,12 +76,7 @@ def notices(
 
     problem = _SOUND_GREW if output_format.kind == "audio" else _PICTURE_GREW
     sizes = f"{size_text(input_bytes)} became {size_text(file_bytes)}"
-    return [Message(f"{problem} ({sizes}): ", remedy)]
-
-
-def is_notice(warning: str) -> bool:
-    """Whether a report's warning is one that `notices` gave."""
-    return warning.startswith((_PICTURE_GREW, _SOUND_GREW))
+    return [Notice(f"{problem} ({sizes}): ", remedy)]
 
 
 def for_batch(notice_by_input: Mapping[str, str]) -> str:

@@ -25,6 +25,14 @@ _MOST_NAMED = 40
 """The items that the warning names before it only counts the rest. More would fill the screen."""
 
 
+class Content(str):
+    """The name of a lost item that can be seen or heard, such as a sound track."""
+
+
+class MetadataLoss(str):
+    """The warning of an output that lacks only metadata. A batch gathers these into one line."""
+
+
 def carry(value: Any) -> Any:
     """The rule for an item that resampling leaves true."""
     return value
@@ -83,7 +91,8 @@ def loss_warnings(lost: Iterable[str]) -> list[str]:
         lost: The items' names. They may repeat, and may hold any text from the file.
 
     Returns:
-        One warning that names each item once, or no warning if nothing was lost.
+        One warning that names each item once, or no warning if nothing was lost. It is a
+        `MetadataLoss` unless one of the items is `Content`.
     """
     distinct_names = dict.fromkeys(lost)  # unlike a set, it keeps their order
     names = [printable(name[:_LONGEST_NAME]) for name in distinct_names]
@@ -94,4 +103,8 @@ def loss_warnings(lost: Iterable[str]) -> list[str]:
     if n_unnamed > 0:
         names = names[:_MOST_NAMED]
         names.append(f"and {n_unnamed} more")
-    return [f"not carried into the output: {', '.join(names)}"]
+
+    warning = f"not carried into the output: {', '.join(names)}"
+    if any(isinstance(name, Content) for name in distinct_names):
+        return [warning]
+    return [MetadataLoss(warning)]

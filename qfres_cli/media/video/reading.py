@@ -19,6 +19,7 @@ from av.container import InputContainer
 from qfres_cli.core.arrays import Array
 from qfres_cli.core.frozen import frozen
 from qfres_cli.core.wording import counted
+from qfres_cli.media.metadata import Content
 from qfres_cli.media.transfer import decoding
 from qfres_cli.media.video.pixels import PixelFormat
 from qfres_cli.media.video.scanning import Scan, open_video
@@ -117,7 +118,7 @@ class FirstFrame:
         if self._orientation.oblique:
             self.lost.append("the part of its rotation that is no quarter turn")
         if _has_alpha(frame, stream):
-            self.lost.append("any transparency")
+            self.lost.append(Content("any transparency"))
         if frame.interlaced_frame:
             self.lost.append("interlacing (the two fields are resampled as one picture)")
 

@@ -21,6 +21,7 @@ from av.container import InputContainer, OutputContainer
 
 from qfres_cli.media import ffmpeg
 from qfres_cli.media.formats.video import VideoFormat
+from qfres_cli.media.metadata import Content
 from qfres_cli.media.video import quicktime
 from qfres_cli.media.video.reading import Clip
 from qfres_cli.media.video.scanning import Scan
@@ -53,7 +54,8 @@ def track_name(stream: Any) -> str:
     if ffmpeg.is_cover_art(stream):
         return "cover art"
     kind = "sound" if stream.type == "audio" else stream.type
-    return f"{kind} track {stream.index}"
+    name = f"{kind} track {stream.index}"
+    return Content(name) if stream.type in ("audio", "video", "subtitle") else name
 
 
 class Tracks:

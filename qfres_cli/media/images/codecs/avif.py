@@ -25,6 +25,7 @@ from qfres_cli.media.formats.images import ImageFormat
 from qfres_cli.media.images.codecs import boxes, pillow
 from qfres_cli.media.images.frame import Frame, Levels, Picture, plain_frame
 from qfres_cli.media.images.metadata import Metadata, colour_codes
+from qfres_cli.media.metadata import Content
 
 _Properties = dict[bytes, memoryview]
 """The bodies of an item's properties, by their names."""
@@ -57,7 +58,7 @@ def read(content: bytes, picture: Picture) -> Iterator[Frame]:
     """Yield the cropped frames, as `Codec.read` describes. The spare decoder is imagecodecs."""
     properties = _primary_properties(content)
     if picture.spare:
-        picture.lost.append("any metadata, rotation and later frames")
+        picture.lost.append(Content("any metadata, rotation and later frames"))
         frames = _first_frame_at_full_depth(content, properties, picture, Metadata())
     else:
         frames = _frames_with_metadata(content, properties, picture)

@@ -16,6 +16,7 @@ from qfres_cli.media.formats.images import ImageFormat
 from qfres_cli.media.images.codecs import boxes, pillow
 from qfres_cli.media.images.frame import Frame, Levels, Picture, plain_frame
 from qfres_cli.media.images.metadata import SRGB_CODES, Metadata, colour_codes
+from qfres_cli.media.metadata import Content
 
 _SAMPLES_HELD_PER_PIXEL = 8
 """While an image is decoded: up to 4 channels, and a copy of them."""
@@ -28,7 +29,7 @@ def read(content: bytes, picture: Picture) -> Iterator[Frame]:
     """Yield the primary image and then any others, at full bit depth, as `Codec.read` describes."""
     picture.lost += boxes.describe_heif_extras(content)
     if boxes.find(content, b"moov"):
-        picture.lost.append("image sequence")
+        picture.lost.append(Content("image sequence"))
 
     file = pillow_heif.open_heif(io.BytesIO(content), convert_hdr_to_8bit=False, hdr_to_16bit=False)
     images: list[Any] = sorted(file, key=lambda image: not image.info["primary"])

@@ -24,7 +24,7 @@ from qfres_cli.media.images.codecs import boxes, jpeg_metadata, jpegxl_header
 from qfres_cli.media.images.codecs.jpegxl_header import Header
 from qfres_cli.media.images.frame import Frame, Levels, Picture, plain_frame
 from qfres_cli.media.images.metadata import EXIF_HEADER, SRGB_CODES, Metadata, colour_codes
-from qfres_cli.media.metadata import guarded
+from qfres_cli.media.metadata import Content, guarded
 
 _METADATA_BOXES = (b"Exif", b"xml ", b"jbrd")
 _CODING_BOXES = (b"JXL ", b"ftyp", b"jxll", b"jxli", b"jxlc", b"jxlp")
@@ -94,7 +94,7 @@ def _read_metadata(content: bytes, header: Header, lost: list[str]) -> Metadata:
     if header.colour_codes:
         codes = colour_codes(*header.colour_codes)
     elif not icc:
-        lost.append("the colour profile (so colours may look different)")
+        lost.append(Content("the colour profile (so colours may look different)"))
 
     exif_box = bodies.get(b"Exif", b"")
     skipped_bytes = int.from_bytes(exif_box[:_EXIF_SKIP_BYTES])

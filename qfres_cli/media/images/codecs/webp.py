@@ -13,6 +13,7 @@ import imagecodecs
 from qfres_cli.media.formats.images import ImageFormat
 from qfres_cli.media.images.codecs import pillow
 from qfres_cli.media.images.frame import Frame, Picture, plain_frame
+from qfres_cli.media.metadata import Content
 
 _RIFF_LENGTH = slice(4, 8)
 """Where a file states how many bytes follow that field."""
@@ -42,7 +43,7 @@ def read(content: bytes, picture: Picture) -> Iterator[Frame]:
     frame = plain_frame(imagecodecs.webp_decode(content, index=0))
     height, width, channels = frame.samples.shape
     picture.admit(height, width, pixel_bytes=channels)
-    picture.lost.append("any metadata and later frames")
+    picture.lost.append(Content("any metadata and later frames"))
     return iter([frame])
 
 

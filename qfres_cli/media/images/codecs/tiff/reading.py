@@ -26,7 +26,7 @@ from qfres_cli.media.images.codecs.libraries import AT_WORK
 from qfres_cli.media.images.codecs.tiff import samples, stacks, tags
 from qfres_cli.media.images.frame import Frame, Picture, require_input_pixels
 from qfres_cli.media.images.metadata import Metadata
-from qfres_cli.media.metadata import guarded
+from qfres_cli.media.metadata import Content, guarded
 
 _RAW_SIGNATURE_BYTES = 16
 """Enough for the longest of the signatures in `CAMERA_RAW`."""
@@ -110,7 +110,7 @@ def _frames(path: Path, tiff: Any, picture: Picture) -> Iterator[Frame]:
             other_pages.append(page)
 
     stack_lengths = {}
-    with guarded(picture.lost, "any planes that only the damaged description lists"):
+    with guarded(picture.lost, Content("any planes that only the damaged description lists")):
         stack_lengths = _stack_lengths(tiff, picture)
 
     frame_count = 0
