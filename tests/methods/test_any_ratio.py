@@ -66,9 +66,11 @@ def by_statevector(signal, axes, method):
             state, axis, 0
         )
         state = padded
-    vector, low = Statevector(state.ravel() / norm), 0
+    vector = Statevector(state.ravel() / norm)
+    low = 0
     for circuit in circuits:
-        vector = vector.evolve(circuit, list(range(low, low := low + circuit.num_qubits)))
+        vector = vector.evolve(circuit, list(range(low, low + circuit.num_qubits)))
+        low += circuit.num_qubits
     state = vector.data.reshape(state.shape)
     for axis, (_, p, _) in enumerate(axes, 1):
         state = state.compress(np.arange(state.shape[axis]) % 8 < p, axis)
@@ -109,15 +111,30 @@ def test_worked_values(backend, method, expected):
     assert found == pytest.approx(expected, abs=1e-6)
 
 
+lengths = st.integers(1, 400)
+linear_encodings = st.sampled_from(["balanced", "amplitude"])
+
+
+def black_and_white(n):
+    return 255.0 * np.random.default_rng(n).integers(2, size=n)
+
+
 @settings(max_examples=60)
-@given(st.integers(1, 400), st.integers(1, 400), st.sampled_from(["balanced", "amplitude"]))
-def test_one_patch_equals_scipy(n, m, encoding):
-    signal = 255.0 * np.random.default_rng(n).integers(2, size=n)
+@given(lengths, lengths, linear_encodings)
+def test_one_patch_of_cosine_equals_scipys_dct(n, m, encoding):
+    signal = black_and_white(n)
     result = resize(signal, m, encoding=encoding, **ONE_PATCH)
     assert np.abs(result.samples - dct_resampled(signal, [m])).max() < 1e-8
     assert result.report["error"]["circuit"]["rmse"] < 1e-8
-    spectrum = np.fft.rfft(signal)
-    spectrum[min(n, m) // 2] *= min(n, m) % 2 if min(n, m) > 1 else 1  # no Nyquist bin
+
+
+@settings(max_examples=60)
+@given(lengths, lengths, linear_encodings)
+def test_one_patch_of_fourier_equals_scipy_without_a_nyquist_bin(n, m, encoding):
+    spectrum = np.fft.rfft(black_and_white(n))
+    shorter = min(n, m)
+    if shorter % 2 == 0:
+        spectrum[shorter // 2] = 0
     signal = np.fft.irfft(spectrum, n)
     result = resize(signal, m, method="fourier", encoding=encoding, **ONE_PATCH)
     assert np.abs(result.samples - scipy.signal.resample(signal, m)).max() < 1e-8
@@ -161,26 +178,35 @@ def test_sound_lines_up_with_soxr(before, after):
     assert abs(delay) < 1e-3  # of an output sample
 
 
-@pytest.mark.parametrize("name", ["camera", "astronaut", "coffee", "page"])
-@pytest.mark.parametrize("prime", [False, True])
-def test_photographs_beat_lanczos_there_and_back(name, prime):
+photographs = pytest.mark.parametrize("name", ["camera", "astronaut", "coffee", "page"])
+
+
+def photograph(name):
+    """In grey, with sides that are multiples of 3."""
     grey = Image.fromarray(getattr(skimage.data, name)()).convert("L")
-    image = grey.crop((0, 0, grey.width // 3 * 3, grey.height // 3 * 3)).convert("F")
+    return grey.crop((0, 0, grey.width // 3 * 3, grey.height // 3 * 3)).convert("F")
+
+
+@photographs
+@pytest.mark.parametrize("size", [{"scale": 2 / 3}, {"shape": (139, 293)}])
+def test_photographs_beat_lanczos_there_and_back(name, size):
+    image = photograph(name)
     original = np.asarray(image, float)
-    small = (
-        resize(original, (139, 293), exact=True)
-        if prime
-        else resize(original, scale=2 / 3, exact=True)
-    )
-    found = resize(small.samples, original.shape, exact=True).samples
-    lanczos = image.resize(small.samples.shape[::-1], Image.Resampling.LANCZOS)
-    assert rmse(found, original) < rmse(
-        lanczos.resize(image.size, Image.Resampling.LANCZOS), original
-    )
-    if not prime:  # patches meet at every 18th column, where the steps must be no larger than usual
-        ours, own = (np.diff(a, axis=1)[:, 17::18].std() for a in (found, original))
-        assert small.report["patches"]["shape"] == [24, 24]
-        assert ours < own
+    small = resize(original, exact=True, **size).samples
+    ours = resize(small, original.shape, exact=True).samples
+    lanczos = image.resize(small.shape[::-1], Image.Resampling.LANCZOS)
+    lanczos = lanczos.resize(image.size, Image.Resampling.LANCZOS)
+    assert rmse(ours, original) < rmse(lanczos, original)
+
+
+@photographs
+def test_photographs_get_no_seams_there_and_back(name):
+    original = np.asarray(photograph(name), float)
+    small = resize(original, scale=2 / 3, exact=True)
+    restored = resize(small.samples, original.shape, exact=True).samples
+    assert small.report["patches"]["shape"] == [24, 24]  # so they meet at every 18th column
+    ours, own = (np.diff(a, axis=1)[:, 17::18].std() for a in (restored, original))
+    assert ours < own
 
 
 @pytest.mark.parametrize("method", ["fourier", "cosine"])
@@ -208,13 +234,29 @@ def test_halving_gives_the_samples_of_downsample(random):
 
 @pytest.mark.parametrize("method", ["fourier", "cosine"])
 @pytest.mark.parametrize("shape", [(30_000,), (150, 240)])
-def test_every_policy_predicts_its_noise_and_a_report_repeats(method, shape, random):
-    signal, options = random.random(shape), {"scale": "2/3", "method": method}
+def test_every_policy_predicts_its_noise(method, shape, random):
+    signal = random.random(shape)
+    options = {"scale": "2/3", "method": method}
     limit = resize(signal, exact=True, **options).samples
     for policy in ({"shots": 10**5}, {"budget": 1e7}, {"target_psnr": 40}):
         result = resize(signal, seed=0, **options, **policy)
         assert rmse(result.stderr, 0) == pytest.approx(rmse(result.samples, limit), rel=0.05)
-    assert rmse(result.samples, limit) < 0.0101
+
+
+@pytest.mark.parametrize("method", ["fourier", "cosine"])
+@pytest.mark.parametrize("shape", [(30_000,), (150, 240)])
+def test_a_target_is_met(method, shape, random):
+    signal = random.random(shape)
+    options = {"scale": "2/3", "method": method}
+    limit = resize(signal, exact=True, **options).samples
+    assert rmse(resize(signal, seed=0, target_psnr=40, **options).samples, limit) < 0.0101
+
+
+@pytest.mark.parametrize("method", ["fourier", "cosine"])
+@pytest.mark.parametrize("shape", [(30_000,), (150, 240)])
+def test_a_reports_options_repeat_the_run(method, shape, random):
+    signal = random.random(shape)
+    result = resize(signal, scale="2/3", method=method, seed=0, target_psnr=40)
     np.testing.assert_array_equal(
         resize(signal, **result.report["options"]).samples, result.samples
     )
@@ -247,12 +289,15 @@ def test_the_real_circuit_suffers_from_device_noise(random):
     assert noisy.report["shots"]["acceptance_rate"] < 1
 
 
-def test_a_unitary_that_is_too_wide_runs_only_on_numpy(random):
-    signal = random.random(600)
-    report = resize(signal, 401).report
+def test_a_unitary_that_is_too_wide_for_gates_runs_on_numpy_and_says_so(random):
+    report = resize(random.random(600), 401).report
     assert not report["patches"]["has_gates"]
     assert "too wide to turn into gates" in explain.summary(report)["circuit"]
     assert not report["warnings"]
+
+
+def test_aer_refuses_such_a_unitary_and_names_a_shape_that_works(random):
+    signal = random.random(600)
     with pytest.raises(QfresError, match=r"nearest shape that works is 400\. "):
         resize(signal, 401, backend="aer")
     assert resize(signal, 400, backend="aer").report["patches"]["has_gates"]

@@ -77,13 +77,16 @@ def test_worked_values(method, down, up, backend):
     assert resize([10, 200, 30, 40], 6, **options).samples == pytest.approx(up, 1e-5)
 
 
-def test_down_and_up_take_filters():
+def test_area_going_down_gives_the_block_mean():
     found = downsample(CROP, 2, method="area", exact=True).samples
     np.testing.assert_allclose(found, block_mean(CROP, 2, 2))
+
+
+@pytest.mark.parametrize(("run", "shape"), [(downsample, (10, 11)), (upsample, (148, 172))])
+def test_down_and_up_give_pillows_lanczos_at_odd_sizes(run, shape):
     odd = CAMERA[:37, 200:243]
-    for run, shape in ((downsample, (10, 11)), (upsample, (148, 172))):
-        found = run(odd, 2, method="lanczos", patch=3, exact=True).samples
-        np.testing.assert_allclose(found, pillow(odd, shape), 0, 1e-3)
+    found = run(odd, 2, method="lanczos", patch=3, exact=True).samples
+    np.testing.assert_allclose(found, pillow(odd, shape), 0, 1e-3)
 
 
 @settings(max_examples=20)
@@ -113,16 +116,24 @@ def test_numpy_agrees_with_aer_running_the_gates(method, height, width, new_heig
     assert rates[0] == pytest.approx(rates[1], abs=1e-9)
 
 
+LINEAR_RUN = ("resize", "in.npy", "--scale", "2/3", "--method", "linear", "--patch", 2)
+
+
 def test_an_exported_patch_gives_its_outputs(qfres):
-    np.save("in.npy", picture := noise(12, 15))
-    words = ("resize", "in.npy", "--scale", "2/3", "--method", "linear", "--patch", 2)
-    facts = qfres.report("circuit", *words, "--patch-index", 7, "-o", "patch.qasm")
+    picture = noise(12, 15)
+    np.save("in.npy", picture)
+    facts = qfres.report("circuit", *LINEAR_RUN, "--patch-index", 7, "-o", "patch.qasm")
     circuit = qasm3.load("patch.qasm").remove_final_measurements(inplace=False)
     measured = facts["output_qubits"] + facts["value_qubits"] + facts["postselected_qubits"]
     p0, p1 = Statevector(circuit).probabilities(measured)[:8].reshape(2, 2, 2)
     expected = pillow(picture, (8, 10), "linear")[2:4, 4:6]
     np.testing.assert_allclose(facts["floor"] + facts["gain"] * (p0 - p1), expected, 0, 1e-3)
-    assert qfres.report(*words, "--dry-run")["gates"]["with_preparation_cnots"] == facts["cnots"]
+
+
+def test_a_dry_run_counts_the_cnots_of_an_exported_patch(qfres):
+    np.save("in.npy", noise(12, 15))
+    cnots = qfres.report("circuit", *LINEAR_RUN, "--patch-index", 7)["cnots"]
+    assert qfres.report(*LINEAR_RUN, "--dry-run")["gates"]["with_preparation_cnots"] == cnots
 
 
 @pytest.mark.parametrize("rate", [16000, 24000, 44100])
@@ -146,29 +157,58 @@ def test_sinc_does_not_click_past_the_last_sample():
     assert np.abs(found).max() < 3
 
 
-@pytest.mark.parametrize("shape", [(100, 77), (300, 290)])
-def test_shots_meet_the_target_and_the_forecast(qfres, shape):
-    Image.fromarray(picture := CAMERA[100:300, 150:351]).save("in.png")
-    words = ("resize", "in.png", "--size", f"{shape[1]}x{shape[0]}!", "-o", "out.npy")
-    expected, report = qfres.report(*words, "--dry-run"), qfres.report(*words)
+PHOTO = CAMERA[100:300, 150:351]
+
+
+@pytest.fixture(params=[(100, 77), (300, 290)])
+def resizing(request):
+    """The words of a command that resizes `PHOTO` with the default method, into out.npy."""
+    height, width = request.param
+    Image.fromarray(PHOTO).save("in.png")
+    return ("resize", "in.png", "--size", f"{width}x{height}!", "-o", "out.npy")
+
+
+def errors_of_output():
+    output = np.load("out.npy")
+    return output - pillow(PHOTO, output.shape)
+
+
+def test_shots_meet_the_target_even_in_the_last_partial_patches(qfres, resizing):
+    report = qfres.report(*resizing)
+    errors = errors_of_output()
     assert report["method"] == "lanczos"
-    errors = np.load("out.npy") - pillow(picture, shape)
     assert 0.45 < report["error"]["shot"]["predicted_rmse"] < 255 / 10 ** (53.9 / 20)
-    assert max(rmse(errors[-1], 0), rmse(errors[:, -1], 0)) < 0.9  # in the last, partial patches
-    assert report["error"]["shot"]["predicted_rmse"] == pytest.approx(rmse(errors, 0), rel=0.03)
-    assert expected["shots"]["total"] == pytest.approx(report["shots"]["total"], rel=0.03)
+    assert max(rmse(errors[-1], 0), rmse(errors[:, -1], 0)) < 0.9
 
 
-def test_flat_areas_stay_flat_and_transparent_ones_clear():
+def test_the_predicted_noise_is_the_distance_from_pillow(qfres, resizing):
+    predicted = qfres.report(*resizing)["error"]["shot"]["predicted_rmse"]
+    assert predicted == pytest.approx(rmse(errors_of_output(), 0), rel=0.03)
+
+
+def test_a_dry_run_forecasts_the_shots(qfres, resizing):
+    forecast = qfres.report(*resizing, "--dry-run")["shots"]["total"]
+    assert forecast == pytest.approx(qfres.report(*resizing)["shots"]["total"], rel=0.03)
+
+
+@pytest.fixture
+def small_logo():
+    """A red disc on a clear ground, resized to 150 pixels a side."""
     logo = Image.new("RGBA", (401, 401))
     ImageDraw.Draw(logo).ellipse((95, 95, 305, 305), (200, 30, 30, 255))
     logo.save("in.png")
     resample_file("in.png", "out.png", size="150x")
-    found = np.asarray(Image.open("out.png"))
-    assert (found[64:80, 64:80] == (200, 30, 30, 255)).all()  # a whole patch inside the disc
+    return np.asarray(Image.open("out.png"))
+
+
+def test_a_flat_patch_stays_flat(small_logo):
+    assert (small_logo[64:80, 64:80] == (200, 30, 30, 255)).all()
+
+
+def test_opaque_areas_stay_opaque_and_clear_ones_clear(small_logo):
     radius = np.hypot(*np.ogrid[-74.5:75, -74.5:75])
-    assert set(found[radius < 36, 3]) == {255}
-    assert set(found[radius > 43, 3]) == {0}
+    assert set(small_logo[radius < 36, 3]) == {255}
+    assert set(small_logo[radius > 43, 3]) == {0}
 
 
 def test_pages_of_other_sizes_have_their_own_edges(qfres):
@@ -281,7 +321,7 @@ def test_the_page_of_a_filter_shows_its_circuit(qfres):
     ("samples", "options", "message"),
     [
         (noise(997), {"shape": 400, "patch": 2, "backend": "fake:fez"}, "200 distinct.*takes 64"),
-        (CROP, {"scale": 0.5, "backend": "fake:fez"}, r"is 10: use patch=\(2, 2\)"),
+        (noise(4, 4, 8), {"scale": 0.5, "backend": "fake:fez"}, r"is 10: use .*patch=\(1, 1, 2\)"),
         (LINE, {"scale": 0.5, "encoding": "amplitude"}, "read only by encoding='balanced'"),
         (noise(9000), {"scale": 0.5, "patch": "full"}, "weights: use a smaller `patch`"),
     ],

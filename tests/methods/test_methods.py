@@ -161,33 +161,55 @@ def test_fourier_up_reproduces_tones(hertz, rate):
     assert decibels(found - tone(hertz, 2 * rate, 1)) < -120
 
 
-@pytest.mark.parametrize("name", ["camera", "astronaut", "coffee", "page"])
-def test_cosine_beats_lanczos_without_seams(name):
+photographs = pytest.mark.parametrize("name", ["camera", "astronaut", "coffee", "page"])
+
+
+def photograph(name):
+    """In grey, with even sides."""
     grey = Image.fromarray(getattr(skimage.data, name)()).convert("L")
-    image = grey.crop((0, 0, grey.width // 2 * 2, grey.height // 2 * 2)).convert("F")
+    return grey.crop((0, 0, grey.width // 2 * 2, grey.height // 2 * 2)).convert("F")
+
+
+def there_and_back(original, overlap=None):
+    options = {"method": "cosine", "exact": True, "overlap": overlap}
+    return upsample(downsample(original, **options).samples, **options).samples
+
+
+@photographs
+def test_cosine_beats_lanczos(name):
+    image = photograph(name)
     half = image.resize((image.width // 2, image.height // 2), Image.Resampling.LANCZOS)
     lanczos = half.resize(image.size, Image.Resampling.LANCZOS)
-    original, options = np.asarray(image, float), {"method": "cosine", "exact": True}
-    found = upsample(downsample(original, **options).samples, **options).samples
-    assert rmse(found, original) < rmse(lanczos, original)
+    original = np.asarray(image, float)
+    assert rmse(there_and_back(original), original) < rmse(lanczos, original)
+
+
+@photographs
+def test_overlap_hides_the_seams_of_cosine(name):
+    original = np.asarray(photograph(name), float)
 
     def steps(samples, period):
         """The jumps where patches meet, against the photograph's own at the same places."""
         ours, own = (np.diff(a, axis=1)[:, period - 1 :: period].std() for a in (samples, original))
         return ours / own
 
-    options["overlap"] = False
-    seamed = upsample(downsample(original, **options).samples, **options).samples
-    assert steps(found, 24) < 0.9 < steps(seamed, 32)
+    seamed = there_and_back(original, overlap=False)
+    assert steps(there_and_back(original), 24) < 0.9 < steps(seamed, 32)
 
 
 @pytest.mark.parametrize("method", ["qft", "fourier", "cosine"])
 @pytest.mark.parametrize("level", [0, 255, -3.5])
-def test_flat_signals_stay_flat_and_cost_nothing(method, level):
-    for signal in (np.full(300, level), np.full((9, 21), level)):
-        result = upsample(signal, method=method)
-        np.testing.assert_allclose(result.samples, level, atol=1e-12)
-        assert result.report["shots"]["total"] == 0
+@pytest.mark.parametrize("shape", [300, (9, 21)])
+def test_flat_signals_stay_flat(method, level, shape):
+    result = upsample(np.full(shape, level), method=method)
+    np.testing.assert_allclose(result.samples, level, atol=1e-12)
+
+
+@pytest.mark.parametrize("method", ["qft", "fourier", "cosine"])
+@pytest.mark.parametrize("level", [0, 255, -3.5])
+@pytest.mark.parametrize("shape", [300, (9, 21)])
+def test_flat_signals_take_no_shots(method, level, shape):
+    assert upsample(np.full(shape, level), method=method).report["shots"]["total"] == 0
 
 
 def test_post_selection_spends_rejected_shots():
@@ -203,4 +225,8 @@ def test_post_selection_spends_rejected_shots():
 def test_peak_rescaling_makes_the_most_frequent_outcome_full_scale():
     result = downsample([10, 30, 40, 60], rescale="peak", full_scale=255, **PAPER_WAY)
     assert result.samples == pytest.approx([102, 255])
+
+
+def test_peak_rescaling_keeps_no_classical_value():
+    result = downsample([10, 30, 40, 60], rescale="peak", full_scale=255, **PAPER_WAY)
     assert result.report["patches"]["classical_values"] == 0
