@@ -119,7 +119,7 @@ def cost_map(advantage: dict[str, Any]) -> "Figure":
         ratios.append([_log10_ratio(qubits, discard, dims, bits) for qubits in sizes])
 
     figure = figures.new(6.2, 5.4)
-    axes = figure.add_subplot(xlabel="qubits an axis, n0", ylabel="discarded qubits an axis, K")
+    axes = figure.add_subplot(xlabel="qubits per axis, n0", ylabel="discarded qubits per axis, K")
     axes.set_title(f"{dims}-D signal of {counted(bits, 'bit')}, state preparation left out")
 
     mesh = axes.pcolormesh(sizes, discards, ratios, cmap="PuOr", norm=TwoSlopeNorm(vcenter=0))

@@ -39,7 +39,7 @@ def shot_bounds(source: Source, tiling: Tiling) -> dict[str, float]:
     patch_outputs = math.prod(tiling.out_sides)
 
     low, high = extent(source.signals)
-    offset = min(low, 0)
+    offset = min(low, 0)  # subtracted from every sample
 
     # Resampling keeps a patch's mean, so the sum of its outputs follows from its inputs.
     sum_of_means = _sum_of_patch_means(source, tiling, centre=(low + high) / 2)

@@ -1,6 +1,6 @@
 """A dry run: what a run would cost in shots, gates, memory and device time.
 
-No circuit is simulated or sent. The outcomes are guessed from the samples and the classical filter,
+No circuit is simulated or sent. The outcomes are guessed from the samples and the reference,
 and a device's noise from the errors that it states. The run's own estimator then takes the counts
 that one would expect. Where that guess cannot be relied on, a warning says so.
 """
@@ -59,7 +59,7 @@ class _Shots:
     """The shot noise that is left."""
 
     warning: str | None = None
-    """What the model of a device's noise leaves unknown."""
+    """Why a device's noise makes this forecast doubtful, if it does."""
 
 
 def dry_run(draft: Draft, path: str | None, output: Output, resident_bytes: int) -> Forecast:
@@ -85,7 +85,7 @@ def dry_run(draft: Draft, path: str | None, output: Output, resident_bytes: int)
     rmse = on_patches.rmse
     doubts = [
         on_patches.warning,
-        _circuit_unlike_filter(plan, on_patches),
+        _circuit_unlike_reference(plan, on_patches),
         _pilot_without_noise(plan, on_patches),
         cautions.rough_prediction(plan, spent),
     ]
@@ -158,7 +158,7 @@ def _patch_shots(plan: Plan, added_variance: float) -> _Shots:
     if not (plan.options.backend.is_device and ideal.spent.shots):
         return ideal
 
-    widening = math.sqrt(1 + added_variance)
+    widening = math.sqrt(1 + added_variance)  # of the RMSE, by the calibration's own noise
     figure = _open_figure(plan)
     noise_left_out = f"the forecast of {figure} leaves out the device's noise"
     try:
@@ -172,6 +172,7 @@ def _patch_shots(plan: Plan, added_variance: float) -> _Shots:
     if noise is None:
         return _Shots(noisy.spent, rmse, f"{noise_left_out}, which is unknown")
 
+    # Compare the figure that the policy leaves open.
     with_noise = noisy.spent.shots if plan.options.target_psnr else rmse
     without_noise = ideal.spent.shots if plan.options.target_psnr else ideal.rmse
     if without_noise / _NOISE_DECIDES <= with_noise <= without_noise * _NOISE_DECIDES:
@@ -179,8 +180,8 @@ def _patch_shots(plan: Plan, added_variance: float) -> _Shots:
     return _Shots(noisy.spent, rmse, _decided_by("the device's noise", figure))
 
 
-def _circuit_unlike_filter(plan: Plan, forecast: _Shots) -> str | None:
-    """A warning if the circuit's probabilities can be far from the classical filter's guess."""
+def _circuit_unlike_reference(plan: Plan, forecast: _Shots) -> str | None:
+    """A warning if the circuit's probabilities can be far from what the reference suggests."""
     if not forecast.spent.shots:
         return None
     method = plan.options.method

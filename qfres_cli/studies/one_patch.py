@@ -152,7 +152,7 @@ def _accepted_shares(program: Program, encoded: Encoded) -> Array:
     """The accepted outcomes' probabilities, as (values of the value register, outputs)."""
     probabilities = NumpyBackend(program).probabilities(encoded.states)
     by_branch = Mitigator(program).accepted(probabilities)[..., 0]
-    if encoded.values is None:
+    if encoded.values is None:  # only neqr's branches differ from patch to patch
         return by_branch
 
     # The simulator has a branch only for each value that occurs, but a device has them all.
