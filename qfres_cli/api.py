@@ -343,12 +343,15 @@ def sweep(
         size: Resize a picture to a size such as "800x600", as in `resample_file`.
         rate: Resize a recording to this sample rate.
         scale: Resize by one ratio, or by one for each axis.
-        budget: The total shots of each point. The default is powers of ten.
+        budget: The total shots of each point. The default is a few round numbers, from a noisy
+            output to one whose shot noise is hard to notice.
         method: One method or a list, each as `downsample` describes it.
         encoding: One encoding or a list. The default is each method's own.
         patch: One patch or a list: [8, (8, 32)] is two patches. The default is each method's own,
             and on the backend "numpy" alone also twice and four times that.
-        backend: One simulator or a list, such as ["numpy", "noise:1e-3"].
+        backend: One simulator or a list, such as ["numpy", "noise:1e-3"]. A dict gives each a
+            label, as in {"today": model, "next year": better_model}. Labels that are numbers become
+            the plot's x axis, with a curve for each budget.
         amplify: One limit on the Grover rounds or a list, with "off" or None for plain shots.
         sheet: A .png, .pdf or .svg file in which to draw the outputs by method and budget.
         channel_axis: For an array, an axis that is not resampled, such as -1 for colour.
@@ -357,7 +360,8 @@ def sweep(
             `jobs`, as `downsample` describes them. They hold for every curve.
 
     Returns:
-        The `points`, the `notes` on what was passed over, and `save` for a table, a plot or a page.
+        The `points`, the `notes` on what was passed over, `save` for a table, a plot or a page, and
+        `figure` for a plot to restyle.
 
     Raises:
         QfresError: If an option or the input is wrong, or no combination can run.

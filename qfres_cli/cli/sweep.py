@@ -13,20 +13,25 @@ from qfres_cli.cli.flags import Flag
 from qfres_cli.errors import UsageError
 from qfres_cli.options.values import output_suffix
 
-Input = Annotated[Path, typer.Argument(metavar="INPUT", parser=flags.input_path, help="One file.")]
+Input = Annotated[
+    Path,
+    typer.Argument(
+        metavar="INPUT", parser=flags.input_path, help="One image, recording, video or .npy array."
+    ),
+]
 
 _LISTED_FLAGS = ("method", "encoding", "patch", "backend", "amplify", "budget")
 """The flags that take several values. The others hold for every curve."""
 
-_TERMS_OF_TABLE = (
-    "No shots: each patch flat, from its classical numbers. Floor: circuit and device error, which "
-    "no number of shots removes."
-)
+
+_EVERYDAY_PANEL = flags.FLAGS["output"].panel
+"""The first panel of the help. It also has the lists, which are what a sweep is about."""
 
 
 def _as_list(name: str, help: str) -> Flag:
     """A flag of the table, changed to take several values."""
-    return replace(flags.FLAGS[name], metavar="LIST", help=help, repeatable=True)
+    flag = flags.FLAGS[name]
+    return replace(flag, metavar="LIST", help=help, repeatable=True, panel=_EVERYDAY_PANEL)
 
 
 @flags.taking(
@@ -34,17 +39,35 @@ def _as_list(name: str, help: str) -> Flag:
     Flag(
         "budget",
         metavar="LIST",
-        help="Total shots, such as 1e5,1e6. Default: powers of ten.",
+        help="The total shots of each run, such as 1e5,1e6. Default: a few round numbers, from a "
+        "noisy output to one whose noise is hard to notice.",
+        panel=_EVERYDAY_PANEL,
     ),
-    _as_list("method", "Such as qft,haar. Default: that of down, up or resize."),
-    _as_list("encoding", "Such as probability,frqi,neqr. Default: each method's own."),
+    _as_list(
+        "method",
+        "The circuits, such as qft,haar, or your own as FILE.py:NAME. Default: the one that down, "
+        "up or resize would use.",
+    ),
+    _as_list(
+        "encoding",
+        "The ways in which samples become a state, such as probability,frqi,neqr. "
+        "Default: by method.",
+    ),
     _as_list(
         "patch",
-        "Such as 8,16,8x32,full. Default: each method's own, and on numpy alone twice and four "
-        "times that.",
+        "The sides of a patch in samples, such as 8,16,8x32,full. Default: the method's own, and "
+        "on the numpy backend also twice and four times that.",
     ),
-    _as_list("backend", "Such as numpy,fake:fez or noise:1e-3,noise:1e-2. Default: numpy."),
-    _as_list("amplify", "Such as off,4,auto. Default: off."),
+    _as_list(
+        "backend",
+        "The simulators, such as numpy,fake:fez. With one budget, noise:1e-3,noise:1e-2 plots the "
+        "error against the noise. Default: numpy, which is ideal.",
+    ),
+    _as_list(
+        "amplify",
+        "The most Grover rounds in a shot, such as off,4,auto. The error is then also plotted "
+        "against runs of the circuit. Default: off.",
+    ),
     "offset",
     "overlap",
     "mitigate",
@@ -53,12 +76,15 @@ def _as_list(name: str, help: str) -> Flag:
     "seed",
     "sampler",
     "jobs",
-    flags.saving("Write every point as .csv, a plot as .png, .pdf or .svg, or a page as .html."),
+    flags.saving(
+        "Write the plot as .png, .pdf or .svg, every run's errors as .csv, or a page with the plot "
+        "and the outputs as .html. Default: only print a table."
+    ),
     Flag(
         "sheet",
         metavar="PATH",
-        help="Draw the outputs by method and budget, as .png, .pdf or .svg.",
-        panel=flags.OUTPUT_PANEL,
+        help="Draw the outputs side by side, as .png, .pdf or .svg. Default: no such picture.",
+        panel=_EVERYDAY_PANEL,
         read=Path,
     ),
     "as_json",
@@ -72,7 +98,12 @@ def sweep(
     as_json: bool,
     **run_flags: Any,
 ) -> None:
-    """Measure the error against shots or noise, by method, encoding, patch and backend."""
+    """Show how the error falls as the shots grow, and compare circuits.
+
+    A shot is one run of a circuit with its measurement. The input is resampled on a simulator with
+    several budgets of shots, and each output is compared with classical resampling. Each
+    combination of the listed values is one curve. No resampled file is written.
+    """
     from qfres_cli.core import figures
     from qfres_cli.files.collisions import identity
     from qfres_cli.report import document, sweep_table
@@ -99,8 +130,8 @@ def sweep(
             terminal.out("\n".join(lines))
         else:
             width = shutil.get_terminal_size().columns
-            rows, legend = sweep_table.as_table(measured.points, width)
+            rows, explanation = sweep_table.as_table(measured.points, width)
             terminal.table(rows)
-            terminal.paragraph(f"{legend} {_TERMS_OF_TABLE}")
+            terminal.paragraph(explanation)
         if output:
             measured.save(output)

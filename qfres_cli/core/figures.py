@@ -12,6 +12,12 @@ if TYPE_CHECKING:
 SUFFIXES = (".png", ".pdf", ".svg")
 """The files that `as_file` can write."""
 
+PAGE_WIDTH = 7.0
+"""In inches. A figure this wide fits the text of an A4 or Letter page, across both columns."""
+
+PAGE_HEIGHT = 9.0
+"""In inches, which leaves room for a caption."""
+
 PRINT_DPI = 300
 """Dots to an inch, as is usual for pictures in print."""
 

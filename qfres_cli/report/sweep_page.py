@@ -9,7 +9,7 @@ import numpy as np
 
 from qfres_cli.core.arrays import Array
 from qfres_cli.report import page, panels, sound_panels, sweep_plot
-from qfres_cli.report.contact_sheet import Cell, Crops
+from qfres_cli.report.contact_sheet import ERROR_COLOUR, Cell, Crops
 from qfres_cli.report.sweep_table import Point
 
 _SVG_WIDTH = 200
@@ -38,7 +38,7 @@ def render(title: str, points: Sequence[Point], notes: list[str], rows: Sequence
         parts.append("<p>Turn the volume down first: an output with few shots can be loud.</p>")
 
     for row in rows:
-        heading = ", ".join(row.first_point.curve) + row.caption
+        heading = f"{row.first_point.curve}{row.caption}"
         outputs = [_output_panel(row, cell) for cell in row.cells()]
         parts.append(f"<h2>{page.as_text(heading)}</h2>")
         parts.append(panels.grid(outputs, wide=row.rate > 0))
@@ -46,26 +46,26 @@ def render(title: str, points: Sequence[Point], notes: list[str], rows: Sequence
 
 
 def _output_panel(row: Crops, cell: Cell) -> str:
-    """A picture, or else a curve over the reference, with a player if it is a sound."""
+    """A picture, or else a curve with the reference and its error. A sound gets a player."""
     if cell.crop.ndim > 1:
         picture = panels.image(cell.crop, row.box, cell.title)
         return panels.panel(picture, cell.title, cell.note)
 
     # The curves are written as SVG, as matplotlib is too slow for hundreds of them.
-    reference = _polyline(row, row.reference, css_class="reference")
-    output = _polyline(row, cell.crop, css_class="output")
-    content = f'<svg viewBox="0 0 {_SVG_WIDTH} {_SVG_HEIGHT}">{reference}{output}</svg>'
+    reference = _polyline(row, row.reference[row.drawn], 'class="reference"')
+    output = _polyline(row, cell.crop[row.drawn], 'class="output"')
+    error = _polyline(row, row.error_line(cell.crop), f'style="stroke:{ERROR_COLOUR}"')
+    content = f'<svg viewBox="0 0 {_SVG_WIDTH} {_SVG_HEIGHT}">{reference}{output}{error}</svg>'
     if row.rate:
         content += sound_panels.player(cell.crop, row.rate)
     return panels.panel(content, cell.title, cell.note)
 
 
-def _polyline(row: Crops, crop: Array, css_class: str) -> str:
-    """The drawn part of one of the row's curves, as an SVG element."""
-    samples = crop[row.drawn]
+def _polyline(row: Crops, samples: Array, attributes: str) -> str:
+    """Samples on the scale of the row's drawings, as an SVG element with these attributes."""
     low, high = row.limits
     share_from_top = (high - samples) / (high - low)  # in SVG, y grows downwards
     xs = np.linspace(0, _SVG_WIDTH, len(samples))
     ys = _SVG_HEIGHT * share_from_top
     points = " ".join(f"{x:.1f},{y:.1f}" for x, y in zip(xs, ys, strict=True))
-    return f'<polyline class="{css_class}" points="{points}"/>'
+    return f'<polyline {attributes} points="{points}"/>'

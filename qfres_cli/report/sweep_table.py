@@ -6,13 +6,15 @@ is named by those options in words.
 
 import csv
 import io
+import re
 from collections.abc import Collection, Iterable, Sequence
 from dataclasses import astuple, dataclass, fields, replace
+from typing import NamedTuple
 
 from qfres_cli.core.wording import printable
 
-_COLUMN_WIDTH = 10
-"""The characters for a number such as 1.23e-05, and the gap before it."""
+_COLUMN_GAP = 2
+"""The spaces that the terminal puts between two columns."""
 
 _FEWEST_BUDGETS = 3
 """Even a narrow terminal gets the lowest budget, the highest, and one between them."""
@@ -20,8 +22,21 @@ _FEWEST_BUDGETS = 3
 _FORMULA_STARTS = ("=", "+", "-", "@")
 """A spreadsheet takes a cell that begins with one of these for a formula."""
 
-CurveWords = tuple[str, ...]
-"""The options of a curve in words, such as ("haar", "patch 4x4", "probability", "numpy")."""
+
+class CurveWords(NamedTuple):
+    """The options of a curve in printable words. One that needs no mention is empty."""
+
+    method: str
+    patch: str
+    encoding: str
+    backend: str
+    amplify: str
+
+    budget: str = ""
+    """Only a curve against something else than shots has one."""
+
+    def __str__(self) -> str:
+        return ", ".join(word for word in self if word)
 
 
 @dataclass(frozen=True)
@@ -32,11 +47,13 @@ class Point:
     """
 
     method: str
+    """As --method takes it."""
 
     patch: str
     """Its sides, such as "4x4"."""
 
     backend: str
+    """Its name, or the user's label for it."""
 
     shots: int
     """Those that were spent, which may be a few less than the budget."""
@@ -57,12 +74,12 @@ class Point:
     """The paper's bound on the noise of so many plain shots."""
 
     seed: int
-    """The sweep's. Each further budget of a curve runs with the next seed."""
+    """The one that repeats the whole sweep."""
 
     encoding: str
 
     without_shots_rmse: float
-    """What the classical numbers give alone."""
+    """The error of using no circuit, with each patch flat."""
 
     budget: int
     """The shots that the run was allowed."""
@@ -73,13 +90,25 @@ class Point:
     circuit_runs: int = 0
     """Of the preparation and circuit, or their inverse. It is `shots` unless they are amplified."""
 
+    run_seed: int = 0
+    """The seed with which an ordinary run at this budget gives this point."""
+
+    method_label: str = ""
+    """What plots call the method. It differs from `method` for a named one from a file."""
+
+    backend_value: float | None = None
+    """The backend's label, if that is a number."""
+
     @property
     def curve(self) -> CurveWords:
         """The words that name the curve on which the point lies."""
-        words = [self.method, f"patch {self.patch}", self.encoding, self.backend]
-        if self.amplify != "off":
-            words.append(f"amplified ({self.amplify})")
-        return tuple(printable(word) for word in words if word)
+        return CurveWords(
+            method=printable(self.method_label or self.method),
+            patch=f"patch {self.patch}",
+            encoding=self.encoding,
+            backend=printable(self.backend),
+            amplify="" if self.amplify == "off" else f"amplify {self.amplify}",
+        )
 
 
 Curves = dict[CurveWords, list[Point]]
@@ -93,24 +122,30 @@ def curves_of(points: Iterable[Point]) -> Curves:
     return curves
 
 
-def names_of(curves: Collection[CurveWords]) -> tuple[str, list[str]]:
+def names_of(curves: Collection[CurveWords]) -> tuple[CurveWords, list[str]]:
     """Short names for curves that are shown together.
 
     Returns:
         The words that all of them share, for a title, and each curve's other words as its name.
     """
     shared_words = []
-    for word in next(iter(curves)):
-        if all(word in curve for curve in curves):
-            shared_words.append(word)
+    for words in zip(*curves, strict=True):  # one option of all curves
+        shared_words.append(words[0] if len(set(words)) == 1 else "")
 
     names = []
     for curve in curves:
-        names.append(", ".join(word for word in curve if word not in shared_words))
+        pairs = zip(curve, shared_words, strict=True)
+        names.append(", ".join(word for word, shared in pairs if word and not shared))
 
     # A curve has no words of its own if it is alone, or if the others are its amplified versions.
-    fallback = "plain shots" if any(names) else "total"
-    return ", ".join(shared_words), [name if name else fallback for name in names]
+    fallback = "plain shots" if any(names) else "total error"
+    return CurveWords(*shared_words), [name if name else fallback for name in names]
+
+
+def rmse_text(rmse: float) -> str:
+    """An error to three digits, such as 0.413 or 1100. Only extreme ones get an exponent."""
+    rounded = float(f"{rmse:.3g}")
+    return f"{rounded:g}"
 
 
 def short_count(count: int) -> str:
@@ -129,33 +164,57 @@ def as_table(points: Sequence[Point], width: int) -> tuple[list[list[str]], str]
         width: The terminal's, in characters. It decides how many budgets get a column.
 
     Returns:
-        The rows of cells, of which the first is the header, and a sentence on what they show.
+        The rows of cells, of which the first is the header, and a paragraph on what they show.
     """
     if _method_decides_encoding(points):
         points = [replace(point, encoding="") for point in points]
     curves = curves_of(points)
     shared_words, names = names_of(curves)
-    about = f"seed {points[0].seed}"
-    if shared_words:
-        about = f"{shared_words}, {about}"
+    simulated = _what_was_simulated(shared_words, points[0].seed)
     if len(curves) == 1:
-        return _rows_of_one_curve(points), f"RMSE ({about}). Bound: the paper's."
+        return _rows_of_one_curve(points), f"{simulated} {_terms_of_one_curve(points[0])}"
 
     all_budgets = sorted({point.budget for point in points})
-    name_width = max(len(name) for name in names)
-    n_columns = (width - name_width) // _COLUMN_WIDTH
-    most_budgets = max(_FEWEST_BUDGETS, n_columns - 2)  # "no shots" and "floor" take two
-    budgets = _budgets_that_fit(curves, all_budgets, most_budgets)
+    for most_budgets in range(max(len(all_budgets), _FEWEST_BUDGETS), _FEWEST_BUDGETS - 1, -1):
+        budgets = _spread_of_budgets(curves, all_budgets, most_budgets)
+        rows = _rows_of_curves(curves, names, budgets)
+        if _width_of(rows) <= width:
+            break
 
-    rows = [["curve", "no shots", *map(short_count, budgets), "floor"]]
-    for name, curve in zip(names, curves.values(), strict=True):
-        rows.append(_row_of_totals(name, curve, budgets))
-    legend = (
-        f"Total RMSE for {len(budgets)} of {len(all_budgets)} budgets ({about}). --json or "
-        "-o sweep.csv gives every point with its shot noise, its circuit runs and the paper's "
-        "bound."
+    sentences = [
+        simulated,
+        "Each error is the RMSE against classical resampling, in the samples' units.",
+        "With no shots, each patch stays flat.",
+    ]
+    if any(point.amplify != "off" for point in points):
+        sentences.append(
+            "An amplified shot runs the circuit many times, so runs are its true cost."
+        )
+    if len(budgets) < len(all_budgets):
+        sentences.append(f"For all {len(all_budgets)} budgets, add -o sweep.csv or --json.")
+    return rows, " ".join(sentences)
+
+
+def _what_was_simulated(shared_words: CurveWords, seed: int) -> str:
+    """A sentence with the options that all curves have."""
+    settings = []
+    for option, word in shared_words._asdict().items():
+        if option in ("patch", "amplify"):  # these words name their option already
+            settings.append(word)
+        elif word:
+            settings.append(f"{option} {word}")
+    settings.append(f"seed {seed}")
+    return f"Simulated with {', '.join(filter(None, settings))}."
+
+
+def _terms_of_one_curve(point: Point) -> str:
+    """What the columns of a single curve mean, and the two errors that no budget changes."""
+    return (
+        "The total error is the RMSE against classical resampling, in the samples' units. It is "
+        f"{rmse_text(point.without_shots_rmse)} with no shots, where each patch stays flat, and "
+        f"{rmse_text(point.floor_rmse)} with infinitely many. Shot noise is its random part, which "
+        "is shown as measured, as predicted from the counts, and as the paper bounds it."
     )
-    return rows, legend
 
 
 def _method_decides_encoding(points: Sequence[Point]) -> bool:
@@ -167,24 +226,36 @@ def _method_decides_encoding(points: Sequence[Point]) -> bool:
 
 def _rows_of_one_curve(curve: Sequence[Point]) -> list[list[str]]:
     """A header, and a row with all the errors of each point."""
-    rows = [["shots", "circuit runs", "total", "shot", "predicted", "floor", "no shots", "bound"]]
+    is_amplified = curve[0].amplify != "off"
+    costs = ["shots", "circuit runs"] if is_amplified else ["shots"]
+    rows = [[*costs, "total error", "shot noise", "predicted", "paper's bound"]]
     for point in curve:
-        numbers = [
-            point.shots,
-            point.circuit_runs,
-            point.total_rmse,
-            point.shot_rmse,
-            point.predicted_rmse,
-            point.floor_rmse,
-            point.without_shots_rmse,
-            point.paper_bound_rmse,
-        ]
-        rows.append([f"{number:.3g}" for number in numbers])
+        row = [short_count(point.shots)]
+        if is_amplified:
+            row.append(short_count(point.circuit_runs))
+        errors = [point.total_rmse, point.shot_rmse, point.predicted_rmse, point.paper_bound_rmse]
+        rows.append(row + [rmse_text(error) for error in errors])
     return rows
 
 
-def _budgets_that_fit(curves: Curves, all_budgets: list[int], most: int) -> list[int]:
-    """All budgets if they fit, or else an even spread of those that no curve found too small."""
+def _rows_of_curves(curves: Curves, names: list[str], budgets: list[int]) -> list[list[str]]:
+    """A header, and each curve's total errors, with its circuit runs if it is amplified."""
+    rows = [["error by shots", "none", *map(short_count, budgets), "infinite"]]
+    for name, curve in zip(names, curves.values(), strict=True):
+        rows.append(_row_of_totals(name, curve, budgets))
+        if curve[0].amplify != "off":
+            rows.append(_row_of_runs(curve, budgets))
+    return rows
+
+
+def _width_of(rows: list[list[str]]) -> int:
+    """The characters across a table."""
+    column_widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    return sum(column_widths) + _COLUMN_GAP * (len(column_widths) - 1)
+
+
+def _spread_of_budgets(curves: Curves, all_budgets: list[int], most: int) -> list[int]:
+    """All budgets if they are few, or else a spread of those that no curve found too small."""
     if len(all_budgets) <= most:
         return all_budgets
     lowest_common = max(curve[0].budget for curve in curves.values())
@@ -196,11 +267,17 @@ def _budgets_that_fit(curves: Curves, all_budgets: list[int], most: int) -> list
 
 def _row_of_totals(name: str, curve: list[Point], budgets: list[int]) -> list[str]:
     """A curve's total error without shots, at each of these budgets, and at infinite shots."""
-    totals = {point.budget: f"{point.total_rmse:.3g}" for point in curve}
-    row = [name, f"{curve[0].without_shots_rmse:.3g}"]
+    totals = {point.budget: rmse_text(point.total_rmse) for point in curve}
+    row = [name, rmse_text(curve[0].without_shots_rmse)]
     row += [totals.get(budget, "-") for budget in budgets]
-    row.append(f"{curve[0].floor_rmse:.3g}")
+    row.append(rmse_text(curve[0].floor_rmse))
     return row
+
+
+def _row_of_runs(curve: list[Point], budgets: list[int]) -> list[str]:
+    """The circuit runs of an amplified curve, to stand under its errors."""
+    runs = {point.budget: short_count(point.circuit_runs) for point in curve}
+    return ["  circuit runs", "", *(runs.get(budget, "-") for budget in budgets), ""]
 
 
 def as_csv(points: Iterable[Point]) -> bytes:
@@ -214,7 +291,11 @@ def as_csv(points: Iterable[Point]) -> bytes:
 
 
 def _never_a_formula(value: object) -> object:
-    """Only a user's file, such as "=a.py", can look like one, and "./" names the same file."""
-    if str(value).startswith(_FORMULA_STARTS):
-        return f"./{value}"
-    return value
+    """A cell that a spreadsheet leaves as it is, even for a user's file or label like "=a"."""
+    if not isinstance(value, str) or not value.lstrip().startswith(_FORMULA_STARTS):
+        return value
+    if re.fullmatch(r"-[\d.]+(e[+-]\d+)?", value):  # a label that is a negative number
+        return value
+    if ".py:" in value.lower():
+        return f"./{value}"  # which still names the same file
+    return f"'{value}"

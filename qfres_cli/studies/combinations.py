@@ -6,7 +6,9 @@ combinations, so that curve is passed over with a note. `sweep` then runs the re
 """
 
 import itertools
-from collections.abc import Callable, Iterable
+import math
+import numbers
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import replace
 from typing import Any
 
@@ -16,6 +18,7 @@ from qfres_cli.core.signals import Source
 from qfres_cli.core.wording import shape_text
 from qfres_cli.encodings import ENCODINGS
 from qfres_cli.errors import QfresError, UsageError
+from qfres_cli.methods import Method
 from qfres_cli.options import Options, values
 from qfres_cli.options.backend import BackendChoice, read_backend
 from qfres_cli.options.methods import read_method
@@ -33,6 +36,22 @@ _MOST_AXES_TO_ENLARGE = 3
 
 
 @frozen
+class LabelledBackend:
+    """A backend with the user's name for it."""
+
+    backend: BackendChoice
+
+    text: str
+    """What tables and plots call it."""
+
+    value: float | None
+    """Its place on a plot's x axis, if the label is a number."""
+
+    def __str__(self) -> str:
+        return self.text
+
+
+@frozen
 class Candidate:
     """One curve that a sweep will try."""
 
@@ -44,6 +63,9 @@ class Candidate:
 
     enlarged: bool = False
     """Whether it is one of the larger patches that are added by default."""
+
+    backend_label: LabelledBackend | None = None
+    """Its backend with a label, if the user gave one."""
 
 
 @frozen
@@ -92,7 +114,7 @@ class Choices:
             method: The methods, by name or as the user's own.
             encoding: The encodings, by name.
             patch: The patches. In text, the sides of one are joined by x, as in "8x32".
-            backend: The simulators.
+            backend: The simulators, which may also be a mapping from a label to each.
             amplify: The most rounds, with "off" or None for plain shots.
             budget: The total shots of each point.
 
@@ -100,20 +122,16 @@ class Choices:
             UsageError: If a value is wrong by itself, or if every combination clashes.
         """
         as_listed: dict[str, list[Any]] = {
-            "method": [read_method("method", value) for value in _listed(method)],
+            "method": _read_methods(method),
             "encoding": [_read_encoding(value) for value in _listed(encoding)],
             "patch": [_read_patch(options_for, value) for value in _listed(patch)],
-            "backend": [_read_simulator(value) for value in _listed(backend)],
+            "backend": _read_simulators(backend),
             "amplify": [_read_amplify(options_for, value) for value in _listed(amplify)],
         }
         lists = {}
         for keyword, listed in as_listed.items():
             if listed:
                 lists[keyword] = list(dict.fromkeys(listed))  # each value once, in order
-
-        method_names = [str(method) for method in lists.get("method", ())]
-        if len(set(method_names)) < len(method_names):
-            raise UsageError("two methods have the same name: give each its own with name=")
 
         budgets = None
         if budget is not None:
@@ -124,7 +142,7 @@ class Choices:
             raise passed_over[0].refusal
 
         # Larger patches would take too long wherever real gates are simulated.
-        needs_gates = any(backend.needs_gates for backend in lists.get("backend", ()))
+        needs_gates = any(candidate.options.backend.needs_gates for candidate in candidates)
         return cls(
             candidates=candidates,
             budgets=budgets if budgets else None,
@@ -148,7 +166,9 @@ def larger_patches(source: Source, candidate: Candidate) -> list[Candidate]:
         # The default patches of `resize` are large already.
         if options.operation.name == "resize" and not _fits_inside(patch, source):
             continue
-        larger.append(Candidate(name, replace(options, patch=patch), enlarged=True))
+        larger.append(
+            replace(candidate, name=name, options=replace(options, patch=patch), enlarged=True)
+        )
     return larger
 
 
@@ -173,6 +193,20 @@ def _listed(value: Any) -> list[Any]:
     return items
 
 
+def _read_methods(value: object) -> list[Method]:
+    """The methods, each once. Those from files lose any label that would not tell them apart."""
+    methods = list(dict.fromkeys(read_method("method", item) for item in _listed(value)))
+    names = [method.name for method in methods]
+    if len(set(names)) < len(names):
+        raise UsageError("two methods have the same name: give each its own with name=")
+
+    shown = [method.label or method.name for method in methods]
+    for index, method in enumerate(methods):
+        if shown.count(shown[index]) > 1:
+            methods[index] = replace(method, label=None)
+    return methods
+
+
 def _read_encoding(value: object) -> str:
     return values.choice("encoding", value, ENCODINGS)
 
@@ -183,10 +217,38 @@ def _read_patch(options_for: OptionsReader, value: object) -> object:
     return options_for(patch=value).patch
 
 
+def _read_simulators(value: object) -> list[BackendChoice] | list[LabelledBackend]:
+    if not isinstance(value, Mapping):
+        return [_read_simulator(item) for item in _listed(value)]
+    if not value:
+        raise UsageError("backend={} has no backend: give a label and a backend for each curve")
+
+    labelled = [_read_labelled(label, backend) for label, backend in value.items()]
+    texts = [backend.text for backend in labelled]
+    for text in texts:
+        if texts.count(text) > 1:
+            raise UsageError(f"two backends have the label {text!r}: give each its own")
+    return labelled
+
+
+def _read_labelled(label: object, backend: object) -> LabelledBackend:
+    text = str(label).strip()
+    value = None
+    if isinstance(label, numbers.Real) and not isinstance(label, bool):
+        value = float(label)
+        text = f"{value:.12g}"  # so that 0.1 * 3 is 0.3
+    if not text or (value is not None and not math.isfinite(value)):
+        raise UsageError(f"{label!r} cannot label a backend: give some text, or a finite number")
+    return LabelledBackend(_read_simulator(backend), text, value)
+
+
 def _read_simulator(value: object) -> BackendChoice:
     backend = read_backend("backend", value)
     if backend.runs_every_shot:
-        raise UsageError("a sweep redraws shots from a simulation: use fake:NAME or noise:1e-3")
+        raise UsageError(
+            "a sweep needs a simulator, from which it draws each budget's shots: use fake:NAME or "
+            "noise:1e-3"
+        )
     backends.require_known(backend)
     return backend
 
@@ -208,6 +270,10 @@ def _combine(
     for combination in itertools.product(*lists.values()):
         keywords = dict(zip(lists, combination, strict=True))
         name = _curve_name({keyword: keywords[keyword] for keyword in varying})
+        label = None
+        if isinstance(keywords.get("backend"), LabelledBackend):
+            label = keywords["backend"]
+            keywords["backend"] = label.backend
         try:
             options = options_for(**keywords)
         except UsageError as refusal:
@@ -219,7 +285,7 @@ def _combine(
             if shared_seed is None:
                 shared_seed = fresh_seed(options.sampler)
             options = replace(options, seed=shared_seed)
-        candidates.append(Candidate(name, options))
+        candidates.append(Candidate(name, options, backend_label=label))
     return candidates, passed_over
 
 

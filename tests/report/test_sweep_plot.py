@@ -1,8 +1,13 @@
+import io
 import itertools
+from dataclasses import replace
 
 import numpy as np
 import pytest
+from matplotlib import pyplot, rcParams
+from PIL import Image
 
+from qfres_cli import sweep
 from qfres_cli.report import sweep_plot
 from qfres_cli.report.sweep_table import Point
 
@@ -37,9 +42,10 @@ def test_each_curve_has_a_line_at_its_error_without_shots():
 
 
 @pytest.mark.parametrize("patches", [["4x4"], ["4x4", "16x16", "128x128"]])
-def test_legends_name_every_curve_and_cover_nothing(patches):
+def test_every_curve_and_its_name_find_room_on_a_page(patches):
     figure = sweep_plot.plot(coinciding(patches), "title")
     figure.draw_without_rendering()
+    assert np.all(figure.get_size_inches().round(6) <= (7, 9))
     legends = [axes.get_legend() for axes in figure.axes]
     assert sum(len(legend.texts) for legend in legends) == 5 * len(patches)
     boxes = [part.get_window_extent() for part in (*figure.axes, *legends, *figure.legends)]
@@ -81,3 +87,79 @@ def test_strengths_at_one_budget_are_the_x_axis(backends, label, curves):
     lines, _ = axes.get_legend_handles_labels()
     assert [list(map(tuple, line.get_xydata())) for line in lines] == curves
     assert axes.get_xlim()[0] <= curves[0][0][0]
+
+
+def curves_in(axes):
+    """Each curve's x values by its name."""
+    lines, names = axes.get_legend_handles_labels()
+    return {name: list(line.get_xdata()) for line, name in zip(lines, names, strict=True)}
+
+
+def amplified(n_patches):
+    """Curves whose shots take 1, 9 and 50 circuit runs, for so many patches."""
+    return [
+        replace(point, amplify=amplify, circuit_runs=runs * point.shots)
+        for amplify, runs in (("off", 1), ("4", 9), ("auto", 50))
+        for point in coinciding([str(4 << step) for step in range(n_patches)])
+        if point.method == "qft"
+    ]
+
+
+@pytest.mark.parametrize(("n_patches", "n_panels"), [(1, 2), (3, 6), (4, 4)])
+def test_amplified_curves_share_a_panel_with_their_plain_one(n_patches, n_panels):
+    figure = sweep_plot.plot(amplified(n_patches), "title")
+    names = [list(curves_in(axes)) for axes in figure.axes]
+    assert names == [["plain shots", "amplify 4", "amplify auto"]] * n_panels
+
+
+def test_amplified_curves_are_drawn_against_shots_and_against_circuit_runs():
+    by_shots, by_runs = sweep_plot.plot(amplified(1), "title").axes
+    assert (by_shots.get_xlabel(), by_runs.get_xlabel()) == ("total shots", "total circuit runs")
+    assert curves_in(by_shots)["amplify 4"] == [1e4, 1e6, 1e8]
+    assert curves_in(by_runs)["amplify 4"] == [9e4, 9e6, 9e8]
+
+
+def labelled(labels, budget=1000):
+    backends = dict.fromkeys(labels, "numpy")
+    return sweep(np.arange(16), backend=backends, method="haar", patch=4, budget=budget).figure()
+
+
+@pytest.mark.parametrize(
+    ("labels", "scale"),
+    [
+        ([0.1, 0.001], "log"),
+        ([0, 0.001, 0.1], "symlog"),
+        ([200, 50, 100], "linear"),
+        ([np.float64(-1), np.int64(0)], "linear"),
+    ],
+)
+def test_numbers_as_labels_are_the_x_axis(labels, scale):
+    (axes,) = labelled(labels).axes
+    assert list(curves_in(axes).values()) == [sorted(labels)]
+    assert axes.get_xscale() == scale
+
+
+def test_against_numbers_each_budget_and_each_text_label_has_a_curve():
+    (axes,) = labelled([1, 2, "ideal"], budget=[100, 1000]).axes
+    names = ["100 shots", "1e3 shots", "ideal, 100 shots", "ideal, 1e3 shots"]
+    assert curves_in(axes) == {name: [1, 2] for name in names}
+
+
+def test_any_text_label_is_shown_as_it_is():
+    figure = labelled(["$x^$", "_hidden", "haar", "very long " * 50])
+    figure.draw_without_rendering()
+    shown = [text.get_text().strip() for text in figure.axes[0].get_legend().texts]
+    assert shown[:3] == [r"\$x^\$", "_hidden", "haar"]
+    assert figure.axes[0].get_position().width > 0.5
+
+
+def test_a_figure_leaves_pyplot_alone():
+    before = (pyplot.get_fignums(), dict(rcParams.copy()))
+    labelled(["a", "b"]).savefig("s.pdf")
+    assert (pyplot.get_fignums(), dict(rcParams.copy())) == before
+
+
+def test_a_notebook_shows_a_figure_as_it_was_restyled():
+    figure = labelled(["a", "b"])
+    figure.set_facecolor("red")
+    assert Image.open(io.BytesIO(figure._repr_png_())).getpixel((0, 0))[:3] == (255, 0, 0)
