@@ -2,6 +2,7 @@
 
 import re
 from fractions import Fraction
+from functools import partial
 
 import numpy as np
 import pytest
@@ -232,34 +233,33 @@ def test_halving_gives_the_samples_of_downsample(random):
     np.testing.assert_array_equal(halved, downsample(signal, method="cosine", seed=0).samples)
 
 
-@pytest.mark.parametrize("method", ["fourier", "cosine"])
-@pytest.mark.parametrize("shape", [(30_000,), (150, 240)])
-def test_every_policy_predicts_its_noise(method, shape, random):
-    signal = random.random(shape)
-    options = {"scale": "2/3", "method": method}
-    limit = resize(signal, exact=True, **options).samples
-    for policy in ({"shots": 10**5}, {"budget": 1e7}, {"target_psnr": 40}):
-        result = resize(signal, seed=0, **options, **policy)
-        assert rmse(result.stderr, 0) == pytest.approx(rmse(result.samples, limit), rel=0.05)
+@pytest.fixture(params=[(30_000,), (150, 240)])
+def signal(request, random):
+    return random.random(request.param)
 
 
-@pytest.mark.parametrize("method", ["fourier", "cosine"])
-@pytest.mark.parametrize("shape", [(30_000,), (150, 240)])
-def test_a_target_is_met(method, shape, random):
-    signal = random.random(shape)
-    options = {"scale": "2/3", "method": method}
-    limit = resize(signal, exact=True, **options).samples
-    assert rmse(resize(signal, seed=0, target_psnr=40, **options).samples, limit) < 0.0101
+@pytest.fixture(params=["fourier", "cosine"])
+def to_two_thirds(request, signal):
+    """Resizes `signal` with the options that it is given."""
+    return partial(resize, signal, scale="2/3", method=request.param)
 
 
-@pytest.mark.parametrize("method", ["fourier", "cosine"])
-@pytest.mark.parametrize("shape", [(30_000,), (150, 240)])
-def test_a_reports_options_repeat_the_run(method, shape, random):
-    signal = random.random(shape)
-    result = resize(signal, scale="2/3", method=method, seed=0, target_psnr=40)
-    np.testing.assert_array_equal(
-        resize(signal, **result.report["options"]).samples, result.samples
-    )
+@pytest.mark.parametrize("policy", [{"shots": 10**5}, {"budget": 1e7}, {"target_psnr": 40}])
+def test_every_policy_predicts_its_noise(to_two_thirds, policy):
+    limit = to_two_thirds(exact=True).samples
+    result = to_two_thirds(seed=0, **policy)
+    assert rmse(result.stderr, 0) == pytest.approx(rmse(result.samples, limit), rel=0.05)
+
+
+def test_a_target_is_met(to_two_thirds):
+    limit = to_two_thirds(exact=True).samples
+    assert rmse(to_two_thirds(seed=0, target_psnr=40).samples, limit) < 0.0101
+
+
+def test_a_reports_options_repeat_the_run(to_two_thirds, signal):
+    result = to_two_thirds(seed=0, target_psnr=40)
+    repeat = resize(signal, **result.report["options"])
+    np.testing.assert_array_equal(repeat.samples, result.samples)
 
 
 TINY_PATCHES = {"scale": "3/2", "patch": 2, "method": "fourier", "overlap": False}
