@@ -20,6 +20,9 @@ from qfres_cli.core import atomic
 if TYPE_CHECKING:
     from typer import Typer
 
+_STDOUT = 1
+_STDERR = 2
+
 _SHOW_CURSOR = b"\x1b[?25h"
 """The terminal's code to show the cursor, which a progress bar hides."""
 
@@ -61,13 +64,11 @@ def _handle_signals() -> None:
 def _stop(number: int, frame: FrameType | None) -> None:
     """Leave at once, as workers may be deep in a long call. All finished files are whole."""
     atomic.abandon()
-    if sys.__stderr__ is not None:
-        with contextlib.suppress(OSError, ValueError):  # it has been closed
-            descriptor = sys.__stderr__.fileno()
-            text = b"qfres: interrupted\n"
-            if os.isatty(descriptor):
-                text = _SHOW_CURSOR + b"\n" + text
-            os.write(descriptor, text)  # `print` could wait for a thread that is now held
+    with contextlib.suppress(OSError):
+        text = b"qfres: interrupted\n"
+        if os.isatty(_STDERR):
+            text = _SHOW_CURSOR + b"\n" + text
+        os.write(_STDERR, text)
     os._exit(_SIGNAL_STATUS + number)
 
 
@@ -117,11 +118,9 @@ def _run_in_thread(app: "Typer") -> int | str | None:
 
 def _end_output() -> None:
     """Send to stderr what a user's code prints as the process ends, or has left in C's buffer."""
-    if sys.__stdout__ is None or sys.__stderr__ is None:  # one was closed at the start
-        return
-    with contextlib.suppress(OSError, ValueError):  # one has been closed since
+    with contextlib.suppress(AttributeError, OSError):  # a stream is closed
         sys.stdout.flush()
-        os.dup2(sys.__stderr__.fileno(), sys.__stdout__.fileno())
+        os.dup2(_STDERR, _STDOUT)
 
 
 if __name__ == "__main__":

@@ -123,9 +123,6 @@ def combined_device(devices: Sequence[Device]) -> Device:
     return replace(costliest, physical_qubits=sorted(qubits))
 
 
-overall = combined_device  # the name that `studies/cost.py` imports
-
-
 @frozen
 class Demand:
     """The shots that a run wants from hardware."""

@@ -150,7 +150,7 @@ class _Gatherer:
         self.batch.items.append(Failure.of(path, problem))
 
     def _add_conversion(self, path: Path, conversion: Conversion) -> None:
-        """Add a conversion under the names that the user typed, unless the batch already has it."""
+        """Add a conversion under the names that the user knows, unless it was named before."""
         input_and_output = (identity(conversion.input), identity(conversion.output))
         if input_and_output in self._inputs_and_outputs:
             return
@@ -161,7 +161,7 @@ class _Gatherer:
         self.batch.items.append(labelled)
 
     def _search(self, folder: Path) -> list[InputFile]:
-        """The inputs below a folder. What is left out is counted. To find none is a failure."""
+        """The inputs below a folder. What is left out is counted, and no input is a failure."""
         passed_over: Counter[str] = Counter()
         paths = list(self._walk(folder, passed_over))
         stems = {naming.stem(path) for path in paths}

@@ -89,7 +89,7 @@ class _Subject(NamedTuple):
 )
 def circuit(
     operation: flags.Operation,
-    input_path: Input = None,
+    source: Input = None,
     *,
     qubits: str | None,
     patch_index: str | None,
@@ -104,25 +104,25 @@ def circuit(
     from qfres_cli.circuits import blocks, drawings, export
     from qfres_cli.core import figures
 
-    with terminal.reporting(input_path), pipes.Spool() as spool:
-        suffix = output_suffix("output", output, (*export.SUFFIXES, *figures.SUFFIXES), input_path)
+    with terminal.reporting(source), pipes.Spool() as spool:
+        suffix = output_suffix("output", output, (*export.SUFFIXES, *figures.SUFFIXES), source)
         if qubits and patch:
             raise UsageError("--qubits and --patch both set the patch's size: keep one")
-        if input_path is None and (patch_index or amplify):
+        if source is None and (patch_index or amplify):
             flag = "--amplify" if amplify else "--patch-index"
             raise UsageError(f"{flag} needs an INPUT: name a file, or drop the flag")
         if parity and not amplify:
             raise UsageError("--parity is for Grover rounds: add --amplify N, or drop the flag")
 
         sides = blocks.sides_of(qubits) if qubits else None
-        if input_path is None:
+        if source is None:
             # A circuit alone holds no state, so its qubits are not bound by the limits of a patch.
             options = flags.options_of(operation, patch=patch, exact=True, **run_flags)
             subject = _circuit_alone(sides, options)
         else:
             options = flags.options_of(operation, patch=sides or patch, exact=True, **run_flags)
             index = integer("patch_index", patch_index or 0, least=0)
-            file = spool.readable(input_path)
+            file = spool.readable(source)
             subject = _circuit_of_patch(file, options, index, parity=parity, amplify=amplify)
 
         size = export.size(subject.circuit)
@@ -172,11 +172,7 @@ def _circuit_of_patch(
 
 
 def _with_released_encoding(options: Options, method: Method) -> Options:
-    """The options with `amplitude` as the default encoding of `down` and `up`, where it can be.
-
-    A run would choose `balanced`, which has one more qubit. Users' scripts decode the bits of an
-    exported circuit, so those must stay as they were released.
-    """
+    """Scripts read the bits that `down` and `up` export, to which `balanced` would add one."""
     if options.encoding or options.operation.name == "resize":
         return options
     if "amplitude" in method.encodings:
@@ -223,7 +219,7 @@ def _print_summary(subject: _Subject, size: Mapping[str, Any], output: Path | No
 
 
 def _state_lines(block: "ResamplingCircuit") -> dict[str, str]:
-    """The basis state that holds each sample, as those of `resize` need not fill a register."""
+    """For `resize`, whose samples need not fill a register, the basis state of each."""
     states_by_label = {"input states": block.input_states, "output states": block.output_states}
     lines = {}
     for label, states in states_by_label.items():

@@ -432,10 +432,7 @@ def saving(help: str) -> Flag:
 
 
 def input_path(text: str) -> Path:
-    """Typer's `parser` for an INPUT.
-
-    `Path` would shorten ./- to -, which means stdin. So a file of that name gets its full path.
-    """
+    """Typer's `parser` for an INPUT. Path("-") is stdin, so a file ./- gets its full path."""
     with terminal.reporting():
         path_text("INPUT", text)
     path = Path(text)

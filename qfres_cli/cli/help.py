@@ -6,11 +6,10 @@ and its plain one has no groups, and breaks a line inside a flag such as --skip-
 
 import shutil
 import textwrap
-from collections.abc import Iterator
+from collections.abc import Iterable
 from typing import Any
 
 from qfres_cli.cli.flags import PANEL_TITLES
-from qfres_cli.cli.terminal import wrapped
 
 _WIDEST = 100
 """Longer lines are hard to read, however wide the terminal is."""
@@ -34,7 +33,7 @@ def text(command: Any, context: Any) -> str:
     usage = " ".join([context.command_path, *command.collect_usage_pieces(context)])
     blocks = [f"Usage: {usage}"]
     for paragraph in command.help.split("\n\n"):
-        blocks.append(wrapped(paragraph, width))
+        blocks.append(_wrapped(paragraph, width))
     if command.epilog:
         blocks.append("Examples:\n" + textwrap.indent(command.epilog, _INDENT))
 
@@ -64,7 +63,7 @@ def _rows_by_title(command: Any, context: Any) -> dict[str, list[Row]]:
     return groups
 
 
-def _lines(rows: list[Row], width: int) -> Iterator[str]:
+def _lines(rows: list[Row], width: int) -> Iterable[str]:
     """The terms, with their texts in a column beside them."""
     term_width = min(max(len(term) for term, _ in rows), _LONGEST_TERM)
     margin = _INDENT + " " * term_width + _COLUMN_GAP
@@ -73,4 +72,16 @@ def _lines(rows: list[Row], width: int) -> Iterator[str]:
         if len(term) > term_width:
             yield _INDENT + term
             start = margin
-        yield wrapped(explanation, width, start=start, margin=margin)
+        yield _wrapped(explanation, width, start, margin)
+
+
+def _wrapped(prose: str, width: int, start: str = "", margin: str = "") -> str:
+    """Prose that is broken only at spaces. `start` begins its first line, and `margin` the rest."""
+    return textwrap.fill(
+        prose,
+        width,
+        initial_indent=start,
+        subsequent_indent=margin,
+        break_long_words=False,
+        break_on_hyphens=False,
+    )

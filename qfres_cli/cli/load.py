@@ -70,48 +70,41 @@ _ENCODED = {
     "as_json",
 )
 def load(
-    input_path: Input,
-    *,
-    output: Path | None,
-    preview: Path | None,
-    as_json: bool,
-    **request_flags: Any,
+    source: Input, *, output: Path | None, preview: Path | None, as_json: bool, **wishes: Any
 ) -> None:
     """Write a short circuit that loads a picture, sound or array into a quantum state."""
     from qfres_cli.circuits.loading import Request
     from qfres_cli.files.loading import load_file
 
-    with terminal.reporting(input_path), pipes.Spool() as spool:
-        request = Request.read(**request_flags)
+    with terminal.reporting(source), pipes.Spool() as spool:
+        request = Request.read(**wishes)
         if output is None:
-            if pipes.names_stream(str(input_path)):
+            if pipes.names_stream(str(source)):
                 raise UsageError("a pipe has no name to give the circuit: add -o circuit.qasm")
-            output = input_path.parent / f"{input_path.stem}.qasm"
+            output = source.parent / f"{source.stem}.qasm"
 
-        loaded, source = load_file(
-            spool.readable(input_path), request, output=output, preview=preview
-        )
-        for text in source.warnings:
-            terminal.warning(f"{input_path}: {text}")
+        loaded, opened = load_file(spool.readable(source), request, output=output, preview=preview)
+        for text in opened.warnings:
+            terminal.warning(f"{source}: {text}")
 
         if as_json:
             description = {
-                "input": str(input_path),
+                "input": str(source),
                 "output": str(output),
                 "preview": str(preview) if preview else None,
                 "encoding": request.encoding,
                 **_fields(loaded),
-                "warnings": source.warnings,
+                "warnings": opened.warnings,
             }
             terminal.out(json.dumps(description, allow_nan=False))
             return
 
-        lines = _summary(loaded, source.kind)
+        lines = _summary(loaded, opened.kind)
         lines["circuit"] = f"written to {output}, and run on no device"
         if preview:
             lines["preview"] = str(preview)
         terminal.labelled(
-            lines, heading=f"{input_path} as a quantum state, {_ENCODED[request.encoding]}"
+            lines, heading=f"{source} as a quantum state, {_ENCODED[request.encoding]}"
         )
 
 

@@ -24,7 +24,7 @@ _BRIEF_LABELS = ("error", "clipped", "note", "removed")
 
 @frozen
 class Settings:
-    """What a batch's flags ask for, apart from the samples. `flags.py` explains the flags."""
+    """The flags of a batch that do not change any sample. `flags.py` says what each one means."""
 
     skip_existing: bool
     dry_run: bool

@@ -88,7 +88,7 @@ class Spool(contextlib.ExitStack):
         """The folder in which to write the one file that `deliver` sends to the stream `name`.
 
         Raises:
-            QfresError: If the stream is closed or is a terminal. No shot has been taken by then.
+            QfresError: If the stream is closed or is a terminal, which so costs no shot.
         """
         self._output_name = name
         if not self._dry_run:
@@ -155,7 +155,7 @@ class Spool(contextlib.ExitStack):
 
 
 def _bytes_of(standard_stream: TextIO | None) -> BinaryIO:
-    """The binary side of stdin or stdout. One that was closed when Python started is None."""
+    """The binary side of stdin or stdout. Python has None for one that was closed at its start."""
     if standard_stream is None:
         raise OSError(0, "it is closed")
     return standard_stream.buffer

@@ -35,8 +35,7 @@ _SMALL_SAMPLES = 2**21
 enough chunks for threads."""
 
 _SMALL_BYTES = 2**22
-"""The most bytes of a small input. This catches many channels or pages, which `_SMALL_SAMPLES`
-does not count."""
+"""The most bytes of a small input. They stand in for its channels and pages."""
 
 
 def run_batch(batch: Batch, options: Options, settings: Settings) -> int:
@@ -74,8 +73,7 @@ def run_batch(batch: Batch, options: Options, settings: Settings) -> int:
             tally.add(outcome)
     warnings.show_gathered()
 
-    # A single input needs no last line, unless its folder held more. If that folder had no input
-    # at all, its error has already said what was passed over.
+    # The error of a folder without inputs has already said what was passed over.
     has_more_to_say = n_items > 1 or (batch.passed_over and tally.status == 0)
     if has_more_to_say and not settings.quiet:
         terminal.note(tally.last_line(batch.passed_over, options.backend))
@@ -134,7 +132,7 @@ class _Converter:
             if self._settings.dry_run:
                 return Handled("estimated", converting.forecast(conversion, self._options))
 
-            file_lines = _file_lines(conversion)  # `convert` removes the outdated reports
+            file_lines = _file_lines(conversion)  # now, as outdated reports will be gone
             report = converting.convert(conversion, self._options, self._confirm, progress)
             return Handled("done", report, file_lines)
         except Exception as problem:
@@ -161,11 +159,7 @@ class _Converter:
             raise QfresError("nothing was submitted, as you chose")
 
     def _require_bills_as_quoted(self) -> None:
-        """Refuse to go on if IBM has billed clearly more than was quoted for the earlier inputs.
-
-        A run checks the bill of its own first job. Inputs that are too small to have one are only
-        checked here.
-        """
+        """Inputs that are too small for a first job can still add up to a large overrun."""
         billed_quotes = [quote for quote in self._approved if quote.bills]
         quoted = sum(quote.seconds for quote in billed_quotes)
         billed = sum(sum(quote.bills) for quote in billed_quotes)

@@ -1,8 +1,8 @@
-"""All that a command prints, but its help. Results go to stdout, and all else to stderr.
+"""Everything that the command prints. Results go to stdout, and all else to stderr.
 
 File names and other text of the user's can hold control characters, which a terminal would obey.
 `note`, `warning`, `error` and `labelled` make them harmless. The other functions are only for text
-of qfres's own. A standard stream that was closed when Python started is None.
+of qfres's own. Python has None for a standard stream that was closed at its start.
 """
 
 import contextlib
@@ -77,7 +77,7 @@ def labelled(lines: Mapping[str, str], heading: str | None = None) -> None:
 def paragraph(text: str) -> None:
     """Print prose on stdout, after an empty line."""
     width = min(_PROSE_WIDTH, shutil.get_terminal_size().columns)
-    out("\n" + wrapped(text, width))
+    out("\n" + textwrap.fill(text, width, break_on_hyphens=False))
 
 
 def table(rows: Sequence[Sequence[str]]) -> None:
@@ -120,18 +120,12 @@ def _write_with_label(label: str, colour: str, text: str) -> None:
 
 
 def _fitted(stream: TextIO | None, text: str, indent: str = _INDENT) -> str:
-    """Printable text, wrapped if it goes to a terminal, which would break it inside a word."""
+    """Printable text. A terminal would break it inside a word, so it is broken at spaces."""
     width = shutil.get_terminal_size().columns if _is_terminal(stream) else sys.maxsize
-    return wrapped(printable(text), width, margin=indent)
-
-
-def wrapped(text: str, width: int, *, start: str = "", margin: str = "") -> str:
-    """Text that is broken only at spaces. `start` begins its first line, and `margin` the rest."""
     return textwrap.fill(
-        text,
+        printable(text),
         width,
-        initial_indent=start,
-        subsequent_indent=margin,
+        subsequent_indent=indent,
         break_long_words=False,
         break_on_hyphens=False,
     )
@@ -155,7 +149,7 @@ class Failure:
 
     @classmethod
     def of(cls, subject: object, problem: Exception) -> "Failure":
-        """Describe any exception. `subject` is the input that it concerns, or None."""
+        """Describe any exception, which befell the input `subject`, or with None the command."""
         if isinstance(problem, MemoryError):
             message = "memory ran out: use a smaller --patch, fewer --jobs or a smaller input"
         elif isinstance(problem, QfresError):
@@ -224,7 +218,7 @@ def announcing() -> Iterator[None]:
 class Bar(contextlib.AbstractContextManager["Bar"]):
     """One progress bar for a whole command, shown only on a terminal.
 
-    While it is open, its label also names any slow step that is announced with `pace.doing`.
+    While it is open, its label also names whatever the command says that it is `pace.doing`.
 
     Args:
         total: The amount of work that fills the bar, such as the number of inputs.
@@ -265,7 +259,7 @@ class Bar(contextlib.AbstractContextManager["Bar"]):
 
     @contextlib.contextmanager
     def _naming(self, activity: str) -> Iterator[None]:
-        """Name an activity at once, as nothing will call `show` until it is over."""
+        """Name an activity at once, as it will not come back to `show` until it is over."""
         self._activities.append(activity)
         self._draw()
         try:

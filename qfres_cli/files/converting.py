@@ -118,8 +118,7 @@ def forecast(conversion: Conversion, options: Options) -> Forecast:
     if is_copied(conversion.file, conversion.output.suffix, options):
         source, output = unchanged.open_copy(conversion, options)
         draft = draft_plan(source, unchanged.lossless(options))
-        resident_bytes = 0  # a copy holds no samples in memory
-        report = dry_run(draft, conversion.input_label, output, resident_bytes)
+        report = dry_run(draft, conversion.input_label, output, 0)  # a copy holds no samples
         report["patches"]["count"] = 0
         return report
 
@@ -201,8 +200,7 @@ def _prepare_rounding(transfer: Transfer, draft: Draft) -> None:
     """Tell the output's rounder how much shot noise to expect."""
     transfer.rounder.has_shot_noise = not draft.options.exact
 
-    # In a transparent picture, shot noise in the alpha would leave a faint haze over each patch
-    # that holds an edge. So an alpha that near to clear or opaque is stored as just that.
+    # Shot noise would leave a faint haze over each patch that a logo's edge passes through.
     target_psnr = draft.options.target_psnr
     if draft.method.kernel and target_psnr:
         standard_error = 10 ** (-target_psnr / 20)  # as a share of full scale

@@ -135,8 +135,8 @@ def _as_typed(name: str, value: object) -> str:
 def _changed_options(report: Report, options: Options) -> list[str]:
     """The names of the options in which a report differs from a run with `options`.
 
-    A report holds the value that each default came to, so the defaults of `options` are settled
-    too. Without decoding the input, that has several possible results. A report may match any.
+    A report holds defaults as values, so those of `options` are settled too. The input is not
+    decoded for that, so there may be several outcomes, and a report that matches any is accepted.
     """
     if report["operation"] == "resize" and report["input"]["shape"] == report["output"]["shape"]:
         options = lossless(options)
@@ -154,7 +154,7 @@ def _changed_options(report: Report, options: Options) -> list[str]:
         budgeted = {"budget": options.budget, "shots": None}
         alternatives = [settled | budgeted for settled in alternatives]
 
-    # A run chooses these two afresh, so they count only if the user gave them.
+    # A run settles these two, so they count only if they are given.
     ignored = {name for name in ("seed", "sampler") if getattr(options, name) is None}
 
     # Outliers raise the default target, and only the samples would show them.

@@ -24,8 +24,7 @@ _FLOAT_BITS = 24
 """The bits in the mantissa of a single-precision sample."""
 
 _PHOTO_BITS = 2
-"""A lossless picture that takes fewer bits for each sample is probably a drawing, which lossy
-codecs store badly."""
+"""For each sample. A lossless picture with fewer is a drawing, which lossy codecs store badly."""
 
 
 class Notice(Message):
@@ -109,8 +108,7 @@ def _lossy_remedy(output_format: Format) -> Message:
 def _lossless_remedy(
     transfer: Transfer, output_format: Format, options: Options, file_bytes: int, shot_rmse: float
 ) -> Message | None:
-    """What would shrink a lossless file, if anything would."""
-    # A user who chose the shots or a device wants to see their noise.
+    """What would shrink a lossless file. One who chose the shots or a device wants the noise."""
     if options.shots or options.budget or options.target_psnr or options.backend.is_device:
         return None
 
@@ -123,7 +121,7 @@ def _lossless_remedy(
 
     is_photo = output_format.kind == "image" and bits_per_sample > _PHOTO_BITS
     if is_photo and transfer.source.eight_bit:
-        webp = Message.spelled(command="--format webp", python=".webp `output`")
+        webp = Message.spelled(command="--format 'webp'", python=".webp `output`")
         return Message(
             "resampling makes new colours, which a lossy ", webp, " stores in fewer bytes"
         )
@@ -133,8 +131,7 @@ def _lossless_remedy(
 def _noise_bits(transfer: Transfer, shot_rmse: float) -> float:
     """The entropy that shot noise adds to a sample, which no lossless codec can remove.
 
-    Normal noise of s levels has log2(s sqrt(2 pi e)) bits. A 1 is added inside the logarithm, so
-    that no noise gives no bits.
+    Normal noise of s levels has log2(s sqrt(2 pi e)) bits. Adding 1 takes that to 0 with s.
     """
     source = transfer.source
     bit_depth = source.integer_bits

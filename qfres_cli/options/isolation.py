@@ -26,7 +26,6 @@ _LIBRARY_FOLDERS = {"site-packages", "dist-packages"}
 
 _STDOUT = 1
 _STDERR = 2
-"""The descriptors of the standard streams, whatever objects `sys` holds for them."""
 
 
 def _location(spec: ModuleSpec) -> Path:

@@ -24,6 +24,7 @@ from qfres_cli.messages import Option
 from qfres_cli.pipeline.chunk import record_name
 from qfres_cli.pipeline.finishing import with_other_shots
 from qfres_cli.pipeline.plan import Plan
+from qfres_cli.shots.calibration_shots import sufficient_budget
 from qfres_cli.shots.counts import total
 from qfres_cli.shots.policies import Budget
 
@@ -65,7 +66,7 @@ def within_budget(plan: Plan, checkpoint: Checkpoint, rehearse: Rehearse) -> Pla
     if wanted_total <= budget:
         return plan
 
-    low = _least_budget(plan, checkpoint)
+    low = _least_budget(plan, budget)
     n_stored, (least_total,) = _totals([_for_budget(plan, low, checkpoint)], checkpoint)
     if least_total > max(budget, n_stored):
         raise InputError(
@@ -99,14 +100,13 @@ def _for_budget(plan: Plan, budget: int, checkpoint: Checkpoint) -> Plan:
     return replace(other, options=plan.options, estimator=replace(other.estimator, policy=policy))
 
 
-def _least_budget(plan: Plan, checkpoint: Checkpoint) -> int:
+def _least_budget(plan: Plan, budget: int) -> int:
     """One shot for each patch, and what any calibration needs besides."""
-    budget = plan.survey().patches
-    try:
-        _for_budget(plan, budget, checkpoint)
-    except InputError as refusal:
-        budget = refusal.ways_out[0]["budget"]
-    return min(budget, plan.options.budget or budget)
+    n_patches = plan.survey().patches
+    if plan.calibration is None:
+        return n_patches
+    sufficient = sufficient_budget(n_patches, n_columns=len(plan.calibration.shots))
+    return min(sufficient, budget)  # the plan shows that its own `budget` will do too
 
 
 def _totals(plans: Sequence[Plan], checkpoint: Checkpoint) -> tuple[int, list[int]]:

@@ -38,11 +38,10 @@ def render(report: Report, source: Source, plan: Plan, views: dict[str, View]) -
     """
     input_name = PurePath(str(report["input"]["path"])).name
     title = f"{input_name}: qfres {report['operation']}"
-    backend = explain.backend_line(report, plan.options.backend)
     _fill_inputs(views, source)
     body = f"""<h1>{as_text(title)} with {as_text(report["method"])}</h1>
 <p>{as_text(explain.heading(report))}</p>
-<p>{as_text(backend[0].upper() + backend[1:])}.</p>
+<p>Backend: {as_text(explain.backend_line(report, plan.options.backend))}.</p>
 {warning_list(report["warnings"])}
 <h2>Signal</h2>{_signal_section(source, plan, views)}
 <h2>Error</h2><p class="verdict">{_with_flags(explain.verdict(report))}</p>{error_table(report)}

@@ -88,6 +88,12 @@ def split_shots(
     return Split(policy, shots_each, added_variance)
 
 
+def sufficient_budget(n_patches: int, n_columns: int) -> int:
+    """A budget that is sure to leave each patch a shot, beside so many calibration columns."""
+    # The calibration takes either at most half of the budget, or its fewest shots.
+    return max(2 * n_patches, n_patches + _LEAST_SHOTS * n_columns)
+
+
 def _equal_patches(policy: Policy, survey: Survey) -> float:
     """P, the number of equal patches that the run's patches count as."""
     if isinstance(policy, Fixed):
@@ -102,9 +108,7 @@ def _shots_each(calibration_shots: float, n_columns: int) -> int:
 
 
 def _budget_too_small(budget: Budget, survey: Survey, n_columns: int) -> InputError:
-    """The refusal, with a budget that is sure to leave each patch a shot."""
-    # The calibration takes either at most half of the budget, or its fewest shots.
-    enough = max(2 * survey.patches, survey.patches + _LEAST_SHOTS * n_columns)
+    enough = sufficient_budget(survey.patches, n_columns)
     return InputError(
         Option("budget", budget.total),
         " is too small for ",

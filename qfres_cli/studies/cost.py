@@ -12,7 +12,7 @@ import numpy as np
 from qfres_cli import backends
 from qfres_cli.backends.devices import timing
 from qfres_cli.backends.devices.checkpoint import Checkpoint
-from qfres_cli.backends.protocol import Copies, Quote, overall
+from qfres_cli.backends.protocol import Copies, Quote, combined_device
 from qfres_cli.circuits import export
 from qfres_cli.circuits.preparation import experiment
 from qfres_cli.core.frozen import frozen
@@ -271,7 +271,7 @@ def _expected_noise(plan: Plan) -> ExpectedNoise | None:
     if not devices:
         return None
 
-    device = overall(devices)
+    device = combined_device(devices)
     return ExpectedNoise(
         program=plan.program,
         fidelity=1.0 if device.fidelity is None else device.fidelity,
