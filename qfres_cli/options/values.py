@@ -219,7 +219,9 @@ def output_suffix(
     """
     if output is None:
         return ""
-    if input_path and output.exists() and input_path.exists() and output.samefile(input_path):
+    # A file is written to its real path. That of missing/../a.png is a.png.
+    written = Path(os.path.realpath(output))
+    if input_path and written.exists() and input_path.exists() and written.samefile(input_path):
         raise UsageError(
             Option(name), " names the input, which is never overwritten: choose another"
         )

@@ -4,6 +4,7 @@ import os
 from pathlib import Path
 
 import numpy as np
+import pytest
 from PIL import Image
 
 
@@ -54,3 +55,13 @@ def test_names_that_differ_only_in_case(qfres, monkeypatch):
 def test_an_input_is_not_overwritten_by_way_of_a_missing_folder(qfres):
     Image.new("L", (8, 8)).save("a.png")
     assert "is an input" in qfres.refusal("down", "a.png", "-o", "missing/../a.png", status=2)
+
+
+@pytest.mark.parametrize(
+    "command", ["load v.png --preview", "circuit down v.png -o", "sweep down v.png --sheet"]
+)
+def test_no_study_overwrites_its_input_by_way_of_a_missing_folder(qfres, command):
+    save_picture("v.png")
+    before = Path("v.png").read_bytes()
+    assert "names the input" in qfres.refusal(*command.split(), "missing/../v.png", status=2)
+    assert Path("v.png").read_bytes() == before
