@@ -36,7 +36,7 @@ from qfres_cli.options.ways_out import keep_working_ways
 from qfres_cli.pipeline import capacity
 from qfres_cli.pipeline.checkpoint_key import checkpoint_key
 from qfres_cli.pipeline.draft import Draft, Encoder
-from qfres_cli.pipeline.finishing import dry_plan
+from qfres_cli.pipeline.finishing import require_plan
 from qfres_cli.pipeline.layout import tiling_for
 from qfres_cli.pipeline.spending import default_target, policy_for
 
@@ -65,7 +65,7 @@ def offering_ways_out(source: Source, options: Options) -> Iterator[None]:
 
     def attempt(changed: Options) -> None:
         clashes.refuse_clashes(changed)
-        dry_plan(_choose(source, changed))
+        require_plan(_choose(source, changed))
 
     try:
         yield
@@ -135,7 +135,7 @@ def _first_within_budget(drafts: Iterable[Draft]) -> Draft:
         try:
             policy_for(draft)
             if draft.options.calibrate:
-                dry_plan(_with_known_copies(draft))
+                require_plan(_with_known_copies(draft))
         except InputError as refusal:
             refusal_by_patches[draft.survey().patches] = refusal
         else:

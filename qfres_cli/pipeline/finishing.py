@@ -9,7 +9,7 @@ from qfres_cli.options import Options
 from qfres_cli.options.operations import PowerOfTwo
 from qfres_cli.pipeline.checkpoint_key import conditions
 from qfres_cli.pipeline.draft import Draft
-from qfres_cli.pipeline.opening import Backend, expect_backend
+from qfres_cli.pipeline.opening import Backend, expect_backend, uncompiled_backend
 from qfres_cli.pipeline.plan import Plan
 from qfres_cli.pipeline.spending import policy_for
 from qfres_cli.shots.estimator import Estimator
@@ -60,6 +60,15 @@ def finish_plan(
 def dry_plan(draft: Draft) -> Plan:
     """The plan of a dry run. It stores nothing, and asks no service."""
     return finish_plan(draft, Checkpoint(), {}, expect_backend)
+
+
+def require_plan(draft: Draft) -> None:
+    """Raise what `dry_plan` would, but sooner.
+
+    Compiling a filter for a device can take minutes. Only copies need it, to learn how many fit.
+    """
+    backend_for = uncompiled_backend if draft.options.copies == 1 else expect_backend
+    finish_plan(draft, Checkpoint(), {}, backend_for)
 
 
 def with_other_shots(plan: Plan, options: Options, checkpoint: Checkpoint) -> Plan:

@@ -123,11 +123,16 @@ def _threads_for_one_chunk(draft: Draft, workers: int) -> int:
     return 1
 
 
+def uncompiled_backend(draft: Draft, estimator: Estimator) -> Backend:
+    """What is known of a run's backend before any circuit is compiled for a device."""
+    return Backend(_distinct_circuits(draft, estimator), chunk_patches(draft.program))
+
+
 def expect_backend(draft: Draft, estimator: Estimator) -> Backend:
     """What `open_backend` would give, as far as that is known with no service to ask."""
     options = draft.options
-    sites = _distinct_circuits(draft, estimator)
-    backend = Backend(sites, chunk_patches(draft.program))
+    backend = uncompiled_backend(draft, estimator)
+    sites = backend.sites
 
     # Compiling takes seconds, so it is left out where it would not change the plan.
     has_one_site = sites.circuits == 1 and options.copies == 1

@@ -70,3 +70,12 @@ def test_a_sweep_whose_budgets_are_too_small_for_lanczos_gets_cosine():
 def test_an_output_that_fell_back_to_cosine_is_not_taken_for_one_with_other_options(qfres):
     assert qfres.report(*RESIZE, "--budget", 15)["method"] == "cosine"
     assert "warnings" not in qfres.report(*RESIZE, "--budget", 15, "--skip-existing")
+
+
+def test_a_refusal_does_not_wait_for_its_ways_out_to_be_compiled(qfres, monkeypatch):
+    monkeypatch.setattr(
+        "qfres_cli.backends.expected_devices", lambda *_: pytest.fail("circuits were compiled")
+    )
+    np.save("long.npy", np.random.default_rng(0).random(2048))
+    words = ("--scale", "1/2", "--method", "lanczos", "--patch", 256, "--backend", "fake:fez")
+    assert "use --patch 128" in qfres.refusal("resize", "long.npy", *words)
