@@ -14,10 +14,10 @@ from qfres_cli.errors import UsageError
 MAX_DRAWN_GATES = 600
 """More take minutes to draw, and nobody could read them."""
 
-_GATES_PER_LINE = 24
-"""A picture's wires go on in a new line after this many gates."""
+_GATES_PER_LINE = 16
+"""A picture's wires go on in a new line after this many gates, so that it fits a printed page."""
 
-_INCHES_PER_GATE = 0.55
+_INCHES_PER_GATE = 0.36
 """The room for one gate in a picture, across and down."""
 
 _TRIAL_INCHES = (7, 4.5)

@@ -13,7 +13,7 @@ from qfres_cli.core.wording import counted
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-_INCHES = (8, 3.4)
+_INCHES = (figures.PAGE_WIDTH, 3.2)
 _SCREEN_DPI = 100
 
 _LONGEST_SIDE = 1024

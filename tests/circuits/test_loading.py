@@ -256,4 +256,4 @@ def test_a_fidelity_past_the_limit_is_refused_with_the_best_within_it(monkeypatc
 )
 def test_a_notebook_gets_a_picture_of_any_shape(shape, channel_axis, random):
     loaded = loading_circuit(random.normal(size=shape), channel_axis=channel_axis)
-    assert Image.open(io.BytesIO(loaded._repr_png_())).size == (800, 340)
+    assert Image.open(io.BytesIO(loaded._repr_png_())).size == (700, 320)
