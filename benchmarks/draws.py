@@ -101,7 +101,7 @@ def table(release: dict[str, str] | None) -> str:
     Args:
         release: The environment of an earlier release to compare with, if there is one.
     """
-    columns = [
+    columns: list[tuple[str, str, dict[str, str] | None]] = [
         ("`numpy`", "numpy", None),
         ("`inverse` without C", "uncompiled", None),
         ("`inverse`", "inverse", None),

@@ -109,7 +109,7 @@ class BitErrors(Mitigator):
         super().__init__(program, every_outcome=True)
         if np.linalg.det(readout).min() < _LEAST_READABLE:
             raise QfresError(
-                "the calibration says that a measured qubit reads at random, which cannot be "
+                "the device states that a measured qubit reads at random, which cannot be "
                 "corrected: choose another backend, or add ",
                 Option("mitigate", value=False),
             )

@@ -87,7 +87,7 @@ class Budget:
     total: int
     """The most shots for all patches of the input together."""
 
-    live: Survey
+    survey: Survey
     """The patches that share them, which are all but the flat ones."""
 
     outputs_to_pilot: int | None = None
@@ -97,12 +97,12 @@ class Budget:
     """The sum of all patches' spreads. It stays 0 until the pilot has gone over all of them."""
 
     def __post_init__(self) -> None:
-        if self.total < self.live.patches:
+        if self.total < self.survey.patches:
             raise InputError(
                 Option("budget", self.total),
                 " cannot give one shot to each patch that is not flat, for which the minimum is ",
-                f"{self.live.patches}",
-                ways_out=[{"budget": self.live.patches}],
+                f"{self.survey.patches}",
+                ways_out=[{"budget": self.survey.patches}],
                 otherwise=Message("use a larger ", Option("patch")),
             )
 
@@ -111,7 +111,7 @@ class Budget:
         """The pilot's shots for each patch, or 0 if it would be too small to learn from."""
         if not self.outputs_to_pilot:
             return 0
-        shots = self.total // (_PILOT_PARTS * self.live.patches)
+        shots = self.total // (_PILOT_PARTS * self.survey.patches)
         shots = min(shots, MAX_SHOTS)
         if shots < _LEAST_PILOT * self.outputs_to_pilot:
             return 0
@@ -121,7 +121,7 @@ class Budget:
         """The shots of the pilot, or else of the only pass."""
         if self.pilot:
             return np.full(len(encoded.gain), self.pilot)
-        shots_per_gain = self._rate(spent_on_each=1, summed_weight=self.live.gain)
+        shots_per_gain = self._rate(spent_on_each=1, summed_weight=self.survey.gain)
         shares = np.floor(encoded.gain.astype(float) * shots_per_gain)
         return as_counts(np.where(encoded.gain > 0, shares + 1, 0))
 
@@ -135,7 +135,7 @@ class Budget:
         """The shots that are left for each unit of weight, which is a gain or a spread."""
         if not summed_weight:
             return 0
-        rest = self.total - spent_on_each * self.live.patches
+        rest = self.total - spent_on_each * self.survey.patches
         # Rounding must not take the sum of all shares past the budget.
         return rest / summed_weight * _JUST_UNDER_ONE
 

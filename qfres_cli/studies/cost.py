@@ -206,11 +206,11 @@ def _pilot_without_noise(plan: Plan, forecast: _Shots) -> str | None:
     policy = plan.estimator.policy
     if not (isinstance(policy, Budget) and policy.pilot):
         return None
-    shots_per_patch = forecast.spent.shots / policy.live.patches
+    shots_per_patch = forecast.spent.shots / policy.survey.patches
     rmse_at_one_shot = forecast.rmse * math.sqrt(shots_per_patch)
     if rmse_at_one_shot > _ROUNDING_SPREAD * plan.source.full_scale:
         return None
-    pilot_shots = policy.pilot * policy.live.patches
+    pilot_shots = policy.pilot * policy.survey.patches
     return Message(
         "no shot noise is expected, so the number of shots is unknown: the run may stop after a "
         f"pilot of {pilot_shots:,}, or spend all of ",
