@@ -2,6 +2,7 @@
 
 from pathlib import Path
 
+import av
 import numpy as np
 import soundfile
 from numpy.typing import NDArray
@@ -57,8 +58,30 @@ def sinc() -> NDArray[np.uint8]:
     return np.round(curve / 2 * 255).astype(np.uint8)
 
 
+def write_clip(path: Path) -> None:
+    """Two seconds of H.264 that pan across the sunset, with the chimes as their sound."""
+    scene = np.asarray(sunset())
+    sound = chimes()[: 2 * RATE].astype(np.float32)
+    with av.open(str(path), "w") as container:
+        video = container.add_stream("libx264", rate=12)
+        video.width = 256
+        video.height = 144
+        audio = container.add_stream("aac", rate=RATE, layout="mono")
+
+        for left in range(0, 96, 4):
+            view = scene[48 : 48 + video.height, left : left + video.width]
+            container.mux(video.encode(av.VideoFrame.from_ndarray(np.ascontiguousarray(view))))
+        container.mux(video.encode())
+
+        audio_frame = av.AudioFrame.from_ndarray(sound[None], format="fltp", layout="mono")
+        audio_frame.sample_rate = RATE
+        container.mux(audio.encode(audio_frame))
+        container.mux(audio.encode())
+
+
 if __name__ == "__main__":
     folder = Path(__file__).parent
     sunset().save(folder / "image.png", optimize=True)
     soundfile.write(folder / "audio.wav", chimes(), RATE, "PCM_16")
     np.save(folder / "sinc.npy", sinc())
+    write_clip(folder / "clip.mp4")
