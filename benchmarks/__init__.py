@@ -1,1 +1,1 @@
-"""The measurements behind the figures in docs/."""
+"""The measurements behind the figures in the manual and in the source."""

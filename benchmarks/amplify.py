@@ -1,4 +1,4 @@
-"""--amplify beside plain shots: the tables of docs/amplify.md and one of docs/paper.md."""
+"""--amplify beside plain shots, and the constant c of `studies/advantage.py`."""
 
 import sys
 import tempfile
@@ -45,7 +45,7 @@ def savings() -> None:
             report: Any = downsample(CAMERA, 2, amplify=amplify, seed=1, **options).report
             noise = f"RMSE {report['error']['shot']['rmse']:.2f}"
             rows.append([f"`camera`, {name}", amplify or "off", *_costs(report), noise])
-    table("amplify.md", ["input", "`--amplify`", *COSTS, "shot noise"], rows)
+    table(["input", "`--amplify`", *COSTS, "shot noise"], rows)
 
 
 def error_bars() -> None:
@@ -71,7 +71,7 @@ def error_bars() -> None:
         rmse = np.sqrt(np.mean(error**2))
         ratio = result.report["error"]["shot"]["predicted_rmse"] / rmse
         rows.append([name, f"{covered:.1%}", f"{ratio:.2f}"])
-    table("amplify.md", ["input", "within two standard errors", "predicted / true RMSE"], rows)
+    table(["input", "within two standard errors", "predicted / true RMSE"], rows)
 
 
 def _on_fez(path: Path, errors: tuple[str, ...], amplify: str | None) -> Any:
@@ -100,7 +100,7 @@ def on_devices() -> None:
             runs = _costs(report)[1]
             rows.append([name, amplify or "off", runs, f"{seconds:.0f} s", f"{psnr:.1f} dB"])
             print(rows[-1], f"{report['seconds']:.0f} s", report["warnings"])
-    table("amplify.md", ["input", "`--amplify`", COSTS[1], "device time", "total error"], rows)
+    table(["input", "`--amplify`", COSTS[1], "device time", "total error"], rows)
 
 
 def twirling() -> None:
@@ -123,7 +123,7 @@ def twirling() -> None:
             row.append(f"{psnr:.1f} dB in {report['device']['billed_seconds']:.0f} s")
             print(row, flush=True)
         rows.append(row)
-    table("amplify.md", ["the chip has", "plain shots", "`--amplify 18`", "and twirling"], rows)
+    table(["the chip has", "plain shots", "`--amplify 18`", "and twirling"], rows)
 
 
 def constant() -> None:
@@ -137,7 +137,7 @@ def constant() -> None:
         parity_error = report["error"]["shot"]["rmse"] / sawtooth.mean()
         runs_per_patch = report["shots"]["circuit_runs"] / report["patches"]["count"]
         row.append(f"{runs_per_patch * parity_error:.1f}")
-    table("paper.md", ["`--target-psnr`", *map(str, targets)], [["c", *row]])
+    table(["`--target-psnr`", *map(str, targets)], [["c", *row]])
 
 
 if __name__ == "__main__":

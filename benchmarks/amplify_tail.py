@@ -1,4 +1,4 @@
-"""The rare large errors of --amplify, and their cures: one table of docs/amplify.md."""
+"""The rare large errors of --amplify, and their cures."""
 
 from typing import Any
 
@@ -41,4 +41,4 @@ def measured(options: dict[str, Any]) -> list[str]:
 
 
 if __name__ == "__main__":
-    table("amplify.md", COLUMNS, [[flags, *measured(options)] for flags, options in CASES.items()])
+    table(COLUMNS, [[flags, *measured(options)] for flags, options in CASES.items()])

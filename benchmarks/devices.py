@@ -1,4 +1,4 @@
-"""Error and two-qubit gates on a noisy device: the tables of docs/devices.md."""
+"""Error and two-qubit gates on a noisy device."""
 
 from typing import Any
 
@@ -43,7 +43,7 @@ def device_errors() -> None:
         errors = (f"{report['error']['device']['rmse']:.2f}" for report in reports)
         rows.append([*run, device["two_qubit_gates"], device["depth"], *errors])
     header = ["run", "patch", "qubits", "two-qubit gates", "depth"]
-    table("devices.md", [*header, "unmitigated", "device RMSE", "calibrated"], rows)
+    table([*header, "unmitigated", "device RMSE", "calibrated"], rows)
 
 
 def whole_picture() -> None:
@@ -58,7 +58,7 @@ def whole_picture() -> None:
         time = report["device"]["copies"], f"{report['device']['seconds']:,.0f} s"
         rows.append([f"`{words}`" if words else "none", *time, share, *errors])
     header = ["flags", "copies", "device time", "shots for calibration"]
-    table("devices.md", [*header, "device RMSE", "shot RMSE", "total RMSE"], rows)
+    table([*header, "device RMSE", "shot RMSE", "total RMSE"], rows)
 
 
 if __name__ == "__main__":

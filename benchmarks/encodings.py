@@ -1,4 +1,4 @@
-"""The five encodings on one picture: the tables of docs/encodings.md."""
+"""The five encodings on one picture."""
 
 from typing import Any
 
@@ -58,7 +58,7 @@ def comparison() -> None:
         errors = f"{exact['error']['circuit']['rmse']:.1f}", device_error(encoding)
         rows.append([f"`{encoding}`", *sizes, *shots, *errors])
     header = ["encoding", "qubits", "classical numbers", "CNOTs", "shots for RMSE 1"]
-    table("encodings.md", [*header, "the same at discard 2", "circuit RMSE", "device RMSE"], rows)
+    table([*header, "the same at discard 2", "circuit RMSE", "device RMSE"], rows)
 
 
 def savings() -> None:
@@ -77,7 +77,7 @@ def savings() -> None:
             shots = old["shots"]["total"], new["shots"]["total"]
             cells = (f"{count:.1e}" for count in shots)
             rows.append([f"{name}, {new['operation']}", *cells, f"{shots[0] / shots[1]:.0f}"])
-    table("encodings.md", ["run", "`amplitude` shots", "`balanced` shots", "times fewer"], rows)
+    table(["run", "`amplitude` shots", "`balanced` shots", "times fewer"], rows)
 
 
 if __name__ == "__main__":

@@ -1,4 +1,4 @@
-"""The `ibm:` backend on the tests' stand-in for IBM's service: the tables of docs/devices.md."""
+"""The `ibm:` backend on the tests' stand-in for IBM's service."""
 
 import contextlib
 import math
@@ -37,7 +37,7 @@ def whole_picture() -> None:
         report, jobs = halved("ibm:fez", ("gates", "readout"), rep_delay=pause, **options)
         billed, rmse = sum(job.seconds for job in jobs), report["error"]["total"]["rmse"]
         rows.append([pause or "none", len(jobs), f"{billed:.0f} s", f"{rmse:.2f}"])
-    table("devices.md", ["`--rep-delay`", "jobs", "billed time", "RMSE of the PNG"], rows)
+    table(["`--rep-delay`", "jobs", "billed time", "RMSE of the PNG"], rows)
 
 
 def bias(errors: tuple[str, ...], calibrate: bool) -> float:
@@ -61,7 +61,7 @@ def calibration_under_worse_errors() -> None:
         [name, *(f"{bias(errors, calibrate):.2f}" for calibrate in (False, True))]
         for name, errors in cases.items()
     ]
-    table("devices.md", ["the chip has", "bias", "with `--calibrate`"], rows)
+    table(["the chip has", "bias", "with `--calibrate`"], rows)
 
 
 def rounded_shares() -> None:
@@ -73,7 +73,7 @@ def rounded_shares() -> None:
         noise = (f"{report['error']['shot']['predicted_rmse']:.3g}" for report in reports)
         rows.append([budget, len(jobs), f"{sum(job.rows for job in jobs):,}", *noise])
     header = ["`--budget`", "jobs", "parameter sets", "predicted shot RMSE", "unrounded"]
-    table("devices.md", header, rows)
+    table(header, rows)
 
 
 def _stopped_and_rerun(options: dict[str, Any], surcharge: int, rows: float) -> list[str]:
@@ -112,7 +112,7 @@ def wrong_estimates() -> None:
     ):
         cells = _stopped_and_rerun(options, surcharge, sub_job_rows)
         rows.append([name, *cells, "", ""][:5])
-    table("devices.md", ["`--budget`", "quote", "bill", "the rerun's quote", "its bill"], rows)
+    table(["`--budget`", "quote", "bill", "the rerun's quote", "its bill"], rows)
 
 
 if __name__ == "__main__":

@@ -1,4 +1,4 @@
-"""Loading by upsampling beside matrix product states: the table and the figure of docs/load.md.
+"""Loading by upsampling beside matrix product states.
 
 The table needs `pip install mps-to-circuit`, which no extra of qfres holds.
 """
@@ -83,7 +83,7 @@ def comparison() -> None:
             ours = loading_circuit(samples, cnots=peer.count_ops()["cx"]).circuit
             rows.append([name, bond, *measured(peer, samples), *measured(ours, samples)])
     header = ["input", "bond", "its CNOTs", "its fidelity", "qfres's CNOTs", "qfres's fidelity"]
-    table("load.md", header, rows)
+    table(header, rows)
 
 
 def pictures() -> None:

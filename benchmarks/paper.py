@@ -1,4 +1,4 @@
-"""The paper's results, from qfres's public interface alone: the figures of docs/paper.md."""
+"""The paper's results, from qfres's public interface alone."""
 
 import subprocess
 import sys
@@ -37,7 +37,7 @@ def sinc_example() -> None:
         ]
         for name, report in (("9 to 6 qubits", down.report), ("6 to 10 qubits", up.report))
     ]
-    table("paper.md", ["step", "shots", "circuit RMSE", "shot RMSE"], rows)
+    table(["step", "shots", "circuit RMSE", "shot RMSE"], rows)
 
 
 def shot_noise() -> None:
@@ -79,7 +79,7 @@ def deviation() -> None:
     )
     panel.legend()
     figure.savefig(FIGURES / "deviation.png", dpi=100)
-    table("paper.md", ["patch side", *map(str, sides)], rows)
+    table(["patch side", *map(str, sides)], rows)
 
 
 if __name__ == "__main__":

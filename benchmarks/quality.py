@@ -1,4 +1,4 @@
-"""The methods beside soxr: the tables and pictures of docs/methods.md."""
+"""The methods beside soxr."""
 
 from collections.abc import Callable
 from fractions import Fraction
@@ -58,7 +58,7 @@ def images() -> None:
         [f"`{m}`", *(psnr(image, m) for image in photographs), shots(downsample, camera, method=m)]
         for m in (*METHODS, "lanczos")
     ]
-    table("methods.md", ["halved and doubled, dB", *PHOTOGRAPHS, "shots to halve camera"], rows)
+    table(["halved and doubled, dB", *PHOTOGRAPHS, "shots to halve camera"], rows)
     rows = [
         [
             str(side),
@@ -69,7 +69,6 @@ def images() -> None:
         for side in (2, 4, 8, 16, 32)
     ]
     table(
-        "methods.md",
         ["coarse side", "`qft` up, shots", "`cosine`, dB", "`cosine` down, shots"],
         rows,
     )
@@ -122,7 +121,7 @@ def sounds() -> None:
         peaks = spectrum[:-1].reshape(-1, 25).max(axis=1) / spectrum.max()
         right.plot(np.arange(len(peaks)) / 10, 20 * np.log10(peaks), lw=1)
     header = ["48 kHz, dB", "alias of 12101 Hz", "alias of 15001 Hz", "9973 Hz doubled, error"]
-    table("methods.md", [*header, "shots to halve audio.wav"], rows)
+    table([*header, "shots to halve audio.wav"], rows)
     left.axvline(12, color="0.5", ls=":")
     left.set(title="Halving 48 kHz: what is left of a tone", xlabel="tone, kHz", ylabel="dB")
     right.set(title="Doubling a 9973 Hz tone: the spectrum", xlabel="kHz")
@@ -142,7 +141,7 @@ def patch_lengths() -> None:
         cost = shots(downsample, chimes, full_scale=2, **options)
         rows.append([side, *(f"{level(alias.samples):.0f}" for alias in aliases), cost])
     header = ["coarse side", "alias of 12101 Hz, dB", "alias of 15001 Hz, dB", "`fourier` shots"]
-    table("methods.md", header, rows)
+    table(header, rows)
 
 
 def nyquist_error() -> None:
@@ -153,7 +152,7 @@ def nyquist_error() -> None:
     for name, (signal, scale) in signals.items():
         error = downsample(signal, method="fourier", exact=True, full_scale=scale).report["error"]
         rows.append([name, f"{error['circuit']['rmse']:.2g}", f"{-error['circuit']['psnr']:.0f}"])
-    table("methods.md", ["halved by `fourier`", "circuit RMSE", "dB of full scale"], rows)
+    table(["halved by `fourier`", "circuit RMSE", "dB of full scale"], rows)
 
 
 def any_size() -> None:
@@ -166,7 +165,7 @@ def any_size() -> None:
             cells.append(decibels(exactly(small, image.shape).samples, image))
         cost = shots(resize, photographs[0], scale="2/3", method=method)
         rows.append([f"`{method}`", *cells, cost])
-    table("resize.md", ["to 2/3 and back, dB", *PHOTOGRAPHS, "shots for camera"], rows)
+    table(["to 2/3 and back, dB", *PHOTOGRAPHS, "shots for camera"], rows)
 
 
 def filter_patches() -> None:
@@ -182,7 +181,7 @@ def filter_patches() -> None:
         for side in (4, 8, 16, 32)
     ]
     header = ["T for `lanczos`; `sinc`", "256x256", "293x139", "700x700", "audio.wav halved"]
-    table("resize.md", header, rows)
+    table(header, rows)
 
 
 def any_rate() -> None:
@@ -201,7 +200,7 @@ def any_rate() -> None:
             aliases = [level(convert(tone(h, before))) for h in stopped]
             cells.append(f"{max(errors):.0f}; " + (f"{max(aliases):.0f}" if aliases else "none"))
         rows.append([f"{before} to {after} Hz", *cells])
-    table("resize.md", ["error; alias, dB", "`fourier`", "`sinc`", "soxr HQ"], rows)
+    table(["error; alias, dB", "`fourier`", "`sinc`", "soxr HQ"], rows)
 
 
 def _resized(method: str, scale: Fraction, samples: Array) -> Array:
@@ -209,7 +208,7 @@ def _resized(method: str, scale: Fraction, samples: Array) -> Array:
 
 
 def before_and_after() -> None:
-    """The README's picture."""
+    """The sample picture, shrunk with aliasing and without."""
     image = np.asarray(Image.open(SAMPLES / "image.png"))
     views = {"image.png": image}
     for method in ("qft", "cosine"):

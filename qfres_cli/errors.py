@@ -12,7 +12,7 @@ class QfresError(Exception):
     """A run cannot go on, for a reason that the user can act on.
 
     Args:
-        parts: The message, as plain text and `Option`s, which are joined.
+        parts: The message, as plain text and `Option` objects, which are joined.
         ways_out: Changes to the options that would avoid this error, the best first. The message
             then ends with them. `options.ways_out` tries each before the user sees it.
         otherwise: A last way out in words, which no change to the options can express.

@@ -58,7 +58,7 @@ class ResamplingCircuit:
     """The gates. Compose them into a circuit of your own."""
 
     input_qubits: list[int]
-    """Where the input state goes. Every other qubit must start in |0>."""
+    """Where the input state goes. Every other qubit must start in `|0>`."""
 
     output_qubits: list[int]
     """Where the resampled state is."""

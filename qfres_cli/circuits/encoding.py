@@ -47,7 +47,7 @@ class _Patch:
 
 @dataclass(frozen=True)
 class EncodingCircuit:
-    """A circuit that takes |0...0> to an array's state, and the role of each qubit.
+    """A circuit that takes `|0...0>` to an array's state, and the role of each qubit.
 
     Example:
         >>> from qfres_cli.circuits import encoding_circuit

@@ -47,7 +47,7 @@ _BYTES_IN_RESULT = 16
 
 @dataclass(frozen=True, eq=False, repr=False)
 class LoadingCircuit:
-    """A circuit that takes |0...0> to a state near an array, and how near that is.
+    """A circuit that takes `|0...0>` to a state near an array, and how near that is.
 
     Shapes and `methods` have an entry for each axis of the input, the channels included. A notebook
     shows `samples` beside the `curve`.

@@ -30,7 +30,7 @@ from qfres_cli.methods.stages import Program
 
 
 def preparation_circuit(amplitudes: ArrayLike) -> QuantumCircuit:
-    """The circuit that takes |0...0> to a state with real amplitudes of any sign.
+    """The circuit that takes `|0...0>` to a state with real amplitudes of any sign.
 
     It also prepares smooth states, such as a Gaussian, some of which Qiskit's `StatePreparation`
     fails to synthesise.

@@ -37,13 +37,13 @@ def text(command: Any, context: Any) -> str:
     if command.epilog:
         blocks.append("Examples:\n" + textwrap.indent(command.epilog, _INDENT))
 
-    for title, rows in _rows_by_title(command, context).items():
+    for title, rows in rows_by_title(command, context).items():
         if rows:
             blocks.append("\n".join([f"{title}:", *_lines(rows, width)]))
     return "\n\n".join(blocks)
 
 
-def _rows_by_title(command: Any, context: Any) -> dict[str, list[Row]]:
+def rows_by_title(command: Any, context: Any) -> dict[str, list[Row]]:
     """The groups in the order in which they are shown. Some may be empty."""
     groups: dict[str, list[Row]] = {}
     for title in ("Commands", "Arguments", *PANEL_TITLES):

@@ -109,7 +109,7 @@ def load(
 
 
 def _fields(loaded: "LoadingCircuit") -> dict[str, Any]:
-    """What --json says of the circuit. docs/load.md describes the fields."""
+    """What --json says of the circuit. docs/reference/studies.md describes the fields."""
     return {
         "fidelity": loaded.fidelity,
         "psnr": loaded.psnr if math.isfinite(loaded.psnr) else None,

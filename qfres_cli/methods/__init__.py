@@ -22,7 +22,7 @@ To add a method:
    `backends/simulators/numpy_stages.py`.
 
 To add a filter, add a row to `kernels.KERNELS`. Its circuit and its reference follow from that.
-To try either first without changing qfres, see docs/extending.md.
+To try either first without changing qfres, see docs/how-to/own-method.md.
 """
 
 import math

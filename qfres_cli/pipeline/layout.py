@@ -5,6 +5,35 @@ patch and its margins are whole periods, so that the outputs of all patches lie 
 "Coarse" samples are those at the lower of the two rates.
 
 Every default here decides what a seed gives, and which checkpoint a command finds.
+
+`benchmarks/quality.py` measures the tables behind the defaults. The first is for the photograph
+`camera`, with the PSNR of halving and doubling it. The second halves a sound with `fourier`.
+
+| coarse side | `qft` up, shots | `cosine`, dB | `cosine` down, shots |
+| --- | --- | --- | --- |
+| 2 | 2.3e+08 | 29.70 | 5.0e+07 |
+| 4 | 9.0e+08 | 30.39 | 3.8e+08 |
+| 8 | 2.0e+09 | 30.64 | 2.7e+08 |
+| 16 | 3.7e+09 | 30.75 | 4.1e+08 |
+| 32 | 7.2e+09 | 30.81 | 6.5e+08 |
+
+| coarse side | alias of 12101 Hz, dB | alias of 15001 Hz, dB | `fourier` shots |
+| --- | --- | --- | --- |
+| 128 | -13 | -116 | 1.0e+12 |
+| 512 | -40 | -134 | 1.0e+12 |
+| 2048 | -67 | -152 | 1.0e+12 |
+| 8192 | -97 | -172 | 1.1e+12 |
+
+The third gives the shots of a filter by T, the outputs of its patch: for `camera` at three sizes,
+and for the sample sound. Small patches also take longer, and so does `sinc` beyond 256. A large
+enlargement takes fewer shots at a larger T, but its noise then reaches further into flat areas.
+
+| T for `lanczos`; `sinc` | 256x256 | 293x139 | 700x700 | audio.wav halved |
+| --- | --- | --- | --- | --- |
+| 4; 64 | 6.8e+08 | 5.4e+08 | 6.2e+09 | 3.1e+12 |
+| 8; 128 | 4.7e+08 | 3.8e+08 | 3.6e+09 | 1.9e+12 |
+| 16; 256 | 4.4e+08 | 3.6e+08 | 2.3e+09 | 1.3e+12 |
+| 32; 512 | 5.0e+08 | 4.7e+08 | 2.5e+09 | 1.0e+12 |
 """
 
 import math
@@ -28,7 +57,7 @@ from qfres_cli.options.values import per_axis
 
 _COARSE_SIDES = {1: 2048, 2: 16, 3: 16}
 """The side of a `fourier` or `cosine` patch in coarse samples, by the number of axes. Longer ones
-are cleaner and take more shots: `benchmarks/quality.py` measures both."""
+are cleaner and take more shots."""
 
 _FILTER_OUTPUTS = {1: 16, 2: 16, 3: 8}
 """The outputs along each axis of a filter's patch, by the number of filtered axes. Fewer spend more

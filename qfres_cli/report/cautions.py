@@ -1,7 +1,7 @@
 """The warnings that follow from a run's shots and errors.
 
 Each check is a function that gives its warning, or None if all is well. `after_run` makes them all,
-and a dry run makes only `rough_prediction`. docs/report.md lists the warnings for users.
+and a dry run makes only `rough_prediction`.
 """
 
 import math

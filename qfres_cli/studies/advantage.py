@@ -7,7 +7,23 @@ axis, leaving N = 2^(d (n0 - K)) outputs. They are wanted to within delta = 1 / 
     plain shots           8 d L^2 n0^2 N / delta^2
     amplitude estimation  4 c d L n0^2 N^1.5 / delta
 
-The first two are the paper's. docs/paper.md derives the third, and gives the measurements of c.
+The first two are the paper's. For the third, N outputs of at most L have a gain of at most L N. If
+each of their N - 1 parities has the standard error e, an output has less than L sqrt(N) e. That
+must be delta / 2, so e = delta / (2 L sqrt(N)). A parity takes c / e runs of the circuit, and all
+of them take 2 c L N^1.5 / delta. A run has the paper's 2 d n0^2 gates. The sign flip of a round
+grows only as d n0, and is left out. This beats the classical count if
+
+    K > n0 / 3 + (2b + 2 + log2(c d n0^2)) / (1.5 d)
+
+and it beats plain shots until N passes (2 L / (c delta))^2. So one bit gains nothing.
+
+`benchmarks/amplify.py` measures c on 4,096 patches with parities near 0, the worst case. It grows
+slowly with the rounds. It is taken as 12, though longer schedules may need a little more.
+
+| `--target-psnr` | 50 | 60 | 70 | 80 |
+| --- | --- | --- | --- | --- |
+| c | 9.6 | 10.5 | 11.0 | 11.5 |
+
 A quantum cost is below the classical one once K passes a lower bound, and K can be n0 - 1 at most.
 In the code d is `dims`, b is `bits`, n0 is `qubits` and K is `discard`.
 """

@@ -43,7 +43,7 @@ def patch_experiment(
 
     Returns:
         The resampling circuit alone, the whole circuit with the patch's angles, and the fields of
-        `qfres circuit --json` that say what its outcomes mean. docs/studies.md describes those.
+        `qfres circuit --json` that say what its outcomes mean. The manual describes those.
 
     Raises:
         QfresError: If there is no such patch or parity, the patch is flat, or its circuit is too

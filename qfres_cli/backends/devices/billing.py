@@ -9,6 +9,16 @@ small first job, and the bills of the jobs that have ended correct the formula:
 One bill cannot tell whether its excess came from sub-jobs, which grow with the parameter sets, or
 from all things being slower. Each is given half. Were it wholly one or the other, a later job would
 take at most twice what is expected, which its cap allows.
+
+`benchmarks/hardware.py` tries this on the sample picture with `haar`. The sub-jobs of the tests'
+stand-in are assumed, and not measured. The new quote is rougher with --amplify, whose jobs differ.
+
+| `--budget` | quote | bill | the rerun's quote | its bill |
+| --- | --- | --- | --- | --- |
+| 1e5, billed as estimated | 27.6 s | 27.6 s |  |  |
+| 1e5, in sub-jobs of 500 circuits | 27.6 s | 19 s | 104 s | 2.18 min |
+| 1e5, billed five times over | 27.6 s | 24.8 s | 2.29 min | 113 s |
+| the whole picture, billed five times over | 3.1 min | 70 s | 14.5 min | 14.4 min |
 """
 
 import math

@@ -2,7 +2,50 @@
 
 A checkpoint is a folder of records. Each is a NumPy .npz file without pickles, so that opening one
 runs no code. Its member "json" holds the plain values, and the other members are arrays.
-docs/checkpoints.md lists the records, and `folders.py` chooses the folder.
+`folders.py` chooses the folder, whose name is 32 hex digits of SHA-256 over the decoded samples,
+their shapes, and the `task` that `pipeline/checkpoint_key.py` makes. A file `lock` keeps two runs
+apart. Each record is replaced in one step, and has the `format`, which is 1, among its values.
+
+Checkpoints of every release must still open. So no key below may be renamed or change its meaning,
+and one that is marked with ? may be missing.
+
+    record             values                           arrays
+    run                task, seed, chunk_patches,
+                       rungs? (1)
+    chunk-PAGE-NUMBER                                   counts?, probabilities, ideal? (2), spread?
+    known-patches                                       patches (3)
+    known-outcomes                                      probabilities, counts? (3)
+    device,            summary (as in the report),      circuit (QPY bytes), readout (4)
+    device-NUMBER      shot_seconds?, fidelity?,
+                       warnings?, instance?
+    job-NUMBER         tag, job_id, shots (for each     patches, counts (5)
+                       circuit), state (sent, done or
+                       failed), quoted_seconds?, cap?,
+                       timed_out?, billed_seconds?,
+                       billed_units?
+
+1. With --amplify, each step's runs of the circuit in a shot, and its expected contrast.
+2. Simulators keep these, each as (outcomes, patches). `ideal` is there under noise. `spread` is
+   what the pilot of `neqr` found for each patch.
+3. The calibration states of --calibrate, as (samples, states), and on simulators their outcomes, as
+   (outcomes, copies x states).
+4. Hardware keeps one such record for each circuit of a run. `readout` is P(read | true) for each
+   bit, copy by copy.
+5. `patches` has one entry for each parameter set, or is (sets, copies) with -1 for an idle copy.
+   The sets are sorted by circuit. `counts` is (outcomes, distinct patches).
+
+On an ideal simulator, outcomes go by the value register and then by output in C order, and one last
+row holds any rejected shots. On a device, real or modelled, they are all values of one copy's
+measured bits.
+
+A chunk is a box of at most `chunk_patches` patches that fills the channels and the last axes first.
+Video in single precision has twice as many, if a patch holds at most 4,096 samples. Within a chunk,
+patches go by channel and then in C order. They are dealt to the copies by falling gain, back and
+forth. A job's patch numbers run on through all chunks, and then through the calibration states,
+copy by copy.
+
+With --amplify, a chunk's patches are listed once for each circuit: the plain one, and then by step
+and by parity. Those that have had no shots there hold zeros. So do the calibration states.
 """
 
 import contextlib

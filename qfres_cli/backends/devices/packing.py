@@ -63,7 +63,15 @@ _MOST_SETS_PER_PATCH = 32
 """For the mean patch. With this many, rounding a share to whole sets hardly changes it."""
 
 _FEWEST_SETS_PER_PATCH = 3
-"""For the mean patch of a large file. docs/devices.md gives what that costs in shot noise."""
+"""For the mean patch of a large file. `benchmarks/hardware.py` measures what that costs, on the
+sample picture with `haar` and no mitigation, against shares that are not rounded:
+
+| `--budget` | jobs | parameter sets | predicted shot RMSE | unrounded |
+| --- | --- | --- | --- | --- |
+| 1e5 | 2 | 31,055 | 14.1 | 13.7 |
+| 1e6 | 2 | 41,369 | 4.26 | 4.15 |
+| 1.5e7 | 3 | 42,234 | 1.09 | 1.07 |
+"""
 
 _SETS_QUICK_TO_UPLOAD = 4096
 """So many parameter sets are no burden, however few patches they serve."""

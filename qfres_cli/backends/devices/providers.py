@@ -1,6 +1,6 @@
 """What Qiskit's BackendV2 leaves open, looked up under the names that providers give it.
 
-docs/vendors.md lists the providers that were tried. None of their packages is imported.
+docs/reference/hardware.md lists the providers that were tried. None of their packages is imported.
 """
 
 import inspect

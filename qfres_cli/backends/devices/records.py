@@ -1,7 +1,6 @@
 """The device and the jobs of a run, as a checkpoint holds them.
 
-docs/checkpoints.md lists the records and their keys. Those of every release must still open, so no
-key may be renamed, and any that was added later may be missing.
+`checkpoint.py` lists the records and their keys.
 """
 
 import io
