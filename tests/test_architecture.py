@@ -10,7 +10,7 @@ from oracles import ROOT
 import qfres_cli
 
 PACKAGE = Path(qfres_cli.__file__).parent
-PAGE = (ROOT / "docs/architecture.md").read_text()
+PAGE = (ROOT / "docs/explanation/architecture.md").read_text()
 
 
 def test_the_command_calls_every_function_of_the_walk(qfres):
