@@ -19,7 +19,7 @@ LEVEL_SIZES = {"PCM_U8": 2**-7, "PCM_16": 2**-15, "PCM_24": 2**-23, "PCM_32": 2*
 LEVEL_SIZES |= {"FLOAT": 2**-24, "DOUBLE": 1e-14, "ULAW": 2**-6, "ALAW": 2**-6}
 PLAIN = tuple(LEVEL_SIZES)
 INTEGERS = ("PCM_U8", "PCM_16", "PCM_24")
-# What docs/audio.md claims. An input of Vorbis stands for any lossy one.
+# What docs/reference/audio.md claims. An input of Vorbis stands for any lossy one.
 CLAIMS = {
     ".wav": ((*PLAIN, "IMA_ADPCM", "MS_ADPCM"), range(1, 10)),
     ".flac": (INTEGERS, range(1, 9)),
