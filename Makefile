@@ -4,7 +4,7 @@ BIN := $(VENV)/bin
 C_SOURCE := qfres_cli/shots/_inverse.c
 BUILT_FROM := pyproject.toml setup.py $(C_SOURCE)
 
-.PHONY: demo test test-c test-installs test-vendors bench paper figures
+.PHONY: demo docs test test-c test-docs test-installs test-vendors bench paper figures
 
 demo: $(VENV)/installed
 	$(BIN)/qfres down sample_data/image.png --discard 2 -o out/ --report .json --report .html
@@ -23,6 +23,14 @@ test-c: $(VENV)/installed-dev
 	$(BIN)/python -c "import qfres_cli.shots._inverse"
 	PYTHON=$(BIN)/python sh tests/sanitize.sh $(C_SOURCE)
 	$(BIN)/pytest -n auto -q --numpy-draw tests/shots/test_inverse*.py tests/release -k "inverse or 8eaf7d3"
+
+# The site needs no network, to build or to read. A broken link is a warning, and so an error.
+docs: $(VENV)/installed-dev
+	$(BIN)/sphinx-build --quiet --fail-on-warning --fresh-env docs build/docs
+	@echo "The manual is in build/docs/index.html"
+
+test-docs: docs
+	$(BIN)/pytest -n auto --dist worksteal -q -m examples tests/manual
 
 # A wheel and a git URL each install outside the clone, with a C compiler and without.
 test-installs: $(VENV)/installed
@@ -50,7 +58,7 @@ figures: $(VENV)/installed-dev
 	PYTHONPATH=tests $(BIN)/python -m benchmarks.hardware
 	PYTHONPATH=tests $(BIN)/python -m benchmarks.amplify
 	$(BIN)/python -m benchmarks.amplify_tail
-	$(BIN)/python -m benchmarks.tutorial
+	PYTHONPATH=tests $(BIN)/python -m benchmarks.tutorial
 	$(BIN)/python -m pip install --quiet mps-to-circuit==0.1.2
 	$(BIN)/python -m benchmarks.loading
 
