@@ -1,12 +1,7 @@
-"""The pictures of docs/tutorial.md and docs/extending.md, made by their own commands."""
+"""The pictures that the README and the guides show, made by their own examples."""
 
 import contextlib
 import json
-import os
-import re
-import shutil
-import subprocess
-import sys
 import tempfile
 from pathlib import Path
 from typing import Any
@@ -14,18 +9,10 @@ from typing import Any
 import matplotlib.pyplot as plt
 import numpy as np
 import soundfile
+from manual import pages
 from PIL import Image
 
-from benchmarks.publishing import DOCS, FIGURES, SAMPLES
-
-
-def run_commands(page: Path) -> str:
-    """Run a page's `sh` blocks beside a copy of the samples, and return what they print."""
-    shutil.copytree(SAMPLES, ".", dirs_exist_ok=True)
-    script = "".join(re.findall(r"```sh\n(.*?)```", page.read_text(), re.DOTALL))
-    path = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
-    environment = os.environ | {"PATH": path}
-    return subprocess.check_output(["sh", "-ec", script], env=environment, text=True)
+from benchmarks.publishing import DOCS, FIGURES
 
 
 def rmse(name: str) -> float:
@@ -77,18 +64,19 @@ def grain() -> None:
     figure.savefig(FIGURES / "grain.png", dpi=100)
 
 
-def extending() -> None:
-    """The page's circuit beside the paper's."""
-    page = DOCS / "extending.md"
-    Path("mine.py").write_text(re.findall(r"```python\n(.*?)```", page.read_text(), re.DOTALL)[0])
-    run_commands(page)
-    Image.open("noise.png").reduce(3).save(FIGURES / "extending.png")
+def sweeps() -> None:
+    """The figures that sweeps have written, at a size for the screen."""
+    for written, name in (("noise", "extending"), ("dots", "dots"), ("sweep", "sweep")):
+        Image.open(f"{written}.png").reduce(2).save(FIGURES / f"{name}.png", optimize=True)
 
 
 if __name__ == "__main__":
     with tempfile.TemporaryDirectory() as folder, contextlib.chdir(folder):
-        run_commands(DOCS / "tutorial.md")
+        pages.enter_samples()
+        pages.run(DOCS.parent / "README.md")
+        for page in ("tutorial", "how-to/shot-noise", "how-to/sweep", "how-to/own-method"):
+            pages.run(DOCS / f"{page}.md")
         budgets()
         calibration()
         grain()
-        extending()
+        sweeps()

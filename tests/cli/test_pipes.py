@@ -13,7 +13,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 import soundfile
-from oracles import AUDIO, IMAGE, ROOT, block_mean, wait_until
+from oracles import AUDIO, IMAGE, block_mean, wait_until
 from PIL import Image
 
 from qfres_cli.cli import pipes
@@ -160,17 +160,3 @@ def test_an_interrupt_removes_the_temporary_files(qfres, spool):
     wait_until(lambda: list(spool.rglob("stdin")))
     process.send_signal(signal.SIGINT)
     assert process.wait() == 130
-
-
-@pytest.mark.parametrize("program", ["sox", "convert"])
-def test_the_documented_pipelines(program):
-    if not shutil.which(program):
-        pytest.skip(f"{program} is not installed")
-    shutil.copy(IMAGE, ".")
-    shutil.copy(AUDIO, ".")
-    (line,) = re.findall(rf"(?m)^{program} .*\| qfres .*", (ROOT / "docs/commands.md").read_text())
-    shell(line)
-    if program == "sox":
-        assert soundfile.info("out.flac").samplerate == 16_000
-    else:
-        assert Image.open("out.jpg").size == (128, 192)

@@ -1,13 +1,12 @@
 """The user's own circuits and kernels."""
 
-import re
 from functools import partial
 from pathlib import Path
 
 import numpy as np
 import pytest
 from cases import CROP, RESAMPLE, ideal_backends
-from oracles import ROOT, block_mean, rmse
+from oracles import block_mean, rmse
 from qiskit import QuantumCircuit, qasm3
 from qiskit.circuit import Parameter
 from qiskit.circuit.random import random_circuit
@@ -214,19 +213,6 @@ def test_the_wavelet_example_has_daubechies_taps():
 def test_the_approximate_qft_example_nears_the_paper():
     errors = approximate_qft.errors()
     assert errors[0] > errors[1] > errors[2] > errors[3] > 1e-3 > 1e-9 > errors[5]
-
-
-def test_the_page_on_extending_the_paper(qfres):
-    page = (ROOT / "docs/extending.md").read_text()
-    circuit, kernel = re.findall(r"```python\n(.*?)```", page, re.DOTALL)
-    Path("mine.py").write_text(circuit)
-    np.save("sinc.npy", np.load(ROOT / "sample_data/sinc.npy"))
-    commands = re.search(r"```sh\n(.*?)```", page, re.DOTALL)[1].replace("\\\n", "")
-    for line in commands.splitlines():
-        qfres(*line.split()[1:])
-    assert Path("noise.png").read_bytes().startswith(b"\x89PNG")
-    exec(kernel, names := {})
-    assert set(names["result"].counts.sum(axis=0)) == {1000}
 
 
 @pytest.mark.parametrize("backend", ["numpy", "noise:0"])

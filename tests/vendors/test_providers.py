@@ -1,5 +1,6 @@
 """The providers' real cloud classes, with no socket open. `make test-vendors` runs these."""
 
+import shlex
 import shutil
 import socket
 import sys
@@ -12,8 +13,9 @@ import pytest
 pytest.importorskip("qiskit_aqt_provider")
 pytestmark = pytest.mark.filterwarnings("ignore")
 
+from manual import pages  # noqa: E402
 from qiskit_aqt_provider import AQTProvider  # noqa: E402
-from qiskit_braket_provider import BraketLocalBackend  # noqa: E402
+from qiskit_braket_provider import BraketLocalBackend, BraketProvider  # noqa: E402
 from vendors.services import Aqt, Braket, Ionq, Killed  # noqa: E402
 
 from qfres_cli import QfresError, downsample  # noqa: E402
@@ -219,3 +221,26 @@ def test_a_circuit_that_the_provider_refuses_is_not_said_to_be_paid_for(service,
         downsample(signal, backend=service.backend(), method="haar", patch=1024, shots=10)
     assert "paid" not in str(refusal.value)
     assert not service.posted
+
+
+@only(Braket)
+def test_the_page_on_other_vendors(qfres, service, monkeypatch):
+    monkeypatch.delitem(sys.modules, "lab")
+    monkeypatch.setattr(BraketProvider, "get_backend", lambda provider, name: service.backend())
+    pages.enter_samples()
+    (_, lab), (_, commands) = pages.blocks(pages.VENDORS_PAGE)
+    Path("lab.py").write_text(lab)
+    *local_commands, paid_command = [shlex.split(line)[1:] for line in commands.splitlines()]
+
+    for words in local_commands:
+        qfres(*words)
+    assert not service.posted
+    assert qfres.report(*paid_command, "--yes")["shots"]["total"] == service.shots > 0
+
+
+def test_the_page_on_pennylane():
+    pages.enter_samples()
+    variables = pages.run(pages.PENNYLANE_PAGE)
+    samples = np.load("sinc.npy").astype(float)
+    overlap = np.vdot(variables["state"](), samples / np.linalg.norm(samples))
+    assert abs(overlap) ** 2 >= 0.9999

@@ -1,14 +1,12 @@
 """A wrong estimate of IBM's bill cannot cost much."""
 
-import re
-import shutil
 from dataclasses import replace
 from itertools import chain, repeat
 from pathlib import Path
 
 import numpy as np
 import pytest
-from oracles import ROOT, halving_error
+from oracles import halving_error
 from stand_in import OPEN, PAID, PREMIUM, Interrupted
 
 from qfres_cli.backends.devices import timing
@@ -203,12 +201,3 @@ def test_a_pause_below_the_documented_one_is_refused_only_where_it_costs(qfres, 
     qfres(*BUY, "--rep-delay", 20)
     on_fez = ("down", "in.npy", "--backend", "ibm:fez", "--shots", 9, "--rep-delay", 5)
     assert qfres.report(*on_fez, "--dry-run")["quote"]
-
-
-def test_the_commands_of_the_page_on_a_first_run_work(qfres, service):
-    shutil.copy(ROOT / "sample_data/image.png", ".")
-    page = (ROOT / "docs/first-device-run.md").read_text()
-    for command in re.findall(r"(?m)^qfres ((?:resize|down) .*)", page):
-        qfres(*command.split(), "--yes")
-    assert Path("real.png").exists()
-    assert 0 < service.billed < 15
