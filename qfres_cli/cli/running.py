@@ -133,7 +133,9 @@ class _Converter:
                 return Handled("estimated", converting.forecast(conversion, self._options))
 
             file_lines = _file_lines(conversion)  # now, as outdated reports will be gone
-            report = converting.convert(conversion, self._options, self._confirm, progress)
+            report = converting.convert(
+                conversion, self._options, self._confirm, progress, may_fork=True
+            )
             return Handled("done", report, file_lines)
         except Exception as problem:
             if isinstance(problem, StopSending):

@@ -9,6 +9,7 @@ command line shows that.
 
 import contextlib
 import math
+import mmap
 import time
 import warnings
 from collections.abc import Callable, Iterator, Sequence
@@ -50,8 +51,9 @@ class Pace:
     """Estimates how long one run takes, and warns with `SlowSimulation` if that is long."""
 
     def __init__(self) -> None:
-        self._announced = 0
-        """The seconds in all that were announced, or 0."""
+        shared_memory = mmap.mmap(-1, length=8)  # -1 stands for no file
+        self._announced = memoryview(shared_memory).cast("Q")
+        """One number: the seconds in all that were announced, or 0. Forked workers share it."""
 
         self.start(chunks=1, workers=1)
 
@@ -71,8 +73,8 @@ class Pace:
             work: What takes the time. The warning begins with this.
             remedy: How to make it quicker, if there is a way.
         """
-        if self._announced == 0 and seconds >= LONG_WAIT:
-            self._announced = math.ceil(seconds)
+        if self._announced[0] == 0 and seconds >= LONG_WAIT:
+            self._announced[0] = math.ceil(seconds)
             message = f"{work} will take about {_rough_text(seconds)}"
             if remedy:
                 message += f": {remedy}"
@@ -105,12 +107,12 @@ class Pace:
     def _announce_or_correct(self, elapsed: float, remaining: float) -> None:
         """Act on a measured pace. Both times are in seconds."""
         seconds = elapsed + remaining
-        announced = self._announced
+        announced = self._announced[0]
         if announced == 0:
             if remaining >= LONG_WAIT / 2:  # or it is too late to be news
                 self.expect(seconds)
         elif max(seconds, announced) > _CORRECTION_FACTOR * min(seconds, announced):
-            self._announced = math.ceil(seconds)
+            self._announced[0] = math.ceil(seconds)
             message = f"resampling will now take about {_rough_text(remaining)} more"
             warnings.warn(message, SlowSimulation, stacklevel=2)
 

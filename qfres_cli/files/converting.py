@@ -63,6 +63,8 @@ def convert(
     options: Options,
     confirm: Confirm | None = None,
     progress: Progress = lambda share: None,
+    *,
+    may_fork: bool = False,
 ) -> Report:
     """Write the output and its reports. Any other report beside the output is removed.
 
@@ -71,6 +73,7 @@ def convert(
         options: As the user gave them.
         confirm: Approves a device's quote. By default only --yes does.
         progress: Gets the share of the work that is done, from 0 to 1.
+        may_fork: Whether a long run may use forked processes.
 
     Returns:
         The report, even if none is written.
@@ -91,7 +94,7 @@ def convert(
     with _staged(conversion) as staged:
         path = staged[conversion.output]
         with started(draft, confirm) as run, atomic.writing(conversion.output):
-            totals = _write_output(run, transfer, path, views, progress)
+            totals = _write_output(run, transfer, path, views, progress, may_fork=may_fork)
 
         source.warnings.extend(loss_warnings(transfer.lost))
         warnings = aliasing_meter.warnings() if aliasing_meter else []
@@ -240,6 +243,8 @@ def _write_output(
     path: Path,
     views: Mapping[str, "View"],
     progress: Progress,
+    *,
+    may_fork: bool,
 ) -> Totals:
     """Resample the input into the file `path`, and fill in the excerpts on the way."""
     with transfer.writing(path) as store:
@@ -252,7 +257,7 @@ def _write_output(
             return stored
 
         extras = Extras(stderr=bool(views))
-        return run.execute(write, progress, extras=extras)
+        return run.execute(write, progress, extras=extras, may_fork=may_fork)
 
 
 def _describe_output(conversion: Conversion, transfer: Transfer) -> Output:

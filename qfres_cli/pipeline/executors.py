@@ -13,6 +13,8 @@ from typing import Any, TypeVar
 
 import numpy as np
 
+from qfres_cli.core import limits
+
 Task = TypeVar("Task")
 Done = TypeVar("Done")
 
@@ -65,6 +67,8 @@ def map_in_order(
     tasks: Iterable[Task],
     n_workers: int,
     scheduler: str | None,
+    *,
+    forks: bool = False,
 ) -> Generator[Done, None, None]:
     """The result of each task. Closing the generator stops the workers.
 
@@ -73,6 +77,8 @@ def map_in_order(
         tasks: They are only read as there is room for them.
         n_workers: How many tasks run at once on this machine.
         scheduler: The address of a Dask cluster, which then runs them all.
+        forks: Whether to use processes where that is possible, as threads would mostly wait for
+            Python's lock.
     """
     n_at_once, tasks = _peek(tasks, min(n_workers, 2))
     if n_at_once < 2 and not scheduler:  # a thread would only cost time
@@ -88,6 +94,10 @@ def map_in_order(
         else:
             submit = stack.enter_context(_threads(n_workers)).submit
             room = 2 * n_workers + 1  # each worker finds its next task waiting
+            if forks and limits.CAN_FORK:
+                from qfres_cli.core.forking import elsewhere
+
+                work = stack.enter_context(elsewhere(work, n_workers))
 
         in_flight: deque[Future[Done]] = deque()
         for task in tasks:

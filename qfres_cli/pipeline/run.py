@@ -20,7 +20,7 @@ from qfres_cli.core.pace import Pace, doing
 from qfres_cli.core.stitching import Stitcher
 from qfres_cli.errors import UsageError
 from qfres_cli.messages import Option
-from qfres_cli.options import Options
+from qfres_cli.options import Options, isolation
 from qfres_cli.pipeline import capacity
 from qfres_cli.pipeline.buying import Purchase, buy
 from qfres_cli.pipeline.checkpoint_key import checkpoint_key
@@ -48,6 +48,13 @@ Progress = Callable[[float], None]
 """Told the share of the work that is done, from 0 to 1."""
 
 _NO_EXTRAS = Extras()
+
+_WORTH_FORKING = 8
+"""Chunks, which together take longer than it does to start processes for them."""
+
+_MOST_FORKED_OUTPUTS = 2**16
+"""In one chunk. With so few, NumPy's calls are short, and threads mostly wait for Python's lock.
+With twice as many, threads were measured to be quicker, as a process must send its outputs back."""
 
 
 def require_yes(options: Options, quote: Quote) -> None:
@@ -135,6 +142,21 @@ def _readout_mitigators(plan: Plan) -> list[Mitigator]:
     return mitigators
 
 
+def _suits_processes(plan: Plan) -> bool:
+    """Whether forked workers would be safe for a plan's chunks, and quicker than threads."""
+    is_long = plan.patch_count >= _WORTH_FORKING * plan.chunk_patches
+    chunk_outputs = plan.chunk_patches * plan.program.outputs
+    if not is_long or chunk_outputs > _MOST_FORKED_OUTPUTS:
+        return False
+    if plan.method.kernel:  # its calls are long however few its outputs are
+        return False
+
+    # A fork loses the threads that Qiskit or the user's code have started, so a worker must call
+    # neither. A noise model is compiled beforehand, and its workers use only NumPy.
+    uses_only_numpy = plan.options.backend.kind in ("numpy", "fake", "noise")
+    return uses_only_numpy and not isolation.has_run_users_code()
+
+
 class Run:
     """Carries out one plan."""
 
@@ -157,6 +179,7 @@ class Run:
         progress: Progress = lambda done: None,
         *,
         extras: Extras = _NO_EXTRAS,
+        may_fork: bool = False,
     ) -> Totals:
         """Resample the whole source.
 
@@ -164,6 +187,8 @@ class Run:
             write: Gets the output, band by band and in order.
             progress: Told after each chunk.
             extras: What is wanted besides the estimate and the reference.
+            may_fork: Whether a long run may use forked processes. Only the command allows that, as
+                another program's threads would not survive it.
 
         Returns:
             The shots and the errors of the run.
@@ -177,12 +202,12 @@ class Run:
                 totals.spent = self._calibrate(plan.calibration)
 
         self._start_clock()
-        estimator = plan.estimator.after_pilot(self._pilot)
+        estimator = plan.estimator.after_pilot(partial(self._pilot, may_fork))
 
         stitchers = [Stitcher(plan.tiling, signal.shape) for signal in plan.source.signals]
         n_patches = plan.patch_count
         n_done = 0
-        with self._resampled(estimator, extras) as results:
+        with self._resampled(estimator, extras, may_fork) as results:
             for result in results:
                 if result.to_keep:
                     name = record_name(result.signal, result.number)
@@ -229,10 +254,10 @@ class Run:
             n_chunks *= 2  # the pilot goes over all of them first
         self._pace.start(n_chunks, self._n_workers)
 
-    def _pilot(self) -> float:
+    def _pilot(self, may_fork: bool) -> float:
         """Run a budget's pilot on all chunks, and sum the spreads that it finds."""
         spreads = []
-        with self._resampled(self.plan.estimator, _NO_EXTRAS) as results:
+        with self._resampled(self.plan.estimator, _NO_EXTRAS, may_fork) as results:
             for result in results:
                 spreads.append(result.totals.spent.spread)
                 self._pace.chunk_done()
@@ -251,7 +276,7 @@ class Run:
                 yield Chunk(signal_number, number, box, region, signal.shape, stored)
 
     def _resampled(
-        self, estimator: Estimator, extras: Extras
+        self, estimator: Estimator, extras: Extras, may_fork: bool
     ) -> contextlib.closing[Generator[Resampled, None, None]]:
         """Every chunk's result, in order. Leaving the block stops the workers."""
         plan = self.plan
@@ -269,7 +294,9 @@ class Run:
         scheduler = plan.options.scheduler
         if not scheduler:  # a cluster's workers have no way to the user
             work = self._pace.listening(work)
-        results = map_in_order(work, self._chunks(), self._n_workers, scheduler)
+
+        forks = may_fork and _suits_processes(plan)
+        results = map_in_order(work, self._chunks(), self._n_workers, scheduler, forks=forks)
         return contextlib.closing(results)
 
     def _note_device_time(self, spent: Spent) -> None:

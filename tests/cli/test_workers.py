@@ -37,10 +37,10 @@ def processes(qfres, monkeypatch):
     """Runs the folder, and gives the id of the process that converted each file."""
     convert = converting.convert
 
-    def signed(conversion, *rest):
+    def signed(conversion, *rest, **keywords):
         if conversion.input.stem == "0":
             time.sleep(0.1)  # the first file finishes last
-        return convert(conversion, *rest) | {"pid": os.getpid()}
+        return convert(conversion, *rest, **keywords) | {"pid": os.getpid()}
 
     def run(*words):
         printed = qfres("down", "in", "--json", "--seed", 1, *words).stdout
@@ -98,7 +98,7 @@ def test_earlier_inputs_do_not_pile_up_in_memory(qfres, monkeypatch, jobs):
     convert = converting.convert
     decoded = weakref.WeakSet()
 
-    def leaving_a_cycle(*given):
+    def leaving_a_cycle(*given, **keywords):
         def held():
             return held
 

@@ -10,6 +10,8 @@ import pytest
 
 from qfres_cli import downsample, resize
 from qfres_cli.core import pace
+from qfres_cli.core.forking import elsewhere
+from qfres_cli.core.limits import CAN_FORK
 from qfres_cli.core.pace import Pace, SlowSimulation
 
 
@@ -73,6 +75,16 @@ def test_a_loop_tells_the_time_of_all_chunks_by_its_costs(clock):
     with warnings.catch_warnings(action="error"), pytest.raises(SlowSimulation, match="2 min"):
         run.listening(chunk)()
     assert clock.now == 2
+
+
+@pytest.mark.skipif(not CAN_FORK, reason="only Linux forks")
+def test_what_a_forked_worker_announced_is_not_said_again():
+    run = Pace()
+    with warnings.catch_warnings(action="ignore"), elsewhere(run.expect, 1) as in_a_worker:
+        in_a_worker(100)
+    with warnings.catch_warnings(record=True, action="always") as caught:
+        run.expect(100)
+    assert not caught
 
 
 @pytest.mark.usefixtures("_slow_machine")

@@ -211,9 +211,9 @@ def test_a_batch_whose_method_transpiles_finishes_with_clean_json(qfres):
 
 @pytest.mark.skipif(sys.platform != "linux", reason="only Linux forks")
 @pytest.mark.parametrize("method", ["watching.py:k", "watching:k"])
-def test_no_worker_is_forked_after_a_users_code(qfres, random, method):
+def test_neither_files_nor_chunks_are_forked_after_a_users_code(qfres, random, method):
     write("watching.py", WATCHING_FORKS)
-    np.save("long.npy", random.random(64))
+    np.save("long.npy", random.random(2**22, np.float32))
     np.save("short.npy", LINE)
     command = ("down", "long.npy", "short.npy", "--method", method, "--jobs", 2, "--exact")
     finished(qfres.process(*command, shell_setup='export PYTHONPATH="$PYTHONPATH:$PWD"'))
