@@ -35,7 +35,7 @@ _SEED = 2**52
 _SHELL_START = f"""
 qfres() {{
   case "$*" in
-  *--seed* | circuit* | load* | advantage*) ;;
+  *--seed* | circuit* | load* | advantage* | backends) ;;
   *) set -- "$@" --seed {_SEED} ;;
   esac
   case "$*" in
@@ -72,7 +72,7 @@ def run(page):
     for language, text in blocks(page):
         file_name = re.match(r"# (\w+\.py)\n", text)
         if language == "sh":
-            printed = _run_commands(text)
+            printed = run_commands(text)
         elif language == "python" and file_name:
             Path(file_name[1]).write_text(text)
         elif language == "python":
@@ -82,7 +82,7 @@ def run(page):
     return variables
 
 
-def _run_commands(script):
+def run_commands(script):
     """What the commands print. Any that they leave in the background is stopped."""
     if _DASK_PORT in script:  # it may be taken
         with socket.create_server(("127.0.0.1", 0)) as unused:

@@ -2,6 +2,7 @@
 
 import json
 import re
+import shutil
 from pathlib import Path
 
 import pytest
@@ -10,6 +11,8 @@ from manual import pages
 from oracles import AUDIO, rmse
 from PIL import Image
 from qiskit_ibm_runtime.accounts import management
+
+from qfres_cli.cli import app
 
 pytestmark = pytest.mark.examples
 
@@ -69,3 +72,15 @@ def test_the_examples(page, monkeypatch):
     pages.run(page)
     if page.stem in CHECKS:
         CHECKS[page.stem]()
+
+
+@pytest.mark.parametrize("command", app.registered_commands, ids=lambda command: command.name)
+def test_the_examples_of_the_generated_reference(command):
+    pages.enter_samples()
+    for folder in ("photos", "media"):
+        Path(folder).mkdir()
+        shutil.copy("image.png", folder)
+    shutil.copy("clip.mp4", "video.mp4")
+    shutil.copy("sinc.npy", "samples.npy")
+    shutil.copy("sinc.npy", "field.npy")
+    assert pages.run_commands(command.epilog)
