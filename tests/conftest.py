@@ -13,6 +13,7 @@ from hypothesis import settings
 from typer.testing import CliRunner
 
 from qfres_cli.cli import app
+from qfres_cli.options import isolation
 from qfres_cli.report import document
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
@@ -54,6 +55,12 @@ def _repeatable_seeds(monkeypatch):
     """A run in this process that is given no seed draws the same ones every time."""
     source = SimpleNamespace(urandom=np.random.default_rng(0).bytes)
     monkeypatch.setattr("qfres_cli.shots.samplers.os", source)
+
+
+@pytest.fixture(autouse=True)
+def _no_earlier_users_code():
+    """Whether a run forks must not depend on which tests this process ran before."""
+    isolation._folder_of.cache_clear()
 
 
 @pytest.fixture

@@ -26,12 +26,6 @@ def _folder(_scratch_home, random):
         np.save(name, random.random(4096 if number == 3 else 64))
 
 
-@pytest.fixture(autouse=True)
-def _no_users_code(monkeypatch):
-    """Other tests have loaded some into this process, which would then never fork."""
-    monkeypatch.setattr("qfres_cli.options.isolation.has_run_users_code", lambda: False)
-
-
 @pytest.fixture
 def processes(qfres, monkeypatch):
     """Runs the folder, and gives the id of the process that converted each file."""
