@@ -12,10 +12,11 @@ from pathlib import Path
 
 from qfres_cli.cli import pipes
 from qfres_cli.cli.terminal import Failure
+from qfres_cli.core.atomic import identity
 from qfres_cli.core.wording import counted
 from qfres_cli.errors import InputError, QfresError, UsageError
 from qfres_cli.files import naming
-from qfres_cli.files.collisions import identity, refuse_collisions, refuse_replacing_originals
+from qfres_cli.files.collisions import refuse_collisions, refuse_replacing_originals
 from qfres_cli.files.naming import REPORT_SUFFIXES, Conversion, Destination
 from qfres_cli.media import InputFile, formats
 from qfres_cli.options import Options

@@ -105,7 +105,7 @@ def sweep(
     combination of the listed values is one curve. No resampled file is written.
     """
     from qfres_cli.core import figures
-    from qfres_cli.files.collisions import identity
+    from qfres_cli.core.atomic import identity
     from qfres_cli.report import document, sweep_table
     from qfres_cli.studies import sweep as study
     from qfres_cli.studies.combinations import Choices

@@ -12,7 +12,7 @@ import shutil
 import sys
 import threading
 import time
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Hashable, Iterable, Iterator
 from functools import partial
 from pathlib import Path
 
@@ -69,6 +69,18 @@ def writing(path: Path) -> Iterator[None]:
             f"cannot write {path} ({reason}): choose a folder that you may write "
             "to and that has room"
         ) from error
+
+
+def identity(path: Path) -> Hashable:
+    """A value that is equal for all names of one file, whether the file exists yet or not."""
+    # A file is written to its real path. That of missing/../a.png is a.png, though the system
+    # finds no file under the first name. A pipe, on the other hand, has no real path.
+    real_path = os.path.realpath(path)
+    for name in (path, real_path):
+        with contextlib.suppress(OSError):
+            status = os.stat(name)
+            return status.st_dev, status.st_ino
+    return real_path
 
 
 def _prefix(process_id: int) -> str:

@@ -4,7 +4,6 @@ Two names can mean one file in three ways: through a link, through a different p
 folder, or on a disk that ignores the case of letters. So files are compared, and not their names.
 """
 
-import contextlib
 import os
 import tempfile
 import unicodedata
@@ -12,23 +11,12 @@ from collections.abc import Hashable, Iterable
 from pathlib import Path
 
 from qfres_cli.core import atomic
+from qfres_cli.core.atomic import identity
 from qfres_cli.errors import QfresError, UsageError
 from qfres_cli.files.naming import REPORT_SUFFIXES, Conversion, report_beside
 from qfres_cli.media import InputFile
 from qfres_cli.messages import Message, Option
 from qfres_cli.options import Options
-
-
-def identity(path: Path) -> Hashable:
-    """A value that is equal for all names of one file, whether the file exists yet or not."""
-    # A file is written to its real path. That of missing/../a.png is a.png, though the system
-    # finds no file under the first name. A pipe, on the other hand, has no real path.
-    real_path = os.path.realpath(path)
-    for name in (path, real_path):
-        with contextlib.suppress(OSError):
-            status = os.stat(name)
-            return status.st_dev, status.st_ino
-    return real_path
 
 
 def refuse_collisions(conversions: Iterable[Conversion], inputs: Iterable[Path]) -> None:

@@ -13,9 +13,9 @@ from typing import Any
 
 import numpy as np
 
+from qfres_cli.core.atomic import identity
 from qfres_cli.core.signals import Signal, Source
 from qfres_cli.errors import QfresError
-from qfres_cli.files.collisions import identity
 from qfres_cli.files.naming import REPORT_SUFFIXES, Conversion, report_beside, suited_to
 from qfres_cli.files.unchanged import lossless
 from qfres_cli.media.formats import by_suffix

@@ -14,6 +14,7 @@ from fractions import Fraction
 from pathlib import Path
 from typing import Any, TypeVar
 
+from qfres_cli.core.atomic import identity
 from qfres_cli.errors import UsageError
 from qfres_cli.messages import Option
 
@@ -219,9 +220,7 @@ def output_suffix(
     """
     if output is None:
         return ""
-    # A file is written to its real path. That of missing/../a.png is a.png.
-    written = Path(os.path.realpath(output))
-    if input_path and written.exists() and input_path.exists() and written.samefile(input_path):
+    if input_path and input_path.exists() and identity(output) == identity(input_path):
         raise UsageError(
             Option(name), " names the input, which is never overwritten: choose another"
         )
