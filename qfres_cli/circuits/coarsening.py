@@ -18,6 +18,7 @@ from qfres_cli.circuits.preparation import tree_cnots
 from qfres_cli.circuits.subspaces import TRANSFORMS, padded
 from qfres_cli.core.arrays import Array
 from qfres_cli.core.frozen import frozen
+from qfres_cli.core.geometry import qubits_for
 from qfres_cli.methods import METHODS
 from qfres_cli.methods.stages import FanOut, Fourier, Register
 
@@ -48,11 +49,6 @@ class Choice:
     """In the whole circuit."""
 
     fidelity: float
-
-
-def qubits_for(length: int) -> int:
-    """The qubits of an axis, once it is padded to a power of two."""
-    return (length - 1).bit_length()
 
 
 def upsampler(method: str, coarse_qubits: int, qubits: int) -> Register:

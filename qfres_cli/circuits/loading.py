@@ -16,11 +16,12 @@ from qiskit import QuantumCircuit
 
 from qfres_cli.circuits import coarsening, export, loading_figure
 from qfres_cli.circuits.blocks import build
-from qfres_cli.circuits.coarsening import Choice, qubits_for
+from qfres_cli.circuits.coarsening import Choice
 from qfres_cli.circuits.preparation import append_tree, tree_cnots, tree_depth
 from qfres_cli.circuits.subspaces import TRANSFORMS
 from qfres_cli.core.arrays import Array
 from qfres_cli.core.frozen import frozen
+from qfres_cli.core.geometry import qubits_for
 from qfres_cli.core.limits import MAX_QUBITS, require_memory
 from qfres_cli.core.signals import array_source, as_array
 from qfres_cli.core.wording import counted, shape_text

@@ -70,6 +70,11 @@ def divide_up(total: int, size: int) -> int:
     return -(-total // size)
 
 
+def qubits_for(count: int) -> int:
+    """The fewest qubits that have so many basis states, which is ceil(log2(count))."""
+    return (count - 1).bit_length()
+
+
 def is_power_of_two(number: Fraction | int) -> bool:
     """Whether a positive number is 2^k for a whole k, which may be negative."""
     # In lowest terms, one of the two is then 1 and the other has a single bit set.

@@ -23,6 +23,7 @@ from qfres_cli.core import pace
 from qfres_cli.core.arrays import Array, PerPatch
 from qfres_cli.core.axis import FilterAxis
 from qfres_cli.core.frozen import frozen
+from qfres_cli.core.geometry import qubits_for
 from qfres_cli.errors import UsageError
 from qfres_cli.methods.kernels import Kernel
 
@@ -74,7 +75,7 @@ class Filter:
     @property
     def qubits(self) -> int:
         """The qubits of the unitary, ceil(log2(W + T))."""
-        return (self.axis.side + self.axis.outputs - 1).bit_length()
+        return qubits_for(self.axis.side + self.axis.outputs)
 
     def corner(self) -> tuple[Array, float]:
         """A / g of shape (T, W), and g. The array is shared, so do not write to it."""

@@ -22,7 +22,7 @@ import numpy as np
 
 from qfres_cli.core.arrays import Array
 from qfres_cli.core.frozen import frozen
-from qfres_cli.core.geometry import is_power_of_two
+from qfres_cli.core.geometry import is_power_of_two, qubits_for
 from qfres_cli.core.limits import MAX_DIGIT_QUBITS
 from qfres_cli.methods.filters import Filter
 from qfres_cli.methods.variants import PLAIN, Rounds, Variant
@@ -136,7 +136,7 @@ Stage = QubitStage | Twiddle | ChangeRadix | Reverse | Filter
 
 def digit_qubits(radix: int) -> int:
     """The qubits that hold a digit below this radix."""
-    return (radix - 1).bit_length()
+    return qubits_for(radix)
 
 
 @frozen

@@ -10,6 +10,7 @@ import numpy as np
 from qfres_cli import backends
 from qfres_cli.backends.simulators.numpy_engine import CHUNK_AMPLITUDES, chunk_patches
 from qfres_cli.core.axis import Axis, FilterAxis
+from qfres_cli.core.geometry import qubits_for
 from qfres_cli.core.limits import MAX_QUBITS, cores, require_memory, usable_memory
 from qfres_cli.core.signals import Source
 from qfres_cli.core.tiling import Tiling
@@ -81,7 +82,7 @@ def _qubits(source: Source, options: Options, tiling: Tiling, value: ValueRegist
     if backends.max_width(options.backend) or method.kernel or method.own_register:
         return program.width
     # An ideal simulator never holds the further qubits of a built-in method.
-    return (program.amplitudes - 1).bit_length()
+    return qubits_for(program.amplitudes)
 
 
 def require_qubits(source: Source, options: Options, tiling: Tiling, value: ValueRegister) -> None:

@@ -42,7 +42,7 @@ from fractions import Fraction
 import numpy as np
 
 from qfres_cli.core.axis import Axis
-from qfres_cli.core.geometry import divide_up, is_power_of_two
+from qfres_cli.core.geometry import divide_up, is_power_of_two, qubits_for
 from qfres_cli.core.limits import require_weights
 from qfres_cli.core.signals import Source
 from qfres_cli.core.tiling import Tiling
@@ -163,7 +163,7 @@ def _given_side(source: Source, options: Options, ratio: Fraction, index: int) -
 
 def _next_power_of_two(count: int) -> int:
     """The least power of two that is at least `count`."""
-    return 1 << (count - 1).bit_length()
+    return 2 ** qubits_for(count)
 
 
 def _periods_for(ratio: Fraction, coarse_samples: int) -> int:

@@ -29,6 +29,7 @@ from qfres_cli.circuits.isometry import FilterGate
 from qfres_cli.circuits.preparation import angles, experiment
 from qfres_cli.core import pace
 from qfres_cli.core.arrays import Probabilities, States
+from qfres_cli.core.geometry import qubits_for
 from qfres_cli.core.limits import require_memory
 from qfres_cli.messages import Message, Option
 from qfres_cli.methods.filters import Filter
@@ -55,7 +56,7 @@ class AerBackend:
 
     def __init__(self, program: Program) -> None:
         # Only as many value qubits are simulated as it takes to tell the branches apart.
-        branch_qubits = (program.branches - 1).bit_length()
+        branch_qubits = qubits_for(program.branches)
         self._program = replace(program, value=ValueRegister(branch_qubits))
 
         patch_amplitudes = 2**self._program.width
@@ -116,7 +117,7 @@ def _run_as_one_state(program: Program, states: States) -> Probabilities:
     if norm == 0:  # every patch is flat
         return np.zeros((program.branches * program.outputs, n_patches))
 
-    n_index_qubits = (n_patches - 1).bit_length()
+    n_index_qubits = qubits_for(n_patches)
     index_qubits = range(program.width, program.width + n_index_qubits)
 
     # The value register lies just above the positions.
